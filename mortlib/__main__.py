@@ -1,0 +1,3 @@
+from mortlib.cli import main
+
+main()

@@ -1,0 +1,24 @@
+"""Array helpers shared by the computing packages."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def ratio(numerator: Any, denominator: Any) -> Array:
+    """A quotient that is missing, not zero or infinite, where the denominator is zero."""
+    top, bottom = np.broadcast_arrays(np.asarray(numerator, float), np.asarray(denominator, float))
+    return np.asarray(np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0))
+
+
+def inclusive(bounds: tuple[int, int]) -> Array:
+    """The integers from the first bound to the last, both included."""
+    return np.arange(bounds[0], bounds[1] + 1)
+
+
+def differences(size: int, order: int) -> Array:
+    """The matrix K such that K @ v holds the differences of v of that order."""
+    return np.diff(np.eye(size), order, axis=0)

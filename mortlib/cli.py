@@ -1,0 +1,156 @@
+"""The command line. Results go to standard output; progress, warnings and errors to standard error.
+
+Each command imports what it needs, so that the quick ones stay quick.
+"""
+
+import re
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from mortlib.errors import ChapterError, FitError, InputError
+
+app = typer.Typer(
+    help="Experience mortality tables for annuity portfolios.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+Params = Annotated[Path, typer.Argument(metavar="PARAMS", help="The parameter file.")]
+Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a parameter.")]
+
+
+class DateOrder(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+    ymd = "ymd"
+
+
+def tell(message: str, style: str | None = None) -> None:
+    Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False).print(message, style=style)
+
+
+def window(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"((?:1[7-9]|2[01])\d\d)(?:[-:]((?:1[7-9]|2[01])\d\d))?", text.strip())
+    if not match or int(match[1]) > int(match[2] or match[1]):
+        raise InputError(f"--years is '{text}'. Give the first and last year, as in 2009-2021.")
+    return int(match[1]), int(match[2] or match[1])
+
+
+@app.command()
+def run(
+    params: Params,
+    out: Annotated[Path | None, typer.Option(help="The run folder. By default, reports/ and the file's name.")] = None,
+    overrides: Overrides = None,
+    first: Annotated[int, typer.Option("--from", min=1, help="Reuse the chapters before this one, if unchanged.")] = 1,
+    last: Annotated[int | None, typer.Option("--to", min=1, help="Stop after this chapter.")] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the HTML and PDF memos.")] = False,
+) -> None:
+    """Run a study and write its tables, results and memo."""
+    from mortlib.study.parameters import read_parameters
+
+    resolved, out = read_parameters(params, overrides or ()), out or Path("reports", params.stem)
+    from mortlib.study.runner import run_study
+
+    summary = run_study(resolved, params.parent, out, tell, first=first, last=last, report=not no_report)
+    for found in summary["checks"]:
+        if found["status"] != "pass":
+            tell(
+                f"{found['status'].upper()} {found['name']}: {found['detail']}",
+                "red" if found["status"] == "fail" else "yellow",
+            )
+    print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
+
+
+@app.command()
+def check(params: Params, overrides: Overrides = None) -> None:
+    """Read the parameters and every input, and report all problems at once. Nothing is written."""
+    from mortlib.study.inputs import check_inputs
+    from mortlib.study.parameters import read_parameters
+
+    print("\n".join([*check_inputs(read_parameters(params, overrides or ()).parameters), "No problem found."]))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    portfolio: Annotated[Path | None, typer.Option(help="An extract, to fill the parameters in from.")] = None,
+) -> None:
+    """Create a study folder: params.yml and the notebooks."""
+    from mortlib.study.scaffold import init_study
+
+    problem = init_study(folder, portfolio)
+    print(folder / "params.yml")
+    if problem:
+        raise InputError(
+            f"{problem}\nThe folder is ready: settle this in {folder / 'params.yml'}, and set `years` there."
+        )
+    tell(f"Next, in {folder}: mortlib run params.yml")
+
+
+@app.command()
+def exposure(
+    portfolio: Path,
+    years: Annotated[str, typer.Option(help="The window, as 2009-2021.")],
+    date_order: Annotated[DateOrder | None, typer.Option(help="When no date of the file settles it.")] = None,
+) -> None:
+    """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
+    from mortlib.experience.lexis import pool, split
+    from mortlib.portfolio.clean import clean
+    from mortlib.portfolio.read import Layout, read_portfolio
+    from mortlib.portfolio.spells import build_spells
+
+    bounds = window(years)
+    extract = read_portfolio([portfolio], bounds[1], Layout(date_order=date_order and date_order.value))
+    cleaned = clean(extract, bounds)
+    for header in extract.recognised.query("field == 'unused_dates'")["header"]:
+        tell(f"The column '{header}' holds dates and is not used.", "yellow")
+    if lines := extract.files["other_lines"].sum():
+        tell(f"{lines:,} line(s) ignored: totals, notes or repeated headers.", "yellow")
+    for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
+        tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")
+    cells = pool(split(build_spells(cleaned.records, bounds), bounds), ["sex", "age", "year"])
+    cells[["sex", "age", "year", "deaths", "exposure"]].to_csv(
+        sys.stdout, index=False, float_format="%.12g", lineterminator="\n"
+    )
+
+
+@app.command()
+def simulate(
+    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    lives: Annotated[int, typer.Option(min=10, max=30_000_000)] = 130_000,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    population: Annotated[Path | None, typer.Option(help="A folder for the simulated country's HMD files.")] = None,
+) -> None:
+    """Simulate a portfolio observed in 2009-2021, with planted faults."""
+    from mortlib.portfolio.simulate import simulate_portfolio, write_population
+
+    for path in (out, *((population / name for name in ("Deaths_1x1.txt", "Exposures_1x1.txt")) if population else ())):
+        if path.exists() and (path.is_dir() or (path.stat().st_size and not _is_simulated(path))):
+            raise InputError(f"{path} already exists and was not simulated, so it is left as it is. Give another name.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+    simulation = simulate_portfolio(lives, seed)
+    simulation.write(out)
+    print(out, *(write_population(simulation.law, seed, population) if population else ()), sep="\n")
+
+
+def _is_simulated(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"simulated" in file.readline(1000).lower()
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a letter of a name
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        app()
+    except (InputError, FitError) as error:
+        tell(f"Error: {error}", "red")
+        sys.exit(2)
+    except (ChapterError, OSError) as error:
+        tell(f"Error: {error}", "red")
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Deaths and exposures, crude rates, smoothing and tests of fit."""

@@ -1,0 +1,94 @@
+"""Hoem rates, and actual over expected, by lives and by amounts."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array, ratio
+from mortlib.experience.lexis import pool
+from mortlib.poisson import IntervalKind, interval
+from mortlib.tables.table import Rates, to_q
+
+
+def hoem(
+    cells: pd.DataFrame, level: float = 0.95, kind: IntervalKind = "exact", *, by_amount: bool = False
+) -> pd.DataFrame:
+    """Add mu = D/E, its bounds `low` and `high`, and q = 1 - exp(-mu). An empty cell has no rate."""
+    if by_amount:
+        deaths, exposure = cells["deaths_amount"], cells["exposure_amount"]
+        low, high = weighted_interval(deaths, ratio(cells["exposure_amount2"], exposure), level, kind)
+    else:
+        deaths, exposure = cells["deaths"], cells["exposure"]
+        low, high = interval(deaths, level, kind)
+    mu = ratio(deaths, exposure)
+    return cells.assign(mu=mu, low=ratio(low, exposure), high=ratio(high, exposure), q=to_q(mu))
+
+
+def weighted_interval(amount: pd.Series, unit: Array, level: float, kind: IntervalKind) -> tuple[Array, Array]:
+    """Bounds for the mean amount released by deaths.
+
+    Its variance is sum(b² E mu), not its mean. Counted in units of sum(b² E mu) / sum(b E mu), it has the mean
+    and variance of a Poisson count. The unit comes from those at risk, as the largest annuities rarely die.
+    """
+    low, high = interval(ratio(amount, unit), level, kind)
+    return low * unit, high * unit
+
+
+def with_expected(cells: pd.DataFrame, tables: Mapping[str, Rates]) -> pd.DataFrame:
+    """Add the deaths that each sex's table expects, E * mu. They are missing where it has no finite rate."""
+    mu = np.full(len(cells), np.nan)
+    for sex, table in tables.items():
+        rows = (cells["sex"] == sex).to_numpy()
+        mu[rows] = table.force(*(cells[key].to_numpy()[rows] for key in ("age", "year", "generation")))
+    mu[np.isinf(mu)] = np.nan
+    return cells.assign(**{f"expected{s}": cells[f"exposure{s}"] * mu for s in ("", "_amount", "_amount2")})
+
+
+def actual_to_expected(cells: pd.DataFrame, by: str | list[str], level: float = 0.95) -> pd.DataFrame:
+    """The ratio and its bounds in each group, over the cells of `with_expected` that the table covers."""
+    sums = pool(cells.dropna(subset="expected"), by)
+    table = sums[[*([by] if isinstance(by, str) else by), "deaths", "expected"]]
+    unit = ratio(sums["expected_amount2"], sums["expected_amount"])
+    bounds = {
+        "": interval(sums["deaths"], level),
+        "_amount": weighted_interval(sums["deaths_amount"], unit, level, "jeffreys"),
+    }
+    for suffix, (low, high) in bounds.items():
+        values = {"ratio": sums[f"deaths{suffix}"], "low": low, "high": high}
+        table = table.assign(
+            **{name + suffix: ratio(value, sums[f"expected{suffix}"]) for name, value in values.items()}
+        )
+    return table
+
+
+def like_with_like(cells: pd.DataFrame, by_lives: Mapping[str, Rates], by_amounts: Mapping[str, Rates]) -> pd.DataFrame:
+    """Expected deaths on the table fitted by lives, and expected amounts on the table that reflects amounts."""
+    return with_expected(cells, by_amounts).assign(expected=with_expected(cells, by_lives)["expected"])
+
+
+def as_lives(triangles: pd.DataFrame, sex: str) -> pd.DataFrame:
+    """Bare deaths and exposure as cells in which every amount is 1."""
+    exposure = triangles["exposure"]
+    return triangles.assign(
+        sex=sex, deaths_amount=triangles["deaths"], exposure_amount=exposure, exposure_amount2=exposure
+    )
+
+
+def age_groups(ages: pd.Series, width: int = 5) -> pd.Series:
+    """Groups from 60 to 100, with one open group at each end."""
+    edges = list(range(60, 101, width))
+    names = ["< 60", *(f"{age}–{age + width - 1}" for age in edges[:-1]), "100 +"]
+    return pd.cut(ages, [-np.inf, *edges, np.inf], right=False, labels=names)
+
+
+def ratios_by_group(cells: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
+    """`actual_to_expected` of each sex in each group of each dimension: a key of the cells, or "age_group"."""
+    cells = cells.assign(age_group=age_groups(cells["age"]))
+    parts = [
+        actual_to_expected(cells, [name, "sex"]).rename(columns={name: "group"}).assign(dimension=name)
+        for name in dimensions
+    ]
+    table = pd.concat([part.astype({"group": str}) for part in parts], ignore_index=True)
+    # A ratio to a fraction of one expected death says nothing, and would give an exposure away.
+    return table[(table["expected"] >= 0.5) | (table["deaths"] >= 3)]

@@ -1,0 +1,135 @@
+"""One validation suite for every fitted surface: residuals, measures of fit, and tests.
+
+Inputs are frames of ages by years. Cells without exposure or without a fitted rate take no part.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, chdtrc, ndtr, pdtr
+
+from mortlib.arrays import Array, ratio
+from mortlib.poisson import deviance, interval, log_likelihood, unit_deviance
+
+TESTS = ("likelihood_ratio", "chi_square", "smr", "signs", "runs", "wilcoxon")
+FLOOR = 1e-6  # for a method that can give negative rates
+
+
+def residuals(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame) -> pd.DataFrame:
+    """Response, Pearson and deviance residuals, one row per cell."""
+    cells = pd.DataFrame({"deaths": deaths.stack(), "exposure": exposure.stack(), "mu": mu.stack().clip(lower=FLOOR)})
+    cells = cells[(cells["exposure"] > 0) & cells["mu"].notna()].rename_axis(["age", "year"]).reset_index()
+    expected = cells["exposure"] * cells["mu"]
+    gap = cells["deaths"] - expected
+    return cells.assign(
+        expected=expected,
+        response=gap / cells["exposure"],
+        pearson=gap / np.sqrt(expected),
+        deviance=np.sign(gap) * np.sqrt(unit_deviance(cells["deaths"], expected)),
+    )
+
+
+def measures(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame, edf: float) -> dict[str, float]:
+    """Fidelity and regularity. `edf` is the number of free parameters, or its effective value."""
+    used = ((exposure > 0) & mu.notna()).to_numpy()
+    d, e, raw = (frame.to_numpy(float)[used] for frame in (deaths, exposure, mu))
+    fitted = np.maximum(raw, FLOOR)
+    crude, expected = d / e, e * fitted
+    low, high = interval(d)
+    likelihood = log_likelihood(d, expected)
+    return {
+        "cells": len(d),
+        "edf": edf,
+        "deviance": deviance(d, expected),
+        "chi_square": float(np.sum((d - expected) ** 2 / expected)),
+        "mape": float(ratio(np.abs(1 - fitted[d > 0] / crude[d > 0]).sum(), np.count_nonzero(d))),
+        "r2": float(1 - ratio(np.sum((crude - fitted) ** 2), np.sum((crude - ratio(crude.sum(), len(d))) ** 2))),
+        "wmse": float(ratio(e @ (crude - fitted) ** 2, len(d))),
+        "smr": float(ratio(d.sum(), expected.sum())),
+        "aic": 2 * edf - 2 * likelihood,
+        "bic": edf * float(np.log(max(len(d), 1))) - 2 * likelihood,
+        "coverage": float(ratio(np.sum((low <= expected) & (expected <= high)), len(d))),
+        "roughness_age": float(np.nansum(np.diff(mu.to_numpy(), 2, axis=0) ** 2)),
+        "roughness_year": float(np.nansum(np.diff(mu.to_numpy(), 1, axis=1) ** 2)),
+        "negative_rates": int((raw < 0).sum()),
+    }
+
+
+def fit_tests(
+    deaths: pd.DataFrame,
+    exposure: pd.DataFrame,
+    mu: pd.DataFrame,
+    edf: float = 0,
+    *,
+    refit: Callable[[Array], Array] | None = None,
+    rng: np.random.Generator | None = None,
+    draws: int = 400,
+    level: float = 0.05,
+) -> pd.DataFrame:
+    """Each test's statistic, p-value and verdict: "accepted", "rejected" or "no_evidence".
+
+    The textbook laws fail on sparse cells and ignore that the surface was fitted to these very deaths. With
+    `rng`, the p-value comes instead from deaths simulated on the surface and passed through `refit`, which
+    maps an array of deaths to fitted rates (None for a table that was not fitted to them).
+    """
+    # By year and then age, so that runs are counted along age.
+    used = ((exposure > 0) & mu.notna()).to_numpy().T
+    year = np.nonzero(used)[0]
+    d, e, fitted = (frame.to_numpy(float).T[used] for frame in (deaths, exposure, mu))
+    expected = e * np.maximum(fitted, FLOOR)
+    observed = _statistics(d, expected, year)
+    textbook = _textbook(observed, d, expected, edf)
+    p_values, powerless = textbook.copy(), np.zeros(len(TESTS), bool)
+    # A likelihood fit with a free level returns the observed total.
+    powerless[2] = edf > 0 and abs(observed[2]) < 0.01
+    if rng is not None:
+        simulated = np.empty((draws, len(TESTS)))
+        grid = np.zeros(used.shape)
+        for draw in simulated:
+            grid[used] = rng.poisson(expected)
+            again = expected if refit is None else e * np.maximum(refit(grid.T).T[used], FLOOR)
+            draw[:] = _statistics(grid[used], again, year)
+        ties = np.isclose(simulated, observed, rtol=0, atol=1e-9)
+        above = (np.sum((simulated > observed) & ~ties, axis=0) + (ties.sum(axis=0) + 1) / 2) / (draws + 1)
+        p_values = np.where(np.arange(len(TESTS)) < 2, above, 2 * np.minimum(above, 1 - above))
+        powerless[2] |= simulated[:, 2].std() < 0.2
+    powerless |= len(d) - edf < 1
+    shown = [*observed[:2], float(ratio(d.sum(), expected.sum())), np.sum(d > expected), *observed[4:]]
+    return pd.DataFrame(
+        {
+            "test": TESTS,
+            "statistic": shown,
+            "textbook_p_value": np.where(powerless, np.nan, textbook),
+            "p_value": np.where(powerless, np.nan, p_values),
+            "verdict": np.select([powerless, p_values < level], ["no_evidence", "rejected"], "accepted"),
+        }
+    )
+
+
+def _statistics(deaths: Array, expected: Array, year: Array) -> Array:
+    """In the order of TESTS. All but the first two are standardised."""
+    pearson = (deaths - expected) / np.sqrt(expected)
+    positive, size = pearson > 0, len(deaths)
+    count, above = np.bincount(year), np.bincount(year, positive)
+    pairs, n = 2 * above * (count - above), np.maximum(count, 2)
+    changes = np.count_nonzero((positive[1:] != positive[:-1]) & (year[1:] == year[:-1]))
+    runs_variance = np.sum(pairs * (pairs - n) / (n**2 * (n - 1)))
+    ranks = np.empty(size)
+    ranks[np.argsort(np.abs(pearson))] = np.arange(1, size + 1)
+    centred = [
+        deaths.sum() - expected.sum(),
+        positive.sum() - size / 2,
+        changes - np.sum(pairs / n),
+        ranks[positive].sum() - size * (size + 1) / 4,
+    ]
+    variances = [expected.sum(), size / 4, runs_variance, size * (size + 1) * (2 * size + 1) / 24]
+    return np.array([deviance(deaths, expected), pearson @ pearson, *np.nan_to_num(ratio(centred, np.sqrt(variances)))])
+
+
+def _textbook(statistics: Array, deaths: Array, expected: Array, edf: float) -> Array:
+    total, mean, size = round(deaths.sum()), expected.sum(), len(deaths)
+    poisson = min(pdtr(total, mean), 1 - pdtr(total - 1, mean) if total else 1)
+    positive = int(np.sum(deaths > expected))
+    two_sided = 2 * np.array([poisson, bdtr(min(positive, size - positive), size, 0.5), *ndtr(-np.abs(statistics[4:]))])
+    return np.concatenate([chdtrc(max(size - edf, 1), statistics[:2]), np.minimum(two_sided, 1)])

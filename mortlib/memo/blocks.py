@@ -1,0 +1,97 @@
+"""The pieces that a chapter adds to the memo. Each holds plain text, escaped for HTML or Typst as it is written."""
+
+import re
+from base64 import b64encode
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+
+import pandas as pd
+
+from mortlib.memo.labels import cell, heading, is_number, term
+from mortlib.memo.language import _
+
+
+def quoted(text: str) -> str:
+    """A Typst string, in which nothing is markup."""
+    return '"' + re.sub(r'["\\\x00-\x1f]', lambda found: f"\\u{{{ord(found[0]):x}}}", text) + '"'
+
+
+@dataclass(frozen=True)
+class Block:
+    """A paragraph, finding, choice, check, table or figure. For the last two, `text` is the caption."""
+
+    kind: str
+    text: str
+    title: str = ""
+    status: str = ""
+    anchor: str = ""
+    svg: str = ""
+    header: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    numeric: list[bool] = field(default_factory=list)
+    strong: list[bool] = field(default_factory=list)
+
+    def html(self, number: str = "") -> str:
+        text = escape(self.text)
+        caption = f"<b>{escape(number)}</b> {text}"
+        if self.kind == "figure":
+            image = f'<img alt="{text}" src="data:image/svg+xml;base64,{b64encode(self.svg.encode()).decode()}">'
+            return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+        if self.kind == "table":
+
+            def line(cells: list[str], tag: str, strong: bool = False) -> str:
+                inner = "".join(
+                    f"<{tag}{' class=n' * right}>{escape(value)}</{tag}>" for value, right in zip(cells, self.numeric)
+                )
+                return f"<tr{' class=strong' * strong}>{inner}</tr>"
+
+            body = "".join(line(row, "td", strong) for row, strong in zip(self.rows, self.strong))
+            grid = f"<table><thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+            return f'<figure class="table"><figcaption>{caption}</figcaption>{grid}</figure>'
+        if self.kind == "check":
+            badge = f'<span class="status {self.status}">{escape(term(self.status))}</span>'
+            words = f"<span><b>{escape(self.title)}.</b> {text}</span>"
+            return f'<p class="check" id="{escape(self.anchor)}">{badge} {words}</p>'
+        return f'<p class="{self.kind}">{f"<b>{escape(lead)}</b> " if (lead := self._lead()) else ""}{text}</p>'
+
+    def typst(self, number: str = "", image: str = "") -> str:
+        text = quoted(self.text)
+        if self.kind == "figure":
+            return f"#chart({quoted(number)}, {text}, {quoted(image)})"
+        if self.kind == "table":
+
+            def array(items: list[str]) -> str:
+                return f"({''.join(f'{item}, ' for item in items)})"
+
+            header, *rows = (array([quoted(value) for value in row]) for row in (self.header, *self.rows))
+            numeric, strong = (array([str(flag).lower() for flag in flags]) for flags in (self.numeric, self.strong))
+            return f"#data({quoted(number)}, {text}, {header}, {array(rows)}, {numeric}, {strong})"
+        if self.kind == "check":
+            values = (self.status, term(self.status), self.title, self.text, self.anchor)
+            return f"#check({', '.join(map(quoted, values))})"
+        return f"#{self.kind}({quoted(self._lead())}, {text})"
+
+    def _lead(self) -> str:
+        return {"finding": _("Finding."), "choice": _("Choice.")}.get(self.kind, "")
+
+
+def check(name: str, status: str, detail: str) -> Block:
+    return Block("check", detail, term(name), status, f"check-{name}")
+
+
+def table(
+    frame: pd.DataFrame, caption: str, *, strong: pd.Series | None = None, labels: Mapping[str, str] | None = None
+) -> Block:
+    """Headings and formats follow from the names of the columns. `strong` rows are set in bold."""
+    bold = pd.Series(False if strong is None else strong.to_numpy(bool), range(len(frame)))
+    frame = frame.reset_index(drop=True)
+    if frame.columns[0] == "sex":
+        frame = frame.sort_values("sex", key=lambda sex: sex.astype(str).map({"all": 0, "M": 1, "F": 2}), kind="stable")
+    header = [_((labels or {}).get(name, "")) or heading(name) for name in frame]
+    rows = [[cell(name, value) for name, value in zip(frame, row)] for row in frame.itertuples(index=False)]
+    if frame.columns[0] in ("sex", "dimension"):  # name each group once
+        for row, before in reversed(list(zip(rows[1:], rows))):
+            row[0] = "" if row[0] == before[0] else row[0]
+    numeric = [is_number(name, frame[name]) for name in frame]
+    return Block("table", caption, header=header, rows=rows, numeric=numeric, strong=bold[frame.index].tolist())

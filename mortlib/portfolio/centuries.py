@@ -1,0 +1,53 @@
+"""Two-digit years, settled by the chronology of each record."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mortlib.arrays import Array
+from mortlib.days import birthday, exact_age, year_end, year_of
+from mortlib.errors import InputError
+from mortlib.reading.dates import Dates
+from mortlib.reading.sheets import Column
+
+OLDEST_AGE = 120
+YEARS_AHEAD = 30  # how long after the study an event may be dated
+
+
+def settle_centuries(parsed: Mapping[str, Dates], columns: Mapping[str, Column], last_year: int) -> dict[str, Array]:
+    """Events fall in the century around the study, none before its record starts; births follow from them."""
+    values = {name: dates.values for name, dates in parsed.items()}
+    short = {name: dates.two_digit & ~np.isnat(dates.values) for name, dates in parsed.items()}
+
+    def place(name: str, latest: Array | int) -> None:
+        """Move the two-digit years of a field into the hundred years that end with `latest`."""
+        if name in short and short[name].any():
+            dates = values[name][short[name]]
+            limit = np.broadcast_to(latest, short[name].shape)[short[name]]
+            values[name][short[name]] = birthday(dates, limit - (limit - year_of(dates)) % 100)
+
+    def years(name: str) -> Array:
+        return np.where(np.isnat(values[name]), last_year, year_of(values[name]))
+
+    if not any(rows.any() for rows in short.values()):
+        return values
+    for name in set(values) - {"birth_date", "spouse_birth_date"}:
+        place(name, last_year + YEARS_AHEAD)
+    for name in {"end_date", "first_payment_date"} & set(values):
+        # These may lie far ahead, as 31/12/99 does. The year before the start stays an anomaly.
+        place(name, years("start_date") + 98)
+    place("birth_date", years("start_date"))
+    births, starts = values["birth_date"], values["start_date"]
+    place("birth_date", years("start_date") - (births >= starts))
+
+    last_seen = np.maximum(starts, year_end(last_year))
+    for name in {"end_date", "death_date"} & set(values):
+        last_seen = np.fmin(last_seen, values[name])
+    twofold = short["birth_date"] & (exact_age(births, last_seen) + 100 < OLDEST_AGE + 1)
+    if twofold.any():
+        raise InputError(
+            f"{columns['birth_date'].cite(twofold)} has a two-digit year, and the record fits a child as well "
+            "as a centenarian. Export the dates with four-digit years."
+        )
+    place("spouse_birth_date", years("birth_date") + 50)
+    return values

@@ -1,0 +1,242 @@
+"""The cleaning rules. Each row is charged to the first rule it fails, so the funnel always adds up.
+
+The rules shape the experience. Only those in NOT_A_LIABILITY also keep a row out of the valuation.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.days import DAY, exact_age, new_year, year_end
+from mortlib.portfolio import links
+from mortlib.portfolio.centuries import OLDEST_AGE
+from mortlib.portfolio.read import Extract
+from mortlib.reading.text import plain
+
+# The rules that can be switched, and their default. Those that remove valid lives are off.
+SWITCHES = {
+    "duplicate": True,
+    "reason_without_date": True,
+    "end_without_reason": False,
+    "sex_against_title": True,
+    "void_reason": True,
+    "temporary": True,
+    "surrender": False,
+    "reversion": True,
+    "reversion_data": True,
+    "option_chain": True,
+}
+NOT_A_LIABILITY = (
+    "superseded",
+    "vanished",
+    "duplicate",
+    "outside_business_line",
+    "outside_risk",
+    "void",
+    "void_reason",
+)
+# Rows lost to these rules are faulty; the other rules choose the population studied.
+FAULTS = (
+    "vanished", "unreadable_date", "missing_date", "start_before_birth", "end_before_start", "void",
+    "death_before_start", "death_without_date", "reason_without_date", "end_without_reason", "after_extraction",
+    "impossible_age", "missing_sex", "sex_against_title", "void_reason", "conflicting_identity",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Rules:
+    switches: Mapping[str, bool] = field(default_factory=dict)
+    include: Mapping[str, Sequence[str]] = field(default_factory=dict)  # column: the values in the business line
+    exclude: Mapping[str, Sequence[str]] = field(default_factory=dict)  # column: values outside the studied risk
+    minimum_settlement_age: float | None = None
+    earliest_date: date | None = None
+    extraction_date: date | None = None
+    revaluation: Mapping[int, float] = field(default_factory=dict)  # yearly rises that closed annuities missed
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """Every record read, repaired where a rule says so, with five more columns.
+
+    `person` numbers the lives; `rule` is what set the row aside, if anything; `liability` says whether the
+    valuation takes it; `holder` is the position of the holder's row for a survivor's annuity, and -1 otherwise;
+    `died` says whether the record ends by death, on `last_day`.
+    """
+
+    records: pd.DataFrame
+    funnel: pd.DataFrame
+    fields: frozenset[str]
+
+    @property
+    def kept(self) -> pd.DataFrame:
+        return self.records[self.records["rule"].isna()]
+
+    @property
+    def set_aside(self) -> pd.DataFrame:
+        return self.records[self.records["rule"].notna()]
+
+
+class _Funnel:
+    def __init__(self, size: int, switches: Mapping[str, bool]) -> None:
+        self.switches = SWITCHES | dict(switches)
+        self.steps: list[dict[str, object]] = [{"step": 0, "rule": "extract", "status": "applied", "repaired": 0}]
+        self.charged = np.full(size, np.iinfo(np.int8).max, np.int8)
+        self.kept = np.ones(size, bool)
+
+    def on(self, rule: str) -> bool:
+        return self.switches.get(rule, True)
+
+    def note(self, step: int, rule: str, applicable: bool | None, repaired: int = 0) -> bool:
+        """`applicable` is false when the rule's columns are absent, and None when it was not asked for."""
+        status = "off" if applicable is None or not self.on(rule) else "applied" if applicable else "not_applicable"
+        self.steps.append({"step": step, "rule": rule, "status": status, "repaired": repaired * (status == "applied")})
+        return status == "applied"
+
+    def drop(self, step: int, rule: str, rows: Array | pd.Series, applicable: bool | None = True) -> None:
+        if self.note(step, rule, applicable):
+            failing = np.flatnonzero(self.kept & np.asarray(rows))
+            self.charged[failing], self.kept[failing] = len(self.steps) - 1, False
+
+    def table(self, person: Array, dead: Array, amount: Array) -> pd.DataFrame:
+        """What remains after each step. A person, and their death, remain as long as one of their rows does."""
+        count = len(self.steps)
+        leaves = np.minimum(self.charged, count)
+
+        def remaining(steps: Array, weights: Array | None = None) -> Array:
+            return np.cumsum(np.bincount(steps, weights, count + 1)[::-1])[::-1][1:]
+
+        def people(rows: Array | slice) -> Array:
+            last = np.zeros(person.max() + 1, np.int8)
+            np.maximum.at(last, person[rows], leaves[rows])
+            return remaining(last)
+
+        table = pd.DataFrame(self.steps).assign(
+            rows=remaining(leaves), people=people(slice(None)), deaths=people(dead), amount=remaining(leaves, amount)
+        )
+        measures = table[["rows", "people", "deaths", "amount"]]
+        return table.join((measures.shift(fill_value=0) - measures).clip(lower=0).add_suffix("_removed"))
+
+
+def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) -> Portfolio:
+    """Apply the rules in order. The extract is left as it was."""
+    rules = rules or Rules()
+    records, has = extract.records.copy(deep=False), extract.fields.__contains__
+    funnel = _Funnel(len(records), rules.switches)
+    number = links.identify(extract)
+    reason = records["end_reason"]
+
+    superseded, vanished = links.reconcile_extracts(records, extract.fields)
+    stacked = len(extract.files) > 1 or has("extract_date") or bool(superseded.any())
+    funnel.drop(0, "superseded", superseded, stacked)
+    if (last_seen := vanished & records["extract_date"].notna()).any():
+        records["end_date"] = records["end_date"].mask(last_seen, records["extract_date"])
+    funnel.note(0, "closed_when_last_seen", stacked, int(last_seen.sum()))
+    funnel.drop(0, "vanished", vanished & ~last_seen, stacked)
+    funnel.drop(1, "duplicate", records["repeats_row"], has("id") or (has("contract") and has("order")))
+    inside = np.all([_among(records, *item) for item in rules.include.items()], axis=0)
+    funnel.drop(2, "outside_business_line", ~inside, bool(rules.include) or None)
+    outside = np.any([_among(records, *item) for item in rules.exclude.items()], axis=0)
+    funnel.drop(3, "outside_risk", outside, bool(rules.exclude) or None)
+    in_scope = funnel.kept.copy()
+
+    half_dated = (reason == "death") & (records["death_date"].isna() != records["end_date"].isna())
+    records["death_date"] = records["death_date"].fillna(records["end_date"].where(reason == "death"))
+    # The day of death is what counts: a file can be closed much later, or back-dated to the last payment.
+    records["end_date"] = records["end_date"].mask(reason == "death", records["death_date"])
+    complete = has("death_date") and has("end_date") and has("end_reason")
+    funnel.note(4, "closing_date", complete, int((half_dated & in_scope).sum()))
+
+    void = (records["end_date"] == records["start_date"]) & (records["death_date"] != records["start_date"])
+    cancelled = (reason == "void") & funnel.on("void_reason")
+    usable = in_scope & ~(void | cancelled).to_numpy()
+    families = links.link(records, number, usable)
+    links.name_survivors(records, families)
+    records["settlement_date"] = np.fmin(records["settlement_date"].to_numpy(), records["start_date"].to_numpy())
+
+    _check_chronology(funnel, records, extract.fields, void, years, rules.extraction_date)
+    funnel.drop(6, "missing_sex", records["sex"].isna())
+    funnel.drop(6, "sex_against_title", records["title"].notna() & (records["title"] != records["sex"]), has("title"))
+    funnel.drop(7, "void_reason", reason == "void", has("end_reason"))
+    temporary = (reason == "temporary") | (records["role"] == "temporary")
+    funnel.drop(7, "temporary", temporary, has("end_reason") or has("role"))
+    funnel.drop(7, "surrender", reason == "surrender", has("end_reason"))
+    linked = has("id") or has("role") or (has("contract") and has("order"))
+    funnel.drop(8, "reversion", families.reversion, linked)
+    filled = links.fill_reversion_data(records, families).sum() if funnel.on("reversion_data") else 0
+    funnel.note(9, "reversion_data", linked, int(filled))
+    chained = links.chain_options(records, families.person, funnel.kept).sum() if funnel.on("option_chain") else 0
+    funnel.note(10, "option_chain", linked and has("end_reason"), int(chained))
+    funnel.drop(11, "conflicting_identity", families.conflicting, has("id"))
+    funnel.note(11, "several_annuities", linked, _unite(records, families.person, usable, funnel.kept))
+
+    birth, start = records["birth_date"], records["start_date"]
+    young, early = rules.minimum_settlement_age, rules.earliest_date
+    too_young = np.zeros(1, bool) if young is None else exact_age(birth, records["settlement_date"]) < young
+    funnel.drop(12, "settled_young", too_young, young is not None or None)
+    funnel.drop(13, "before_earliest_date", birth < pd.Timestamp(early or pd.NaT), early is not None or None)
+    funnel.drop(14, "outside_window", (start > year_end(years[1])[()]) | (records["last_day"] < new_year(years[0])[()]))
+
+    names = [str(step["rule"]) for step in funnel.steps]
+    records["rule"] = pd.Categorical.from_codes(np.where(funnel.kept, -1, funnel.charged), names)
+    records["person"], records["liability"] = families.person, usable
+    records["holder"] = np.where(families.reversion, families.holder, -1)
+    records["amount"] = records["amount"].where(records["amount"] >= 0) if has("amount") else 1.0
+    for year, rise in rules.revaluation.items():
+        records["amount"] *= 1 + rise * (records["last_day"] < new_year(year)[()])
+    in_window = records["last_day"].between(new_year(years[0])[()], year_end(years[1])[()])
+    dead = (records["died"] & in_window) | ((reason == "death") & records["death_date"].isna())
+    table = funnel.table(families.person, dead.to_numpy(), records["amount"].fillna(0).to_numpy())
+    return Portfolio(records, table, extract.fields)
+
+
+def _among(records: pd.DataFrame, column: str, values: Sequence[str]) -> Array:
+    texts = records[f"source:{column}"]
+    wanted = {plain(value) for value in values}
+    return np.asarray(texts.isin([text for text in texts.cat.categories if plain(text) in wanted]))
+
+
+def _check_chronology(
+    funnel: _Funnel,
+    records: pd.DataFrame,
+    fields: frozenset[str],
+    void: pd.Series,
+    years: tuple[int, int],
+    extraction: date | None,
+) -> None:
+    birth, start, end, death = (records[f"{name}_date"].to_numpy() for name in ("birth", "start", "end", "death"))
+    reason = records["end_reason"]
+    ends, reasons = "end_date" in fields, "end_reason" in fields
+    funnel.drop(5, "unreadable_date", records["unreadable_date"])
+    funnel.drop(5, "missing_date", np.isnat(birth) | np.isnat(start))
+    funnel.drop(5, "start_before_birth", records["settlement_date"].to_numpy() <= birth)
+    funnel.drop(5, "end_before_start", (end < start) & ~(death < start), ends)
+    funnel.drop(5, "void", void, ends)
+    funnel.drop(5, "death_before_start", death < start)
+    funnel.drop(5, "death_without_date", (reason == "death") & np.isnat(death), reasons)
+    closed = reason.isin(["transfer", "surrender", "option_change"])
+    funnel.drop(5, "reason_without_date", closed & np.isnat(end) & np.isnat(death), reasons)
+    funnel.drop(5, "end_without_reason", reason.isna() & ~np.isnat(end) & np.isnat(death), reasons and ends)
+    # A start or an end may be planned; a birth or a death may not.
+    known_by = np.datetime64(extraction or "NaT")
+    funnel.drop(5, "after_extraction", (birth > known_by) | (death > known_by), extraction is not None or None)
+    last_seen = np.fmin(np.fmin(end, death), year_end(years[1]))
+    ancient = last_seen - birth > 365 * OLDEST_AGE * DAY
+    ancient[ancient] = exact_age(birth[ancient], last_seen[ancient]) >= OLDEST_AGE + 1
+    funnel.drop(5, "impossible_age", ancient)
+
+
+def _unite(records: pd.DataFrame, person: Array, usable: Array, kept: Array) -> int:
+    """Give all the records of a person their one death. Returns how many records share a person."""
+    death, end = records["death_date"].to_numpy(copy=True), records["end_date"].to_numpy()
+    shared = np.flatnonzero(usable & (np.bincount(person[usable], minlength=person.max() + 1)[person] > 1))
+    credible = pd.Series(death[shared]).mask(death[shared] < records["start_date"].to_numpy()[shared])
+    earliest = credible.groupby(person[shared]).transform("min").to_numpy()
+    death[shared] = np.fmin(death[shared], earliest)
+    records["death_date"] = death
+    records["died"] = ~np.isnat(death) & ~(end < death)  # a death after a valid exit is not observed
+    records["last_day"] = np.fmin(death, end)
+    return int(kept[shared].sum())

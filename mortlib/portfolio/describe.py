@@ -1,0 +1,136 @@
+"""Where the lives and the money are, and how that moves through the years."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import ratio
+from mortlib.days import as_days, exact_age, new_year, year_end, year_of
+
+FEW = 5  # no mean or quantile of fewer annuities than this is published
+LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
+_COLUMNS = ["person", "sex", "product", "scheme", "birth_date", "start_date", "settlement_date", "last_day"]
+
+
+def main_groups(values: pd.Series, blank: str, other: str, most: int = 8) -> pd.Series:
+    """At most `most` groups: the rarest are pooled as `other`, and the empty text is named `blank`."""
+    counts = values.value_counts()
+    rare = set(counts.index[most - 1 :]) if len(counts) > most else set()
+    names = pd.Categorical([other if name in rare else name or blank for name in values.cat.categories])
+    return pd.Series(names.take(values.cat.codes), values.index)
+
+
+def static_view(kept: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
+    """Every annuity of the experience once, with the ages and groups that describe it."""
+    view = kept[_COLUMNS]
+    rate = (kept["reversion_rate"].fillna(0) * 100).round()
+    groups = [0, 50, 60, 100]
+    died = kept["died"] & (view["last_day"] <= year_end(years[1])[()])
+    return view.assign(
+        amount=kept["amount"].fillna(0),
+        reversion=pd.Categorical.from_codes(
+            np.select([rate == group for group in groups], range(4), 4),
+            [*(f"reversion_{g}" for g in groups), "reversion_other"],
+        ),
+        settlement_age=exact_age(view["birth_date"], view["settlement_date"]),
+        death_age=exact_age(view["birth_date"], view["last_day"].where(died)),
+        first_seen=np.maximum(as_days(view["start_date"]), new_year(years[0])),
+    )
+
+
+def present_in(view: pd.DataFrame, year: int) -> pd.DataFrame:
+    """The annuities observed at some time in a year. Ages are those reached on 1 January, or at that year's events."""
+    first = new_year(year)[()]
+    rows = view[(view["start_date"] <= year_end(year)[()]) & ~(view["last_day"] < first)]
+    return rows.assign(
+        year=year,
+        mean_age=np.where(rows["start_date"] <= first, exact_age(rows["birth_date"], first), np.nan),
+        settlement_age=rows["settlement_age"].where(year_of(rows["settlement_date"]) == year),
+        death_age=rows["death_age"].where(year_of(rows["last_day"]) == year),
+    )
+
+
+def amount_statistics(view: pd.DataFrame) -> pd.DataFrame:
+    """Mean, standard deviation and range of the amounts. Extremes keep two digits, as they are someone's."""
+    groups = [("all", view), *view.groupby("sex", observed=True)]
+    return pd.DataFrame(
+        {
+            "sex": sex,
+            "annuities": len(rows),
+            "zero_amounts": int((rows["amount"] == 0).sum()),
+            "mean_amount": rows["amount"].mean(),
+            "standard_deviation": rows["amount"].std(),
+            "minimum": float(f"{rows['amount'].min():.2g}"),
+            "maximum": float(f"{rows['amount'].max():.2g}"),
+        }
+        for sex, rows in groups
+        if len(rows) >= FEW
+    )
+
+
+def concentration(view: pd.DataFrame) -> pd.DataFrame:
+    """For each quantile of the amounts, the reserve of the annuities strictly above it."""
+    levels = [level for level in LEVELS if level == 0 or (1 - level) * len(view) >= FEW]
+    limits = view["amount"].quantile(levels).to_numpy()
+    above = np.array([view["reserve"][view["amount"] > limit].sum() for limit in limits])
+    return pd.DataFrame(
+        {
+            "level": levels,
+            "quantile": limits,
+            "reserve_above": above,
+            "reserve_share": ratio(above, view["reserve"].sum()),
+        }
+    )
+
+
+def structure(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
+    """Counts, shares and mean ages, plain and weighted by amount: overall, and for each group of each dimension."""
+    amount, ages = (
+        view["amount"].to_numpy(),
+        [name for name in ("settlement_age", "death_age", "mean_age") if name in view],
+    )
+    terms = {"annuities": np.ones(len(view), int), "amount": amount, "reserve": view["reserve"].to_numpy()}
+    for name in ages:
+        known, age = view[name].notna().to_numpy(), view[name].fillna(0).to_numpy()
+        terms |= {f"n_{name}": known, f"x_{name}": age, f"w_{name}": known * amount, f"wx_{name}": age * amount}
+    finest = (
+        pd.DataFrame(terms, view.index, copy=False).groupby([view[name] for name in dimensions], observed=True).sum()
+    )
+    parts = {"all": finest.groupby(lambda _: "all").sum()} | {
+        name: finest.groupby(name, observed=True).sum().rename(str) for name in dimensions
+    }
+    sums = pd.concat(parts, names=["dimension", "group"])
+    table = sums[["annuities", "amount", "reserve"]]
+    shares = dict(zip(("count_share", "amount_share", "reserve_share"), ratio(table, table.iloc[0]).T))
+    table = table.assign(**shares, mean_amount=(sums["amount"] / sums["annuities"]).where(sums["annuities"] >= FEW))
+    for name in ages:
+        enough = sums[f"n_{name}"] >= FEW
+        table[name] = np.where(enough, ratio(sums[f"x_{name}"], sums[f"n_{name}"]), np.nan)
+        table[f"{name}_weighted"] = np.where(enough, ratio(sums[f"wx_{name}"], sums[f"w_{name}"]), np.nan)
+    return table.reset_index()
+
+
+def age_pyramid(rows: pd.DataFrame) -> pd.DataFrame:
+    """People present on 1 January by sex and age, from the rows of `present_in`."""
+    people = rows[rows["mean_age"].notna() & ~rows["person"].where(rows["mean_age"].notna()).duplicated()]
+    return (
+        people.groupby(["sex", "year", people["mean_age"].astype(int).rename("age")], observed=True)
+        .size()
+        .rename("people")
+        .reset_index()
+    )
+
+
+def settlement_pace(view: pd.DataFrame) -> pd.DataFrame:
+    """The share of each sex's annuities, and of their reserves, settled by each completed age."""
+    by = [view["sex"], view["settlement_age"].astype(int).rename("age")]
+    sums = view.groupby(by, observed=True).agg(count_share=("reserve", "size"), reserve_share=("reserve", "sum"))
+    by_sex = sums.groupby("sex", observed=True)
+    return (by_sex.cumsum() / by_sex.transform("sum")).reset_index()
+
+
+def as_if_factor(inflation: Mapping[int, float], dated: float, at: float) -> float:
+    """What carries an amount from one date forward to another, both in decimal years."""
+    years = range(int(dated), int(np.ceil(at)))
+    return float(np.prod([(1 + inflation[year]) ** (min(year + 1, at) - max(year, dated)) for year in years]))

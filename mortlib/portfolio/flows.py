@@ -1,0 +1,121 @@
+"""Headcounts through the years, their reconciliation, and the delay in reporting deaths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import inclusive, ratio
+from mortlib.days import DAY, decimal_year, year_end, year_of
+
+
+def in_force(records: pd.DataFrame, on: date) -> pd.Series:
+    """Started by that day, alive at the end of it, and with no end date before it."""
+    day = pd.Timestamp(on)
+    gone = (records["death_date"] <= day) | (records["end_date"] < day)
+    undated_death = (records["end_reason"] == "death") & records["death_date"].isna()
+    return ~(records["start_date"] > day) & ~gone & ~undated_death
+
+
+def roll_forward(spells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
+    """People by year. The closing count is taken on 31 December, apart from the flows, so `gap` is a test.
+
+    A person whose last day is 31 December is still in force that night, and leaves in the next year.
+    """
+    index = pd.Index(inclusive(years), name="year")
+    first, last, died = (spells[name].to_numpy() for name in ("first_day", "last_day", "died"))
+
+    def count(days: np.ndarray, rows: pd.Series) -> pd.Series:
+        return pd.Series(year_of(days[rows.to_numpy()])).value_counts().reindex(index, fill_value=0)
+
+    closing = [int(((first <= day) & (last >= day) & ~(died & (last == day))).sum()) for day in year_end(index)]
+    opening = int(((first == year_end(years[0] - 1) + DAY) & ~spells["enters"]).sum())
+    table = pd.DataFrame(
+        {
+            "opening": [opening, *closing[:-1]],
+            "entries": count(first, spells["enters"]),
+            "deaths": count(last, spells["died"]),
+            "exits": count(last + DAY, spells["leaves"]),
+            "closing": closing,
+        }
+    )
+    return table.assign(gap=table.eval("opening + entries - deaths - exits - closing")).reset_index()
+
+
+def reconcile(records: pd.DataFrame, published: Mapping[int, int]) -> pd.DataFrame:
+    """People in force on 31 December against the user's counts: with hindsight, and as that year's extract knew."""
+    rows = []
+    for year, count in sorted(published.items()):
+        present = in_force(records, date(year, 12, 31))
+        views = {"hindsight": records["liability"]}
+        if (then := records["extract_date"] == year_end(year)[()]).any() and records["extract_date"].nunique() > 1:
+            views["as_known"] = then & (records["liability"] | (records["rule"] == "superseded"))
+        for view, rows_seen in views.items():
+            found = records["person"][present & rows_seen].nunique()
+            rows.append({"year": year, "view": view, "on_file": found, "published": count, "gap": found - count})
+    table = pd.DataFrame(rows, columns=["year", "view", "on_file", "published", "gap"])
+    return table.assign(relative_gap=ratio(table["gap"], table["on_file"]))
+
+
+def delay_triangle(records: pd.DataFrame, known_by: date) -> pd.DataFrame:
+    """Deaths of each year known 0, 1, 2... years later; missing, not zero, where that is still to come.
+
+    Years here end on the anniversary of `known_by`, so that the last diagonal is as complete as the others.
+    """
+    deaths = records[records["died"] & (records["report_date"] <= pd.Timestamp(known_by))].drop_duplicates("person")
+    now = float(decimal_year(np.datetime64(known_by) + DAY))
+    reported = np.maximum(deaths["report_date"], deaths["death_date"])
+    year, known = (np.floor(decimal_year(days) - now % 1).astype(int) for days in (deaths["death_date"], reported))
+    last = int(now) - 1
+    origins = np.arange(year.min() if len(year) else last, last + 1)
+    counts = np.zeros((len(origins), len(origins)))
+    np.add.at(counts, (year - origins[0], known - year), 1)
+    triangle = np.where(np.add.outer(origins, np.arange(len(origins))) <= last, counts.cumsum(axis=1), np.nan)
+    return pd.DataFrame(triangle, pd.Index(origins + now % 1, name="year"))
+
+
+@dataclass(frozen=True)
+class ChainLadder:
+    factors: pd.Series  # from each delay to the next
+    known: pd.Series  # share of the final deaths known at each delay
+    ultimate: pd.Series  # by year of death
+
+
+def chain_ladder(triangle: pd.DataFrame, last_delay: int | None = None) -> ChainLadder:
+    """Develop cumulative counts, summing only over the years in which both cells are observed.
+
+    By default a last factor that rests on a single year is discarded, unless it is the only one.
+    """
+    values = triangle.to_numpy(float)
+    both = ~np.isnan(values[:, :-1] + values[:, 1:])
+    factors = np.nan_to_num(ratio(np.sum(values[:, 1:], 0, where=both), np.sum(values[:, :-1], 0, where=both)), nan=1)
+    if last_delay is None:
+        last_delay = len(factors) - int(len(factors) > 1 and both[:, -1].sum() < 2)
+    factors = factors[:last_delay]
+    known = 1 / np.append(np.cumprod(factors[::-1])[::-1], 1)
+    delay = np.array([np.flatnonzero(~np.isnan(row))[-1] for row in values])
+    latest = values[np.arange(len(values)), delay]
+    ultimate = latest / known[np.minimum(delay, last_delay)]
+    return ChainLadder(pd.Series(factors), pd.Series(known), pd.Series(ultimate, triangle.index))
+
+
+def completeness(records: pd.DataFrame, known_by: date, years: tuple[int, int]) -> pd.Series:
+    """The share of each calendar year's deaths that is on file, by chain-ladder on the report dates."""
+    triangle = delay_triangle(records, known_by)
+    ladder = chain_ladder(triangle)
+    share = ladder.known.reindex(np.arange(len(triangle))[::-1], fill_value=1.0).to_numpy()
+    # A calendar year overlaps two years of the triangle, and none of its deaths after `known_by` is known.
+    overlap = np.clip(1 - np.abs(np.subtract.outer(inclusive(years), triangle.index.to_numpy())), 0, 1)
+    older = np.clip(triangle.index[0] - inclusive(years), 0, 1)
+    return pd.Series(overlap @ share + older, pd.Index(inclusive(years), name="year"), name="completeness")
+
+
+def gross_up(cells: pd.DataFrame, known: pd.Series) -> pd.DataFrame:
+    """Allow for unreported deaths by scaling each year's exposure down to its known share.
+
+    The rates are those that grossing up the deaths would give, and the deaths stay Poisson counts.
+    """
+    share = known.reindex(cells["year"]).to_numpy()
+    return cells.assign(**{name: cells[name] * share for name in cells if str(name).startswith("exposure")})[share > 0]

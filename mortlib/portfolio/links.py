@@ -1,0 +1,181 @@
+"""How rows relate: the same annuity in several extracts, the same person, a holder and a survivor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.days import DAY
+from mortlib.errors import InputError
+from mortlib.portfolio.read import Extract
+
+
+def identify(extract: Extract) -> Array:
+    """A number for each identifier. A row without one is a life of its own."""
+    records = extract.records
+    if "id" not in extract.fields:
+        return np.arange(len(records))
+    numbers, names = pd.factorize(records["id"])
+    return np.where(records["id"] == "", len(names) + np.arange(len(records)), numbers)
+
+
+def reconcile_extracts(records: pd.DataFrame, fields: frozenset[str]) -> tuple[Array, Array]:
+    """Rows that a later extract supersedes, and open rows that the last extract no longer holds.
+
+    Without report dates, a death is taken as reported at the first extract that shows it.
+    """
+    superseded, vanished = np.zeros((2, len(records)), bool)
+    dated = records["extract_date"].notna().all()
+    rank = records["extract_date"] if dated else records["file"]
+    if rank.nunique() == 1 and "role" not in fields:
+        return superseded, vanished
+    names = [name for name in ("id", "contract") if name in fields]
+    keys = [*names, "order", "birth_date", "start_date"]
+    annuity = records.groupby(keys, dropna=False, sort=False).ngroup()
+    earlier = rank < rank.groupby(annuity).transform("max")
+    if not names:
+        if earlier.sum() > (rank < rank.max()).sum() / 2:
+            raise InputError(
+                "The stacked extracts repeat the same lives, and no column identifies them: each would count "
+                "several times. Name the identifier with portfolio.columns.id, or give the last extract alone."
+            )
+        return superseded, vanished
+    named = (records[names] != "").any(axis=1)
+    earlier &= named
+    in_payment = (records["role"] == "holder").groupby([annuity, rank]).transform("any")
+    superseded = (earlier | (named & in_payment & (records["role"] == "contributor"))).to_numpy()
+    if earlier.any():
+        vanished = (
+            ~earlier & (rank < rank.max()) & records["end_date"].isna() & records["death_date"].isna()
+        ).to_numpy()
+        if dated and "report_date" not in fields:
+            dead = records["death_date"].notna() | (records["end_reason"] == "death")
+            first_shown = rank.where(dead).groupby(annuity).transform("min").where(dead)
+            # A death older than the year of the first extract may have been known long before it.
+            date = records["death_date"].fillna(records["end_date"])
+            records["report_date"] = first_shown.where(date.dt.year >= rank.min().year)
+    return superseded, vanished
+
+
+@dataclass(frozen=True)
+class Families:
+    """For each row: its person, and the row of the holder whose file it belongs to."""
+
+    person: Array
+    holder: Array
+    reversion: Array
+    conflicting: Array  # the holder's identifier with another sex or birth date
+
+
+def link(records: pd.DataFrame, number: Array, usable: Array) -> Families:
+    """Recognise survivors' annuities: by their role, by starting at the holder's death, or by the spouse's birth."""
+    size = len(records)
+    holder, reversion = np.arange(size), np.array(records["role"] == "reversion")
+    conflicting = np.zeros(size, bool)
+    follows = (records["order"] > 1).to_numpy() | reversion
+    related = usable & (np.bincount(number)[number] > 1)
+    if follows.any():
+        related |= (
+            usable
+            & (records["contract"] != "").to_numpy()
+            & records["contract"].isin(records["contract"][follows].unique())
+        )
+    if not related.any():
+        return Families(number, holder, reversion, conflicting)
+
+    columns = ["contract", "order", "sex", "birth_date", "start_date", "death_date", "spouse_birth_date"]
+    rows = records.loc[related, columns].assign(number=number[related], follows=follows[related])
+    rows = rows.assign(position=rows.index, unknown=rows["birth_date"].isna() | rows["sex"].isna())
+    rows = rows.sort_values(["unknown", "follows", "order", "start_date"], kind="stable")
+    rows["holder"] = rows.groupby("number")["position"].transform("first")
+    # A survivor with an identifier of their own joins the file of the contract's only holder.
+    heads = rows[~rows["follows"] & (rows["contract"] != "")].drop_duplicates(["contract", "number"])
+    only = heads.drop_duplicates("contract", keep=False)
+    adopted = rows["contract"].astype(str).map(pd.Series(only["holder"].to_numpy(), only["contract"].astype(str)))
+    rows["holder"] = adopted.where(follows[rows["holder"]]).fillna(rows["holder"]).astype(int)
+    head = rows.loc[rows["holder"]].set_axis(rows.index)
+
+    same = (rows["birth_date"] == head["birth_date"]) & (rows["sex"] == head["sex"])
+    death = rows["death_date"].where(same & ~reversion[rows.index]).groupby(rows["holder"]).transform("min")
+    after_death = (rows["start_date"] > death) | (rows["follows"] & (rows["start_date"] == death))
+    declared = rows["birth_date"] == rows["spouse_birth_date"].groupby(rows["holder"]).transform("first")
+    # Without an order number, a row that starts after the death it carries is an anomaly, not a survivor.
+    after_death &= rows["follows"] | ~(rows["death_date"] <= death)
+    survivor = reversion[rows.index] | ((rows["position"] != rows["holder"]) & (after_death | (declared & ~same)))
+    holder[rows.index], reversion[rows.index] = rows["holder"], survivor
+    conflicting[rows.index] = ~survivor & ~same & (rows["number"] == head["number"])
+
+    person = number.copy()
+    person[rows.index[same]] = head["number"][same]
+    apart = rows[survivor | conflicting[rows.index]]
+    person[apart.index] = number.max() + 1 + apart.groupby(["holder", "birth_date"], dropna=False).ngroup()
+    return Families(person, holder, reversion, conflicting)
+
+
+def name_survivors(records: pd.DataFrame, families: Families) -> None:
+    """A survivor's row often repeats the holder's details: give it the declared spouse's instead."""
+    own = np.flatnonzero(families.reversion & (families.holder != np.arange(len(records))))
+    rows, head = records.iloc[own], records.iloc[families.holder[own]].set_axis(own)
+    inherited = (rows["death_date"] == head["death_date"]) & (rows["death_date"] <= rows["start_date"])
+    records.loc[own[inherited], "death_date"] = pd.NaT
+    copied = (
+        (rows["birth_date"] == head["birth_date"]) & (rows["sex"] == head["sex"]) & head["spouse_birth_date"].notna()
+    )
+    records.loc[own[copied], "birth_date"] = head["spouse_birth_date"][copied]
+    records.loc[own[copied], "sex"] = spouse_sex(head[copied])
+    records.loc[own[copied], "title"] = None
+
+
+def spouse_sex(records: pd.DataFrame) -> pd.Series:
+    """As declared, and otherwise the opposite of the holder's."""
+    opposite = records["sex"].cat.rename_categories({"M": "F", "F": "M"}).cat.reorder_categories(["M", "F"])
+    return records["spouse_sex"].fillna(opposite)
+
+
+def fill_reversion_data(records: pd.DataFrame, families: Families) -> Array:
+    """Complete the holder's reversion terms from the survivor's row. Returns the rows repaired."""
+    own = np.flatnonzero(families.reversion & (families.holder != np.arange(len(records))))
+    survivors = records.iloc[own].set_axis(families.holder[own])
+    survivors = survivors[~survivors.index.duplicated()]
+    share = survivors["amount"] / records["amount"][survivors.index]
+    found = {
+        "spouse_birth_date": survivors["birth_date"],
+        "spouse_sex": survivors["sex"],
+        "spouse_death_date": survivors["death_date"],
+        "reversion_rate": survivors["reversion_rate"].fillna(share.where(share <= 1)),
+    }
+    repaired = np.zeros(len(records), bool)
+    for name, values in found.items():
+        values = values[values.notna() & records[name][survivors.index].isna()]
+        records.loc[values.index, name] = values
+        repaired[values.index] = True
+    return repaired
+
+
+def chain_options(records: pd.DataFrame, person: Array, usable: Array) -> Array:
+    """An annuity reopened after a change of option takes the first settlement date of its chain.
+
+    The closed one ends the day before its successor starts at the latest, so that no amount counts twice.
+    Returns the successors.
+    """
+    changed = usable & (records["end_reason"] == "option_change").to_numpy()
+    rows = records.loc[usable & np.isin(person, person[changed]), ["start_date", "end_date", "settlement_date"]]
+    rows = rows.assign(person=person[rows.index], position=rows.index).sort_values("start_date")
+    closed = rows[changed[rows.index]].dropna(subset="end_date").sort_values("end_date")
+    pairs = pd.merge_asof(
+        closed,
+        rows,
+        left_on="end_date",
+        right_on="start_date",
+        by="person",
+        direction="forward",
+        suffixes=("", "_next"),
+    ).dropna(subset="position_next")
+    before, after = pairs["position"].to_numpy(), pairs["position_next"].to_numpy(int)
+    records.loc[before, "end_date"] = np.minimum(pairs["end_date"], pairs["start_date_next"] - DAY).to_numpy()
+    settled = records["settlement_date"].to_numpy(copy=True)
+    for old, new in zip(before, after):  # in order of time, so that a date travels down the whole chain
+        settled[new] = min(settled[new], settled[old])
+    records["settlement_date"] = settled
+    return np.isin(np.arange(len(records)), after)

@@ -1,0 +1,116 @@
+"""Signs of bad data that no single row shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import pdtrc
+
+from mortlib.arrays import inclusive
+from mortlib.days import DAY, as_days, exact_age, year_end, year_of
+from mortlib.portfolio.clean import FAULTS, Portfolio
+
+_CHANCE = 0.001  # a sign must be rarer than this by chance, over all the days or months looked at
+
+
+@dataclass(frozen=True)
+class Sign:
+    """`count` of `among` cases show it. `where` holds the days of the month, months or years concerned."""
+
+    name: str
+    raised: bool | None  # None when the columns to tell are absent
+    count: int = 0
+    among: int = 0
+    where: tuple[str, ...] = ()
+
+
+def losses(funnel: pd.DataFrame) -> tuple[float, float]:
+    """The shares of rows and of deaths lost to faults, among those that are faulty or kept."""
+    faults = funnel[funnel["rule"].isin(FAULTS)]
+    lost = faults[["rows_removed", "deaths_removed"]].sum().to_numpy(float)
+    rows, deaths = lost / np.maximum(lost + funnel[["rows", "deaths"]].iloc[-1].to_numpy(float), 1)
+    return float(rows), float(deaths)
+
+
+def heaping(name: str, dates: pd.Series) -> Sign:
+    """Dates piled on one day of the month or of the year, as when an unknown day is keyed as the 1st."""
+    days = pd.DatetimeIndex(dates)
+    cycle = pd.date_range("2000-01-01", "2003-12-31")
+    excess, where = 0.0, []
+    for weight in (0, 100):  # by day of the month, then by day of the year
+        expected = (cycle.month * weight + cycle.day).value_counts(normalize=True) * len(days)
+        seen = (days.month * weight + days.day).value_counts().reindex(expected.index, fill_value=0)
+        rare = (seen > 0) & (pdtrc((seen - 1).clip(lower=0), expected) < _CHANCE / len(seen))
+        heaped = rare & (seen > np.where(expected.index > 100, 2, 1.3) * expected)
+        if (extra := float((seen - expected)[heaped].sum())) > excess:
+            excess = extra
+            where = [f"{k % 100:02}/{k // 100:02}" if k > 100 else str(k) for k in sorted(seen.index[heaped])]
+    return Sign(name, excess > 0, round(excess), len(days), tuple(where))
+
+
+def deaths_by_month(spells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
+    """Deaths in each month, and those expected from the people present if the crude rate were constant."""
+    origin = np.datetime64(f"{years[0]}-01")
+    size = 12 * len(inclusive(years))
+    first, last = (
+        (spells[c].to_numpy().astype("datetime64[M]") - origin).astype(int) for c in ("first_day", "last_day")
+    )
+    deaths = np.bincount(last[spells["died"]], minlength=size)
+    present = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size + 1)[:size])
+    expected = deaths.sum() * present / max(present.sum(), 1)
+    return pd.DataFrame({"month": (origin + np.arange(size)).astype(str), "deaths": deaths, "expected": expected})
+
+
+def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
+    kept, has = portfolio.kept, portfolio.fields.__contains__
+    people = kept.drop_duplicates("person")
+    months = deaths_by_month(spells, years)
+    # Half the average rate allows for summer and for a portfolio that was younger then.
+    empty = months[(months["deaths"] == 0) & (np.exp(-months["expected"] / 2) < 10 * _CHANCE / len(months))]
+
+    last = year_end(years[1])
+    ages = exact_age(spells["birth_date"], spells["last_day"])
+    alive = ~spells["died"] & (spells["last_day"] == last[()])
+    # About one life in thirty passes from 100 to 106 or more.
+    aged, centenarians = int((alive & (ages >= 106)).sum()), int((ages >= 100).sum())
+    too_old = bool((alive & (ages >= 112)).any() or (aged and pdtrc(aged - 1, centenarians / 30) < _CHANCE))
+
+    likeness = ["sex", "birth_date", *(["name"] if has("name") else ["start_date", "amount"])]
+    twins = int(people.duplicated(likeness).sum())
+
+    entries = (
+        pd.Series(year_of(spells["first_day"][spells["enters"]])).value_counts().reindex(inclusive(years), fill_value=0)
+    )
+    usual = np.array([entries.drop(year).median() for year in entries.index])
+    block = (entries > 2.5 * usual + 10) & (entries - usual > 0.02 * len(people))
+
+    ends = kept["end_date"].notna() & (kept["end_date"] < last[()])
+    unexplained = int((ends & kept["end_reason"].isna() & kept["death_date"].isna()).sum())
+    dead = int(spells["died"].sum())
+    just_after = int((~kept["died"] & (as_days(kept["death_date"]) - as_days(kept["end_date"]) <= 92 * DAY)).sum())
+    return [
+        heaping("heaped_births", people["birth_date"]),
+        heaping("heaped_deaths", spells["last_day"][spells["died"]]),
+        Sign("months_without_deaths", len(empty) > 0, len(empty), len(months), tuple(empty["month"])),
+        Sign("old_survivors", too_old, aged, centenarians),
+        Sign("probable_duplicates", twins > 0.01 * len(people), twins, len(people)),
+        Sign(
+            "block_of_entries",
+            bool(block.any()),
+            int(entries[block].sum()),
+            int(entries.sum()),
+            tuple(map(str, entries.index[block])),
+        ),
+        Sign(
+            "exits_without_reason",
+            unexplained > 0.01 * dead if has("end_reason") and has("end_date") else None,
+            unexplained,
+            int(ends.sum()),
+        ),
+        Sign(
+            "deaths_just_after_exit",
+            just_after > 0.01 * dead if has("death_date") and has("end_date") else None,
+            just_after,
+            dead + just_after,
+        ),
+    ]

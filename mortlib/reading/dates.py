@@ -1,0 +1,180 @@
+"""Dates in any usual form, with day and month order decided from the evidence of the whole file."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array
+from mortlib.days import DAY, build_dates
+from mortlib.errors import InputError
+from mortlib.reading.sheets import Column
+from mortlib.reading.text import plain
+
+ORDERS = ("dmy", "mdy", "ymd")
+_SETTING = "portfolio.date_order (--date-order on the command line)"
+_MONTHS = ("jan", "f[e]?[bv]", "mar", "a[pv]r", "ma[yi]", "jun|juin", "jul|juil", "aug|aou", "sep", "oct", "nov", "dec")
+_TIME = r"(?i)(?:[T\s:,]\s*\d{1,2}[:h]\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d{2}:?\d{0,2})?)$"
+_PARTS = re.compile(r"(\d{1,4})\s*[-/. ]\s*(\d{1,2})\s*[-/. ]\s*(\d{1,4})")
+_NO_DATE = re.compile(r"[0\s/.:-]*|9{2,4}\W?99\W?9{2,4}|en cours|en vigueur|in force")
+_EXCEL_EPOCH = date(1899, 12, 30)
+_LAST_REAL_DAY = np.datetime64("2199-12-31")
+_NOTHING = (0, 0, 0)
+
+Parts = tuple[int, int, int]  # year, month, day
+
+
+@dataclass(frozen=True)
+class Dates:
+    """One column of dates, by row."""
+
+    values: Array  # a two-digit year is read as 20yy until its century is settled
+    two_digit: Array
+    placeholder: Array  # 9999-12-31 and the like: no date
+    unreadable: Array
+    form: str
+
+
+def parse_dates(columns: Mapping[str, Column], order: str | None) -> dict[str, Dates]:
+    """Read all the date columns of a file together: one date that settles the order settles the file."""
+    readings = {name: _Readings.of(column) for name, column in columns.items()}
+    order = order or _settle_order(list(readings.values()))
+    return {name: reading.under(order) for name, reading in readings.items()}
+
+
+def looks_like_dates(column: Column) -> bool:
+    sample = column.texts.filter(column.filled)[:200]
+    dated = pc.match_substring_regex(sample, r"^(\d{1,4}[-/.]\w{1,4}[-/.]\d{2,4}|\d\d[A-Za-z]{3}\d\d)")
+    return len(sample) > 0 and bool(np.mean(np.asarray(dated)) > 0.5)
+
+
+@dataclass(frozen=True)
+class _Readings:
+    """What each distinct text of a column would be under each order."""
+
+    column: Column
+    dates: dict[str, Array]
+    two_digit: Array
+    no_date: Array
+    forms: Array
+
+    @classmethod
+    def of(cls, column: Column) -> "_Readings":
+        if column.matches(r"\d[:h]\d").any():
+            bare = pc.dictionary_encode(pc.replace_substring_regex(column.texts, _TIME, ""))
+            codes = np.asarray(bare.indices)[column.codes]
+            column = Column(column.header, bare.dictionary, codes, column.rows, column.path)
+        size = len(column.texts)
+        parts, forms = np.zeros((size, 3, 3), np.int64), np.full(size, "iso", "U8")
+        iso = column.matches(r"^[12]\d{3}[-/]\d\d[-/]\d\d$")
+        digits = pc.replace_substring_regex(column.texts.filter(iso), r"\D", "").cast(pa.int64())
+        packed = np.asarray(digits)
+        parts[iso] = np.stack([packed // 10000, packed // 100 % 100, packed % 100], axis=1)[:, None]
+        others = np.flatnonzero(~iso)
+        if len(others):
+            forms[others], parts[others] = zip(*map(_read, column.texts.take(others).to_pylist()))
+        _refuse_years(column, forms)
+        short = np.char.endswith(forms, "yy")
+        dates = {
+            order: build_dates(parts[:, i, 0] + 2000 * short, parts[:, i, 1], parts[:, i, 2])
+            for i, order in enumerate(ORDERS)
+        }
+        return cls(column, dates, short, forms == "none", forms)
+
+    def valid(self, order: str) -> Array:
+        return ~np.isnat(self.dates[order])
+
+    def under(self, order: str) -> Dates:
+        dates, codes = self.dates[order], self.column.codes
+        # 31/12/9999 is a placeholder even in a file that is otherwise month-first.
+        remote = np.any([(d > _LAST_REAL_DAY) | (d < np.datetime64("1754")) for d in self.dates.values()], axis=0)
+        far = (dates > _LAST_REAL_DAY) | (dates < np.datetime64("1754")) | (np.isnat(dates) & remote)
+        placeholder = self.column.filled & (self.no_date | (far & self._conventional()))
+        unreadable = self.column.filled & ~placeholder & (np.isnat(dates) | (dates > _LAST_REAL_DAY))
+        unreadable |= ~placeholder & (dates < np.datetime64("1600"))
+        values = np.where(placeholder | unreadable, np.datetime64("NaT"), dates).astype("datetime64[s]")
+        forms = np.unique(self.forms[~np.isnat(values)])
+        form = ", ".join(sorted({order if f.startswith("parts") else f.removesuffix("yy") for f in forms}))
+        return Dates(values[codes], self.two_digit[codes], placeholder[codes], unreadable[codes], form)
+
+    def _conventional(self) -> Array:
+        """Placeholders fall on the first or last day of a year; 2915-03-04 is a typing error."""
+        ends = [
+            (d.astype("datetime64[Y]") != (d + DAY).astype("datetime64[Y]")) | (d == d.astype("datetime64[Y]"))
+            for d in self.dates.values()
+        ]
+        return np.asarray(np.any([end & self.valid(order) for end, order in zip(ends, ORDERS)], axis=0))
+
+
+def _read(text: str) -> tuple[str, tuple[Parts, Parts, Parts]]:
+    """The form of one text, and its parts under each of ORDERS."""
+    if _NO_DATE.fullmatch(text.lower()):
+        return "none", (_NOTHING,) * 3
+    if match := _PARTS.fullmatch(text):
+        a, b, c = map(int, match.groups())
+        if len(match[1]) == 4:
+            return "iso", ((a, b, c),) * 3
+        if len(match[3]) == 4:
+            return "parts", ((c, b, a), (c, a, b), _NOTHING)
+        if len(match[3]) == 2:
+            return "partsyy", ((c, b, a), (c, a, b), (a, b, c) if "-" in text else _NOTHING)
+    elif match := re.fullmatch(r"(\d{7,8})(?:\.0+)?(?:\d{6})?", text):
+        t = match[1].zfill(8)  # a spreadsheet drops the leading zero of 01021950
+        year_first, year = (int(t[:4]), int(t[4:6]), int(t[6:])), int(t[4:])
+        if 1 <= year_first[1] <= 12:  # no year of interest starts with 01 to 12
+            return "compact", (year_first,) * 3
+        return "parts", ((year, int(t[2:4]), int(t[:2])), (year, int(t[:2]), int(t[2:4])), _NOTHING)
+    elif re.fullmatch(r"\d{6}", text):
+        a, b, c = int(text[:2]), int(text[2:4]), int(text[4:])
+        return "partsyy", ((c, b, a), (c, a, b), (a, b, c))
+    elif re.fullmatch(r"-?[1-9]\d{0,4}([.,]\d+)?|\d\.\d+e\+0[0-4]", text):
+        serial = int(float(text.replace(",", ".")) // 1)
+        # Excel counts a 29 February 1900 that never was.
+        day = _EXCEL_EPOCH + timedelta(serial + (0 < serial < 60))
+        return "year" if 1700 <= serial <= 2200 else "serial", ((day.year, day.month, day.day),) * 3
+    else:
+        words = re.findall(r"[a-z]+|\d+", plain(text))
+        months = [i for w in words for i, name in enumerate(_MONTHS, 1) if re.match(name, w)]
+        numbers = [w for w in words if w.isdigit()]
+        if months and len(numbers) == 2 and max(map(len, numbers)) <= 4:
+            day_text, year_text = numbers[::-1] if len(numbers[0]) == 4 else numbers
+            form = "namedyy" if len(year_text) == 2 else "named"
+            return form, ((int(year_text), months[-1], int(day_text)),) * 3
+    return "unknown", (_NOTHING,) * 3
+
+
+def _refuse_years(column: Column, forms: Array) -> None:
+    """1950 is also the Excel serial of a day in 1905: believe that only among other serials."""
+    years = forms == "year"
+    if years.sum() > (forms == "serial").sum():
+        raise InputError(f"{column.cite(years[column.codes])} is a year, not a date. Give day, month and year.")
+    forms[years] = "serial"
+
+
+def _settle_order(readings: list[_Readings]) -> str:
+    def witness(found: list[Array]) -> str | None:
+        cases = [(r.column, texts[r.column.codes]) for r, texts in zip(readings, found) if texts.any()]
+        return next((column.cite(rows) for column, rows in cases), None)
+
+    readable = [np.any([r.valid(o) & (r.dates[o] <= _LAST_REAL_DAY) for o in ORDERS], axis=0) for r in readings]
+    against = {o: witness([some & ~r.valid(o) for r, some in zip(readings, readable)]) for o in ORDERS}
+    possible = [order for order in ORDERS if against[order] is None]
+    if not possible:
+        raise InputError(
+            f"The dates follow no single order. {against['dmy']} is not day-first, and {against['mdy']} "
+            f"is not month-first. Correct the file, or set {_SETTING} to dmy or mdy."
+        )
+    # A placeholder is weaker evidence, as a program may write it its own way, but it is evidence.
+    counts = {order: sum(int(r.valid(order).sum()) for r in readings) for order in possible}
+    possible = [order for order in possible if counts[order] == max(counts.values())]
+    for other in possible[1:]:
+        if twofold := witness([r.valid(other) & (r.dates[other] != r.dates[possible[0]]) for r in readings]):
+            raise InputError(
+                f"{twofold} can be read day-first or month-first, and no date of the file settles the "
+                f"date order. Set {_SETTING} to {' or '.join(possible)}."
+            )
+    return possible[0]

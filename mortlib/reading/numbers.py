@@ -1,0 +1,80 @@
+"""Amounts and rates, with the decimal mark and the percent scale decided for the whole column."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array
+from mortlib.errors import InputError
+from mortlib.reading.sheets import Column
+
+_NOISE = r"(?i)[\s\x{a0}\x{202f}\x{2009}'’€$£%]|euros?|eur|usd|cad|chf|gbp"
+_FORMS = {
+    ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$",
+    ",": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:e[+-]?\d+)?$",
+}
+
+
+def parse_numbers(column: Column, decimal: str | None = None, *, grouped: bool = True) -> Array:
+    """One number per row. `grouped` is false for quantities that never reach a thousand."""
+    texts = pc.if_else(pc.equal(column.texts, ""), None, column.texts)
+    if decimal != "," and not column.matches(r"^[1-9]\d{0,2}\.\d{3}$|[^\d.]|\..*\.").any():
+        return _floats(texts).take(column.codes)
+    texts = pc.replace_substring_regex(texts, _NOISE, "")
+    texts = pc.replace_substring_regex(texts, r"^\((.*)\)$|^−(.*)$|^(.+)-$", r"-\1\2\3")
+    readings = {}
+    for mark, form in _FORMS.items():
+        fits = pc.match_substring_regex(texts, form, ignore_case=True)
+        bare = pc.replace_substring(pc.if_else(fits, texts, None), "." if mark == "," else ",", "")
+        readings[mark] = _floats(pc.replace_substring(bare, ",", "."))
+    point, comma = readings["."], readings[","]
+    values = np.where(np.isnan(point), comma, point)
+    if (unreadable := column.filled & ~np.isfinite(values)).any():
+        raise InputError(f"{column.cite(unreadable[column.codes])} is not a number. Correct or empty the cell.")
+    if (twofold := np.abs(point - comma) > 0).any():
+        marks = [mark for mark, other in ((".", comma), (",", point)) if (column.filled & np.isnan(other)).any()]
+        if not grouped:
+            values = np.fmin(point, comma)
+        elif decimal or len(marks) == 1:
+            values = np.where(twofold, readings[decimal or marks[0]], values)
+        else:
+            raise InputError(
+                f"{column.cite(twofold[column.codes])} may hold a decimal mark or a thousands separator. "
+                'Set portfolio.decimal to "." or ",".'
+            )
+    return values.take(column.codes)
+
+
+def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) -> tuple[Array, str]:
+    """Fractions, and the unit found. Bare numbers are percentages as soon as one passes `ceiling`."""
+    values = parse_numbers(column, grouped=False)
+    signed = column.matches("%")[column.codes]
+    bare = np.where(signed, np.nan, values)
+    if unit is None:
+        unit = "percent" if (bare > ceiling).any() else "fraction"
+        # 0.6 beside 60 is a mix of units, whereas 0.25 beside 2.5 is an ordinary technical rate.
+        mixed = (bare > 0) & (bare <= min(ceiling, 1) if ceiling >= 1 else bare < ceiling / 2)
+        if unit == "percent" and mixed.any():
+            raise InputError(
+                f"{column.cite(mixed)} looks like a fraction in a column of percentages. "
+                f"Use one unit, or set {setting} to percent."
+            )
+    rates = np.where(signed | (unit == "percent"), values / 100, values)
+    if (absurd := (rates > 2 * ceiling) | (rates < (0 if ceiling >= 1 else -ceiling))).any():
+        raise InputError(f"{column.cite(absurd)} is not a plausible rate. Correct it, or set {setting}.")
+    return rates, "percent" if signed.any() else unit
+
+
+def number(cell: str) -> float:
+    """One cell of a mortality table or a curve, where no value has a point or comma for thousands."""
+    try:
+        value = float(re.sub(r"[\s%]", "", cell).replace(",", "."))
+    except ValueError:
+        return np.nan
+    return value / 100 if "%" in cell else value
+
+
+def _floats(texts: pa.Array) -> Array:
+    return np.asarray(texts.cast(pa.float64()).to_numpy(zero_copy_only=False))

@@ -1,0 +1,81 @@
+"""Bytes to text: compression, encoding, and the plain form in which words are compared."""
+
+import codecs
+import gzip
+import re
+import unicodedata
+import zlib
+from pathlib import Path
+
+from mortlib.errors import InputError
+
+MAX_BYTES = 4 * 2**30  # some 30 million annuity rows
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
+    too_large = InputError(
+        f"{path} holds more than {limit / 2**20:,.0f} MB, the limit for this kind of file. "
+        "Check that it is the right file, or remove the columns that the study does not use."
+    )
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        data = path.read_bytes()
+        if data[:2] == b"\x1f\x8b":
+            # The last four bytes announce the unpacked size, modulo 4 GB.
+            if int.from_bytes(data[-4:], "little") > limit and len(data) * 1100 > limit:
+                raise too_large
+            with gzip.open(path) as packed:
+                chunks, size = [], 0
+                while chunk := packed.read(2**24):
+                    chunks.append(chunk)
+                    if (size := size + len(chunk)) > limit:
+                        raise too_large
+            data = b"".join(chunks)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}). Export it again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened ({error.strerror}). Give a readable file.") from None
+    if not data or data.isspace():
+        raise InputError(f"{path} is empty. Export it again.")
+    return data
+
+
+def to_utf8(data: bytes, path: Path) -> tuple[bytes, str]:
+    """The text as UTF-8 without a mark, and the encoding it was in. The locale plays no part."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None:
+        data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
+        if b"\x00" not in data and data.isascii():
+            return data, "utf-8"
+    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(name)
+        except UnicodeDecodeError:
+            continue
+        if "\x00" not in text:
+            return text.encode(), name
+    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV UTF-8 or as xlsx.")
+
+
+def read_text(path: Path, limit: int) -> str:
+    return to_utf8(read_bytes(path, limit), path)[0].decode()
+
+
+def plain(text: str) -> str:
+    """Lower-case words without accents or punctuation: "Date d'entrée" gives "date d entree"."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))

@@ -1,0 +1,1 @@
+"""National mortality: population data, models, projection and the choice among them."""

@@ -1,0 +1,152 @@
+"""From a fitted model to a table by calendar year, and to simulated futures."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.loess import loess_matrix
+from mortlib.reference.fit import PopulationFit
+from mortlib.reference.forecast import Forecast, forecast, linearity
+from mortlib.tables.table import MortalityTable, to_q
+
+BIAS_MODES = ("none", "recentre", "mean-reference")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "random-walk"  # for the period indices
+    order: tuple[int, int, int] | None = None
+    cohort_method: str = "reverting"
+    cohort_cells: int = 5  # a corner cohort seen in fewer cells is forecast, not believed
+    trend_from: int | str | None = None  # a year, "straightest", or None for all the years fitted
+    jump_off: str = "fitted"
+    loess_span: float | None = None
+
+
+@dataclass(frozen=True)
+class Projection:
+    fit: PopulationFit
+    settings: Settings
+    years: Array  # from the first fitted to the horizon
+    kappa: pd.DataFrame  # to the last year fitted, gaps filled
+    periods: Forecast
+    gamma: pd.Series | None  # to the last cohort believed
+    cohorts: Forecast | None
+    trend_from: int
+
+    def surfaces(self, periods: Array, cohorts: Array | None) -> Array:
+        """mu by path, age and year, from paths of the future indices."""
+
+        def after(past: Array, future: Array) -> Array:
+            return np.concatenate([np.broadcast_to(past, (len(future), *past.shape)), future], axis=1)
+
+        gamma = None
+        if self.gamma is not None and cohorts is not None:
+            gamma = after(self.gamma.to_numpy(), cohorts[..., 0])[:, self._cohort_of_cell - self.gamma.index[0]]
+        mu = self.fit.rates(after(self.kappa.to_numpy(), periods), gamma)
+        population, last = self.fit.population, len(self.kappa) - 1
+        if self.settings.jump_off == "observed":
+            crude = (population.deaths / population.exposure).iloc[:, last].to_numpy()
+            mu[..., last:] *= np.where(crude > 0, crude / mu[..., last], 1)[..., None]
+        if self.settings.loess_span:
+            mu = np.exp(np.log(mu) @ loess_matrix(self.years, self.settings.loess_span).T)
+        return mu
+
+    @property
+    def _cohort_of_cell(self) -> Array:
+        return np.asarray(self.years - self.fit.by_age.index.to_numpy()[:, None])
+
+    @cached_property
+    def mu(self) -> pd.DataFrame:
+        """The central projection. Years left out of the fit carry the trend, not their own deaths."""
+        central = self.surfaces(self.periods.mean[None], None if self.cohorts is None else self.cohorts.mean[None])[0]
+        return pd.DataFrame(central, self.fit.by_age.index, pd.Index(self.years, name="year"))
+
+    def excess(self) -> pd.Series:
+        """Deaths over those of the trend, in each year that was observed but given no weight."""
+        population = self.fit.population
+        years = self.fit.weights.columns[(self.fit.weights.sum() == 0) & (population.exposure.sum() > 0)].intersection(
+            self.years
+        )
+        return population.deaths[years].sum() / (population.exposure[years] * self.mu[years]).sum()
+
+    def table(self, name: str, mu: Array | None = None) -> MortalityTable:
+        """A year left out keeps the level that it really had, so that a portfolio's own excess deaths of that
+        year are not mistaken for its lasting level."""
+        level = self.excess().reindex(self.years, fill_value=1.0).to_numpy()
+        return MortalityTable(
+            name,
+            "year",
+            to_q((self.mu.to_numpy() if mu is None else mu) * level),
+            int(self.mu.index[0]),
+            int(self.years[0]),
+        )
+
+    def log_variance(self) -> Array:
+        """Of ln mu by age and year, from the future indices alone."""
+        variance = np.zeros(self.mu.shape)
+        if self.fit.curve is None:
+            variance[:, len(self.kappa) :] = np.einsum(
+                "xi,hij,xj->xh", self.fit.beta, self.periods.variance, self.fit.beta
+            )
+        if self.gamma is not None and self.cohorts is not None:
+            by_cohort = np.append(np.zeros(len(self.gamma)), self.cohorts.variance[:, 0, 0])
+            variance += (
+                self.fit.by_age[["loading"]].to_numpy() ** 2 * by_cohort[self._cohort_of_cell - self.gamma.index[0]]
+            )
+        return variance
+
+    def simulate(self, rng: np.random.Generator, paths: int, bias: str = "recentre", volatility: float = 1.0) -> Array:
+        """mu by path, age and year. A lognormal's mean lies above its centre: "recentre" removes that gap,
+        "mean-reference" leaves it and moves the `benchmark` instead, and "none" ignores it."""
+        cohorts = None if self.cohorts is None else self.cohorts.simulate(rng, paths, volatility)
+        mu = self.surfaces(self.periods.simulate(rng, paths, volatility), cohorts)
+        return mu * np.exp(-(volatility**2) * self.log_variance() / 2) if bias == "recentre" else mu
+
+    def benchmark(self, bias: str = "recentre", volatility: float = 1.0) -> pd.DataFrame:
+        """The deterministic surface to set beside the paths of `simulate`."""
+        return self.mu * np.exp((bias == "mean-reference") * volatility**2 * self.log_variance() / 2)
+
+
+def project(fit: PopulationFit, last_year: int, settings: Settings | None = None) -> Projection:
+    """Project to `last_year`, from the last year that had weight in the fit."""
+    settings = settings or Settings()
+    kappa = fit.kappa.loc[: fit.kappa.last_valid_index()]
+    start = linearity(kappa["kappa1"]).idxmax() if settings.trend_from == "straightest" else settings.trend_from
+    trend = kappa.loc[start:]
+    last_year = max(last_year, kappa.index[-1] + 1)
+    periods = forecast(trend, last_year - kappa.index[-1], settings.method, settings.order)
+    gamma = cohorts = None
+    if fit.gamma is not None:
+        age, year = np.nonzero(fit.weights.to_numpy())
+        seen = np.bincount(year - age + len(fit.weights) - 1, minlength=len(fit.gamma))
+        believed = fit.gamma.where(seen >= min(settings.cohort_cells, seen.max()))
+        gamma = fit.gamma.loc[: believed.last_valid_index()].interpolate(limit_direction="both")
+        cohorts = forecast(
+            believed.to_frame(), last_year - fit.by_age.index[0] - gamma.index[-1], settings.cohort_method
+        )
+    years = np.arange(kappa.index[0], last_year + 1)
+    return Projection(
+        fit,
+        settings,
+        years,
+        kappa.interpolate(limit_direction="both"),
+        periods,
+        gamma,
+        cohorts,
+        int(trend.dropna().index[0]),
+    )
+
+
+def fan(projection: Projection, rng: np.random.Generator, last_year: int, paths: int = 400) -> pd.DataFrame:
+    """Crude and central rates with their 95% band, at up to three ages."""
+    ages = projection.mu.index.intersection([65, 75, 85]).tolist() or [projection.mu.index[-1]]
+    rows = projection.mu.index.get_indexer(ages)
+    low, high = np.quantile(projection.simulate(rng, paths)[:, rows], [0.025, 0.975], axis=0)
+    population, central = projection.fit.population, projection.mu.loc[ages]
+    crude = (population.deaths / population.exposure).reindex_like(central)
+    frames = {"mu": crude, "projected": central, "low": central * 0 + low, "high": central * 0 + high}
+    return pd.DataFrame({name: frame.loc[:, :last_year].stack() for name, frame in frames.items()}).reset_index()

@@ -1,0 +1,1 @@
+"""Parameters, the run folder, and the runner that executes the notebooks."""

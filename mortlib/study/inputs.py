@@ -1,0 +1,193 @@
+"""From the parameters to the inputs that they name."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from mortlib.days import new_year
+from mortlib.errors import InputError
+from mortlib.experience.lexis import amount_bands, split
+from mortlib.portfolio.clean import Portfolio, Rules, clean
+from mortlib.portfolio.read import Extract, Layout, read_portfolio
+from mortlib.portfolio.simulate import simulate_portfolio, write_population
+from mortlib.portfolio.spells import build_spells
+from mortlib.portfolio.truth import TrueLaw
+from mortlib.reading.sheets import read_grids
+from mortlib.reference.fit import PopulationFit
+from mortlib.reference.models import fit_population
+from mortlib.reference.population import Population, read_hmd
+from mortlib.reference.projection import Settings, project
+from mortlib.study import schema
+from mortlib.tables.closure import Span
+from mortlib.tables.read import read_table, table_name
+from mortlib.tables.table import MortalityTable, to_mu
+
+SEXES = ("M", "F")
+DEFAULT_YEARS = 50
+
+
+def read_extract(params: schema.Parameters, *, companion: bool = False) -> Extract:
+    """A simulated extract is written to a file and read like any other."""
+    source = params.credibility.companion if companion else params.portfolio
+    assert source is not None
+    layout = Layout(source.columns, source.codes, source.units, source.date_order, source.decimal, source.sheet)
+    keep = (
+        []
+        if companion
+        else [*params.scope.include, *params.scope.exclude, *["contract"] * bool(params.scope.contracts)]
+    )
+    if not source.simulate:
+        return read_portfolio(source.path, params.years[1], layout, keep)
+    with TemporaryDirectory() as folder:
+        simulate_portfolio(source.simulate, params.seed + companion).write(path := Path(folder, "simulated.csv"))
+        return read_portfolio([path], params.years[1], layout, keep)
+
+
+def companion_spells(params: schema.Parameters) -> pd.DataFrame:
+    portfolio = clean(read_extract(params, companion=True), params.years)
+    require_experience(portfolio, params.years)
+    return build_spells(portfolio.records, params.years)
+
+
+def companion_cells(params: schema.Parameters) -> pd.DataFrame:
+    spells = companion_spells(params)
+    return split(spells, params.years, amount_bands(spells))
+
+
+def cleaning_rules(params: schema.Parameters) -> Rules:
+    include, cleaning = dict(params.scope.include), params.cleaning
+    if params.scope.contracts:
+        include["contract"] = [row[0] for grid in read_grids(params.scope.contracts).values() for row in grid if row]
+    return Rules(
+        cleaning.rules, include, params.scope.exclude, cleaning.minimum_settlement_age, cleaning.earliest_date,
+        params.portfolio.extraction_date, cleaning.revaluation,
+    )  # fmt: skip
+
+
+def require_experience(portfolio: Portfolio, years: tuple[int, int]) -> None:
+    if portfolio.records["rule"].notna().all():
+        worst = portfolio.funnel.loc[portfolio.funnel["rows_removed"].idxmax()]
+        starts = portfolio.records["start_date"].fillna(new_year(years[0])[()]).dt.year
+        raise InputError(
+            f"No record is left for the years {years[0]}-{years[1]}: the rule '{worst['rule']}' sets "
+            f"{worst['rows_removed']:,} aside, "
+            f"and records start between {starts.min()} and {starts.max()}. Check `years`, `scope` and the columns."
+        )
+
+
+def read_populations(reference: schema.Reference, seed: int) -> dict[str, Population]:
+    with TemporaryDirectory() as folder:
+        simulated = write_population(TrueLaw(), seed, Path(folder)) if reference.simulate else None
+        found = {
+            sex: read_hmd(
+                *(simulated or (reference.deaths[sex], reference.exposures[sex])), sex, reference.ages, reference.years
+            )
+            for sex in SEXES
+        }
+    return {
+        sex: found[sex] if reference.years else found[sex].since(found[sex].deaths.columns[-1] - DEFAULT_YEARS + 1)
+        for sex in SEXES
+    }
+
+
+def read_ready_made(reference: schema.Reference) -> dict[str, MortalityTable]:
+    return {sex: read_table(reference.table[sex], sex, by=reference.by) for sex in SEXES}
+
+
+def population_fitter(reference: schema.Reference) -> Callable[[Population, str], PopulationFit]:
+    limits: dict[str, pd.Series] = {}
+    for sex, source in reference.limit_table.items():
+        table = read_table(source, sex)
+        limits[sex] = pd.Series(to_mu(table.values[:, -1]), table.ages).fillna(0)
+
+    def fit(population: Population, model: str) -> PopulationFit:
+        return fit_population(
+            population, model, year_weights=reference.year_weights, limit=limits.get(population.sex),
+            penalty=reference.penalty, degree=reference.degree,
+        )  # fmt: skip
+
+    return fit
+
+
+def projection_settings(reference: schema.Reference) -> Settings:
+    return Settings(
+        reference.projection, reference.order, reference.cohort_projection, reference.cohort_cells,
+        reference.trend_from, reference.jump_off, reference.loess_span,
+    )  # fmt: skip
+
+
+def project_reference(
+    reference: schema.Reference, populations: Mapping[str, Population], model: str, span: Span
+) -> dict[str, MortalityTable]:
+    """Fit and project one model under a reference's settings."""
+    fit, settings = population_fitter(reference), projection_settings(reference)
+    return {
+        sex: project(fit(population, model), span.years[1], settings).table(reference.name)
+        for sex, population in populations.items()
+    }
+
+
+def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
+    """Every file that a part of the parameters names, with its key."""
+    if isinstance(value, schema.Section):
+        for name, item in value:
+            yield from input_files(item, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from input_files(item, key)
+    elif isinstance(value, Path) or (key.startswith("references.") and key.endswith("table") and not table_name(value)):
+        yield key, Path(value)
+
+
+def missing_files(params: schema.Parameters) -> list[str]:
+    return [
+        f"{key}: {path} does not exist or is not a file. Paths are relative to the parameter file."
+        for key, path in dict.fromkeys(input_files(params))
+        if not path.is_file()
+    ]
+
+
+def check_inputs(params: schema.Parameters) -> list[str]:
+    """Read every input. Returns what was found; raises with all the problems at once."""
+    found: list[str] = []
+
+    def portfolio() -> None:
+        extract = read_extract(params)
+        cleaned = clean(extract, params.years, cleaning_rules(params))
+        require_experience(cleaned, params.years)
+        found.append(
+            f"portfolio: {len(cleaned.records):,} rows, of which {len(cleaned.set_aside):,} would be set aside"
+        )
+        found.extend(
+            f"  {row.header} -> {row.field.removesuffix('_dates')} {row.form}".rstrip()
+            for row in extract.recognised.itertuples()
+        )
+
+    def reference(source: schema.Reference) -> None:
+        if source.table:
+            found.append(f"reference {source.name}: {read_ready_made(source)['M'].extent()}")
+        else:
+            population_fitter(source)
+            ages, years = read_populations(source, params.seed)["M"].deaths.axes
+            found.append(
+                f"reference {source.name}: population, ages {ages[0]}-{ages[-1]}, years {years[0]}-{years[-1]}"
+            )
+
+    readers: list[tuple[Any, Callable[[], object]]] = [([params.portfolio, params.scope], portfolio)]
+    readers += [([source], partial(reference, source)) for source in params.references]
+    if params.credibility.companion:
+        readers.append((params.credibility, partial(read_extract, params, companion=True)))
+    problems = missing_files(params)
+    for part, read in readers:
+        try:
+            if all(path.is_file() for _, path in input_files(part, "references")):
+                read()
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+    return found

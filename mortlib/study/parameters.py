@@ -1,0 +1,155 @@
+"""Read a parameter file, and say everything that is wrong with it at once."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from mortlib.errors import InputError
+from mortlib.memo.language import languages
+from mortlib.reading.text import read_text
+from mortlib.study.schema import Parameters
+
+MAX_BYTES = 2**20
+
+
+class _Loader(yaml.SafeLoader):
+    """Scalars stay text for the schema to type: YAML would read the code NO as false and 010 as 8."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {
+    first: [(tag, form) for tag, form in resolvers if tag.endswith((":null", ":merge"))]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+
+
+@dataclass(frozen=True)
+class Resolved:
+    parameters: Parameters
+    pinned: list[str]  # the dotted keys that the user wrote
+
+
+def read_parameters(path: Path, overrides: Sequence[str] = ()) -> Resolved:
+    """Validate the file with each KEY=VALUE applied. Paths become absolute, from the file's folder."""
+    values = _parse(read_text(path, MAX_BYTES), str(path))
+    if not isinstance(values, dict):
+        raise InputError(f"{path} is not a parameter file. `mortlib init` writes one to start from.")
+    for override in overrides:
+        _apply(values, override)
+    try:
+        parameters = Parameters.model_validate(values, context={"folder": path.parent})
+    except ValidationError as error:
+        raise InputError(
+            "\n".join(dict.fromkeys(f"{path}: {_explain(problem)}" for problem in error.errors()))
+        ) from None
+    pinned = sorted(_written(values))
+    problems = [
+        f"reasons: '{key}' is not set in this file. Set it, or remove its reason."
+        for key in parameters.reasons
+        if key not in pinned
+    ]
+    if parameters.language not in languages():
+        problems.append(f"language: there is no catalogue for '{parameters.language}'. Use {' or '.join(languages())}.")
+    if problems:
+        raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
+    return Resolved(parameters, pinned)
+
+
+def keys(model: type[BaseModel] = Parameters, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Every dotted key of the schema, sections included."""
+    for name, field in model.model_fields.items():
+        yield prefix + name, field
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                yield from keys(kind, f"{prefix}{name}.")
+
+
+def _parse(text: str, source: str) -> Any:
+    # Word processors and web pages turn spaces and quotes into look-alikes; editors indent with tabs.
+    text = re.sub(
+        r"(?m)^[ \t\xa0]+|(?<=:)[\t\xa0]+|[\t\xa0]+(?=#|\r?$)",
+        lambda blank: blank[0].replace("\t", "  ").replace("\xa0", " "),
+        text,
+    )
+    text = re.sub(r"(?m)(?<=[:\[,-] )[“‘]([^\n\"]*?)[”’](?=\s*(?:[,\]}#]|$))", r'"\1"', text)
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(
+            f"{source}{f', line {mark.line + 1}' if mark else ''}: {getattr(error, 'problem', 'this is not YAML')}. "
+            "Check the "
+            "indentation, and put single quotes around a Windows path or a text with a colon."
+        ) from None
+
+
+def _apply(values: Any, override: str) -> None:
+    key, equals, text = override.partition("=")
+    *parents, last = key.strip().split(".")
+    try:
+        if not equals:
+            raise ValueError
+        for part in parents:
+            if isinstance(values, dict) and values.get(part) is None:
+                values[part] = {}
+            values = values[int(part) if isinstance(values, list) else part]
+        structured = text.lstrip().startswith(("[", "{", '"', "'")) or text.strip() in ("", "null")
+        values[int(last) if isinstance(values, list) else last] = _parse(text, f"--set {key}") if structured else text
+    except InputError:
+        raise
+    except (ValueError, IndexError, TypeError):
+        raise InputError(
+            f"--set {override} cannot be applied. Write KEY=VALUE, as in valuation.rate=0.01 or "
+            "references.0.ages=[60,95]."
+        ) from None
+
+
+def _written(values: Any, prefix: str = "") -> set[str]:
+    if isinstance(values, list):
+        return {key for item in values for key in _written(item, prefix)}
+    if isinstance(values, dict):
+        return {
+            key
+            for name, v in values.items()
+            if v is not None
+            for key in {f"{prefix}{name}", *_written(v, f"{prefix}{name}.")}
+        }
+    return set()
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    parts = [
+        str(part) for part in problem["loc"] if re.fullmatch(r"\w+", str(part)) or problem["type"] == "extra_forbidden"
+    ]
+    where, message = ".".join(parts), problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        section = "".join(f"{part}." for part in parts[:-1] if not part.isdigit())
+        known = [key for key, _ in keys()]
+        siblings = [key for key in known if key.startswith(section) and "." not in key.removeprefix(section)]
+        for candidates, cutoff in ((siblings, 0.6), (known, 0.5)):
+            by_name = {key.rpartition(".")[2]: key for key in reversed(candidates)}
+            if nearest := get_close_matches(parts[-1].lower(), by_name, 1, cutoff):
+                return f"'{where}' is not a parameter. Did you mean '{by_name[nearest[0]]}'?"
+        return f"'{where}' is not a parameter. Choose among: {', '.join(siblings)}."
+    if problem["type"] == "missing":
+        return f"{where} is required. Add it."
+    if problem["type"] in ("model_type", "dict_type"):
+        message = "should hold keys of its own, as {key: value} or indented below it."
+    if isinstance(problem["input"], dict):
+        return f"{where} {message}".strip()
+    hint = " Rates are fractions: 0.02, or 2%." if "less than" in message and "." in message else ""
+    return f"{where}: {str(problem['input'])[:60]!r} {message.removeprefix('Input ').rstrip('.')}.{hint}"

@@ -1,0 +1,184 @@
+"""Run a study: its chapters, side by side where they can be, then the summary, the memo and the manifest."""
+
+import hashlib
+import json
+import os
+import platform
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from importlib.metadata import requires, version
+from pathlib import Path
+from typing import Any
+
+from packaging.requirements import Requirement
+from pydantic_core import to_jsonable_python
+
+from mortlib.errors import InputError
+from mortlib.memo.build import write_memo
+from mortlib.study.chapters import COMMON, Chapter, chapters_of, find_notebook, source_digest
+from mortlib.study.files import read_json, sha256, write_json
+from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, files_in, read_manifest, staged
+from mortlib.study.inputs import input_files, missing_files
+from mortlib.study.kernel import execute
+from mortlib.study.parameters import Resolved
+from mortlib.study.summary import gather_summary, notes_name
+
+Progress = Callable[[str], None]
+SIDE_BY_SIDE = 2
+
+
+def run_study(
+    resolved: Resolved,
+    study_folder: Path,
+    out: Path,
+    progress: Progress,
+    *,
+    first: int = 1,
+    last: int | None = None,
+    report: bool = True,
+) -> dict[str, Any]:
+    """Run chapters `first` to `last` into `out`, and return the summary."""
+    params, out = resolved.parameters, out.resolve()
+    if problems := missing_files(params):
+        raise InputError("\n".join(problems))
+    everything = chapters_of(params)
+    chapters = [chapter for chapter in everything if last is None or chapter.number <= last]
+    if not 1 <= first <= chapters[-1].number:
+        raise InputError(f"--from {first} is not a chapter to run. Give 1 to {chapters[-1].number}.")
+    try:
+        notebooks = {chapter: find_notebook(chapter, study_folder) for chapter in chapters}
+    except (ValueError, KeyError) as error:
+        raise InputError(
+            f"A notebook in {study_folder / 'notebooks'} is damaged ({error}). Repair or remove it."
+        ) from None
+    inputs = {path: sha256(path) for path in sorted({path for _, path in input_files(params)})}
+    versions = package_versions()
+    fingerprints = _fingerprints(resolved, notebooks, inputs, versions)
+
+    with staged(out) as staging:
+        earlier = read_manifest(out) or {"outputs": {}, "chapters": {}}
+        for path in (
+            path
+            for path in inputs
+            if path.is_relative_to(out) and path.relative_to(out).as_posix() in earlier["outputs"]
+        ):
+            raise InputError(f"{path} is an input, and this run would replace it. Give another folder with --out.")
+        settings = {"format": FORMAT, "parameters": params.model_dump(mode="json"), "pinned": resolved.pinned}
+        write_json(staging / PARAMETERS, settings)
+        reused: list[Chapter] = []
+        for chapter in (chapter for chapter in chapters if chapter.number < first):
+            if reason := _stale(chapter, fingerprints[chapter.number], earlier, out, reused):
+                progress(f"{_title(chapter)} is run again: {reason}.")
+                continue
+            for name in earlier["chapters"][str(chapter.number)]["outputs"]:
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(out / name, staging / name)
+            reused.append(chapter)
+            progress(f"{_title(chapter)} is reused: its inputs and parameters are unchanged.")
+        _execute_all({c: path for c, path in notebooks.items() if c not in reused}, staging, progress)
+
+        complete = chapters == everything
+        summary = gather_summary(staging, chapters, complete=complete)
+        write_json(staging / "results" / "summary.json", summary)
+        if report:
+            began = time.perf_counter()
+            write_memo(
+                staging,
+                [staging / "notebooks" / chapter.notebook for chapter in chapters],
+                params.title,
+                params.language,
+                summary,
+            )
+            progress(f"Memo written in {time.perf_counter() - began:.1f} s.")
+        if changed := [path for path, digest in inputs.items() if sha256(path) != digest]:
+            raise InputError(f"{changed[0]} changed during the run. Run again.")
+        made = {
+            chapter.number: {
+                "fingerprint": fingerprints[chapter.number],
+                "outputs": [
+                    f"notebooks/{chapter.notebook}",
+                    notes_name(chapter.number),
+                    *read_json(staging / notes_name(chapter.number))["files"],
+                ],
+            }
+            for chapter in chapters
+        }
+        outputs = {name: sha256(staging / name) for name in files_in(staging)}
+        described = {
+            "complete": complete,
+            "seed": params.seed,
+            "versions": versions,
+            "inputs": inputs,
+            "chapters": made,
+            "outputs": outputs,
+        }
+        write_json(staging / MANIFEST, settings | described)
+    return summary
+
+
+def package_versions() -> dict[str, str]:
+    needed = [requirement.name for line in requires("mortlib") or () if not (requirement := Requirement(line)).marker]
+    return {"python": platform.python_version()} | {name: version(name) for name in ["mortlib", *needed]}
+
+
+def _title(chapter: Chapter) -> str:
+    name = chapter.name.removeprefix("annexes/").replace("_", " ")
+    return f"Annex ({name})" if chapter.is_annex else f"Chapter {chapter.number} ({name})"
+
+
+def _fingerprints(
+    resolved: Resolved, notebooks: dict[Chapter, Path], inputs: dict[Path, str], versions: dict[str, str]
+) -> dict[int, str]:
+    """A digest of all that a chapter's results depend on, earlier chapters and the library's own code included."""
+    code = [sha256(path) for path in sorted(Path(__file__).parents[1].rglob("*.p[yo]"))]
+    found: dict[int, str] = {}
+    for chapter, notebook in notebooks.items():
+        sections = (*COMMON, *chapter.sections)
+        basis = [
+            [to_jsonable_python(getattr(resolved.parameters, name)) for name in sections],
+            [key for key in resolved.pinned if key.split(".")[0] in sections],
+            [inputs[path] for key, path in input_files(resolved.parameters) if key.split(".")[0] in sections],
+            [found[number] for number in chapter.after],
+            [source_digest(notebook), versions, code],
+        ]
+        found[chapter.number] = hashlib.sha256(json.dumps(basis).encode()).hexdigest()
+    return found
+
+
+def _stale(
+    chapter: Chapter, fingerprint: str, earlier: dict[str, Any], out: Path, reused: Sequence[Chapter]
+) -> str | None:
+    made = earlier["chapters"].get(str(chapter.number))
+    if made is None:
+        return "there is no earlier result to reuse"
+    if made["fingerprint"] != fingerprint:
+        return "its inputs, parameters or code have changed"
+    if not set(chapter.after) <= {other.number for other in reused}:
+        return "a chapter that it reads is run again"
+    if not all((out / name).is_file() and sha256(out / name) == earlier["outputs"][name] for name in made["outputs"]):
+        return "its earlier results were changed or removed"
+    return None
+
+
+def _execute_all(notebooks: dict[Chapter, Path], staging: Path, progress: Progress) -> None:
+    def run(chapter: Chapter) -> None:
+        began = time.perf_counter()
+        for warning in execute(notebooks[chapter], staging / "notebooks" / chapter.notebook, staging, _title(chapter)):
+            progress(f"{_title(chapter)} warns: {warning.strip()}")
+        progress(f"{_title(chapter)} done in {time.perf_counter() - began:.1f} s.")
+
+    # The chapters that others wait for go first.
+    waiting = sorted(notebooks, key=lambda chapter: not any(chapter.number in other.after for other in notebooks))
+    running: dict[Future[None], Chapter] = {}
+    workers = min(SIDE_BY_SIDE, os.cpu_count() or 1)
+    with ThreadPoolExecutor(workers) as pool:
+        while waiting or running:
+            unfinished = {chapter.number for chapter in (*waiting, *running.values())}
+            for chapter in [c for c in waiting if not unfinished & set(c.after)][: workers - len(running)]:
+                waiting.remove(chapter)
+                running[pool.submit(run, chapter)] = chapter
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                del running[future]
+                future.result()

@@ -1,0 +1,202 @@
+"""A notebook's view of its run: the parameters, earlier chapters' results, and what it adds to the memo."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython.display import display
+
+from mortlib.errors import InputError
+from mortlib.figures.theme import to_svg
+from mortlib.memo import blocks
+from mortlib.memo.language import _, use_language
+from mortlib.study.chapters import ancestors
+from mortlib.study.files import jsonable, read_json, write_csv, write_json
+from mortlib.study.folder import MANIFEST, PARAMETERS
+from mortlib.study.schema import Parameters
+from mortlib.study.summary import notes_name
+from mortlib.tables.closure import Span
+from mortlib.tables.extend import Reference, complete
+from mortlib.tables.recipe import Recipe
+from mortlib.tables.table import MortalityTable
+from mortlib.tables.write import from_long_form, write_tables
+
+
+class Study:
+    """On a finished run nothing is written: a chapter can be explored in JupyterLab without changing it."""
+
+    def __init__(self, parameters: str | os.PathLike[str], chapter: int) -> None:
+        path = Path(parameters).resolve()
+        if not path.is_file():
+            raise InputError(
+                f"{path} does not exist. Run the study first, then set `parameters` to the {PARAMETERS} of its folder."
+            )
+        settings = read_json(path)
+        self.folder, self.chapter = path.parent, chapter
+        self.params, self.pinned = Parameters.model_validate(settings["parameters"]), set(settings["pinned"])
+        self.finished = (self.folder / MANIFEST).exists()
+        # Only the chapters that this one waits for: another may still be writing.
+        self._earlier = [read_json(self.folder / notes_name(number)) for number in ancestors(chapter)]
+        simulated = any(notes["simulated"] for notes in self._earlier)
+        self._notes: dict[str, Any] = {
+            "simulated": simulated,
+            "summary": {},
+            "checks": [],
+            "choices": [],
+            "values": {},
+            "files": [],
+        }
+        self._write_notes()
+        use_language(self.params.language)
+
+    # What passes between chapters
+
+    def keep(self, name: str, frame: pd.DataFrame, *, csv: bool = False) -> None:
+        """Save row-level or exact data in private/: for later chapters, or as `csv` for the actuary."""
+        if path := self._target(f"private/{name}.{'csv' if csv else 'parquet'}"):
+            write_csv(path, frame) if csv else frame.to_parquet(path)
+
+    def load(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        return pd.read_parquet(self.folder / "private" / f"{name}.parquet", columns=columns)
+
+    def publish(self, name: str, frame: pd.DataFrame) -> None:
+        """Save aggregated figures in results/."""
+        if path := self._target(f"results/{self.chapter:02}_{name}.csv"):
+            write_csv(path, frame)
+
+    def published(self, chapter: int, name: str) -> pd.DataFrame:
+        return pd.read_csv(self.folder / "results" / f"{chapter:02}_{name}.csv", float_precision="round_trip")
+
+    def note(self, **values: Any) -> None:
+        self._notes["values"] |= jsonable(values)
+        self._write_notes()
+
+    def recall(self, name: str) -> Any:
+        return next(notes["values"][name] for notes in (self._notes, *self._earlier) if name in notes["values"])
+
+    def summarise(self, section: str, **values: Any) -> None:
+        self._notes["summary"].setdefault(section, {}).update(values)
+        self._write_notes()
+
+    def earlier(self, kind: str) -> list[dict[str, Any]]:
+        """The "checks" or "choices" of the chapters before this one."""
+        return [item for notes in self._earlier for item in notes[kind]]
+
+    def mark_simulated(self, simulated: bool) -> None:
+        self._notes["simulated"] |= bool(simulated)
+        self._write_notes()
+
+    def rng(self, stream: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.params.seed, self.chapter, stream])
+
+    def keep_references(self, sources: Mapping[str, Mapping[str, MortalityTable]]) -> None:
+        """Publish the references as given or projected, by name and sex, so that a table can be rebuilt."""
+        rates = {
+            (n, sex): t.frame.rename_axis(columns="column").stack().dropna().rename("q")
+            for n, pair in enumerate(sources.values())
+            for sex, t in pair.items()
+        }
+        self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index())
+        self.note(
+            references={name: {sex: table.basis for sex, table in pair.items()} for name, pair in sources.items()}
+        )
+
+    def references(self) -> dict[str, dict[str, Reference]]:
+        """By sex and name, completed over all that the table spans."""
+        found: dict[str, dict[str, Reference]] = {"M": {}, "F": {}}
+        bases = list(self.recall("references").items())
+        for (number, sex), rows in self.published(5, "reference_rates").groupby(["reference", "sex"]):
+            name, basis = bases[number]
+            source = MortalityTable.from_frame(name, basis[sex], rows.pivot(index="age", columns="column", values="q"))
+            found[sex][name] = complete(name, source, sex, self.span.years)
+        return found
+
+    @property
+    def span(self) -> Span:
+        return Span(tuple(self.recall("span")["generations"]), self.recall("span")["first_year"])
+
+    def recipes(self, name: str = "recipes") -> dict[str, Recipe]:
+        return {sex: Recipe.from_dict(values) for sex, values in self.recall(name).items()}
+
+    def deliver(self, name: str, tables: Mapping[str, MortalityTable]) -> None:
+        paths = [self._target(f"tables/{name}.{ending}") for ending in ("csv", "xlsx", "xml")]
+        if paths[0]:
+            write_tables(tables, paths[0].with_suffix(""), self._marked(self.params.title))
+
+    def delivered(self, name: str) -> dict[str, MortalityTable]:
+        return from_long_form(pd.read_csv(self.folder / "tables" / f"{name}.csv", float_precision="round_trip"))
+
+    # What goes in the memo
+
+    def say(self, *sentences: str) -> None:
+        if text := " ".join(filter(None, sentences)):
+            self._show(blocks.Block("paragraph", text))
+
+    def finding(self, *sentences: str) -> None:
+        """The chapter's answer. The memo moves it to the top of the chapter."""
+        self.note(**{f"finding_{self.chapter}": (text := " ".join(filter(None, sentences)))})
+        self._show(blocks.Block("finding", text))
+
+    def check(self, name: str, detail: str, *, fail: object = False, warn: object = False) -> None:
+        status = "fail" if fail else "warn" if warn else "pass"
+        self._notes["checks"].append({"name": name, "status": status, "detail": detail, "chapter": self.chapter})
+        self._write_notes()
+        self._show(blocks.check(name, status, detail))
+
+    def choice(self, key: str, subject: str, value: str, rule: str, *, pinned: bool | None = None) -> None:
+        """Record a methodological choice: pinned under `key` in the parameters, or else made by `rule`."""
+        pinned = key in self.pinned if pinned is None else pinned
+        reason = self.params.reasons.get(key)
+        pinned_text = (
+            _("Pinned in the parameters: {reason}", reason=reason)
+            if reason
+            else _("Pinned in the parameters, with no reason given.")
+        )
+        basis = pinned_text if pinned else rule
+        self._notes["choices"].append(
+            {"key": key, "subject": subject, "value": value, "pinned": pinned, "basis": basis}
+        )
+        self._write_notes()
+        self._show(blocks.Block("choice", _("{subject}: {value}. {basis}", subject=subject, value=value, basis=basis)))
+
+    def table(
+        self, name: str, frame: pd.DataFrame, caption: str, columns: Sequence[str] | None = None, **layout: Any
+    ) -> None:
+        """Show some `columns` of a frame, and publish all of it."""
+        self.publish(name, frame)
+        if len(frame):
+            self._show(blocks.table(frame[list(columns or frame.columns)], self._marked(caption), **layout))
+
+    def figure(self, name: str, frame: pd.DataFrame, caption: str, draw: Callable[..., Any], **options: Any) -> None:
+        """Draw a frame with one of the charts, and publish it."""
+        self.publish(name, frame)
+        if len(frame):
+            stamp = _("Simulated data") if self._notes["simulated"] else ""
+            self._show(
+                blocks.Block(
+                    "figure",
+                    self._marked(caption),
+                    svg=to_svg(lambda: draw(frame.reset_index(drop=True), **options), stamp),
+                )
+            )
+
+    def _marked(self, text: str) -> str:
+        return _("{text} (simulated data)", text=text) if self._notes["simulated"] else text
+
+    def _show(self, block: blocks.Block) -> None:
+        display({"text/html": block.html(), "text/plain": block.text}, raw=True, metadata={"mortlib": vars(block)})  # type: ignore[no-untyped-call]
+
+    def _target(self, name: str) -> Path | None:
+        if self.finished:
+            return None
+        self._notes["files"].append(name)
+        self._write_notes()
+        (self.folder / name).parent.mkdir(exist_ok=True)
+        return self.folder / name
+
+    def _write_notes(self) -> None:
+        if not self.finished:
+            write_json(self.folder / notes_name(self.chapter), self._notes)

@@ -1,0 +1,1 @@
+"""The mortality table type, its file formats, positioning and closure."""

@@ -1,0 +1,176 @@
+"""Make a table reflect amounts: larger annuities are paid for longer, and they carry the reserve.
+
+Weighting deaths by amount would let a few large annuities decide. Instead the effect of amount is estimated on
+all the deaths, and each cell's exposure is restated as if its lives held the amounts that the money is in. The
+deaths stay Poisson counts, so every method and test applies to the restated cells unchanged.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from mortlib.arrays import Array, ratio
+from mortlib.days import year_of
+from mortlib.experience.crude import with_expected
+from mortlib.experience.lexis import pool
+from mortlib.poisson import deviance, fit_curve, interval
+from mortlib.tables.table import Rates
+
+TERMS = ("amount", "amount_by_age", "amount_squared")
+WORTH_A_TERM = 3.84  # the fall in deviance that is significant at 5%
+_TRIANGLE = ["age", "year", "generation"]
+
+
+@dataclass(frozen=True)
+class AmountEffect:
+    """ln mu moves by g1 z + g2 z (age - 75)/10 + g3 z², z being ln amount less `centre`; absent terms are zero."""
+
+    terms: tuple[str, ...]
+    estimate: Array
+    standard_error: Array
+    centre: float
+    ages: tuple[int, int]
+    mix: tuple[Array, Array]  # each band's share of the amounts in the last year, and its mean ln amount
+
+    def regressors(self, log_amount: Array, age: Array) -> Array:
+        z, x = np.broadcast_arrays(log_amount - self.centre, (np.clip(age, *self.ages) - 75) / 10)
+        columns = dict(zip(TERMS, (z, z * x, z**2)))
+        return np.array([columns[name] for name in self.terms]).reshape(len(self.terms), *z.shape)
+
+    def relative(self, log_amount: Array, age: Array) -> Array:
+        """Mortality at these amounts over that of the money: the mean effect, weighted by amount."""
+        shares, logs = self.mix
+        return np.asarray(
+            np.exp(self.estimate @ (self.regressors(log_amount, age) - self.regressors(logs, age[:, None]) @ shares))
+        )
+
+
+def fit_amount_effect(
+    cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...] | None = None
+) -> AmountEffect:
+    """Compare the amount bands of one sex at equal ages and years. Without `terms`, the slope is always fitted,
+    and its fading with age and its curvature when the deaths call for them."""
+    inside = cells[cells["age"].between(*ages)]
+    sums = pool(
+        inside.assign(expected=inside["exposure"] * reference.force(*(inside[k].to_numpy() for k in _TRIANGLE))),
+        ["band", "age"],
+    )
+    age, deaths, expected = (sums[name].to_numpy() for name in ("age", "deaths", "expected"))
+    logs, slot = (sums["exposure_log"] / sums["exposure"]).to_numpy(), age - ages[0]
+    last = pool(cells[cells["year"] == cells["year"].max()], "band").query("exposure_amount > 0")
+    mix = (
+        (last["exposure_amount"] / last["exposure_amount"].sum()).to_numpy(),
+        (last["exposure_amount_log"] / last["exposure_amount"]).to_numpy(),
+    )
+    centre = float(np.average(logs, weights=expected))
+    informative = np.bincount(slot, deaths)[slot] > 0
+
+    def fit(names: tuple[str, ...]) -> tuple[float, AmountEffect]:
+        design = AmountEffect(names, np.empty(0), np.empty(0), centre, ages, mix).regressors(logs, age)
+
+        def rates(theta: Array) -> Array:
+            """Each age keeps its own level, which is profiled out."""
+            relative = np.exp(theta @ design)
+            return np.asarray(
+                (relative * ratio(np.bincount(slot, deaths), np.bincount(slot, expected * relative))[slot])[informative]
+            )
+
+        observed, weights = (deaths / expected)[informative], expected[informative]
+        found = fit_curve(rates, np.zeros(len(names)), observed, weights)
+        misfit = deviance(observed * weights, rates(found.estimate) * weights) if found.converged else np.inf
+        return misfit, AmountEffect(names, found.estimate, np.sqrt(np.diag(found.covariance)), centre, ages, mix)
+
+    bands = sums["band"].nunique()
+    if terms == () or bands < 2 or not informative.any():
+        return AmountEffect((), np.empty(0), np.empty(0), centre, ages, mix)
+    if terms is not None:
+        return fit(terms)[1]
+    misfit, best = fit(TERMS[:1])
+    for term in TERMS[1 : 1 + min(bands - 1, 2)]:
+        if (richer := fit((*best.terms, term)))[0] < misfit - WORTH_A_TERM:
+            misfit, best = richer
+    return best
+
+
+def restate(cells: pd.DataFrame, effect: AmountEffect | None) -> pd.DataFrame:
+    """One sex's deaths and exposure by Lexis triangle, the exposure restated for `effect` if there is one."""
+    exposure = cells["exposure"] * (_relative(cells, effect) if effect and effect.terms else 1)
+    return pool(cells[[*_TRIANGLE, "deaths"]].assign(exposure=exposure), _TRIANGLE)
+
+
+def effect_by_band(cells: pd.DataFrame, reference: Rates, effect: AmountEffect) -> pd.DataFrame:
+    """Each band's deaths, observed and fitted, over those expected at the portfolio's own level at each age."""
+    cells = with_expected(cells[cells["age"].between(*effect.ages)], dict.fromkeys("MF", reference))
+
+    def levelled(expected: pd.Series) -> pd.Series:
+        return (
+            expected
+            * cells["deaths"].groupby(cells["age"]).transform("sum")
+            / expected.groupby(cells["age"]).transform("sum")
+        )
+
+    sums = pool(
+        cells.assign(
+            expected=levelled(cells["expected"]), expected_fit=levelled(cells["expected"] * _relative(cells, effect))
+        ),
+        "band",
+    )
+    low, high = interval(sums["deaths"])
+    columns = {"ratio": sums["deaths"], "low": low, "high": high, "fitted": sums["expected_fit"]}
+    return pd.DataFrame(
+        {"mean_amount": sums["exposure_amount"] / sums["exposure"]}
+        | {name: values / sums["expected"] for name, values in columns.items()}
+    )
+
+
+def _relative(cells: pd.DataFrame, effect: AmountEffect) -> Array:
+    band = cells.groupby(["band", "age"])[["exposure_log", "exposure"]].transform("sum")
+    return effect.relative((band["exposure_log"] / band["exposure"]).to_numpy(), cells["age"].to_numpy())
+
+
+@dataclass(frozen=True)
+class AmountTrust:
+    """Do the amounts of the dead and of the living share one date?"""
+
+    blank_dead: float
+    blank_living: float
+    drift: float  # yearly change in ln amount with the date of death, among lives alike in all else
+    drift_error: float
+
+    @property
+    def blanked(self) -> bool:
+        return bool(self.blank_dead > self.blank_living + 0.01)
+
+    @property
+    def frozen(self) -> bool:
+        return bool(self.drift > 0.005 and ndtr(-self.drift / self.drift_error) < 0.001)
+
+    @property
+    def trusted(self) -> bool:
+        return not (self.blanked or self.frozen)
+
+
+def assess_amounts(records: pd.DataFrame) -> AmountTrust:
+    """Look for amounts blanked, zeroed or frozen at death.
+
+    Under a true effect of amount, the dead hold less than those still at risk, whenever they die. Frozen amounts
+    lag further the longer ago the death. So each death's ln amount, less the mean of those then at risk with the
+    same sex, product, age and year of entry, is regressed on the year of death.
+    """
+    blank, dead = ~(records["amount"] > 0), records["died"]
+    rows = records[~blank]
+    log, died, entry = np.log(rows["amount"].to_numpy()), rows["died"].to_numpy(), year_of(rows["start_date"])
+    last = np.where(rows["last_day"].isna(), 9999, year_of(rows["last_day"]))
+    keys = [rows["sex"], rows["product"], year_of(rows["birth_date"]) // 3, entry]
+    group, gap = rows.groupby(keys, observed=True).ngroup().to_numpy(), np.zeros(len(rows))
+    for year in np.unique(last[died]):
+        at_risk, dying = last >= year, died & (last == year)
+        gap[dying] = log[dying] - ratio(np.bincount(group, log * at_risk), np.bincount(group, at_risk))[group[dying]]
+    drift = error = np.nan
+    if died.sum() >= 30 and np.ptp(last[died]):
+        when = last[died] - last[died].mean()
+        drift, error = when @ gap[died] / (when @ when), max(gap[died].std() / np.sqrt(when @ when), 1e-12)
+    blank_living = float(np.nan_to_num(ratio((blank & ~dead).sum(), (~dead).sum())))
+    return AmountTrust(float(ratio((blank & dead).sum(), dead.sum())), blank_living, drift, error)

@@ -1,0 +1,262 @@
+"""Judge positioning candidates and closures on the same cells, and choose among them by stated rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array, inclusive, ratio
+from mortlib.errors import FitError
+from mortlib.experience.crude import with_expected
+from mortlib.experience.lexis import squares
+from mortlib.experience.sufficiency import Sufficiency
+from mortlib.experience.validation import fit_tests
+from mortlib.poisson import deviance
+from mortlib.tables.closure import Closure, Span, close, start_age_scores
+from mortlib.tables.credibility import buhlmann, credibility_sums, limited_fluctuation
+from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
+from mortlib.tables.extend import Reference
+from mortlib.tables.positioned import Positioning, Sample
+from mortlib.tables.positioning import METHODS, TWO_REFERENCES, position
+from mortlib.tables.recipe import Recipe, References
+
+TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart
+IMPROVEMENT_KEPT = (0.85, 1.2)
+SHORTEST_HISTORY = 3
+ANCHORS = (100, 95, 105)  # in order of preference
+CLOSURE_TIE = 4.0  # of deviance
+
+
+def carries_a_table(sufficiency: Sufficiency) -> bool:
+    """Below half credibility, three years or ten ages, only a level can be estimated, and with help."""
+    wide = sufficiency.last_age - sufficiency.first_age >= 9
+    return sufficiency.deaths >= sufficiency.deaths_needed / 4 and sufficiency.history >= SHORTEST_HISTORY and wide
+
+
+def common_ages(ages: tuple[int, int], references: Sequence[Reference]) -> tuple[int, int]:
+    """The part of a range on which every reference has rates of its own; all of it, if that leaves too little."""
+    first, last = (max(ages[0], *(r.ages[0] for r in references)), min(ages[1], *(r.ages[1] for r in references)))
+    return (first, last) if last - first >= (ages[1] - ages[0]) / 4 else ages
+
+
+def default_closure(last_age: int, limit: int = 120, along: str = "year") -> Closure:
+    return Closure("anchored", min(max(last_age, ANCHORS[0]), limit - 5), limit, along)
+
+
+def improvement_kept(fit: Positioning, year: int) -> float:
+    """The fall of ln mu over the next thirty years at ages 65-95, as a share of the reference's."""
+    own = yearly_improvement(fit, year + 1).loc[65:95].mean()
+    others = [yearly_improvement(reference, year + 1).loc[65:95].mean() for reference in fit.references]
+    return float(own / np.mean(others)) if np.mean(others) > 1e-4 else np.nan
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One row of `table`, and one of `fits`, for each candidate that could be fitted."""
+
+    table: pd.DataFrame
+    fits: list[Positioning]
+    refused: list[str]
+
+    @property
+    def chosen(self) -> Positioning:
+        return self.fits[int(self.table["chosen"].idxmax())]
+
+
+def judge(
+    cells: pd.DataFrame, references: References, methods: Sequence[str], ages: tuple[int, int], span: Span, sex: str
+) -> Judgement:
+    """Fit every method on every reference, and choose.
+
+    A candidate is eligible if it converged, gives a plausible closed table, and does not forecast the held-out
+    last years significantly worse than another. Among the eligible within TIE of the lowest AIC, the simplest
+    method wins, on the reference that it fits best. If none is eligible, those with the fewest faults compete.
+    """
+    years = np.unique(cells["year"])
+    last, cut = int(years[-1]), years[-max(len(years) // 4, 1)]
+    rows, fits, forecasts, refused = [], [], [], []
+    for method in (name for name in METHODS if name in methods):
+        for used in combinations(references.values(), 1 + (method in TWO_REFERENCES)):
+            try:
+                fit = position(cells, used, method, ages)
+            except FitError as error:
+                refused.append(str(error))
+                continue
+            sample = Sample.of(cells, used, ages)
+            expected, held = sample.exposure * fit.estimate.fitted(sample), sample.where(sample.year >= cut)
+            try:
+                forecasts.append(
+                    held.exposure * position(cells[cells["year"] < cut], used, method, ages).estimate.fitted(held)
+                )
+            except FitError:
+                forecasts.append(np.full(len(held.age), np.nan))
+            table = close(fit, default_closure(ages[1]), ages[1], span, sex)
+            misfit = deviance(sample.deaths, expected)
+            rows.append(
+                {
+                    "method": method,
+                    "reference": " + ".join(reference.name for reference in used),
+                    "edf": fit.estimate.edf,
+                    "deviance": misfit,
+                    "aic": misfit + 2 * fit.estimate.edf,
+                    "smr": sample.deaths.sum() / expected.sum(),
+                    "held_out_deviance": deviance(held.deaths, forecasts[-1]),
+                    "improvement_kept": improvement_kept(fit, last),
+                    **summarise(table, 65, last + 1),
+                    **order_faults(table, last + 1),
+                    "converged": fit.estimate.converged,
+                }
+            )
+            fits.append(fit)
+    if not any(row["converged"] for row in rows):
+        raise FitError(
+            " ".join(refused[:1])
+            or f"None of {', '.join(methods)} converges, or has its two references. Choose another method."
+        )
+    table = pd.DataFrame(rows)
+    faults = pd.DataFrame(
+        {
+            "not_converged": ~table["converged"],
+            "falls_with_age": table["falls_with_age"] > 0,
+            "trend_distorted": (table["improvement_kept"] < IMPROVEMENT_KEPT[0])
+            | (table["improvement_kept"] > IMPROVEMENT_KEPT[1]),
+        }
+    )
+    count = faults.sum(axis=1) + len(faults.columns) * faults["not_converged"]
+    faults["forecasts_worse"] = _forecasts_worse(table["held_out_deviance"], np.array(forecasts), count == count.min())
+    eligible = table[(count == count.min()) & ~faults["forecasts_worse"]]
+    tied = eligible[eligible["aic"] <= eligible["aic"].min() + TIE]
+    best = tied["aic"][tied["method"] == tied["method"].iloc[0]].idxmin()
+    named = [" ".join(faults.columns[row]) for row in faults.to_numpy()]
+    return Judgement(
+        table.assign(aic=table["aic"] - table["aic"].min(), faults=named, chosen=table.index == best), fits, refused
+    )
+
+
+def _forecasts_worse(deviances: pd.Series, forecasts: Array, contenders: pd.Series) -> Array:
+    """By more than three standard errors of the difference: many candidates are compared at once."""
+    if deviances[contenders].isna().all():
+        return np.zeros(len(deviances), bool)
+    best = int(deviances[contenders].idxmin())
+    error = 2 * np.sqrt(np.log(forecasts / forecasts[best]) ** 2 @ forecasts[best])
+    return np.asarray(deviances - deviances[best] > np.maximum(3 * error, TIE))
+
+
+def closure_candidates(fit: Positioning, years: tuple[int, int], limit: int, along: str) -> list[Closure]:
+    """The default first, then the other anchors and the regression; the last two are cross-checks."""
+    top = fit.ages[1]
+    anchors = dict.fromkeys(min(max(top, age), limit - 5) for age in ANCHORS)
+    basis = max(top, 90)
+    start = int(start_age_scores(fit, basis, inclusive(years), limit).idxmax())
+    starts = [*(("anchored", age) for age in anchors), ("regressed", start), ("kannisto", basis), ("coale-kisker", 85)]
+    return [Closure(method, age, limit, along) for method, age in starts]
+
+
+def judge_closures(
+    cells: pd.DataFrame, fit: Positioning, recipe: Recipe, closures: Sequence[Closure], span: Span, limit: int
+) -> pd.DataFrame:
+    """Each closure against the deaths observed from age 75, and from 95.
+
+    The first listed stands unless another Denuit-Goderniaux closure fits those deaths clearly better. So rates
+    that the data support are never overwritten with worse ones.
+    """
+    old = cells[cells["age"].between(75, min(limit, 120) - 1)]
+    age, year, generation, deaths, exposure = (
+        old[name].to_numpy() for name in ("age", "year", "generation", "deaths", "exposure")
+    )
+    rows = []
+    for closure in closures:
+        table = replace(recipe, closure=closure).close(fit, span)
+        expected, oldest = exposure * table.force(age, year, generation), age >= 95
+        scores = {
+            "deviance": deviance(deaths, expected),
+            "ratio_oldest": float(ratio(deaths[oldest].sum(), expected[oldest].sum())),
+        }
+        rows.append(
+            {
+                "closure": closure.method,
+                "start": closure.start,
+                "limit": closure.limit,
+                "along": closure.along,
+                **scores,
+            }
+        )
+    found = pd.DataFrame(rows)
+    rivals = found["deviance"][
+        found["closure"].isin(["anchored", "regressed"]) & (found["deviance"] < found["deviance"][0] - CLOSURE_TIE)
+    ]
+    return found.assign(chosen=found.index == (rivals.idxmin() if len(rivals) else 0))
+
+
+def pinned_closure(candidates: Sequence[Closure], method: str | None, start: int | None) -> Closure | None:
+    """The closure that the parameters ask for; what they leave open is as in that method's first candidate."""
+    if method is None and start is None:
+        return None
+    first = next(closure for closure in candidates if closure.method == (method or "anchored"))
+    return replace(first, start=start or first.start)
+
+
+def credible_recipe(
+    cells: pd.DataFrame,
+    references: References,
+    sex: str,
+    ages: tuple[int, int],
+    deaths_needed: float,
+    *,
+    by_amount: bool,
+    companion: pd.DataFrame | None = None,
+    use_buhlmann: bool = False,
+) -> tuple[Recipe, dict[str, float]]:
+    """A level by credibility, on the reference that fits the deaths best as it stands: without deaths, the lightest.
+
+    Buhlmann-Klugman sets the portfolio among the amount bands of its companion.
+    """
+
+    def expecting(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+        return with_expected(rows[(rows["sex"] == sex) & rows["age"].between(*ages)], {sex: references[name]})
+
+    name = min(references, key=lambda name: deviance(*expecting(cells, name)[["deaths", "expected"]].sum()))
+    own = credibility_sums(expecting(cells, name), "sex", by_amount=by_amount)
+    if own.empty:  # every amount of this sex is zero
+        own, by_amount = credibility_sums(expecting(cells, name), "sex", by_amount=False), False
+    bands = (
+        own.iloc[:0] if companion is None else credibility_sums(expecting(companion, name), "band", by_amount=by_amount)
+    )
+    complement = bands["actual"].sum() / bands["expected"].sum() if bands["actual"].any() else 1.0
+    found = (
+        buhlmann(pd.concat([own, bands])).table if use_buhlmann else limited_fluctuation(own, complement, deaths_needed)
+    ).iloc[0]
+    z = found["z"] if use_buhlmann else None
+    recipe = Recipe(
+        sex,
+        (name,),
+        "credibility",
+        ages,
+        default_closure(ages[1]),
+        by_amount,
+        None,
+        found["complement"],
+        deaths_needed,
+        z,
+    )
+    return recipe, dict(found)
+
+
+def positioning_tests(triangles: pd.DataFrame, fit: Positioning, rng: np.random.Generator, draws: int) -> pd.DataFrame:
+    """The tests of fit by age and year. Each set of simulated deaths is positioned again."""
+    sample = Sample.of(triangles, fit.references, fit.ages)
+    years = int(sample.year.min()), int(sample.year.max())
+    deaths, exposure = squares(triangles, fit.ages, years)
+    expected = squares(triangles.assign(deaths=sample.exposure * fit.estimate.fitted(sample)), fit.ages, years)[0]
+    square = sample.age - fit.ages[0], sample.year - years[0]
+    share = sample.exposure * fit.estimate.fitted(sample) / expected.to_numpy()[square]
+
+    def refit(other: Array) -> Array:
+        again = (fit.estimate.again or METHODS[fit.method])(replace(sample, deaths=other[square] * share))
+        fitted = np.zeros(other.shape)
+        np.add.at(fitted, square, sample.exposure * again.fitted(sample))
+        return ratio(fitted, exposure)
+
+    return fit_tests(deaths, exposure, expected / exposure, fit.estimate.edf, refit=refit, rng=rng, draws=draws)

@@ -1,0 +1,105 @@
+"""Close a positioned table at the oldest ages, and lay it out by generation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array, inclusive
+from mortlib.errors import FitError
+from mortlib.tables.extend import OLDEST_AGE, logistic_tail
+from mortlib.tables.table import MortalityTable, Rates, generation_force, to_mu, to_q
+
+METHODS = ("anchored", "regressed", "kannisto", "coale-kisker")
+JUNCTION = 2  # ages smoothed on each side of the start of a regressed closure
+FORCE_AT_110 = {"M": 1.0, "F": 0.8}  # Coale and Kisker (1990)
+
+
+@dataclass(frozen=True)
+class Closure:
+    """Rates are kept up to `start` (for "regressed", up to just below it) and reach q = 1 at `limit`."""
+
+    method: str
+    start: int
+    limit: int = 120
+    along: str = "year"
+
+
+@dataclass(frozen=True)
+class Span:
+    """The generations delivered. Each begins at the age that it has at the start of `first_year`."""
+
+    generations: tuple[int, int]
+    first_year: int
+
+    @classmethod
+    def covering(cls, first_year: int, youngest: int) -> "Span":
+        """From the oldest who can be alive in `first_year` to `youngest`, and to 2005 at least."""
+        return cls((first_year - 121, max(youngest, 2005)), first_year)
+
+    @property
+    def years(self) -> tuple[int, int]:
+        """The years for which a reference is needed."""
+        return self.generations[0], self.generations[1] + OLDEST_AGE + 1
+
+
+def anchored(q: Array, age: int, ages: Array, limit: int) -> Array:
+    """Denuit-Goderniaux through the rates q of one age: ln q = c (limit - x)²."""
+    return np.asarray(q ** (((limit - ages[:, None]) / (limit - age)) ** 2))
+
+
+def regress(q: Array, ages: Array, limit: int) -> tuple[Array, Array]:
+    """Each column's c by least squares, and its adjusted R², centred although there is no intercept."""
+    z, y = (limit - ages) ** 2.0, np.log(q)
+    c = z @ y / (z @ z)
+    unexplained = ((y - np.outer(z, c)) ** 2).sum(axis=0) / ((y - y.mean(axis=0)) ** 2).sum(axis=0)
+    return c, 1 - unexplained * len(ages) / (len(ages) - 1)
+
+
+def start_age_scores(rates: Rates, last_age: int, years: Array, limit: int) -> pd.Series:
+    """Mean adjusted R² over the years for each start of the regression. One start serves them all, as a
+    choice year by year would put steps along the generations."""
+    ages = inclusive((min(75, last_age - 5), last_age))
+    q = to_q(generation_force(rates, ages[:, None], years - ages[:, None]))
+    return pd.Series(
+        {int(ages[i]): regress(q[i:], ages[i:], limit)[1].mean() for i in range(len(ages) - 5)}, name="r2"
+    ).rename_axis("age")
+
+
+def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -> MortalityTable:
+    """The table by generation from age 0 to the limit. `last_age`, the last fitted, ends a regression."""
+    start, limit = closure.start, closure.limit
+    if not 10 <= start <= limit - 2 * JUNCTION or (closure.method == "coale-kisker" and start >= 110):
+        raise FitError(f"A closure cannot start at {start} and end at {limit}. Change closure.start or closure.limit.")
+    ages, generations = np.arange(limit + 1), inclusive(span.generations)
+    q = np.ones((len(ages), len(generations)))
+    q[: start + 1] = to_q(generation_force(rates, ages[: start + 1, None], generations))
+
+    # A line is a generation, or the cells of the generations' table that begin in one calendar year.
+    slant = int(closure.along == "year")
+    older = ages[start:]
+    lines = np.arange(generations[0] + slant * start, generations[-1] + slant * limit + 1)
+    basis = (
+        inclusive((start, max(last_age, start + 5))) if closure.method == "regressed" else ages[start - 9 : start + 1]
+    )
+    known = to_q(generation_force(rates, basis[:, None], lines - slant * basis[:, None]))
+    if closure.method == "anchored":
+        tail = anchored(known[-1], start, older, limit)
+    elif closure.method == "regressed":
+        tail = np.exp(np.outer((limit - older) ** 2, regress(known, basis, limit)[0]))
+    elif closure.method == "kannisto":
+        tail = to_q(logistic_tail(to_mu(known), basis, older))
+    else:  # the yearly rise of ln mu falls linearly with age, to meet a set force at 110
+        logs, span_to_110, n = np.log(to_mu(known)), 110 - start, (older - start)[:, None]
+        rise = (logs[-1] - logs[-6]) / 5
+        bend = (np.log(FORCE_AT_110[sex]) - logs[-1] - span_to_110 * rise) / (span_to_110 * (span_to_110 + 1))
+        tail = to_q(np.exp(np.minimum(np.maximum.accumulate(logs[-1] + n * rise + n * (n + 1) * bend), 3)))
+    q[start:] = np.take_along_axis(tail, generations + slant * older[:, None] - lines[0], axis=1)
+    q[limit] = 1
+    if closure.method == "regressed":
+        window = np.lib.stride_tricks.sliding_window_view(
+            np.log(q[start - 2 * JUNCTION : start + 2 * JUNCTION + 1]), 2 * JUNCTION + 1, axis=0
+        )
+        q[start - JUNCTION : start + JUNCTION + 1] = np.exp(window.mean(axis=-1))
+    q[ages[:, None] + generations < span.first_year - 1] = np.nan
+    return MortalityTable("experience table", "generation", q, 0, int(generations[0]))

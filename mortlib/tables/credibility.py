@@ -1,0 +1,100 @@
+"""Credibility: how far a portfolio's own ratio of actual to expected deaths can be believed.
+
+Each row of `groups` has `actual` (A), `expected` (E) and `second` (B), the expected deaths weighted by the
+squared amount; by lives B = E. An optional `third` (C) gives the binomial form instead of the Poisson one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import ratio
+from mortlib.errors import FitError
+from mortlib.experience.lexis import pool
+
+
+def credibility_sums(cells: pd.DataFrame, by: str | list[str], *, by_amount: bool) -> pd.DataFrame:
+    """A, E and B of each group with exposure, from cells that carry their expected deaths."""
+    sums = pool(cells, by).set_index(by)
+    names = (
+        ["deaths_amount", "expected_amount", "expected_amount2"] if by_amount else ["deaths", "expected", "expected"]
+    )
+    return sums[names].set_axis(["actual", "expected", "second"], axis=1).query("expected > 0")
+
+
+def _blend(groups: pd.DataFrame, z: pd.Series, complement: float | pd.Series) -> pd.DataFrame:
+    own, z = groups["actual"] / groups["expected"], z.clip(0, 1)
+    error = z * np.sqrt(own * groups["second"]) / groups["expected"]
+    return pd.DataFrame(
+        {
+            "own": own,
+            "z": z,
+            "complement": complement,
+            "credible": z * own + (1 - z) * complement,
+            "standard_error": error,
+        }
+    )
+
+
+def limited_fluctuation(groups: pd.DataFrame, complement: float | pd.Series, deaths_needed: float) -> pd.DataFrame:
+    """Whitney (1918): Z = sqrt(effective deaths / deaths needed), at most 1. The complement is taken as exact."""
+    own = groups["actual"] / groups["expected"]
+    effective = own * groups["expected"] ** 2 / (groups["second"] - own * groups.get("third", 0))
+    return _blend(groups, np.sqrt(effective / deaths_needed), complement).assign(effective_deaths=effective)
+
+
+@dataclass(frozen=True)
+class Buhlmann:
+    mean: float
+    variance: float  # between the true ratios; when its estimate is not positive, it is 0 and so is every Z
+    table: pd.DataFrame
+
+
+def buhlmann(groups: pd.DataFrame, *, balanced: bool = False) -> Buhlmann:
+    """Buhlmann-Klugman. `balanced` weights the complement by credibility, so the largest group does not dictate it."""
+    if len(groups) < 2:
+        raise FitError("Buhlmann-Klugman needs two groups or more with exposure. Use limited fluctuation.")
+    e, b, c = groups["expected"], groups["second"], groups.get("third", 0 * groups["expected"])
+    total, own = e.sum(), groups["actual"] / e
+    mean = groups["actual"].sum() / total
+    u, v = ((x / e).sum() - x.sum() / total for x in (b, c))
+    variance = max(((e * (own - mean) ** 2).sum() - mean * u + mean**2 * v) / (total - (e**2).sum() / total - v), 0.0)
+    z = pd.Series(np.nan_to_num(ratio(variance, variance + (mean * b - (mean**2 + variance) * c) / e**2)), groups.index)
+    return Buhlmann(mean, variance, _blend(groups, z, z @ own / z.sum() if balanced and z.any() else mean))
+
+
+def compare_by_simulation(
+    mean: float, variance: float, q: pd.Series, deaths_needed: float, rng: np.random.Generator, runs: int = 500
+) -> dict[str, float]:
+    """Which method lands nearer the true ratio of 20,000 lives, beside three portfolios of 100,000?
+
+    Ages are normal (70, 7) within those of `q`; true ratios are uniform with that mean and variance.
+    """
+    shares = np.exp(-(((q.index.to_numpy() - 70) / 7) ** 2) / 2)
+    errors = np.empty((runs, 2))
+    for row in errors:
+        lives = np.array([rng.multinomial(size, shares / shares.sum()) for size in (20_000, 100_000, 100_000, 100_000)])
+        truth = mean + np.sqrt(3 * variance) * rng.uniform(-1, 1, 4)
+        deaths, expected = (rng.binomial(lives, np.clip(np.outer(truth, q), 0, 1)).sum(axis=1), lives @ q.to_numpy())
+        groups = pd.DataFrame(
+            {"actual": deaths, "expected": expected, "second": expected, "third": lives @ q.to_numpy() ** 2}
+        )
+        others = deaths[1:].sum() / expected[1:].sum()
+        row[:] = (
+            np.array(
+                [
+                    table["credible"][0]
+                    for table in (limited_fluctuation(groups, others, deaths_needed), buhlmann(groups).table)
+                ]
+            )
+            - truth[0]
+        )
+    rmse = np.sqrt((errors**2).mean(axis=0))
+    return {
+        "mean_ratio": mean,
+        "variance": variance,
+        "win_rate": float(np.mean(np.abs(errors[:, 0]) < np.abs(errors[:, 1]))),
+        "rmse_limited": rmse[0],
+        "rmse_buhlmann": rmse[1],
+    }

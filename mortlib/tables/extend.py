@@ -1,0 +1,89 @@
+"""Complete a reference table over every age and year that a study needs, by stated rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array, inclusive, ratio
+from mortlib.errors import InputError
+from mortlib.tables.read import read_table
+from mortlib.tables.table import MortalityTable, to_mu, to_q
+
+OLDEST_AGE = 130
+LAST_CREDIBLE_AGE = 105  # beyond it, published rates are rounding noise or a convention
+TREND_YEARS = 10
+_HIGHEST_FORCE = 2.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A reference as given (`source`) and as completed (`table`)."""
+
+    name: str
+    source: MortalityTable
+    table: MortalityTable
+
+    @property
+    def ages(self) -> tuple[int, int]:
+        """The ages at which its rates are its own."""
+        return int(self.source.ages[0]), min(int(self.source.ages[-1]), LAST_CREDIBLE_AGE)
+
+    def force(self, age: Array, year: Array, generation: Array) -> Array:
+        return self.table.force(age, year, generation)
+
+
+def logistic_tail(mu: Array, ages: Array, beyond: Array) -> Array:
+    """Kannisto's law: each column's logit of mu, continued as the straight line of these ages, from their last."""
+    mu = np.minimum(mu, 0.95)
+    logits, centred = np.log(mu / (1 - mu)), ages - ages.mean()
+    slope = np.maximum(centred @ logits / (centred @ centred), 0)
+    return np.asarray(1 / (1 + np.exp(-logits[-1] - slope * (beyond - ages[-1])[:, None])))
+
+
+def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]) -> Reference:
+    """Give rates at ages 0 to 130 in all these years.
+
+    Before and after its own years, each age goes on at the table's pace of improvement in its nearest ten,
+    averaged over neighbouring ages. Above its ages the table follows Kannisto's law, and below them the shape
+    of TH/TF 00-02. A period table has no trend, and gets none.
+    """
+    frame = source.frame.loc[:LAST_CREDIBLE_AGE]
+    frame = frame.where((frame > 0) & (frame < 1)).dropna(how="all")
+    if len(frame) < 10:
+        raise InputError(f"The reference {name} has rates at {len(frame)} ages. Give a table of ten ages or more.")
+    frame = frame.reindex(inclusive((frame.index[0], frame.index[-1])))
+    first = years[0] - (OLDEST_AGE + 1) * (source.basis == "generation")
+    columns = (
+        source.columns
+        if source.basis == "period"
+        else inclusive((min(first, source.columns[0]), max(years[1], source.columns[-1])))
+    )
+    logs = pd.DataFrame(np.log(to_mu(frame)), frame.index, frame.columns).reindex(columns=columns)
+    logs = logs.interpolate(axis=1, limit_area="inside")
+    forwards = _continue(logs.to_numpy())
+    logs = pd.DataFrame(_continue(forwards[:, ::-1])[:, ::-1]).interpolate().to_numpy()
+
+    ages, mu = frame.index.to_numpy(), np.exp(np.minimum(logs, np.log(_HIGHEST_FORCE)))
+    shape = to_mu(read_table("TH00-02" if sex == "M" else "TF00-02").values[: ages[0] + 1])
+    older = np.maximum(logistic_tail(mu[-10:], ages[-10:], np.arange(ages[-1] + 1, OLDEST_AGE + 1)), mu[-1])
+    q = to_q(np.vstack([mu[0] * shape[:-1] / shape[-1], mu, older]))
+    return Reference(name, source, MortalityTable(name, source.basis, q, 0, int(columns[0])))
+
+
+def _continue(logs: Array) -> Array:
+    """Fill each row after its last value."""
+    known, rows = ~np.isnan(logs), np.arange(len(logs))
+    last = logs.shape[1] - 1 - np.argmax(known[:, ::-1], axis=1)
+    earlier = np.maximum(last - TREND_YEARS, np.argmax(known, axis=1))
+    slope = pd.Series((logs[rows, last] - logs[rows, earlier]) / np.maximum(last - earlier, 1))
+    slope = slope.rolling(11, center=True, min_periods=1).mean().to_numpy()
+    ahead = np.arange(logs.shape[1]) - last[:, None]
+    return np.where(ahead > 0, logs[rows, last][:, None] + slope[:, None] * ahead, logs)
+
+
+def share_extended(cells: pd.DataFrame, reference: Reference) -> float:
+    """The share of the expected deaths that lies where the reference has no rate of its own."""
+    keys = [cells[name].to_numpy() for name in ("age", "year", "generation")]
+    expected = cells["exposure"].to_numpy() * reference.force(*keys)
+    return float(ratio(expected[np.isnan(reference.source.force(*keys))].sum(), expected.sum()))

@@ -1,0 +1,83 @@
+"""The one shape of result of every positioning method, and the cells that they fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.tables.extend import Reference
+
+# From the force of each reference, the age (held within the fitted range) and the year, to the positioned force.
+Link = Callable[[Sequence[Array], Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One sex's Lexis triangles on the fitted ages, with each reference's force in them."""
+
+    age: Array
+    year: Array
+    generation: Array
+    deaths: Array
+    exposure: Array
+    forces: Sequence[Array]
+    ages: tuple[int, int]
+
+    @classmethod
+    def of(cls, cells: pd.DataFrame, references: Sequence[Reference], ages: tuple[int, int]) -> "Sample":
+        age, year, generation, deaths, exposure = (
+            cells[name].to_numpy() for name in ("age", "year", "generation", "deaths", "exposure")
+        )
+        used = (age >= ages[0]) & (age <= ages[1]) & (exposure > 0)
+        keys = age[used], year[used], generation[used]
+        return cls(*keys, deaths[used], exposure[used], [reference.force(*keys) for reference in references], ages)
+
+    def where(self, rows: Array) -> "Sample":
+        columns = (values[rows] for values in (self.age, self.year, self.generation, self.deaths, self.exposure))
+        age, year, generation, deaths, exposure = columns
+        return Sample(age, year, generation, deaths, exposure, [force[rows] for force in self.forces], self.ages)
+
+    @property
+    def crude(self) -> Array:
+        return np.asarray(self.deaths / self.exposure)
+
+    def by_age(self, values: Array) -> Array:
+        return np.bincount(self.age - self.ages[0], values, self.ages[1] - self.ages[0] + 1)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a method finds. `parameters` maps each name to its estimate and standard error."""
+
+    link: Link = field(repr=False)
+    parameters: dict[str, tuple[float, float]]
+    edf: float
+    converged: bool = True
+    # For a method that tunes itself: the same fit on other deaths, its tuning held.
+    again: "Callable[[Sample], Estimate] | None" = field(default=None, repr=False)
+
+    def fitted(self, sample: Sample) -> Array:
+        return self.link(sample.forces, sample.age, sample.year)
+
+
+@dataclass(frozen=True)
+class Positioning:
+    method: str
+    references: Sequence[Reference]
+    ages: tuple[int, int]
+    estimate: Estimate
+
+    def force(self, age: Array, year: Array, generation: Array) -> Array:
+        """Outside the fitted ages, the ratio to the reference stays what it is at the nearest of them that year."""
+        edge = np.clip(age, *self.ages)
+        forces = [reference.force(edge, year, generation + age - edge) for reference in self.references]
+        return np.asarray(
+            self.estimate.link(forces, edge, year) / forces[0] * self.references[0].force(age, year, generation)
+        )
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        rows = [(name, *values) for name, values in self.estimate.parameters.items()]
+        return pd.DataFrame(rows, columns=["parameter", "estimate", "standard_error"])

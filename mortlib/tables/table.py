@@ -1,0 +1,134 @@
+"""The one mortality table type."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array, ratio
+from mortlib.errors import InputError
+
+Basis = Literal["year", "generation", "period"]
+RADIX = 100_000
+
+
+class Rates(Protocol):
+    """Anything that gives the force of mortality in a Lexis triangle; missing where it has none."""
+
+    def force(self, age: Array, year: Array, generation: Array) -> Array: ...
+
+
+def to_q(mu: Any) -> Array:
+    return np.asarray(-np.expm1(-np.asarray(mu, float)))
+
+
+def to_mu(q: Any) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.log1p(-np.asarray(q, float)))
+
+
+def generation_force(rates: Rates, age: Any, generation: Any) -> Array:
+    """A generation's force at an age: the mean of the two squares that it crosses."""
+    age, generation = np.broadcast_arrays(age, generation)
+    first, second = (rates.force(age, generation + age + step, generation) for step in (0, 1))
+    return np.asarray((first + second) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class MortalityTable:
+    """One-year death probabilities by age last birthday, and by calendar year or year of birth.
+
+    A period table has one column, the same for every generation. A rate is missing where the table has
+    none, and after the q = 1 that closes a generation.
+    """
+
+    name: str
+    basis: Basis
+    values: Array  # q, by age and column
+    first_age: int
+    first_column: int = 0
+    later_generations_use_last: bool = False
+
+    @classmethod
+    def from_frame(cls, name: str, basis: Basis, q: pd.DataFrame) -> "MortalityTable":
+        ages, columns = (range(int(axis.min()), int(axis.max()) + 1) for axis in q.axes)
+        return cls(name, basis, q.reindex(index=ages, columns=columns).to_numpy(float), ages[0], columns[0])
+
+    @classmethod
+    def from_rates(cls, name: str, rates: Rates, ages: Array, generations: Array) -> "MortalityTable":
+        q = to_q(generation_force(rates, ages[:, None], generations))
+        return cls(name, "generation", q, int(ages[0]), int(generations[0]))
+
+    @property
+    def ages(self) -> Array:
+        return self.first_age + np.arange(self.values.shape[0])
+
+    @property
+    def columns(self) -> Array:
+        return self.first_column + np.arange(self.values.shape[1])
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values, pd.Index(self.ages, name="age"), pd.Index(self.columns, name=self.basis))
+
+    def q(self, age: int, generation: int | None = None, *, year: int | None = None) -> float:
+        """The probability of dying between `age` and the next birthday, for a generation or a calendar year."""
+        if (generation is None) == (year is None) and (self.basis != "period" or year is not None):
+            raise InputError(f"{self.name}: give either a generation or a year.")
+        if year is not None and self.basis == "year":
+            value = self._cell(np.asarray(age), np.asarray(year))
+        else:
+            value = self.cohort_q(age, generation if generation is not None else (year or 0) - age)
+        if np.isnan(value):
+            where = f" for generation {generation}" if generation else f" in {year}" if year else ""
+            raise InputError(f"{self.name} has no rate at age {age}{where}: {self.extent()}.")
+        return float(value)
+
+    def force(self, age: Array, year: Array, generation: Array) -> Array:
+        return to_mu(self._cell(np.asarray(age), np.asarray(year if self.basis == "year" else generation)))
+
+    def cohort_q(self, age: Any, generation: Any) -> Array:
+        if self.basis == "year":
+            return to_q(generation_force(self, age, generation))
+        return self._cell(np.asarray(age), np.asarray(generation))
+
+    def survival(self, age: Array, generation: Array, horizon: int) -> Array:
+        """Rows of probabilities of living 0 to `horizon` - 1 more years; missing from where the table gives out."""
+        q = self.cohort_q(age[:, None] + np.arange(horizon - 1), generation[:, None])
+        extinct = np.logical_or.accumulate(q == 1, axis=1)
+        return np.cumprod(np.column_stack([np.ones(len(age)), np.where(extinct, 0, 1 - q)]), axis=1)
+
+    def survivors(self) -> pd.DataFrame:
+        """lx from 100,000 at the first age of each column."""
+        living = np.cumprod(np.vstack([np.ones(self.values.shape[1]), 1 - np.nan_to_num(self.values[:-1])]), axis=0)
+        return self.frame.where(np.isnan(self.values), RADIX * living)
+
+    def extent(self) -> str:
+        ages = f"it covers ages {self.ages[0]}-{self.ages[-1]}"
+        return (
+            ages
+            if self.basis == "period"
+            else f"{ages} and {self.basis}s {self.columns[0]}-{self.columns[-1]}, at most"
+        )
+
+    def _cell(self, age: Array, column: Array) -> Array:
+        rows, columns = self.values.shape
+        i, j = age - self.first_age, (column - self.first_column) * (self.basis != "period")
+        if self.later_generations_use_last:
+            j = np.minimum(j, columns - 1)
+        inside = (i >= 0) & (i < rows) & (j >= 0) & (j < columns)
+        return np.where(inside, self.values[np.clip(i, 0, rows - 1), np.clip(j, 0, columns - 1)], np.nan)
+
+
+def q_from_survivors(lx: pd.DataFrame) -> pd.DataFrame:
+    """Leading zeros mean undefined and trailing zeros extinct.
+
+    A column that stops with survivors is closed there only if they are a negligible remnant or 110 years old.
+    """
+    lx = lx.reindex(range(int(lx.index.min()), int(lx.index.max()) + 1))
+    values = lx.to_numpy(float)
+    following = np.vstack([values[1:], np.full(values.shape[1], np.nan)])
+    remnant = (values < 1e-3 * np.fmax.reduce(values, axis=0)) | (lx.index.to_numpy()[:, None] >= 110)
+    following = np.where(np.isnan(following) & remnant, 0, following)
+    return pd.DataFrame(1 - ratio(following, values), lx.index, lx.columns)

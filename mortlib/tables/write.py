@@ -1,0 +1,90 @@
+"""Deliver tables by generation as CSV, as a workbook laid out like the official one, and as XTbML."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from mortlib.tables.table import MortalityTable
+
+Tables = Mapping[str, MortalityTable]
+_NAMES = {"M": "Men", "F": "Women"}
+
+
+def write_tables(tables: Tables, stem: Path, title: str) -> None:
+    """Write `stem` with the endings .csv, .xlsx and .xml. Every digit is kept, so each reads back the same."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    long_form(tables).to_csv(stem.with_suffix(".csv"), index=False, lineterminator="\n")
+    _workbook(tables, stem.with_suffix(".xlsx"), title)
+    _xtbml(tables, stem.with_suffix(".xml"), title)
+
+
+def long_form(tables: Tables) -> pd.DataFrame:
+    frames = {
+        sex: pd.DataFrame({"q": t.frame.T.stack(), "lx": t.survivors().T.stack()}).dropna() for sex, t in tables.items()
+    }
+    return pd.concat(frames, names=["sex"]).reset_index()
+
+
+def _workbook(tables: Tables, path: Path, title: str) -> None:
+    with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
+        book.set_properties({"title": title, "created": datetime(2000, 1, 1)})  # the same bytes at every run
+        bold, whole = book.add_format({"bold": True}), book.add_format({"num_format": "0"})
+        for sex in sorted(tables):
+            lx = tables[sex].survivors()
+            lx = lx.reindex(np.append(lx.index, lx.index[-1] + 1)).fillna(0)
+            sheet = book.add_worksheet(_NAMES[sex])
+            sheet.write_string(0, 1, "Survivors by year of birth", bold)
+            sheet.write_string(0, 5, title)
+            sheet.write_row(1, 0, ["Age", *lx.columns], bold)
+            sheet.write_column(2, 0, lx.index, bold)
+            for row, survivors in enumerate(lx.to_numpy(), 2):
+                sheet.write_row(row, 1, survivors, whole)
+            sheet.freeze_panes(2, 1)
+
+
+def _xtbml(tables: Tables, path: Path, title: str) -> None:
+    def add(parent: Element, tag: str, **children: object) -> Element:
+        element = SubElement(parent, tag)
+        for name, text in children.items():
+            SubElement(element, name).text = str(text)
+        return element
+
+    root = Element("XTbML")
+    add(
+        root, "ContentClassification", TableIdentity=0, ProviderDomain="", ProviderName="mortlib", TableReference=title,
+        ContentType="Generational Mortality", TableName=title, TableDescription=title,
+        Comments="One-year death probabilities by age last birthday and year of birth.", KeyWord="Generational",
+    )  # fmt: skip
+    for sex, table in tables.items():
+        element = SubElement(root, "Table")
+        about = add(
+            element, "MetaData", ScalingFactor=0, DataType="Floating Point", Nation="", TableDescription=_NAMES[sex]
+        )
+        for axis, scale, labels in (("Age", "Age", table.ages), ("Generation", "Dates", table.columns)):
+            add(
+                about,
+                "AxisDef",
+                ScaleType=scale,
+                AxisName=axis,
+                MinScaleValue=labels[0],
+                MaxScaleValue=labels[-1],
+                Increment=1,
+            ).set("id", axis)
+        values = SubElement(element, "Values")
+        for age, row in table.frame.iterrows():
+            line = SubElement(SubElement(values, "Axis", t=str(age)), "Axis")
+            for generation, q in row.dropna().items():
+                SubElement(line, "Y", t=str(generation)).text = repr(float(q))
+    indent(root, " ")
+    # ASCII with character references is UTF-8, and also survives readers that use the locale's encoding.
+    ElementTree(root).write(path, encoding="us-ascii")
+
+
+def from_long_form(frame: pd.DataFrame, name: str = "experience table") -> dict[str, MortalityTable]:
+    grids = {sex: frame[frame["sex"] == sex].pivot(index="age", columns="generation", values="q") for sex in _NAMES}
+    return {sex: MortalityTable.from_frame(name, "generation", grid) for sex, grid in grids.items()}

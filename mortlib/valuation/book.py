@@ -1,0 +1,98 @@
+"""The annuities to value at a date, with their terms filled in."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from mortlib.days import DAY, as_days, birthday, exact_age, year_of
+from mortlib.portfolio.flows import in_force
+from mortlib.portfolio.links import spouse_sex
+
+
+def annuities_in_force(records: pd.DataFrame, on: date, rate: float = np.nan, spouse_age_gap: int = 3) -> pd.DataFrame:
+    """Every liability in force at the end of that day, whatever the experience left out.
+
+    A survivor's row set up while the holder lives is not in payment: it is valued as the holder's reversion.
+    """
+    holder = records["holder"].to_numpy()
+    living = in_force(records, on).to_numpy()
+    holder_lives = (
+        ~(records["death_date"] <= pd.Timestamp(on)).to_numpy() & (records["reversion_rate"] > 0).to_numpy() & living
+    )
+    dormant = (holder >= 0) & (holder != np.arange(len(records))) & holder_lives[holder]
+    return terms(records[records["liability"] & living & ~dormant], np.datetime64(on), rate, spouse_age_gap)
+
+
+def terms(
+    records: pd.DataFrame, on: np.ndarray | np.datetime64, rate: float = np.nan, spouse_age_gap: int = 3
+) -> pd.DataFrame:
+    """Exact ages at the end of the day `on`, and payment terms: by default yearly, in arrears, unloaded.
+
+    A row's technical rate wins over `rate`. A spouse without a birth date is taken to be `spouse_age_gap`
+    years younger if a woman, and older if a man. A row with an unreadable date gets no age, and so no value.
+    """
+    night = as_days(on) + DAY
+    birth = as_days(records["birth_date"].mask(records["unreadable_date"]))
+    lapsed = (as_days(records["spouse_death_date"]) < night) | (as_days(records["reversion_end_date"]) < night)
+    reversion = np.where(lapsed | (records["holder"] >= 0), 0, records["reversion_rate"].fillna(0))
+    partner, partner_birth = spouse_sex(records), as_days(records["spouse_birth_date"])
+    assumed = (reversion > 0) & np.isnat(partner_birth) & ~np.isnat(birth)
+    gap = spouse_age_gap * ((partner == "F").astype(int) - (records["sex"] == "F")).to_numpy()
+    partner_birth[assumed] = birthday(birth[assumed], year_of(birth[assumed]) + gap[assumed])
+    deferred = as_days(records["first_payment_date"]) >= night
+    temporary = ((records["end_reason"] == "temporary") | (records["role"] == "temporary")) & records[
+        "end_date"
+    ].notna()
+
+    def years_to(dates: pd.Series, rows: np.ndarray, otherwise: float) -> np.ndarray:
+        """To the end of that day, on the clock of anniversaries of the valuation."""
+        years = np.full(len(records), otherwise)
+        years[rows] = exact_age(np.broadcast_to(night, len(records))[rows], as_days(dates[rows]) + DAY)
+        return years
+
+    return pd.DataFrame(
+        {
+            "sex": records["sex"],
+            "product": records["product"],
+            "generation": np.where(np.isnat(birth), 0, year_of(birth)),
+            "age": exact_age(birth, night),
+            "amount": records["amount"],
+            "frequency": records["frequency"].fillna("1").cat.rename_categories(int).astype(int),
+            # A deferred annuity starts on its first payment date, whatever its timing.
+            "in_advance": (records["timing"] == "advance") | deferred,
+            "deferral": years_to(records["first_payment_date"], deferred, 0.0),
+            "term": years_to(records["end_date"], temporary.to_numpy(), np.inf),
+            "rate": records["technical_rate"].fillna(rate),
+            "loading": records["loading"].fillna(0),
+            "reversion_rate": reversion,
+            "spouse_sex": partner,
+            "spouse_generation": np.where(np.isnat(partner_birth), 0, year_of(partner_birth)),
+            "spouse_age": exact_age(partner_birth, night),
+            "spouse_assumed": assumed,
+            "survivor": records["holder"] >= 0,
+        }
+    )
+
+
+def youngest_generation(records: pd.DataFrame, last_year: int) -> int:
+    """Among holders and spouses, with room for a spouse of unknown age and for five years of new entrants."""
+    owed = records[["birth_date", "spouse_birth_date", "reversion_rate"]][records["liability"]]
+    unknown = owed["birth_date"][(owed["reversion_rate"] > 0) & owed["spouse_birth_date"].isna()]
+    years = [
+        owed["birth_date"].max().year,
+        owed["spouse_birth_date"].max().year,
+        unknown.max().year + 20,
+        last_year - 15,
+    ]
+    return int(min(np.nanmax(years), last_year + 30))
+
+
+def reversions_unaccounted(records: pd.DataFrame, on: date) -> pd.DataFrame:
+    """Holders dead by that day whose spouse, for all the file says, survives, with no row for the survivor."""
+    day = pd.Timestamp(on)
+    due = records["liability"] & records["died"] & (records["death_date"] <= day) & (records["reversion_rate"] > 0)
+    due &= ~(records["spouse_death_date"] <= day) & ~(records["reversion_end_date"] <= day) & (records["holder"] < 0)
+    due &= records["death_date"] >= records["start_date"]
+    served = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
+    return records[due & ~records["person"].isin(served)]

@@ -1,0 +1,108 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+from threadpoolctl import threadpool_limits
+
+import mortlib as ml
+from mortlib.experience.lexis import split
+from mortlib.portfolio.clean import clean
+from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.spells import build_spells
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("MORTLIB_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
+
+settings.register_profile(
+    "quick",
+    max_examples=40,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+
+    with threadpool_limits(1):
+        yield
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def data(name):
+    if not (DATA / name).exists():
+        lacking(f"{name} is not under MORTLIB_TEST_DATA ({DATA}); see data/README.md")
+    return DATA / name
+
+
+def program(name):
+    return shutil.which(name) or lacking(f"{name} is not installed")
+
+
+def hmd(country, sex, ages, years):
+    return ml.read_hmd(
+        data(f"hmd/{country}/Deaths_1x1.txt"), data(f"hmd/{country}/Exposures_1x1.txt"), sex, ages, years
+    )
+
+
+def mortlib(*arguments, cwd=None, expect=0, env=None):
+    command = [sys.executable, "-m", "mortlib", *map(str, arguments)]
+    done = subprocess.run(
+        command, capture_output=True, encoding="utf-8", errors="replace", cwd=cwd, env=os.environ | (env or {})
+    )
+    assert done.returncode == expect, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def cleaned(path, years, rules=None, layout=None, keep=()):
+    return clean(read_portfolio(path if isinstance(path, list) else [path], years[1], layout, keep), years, rules)
+
+
+def cells_of(path, years):
+    return split(build_spells(cleaned(path, years).records, years), years)
+
+
+def decimal_to_date(years):
+    return pd.to_datetime((years - 1970) * 365.2425, unit="D").dt.floor("D")
+
+
+def canadians(path):
+    """The couples of canlifins.csv, one row for each life."""
+    couples, frames = pd.read_csv(data("portfolios/canlifins.csv")), []
+    end = pd.Timestamp("1993-12-31")
+
+    def days(years):
+        return pd.to_timedelta((years * 365.25).round(), unit="D")
+
+    start = end - days(couples["AnnuityExpiredM"])
+    for sex in "MF":
+        time = couples[f"DeathTime{sex}"]
+        birth, death = start - days(couples[f"EntryAge{sex}"]), (start + days(time)).where(time > 0)
+        frames.append(pd.DataFrame({"sex": sex, "birth_date": birth, "start_date": start, "death_date": death}))
+    pd.concat(frames).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write lines of text to a new file."""
+
+    def write(*lines, name="extract.csv", encoding="utf-8"):
+        (path := tmp_path / name).write_bytes(("\n".join(lines) + "\n").encode(encoding))
+        return path
+
+    return write

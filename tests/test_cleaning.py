@@ -1,0 +1,253 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mortlib import InputError
+from mortlib.experience.crude import with_expected
+from mortlib.experience.lexis import split
+from mortlib.portfolio import describe
+from mortlib.portfolio.clean import Rules
+from mortlib.portfolio.flows import chain_ladder, completeness, gross_up, reconcile, roll_forward
+from mortlib.portfolio.signs import find_signs, losses
+from mortlib.portfolio.simulate import YEARS, simulate_portfolio
+from mortlib.portfolio.spells import build_spells
+from mortlib.portfolio.truth import TrueLaw
+from mortlib.tables.amounts import assess_amounts
+from mortlib.valuation.book import annuities_in_force
+from tests.conftest import cleaned
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    simulation = simulate_portfolio(40_000, 3)
+    simulation.write(path := tmp_path_factory.mktemp("simulated") / "lives.csv")
+    return simulation, cleaned(path, YEARS)
+
+
+def test_planted_rows_are_found_by_their_rule_and_no_clean_row_is_lost(simulated):
+    simulation, portfolio = simulated
+    assert simulation.planted.nunique() > 12
+    assert portfolio.records["rule"].astype(object).fillna("").tolist() == simulation.planted.tolist()
+
+
+def test_the_funnel_adds_up(simulated):
+    funnel, kept = simulated[1].funnel, simulated[1].kept
+    for measure in ("rows", "people", "deaths", "amount"):
+        assert (funnel[measure][0] - funnel[f"{measure}_removed"].cumsum()).tolist() == pytest.approx(
+            funnel[measure].tolist()
+        )
+    spells = build_spells(simulated[1].records, YEARS)
+    assert funnel[["rows", "people", "deaths"]].iloc[-1].tolist() == [len(kept), 40_000, spells["died"].sum()]
+    assert funnel["amount"].iloc[-1] == pytest.approx(kept["amount"].sum())
+    flows = roll_forward(spells, YEARS)
+    assert not flows["gap"].any() and flows["exits"].sum() > 0
+
+
+def test_simulated_deaths_follow_the_true_law(tmp_path):
+    law = TrueLaw(amount_effect=0)
+    simulate_portfolio(60_000, 5, law, late_days=1).write(tmp_path / "a.csv")
+    cells = split(build_spells(cleaned(tmp_path / "a.csv", YEARS).records, YEARS), YEARS)
+    sums = with_expected(cells, {sex: law.table(sex, 1.0) for sex in "MF"}).groupby("sex")[["deaths", "expected"]].sum()
+    assert ((sums["deaths"] - sums["expected"]).abs() < 3 * np.sqrt(sums["expected"])).all()
+
+
+FAMILY = [
+    "id,order,sex,birth_date,start_date,end_date,end_reason,amount,reversion_rate,spouse_birth_date,country",
+    "1,1,M,1940-01-01,2005-01-01,2015-06-30,death,100,60%,1945-05-05,FR",
+    "1,2,M,1940-01-01,2015-07-01,,,60,,,FR",  # the widow, under her husband's details
+    "2,1,M,1950-01-01,2012-01-01,2016-03-01,option change,100,,,FR",
+    "2,3,M,1950-01-01,2016-03-01,2018-03-01,remariage,110,,,FR",
+    "2,4,M,1950-01-01,2018-03-02,,,120,,,FR",
+    "3,1,M,1950-01-01,2012-01-01,,,100,,1953-03-03,FR",
+    "3,2,F,1953-03-03,2012-01-01,,,50,,,FR",  # a spouse's annuity, set up on day one
+    "4,1,F,1965-01-01,2012-01-01,,,100,,,FR",
+    "5,1,F,1950-01-01,2012-01-01,,,100,,,BE",
+    "6,1,F,1950-01-01,2012-01-01,2014-01-01,rachat,100,,,FR",
+]
+
+
+def test_families_and_the_two_populations(write):
+    rules = Rules(exclude={"country": ["be"]}, minimum_settlement_age=55)
+    records = cleaned(write(*FAMILY), YEARS, rules, keep=["country"]).records
+    assert records["rule"].dropna().to_dict() == {1: "reversion", 6: "reversion", 7: "settled_young", 8: "outside_risk"}
+    assert (records["settlement_date"][2:5] == "2012-01-01").all()
+    book = annuities_in_force(records, date(2021, 12, 31))
+    assert book["amount"].to_dict() == {1: 60, 4: 120, 5: 100, 7: 100}
+    assert book.loc[1, ["sex", "generation"]].tolist() == ["F", 1945]
+    assert book["reversion_rate"][5] == 0.5
+    assert annuities_in_force(records, date(2016, 3, 1)).query("index in (2, 3)")["amount"].tolist() == [110]
+
+
+def test_rules_that_remove_valid_lives_are_off_unless_asked(write):
+    path = write(*FAMILY)
+    status = cleaned(path, YEARS).funnel.set_index("rule")["status"]
+    assert status[["settled_young", "surrender", "sex_against_title", "reversion"]].tolist() == [
+        "off",
+        "off",
+        "not_applicable",
+        "applied",
+    ]
+    assert set(cleaned(path, YEARS).funnel["step"]) == set(range(15))
+    strict = cleaned(
+        path, YEARS, Rules({"surrender": True}, {"id": ["1", "6"]}, earliest_date=date(1945, 1, 1)), keep=["id"]
+    ).records
+    assert strict["rule"][[0, 2, 9]].tolist() == ["before_earliest_date", "outside_business_line", "surrender"]
+
+
+def test_yearly_extracts_are_stacked(write):
+    head = "id,sex,birth_date,start_date,death_date"
+    lives = [f"{n},M,1950-01-0{n},2010-01-01," for n in (1, 2, 3)]
+    paths = [
+        write(head, *lives, name="rentes_2019.csv"),
+        write(head, lives[0], lives[1] + "2019-11-01", name="rentes_2020.csv"),
+    ]
+    portfolio = cleaned(paths, (2019, 2020))
+    assert portfolio.set_aside["rule"].tolist() == ["superseded"] * 2
+    assert portfolio.kept.set_index("id")["last_day"].dt.year.fillna(0).to_dict() == {"1": 0, "2": 2019, "3": 2019}
+    assert portfolio.kept["report_date"].dropna().tolist() == [pd.Timestamp("2020-12-31")]
+    assert reconcile(portfolio.records, {2019: 3}).set_index("view")["gap"].to_dict() == {
+        "hindsight": -1,
+        "as_known": 0,
+    }
+    anonymous = [
+        write("sex,birth_date,start_date,death_date", "M,1950-01-01,2010-01-01,", name=name)
+        for name in ("a.csv", "b.csv")
+    ]
+    with pytest.raises(InputError, match="several times"):
+        cleaned(anonymous, (2019, 2020))
+
+
+def test_chain_ladder_by_hand():
+    ladder = chain_ladder(pd.DataFrame([[60, 90, 99], [40, 70, None], [50, None, None]]), last_delay=2)
+    assert ladder.known.tolist() == pytest.approx([0.56818, 0.90909, 1], abs=5e-6)
+    assert ladder.ultimate.tolist() == pytest.approx([99, 77, 88])
+
+
+def test_chain_ladder_on_a_published_triangle_with_unobserved_cells():
+    rows = [
+        "51 55 56 57 60 62 66",
+        "142 143 143 143 145 145 145",
+        "117 118 119 119 119 119 120",
+        "138 139 139 139 141 143 144",
+        "134 135 136 136 137 137 139",
+        "149 157 158 161 162 164 165",
+        "61 78 79 80 81 81 82",
+        "62 98 103 110 112 114",
+        "41 65 69 72 73",
+        "49 77 83 86",
+        "40 67 73",
+        "57 82",
+        "38",
+    ]
+    ladder = chain_ladder(
+        pd.DataFrame([[None] * max(6 - i, 0) + list(map(int, row.split())) for i, row in enumerate(rows)])
+    )
+    assert ladder.factors[:3].tolist() == pytest.approx([1.5065, 1.0562, 1.0256], abs=5e-5)
+    assert ladder.known[:4].tolist() == pytest.approx([0.569, 0.857, 0.905, 0.928], abs=5e-4)
+    assert ladder.ultimate[[12, 10]].tolist() == pytest.approx([66.79, 80.64], abs=5e-3)
+
+
+def test_gross_up_recovers_late_deaths(tmp_path):
+    deaths = {}
+    for late in (1, 900):
+        simulate_portfolio(60_000, 1, late_days=late).write(tmp_path / "a.csv")
+        portfolio = cleaned(tmp_path / "a.csv", YEARS)
+        cells = split(build_spells(portfolio.records, YEARS), YEARS)
+        deaths[late] = cells["deaths"][cells["year"] == 2021].sum()
+    known = completeness(portfolio.kept, date(2022, 12, 31), YEARS)
+    assert deaths[900] / deaths[1] < 0.95
+    assert known[2021] == pytest.approx(deaths[900] / deaths[1], abs=0.02)
+    assert gross_up(cells, known).query("year == 2021")["exposure"].sum() == pytest.approx(
+        known[2021] * cells.query("year == 2021")["exposure"].sum()
+    )
+
+
+def spoil(sign, rows):
+    dead = rows["death_date"].notna()
+    if sign == "heaped_births":
+        rows.loc[::20, "birth_date"] = rows["birth_date"].dt.to_period("Y").dt.start_time
+    elif sign == "heaped_deaths":
+        rows.loc[dead, "death_date"] += pd.offsets.MonthEnd(0)
+    elif sign == "months_without_deaths":
+        rows.loc[rows["death_date"].dt.to_period("M") == "2017-03", ["death_date", "end_date", "end_reason"]] = None
+    elif sign == "old_survivors":
+        rows.loc[rows["birth_date"] < "1915", ["death_date", "end_date", "end_reason"]] = None
+    elif sign == "probable_duplicates":
+        rows = pd.concat([rows, rows[::20].assign(id=rows["id"][::20] + 10**8)])
+    elif sign == "exits_without_reason":
+        rows.loc[rows.index % 5 == 0, ["death_date", "end_reason"]] = None
+    return rows
+
+
+@pytest.mark.parametrize(
+    "sign",
+    [
+        "block_of_entries",
+        "heaped_births",
+        "heaped_deaths",
+        "months_without_deaths",
+        "old_survivors",
+        "probable_duplicates",
+        "exits_without_reason",
+    ],
+)
+def test_each_sign_is_raised_by_its_fault_alone(sign, simulated, tmp_path):
+    spoil(sign, simulated[0].records.copy()).to_csv(tmp_path / "a.csv", index=False)
+    portfolio = cleaned(tmp_path / "a.csv", YEARS)
+    raised = {
+        found.name for found in find_signs(portfolio, build_spells(portfolio.records, YEARS), YEARS) if found.raised
+    }
+    assert raised == {sign, "block_of_entries"}
+
+
+def test_losses_count_faults_and_not_scope(write):
+    rows = [
+        "M,1950-01-01,2010-01-01,2015-01-01",
+        "M,,2010-01-01,2015-01-01",
+        "M,1950-01-01,2010-01-01,",
+        "M,1950-01-01,2030-01-01,",
+    ]
+    assert losses(cleaned(write("sex,birth_date,start_date,death_date", *rows), YEARS).funnel) == pytest.approx(
+        (1 / 3, 1 / 2)
+    )
+
+
+def test_blanked_and_frozen_amounts_are_told_from_a_true_effect(simulated):
+    kept = simulated[1].kept
+    assert assess_amounts(kept).trusted
+    assert assess_amounts(kept.assign(amount=kept["amount"].mask(kept["died"], 0))).blanked
+    frozen = kept.assign(amount=kept["amount"] / 1.03 ** (2022 - kept["last_day"].dt.year.fillna(2022)))
+    assert assess_amounts(frozen).frozen
+
+
+def test_revaluation_brings_closed_annuities_up_to_date(write):
+    path = write(
+        "sex,birth_date,start_date,death_date,amount",
+        "M,1950-01-01,2010-01-01,2019-06-01,100",
+        "M,1950-01-01,2010-01-01,,100",
+    )
+    assert cleaned(path, YEARS, Rules(revaluation={2019: 0.5, 2020: 0.1, 2021: 0.1})).records[
+        "amount"
+    ].tolist() == pytest.approx([121, 100])
+
+
+def test_inflation_carries_past_amounts_up():
+    rates = dict(
+        zip(range(2009, 2022), np.array([0.1, 1.5, 2.1, 2.0, 0.9, 0.5, 0.0, 0.2, 1.0, 1.8, 1.1, 0.5, 1.6]) / 100)
+    )
+    assert describe.as_if_factor(rates, 2009, 2022) == pytest.approx(1.141, abs=5e-4)
+    assert describe.as_if_factor(rates, 2011.25, 2011.75) == pytest.approx(1.021**0.5)
+
+
+def test_description_against_plain_pandas(simulated):
+    view = describe.static_view(simulated[1].kept, YEARS).assign(reserve=lambda rows: rows["amount"] * 10)
+    women = describe.structure(view, ["sex", "product"]).set_index("group").loc["F"]
+    rows = view[view["sex"] == "F"]
+    ages = (rows["settlement_date"] - rows["birth_date"]).dt.days / 365.25
+    assert women["count_share"] == pytest.approx(len(rows) / len(view))
+    assert women["settlement_age_weighted"] == pytest.approx(np.average(ages, weights=rows["amount"]), abs=0.002)
+    top = describe.concentration(view).set_index("level")["reserve_share"][0.99]
+    assert top == pytest.approx(view["amount"].nlargest(len(view) // 100).sum() / view["amount"].sum(), abs=0.002)
+    assert describe.structure(view[:4], ["sex"])["settlement_age"].isna().all()

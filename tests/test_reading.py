@@ -1,0 +1,229 @@
+import gzip
+import zipfile
+from datetime import date
+
+import pandas as pd
+import pytest
+import xlsxwriter
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mortlib import InputError
+from mortlib.portfolio.clean import clean
+from mortlib.portfolio.read import Layout, read_portfolio
+from mortlib.reading.text import read_bytes
+from tests.conftest import cells_of, mortlib
+
+ROWS = [
+    ("007", "M", date(1950, 3, 14), date(2015, 1, 2), date(2020, 6, 7)),
+    ("7", "F", date(1941, 11, 5), date(2009, 10, 1), None),
+]
+HEADER = ["id", "sex", "birth_date", "start_date", "death_date"]
+
+
+def lines(form="%Y-%m-%d", separator=",", header=HEADER):
+    text = form if callable(form) else lambda day: day.strftime(form)
+    return [
+        separator.join(header),
+        *(separator.join([*row[:2], *(text(d) if d else "" for d in row[2:])]) for row in ROWS),
+    ]
+
+
+def read(path, **layout):
+    return read_portfolio([path], 2021, Layout(**layout)).records
+
+
+def assert_same(path, **layout):
+    found = read(path, **layout)[HEADER].astype(object)
+    assert [
+        tuple(None if pd.isna(v) else v.date() if hasattr(v, "date") else v for v in row) for row in found.to_numpy()
+    ] == ROWS
+
+
+FORMS = [
+    "%Y/%m/%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y",
+    "%Y%m%d",
+    "%d%m%Y",
+    "%d%b%Y",
+    "%d-%b-%y",
+    "%d/%m/%y",
+    "%B %d %Y",
+    "%Y-%m-%dT00:00:00Z",
+    "%d/%m/%Y 13:05",
+    "%d%b%Y:00:00:00",
+]
+
+
+@pytest.mark.parametrize("form", [*FORMS, lambda day: str((day - date(1899, 12, 30)).days)])
+def test_date_forms(form, write):
+    assert_same(write(*lines(form)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("separator", [";", "\t", "|", ","])
+def test_french_text(encoding, separator, write):
+    header = ["Identifiant", "SEXE", "DT_NAIS", "Date d'entrée", "décès"]
+    head, *body = lines("%d/%m/%Y", separator, header)
+    path = write("Extraction des rentes, 2021", "", head, body[0], "", body[1], f"Total{separator}2", encoding=encoding)
+    assert_same(path)
+    extract = read_portfolio([path], 2021)
+    assert extract.records["row"].tolist() == [4, 6]
+    assert extract.recognised["header"].tolist() == header
+    assert extract.files.loc[0, ["blank_lines", "other_lines"]].tolist() == [1, 1]
+
+
+def test_workbook_parquet_and_gzip(tmp_path, write):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx", {"default_date_format": "dd/mm/yyyy"}) as book:
+        book.add_worksheet("Read me").write(0, 0, "Annuities")
+        sheet = book.add_worksheet("Data")
+        for i, row in enumerate([["A title"], HEADER, *ROWS]):
+            sheet.write_row(i + 1, 1, row)
+    pd.DataFrame(ROWS, columns=HEADER).to_parquet(tmp_path / "a.parquet")
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(write(*lines()).read_bytes()))
+    for name in ("a.xlsx", "a.parquet", "a.csv.gz"):
+        assert_same(tmp_path / name)
+
+
+def test_open_document(tmp_path):
+    def cell(text):
+        return f'<table:table-cell office:value-type="string"><text:p>{text}</text:p></table:table-cell>'
+
+    rows = "".join(f"<table:table-row>{''.join(map(cell, line.split(',')))}</table:table-row>" for line in lines())
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr(
+            "content.xml",
+            f'<office:document-content><table:table table:name="A">{rows}</table:table></office:document-content>',
+        )
+    assert_same(tmp_path / "a.ods")
+
+
+def test_one_date_settles_the_order_of_the_whole_file(write):
+    ambiguous = ["sex,birth_date,start_date,death_date", "M,01/02/1950,03/04/2010,"]
+    assert "--date-order" in mortlib("exposure", write(*ambiguous), "--years", "2010-2011", expect=2).stderr
+    assert read(write(*ambiguous), date_order="mdy")["birth_date"][0] == pd.Timestamp("1950-01-02")
+    assert read(write(*ambiguous, "F,01/01/1950,01/01/2010,25/12/2015"))["birth_date"][0] == pd.Timestamp("1950-02-01")
+
+
+@pytest.mark.parametrize(
+    "placeholder", ["9999-12-31", "31/12/2999", "00/00/0000", "99991231", "1900-01-01", "0001-01-01"]
+)
+def test_placeholders_mean_in_force(placeholder, write):
+    extract = read_portfolio(
+        [write("sex,birth_date,start_date,end_date,end_reason", f"M,1950-01-01,2010-01-01,{placeholder},")], 2021
+    )
+    assert extract.records["end_date"].isna().all()
+    assert extract.recognised["placeholders"].sum() == 1
+
+
+def terms(write, field, *values, **layout):
+    rows = (f"H;1950-01-01;2010-01-01;;{value}" for value in values)
+    return read(write(f"sexe;naissance;entrée;date de décès;{field}", *rows), **layout)[field].tolist()
+
+
+@pytest.mark.parametrize(
+    ("field", "values", "meant"),
+    [
+        ("amount", ["1 234,56 €", "12"], [1234.56, 12]),
+        ("amount", ["1.234,5", "2.500"], [1234.5, 2500]),
+        ("amount", ["$1,234.50", "2,500"], [1234.5, 2500]),
+        ("amount", ["1234.5", "2.500"], [1234.5, 2.5]),
+        ("reversion_rate", ["60%", "100 %"], [0.6, 1]),
+        ("reversion_rate", ["60", "0"], [0.6, 0]),
+        ("reversion_rate", ["0,6", "1"], [0.6, 1]),
+        ("technical_rate", ["2,5", "0,25"], [0.025, 0.0025]),
+        ("technical_rate", ["0.025", "0"], [0.025, 0]),
+        ("frequency", ["Trimestriel", "12"], ["4", "12"]),
+    ],
+)
+def test_numbers_are_decided_by_column(field, values, meant, write):
+    assert terms(write, field, *values) == pytest.approx(meant)
+
+
+@pytest.mark.parametrize(
+    ("field", "values", "message"),
+    [
+        ("amount", ["1,234"], "portfolio.decimal"),
+        ("amount", ["12", "douze"], "row 3.*douze"),
+        ("reversion_rate", ["60", "0,6"], "fraction"),
+    ],
+)
+def test_doubtful_numbers_are_refused(field, values, message, write):
+    with pytest.raises(InputError, match=message):
+        terms(write, field, *values)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (
+            ["sex,birth_date,start_date,end_date,end_reason", "M,1950-01-01,2010-01-01,2015-01-01,X7"],
+            "might mean death.*'X7'.*codes.end_reason",
+        ),
+        (["sex,birth_date,start_date,end_date,status", "M,1950-01-01,2010-01-01,2015-01-01,1"], "might mean death"),
+        (["sex,birth_date,start_date,death_date", "M,15/06/10,15/06/15,15/06/18"], "two-digit year"),
+        (["sex,birth_date,start_date,death_date", "M,25/06/1950,06/25/2015,"], "no single order"),
+        (["sex,birth_date,start_date,death_date", "M,1950,2015-01-01,"], "a year, not a date"),
+        (["sex,birth_date,start_date,death_date", "M,1950-02-31,2015-01-01,"], "row 2.*not a date"),
+        (["sex,birth_date,start_date,death_date", "M,1950-01-01,2015-01-01,,12"], "row 2 has 5 fields"),
+        (["sex,birth_date,start_date,death_date", "0,1950-01-01,2015-01-01,"], "codes.sex"),
+        (["sex,born on,start_date,death_date", "M,1950-01-01,2015-01-01,"], "portfolio.columns"),
+        (["sex,dob,birth_date,start_date,death_date", "M,1950-01-01,1950-01-01,2015-01-01,"], "could each be"),
+        (
+            ["sex,birth_date,start_date,death_date,note", 'M,1950-01-01,2015-01-01,,"a', "M,1950-01-01,2015-01-01,,b"],
+            "quote",
+        ),
+        (["sex,birth_date,start_date,death_date"], "no record"),
+        ([""], "empty"),
+    ],
+)
+def test_refusals_name_the_cause(rows, message, write):
+    with pytest.raises(InputError, match=message):
+        read(write(*rows))
+
+
+def test_own_headers_and_codes(write):
+    path = write("S,born on,start_date,end_date,end_reason", "0,1950-01-01,2010-01-01,2015-01-01,X7")
+    found = read(
+        path, columns={"birth_date": "Born On", "sex": "S"}, codes={"sex": {"0": "F"}, "end_reason": {"x7": "death"}}
+    )
+    assert found.loc[0, ["sex", "end_reason"]].tolist() == ["F", "death"]
+
+
+def test_an_oversized_file_is_refused_before_it_is_unpacked(tmp_path):
+    (tmp_path / "big.gz").write_bytes(gzip.compress(b"0" * 5_000_000))
+    with pytest.raises(InputError, match="limit"):
+        read_bytes(tmp_path / "big.gz", 2**20)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_locale_plays_no_part(encoding, write):
+    path = write(*lines(header=[*HEADER[:4], "décès"]), encoding=encoding)
+    printed = mortlib(
+        "exposure", path, "--years", "2020-2020", env={"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    ).stdout
+    assert printed.splitlines()[0] == "sex,age,year,deaths,exposure"
+    assert f"M,70,2020,1,{86 / 366:.12g}" in printed
+
+
+@given(st.data())
+def test_a_damaged_extract_is_refused_or_accounted_for(write, draw):
+    path = write(*lines("%d/%m/%Y", ";"), *lines("%d/%m/%Y", ";")[1:])
+    for _ in range(8):
+        content = bytearray(path.read_bytes())
+        at = draw.draw(st.integers(0, len(content) - 1))
+        content[at : at + draw.draw(st.integers(0, 12))] = draw.draw(
+            st.binary(max_size=3) | st.sampled_from([b'"', b";", b"\n", b"9"])
+        )
+        (damaged := path.with_name("damaged.csv")).write_bytes(content)
+        try:
+            portfolio = clean(read_portfolio([damaged], 2021), (2015, 2021))
+        except InputError as error:
+            assert "damaged.csv" in str(error)
+        else:
+            assert len(portfolio.kept) + portfolio.funnel["rows_removed"].sum() == len(portfolio.records)
+            assert (cells_of(damaged, (2015, 2021))["exposure"] > 0).all()
