@@ -129,7 +129,9 @@ def test_oldmort_totals(tmp_path):
     totals = pool(cells_of(tmp_path / "old.csv", (1859, 1880)), "sex").set_index("sex")
     assert totals["deaths"].to_dict() == {"M": 854, "F": 1117}
     # Each unbroken stay gains its last day: one for each of the 4,603 people and 180 gaps.
-    assert totals["exposure"].sum() == pytest.approx(37_824.228 + (4603 + 180) / 365.25, abs=0.5)
+    days = (dates["end_date"] - dates["start_date"]).dt.days.sum()
+    assert days / 365.25 == pytest.approx(37_824.228, abs=6495 / 365.25)  # decimal years, rounded to days
+    assert totals["exposure"].sum() == pytest.approx((days + 4603 + 180) / 365.25, abs=0.5)
 
 
 def test_canadian_totals(tmp_path):

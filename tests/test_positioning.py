@@ -115,7 +115,9 @@ def test_local_likelihood_agrees_with_a_plain_optimiser():
     ],
 )
 def test_the_rule_takes_the_simplest_method_that_fits_on_the_true_reference(law, method):
-    chosen = judge(triangles(law, 4), {"official": OFFICIAL, "country": COUNTRY}, SHORT_LIST, AGES, SPAN, "M").chosen
+    chosen = judge(
+        triangles(law, 4), {"official": OFFICIAL, "country": COUNTRY}, SHORT_LIST, AGES, SPAN, "M", 2022
+    ).chosen
     assert (chosen.method, chosen.references[0].name) == (method, "country")
 
 

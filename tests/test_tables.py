@@ -55,10 +55,14 @@ def test_period_tables(write):
 def test_insee_workbooks_give_back_their_own_life_expectancy(name, year, sex):
     sheet = f"hyp_mortalite{'H' if sex == 'M' else 'F'}"
     grid = read_grids(data(f"insee/{name}"), sheet.__eq__)[sheet]
-    column = next(row for row in grid if row[0].startswith("Âge atteint")).index(str(year))
-    published = float(next(row for row in grid if row[0].startswith("Espérance de vie à 65"))[column])
-    survival = np.cumprod(1 - ml.read_table(data(f"insee/{name}"), sex).frame.loc[65:, year])
-    assert survival.sum() + 0.5 == pytest.approx(published, abs=0.05)  # a relabelled age would be 0.4 out
+    top = next(i for i, row in enumerate(grid) if row[0].startswith("Âge atteint"))
+    column, unit = grid[top].index(str(year)), 1e5 if name.endswith("xlsx") else 1e4
+    alive = np.cumprod([1 - float(row[column]) / unit for row in grid[top + 1 : top + 122]])  # on 31 December
+    ours = np.cumprod(1 - ml.read_table(data(f"insee/{name}"), sex).frame.loc[65:, year]).sum() + 0.5
+    assert ours == pytest.approx(alive[65:].sum() / alive[64:66].mean(), abs=0.02)  # a relabelled age is 0.4 out
+    if name.endswith("xlsx"):  # the two older workbooks count their expectancy from 1 January, not the birthday
+        published = next(row for row in grid if row[0].startswith("Espérance de vie à 65"))[column]
+        assert ours == pytest.approx(float(published), abs=0.01)
 
 
 def test_a_generation_crosses_two_squares():

@@ -82,18 +82,20 @@ def fit_tests(
     textbook = _textbook(observed, d, expected, edf)
     p_values, powerless = textbook.copy(), np.zeros(len(TESTS), bool)
     # A likelihood fit with a free level returns the observed total.
-    powerless[2] = edf > 0 and abs(observed[2]) < 0.01
+    powerless[2] = edf > 0 and abs(observed[2]) < 0.1
     if rng is not None:
         simulated = np.empty((draws, len(TESTS)))
         grid = np.zeros(used.shape)
         for draw in simulated:
-            grid[used] = rng.poisson(expected)
+            # When the fit returns the total, the residuals are those of deaths with that total.
+            grid[used] = (
+                rng.multinomial(round(d.sum()), expected / expected.sum()) if powerless[2] else rng.poisson(expected)
+            )
             again = expected if refit is None else e * np.maximum(refit(grid.T).T[used], FLOOR)
             draw[:] = _statistics(grid[used], again, year)
         ties = np.isclose(simulated, observed, rtol=0, atol=1e-9)
         above = (np.sum((simulated > observed) & ~ties, axis=0) + (ties.sum(axis=0) + 1) / 2) / (draws + 1)
         p_values = np.where(np.arange(len(TESTS)) < 2, above, 2 * np.minimum(above, 1 - above))
-        powerless[2] |= simulated[:, 2].std() < 0.2
     powerless |= len(d) - edf < 1
     shown = [*observed[:2], float(ratio(d.sum(), expected.sum())), np.sum(d > expected), *observed[4:]]
     return pd.DataFrame(

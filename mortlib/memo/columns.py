@@ -21,6 +21,7 @@ def _p(value: float) -> str:
 
 # Columns whose cells are the user's own text, or were already worded: never translated.
 AS_TYPED = {
+    "alternative": N_("Alternative"),
     "file": N_("File"),
     "sheet": N_("Sheet"),
     "encoding": N_("Encoding"),
@@ -43,6 +44,7 @@ AS_TYPED = {
 
 # Columns whose cells are keys of TERMS.
 WORDED = {
+    "source": N_("Source"),
     "sex": N_("Sex"),
     "format": N_("Format"),
     "separator": N_("Separator"),
@@ -83,6 +85,9 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "year": N_("Year"),
         "age": N_("Age"),
         "generation": N_("Year of birth"),
+        "ahead": N_("Years ahead"),
+        "oldest": N_("Born from"),
+        "youngest": N_("to"),
         "step": N_("Step"),
         "delay": N_("Delay, in years"),
         "first_age": N_("First age"),
@@ -93,6 +98,18 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
     num: {
         "rows": N_("Rows"),
+        "released": N_("Released"),
+        "expected_release": N_("Expected"),
+        "gain": N_("Gain"),
+        "benefits": N_("Benefits"),
+        "loadings": N_("Loadings"),
+        "present_value": N_("Present value"),
+        "mean": N_("Mean"),
+        "lower": N_("Quantile 2.5%"),
+        "target": N_("Quantile"),
+        "upper": N_("Quantile 97.5%"),
+        "monte_carlo_error": N_("Monte Carlo error"),
+        "prudent": N_("Prudent"),
         "header_row": N_("Header row"),
         "blank_lines": N_("Blank lines"),
         "other_lines": N_("Totals and notes"),
@@ -161,6 +178,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "deviance_residual": N_("Residual"),
     },
     _two: {
+        "copies": N_("Size, in books"),
         "statistic": N_("Statistic"),
         "period_expectancy": N_("Period expectancy"),
         "cohort_expectancy": N_("Cohort expectancy"),
@@ -177,7 +195,12 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "z": "Z",
         "z_buhlmann": N_("Z, Bühlmann"),
     },
-    _three: {"r2": "R²", "entropy": N_("Entropy"), "variance": N_("Variance of the ratios")},
+    _three: {
+        "r2": "R²",
+        "final_lead": N_("Lead in five years"),
+        "entropy": N_("Entropy"),
+        "variance": N_("Variance of the ratios"),
+    },
     _four: {"factor": N_("Factor to the next"), "estimate": N_("Estimate"), "standard_error": N_("Standard error")},
     sig: {
         "mu": N_("Force of mortality"),
@@ -203,11 +226,15 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
     _share: {
         "improvement_kept": N_("Trend kept"),
+        "ages_prudent": N_("Share of ages"),
+        "years_prudent": N_("Share of years"),
+        "probability": N_("Probability"),
         "extended": N_("On the extension"),
         "win_rate": N_("Limited fluctuation nearer"),
         "mean_ratio": N_("Mean ratio"),
     },
     pct: {
+        "systematic_share": N_("Systematic share"),
         "completeness": N_("Share known"),
         "level": N_("Quantile"),
         "reserve_share": N_("Share of reserves"),
@@ -243,8 +270,18 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "rmse_limited": N_("Error, limited fluctuation"),
         "rmse_buhlmann": N_("Error, Bühlmann-Klugman"),
     },
-    _fine: {"back_test": N_("Back-test error"), "improvement": N_("Yearly improvement")},
+    _fine: {
+        "variation": N_("Coefficient of variation"),
+        "back_test": N_("Back-test error"),
+        "improvement": N_("Yearly improvement"),
+    },
     _signed: {
+        "departure": N_("Against the best estimate"),
+        "death_gap": N_("Deaths, fitted ages"),
+        "young_gap": N_("Ages 40–65"),
+        "old_gap": N_("Ages 80–96"),
+        "floor_gap": N_("Against the floor"),
+        "worst": N_("Largest shortfall"),
         "relative_gap": N_("Relative gap"),
         "reserve_gap": N_("Gap"),
         "annuity_65": N_("Annuity at 65"),

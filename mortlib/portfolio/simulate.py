@@ -48,7 +48,13 @@ class Simulation:
 
 
 def simulate_portfolio(
-    lives: int, seed: int, law: TrueLaw | None = None, *, late_days: float = 150, dirty: bool = True
+    lives: int,
+    seed: int,
+    law: TrueLaw | None = None,
+    *,
+    late_days: float = 150,
+    dirty: bool = True,
+    extracted: np.datetime64 = EXTRACTED,
 ) -> Simulation:
     """`lives` holders observed in 2009-2021, their survivors' annuities, and rows with planted faults.
 
@@ -61,16 +67,22 @@ def simulate_portfolio(
     def death_on_file(sex: pd.Series, birth: pd.Series, rows: Array) -> tuple[Array, Array]:
         death = np.full(lives, _NEVER)
         death[rows] = _lifetimes(
-            law, sex.to_numpy()[rows], birth.to_numpy("datetime64[D]")[rows], start[rows], amount[rows], rng
+            law,
+            sex.to_numpy()[rows],
+            birth.to_numpy("datetime64[D]")[rows],
+            start[rows],
+            amount[rows],
+            rng,
+            int(year_of(extracted)),
         )
         report = death + (rng.exponential(np.where(rng.random(lives) < 1 / 8, late_days, 25)).astype(int)) * DAY
-        return np.where(report <= EXTRACTED, death, _NEVER), np.where(report <= EXTRACTED, report, _NEVER)
+        return np.where(report <= extracted, death, _NEVER), np.where(report <= extracted, report, _NEVER)
 
     death, report = death_on_file(holders["sex"], holders["birth_date"], np.ones(lives, bool))
     married = holders["reversion_rate"].to_numpy() > 0
     spouse_death, spouse_report = death_on_file(holders["spouse_sex"], holders["spouse_birth_date"], married)
     exit_day = start + (1 + rng.exponential(365 / 0.002, lives).astype(int)) * DAY
-    leaves = (exit_day <= EXTRACTED) & ~(death <= exit_day)
+    leaves = (exit_day <= extracted) & ~(death <= exit_day)
     death[leaves] = report[leaves] = _NEVER
     holders = holders.assign(
         end_date=np.where(leaves, exit_day, death),
@@ -80,7 +92,7 @@ def simulate_portfolio(
         spouse_death_date=spouse_death,
         planted="",
     )
-    widowed = married & (death < EXTRACTED) & ~(spouse_death <= death)
+    widowed = married & (death < extracted) & ~(spouse_death <= death)
     rows = holders[widowed]
     survivors = rows.assign(
         order=2,
@@ -164,12 +176,14 @@ def _holders(lives: int, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def _lifetimes(law: TrueLaw, sex: Array, birth: Array, start: Array, amount: Array, rng: np.random.Generator) -> Array:
-    """The day of each death up to the extraction, by spending an exponential draw triangle after triangle."""
+def _lifetimes(
+    law: TrueLaw, sex: Array, birth: Array, start: Array, amount: Array, rng: np.random.Generator, last_year: int
+) -> Array:
+    """The day of each death up to `last_year`, by spending an exponential draw triangle after triangle."""
     left, death = rng.exponential(size=len(sex)), np.full(len(sex), _NEVER)
     codes, births = pd.factorize(birth.view(np.int64))
     generation = year_of(birth)
-    for year in range(YEARS[0], int(year_of(EXTRACTED)) + 1):
+    for year in range(YEARS[0], last_year + 1):
         alive = np.flatnonzero(np.isnat(death) & (start <= year_end(year)))
         opens, closes = new_year([year, year + 1])
         middle = birthday(births.view(birth.dtype), year)[codes[alive]]

@@ -22,6 +22,7 @@ class TrueLaw:
 
     level: tuple[float, float] = (0.8, 0.8)  # at age 75
     fade: float = 0.008  # yearly rise of ln level with age, between 60 and 100
+    bend: float = 0.0  # its curvature
     amount_effect: float = 0.08
     amount_fade: float = 0.0  # share of that effect lost with each year of age, around 75
     plateau: float = np.inf  # the annuitants' force of mortality never passes this
@@ -45,7 +46,9 @@ class TrueLaw:
         """`sex` is 0 for men and 1 for women."""
         beyond_75 = np.clip(age, 60, 100) - 75
         slope = self.amount_effect * np.maximum(1 - self.amount_fade * beyond_75, 0)
-        relative = np.array(self.level)[sex] * np.exp(self.fade * beyond_75 - slope * np.log(amount / MEDIAN_AMOUNT))
+        relative = np.array(self.level)[sex] * np.exp(
+            self.fade * beyond_75 + self.bend * beyond_75**2 - slope * np.log(amount / MEDIAN_AMOUNT)
+        )
         return np.asarray(np.minimum(self.national[sex, age, year - FIRST_YEAR] * relative, self.plateau))
 
     def table(self, sex: str, amount: float | None = None) -> MortalityTable:

@@ -41,7 +41,8 @@ _HEADERS = {
     "date inventaire, annee inventaire, date arrete",
     "amount": "amount, annual amount, yearly amount, annuity, annuity amount, annual annuity, annual pension, "
     "pension, montant, montant annuel, montant rente, montant rente annuelle, montant annuel rente, "
-    "rente annuelle, rente, arrerage annuel, arrerages annuels, arrerage, arrerages",
+    "rente annuelle, rente, arrerage annuel, arrerages annuels, arrerage, arrerages / points, nombre points, nb points",
+    "coefficient": "coefficient, coef, coefficient points",
     "frequency": "frequency, payment frequency, periodicite, fractionnement, frequence",
     "timing": "timing, payment timing, terme, terme paiement, type terme",
     "reversion_rate": "reversion rate, reversion, taux reversion, survivor rate, spouse rate",

@@ -19,6 +19,14 @@ _MARKS = (
 )
 
 
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("mortlib-cp1252", _as_cp1252)
+
+
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The content of a file, unpacked if it is gzipped."""
     too_large = InputError(
@@ -61,6 +69,9 @@ def to_utf8(data: bytes, path: Path) -> tuple[bytes, str]:
         data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
         if b"\x00" not in data and data.isascii():
             return data, "utf-8"
+    if encoding is None and re.search(rb"\xc3[\x80-\xbf]", data) and b"\x00" not in data:
+        # UTF-8 accents: a stray Windows-1252 byte among them must not turn them all into nonsense.
+        return data.decode("utf-8", "mortlib-cp1252").encode(), "utf-8"
     for name in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
             text = data.decode(name)

@@ -36,9 +36,9 @@ class Forecast:
     def simulate(self, rng: np.random.Generator, paths: int, volatility: float = 1.0) -> Array:
         horizon, count = self.mean.shape
         size = (paths, horizon + len(self.parameter_effects))
-        draws = volatility * rng.multivariate_normal(
-            np.zeros(count), self.covariance, size, method="eigh", check_valid="ignore"
-        )
+        # Cholesky's factor has no arbitrary sign, so two sexes simulated from one seed move together.
+        root = np.linalg.cholesky(self.covariance + np.diag(1e-10 * np.diag(self.covariance) + 1e-30))
+        draws = volatility * rng.standard_normal((*size, count)) @ root.T
         shocks = [draws[:, :horizon, i] @ np.triu(toeplitz(self.psi[:, i])) for i in range(count)]
         return np.asarray(
             self.mean

@@ -37,6 +37,8 @@ CHAPTERS = (
     Chapter(6, "positioning", (3, 5), ("positioning", "credibility", "smoothing")),
     Chapter(7, "closure", (6,), ("closure",)),
     Chapter(8, "reserves", (7,), ("valuation", "valuation_date")),
+    Chapter(9, "risk_and_prudence", (8,), ("risk", "prudence", "certification")),
+    Chapter(10, "summary", (2, 4, 9), ("previous_run",)),
     Chapter(11, "annexes/population_models", (5,)),
     Chapter(12, "annexes/credibility", (6,)),
 )

@@ -1,6 +1,7 @@
 """From the parameters to the inputs that they name."""
 
 from collections.abc import Callable, Iterator, Mapping
+from datetime import date
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,9 +23,12 @@ from mortlib.reference.models import fit_population
 from mortlib.reference.population import Population, read_hmd
 from mortlib.reference.projection import Settings, project
 from mortlib.study import schema
+from mortlib.study.folder import MANIFEST
 from mortlib.tables.closure import Span
 from mortlib.tables.read import read_table, table_name
 from mortlib.tables.table import MortalityTable, to_mu
+from mortlib.valuation.book import annuities_in_force, in_points
+from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
 
 SEXES = ("M", "F")
 DEFAULT_YEARS = 50
@@ -131,6 +135,24 @@ def project_reference(
     }
 
 
+def valuation_basis(params: schema.Parameters) -> Basis:
+    valuation, curve = params.valuation, None
+    if valuation.curve:
+        curve = read_curve(valuation.curve, valuation.curve_name, adjusted=valuation.volatility_adjustment)
+    elif points := valuation.points:
+        curve = two_step_curve(*(points.rates or rates_from_tme(points.tme or 0.0)))
+    return Basis(curve, valuation.indexation)
+
+
+def book_on(records: pd.DataFrame, on: date, params: schema.Parameters) -> pd.DataFrame:
+    """The annuities in force that day, on the terms of the valuation."""
+    valuation = params.valuation
+    book = annuities_in_force(records, on, valuation.rate, valuation.spouse_age_gap)
+    if valuation.points:
+        book = in_points(book, records, valuation.points.service_value, valuation.points.retirement_age)
+    return book if valuation.technical_rates else book.assign(rate=valuation.rate)
+
+
 def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
     """Every file that a part of the parameters names, with its key."""
     if isinstance(value, schema.Section):
@@ -139,6 +161,8 @@ def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from input_files(item, key)
+    elif key == "previous_run" and value:
+        yield key, value / MANIFEST
     elif isinstance(value, Path) or (key.startswith("references.") and key.endswith("table") and not table_name(value)):
         yield key, Path(value)
 
@@ -181,6 +205,7 @@ def check_inputs(params: schema.Parameters) -> list[str]:
     readers += [([source], partial(reference, source)) for source in params.references]
     if params.credibility.companion:
         readers.append((params.credibility, partial(read_extract, params, companion=True)))
+    readers.append((params.valuation, partial(valuation_basis, params)))
     problems = missing_files(params)
     for part, read in readers:
         try:

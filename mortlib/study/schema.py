@@ -13,10 +13,10 @@ from mortlib.portfolio.clean import SWITCHES
 from mortlib.portfolio.read import CODED, RATE_CEILINGS
 from mortlib.reference import forecast, models, selection
 from mortlib.tables import closure, positioning
+from mortlib.tables.choice import PANDEMIC
 from mortlib.tables.read import REGULATORY, table_name
 
 T = TypeVar("T")
-PANDEMIC = (2020, 2021)
 ANNEXES = ("population_models", "credibility")
 
 
@@ -242,7 +242,9 @@ class Positioning(Section):
     method: BySex[Many[Annotated[str, _one_of(*positioning.METHODS, "credibility")]]] = _key(
         {}, f"The method, or those to choose from. By default: {', '.join(positioning.SHORT_LIST)}."
     )
-    years: Years | None = _key(None, "The years to fit. By default, the whole window.")
+    years: Years | None = _key(
+        None, "The years to fit. By default, the whole window, less 2020 and 2021 if their deaths are in excess."
+    )
     amounts: bool = _key(True, "Reflect amounts when they are present and can be trusted; `false` fits by lives.")
 
 
@@ -272,12 +274,75 @@ class Closure(Section):
     along: Literal["year", "generation"] = _key("year", "Close each calendar `year`, or each `generation`.")
 
 
+class Points(Section):
+    service_value: Positive = Field(
+        description="The yearly pension of one point. The extract's amounts are then numbers of points."
+    )
+    tme: Rate | None = _key(
+        None, "The State borrowing rate, from which the two rates follow: 75% and 60% of it, within 1.5% and 3.5%."
+    )
+    rates: tuple[Rate, Rate] | None = _key(None, "Or the two rates themselves: for eight years, and afterwards.")
+    retirement_age: Age | None = _key(
+        None, "Members below it, with no first payment date and not marked as pensioners, are deferred to it."
+    )
+    assets: Positive | None = _key(None, "The special technical reserve (PTS), for the coverage ratio.")
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if (self.tme is None) == (self.rates is None):
+            raise ValueError("needs either `tme` or `rates`.")
+        return self
+
+
 class Valuation(Section):
     date: Day | None = _key(None, "Annuities are valued at the end of this day. By default, the end of the window.")
     rate: Rate = _key(0.02, "The discount rate of rows without a technical rate of their own.")
+    technical_rates: bool = _key(True, "`false` discounts every row at `rate`.")
+    curve: File | None = _key(
+        None, "Discount every row on a curve: EIOPA's workbook, or a table of maturities and spot rates."
+    )
+    curve_name: str = _key("Euro", "The currency or country, in EIOPA's workbook.")
+    volatility_adjustment: bool = _key(False, "Take EIOPA's curve with the volatility adjustment.")
+    indexation: Rate = _key(0.0, "The yearly rise of every annuity.")
+    points: Points | None = _key(None, "For a scheme by points (L.441).")
+    history: int = _key(5, "How many past year-ends to compare.", ge=0, le=30)
     spouse_age_gap: int = _key(
         3, "Years by which a husband is taken to be older, when a spouse's birth date is missing.", ge=-20, le=20
     )
+
+
+class Risk(Section):
+    draws: int = _key(250, "Refits of the table, and paths of the trend.", ge=20, le=20_000)
+    bias: Literal["none", "recentre", "mean-reference"] = _key(
+        "recentre", "Lognormal bias of the paths: `none`, `recentre` or `mean-reference`."
+    )
+    volatility: Positive = _key(1.0, "Multiplies the volatility of the trend.", le=30)
+
+
+class Prudence(Section):
+    quantile: Probability = _key(0.75, "The quantile of the liability that the prudent table reaches.", ge=0.5)
+    improvement_stress: Share = _key(
+        0.0025, "Extra yearly improvement that stands in for trend risk where it is not measured.", le=0.05
+    )
+    floor_rate: Rate | None = _key(
+        None, "The rate at which annuities are set against the regulatory floor. By default, `valuation.rate`."
+    )
+    exemption: str | None = _key(
+        None, "The insurer's declaration that the floor does not apply (L.143-1), as it should be printed."
+    )
+
+
+class Certification(Section):
+    purpose: Many[Literal["tariff", "reserves", "best-estimate"]] = _key(
+        ["reserves"], "Any of `tariff`, `reserves` and `best-estimate`.", min_length=1
+    )
+    code: Literal["assurances", "mutualite", "securite-sociale"] = _key(
+        "assurances", "The code that governs the insurer: `assurances`, `mutualite` or `securite-sociale`."
+    )
+    data_origin: str | None = _key(None, "Where the data come from and, if from outside, why they are equivalent.")
+    scope: str | None = _key(None, "The contracts for which the table is meant.")
+    unisex: str | None = _key(None, "How unisex pricing is met.")
+    rate_cap: Rate | None = _key(None, "The legal cap on the technical rate at the valuation date.")
 
 
 class Parameters(Section):
@@ -296,6 +361,15 @@ class Parameters(Section):
     credibility: Credibility = Credibility()
     closure: Closure = Closure()
     valuation: Valuation = Valuation()
+    risk: Risk = Risk()
+    prudence: Prudence = Prudence()
+    certification: Certification = Certification()
+    commentary: dict[Annotated[int, Field(ge=1, le=10)], File] = _key(
+        {}, "Chapter number: a Markdown file of the study actuary's own comments, added at its end."
+    )
+    previous_run: Annotated[Path, AfterValidator(_path)] | None = _key(
+        None, "The run folder of the last table, to say what has changed since."
+    )
     annexes: Many[Annotated[str, _one_of(*ANNEXES)]] = _key([], f"Annexes to add: {', '.join(ANNEXES)}.")
     reasons: dict[str, str] = _key(
         {}, "Key: why it is pinned, as in `closure.limit: house standard`. The memo prints it."
@@ -317,6 +391,8 @@ class Parameters(Section):
             raise ValueError("references: two have the same name. Give each its own.")
         for name in {name for chosen in self.positioning.reference.values() for name in chosen} - set(names):
             raise ValueError(f"positioning.reference: '{name}' is not among the references. {suggestion(name, names)}")
+        if self.valuation.curve and self.valuation.points:
+            raise ValueError("valuation: `curve` and `points` each set the discounting. Keep one.")
         window = set(range(self.years[0], self.years[1] + 1))
         if self.description.inflation and (lacking := window - set(self.description.inflation)):
             raise ValueError(f"description.inflation lacks {min(lacking)}. Give every year of the window.")

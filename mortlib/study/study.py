@@ -23,6 +23,7 @@ from mortlib.tables.extend import Reference, complete
 from mortlib.tables.recipe import Recipe
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import from_long_form, write_tables
+from mortlib.valuation.discount import Basis
 
 
 class Study:
@@ -117,6 +118,15 @@ class Study:
     @property
     def span(self) -> Span:
         return Span(tuple(self.recall("span")["generations"]), self.recall("span")["first_year"])
+
+    @property
+    def basis(self) -> Basis:
+        values = self.recall("basis")
+        return Basis(values["curve"] and np.array(values["curve"]), values["indexation"])
+
+    def fitted_cells(self) -> pd.DataFrame:
+        cells = self.load("cells")
+        return cells[cells["year"].isin(self.recall("fitted_years"))]
 
     def recipes(self, name: str = "recipes") -> dict[str, Recipe]:
         return {sex: Recipe.from_dict(values) for sex, values in self.recall(name).items()}

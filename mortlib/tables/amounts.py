@@ -5,7 +5,7 @@ all the deaths, and each cell's exposure is restated as if its lives held the am
 deaths stay Poisson counts, so every method and test applies to the restated cells unchanged.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -47,49 +47,53 @@ class AmountEffect:
         )
 
 
+class Bands:
+    """One sex's cells on the fitted ages, by amount band and age: what the effect of amount is fitted to."""
+
+    def __init__(self, cells: pd.DataFrame, reference: Rates, ages: tuple[int, int]) -> None:
+        inside = cells[cells["age"].between(*ages)]
+        forces = reference.force(*(inside[key].to_numpy() for key in _TRIANGLE))
+        sums = pool(inside.assign(expected=inside["exposure"] * forces), ["band", "age"])
+        self.age, self.deaths, self.expected = (sums[name].to_numpy() for name in ("age", "deaths", "expected"))
+        self.logs, self.count = (sums["exposure_log"] / sums["exposure"]).to_numpy(), sums["band"].nunique()
+        last = pool(cells[cells["year"] == cells["year"].max()], "band").query("exposure_amount > 0")
+        amounts = last["exposure_amount"].to_numpy()
+        mix = amounts / max(amounts.sum(), 1e-300), last["exposure_amount_log"].to_numpy() / amounts
+        centre = float(np.average(self.logs, weights=self.expected))
+        self.no_effect = AmountEffect((), np.empty(0), np.empty(0), centre, ages, mix)
+
+    def fit(self, deaths: Array, terms: tuple[str, ...]) -> tuple[float, AmountEffect]:
+        """The deviance, and the effect. Each age keeps its own level, which is profiled out."""
+        slot = self.age - self.age.min()
+        totals = np.bincount(slot, deaths)[slot]
+        used = totals > 0
+        if not terms or self.count < 2 or not used.any():
+            return np.inf, self.no_effect
+        design = replace(self.no_effect, terms=terms).regressors(self.logs, self.age)
+
+        def rates(theta: Array) -> Array:
+            relative = np.exp(theta @ design)
+            return np.asarray((relative * totals / np.bincount(slot, self.expected * relative)[slot])[used])
+
+        weights = self.expected[used]
+        found = fit_curve(rates, np.zeros(len(terms)), deaths[used] / weights, weights)
+        if not found.converged:  # all the deaths lie in one band
+            return np.inf, self.no_effect
+        effect = replace(
+            self.no_effect, terms=terms, estimate=found.estimate, standard_error=np.sqrt(np.diag(found.covariance))
+        )
+        return deviance(deaths[used], rates(found.estimate) * weights), effect
+
+
 def fit_amount_effect(
     cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...] | None = None
 ) -> AmountEffect:
     """Compare the amount bands of one sex at equal ages and years. Without `terms`, the slope is always fitted,
     and its fading with age and its curvature when the deaths call for them."""
-    inside = cells[cells["age"].between(*ages)]
-    sums = pool(
-        inside.assign(expected=inside["exposure"] * reference.force(*(inside[k].to_numpy() for k in _TRIANGLE))),
-        ["band", "age"],
-    )
-    age, deaths, expected = (sums[name].to_numpy() for name in ("age", "deaths", "expected"))
-    logs, slot = (sums["exposure_log"] / sums["exposure"]).to_numpy(), age - ages[0]
-    last = pool(cells[cells["year"] == cells["year"].max()], "band").query("exposure_amount > 0")
-    mix = (
-        (last["exposure_amount"] / last["exposure_amount"].sum()).to_numpy(),
-        (last["exposure_amount_log"] / last["exposure_amount"]).to_numpy(),
-    )
-    centre = float(np.average(logs, weights=expected))
-    informative = np.bincount(slot, deaths)[slot] > 0
-
-    def fit(names: tuple[str, ...]) -> tuple[float, AmountEffect]:
-        design = AmountEffect(names, np.empty(0), np.empty(0), centre, ages, mix).regressors(logs, age)
-
-        def rates(theta: Array) -> Array:
-            """Each age keeps its own level, which is profiled out."""
-            relative = np.exp(theta @ design)
-            return np.asarray(
-                (relative * ratio(np.bincount(slot, deaths), np.bincount(slot, expected * relative))[slot])[informative]
-            )
-
-        observed, weights = (deaths / expected)[informative], expected[informative]
-        found = fit_curve(rates, np.zeros(len(names)), observed, weights)
-        misfit = deviance(observed * weights, rates(found.estimate) * weights) if found.converged else np.inf
-        return misfit, AmountEffect(names, found.estimate, np.sqrt(np.diag(found.covariance)), centre, ages, mix)
-
-    bands = sums["band"].nunique()
-    if terms == () or bands < 2 or not informative.any():
-        return AmountEffect((), np.empty(0), np.empty(0), centre, ages, mix)
-    if terms is not None:
-        return fit(terms)[1]
-    misfit, best = fit(TERMS[:1])
-    for term in TERMS[1 : 1 + min(bands - 1, 2)]:
-        if (richer := fit((*best.terms, term)))[0] < misfit - WORTH_A_TERM:
+    bands = Bands(cells, reference, ages)
+    misfit, best = bands.fit(bands.deaths, TERMS[:1] if terms is None else terms)
+    for term in TERMS[1 : bands.count] if terms is None and best.terms else ():
+        if (richer := bands.fit(bands.deaths, (*best.terms, term)))[0] < misfit - WORTH_A_TERM:
             misfit, best = richer
     return best
 

@@ -1,6 +1,6 @@
 """Judge positioning candidates and closures on the same cells, and choose among them by stated rules."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -22,6 +22,7 @@ from mortlib.tables.positioned import Positioning, Sample
 from mortlib.tables.positioning import METHODS, TWO_REFERENCES, position
 from mortlib.tables.recipe import Recipe, References
 
+PANDEMIC = (2020, 2021)
 TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart
 IMPROVEMENT_KEPT = (0.85, 1.2)
 SHORTEST_HISTORY = 3
@@ -33,6 +34,24 @@ def carries_a_table(sufficiency: Sufficiency) -> bool:
     """Below half credibility, three years or ten ages, only a level can be estimated, and with help."""
     wide = sufficiency.last_age - sufficiency.first_age >= 9
     return sufficiency.deaths >= sufficiency.deaths_needed / 4 and sufficiency.history >= SHORTEST_HISTORY and wide
+
+
+def pandemic_excess(cells: pd.DataFrame, references: Mapping[str, References]) -> tuple[float, bool]:
+    """Actual over expected in 2020-2021 over that of the four years before, less one, on the reference that leaves
+    the least; and whether it is over two standard errors, with five other years left to fit."""
+    excesses, deaths = [], np.ones(2)
+    for name in references["M"]:
+        rows = with_expected(
+            cells[cells["year"].between(PANDEMIC[0] - 4, PANDEMIC[1])],
+            {sex: own[name] for sex, own in references.items()},
+        )
+        sums = rows.groupby(rows["year"].isin(PANDEMIC))[["deaths", "expected"]].sum()
+        if len(sums) < 2 or not sums["deaths"].all():
+            return np.nan, False
+        deaths = sums["deaths"].to_numpy()
+        excesses.append(np.diff(np.log(deaths / sums["expected"].to_numpy()))[0])
+    enough = len(set(cells["year"]) - set(PANDEMIC)) >= 5
+    return float(np.expm1(min(excesses))), bool(enough and min(excesses) > 2 * np.sqrt((1 / deaths).sum()))
 
 
 def common_ages(ages: tuple[int, int], references: Sequence[Reference]) -> tuple[int, int]:
@@ -47,8 +66,8 @@ def default_closure(last_age: int, limit: int = 120, along: str = "year") -> Clo
 
 def improvement_kept(fit: Positioning, year: int) -> float:
     """The fall of ln mu over the next thirty years at ages 65-95, as a share of the reference's."""
-    own = yearly_improvement(fit, year + 1).loc[65:95].mean()
-    others = [yearly_improvement(reference, year + 1).loc[65:95].mean() for reference in fit.references]
+    own = yearly_improvement(fit, year).loc[65:95].mean()
+    others = [yearly_improvement(reference, year).loc[65:95].mean() for reference in fit.references]
     return float(own / np.mean(others)) if np.mean(others) > 1e-4 else np.nan
 
 
@@ -66,7 +85,13 @@ class Judgement:
 
 
 def judge(
-    cells: pd.DataFrame, references: References, methods: Sequence[str], ages: tuple[int, int], span: Span, sex: str
+    cells: pd.DataFrame,
+    references: References,
+    methods: Sequence[str],
+    ages: tuple[int, int],
+    span: Span,
+    sex: str,
+    now: int,
 ) -> Judgement:
     """Fit every method on every reference, and choose.
 
@@ -75,7 +100,7 @@ def judge(
     method wins, on the reference that it fits best. If none is eligible, those with the fewest faults compete.
     """
     years = np.unique(cells["year"])
-    last, cut = int(years[-1]), years[-max(len(years) // 4, 1)]
+    cut = years[-max(len(years) // 4, 1)]
     rows, fits, forecasts, refused = [], [], [], []
     for method in (name for name in METHODS if name in methods):
         for used in combinations(references.values(), 1 + (method in TWO_REFERENCES)):
@@ -103,9 +128,9 @@ def judge(
                     "aic": misfit + 2 * fit.estimate.edf,
                     "smr": sample.deaths.sum() / expected.sum(),
                     "held_out_deviance": deviance(held.deaths, forecasts[-1]),
-                    "improvement_kept": improvement_kept(fit, last),
-                    **summarise(table, 65, last + 1),
-                    **order_faults(table, last + 1),
+                    "improvement_kept": improvement_kept(fit, now),
+                    **summarise(table, 65, now),
+                    **order_faults(table, now),
                     "converged": fit.estimate.converged,
                 }
             )

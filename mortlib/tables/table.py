@@ -1,6 +1,7 @@
 """The one mortality table type."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -55,11 +56,6 @@ class MortalityTable:
         ages, columns = (range(int(axis.min()), int(axis.max()) + 1) for axis in q.axes)
         return cls(name, basis, q.reindex(index=ages, columns=columns).to_numpy(float), ages[0], columns[0])
 
-    @classmethod
-    def from_rates(cls, name: str, rates: Rates, ages: Array, generations: Array) -> "MortalityTable":
-        q = to_q(generation_force(rates, ages[:, None], generations))
-        return cls(name, "generation", q, int(ages[0]), int(generations[0]))
-
     @property
     def ages(self) -> Array:
         return self.first_age + np.arange(self.values.shape[0])
@@ -86,7 +82,21 @@ class MortalityTable:
         return float(value)
 
     def force(self, age: Array, year: Array, generation: Array) -> Array:
-        return to_mu(self._cell(np.asarray(age), np.asarray(year if self.basis == "year" else generation)))
+        return self._cell(np.asarray(age), np.asarray(year if self.basis == "year" else generation), self._forces)
+
+    @cached_property
+    def _forces(self) -> Array:
+        return to_mu(self.values)
+
+    def scaled(self, factor: Array | float) -> "MortalityTable":
+        """With each force of mortality times `factor`. The closing q = 1 stays."""
+        return replace(
+            self, values=np.where(self.values == 1, 1, to_q(np.where(self.values == 1, 0, self._forces) * factor))
+        )
+
+    def shocked(self, cut: float) -> "MortalityTable":
+        """With each q cut by a share, as Solvency II words it. The closing q = 1 stays."""
+        return replace(self, values=np.where(self.values == 1, 1, self.values * (1 - cut)))
 
     def cohort_q(self, age: Any, generation: Any) -> Array:
         if self.basis == "year":
@@ -112,13 +122,13 @@ class MortalityTable:
             else f"{ages} and {self.basis}s {self.columns[0]}-{self.columns[-1]}, at most"
         )
 
-    def _cell(self, age: Array, column: Array) -> Array:
+    def _cell(self, age: Array, column: Array, values: Array | None = None) -> Array:
         rows, columns = self.values.shape
         i, j = age - self.first_age, (column - self.first_column) * (self.basis != "period")
         if self.later_generations_use_last:
             j = np.minimum(j, columns - 1)
         inside = (i >= 0) & (i < rows) & (j >= 0) & (j < columns)
-        return np.where(inside, self.values[np.clip(i, 0, rows - 1), np.clip(j, 0, columns - 1)], np.nan)
+        return np.where(inside, (self.values if values is None else values).take(i * columns + j, mode="clip"), np.nan)
 
 
 def q_from_survivors(lx: pd.DataFrame) -> pd.DataFrame:

@@ -55,3 +55,11 @@ def annuity(
 def life_expectancy(table: MortalityTable, age: int, year: int) -> float:
     """Curtate, along the generation: about half a year below the complete expectancy."""
     return float(survival_curve(table, age, year)[1:].sum())
+
+
+def instalment_sum(table: MortalityTable, age: int, year: int, rate: float, frequency: int) -> float:
+    """An annuity in arrears summed payment by payment, lx linear within the year: the check on Woolhouse."""
+    times = np.arange(1, frequency * (HORIZON - 1)) / frequency
+    return float(
+        np.interp(times, np.arange(HORIZON), survival_curve(table, age, year)) @ (1 + rate) ** -times / frequency
+    )

@@ -8,6 +8,7 @@ import pandas as pd
 from mortlib.days import DAY, as_days, birthday, exact_age, year_of
 from mortlib.portfolio.flows import in_force
 from mortlib.portfolio.links import spouse_sex
+from mortlib.valuation.annuity import woolhouse
 
 
 def annuities_in_force(records: pd.DataFrame, on: date, rate: float = np.nan, spouse_age_gap: int = 3) -> pd.DataFrame:
@@ -51,16 +52,20 @@ def terms(
         years[rows] = exact_age(np.broadcast_to(night, len(records))[rows], as_days(dates[rows]) + DAY)
         return years
 
+    frequency = records["frequency"].fillna("1").cat.rename_categories(int).astype(int)
+    # A deferred annuity starts on its first payment date, whatever its timing.
+    in_advance = (records["timing"] == "advance") | deferred
     return pd.DataFrame(
         {
+            "person": records["person"],
             "sex": records["sex"],
             "product": records["product"],
             "generation": np.where(np.isnat(birth), 0, year_of(birth)),
             "age": exact_age(birth, night),
             "amount": records["amount"],
-            "frequency": records["frequency"].fillna("1").cat.rename_categories(int).astype(int),
-            # A deferred annuity starts on its first payment date, whatever its timing.
-            "in_advance": (records["timing"] == "advance") | deferred,
+            "frequency": frequency,
+            "in_advance": in_advance,
+            "forgone": woolhouse(frequency.to_numpy(), in_advance.to_numpy()),
             "deferral": years_to(records["first_payment_date"], deferred, 0.0),
             "term": years_to(records["end_date"], temporary.to_numpy(), np.inf),
             "rate": records["technical_rate"].fillna(rate),
@@ -96,3 +101,13 @@ def reversions_unaccounted(records: pd.DataFrame, on: date) -> pd.DataFrame:
     due &= records["death_date"] >= records["start_date"]
     served = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
     return records[due & ~records["person"].isin(served)]
+
+
+def in_points(
+    book: pd.DataFrame, records: pd.DataFrame, service_value: float, retirement_age: int | None
+) -> pd.DataFrame:
+    """A scheme by points: the amounts are points, and members not yet retired wait for the retirement age."""
+    rows = records.loc[book.index, ["first_payment_date", "role"]]
+    waiting = rows["first_payment_date"].isna() & (rows["role"] != "holder") & ~book["survivor"]
+    deferral = book["deferral"].mask(waiting, ((retirement_age or 0) - book["age"]).clip(lower=0).fillna(0))
+    return book.assign(amount=book["amount"] * service_value, deferral=deferral)

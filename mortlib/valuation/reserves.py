@@ -4,7 +4,7 @@ With lx linear within each year of age, a life's survival curve at an exact age 
 two whole ages around it. So sums are taken once per sex, generation, whole age and basis, never per life.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +13,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mortlib.arrays import Array, ratio
 from mortlib.tables.table import MortalityTable
-from mortlib.valuation.annuity import HORIZON, woolhouse
+from mortlib.valuation.annuity import HORIZON
+from mortlib.valuation.discount import Basis
 
 Tables = Mapping[str, MortalityTable]
-Curve = Callable[[Array], Array]  # years ahead to discount factors
 _WIDTH = 2 * HORIZON + 2
 _CHUNK = 4000
 
@@ -59,30 +59,26 @@ class Lives:
         return self.start + then.astype(np.int64), np.array([1 - then % 1, then % 1]) * ratio(1, alive)
 
 
-def value(book: pd.DataFrame, tables: Tables, curve: Curve | None = None, indexation: float = 0.0) -> pd.DataFrame:
-    """`holder`, `reversion` and total `reserve` of each annuity; missing where a life or its amount is unknown
-    or the tables do not follow it to extinction. `curve` discounts the rows that have no rate."""
-    forgone = woolhouse(book["frequency"].to_numpy(), book["in_advance"].to_numpy())
-    factors = _factors(book, tables, curve, indexation, book["deferral"].to_numpy(), forgone)
+def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.DataFrame:
+    """`holder`, `reversion` and total `reserve` of each annuity.
+
+    They are missing where a life or its amount is unknown, or the tables do not follow it to extinction.
+    """
+    forgone, basis = book["forgone"].to_numpy(), basis or Basis()
+    factors = _factors(book, tables, basis, book["deferral"].to_numpy(), forgone)
     if (ends := np.isfinite(book["term"].to_numpy())).any():
         stop = np.maximum(book["term"], book["deferral"]).to_numpy()[ends]
-        factors[:, ends] -= _factors(book[ends], tables, curve, indexation, stop, forgone[ends])
+        factors[:, ends] -= _factors(book[ends], tables, basis, stop, forgone[ends])
     holder, reversion = factors * (book["amount"] * (1 + book["loading"])).to_numpy()
     reversion *= book["reversion_rate"].to_numpy()
     return pd.DataFrame({"holder": holder, "reversion": reversion, "reserve": holder + reversion}, book.index)
 
 
-def _factors(
-    book: pd.DataFrame, tables: Tables, curve: Curve | None, indexation: float, ahead: Array, forgone: Array
-) -> Array:
+def _factors(book: pd.DataFrame, tables: Tables, basis: Basis, ahead: Array, forgone: Array) -> Array:
     """The holder's factor a_x and the reversion's a_y - a_xy, for payments from `ahead` years on."""
     rate = book["rate"].to_numpy()
-    basis, examples = group(rate, ahead, forgone)
-    times = ahead[examples, None] + np.arange(HORIZON)
-    discount = (1 + rate[examples, None]) ** -times
-    if curve is not None:
-        discount = np.where(np.isnan(rate[examples, None]), curve(times), discount)
-    discount *= (1 + indexation) ** times
+    schedule, examples = group(rate, ahead, forgone)
+    discount = basis.present_values(rate[examples, None], ahead[examples, None] + np.arange(HORIZON))
     discount[:, 0] *= 1 - forgone[examples]
 
     def place(lives: Lives, ahead: Array) -> tuple[Array, Array, Array]:
@@ -92,13 +88,13 @@ def _factors(
     factors = np.zeros((2, len(book)))
     if len(book):
         curves, at, weights = place(Lives.of(book), ahead)
-        factors[0] = (_sums(discount, basis, (curves, at)).T * weights).sum(axis=0)
+        factors[0] = (_sums(discount, schedule, (curves, at)).T * weights).sum(axis=0)
     if (joint := book["reversion_rate"].to_numpy() > 0).any():
         *spouse, spouse_weights = place(
             Lives.of(book.loc[joint, ["spouse_sex", "spouse_age", "spouse_generation"]], "spouse_"), ahead[joint]
         )
-        alone = _sums(discount, basis[joint], (spouse[0], spouse[1])).T
-        both = _sums(discount, basis[joint], (spouse[0], spouse[1]), (curves, at[joint]))
+        alone = _sums(discount, schedule[joint], (spouse[0], spouse[1])).T
+        both = _sums(discount, schedule[joint], (spouse[0], spouse[1]), (curves, at[joint]))
         factors[1, joint] = ((alone - np.einsum("nij,jn->in", both, weights[:, joint])) * spouse_weights).sum(axis=0)
     return factors
 
@@ -115,13 +111,13 @@ def group(*keys: Array) -> tuple[Array, Array]:
     return numbers, examples
 
 
-def _sums(discount: Array, basis: Array, *lives: tuple[Array, Array]) -> Array:
+def _sums(discount: Array, schedule: Array, *lives: tuple[Array, Array]) -> Array:
     """Discounted sums of the survivors of one life, or of two jointly, from each whole age and the next."""
-    numbers, examples = group(basis, *(at for _, at in lives))
+    numbers, examples = group(schedule, *(at for _, at in lives))
     sums = []
     for rows in np.array_split(examples, -(-len(examples) // _CHUNK)):
         first, *second = (sliding_window_view(curves[at[rows]], HORIZON, axis=1) for curves, at in lives)
-        weights = discount[basis[rows]]
+        weights = discount[schedule[rows]]
         sums.append(
             np.einsum("nik,njk->nij", first * weights[:, None], second[0])
             if second

@@ -1,0 +1,33 @@
+"""Alert levels of the yearly follow-up: are deaths falling short of a frozen table?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincc
+
+from mortlib.arrays import ratio
+from mortlib.experience.lexis import pool
+
+WARN_BELOW, FAIL_BELOW = 0.025, 0.005  # one-sided probabilities of so few deaths under the table
+
+
+def alerts(cells: pd.DataFrame, fitted_deaths: Mapping[str, float], *, by_amount: bool) -> pd.DataFrame:
+    """For each sex and for both, from cells that carry their expected deaths.
+
+    The table is itself an estimate, from `fitted_deaths`: its own sampling error widens the spread, or a long
+    follow-up of a right table would end by raising an alert.
+    """
+    covered = cells.dropna(subset="expected")
+    sums = pd.concat([pool(covered, "sex"), pool(covered.assign(sex="all"), "sex")], ignore_index=True)
+    behind = sums["sex"].map({**fitted_deaths, "all": sum(fitted_deaths.values())}).fillna(0)
+    suffix = "_amount" * by_amount
+    actual, expected = sums[f"deaths{suffix}"], sums[f"expected{suffix}"]
+    unit = ratio(sums["expected_amount2"], expected) if by_amount else 1.0
+    # A table that leaned on its reference had few deaths, and no less precision than a thousand would give.
+    unit = unit * (1 + sums["expected"] / np.maximum(behind, 1000))
+    p = gammaincc(actual / unit + 0.5, expected / unit)
+    status = np.select([p < FAIL_BELOW, p < WARN_BELOW], ["fail", "warn"], "pass")
+    return pd.DataFrame(
+        {"sex": sums["sex"], "deaths": sums["deaths"], "ratio": ratio(actual, expected), "p_value": p, "status": status}
+    )

@@ -1,0 +1,57 @@
+"""Sampling error: tables refitted, closure included, to deaths drawn on the fitted one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mortlib.experience.crude import with_expected
+from mortlib.experience.lexis import pool
+from mortlib.tables.amounts import Bands
+from mortlib.tables.credibility import credibility_sums
+from mortlib.tables.positioned import Positioning, Sample
+from mortlib.tables.positioning import METHODS, factor
+from mortlib.tables.recipe import Recipe, References
+
+
+def refits(
+    cells: pd.DataFrame, recipe: Recipe, references: References, rng: np.random.Generator
+) -> Iterator[Positioning]:
+    """Endless refits of one sex, under the choices of its recipe. The effect of amount is fitted again each time."""
+    fit = recipe.position(cells, references)
+    own = cells[cells["sex"] == recipe.sex]
+    inside = pool(own[own["age"].between(*recipe.ages)], ["band", "age", "year", "generation"])
+    if recipe.method in ("credibility", "reference"):
+        yield from _levels(inside.assign(sex=recipe.sex), recipe, fit, rng)
+    bands, terms = Bands(own, fit.references[0], recipe.ages), (recipe.amount_terms or ()) * recipe.by_amount
+    triangles = pool(inside, ["age", "year", "generation"])
+    sample = Sample.of(triangles, fit.references, recipe.ages)
+    band, triangle = (
+        inside.groupby(keys).ngroup().to_numpy() for keys in (["band", "age"], ["age", "year", "generation"])
+    )
+    exposure = inside["exposure"].to_numpy()
+    mean = (
+        exposure
+        * bands.fit(bands.deaths, terms)[1].relative(bands.logs, bands.age)[band]
+        * fit.estimate.fitted(sample)[triangle]
+    )
+    while True:
+        deaths = rng.poisson(mean)
+        relative = bands.fit(np.bincount(band, deaths), terms)[1].relative(bands.logs, bands.age)
+        drawn = replace(
+            sample, deaths=np.bincount(triangle, deaths), exposure=np.bincount(triangle, exposure * relative[band])
+        )
+        yield replace(fit, estimate=(fit.estimate.again or METHODS[recipe.method])(drawn))
+
+
+def _levels(cells: pd.DataFrame, recipe: Recipe, fit: Positioning, rng: np.random.Generator) -> Iterator[Positioning]:
+    """A credible level moves with the deaths only as far as they are believed."""
+    sums = credibility_sums(with_expected(cells, {recipe.sex: fit.references[0]}), "sex", by_amount=recipe.by_amount)
+    while recipe.method == "reference" or sums.empty:
+        yield fit
+    units = float((sums["expected"] ** 2 / sums["second"]).iloc[0])  # expected deaths, counted in equal amounts
+    while True:
+        deaths = rng.poisson(units * fit.estimate.parameters["smr"][0])
+        z = min(np.sqrt(deaths / recipe.deaths_needed), 1) if recipe.z is None else recipe.z
+        yield replace(fit, estimate=factor(z * deaths / units + (1 - z) * recipe.complement, 0.0, z))

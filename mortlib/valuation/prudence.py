@@ -1,0 +1,100 @@
+"""The prudent table's margin, its standing against the data, and the regulatory floor."""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from mortlib.arrays import Array, ratio
+from mortlib.errors import FitError
+from mortlib.tables.brass import five_year_expectancy
+from mortlib.tables.positioned import Sample
+from mortlib.tables.table import MortalityTable, to_q
+from mortlib.valuation.annuity import HORIZON
+from mortlib.valuation.liability import Liability
+from mortlib.valuation.reserves import Tables
+
+VALIDITY = 5  # years for which a table may serve
+FLOOR_AGES = np.arange(50, 101)
+
+
+def solve_margin(liability: Liability, mu: Array, uplift: float) -> float:
+    """The cut in every force of mortality that raises the reserve by the share `uplift`. It is never negative."""
+    target = liability.reserve(mu) * (1 + uplift)
+    if uplift <= 0:
+        return 0.0
+    if liability.reserve(mu * 0.01) < target:
+        raise FitError("No cut in mortality reaches that quantile of the liability. Lower prudence.quantile.")
+    return float(brentq(lambda cut: liability.reserve(mu * (1 - cut)) - target, 0, 0.99, xtol=1e-10))
+
+
+def against_data(triangles: pd.DataFrame, table: MortalityTable, ages: tuple[int, int]) -> dict[str, float]:
+    """Each figure is positive when the table is the more prudent.
+
+    Deaths over those expected, on the fitted, young and old ages; the share of ages, and of years, at which the
+    table's five-year expectancy is the longer; and that lead at the end of the table's validity, if the crude
+    expectancy kept its straight trend.
+    """
+    cells = triangles[triangles["age"] < table.ages[-1]]
+    age, year, generation, deaths, exposure = (
+        cells[name].to_numpy() for name in ("age", "year", "generation", "deaths", "exposure")
+    )
+    everything = Sample(age, year, generation, deaths, exposure, [table.force(age, year, generation)], ages)
+    fitted, young, old = (
+        everything.where((age >= first) & (age <= last)) for first, last in (ages, (40, 65), (80, 96))
+    )
+
+    def q_gap(sample: Sample) -> float:
+        crude, expected = (
+            to_q(ratio(total, sample.exposure.sum()))
+            for total in (sample.deaths.sum(), sample.exposure @ sample.forces[0])
+        )
+        return float(ratio(crude, expected) - 1)
+
+    lead = pd.DataFrame(five_year_expectancy(fitted, fitted.forces[0]) - five_year_expectancy(fitted, fitted.crude))
+    by_age, by_year = lead.mean(axis=1).dropna(), lead.mean().dropna()
+    final = (
+        np.polyval(np.polyfit(by_year.index, by_year, 1), by_year.index[-1] + VALIDITY) if len(by_year) > 2 else np.nan
+    )
+    return {
+        "death_gap": float(ratio(fitted.deaths.sum(), fitted.exposure @ fitted.forces[0]) - 1),
+        "young_gap": q_gap(young),
+        "old_gap": q_gap(old),
+        "ages_prudent": float((by_age >= 0).mean()),
+        "years_prudent": float((by_year >= 0).mean()),
+        "final_lead": float(final),
+    }
+
+
+def floor(tables: Tables, approved: Tables, first_year: int, rate: float) -> pd.DataFrame:
+    """Annuities in advance at ages 50 to 100 in each year of validity, on our table and on the approved one."""
+    age, year = (grid.ravel() for grid in np.meshgrid(FLOOR_AGES, first_year + np.arange(VALIDITY)))
+    frames = []
+    for sex, table in tables.items():
+        ours, theirs = (
+            source.survival(age, year - age, HORIZON) @ (1 + rate) ** -np.arange(HORIZON)
+            for source in (table, approved[sex])
+        )
+        columns = {
+            "sex": sex,
+            "age": age,
+            "year": year,
+            "generation": year - age,
+            "own_factor": ours,
+            "approved_factor": theirs,
+        }
+        frames.append(pd.DataFrame(columns | {"floor_gap": ours / theirs - 1}))
+    return pd.concat(frames, ignore_index=True).dropna()
+
+
+def shortfalls(factors: pd.DataFrame) -> pd.DataFrame:
+    """Each run of consecutive ages below the floor, by sex and year."""
+    below = factors[factors["floor_gap"] < -1e-9]
+    runs = below.groupby(["sex", "year", (below["age"] - np.arange(len(below))).rename("run")], sort=False)
+    found = runs.agg(
+        first_age=("age", "min"),
+        last_age=("age", "max"),
+        oldest=("generation", "min"),
+        youngest=("generation", "max"),
+        worst=("floor_gap", "min"),
+    )
+    return found.reset_index().drop(columns="run")

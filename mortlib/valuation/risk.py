@@ -1,0 +1,178 @@
+"""The spread of the liability: estimation, trend and chance, each apart and then together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from mortlib.arrays import Array, ratio
+from mortlib.errors import FitError
+from mortlib.reference.projection import Projection
+from mortlib.tables.closure import Span
+from mortlib.tables.recipe import Recipe, References
+from mortlib.tables.refit import refits
+from mortlib.valuation.liability import Liability, model_points
+from mortlib.valuation.reserves import Tables
+
+LARGEST = 1000  # annuities whose lifetimes are drawn one by one; the sum of the others is normal
+LIFETIMES_PER_SURFACE = 20
+_BATCHES = 10
+
+
+def estimation_forces(
+    liability: Liability,
+    cells: pd.DataFrame,
+    recipes: Mapping[str, Recipe],
+    references: Mapping[str, References],
+    rng: np.random.Generator,
+    draws: int,
+) -> tuple[Array, int]:
+    """The forces of each refitted table, and how many refits did not converge and were drawn again."""
+    span = Span((int(liability.generation.min()), int(liability.generation.max())), 0)
+    streams = {sex: refits(cells, recipe, references[sex], rng) for sex, recipe in recipes.items()}
+    forces: list[Array] = []
+    failed = 0
+    while len(forces) < draws:
+        fits = {sex: next(stream) for sex, stream in streams.items()}
+        if all(fit.estimate.converged for fit in fits.values()):
+            forces.append(liability.forces({sex: recipes[sex].close(fit, span) for sex, fit in fits.items()}))
+        elif (failed := failed + 1) > draws:
+            raise FitError(
+                "Most refits do not converge, so the sampling error cannot be measured. Use a simpler "
+                "positioning.method."
+            )
+    return np.array(forces), failed
+
+
+def estimation_interval(best_estimate: float, reserves: Array, level: float = 0.95) -> tuple[float, float]:
+    """Normal on the log scale, with the spread of the refitted reserves."""
+    half = ndtri((1 + level) / 2) * np.log(reserves).std(ddof=1)
+    return float(best_estimate * np.exp(-half)), float(best_estimate * np.exp(half))
+
+
+def trend_factors(
+    liability: Liability,
+    projections: Mapping[str, Projection],
+    recipes: Mapping[str, Recipe],
+    kept: Mapping[str, float],
+    years: tuple[int, int],
+    seed: int,
+    draws: int,
+    *,
+    bias: str = "recentre",
+    volatility: float = 1.0,
+) -> Array:
+    """What each simulated path of the reference multiplies the forces by; 1 for a sex without a model.
+
+    Both sexes take the same shocks. A path passes to the table as the reference's improvement does (`kept`),
+    fades through the closure, and loses the part that positioning on the `years` of experience would absorb.
+    """
+    logs = np.zeros((draws, *liability.ages.shape))
+    for sex, projection in projections.items():
+        central, closure, rows = projection.mu, recipes[sex].closure, liability.sex == "MF".index(sex)
+        shift = np.log(projection.simulate(np.random.default_rng(seed), draws, bias, volatility) / central.to_numpy())
+        unseen = (
+            (central.columns >= years[0])
+            & (central.columns <= years[1])
+            & (central.columns > projection.fit.weights.columns[-1])
+        )
+        shift -= shift[..., unseen].sum(axis=-1, keepdims=True) / (years[1] - years[0] + 1)
+        age = liability.ages[rows]
+        i = np.clip(age - central.index[0], 0, len(central) - 1)
+        j = np.clip(liability.generation[rows, None] + age - central.columns[0], 0, central.shape[1] - 2)
+        fade = np.clip((closure.limit - age) / (closure.limit - closure.start), 0, 1)
+        logs[:, rows] = kept[sex] * fade * (shift[:, i, j] + shift[:, i, j + 1]) / 2
+    return np.exp(logs)
+
+
+def improvement_stress(liability: Liability, sexes: Sequence[str], yearly: float) -> Array:
+    """What more improvement each year multiplies the forces of these sexes by."""
+    stressed = np.isin(liability.sex, ["MF".index(sex) for sex in sexes])
+    return np.asarray((1 - yearly) ** np.outer(stressed, liability.times))
+
+
+def chance(book: pd.DataFrame, liability: Liability, tables: Tables, rng: np.random.Generator, draws: int) -> Array:
+    """Departures from the expected liability through individual lifetimes, with the exact variance of the book."""
+    largest = Liability(
+        model_points(book.nlargest(LARGEST, "amount").assign(person=lambda rows: rows.index), pooled=False),
+        liability.basis,
+    )
+    mu = largest.forces(tables)
+    rest = max(liability.variance(liability.forces(tables)) - largest.variance(mu), 0)
+    return np.asarray(largest.simulate(mu, rng, draws) - largest.reserve(mu) + rng.normal(0, np.sqrt(rest), draws))
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Draws of the liability under each source. Those that share a surface lie on one row."""
+
+    draws: dict[str, Array]
+    poolable: float  # variance, from chance
+    systematic: float  # variance, from estimation and trend
+
+    @classmethod
+    def of(
+        cls,
+        liability: Liability,
+        mu: Array,
+        best_estimate: float,
+        estimated: Array,
+        factors: Array | None,
+        lifetimes: Array,
+    ) -> "Spread":
+        """Reserves are taken relative to that of the model points on the central forces `mu`."""
+        scale = best_estimate / liability.reserve(mu)
+
+        def reserves(surfaces: Array) -> Array:
+            return np.array([[scale * liability.reserve(surface)] for surface in surfaces])
+
+        draws = {"estimation": reserves(estimated)} | ({} if factors is None else {"trend": reserves(mu * factors)})
+        both = draws["estimation"] if factors is None else reserves(estimated * factors)
+        lifetimes = lifetimes.reshape(len(both), -1)
+        # The mean of the refitted tables is the fitted one, but for Monte Carlo error.
+        noise = draws["estimation"].mean() - best_estimate
+        draws["estimation"] = draws["estimation"] - noise
+        draws |= {"chance": best_estimate + lifetimes, "together": both - noise + lifetimes}
+        return cls(draws, liability.variance(mu), float(both.var(ddof=1)))
+
+    def table(self, level: float) -> pd.DataFrame:
+        """Moments and quantiles of each source. The Monte Carlo error comes from ten batches of surfaces."""
+        rows = []
+        for source, values in self.draws.items():
+            low, target, high = np.quantile(values, [0.025, level, 0.975])
+            batches = [np.quantile(batch, level) for batch in np.array_split(values, _BATCHES)]
+            deviation = np.sqrt(self.poolable) if source == "chance" else values.std(ddof=1)
+            moments = {"mean": values.mean(), "standard_deviation": deviation, "variation": deviation / values.mean()}
+            quantiles = {
+                "lower": low,
+                "target": target,
+                "upper": high,
+                "monte_carlo_error": np.std(batches, ddof=1) / np.sqrt(_BATCHES),
+            }
+            rows.append({"source": source, **moments, **quantiles})
+        return pd.DataFrame(rows)
+
+    def distributions(self, best_estimate: float) -> pd.DataFrame:
+        """The distribution function of each source, against the departure from the best estimate."""
+        levels = np.linspace(0.01, 0.99, 50)
+        frames = (
+            pd.DataFrame(
+                {"source": name, "departure": np.quantile(values, levels) / best_estimate - 1, "probability": levels}
+            )
+            for name, values in self.draws.items()
+        )
+        return pd.concat(frames, ignore_index=True)
+
+    def by_size(self, best_estimate: float) -> pd.DataFrame:
+        """For copies of the book under one surface: the variance is n Vp + n² Vs."""
+        copies = np.array([0.01, 0.1, 1, 10, 100])
+        variance = copies * self.poolable + copies**2 * self.systematic
+        return pd.DataFrame(
+            {
+                "copies": copies,
+                "systematic_share": ratio(copies**2 * self.systematic, variance),
+                "variation": np.sqrt(variance) / (copies * best_estimate),
+            }
+        )
