@@ -7,12 +7,15 @@ import re
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
 
 from mortlib.errors import ChapterError, FitError, InputError
+
+if TYPE_CHECKING:
+    from mortlib.study.parameters import Resolved
 
 app = typer.Typer(
     help="Experience mortality tables for annuity portfolios.",
@@ -22,6 +25,7 @@ app = typer.Typer(
 )
 Params = Annotated[Path, typer.Argument(metavar="PARAMS", help="The parameter file.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a parameter.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML and PDF memos.")]
 
 
 class DateOrder(StrEnum):
@@ -48,21 +52,90 @@ def run(
     overrides: Overrides = None,
     first: Annotated[int, typer.Option("--from", min=1, help="Reuse the chapters before this one, if unchanged.")] = 1,
     last: Annotated[int | None, typer.Option("--to", min=1, help="Stop after this chapter.")] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the HTML and PDF memos.")] = False,
+    no_report: NoReport = False,
 ) -> None:
     """Run a study and write its tables, results and memo."""
     from mortlib.study.parameters import read_parameters
 
-    resolved, out = read_parameters(params, overrides or ()), out or Path("reports", params.stem)
+    out = out or Path("reports", params.stem)
+    _run(read_parameters(params, overrides or ()), params.parent, out, first=first, last=last, report=not no_report)
+    print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
+
+
+def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> dict[str, Any]:
     from mortlib.study.runner import run_study
 
-    summary = run_study(resolved, params.parent, out, tell, first=first, last=last, report=not no_report)
+    summary = run_study(resolved, folder, out, tell, **options)
     for found in summary["checks"]:
         if found["status"] != "pass":
             tell(
                 f"{found['status'].upper()} {found['name']}: {found['detail']}",
                 "red" if found["status"] == "fail" else "yellow",
             )
+    return summary
+
+
+@app.command()
+def compare(
+    params: Annotated[list[Path], typer.Argument(metavar="PARAMS...", help="One parameter file for each portfolio.")],
+    out: Annotated[Path, typer.Option(help="The folder that receives one run for each.")] = Path("reports"),
+    overrides: Overrides = None,
+    no_report: NoReport = False,
+) -> None:
+    """Run several studies, and print a CSV table that compares them."""
+    from mortlib.study.files import write_csv
+    from mortlib.study.parameters import read_parameters
+    from mortlib.study.summary import side_by_side
+
+    names = [
+        path.stem if [p.stem for p in params].count(path.stem) == 1 else path.resolve().parent.name for path in params
+    ]
+    if len(set(names)) < len(names):
+        raise InputError(
+            "Two parameter files have the same name and folder name, so their runs would collide. Rename one."
+        )
+    studies = [read_parameters(path, overrides or ()) for path in params]
+    summaries = {
+        name: _run(study, path.parent, out / name, report=not no_report)
+        for name, study, path in zip(names, studies, params)
+    }
+    write_csv(out / "comparison.csv", side_by_side(summaries))
+    print((out / "comparison.csv").read_text(encoding="utf-8"), end="")
+
+
+@app.command()
+def verify(folder: Annotated[Path, typer.Argument(metavar="RUN")]) -> None:
+    """Check a run's hashes, refit its table and revalue its reserves, without private/ or the extract."""
+    from mortlib.study import verify
+
+    lines = verify.verify(folder)
+    print("\n".join(f"{line.status:12}{line.text}" for line in lines))
+    if any(line.status == "DIFFERS" for line in lines):
+        tell("Verification failed.", "red")
+        raise typer.Exit(1)
+
+
+@app.command()
+def follow_up(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="The run that made the table.")],
+    portfolio: Path,
+    years: Annotated[str, typer.Option(help="The new years, as 2022-2023.")],
+    out: Annotated[Path | None, typer.Option(help="By default, beside RUN and named after the years.")] = None,
+    overrides: Overrides = None,
+    no_report: NoReport = False,
+) -> None:
+    """Set new experience against an earlier run's table, with no refit."""
+    from mortlib.study.follow_up import follow_up_parameters
+
+    first, last = window(years)
+    out = out or folder.resolve().with_name(f"{folder.resolve().name}-follow-up-{first}-{last}")
+    _run(
+        follow_up_parameters(folder, portfolio, (first, last), out, overrides or ()),
+        Path.cwd(),
+        out,
+        report=not no_report,
+        follow_up=True,
+    )
     print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
 
 

@@ -9,7 +9,9 @@ from scipy.special import gammaincc
 from mortlib.arrays import ratio
 from mortlib.experience.lexis import pool
 
-WARN_BELOW, FAIL_BELOW = 0.025, 0.005  # one-sided probabilities of so few deaths under the table
+# One-sided probabilities of so few deaths under the table.
+WARN_BELOW = 0.025
+FAIL_BELOW = 0.005
 
 
 def alerts(cells: pd.DataFrame, fitted_deaths: Mapping[str, float], *, by_amount: bool) -> pd.DataFrame:

@@ -130,9 +130,27 @@ def squares(cells: pd.DataFrame, ages: tuple[int, int], years: tuple[int, int]) 
     return grid["deaths"].unstack(), grid["exposure"].unstack()
 
 
-def coarsen(cells: pd.DataFrame) -> pd.DataFrame:
-    """Cells fit to publish. The exact exposure of a life or two would give a birthday or a date of death."""
+def coarsen(cells: pd.DataFrame, within: list[str] | None = None) -> pd.DataFrame:
+    """Cells fit to publish. The exact exposure of a life or two would give a birthday or a date of death.
+
+    Thin cells share their exposure equally `within` these keys, and a total still thin is rounded to the quarter-year.
+    """
     exposure = cells["exposure"]
-    coarse = exposure.where((exposure >= THIN_EXPOSURE) | (exposure == 0), (exposure * 4).round().clip(lower=1) / 4)
+    thin = (exposure > 0) & (exposure < THIN_EXPOSURE)
+    groups = exposure[thin].groupby([cells[key] for key in within] if within else cells.index[thin])
+    total = groups.transform("sum")
+    coarse = exposure.mask(
+        thin, total.where(total >= THIN_EXPOSURE, (total * 4).round().clip(lower=1) / 4) / groups.transform("size")
+    )
     scaled = [name for name in cells if str(name).startswith(("exposure_", "expected"))]
     return cells.assign(exposure=coarse, **{name: cells[name] * (coarse / exposure).fillna(1) for name in scaled})
+
+
+def make_up(cells: pd.DataFrame) -> pd.DataFrame:
+    """The share of the last year's exposure in each sex, product and amount band."""
+    last = cells[cells["year"] == cells["year"].max()]
+    parts = {
+        name: last.groupby(last[name].astype(str))["exposure"].sum() / last["exposure"].sum()
+        for name in ("sex", "product", "band")
+    }
+    return pd.concat(parts, names=["dimension", "group"]).round(3).rename("share").reset_index()

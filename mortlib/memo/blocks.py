@@ -17,9 +17,17 @@ def quoted(text: str) -> str:
     return '"' + re.sub(r'["\\\x00-\x1f]', lambda found: f"\\u{{{ord(found[0]):x}}}", text) + '"'
 
 
+def array(items: list[str]) -> str:
+    return f"({''.join(f'{item}, ' for item in items)})"
+
+
+def _badge(status: str) -> str:
+    return f'<span class="status {status}">{escape(term(status))}</span>'
+
+
 @dataclass(frozen=True)
 class Block:
-    """A paragraph, finding, choice, check, table or figure. For the last two, `text` is the caption."""
+    """A paragraph, finding, choice, check, list of checks, form, or a table or figure with its caption."""
 
     kind: str
     text: str
@@ -49,21 +57,30 @@ class Block:
             body = "".join(line(row, "td", strong) for row, strong in zip(self.rows, self.strong))
             grid = f"<table><thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
             return f'<figure class="table"><figcaption>{caption}</figcaption>{grid}</figure>'
+        if self.kind == "checks":
+            items = (
+                f'<li class="check{" brief" * (not detail)}">{_badge(status)} <span><a '
+                f'href="#{anchor}">{escape(title)}</a>'
+                f"{escape(detail and '. ' + detail)}</span></li>"
+                for status, title, detail, anchor in self.rows
+            )
+            return f'<ul class="checks">{"".join(items)}</ul>'
+        if self.kind == "form":
+            return f'<div class="form">{"".join(f"<div>{escape(name)}</div>" for name in self.header)}</div>'
         if self.kind == "check":
-            badge = f'<span class="status {self.status}">{escape(term(self.status))}</span>'
             words = f"<span><b>{escape(self.title)}.</b> {text}</span>"
-            return f'<p class="check" id="{escape(self.anchor)}">{badge} {words}</p>'
+            return f'<p class="check" id="{escape(self.anchor)}">{_badge(self.status)} {words}</p>'
         return f'<p class="{self.kind}">{f"<b>{escape(lead)}</b> " if (lead := self._lead()) else ""}{text}</p>'
 
     def typst(self, number: str = "", image: str = "") -> str:
         text = quoted(self.text)
         if self.kind == "figure":
             return f"#chart({quoted(number)}, {text}, {quoted(image)})"
+        if self.kind == "checks":
+            return f"#checks({array([array([quoted(value) for value in (term(row[0]), *row)]) for row in self.rows])})"
+        if self.kind == "form":
+            return f"#form({array([quoted(name) for name in self.header])})"
         if self.kind == "table":
-
-            def array(items: list[str]) -> str:
-                return f"({''.join(f'{item}, ' for item in items)})"
-
             header, *rows = (array([quoted(value) for value in row]) for row in (self.header, *self.rows))
             numeric, strong = (array([str(flag).lower() for flag in flags]) for flags in (self.numeric, self.strong))
             return f"#data({quoted(number)}, {text}, {header}, {array(rows)}, {numeric}, {strong})"
@@ -74,10 +91,6 @@ class Block:
 
     def _lead(self) -> str:
         return {"finding": _("Finding."), "choice": _("Choice.")}.get(self.kind, "")
-
-
-def check(name: str, status: str, detail: str) -> Block:
-    return Block("check", detail, term(name), status, f"check-{name}")
 
 
 def table(

@@ -19,6 +19,10 @@ from jinja2 import Environment, FileSystemLoader
 from mortlib import __version__
 from mortlib.memo.blocks import Block, quoted
 from mortlib.memo.language import _, use_language
+from mortlib.reading.text import read_text
+from mortlib.study.chapters import FOLLOW_UP, Chapter
+from mortlib.study.files import read_json
+from mortlib.study.schema import Parameters
 
 TEMPLATES = Path(__file__).parent / "templates"
 _MARKDOWN = "markdown-raw_html-raw_tex-raw_attribute-citations-auto_identifiers-yaml_metadata_block-fancy_lists"
@@ -74,6 +78,16 @@ class _Document:
                     self._fold(code)
         self._fold(code)
 
+    def add_commentary(self, markdown: str) -> None:
+        """The actuary's own words, untranslated. Nothing is fetched: a picture becomes a link."""
+        title = _("Comments of the study actuary")
+        self.markdown.append(
+            self.slot(f"<h2>{escape(title)}</h2>", f"#heading(level: 2, outlined: false, {quoted(title)})")
+        )
+        self.markdown.append(
+            re.sub(r"(?m)^#+ +(.*?)[ #\r]*$", r"**\1**\n", markdown).replace("![", "[").replace("](#", "](./#")
+        )
+
     def _fold(self, code: list[str]) -> None:
         if folded := escape("\n\n".join(code)):
             self.markdown.append(
@@ -96,7 +110,7 @@ class _Document:
 
     def _block(self, block: Block, mark: str, counts: Counter[str]) -> str:
         counts[block.kind] += 1
-        number = f"{mark or 'S'}.{counts[block.kind]}"
+        number = f"{mark}.{counts[block.kind]}".lstrip(".")
         label = _("Figure {number}.", number=number) if block.kind == "figure" else _("Table {number}.", number=number)
         return self.slot(
             block.html(label), block.typst(label, self.image(block.svg.encode(), "svg") if block.svg else "")
@@ -145,24 +159,21 @@ def paragraphs(markdown: str) -> list[str]:
     return [re.sub(r"\n(?!- |\d+\. |\|)\s*", " ", part.strip()) for part in parts if part.strip()]
 
 
-def write_memo(run: Path, notebooks: Sequence[Path], title: str, language: str, summary: Mapping[str, Any]) -> None:
-    use_language(language)
-    document, letters = _Document(), iter("ABCDEFGH")
-    for path in sorted(notebooks, key=lambda path: not path.stem.endswith("summary")):
-        number = path.stem.partition("_")[0]
-        mark = (
-            next(letters)
-            if path.parent.name == "annexes"
-            else ""
-            if path.stem.endswith("summary") or not number.isdigit()
-            else str(int(number))
-        )
-        document.add_chapter(json.loads(path.read_text(encoding="utf-8"))["cells"], mark)
+def write_memo(run: Path, chapters: Sequence[Chapter], params: Parameters, summary: Mapping[str, Any]) -> None:
+    use_language(params.language)
+    document, letters, title, language = _Document(), iter("ABCDEFGH"), params.title, params.language
+    for chapter in sorted(chapters, key=lambda chapter: not chapter.in_front):
+        mark = next(letters) if chapter.is_annex else "" if chapter.in_front else str(chapter.number)
+        document.add_chapter(read_json(run / "notebooks" / chapter.notebook)["cells"], mark)
+        if chapter.number in params.commentary:
+            document.add_commentary(read_text(params.commentary[chapter.number], 2**20))
     notices = [_("Simulated data: no figure in this memo describes a real portfolio.")] * summary["simulated"]
     notices += [_("Partial run: the later chapters were not computed.")] * (not summary["complete"])
     cover = {
         "title": title,
-        "subtitle": _("Technical memo in support of the certification of an experience mortality table"),
+        "subtitle": _("Yearly follow-up of an experience mortality table")
+        if FOLLOW_UP in chapters
+        else _("Technical memo in support of the certification of an experience mortality table"),
         "disclaimer": _(
             "This memo reports what was computed and which checks passed. It is not a certification: only an "
             "independent, approved actuary gives one."

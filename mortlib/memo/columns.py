@@ -22,6 +22,12 @@ def _p(value: float) -> str:
 # Columns whose cells are the user's own text, or were already worded: never translated.
 AS_TYPED = {
     "alternative": N_("Alternative"),
+    "key": N_("Parameter"),
+    "before": N_("Before"),
+    "now": N_("Now"),
+    "provision": N_("Rule"),
+    "seen": N_("Standing"),
+    "positioning": N_("Positioning"),
     "file": N_("File"),
     "sheet": N_("Sheet"),
     "encoding": N_("Encoding"),
@@ -45,6 +51,8 @@ AS_TYPED = {
 # Columns whose cells are keys of TERMS.
 WORDED = {
     "source": N_("Source"),
+    "movement": N_("Step"),
+    "status": N_("Alert"),
     "sex": N_("Sex"),
     "format": N_("Format"),
     "separator": N_("Separator"),
@@ -110,6 +118,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "upper": N_("Quantile 97.5%"),
         "monte_carlo_error": N_("Monte Carlo error"),
         "prudent": N_("Prudent"),
+        "change": N_("Change"),
         "header_row": N_("Header row"),
         "blank_lines": N_("Blank lines"),
         "other_lines": N_("Totals and notes"),
@@ -179,6 +188,8 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
     _two: {
         "copies": N_("Size, in books"),
+        "earlier_expectancy": N_("Earlier table"),
+        "later_expectancy": N_("This table"),
         "statistic": N_("Statistic"),
         "period_expectancy": N_("Period expectancy"),
         "cohort_expectancy": N_("Cohort expectancy"),
@@ -235,6 +246,10 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
     pct: {
         "systematic_share": N_("Systematic share"),
+        "earlier_share": N_("In the study"),
+        "rate_ratio": N_("This table over the earlier"),
+        "cumulative": N_("Cumulative, by lives"),
+        "cumulative_amount": N_("Cumulative, by amounts"),
         "completeness": N_("Share known"),
         "level": N_("Quantile"),
         "reserve_share": N_("Share of reserves"),

@@ -110,7 +110,7 @@ def _read_file(path: Path, last_year: int, layout: Layout, keep: Sequence[str]) 
     for name in ("amount", "order"):
         data[name] = parse_numbers(columns.get(name, absent), layout.decimal)
     if "coefficient" in columns:  # for early or late retirement, in a scheme by points
-        data["amount"] = np.nan_to_num(parse_numbers(columns["coefficient"], grouped=False), nan=1) * data["amount"]  # type: ignore[operator]
+        data["amount"] = np.nan_to_num(parse_numbers(columns["coefficient"], grouped=False), nan=1) * data["amount"]
     for name, ceiling in RATE_CEILINGS.items():
         setting = f"portfolio.units.{name}"
         data[name], forms[name] = parse_rates(columns.get(name, absent), ceiling, layout.units.get(name), setting)

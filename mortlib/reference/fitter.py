@@ -108,7 +108,8 @@ class Problem:
             values = weight * slopes[a] * slopes[b]
             if self.partner.get(a) == b and not expected:
                 values = values - score
-            rows, columns = (index[axes[name]] + self.slices[name].start for name in (a, b))
+            rows: Array = index[axes[a]] + self.slices[a].start
+            columns: Array = index[axes[b]] + self.slices[b].start
             if axes[a] == axes[b]:
                 values = np.bincount(index[axes[a]], values, len(effects[a]))
                 rows, columns = np.r_[self.slices[a]], np.r_[self.slices[b]]

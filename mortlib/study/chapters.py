@@ -24,8 +24,13 @@ class Chapter:
         return self.name.startswith("annexes/")
 
     @property
+    def in_front(self) -> bool:
+        """It is computed last and read first."""
+        return self.name in ("summary", "follow_up")
+
+    @property
     def notebook(self) -> str:
-        return f"{self.name}.ipynb" if self.is_annex else f"{self.number:02}_{self.name}.ipynb"
+        return f"{self.name}.ipynb" if self.number > 10 else f"{self.number:02}_{self.name}.ipynb"
 
 
 CHAPTERS = (
@@ -42,6 +47,7 @@ CHAPTERS = (
     Chapter(11, "annexes/population_models", (5,)),
     Chapter(12, "annexes/credibility", (6,)),
 )
+FOLLOW_UP = Chapter(13, "follow_up", (1,), ("previous_run", "certification"))
 
 
 def chapters_of(params: Parameters) -> list[Chapter]:
@@ -50,7 +56,7 @@ def chapters_of(params: Parameters) -> list[Chapter]:
 
 def ancestors(number: int) -> list[int]:
     """The chapters whose results a chapter reads, directly or not."""
-    direct = next((chapter.after for chapter in CHAPTERS if chapter.number == number), ())
+    direct = next((chapter.after for chapter in (*CHAPTERS, FOLLOW_UP) if chapter.number == number), ())
     return sorted({*direct, *(earlier for other in direct for earlier in ancestors(other))})
 
 

@@ -48,13 +48,17 @@ def read_parameters(path: Path, overrides: Sequence[str] = ()) -> Resolved:
     values = _parse(read_text(path, MAX_BYTES), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a parameter file. `mortlib init` writes one to start from.")
+    return resolve(values, overrides, path.parent, str(path))
+
+
+def resolve(values: dict[str, Any], overrides: Sequence[str], folder: Path, source: str) -> Resolved:
     for override in overrides:
         _apply(values, override)
     try:
-        parameters = Parameters.model_validate(values, context={"folder": path.parent})
+        parameters = Parameters.model_validate(values, context={"folder": folder})
     except ValidationError as error:
         raise InputError(
-            "\n".join(dict.fromkeys(f"{path}: {_explain(problem)}" for problem in error.errors()))
+            "\n".join(dict.fromkeys(f"{source}: {_explain(problem)}" for problem in error.errors()))
         ) from None
     pinned = sorted(_written(values))
     problems = [
@@ -65,7 +69,7 @@ def read_parameters(path: Path, overrides: Sequence[str] = ()) -> Resolved:
     if parameters.language not in languages():
         problems.append(f"language: there is no catalogue for '{parameters.language}'. Use {' or '.join(languages())}.")
     if problems:
-        raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
+        raise InputError("\n".join(f"{source}: {problem}" for problem in problems))
     return Resolved(parameters, pinned)
 
 

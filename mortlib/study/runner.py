@@ -16,14 +16,14 @@ from packaging.requirements import Requirement
 from pydantic_core import to_jsonable_python
 
 from mortlib.errors import InputError
-from mortlib.memo.build import write_memo
-from mortlib.study.chapters import COMMON, Chapter, chapters_of, find_notebook, source_digest
+from mortlib.study.chapters import CHAPTERS, COMMON, FOLLOW_UP, Chapter, chapters_of, find_notebook, source_digest
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, files_in, read_manifest, staged
 from mortlib.study.inputs import input_files, missing_files
 from mortlib.study.kernel import execute
 from mortlib.study.parameters import Resolved
 from mortlib.study.summary import gather_summary, notes_name
+from mortlib.study.verify import open_finished
 
 Progress = Callable[[str], None]
 SIDE_BY_SIDE = 2
@@ -38,12 +38,15 @@ def run_study(
     first: int = 1,
     last: int | None = None,
     report: bool = True,
+    follow_up: bool = False,
 ) -> dict[str, Any]:
     """Run chapters `first` to `last` into `out`, and return the summary."""
     params, out = resolved.parameters, out.resolve()
     if problems := missing_files(params):
         raise InputError("\n".join(problems))
-    everything = chapters_of(params)
+    if params.previous_run:
+        open_finished(params.previous_run)
+    everything = [CHAPTERS[0], FOLLOW_UP] if follow_up else chapters_of(params)
     chapters = [chapter for chapter in everything if last is None or chapter.number <= last]
     if not 1 <= first <= chapters[-1].number:
         raise InputError(f"--from {first} is not a chapter to run. Give 1 to {chapters[-1].number}.")
@@ -80,17 +83,13 @@ def run_study(
         _execute_all({c: path for c, path in notebooks.items() if c not in reused}, staging, progress)
 
         complete = chapters == everything
-        summary = gather_summary(staging, chapters, complete=complete)
+        summary = gather_summary(staging, [chapter.number for chapter in chapters], complete=complete)
         write_json(staging / "results" / "summary.json", summary)
         if report:
             began = time.perf_counter()
-            write_memo(
-                staging,
-                [staging / "notebooks" / chapter.notebook for chapter in chapters],
-                params.title,
-                params.language,
-                summary,
-            )
+            from mortlib.memo.build import write_memo  # pandoc and Typst are loaded only when needed
+
+            write_memo(staging, chapters, params, summary)
             progress(f"Memo written in {time.perf_counter() - began:.1f} s.")
         if changed := [path for path, digest in inputs.items() if sha256(path) != digest]:
             raise InputError(f"{changed[0]} changed during the run. Run again.")
@@ -125,7 +124,13 @@ def package_versions() -> dict[str, str]:
 
 def _title(chapter: Chapter) -> str:
     name = chapter.name.removeprefix("annexes/").replace("_", " ")
-    return f"Annex ({name})" if chapter.is_annex else f"Chapter {chapter.number} ({name})"
+    return (
+        "Follow-up"
+        if chapter == FOLLOW_UP
+        else f"Annex ({name})"
+        if chapter.is_annex
+        else f"Chapter {chapter.number} ({name})"
+    )
 
 
 def _fingerprints(

@@ -342,6 +342,9 @@ class Certification(Section):
     data_origin: str | None = _key(None, "Where the data come from and, if from outside, why they are equivalent.")
     scope: str | None = _key(None, "The contracts for which the table is meant.")
     unisex: str | None = _key(None, "How unisex pricing is met.")
+    date: Day | None = _key(
+        None, "For a follow-up: when the table was certified. By default, its time is counted from its valuation date."
+    )
     rate_cap: Rate | None = _key(None, "The legal cap on the technical rate at the valuation date.")
 
 

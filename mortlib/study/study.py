@@ -12,21 +12,18 @@ from IPython.display import display
 from mortlib.errors import InputError
 from mortlib.figures.theme import to_svg
 from mortlib.memo import blocks
+from mortlib.memo.labels import term
 from mortlib.memo.language import _, use_language
-from mortlib.study.chapters import ancestors
-from mortlib.study.files import jsonable, read_json, write_csv, write_json
+from mortlib.memo.workbook import write_audit
+from mortlib.study.files import jsonable, write_csv, write_json
 from mortlib.study.folder import MANIFEST, PARAMETERS
-from mortlib.study.schema import Parameters
+from mortlib.study.run import Run
 from mortlib.study.summary import notes_name
-from mortlib.tables.closure import Span
-from mortlib.tables.extend import Reference, complete
-from mortlib.tables.recipe import Recipe
 from mortlib.tables.table import MortalityTable
-from mortlib.tables.write import from_long_form, write_tables
-from mortlib.valuation.discount import Basis
+from mortlib.tables.write import write_tables
 
 
-class Study:
+class Study(Run):
     """On a finished run nothing is written: a chapter can be explored in JupyterLab without changing it."""
 
     def __init__(self, parameters: str | os.PathLike[str], chapter: int) -> None:
@@ -35,21 +32,15 @@ class Study:
             raise InputError(
                 f"{path} does not exist. Run the study first, then set `parameters` to the {PARAMETERS} of its folder."
             )
-        settings = read_json(path)
-        self.folder, self.chapter = path.parent, chapter
-        self.params, self.pinned = Parameters.model_validate(settings["parameters"]), set(settings["pinned"])
-        self.finished = (self.folder / MANIFEST).exists()
-        # Only the chapters that this one waits for: another may still be writing.
-        self._earlier = [read_json(self.folder / notes_name(number)) for number in ancestors(chapter)]
-        simulated = any(notes["simulated"] for notes in self._earlier)
+        super().__init__(path.parent, chapter)
+        self.chapter, self.finished = chapter, (self.folder / MANIFEST).exists()
         self._notes: dict[str, Any] = {
-            "simulated": simulated,
+            "simulated": any(notes["simulated"] for notes in self.notes),
             "summary": {},
-            "checks": [],
-            "choices": [],
             "values": {},
-            "files": [],
         }
+        self._notes |= {"checks": [], "choices": [], "files": []}
+        self.notes.append(self._notes)
         self._write_notes()
         use_language(self.params.language)
 
@@ -60,31 +51,18 @@ class Study:
         if path := self._target(f"private/{name}.{'csv' if csv else 'parquet'}"):
             write_csv(path, frame) if csv else frame.to_parquet(path)
 
-    def load(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        return pd.read_parquet(self.folder / "private" / f"{name}.parquet", columns=columns)
-
     def publish(self, name: str, frame: pd.DataFrame) -> None:
         """Save aggregated figures in results/."""
         if path := self._target(f"results/{self.chapter:02}_{name}.csv"):
             write_csv(path, frame)
 
-    def published(self, chapter: int, name: str) -> pd.DataFrame:
-        return pd.read_csv(self.folder / "results" / f"{chapter:02}_{name}.csv", float_precision="round_trip")
-
     def note(self, **values: Any) -> None:
         self._notes["values"] |= jsonable(values)
         self._write_notes()
 
-    def recall(self, name: str) -> Any:
-        return next(notes["values"][name] for notes in (self._notes, *self._earlier) if name in notes["values"])
-
     def summarise(self, section: str, **values: Any) -> None:
         self._notes["summary"].setdefault(section, {}).update(values)
         self._write_notes()
-
-    def earlier(self, kind: str) -> list[dict[str, Any]]:
-        """The "checks" or "choices" of the chapters before this one."""
-        return [item for notes in self._earlier for item in notes[kind]]
 
     def mark_simulated(self, simulated: bool) -> None:
         self._notes["simulated"] |= bool(simulated)
@@ -105,39 +83,14 @@ class Study:
             references={name: {sex: table.basis for sex, table in pair.items()} for name, pair in sources.items()}
         )
 
-    def references(self) -> dict[str, dict[str, Reference]]:
-        """By sex and name, completed over all that the table spans."""
-        found: dict[str, dict[str, Reference]] = {"M": {}, "F": {}}
-        bases = list(self.recall("references").items())
-        for (number, sex), rows in self.published(5, "reference_rates").groupby(["reference", "sex"]):
-            name, basis = bases[number]
-            source = MortalityTable.from_frame(name, basis[sex], rows.pivot(index="age", columns="column", values="q"))
-            found[sex][name] = complete(name, source, sex, self.span.years)
-        return found
-
-    @property
-    def span(self) -> Span:
-        return Span(tuple(self.recall("span")["generations"]), self.recall("span")["first_year"])
-
-    @property
-    def basis(self) -> Basis:
-        values = self.recall("basis")
-        return Basis(values["curve"] and np.array(values["curve"]), values["indexation"])
-
-    def fitted_cells(self) -> pd.DataFrame:
-        cells = self.load("cells")
-        return cells[cells["year"].isin(self.recall("fitted_years"))]
-
-    def recipes(self, name: str = "recipes") -> dict[str, Recipe]:
-        return {sex: Recipe.from_dict(values) for sex, values in self.recall(name).items()}
-
     def deliver(self, name: str, tables: Mapping[str, MortalityTable]) -> None:
         paths = [self._target(f"tables/{name}.{ending}") for ending in ("csv", "xlsx", "xml")]
         if paths[0]:
             write_tables(tables, paths[0].with_suffix(""), self._marked(self.params.title))
 
-    def delivered(self, name: str) -> dict[str, MortalityTable]:
-        return from_long_form(pd.read_csv(self.folder / "tables" / f"{name}.csv", float_precision="round_trip"))
+    def write_audit(self, **contents: Any) -> None:
+        if path := self._target("results/audit.xlsx"):
+            write_audit(path, self._marked(self.params.title), **contents)
 
     # What goes in the memo
 
@@ -152,9 +105,24 @@ class Study:
 
     def check(self, name: str, detail: str, *, fail: object = False, warn: object = False) -> None:
         status = "fail" if fail else "warn" if warn else "pass"
-        self._notes["checks"].append({"name": name, "status": status, "detail": detail, "chapter": self.chapter})
+        anchor = f"check-{self.chapter}-{len(self._notes['checks']) + 1}"
+        self._notes["checks"].append(
+            {"name": name, "status": status, "detail": detail, "chapter": self.chapter, "anchor": anchor}
+        )
         self._write_notes()
-        self._show(blocks.check(name, status, detail))
+        self._show(blocks.Block("check", detail, term(name), status, anchor))
+
+    def list_checks(self) -> None:
+        """Every check so far, failures first, each linked to its evidence. Those that pass give their name alone."""
+        checks = sorted(self.recorded("checks"), key=lambda check: ("fail", "warn", "pass").index(check["status"]))
+        rows = [
+            [c["status"], term(c["name"]), "" if c["status"] == "pass" else c["detail"], c["anchor"]] for c in checks
+        ]
+        self._show(blocks.Block("checks", "", rows=rows))
+
+    def leave_blank(self, *fields: str) -> None:
+        """Empty boxes to fill in by hand; the second is the large one."""
+        self._show(blocks.Block("form", "", header=list(fields)))
 
     def choice(self, key: str, subject: str, value: str, rule: str, *, pinned: bool | None = None) -> None:
         """Record a methodological choice: pinned under `key` in the parameters, or else made by `rule`."""

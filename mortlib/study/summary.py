@@ -1,10 +1,11 @@
 """summary.json: the headline figures and every check, gathered from the chapters' notes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mortlib.study.chapters import Chapter
+import pandas as pd
+
 from mortlib.study.files import read_json
 from mortlib.study.folder import FORMAT
 
@@ -13,7 +14,7 @@ def notes_name(chapter: int) -> str:
     return f"results/{chapter:02}_notes.json"
 
 
-def gather_summary(run: Path, chapters: Sequence[Chapter], *, complete: bool) -> dict[str, Any]:
+def gather_summary(run: Path, chapters: Sequence[int], *, complete: bool) -> dict[str, Any]:
     reserves = dict.fromkeys(("best_estimate", "regulatory", "prudent", "estimation_interval"))
     summary: dict[str, Any] = {
         "format": FORMAT,
@@ -26,21 +27,32 @@ def gather_summary(run: Path, chapters: Sequence[Chapter], *, complete: bool) ->
     }
     checks = []
     for chapter in chapters:
-        notes = read_json(run / notes_name(chapter.number))
+        notes = read_json(run / notes_name(chapter))
         for section, values in notes["summary"].items():
             summary[section] = summary.get(section, {}) | values
         summary["simulated"] |= notes["simulated"]
         checks += notes["checks"]
-    if lacking := [
-        name.replace("_", " ")
-        for name in reserves
-        if not any(name in read_json(run / notes_name(c.number))["summary"].get("reserves", ()) for c in chapters)
-    ]:
-        checks.append(
-            {
-                "name": "figures_not_computed",
-                "status": "warn",
-                "detail": f"No chapter of this run computes these reserve figures: {', '.join(lacking)}.",
-            }
-        )
+    if not complete:
+        checks.append({"name": "partial_run", "status": "warn", "detail": "Figures of the chapters not run are null."})
     return summary | {"checks": checks}
+
+
+def side_by_side(summaries: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+    """One row for each study."""
+    rows = []
+    for name, summary in summaries.items():
+        row = {"study": name, "simulated": summary["simulated"], "lives": summary["portfolio"]["lives"]}
+        row["deaths"] = sum(sex["deaths"] for sex in summary["experience"].values())
+        for sex, table in summary["table"].items():
+            row |= {f"{key}_{sex}": table[key] for key in ("reference", "method")} | {
+                f"expectancy_65_{sex}": round(table["expectancy_65"], 2)
+            }
+        row |= {
+            key: pd.Series([summary["reserves"][key]], dtype=float).round()[0]
+            for key in ("best_estimate", "prudent", "regulatory")
+        }
+        rows.append(
+            row
+            | {f"checks_{status}": sum(c["status"] == status for c in summary["checks"]) for status in ("fail", "warn")}
+        )
+    return pd.DataFrame(rows)

@@ -55,6 +55,7 @@ class Estimate:
     parameters: dict[str, tuple[float, float]]
     edf: float
     converged: bool = True
+    centre: tuple[int, int] = (0, 0)  # the age and year from which a GLM counts
     # For a method that tunes itself: the same fit on other deaths, its tuning held.
     again: "Callable[[Sample], Estimate] | None" = field(default=None, repr=False)
 

@@ -65,7 +65,11 @@ def glm(sample: Sample, terms: Sequence[str]) -> Estimate:
     }
     errors = np.sqrt(np.abs(np.diag(fit.covariance)))
     return Estimate(
-        link, dict(zip(["b0", *map(symbols.__getitem__, terms)], zip(fit.estimate, errors))), len(start), fit.converged
+        link,
+        dict(zip(["b0", *map(symbols.__getitem__, terms)], zip(fit.estimate, errors))),
+        len(start),
+        fit.converged,
+        (mean_age, mean_year),
     )
 
 

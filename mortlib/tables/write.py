@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
@@ -33,18 +34,22 @@ def long_form(tables: Tables) -> pd.DataFrame:
 def _workbook(tables: Tables, path: Path, title: str) -> None:
     with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
         book.set_properties({"title": title, "created": datetime(2000, 1, 1)})  # the same bytes at every run
-        bold, whole = book.add_format({"bold": True}), book.add_format({"num_format": "0"})
         for sex in sorted(tables):
-            lx = tables[sex].survivors()
-            lx = lx.reindex(np.append(lx.index, lx.index[-1] + 1)).fillna(0)
-            sheet = book.add_worksheet(_NAMES[sex])
-            sheet.write_string(0, 1, "Survivors by year of birth", bold)
-            sheet.write_string(0, 5, title)
-            sheet.write_row(1, 0, ["Age", *lx.columns], bold)
-            sheet.write_column(2, 0, lx.index, bold)
-            for row, survivors in enumerate(lx.to_numpy(), 2):
-                sheet.write_row(row, 1, survivors, whole)
-            sheet.freeze_panes(2, 1)
+            survivors_sheet(book, _NAMES[sex], tables[sex], title)
+
+
+def survivors_sheet(book: Any, name: str, table: MortalityTable, title: str) -> None:
+    """Ages down from the third row, and years of birth across. Zero is before the table starts, or extinct."""
+    bold, whole, lx = book.add_format({"bold": True}), book.add_format({"num_format": "0"}), table.survivors()
+    lx = lx.reindex(np.append(lx.index, lx.index[-1] + 1)).fillna(0)
+    sheet = book.add_worksheet(name)
+    sheet.write_string(0, 1, "Survivors by year of birth", bold)
+    sheet.write_string(0, 5, title)
+    sheet.write_row(1, 0, ["Age", *lx.columns], bold)
+    sheet.write_column(2, 0, lx.index, bold)
+    for row, survivors in enumerate(lx.to_numpy().tolist(), 2):
+        sheet.write_row(row, 1, survivors, whole)
+    sheet.freeze_panes(2, 1)
 
 
 def _xtbml(tables: Tables, path: Path, title: str) -> None:

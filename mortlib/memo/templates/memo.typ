@@ -30,10 +30,23 @@
 #let paragraph(lead, body) = par(body)
 #let finding(lead, body) = block(width: 100%, inset: 9pt, fill: rgb("#eef3f8"), stroke: (left: 2.5pt + ink))[*#lead* #body]
 #let choice(lead, body) = block(width: 100%, inset: (left: 9pt, y: 2pt), stroke: (left: 1pt + muted))[*#lead* #body]
-#let badge(status, word) = box(width: 4.6em, inset: (y: 2.5pt), radius: 2pt, fill: tones.at(status),
+#let badge(status, word) = box(width: 48pt, inset: (y: 2.5pt), radius: 2pt, fill: tones.at(status),
   align(center, sans(size: 6.5pt, weight: "bold", fill: white, upper(word))))
 #let check(status, word, title, body, anchor) = block(breakable: false)[
   #grid(columns: (auto, 1fr), gutter: 8pt, badge(status, word), [*#title.* #body]) #label(anchor)]
+#let checks(items) = {
+  set text(size: 9.3pt)
+  set par(justify: false, leading: 0.5em)
+  let entry((word, status, title, detail, anchor)) = (badge(status, word), {
+    link(label(anchor), text(fill: ink, weight: "bold", title))
+    if detail != "" [. #detail]
+    context text(fill: muted)[ (p.~#counter(page).at(label(anchor)).first())]
+  })
+  grid(columns: (auto, 1fr), gutter: 6pt, ..items.filter(item => item.at(3) != "").map(entry).flatten())
+  grid(columns: (auto, 1fr) * 2, gutter: 6pt, ..items.filter(item => item.at(3) == "").map(entry).flatten())
+}
+#let form(fields) = block(breakable: false, table(columns: 1fr, stroke: 0.5pt + muted,
+  rows: fields.enumerate().map(((i, _)) => if i == 1 { 4cm } else { 1.6cm }), ..fields.map(name => sans(size: 8pt, fill: muted, name))))
 #let legend(number, caption) = align(left, par(justify: false, sans(size: 7.8pt)[*#number* #caption]))
 #let chart(number, caption, file) = block(breakable: false, above: 1.3em, below: 1.4em, width: 100%, {
   image(file, width: 100%, alt: caption)

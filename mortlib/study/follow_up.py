@@ -1,0 +1,33 @@
+"""The parameters of a yearly follow-up, from those of the run that made the table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mortlib.errors import InputError
+from mortlib.memo.language import _, span, use_language
+from mortlib.study.parameters import Resolved, resolve
+from mortlib.study.verify import open_finished
+
+
+def follow_up_parameters(
+    run: Path, portfolio: Path, years: tuple[int, int], out: Path, overrides: Sequence[str]
+) -> Resolved:
+    """The new extract is read and cleaned as the earlier one was, less all that was dated."""
+    earlier = open_finished(run := run.resolve()).params
+    if out.resolve().is_relative_to(run) or run.is_relative_to(out.resolve()):
+        raise InputError(f"{out} overlaps the earlier run, which must stay as it is. Give another folder with --out.")
+    use_language(earlier.language)
+    kept = {
+        "language": True,
+        "seed": True,
+        "scope": True,
+        "certification": True,
+        "portfolio": {"columns", "codes", "units", "date_order", "decimal", "sheet", "simulated"},
+        "cleaning": set(type(earlier.cleaning).model_fields) - {"headcounts"},
+    }
+    values = earlier.model_dump(mode="json", include=kept, exclude_defaults=True)  # type: ignore[arg-type]
+    values["portfolio"] = values.get("portfolio", {}) | {"path": str(portfolio.resolve())}
+    title = _("{title}: follow-up {years}", title=earlier.title[:170], years=span(years))
+    return resolve(
+        values | {"title": title, "years": list(years), "previous_run": str(run)}, overrides, Path.cwd(), "follow-up"
+    )
