@@ -22,14 +22,14 @@ from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
 from mortlib.tables import choice
 from mortlib.tables.amounts import assess_amounts, fit_amount_effect, restate
-from mortlib.tables.closure import Span
+from mortlib.tables.closure import Span, close
 from mortlib.tables.extend import complete
 from mortlib.tables.positioning import SHORT_LIST
 from mortlib.tables.recipe import Recipe
 from mortlib.valuation.annuity import life_expectancy
-from mortlib.valuation.book import annuities_in_force
+from mortlib.valuation.book import households
 from mortlib.valuation.liability import Liability, model_points
-from mortlib.valuation.reserves import value
+from mortlib.valuation.reserves import reserve_mix, value
 from mortlib.valuation.risk import estimation_forces, estimation_interval
 
 SIZES, EACH, DRAWS = (130_000, 30_000, 5_000), 35, 60
@@ -54,12 +54,12 @@ CASES = {
 }
 
 
-def default_recipe(cells, references, sex, by_amount):
+def default_recipe(cells, references, sex, by_amount, mix):
     """The calls of chapters 3, 6 and 7, with every choice left to its rule."""
     own, offered, needed = cells[cells["sex"] == sex], list(references.values()), full_credibility()
     ages = choice.common_ages(propose_ages(own), offered)
     if choice.carries_a_table(assess_sufficiency(own, ages, needed)):
-        effect = fit_amount_effect(own, offered[0], ages) if by_amount else None
+        effect = fit_amount_effect(own, offered[0], ages, mix=mix) if by_amount else None
         best = choice.judge(restate(own, effect), references, SHORT_LIST, ages, SPAN, sex, NOW).chosen
         recipe = Recipe(
             sex,
@@ -69,6 +69,7 @@ def default_recipe(cells, references, sex, by_amount):
             choice.default_closure(ages[1]),
             by_amount,
             effect and effect.terms,
+            mix,
         )
     else:
         recipe = choice.credible_recipe(own, references, sex, ages, needed, by_amount=by_amount)[0]
@@ -118,13 +119,15 @@ def trial(job):
         references = {sex: {"country": complete("country", PLAIN.table(sex), sex, SPAN.years)} for sex in "MF"}
         cells = whole[~(whole["year"].isin(choice.PANDEMIC) & choice.pandemic_excess(whole, references)[1])]
         trusted = assess_amounts(portfolio.kept).trusted
-        recipes = {sex: default_recipe(cells, references[sex], sex, trusted) for sex in "MF"}
+        book = households(portfolio.records, date(YEARS[1], 12, 31))
+        closed = {sex: close(references[sex]["country"], choice.default_closure(95), 95, SPAN, sex) for sex in "MF"}
+        mixes = reserve_mix(book, closed, amount_bands(spells))
+        recipes = {sex: default_recipe(cells, references[sex], sex, trusted, mixes[sex]) for sex in "MF"}
         tables = {sex: recipes[sex].build(cells, references[sex], SPAN) for sex in "MF"}
         customary = {
             sex: customary_recipe(whole, references[sex], sex).build(whole, references[sex], SPAN) for sex in "MF"
         }
 
-        book = annuities_in_force(portfolio.records, date(YEARS[1], 12, 31))
         reserve, expectancy = truth(book, portfolio.records, replace(case.law, pandemic={}))
         best, liability = value(book, tables)["reserve"].sum(), Liability(model_points(book))
         forces = estimation_forces(liability, cells, recipes, references, np.random.default_rng([*seed, 1]), DRAWS)[0]
@@ -144,13 +147,22 @@ def trial(job):
             later = build_spells(clean(extract, FOLLOW_UP).records, FOLLOW_UP)
             by_lives = {sex: replace(recipes[sex], by_amount=False).build(cells, references[sex], SPAN) for sex in "MF"}
             deaths = cells.groupby("sex")["deaths"].sum().to_dict()
+            own = {sex: cells[cells["sex"] == sex] for sex in "MF"}
+            holders = {
+                sex: fit_amount_effect(
+                    own[sex], references[sex]["country"], r.ages, r.amount_terms, r.mix
+                ).holders_ratio(own[sex])
+                for sex, r in recipes.items()
+                if r.amount_terms
+            }
             for outcome, share in (("false_alert", 1.0), ("alert", 0.9)):
                 thinned = later.assign(
                     died=later["died"] & (np.random.default_rng([*seed, 2]).random(len(later)) < share)
                 )
                 compared = like_with_like(split(thinned, FOLLOW_UP, []), by_lives, tables)
                 found[outcome] = any(
-                    (alerts(compared, deaths, by_amount=flag)["status"] == "fail").any() for flag in (False, True)
+                    (alerts(compared, deaths, by_amount=flag, holders=holders)["status"] == "fail").any()
+                    for flag in (False, True)
                 )
         return found
 

@@ -1,12 +1,16 @@
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from python_calamine import CalamineWorkbook
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
@@ -14,6 +18,8 @@ from mortlib.experience.lexis import split
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.read import read_portfolio
 from mortlib.portfolio.spells import build_spells
+from mortlib.study.files import sha256
+from mortlib.study.folder import files_in
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("MORTLIB_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
@@ -66,6 +72,47 @@ def mortlib(*arguments, cwd=None, expect=0, env=None):
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def hashes(run):
+    return {name: sha256(run / name) for name in files_in(run)}
+
+
+def summary_of(run):
+    return json.loads((run / "results" / "summary.json").read_text(encoding="utf-8"))
+
+
+def pdf_text(path):
+    return subprocess.run([program("pdftotext"), path, "-"], capture_output=True, encoding="utf-8", check=True).stdout
+
+
+def recalculated_pairs(workbook, folder):
+    """Have LibreOffice compute every formula afresh, compare each with our value beside it, and count them."""
+    with zipfile.ZipFile(workbook) as source, zipfile.ZipFile(folder / "bare.xlsx", "w") as bare:
+        for part in source.namelist():
+            bare.writestr(part, re.sub(rb"</f><v>[^<]*</v>", b"</f>", source.read(part)))
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    subprocess.run(
+        [
+            program("soffice"),
+            profile,
+            "--headless",
+            "--convert-to",
+            "xlsx",
+            "--outdir",
+            folder / "out",
+            folder / "bare.xlsx",
+        ],
+        capture_output=True,
+        check=True,
+    )
+    book, count = CalamineWorkbook.from_path(folder / "out" / "bare.xlsx"), 0
+    for name in book.sheet_names:
+        header, *rows = book.get_sheet_by_name(name).to_python()
+        for i in (i for i, label in enumerate(header) if str(label).endswith(", mortlib")):
+            assert [row[i - 1] for row in rows] == pytest.approx([row[i] for row in rows], rel=1e-7), header[i]
+            count += len(rows)
+    return count
 
 
 def cleaned(path, years, rules=None, layout=None, keep=()):

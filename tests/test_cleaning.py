@@ -15,7 +15,9 @@ from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
 from mortlib.tables.amounts import assess_amounts
+from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.book import annuities_in_force
+from mortlib.valuation.reserves import value
 from tests.conftest import cleaned
 
 
@@ -251,3 +253,88 @@ def test_description_against_plain_pandas(simulated):
     top = describe.concentration(view).set_index("level")["reserve_share"][0.99]
     assert top == pytest.approx(view["amount"].nlargest(len(view) // 100).sum() / view["amount"].sum(), abs=0.002)
     assert describe.structure(view[:4], ["sex"])["settlement_age"].isna().all()
+
+
+HEAD = "id;sex;birth_date;start_date;death_date;amount;"
+HE, SHE = "A;M;1940-03-04;2005-01-01", "A;F;1945-03-04;2005-01-01"
+# Further columns and rows; then each annuity in force as (sex, generation, amount, reversion), None if unvalued.
+BOOKS = {
+    "a pension and a reversion of her own": (
+        "role",
+        [f"{SHE};;1000;titulaire", "A;F;1945-03-04;2015-01-01;;600;reversion"],
+        [("F", 1945, 1000, 0), ("F", 1945, 600, 0)],
+    ),
+    "a stranger in a group contract": (
+        "role;contract",
+        [f"{HE};;1000;titulaire;G", "B;F;1945-03-04;2015-01-01;;600;reversion;G"],
+        [("M", 1940, 1000, 0), ("F", 1945, 600, 0)],
+    ),
+    "a spouse's row on each of two contracts": (
+        "role;contract",
+        [f"{HE};;1000;titulaire;1", f"{SHE};;600;reversion;1", f"{HE};;5000;titulaire;2", f"{SHE};;2500;reversion;2"],
+        [("M", 1940, 1000, 0.6), ("M", 1940, 5000, 0.5)],
+    ),
+    "a spouse's row across a change of option": (
+        "role;end_date;end_reason",
+        [
+            f"{HE};;1000;titulaire;2012-01-01;option change",
+            f"{SHE};;600;reversion;;",
+            "A;M;1940-03-04;2012-01-02;;1000;titulaire;;",
+        ],
+        [("M", 1940, 1000, 0.6)],
+    ),
+    "a spouse's row closed": (
+        "role;end_date",
+        [f"{HE};;1000;titulaire;", f"{SHE};;600;reversion;2012-01-01"],
+        [("M", 1940, 1000, 0)],
+    ),
+    "the holder transferred": ("role;end_date", [f"{HE};;1000;titulaire;2012-01-01", f"{SHE};;600;reversion;"], []),
+    "a widow of unknown age": (
+        "order",
+        [f"{HE};2015-01-01;1000;1", "A;M;1940-03-04;2015-01-02;;600;2"],
+        [("F", 1943, 600, 0)],
+    ),
+    "a dead widow under his details": (
+        "order;spouse_death_date",
+        [f"{HE};2015-01-01;1000;1;2018-02-02", "A;M;1940-03-04;2015-01-02;;600;2;2018-02-02"],
+        [],
+    ),
+    "the death on a row without a sex": ("order", [f"{HE};;1000;1", "A;;1940-03-04;2005-01-01;2015-01-01;10;2"], []),
+    "closed without a date": ("end_reason", [f"{HE};;1000;rachat"], [None]),
+    "deferred without a date": ("role", [f"{HE};;1000;deferred"], [None]),
+    "temporary without an end": ("role", [f"{HE};;1000;orphelin"], [None]),
+    "dead before birth": ("order", [f"{HE};1901-01-01;1000;1"], [None]),
+    "a second column that marks the death": (
+        "end_date;motif;statut",
+        [f"{HE};;1000;2030-01-01;;Vivant", "B;M;1940-03-04;2005-01-01;;7;2015-01-01;;Décédé"],
+        [("M", 1940, 1000, 0)],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", BOOKS)
+def test_what_is_owed(case, write):
+    columns, rows, owed = BOOKS[case]
+    book = annuities_in_force(cleaned(write(HEAD + columns, *rows), YEARS).records, date(2021, 12, 31), 0.02)
+    terms = book[["sex", "generation", "amount", "reversion_rate"]].itertuples(index=False, name=None)
+    assert [
+        row if valued else None for row, valued in zip(terms, value(book, regulatory_tables())["reserve"].notna())
+    ] == owed
+
+
+def test_time_before_settlement_is_not_exposure_and_a_future_one_defers(write):
+    records = cleaned(
+        write(HEAD + "settlement_date", f"{HE};;1;2020-01-01", "B;M;1975-01-01;2005-01-01;;1;2039-12-31"), YEARS
+    ).records
+    assert split(build_spells(records, YEARS), YEARS)["exposure"].sum() == pytest.approx(2)
+    assert annuities_in_force(records, date(2021, 12, 31))["deferral"].tolist() == [0, 18]
+
+
+def test_yearly_extracts_that_restart_each_record_count_once(write):
+    paths = [
+        write(HEAD + "end_date", f"A;M;1940-03-04;{year}-01-01;;1000;2099-12-31", name=f"e_{year}.csv")
+        for year in (2020, 2021)
+    ]
+    records = cleaned(paths, YEARS).records
+    assert len(annuities_in_force(records, date(2021, 12, 31))) == 1
+    assert split(build_spells(records, YEARS), YEARS, [])["exposure_amount"].sum() == pytest.approx(2000)

@@ -126,12 +126,13 @@ def test_oldmort_totals(tmp_path):
         for name, age in (("birth_date", None), ("start_date", "enter"), ("end_date", "exit"))
     }
     spells[["id", "sex", "event"]].assign(**dates).to_csv(tmp_path / "old.csv", index=False)
-    totals = pool(cells_of(tmp_path / "old.csv", (1859, 1880)), "sex").set_index("sex")
+    cells = cells_of(tmp_path / "old.csv", (1859, 1880))
+    totals = pool(cells, "sex").set_index("sex")
     assert totals["deaths"].to_dict() == {"M": 854, "F": 1117}
     # Each unbroken stay gains its last day: one for each of the 4,603 people and 180 gaps.
     days = (dates["end_date"] - dates["start_date"]).dt.days.sum()
     assert days / 365.25 == pytest.approx(37_824.228, abs=6495 / 365.25)  # decimal years, rounded to days
-    assert totals["exposure"].sum() == pytest.approx((days + 4603 + 180) / 365.25, abs=0.5)
+    assert (cells["exposure"] * (365 + cells["year"].map(calendar.isleap))).sum() == pytest.approx(days + 4603 + 180)
 
 
 def test_canadian_totals(tmp_path):

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 import mortlib as ml
 from mortlib.experience.crude import as_lives
 from mortlib.experience.lexis import amount_bands, split
+from mortlib.memo.workbook import write_audit
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
@@ -23,14 +24,14 @@ from mortlib.tables.choice import (
     judge_closures,
     positioning_tests,
 )
-from mortlib.tables.closure import Closure, Span
+from mortlib.tables.closure import Closure, Span, close
 from mortlib.tables.credibility import buhlmann, compare_by_simulation, limited_fluctuation
 from mortlib.tables.extend import complete
 from mortlib.tables.positioned import Sample
 from mortlib.tables.positioning import METHODS, SHORT_LIST, TWO_REFERENCES, position
 from mortlib.tables.recipe import Recipe
 from mortlib.tables.table import to_mu, to_q
-from tests.conftest import cleaned
+from tests.conftest import cleaned, recalculated_pairs
 
 SPAN, AGES = Span.covering(2009, 2005), (60, 95)
 COUNTRY = complete("country", TrueLaw().table("M"), "M", SPAN.years)
@@ -76,6 +77,28 @@ def test_brass_recovers_its_parameters_with_honest_standard_errors(method):
     )
     fits = [position(triangles(brass, seed), [COUNTRY], method, AGES).estimate.parameters["b"] for seed in range(60)]
     assert np.std([b for b, _ in fits]) == pytest.approx(fits[0][1], rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "methods", [("smr", "brass"), ("glm-q", "glm-year"), ("brass-local", "brass-two"), ("local", "glm")]
+)
+def test_the_workbook_has_each_positioning_as_a_formula(methods, tmp_path):
+    cells = triangles(brass, 1)
+    fits = {
+        sex: position(cells, [COUNTRY, OFFICIAL][: 1 + (m in TWO_REFERENCES)], m, AGES) for sex, m in zip("MF", methods)
+    }
+    tables = {sex: close(fit, Closure("anchored", 100), 95, SPAN, sex) for sex, fit in fits.items()}
+    write_audit(
+        tmp_path / "audit.xlsx",
+        "=1+1",
+        pd.concat(as_lives(cells[::7], sex) for sex in "MF"),
+        fits,
+        tables,
+        tables,
+        2022,
+        0.02,
+    )
+    assert recalculated_pairs(tmp_path / "audit.xlsx", tmp_path) > 500
 
 
 def test_the_glm_agrees_with_statsmodels():
@@ -129,6 +152,7 @@ def test_a_fit_that_loses_the_trend_is_not_chosen():
         AGES,
         SPAN,
         "M",
+        2022,
     ).table
     assert table["aic"].idxmin() == 1 and table["faults"][1] == "trend_distorted" and table["chosen"][0]
 

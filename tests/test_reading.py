@@ -110,7 +110,8 @@ def test_one_date_settles_the_order_of_the_whole_file(write):
 
 
 @pytest.mark.parametrize(
-    "placeholder", ["9999-12-31", "31/12/2999", "00/00/0000", "99991231", "1900-01-01", "0001-01-01"]
+    "placeholder",
+    ["9999-12-31", "31/12/2999", "00/00/0000", "99991231", "2958465", "31/12/99", "1900-01-01", "0001-01-01"],
 )
 def test_placeholders_mean_in_force(placeholder, write):
     extract = read_portfolio(
@@ -178,6 +179,18 @@ def test_doubtful_numbers_are_refused(field, values, message, write):
             "quote",
         ),
         (["sex,birth_date,start_date,death_date"], "no record"),
+        (
+            ["sex,birth_date,start_date,end_date,status,dead", "M,1950-01-01,2010-01-01,2015-01-01,Terminated,1"],
+            "marks a death",
+        ),
+        (
+            [
+                "sex,birth_date,start_date,death_date,Réversion",
+                "M,1950-01-01,2010-01-01,,1",
+                "M,1950-01-01,2010-01-01,,0",
+            ],
+            "no and yes",
+        ),
         ([""], "empty"),
     ],
 )

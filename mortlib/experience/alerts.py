@@ -14,13 +14,21 @@ WARN_BELOW = 0.025
 FAIL_BELOW = 0.005
 
 
-def alerts(cells: pd.DataFrame, fitted_deaths: Mapping[str, float], *, by_amount: bool) -> pd.DataFrame:
+def alerts(
+    cells: pd.DataFrame,
+    fitted_deaths: Mapping[str, float],
+    *,
+    by_amount: bool,
+    holders: Mapping[str, float] | None = None,
+) -> pd.DataFrame:
     """For each sex and for both, from cells that carry their expected deaths.
 
     The table is itself an estimate, from `fitted_deaths`: its own sampling error widens the spread, or a long
-    follow-up of a right table would end by raising an alert.
+    follow-up of a right table would end by raising an alert. `holders` is the ratio by amounts that each sex's
+    holders should show on a table that also serves spouses.
     """
     covered = cells.dropna(subset="expected")
+    covered = covered.assign(expected_due=covered["expected_amount"] * covered["sex"].map(holders or {}).fillna(1))
     sums = pd.concat([pool(covered, "sex"), pool(covered.assign(sex="all"), "sex")], ignore_index=True)
     behind = sums["sex"].map({**fitted_deaths, "all": sum(fitted_deaths.values())}).fillna(0)
     suffix = "_amount" * by_amount
@@ -28,7 +36,7 @@ def alerts(cells: pd.DataFrame, fitted_deaths: Mapping[str, float], *, by_amount
     unit = ratio(sums["expected_amount2"], expected) if by_amount else 1.0
     # A table that leaned on its reference had few deaths, and no less precision than a thousand would give.
     unit = unit * (1 + sums["expected"] / np.maximum(behind, 1000))
-    p = gammaincc(actual / unit + 0.5, expected / unit)
+    p = gammaincc(actual / unit + 0.5, (sums["expected_due"] if by_amount else expected) / unit)
     status = np.select([p < FAIL_BELOW, p < WARN_BELOW], ["fail", "warn"], "pass")
     return pd.DataFrame(
         {"sex": sums["sex"], "deaths": sums["deaths"], "ratio": ratio(actual, expected), "p_value": p, "status": status}

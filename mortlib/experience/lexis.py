@@ -106,12 +106,12 @@ def split(spells: pd.DataFrame, years: tuple[int, int], band_limits: Sequence[fl
     return pd.DataFrame({name: values[order] for name, values in zip(KEYS + MEASURES, columns)}).astype({"deaths": int})
 
 
-def amount_bands(spells: pd.DataFrame, count: int = 5) -> list[float]:
-    """Round limits that leave ever fewer lives in each band, as the money sits in the last few per cent."""
+def amount_bands(spells: pd.DataFrame) -> list[float]:
+    """Round limits at quantiles that narrow towards the top, where the money is."""
     amounts = spells["amount"][spells["amount"] > 0]
     if amounts.nunique() < 2:
         return []
-    quantiles = amounts.quantile(1 - 0.6 * 0.4 ** np.arange(count - 1))
+    quantiles = amounts.quantile([0.1, 0.3, 0.55, 0.75, 0.9, 0.97])
     return sorted({limit for value in quantiles if amounts.min() < (limit := float(f"{value:.2g}")) <= amounts.max()})
 
 

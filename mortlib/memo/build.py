@@ -89,9 +89,10 @@ class _Document:
         )
 
     def _fold(self, code: list[str]) -> None:
+        summary = _("Code")
         if folded := escape("\n\n".join(code)):
             self.markdown.append(
-                self.slot(f"<details><summary>{escape(_('Code'))}</summary><pre>{folded}</pre></details>")
+                self.slot(f"<details><summary>{escape(summary)}</summary><pre>{folded}</pre></details>")
             )
         code.clear()
 

@@ -226,7 +226,9 @@ TERMS = {
     "by_portfolio": N_("Portfolio and date"),
     "by_discount": N_("Discounting and indexation"),
     "by_table": N_("Table"),
+    "start_at_settlement": N_("Observed from settlement"),
     # Checks
+    "fixed_terms": N_("Future end dates"),
     "technical_rate_cap": N_("Cap on the technical rate"),
     "deaths_by_lives": N_("Deaths by lives"),
     "deaths_by_amounts": N_("Deaths by amounts"),

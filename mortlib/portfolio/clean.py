@@ -20,6 +20,7 @@ from mortlib.reading.text import plain
 # The rules that can be switched, and their default. Those that remove valid lives are off.
 SWITCHES = {
     "duplicate": True,
+    "start_at_settlement": True,
     "reason_without_date": True,
     "end_without_reason": False,
     "sex_against_title": True,
@@ -60,11 +61,12 @@ class Rules:
 
 @dataclass(frozen=True)
 class Portfolio:
-    """Every record read, repaired where a rule says so, with five more columns.
+    """Every record read, repaired where a rule says so, with more columns.
 
     `person` numbers the lives; `rule` is what set the row aside, if anything; `liability` says whether the
     valuation takes it; `holder` is the position of the holder's row for a survivor's annuity, and -1 otherwise;
-    `died` says whether the record ends by death, on `last_day`.
+    `died` says whether the record ends by death, on `last_day`, having been observed from `observed_from`;
+    `doubtful` marks a row of which it cannot be told whether it is in force.
     """
 
     records: pd.DataFrame
@@ -155,7 +157,12 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     usable = in_scope & ~(void | cancelled).to_numpy()
     families = links.link(records, number, usable)
     links.name_survivors(records, families)
-    records["settlement_date"] = np.fmin(records["settlement_date"].to_numpy(), records["start_date"].to_numpy())
+    # An extract of annuitants can show no death before settlement, so that time is not exposure.
+    late = (records["settlement_date"] > records["start_date"]) & funnel.on("start_at_settlement")
+    funnel.note(4, "start_at_settlement", has("settlement_date"), int((late & in_scope).sum()))
+    records["observed_from"] = records["start_date"].mask(late, records["settlement_date"])
+    records["first_payment_date"] = records["first_payment_date"].fillna(records["settlement_date"].where(late))
+    records["settlement_date"] = records["settlement_date"].fillna(records["start_date"])
 
     _check_chronology(funnel, records, extract.fields, void, years, rules.extraction_date)
     funnel.drop(6, "missing_sex", records["sex"].isna())
@@ -173,17 +180,23 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     funnel.drop(11, "conflicting_identity", families.conflicting, has("id"))
     funnel.note(11, "several_annuities", linked, _unite(records, families.person, usable, funnel.kept))
 
-    birth, start = records["birth_date"], records["start_date"]
+    birth, start = records["birth_date"], records["observed_from"]
     young, early = rules.minimum_settlement_age, rules.earliest_date
     too_young = np.zeros(1, bool) if young is None else exact_age(birth, records["settlement_date"]) < young
     funnel.drop(12, "settled_young", too_young, young is not None or None)
     funnel.drop(13, "before_earliest_date", birth < pd.Timestamp(early or pd.NaT), early is not None or None)
-    funnel.drop(14, "outside_window", (start > year_end(years[1])[()]) | (records["last_day"] < new_year(years[0])[()]))
+    gone = (records["last_day"] < new_year(years[0])[()]) | (records["last_day"] < start)
+    funnel.drop(14, "outside_window", (start > year_end(years[1])[()]) | gone)
 
     names = [str(step["rule"]) for step in funnel.steps]
     records["rule"] = pd.Categorical.from_codes(np.where(funnel.kept, -1, funnel.charged), names)
     records["person"], records["liability"] = families.person, usable
     records["holder"] = np.where(families.reversion, families.holder, -1)
+    undated = reason.isin(["transfer", "surrender", "temporary"]) & records["last_day"].isna()
+    dead_somewhere = np.isin(
+        families.person, families.person[usable & (reason == "death") & records["death_date"].isna()]
+    )
+    records["doubtful"] = records["unreadable_date"] | undated | dead_somewhere
     records["amount"] = records["amount"].where(records["amount"] >= 0) if has("amount") else 1.0
     for year, rise in rules.revaluation.items():
         records["amount"] *= 1 + rise * (records["last_day"] < new_year(year)[()])
@@ -212,7 +225,7 @@ def _check_chronology(
     ends, reasons = "end_date" in fields, "end_reason" in fields
     funnel.drop(5, "unreadable_date", records["unreadable_date"])
     funnel.drop(5, "missing_date", np.isnat(birth) | np.isnat(start))
-    funnel.drop(5, "start_before_birth", records["settlement_date"].to_numpy() <= birth)
+    funnel.drop(5, "start_before_birth", np.fmin(records["settlement_date"].to_numpy(), start) <= birth)
     funnel.drop(5, "end_before_start", (end < start) & ~(death < start), ends)
     funnel.drop(5, "void", void, ends)
     funnel.drop(5, "death_before_start", death < start)

@@ -10,7 +10,7 @@ from mortlib.days import as_days, exact_age, new_year, year_end, year_of
 
 FEW = 5  # no mean or quantile of fewer annuities than this is published
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
-_COLUMNS = ["person", "sex", "product", "scheme", "birth_date", "start_date", "settlement_date", "last_day"]
+_COLUMNS = ["person", "sex", "product", "scheme", "birth_date", "settlement_date", "last_day"]
 
 
 def main_groups(values: pd.Series, blank: str, other: str, most: int = 8) -> pd.Series:
@@ -23,7 +23,7 @@ def main_groups(values: pd.Series, blank: str, other: str, most: int = 8) -> pd.
 
 def static_view(kept: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
     """Every annuity of the experience once, with the ages and groups that describe it."""
-    view = kept[_COLUMNS]
+    view = kept[_COLUMNS].assign(start_date=kept["observed_from"])
     rate = (kept["reversion_rate"].fillna(0) * 100).round()
     groups = [0, 50, 60, 100]
     died = kept["died"] & (view["last_day"] <= year_end(years[1])[()])
@@ -35,7 +35,7 @@ def static_view(kept: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
         ),
         settlement_age=exact_age(view["birth_date"], view["settlement_date"]),
         death_age=exact_age(view["birth_date"], view["last_day"].where(died)),
-        first_seen=np.maximum(as_days(view["start_date"]), new_year(years[0])),
+        first_seen=np.maximum(as_days(kept["observed_from"]), new_year(years[0])),
     )
 
 

@@ -27,11 +27,17 @@ def reconcile_extracts(records: pd.DataFrame, fields: frozenset[str]) -> tuple[A
     """
     superseded, vanished = np.zeros((2, len(records)), bool)
     dated = records["extract_date"].notna().all()
+    if "extract_date" in fields and not dated and records["extract_date"].nunique() > 1:
+        raise InputError(
+            f"Row {records['row'][records['extract_date'].isna()].iloc[0]} has no extract date, so the extracts "
+            "cannot be "
+            "put in order. Fill it in, or ignore that column with portfolio.columns.extract_date: null."
+        )
     rank = records["extract_date"] if dated else records["file"]
     if rank.nunique() == 1 and "role" not in fields:
         return superseded, vanished
     names = [name for name in ("id", "contract") if name in fields]
-    keys = [*names, "order", "birth_date", "start_date"]
+    keys = [*(names or ["sex", "birth_date"]), "order", "start_date"]  # a later extract may correct a birth date
     annuity = records.groupby(keys, dropna=False, sort=False).ngroup()
     earlier = rank < rank.groupby(annuity).transform("max")
     if not names:
@@ -44,11 +50,12 @@ def reconcile_extracts(records: pd.DataFrame, fields: frozenset[str]) -> tuple[A
     named = (records[names] != "").any(axis=1)
     earlier &= named
     in_payment = (records["role"] == "holder").groupby([annuity, rank]).transform("any")
+    # Files that share few lives are parts of one portfolio, not successive pictures of it.
+    recurs = named & (rank < rank.groupby(records[names[0]], observed=True).transform("max"))
     superseded = (earlier | (named & in_payment & (records["role"] == "contributor"))).to_numpy()
-    if earlier.any():
-        vanished = (
-            ~earlier & (rank < rank.max()) & records["end_date"].isna() & records["death_date"].isna()
-        ).to_numpy()
+    if recurs.sum() > (rank < rank.max()).sum() / 2:
+        still_open = records["end_date"].isna() | (records["end_date"] > records["extract_date"])
+        vanished = (~earlier & (rank < rank.max()) & still_open & records["death_date"].isna()).to_numpy()
         if dated and "report_date" not in fields:
             dead = records["death_date"].notna() | (records["end_reason"] == "death")
             first_shown = rank.where(dead).groupby(annuity).transform("min").where(dead)
@@ -93,22 +100,30 @@ def link(records: pd.DataFrame, number: Array, usable: Array) -> Families:
     heads = rows[~rows["follows"] & (rows["contract"] != "")].drop_duplicates(["contract", "number"])
     only = heads.drop_duplicates("contract", keep=False)
     adopted = rows["contract"].astype(str).map(pd.Series(only["holder"].to_numpy(), only["contract"].astype(str)))
-    rows["holder"] = adopted.where(follows[rows["holder"]]).fillna(rows["holder"]).astype(int)
+    host = rows.loc[adopted.fillna(rows["holder"]).astype(int)].set_axis(rows.index)
+    # In a group contract, that holder may be a stranger.
+    tied = (rows["start_date"] >= host["death_date"]) | (rows["start_date"] == host["start_date"])
+    tied |= rows["birth_date"] == host["spouse_birth_date"]
+    rows["holder"] = host["position"].where(tied & follows[rows["holder"]], rows["holder"])
     head = rows.loc[rows["holder"]].set_axis(rows.index)
 
-    same = (rows["birth_date"] == head["birth_date"]) & (rows["sex"] == head["sex"])
+    same = ((rows["birth_date"] == head["birth_date"]) | rows["birth_date"].isna()) & (
+        (rows["sex"] == head["sex"]) | rows["sex"].isna()
+    )
     death = rows["death_date"].where(same & ~reversion[rows.index]).groupby(rows["holder"]).transform("min")
     after_death = (rows["start_date"] > death) | (rows["follows"] & (rows["start_date"] == death))
     declared = rows["birth_date"] == rows["spouse_birth_date"].groupby(rows["holder"]).transform("first")
     # Without an order number, a row that starts after the death it carries is an anomaly, not a survivor.
     after_death &= rows["follows"] | ~(rows["death_date"] <= death)
     survivor = reversion[rows.index] | ((rows["position"] != rows["holder"]) & (after_death | (declared & ~same)))
-    holder[rows.index], reversion[rows.index] = rows["holder"], survivor
+    # A living holder who later draws a reversion too is a widow in her own right, not her own spouse.
+    own_right = survivor & same & ~after_death & (rows["start_date"] != head["start_date"])
+    holder[rows.index], reversion[rows.index] = rows["holder"].mask(own_right, rows["position"]), survivor
     conflicting[rows.index] = ~survivor & ~same & (rows["number"] == head["number"])
 
     person = number.copy()
     person[rows.index[same]] = head["number"][same]
-    apart = rows[survivor | conflicting[rows.index]]
+    apart = rows[(survivor & ~own_right) | conflicting[rows.index]]
     person[apart.index] = number.max() + 1 + apart.groupby(["holder", "birth_date"], dropna=False).ngroup()
     return Families(person, holder, reversion, conflicting)
 
@@ -119,12 +134,13 @@ def name_survivors(records: pd.DataFrame, families: Families) -> None:
     rows, head = records.iloc[own], records.iloc[families.holder[own]].set_axis(own)
     inherited = (rows["death_date"] == head["death_date"]) & (rows["death_date"] <= rows["start_date"])
     records.loc[own[inherited], "death_date"] = pd.NaT
-    copied = (
-        (rows["birth_date"] == head["birth_date"]) & (rows["sex"] == head["sex"]) & head["spouse_birth_date"].notna()
-    )
-    records.loc[own[copied], "birth_date"] = head["spouse_birth_date"][copied]
-    records.loc[own[copied], "sex"] = spouse_sex(head[copied])
-    records.loc[own[copied], "title"] = None
+    copied = rows[(rows["birth_date"] == head["birth_date"]) & (rows["sex"] == head["sex"])]
+    spouse = copied.fillna({name: head[name] for name in ("spouse_sex", "spouse_birth_date", "spouse_death_date")})
+    records["birth_assumed"] = np.isin(np.arange(len(records)), spouse.index[spouse["spouse_birth_date"].isna()])
+    records.loc[spouse.index, "birth_date"] = spouse["spouse_birth_date"].fillna(spouse["birth_date"])
+    records.loc[spouse.index, "death_date"] = records["death_date"][spouse.index].fillna(spouse["spouse_death_date"])
+    records.loc[spouse.index, "sex"] = spouse_sex(spouse)
+    records.loc[spouse.index, "title"] = None
 
 
 def spouse_sex(records: pd.DataFrame) -> pd.Series:
@@ -136,14 +152,33 @@ def spouse_sex(records: pd.DataFrame) -> pd.Series:
 def fill_reversion_data(records: pd.DataFrame, families: Families) -> Array:
     """Complete the holder's reversion terms from the survivor's row. Returns the rows repaired."""
     own = np.flatnonzero(families.reversion & (families.holder != np.arange(len(records))))
-    survivors = records.iloc[own].set_axis(families.holder[own])
-    survivors = survivors[~survivors.index.duplicated()]
-    share = survivors["amount"] / records["amount"][survivors.index]
+    if not len(own):
+        return np.zeros(len(records), bool)
+    terms = ["sex", "birth_date", "death_date", "end_date", "amount", "reversion_rate", "birth_assumed"]
+    people = pd.DataFrame({"person": families.person, "contract": records["contract"]})
+    theirs = people[np.isin(families.person, families.person[families.holder[own]]) & ~families.reversion]
+    spouses = records.iloc[own][[*terms, "contract"]].assign(person=families.person[families.holder[own]])
+    # Each of the holder's rows takes the survivor's row of its own contract, or else one that matches none.
+    pairs = theirs.reset_index(names="position").merge(spouses, on="person", suffixes=("_held", ""))
+    matches = pairs["contract_held"] == pairs["contract"]
+    stray = ~matches.groupby([pairs["person"], pairs["contract"]], observed=True).transform("any")
+    survivors = (
+        pairs[matches | stray]
+        .assign(stray=stray)
+        .sort_values("stray", kind="stable")
+        .drop_duplicates("position")
+        .set_index("position")
+    )
+    held = records["amount"][survivors.index]
+    share = survivors["amount"] / held.groupby([survivors["person"], survivors["contract"]], observed=True).transform(
+        "max"
+    )
     found = {
-        "spouse_birth_date": survivors["birth_date"],
+        "spouse_birth_date": survivors["birth_date"].mask(survivors["birth_assumed"]),
         "spouse_sex": survivors["sex"],
         "spouse_death_date": survivors["death_date"],
-        "reversion_rate": survivors["reversion_rate"].fillna(share.where(share <= 1)),
+        "reversion_end_date": survivors["end_date"].where(survivors["death_date"].isna()),
+        "reversion_rate": share.where(share <= 1).fillna(survivors["reversion_rate"]),
     }
     repaired = np.zeros(len(records), bool)
     for name, values in found.items():

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -95,7 +96,7 @@ def _read_file(path: Path, last_year: int, layout: Layout, keep: Sequence[str]) 
     columns = {name: everything[position] for name, position in positions.items()}
     size = int(is_record.sum())
     absent = Column("", pa.array([""]), np.zeros(size, np.int8), columns["sex"].rows, path)
-    data: dict[str, object] = {"file": np.zeros(size, np.int16), "row": absent.rows}
+    data: dict[str, Any] = {"file": np.zeros(size, np.int16), "row": absent.rows}
     forms: dict[str, str] = {}
 
     placeholders = _read_dates(columns, layout, last_year, data, forms)
@@ -105,6 +106,8 @@ def _read_file(path: Path, last_year: int, layout: Layout, keep: Sequence[str]) 
         kind = "death" if name == "end_reason" and death_flag else name.removeprefix("spouse_")
         data[name], found = _decode(column, name, kind, layout.codes.get(name.removeprefix("spouse_"), {}))
         met += found
+    if "end_reason" not in layout.columns:
+        _merge_death_marks([c for i, c in enumerate(everything) if i not in positions.values()], data)
     for name in TEXTS:
         data[name] = _texts(columns.get(name, absent), as_category=name in ("product", "scheme"))
     for name in ("amount", "order"):
@@ -114,6 +117,16 @@ def _read_file(path: Path, last_year: int, layout: Layout, keep: Sequence[str]) 
     for name, ceiling in RATE_CEILINGS.items():
         setting = f"portfolio.units.{name}"
         data[name], forms[name] = parse_rates(columns.get(name, absent), ceiling, layout.units.get(name), setting)
+    if (
+        (shares := columns.get("reversion_rate"))
+        and key(shares.header) == "reversion"
+        and "reversion_rate" not in layout.units
+        and set(shares.texts.to_pylist()) - {""} == {"0", "1"}
+    ):
+        raise InputError(
+            f"{path}: the column '{shares.header}' holds 0 and 1, which may mean no and yes. Give the rates, or set "
+            "portfolio.units.reversion_rate to fraction if 1 is 100%."
+        )
     by_header = {key(column.header): column for column in everything} | {key(n): c for n, c in columns.items()}
     for name in keep:
         if key(name) not in by_header:
@@ -147,7 +160,7 @@ def _read_file(path: Path, last_year: int, layout: Layout, keep: Sequence[str]) 
 
 
 def _read_dates(
-    columns: Mapping[str, Column], layout: Layout, last_year: int, data: dict[str, object], forms: dict[str, str]
+    columns: Mapping[str, Column], layout: Layout, last_year: int, data: dict[str, Any], forms: dict[str, str]
 ) -> dict[str, int]:
     """Fill `data` and `forms` for every date field, and return the count of placeholders in each."""
     dated = {name: columns[name] for name in DATES if name in columns}
@@ -169,12 +182,18 @@ def _read_dates(
         # Day zero of a spreadsheet or a database stands for "none" when it precedes the record.
         zero = (values[name] >= np.datetime64("1899-12-30")) & (values[name] <= np.datetime64("1900-01-01"))
         zero &= values[name] < values["start_date"]
+        # 31/12/99 on a record that starts after 1999 shows that the whole column uses it for "none".
+        nines = parsed[name].two_digit & (parsed[name].values == np.datetime64("2099-12-31"))
+        zero |= nines & (nines & (values["start_date"] >= np.datetime64("2000"))).any()
         values[name][zero] = np.datetime64("NaT")
         placeholders[name] += int(zero.sum())
     blank = np.full(size, np.datetime64("NaT", "s"))
     data.update({name: values[name] if name in values else blank.copy() for name in DATES})
     essential = ("birth_date", "start_date", "end_date", "death_date")
     data["unreadable_date"] = np.any([parsed[name].unreadable for name in essential if name in parsed], axis=0)
+    if "death_date" in values:  # a death before birth is no death, and no proof of life either
+        absurd = values["death_date"] < values["birth_date"]
+        values["death_date"][absurd], data["unreadable_date"] = np.datetime64("NaT"), absurd | data["unreadable_date"]
     for name in set(parsed) - set(essential):
         if parsed[name].unreadable.any():
             raise InputError(f"{dated[name].cite(parsed[name].unreadable)} is not a date. Correct or empty it.")
@@ -204,6 +223,22 @@ def _decode(
     numbers = np.array([choices.index(meaning) if meaning else -1 for meaning in found], np.int8)
     met = [(name, text, meaning, int(n)) for text, meaning, n in zip(texts, found, counts) if meaning and n]
     return pd.Categorical.from_codes(numbers[column.codes], choices), sorted(met)
+
+
+def _merge_death_marks(unused: Sequence[Column], data: dict[str, Any]) -> None:
+    """A second status column may be the one that shows a death."""
+    for column in unused:
+        field = (vocabulary.field_of(column.header) or ("",))[0]
+        if field in ("end_reason", "death"):
+            known = vocabulary.codes("end_reason") | vocabulary.codes(field)
+            marked = np.array([known.get(key(text)) == "death" for text in column.texts.to_pylist()])[column.codes]
+            unseen = marked & np.isnat(data["death_date"]) & (data["end_reason"] != "death")
+            if (clash := unseen & ~data["end_reason"].isna()).any():
+                raise InputError(
+                    f"{column.cite(clash)} marks a death, and the end reason of that row does not. Say which column "
+                    "to follow with portfolio.columns.end_reason."
+                )
+            data["end_reason"][unseen] = "death"
 
 
 def _texts(column: Column, *, as_category: bool) -> object:

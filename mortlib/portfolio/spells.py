@@ -5,7 +5,7 @@ import pandas as pd
 
 from mortlib.days import DAY, as_days, new_year, year_end
 
-_COLUMNS = ["person", "sex", "birth_date", "product", "amount", "died", "start_date", "last_day"]
+_COLUMNS = ["person", "sex", "birth_date", "product", "amount", "died", "observed_from", "last_day"]
 
 
 def build_spells(records: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
@@ -20,7 +20,7 @@ def build_spells(records: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
     spells = rows[_COLUMNS[:4]].assign(
         amount=rows["amount"].fillna(0),
         died=rows["died"] & (rows["last_day"] <= last[()]),
-        first_day=np.maximum(as_days(rows["start_date"]), first),
+        first_day=np.maximum(as_days(rows["observed_from"]), first),
         last_day=np.fmin(as_days(rows["last_day"]), last),
         enters=True,
         leaves=True,

@@ -20,7 +20,9 @@ _SETTING = "portfolio.date_order (--date-order on the command line)"
 _MONTHS = ("jan", "f[e]?[bv]", "mar", "a[pv]r", "ma[yi]", "jun|juin", "jul|juil", "aug|aou", "sep", "oct", "nov", "dec")
 _TIME = r"(?i)(?:[T\s:,]\s*\d{1,2}[:h]\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d{2}:?\d{0,2})?)$"
 _PARTS = re.compile(r"(\d{1,4})\s*[-/. ]\s*(\d{1,2})\s*[-/. ]\s*(\d{1,4})")
-_NO_DATE = re.compile(r"[0\s/.:-]*|9{2,4}\W?99\W?9{2,4}|en cours|en vigueur|in force")
+_NO_DATE = re.compile(
+    r"[0\s/.:-]*|9{2,4}\W?99\W?9{2,4}|2958465|401768|en cours|en vigueur|in force"
+)  # two are Excel serials
 _EXCEL_EPOCH = date(1899, 12, 30)
 _LAST_REAL_DAY = np.datetime64("2199-12-31")
 _NOTHING = (0, 0, 0)

@@ -53,7 +53,11 @@ def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) 
     signed = column.matches("%")[column.codes]
     bare = np.where(signed, np.nan, values)
     if unit is None:
-        unit = "percent" if (bare > ceiling).any() else "fraction"
+        unit = (
+            "percent"
+            if (bare > ceiling).any() or ("%" in column.header and ceiling < 1 and (bare >= 0.1).any())
+            else "fraction"
+        )
         # 0.6 beside 60 is a mix of units, whereas 0.25 beside 2.5 is an ordinary technical rate.
         mixed = (bare > 0) & (bare <= min(ceiling, 1) if ceiling >= 1 else bare < ceiling / 2)
         if unit == "percent" and mixed.any():

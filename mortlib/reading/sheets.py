@@ -77,9 +77,12 @@ def read_sheet(path: Path, score: HeaderScore, sheet: str | None = None) -> Shee
         grids = _workbook(data, path, None if sheet is None else [sheet])
         found = {name: _header(grid, score) for name, grid in grids.items()}
         best = max(rating for rating, _ in found.values())
-        names = [name for name, (rating, _) in found.items() if rating == best]
+        names = [name for name, (rating, _) in found.items() if rating >= min(best, max(0.6 * best, 3))]
         if len(names) > 1 and best > 0:
-            raise InputError(f"{path}: the sheets {', '.join(names)} look alike. Name one with `sheet`.")
+            raise InputError(
+                f"{path}: the sheets {', '.join(names)} each look like an extract. Put them in one sheet, or name "
+                "one with portfolio.sheet."
+            )
         top, grid = found[names[0]][1], grids[names[0]]
         body = _pad(grid[top + 1 :], len(grid[top]), path, top)
         return _sheet(path, grid[top], body, top + 1, {"format": "workbook", "sheet": names[0]})

@@ -5,6 +5,7 @@ all the deaths, and each cell's exposure is restated as if its lives held the am
 deaths stay Poisson counts, so every method and test applies to the restated cells unchanged.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,9 @@ from mortlib.poisson import deviance, fit_curve, interval
 from mortlib.tables.table import Rates
 
 TERMS = ("amount", "amount_by_age", "amount_squared")
-WORTH_A_TERM = 3.84  # the fall in deviance that is significant at 5%
+# Falls in deviance, significant at 5% and 1%: a curvature found by chance is costly at the largest amounts.
+WORTH_A_TERM = {"amount_by_age": 3.84, "amount_squared": 6.63}
+Mix = Sequence[Sequence[float]]  # each band's weight in the reserve, and its mean ln amount
 _TRIANGLE = ["age", "year", "generation"]
 
 
@@ -32,35 +35,45 @@ class AmountEffect:
     standard_error: Array
     centre: float
     ages: tuple[int, int]
-    mix: tuple[Array, Array]  # each band's share of the amounts in the last year, and its mean ln amount
+    mix: Mix
 
     def regressors(self, log_amount: Array, age: Array) -> Array:
         z, x = np.broadcast_arrays(log_amount - self.centre, (np.clip(age, *self.ages) - 75) / 10)
         columns = dict(zip(TERMS, (z, z * x, z**2)))
         return np.array([columns[name] for name in self.terms]).reshape(len(self.terms), *z.shape)
 
+    def holders_ratio(self, cells: pd.DataFrame) -> float:
+        """Actual over expected by amounts that these holders should show, on a table made for the whole reserve."""
+        shares, logs = np.reshape(holders_mix(cells), (-1, 2)).T
+        age = np.full(len(logs), np.average(cells["age"], weights=cells["deaths"] + 1e-9))
+        return float(np.exp(shares @ np.log(self.relative(logs, age))))
+
     def relative(self, log_amount: Array, age: Array) -> Array:
-        """Mortality at these amounts over that of the money: the mean effect, weighted by amount."""
-        shares, logs = self.mix
+        """Mortality at these amounts over that of the reserve: the mean effect over the mix."""
+        shares, logs = np.reshape(self.mix, (-1, 2)).T
         return np.asarray(
             np.exp(self.estimate @ (self.regressors(log_amount, age) - self.regressors(logs, age[:, None]) @ shares))
         )
 
 
+def holders_mix(cells: pd.DataFrame) -> Mix:
+    """The bands of the experience in its last year, weighted by amount."""
+    last = pool(cells[cells["year"] == cells["year"].max()], "band").query("exposure_amount > 0")
+    amounts = last["exposure_amount"]
+    return tuple(zip(amounts / amounts.sum(), last["exposure_amount_log"] / amounts))
+
+
 class Bands:
     """One sex's cells on the fitted ages, by amount band and age: what the effect of amount is fitted to."""
 
-    def __init__(self, cells: pd.DataFrame, reference: Rates, ages: tuple[int, int]) -> None:
+    def __init__(self, cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], mix: Mix = ()) -> None:
         inside = cells[cells["age"].between(*ages)]
         forces = reference.force(*(inside[key].to_numpy() for key in _TRIANGLE))
         sums = pool(inside.assign(expected=inside["exposure"] * forces), ["band", "age"])
         self.age, self.deaths, self.expected = (sums[name].to_numpy() for name in ("age", "deaths", "expected"))
         self.logs, self.count = (sums["exposure_log"] / sums["exposure"]).to_numpy(), sums["band"].nunique()
-        last = pool(cells[cells["year"] == cells["year"].max()], "band").query("exposure_amount > 0")
-        amounts = last["exposure_amount"].to_numpy()
-        mix = amounts / max(amounts.sum(), 1e-300), last["exposure_amount_log"].to_numpy() / amounts
         centre = float(np.average(self.logs, weights=self.expected))
-        self.no_effect = AmountEffect((), np.empty(0), np.empty(0), centre, ages, mix)
+        self.no_effect = AmountEffect((), np.empty(0), np.empty(0), centre, ages, mix or holders_mix(cells))
 
     def fit(self, deaths: Array, terms: tuple[str, ...]) -> tuple[float, AmountEffect]:
         """The deviance, and the effect. Each age keeps its own level, which is profiled out."""
@@ -86,14 +99,14 @@ class Bands:
 
 
 def fit_amount_effect(
-    cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...] | None = None
+    cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...] | None = None, mix: Mix = ()
 ) -> AmountEffect:
     """Compare the amount bands of one sex at equal ages and years. Without `terms`, the slope is always fitted,
     and its fading with age and its curvature when the deaths call for them."""
-    bands = Bands(cells, reference, ages)
+    bands = Bands(cells, reference, ages, mix)
     misfit, best = bands.fit(bands.deaths, TERMS[:1] if terms is None else terms)
     for term in TERMS[1 : bands.count] if terms is None and best.terms else ():
-        if (richer := bands.fit(bands.deaths, (*best.terms, term)))[0] < misfit - WORTH_A_TERM:
+        if (richer := bands.fit(bands.deaths, (*best.terms, term)))[0] < misfit - WORTH_A_TERM[term]:
             misfit, best = richer
     return best
 
@@ -149,7 +162,7 @@ class AmountTrust:
 
     @property
     def frozen(self) -> bool:
-        return bool(self.drift > 0.005 and ndtr(-self.drift / self.drift_error) < 0.001)
+        return bool(self.drift > 0.007 and ndtr(-self.drift / self.drift_error) < 1e-4)
 
     @property
     def trusted(self) -> bool:

@@ -262,6 +262,7 @@ def credible_recipe(
         default_closure(ages[1]),
         by_amount,
         None,
+        (),
         found["complement"],
         deaths_needed,
         z,

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mortlib.experience.crude import with_expected
-from mortlib.tables.amounts import fit_amount_effect, restate
+from mortlib.tables.amounts import Mix, fit_amount_effect, restate
 from mortlib.tables.closure import Closure, Span, close
 from mortlib.tables.credibility import credibility_sums, limited_fluctuation
 from mortlib.tables.extend import Reference
@@ -29,6 +29,7 @@ class Recipe:
     closure: Closure
     by_amount: bool = False
     amount_terms: tuple[str, ...] | None = None
+    mix: Mix = ()
     complement: float = 1.0  # for credibility: the ratio relied on so far as the portfolio's own is not
     deaths_needed: float = 0.0
     z: float | None = None  # Buhlmann's weight; None for limited fluctuation
@@ -46,7 +47,9 @@ class Recipe:
         adjusts = self.by_amount and self.method not in ("credibility", "reference")
         return restate(
             cells,
-            fit_amount_effect(cells, references[self.references[0]], self.ages, self.amount_terms) if adjusts else None,
+            fit_amount_effect(cells, references[self.references[0]], self.ages, self.amount_terms, self.mix)
+            if adjusts
+            else None,
         )
 
     def position(self, cells: pd.DataFrame, references: References) -> Positioning:

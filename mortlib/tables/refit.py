@@ -24,7 +24,10 @@ def refits(
     inside = pool(own[own["age"].between(*recipe.ages)], ["band", "age", "year", "generation"])
     if recipe.method in ("credibility", "reference"):
         yield from _levels(inside.assign(sex=recipe.sex), recipe, fit, rng)
-    bands, terms = Bands(own, fit.references[0], recipe.ages), (recipe.amount_terms or ()) * recipe.by_amount
+    bands, terms = (
+        Bands(own, fit.references[0], recipe.ages, recipe.mix),
+        (recipe.amount_terms or ()) * recipe.by_amount,
+    )
     triangles = pool(inside, ["age", "year", "generation"])
     sample = Sample.of(triangles, fit.references, recipe.ages)
     band, triangle = (

@@ -18,10 +18,17 @@ def annuities_in_force(records: pd.DataFrame, on: date, rate: float = np.nan, sp
     """
     holder = records["holder"].to_numpy()
     living = in_force(records, on).to_numpy()
-    holder_lives = (
-        ~(records["death_date"] <= pd.Timestamp(on)).to_numpy() & (records["reversion_rate"] > 0).to_numpy() & living
+    person, last_day = records["person"].to_numpy(), records["last_day"].to_numpy()
+    unprovided = np.zeros(person.max() + 1, bool)  # in force, and no annuity of theirs carries the reversion
+    unprovided[person[living & (holder < 0)]] = True
+    unprovided[person[living & (holder < 0) & (records["reversion_rate"] > 0)]] = False
+    survivor = np.flatnonzero((holder >= 0) & (holder != np.arange(len(records))))
+    head, dormant = holder[survivor], np.zeros(len(records), bool)
+    dormant[survivor] = (
+        ~(records["death_date"].to_numpy()[head] <= np.datetime64(on))
+        & ~(records["start_date"].to_numpy()[survivor] >= last_day[head])
+        & ~unprovided[person[head]]
     )
-    dormant = (holder >= 0) & (holder != np.arange(len(records))) & holder_lives[holder]
     return terms(records[records["liability"] & living & ~dormant], np.datetime64(on), rate, spouse_age_gap)
 
 
@@ -31,10 +38,13 @@ def terms(
     """Exact ages at the end of the day `on`, and payment terms: by default yearly, in arrears, unloaded.
 
     A row's technical rate wins over `rate`. A spouse without a birth date is taken to be `spouse_age_gap`
-    years younger if a woman, and older if a man. A row with an unreadable date gets no age, and so no value.
+    years younger if a woman, and older if a man. A row whose state or dates of payment are unknown is not `valuable`.
     """
     night = as_days(on) + DAY
-    birth = as_days(records["birth_date"].mask(records["unreadable_date"]))
+    birth, guessed = as_days(records["birth_date"]), records["birth_assumed"].to_numpy()
+    birth[guessed] = birthday(
+        birth[guessed], year_of(birth[guessed]) + spouse_age_gap * np.where(records["sex"][guessed] == "F", 1, -1)
+    )
     lapsed = (as_days(records["spouse_death_date"]) < night) | (as_days(records["reversion_end_date"]) < night)
     reversion = np.where(lapsed | (records["holder"] >= 0), 0, records["reversion_rate"].fillna(0))
     partner, partner_birth = spouse_sex(records), as_days(records["spouse_birth_date"])
@@ -42,9 +52,9 @@ def terms(
     gap = spouse_age_gap * ((partner == "F").astype(int) - (records["sex"] == "F")).to_numpy()
     partner_birth[assumed] = birthday(birth[assumed], year_of(birth[assumed]) + gap[assumed])
     deferred = as_days(records["first_payment_date"]) >= night
-    temporary = ((records["end_reason"] == "temporary") | (records["role"] == "temporary")) & records[
-        "end_date"
-    ].notna()
+    temporary = (records["end_reason"] == "temporary") | (records["role"] == "temporary")
+    unknown = records["doubtful"] | (temporary & records["end_date"].isna())
+    temporary &= records["end_date"].notna()
 
     def years_to(dates: pd.Series, rows: np.ndarray, otherwise: float) -> np.ndarray:
         """To the end of that day, on the clock of anniversaries of the valuation."""
@@ -74,10 +84,21 @@ def terms(
             "spouse_sex": partner,
             "spouse_generation": np.where(np.isnat(partner_birth), 0, year_of(partner_birth)),
             "spouse_age": exact_age(partner_birth, night),
-            "spouse_assumed": assumed,
+            "spouse_assumed": assumed | guessed,
+            "valuable": ~unknown,
+            "awaits_a_date": (records["role"] == "contributor") & records["first_payment_date"].isna(),
             "survivor": records["holder"] >= 0,
         }
     )
+
+
+def households(records: pd.DataFrame, on: date) -> pd.DataFrame:
+    """The annuities in force, at their technical rates or else 2%, each with the yearly amount of its household:
+    all that the person holds, or for a survivor what the holder held."""
+    book = annuities_in_force(records, on, 0.02)
+    holder = records["holder"].to_numpy()[book.index]
+    inherited = np.where(holder >= 0, records["amount"].to_numpy()[holder], np.nan)
+    return book.assign(household=np.fmax(inherited, book.groupby("person")["amount"].transform("sum")))
 
 
 def youngest_generation(records: pd.DataFrame, last_year: int) -> int:
@@ -110,4 +131,8 @@ def in_points(
     rows = records.loc[book.index, ["first_payment_date", "role"]]
     waiting = rows["first_payment_date"].isna() & (rows["role"] != "holder") & ~book["survivor"]
     deferral = book["deferral"].mask(waiting, ((retirement_age or 0) - book["age"]).clip(lower=0).fillna(0))
-    return book.assign(amount=book["amount"] * service_value, deferral=deferral)
+    return book.assign(
+        amount=book["amount"] * service_value,
+        deferral=deferral,
+        awaits_a_date=book["awaits_a_date"] & (retirement_age is None),
+    )

@@ -70,6 +70,8 @@ def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.
         stop = np.maximum(book["term"], book["deferral"]).to_numpy()[ends]
         factors[:, ends] -= _factors(book[ends], tables, basis, stop, forgone[ends])
     holder, reversion = factors * (book["amount"] * (1 + book["loading"])).to_numpy()
+    if "valuable" in book:
+        holder[~book["valuable"] | book["awaits_a_date"]] = np.nan
     reversion *= book["reversion_rate"].to_numpy()
     return pd.DataFrame({"holder": holder, "reversion": reversion, "reserve": holder + reversion}, book.index)
 
@@ -144,3 +146,21 @@ def compare_by(valued: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
         for name in dimensions
     ]
     return pd.concat(parts, ignore_index=True)
+
+
+def reserve_mix(
+    book: pd.DataFrame, tables: Tables, band_limits: Sequence[float]
+) -> dict[str, list[tuple[float, float]]]:
+    """For each sex's table, each band's weight in the reserve and its mean ln amount.
+
+    An annuity weighs what it loses when that table's mortality rises. So a spouse counts, like a survivor,
+    at the amount of the household: women's table then suits the wives of men with large annuities too.
+    """
+    book = book[book["household"] > 0]
+    base, band = value(book, tables)["reserve"], np.searchsorted(band_limits, book["household"], side="right")
+    mixes = {}
+    for sex, table in tables.items():
+        weight = (base - value(book, {**tables, sex: table.scaled(1.01)})["reserve"]).fillna(0).clip(lower=0)
+        weights, logs = (np.bincount(band, values) for values in (weight, weight * np.log(book["household"])))
+        mixes[sex] = [(w / weights.sum(), log / w) for w, log in zip(weights, logs) if w > 0]
+    return mixes

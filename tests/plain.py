@@ -1,0 +1,44 @@
+"""A reserve as a certifier would redo it: one annuity, one payment at a time, from lx alone."""
+
+import calendar
+from datetime import date, timedelta
+
+import pandas as pd
+
+
+def years_between(first, day):
+    def anniversary(year):
+        return date(year, first.month, min(first.day, calendar.monthrange(year, first.month)[1]))
+
+    year = day.year - (anniversary(day.year) > day)
+    return year - first.year + (day - anniversary(year)).days / (anniversary(year + 1) - anniversary(year)).days
+
+
+def plain_reserve(row, on, lx, rate=0.02):
+    night = on + timedelta(1)
+
+    def given(value, otherwise):
+        return otherwise if pd.isna(value) else value
+
+    def alive(sex, birth, ahead):
+        def survivors(age):
+            low, high = (lx.get((sex, birth.year, int(age) + step), 0) for step in (0, 1))
+            return low + (age % 1) * (high - low)
+
+        age = years_between(birth.date(), night)
+        return survivors(age + ahead) / survivors(age)
+
+    deferred = pd.notna(row.first_payment_date) and row.first_payment_date.date() > on
+    wait = years_between(night, row.first_payment_date.date() + timedelta(1)) if deferred else 0
+    married = given(row.reversion_rate, 0) > 0 and not (
+        pd.notna(row.spouse_death_date) and row.spouse_death_date.date() <= on
+    )
+    m, total = int(given(row.frequency, 1)), 0.0
+    for k in range(125):
+        paid = alive(row.sex, row.birth_date, wait + k)
+        if married:
+            paid += row.reversion_rate * alive(row.spouse_sex, row.spouse_birth_date, wait + k) * (1 - paid)
+        if k == 0:
+            paid *= 1 - (m - 1) / (2 * m) - (0 if deferred or row.timing == "advance" else 1 / m)
+        total += paid / (1 + given(row.technical_rate, rate)) ** (wait + k)
+    return total * row.amount * (1 + given(row.loading, 0))

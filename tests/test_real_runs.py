@@ -1,0 +1,79 @@
+"""Whole studies on real files, and on data too thin to carry a table."""
+
+import re
+
+import pandas as pd
+import pytest
+
+import mortlib as ml
+from mortlib.valuation.annuity import life_expectancy
+from tests.conftest import ROOT, canadians, data, mortlib, pdf_text, summary_of
+
+QUICK = ["--set", "smoothing.draws=39", "--set", "risk.draws=20"]
+
+
+def statuses(summary):
+    return {check["name"]: check["status"] for check in summary["checks"]}
+
+
+def test_elt_on_france_in_french(tmp_path):
+    paths = {
+        "portfolio.path": "portfolios/elt/MyPortfolio.csv",
+        "references.0.deaths": "hmd/FRATNP/Deaths_1x1.txt",
+        "references.0.exposures": "hmd/FRATNP/Exposures_1x1.txt",
+    }
+    settings = [f"--set={key}={data(name)}" for key, name in paths.items()]
+    mortlib("run", ROOT / "params/own_hmd.yml", "--out", tmp_path, *settings, "--set=language=fr", *QUICK)
+    summary = summary_of(tmp_path)
+    assert summary["portfolio"] == {"rows_read": 87_090, "rows_set_aside": 79, "lives": 87_011}
+    assert summary["experience"]["M"] == pytest.approx({"deaths": 2176, "exposure": 360_584.9941}, abs=5e-5)
+    assert summary["experience"]["F"] == pytest.approx({"deaths": 2159, "exposure": 301_162.2280}, abs=5e-5)
+    assert [summary["table"][sex]["actual_to_expected"] for sex in "MF"] == pytest.approx([1, 1], abs=0.03)
+    last = pd.read_csv(tmp_path / "tables/best_estimate.csv").groupby(["sex", "generation"]).last()
+    assert (last["age"] == 120).all() and (last["q"] == 1).all() and ("F", 2005) in last.index
+    pdf = pdf_text(tmp_path / "memo.pdf")
+    assert re.search(r"87\s090", pdf) and not re.search(r"\b(the|and|with|deaths|Men|Women)\b", pdf)
+    assert '<html lang="fr">' in (tmp_path / "memo.html").read_text(encoding="utf-8")
+
+
+def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, write):
+    canadians(tmp_path / "lives.csv")
+    files = f"deaths: '{data('hmd/USA/Deaths_1x1.txt')}', exposures: '{data('hmd/USA/Exposures_1x1.txt')}'"
+    canada = write(
+        "portfolio: {path: lives.csv}",
+        "years: [1989, 1993]",
+        f"references: [{{name: USA, {files}, years: [1950, 1993]}}]",
+        name="canada.yml",
+    )
+    write(
+        "sex,birth_date,start_date,death_date,amount",
+        *(f"F,{1935 + n % 25}-03-{10 + n % 9},2015-01-01,,{100 + n}" for n in range(60)),
+    )
+    small = write(
+        "portfolio: {path: extract.csv}",
+        "years: [2021, 2021]",
+        "annexes: [credibility, population_models]",
+        name="small.yml",
+    )
+    printed = mortlib("compare", canada, small, "--out", tmp_path / "runs", *QUICK).stdout
+    assert [line.split(",")[0] for line in printed.splitlines()] == ['"study"', '"canada"', '"small"']
+
+    summary = summary_of(tmp_path / "runs/canada")
+    assert summary["reserves"]["regulatory"] is None and statuses(summary)["regulatory_coverage"] == "warn"
+    assert [summary["table"][sex]["actual_to_expected"] for sex in "MF"] == pytest.approx([1, 1], abs=0.03)
+    assert [
+        statuses(summary)[name] for name in ("table_in_order", "positioning_plausible", "projection_plausible")
+    ] == ["pass"] * 3
+    men, women = (
+        life_expectancy(ml.read_table(tmp_path / "runs/canada/tables/best_estimate.csv", sex), 65, 1994) for sex in "MF"
+    )
+    assert 16 < men < 21 and 2 < women - men < 7
+
+    summary = summary_of(tmp_path / "runs/small")
+    assert [summary["table"][sex]["method"] for sex in "MF"] == ["reference", "credibility"]
+    assert summary["table"]["M"]["actual_to_expected"] is None and statuses(summary)["sufficient_data"] == "fail"
+    assert summary["reserves"]["best_estimate"] == pytest.approx(summary["reserves"]["regulatory"], rel=0.02)
+    assert statuses(summary)["prudence"] == "warn" and "Trend risk is not measured" in pdf_text(
+        tmp_path / "runs/small/memo.pdf"
+    )
+    mortlib("verify", tmp_path / "runs/small")
