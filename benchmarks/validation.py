@@ -32,7 +32,7 @@ from mortlib.valuation.liability import Liability, model_points
 from mortlib.valuation.reserves import reserve_mix, value
 from mortlib.valuation.risk import estimation_forces, estimation_interval
 
-SIZES, EACH, DRAWS = (130_000, 30_000, 5_000), 35, 60
+SIZES, EACH, DRAWS = (130_000, 30_000, 5_000), {True: 50, False: 35}, 60  # more where coverage is judged
 SPAN, NOW, FOLLOW_UP = Span.covering(YEARS[0], 2005), YEARS[1] + 1, (2022, 2023)
 PLAIN = TrueLaw(pandemic={})
 
@@ -224,8 +224,13 @@ def report(trials):
         )
 
 
-def main(sizes=SIZES, each=EACH):
-    jobs = [(name, lives, number) for lives in sizes for name in CASES for number in range(each)]
+def main(sizes=SIZES):
+    jobs = [
+        (name, lives, number)
+        for lives in sizes
+        for name, case in CASES.items()
+        for number in range(EACH[case.representable])
+    ]
     with ProcessPoolExecutor() as pool:
         trials = pd.DataFrame(pool.map(trial, jobs))
     report(trials)

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from contextlib import closing
 from datetime import date
 from html import escape
 
@@ -16,7 +17,7 @@ import pytest
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import files_in
-from mortlib.study.kernel import execute
+from mortlib.study.kernel import Kernel
 from mortlib.valuation.book import annuities_in_force
 from tests.conftest import ROOT, cleaned, hashes, mortlib, pdf_text, program, recalculated_pairs, summary_of
 from tests.plain import plain_reserve
@@ -245,5 +246,6 @@ def test_a_second_run_gives_the_same_bytes(study, run, tmp_path):
 
 def test_a_chapter_runs_alone_and_leaves_a_finished_run_as_it_is(run, tmp_path):
     before = hashes(run)
-    execute(ROOT / "notebooks/07_closure.ipynb", tmp_path / "explored.ipynb", run, "Chapter 7")
+    with closing(Kernel()) as kernel:
+        kernel.submit(ROOT / "notebooks/07_closure.ipynb", tmp_path / "explored.ipynb", run, "Chapter 7").result()
     assert hashes(run) == before and "Finding" in (tmp_path / "explored.ipynb").read_text(encoding="utf-8")

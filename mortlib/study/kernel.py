@@ -1,8 +1,9 @@
-"""Execute one notebook with papermill, on the interpreter that runs mortlib."""
+"""Execute notebooks with papermill, on the interpreter that runs mortlib."""
 
 import os
 import re
 import sys
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,14 @@ from jupyter_core.utils import run_sync
 
 from mortlib.errors import ChapterError, InputError
 from mortlib.study.folder import PARAMETERS
+
+_AFRESH = """
+import os
+os.chdir({folder!r})
+get_ipython().reset()
+__import__("gc").collect()
+__import__("pyarrow").default_memory_pool().release_unused()
+"""
 
 
 class _ThisInterpreter(KernelSpecManager):
@@ -36,20 +45,44 @@ class _ThisInterpreter(KernelSpecManager):
         )
 
 
-def execute(source: Path, target: Path, run: Path, title: str) -> list[str]:
-    """Run `source` into `target`, inside the run folder, and return what it wrote to standard error."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    # Relative, so that the executed notebook runs again wherever the folder is moved.
-    parameters = Path(os.path.relpath(run / PARAMETERS, target.parent)).as_posix()
-    with TemporaryDirectory() as folder:
-        manager = AsyncKernelManager(
-            kernel_name="python3",
-            kernel_spec_manager=_ThisInterpreter(),
-            connection_file=str(Path(folder, "kernel.json")),
+class Kernel:
+    """One Python process, in a thread of its own. Chapters follow one another in it, each in an emptied namespace:
+    starting a process and importing the libraries costs as much as most chapters."""
+
+    def __init__(self) -> None:
+        self._folder, self._thread = TemporaryDirectory(ignore_cleanup_errors=True), ThreadPoolExecutor(1)
+        connection = Path(self._folder.name, "kernel")
+        self._manager = AsyncKernelManager(
+            kernel_name="python3", kernel_spec_manager=_ThisInterpreter(), connection_file=f"{connection}.json"
         )
-        if os.name == "posix" and len(os.fsencode(folder)) < 80:  # no port is opened; a socket's path is short
-            manager.transport, manager.ip = "ipc", str(Path(folder, "kernel"))
+        if os.name == "posix" and len(os.fsencode(connection)) < 90:  # no port is opened; a socket's path is short
+            self._manager.transport, self._manager.ip = "ipc", str(connection)
+        self._started = self._thread.submit(run_sync(self._manager.start_kernel))
+
+    def submit(self, source: Path, target: Path, run: Path, title: str) -> Future[list[str]]:
+        """Run `source` into `target`. The result is what it wrote to standard error."""
+        return self._thread.submit(self._execute, source, target, run, title)
+
+    def close(self) -> None:
+        """Stops a chapter that is still running."""
+        if self._started.exception() is None:
+            getattr(self._manager.provisioner, "process").kill()  # noqa: B009
+            self._thread.submit(run_sync(self._manager.shutdown_kernel), now=True)
+        self._thread.shutdown()
+        self._folder.cleanup()
+
+    def _execute(self, source: Path, target: Path, run: Path, title: str) -> list[str]:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Relative, so that the executed notebook runs again wherever the folder is moved.
+        parameters = Path(os.path.relpath(run / PARAMETERS, target.parent)).as_posix()
         try:
+            self._started.result()
+            client = self._manager.blocking_client()
+            client.start_channels(hb=False)
+            try:
+                client.execute(_AFRESH.format(folder=str(target.parent)), silent=True, reply=True, timeout=120)
+            finally:
+                client.stop_channels()
             notebook = papermill.execute_notebook(
                 source,
                 target,
@@ -58,19 +91,18 @@ def execute(source: Path, target: Path, run: Path, title: str) -> list[str]:
                 language="python",
                 progress_bar=False,
                 request_save_on_cell_execute=False,
-                km=manager,
-                resources={"metadata": {"path": str(target.parent)}},
+                km=self._manager,
             )
         except papermill.PapermillExecutionError as error:
             if error.ename in ("InputError", "FitError"):
                 raise InputError(f"{title}: {error.evalue}") from None
             where = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback[-2:-1]))
             raise ChapterError(f"{title} failed: {error.ename}: {error.evalue}\nIn {source}:\n{where}") from None
-        except RuntimeError as error:
+        except (RuntimeError, TimeoutError) as error:
             raise ChapterError(f"{title} failed: {error}. The machine may be short of memory.") from None
-        finally:
-            if manager.has_kernel:
-                run_sync(manager.shutdown_kernel)(now=True)
-    return [
-        output.text for cell in notebook.cells for output in cell.get("outputs", ()) if output.get("name") == "stderr"
-    ]
+        return [
+            output.text
+            for cell in notebook.cells
+            for output in cell.get("outputs", ())
+            if output.get("name") == "stderr"
+        ]

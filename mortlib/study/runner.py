@@ -7,7 +7,8 @@ import platform
 import shutil
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, closing
 from importlib.metadata import requires, version
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,20 @@ from packaging.requirements import Requirement
 from pydantic_core import to_jsonable_python
 
 from mortlib.errors import InputError
-from mortlib.study.chapters import CHAPTERS, COMMON, FOLLOW_UP, Chapter, chapters_of, find_notebook, source_digest
+from mortlib.study.chapters import (
+    CHAPTERS,
+    COMMON,
+    FOLLOW_UP,
+    Chapter,
+    ancestors,
+    chapters_of,
+    find_notebook,
+    source_digest,
+)
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, files_in, read_manifest, staged
 from mortlib.study.inputs import input_files, missing_files
-from mortlib.study.kernel import execute
+from mortlib.study.kernel import Kernel
 from mortlib.study.parameters import Resolved
 from mortlib.study.summary import gather_summary, notes_name
 from mortlib.study.verify import open_finished
@@ -168,22 +178,26 @@ def _stale(
 
 
 def _execute_all(notebooks: dict[Chapter, Path], staging: Path, progress: Progress) -> None:
-    def run(chapter: Chapter) -> None:
-        began = time.perf_counter()
-        for warning in execute(notebooks[chapter], staging / "notebooks" / chapter.notebook, staging, _title(chapter)):
-            progress(f"{_title(chapter)} warns: {warning.strip()}")
-        progress(f"{_title(chapter)} done in {time.perf_counter() - began:.1f} s.")
-
-    # The chapters that others wait for go first.
-    waiting = sorted(notebooks, key=lambda chapter: not any(chapter.number in other.after for other in notebooks))
-    running: dict[Future[None], Chapter] = {}
-    workers = min(SIDE_BY_SIDE, os.cpu_count() or 1)
-    with ThreadPoolExecutor(workers) as pool:
+    # The chapters that the most others wait for go first.
+    waiting = sorted(notebooks, key=lambda chapter: -sum(chapter.number in ancestors(c.number) for c in notebooks))
+    running: dict[Future[list[str]], tuple[Chapter, Kernel, float]] = {}
+    with ExitStack() as stack:
+        idle = [
+            stack.enter_context(closing(Kernel())) for _ in range(min(SIDE_BY_SIDE, os.cpu_count() or 1, len(waiting)))
+        ]
         while waiting or running:
-            unfinished = {chapter.number for chapter in (*waiting, *running.values())}
-            for chapter in [c for c in waiting if not unfinished & set(c.after)][: workers - len(running)]:
+            unfinished = {chapter.number for chapter in (*waiting, *(job[0] for job in running.values()))}
+            for chapter in [c for c in waiting if not unfinished & set(c.after)][: len(idle)]:
                 waiting.remove(chapter)
-                running[pool.submit(run, chapter)] = chapter
+                kernel, target = idle.pop(), staging / "notebooks" / chapter.notebook
+                running[kernel.submit(notebooks[chapter], target, staging, _title(chapter))] = (
+                    chapter,
+                    kernel,
+                    time.perf_counter(),
+                )
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                del running[future]
-                future.result()
+                chapter, kernel, began = running.pop(future)
+                for warning in future.result():
+                    progress(f"{_title(chapter)} warns: {warning.strip()}")
+                progress(f"{_title(chapter)} done in {time.perf_counter() - began:.1f} s.")
+                idle.append(kernel)

@@ -97,18 +97,21 @@ class Bands:
         )
         return deviance(deaths[used], rates(found.estimate) * weights), effect
 
+    def select(self, deaths: Array) -> AmountEffect:
+        """The slope always; its fading with age and its curvature when the deaths call for them."""
+        misfit, best = self.fit(deaths, TERMS[:1])
+        for term in TERMS[1 : self.count] if best.terms else ():
+            if (richer := self.fit(deaths, (*best.terms, term)))[0] < misfit - WORTH_A_TERM[term]:
+                misfit, best = richer
+        return best
+
 
 def fit_amount_effect(
     cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...] | None = None, mix: Mix = ()
 ) -> AmountEffect:
-    """Compare the amount bands of one sex at equal ages and years. Without `terms`, the slope is always fitted,
-    and its fading with age and its curvature when the deaths call for them."""
+    """Compare the amount bands of one sex at equal ages and years. Without `terms`, they are selected."""
     bands = Bands(cells, reference, ages, mix)
-    misfit, best = bands.fit(bands.deaths, TERMS[:1] if terms is None else terms)
-    for term in TERMS[1 : bands.count] if terms is None and best.terms else ():
-        if (richer := bands.fit(bands.deaths, (*best.terms, term)))[0] < misfit - WORTH_A_TERM[term]:
-            misfit, best = richer
-    return best
+    return bands.select(bands.deaths) if terms is None else bands.fit(bands.deaths, terms)[1]
 
 
 def restate(cells: pd.DataFrame, effect: AmountEffect | None) -> pd.DataFrame:

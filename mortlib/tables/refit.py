@@ -18,7 +18,7 @@ from mortlib.tables.recipe import Recipe, References
 def refits(
     cells: pd.DataFrame, recipe: Recipe, references: References, rng: np.random.Generator
 ) -> Iterator[Positioning]:
-    """Endless refits of one sex, under the choices of its recipe. The effect of amount is fitted again each time."""
+    """Endless refits of one sex, under the choices of its recipe. The effect of amount is selected again each time."""
     fit = recipe.position(cells, references)
     own = cells[cells["sex"] == recipe.sex]
     inside = pool(own[own["age"].between(*recipe.ages)], ["band", "age", "year", "generation"])
@@ -41,7 +41,8 @@ def refits(
     )
     while True:
         deaths = rng.poisson(mean)
-        relative = bands.fit(np.bincount(band, deaths), terms)[1].relative(bands.logs, bands.age)
+        effect = bands.select(np.bincount(band, deaths)) if terms else bands.no_effect
+        relative = effect.relative(bands.logs, bands.age)
         drawn = replace(
             sample, deaths=np.bincount(triangle, deaths), exposure=np.bincount(triangle, exposure * relative[band])
         )
