@@ -22,7 +22,8 @@ PYSTMOMO = """
 import sys, timeit, pandas as pd, pystmomo
 cells = pd.read_csv(sys.argv[1]).set_index(["age", "year"])
 d, e = cells["deaths"].unstack(), cells["exposure"].unstack()
-fit = lambda: pystmomo.lc().fit(d.to_numpy(), e.to_numpy(), d.index.to_numpy(), d.columns.to_numpy())
+arrays = [values.to_numpy() for values in (d, e, d.index, d.columns)]
+fit = lambda: pystmomo.lc().fit(*arrays, wxt=(e > 0).to_numpy(float))
 print(min(timeit.repeat(fit, number=1, repeat=5)), fit().deviance)
 """
 

@@ -19,6 +19,11 @@ def inclusive(bounds: tuple[int, int]) -> Array:
     return np.arange(bounds[0], bounds[1] + 1)
 
 
+def parts(size: int, length: int = 250_000) -> list[slice]:
+    """Slices that cover `size` rows, one at least: work done part by part needs little memory."""
+    return [slice(start, start + length) for start in range(0, max(size, 1), length)]
+
+
 def differences(size: int, order: int) -> Array:
     """The matrix K such that K @ v holds the differences of v of that order."""
     return np.diff(np.eye(size), order, axis=0)

@@ -21,7 +21,7 @@ _RIDGE = 1e-6
 
 @dataclass(frozen=True)
 class Smoothed:
-    """`mu` and `standard_error` (of ln mu; of mu in the classical form) are shaped like the input."""
+    """`mu` and `standard_error` (of ln mu; none in the classical form) are shaped like the input."""
 
     mu: Labelled
     standard_error: Labelled
@@ -86,7 +86,7 @@ def whittaker_classical(
     fidelity = np.nansum(e * (mu - ratio(d, e)) ** 2)
     return Smoothed(
         mu=_label(mu, penalty, deaths),
-        standard_error=_label(np.sqrt(solve(factor, np.diag(np.sqrt(d))) ** 2 @ np.ones(len(d))), penalty, deaths),
+        standard_error=None,
         edf=edf,
         smoothing=_shown(penalties, deaths),
         deviance=deviance(d, e * np.maximum(mu, 0)),

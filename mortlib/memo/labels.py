@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.memo.columns import AS_TYPED, NUMBERS, WORDED
-from mortlib.memo.language import MISSING, _, num, pct, sig
+from mortlib.memo.language import MISSING, _, listing, num, pct, sig
 from mortlib.memo.terms import PROPER, TERMS
 
 
@@ -59,8 +59,12 @@ def tick(name: str, value: float) -> str:
 
 
 def by_sex(values: Mapping[str, str] | pd.Series) -> str:
-    """A value for each sex, as in "men 60–95; women 61–99"."""
-    return _("; ").join(_("{sex} {value}", sex=phrase(sex), value=values[sex]) for sex in ("M", "F") if sex in values)
+    """A value for each sex, as in "60–95 for men and 61–99 for women"."""
+    if "M" in values and "F" in values and values["M"] == values["F"]:
+        return _("{value} for both sexes", value=values["M"])
+    forms = {"M": _("{value} for men"), "F": _("{value} for women")}
+    parts = [form.format(value=values[sex]) for sex, form in forms.items() if sex in values]
+    return _("; ").join(parts) if any(len(part) > 40 for part in parts) else listing(parts)
 
 
 def with_interval(value: float, low: float, high: float) -> str:

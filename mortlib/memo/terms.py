@@ -227,6 +227,7 @@ TERMS = {
     "by_discount": N_("Discounting and indexation"),
     "by_table": N_("Table"),
     "start_at_settlement": N_("Observed from settlement"),
+    "generation": N_("Generation"),
     # Checks
     "fixed_terms": N_("Future end dates"),
     "technical_rate_cap": N_("Cap on the technical rate"),

@@ -77,6 +77,10 @@ class Portfolio:
     def kept(self) -> pd.DataFrame:
         return self.records[self.records["rule"].isna()]
 
+    def experience(self, *columns: str) -> pd.DataFrame:
+        """Some columns of the rows kept: a large extract is not copied whole."""
+        return self.records[list(columns)][self.records["rule"].isna()]
+
     @property
     def set_aside(self) -> pd.DataFrame:
         return self.records[self.records["rule"].notna()]
@@ -190,8 +194,8 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
 
     names = [str(step["rule"]) for step in funnel.steps]
     records["rule"] = pd.Categorical.from_codes(np.where(funnel.kept, -1, funnel.charged), names)
-    records["person"], records["liability"] = families.person, usable
-    records["holder"] = np.where(families.reversion, families.holder, -1)
+    records["person"], records["liability"] = families.person.astype(np.int32), usable
+    records["holder"] = np.where(families.reversion, families.holder, -1).astype(np.int32)
     undated = reason.isin(["transfer", "surrender", "temporary"]) & records["last_day"].isna()
     dead_somewhere = np.isin(
         families.person, families.person[usable & (reason == "death") & records["death_date"].isna()]

@@ -61,9 +61,22 @@ def deaths_by_month(spells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFram
     return pd.DataFrame({"month": (origin + np.arange(size)).astype(str), "deaths": deaths, "expected": expected})
 
 
+def _twins(people: pd.DataFrame) -> int:
+    """People alike in every column, beyond chance: as many pairs would be found among births one day apart."""
+    keys = pd.util.hash_pandas_object(people, index=False)
+    twins = int(keys.duplicated().sum())
+    if twins < 0.001 * len(people) or not twins:
+        return twins
+    counts, neighbours = keys.value_counts(), people.assign(birth_date=people["birth_date"] + DAY)
+    by_chance = counts.reindex(pd.util.hash_pandas_object(neighbours, index=False)).sum()
+    return max(round(twins * (1 - by_chance / (counts * (counts - 1)).sum())), 0)
+
+
 def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
-    kept, has = portfolio.kept, portfolio.fields.__contains__
-    people = kept.drop_duplicates("person")
+    has = portfolio.fields.__contains__
+    likeness = ["sex", "birth_date", *(["name"] if has("name") else ["start_date", "amount"])]
+    kept = portfolio.experience("end_date", "end_reason", "death_date", "died")
+    people = portfolio.experience("person", *likeness).drop_duplicates("person")
     months = deaths_by_month(spells, years)
     # Half the average rate allows for summer and for a portfolio that was younger then.
     empty = months[(months["deaths"] == 0) & (np.exp(-months["expected"] / 2) < 10 * _CHANCE / len(months))]
@@ -75,13 +88,12 @@ def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int
     aged, centenarians = int((alive & (ages >= 106)).sum()), int((ages >= 100).sum())
     too_old = bool((alive & (ages >= 112)).any() or (aged and pdtrc(aged - 1, centenarians / 30) < _CHANCE))
 
-    likeness = ["sex", "birth_date", *(["name"] if has("name") else ["start_date", "amount"])]
-    twins = int(people.duplicated(likeness).sum())
+    twins = _twins(people[likeness])
 
     entries = (
         pd.Series(year_of(spells["first_day"][spells["enters"]])).value_counts().reindex(inclusive(years), fill_value=0)
     )
-    usual = np.array([entries.drop(year).median() for year in entries.index])
+    usual = np.fmax(entries.shift(), entries.shift(-1))  # the busier of the two neighbouring years
     block = (entries > 2.5 * usual + 10) & (entries - usual > 0.02 * len(people))
 
     ends = kept["end_date"].notna() & (kept["end_date"] < last[()])

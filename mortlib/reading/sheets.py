@@ -94,6 +94,7 @@ def read_sheet(path: Path, score: HeaderScore, sheet: str | None = None) -> Shee
         raise InputError(f"{path} has no header of at most {MAX_COLUMNS} columns. Is it the right file?")
     body = _delimited(data, separator, top, width, path)
     form = {"format": "text", "encoding": encoding, "separator": separator}
+    del data  # as large as all the columns
     return _sheet(path, heads[separator][top], body, top + 1, form)
 
 
@@ -239,4 +240,5 @@ def _sheet(path: Path, headers: Sequence[str], body: list[pa.Array], above: int,
             texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([^']*)'?)$""", r"\1\2")
         texts = pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(BLANKS)), "", texts)
         columns.append(Column(" ".join(header.split()), texts, np.asarray(encoded.indices), rows, path))
+    pa.default_memory_pool().release_unused()
     return Sheet(path, columns, form | {"header_row": str(above)})

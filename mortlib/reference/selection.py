@@ -12,7 +12,7 @@ from mortlib.reference.fit import PopulationFit
 from mortlib.reference.population import Population
 from mortlib.reference.projection import Projection, Settings, project
 
-SHORT_LIST = ("lc-poisson", "lc-poly-beta", "lc2", "apc", "rh1-hv", "plat")
+SHORT_LIST = ("lc-poisson", "lc2", "apc", "rh1-hv", "plat")
 HELD_OUT = (15, 10, 5)  # years before the end at which the back-test stands
 BACK_TEST_HORIZON = 10
 SHORTEST_FIT = 15

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
@@ -14,7 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-_FORMULA = r"^([=+\-@\t\r])"
+from mortlib.arrays import parts
+
+_FORMULA = "=+-@\t\r"
 
 
 def sha256(path: Path) -> str:
@@ -46,12 +49,19 @@ def read_json(path: Path) -> Any:
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    table = pa.Table.from_pandas(frame, preserve_index=False)
-    columns = []
-    for column in table.columns:
-        kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-        if pa.types.is_string(kind) or pa.types.is_large_string(kind):
-            column = pc.replace_substring_regex(column.cast(pa.string()), _FORMULA, r"'\1")
-        columns.append(column.cast(pa.date32()) if pa.types.is_timestamp(kind) else column)
     with path.open("wb") as file:
-        pyarrow.csv.write_csv(pa.table(columns, table.column_names), file)
+        for part in parts(len(frame)):
+            table = pa.Table.from_pandas(frame.iloc[part], preserve_index=False)
+            table = pa.table([_for_csv(column) for column in table.columns], table.column_names)
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=part.start == 0))
+
+
+def _for_csv(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind):
+        column = column.cast(pa.string())
+        risky = pc.any(pc.is_in(pc.utf8_slice_codeunits(column, 0, 1), pa.array(list(_FORMULA)))).as_py()
+        return (
+            pc.replace_substring_regex(column, f"^({'|'.join(map(re.escape, _FORMULA))})", r"'\1") if risky else column
+        )
+    return column.cast(pa.date32()) if pa.types.is_timestamp(kind) else column

@@ -21,7 +21,8 @@ def changed_parameters(before: Run, now: Run) -> pd.DataFrame:
                 yield from flat(item, f"{key}.{name}".lstrip("."))
         elif isinstance(values, list) and values and isinstance(values[0], dict):
             for item in values:
-                yield from flat(item, f"{key}.{item['name']}")
+                used = {name: item[name] for name in ("table", "by")} if item["table"] else item
+                yield from flat(used | {"name": None}, f"{key}.{item['name']}")
         elif values not in (None, [], {}):
             items = (
                 [f"{k}: {v}" for k, v in values.items()]
@@ -35,7 +36,7 @@ def changed_parameters(before: Run, now: Run) -> pd.DataFrame:
                 ", ".join(path.name if (path := PureWindowsPath(str(item))).root else str(item) for item in items),
             )
 
-    skipped = {"title", "previous_run", "commentary", "reasons", "language"}
+    skipped = {"description", "annexes", "title", "previous_run", "commentary", "reasons", "language"}
     old, new = (dict(flat(run.params.model_dump(mode="json", exclude=skipped), "")) for run in (before, now))
     rows = [(key, old.get(key), new.get(key)) for key in {**new, **old} if old.get(key) != new.get(key)]
     return pd.DataFrame(rows, columns=["key", "before", "now"])

@@ -1,11 +1,11 @@
 """Reading a run folder. Only `load` and `fitted_cells` need its private/ part."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 
 from mortlib.study.chapters import ancestors
 from mortlib.study.files import read_json
@@ -34,8 +34,16 @@ class Run:
         )
         self.notes: list[dict[str, Any]] = [read_json(path) for path in paths]
 
-    def load(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        return pd.read_parquet(self.folder / "private" / f"{name}.parquet", columns=columns)
+    def load(self, name: str, **selection: Any) -> pd.DataFrame:
+        """`selection` may give Parquet's `columns` and `filters`."""
+        table = pyarrow.parquet.read_table(
+            self.folder / "private" / f"{name}.parquet", use_threads=False, pre_buffer=False, **selection
+        )
+        frame = table.to_pandas(split_blocks=True, self_destruct=True)
+        dates = {name: frame[name].dt.as_unit("s") for name, kind in frame.dtypes.items() if kind.kind == "M"}
+        frame = frame.assign(**dates)  # Parquet has no unit of seconds
+        pyarrow.default_memory_pool().release_unused()
+        return frame
 
     def published(self, chapter: int, name: str) -> pd.DataFrame:
         path = self.folder / "results" / f"{chapter:02}_{name}.csv"

@@ -39,8 +39,8 @@ def _table(value: str, info: ValidationInfo) -> str:
 
 
 def _fraction(value: Any) -> Any:
-    if isinstance(value, str) and (match := re.fullmatch(r"([-+]?[\d.,]+)\s*(%?)", value)):
-        return float(match[1].replace(",", ".")) / (100 if match[2] else 1)
+    if isinstance(value, str) and (match := re.fullmatch(r"([-+]?\d*[.,]?\d+)\s*(%?)", value)):
+        return float(match[1].replace(",", ".") + "e-2" * bool(match[2]))
     return value
 
 

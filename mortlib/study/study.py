@@ -129,7 +129,7 @@ class Study(Run):
         pinned = key in self.pinned if pinned is None else pinned
         reason = self.params.reasons.get(key)
         pinned_text = (
-            _("Pinned in the parameters: {reason}", reason=reason)
+            _("Pinned in the parameters: {reason}", reason=reason.rstrip(".") + ".")
             if reason
             else _("Pinned in the parameters, with no reason given.")
         )

@@ -92,7 +92,7 @@ def compare_partitions(features: pd.DataFrame, counts: Sequence[int], rng: np.ra
                     "clustering": name,
                     "score": score(points, labels),
                     "ordered": len(runs) == count,
-                    "partition": partition,
+                    "partition": partition if len(runs) == count else None,
                 }
             )
     return pd.DataFrame(rows)

@@ -1,14 +1,18 @@
 """The annuities to value at a date, with their terms filled in."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from mortlib.arrays import parts
 from mortlib.days import DAY, as_days, birthday, exact_age, year_of
 from mortlib.portfolio.flows import in_force
 from mortlib.portfolio.links import spouse_sex
+from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.annuity import woolhouse
+from mortlib.valuation.reserves import value
 
 
 def annuities_in_force(records: pd.DataFrame, on: date, rate: float = np.nan, spouse_age_gap: int = 3) -> pd.DataFrame:
@@ -29,7 +33,8 @@ def annuities_in_force(records: pd.DataFrame, on: date, rate: float = np.nan, sp
         & ~(records["start_date"].to_numpy()[survivor] >= last_day[head])
         & ~unprovided[person[head]]
     )
-    return terms(records[records["liability"] & living & ~dormant], np.datetime64(on), rate, spouse_age_gap)
+    owed, night = records["liability"].to_numpy() & living & ~dormant, np.datetime64(on)
+    return pd.concat(terms(records.iloc[part][owed[part]], night, rate, spouse_age_gap) for part in parts(len(records)))
 
 
 def terms(
@@ -62,7 +67,7 @@ def terms(
         years[rows] = exact_age(np.broadcast_to(night, len(records))[rows], as_days(dates[rows]) + DAY)
         return years
 
-    frequency = records["frequency"].fillna("1").cat.rename_categories(int).astype(int)
+    frequency = records["frequency"].fillna("1").cat.rename_categories(int).astype(np.int8)
     # A deferred annuity starts on its first payment date, whatever its timing.
     in_advance = (records["timing"] == "advance") | deferred
     return pd.DataFrame(
@@ -70,7 +75,7 @@ def terms(
             "person": records["person"],
             "sex": records["sex"],
             "product": records["product"],
-            "generation": np.where(np.isnat(birth), 0, year_of(birth)),
+            "generation": np.where(np.isnat(birth), 0, year_of(birth)).astype(np.int16),
             "age": exact_age(birth, night),
             "amount": records["amount"],
             "frequency": frequency,
@@ -82,14 +87,29 @@ def terms(
             "loading": records["loading"].fillna(0),
             "reversion_rate": reversion,
             "spouse_sex": partner,
-            "spouse_generation": np.where(np.isnat(partner_birth), 0, year_of(partner_birth)),
+            "spouse_generation": np.where(np.isnat(partner_birth), 0, year_of(partner_birth)).astype(np.int16),
             "spouse_age": exact_age(partner_birth, night),
             "spouse_assumed": assumed | guessed,
             "valuable": ~unknown,
             "awaits_a_date": (records["role"] == "contributor") & records["first_payment_date"].isna(),
             "survivor": records["holder"] >= 0,
-        }
+        },
+        copy=False,
     )
+
+
+def yardstick(records: pd.DataFrame, days: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
+    """The reserves of these rows at the start of a day each, on TGH05/TGF05 at their technical rates or else 2%."""
+    # A generation starts at its birthday of 1996: for the months before it, borrow the next generation's rate.
+    tables = {
+        sex: replace(
+            t,
+            values=t.frame.fillna(t.frame.shift(-1, axis=1).where(np.add.outer(t.ages, t.columns) == 1995)).to_numpy(),
+        )
+        for sex, t in regulatory_tables().items()
+    }
+    books = (terms(records.loc[rows[part]], as_days(days[part]) - DAY, 0.02) for part in parts(len(rows)))
+    return pd.concat(value(book, tables) for book in books)
 
 
 def households(records: pd.DataFrame, on: date) -> pd.DataFrame:

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mortlib.arrays import Array, ratio
+from mortlib.arrays import Array, parts, ratio
 from mortlib.tables.table import MortalityTable
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
 
 Tables = Mapping[str, MortalityTable]
 _WIDTH = 2 * HORIZON + 2
-_CHUNK = 4000
+_CHUNK = 500
 
 
 def survivors(tables: Tables, cohorts: Array) -> Array:
@@ -44,19 +44,29 @@ class Lives:
     age: Array
 
     @classmethod
-    def of(cls, book: pd.DataFrame, prefix: str = "") -> "Lives":
-        sex, age = book[f"{prefix}sex"].cat.codes.to_numpy(), book[f"{prefix}age"].to_numpy()
+    def of(cls, book: pd.DataFrame, prefix: str = "", rows: Array | slice = slice(None)) -> "Lives":
+        sex = book[f"{prefix}sex"].cat.codes.to_numpy()[rows]
+        age, generation = (book[prefix + name].to_numpy()[rows] for name in ("age", "generation"))
         known = (sex >= 0) & (age >= 0) & (age < HORIZON)
-        codes, cohorts = pd.factorize(np.where(known, 2 * book[f"{prefix}generation"].to_numpy() + sex, 0))
-        return cls(cohorts, codes * _WIDTH, np.where(known, age, np.nan))
+        cohort = (2 * generation + sex) * known
+        cohorts = np.flatnonzero(np.bincount(cohort))
+        start = np.zeros(cohort.max(initial=0) + 1, np.int64)
+        start[cohorts] = np.arange(len(cohorts)) * _WIDTH
+        return cls(cohorts, start.take(cohort), np.where(known, age, np.nan))
 
     def mix(self, lx: Array, ahead: Array | float = 0.0) -> tuple[Array, Array]:
         """Where in `lx` the curve from `ahead` years on starts, and the weights of that age and the next."""
-        now, then = np.nan_to_num(self.age), np.minimum(np.nan_to_num(self.age) + ahead, HORIZON)
+        now = np.fmax(self.age, 0)  # an unknown age still gives a missing weight
         whole = now.astype(np.int64)
-        here = lx[self.start + whole]
-        alive = here + (self.age - whole) * (lx[self.start + whole + 1] - here)
-        return self.start + then.astype(np.int64), np.array([1 - then % 1, then % 1]) * ratio(1, alive)
+        at, fraction = self.start + whole, self.age - whole
+        here = lx.take(at)
+        alive = here + fraction * (lx.take(at + 1) - here)
+        alive[alive == 0] = np.nan
+        if np.any(ahead):
+            then = np.minimum(now + ahead, HORIZON)
+            whole = then.astype(np.int64)
+            at, fraction = self.start + whole, then - whole
+        return at, np.array([1 - fraction, fraction]) / alive
 
 
 def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.DataFrame:
@@ -64,68 +74,84 @@ def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.
 
     They are missing where a life or its amount is unknown, or the tables do not follow it to extinction.
     """
-    forgone, basis = book["forgone"].to_numpy(), basis or Basis()
-    factors = _factors(book, tables, basis, book["deferral"].to_numpy(), forgone)
-    if (ends := np.isfinite(book["term"].to_numpy())).any():
-        stop = np.maximum(book["term"], book["deferral"]).to_numpy()[ends]
-        factors[:, ends] -= _factors(book[ends], tables, basis, stop, forgone[ends])
+    basis, factors = basis or Basis(), np.empty((2, len(book)))
+    for part in parts(len(book), 1_000_000):
+        rows = book.iloc[part]
+        forgone, deferral, term = (rows[name].to_numpy() for name in ("forgone", "deferral", "term"))
+        factors[:, part] = _factors(rows, tables, basis, deferral, forgone)
+        if (ends := np.isfinite(term)).any():
+            factors[:, part][:, ends] -= _factors(
+                rows[ends], tables, basis, np.maximum(term, deferral)[ends], forgone[ends]
+            )
     holder, reversion = factors * (book["amount"] * (1 + book["loading"])).to_numpy()
     if "valuable" in book:
         holder[~book["valuable"] | book["awaits_a_date"]] = np.nan
     reversion *= book["reversion_rate"].to_numpy()
-    return pd.DataFrame({"holder": holder, "reversion": reversion, "reserve": holder + reversion}, book.index)
+    return pd.DataFrame(
+        {"holder": holder, "reversion": reversion, "reserve": holder + reversion}, book.index, copy=False
+    )
 
 
 def _factors(book: pd.DataFrame, tables: Tables, basis: Basis, ahead: Array, forgone: Array) -> Array:
     """The holder's factor a_x and the reversion's a_y - a_xy, for payments from `ahead` years on."""
     rate = book["rate"].to_numpy()
-    schedule, examples = group(rate, ahead, forgone)
+    schedule, examples = group(rate, ahead) if ahead.any() else group(rate)
     discount = basis.present_values(rate[examples, None], ahead[examples, None] + np.arange(HORIZON))
-    discount[:, 0] *= 1 - forgone[examples]
+    forgone = forgone * discount[:, 0].take(schedule)  # of the first payment
 
-    def place(lives: Lives, ahead: Array) -> tuple[Array, Array, Array]:
+    def place(lives: Lives, ahead: Array) -> tuple[tuple[Array, Array], Array, Array]:
+        """The curves and each life's place among them; its two weights; its chance of the first payment."""
         lx = survivors(tables, lives.cohorts)
-        return sliding_window_view(lx, HORIZON + 1), *lives.mix(lx, ahead)
+        at, weights = lives.mix(lx, ahead)
+        first = weights[0] * lx.take(at) + weights[1] * lx.take(at + 1) if ahead.any() else np.ones(len(at))
+        return (sliding_window_view(lx, HORIZON + 1), at), weights, first
 
     factors = np.zeros((2, len(book)))
     if len(book):
-        curves, at, weights = place(Lives.of(book), ahead)
-        factors[0] = (_sums(discount, schedule, (curves, at)).T * weights).sum(axis=0)
-    if (joint := book["reversion_rate"].to_numpy() > 0).any():
-        *spouse, spouse_weights = place(
-            Lives.of(book.loc[joint, ["spouse_sex", "spouse_age", "spouse_generation"]], "spouse_"), ahead[joint]
-        )
-        alone = _sums(discount, schedule[joint], (spouse[0], spouse[1])).T
-        both = _sums(discount, schedule[joint], (spouse[0], spouse[1]), (curves, at[joint]))
-        factors[1, joint] = ((alone - np.einsum("nij,jn->in", both, weights[:, joint])) * spouse_weights).sum(axis=0)
+        holder, x, holder_first = place(Lives.of(book), ahead)
+        sums = _sums(discount, schedule, holder)
+        factors[0] = x[0] * sums[0] + x[1] * sums[1] - forgone * holder_first
+    if len(joint := np.flatnonzero(book["reversion_rate"].to_numpy() > 0)):
+        spouse, y, spouse_first = place(Lives.of(book, "spouse_", joint), ahead[joint])
+        sums, x = _sums(discount, schedule[joint], spouse, (holder[0], holder[1][joint])), x.take(joint, axis=1)
+        widowed = sum(y[i] * (sums[i] - x[0] * sums[2 + 2 * i] - x[1] * sums[3 + 2 * i]) for i in (0, 1))
+        factors[1, joint] = widowed - forgone[joint] * spouse_first * (1 - holder_first[joint])
     return factors
 
 
 def group(*keys: Array) -> tuple[Array, Array]:
     """A number for each distinct combination of the keys, and one row that has it."""
-    numbers = np.zeros(len(keys[0]), np.int64)
-    for values in keys:
+    numbers, distinct = pd.factorize(keys[0], use_na_sentinel=False)
+    for values in keys[1:]:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
         numbers = numbers * len(distinct) + codes
-    numbers, distinct = pd.factorize(numbers)
+    if keys[1:]:
+        numbers, distinct = pd.factorize(numbers)
     examples = np.empty(len(distinct), np.int64)
     examples[numbers] = np.arange(len(numbers))
     return numbers, examples
 
 
 def _sums(discount: Array, schedule: Array, *lives: tuple[Array, Array]) -> Array:
-    """Discounted sums of the survivors of one life, or of two jointly, from each whole age and the next."""
-    numbers, examples = group(schedule, *(at for _, at in lives))
+    """Discounted sums of the first life's survivors from its whole age and the next; then, given a second life,
+    the four sums of their products. One row for each sum."""
+    key = schedule
+    for curves, at in lives:
+        key = key * len(curves) + at
+    numbers, examples = group(key)
     sums = []
-    for rows in np.array_split(examples, -(-len(examples) // _CHUNK)):
-        first, *second = (sliding_window_view(curves[at[rows]], HORIZON, axis=1) for curves, at in lives)
-        weights = discount[schedule[rows]]
-        sums.append(
-            np.einsum("nik,njk->nij", first * weights[:, None], second[0])
-            if second
-            else np.einsum("nik,nk->ni", first, weights)
-        )
-    return np.asarray(np.concatenate(sums)[numbers])
+    for part in parts(len(examples), _CHUNK):
+        rows = examples[part]
+        first, *second = (curves[at[rows]] for curves, at in lives)
+        weighted = [discount[schedule[rows]] * first[:, i : i + HORIZON] for i in (0, 1)]
+        joint = [
+            np.einsum("nk,nk->n", one, other[:, j : j + HORIZON])
+            for one in weighted
+            for other in second
+            for j in (0, 1)
+        ]
+        sums.append([*(one.sum(axis=1) for one in weighted), *joint])
+    return np.concatenate(sums, axis=1).take(numbers, axis=1)
 
 
 def compare(valued: pd.DataFrame, by: list[str]) -> pd.DataFrame:

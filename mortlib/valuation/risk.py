@@ -72,7 +72,10 @@ def trend_factors(
     logs = np.zeros((draws, *liability.ages.shape))
     for sex, projection in projections.items():
         central, closure, rows = projection.mu, recipes[sex].closure, liability.sex == "MF".index(sex)
-        shift = np.log(projection.simulate(np.random.default_rng(seed), draws, bias, volatility) / central.to_numpy())
+        shift = np.log(
+            projection.simulate(np.random.default_rng(seed), draws, bias, volatility)
+            / projection.benchmark(bias, volatility).to_numpy()
+        )
         unseen = (
             (central.columns >= years[0])
             & (central.columns <= years[1])
