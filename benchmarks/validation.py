@@ -23,6 +23,7 @@ from mortlib.portfolio.truth import TrueLaw
 from mortlib.tables import choice
 from mortlib.tables.amounts import assess_amounts, fit_amount_effect, restate
 from mortlib.tables.closure import Span, close
+from mortlib.tables.closure_choice import closure_candidates, default_closure, judge_closures
 from mortlib.tables.extend import complete
 from mortlib.tables.positioning import SHORT_LIST
 from mortlib.tables.recipe import Recipe
@@ -62,27 +63,20 @@ def default_recipe(cells, references, sex, by_amount, mix):
         effect = fit_amount_effect(own, offered[0], ages, mix=mix) if by_amount else None
         best = choice.judge(restate(own, effect), references, SHORT_LIST, ages, SPAN, sex, NOW).chosen
         recipe = Recipe(
-            sex,
-            tuple(references),
-            best.method,
-            ages,
-            choice.default_closure(ages[1]),
-            by_amount,
-            effect and effect.terms,
-            mix,
+            sex, tuple(references), best.method, ages, default_closure(ages[1]), by_amount, effect and effect.terms, mix
         )
     else:
         recipe = choice.credible_recipe(own, references, sex, ages, needed, by_amount=by_amount)[0]
     fit = recipe.position(cells, references)
-    closures = choice.closure_candidates(fit, YEARS, 120, "year")
-    judged = choice.judge_closures(recipe.restated(cells, references), fit, recipe, closures, SPAN, 120)
+    closures = closure_candidates(fit, YEARS, 120, "year")
+    judged = judge_closures(recipe.restated(cells, references), fit, recipe, closures, SPAN, 120)
     return replace(recipe, closure=closures[judged["chosen"].idxmax()])
 
 
 def customary_recipe(cells, references, sex):
     """By lives, Brass on ages 60-95, and a regressed closure at 120."""
-    recipe = Recipe(sex, tuple(references), "brass", (60, 95), choice.default_closure(95))
-    closures = choice.closure_candidates(recipe.position(cells, references), YEARS, 120, "year")
+    recipe = Recipe(sex, tuple(references), "brass", (60, 95), default_closure(95))
+    closures = closure_candidates(recipe.position(cells, references), YEARS, 120, "year")
     return replace(recipe, closure=next(closure for closure in closures if closure.method == "regressed"))
 
 
@@ -120,7 +114,7 @@ def trial(job):
         cells = whole[~(whole["year"].isin(choice.PANDEMIC) & choice.pandemic_excess(whole, references)[1])]
         trusted = assess_amounts(portfolio.kept).trusted
         book = households(portfolio.records, date(YEARS[1], 12, 31))
-        closed = {sex: close(references[sex]["country"], choice.default_closure(95), 95, SPAN, sex) for sex in "MF"}
+        closed = {sex: close(references[sex]["country"], default_closure(95), 95, SPAN, sex) for sex in "MF"}
         mixes = reserve_mix(book, closed, amount_bands(spells))
         recipes = {sex: default_recipe(cells, references[sex], sex, trusted, mixes[sex]) for sex in "MF"}
         tables = {sex: recipes[sex].build(cells, references[sex], SPAN) for sex in "MF"}

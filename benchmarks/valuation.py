@@ -21,7 +21,7 @@ def per_policy(book, tables):
         for sex, table in tables.items()
         for g, column in table.survivors().items()
     }
-    ages, years = np.arange(122), np.arange(75)
+    ages, years = np.arange(122), np.arange(90)
 
     def survival(sex, generation, age):
         curve = np.interp(age + years, ages, lx[sex, generation])

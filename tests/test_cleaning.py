@@ -338,3 +338,16 @@ def test_yearly_extracts_that_restart_each_record_count_once(write):
     records = cleaned(paths, YEARS).records
     assert len(annuities_in_force(records, date(2021, 12, 31))) == 1
     assert split(build_spells(records, YEARS), YEARS, [])["exposure_amount"].sum() == pytest.approx(2000)
+
+
+def test_twins_by_chance_are_no_sign(write):
+    births = pd.Timestamp("1950-01-01") + pd.to_timedelta(np.random.default_rng(1).integers(0, 3000, 4000), "D")
+    portfolio = cleaned(
+        write("sex,birth_date,start_date,death_date", *(f"M,{day:%Y-%m-%d},2009-01-01," for day in births)), YEARS
+    )
+    twins = next(
+        s
+        for s in find_signs(portfolio, build_spells(portfolio.records, YEARS), YEARS)
+        if s.name == "probable_duplicates"
+    )
+    assert births.duplicated().sum() > 1500 and not twins.raised

@@ -16,15 +16,9 @@ from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
 from mortlib.tables import wealth
 from mortlib.tables.amounts import fit_amount_effect
-from mortlib.tables.choice import (
-    closure_candidates,
-    credible_recipe,
-    improvement_kept,
-    judge,
-    judge_closures,
-    positioning_tests,
-)
+from mortlib.tables.choice import credible_recipe, improvement_kept, judge, positioning_tests
 from mortlib.tables.closure import Closure, Span, close
+from mortlib.tables.closure_choice import closure_candidates, judge_closures
 from mortlib.tables.credibility import buhlmann, compare_by_simulation, limited_fluctuation
 from mortlib.tables.extend import complete
 from mortlib.tables.positioned import Sample
@@ -239,6 +233,11 @@ def test_a_small_portfolio_leans_on_its_companion():
         small, {"c": COUNTRY}, "M", AGES, 1082, by_amount=False, companion=companion, use_buhlmann=True
     )[1]
     assert 0.5 < blend["credible"] < 0.8
+
+
+def test_one_death_in_one_day_does_not_make_a_table():
+    found = limited_fluctuation(pd.DataFrame({"actual": [1], "expected": 3e-5, "second": 3e-5}), 1.0, 1082)
+    assert 1 < found["credible"][0] < 1.3
 
 
 def test_buhlmann_wins_when_the_ratios_differ_much():

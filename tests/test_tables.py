@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pymort import MortXML
 
 import mortlib as ml
@@ -151,3 +153,28 @@ def test_delivered_files_read_back(tmp_path):
         through_pymort = MortXML.from_path(tmp_path / "table.xml").Tables[number].Values["vals"]
         assert through_pymort.tolist() == table.frame.stack().dropna().tolist()
     assert list(pd.read_csv(tmp_path / "table.csv")) == ["sex", "generation", "age", "q", "lx"]
+
+
+@given(st.data())
+def test_a_damaged_table_or_population_is_refused_or_read(tmp_path, draw):
+    grid = "Age;2000;2001\n" + "".join(f"{age};0,0{age};0,0{age - 1}\n" for age in range(60, 70))
+    columns = "sex,generation,age,q\n" + "".join(f"M,1950,{age},0.0{age}\n" for age in range(60, 70))
+    population = "Year Age Female Male Total\n" + "".join(
+        f"{y} {x} 50.00 60.00 110.00\n" for y in (2000, 2001) for x in range(3)
+    )
+    (exposures := tmp_path / "exposures.txt").write_text(population.replace(".00", "00"), encoding="utf-8")
+    path = tmp_path / "damaged.csv"
+    for text in (grid, columns, population) * 3:
+        content = bytearray(text.encode())
+        at = draw.draw(st.integers(0, len(content) - 1))
+        content[at : at + draw.draw(st.integers(0, 9))] = draw.draw(
+            st.binary(max_size=2) | st.sampled_from([b"9", b"\n", b"-"])
+        )
+        path.write_bytes(content)
+        try:
+            if text == population:
+                assert (ml.read_hmd(path, exposures, "M").deaths >= 0).all(axis=None)
+            else:
+                assert 0 <= np.nanmin(values := ml.read_table(path, "M").values) <= np.nanmax(values) <= 1
+        except ml.InputError as error:
+            assert "damaged.csv" in str(error)

@@ -20,7 +20,6 @@ from mortlib.tables.write import survivors_sheet
 from mortlib.valuation.annuity import annuity, life_expectancy, survival_curve
 
 Tables = Mapping[str, MortalityTable]
-Formula = tuple[str, float]  # its text, and our value, which a viewer that does not recalculate shows
 _CELLS, _PARAMETERS = "Cells", "Parameters"  # names that formulas use are not translated
 
 
@@ -95,6 +94,7 @@ def _sheet(book: Any, name: str, rows: list[dict[str, Any]]) -> None:
 
 
 def _pair(label: str, formula: str | None, ours: float) -> dict[str, Any]:
+    """A formula carries our value too, for a viewer that does not recalculate."""
     return {label: formula and (f"={formula}", ours), _("{label}, mortlib", label=label): ours}
 
 

@@ -1,6 +1,6 @@
 """The cleaning rules. Each row is charged to the first rule it fails, so the funnel always adds up.
 
-The rules shape the experience. Only those in NOT_A_LIABILITY also keep a row out of the valuation.
+The rules shape the experience. The valuation loses only rows that are repeated, out of scope or void.
 """
 
 from collections.abc import Mapping, Sequence
@@ -31,15 +31,6 @@ SWITCHES = {
     "reversion_data": True,
     "option_chain": True,
 }
-NOT_A_LIABILITY = (
-    "superseded",
-    "vanished",
-    "duplicate",
-    "outside_business_line",
-    "outside_risk",
-    "void",
-    "void_reason",
-)
 # Rows lost to these rules are faulty; the other rules choose the population studied.
 FAULTS = (
     "vanished", "unreadable_date", "missing_date", "start_before_birth", "end_before_start", "void",

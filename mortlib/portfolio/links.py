@@ -36,7 +36,7 @@ def reconcile_extracts(records: pd.DataFrame, fields: frozenset[str]) -> tuple[A
     rank = records["extract_date"] if dated else records["file"]
     if rank.nunique() == 1 and "role" not in fields:
         return superseded, vanished
-    names = [name for name in ("id", "contract") if name in fields]
+    names: list[str] = [name for name in ("id", "contract") if name in fields]
     keys = [*(names or ["sex", "birth_date"]), "order", "start_date"]  # a later extract may correct a birth date
     annuity = records.groupby(keys, dropna=False, sort=False).ngroup()
     earlier = rank < rank.groupby(annuity).transform("max")

@@ -69,7 +69,8 @@ def _twins(people: pd.DataFrame) -> int:
         return twins
     counts, neighbours = keys.value_counts(), people.assign(birth_date=people["birth_date"] + DAY)
     by_chance = counts.reindex(pd.util.hash_pandas_object(neighbours, index=False)).sum()
-    return max(round(twins * (1 - by_chance / (counts * (counts - 1)).sum())), 0)
+    pairs = (counts * (counts - 1)).sum()
+    return round(twins * (1 - by_chance / pairs)) if pairs - by_chance > 3 * np.sqrt(3 * by_chance) else 0
 
 
 def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:

@@ -108,13 +108,14 @@ class Problem:
             values = weight * slopes[a] * slopes[b]
             if self.partner.get(a) == b and not expected:
                 values = values - score
-            rows: Array = index[axes[a]] + self.slices[a].start
-            columns: Array = index[axes[b]] + self.slices[b].start
+            rows, columns = index[axes[a]], index[axes[b]]
             if axes[a] == axes[b]:
-                values = np.bincount(index[axes[a]], values, len(effects[a]))
-                rows, columns = np.r_[self.slices[a]], np.r_[self.slices[b]]
+                values = np.bincount(rows, values, len(effects[a]))
+                rows = columns = np.asarray(range(len(values)))
             # Two different axes single out one cell, so there is nothing to add up.
-            information[rows, columns] = information[columns, rows] = values
+            block = information[self.slices[a], self.slices[b]]
+            block[rows, columns] = values
+            information[self.slices[b], self.slices[a]] = block.T
         for name, matrix in self.structure.penalties.items():
             gradient[self.slices[name]] -= matrix @ effects[name]
             information[self.slices[name], self.slices[name]] += matrix

@@ -12,8 +12,6 @@ from mortlib.reference.fit import PopulationFit
 from mortlib.reference.forecast import Forecast, forecast, linearity
 from mortlib.tables.table import MortalityTable, to_q
 
-BIAS_MODES = ("none", "recentre", "mean-reference")
-
 
 @dataclass(frozen=True)
 class Settings:

@@ -11,8 +11,9 @@ from mortlib.memo.language import _, span
 from mortlib.reference.population import Population
 from mortlib.study import schema
 from mortlib.study.inputs import project_reference
-from mortlib.tables.choice import PANDEMIC, closure_candidates
+from mortlib.tables.choice import PANDEMIC
 from mortlib.tables.closure import Span
+from mortlib.tables.closure_choice import closure_candidates
 from mortlib.tables.extend import complete
 from mortlib.tables.recipe import Recipe, References
 from mortlib.tables.table import MortalityTable

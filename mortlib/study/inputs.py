@@ -24,6 +24,7 @@ from mortlib.reference.population import Population, read_hmd
 from mortlib.reference.projection import Settings, project
 from mortlib.study import schema
 from mortlib.study.folder import MANIFEST
+from mortlib.study.value_types import Section
 from mortlib.tables.closure import Span
 from mortlib.tables.read import read_table, table_name
 from mortlib.tables.table import MortalityTable, to_mu
@@ -155,7 +156,7 @@ def book_on(records: pd.DataFrame, on: date, params: schema.Parameters) -> pd.Da
 
 def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
     """Every file that a part of the parameters names, with its key."""
-    if isinstance(value, schema.Section):
+    if isinstance(value, Section):
         for name, item in value:
             yield from input_files(item, f"{key}.{name}".lstrip("."))
     elif isinstance(value, dict | list):

@@ -41,7 +41,8 @@ class _ThisInterpreter(KernelSpecManager):
             argv=argv,
             language="python",
             display_name="mortlib",
-            env=threads | {"PYTHONHASHSEED": "0", "PYDEVD_DISABLE_FILE_VALIDATION": "1"},
+            env=threads
+            | {"PYTHONHASHSEED": "0", "ARROW_DEFAULT_MEMORY_POOL": "system", "PYDEVD_DISABLE_FILE_VALIDATION": "1"},
         )
 
 

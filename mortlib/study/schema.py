@@ -1,123 +1,59 @@
 """Every parameter of a study. The descriptions here are the reference page of the manual."""
 
 import datetime as dt
-import re
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from mortlib.errors import suggestion
 from mortlib.portfolio import vocabulary
 from mortlib.portfolio.clean import SWITCHES
 from mortlib.portfolio.read import CODED, RATE_CEILINGS
 from mortlib.reference import forecast, models, selection
+from mortlib.study.value_types import (
+    Age,
+    Ages,
+    BySex,
+    Day,
+    File,
+    Many,
+    Positive,
+    Probability,
+    Rate,
+    Section,
+    Share,
+    Year,
+    Years,
+    key,
+    one_of,
+    table_source,
+)
 from mortlib.tables import closure, positioning
 from mortlib.tables.choice import PANDEMIC
-from mortlib.tables.read import REGULATORY, table_name
+from mortlib.tables.read import REGULATORY
 
-T = TypeVar("T")
 ANNEXES = ("population_models", "credibility")
 
 
-def _one_of(*known: str) -> AfterValidator:
-    def check(word: str) -> str:
-        if word not in known:
-            raise ValueError(f"is not known. {suggestion(word, known)}")
-        return word
-
-    return AfterValidator(check)
-
-
-def _path(value: Path, info: ValidationInfo) -> Path:
-    folder: Path | None = (info.context or {}).get("folder")
-    return value if folder is None else (folder / Path(str(value).replace("\\", "/")).expanduser()).resolve()
-
-
-def _table(value: str, info: ValidationInfo) -> str:
-    return table_name(value) or str(_path(Path(value), info))
-
-
-def _fraction(value: Any) -> Any:
-    if isinstance(value, str) and (match := re.fullmatch(r"([-+]?\d*[.,]?\d+)\s*(%?)", value)):
-        return float(match[1].replace(",", ".") + "e-2" * bool(match[2]))
-    return value
-
-
-def _day(value: Any) -> Any:
-    if isinstance(value, str) and (match := re.fullmatch(r"(1[3-9]|[23]\d)[/.](\d\d)[/.](\d{4})", value)):
-        return "-".join(reversed(match.groups()))
-    if isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d", value := value.replace("/", "-")):
-        raise ValueError("is not a date. Write it as 2021-12-31.")
-    return value
-
-
-def _bounds(value: Any) -> Any:
-    value = re.split(r"\s*[-–:,]\s*", value) if isinstance(value, str) else value
-    if not isinstance(value, list | tuple) or len(value) not in (1, 2):
-        raise ValueError("is not a range. Give the first and the last, as [2009, 2021] or [60, 95].")
-    return [value[0], value[-1]]
-
-
-def _ordered(bounds: tuple[int, int]) -> tuple[int, int]:
-    if bounds[0] > bounds[1]:
-        raise ValueError("runs backwards. Give the smaller first.")
-    return bounds
-
-
-File = Annotated[Path, AfterValidator(_path)]
-Day = Annotated[dt.date, BeforeValidator(_day), Field(ge=dt.date(1700, 1, 1), le=dt.date(2150, 1, 1))]
-Rate = Annotated[float, BeforeValidator(_fraction), Field(gt=-0.1, lt=0.25)]
-Share = Annotated[float, BeforeValidator(_fraction), Field(ge=0, le=1)]
-Probability = Annotated[float, BeforeValidator(_fraction), Field(gt=0, lt=1)]
-Year = Annotated[int, Field(ge=1700, le=2150)]
-Years = Annotated[tuple[Year, Year], BeforeValidator(_bounds), AfterValidator(_ordered)]
-Age = Annotated[int, Field(ge=0, le=110)]
-Ages = Annotated[tuple[Age, Age], BeforeValidator(_bounds), AfterValidator(_ordered)]
-Positive = Annotated[float, Field(gt=0)]
-Many = Annotated[list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
-BySex = Annotated[
-    dict[Annotated[str, _one_of("M", "F")], T],
-    BeforeValidator(lambda v: v if isinstance(v, dict) else {"M": v, "F": v}),
-]
-
-
-def _key(default: Any, description: str, **limits: Any) -> Any:
-    return Field(default, description=description, **limits)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _blank_is_default(cls, values: Any) -> Any:
-        return (
-            {k: v for k, v in values.items() if v is not None or k not in cls.model_fields}
-            if isinstance(values, dict)
-            else values
-        )
-
-
 class Extract(Section):
-    path: Many[File] = _key([], "The extract; or several, oldest first, to be stacked.")
-    simulate: int | None = _key(None, "Instead of `path`: simulate this many lives, from `seed`.", ge=10, le=30_000_000)
-    simulated: bool = _key(False, "Label the file as artificial throughout the memo.")
-    sheet: str | None = _key(None, "The sheet of a workbook, if several look like an extract.")
-    columns: dict[Annotated[str, _one_of(*vocabulary.FIELDS)], str | None] = _key(
+    path: Many[File] = key([], "The extract; or several, oldest first, to be stacked.")
+    simulate: int | None = key(None, "Instead of `path`: simulate this many lives, from `seed`.", ge=10, le=30_000_000)
+    simulated: bool = key(False, "Label the file as artificial throughout the memo.")
+    sheet: str | None = key(None, "The sheet of a workbook, if several look like an extract.")
+    columns: dict[Annotated[str, one_of(*vocabulary.FIELDS)], str | None] = key(
         {}, "Field: header, for headers that are not recognised; `null` ignores the field."
     )
-    codes: dict[Annotated[str, _one_of(*(name for name in CODED if name != "spouse_sex"))], dict[str, str]] = _key(
+    codes: dict[Annotated[str, one_of(*(name for name in CODED if name != "spouse_sex"))], dict[str, str]] = key(
         {}, "Field: {code: meaning}, for codes that are not recognised."
     )
-    units: dict[Annotated[str, _one_of(*RATE_CEILINGS)], Literal["percent", "fraction"]] = _key(
+    units: dict[Annotated[str, one_of(*RATE_CEILINGS)], Literal["percent", "fraction"]] = key(
         {}, "Field: `percent` or `fraction`, for a column of rates."
     )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = _key(
+    date_order: Literal["dmy", "mdy", "ymd"] | None = key(
         None, "`dmy`, `mdy` or `ymd`, when no date of the file settles it."
     )
-    decimal: Literal[".", ","] | None = _key(None, "The decimal mark, when no number of the column settles it.")
-    extraction_date: Day | None = _key(None, "When the extract was taken. By default, its last report date.")
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, when no number of the column settles it.")
+    extraction_date: Day | None = key(None, "When the extract was taken. By default, its last report date.")
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -132,97 +68,99 @@ class Extract(Section):
 
 
 class Scope(Section):
-    include: dict[str, Many[str]] = _key(
+    include: dict[str, Many[str]] = key(
         {}, "Column: values. Other rows are outside the business line, and are not valued."
     )
-    contracts: File | None = _key(None, "A file whose first column lists the contracts of the business line.")
-    exclude: dict[str, Many[str]] = _key(
+    contracts: File | None = key(None, "A file whose first column lists the contracts of the business line.")
+    exclude: dict[str, Many[str]] = key(
         {}, "Column: values. These rows are outside the studied risk, and are not valued."
     )
 
 
 class Cleaning(Section):
-    rules: dict[Annotated[str, _one_of(*SWITCHES)], bool] = _key({}, f"Rule: true or false, for {', '.join(SWITCHES)}.")
-    minimum_settlement_age: Age | None = _key(None, "Leave annuities settled younger out of the experience.")
-    earliest_date: Day | None = _key(None, "Leave lives born earlier out of the experience.")
-    max_rows_lost: Share = _key(
+    rules: dict[Annotated[str, one_of(*SWITCHES)], bool] = key({}, f"Rule: true or false, for {', '.join(SWITCHES)}.")
+    minimum_settlement_age: Age | None = key(None, "Leave annuities settled younger out of the experience.")
+    earliest_date: Day | None = key(None, "Leave lives born earlier out of the experience.")
+    max_rows_lost: Share = key(
         0.10, "The check fails above this share of rows lost to faults, and warns above half of it."
     )
-    max_deaths_lost: Share = _key(0.02, "The same for deaths.")
-    headcounts: dict[Year, int] = _key({}, "Year: people in force on 31 December by another source, to reconcile with.")
-    minimum_completeness: Share = _key(0.99, "Warn when less than this share of a year's deaths is on file.")
-    gross_up: bool = _key(False, "Allow for the deaths not yet reported.")
-    revaluation: dict[Year, Rate] = _key(
+    max_deaths_lost: Share = key(0.02, "The same for deaths.")
+    headcounts: dict[Year, int] = key({}, "Year: people in force on 31 December by another source, to reconcile with.")
+    minimum_completeness: Share = key(0.99, "Warn when less than this share of a year's deaths is on file.")
+    gross_up: bool = key(False, "Allow for the deaths not yet reported.")
+    revaluation: dict[Year, Rate] = key(
         {}, "Year: rise on 1 January. Brings amounts frozen at death or exit up to date."
     )
 
 
 class Description(Section):
-    inflation: dict[Year, Rate] = _key(
+    inflation: dict[Year, Rate] = key(
         {}, "Year: inflation, for each year of the window, to show amounts in constant money."
     )
 
 
 class Experience(Section):
-    ages: BySex[Ages] = _key({}, "The ages to fit. By default, the longest run that meets Cochran's criterion.")
-    amount_bands: Many[Positive] | None = _key(
+    ages: BySex[Ages] = key({}, "The ages to fit. By default, the longest run that meets Cochran's criterion.")
+    amount_bands: Many[Positive] | None = key(
         None, "Limits between the bands of amount. By default, rounded quantiles."
     )
-    tolerance: Probability = _key(0.05, "Full credibility: the relative error allowed.")
-    probability: Probability = _key(0.9, "Full credibility: the probability of staying within it.")
+    tolerance: Probability = key(0.05, "Full credibility: the relative error allowed.")
+    probability: Probability = key(0.9, "Full credibility: the probability of staying within it.")
 
 
 class Smoothing(Section):
-    penalties: BySex[tuple[Positive, Positive]] = _key(
+    penalties: BySex[tuple[Positive, Positive]] = key(
         {}, "Penalties [age, year] of the Poisson form. By default, by REML."
     )
-    classical_penalties: tuple[Positive, Positive] = _key(
+    classical_penalties: tuple[Positive, Positive] = key(
         (10_000, 500), "Penalties [age, year] of the classical form, per million years of exposure."
     )
-    classical_orders: tuple[Annotated[int, Field(ge=1, le=4)], Annotated[int, Field(ge=1, le=4)]] = _key(
+    classical_orders: tuple[Annotated[int, Field(ge=1, le=4)], Annotated[int, Field(ge=1, le=4)]] = key(
         (2, 1), "Its orders of differences [age, year]."
     )
-    draws: int = _key(400, "Simulations that calibrate the tests of fit.", ge=39, le=100_000)
+    draws: int = key(400, "Simulations that calibrate the tests of fit.", ge=39, le=100_000)
 
 
 class Reference(Section):
     name: str = Field(description="Its name in the memo.", min_length=1, max_length=40)
-    table: BySex[Annotated[str, AfterValidator(_table)]] = _key({}, "A ready-made table: a regulatory name or a file.")
-    by: Literal["year", "generation"] | None = _key(
+    table: BySex[Annotated[str, AfterValidator(table_source)]] = key(
+        {}, "A ready-made table: a regulatory name or a file."
+    )
+    by: Literal["year", "generation"] | None = key(
         None, "What the columns of that table are, if the file does not say."
     )
-    deaths: BySex[File] = _key({}, "A population's deaths: HMD's `Deaths_1x1.txt`, or a plain table.")
-    exposures: BySex[File] = _key({}, "Its exposures.")
-    simulate: bool = _key(False, "Instead of files: the simulated country of the simulated portfolio.")
-    ages: Ages = _key((50, 95), "The ages to model.")
-    years: Years | None = _key(None, "The years to model. By default, the last fifty of the files.")
-    year_weights: dict[Year, Share] = _key(
+    deaths: BySex[File] = key({}, "A population's deaths: HMD's `Deaths_1x1.txt`, or a plain table.")
+    exposures: BySex[File] = key({}, "Its exposures.")
+    simulate: bool = key(False, "Instead of files: the simulated country of the simulated portfolio.")
+    ages: Ages = key((50, 95), "The ages to model.")
+    years: Years | None = key(None, "The years to model. By default, the last fifty of the files.")
+    year_weights: dict[Year, Share] = key(
         dict.fromkeys(PANDEMIC, 0.0), "Year: weight in the fit. `{}` keeps the pandemic years."
     )
-    model: Many[Annotated[str, _one_of(*models.MODELS)]] = _key(
+    model: Many[Annotated[str, one_of(*models.MODELS)]] = key(
         list(selection.SHORT_LIST), "The model, or the list to choose from by back-test.", min_length=1
     )
-    limit_table: BySex[Annotated[str, AfterValidator(_table)]] = _key(
+    limit_table: BySex[Annotated[str, AfterValidator(table_source)]] = key(
         {}, "A period table that the modelled rates never fall below."
     )
-    penalty: Positive | None = _key(None, "For `lc-penalised`. By default, by cross-validation.")
-    degree: int = _key(3, "Of the polynomials in age of the `lc-poly` models.", ge=1, le=4)
-    projection: Annotated[str, _one_of(*forecast.METHODS)] = _key(
+    penalty: Positive | None = key(None, "For `lc-penalised`. By default, by cross-validation.")
+    degree: int = key(3, "Of the polynomials in age of the `lc-poly` models.", ge=1, le=4)
+    projection: Annotated[str, one_of(*forecast.METHODS)] = key(
         "random-walk", f"For the period indices: {', '.join(forecast.METHODS)}."
     )
     order: (
         tuple[Annotated[int, Field(ge=0, le=5)], Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=0, le=5)]]
         | None
-    ) = _key(None, "ARIMA's [p, d, q]. By default, by unit-root tests and BIC.")
-    cohort_projection: Literal["reverting", "arima", "random-walk"] = _key(
+    ) = key(None, "ARIMA's [p, d, q]. By default, by unit-root tests and BIC.")
+    cohort_projection: Literal["reverting", "arima", "random-walk"] = key(
         "reverting", "For the cohort index: `reverting` (AR(1) around a line), `arima` or `random-walk`."
     )
-    cohort_cells: int = _key(5, "A corner cohort seen in fewer cells is forecast instead.", ge=1)
-    trend_from: Year | Literal["straightest"] | None = _key(
+    cohort_cells: int = key(5, "A corner cohort seen in fewer cells is forecast instead.", ge=1)
+    trend_from: Year | Literal["straightest"] | None = key(
         None, "First year of the trend, or `straightest` for the highest R². By default, all years."
     )
-    jump_off: Literal["fitted", "observed"] = _key("fitted", "Project from the last `fitted` or `observed` rates.")
-    loess_span: Positive | None = _key(None, "Smooth each age over time by LOESS, with this span.")
+    jump_off: Literal["fitted", "observed"] = key("fitted", "Project from the last `fitted` or `observed` rates.")
+    loess_span: Positive | None = key(None, "Smooth each age over time by LOESS, with this span.")
 
     @model_validator(mode="after")
     def _one_source(self, info: ValidationInfo) -> Self:
@@ -238,21 +176,21 @@ class Reference(Section):
 
 
 class Positioning(Section):
-    reference: BySex[Many[str]] = _key({}, "The reference, or those to choose from. By default, all.")
-    method: BySex[Many[Annotated[str, _one_of(*positioning.METHODS, "credibility")]]] = _key(
+    reference: BySex[Many[str]] = key({}, "The reference, or those to choose from. By default, all.")
+    method: BySex[Many[Annotated[str, one_of(*positioning.METHODS, "credibility")]]] = key(
         {}, f"The method, or those to choose from. By default: {', '.join(positioning.SHORT_LIST)}."
     )
-    years: Years | None = _key(
+    years: Years | None = key(
         None, "The years to fit. By default, the whole window, less 2020 and 2021 if their deaths are in excess."
     )
-    amounts: bool = _key(True, "Reflect amounts when they are present and can be trusted; `false` fits by lives.")
+    amounts: bool = key(True, "Reflect amounts when they are present and can be trusted; `false` fits by lives.")
 
 
 class Credibility(Section):
-    method: Literal["limited-fluctuation", "buhlmann"] = _key(
+    method: Literal["limited-fluctuation", "buhlmann"] = key(
         "limited-fluctuation", "`limited-fluctuation`, or `buhlmann`, which needs a companion."
     )
-    companion: Extract | None = _key(
+    companion: Extract | None = key(
         None, "A larger portfolio to lean on instead of the reference, with the keys of `portfolio`."
     )
 
@@ -264,28 +202,26 @@ class Credibility(Section):
 
 
 class Closure(Section):
-    method: Annotated[str, _one_of(*closure.METHODS)] | None = _key(
+    method: Annotated[str, one_of(*closure.METHODS)] | None = key(
         None, f"One of {', '.join(closure.METHODS)}. By default, by fit to the oldest deaths."
     )
-    start: BySex[Annotated[int, Field(ge=70, le=109)]] = _key(
-        {}, "The age at which it takes over. By default, by rule."
-    )
-    limit: int = _key(120, "The age at which q = 1.", ge=115, le=130)
-    along: Literal["year", "generation"] = _key("year", "Close each calendar `year`, or each `generation`.")
+    start: BySex[Annotated[int, Field(ge=70, le=109)]] = key({}, "The age at which it takes over. By default, by rule.")
+    limit: int = key(120, "The age at which q = 1.", ge=115, le=130)
+    along: Literal["year", "generation"] = key("year", "Close each calendar `year`, or each `generation`.")
 
 
 class Points(Section):
     service_value: Positive = Field(
         description="The yearly pension of one point. The extract's amounts are then numbers of points."
     )
-    tme: Rate | None = _key(
+    tme: Rate | None = key(
         None, "The State borrowing rate, from which the two rates follow: 75% and 60% of it, within 1.5% and 3.5%."
     )
-    rates: tuple[Rate, Rate] | None = _key(None, "Or the two rates themselves: for eight years, and afterwards.")
-    retirement_age: Age | None = _key(
+    rates: tuple[Rate, Rate] | None = key(None, "Or the two rates themselves: for eight years, and afterwards.")
+    retirement_age: Age | None = key(
         None, "Members below it, with no first payment date and not marked as pensioners, are deferred to it."
     )
-    assets: Positive | None = _key(None, "The special technical reserve (PTS), for the coverage ratio.")
+    assets: Positive | None = key(None, "The special technical reserve (PTS), for the coverage ratio.")
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
@@ -295,63 +231,63 @@ class Points(Section):
 
 
 class Valuation(Section):
-    date: Day | None = _key(None, "Annuities are valued at the end of this day. By default, the end of the window.")
-    rate: Rate = _key(0.02, "The discount rate of rows without a technical rate of their own.")
-    technical_rates: bool = _key(True, "`false` discounts every row at `rate`.")
-    curve: File | None = _key(
+    date: Day | None = key(None, "Annuities are valued at the end of this day. By default, the end of the window.")
+    rate: Rate = key(0.02, "The discount rate of rows without a technical rate of their own.")
+    technical_rates: bool = key(True, "`false` discounts every row at `rate`.")
+    curve: File | None = key(
         None, "Discount every row on a curve: EIOPA's workbook, or a table of maturities and spot rates."
     )
-    curve_name: str = _key("Euro", "The currency or country, in EIOPA's workbook.")
-    volatility_adjustment: bool = _key(False, "Take EIOPA's curve with the volatility adjustment.")
-    indexation: Rate = _key(0.0, "The yearly rise of every annuity.")
-    points: Points | None = _key(None, "For a scheme by points (L.441).")
-    history: int = _key(5, "How many past year-ends to compare.", ge=0, le=30)
-    spouse_age_gap: int = _key(
+    curve_name: str = key("Euro", "The currency or country, in EIOPA's workbook.")
+    volatility_adjustment: bool = key(False, "Take EIOPA's curve with the volatility adjustment.")
+    indexation: Rate = key(0.0, "The yearly rise of every annuity.")
+    points: Points | None = key(None, "For a scheme by points (L.441).")
+    history: int = key(5, "How many past year-ends to compare.", ge=0, le=30)
+    spouse_age_gap: int = key(
         3, "Years by which a husband is taken to be older, when a spouse's birth date is missing.", ge=-20, le=20
     )
 
 
 class Risk(Section):
-    draws: int = _key(250, "Refits of the table, and paths of the trend.", ge=20, le=20_000)
-    bias: Literal["none", "recentre", "mean-reference"] = _key(
+    draws: int = key(250, "Refits of the table, and paths of the trend.", ge=20, le=20_000)
+    bias: Literal["none", "recentre", "mean-reference"] = key(
         "recentre", "Lognormal bias of the paths: `none`, `recentre` or `mean-reference`."
     )
-    volatility: Positive = _key(1.0, "Multiplies the volatility of the trend.", le=30)
+    volatility: Positive = key(1.0, "Multiplies the volatility of the trend.", le=30)
 
 
 class Prudence(Section):
-    quantile: Probability = _key(0.75, "The quantile of the liability that the prudent table reaches.", ge=0.5)
-    improvement_stress: Share = _key(
+    quantile: Probability = key(0.75, "The quantile of the liability that the prudent table reaches.", ge=0.5)
+    improvement_stress: Share = key(
         0.0025, "Extra yearly improvement that stands in for trend risk where it is not measured.", le=0.05
     )
-    floor_rate: Rate | None = _key(
+    floor_rate: Rate | None = key(
         None, "The rate at which annuities are set against the regulatory floor. By default, `valuation.rate`."
     )
-    exemption: str | None = _key(
+    exemption: str | None = key(
         None, "The insurer's declaration that the floor does not apply (L.143-1), as it should be printed."
     )
 
 
 class Certification(Section):
-    purpose: Many[Literal["tariff", "reserves", "best-estimate"]] = _key(
+    purpose: Many[Literal["tariff", "reserves", "best-estimate"]] = key(
         ["reserves"], "Any of `tariff`, `reserves` and `best-estimate`.", min_length=1
     )
-    code: Literal["assurances", "mutualite", "securite-sociale"] = _key(
+    code: Literal["assurances", "mutualite", "securite-sociale"] = key(
         "assurances", "The code that governs the insurer: `assurances`, `mutualite` or `securite-sociale`."
     )
-    data_origin: str | None = _key(None, "Where the data come from and, if from outside, why they are equivalent.")
-    scope: str | None = _key(None, "The contracts for which the table is meant.")
-    unisex: str | None = _key(None, "How unisex pricing is met.")
-    date: Day | None = _key(
+    data_origin: str | None = key(None, "Where the data come from and, if from outside, why they are equivalent.")
+    scope: str | None = key(None, "The contracts for which the table is meant.")
+    unisex: str | None = key(None, "How unisex pricing is met.")
+    date: Day | None = key(
         None, "For a follow-up: when the table was certified. By default, its time is counted from its valuation date."
     )
-    rate_cap: Rate | None = _key(None, "The legal cap on the technical rate at the valuation date.")
+    rate_cap: Rate | None = key(None, "The legal cap on the technical rate at the valuation date.")
 
 
 class Parameters(Section):
-    title: str = _key("Experience mortality table", "The title of the memo.", max_length=200)
-    language: Literal["en", "fr"] = _key("en", "The language of the memo.")
-    seed: int = _key(1, "Seeds every simulation.", ge=0)
+    title: str = key("Experience mortality table", "The title of the memo.", max_length=200)
+    language: Literal["en", "fr"] = key("en", "The language of the memo.")
+    seed: int = key(1, "Seeds every simulation.", ge=0)
     portfolio: Extract
     years: Years = Field(description="The window of observation: first and last calendar year.")
     scope: Scope = Scope()
@@ -367,14 +303,12 @@ class Parameters(Section):
     risk: Risk = Risk()
     prudence: Prudence = Prudence()
     certification: Certification = Certification()
-    commentary: dict[Annotated[int, Field(ge=1, le=10)], File] = _key(
+    commentary: dict[Annotated[int, Field(ge=1, le=10)], File] = key(
         {}, "Chapter number: a Markdown file of the study actuary's own comments, added at its end."
     )
-    previous_run: Annotated[Path, AfterValidator(_path)] | None = _key(
-        None, "The run folder of the last table, to say what has changed since."
-    )
-    annexes: Many[Annotated[str, _one_of(*ANNEXES)]] = _key([], f"Annexes to add: {', '.join(ANNEXES)}.")
-    reasons: dict[str, str] = _key(
+    previous_run: File | None = key(None, "The run folder of the last table, to say what has changed since.")
+    annexes: Many[Annotated[str, one_of(*ANNEXES)]] = key([], f"Annexes to add: {', '.join(ANNEXES)}.")
+    reasons: dict[str, str] = key(
         {}, "Key: why it is pinned, as in `closure.limit: house standard`. The memo prints it."
     )
 

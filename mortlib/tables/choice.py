@@ -1,4 +1,4 @@
-"""Judge positioning candidates and closures on the same cells, and choose among them by stated rules."""
+"""Judge positioning candidates on the same cells, and choose among them by stated rules."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,14 +7,15 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, inclusive, ratio
+from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import squares
 from mortlib.experience.sufficiency import Sufficiency
 from mortlib.experience.validation import fit_tests
 from mortlib.poisson import deviance
-from mortlib.tables.closure import Closure, Span, close, start_age_scores
+from mortlib.tables.closure import Span, close
+from mortlib.tables.closure_choice import default_closure
 from mortlib.tables.credibility import buhlmann, credibility_sums, limited_fluctuation
 from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
 from mortlib.tables.extend import Reference
@@ -26,8 +27,6 @@ PANDEMIC = (2020, 2021)
 TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart
 IMPROVEMENT_KEPT = (0.85, 1.2)
 SHORTEST_HISTORY = 3
-ANCHORS = (100, 95, 105)  # in order of preference
-CLOSURE_TIE = 4.0  # of deviance
 
 
 def carries_a_table(sufficiency: Sufficiency) -> bool:
@@ -58,10 +57,6 @@ def common_ages(ages: tuple[int, int], references: Sequence[Reference]) -> tuple
     """The part of a range on which every reference has rates of its own; all of it, if that leaves too little."""
     first, last = (max(ages[0], *(r.ages[0] for r in references)), min(ages[1], *(r.ages[1] for r in references)))
     return (first, last) if last - first >= (ages[1] - ages[0]) / 4 else ages
-
-
-def default_closure(last_age: int, limit: int = 120, along: str = "year") -> Closure:
-    return Closure("anchored", min(max(last_age, ANCHORS[0]), limit - 5), limit, along)
 
 
 def improvement_kept(fit: Positioning, year: int) -> float:
@@ -167,60 +162,6 @@ def _forecasts_worse(deviances: pd.Series, forecasts: Array, contenders: pd.Seri
     best = int(deviances[contenders].idxmin())
     error = 2 * np.sqrt(np.log(forecasts / forecasts[best]) ** 2 @ forecasts[best])
     return np.asarray(deviances - deviances[best] > np.maximum(3 * error, TIE))
-
-
-def closure_candidates(fit: Positioning, years: tuple[int, int], limit: int, along: str) -> list[Closure]:
-    """The default first, then the other anchors and the regression; the last two are cross-checks."""
-    top = fit.ages[1]
-    anchors = dict.fromkeys(min(max(top, age), limit - 5) for age in ANCHORS)
-    basis = max(top, 90)
-    start = int(start_age_scores(fit, basis, inclusive(years), limit).idxmax())
-    starts = [*(("anchored", age) for age in anchors), ("regressed", start), ("kannisto", basis), ("coale-kisker", 85)]
-    return [Closure(method, age, limit, along) for method, age in starts]
-
-
-def judge_closures(
-    cells: pd.DataFrame, fit: Positioning, recipe: Recipe, closures: Sequence[Closure], span: Span, limit: int
-) -> pd.DataFrame:
-    """Each closure against the deaths observed from age 75, and from 95.
-
-    The first listed stands unless another Denuit-Goderniaux closure fits those deaths clearly better. So rates
-    that the data support are never overwritten with worse ones.
-    """
-    old = cells[cells["age"].between(75, min(limit, 120) - 1)]
-    age, year, generation, deaths, exposure = (
-        old[name].to_numpy() for name in ("age", "year", "generation", "deaths", "exposure")
-    )
-    rows = []
-    for closure in closures:
-        table = replace(recipe, closure=closure).close(fit, span)
-        expected, oldest = exposure * table.force(age, year, generation), age >= 95
-        scores = {
-            "deviance": deviance(deaths, expected),
-            "ratio_oldest": float(ratio(deaths[oldest].sum(), expected[oldest].sum())),
-        }
-        rows.append(
-            {
-                "closure": closure.method,
-                "start": closure.start,
-                "limit": closure.limit,
-                "along": closure.along,
-                **scores,
-            }
-        )
-    found = pd.DataFrame(rows)
-    rivals = found["deviance"][
-        found["closure"].isin(["anchored", "regressed"]) & (found["deviance"] < found["deviance"][0] - CLOSURE_TIE)
-    ]
-    return found.assign(chosen=found.index == (rivals.idxmin() if len(rivals) else 0))
-
-
-def pinned_closure(candidates: Sequence[Closure], method: str | None, start: int | None) -> Closure | None:
-    """The closure that the parameters ask for; what they leave open is as in that method's first candidate."""
-    if method is None and start is None:
-        return None
-    first = next(closure for closure in candidates if closure.method == (method or "anchored"))
-    return replace(first, start=start or first.start)
 
 
 def credible_recipe(

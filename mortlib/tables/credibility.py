@@ -5,6 +5,7 @@ squared amount; by lives B = E. An optional `third` (C) gives the binomial form 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ import pandas as pd
 from mortlib.arrays import ratio
 from mortlib.errors import FitError
 from mortlib.experience.lexis import pool
+
+HIGHEST_RATIO = 10
 
 
 def credibility_sums(cells: pd.DataFrame, by: str | list[str], *, by_amount: bool) -> pd.DataFrame:
@@ -23,17 +26,16 @@ def credibility_sums(cells: pd.DataFrame, by: str | list[str], *, by_amount: boo
     return sums[names].set_axis(["actual", "expected", "second"], axis=1).query("expected > 0")
 
 
+def blend(own: Any, z: Any, complement: Any) -> Any:
+    """One death in a few days of exposure is a ratio of thousands, which even a tiny Z would pass on."""
+    return z * np.minimum(own, HIGHEST_RATIO) + (1 - z) * complement
+
+
 def _blend(groups: pd.DataFrame, z: pd.Series, complement: float | pd.Series) -> pd.DataFrame:
     own, z = groups["actual"] / groups["expected"], z.clip(0, 1)
     error = z * np.sqrt(own * groups["second"]) / groups["expected"]
     return pd.DataFrame(
-        {
-            "own": own,
-            "z": z,
-            "complement": complement,
-            "credible": z * own + (1 - z) * complement,
-            "standard_error": error,
-        }
+        {"own": own, "z": z, "complement": complement, "credible": blend(own, z, complement), "standard_error": error}
     )
 
 

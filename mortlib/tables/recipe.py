@@ -9,7 +9,7 @@ import pandas as pd
 from mortlib.experience.crude import with_expected
 from mortlib.tables.amounts import Mix, fit_amount_effect, restate
 from mortlib.tables.closure import Closure, Span, close
-from mortlib.tables.credibility import credibility_sums, limited_fluctuation
+from mortlib.tables.credibility import blend, credibility_sums, limited_fluctuation
 from mortlib.tables.extend import Reference
 from mortlib.tables.positioned import Positioning
 from mortlib.tables.positioning import factor, position
@@ -63,7 +63,7 @@ class Recipe:
             found = limited_fluctuation(sums, self.complement, self.deaths_needed).iloc[0]
             z = found["z"] if self.z is None else self.z
             error = z * (found["own"] * sums["second"].iloc[0]) ** 0.5 / sums["expected"].iloc[0]
-            estimate = factor(z * found["own"] + (1 - z) * self.complement, error, z)
+            estimate = factor(blend(found["own"], z, self.complement), error, z)
         return Positioning(self.method, used, self.ages, estimate)
 
     def close(self, fit: Positioning, span: Span) -> MortalityTable:

@@ -9,7 +9,7 @@ import pandas as pd
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import pool
 from mortlib.tables.amounts import Bands
-from mortlib.tables.credibility import credibility_sums
+from mortlib.tables.credibility import blend, credibility_sums
 from mortlib.tables.positioned import Positioning, Sample
 from mortlib.tables.positioning import METHODS, factor
 from mortlib.tables.recipe import Recipe, References
@@ -58,4 +58,4 @@ def _levels(cells: pd.DataFrame, recipe: Recipe, fit: Positioning, rng: np.rando
     while True:
         deaths = rng.poisson(units * fit.estimate.parameters["smr"][0])
         z = min(np.sqrt(deaths / recipe.deaths_needed), 1) if recipe.z is None else recipe.z
-        yield replace(fit, estimate=factor(z * deaths / units + (1 - z) * recipe.complement, 0.0, z))
+        yield replace(fit, estimate=factor(blend(deaths / units, z, recipe.complement), 0.0, z))
