@@ -55,7 +55,7 @@ CASES = {
 }
 
 
-def default_recipe(cells, references, sex, by_amount, mix):
+def default_recipe(cells, references, sex, by_amount, mix, other_sex):
     """The calls of chapters 3, 6 and 7, with every choice left to its rule."""
     own, offered, needed = cells[cells["sex"] == sex], list(references.values()), full_credibility()
     ages = choice.common_ages(propose_ages(own), offered)
@@ -66,7 +66,7 @@ def default_recipe(cells, references, sex, by_amount, mix):
             sex, tuple(references), best.method, ages, default_closure(ages[1]), by_amount, effect and effect.terms, mix
         )
     else:
-        recipe = choice.credible_recipe(own, references, sex, ages, needed, by_amount=by_amount)[0]
+        recipe = choice.credible_recipe(own, references, sex, ages, needed, by_amount=by_amount, other_sex=other_sex)[0]
     fit = recipe.position(cells, references)
     closures = closure_candidates(fit, YEARS, 120, "year")
     judged = judge_closures(recipe.restated(cells, references), fit, recipe, closures, SPAN, 120)
@@ -116,7 +116,9 @@ def trial(job):
         book = households(portfolio.records, date(YEARS[1], 12, 31))
         closed = {sex: close(references[sex]["country"], default_closure(95), 95, SPAN, sex) for sex in "MF"}
         mixes = reserve_mix(book, closed, amount_bands(spells))
-        recipes = {sex: default_recipe(cells, references[sex], sex, trusted, mixes[sex]) for sex in "MF"}
+        men = default_recipe(cells, references["M"], "M", trusted, mixes["M"], None)  # they have the more deaths
+        level = None if men.method == "credibility" else ("country", men.level(cells, references["M"]))
+        recipes = {"M": men, "F": default_recipe(cells, references["F"], "F", trusted, mixes["F"], level)}
         tables = {sex: recipes[sex].build(cells, references[sex], SPAN) for sex in "MF"}
         customary = {
             sex: customary_recipe(whole, references[sex], sex).build(whole, references[sex], SPAN) for sex in "MF"

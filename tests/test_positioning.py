@@ -223,7 +223,7 @@ def test_a_small_portfolio_leans_on_its_companion():
     companion = pd.concat(
         as_lives(triangles(lambda mu, age, level=level: level * mu), "M").assign(band=level) for level in (0.7, 0.9)
     )
-    for options, complement in (({}, 1), ({"companion": companion}, 0.8)):
+    for options, complement in (({}, 1), ({"companion": companion}, 0.8), ({"other_sex": ("c", 0.6)}, 0.6)):
         recipe, blend = credible_recipe(small, {"c": COUNTRY}, "M", AGES, 1082, by_amount=False, **options)
         z = (small.query("age <= 95")["deaths"].sum() / 1082) ** 0.5
         assert recipe.position(small, {"c": COUNTRY}).parameters["estimate"][0] == pytest.approx(

@@ -26,7 +26,7 @@ def full_credibility(tolerance: float = 0.05, probability: float = 0.9) -> float
 def propose_ages(cells: pd.DataFrame) -> tuple[int, int]:
     """The longest run of ages that meets Cochran's criterion with the years pooled; on a tie, the most deaths.
 
-    If that run holds under half the deaths, the data are too thin for the rule, and the range is the ages
+    If that run holds under 80% of the deaths, the data are too thin for the rule, and the range is the ages
     that hold the central 99% of the exposure, stretched to the oldest death.
     """
     ages = pool(cells, "age")
@@ -35,7 +35,7 @@ def propose_ages(cells: pd.DataFrame) -> tuple[int, int]:
         size=("age", "size"), deaths=("deaths", "sum"), first=("age", "min")
     )
     best = runs.sort_values(["size", "deaths"]).tail(1)
-    if best["deaths"].sum() > ages["deaths"].sum() / 2 and best["size"].sum() >= 10:
+    if best["deaths"].sum() > 0.8 * ages["deaths"].sum() and best["size"].sum() >= 10:
         first, last = best["first"].iloc[0], best["first"].iloc[0] + best["size"].iloc[0] - 1
     else:
         share = ages["exposure"].cumsum() / ages["exposure"].sum()

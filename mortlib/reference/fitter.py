@@ -108,13 +108,13 @@ class Problem:
             values = weight * slopes[a] * slopes[b]
             if self.partner.get(a) == b and not expected:
                 values = values - score
-            rows, columns = index[axes[a]], index[axes[b]]
+            cells: tuple[Array, Array] = index[axes[a]], index[axes[b]]
             if axes[a] == axes[b]:
-                values = np.bincount(rows, values, len(effects[a]))
-                rows = columns = np.asarray(range(len(values)))
+                values = np.bincount(cells[0], values, len(effects[a]))
+                cells = np.arange(len(values)), np.arange(len(values))
             # Two different axes single out one cell, so there is nothing to add up.
             block = information[self.slices[a], self.slices[b]]
-            block[rows, columns] = values
+            block[cells] = values
             information[self.slices[b], self.slices[a]] = block.T
         for name, matrix in self.structure.penalties.items():
             gradient[self.slices[name]] -= matrix @ effects[name]

@@ -174,9 +174,11 @@ def credible_recipe(
     by_amount: bool,
     companion: pd.DataFrame | None = None,
     use_buhlmann: bool = False,
+    other_sex: tuple[str, float] | None = None,
 ) -> tuple[Recipe, dict[str, float]]:
     """A level by credibility, on the reference that fits the deaths best as it stands: without deaths, the lightest.
 
+    The complement is the companion's ratio; or else, given `other_sex`, that sex's level on its reference; or else 1.
     Buhlmann-Klugman sets the portfolio among the amount bands of its companion.
     """
 
@@ -184,13 +186,16 @@ def credible_recipe(
         return with_expected(rows[(rows["sex"] == sex) & rows["age"].between(*ages)], {sex: references[name]})
 
     name = min(references, key=lambda name: deviance(*expecting(cells, name)[["deaths", "expected"]].sum()))
+    complement = 1.0
+    if companion is None and other_sex and other_sex[0] in references:
+        name, complement = other_sex
     own = credibility_sums(expecting(cells, name), "sex", by_amount=by_amount)
     if own.empty:  # every amount of this sex is zero
         own, by_amount = credibility_sums(expecting(cells, name), "sex", by_amount=False), False
     bands = (
         own.iloc[:0] if companion is None else credibility_sums(expecting(companion, name), "band", by_amount=by_amount)
     )
-    complement = bands["actual"].sum() / bands["expected"].sum() if bands["actual"].any() else 1.0
+    complement = bands["actual"].sum() / bands["expected"].sum() if bands["actual"].any() else complement
     found = (
         buhlmann(pd.concat([own, bands])).table if use_buhlmann else limited_fluctuation(own, complement, deaths_needed)
     ).iloc[0]

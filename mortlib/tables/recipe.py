@@ -11,7 +11,7 @@ from mortlib.tables.amounts import Mix, fit_amount_effect, restate
 from mortlib.tables.closure import Closure, Span, close
 from mortlib.tables.credibility import blend, credibility_sums, limited_fluctuation
 from mortlib.tables.extend import Reference
-from mortlib.tables.positioned import Positioning
+from mortlib.tables.positioned import Positioning, Sample
 from mortlib.tables.positioning import factor, position
 from mortlib.tables.table import MortalityTable
 
@@ -65,6 +65,11 @@ class Recipe:
             error = z * (found["own"] * sums["second"].iloc[0]) ** 0.5 / sums["expected"].iloc[0]
             estimate = factor(blend(found["own"], z, self.complement), error, z)
         return Positioning(self.method, used, self.ages, estimate)
+
+    def level(self, cells: pd.DataFrame, references: References) -> float:
+        """Deaths over those that the first reference expects, on the cells as the fit sees them."""
+        sample = Sample.of(self.restated(cells, references), [references[self.references[0]]], self.ages)
+        return float(sample.deaths.sum() / (sample.exposure @ sample.forces[0]))
 
     def close(self, fit: Positioning, span: Span) -> MortalityTable:
         return close(fit, self.closure, max(self.ages[1], 90), span, self.sex)
