@@ -80,11 +80,8 @@ def test_links_of_the_manual_lead_somewhere():
 
 
 def readme_commands(start):
-    return [
-        line.partition(" #")[0].strip()
-        for line in (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
-        if line.startswith(start)
-    ]
+    code = "".join((ROOT / "README.md").read_text(encoding="utf-8").split("```")[1::2])
+    return [line.partition(" #")[0].strip() for line in code.splitlines() if line.startswith(start)]
 
 
 def test_the_make_targets_of_the_readme_exist():

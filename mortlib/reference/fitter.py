@@ -105,16 +105,16 @@ class Problem:
         for name, part in self.slices.items():
             gradient[part] = np.bincount(index[axes[name]], score * slopes[name], part.stop - part.start)
         for a, b in combinations_with_replacement(self.slices, 2):
-            values = weight * slopes[a] * slopes[b]
+            values: Array = weight * slopes[a] * slopes[b]
             if self.partner.get(a) == b and not expected:
                 values = values - score
-            cells: tuple[Array, Array] = index[axes[a]], index[axes[b]]
+            rows, columns = index[axes[a]], index[axes[b]]
             if axes[a] == axes[b]:
-                values = np.bincount(cells[0], values, len(effects[a]))
-                cells = np.arange(len(values)), np.arange(len(values))
+                values = np.bincount(rows, values, len(effects[a]))
+                rows = columns = np.arange(len(values))
             # Two different axes single out one cell, so there is nothing to add up.
             block = information[self.slices[a], self.slices[b]]
-            block[cells] = values
+            block[rows, columns] = values
             information[self.slices[b], self.slices[a]] = block.T
         for name, matrix in self.structure.penalties.items():
             gradient[self.slices[name]] -= matrix @ effects[name]
