@@ -99,7 +99,7 @@ def local_likelihood(
     for degree, bandwidth in product(degrees, bandwidths):
         kernel, design = (
             np.clip(1 - (gap / bandwidth) ** 2, 0, None),
-            (gap / bandwidth)[..., None] ** np.arange(degree + 1),
+            np.clip(gap / bandwidth, -1, 1)[..., None] ** np.arange(degree + 1),
         )
         theta = np.zeros((len(deaths), degree + 1))
         theta[:, 0] = np.log(deaths.sum() / expected.sum())
