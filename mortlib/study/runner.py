@@ -37,6 +37,7 @@ from mortlib.study.verify import open_finished
 
 Progress = Callable[[str], None]
 SIDE_BY_SIDE = 2
+LARGE_EXTRACT = 500e6  # bytes, above which chapters run one at a time, to spare memory
 
 
 def run_study(
@@ -90,7 +91,9 @@ def run_study(
                 shutil.copyfile(out / name, staging / name)
             reused.append(chapter)
             progress(f"{_title(chapter)} is reused: its inputs and parameters are unchanged.")
-        _execute_all({c: path for c, path in notebooks.items() if c not in reused}, staging, progress)
+        large = sum(path.stat().st_size for path in params.portfolio.path) > LARGE_EXTRACT
+        workers = 1 if large else min(SIDE_BY_SIDE, os.cpu_count() or 1)
+        _execute_all({c: path for c, path in notebooks.items() if c not in reused}, staging, progress, workers)
 
         complete = chapters == everything
         summary = gather_summary(staging, [chapter.number for chapter in chapters], complete=complete)
@@ -177,14 +180,12 @@ def _stale(
     return None
 
 
-def _execute_all(notebooks: dict[Chapter, Path], staging: Path, progress: Progress) -> None:
+def _execute_all(notebooks: dict[Chapter, Path], staging: Path, progress: Progress, workers: int) -> None:
     # The chapters that the most others wait for go first.
     waiting = sorted(notebooks, key=lambda chapter: -sum(chapter.number in ancestors(c.number) for c in notebooks))
     running: dict[Future[list[str]], tuple[Chapter, Kernel, float]] = {}
     with ExitStack() as stack:
-        idle = [
-            stack.enter_context(closing(Kernel())) for _ in range(min(SIDE_BY_SIDE, os.cpu_count() or 1, len(waiting)))
-        ]
+        idle = [stack.enter_context(closing(Kernel())) for _ in range(min(workers, len(waiting)))]
         while waiting or running:
             unfinished = {chapter.number for chapter in (*waiting, *(job[0] for job in running.values()))}
             for chapter in [c for c in waiting if not unfinished & set(c.after)][: len(idle)]:
