@@ -10,6 +10,7 @@ import pandas as pd
 
 from mortlib.errors import FitError, InputError
 from mortlib.experience.crude import actual_to_expected, with_expected
+from mortlib.experience.lexis import THIN_EXPOSURE
 from mortlib.study.files import jsonable, read_json, sha256
 from mortlib.study.folder import MANIFEST, PARAMETERS, files_in, read_manifest
 from mortlib.study.run import Run
@@ -135,12 +136,11 @@ def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     yield _within(
         "the prudent table against the best estimate and its margin", table_gap(margin, tables["prudent"]), ROUNDING
     )
+    by_lives = run.tables_by_lives()
     for sex, recipe in run.recipes().items():
         if stated := summary["table"][sex]["actual_to_expected"]:
-            fitted = with_expected(
-                cells[(cells["sex"] == sex) & cells["age"].between(*recipe.ages)], run.tables_by_lives()
-            )
-            thin = fitted["expected"][fitted["exposure"] < 5].sum() / fitted["expected"].sum()
+            fitted = with_expected(cells[(cells["sex"] == sex) & cells["age"].between(*recipe.ages)], by_lives)
+            thin = fitted["expected"][fitted["exposure"] < THIN_EXPOSURE].sum() / fitted["expected"].sum()
             yield _within(
                 f"actual over expected, sex {sex}",
                 abs(actual_to_expected(fitted, "sex")["ratio"].iloc[0] / stated - 1),
