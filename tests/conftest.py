@@ -1,4 +1,5 @@
 import json
+import lzma
 import os
 import re
 import shutil
@@ -22,6 +23,7 @@ from mortlib.study.files import sha256
 from mortlib.study.folder import files_in
 
 ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
 DATA = Path(os.environ.get("MORTLIB_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
 
 settings.register_profile(
@@ -153,3 +155,14 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def format_1_run(tmp_path):
+    """The run folder that the first release made."""
+    packed = FIXTURES / "format_1" / "run"
+    for path in packed.rglob("*.xz"):
+        target = tmp_path / "format_1" / path.relative_to(packed).with_suffix("")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(lzma.decompress(path.read_bytes()))
+    return tmp_path / "format_1"

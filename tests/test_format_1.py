@@ -1,0 +1,44 @@
+"""Parameter files and run folders of the first release open in this one."""
+
+import pytest
+
+from mortlib.study.parameters import read_parameters
+from tests.conftest import FIXTURES, hashes, mortlib, summary_of
+
+RELEASE = FIXTURES / "format_1"
+
+
+@pytest.mark.parametrize(
+    ("name", "years"),
+    [
+        ("demo", (2009, 2021)),
+        ("own_hmd", (1996, 2007)),
+        ("pinned_choices", (2009, 2021)),
+        ("small_portfolio", (2015, 2021)),
+    ],
+)
+def test_its_parameter_files_are_read(name, years):
+    assert read_parameters(RELEASE / "params" / f"{name}.yml").parameters.years == years
+
+
+def test_its_run_verifies(format_1_run):
+    lines = mortlib("verify", format_1_run).stdout.splitlines()
+    assert [line.split()[0] for line in lines if "reserve from the model points" in line] == ["ok"] * 3
+
+
+def test_its_run_is_followed_up(format_1_run, tmp_path):
+    before = hashes(format_1_run)
+    mortlib("simulate", "--lives", "4000", "--out", tmp_path / "new.csv")
+    mortlib("follow-up", format_1_run, tmp_path / "new.csv", "--years", "2020-2021", "--out", tmp_path / "followed")
+    assert summary_of(tmp_path / "followed")["follow_up"]["table_sha256"] == before["tables/best_estimate.csv"]
+    assert hashes(format_1_run) == before
+
+
+def test_its_run_serves_as_the_previous_one_and_its_reserve_is_found_again(format_1_run, tmp_path):
+    previous = f"previous_run={format_1_run}"
+    mortlib("run", RELEASE / "study.yml", "--out", tmp_path / "renewed", "--set", previous, "--no-report")
+    then, now = summary_of(format_1_run), summary_of(tmp_path / "renewed")
+    assert now["reserves"]["regulatory"] == pytest.approx(then["reserves"]["regulatory"], rel=1e-9)
+    moves = [now["renewal"][step] for step in ("portfolio", "discount_rate", "table")]
+    assert sum(moves) == pytest.approx(now["reserves"]["best_estimate"] - then["reserves"]["best_estimate"], abs=1e-3)
+    assert moves[:2] == pytest.approx([0, 0], abs=1e-3)
