@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mortlib.errors import FitError, InputError
+    from mortlib.errors import FitError, InputError, InputWarning
     from mortlib.experience.whittaker import whittaker
     from mortlib.reference.models import fit_population
     from mortlib.reference.population import read_hmd
@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from mortlib.valuation.annuity import annuity
 
 __version__ = "0.1.0"
-__all__ = ["FitError", "InputError", "annuity", "fit_population", "read_hmd", "read_table", "whittaker"]
+__all__ = ["FitError", "InputError", "InputWarning", "annuity", "fit_population", "read_hmd", "read_table", "whittaker"]
 
 _HOMES = {
     "FitError": "errors",
     "InputError": "errors",
+    "InputWarning": "errors",
     "annuity": "valuation.annuity",
     "fit_population": "reference.models",
     "read_hmd": "reference.population",

@@ -1,4 +1,4 @@
-"""The ways a study can stop."""
+"""The ways a study can stop, or warn."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """A file or a parameter cannot be used. The message names it and gives the way out."""
+
+
+class InputWarning(UserWarning):
+    """An input was read one way and might have been meant another. The message says how to settle it."""
 
 
 class FitError(RuntimeError):

@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, time
 from itertools import islice
 from pathlib import Path
 
@@ -15,18 +14,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
-from python_calamine import CalamineError, CalamineWorkbook
 
-from mortlib.errors import InputError, suggestion
+from mortlib.errors import InputError
 from mortlib.reading.text import read_bytes, to_utf8
+from mortlib.reading.workbooks import MAX_WORKBOOK_BYTES, Grid, is_workbook, read_workbook
 
 MAX_COLUMNS = 2000
-MAX_WORKBOOK_BYTES = 500 * 2**20
 HEADER_SEARCH_ROWS = 100
 SEPARATORS = (";", "\t", ",", "|", " ")
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "(null)", "<null>", "none", "\\n", ".", "-", "–", "—")
 
-Grid = list[list[str]]
 HeaderScore = Callable[[Sequence[str]], float]
 
 
@@ -73,8 +70,8 @@ def read_sheet(path: Path, score: HeaderScore, sheet: str | None = None) -> Shee
     data = read_bytes(path)
     if data[:4] == b"PAR1":
         return _parquet(data, path)
-    if _is_workbook(data):
-        grids = _workbook(data, path, None if sheet is None else [sheet])
+    if is_workbook(data):
+        grids = read_workbook(data, path, None if sheet is None else [sheet])
         found = {name: _header(grid, score) for name, grid in grids.items()}
         best = max(rating for rating, _ in found.values())
         names = [name for name, (rating, _) in found.items() if rating >= min(best, max(0.6 * best, 3))]
@@ -101,47 +98,12 @@ def read_sheet(path: Path, score: HeaderScore, sheet: str | None = None) -> Shee
 def read_grids(path: Path, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, Grid]:
     """Every cell of a small file, by sheet, for layouts that are not one header over columns."""
     data = read_bytes(path, MAX_WORKBOOK_BYTES)
-    if _is_workbook(data):
-        return _workbook(data, path, wanted)
+    if is_workbook(data):
+        return read_workbook(data, path, wanted)
     data = to_utf8(data, path)[0]
     # A decimal comma or a space may be frequent without being the separator: try those last.
     separator = next((s for s in SEPARATORS if _width(_head(data, s)) > 1), ",")
     return {"": [[cell.strip() for cell in row] for row in _records(data, separator, path)]}
-
-
-def _is_workbook(data: bytes) -> bool:
-    return data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
-def _workbook(data: bytes, path: Path, wanted: list[str] | Callable[[str], bool] | None) -> dict[str, Grid]:
-    if len(data) > MAX_WORKBOOK_BYTES:
-        raise InputError(f"{path} is over {MAX_WORKBOOK_BYTES // 2**20} MB. Save it as CSV or Parquet.")
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if callable(wanted):
-            names = [name for name in names if wanted(name)] or names
-        elif wanted:
-            if wanted[0] not in names:
-                raise InputError(f"{path} has no sheet '{wanted[0]}'. {suggestion(wanted[0], names)}")
-            names = wanted
-        cells = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except CalamineError as error:
-        raise InputError(
-            f"{path} cannot be opened as a workbook ({error}). Unzip it, remove its password or save it again."
-        ) from None
-    if not any(cells.values()):
-        raise InputError(f"{path} is empty. Export it again.")
-    return {name: [[_text(cell) for cell in row] for row in rows] for name, rows in cells.items() if rows}
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        # Exponent form, so that a stored 1.234 is never taken for a thousand.
-        return str(int(cell)) if cell.is_integer() else np.format_float_scientific(cell, trim="-")
-    if isinstance(cell, time):  # a date cell that holds zero
-        return "0"
-    return cell.isoformat() if isinstance(cell, date) else str(cell).strip()
 
 
 def _parquet(data: bytes, path: Path) -> Sheet:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from mortlib.errors import InputError
 from mortlib.reading.numbers import number
-from mortlib.reading.sheets import Grid, read_grids
+from mortlib.reading.sheets import read_grids
 from mortlib.reading.text import plain
+from mortlib.reading.workbooks import Grid
 
 _DOWNLOAD = (
     "Log in at mortality.org, open the country's page and save the period 1x1 files of deaths and of exposure to risk."

@@ -12,8 +12,9 @@ import pandas as pd
 
 from mortlib.errors import InputError
 from mortlib.reading.numbers import number
-from mortlib.reading.sheets import MAX_WORKBOOK_BYTES, Grid, read_grids
+from mortlib.reading.sheets import read_grids
 from mortlib.reading.text import plain, read_bytes
+from mortlib.reading.workbooks import MAX_WORKBOOK_BYTES, Grid
 from mortlib.tables.table import Basis, MortalityTable, q_from_survivors, to_mu, to_q
 
 # The numbers under which pymort ships the French tables.
