@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,18 +18,46 @@ from mortlib.reading.text import read_text
 from mortlib.study.schema import Parameters
 
 MAX_BYTES = 2**20
+MAX_REPEATED = 200_000  # characters that all the aliases of a document may stand for
+_PER_VALUE = 4  # counted for each value beside its text, as even an empty one must be validated
+
+
+class _TooManyAliases(yaml.MarkedYAMLError):
+    pass
 
 
 class _Loader(yaml.SafeLoader):
     """Scalars stay text for the schema to type: YAML would read the code NO as false and 010 as 8."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+    def construct_document(self, node: yaml.Node) -> Any:
+        self._sizes: dict[yaml.Node, int] = {}
+        self._repeated = 0
+        self._inspect(node)
+        return super().construct_document(node)
+
+    def _inspect(self, node: yaml.Node) -> int:
+        """The size of a node, found without expanding it: ten aliases of aliases stand for billions of values."""
+        if node in self._sizes:
+            self._repeated += self._sizes[node]
+            if self._repeated > MAX_REPEATED:
+                raise _TooManyAliases(problem_mark=node.start_mark)
+            return self._sizes[node]
+        self._sizes[node] = MAX_REPEATED + 1  # what an alias finds if it lies within its own anchor
+        if isinstance(node, yaml.MappingNode):
+            size = sum(map(self._inspect, chain.from_iterable(node.value)))
+            self._refuse_repeated_keys(node)
+        else:
+            size = sum(map(self._inspect, node.value)) if isinstance(node, yaml.SequenceNode) else len(node.value)
+        self._sizes[node] = size + _PER_VALUE
+        return self._sizes[node]
+
+    @staticmethod
+    def _refuse_repeated_keys(node: yaml.MappingNode) -> None:
         seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
+        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+            if key.value in seen:
                 raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
+            seen.add(key.value)
 
 
 _Loader.yaml_implicit_resolvers = {
@@ -94,9 +123,14 @@ def _parse(text: str, source: str) -> Any:
         return yaml.load(text, _Loader)
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
+        where = f"{source}, line {mark.line + 1}" if mark else source
+        if isinstance(error, _TooManyAliases):
+            raise InputError(
+                f"{where}: the aliases (*name) of this value repeat more than {MAX_REPEATED:,} characters. "
+                "Write the values out, or use fewer aliases within anchors."
+            ) from None
         raise InputError(
-            f"{source}{f', line {mark.line + 1}' if mark else ''}: {getattr(error, 'problem', 'this is not YAML')}. "
-            "Check the "
+            f"{where}: {getattr(error, 'problem', 'this is not YAML')}. Check the "
             "indentation, and put single quotes around a Windows path or a text with a colon."
         ) from None
 
