@@ -58,21 +58,22 @@ def run(
     from mortlib.study.parameters import read_parameters
 
     out = out or Path("reports", params.stem)
-    _run(read_parameters(params, overrides or ()), params.parent, out, first=first, last=last, report=not no_report)
+    resolved = read_parameters(params, overrides or ())
+    out, _ = _run(resolved, params.parent, out, first=first, last=last, report=not no_report)
     print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
 
 
-def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> dict[str, Any]:
+def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple[Path, dict[str, Any]]:
     from mortlib.study.runner import run_study
 
-    summary = run_study(resolved, folder, out, tell, **options)
+    written, summary = run_study(resolved, folder, out, tell, **options)
     for found in summary["checks"]:
         if found["status"] != "pass":
             tell(
                 f"{found['status'].upper()} {found['name']}: {found['detail']}",
                 "red" if found["status"] == "fail" else "yellow",
             )
-    return summary
+    return out if written == out.resolve() else written, summary
 
 
 @app.command()
@@ -96,7 +97,7 @@ def compare(
         )
     studies = [read_parameters(path, overrides or ()) for path in params]
     summaries = {
-        name: _run(study, path.parent, out / name, report=not no_report)
+        name: _run(study, path.parent, out / name, report=not no_report)[1]
         for name, study, path in zip(names, studies, params)
     }
     write_csv(out / "comparison.csv", side_by_side(summaries))

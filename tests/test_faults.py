@@ -12,8 +12,9 @@ import psutil
 import pytest
 
 from mortlib import InputError
-from mortlib.study.folder import files_in, staged
-from tests.conftest import ROOT, hashes, mortlib, summary_of
+from mortlib.study.files import read_json, write_json
+from mortlib.study.folder import destination, files_in, staged
+from tests.conftest import FIXTURES, ROOT, hashes, mortlib, summary_of
 
 
 @pytest.fixture(scope="module")
@@ -142,3 +143,110 @@ def test_a_run_killed_between_its_two_renames_is_put_back(study):
     with pytest.raises(ZeroDivisionError), staged(run):
         raise ZeroDivisionError
     assert hashes(run) == before
+
+
+def fill(folder, text, *, complete=True, memo=True):
+    """The least that passes for a run."""
+    names = ["results.txt", *["memo.html"] * memo]
+    write_json(folder / "manifest.json", {"format": 1, "complete": complete, "chapters": {}, "outputs": names})
+    for name in names:
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def contents(parent):
+    return {path.name: (path / "results.txt").read_text(encoding="utf-8") for path in parent.iterdir()}
+
+
+def test_each_replaced_finished_run_is_kept_under_a_name_of_its_own(tmp_path):
+    told = []
+    for text in ("first", "second", "third"):
+        with staged(tmp_path / "run", told.append) as staging:
+            fill(staging, text, memo=text == "first")
+    assert contents(tmp_path) == {"run": "third", "run-replaced-1": "first", "run-replaced-2": "second"}
+    assert (tmp_path / "run-replaced-1/memo.html").exists() and not (tmp_path / "run/memo.html").exists()
+    assert len(told) == 2 and "run-replaced-2" in told[1]
+
+
+@pytest.mark.parametrize(("memo", "kept"), [(True, {}), (False, {"run-replaced-1": "old"})])
+def test_a_partial_run_is_kept_only_for_its_memo(memo, kept, tmp_path):
+    fill(tmp_path / "run", "old", complete=False)
+    with staged(tmp_path / "run") as staging:
+        fill(staging, "new", complete=False, memo=memo)
+    assert contents(tmp_path) == {"run": "new"} | kept
+
+
+def test_a_partial_run_goes_where_it_displaces_nothing_but_another(tmp_path):
+    fill(tmp_path / "run", "finished")
+    fill(tmp_path / "run-partial", "finished too")
+    (tmp_path / "run-partial-2").mkdir()
+    fill(tmp_path / "run-partial-3", "partial", complete=False)
+    assert destination(tmp_path / "run", print, complete=False).name == "run-partial-3"
+    assert destination(tmp_path / "run", print, complete=True).name == "run"
+
+
+def test_partial_runs_leave_a_finished_one_as_it_is_and_are_reused(study, format_1_run):
+    before, beside = hashes(format_1_run), format_1_run.with_name("format_1-partial")
+    done = mortlib("run", "params.yml", "--to", "1", "--out", format_1_run, cwd=study)
+    assert done.stdout.splitlines() == [str(beside / "memo.html"), str(beside / "memo.pdf")]
+    assert f"This partial run is in {beside}" in done.stderr and (beside / "memo.pdf").exists()
+    done = mortlib("run", "params.yml", "--from", "2", "--to", "2", "--no-report", "--out", format_1_run, cwd=study)
+    assert "Chapter 1 (data quality) is reused" in done.stderr and done.stdout.strip() == str(beside)
+    assert list(read_json(beside / "manifest.json")["chapters"]) == ["1", "2"] and hashes(format_1_run) == before
+
+
+def test_the_previous_run_is_not_replaced_by_its_renewal(format_1_run):
+    before, previous = hashes(format_1_run.parent), f"--set=previous_run={format_1_run}"
+    message = mortlib("run", FIXTURES / "format_1/study.yml", "--out", format_1_run, previous, expect=2).stderr
+    assert "previous_run is" in message and hashes(format_1_run.parent) == before
+
+
+def fail_renames(monkeypatch, numbers, error):
+    rename, calls = Path.rename, []
+
+    def failing(path, target):
+        calls.append(path)
+        if len(calls) in numbers:
+            raise error
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", failing)
+
+
+@pytest.mark.parametrize(
+    ("refused", "old", "new"),
+    [
+        ({1}, "run", "run-1"),
+        ({2}, "run", "run-1"),
+        ({2, 3}, "run-replaced-1", "run-1"),
+        ({1, 2}, "run", ".run.partial"),
+        ({2, 3, 4}, "run-replaced-1", ".run.partial"),
+    ],
+)
+def test_whichever_renames_are_refused_both_runs_survive_the_next_one(refused, old, new, tmp_path, monkeypatch):
+    fill(run := tmp_path / "run", "old")
+    fail_renames(monkeypatch, refused, OSError(errno.EBUSY, "busy"))
+    with pytest.raises(InputError) as caught, staged(run) as staging:
+        fill(staging, "new")
+    assert contents(tmp_path) == {old: "old", new: "new"}
+    assert f"is in {tmp_path / new}." in str(caught.value) and f"whole, in {tmp_path / old}." in str(caught.value)
+    with staged(run) as staging:
+        fill(staging, "next")
+    assert sorted(contents(tmp_path).values()) == ["new", "next", "old"]
+
+
+def test_a_swap_stopped_between_its_renames_is_finished_before_a_partial_run_is_placed(tmp_path, monkeypatch):
+    fill(run := tmp_path / "run", "old")
+    fail_renames(monkeypatch, {2}, KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt), staged(run) as staging:
+        fill(staging, "new")
+    assert destination(run, print, complete=False).name == "run-partial"
+    assert contents(tmp_path) == {"run": "new", "run-replaced-1": "old"}
+
+
+def test_a_finished_run_survives_a_failure_to_carry_files_over(tmp_path, monkeypatch):
+    fill(run := tmp_path / "run", "old")
+    (run / "mine.txt").touch()
+    monkeypatch.setattr(shutil, "copy2", lambda *paths: (tmp_path / "absent").read_bytes())
+    with pytest.raises(FileNotFoundError), staged(run) as staging:
+        fill(staging, "new")
+    assert contents(tmp_path) == {"run": "old", "run-1": "new"}

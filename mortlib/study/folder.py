@@ -1,8 +1,10 @@
-"""The run folder. A run is built beside it and swapped in whole, so the last good one is never half replaced."""
+"""The run folder. A run is built beside it and swapped in whole, and a finished one is never destroyed."""
 
+import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,9 @@ from mortlib.study.files import read_json
 
 FORMAT = 1
 MANIFEST, PARAMETERS = "manifest.json", "parameters.json"
+MEMOS = ("memo.html", "memo.pdf")
+
+Tell = Callable[[str], None]
 
 
 def read_manifest(run: Path) -> dict[str, Any] | None:
@@ -34,56 +39,128 @@ def files_in(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
+def is_finished(run: Path) -> bool:
+    return bool((read_manifest(run) or {}).get("complete"))
+
+
+def partial_beside(run: Path) -> Path:
+    """Where a partial run goes while `run` is a finished one: a free name, or that of an earlier partial run."""
+    folders = (run.with_name(f"{run.name}-partial{f'-{n}' * (n > 1)}") for n in count(1))
+    return next(f for f in folders if not os.path.lexists(f) or (read_manifest(f) and not is_finished(f)))
+
+
+def destination(run: Path, tell: Tell, *, complete: bool) -> Path:
+    """The folder that a new run is to become. A partial run never displaces a finished one."""
+    with _locked(run):
+        _recover(run, tell)
+        return partial_beside(run) if is_finished(run) and not complete else run
+
+
 @contextmanager
-def staged(run: Path) -> Iterator[Path]:
+def staged(run: Path, tell: Tell = lambda message: None) -> Iterator[Path]:
     """An empty folder that becomes `run` if the block ends well, and is removed otherwise.
 
     Files that someone added to the earlier run are carried over. A folder that is not a run is never replaced.
     """
-    staging, old, lock = (run.with_name(f".{run.name}.{ending}") for ending in ("partial", "old", "lock"))
+    with _locked(run):
+        _recover(run, tell)
+        if run.exists() and read_manifest(run) is None and (not run.is_dir() or any(run.iterdir())):
+            raise InputError(f"{run} holds files that are not a mortlib run. Give --out a new or empty folder.")
+        (staging := _hidden(run, "partial")).mkdir()
+        try:
+            yield staging
+            _carry_over(run, staging)
+        except BaseException:
+            if is_finished(staging):
+                tell(f"The new run could not take the place of {run}. It is in {_set_aside(staging, run)}.")
+            else:
+                shutil.rmtree(staging, ignore_errors=True)
+            raise
+        _swap(staging, run, tell)
+
+
+def _hidden(run: Path, ending: str) -> Path:
+    return run.with_name(f".{run.name}.{ending}")
+
+
+def _free_name(run: Path, label: str = "") -> Path:
+    return next(path for n in count(1) if not os.path.lexists(path := run.with_name(f"{run.name}{label}-{n}")))
+
+
+@contextmanager
+def _locked(run: Path) -> Iterator[None]:
     if run == Path.cwd() or run in Path.cwd().parents:
         raise InputError(f"The run folder {run} is the current folder, or holds it. Give --out a folder of its own.")
     try:
         run.parent.mkdir(parents=True, exist_ok=True)
-        guard = FileLock(lock, timeout=0)
+        guard = FileLock(lock := _hidden(run, "lock"), timeout=0)
         guard.acquire()
     except Timeout:
         raise InputError(f"Another run is writing to {run}. Wait for it, or give another folder with --out.") from None
     except OSError as error:
         raise InputError(f"{run} cannot be created ({error.strerror}). Give another folder with --out.") from None
     try:
-        if old.exists() and not run.exists():  # killed between the two renames
-            old.rename(run)
-        earlier = read_manifest(run)
-        if run.exists() and earlier is None and (not run.is_dir() or any(run.iterdir())):
-            raise InputError(f"{run} holds files that are not a mortlib run. Give --out a new or empty folder.")
-        for leftover in (staging, old):
-            shutil.rmtree(leftover, ignore_errors=True)
-        staging.mkdir()
-        yield staging
-        for name in sorted(set(files_in(run)) - {MANIFEST, *(earlier or {}).get("outputs", ())}):
-            target = staging / name
-            while target.exists():
-                target = target.with_stem(f"{target.stem}_kept")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(run / name, target)
-        _swap(staging, run, old)
+        yield
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
         with suppress(OSError):  # Windows will not remove it while it is held, and removes it on release
             lock.unlink()
         guard.release()
 
 
-def _swap(staging: Path, run: Path, old: Path) -> None:
+def _recover(run: Path, tell: Tell) -> None:
+    """Clear what a killed run left hidden, but bring out any finished run among it."""
+    for hidden in (_hidden(run, "old"), _hidden(run, "partial")):
+        killed_between_renames = hidden.suffix == ".old" and hidden.exists() and not run.exists()
+        if killed_between_renames or is_finished(hidden):
+            target = _free_name(run) if run.exists() else run
+            try:
+                hidden.rename(target)
+            except OSError as error:
+                raise InputError(
+                    f"{hidden} holds an earlier run, and cannot be renamed ({error.strerror}). "
+                    "Move it, or give another folder with --out."
+                ) from None
+            tell(f"A run that was left in {hidden} is now in {target}.")
+        shutil.rmtree(hidden, ignore_errors=True)
+
+
+def _carry_over(run: Path, staging: Path) -> None:
+    for name in sorted(set(files_in(run)) - {MANIFEST, *(read_manifest(run) or {}).get("outputs", ())}):
+        target = staging / name
+        while target.exists():
+            target = target.with_stem(f"{target.stem}_kept")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(run / name, target)
+
+
+def _swap(staging: Path, run: Path, tell: Tell) -> None:
+    keep = is_finished(run) or any((run / name).exists() and not (staging / name).exists() for name in MEMOS)
+    # A run to keep goes straight to its lasting name, so that it is never in a folder that gets cleared.
+    old = _free_name(run, "-replaced") if keep else _hidden(run, "old")
+    earlier = None
     try:
         if run.exists():
-            run.rename(old)
-    except PermissionError:
-        aside = next(path for n in range(1, 1000) if not (path := run.with_name(f"{run.name}-{n}")).exists())
-        staging.rename(aside)
+            earlier = run
+            earlier = run.rename(old)
+        staging.rename(run)
+    except OSError as error:
+        if earlier == old:
+            with suppress(OSError):
+                earlier = old.rename(run)
         raise InputError(
-            f"A file of {run} is open in another program, so that run stays as it was. The new one is in {aside}."
+            f"The new run could not be renamed to {run} ({error.strerror}), and is in {_set_aside(staging, run)}. "
+            + (f"The earlier run is whole, in {earlier}. " if earlier else "")
+            + "Close any file of theirs that is open in another program, then rename the folders."
         ) from None
-    staging.rename(run)
-    shutil.rmtree(old, ignore_errors=True)
+    if keep:
+        tell(f"The run that was in {run} is kept in {old}.")
+    else:
+        shutil.rmtree(old, ignore_errors=True)
+
+
+def _set_aside(staging: Path, run: Path) -> Path:
+    """Where the new run is left: beside `run` or, if even that is refused, where it was built."""
+    try:
+        return staging.rename(_free_name(run))
+    except OSError:
+        return staging

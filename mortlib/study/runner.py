@@ -6,7 +6,7 @@ import os
 import platform
 import shutil
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from importlib.metadata import requires, version
@@ -28,7 +28,16 @@ from mortlib.study.chapters import (
     source_digest,
 )
 from mortlib.study.files import read_json, sha256, write_json
-from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, files_in, read_manifest, staged
+from mortlib.study.folder import (
+    FORMAT,
+    MANIFEST,
+    PARAMETERS,
+    destination,
+    files_in,
+    partial_beside,
+    read_manifest,
+    staged,
+)
 from mortlib.study.inputs import input_files, missing_files
 from mortlib.study.kernel import Kernel
 from mortlib.study.parameters import Resolved
@@ -50,8 +59,11 @@ def run_study(
     last: int | None = None,
     report: bool = True,
     follow_up: bool = False,
-) -> dict[str, Any]:
-    """Run chapters `first` to `last` into `out`, and return the summary."""
+) -> tuple[Path, dict[str, Any]]:
+    """Run chapters `first` to `last`, and return the run's folder and its summary.
+
+    The folder is `out`, unless the run is partial and `out` holds a finished one.
+    """
     params, out = resolved.parameters, out.resolve()
     if problems := missing_files(params):
         raise InputError("\n".join(problems))
@@ -71,31 +83,24 @@ def run_study(
     versions = package_versions()
     fingerprints = _fingerprints(resolved, notebooks, inputs, versions)
 
-    with staged(out) as staging:
-        earlier = read_manifest(out) or {"outputs": {}, "chapters": {}}
-        for path in (
-            path
-            for path in inputs
-            if path.is_relative_to(out) and path.relative_to(out).as_posix() in earlier["outputs"]
-        ):
-            raise InputError(f"{path} is an input, and this run would replace it. Give another folder with --out.")
+    complete = chapters == everything
+    folder = destination(out, progress, complete=complete)
+
+    with staged(folder, progress) as staging:
+        _refuse_to_replace_inputs(folder, inputs, params.previous_run)
         settings = {"format": FORMAT, "parameters": params.model_dump(mode="json"), "pinned": resolved.pinned}
         write_json(staging / PARAMETERS, settings)
         reused: list[Chapter] = []
         for chapter in (chapter for chapter in chapters if chapter.number < first):
-            if reason := _stale(chapter, fingerprints[chapter.number], earlier, out, reused):
+            if reason := _reuse(chapter, fingerprints[chapter.number], [out, partial_beside(out)], reused, staging):
                 progress(f"{_title(chapter)} is run again: {reason}.")
                 continue
-            for name in earlier["chapters"][str(chapter.number)]["outputs"]:
-                (staging / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(out / name, staging / name)
             reused.append(chapter)
             progress(f"{_title(chapter)} is reused: its inputs and parameters are unchanged.")
         large = sum(path.stat().st_size for path in params.portfolio.path) > LARGE_EXTRACT
         workers = 1 if large else min(SIDE_BY_SIDE, os.cpu_count() or 1)
         _execute_all({c: path for c, path in notebooks.items() if c not in reused}, staging, progress, workers)
 
-        complete = chapters == everything
         summary = gather_summary(staging, [chapter.number for chapter in chapters], complete=complete)
         write_json(staging / "results" / "summary.json", summary)
         if report:
@@ -127,7 +132,9 @@ def run_study(
             "outputs": outputs,
         }
         write_json(staging / MANIFEST, settings | described)
-    return summary
+    if folder != out:
+        progress(f"{out} holds a finished run, which stays as it is. This partial run is in {folder}.")
+    return folder, summary
 
 
 def package_versions() -> dict[str, str]:
@@ -165,12 +172,37 @@ def _fingerprints(
     return found
 
 
+def _refuse_to_replace_inputs(folder: Path, inputs: Iterable[Path], previous_run: Path | None) -> None:
+    if previous_run and previous_run.resolve() == folder:
+        # The same parameters would then compare the study with itself.
+        raise InputError(f"previous_run is {folder}, and this run would replace it. Give another folder with --out.")
+    outputs = (read_manifest(folder) or {}).get("outputs", ())
+    for path in inputs:
+        if path.is_relative_to(folder) and path.relative_to(folder).as_posix() in outputs:
+            raise InputError(f"{path} is an input, and this run would replace it. Give another folder with --out.")
+
+
+def _reuse(
+    chapter: Chapter, fingerprint: str, sources: Sequence[Path], reused: Sequence[Chapter], staging: Path
+) -> str | None:
+    """Copy a chapter's results from the first run in which they still hold, or else say why not."""
+    reason: str | None = "there is no earlier result to reuse"
+    for source in sources:
+        earlier = read_manifest(source)
+        if earlier is None or str(chapter.number) not in earlier["chapters"]:
+            continue
+        if not (reason := _stale(chapter, fingerprint, earlier, source, reused)):
+            for name in earlier["chapters"][str(chapter.number)]["outputs"]:
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source / name, staging / name)
+            break
+    return reason
+
+
 def _stale(
     chapter: Chapter, fingerprint: str, earlier: dict[str, Any], out: Path, reused: Sequence[Chapter]
 ) -> str | None:
-    made = earlier["chapters"].get(str(chapter.number))
-    if made is None:
-        return "there is no earlier result to reuse"
+    made = earlier["chapters"][str(chapter.number)]
     if made["fingerprint"] != fingerprint:
         return "its inputs, parameters or code have changed"
     if not set(chapter.after) <= {other.number for other in reused}:
