@@ -2,14 +2,17 @@
 
 import codecs
 import gzip
+import os
 import re
 import unicodedata
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
 from mortlib.errors import InputError
 
 MAX_BYTES = 4 * 2**30  # some 30 million annuity rows
+_KEPT_UNCOUNTED = 2**27
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,18 +39,11 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         if path.stat().st_size > limit:
             raise too_large
-        data = path.read_bytes()
-        if data[:2] == b"\x1f\x8b":
-            # The last four bytes announce the unpacked size, modulo 4 GB.
-            if int.from_bytes(data[-4:], "little") > limit and len(data) * 1100 > limit:
-                raise too_large
-            with gzip.open(path) as packed:
-                chunks, size = [], 0
-                while chunk := packed.read(2**24):
-                    chunks.append(chunk)
-                    if (size := size + len(chunk)) > limit:
-                        raise too_large
-            data = b"".join(chunks)
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            data = _unpack(file, limit) if packed else file.read()
+        if data is None:
+            raise too_large
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the path.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -57,6 +53,29 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     if not data or data.isspace():
         raise InputError(f"{path} is empty. Export it again.")
     return data
+
+
+def _unpack(file: BinaryIO, limit: int) -> bytes | None:
+    """None if it is over the limit. A large content is counted before it is kept, so a refusal takes little memory."""
+    packed_size = file.seek(0, os.SEEK_END)
+    file.seek(max(packed_size - 4, 0))
+    announced = int.from_bytes(file.read(), "little")  # modulo 4 GB, and of the last member alone
+    file.seek(0)
+    with gzip.open(file) as content:
+        chunks, size = [], 0
+        while chunk := content.read(2**22):
+            if (size := size + len(chunk)) > limit:
+                return None
+            if size <= _KEPT_UNCOUNTED:
+                chunks.append(chunk)
+            elif size > announced and size / file.tell() * packed_size > limit:
+                # The announced size is not the whole, and the rest will pass the limit if it packs as this did.
+                return None
+        if size <= _KEPT_UNCOUNTED:
+            return b"".join(chunks)
+        chunks.clear()
+        content.seek(0)
+        return content.read(size)
 
 
 def to_utf8(data: bytes, path: Path) -> tuple[bytes, str]:
