@@ -13,14 +13,32 @@ from mortlib.experience.crude import actual_to_expected, with_expected
 from mortlib.experience.lexis import THIN_EXPOSURE
 from mortlib.study.files import jsonable, read_json, sha256
 from mortlib.study.folder import MANIFEST, PARAMETERS, files_in, read_manifest
+from mortlib.study.published_cells import SQUARE, respread
 from mortlib.study.run import Run
 from mortlib.study.summary import gather_summary
 from mortlib.tables.read import read_table, regulatory_tables
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form
+from mortlib.valuation.annuity import life_expectancy
+from mortlib.valuation.liability import FEW
 from mortlib.valuation.reserves import value
 
+# What is allowed is fixed here, and nothing in a run folder changes it. docs/memo.md gives the same figures.
 ROUNDING = 1e-6  # between machines and library versions
+RESERVE, ROUGH_RESERVE = 0.001, 0.05
+EXPECTANCY, ROUGH_EXPECTANCY = 0.0025, 0.015
+RATE = 0.05  # the worst of some ten thousand, most of them extrapolated
+ACTUAL_TO_EXPECTED = 0.005
+EXPOSURE, SMALL_EXPOSURE = 0.01, 1000.0  # the gap at an age counts against at least this many years
+
+# Below these, the public data are too coarse for some of the comparisons.
+FEW_DEATHS, SOME_DEATHS, MANY_DEATHS = 20, 1000, 3000  # of one sex
+THIN_SHARE = 0.05  # with no more of them in thin cells, some deaths do as well as many
+MANY_ANNUITIES = 1000
+ROUNDED_SHARE = 0.02  # of a small book's amounts, in model points whose age or dates are rounded
+
+Tables = Mapping[str, MortalityTable]
+_CELL = ["sex", "generation", "age"]
 
 
 @dataclass(frozen=True)
@@ -29,10 +47,13 @@ class Line:
     text: str
 
 
-def table_gap(one: Mapping[str, MortalityTable], other: Mapping[str, MortalityTable]) -> float:
+def table_gap(one: Tables, other: Tables) -> float:
     """The largest relative difference between two sets of rates; infinite if one has a rate that the other lacks."""
-    first, second = (long_form(tables).set_index(["sex", "generation", "age"])["q"] for tables in (one, other))
-    return float((first / second - 1).abs().fillna(np.inf).max())
+    return float((_column(one) / _column(other) - 1).abs().fillna(np.inf).max())
+
+
+def _column(tables: Tables, name: str = "q") -> pd.Series:
+    return long_form(tables).set_index(_CELL)[name]
 
 
 def rebuild(run: Run, cells: pd.DataFrame) -> dict[str, MortalityTable]:
@@ -85,7 +106,7 @@ def verify(folder: Path) -> list[Line]:
     ]
     try:
         lines += _recompute(Run(folder), manifest)
-    except (OSError, ValueError, LookupError, TypeError, FitError) as error:
+    except (OSError, ValueError, LookupError, TypeError, ArithmeticError, FitError) as error:
         lines.append(Line("DIFFERS", f"the results cannot be computed again ({type(error).__name__}: {error})"))
     limits = [
         "the cleaning and the split into cells, which need the extract",
@@ -95,8 +116,26 @@ def verify(folder: Path) -> list[Line]:
     return lines + [Line("not checked", text) for text in limits]
 
 
-def _within(subject: str, gap: float, allowed: float) -> Line:
-    return Line("ok" if gap <= allowed else "DIFFERS", f"{subject}: differs by {gap:.2g}, with {allowed:.2g} allowed")
+def _within(subject: str, stated: float, found: float, allowed: float, *, against: float = 0.0) -> Line:
+    """The gap is relative to the recomputed figure, or to `against` if that is larger."""
+    scale = max(abs(found), against)
+    gap = 0.0 if stated == found else abs(stated - found) / scale if scale else np.inf
+    of = f" of {against:,.0f}" if gap and against > abs(found) else ""
+    figures = [f"{figure:,.0f}" if abs(figure) >= 1e5 else f"{figure:.6g}" for figure in (stated, found)]
+    return Line(
+        "ok" if gap <= allowed else "DIFFERS",
+        f"{subject}: stated {figures[0]}, recomputed {figures[1]}; differs by {gap:.4%}{of}, "
+        f"with {100 * allowed:g}% allowed",
+    )
+
+
+def _furthest(subject: str, stated: pd.Series, found: pd.Series, allowed: float, *, against: float = 0.0) -> Line:
+    """Compare the pair that is furthest apart. A figure that only one side has is further than any."""
+    stated, found = stated.align(found)
+    gaps = ((stated - found).abs() / found.abs().clip(lower=against)).mask(stated == found, 0)
+    at = gaps.fillna(np.inf).idxmax()
+    place = ", ".join(f"{name} {key}" for name, key in zip(gaps.index.names, at))
+    return _within(f"{subject}, at worst ({place})", stated[at], found[at], allowed, against=against)
 
 
 def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
@@ -108,59 +147,122 @@ def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     yield Line(
         "ok" if settings["parameters"] == manifest["parameters"] else "DIFFERS", "the parameters against the manifest"
     )
-    if "9" not in manifest["chapters"]:
+    # Whatever is delivered or stated is checked, whichever chapters the manifest says were run.
+    reserves = summary["reserves"]
+    tables: dict[str, Tables] = {
+        name: run.delivered(name)
+        for name in ("best_estimate", "prudent")
+        if reserves[name] is not None or any(run.folder.glob(f"tables/{name}.*"))
+    }
+    if not tables and reserves["regulatory"] is None:
         yield Line("not checked", "tables and reserves: this is a partial run, or a follow-up")
         return
-
-    tables = {name: run.delivered(name) for name in ("best_estimate", "prudent")}
     for name, written in tables.items():
-        path = run.folder / "tables" / f"{name}.csv"
-        copies = [{sex: read_table(path.with_suffix(ending), sex) for sex in written} for ending in (".xlsx", ".xml")]
-        survivors = (pd.read_csv(path)["lx"] / long_form(written)["lx"] - 1).abs().max()
-        yield _within(
-            f"{name}: its lx, workbook and XTbML against its q",
-            max(survivors, *(table_gap(copy, written) for copy in copies)),
-            ROUNDING,
-        )
-    cells, coarsening = run.published(7, "fitted_cells"), run.recall("coarsening_gap")
-    if coarsening is None:
-        yield Line("not checked", "the refit: the cells are too thin to publish as they were fitted")
-    else:
-        # Thin cells are published coarsened. The run measured what that costs, and the memo states it.
-        yield _within(
-            "the table refitted from the published cells",
-            table_gap(rebuild(run, cells), tables["best_estimate"]),
-            coarsening + ROUNDING,
-        )
-    margin = {sex: table.scaled(1 - summary["reserves"]["margin"]) for sex, table in tables["best_estimate"].items()}
-    yield _within(
-        "the prudent table against the best estimate and its margin", table_gap(margin, tables["prudent"]), ROUNDING
-    )
-    by_lives = run.tables_by_lives()
-    for sex, recipe in run.recipes().items():
-        if stated := summary["table"][sex]["actual_to_expected"]:
-            fitted = with_expected(cells[(cells["sex"] == sex) & cells["age"].between(*recipe.ages)], by_lives)
-            thin = fitted["expected"][fitted["exposure"] < THIN_EXPOSURE].sum() / fitted["expected"].sum()
-            yield _within(
-                f"actual over expected, sex {sex}",
-                abs(actual_to_expected(fitted, "sex")["ratio"].iloc[0] / stated - 1),
-                thin / 2 + ROUNDING,
-            )
+        yield from _copies(run.folder / "tables" / f"{name}.csv", written)
+    if "prudent" in tables:
+        margin = {sex: table.scaled(1 - reserves["margin"]) for sex, table in tables["best_estimate"].items()}
+        subject = "the prudent table against the best estimate and its margin"
+        yield _furthest(subject, _column(tables["prudent"]), _column(margin), ROUNDING)
+    squares = run.published(3, "rates")[[*SQUARE, "deaths", "exposure"]]
+    yield from _reserves(run, reserves, tables, squares)
+    yield from _refit(run, summary, tables["best_estimate"], squares)
 
-    if not summary["reserves"]["best_estimate"]:
-        yield Line("not checked", "the reserves: nothing is in force")
-        return
-    points, pooling = (
-        run.model_points(),
-        abs(run.recall("model_point_reserve") / summary["reserves"]["best_estimate"] - 1),
-    )
-    for name, basis in (tables | {"regulatory": regulatory_tables()}).items():
-        if name == "regulatory" and any(check["name"] == "regulatory_coverage" for check in summary["checks"]):
-            yield Line("not checked", "the regulatory reserve: TGH05/TGF05 do not cover every annuity")
+
+def _copies(path: Path, written: Tables) -> Iterator[Line]:
+    survivors = pd.read_csv(path).set_index(_CELL)["lx"]
+    yield _furthest(f"{path.name}, its lx against its q", survivors, _column(written, "lx"), ROUNDING)
+    for copy in (path.with_suffix(".xlsx"), path.with_suffix(".xml")):
+        rates = _column({sex: read_table(copy, sex) for sex in written})
+        yield _furthest(f"{copy.name} against {path.name}", rates, _column(written), ROUNDING)
+
+
+def _refit(run: Run, summary: Mapping[str, Any], delivered: Tables, squares: pd.DataFrame) -> Iterator[Line]:
+    cells = run.published(7, "fitted_cells")
+    same_years = squares[squares["year"].isin(cells["year"])]
+    for measure, keys, allowed, against in (
+        ("deaths", SQUARE, 0.0, 1.0),
+        ("exposure", ["sex", "age"], EXPOSURE, SMALL_EXPOSURE),
+    ):
+        sums = [frame.groupby(keys)[measure].sum() for frame in (same_years, cells)]
+        stated, found = sums[0].align(sums[1], fill_value=0)
+        subject = f"the {measure} of the crude rates against the published cells"
+        yield _furthest(subject, stated, found, allowed, against=against)
+
+    in_thin_cells = cells["deaths"].where(cells["exposure"] < THIN_EXPOSURE, 0).groupby(cells["sex"]).sum()
+    cells = respread(cells, squares)
+    refitted, recipes, by_lives = rebuild(run, cells), run.recipes(), run.tables_by_lives()
+    first_year, last_year = run.params.years
+    for sex in "MF":
+        # Deaths are published exactly, and to pass for a thin study one would have to hide them everywhere.
+        deaths = max(squares["deaths"][squares["sex"] == sex].sum(), summary["experience"][sex]["deaths"])
+        if 0 < deaths < FEW_DEATHS:  # with none, the table owes nothing to the cells
+            yield _too_thin(f"sex {sex}, the refit and actual over expected", deaths, FEW_DEATHS)
             continue
-        gap = abs(value(points, basis, run.basis)["reserve"].sum() / summary["reserves"][name] - 1)
-        yield _within(
-            f"{name} reserve from the model points",
-            gap,
-            pooling + ROUNDING if name == "best_estimate" else 1.5 * pooling + 1e-4 + 0.005 / np.sqrt(len(points)),
+        expectancies = [life_expectancy(tables[sex], 65, last_year + 1) for tables in (delivered, refitted)]
+        rates = [_column({sex: tables[sex]}).droplevel("sex") for tables in (delivered, refitted)]
+        subject = f"sex {sex}, refitted from the published cells"
+        thick = deaths >= MANY_DEATHS or (deaths >= SOME_DEATHS and in_thin_cells[sex] <= THIN_SHARE * deaths)
+        if thick:
+            yield _within(f"{subject}, life expectancy at 65", expectancies[0], expectancies[1], EXPECTANCY)
+            yield _furthest(f"{subject}, every rate", rates[0], rates[1], RATE)
+        else:
+            yield _within(
+                f"{subject}, life expectancy at 65, roughly", expectancies[0], expectancies[1], ROUGH_EXPECTANCY
+            )
+            yield _too_thin(
+                f"sex {sex}, life expectancy to {EXPECTANCY:.2%} and the extrapolated rates", deaths, MANY_DEATHS
+            )
+        if deaths < SOME_DEATHS:
+            yield _too_thin(f"sex {sex}, the fitted rates one by one and actual over expected", deaths, SOME_DEATHS)
+            continue
+        ages = recipes[sex].ages
+        if not thick:
+            observed = [_observed(column, ages, (first_year, last_year)) for column in rates]
+            yield _furthest(f"{subject}, the rates of the ages and years observed", observed[0], observed[1], RATE)
+        fitted = with_expected(cells[(cells["sex"] == sex) & cells["age"].between(*ages)], by_lives)
+        ratio, stated = actual_to_expected(fitted, "sex")["ratio"].iloc[0], summary["table"][sex]["actual_to_expected"]
+        yield _within(f"sex {sex}, actual over expected", stated, ratio, ACTUAL_TO_EXPECTED)
+
+
+def _too_thin(subject: str, deaths: float, needed: int) -> Line:
+    return Line(
+        "not checked",
+        f"{subject}: the published cells are too thin, with {deaths:,.0f} of the {needed:,} deaths needed",
+    )
+
+
+def _observed(rates: pd.Series, ages: tuple[int, int], years: tuple[int, int]) -> pd.Series:
+    cells = rates.index.to_frame()
+    return rates[cells["age"].between(*ages) & (cells["age"] + cells["generation"]).between(*years)]
+
+
+def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Tables], squares: pd.DataFrame) -> Iterator[Line]:
+    bases = tables | {"regulatory": regulatory_tables()}
+    if not any(stated[name] for name in bases) and not any(run.folder.glob("results/*_model_points.csv")):
+        yield Line("not checked", "the reserves: none is stated, and there are no model points")
+        return
+    points = run.model_points()
+    # A book is small only if all that is published says so.
+    exposed = squares["exposure"][squares["year"] == squares["year"].max()].sum()
+    size = max(len(points), points["annuities"].sum(), stated["annuities"], exposed)
+    rough = bool(size < MANY_ANNUITIES and _rounded_share(points) > ROUNDED_SHARE)
+    for name, basis in bases.items():
+        # As in the study, the regulatory reserve is that of the annuities which TGH05/TGF05 cover.
+        reserves = value(points, basis, run.basis)["reserve"]
+        if name == "regulatory" and stated[name] is None and reserves.isna().all():
+            yield Line("not checked", "the regulatory reserve: TGH05/TGF05 cover none of the model points")
+            continue
+        subject = f"{name} reserve from the model points{', roughly' * rough}"
+        yield _within(subject, stated[name] or 0.0, reserves.sum(), ROUGH_RESERVE if rough else RESERVE)
+    if rough:
+        yield Line(
+            "not checked",
+            f"the reserves to {RESERVE:.1%}: with under {MANY_ANNUITIES:,} annuities, too many model points have a "
+            "rounded age or date",
         )
+
+
+def _rounded_share(points: pd.DataFrame) -> float:
+    few = points.groupby(["sex", "generation"], observed=True)["annuities"].transform("sum") < FEW
+    rounded = few | (points["deferral"] > 0) | np.isfinite(points["term"])
+    return float(points["amount"][rounded].sum() / points["amount"].sum())
