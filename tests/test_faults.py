@@ -194,10 +194,12 @@ def test_partial_runs_leave_a_finished_one_as_it_is_and_are_reused(study, format
     assert list(read_json(beside / "manifest.json")["chapters"]) == ["1", "2"] and hashes(format_1_run) == before
 
 
-def test_the_previous_run_is_not_replaced_by_its_renewal(format_1_run):
-    before, previous = hashes(format_1_run.parent), f"--set=previous_run={format_1_run}"
-    message = mortlib("run", FIXTURES / "format_1/study.yml", "--out", format_1_run, previous, expect=2).stderr
-    assert "previous_run is" in message and hashes(format_1_run.parent) == before
+def test_a_renewal_in_the_folder_of_its_previous_run_keeps_that_run(format_1_run):
+    before, options = hashes(format_1_run), ["--no-report", f"--set=previous_run={format_1_run}"]
+    message = mortlib("run", FIXTURES / "format_1/study.yml", "--out", format_1_run, *options).stderr
+    assert hashes(kept := format_1_run.with_name("format_1-replaced-1")) == before
+    assert f"is kept in {kept}" in message and "which now holds this run" in message
+    assert summary_of(format_1_run)["renewal"]["portfolio"] == pytest.approx(0, abs=1e-3)
 
 
 def fail_renames(monkeypatch, numbers, error):

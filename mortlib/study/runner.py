@@ -87,7 +87,7 @@ def run_study(
     folder = destination(out, progress, complete=complete)
 
     with staged(folder, progress) as staging:
-        _refuse_to_replace_inputs(folder, inputs, params.previous_run)
+        _refuse_to_replace_inputs(folder, inputs)
         settings = {"format": FORMAT, "parameters": params.model_dump(mode="json"), "pinned": resolved.pinned}
         write_json(staging / PARAMETERS, settings)
         reused: list[Chapter] = []
@@ -134,6 +134,11 @@ def run_study(
         write_json(staging / MANIFEST, settings | described)
     if folder != out:
         progress(f"{out} holds a finished run, which stays as it is. This partial run is in {folder}.")
+    if params.previous_run and params.previous_run.resolve() == folder:
+        progress(
+            f"previous_run names {folder}, which now holds this run. Before running again, set it to the folder in "
+            "which the earlier run is kept, or the study will be compared with itself."
+        )
     return folder, summary
 
 
@@ -172,10 +177,7 @@ def _fingerprints(
     return found
 
 
-def _refuse_to_replace_inputs(folder: Path, inputs: Iterable[Path], previous_run: Path | None) -> None:
-    if previous_run and previous_run.resolve() == folder:
-        # The same parameters would then compare the study with itself.
-        raise InputError(f"previous_run is {folder}, and this run would replace it. Give another folder with --out.")
+def _refuse_to_replace_inputs(folder: Path, inputs: Iterable[Path]) -> None:
     outputs = (read_manifest(folder) or {}).get("outputs", ())
     for path in inputs:
         if path.is_relative_to(folder) and path.relative_to(folder).as_posix() in outputs:
