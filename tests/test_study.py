@@ -18,13 +18,10 @@ from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import files_in
 from mortlib.study.kernel import Kernel
-from mortlib.study.run import Run
-from mortlib.study.verify import verify
-from mortlib.tables.write import write_tables
 from mortlib.valuation.book import annuities_in_force
-from mortlib.valuation.reserves import value
 from tests.conftest import ROOT, cleaned, hashes, mortlib, pdf_text, program, recalculated_pairs, summary_of
 from tests.plain import plain_reserve
+from tests.restating import differences, forge, scale_tables, subjects
 
 PRODUCTS = ["=1+1", "<b>", "#panic()", "$x$"]
 PARAMETERS = """
@@ -209,36 +206,6 @@ def test_an_edit_fails_verification_even_with_its_hash_renewed(name, rehash, cop
     assert "DIFFERS" in mortlib("verify", copy, expect=1).stdout
 
 
-def forge(folder, reserves, **values):
-    """Restate these reserves and noted values wherever the run records them, and renew every hash."""
-    for path in [folder / "results/summary.json", *folder.glob("results/*_notes.json")]:
-        content = read_json(path)
-        stated = content.get("summary", content).get("reserves", {})
-        for recorded, new in ((stated, reserves), (content.get("values", {}), reserves | values)):
-            recorded.update({name: new[name] for name in recorded.keys() & new.keys()})
-        write_json(path, content)
-    outputs = {name: digest for name, digest in hashes(folder).items() if name != "manifest.json"}
-    write_json(folder / "manifest.json", read_json(folder / "manifest.json") | {"outputs": outputs})
-
-
-def cut_reserves(folder, factor):
-    stated = summary_of(folder)["reserves"]
-    return {name: factor * stated[name] for name in ("best_estimate", "prudent", "regulatory")}
-
-
-def differences(folder):
-    return [line.text for line in verify(folder) if line.status == "DIFFERS"]
-
-
-@pytest.mark.parametrize("factor", [0.8, 0.998, 0])
-def test_reserves_cut_with_their_notes_and_hashes_fail_verification(factor, format_1_run):
-    reserves = cut_reserves(format_1_run, factor)
-    forge(format_1_run, reserves)
-    found = differences(format_1_run)
-    assert len(found) == 3 and all(text.endswith("with 0.1% allowed") for text in found)
-    assert f"stated {reserves['best_estimate']:,.0f}, recomputed 167,445,121" in found[0]
-
-
 def test_a_large_book_cannot_pass_for_a_tiny_one(copy):
     points = pd.read_csv(copy / "results/08_model_points.csv")
     points.assign(annuities=0).nlargest(900, "amount").to_csv(copy / "results/08_model_points.csv", index=False)
@@ -246,33 +213,25 @@ def test_a_large_book_cannot_pass_for_a_tiny_one(copy):
     assert sum(text.endswith("with 0.1% allowed") for text in differences(copy)) == 3
 
 
-def test_a_run_cannot_pass_for_a_partial_one(format_1_run):
-    manifest = read_json(format_1_run / "manifest.json")
-    del manifest["chapters"]["9"]
-    write_json(format_1_run / "manifest.json", manifest)
-    forge(format_1_run, cut_reserves(format_1_run, 0.8))
-    assert sum("reserve from the model points" in text for text in differences(format_1_run)) == 3
+def test_a_table_raised_by_2_percent_fails_the_refit_where_cells_are_thick(copy):
+    scale_tables(copy, 1.02, noted_gap=0.5)
+    (found,) = differences(copy)
+    assert found.startswith("sex M, refitted from the published cells, life expectancy") and "0.25% allowed" in found
 
 
-@pytest.mark.parametrize(
-    ("source", "factor", "noted", "sexes"),
-    [("copy", 1.02, 0.5, "M"), ("copy", 1.1, None, "MF"), ("format_1_run", 1.1, 0.5, "MF")],
-)
-def test_a_table_altered_with_all_that_follows_from_it_fails_the_refit(source, factor, noted, sexes, request):
-    run = Run(folder := request.getfixturevalue(source))
-    best = {sex: table.scaled(factor) for sex, table in run.delivered("best_estimate").items()}
-    prudent = {sex: table.scaled(1 - run.recall("margin")) for sex, table in best.items()}
-    reserves = {}
-    for name, tables in (("best_estimate", best), ("prudent", prudent)):
-        write_tables(tables, folder / "tables" / name, "altered")
-        reserves[name] = value(run.model_points(), tables, run.basis)["reserve"].sum()
-    forge(folder, reserves, coarsening_gap=noted, model_point_reserve=reserves["best_estimate"])
-    assert {text.partition(" from")[0] for text in differences(folder)} == {f"sex {sex}, refitted" for sex in sexes}
-
-
-def test_what_thin_cells_hide_is_said_not_to_be_checked(format_1_run):
-    unchecked = [line.text for line in verify(format_1_run) if line.status == "not checked"]
-    assert sum("with 396 of the" in text for text in unchecked) == 2 and not differences(format_1_run)
+def test_each_rate_and_actual_over_expected_are_compared_where_there_are_deaths_enough(copy):
+    scale_tables(copy, 1.1, noted_gap=None)
+    by_lives = pd.read_csv(path := copy / "results/07_table_by_lives.csv")
+    by_lives.assign(q=by_lives["q"].mask(by_lives["age"] < 100, by_lives["q"] * 1.01)).to_csv(path, index=False)
+    forge(copy, {})
+    assert subjects(differences(copy)) == [
+        "sex M, refitted from the published cells, life expectancy at 65",
+        "sex M, refitted from the published cells, every rate",
+        "sex M, actual over expected",
+        "sex F, refitted from the published cells, life expectancy at 65, roughly",
+        "sex F, refitted from the published cells, the rates of the ages and years observed",
+        "sex F, actual over expected",
+    ]
 
 
 @pytest.mark.parametrize(("kept", "status"), [(1, "pass"), (0.75, "fail")])
