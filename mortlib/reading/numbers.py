@@ -72,12 +72,20 @@ def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) 
 
 
 def number(cell: str) -> float:
-    """One cell of a mortality table or a curve, where no value has a point or comma for thousands."""
+    """One cell of a mortality table or a curve; missing unless it is a finite number. A lone mark is a decimal one."""
+    text = re.sub(r"[\s%‰'’]", "", cell).replace("−", "-")
+    if text.count(",") + text.count(".") > 1:
+        mark = next((mark for mark, form in _FORMS.items() if re.match(form, text, re.IGNORECASE)), None)
+        if mark is None:
+            return np.nan
+        text = text.replace("," if mark == "." else ".", "")
     try:
-        value = float(re.sub(r"[\s%]", "", cell).replace(",", "."))
+        value = float(text.replace(",", "."))
     except ValueError:
         return np.nan
-    return value / 100 if "%" in cell else value
+    if "_" in text or abs(value) == np.inf:
+        return np.nan
+    return value / (100 if "%" in cell else 1000 if "‰" in cell else 1)
 
 
 def _floats(texts: pa.Array) -> Array:
