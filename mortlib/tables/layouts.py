@@ -1,0 +1,230 @@
+"""Find the series by age in a file: grids or columns, by sheet, side by side or stacked."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from math import isnan
+from pathlib import Path
+
+from mortlib.errors import InputError
+from mortlib.reading.numbers import number
+from mortlib.reading.sheets import read_grids
+from mortlib.reading.text import read_bytes
+from mortlib.reading.workbooks import Grid
+from mortlib.tables.labels import age_of, key_of, quantity_of, words, year_of
+from mortlib.tables.series import MISSING, Line, Series
+
+MAX_BYTES = 50 * 2**20
+MAX_SERIES = 20_000
+HEADER_ROWS = 4
+CAPTION_ROWS = 20
+# Our own workbook puts the study's title after this caption, and a title may say anything.
+_DELIVERED = "Survivors by year of birth"
+
+
+@dataclass(frozen=True)
+class _Head:
+    """The lowest row of a header, the rows over it (the nearest first), and the name of each column of ages."""
+
+    row: list[str]
+    upper: Grid
+    depth: int  # how many of the upper rows surely belong to the header
+    ages: dict[int, str]
+
+
+@dataclass
+class _Block:
+    head: _Head
+    captions: tuple[str, ...]
+    rows: dict[int, list[str]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def read_small(path: Path, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, Grid]:
+    """The sheets of a table, a population or a curve, none of which is ever large."""
+    read_bytes(path, MAX_BYTES)
+    return read_grids(path, wanted)
+
+
+def find_series(grids: dict[str, Grid], path: Path) -> list[Series]:
+    found: list[Series] = []
+    for sheet, grid in grids.items():
+        for block in _blocks(grid):
+            for series in _series(block, path, sheet):
+                found.append(series)
+                if len(found) > MAX_SERIES:
+                    raise InputError(f"{path} holds over {MAX_SERIES:,} columns by age. Keep the table that is meant.")
+    return found
+
+
+def _at(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _filled(row: list[str]) -> list[str]:
+    return [cell for cell in row if cell]
+
+
+def _holds_age(row: list[str], column: int) -> bool:
+    """A damaged age counts too, so that its row is refused and not passed over."""
+    cell = _at(row, column)
+    if age_of(cell):
+        return True
+    return bool(re.match(r"[-<>]? ?\d", cell)) and sum(not isnan(number(other)) for other in row if other != cell) > 0
+
+
+def _blocks(grid: Grid) -> list[_Block]:
+    """Runs of rows that hold an age. A run with no header of its own goes on under the one before."""
+    blocks: list[_Block] = []
+    above: Grid = []
+    for row_number, row in enumerate(grid, 1):
+        if not any(row):
+            continue
+        goes_on = bool(blocks) and any(_holds_age(row, column) for column in blocks[-1].head.ages)
+        if above or not goes_on:
+            head = _head(above[-HEADER_ROWS:], row)
+            if head is None and not goes_on:
+                above.append(row)
+                continue
+            head = head or blocks[-1].head
+            # The title over the first block speaks for those under it.
+            title = blocks[0].captions if blocks else ()
+            blocks.append(_Block(head, _captions(above, head) + title))
+            above = []
+        blocks[-1].rows[row_number] = row
+    notes = tuple(" ".join(_filled(row)) for row in above[:CAPTION_ROWS] if isnan(number(_filled(row)[-1])))
+    for block in blocks:
+        block.notes = notes
+    return blocks
+
+
+def _captions(above: Grid, head: _Head) -> tuple[str, ...]:
+    rows = [_filled(row) for row in above[-CAPTION_ROWS:]]
+    rows = [row for row in rows if row != _filled(head.row)]
+    return tuple(_DELIVERED if row[0] == _DELIVERED else " ".join(row)[:500] for row in reversed(rows))
+
+
+def _head(above: Grid, row: list[str]) -> _Head | None:
+    """The header that these rows make, if `row` is the first under it."""
+    if not any(age_of(cell) or re.fullmatch(r"\d+ ?- ?\d+", cell) for cell in row[:20]):
+        return None
+    wide = [i for i, cells in enumerate(above) if len(_filled(cells)) > 1 or year_of(_at(cells, 1))]
+    if not wide:
+        return None
+    header, upper = above[wide[-1]], [above[i] for i in reversed(wide[:-1])]
+    # R's write.table puts no header over its row names.
+    if len(header) == len(row) - 1 and (year_of(header[0]) or row[0] == "1"):
+        header = ["", *header]
+    for i in reversed(range(len(above))):
+        cells = header if i == wide[-1] else above[i]
+        ages = {column: cell for column, cell in enumerate(cells) if key_of(cell) == "age" and _holds_age(row, column)}
+        if any(words(cell) != "x" for cell in ages.values()):  # beside "age", X is R's name for its row numbers
+            ages = {column: cell for column, cell in ages.items() if words(cell) != "x"}
+        if ages:
+            ages = {column: cell for column, cell in ages.items() if column - 1 not in ages}
+            return _Head(header, upper, sum(j >= i for j in wide[:-1]), ages)
+    years = [column for column, cell in enumerate(header) if year_of(cell)]
+    if 2 * len(years) < len(_filled(header)):
+        return None
+    columns = [column for column in range(years[0]) if age_of(_at(row, column)) and not age_of(header[column])]
+    return _Head(header, upper, 0, {columns[-1]: header[columns[-1]]}) if columns else None
+
+
+def _spread(upper: list[str], head: _Head, columns: list[int]) -> dict[int, str]:
+    """The cell of an upper row that spans each column: merged from the left, or centred over a repeated group."""
+    starts = [0]
+    seen: set[str] = set()
+    for column, cell in enumerate(head.row):
+        if cell in seen or (column in head.ages and column > min(head.ages)):
+            starts.append(column)
+            seen = set()
+        if cell:
+            seen.add(cell)
+    spans, label = {}, ""
+    for start, end in zip(starts, [*starts[1:], len(head.row)]):
+        label = next(iter(_filled(upper[start:end])), label)
+        for column in range(start, end):
+            label = spans[column] = _at(upper, column) or label
+    return {column: spans.get(column, "") for column in columns}
+
+
+def _sort_columns(block: _Block) -> tuple[dict[int, str], list[int], list[int]]:
+    """The columns of years, those that label the rows (a sex, a country), and those of values."""
+    head, rows = block.head, list(block.rows.values())
+    contents = defaultdict(list)
+    for row in rows:
+        for column, cell in enumerate(row):
+            if cell and cell.lower() not in MISSING:
+                contents[column].append(cell)
+    years, labels, values = {}, [], []
+    for column, cells in sorted(contents.items()):
+        header = _at(head.row, column) or next((_at(row, column) for row in head.upper[: head.depth]), "")
+        key = key_of(header)
+        if column in head.ages or key == "age":
+            continue
+        if key in ("year", "generation") and any(year_of(cell[:4]) or year_of(cell) for cell in cells[:20]):
+            years[column] = header
+        elif key == "sex":
+            labels.append(column)
+        elif year_of(header) or quantity_of(header) or any(not isnan(number(cell)) for cell in cells[:20]):
+            if header or column > min(head.ages):  # otherwise row numbers
+                values.append(column)
+        elif _at(rows[0], column) and len(set(cells)) <= max(len(rows) / 2, 1):
+            labels.append(column)
+    if any(key_of(header) == "generation" for header in years.values()):
+        years = {column: header for column, header in years.items() if key_of(header) == "generation"}
+    return years, labels, values
+
+
+def _groups(block: _Block, labels: list[int]) -> dict[tuple[str, ...], dict[int, list[str]]]:
+    """The rows under each set of labels. A label holds until the next, as a merged cell does."""
+    codes: dict[int, dict[str, str]] = {column: {} for column in labels}
+    for column in labels:
+        # 1 and 2 are the statistical offices' codes; beside a 0, nothing says which sex 1 is.
+        if key_of(_at(block.head.row, column)) == "sex" and all(_at(r, column) != "0" for r in block.rows.values()):
+            codes[column] = {"1": "Men", "2": "Women"}
+    groups: dict[tuple[str, ...], dict[int, list[str]]] = defaultdict(dict)
+    current = ("",) * len(labels)
+    for row_number, row in block.rows.items():
+        cells = [codes[column].get(_at(row, column), _at(row, column)) for column in labels]
+        current = tuple(cell or before for cell, before in zip(cells, current))
+        groups[current][row_number] = row
+    return groups
+
+
+def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
+    head = block.head
+    for row_number, row in block.rows.items():
+        if any(row[len(head.row) :]):
+            raise InputError(
+                f"{path}, row {row_number} has {len(row)} fields under a header of {len(head.row)}. "
+                "Quote the values that contain the separator, such as decimal commas."
+            )
+    years, labels, values = _sort_columns(block)
+    headers = [head.row[column] for column in values]
+    repeats = "" in headers or len(set(headers)) < len(headers)
+    upper = [row for row in (head.upper if repeats else head.upper[: head.depth]) if _DELIVERED not in row]
+    spans = [_spread(row, head, values) for row in upper]
+    dating = [span for span, row in zip(spans, upper) if sum(bool(year_of(cell)) for cell in row) > 1]
+    for group, rows in _groups(block, labels[:10]).items():
+        lines: dict[int, list[Line]] = {}
+        for column in values:
+            age = max((i for i in head.ages if i < column), default=min(head.ages))
+            year = min(years, key=lambda i: abs(i - age), default=None)
+            if age not in lines:
+                lines[age] = [
+                    Line(row_number, _at(row, age), None if year is None else _at(row, year), row)
+                    for row_number, row in rows.items()
+                    if _at(row, age)
+                ]
+            over = _filled([head.row[column], *(span[column] for span in spans)])
+            keys = [head.ages[age]] if year is None else [head.ages[age], years[year]]
+            dates = [year_of(cell) for cell in (head.row[column], *(span[column] for span in dating))]
+            dated = next(filter(None, dates), None) if year is None else None
+            header = " ".join(over) if repeats and not dated else next(iter(over), "")
+            if lines[age]:
+                own = (*over, *group, *keys)
+                yield Series(
+                    path, sheet, header, own, block.captions, block.notes, lines[age], column, dated, len(head.row)
+                )
