@@ -1,0 +1,238 @@
+"""From the values in a file to probabilities of death, checked against what the file says of them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from mortlib.doubts import doubt
+from mortlib.errors import InputError
+from mortlib.tables.labels import age_basis_of, axis_of, first, speaks_of_years, unit_of, words
+from mortlib.tables.series import Series, thousands_mark, to_frame
+from mortlib.tables.table import Basis, MortalityTable, q_from_survivors, to_mu, to_q
+
+SURVIVORS = ("lx", "Lx")
+LAST_LIKELY_GENERATION = 2010  # a grid that stops by then is more likely of generations than of years
+ENOUGH_AGES = 10  # to judge a shape
+LEVEL_TOLERANCE = 20  # times the usual mortality, or as many times less
+
+
+def to_table(series: list[Series], quantity: str | None, by: str | None) -> MortalityTable:
+    """`series` are the columns of one table, and `quantity` what the file says that they hold."""
+    lead = series[0]
+    mark = thousands_mark(series)[0] if quantity in (*SURVIVORS, None) and not _unit(lead) else None
+    values, open_age = to_frame(series, mark)
+    if mark and quantity is None and not falls(values):
+        values, open_age = to_frame(series)
+    if values.isna().all(axis=None):
+        raise InputError(f"{lead.path} holds no rate. Check that it is the right file.")
+    is_lx = _are_survivors(lead, quantity, values)
+    basis = _basis(lead, values, by, is_lx=is_lx)
+    q = _from_survivors(lead, values) if is_lx else _from_rates(series, quantity, values)
+    if open_age is not None:
+        doubt(
+            "open_last_age",
+            "{file} ends with the group of ages {age} and over, which gives no rate: the table stops at {last}.",
+            "A study extends it by Kannisto's law. To value on it directly, give every age to the end of life.",
+            file=lead.path.name, age=open_age, last=open_age - 1,
+        )  # fmt: skip
+        q = q.loc[: open_age - 1]
+    converted = basis == "year" and first(age_basis_of, lead.labels) == "reached"
+    check_age_basis(lead, converted=converted)
+    q = _trim(lead, _from_age_reached(q) if converted else q, basis)
+    _check_shape(lead, q, named=quantity is not None)
+    if basis == "period":
+        _check_generation(lead)
+    return MortalityTable.from_frame(lead.path.name, basis, q)
+
+
+def falls(values: pd.DataFrame) -> bool:
+    """Survivors fall with age; probabilities of death rise."""
+    steps = values.where(values > 0).diff()
+    return bool((steps < 0).sum(axis=None) > 10 * (steps > 0).sum(axis=None))
+
+
+def starts_at_radix(values: pd.DataFrame) -> bool:
+    return bool(values.max().isin(10.0 ** np.arange(10)).any())
+
+
+def _are_survivors(lead: Series, quantity: str | None, values: pd.DataFrame) -> bool:
+    if quantity == "px":  # chances of surviving from the first age are survivors out of 1
+        return falls(values) and bool((values.iloc[0] == 1).all())
+    if quantity == "lx" or (quantity == "Lx" and starts_at_radix(values)):
+        return True
+    if quantity != "Lx" and (quantity is not None or not falls(values)):
+        return False
+    if not starts_at_radix(values):
+        if values.max(axis=None) < 130:
+            raise InputError(
+                f"{lead.path}: the values under '{lead.name}' fall with age from {values.max(axis=None):g}, as px or "
+                "an expectancy would. Name them in a header or a caption: qx, lx, px or mx."
+            )
+        doubt(
+            "survivors_assumed",
+            "In {file}, '{header}' starts at {start:,.0f} and may be person-years (Lx): it is read as survivors.",
+            "If they are survivors, head them lx. Otherwise give lx or qx.",
+            file=lead.path.name, header=lead.header[:60], start=float(values.max(axis=None)),
+        )  # fmt: skip
+    return True
+
+
+def _from_survivors(lead: Series, lx: pd.DataFrame) -> pd.DataFrame:
+    started = lx.where((lx > 0).cummax())
+    if (rising := (started.diff() > 0).stack()).any():
+        raise InputError(f"{_where(lead, *rising.idxmax())}, the survivors rise with age. Correct them.")
+    return q_from_survivors(lx)
+
+
+def _unit(series: Series) -> float | None:
+    return first(unit_of, series.labels)
+
+
+def _from_rates(series: list[Series], quantity: str | None, values: pd.DataFrame) -> pd.DataFrame:
+    lead, unit = series[0], _unit(series[0]) or 1.0
+    if other := next((one for one in series if (_unit(one) or 1.0) != unit), None):
+        raise InputError(f"{lead.path}: '{lead.name}' and '{other.name}' are in different units. Use one.")
+    # A caption's "per 100,000" may be the radix, and a cell shown as a percentage is stored as a fraction.
+    if values.max(axis=None) > 1 or (quantity != "px" and _level(values) > np.sqrt(unit)):
+        values = values / unit
+    if quantity == "rate":
+        doubt(
+            "probabilities_assumed",
+            "{file} speaks of death rates, which may be central rates (mx): they are read as probabilities (qx).",
+            "Write qx or mx in the header or the caption.",
+            file=lead.path.name,
+        )
+    if (absurd := (values > (12 if quantity == "mx" else 1)).stack()).any():
+        age, column = absurd.idxmax()
+        raise InputError(
+            f"{_where(lead, age, column)}, {values.loc[age, column]:g} is not a probability. Give survivors or "
+            "fractions, or name the quantity and its unit in a caption, such as 'qx per 1,000'."
+        )
+    if quantity == "mx":
+        # Past 100, an observed rate is missing wherever no one was alive.
+        empty = values.isna() & values.notna().cummax() & (values.index.to_numpy()[:, None] >= 100)
+        return pd.DataFrame(to_q(values), values.index, values.columns).mask(empty.cummax())
+    return 1 - values if quantity == "px" else values
+
+
+def _level(q: pd.DataFrame) -> float:
+    """The rates over a rough human mortality, in the median."""
+    usual = np.minimum(0.0005 + 0.008 * np.exp(0.1 * (q.index.to_numpy() - 60)), 0.5)
+    ratios = q.where(q > 0).div(usual, axis=0).stack().dropna()
+    return float(ratios.median()) if len(ratios) else 1.0
+
+
+def _basis(lead: Series, values: pd.DataFrame, by: str | None, *, is_lx: bool) -> Basis:
+    if not lead.dated:
+        return "period"
+    said = first(axis_of, lead.labels)
+    if by and said and by != said:
+        contrary_axis(lead.path.name, said, by, read=by)
+    found = by or said
+    if found is None and _staggered(values):
+        found = "generation"
+    if found is None and any(map(speaks_of_years, lead.labels)):
+        found = "year"
+    if found is None:
+        found = "generation" if is_lx else "year"
+        if is_lx or values.columns[-1] <= LAST_LIKELY_GENERATION:
+            doubt(
+                "axis_assumed",
+                "{file} does not say whether {first}-{last} are calendar years or generations: it is read by {read}.",
+                "Set `by` to year or generation.",
+                file=lead.path.name, first=int(values.columns[0]), last=int(values.columns[-1]), read=found,
+            )  # fmt: skip
+    return "generation" if found == "generation" else "year"
+
+
+def contrary_axis(file: str, said: str, by: str, read: str) -> None:
+    doubt(
+        "contrary_axis",
+        "{file} says that it is by {said}, whereas `by` is {by}: it is read by {read}.",
+        "Remove `by`, or correct the file's caption.",
+        file=file, said=said, by=by, read=read,
+    )  # fmt: skip
+
+
+def _staggered(values: pd.DataFrame) -> bool:
+    """Generations that all start in one calendar year each start a year younger than the one before."""
+    starts = (values.loc[:, (values > 0).any()] > 0).idxmax()
+    late = starts[starts > starts.min()]
+    return len(late) >= 2 and (late + late.index).nunique() == 1
+
+
+def check_age_basis(lead: Series, *, converted: bool) -> None:
+    label = next((label for label in lead.labels if age_basis_of(label)), "")
+    if age_basis_of(label) not in (None, "last") and not converted:
+        doubt(
+            "age_basis",
+            "{file} is not by age last birthday ('{label}'), and is read as if it were: ages may be half a year out.",
+            "Give its version by age last birthday, or convert it.",
+            file=lead.path.name, label=label[:160],
+        )  # fmt: skip
+
+
+def _from_age_reached(quotients: pd.DataFrame) -> pd.DataFrame:
+    """INSEE's rates run from 1 January to 31 December of the year in which age x is reached.
+
+    The square of age x holds the half of row x that follows the birthday, and the half of row x + 1 that
+    precedes it. Row 0 covers half a year only.
+    """
+    mu = to_mu(quotients.to_numpy()) * np.where(quotients.index == 0, 2, 1)[:, None]
+    return pd.DataFrame(to_q((mu[:-1] + mu[1:]) / 2), quotients.index[:-1], quotients.columns)
+
+
+def _trim(lead: Series, q: pd.DataFrame, basis: Basis) -> pd.DataFrame:
+    if basis != "year":
+        q = q.mask((q == 1).cummax().shift(fill_value=False))
+    known = q.notna()
+    if not known.any(axis=None):
+        raise InputError(f"{lead.path} holds no rate. Check that it is the right file.")
+    if (hole := (~known & known.cummax() & known[::-1].cummax()[::-1]).stack()).any():
+        raise InputError(f"{_where(lead, *hole.idxmax())}, there is no value between two others. Give every age.")
+    return q.loc[known.any(axis=1), known.any()]
+
+
+def _check_shape(lead: Series, q: pd.DataFrame, *, named: bool) -> None:
+    adult = q.loc[50:95].mask(q == 1).dropna(how="all")
+    if len(adult) < ENOUGH_AGES:
+        return
+    flat = not named and (adult.ffill().iloc[-1] <= adult.bfill().iloc[0]).all()
+    if flat or not 1 / LEVEL_TOLERANCE < _level(adult) < LEVEL_TOLERANCE:
+        doubt(
+            "unlike_mortality",
+            "The rates of {file} are unlike human mortality: {young:.3g} at age {first} and {old:.3g} at {last}.",
+            "Check what the file holds, and in which unit.",
+            file=lead.path.name, first=int(adult.index[0]), last=int(adult.index[-1]),
+            young=float(adult.iloc[0].median()), old=float(adult.iloc[-1].median()),
+        )  # fmt: skip
+    if (abrupt := ((q == 1) & (q.shift() < 0.25)).loc[:99].any(axis=1)).any():
+        doubt(
+            "closed_early",
+            "In {file} everyone dies at {age}, which is probably a last group of ages: annuities on it are too low.",
+            "Give every age to the end of life, or remove that age so that a study extends the table.",
+            file=lead.path.name, age=int(abrupt.idxmax()),
+        )  # fmt: skip
+
+
+def _check_generation(lead: Series) -> None:
+    text = words(" ".join(lead.labels))
+    named = re.search(r"\b(?:generation|cohorte?|born in|nee?s en|jahrgang) (\d{4})\b", text)
+    if named:
+        one_generation(lead.path.name, int(named[1]))
+    elif re.search(r"\btprv", text):
+        one_generation(lead.path.name, 1950)
+
+
+def one_generation(file: str, generation: int) -> None:
+    doubt(
+        "one_generation",
+        "{file} is the table of generation {generation}, and serves every generation without age shifts.",
+        "Give the whole table by generation: for TPRV93, that is TPG93.",
+        file=file, generation=generation,
+    )  # fmt: skip
+
+
+def _where(lead: Series, age: int, column: int) -> str:
+    return f"{lead.path}: at age {age}" + (f" in column {column}" if column else "")
