@@ -4,30 +4,26 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
+from mortlib.doubts import doubt
 from mortlib.errors import InputError
-from mortlib.reading.numbers import number
-from mortlib.reading.sheets import read_grids
-from mortlib.reading.text import plain
-from mortlib.reading.workbooks import Grid
+from mortlib.tables.labels import axis_of, first, in_thousands, words
+from mortlib.tables.layouts import find_series, read_small
+from mortlib.tables.rates import check_age_basis
+from mortlib.tables.series import Series, check_sex, for_sex, one_table, thousands_mark, to_frame
 
 _DOWNLOAD = (
     "Log in at mortality.org, open the country's page and save the period 1x1 files of deaths and of exposure to risk."
 )
-_SEXES = {
-    "M": ("male", "males", "men", "m", "h", "homme", "hommes"),
-    "F": ("female", "females", "women", "f", "femme", "femmes"),
-}
-_VALUES = {"deaths": ("deaths", "deces", "d"), "exposures": ("exposure", "exposures", "exposition", "ec", "e")}
-_TITLES = {
-    "death rates": "death rates (Mx_1x1)",
-    "life tables?": "a life table",
-    "population size": "population sizes",
-    r"cohort \dx|lexis": "data by cohort",
+_CONTENTS = {
     "deaths": "deaths",
-    "exposure": "exposures",
+    "exposures": "exposures",
+    "mx": "death rates (Mx_1x1)",
+    "rate": "death rates (Mx_1x1)",
+    "q": "a life table",
+    "lx": "a life table",
+    "sizes": "population sizes",
 }
 
 
@@ -57,8 +53,9 @@ def read_hmd(
     """Read one sex ("M" or "F") on a range of ages and years, by default all that the two files share.
 
     Besides HMD's layout, a file may be a grid of ages by years, or have the columns year, age and the value.
+    The sexes may be in sheets, side by side or stacked.
     """
-    if sex not in _SEXES:
+    if sex not in ("M", "F"):
         raise InputError(f'sex is {sex!r}: give "M" or "F".')
     paths = {"deaths": Path(deaths_path), "exposures": Path(exposures_path)}
     (deaths, title), (exposure, other) = (_read(path, kind, sex) for kind, path in paths.items())
@@ -73,12 +70,10 @@ def read_hmd(
         shared = deaths.axes[axis].intersection(exposure.axes[axis])
         if shared.empty:
             raise InputError(f"{both} have no {name} in common. Give the two files of one download.")
-        first, last = wanted or (shared.min(), shared.max())
-        if not shared.min() <= first <= last <= shared.max():
-            raise InputError(
-                f"{both} cover {name}s {shared.min()}-{shared.max()}, not {first}-{last}. Change `{name}s`."
-            )
-        labels.append(pd.RangeIndex(first, last + 1, name=name))
+        low, high = wanted or (shared.min(), shared.max())
+        if not shared.min() <= low <= high <= shared.max():
+            raise InputError(f"{both} cover {name}s {shared.min()}-{shared.max()}, not {low}-{high}. Change `{name}s`.")
+        labels.append(pd.RangeIndex(low, high + 1, name=name))
     deaths, exposure = (frame.reindex(index=labels[0], columns=labels[1]) for frame in (deaths, exposure))
     usable = deaths.notna() & (exposure > 0)
     deaths, exposure = deaths.where(usable, 0.0), exposure.where(usable, 0.0)
@@ -96,64 +91,64 @@ def read_hmd(
 
 
 def _read(path: Path, kind: str, sex: str) -> tuple[pd.DataFrame, str]:
-    grids = read_grids(path, lambda sheet: plain(sheet) in _SEXES[sex])
-    grid = next(iter(grids.values()))
-    top = next((i for i, row in enumerate(grid[:30]) if {"age", "x"} & set(map(plain, row))), None)
-    head = " ".join(" ".join(row) for row in grid[: 5 if top is None else top]).strip()
-    if top is None or re.search(r"(?i)<(!doctype|html|head)", head):
-        page = ": it is a web page, probably the log-in page" if "<" in head else ""
-        raise InputError(f"{path} is not an HMD file{page}. {_DOWNLOAD}")
-    header = [plain(cell) for cell in grid[top]]
-    found = next((what for words, what in _TITLES.items() if re.search(words, plain(head))), None)
-    found = "a life table" if "qx" in header else "data by cohort" if "cohort" in header else found
-    if found not in (None, kind):
-        swapped = "Deaths and exposures are swapped: exchange them." if found in _VALUES else _DOWNLOAD
-        raise InputError(f"{path} holds {found}, not {kind}. {swapped}")
-    cells = _cells(grid[top + 1 :], header, path, kind, sex).set_axis(["age", "year", "value"], axis=1)
-    # In a year of territorial change, 1914- is the territory given up and 1914+ the one that goes on.
-    cells = cells[(cells["age"] != "") & ~cells["year"].str.endswith("-")]
-    for name in ("age", "year"):
-        if (wrong := ~cells[name].str.fullmatch(r"\d{1,4}(\.0)?\+?")).any():
-            text = cells[name][wrong].iloc[0]
-            what = (
-                f"is by groups of {name}s (5x1 or the like)"
-                if re.fullmatch(r"\d+-\d+", text)
-                else f"has an unreadable {name}"
-            )
-            raise InputError(f"{path} {what}: '{text}' in row {top + 2 + cells.index[wrong][0]}. {_DOWNLOAD}")
-        cells[name] = cells[name].str.rstrip("+").astype(float).astype(int)
-    values = cells["value"].map(number).astype(float)
-    if (
-        wrong := ~(values.between(0, 1e12) | cells["value"].isin([".", "", "NA"])) | cells.duplicated(["age", "year"])
-    ).any():
-        row = top + 2 + cells.index[wrong][0]
+    """The deaths or the exposures, and HMD's title if the file has one."""
+    series = _choose(path, kind, sex)
+    lead = series[0]
+    if short := next((line for line in lead.lines if len(line.cells) < lead.width), None):
+        raise InputError(f"{lead.cite(short)} is cut short at '{' '.join(short.cells)[:40]}'. Download it again.")
+    mark, twofold = thousands_mark(series)
+    frame, open_age = to_frame(series, mark)
+    if twofold:
+        doubt(
+            "thousands_assumed",
+            "In {file}, '{cell}' may hold a decimal mark or a thousands separator: it is read as {value:g}.",
+            "Write the numbers without a thousands separator, or with other than three decimals.",
+            file=path.name, cell=twofold, value=float(twofold.replace(mark or " ", "").replace(",", ".")),
+        )  # fmt: skip
+    check_age_basis(lead, converted=False)
+    if open_age is not None:
+        frame = frame.loc[: open_age - 1]  # a group such as 90+ is no single age
+    if any(map(in_thousands, lead.labels)):
+        frame = frame * 1000
+    return frame, next((caption for caption in lead.captions if "period 1x1" in caption), "")
+
+
+def _choose(path: Path, kind: str, sex: str) -> list[Series]:
+    grids = read_small(path)
+    found = [one for one in find_series(grids, path) if one.dated]
+    if not found:
+        head = " ".join(cell for grid in grids.values() for row in grid[:5] for cell in row)
+        if re.search(r"(?i)<(!doctype|html|head)", head):
+            raise InputError(f"{path} is not an HMD file: it is a web page, probably the log-in page. {_DOWNLOAD}")
         raise InputError(
-            f"{path}, row {row}: '{cells['value'][wrong].iloc[0]}' is not a count, or repeats an age and year. "
-            "Download the file again."
+            f"{path} is not an HMD file, nor has it ages down and years across, nor the columns year, age and "
+            f"{kind}. {_DOWNLOAD}"
         )
-    frame = pd.Series(values.to_numpy(), [cells["age"], cells["year"]]).unstack()
-    if frame.empty or (np.diff(frame.index) != 1).any():
-        raise InputError(f"{path} is empty or by groups of ages; single ages are needed. {_DOWNLOAD}")
-    return frame, head if "period 1x1" in head else ""
+    # Beside survivors, dx and Lx are those of an imaginary generation.
+    in_life_table = any(one.own_quantity in ("q", "lx") for one in found)
+    contents = [_content(one, in_life_table) for one in found]
+    wanted = kind if kind in contents else None
+    series = [one for one, content in zip(found, contents) if content == wanted]
+    if not series or (wanted is None and in_life_table):
+        content = "a life table" if in_life_table else _CONTENTS.get(contents[0] or "", f"'{found[0].name}'")
+        swapped = "Deaths and exposures are swapped: exchange them." if content in _CONTENTS else _DOWNLOAD
+        raise InputError(f"{path} holds {content}, not {kind}. {swapped}")
+    series = for_sex(series, sex)
+    series = one_table([one for one in series if one.own_quantity] or series)
+    lead = series[0]
+    if first(axis_of, lead.labels) == "generation" or any("lexis" in words(label) for label in lead.captions):
+        raise InputError(f"{path} holds data by cohort, not {kind} by calendar year. {_DOWNLOAD}")
+    if lead.sex not in (None, sex, "each") and lead.sex_label in (*lead.own, lead.sheet):
+        raise InputError(f"{path} lacks the {kind} of sex {sex}: it holds '{lead.name}'. Give each sex its own file.")
+    check_sex(path.name, lead.sex_label, sex)
+    return series
 
 
-def _cells(rows: Grid, header: list[str], path: Path, kind: str, sex: str) -> pd.DataFrame:
-    """Age, year and value as text, indexed by position under the header."""
-    body = pd.DataFrame(rows, dtype="str").reindex(columns=range(len(header)))
-    if (short := body.iloc[:, -1].isna() & body[0].notna() & (body[0] != "")).any():
-        raise InputError(f"{path} is cut short at '{' '.join(rows[short.idxmax()])[:40]}'. Download it again.")
-    body = body.fillna("").astype("str")
-
-    def column(*names: str) -> pd.Series | None:
-        return next((body[header.index(name)] for name in names if name in header), None)
-
-    age, year = column("age", "x"), column("year", "annee")
-    if year is None:
-        years = {i: name for i, name in enumerate(header) if re.fullmatch(r"\d{4}", name)}
-        if years:
-            return pd.concat(pd.DataFrame({"age": age, "year": name, "value": body[i]}) for i, name in years.items())
-    value = column(*_SEXES[sex], *_VALUES[kind])
-    if year is None or value is None:
-        raise InputError(f"{path} is not an HMD file: it lacks the year, or the {kind} of sex {sex}. {_DOWNLOAD}")
-    cells, sexes = pd.concat([age, year, value], axis=1), column("sex", "sexe")
-    return cells if sexes is None else cells[sexes.str.lower().isin(_SEXES[sex])]
+def _content(series: Series, in_life_table: bool) -> str | None:
+    """Outside a life table, Dx and Ex are the usual symbols of deaths and exposures."""
+    quantity = series.quantity
+    if quantity == "dx" and not in_life_table:
+        return "deaths"
+    if quantity == "ex" and not in_life_table and series.header.startswith("E") and len(series.header) <= 4:
+        return "exposures"
+    return quantity
