@@ -58,7 +58,9 @@ def read_hmd(
     if sex not in ("M", "F"):
         raise InputError(f'sex is {sex!r}: give "M" or "F".')
     paths = {"deaths": Path(deaths_path), "exposures": Path(exposures_path)}
-    (deaths, title), (exposure, other) = (_read(path, kind, sex) for kind, path in paths.items())
+    found = {kind: _find(path, kind) for kind, path in paths.items()}
+    (deaths, title), (exposure, other) = (_read(_choose(series, kind, sex)) for kind, series in found.items())
+    _check_both_by_sex(found["deaths"], found["exposures"], sex)
     both = f"{paths['deaths']} and {paths['exposures']}"
     if title and other and title.split(",")[0] != other.split(",")[0]:
         raise InputError(
@@ -90,9 +92,19 @@ def read_hmd(
     return Population(deaths, exposure, sex, "simulated" in title.lower())
 
 
-def _read(path: Path, kind: str, sex: str) -> tuple[pd.DataFrame, str]:
+def _check_both_by_sex(deaths: list[Series], exposures: list[Series], sex: str) -> None:
+    for silent, other in ((deaths, exposures), (exposures, deaths)):
+        if {one.sex for one in silent} == {None} and {one.sex for one in other} >= {"M", "F"}:
+            doubt(
+                "sex_assumed",
+                "{other} holds both sexes and {file} names none: it is taken to be for sex {sex}.",
+                "Write the sex in its name or in a caption, and give each sex its own: {{M: ..., F: ...}}.",
+                file=silent[0].path.name, other=other[0].path.name, sex=sex,
+            )  # fmt: skip
+
+
+def _read(series: list[Series]) -> tuple[pd.DataFrame, str]:
     """The deaths or the exposures, and HMD's title if the file has one."""
-    series = _choose(path, kind, sex)
     lead = series[0]
     if short := next((line for line in lead.lines if len(line.cells) < lead.width), None):
         raise InputError(f"{lead.cite(short)} is cut short at '{' '.join(short.cells)[:40]}'. Download it again.")
@@ -103,9 +115,9 @@ def _read(path: Path, kind: str, sex: str) -> tuple[pd.DataFrame, str]:
             "thousands_assumed",
             "In {file}, '{cell}' may hold a decimal mark or a thousands separator: it is read as {value:g}.",
             "Write the numbers without a thousands separator, or with other than three decimals.",
-            file=path.name, cell=twofold, value=float(twofold.replace(mark or " ", "").replace(",", ".")),
+            file=lead.path.name, cell=twofold, value=float(twofold.replace(mark or " ", "").replace(",", ".")),
         )  # fmt: skip
-    check_age_basis(lead, converted=False)
+    check_age_basis(lead, "Give deaths and exposures by age last birthday.")
     if open_age is not None:
         frame = frame.loc[: open_age - 1]  # a group such as 90+ is no single age
     if any(map(in_thousands, lead.labels)):
@@ -113,7 +125,8 @@ def _read(path: Path, kind: str, sex: str) -> tuple[pd.DataFrame, str]:
     return frame, next((caption for caption in lead.captions if "period 1x1" in caption), "")
 
 
-def _choose(path: Path, kind: str, sex: str) -> list[Series]:
+def _find(path: Path, kind: str) -> list[Series]:
+    """The columns of deaths, or of exposures, of every sex."""
     grids = read_small(path)
     found = [one for one in find_series(grids, path) if one.dated]
     if not found:
@@ -133,6 +146,11 @@ def _choose(path: Path, kind: str, sex: str) -> list[Series]:
         content = "a life table" if in_life_table else _CONTENTS.get(contents[0] or "", f"'{found[0].name}'")
         swapped = "Deaths and exposures are swapped: exchange them." if content in _CONTENTS else _DOWNLOAD
         raise InputError(f"{path} holds {content}, not {kind}. {swapped}")
+    return series
+
+
+def _choose(series: list[Series], kind: str, sex: str) -> list[Series]:
+    path = series[0].path
     series = for_sex(series, sex)
     series = one_table([one for one in series if one.own_quantity] or series)
     lead = series[0]

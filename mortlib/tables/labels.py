@@ -21,13 +21,13 @@ _SEXES = {
 }
 _INITIALS = {"M": r"\b[mh]\b(?! x\b)|^q[mh]$", "F": r"\bf\b|^(q ?x? ?)?[wv]$|^qf$"}
 _MIXED = (
-    r"^([qlm] ?x? )?(t|total|totale|all|both|tous|ensemble|insgesamt|totaal)( [qlm]x| \d+)?$|\dx\d+ total\b"
+    r"^([qlm] ?x? )?(total|totale|all|both|tous|ensemble|insgesamt|totaal)( [qlm]x| \d+)?$|\dx\d+ total\b"
     r"|\b(both sexes|(deux|tous) sexes|sexes (combined|confondus|reunis)|ambos sexos|blended|blt(per|coh)|unisex\w*)\b"
 )
 _SYMBOLS = {
     "q": r"1?q ?[xy]\w?|q(?= |$)|q[mhf]",
     "mx": r"m ?xt?|mu( ?x)?|μ ?x?",
-    "px": r"p ?x|^p$",
+    "px": r"1?p ?[xy]|^p$",
     "lx": r"l ?[xy][mhf]?|^l$",
     "dx": r"d ?x",
     "ex": r"^e ?x(?= \w+$|$)",
@@ -36,7 +36,7 @@ _SYMBOLS = {
 _PHRASES = {
     "q": r"quotients?|probabilit\w+ (annuelles? )?(of|de|di) (death|dying|deces|mourir|morte)|death probabilit\w+"
     r"|sterbewahrscheinlichkeit\w*|sterftekans\w*|probabilidad\w* de (muerte|morir|fallec\w+)|probdeath",
-    "mx": r"central (death |mortality )?rates?|taux centra\w+|forces? (of|de) mortalit\w+|taux instantanes?|hazards?"
+    "mx": r"central (death |mortality )?rates?|taux centra\w+|forces? (of|de) mortalit\w+|taux instantanes?|ha[sz]ards?"
     r"|death rates (period|cohort)|deathrate|intensit\w+|tasas? central\w*",
     "px": r"survival (probabilit\w+|rates?)|(probabilit\w+ (annuelles? )?|taux )(of|de|di) (surviv\w+|survie|soprav\w+)"
     r"|uberlebenswahrscheinlichkeit\w*|overlevingskans\w*|probabilidad\w* de supervivencia|probsurv",
@@ -104,11 +104,13 @@ def quantity_of(label: str) -> str | None:
     """A symbol outweighs words. "Lx" is person-years to a demographer and survivors to many French actuaries."""
     if re.search(r"(?i)[ql]_?\{?\[\s*(x|\d+)|^[ql]\W{0,2}x\s*\+\s*\d|^(dur(ation|[ée]e)?s?|anciennet[ée])\b", label):
         return "select"
+    if re.match(r"1 ?[-−] ?q", label):
+        return "px"
     text = words(label)
     symbol, phrase = _earliest(_SYMBOLS, text), _earliest(_PHRASES, text)
     if symbol == "lx" and phrase == "lived":
         return phrase
-    if symbol == "lx" and phrase != "lx" and re.search(r"(?<![A-Za-z])L[ _(]?x", label):
+    if symbol == "lx" and phrase != "lx" and re.search(r"(?<![A-Za-z])n?L[ _(]?x", label):
         return "Lx"
     if phrase in ("select", "other") and len(text.split()) <= 3:  # "qx select", "qx improvement"
         return phrase
@@ -162,11 +164,16 @@ def age_basis_of(label: str) -> str | None:
     return _earliest(_AGE_BASES, words(label))
 
 
+def speaks_of_age_shifts(text: str) -> bool:
+    shifts = r"d[ée]calages?|age[ _-]?(shifts?|ratings?|set-?backs?)|corrections? d.[âa]ge|altersverschiebung"
+    return bool(re.search(rf"(?i)(?<!sans )(?<!without )(?<!no )({shifts})", text))
+
+
 @lru_cache(4096)
 def key_of(header: str) -> str | None:
     """The key that a column holds: "age", "sex", "year" or "generation"."""
     text = words(header)
-    if re.fullmatch(rf"x|(\w+ )?({_AGE})( .*)?", text) and not quantity_of(header):
+    if re.fullmatch(rf"[xy]|(\w+ )?({_AGE})( .*)?", text) and not quantity_of(header):
         return "age"
     if re.fullmatch(r"(code )?(sexe?|gender|genre|geschlecht|sexo|sesso|geslacht)( code)?", text):
         return "sex"

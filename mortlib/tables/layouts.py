@@ -12,7 +12,7 @@ from mortlib.reading.numbers import number
 from mortlib.reading.sheets import read_grids
 from mortlib.reading.text import read_bytes
 from mortlib.reading.workbooks import Grid
-from mortlib.tables.labels import age_of, key_of, quantity_of, words, year_of
+from mortlib.tables.labels import age_of, key_of, quantity_of, sex_of, words, year_of
 from mortlib.tables.series import MISSING, Line, Series
 
 MAX_BYTES = 50 * 2**20
@@ -50,12 +50,27 @@ def read_small(path: Path, wanted: Callable[[str], bool] = lambda name: True) ->
 def find_series(grids: dict[str, Grid], path: Path) -> list[Series]:
     found: list[Series] = []
     for sheet, grid in grids.items():
-        for block in _blocks(grid):
+        blocks = _blocks(grid)
+        _check_sexes_are_above(blocks, path)
+        for block in blocks:
             for series in _series(block, path, sheet):
                 found.append(series)
                 if len(found) > MAX_SERIES:
                     raise InputError(f"{path} holds over {MAX_SERIES:,} columns by age. Keep the table that is meant.")
     return found
+
+
+def _check_sexes_are_above(blocks: list[_Block], path: Path) -> None:
+    """A sex written under its table would be taken for the caption of the next."""
+    if len(blocks) < 2 or any(map(_is_one_sex, (*blocks[0].captions, *blocks[0].head.row))):
+        return
+    for note in blocks[0].notes[:1]:
+        if _is_one_sex(note) and len(note.split()) <= 4:
+            raise InputError(f"{path} has '{note[:60]}' under its last table. Write each sex above its table.")
+
+
+def _is_one_sex(label: str) -> bool:
+    return sex_of(label) in ("M", "F")
 
 
 def _at(row: list[str], column: int) -> str:
@@ -119,8 +134,8 @@ def _head(above: Grid, row: list[str]) -> _Head | None:
     for i in reversed(range(len(above))):
         cells = header if i == wide[-1] else above[i]
         ages = {column: cell for column, cell in enumerate(cells) if key_of(cell) == "age" and _holds_age(row, column)}
-        if any(words(cell) != "x" for cell in ages.values()):  # beside "age", X is R's name for its row numbers
-            ages = {column: cell for column, cell in ages.items() if words(cell) != "x"}
+        # Beside "age", X is R's name for its row numbers.
+        ages = {column: cell for column, cell in ages.items() if len(cell) > 1} or ages
         if ages:
             ages = {column: cell for column, cell in ages.items() if column - 1 not in ages}
             return _Head(header, upper, sum(j >= i for j in wide[:-1]), ages)
@@ -181,9 +196,9 @@ def _groups(block: _Block, labels: list[int]) -> dict[tuple[str, ...], dict[int,
     """The rows under each set of labels. A label holds until the next, as a merged cell does."""
     codes: dict[int, dict[str, str]] = {column: {} for column in labels}
     for column in labels:
-        # 1 and 2 are the statistical offices' codes; beside a 0, nothing says which sex 1 is.
+        # These are the statistical offices' codes; beside a 0, nothing says which sex 1 is.
         if key_of(_at(block.head.row, column)) == "sex" and all(_at(r, column) != "0" for r in block.rows.values()):
-            codes[column] = {"1": "Men", "2": "Women"}
+            codes[column] = {"1": "Men", "2": "Women", "T": "Total"}
     groups: dict[tuple[str, ...], dict[int, list[str]]] = defaultdict(dict)
     current = ("",) * len(labels)
     for row_number, row in block.rows.items():
@@ -191,6 +206,14 @@ def _groups(block: _Block, labels: list[int]) -> dict[tuple[str, ...], dict[int,
         current = tuple(cell or before for cell, before in zip(cells, current))
         groups[current][row_number] = row
     return groups
+
+
+def _implied(headers: list[str]) -> dict[str, tuple[str]]:
+    """Where qy or ly stands beside qx or lx, x is a man's age and y a woman's."""
+    letters = {header: found[1] for header in headers if (found := re.fullmatch(r"[qlp] ?([xy])", words(header)))}
+    if len(set(letters.values())) < 2:
+        return {}
+    return {header: ("Men" if letter == "x" else "Women",) for header, letter in letters.items()}
 
 
 def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
@@ -204,7 +227,12 @@ def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
     years, labels, values = _sort_columns(block)
     headers = [head.row[column] for column in values]
     repeats = "" in headers or len(set(headers)) < len(headers)
-    upper = [row for row in (head.upper if repeats else head.upper[: head.depth]) if _DELIVERED not in row]
+    upper = [
+        row
+        for i, row in enumerate(head.upper)
+        if (repeats or i < head.depth or {"M", "F"} <= set(map(sex_of, row))) and _DELIVERED not in row
+    ]
+    implied = _implied(headers)
     spans = [_spread(row, head, values) for row in upper]
     dating = [span for span, row in zip(spans, upper) if sum(bool(year_of(cell)) for cell in row) > 1]
     for group, rows in _groups(block, labels[:10]).items():
@@ -218,13 +246,14 @@ def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
                     for row_number, row in rows.items()
                     if _at(row, age)
                 ]
-            over = _filled([head.row[column], *(span[column] for span in spans)])
+            name = "mx" if head.row[column] == "m" and "F" not in map(sex_of, headers) else head.row[column]
+            over = _filled([name, *(span[column] for span in spans)])
             keys = [head.ages[age]] if year is None else [head.ages[age], years[year]]
             dates = [year_of(cell) for cell in (head.row[column], *(span[column] for span in dating))]
             dated = next(filter(None, dates), None) if year is None else None
             header = " ".join(over) if repeats and not dated else next(iter(over), "")
             if lines[age]:
-                own = (*over, *group, *keys)
+                own = (*over, *group, *keys, *implied.get(name, ()))
                 yield Series(
                     path, sheet, header, own, block.captions, block.notes, lines[age], column, dated, len(head.row)
                 )

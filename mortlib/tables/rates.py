@@ -12,12 +12,12 @@ from mortlib.tables.series import Series, thousands_mark, to_frame
 from mortlib.tables.table import Basis, MortalityTable, q_from_survivors, to_mu, to_q
 
 SURVIVORS = ("lx", "Lx")
-LAST_LIKELY_GENERATION = 2010  # a grid that stops by then is more likely of generations than of years
+LAST_LIKELY_GENERATION = 1990  # a grid that starts later holds no annuitant's year of birth
 ENOUGH_AGES = 10  # to judge a shape
-LEVEL_TOLERANCE = 20  # times the usual mortality, or as many times less
+HUMAN_LEVELS = 0.05, 8  # times the usual mortality
 
 
-def to_table(series: list[Series], quantity: str | None, by: str | None) -> MortalityTable:
+def to_table(series: list[Series], quantity: str | None, by: str | None, age_basis: str | None) -> MortalityTable:
     """`series` are the columns of one table, and `quantity` what the file says that they hold."""
     lead = series[0]
     mark = thousands_mark(series)[0] if quantity in (*SURVIVORS, None) and not _unit(lead) else None
@@ -37,9 +37,7 @@ def to_table(series: list[Series], quantity: str | None, by: str | None) -> Mort
             file=lead.path.name, age=open_age, last=open_age - 1,
         )  # fmt: skip
         q = q.loc[: open_age - 1]
-    converted = basis == "year" and first(age_basis_of, lead.labels) == "reached"
-    check_age_basis(lead, converted=converted)
-    q = _trim(lead, _from_age_reached(q) if converted else q, basis)
+    q = _trim(lead, _by_age_last_birthday(lead, q, basis, age_basis), basis)
     _check_shape(lead, q, named=quantity is not None)
     if basis == "period":
         _check_generation(lead)
@@ -59,6 +57,8 @@ def starts_at_radix(values: pd.DataFrame) -> bool:
 def _are_survivors(lead: Series, quantity: str | None, values: pd.DataFrame) -> bool:
     if quantity == "px":  # chances of surviving from the first age are survivors out of 1
         return falls(values) and bool((values.iloc[0] == 1).all())
+    if quantity == "lx" and values.max(axis=None) < 1 and any("survie" in words(label) for label in lead.labels):
+        quantity = None  # the word is used of px too
     if quantity == "lx" or (quantity == "Lx" and starts_at_radix(values)):
         return True
     if quantity != "Lx" and (quantity is not None or not falls(values)):
@@ -136,7 +136,7 @@ def _basis(lead: Series, values: pd.DataFrame, by: str | None, *, is_lx: bool) -
         found = "year"
     if found is None:
         found = "generation" if is_lx else "year"
-        if is_lx or values.columns[-1] <= LAST_LIKELY_GENERATION:
+        if is_lx or values.columns[0] <= LAST_LIKELY_GENERATION:
             doubt(
                 "axis_assumed",
                 "{file} does not say whether {first}-{last} are calendar years or generations: it is read by {read}.",
@@ -162,25 +162,31 @@ def _staggered(values: pd.DataFrame) -> bool:
     return len(late) >= 2 and (late + late.index).nunique() == 1
 
 
-def check_age_basis(lead: Series, *, converted: bool) -> None:
+def _by_age_last_birthday(lead: Series, q: pd.DataFrame, basis: Basis, age_basis: str | None) -> pd.DataFrame:
+    """By age nearest birthday, or reached in the year as INSEE has it, row x runs from about x - 1/2 to x + 1/2.
+
+    So age x holds the half of row x that follows the birthday, and the half of row x + 1 that precedes the next.
+    By age reached, row 0 covers half a year only.
+    """
+    reached = basis == "year" and first(age_basis_of, lead.labels) == "reached"
+    if age_basis is None and not reached:
+        check_age_basis(lead, "Set `age_basis` to nearest to convert it, or to last to keep its ages.")
+        return q
+    if age_basis == "last":
+        return q
+    mu = to_mu(q.to_numpy()) * np.where(reached & (q.index == 0), 2, 1)[:, None]
+    return pd.DataFrame(to_q((mu[:-1] + mu[1:]) / 2), q.index[:-1], q.columns)
+
+
+def check_age_basis(lead: Series, way_out: str) -> None:
     label = next((label for label in lead.labels if age_basis_of(label)), "")
-    if age_basis_of(label) not in (None, "last") and not converted:
+    if age_basis_of(label) not in (None, "last"):
         doubt(
             "age_basis",
             "{file} is not by age last birthday ('{label}'), and is read as if it were: ages may be half a year out.",
-            "Give its version by age last birthday, or convert it.",
+            way_out,
             file=lead.path.name, label=label[:160],
         )  # fmt: skip
-
-
-def _from_age_reached(quotients: pd.DataFrame) -> pd.DataFrame:
-    """INSEE's rates run from 1 January to 31 December of the year in which age x is reached.
-
-    The square of age x holds the half of row x that follows the birthday, and the half of row x + 1 that
-    precedes it. Row 0 covers half a year only.
-    """
-    mu = to_mu(quotients.to_numpy()) * np.where(quotients.index == 0, 2, 1)[:, None]
-    return pd.DataFrame(to_q((mu[:-1] + mu[1:]) / 2), quotients.index[:-1], quotients.columns)
 
 
 def _trim(lead: Series, q: pd.DataFrame, basis: Basis) -> pd.DataFrame:
@@ -199,7 +205,7 @@ def _check_shape(lead: Series, q: pd.DataFrame, *, named: bool) -> None:
     if len(adult) < ENOUGH_AGES:
         return
     flat = not named and (adult.ffill().iloc[-1] <= adult.bfill().iloc[0]).all()
-    if flat or not 1 / LEVEL_TOLERANCE < _level(adult) < LEVEL_TOLERANCE:
+    if flat or not HUMAN_LEVELS[0] < _level(adult) < HUMAN_LEVELS[1]:
         doubt(
             "unlike_mortality",
             "The rates of {file} are unlike human mortality: {young:.3g} at age {first} and {old:.3g} at {last}.",

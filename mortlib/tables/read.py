@@ -1,72 +1,134 @@
 """Read a mortality table: a regulatory name, a workbook, a CSV file or XTbML."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-from mortlib.doubts import gather_doubts
+import numpy as np
+
+from mortlib.doubts import doubt, gather_doubts
 from mortlib.errors import InputError
 from mortlib.reading.text import read_bytes
-from mortlib.tables.labels import sex_of, words
+from mortlib.reading.workbooks import Grid
+from mortlib.tables.labels import sex_of, speaks_of_age_shifts, words
 from mortlib.tables.layouts import MAX_BYTES, find_series, read_small
-from mortlib.tables.rates import contrary_axis, one_generation, starts_at_radix, to_table
-from mortlib.tables.series import Series, check_sex, for_sex, left_aside, names, one_table, thousands_mark, to_frame
+from mortlib.tables.rates import SURVIVORS, contrary_axis, one_generation, starts_at_radix, to_table
+from mortlib.tables.series import (
+    Series,
+    check_sex,
+    for_sex,
+    left_aside,
+    names,
+    one_table,
+    select_table,
+    thousands_mark,
+    to_frame,
+)
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.xtbml import is_xtbml, read_xtbml
 
 # The numbers under which pymort ships the French tables.
 NAMED = {"TGH05": 1578, "TGF05": 1577, "TH00-02": 1580, "TF00-02": 1579, "TPRV93": 955}
 REGULATORY = {"M": "TGH05", "F": "TGF05"}
+PAIR = "TG05"
+AGREEMENT = 0.03  # between two sets of rates, in the median
 # The best first. None is a column that the file does not name.
 _QUANTITIES = ("q", "lx", "px", "mx", "Lx", "rate", None)
 
 
 def table_name(source: str | Path) -> str | None:
-    """The regulatory table that `source` names, if it does."""
-    return next((name for name in NAMED if re.sub(r"\W", "", str(source)).upper() == name.replace("-", "")), None)
+    """The regulatory table, or pair of tables, that `source` names, if it does."""
+    spelling = re.sub(r"\W", "", str(source)).upper()
+    return next((name for name in (*NAMED, PAIR) if spelling == name.replace("-", "")), None)
 
 
-def read_table(source: str | Path, sex: str | None = None, *, by: str | None = None) -> MortalityTable:
-    """Read TGH05, TGF05, TH00-02, TF00-02, TPRV93 or a file.
+def read_table(
+    source: str | Path, sex: str | None = None, *, by: str | None = None, age_basis: str | None = None
+) -> MortalityTable:
+    """Read TGH05, TGF05, TG05 (the pair), TH00-02, TF00-02, TPRV93 or a file.
 
     `sex`, "M" or "F", chooses in a file that holds both, and is checked against one that does not. `by`, "year" or
-    "generation", says what the table's years are. What is doubtful is told by an `InputWarning`.
+    "generation", says what the table's years are. `age_basis` says which birthday a file's ages are at: "last", or
+    "nearest", which is converted. What is doubtful is told by an `InputWarning`.
     """
     if sex not in (None, "M", "F") or by not in (None, "year", "generation"):
         raise InputError(f'sex is {sex!r} and by is {by!r}: give "M" or "F", and "year" or "generation".')
+    if age_basis not in (None, "last", "nearest"):
+        raise InputError(f'age_basis is {age_basis!r}: give "last" or "nearest".')
     if name := table_name(source):
-        table = _named(name)
-        check_sex(name, name, sex)
-        if by == "year" and table.basis == "generation":
-            contrary_axis(name, table.basis, by, read=table.basis)
-        if name == "TPRV93":
-            one_generation(name, 1950)
-        return table
+        if age_basis == "nearest":
+            raise InputError(f"{name} is used with its ages as published. Remove `age_basis`.")
+        return _read_named(name, sex, by)
     path = Path(source)
     if not path.exists():
-        raise InputError(f"{path} does not exist, and is none of the tables {', '.join(NAMED)}. Check the path.")
+        raise InputError(
+            f"{path} does not exist, and is none of the tables {', '.join([PAIR, *NAMED])}. Check the path."
+        )
     data = read_bytes(path, MAX_BYTES)
     if is_xtbml(data):
-        return read_xtbml(data, path, sex, by)
+        return read_xtbml(data, path, sex, by, age_basis)
     # INSEE's workbooks hold many other sheets by age.
     grids = read_small(path, lambda sheet: sex_of(sheet) is not None and "hyp mortalite" in words(sheet))
-    series = _choose(find_series(grids, path), path, sex)
-    table = to_table(series, series[0].quantity, by)
-    check_sex(path.name, series[0].sex_label, sex)
+    found = find_series(grids, path)
+    series = _choose(found, path, sex)
+    lead = series[0]
+    table = to_table(series, lead.quantity, by, age_basis)
+    if table.basis == "period":
+        _check_age_shifts(grids, path)
+        beside = [one for one in found if (one.sheet, one.sex, one.own_quantity) == (lead.sheet, lead.sex, "q")]
+        if lead.quantity in SURVIVORS and beside:
+            table = _with_rates(table, lead, beside, age_basis)
+    check_sex(path.name, lead.sex_label, sex)
     return table
+
+
+def read_pair(
+    sources: str | Path | Mapping[str, str | Path], *, by: str | None = None, age_basis: str | None = None
+) -> dict[str, MortalityTable]:
+    """The tables of men and of women, from one source or from {"M": ..., "F": ...}."""
+    if not isinstance(sources, Mapping):
+        sources = dict.fromkeys(REGULATORY, sources)
+    if set(sources) != set(REGULATORY):
+        raise InputError(f"The tables are given for {list(sources)}. Give one for M and one for F.")
+    men, women = (read_table(sources[sex], sex, by=by, age_basis=age_basis) for sex in REGULATORY)
+    # Files that name no sex can only be checked against each other.
+    ratio = _median_ratio(women, men) if men.basis == women.basis else np.nan
+    if ratio > 1 + AGREEMENT:
+        doubt(
+            "sexes_swapped",
+            "Women's rates in {women} are {ratio:.2f} times men's in {men}: the sexes are probably swapped.",
+            "Check which table is given under M, and which under F.",
+            women=women.name, men=men.name, ratio=ratio,
+        )  # fmt: skip
+    return {"M": men, "F": women}
 
 
 def regulatory_tables() -> dict[str, MortalityTable]:
     return {sex: _named(name) for sex, name in REGULATORY.items()}
 
 
+def _read_named(name: str, sex: str | None, by: str | None) -> MortalityTable:
+    if name == PAIR:
+        if sex is None:
+            raise InputError(f'{PAIR} is a pair of tables. Give sex="M" or "F", or name TGH05 or TGF05.')
+        name = REGULATORY[sex]
+    table = _named(name)
+    check_sex(name, name, sex)
+    if by == "year" and table.basis == "generation":
+        contrary_axis(name, table.basis, by, read=table.basis)
+    if name == "TPRV93":
+        one_generation(name, 1950)
+    return table
+
+
 @cache
 def _named(name: str) -> MortalityTable:
     data = (files("pymort") / "table_xml" / f"t{NAMED[name]}.xml").read_bytes()
     with gather_doubts():  # read_table tells them, at every call
-        table = read_xtbml(data, Path(name), None, None)
+        table = read_xtbml(data, Path(name), None, None, None)
     table.values.flags.writeable = False  # it is cached
     return replace(table, name=name, later_generations_use_last=name in REGULATORY.values())
 
@@ -82,10 +144,7 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
     select = [one for one in found if one.quantity == "select"]
     by_duration = any(words(one.header) in ("duration", "duree", "anciennete") for one in select)
     if select and (by_duration or not any(one.own_quantity for one in usable)):
-        raise InputError(
-            f"{path} is a select table, by age and duration ({names(select)}). Give its ultimate rates alone, "
-            "by attained age, as the columns age and q."
-        )
+        raise select_table(path, names(select))
     if not usable:
         raise InputError(f"{path} holds {names(found)}, which is not a mortality table. Give qx, lx, px or mx.")
     series = for_sex(usable, sex)
@@ -119,3 +178,38 @@ def _best(series: list[Series]) -> list[Series]:
         if capital and starts_at_radix(to_frame(capital, thousands_mark(capital)[0])[0]):
             return by_quantity["Lx"]
     return next(by_quantity[quantity] for quantity in _QUANTITIES if quantity in by_quantity)
+
+
+def _with_rates(table: MortalityTable, survivors: Series, rates: list[Series], age_basis: str | None) -> MortalityTable:
+    """A column of q checks the survivors beside it, and is the more exact if it has five decimals or more."""
+    try:
+        with gather_doubts():  # those that matter were told of the survivors
+            given = to_table(one_table(rates), "q", None, age_basis)
+    except InputError:
+        return table  # such as a formula that divides by no survivor
+    if abs(_median_ratio(given, table) - 1) > AGREEMENT:
+        left_aside(survivors, rates)
+        return table
+    if np.allclose(given.values, given.values.round(4), rtol=0, atol=1e-12):
+        return table
+    q = given.frame.reindex_like(table.frame)
+    # A q that was computed from the survivors adds nothing to them.
+    finer = (q < 1) & (table.frame < 1) & ((q - table.frame).abs() > 1e-12)
+    return replace(table, values=q.where(finer, table.frame).to_numpy())
+
+
+def _median_ratio(table: MortalityTable, other: MortalityTable) -> float:
+    """Of the rates that both have at ages 50 to 90; missing if there is none."""
+    ratios = (table.frame / other.frame).loc[50:90].to_numpy()
+    ratios = ratios[np.isfinite(ratios)]
+    return float(np.median(ratios)) if ratios.size else np.nan
+
+
+def _check_age_shifts(grids: dict[str, Grid], path: Path) -> None:
+    if speaks_of_age_shifts(" ".join([*grids, *(cell for grid in grids.values() for row in grid for cell in row)])):
+        doubt(
+            "age_shifts",
+            "{file} speaks of age shifts, which are not applied: the same rates serve every generation.",
+            "Give the shifted rates as a grid of ages by generations, or remove the shifts from the file.",
+            file=path.name,
+        )

@@ -143,6 +143,13 @@ def one_table(series: list[Series]) -> list[Series]:
     return bare
 
 
+def select_table(path: Path, evidence: str) -> InputError:
+    return InputError(
+        f"{path} is a select table ({evidence}): its rates depend on the time since entry. Give its ultimate rates "
+        "alone, by attained age, as the columns age and q."
+    )
+
+
 def left_aside(read: Series, others: list[Series]) -> None:
     doubt(
         "several_rates",

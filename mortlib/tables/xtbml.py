@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from mortlib.errors import InputError
 from mortlib.reading.text import plain, to_utf8
-from mortlib.tables.labels import key_of, quantity_of, year_of
+from mortlib.tables.labels import key_of, quantity_of, sex_of, year_of
 from mortlib.tables.rates import falls, to_table
-from mortlib.tables.series import Line, Series, check_sex, for_sex, names, to_frame
+from mortlib.tables.series import Line, Series, check_sex, for_sex, names, select_table, to_frame
 from mortlib.tables.table import MortalityTable
 
 _MORTALITY = r"mortalit|\bcso\b|life table|group life"
@@ -20,7 +20,7 @@ def is_xtbml(data: bytes) -> bool:
     return b"<XTbML" in head or b"<!DOCTYPE XTbML" in head
 
 
-def read_xtbml(data: bytes, path: Path, sex: str | None, by: str | None) -> MortalityTable:
+def read_xtbml(data: bytes, path: Path, sex: str | None, by: str | None, age_basis: str | None) -> MortalityTable:
     root = _parse(data, path)
     content, name, description = (
         root.findtext(f"ContentClassification/{tag}", "").strip()
@@ -38,14 +38,20 @@ def read_xtbml(data: bytes, path: Path, sex: str | None, by: str | None) -> Mort
     generational = "generation" in plain(content)
     series = for_sex([_series(table, path, (name, description), generational) for table in tables], sex)
     if len(series) > 1:
+        if any(re.search(r"\bselect\b", plain(one.header)) for one in series):
+            raise select_table(path, "a select and an ultimate part")
+        for one in series:
+            to_frame([one])  # an abridged table comes in parts, and is refused for its groups of ages
         raise InputError(f"{path} holds {len(series)} tables: {names(series)}. Keep one for each sex.")
     quantity = series[0].quantity
     if quantity not in ("mx", "px"):
         # A few hold survivors, whatever they are called.
         values = to_frame(series)[0]
         quantity = "lx" if falls(values) and values.max(axis=None) > 1 else None
-    table = to_table(series, quantity, by)
+    table = to_table(series, quantity, by, age_basis)
     check_sex(path.name, series[0].sex_label, sex)
+    if {sex_of(name), series[0].sex} == {"M", "F"}:  # a few contradict their own name
+        check_sex(path.name, name, sex)
     return table
 
 
@@ -76,10 +82,7 @@ def _series(table: Element, path: Path, titles: tuple[str, ...], generational: b
         raise InputError(f"{path} is not valid XTbML: a table has no values, or lacks an axis. Download it again.")
     by_duration = lines[0].year is not None and not any(year_of(line.year or "") for line in lines)
     if by_duration or (axes and not any(key_of(axis) == "age" for axis in axes)):
-        raise InputError(
-            f"{path} is a select table, by {' and '.join(axes[:3]).lower() or 'duration'}. Give its ultimate rates "
-            "alone, by attained age, as the columns age and q."
-        )
+        raise select_table(path, f"by {' and '.join(axes[:3]).lower() or 'duration'}")
     # "Generational" is said of tables by calendar year too, so an axis called Year then settles nothing.
     axes = [axis for axis in axes if not (generational and plain(axis) == "year")]
     description = table.findtext("MetaData/TableDescription", "").strip()
