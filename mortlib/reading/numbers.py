@@ -20,7 +20,7 @@ _FORMS = {
 def parse_numbers(column: Column, decimal: str | None = None, *, grouped: bool = True) -> Array:
     """One number per row. `grouped` is false for quantities that never reach a thousand."""
     texts = pc.if_else(pc.equal(column.texts, ""), None, column.texts)
-    if decimal != "," and not column.matches(r"^[1-9]\d{0,2}\.\d{3}$|[^\d.]|\..*\.").any():
+    if decimal != "," and not column.matches(r"^[1-9]\d{0,2}\.\d{3}$|[^\d.]|\..*\.|\d{300}").any():
         return _floats(texts).take(column.codes)
     texts = pc.replace_substring_regex(texts, _NOISE, "")
     texts = pc.replace_substring_regex(texts, r"^\((.*)\)$|^−(.*)$|^(.+)-$", r"-\1\2\3")
