@@ -253,8 +253,8 @@ def test_hmd_totals_and_plain_layouts(tmp_path):
     assert [france.deaths.sum(axis=None), france.exposure.sum(axis=None)] == pytest.approx(
         [19_597_295.52, 1_886_768_631.39], abs=0.01
     )
-    france.deaths.to_csv(tmp_path / "grid.csv", sep=";", decimal=",")
-    plain = ml.read_hmd(tmp_path / "grid.csv", data("hmd/FRATNP_2022/exposure_mx.csv"), "M")
+    france.deaths.to_csv(tmp_path / "men.csv", sep=";", decimal=",")
+    plain = ml.read_hmd(tmp_path / "men.csv", data("hmd/FRATNP_2022/exposure_mx.csv"), "M")
     assert plain.deaths.equals(france.deaths) and np.allclose(plain.exposure, france.exposure)
 
 
