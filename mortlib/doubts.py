@@ -23,20 +23,32 @@ class Doubt:
     way_out: str
     values: Mapping[str, Any]
 
+    @property
+    def advice(self) -> str:
+        return self.way_out.format(**self.values)
+
     def __str__(self) -> str:
-        return f"{self.finding} {self.way_out}".format(**self.values)
+        return f"{self.finding.format(**self.values)} {self.advice}"
+
+    def tell(self) -> None:
+        """Through whoever gathers the doubts, or else by a Python warning."""
+        gathered = _gathered.get()
+        if gathered is None:
+            warnings.warn(InputWarning(self), stacklevel=3)
+        elif self not in gathered:
+            gathered.append(self)
 
 
 _gathered: ContextVar[list[Doubt] | None] = ContextVar("doubts", default=None)
 
 
 def doubt(name: str, finding: str, way_out: str, **values: Any) -> None:
-    """Tell the user: through whoever gathers the doubts, or else by a Python warning."""
-    found, gathered = Doubt(name, finding, way_out, values), _gathered.get()
-    if gathered is None:
-        warnings.warn(str(found), InputWarning, stacklevel=2)
-    elif found not in gathered:
-        gathered.append(found)
+    Doubt(name, finding, way_out, values).tell()
+
+
+def rows_of(records: Any) -> dict[str, int]:
+    """The `count` of some records and the first one's `row`, for a doubt."""
+    return {"count": len(records), "row": int(records["row"].iloc[0])}
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -23,7 +23,9 @@ _PARTS = re.compile(r"(\d{1,4})\s*[-/. ]\s*(\d{1,2})\s*[-/. ]\s*(\d{1,4})")
 _NO_DATE = re.compile(
     r"[0\s/.:-]*|9{2,4}\W?99\W?9{2,4}|2958465|401768|en cours|en vigueur|in force"
 )  # two are Excel serials
-_EXCEL_EPOCH = date(1899, 12, 30)
+ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1), "unix": date(1970, 1, 1)}
+# Midnight in western Europe, once written in UTC. Paris kept its own time until 1911.
+_EVE = r"[T\s:](?:2[23]:00(?::00)?|23:50:39)(?:[.,]0+)?\s*(?:Z|UTC|\+00(?::?00)?)?$"
 _LAST_REAL_DAY = np.datetime64("2199-12-31")
 _NOTHING = (0, 0, 0)
 
@@ -39,19 +41,70 @@ class Dates:
     placeholder: Array  # 9999-12-31 and the like: no date
     unreadable: Array
     form: str
+    counted: Array  # written as a number of days
 
 
-def parse_dates(columns: Mapping[str, Column], order: str | None) -> dict[str, Dates]:
+def parse_dates(columns: Mapping[str, Column], order: str | None, origin: str = "excel") -> dict[str, Dates]:
     """Read all the date columns of a file together: one date that settles the order settles the file."""
-    readings = {name: _Readings.of(column) for name, column in columns.items()}
+    readings = {name: _Readings.of(column, origin) for name, column in columns.items()}
     order = order or _settle_order(list(readings.values()))
     return {name: reading.under(order) for name, reading in readings.items()}
 
 
-def looks_like_dates(column: Column) -> bool:
-    sample = column.texts.filter(column.filled)[:200]
-    dated = pc.match_substring_regex(sample, r"^(\d{1,4}[-/.]\w{1,4}[-/.]\d{2,4}|\d\d[A-Za-z]{3}\d\d)")
-    return len(sample) > 0 and bool(np.mean(np.asarray(dated)) > 0.5)
+def is_date(text: str, *, numbers: bool = True) -> bool:
+    """In some order, or a placeholder. Without `numbers`, a bare number counts only if it reads as 19501231 does."""
+    text = re.sub(_TIME, "", text)
+    form, readings = _read(text)
+    if not numbers and form != "compact" and re.fullmatch(r"-?\d{1,6}|.*\d[.,]\d+e.*|-?\d+[.,]\d+", text):
+        return False
+    years = range(100) if form.endswith("yy") else range(1, 10000) if numbers else range(1850, 2200)
+    return form == "none" or any(year in years and 0 < month < 13 and 0 < day < 32 for year, month, day in readings)
+
+
+def with_middle_days(column: Column) -> tuple[Column, int]:
+    """A year alone becomes its 1 July, and a month its 15th. Also returns how many rows were completed."""
+    texts, year, month = column.texts, r"(1[89]\d\d|20\d\d)", r"(0[1-9]|1[0-2])"
+    if not column.matches(r"^.{1,7}$|^\pL|(^|\D)00(\D|$)|00$").any():
+        return column, 0
+    forms = {
+        rf"^(?:00[-/.]00[-/.]{year}|{year}[-/.]?00[-/.]?00)$": r"\1\2-07-01",
+        rf"^(?:00[-/.])?{month}[-/.]{year}$": r"\2-\1-15",
+        rf"^([1-9])[-/]{year}$": r"\2-0\1-15",
+        rf"^{year}(?:[-/]{month}|[-/.]?{month}[-/.]?00)$": r"\1-\2\3-15",
+        rf"^(\pL{{3,9}})\.?[ -]{year}$": r"15 \1 \2",
+    }
+    # 1950 is also the serial of a day in 1905, and 190503 a day of 2003: the rest of the column decides.
+    if column.matches(rf"^{year}(\.0)?$").sum() > column.matches(r"^-?\d{1,5}(\.0)?$").sum() / 2:
+        forms[rf"^{year}(?:\.0)?$"] = r"\1-07-01"
+    if column.matches(rf"^{year}{month}$").sum() == column.matches(r"^\d{6}$").sum():
+        forms[rf"^{year}{month}$"] = r"\1-\2-15"
+    for form, day in forms.items():
+        texts = pc.replace_substring_regex(texts, form, day)
+    completed = np.asarray(pc.not_equal(texts, column.texts))
+    return replace(column, texts=texts), int(completed[column.codes].sum())
+
+
+def half_swapped(columns: Mapping[str, Column]) -> dict[str, Array]:
+    """The rows of each column whose day and month a spreadsheet seems to have exchanged, if any.
+
+    Opening dates in the other order, it converts those whose day could be a month, and leaves the rest as text.
+    """
+    as_text = r"^\d\d?[-/.]\d\d?[-/.](19|20)\d\d$"
+    left = {name: column.matches(as_text) for name, column in columns.items()}
+    if not any(texts.any() for texts in left.values()):
+        return {}
+    converted = {name: column.matches(r"^(19|20)\d\d-\d\d-\d\d") for name, column in columns.items()}
+    for name, column in columns.items():
+        convertible = column.matches(r"^(0?\d|1[0-2])[-/.](0?\d|1[0-2])[-/.]")
+        if (left[name] & convertible).any() or (converted[name] & column.matches(r"^.{8}(1[3-9]|[23])")).any():
+            return {}
+    mixed = any(left[name].any() and converted[name].any() for name in columns)
+    return {name: converted[name][column.codes] for name, column in columns.items()} if mixed else {}
+
+
+def swap_back(column: Column) -> Column:
+    form = r"^(\d{4})-(\d\d)-(0\d|1[0-2])"
+    return replace(column, texts=pc.replace_substring_regex(column.texts, form, r"\1-\3-\2"))
 
 
 @dataclass(frozen=True)
@@ -65,11 +118,13 @@ class _Readings:
     forms: Array
 
     @classmethod
-    def of(cls, column: Column) -> "_Readings":
-        if column.matches(r"\d[:h]\d").any():
-            bare = pc.dictionary_encode(pc.replace_substring_regex(column.texts, _TIME, ""))
-            codes = np.asarray(bare.indices)[column.codes]
-            column = Column(column.header, bare.dictionary, codes, column.rows, column.path)
+    def of(cls, column: Column, origin: str) -> "_Readings":
+        eve = np.zeros(len(column.texts), np.int64)
+        if (timed := column.matches(r"\d[:h]\d")).any():
+            late = column.matches(_EVE)
+            if late.sum() > (timed & ~column.matches(r"[T\s:]0?0:00(:00)?([^:\d].*)?$")).sum() / 2:
+                eve += late
+            column = replace(column, texts=pc.replace_substring_regex(column.texts, _TIME, ""))
         size = len(column.texts)
         parts, forms = np.zeros((size, 3, 3), np.int64), np.full(size, "iso", "U8")
         iso = column.matches(r"^[12]\d{3}[-/]\d\d[-/]\d\d$")
@@ -78,11 +133,13 @@ class _Readings:
         parts[iso] = np.stack([packed // 10000, packed // 100 % 100, packed % 100], axis=1)[:, None]
         others = np.flatnonzero(~iso)
         if len(others):
-            forms[others], parts[others] = zip(*map(_read, column.texts.take(others).to_pylist()))
+            texts = pc.dictionary_encode(column.texts.take(others))  # without their times, many are the same
+            found, read = zip(*(_read(text, origin) for text in texts.dictionary.to_pylist()))
+            forms[others], parts[others] = np.array(found)[texts.indices], np.array(read)[texts.indices]
         _refuse_years(column, forms)
         short = np.char.endswith(forms, "yy")
         dates = {
-            order: build_dates(parts[:, i, 0] + 2000 * short, parts[:, i, 1], parts[:, i, 2])
+            order: build_dates(parts[:, i, 0] + 2000 * short, parts[:, i, 1], parts[:, i, 2]) + eve * DAY
             for i, order in enumerate(ORDERS)
         }
         return cls(column, dates, short, forms == "none", forms)
@@ -101,7 +158,8 @@ class _Readings:
         values = np.where(placeholder | unreadable, np.datetime64("NaT"), dates).astype("datetime64[s]")
         forms = np.unique(self.forms[~np.isnat(values)])
         form = ", ".join(sorted({order if f.startswith("parts") else f.removesuffix("yy") for f in forms}))
-        return Dates(values[codes], self.two_digit[codes], placeholder[codes], unreadable[codes], form)
+        counted = (self.forms == "serial") & ~np.isnat(values)
+        return Dates(values[codes], self.two_digit[codes], placeholder[codes], unreadable[codes], form, counted[codes])
 
     def _conventional(self) -> Array:
         """Placeholders fall on the first or last day of a year; 2915-03-04 is a typing error."""
@@ -112,7 +170,7 @@ class _Readings:
         return np.asarray(np.any([end & self.valid(order) for end, order in zip(ends, ORDERS)], axis=0))
 
 
-def _read(text: str) -> tuple[str, tuple[Parts, Parts, Parts]]:
+def _read(text: str, origin: str = "excel") -> tuple[str, tuple[Parts, Parts, Parts]]:
     """The form of one text, and its parts under each of ORDERS."""
     if _NO_DATE.fullmatch(text.lower()):
         return "none", (_NOTHING,) * 3
@@ -136,7 +194,7 @@ def _read(text: str) -> tuple[str, tuple[Parts, Parts, Parts]]:
     elif re.fullmatch(r"-?[1-9]\d{0,4}([.,]\d+)?|\d\.\d+e\+0[0-4]", text):
         serial = int(float(text.replace(",", ".")) // 1)
         # Excel counts a 29 February 1900 that never was.
-        day = _EXCEL_EPOCH + timedelta(serial + (0 < serial < 60))
+        day = ORIGINS[origin] + timedelta(serial + (origin == "excel" and 0 < serial < 60))
         return "year" if 1700 <= serial <= 2200 else "serial", ((day.year, day.month, day.day),) * 3
     else:
         words = re.findall(r"[a-z]+|\d+", plain(text))

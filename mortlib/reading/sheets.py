@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -15,27 +15,34 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
+from mortlib.doubts import doubt
 from mortlib.errors import InputError
+from mortlib.reading.headings import MAX_COLUMNS, SEARCH_ROWS, Heading, Vocabulary, find_heading, letter
 from mortlib.reading.text import read_bytes, to_utf8
 from mortlib.reading.workbooks import MAX_WORKBOOK_BYTES, Grid, is_workbook, read_workbook
 
-MAX_COLUMNS = 2000
-HEADER_SEARCH_ROWS = 100
 SEPARATORS = (";", "\t", ",", "|", " ")
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "(null)", "<null>", "none", "\\n", ".", "-", "–", "—")
 
-HeaderScore = Callable[[Sequence[str]], float]
+# A French social security number, with or without its spaces and its key.
+NIR = r"[1-478][ .]?\d\d[ .]?(?:0[1-9]|[1-9]\d)[ .]?\d[\dAB][ .]?\d{3}[ .]?\d{3}(?:[ ./-]{0,3}\d\d)?"
 
 
 @dataclass(frozen=True)
 class Column:
     """A column as its distinct texts and, for each row, which one it holds: each text is parsed once."""
 
-    header: str
+    label: str
     texts: pa.Array  # trimmed; "" where the cell is blank
     codes: np.ndarray
     rows: np.ndarray  # as a spreadsheet numbers them
     path: Path
+    letter: str = ""
+    group: str = ""  # the upper row of a header on two
+
+    @property
+    def header(self) -> str:
+        return f"{self.group} / {self.label}" if self.group else self.label or self.letter
 
     @property
     def filled(self) -> np.ndarray:
@@ -48,12 +55,22 @@ class Column:
     def cite(self, rows: np.ndarray) -> str:
         """File, row, column and value of the first of these rows, for an error message."""
         first = int(np.argmax(rows))
-        value = self.texts[int(self.codes[first])].as_py()[:60]
-        return f"{self.path}, row {self.rows[first]}, column '{self.header}': '{value}'"
+        value = self.texts[int(self.codes[first])].as_py()
+        return f"{self.path}, row {self.rows[first]}, column '{self.header}': '{quotable(value)}'"
 
     def select(self, rows: np.ndarray) -> "Column":
         codes, used = pd.factorize(self.codes[rows])
-        return Column(self.header, self.texts.take(used), codes, self.rows[rows], self.path)
+        return replace(self, texts=self.texts.take(used), codes=codes, rows=self.rows[rows])
+
+    def sample(self, size: int = 300) -> list[str]:
+        """Some of the distinct texts that are not blank, from all over the column."""
+        filled = np.flatnonzero(self.filled)
+        return list(self.texts.take(filled[:: len(filled) // size + 1]).to_pylist())
+
+
+def quotable(text: str) -> str:
+    """A cell as a message may show it: short, and without a social security number."""
+    return re.sub(rf"(?<!\d){NIR}(?!\d)", "(hidden)", text)[:60]
 
 
 @dataclass(frozen=True)
@@ -63,36 +80,66 @@ class Sheet:
     path: Path
     columns: list[Column]
     form: dict[str, str]  # what was recognised: format, encoding, separator, sheet, header row
+    titles: Sequence[str] = ()  # the lines above the header
+
+    @property
+    def name(self) -> str:
+        return f"{self.path.name} [{self.form['sheet']}]" if "sheet" in self.form else self.path.name
 
 
-def read_sheet(path: Path, score: HeaderScore, sheet: str | None = None) -> Sheet:
-    """Read the columns under the row that `score` rates best as a header."""
+def read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str] = ()) -> list[Sheet]:
+    """Read the columns under the header: of a file, of the sheets named, or of the one sheet that has a header."""
     data = read_bytes(path)
     if data[:4] == b"PAR1":
-        return _parquet(data, path)
+        return [_parquet(data, path)]
     if is_workbook(data):
-        grids = read_workbook(data, path, None if sheet is None else [sheet])
-        found = {name: _header(grid, score) for name, grid in grids.items()}
-        best = max(rating for rating, _ in found.values())
-        names = [name for name, (rating, _) in found.items() if rating >= min(best, max(0.6 * best, 3))]
-        if len(names) > 1 and best > 0:
-            raise InputError(
-                f"{path}: the sheets {', '.join(names)} each look like an extract. Put them in one sheet, or name "
-                "one with portfolio.sheet."
-            )
-        top, grid = found[names[0]][1], grids[names[0]]
-        body = _pad(grid[top + 1 :], len(grid[top]), path, top)
-        return _sheet(path, grid[top], body, top + 1, {"format": "workbook", "sheet": names[0]})
+        return _workbook_sheets(data, path, vocabulary, names)
     data, encoding = to_utf8(data, path)
     heads = {separator: _head(data, separator) for separator in SEPARATORS}
-    separator = max(SEPARATORS, key=lambda s: (_header(heads[s], score)[0], s != " ", _width(heads[s])))
-    top = _header(heads[separator], score)[1]
-    if not heads[separator] or (width := len(heads[separator][top])) > MAX_COLUMNS:
+    headings = {separator: find_heading(head, vocabulary) for separator, head in heads.items()}
+    # Cut at its spaces, a header of phrases names more things than it has columns.
+    separator = max(SEPARATORS[:-1], key=lambda s: (headings[s].score, _width(heads[s])))
+    if len(headings[separator].labels) < 3 and headings[separator].score < 2 and _width(heads[" "]) > 1:
+        separator = " "
+    heading = headings[separator]
+    if not 0 < len(heading.labels) <= MAX_COLUMNS:
         raise InputError(f"{path} has no header of at most {MAX_COLUMNS} columns. Is it the right file?")
-    body = _delimited(data, separator, top, width, path)
-    form = {"format": "text", "encoding": encoding, "separator": separator}
+    body = _delimited(data, separator, heading.rows - 1, len(heading.labels), path)
     del data  # as large as all the columns
-    return _sheet(path, heads[separator][top], body, top + 1, form)
+    return [_sheet(path, heading, body, {"format": "text", "encoding": encoding, "separator": separator})]
+
+
+def _workbook_sheets(data: bytes, path: Path, vocabulary: Vocabulary, names: Sequence[str]) -> list[Sheet]:
+    grids = {} if names else read_workbook(data, path, None)
+    for name in names:
+        grids |= read_workbook(data, path, [name])
+    headings = {name: find_heading(grid, vocabulary) for name, grid in grids.items()}
+    sheets = []
+    for name in grids if names else [_only_sheet(headings, path)]:
+        heading = headings[name]
+        body = _pad(grids[name][heading.rows :], len(heading.labels), path, heading.rows - 1)
+        sheets.append(_sheet(path, heading, body, {"format": "workbook", "sheet": name}))
+    return sheets
+
+
+def _only_sheet(headings: dict[str, Heading], path: Path) -> str:
+    best = max(heading.score for heading in headings.values())
+    names = [name for name, heading in headings.items() if heading.score >= min(best, max(0.6 * best, 3))]
+    if len(names) > 1 and best > 0:
+        raise InputError(
+            f"{path}: the sheets {', '.join(names)} each look like an extract. Name those to read, as in "
+            f"portfolio.sheet: [{', '.join(names)}]."
+        )
+    if others := [name for name, heading in headings.items() if heading.score >= 2 and name != names[0]]:
+        doubt(
+            "unread_sheets",
+            "In {file}, only the sheet {sheet} is read. These look like records too: {others}.",
+            "Name the sheets to read under portfolio.sheet, and a sheet of deaths under portfolio.deaths_sheet.",
+            file=path.name,
+            sheet=names[0],
+            others=", ".join(others),
+        )
+    return names[0]
 
 
 def read_grids(path: Path, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, Grid]:
@@ -117,7 +164,8 @@ def _parquet(data: bytes, path: Path) -> Sheet:
         ]
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} cannot be read as flat Parquet ({error}). Export it again.") from None
-    return _sheet(path, table.column_names, [column.fill_null("") for column in body], 0, {"format": "parquet"})
+    heading = Heading(0, 0, table.column_names, [""] * len(body), [])
+    return _sheet(path, heading, [column.fill_null("") for column in body], {"format": "parquet"})
 
 
 def _records(data: bytes, separator: str, path: Path | None) -> Iterator[list[str]]:
@@ -133,18 +181,11 @@ def _records(data: bytes, separator: str, path: Path | None) -> Iterator[list[st
 
 
 def _head(data: bytes, separator: str) -> Grid:
-    return list(islice(_records(data[: 2**20], separator, None), HEADER_SEARCH_ROWS))
+    return list(islice(_records(data[: 2**20], separator, None), SEARCH_ROWS))
 
 
 def _width(grid: Grid) -> float:
     return float(np.median([len(row) for row in grid if row] or [0]))
-
-
-def _header(grid: Grid, score: HeaderScore) -> tuple[float, int]:
-    rows = grid[:HEADER_SEARCH_ROWS]
-    ratings = [(score(row[:MAX_COLUMNS]), sum(map(bool, row))) for row in rows] or [(0.0, 0)]
-    top = ratings.index(max(ratings))
-    return ratings[top][0], top
 
 
 def _delimited(data: bytes, separator: str, top: int, width: int, path: Path) -> list[pa.Array]:
@@ -189,10 +230,10 @@ def _pad(rows: Grid, width: int, path: Path, top: int) -> list[pa.Array]:
     return [pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()) for i in range(width)]
 
 
-def _sheet(path: Path, headers: Sequence[str], body: list[pa.Array], above: int, form: dict[str, str]) -> Sheet:
-    rows = np.arange(len(body[0]) if body else 0, dtype=np.int32) + above + 1
+def _sheet(path: Path, heading: Heading, body: list[pa.Array], form: dict[str, str]) -> Sheet:
+    rows = np.arange(len(body[0]) if body else 0, dtype=np.int32) + heading.rows + 1
     columns = []
-    for header in headers:
+    for position, (label, group) in enumerate(zip(heading.labels, heading.groups)):
         cells = body.pop(0)  # frees each column once it is encoded
         encoded = pc.dictionary_encode(cells)
         encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
@@ -201,6 +242,7 @@ def _sheet(path: Path, headers: Sequence[str], body: list[pa.Array], above: int,
             # Two ways of making Excel keep leading zeros.
             texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([^']*)'?)$""", r"\1\2")
         texts = pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(BLANKS)), "", texts)
-        columns.append(Column(" ".join(header.split()), texts, np.asarray(encoded.indices), rows, path))
+        codes = np.asarray(encoded.indices)
+        columns.append(Column(" ".join(label.split()), texts, codes, rows, path, letter(position), group))
     pa.default_memory_pool().release_unused()
-    return Sheet(path, columns, form | {"header_row": str(above)})
+    return Sheet(path, columns, form | {"header_row": str(heading.rows)}, heading.titles)

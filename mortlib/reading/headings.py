@@ -1,0 +1,99 @@
+"""Where the header of a sheet is, on one row, on two, or nowhere."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from mortlib.reading.workbooks import Grid
+
+SEARCH_ROWS = 100
+MAX_COLUMNS = 2000
+_LONGEST_GROUP = 5  # words: more is a title
+_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([T ].*)?|\d\d-?[A-Za-z]{3}-?\d{2,4}|(19|20)\d{6}")
+_NUMBER = re.compile(r"[-+]?\d[\d\s.,]*(e[-+]\d+)?\s*[%€]?")
+
+
+class Vocabulary(Protocol):
+    def score(self, row: Sequence[str]) -> int:
+        """How many things a row names."""
+
+    def knows(self, cell: str) -> bool:
+        """Whether a cell reads as a part of a header."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    score: int
+    rows: int  # above the first record
+    labels: list[str]
+    groups: list[str]  # the upper row of a header on two, spread over the columns that each of its cells covers
+    titles: list[str]  # the lines above the header
+
+
+def letter(position: int) -> str:
+    """The name that a spreadsheet gives a column, counted from 0."""
+    before, last = divmod(position, 26)
+    return (letter(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def find_heading(grid: Grid, vocabulary: Vocabulary) -> Heading:
+    rows = [[" ".join(cell.split()) for cell in row[: MAX_COLUMNS + 1]] for row in grid[:SEARCH_ROWS]] or [[]]
+    ratings = [_rating(row, vocabulary) for row in rows]
+    top = ratings.index(max(ratings))
+    score = ratings[top][0]
+    if _is_record(rows[top]) and not score:
+        first = next(number for number, row in enumerate(rows) if _is_record(row))
+        blank = [""] * len(rows[top])
+        return Heading(0, first, blank, blank, _lines(rows[:first]))
+    first = top - 1 if top and _heads_groups(rows[top - 1], rows[top]) else top
+    last = top + 1 if first == top and rows[top + 1 :] and _continues(rows[top + 1], vocabulary) else top
+    if first == last:
+        return Heading(score, top + 1, rows[top], [""] * len(rows[top]), _lines(rows[:top]))
+    return Heading(score, last + 1, *_join(rows[first], rows[last]), _lines(rows[:first]))
+
+
+def _rating(row: list[str], vocabulary: Vocabulary) -> tuple[int, bool, int]:
+    filled = sum(map(bool, row))
+    score = vocabulary.score(row) if filled > 1 else 0
+    # The codes of a record ("décès", "rentier") are words of headers too.
+    record = _is_record(row) and score < 4
+    return 0 if record else score, filled > 2, filled
+
+
+def _is_record(row: list[str]) -> bool:
+    return any(_DATE.fullmatch(cell) for cell in row) and sum(map(_is_value, row)) > 1
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell) or _NUMBER.fullmatch(cell))
+
+
+def _heads_groups(upper: list[str], lower: list[str]) -> bool:
+    filled = [position for position, cell in enumerate(upper) if cell]
+    if not filled or filled[-1] <= next((position for position, cell in enumerate(lower) if cell), 0):
+        return False  # a title, alone at the start of its row
+    return not any(_is_value(cell) or cell.endswith(":") or len(cell.split()) > _LONGEST_GROUP for cell in upper)
+
+
+def _continues(lower: list[str], vocabulary: Vocabulary) -> bool:
+    """A second row of labels or of units, rather than a record."""
+    filled = [cell for cell in lower if cell]
+    if not any(lower[1:]) or any(map(_is_value, filled)):
+        return False
+    return sum(vocabulary.knows(cell) or set(cell) <= set("-=_") for cell in filled) > len(filled) / 2
+
+
+def _join(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
+    labels, groups, group = [], [], ""
+    for position in range(max(len(upper), len(lower))):
+        above, below = ("".join(row[position : position + 1]).strip("-=_") for row in (upper, lower))
+        # A cell with nothing beneath it is a whole header, and ends the group before it.
+        group = (above or group) if below else ""
+        labels.append(below or above)
+        groups.append(group if group != below else "")
+    return labels, groups
+
+
+def _lines(rows: Grid) -> list[str]:
+    return [" ".join(filter(None, row)) for row in rows if any(row)]
