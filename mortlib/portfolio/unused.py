@@ -1,0 +1,127 @@
+"""Columns that were not used, and look as if they mattered. This needs no knowledge of their headers."""
+
+import re
+
+import numpy as np
+
+from mortlib.doubts import doubt
+from mortlib.portfolio.codes import meaning_of
+from mortlib.portfolio.columns import Columns, says_the_same
+from mortlib.portfolio.content import holds_codes, holds_nirs, holds_numbers, holds_written_dates, mostly
+from mortlib.portfolio.fields import CODED
+from mortlib.portfolio.headers import Reading
+from mortlib.portfolio.words import words_of
+from mortlib.reading.sheets import Column, Sheet
+
+_MONEY = {"amount", "instalment", "reserve", "gross", "net", "unit", "cents", "thousands", "other_money", "points"}
+_RATES = {"rate", "coefficient", "interest", "loading", "indexation"}
+_TERMS = {"reversion", "frequency", "timing", "duration", "option", "death", "settlement"}
+_DESCRIPTIVE = {"address", "age", "name", "forename", "nir", "generation", "product", "scheme"}
+_LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
+_NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant)$"
+_GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
+_TELLING = rf"{_GUARANTEED}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
+
+
+def tell_unused(sheet: Sheet, columns: Columns) -> dict[str, str]:
+    """Raise a doubt for each kind of column that seems to matter. Returns the kind of each, by letter."""
+    coded = [column for name, column in columns.used.items() if name in CODED]
+    kinds: dict[str, str] = {}
+    headers: dict[str, str] = {}
+    for column, reading in columns.unused:
+        if not column.filled.any() or (reading and reading.field in CODED and _repeats(column, coded, reading)):
+            continue
+        if (kind := _looks_like(column, reading)) and (kind == "guarantee" or not _restates(column, columns)):
+            kinds[column.letter] = kind
+            headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
+    if (product := columns.used.get("product")) and product.matches(r"annuit\S* " + _GUARANTEED).any():
+        headers.setdefault("guarantee", f"'{product.header}'")
+
+    way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."
+    for kind, found in headers.items():
+        values = {"file": sheet.name, "headers": found}
+        if kind == "guarantee":
+            doubt(
+                "unvalued_guarantee",
+                "In {file}, {headers} seems to give guaranteed payments. They are not valued, so the reserve is too "
+                "low.",
+                "Reserve for them apart, and list the column under portfolio.ignore.",
+                **values,
+            )
+        elif kind == "dates":
+            doubt("unused_dates", "In {file}, these columns hold dates and are not used: {headers}.", way_out, **values)
+        elif kind == "numbers":
+            doubt(
+                "unused_numbers",
+                "In {file}, these columns look like money or rates and are not used: {headers}.",
+                way_out,
+                **values,
+            )
+        else:
+            doubt(
+                "unused_terms",
+                "In {file}, these columns look like a term of the annuity or a status, and are not used: {headers}.",
+                way_out,
+                **values,
+            )
+    return kinds
+
+
+def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
+    """A label beside its code; or a second status, whose deaths are read."""
+    if reading.field == "end_reason" and holds_codes(column, "death"):
+        return {meaning_of(text, "death") for text in column.sample()} <= {"death", "in_force", ""}
+    return any(says_the_same(column, other) for other in coded if len(other.texts) > 1)
+
+
+def _restates(column: Column, columns: Columns) -> bool:
+    """A yes or no that says, row for row, what the date of death or the reversion rate says already."""
+    if len(column.texts) != 2 or np.bincount(column.codes).min() < 10:
+        return False
+    for name in {"death_date", "reversion_rate"} & set(columns.used):
+        other = columns.used[name]
+        given = other.matches(r"[1-8]")[other.codes]
+        if len(np.unique(given == column.codes)) == 1:
+            return True
+    return False
+
+
+def _looks_like(column: Column, reading: Reading | None) -> str | None:
+    ideas = words_of(column.header).ideas if column.label else frozenset()
+    nothing = bool((column.matches(_NOTHING) | ~column.filled).all())
+    numeric = holds_numbers(column)
+    if "guarantee" in ideas and "rate" not in ideas:
+        return None if nothing else "guarantee"
+    if holds_nirs(column):
+        return None
+    labelled = ideas & _LABELS and "date" not in ideas
+    if ("date" in ideas and not nothing) or (holds_written_dates(column) and not (numeric and labelled)):
+        return "dates"
+    if column.matches(r"\d\s*[%€$£]|[€$£]\s*\d").any() or (numeric and ideas & _RATES):
+        return "numbers"  # a rate of 0 is a rate
+    if numeric and ideas & _MONEY:
+        return None if nothing else "numbers"
+    if "currency" in ideas:
+        return "terms" if column.filled.sum() > 1 else None
+    if (reading and reading.field in CODED) or (ideas & _TERMS and not nothing):
+        return "terms"
+    # A handful of short codes under a header that says little may be frequencies, timings or statuses.
+    cryptic = 1 < len(column.sample()) <= 12 and not column.matches(r".{4}").any() and not ideas & _DESCRIPTIVE
+    if numeric and not labelled:
+        return None if _is_a_numbering(column) else "numbers"
+    if cryptic and len(column.codes) > 2 * len(column.texts):
+        return "terms"
+    if numeric or (labelled and "code" not in ideas):
+        return None
+    yes_or_no = not nothing and mostly(column, lambda text: meaning_of(text, "death") is not None)
+    terms = any(holds_codes(column, kind, in_words=True) for kind in ("frequency", "timing"))
+    return "terms" if yes_or_no or terms or column.matches(_TELLING).any() else None
+
+
+def _is_a_numbering(column: Column) -> bool:
+    """The numbers of the lines, or identifiers of one length."""
+    sample = column.sample()
+    if len(column.texts) < max(len(column.codes), 10) or not all(re.fullmatch(r"\d{1,20}", text) for text in sample):
+        return False
+    numbers = list(map(int, sample))
+    return max(numbers) - min(numbers) < 2 * len(column.codes) or min(map(len, sample)) == max(map(len, sample)) > 6
