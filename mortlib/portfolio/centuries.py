@@ -33,6 +33,9 @@ def settle_centuries(parsed: Mapping[str, Dates], columns: Mapping[str, Column],
         return values
     for name in set(values) - {"birth_date", "spouse_birth_date"}:
         place(name, last_year + YEARS_AHEAD)
+    if not {"birth_date", "start_date"} <= set(values):  # a list of deaths
+        place("birth_date", last_year - 15)
+        return values
     for name in {"end_date", "first_payment_date"} & set(values):
         # These may lie far ahead, as 31/12/99 does. The year before the start stays an anomaly.
         place(name, years("start_date") + 98)

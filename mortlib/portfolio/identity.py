@@ -1,0 +1,63 @@
+"""Damaged identifiers; and social security numbers, which give the sex and are never shown."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array
+from mortlib.days import year_of
+from mortlib.doubts import doubt
+from mortlib.reading.sheets import NIR, Column
+
+_HIDDEN = "\x00"  # marks a social security number until the files are joined
+
+
+def undamaged(column: Column, file: str) -> Column:
+    """Without the identifiers that can no longer tell one person from another."""
+    damaged = column.matches(r"^(\d([.,]\d+)?E\+\d+|#\D+[!?]|#DIV/0!)$")
+    if not damaged.any():
+        long = column.matches(r"^\d{16,}$")  # a spreadsheet keeps fifteen digits
+        damaged = long if long.sum() > 1 and column.matches(r"^\d{15}0+$").sum() == long.sum() else damaged
+    if not damaged.any():
+        return column
+    rows = damaged[column.codes]
+    doubt(
+        "damaged_identifiers",
+        "In {file}, a spreadsheet has damaged {count:,} identifiers in '{header}', from row {row}. Each of those rows "
+        "is taken as a life of its own.",
+        "Export that column as text, or list it under portfolio.ignore.",
+        file=file,
+        count=int(rows.sum()),
+        header=column.header,
+        row=int(column.rows[rows][0]),
+    )
+    return replace(column, texts=pc.if_else(damaged, "", column.texts))
+
+
+def sex_from_nir(column: Column, births: Array) -> pd.Categorical:
+    """From its first digit, where its year is that of the birth: a widow may be paid under her husband's number."""
+    valid = column.matches(f"^{NIR}$")
+    digits = pc.utf8_slice_codeunits(pc.replace_substring_regex(column.texts, r"[ .]", ""), 0, 3)
+    start = np.asarray(pc.if_else(valid, digits, "0").cast(pa.int64()))[column.codes]
+    own = valid[column.codes] & (start % 100 == year_of(births) % 100)
+    return pd.Categorical.from_codes(np.where(own, 1 - start // 100 % 2, -1), ["M", "F"])
+
+
+def marked_as_nirs(column: Column) -> Column:
+    """In one form, without spaces or key, so that two files agree."""
+    bare = pc.replace_substring_regex(column.texts, r"[ ./-]", "")
+    bare = pc.if_else(column.matches(f"^{NIR}$"), pc.utf8_slice_codeunits(bare, 0, 13), bare)
+    return replace(column, texts=pc.if_else(column.filled, pc.binary_join_element_wise(_HIDDEN, bare, ""), ""))
+
+
+def without_nirs(identifiers: pd.Series) -> pd.Series:
+    """Each social security number gives way to "person 1", "person 2"..., in the order of the file."""
+    hidden = identifiers.str.startswith(_HIDDEN).to_numpy(bool)
+    if not hidden.any():
+        return identifiers
+    texts = identifiers.astype("str")
+    texts[hidden] = "person " + pd.Series(pd.factorize(texts[hidden])[0] + 1).astype("str").to_numpy()
+    return texts

@@ -1,0 +1,152 @@
+"""The amounts of an extract as yearly sums in whole units, and its rates as fractions."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array
+from mortlib.doubts import doubt
+from mortlib.errors import InputError
+from mortlib.portfolio.columns import Columns
+from mortlib.portfolio.fields import RATE_CEILINGS
+from mortlib.portfolio.layout import Layout
+from mortlib.portfolio.words import words_of
+from mortlib.reading.numbers import parse_numbers, parse_rates
+from mortlib.reading.sheets import Column
+from mortlib.reading.text import plain
+
+PER_YEAR = {"year": 1, "half-year": 2, "quarter": 4, "month": 12}
+SCALES = {"units": 1.0, "cents": 0.01, "thousands": 1000.0}
+_PERIOD_OF = {
+    "yearly": "year", "year": "year", "half-yearly": "half-year", "quarterly": "quarter", "monthly": "month",
+    "month": "month",
+}  # fmt: skip
+_NO_REVERSION = r"^((non|sans|pas de|no|without) r[ée]versi\pL+|aucune?|sans|n[ée]ant|non?)$"
+_SET_PERIOD = "Set portfolio.amount_per to year, half-year, quarter, month or instalment."
+
+
+def read_amounts(
+    columns: Columns, frequency: pd.Categorical, layout: Layout, notes: Sequence[str], file: str
+) -> tuple[Array, str]:
+    """The yearly amounts, and the form in which the file gave them. `notes` are its titles and footnotes."""
+    column, reading = columns.used["amount"], columns.readings["amount"]
+    where = {"file": file, "header": column.header}
+    amounts, scale = read_sums(columns, "amount", layout)
+    if "coefficient" in columns.used:  # for early or late retirement, in a scheme by points
+        amounts = amounts * np.nan_to_num(parse_numbers(columns.used["coefficient"], grouped=False), nan=1)
+    if reading.naming.kind == "lesser" and "amount" not in layout.columns:
+        doubt(
+            "lesser_amount",
+            "In {file}, the only amount is '{header}', net or as first settled. What is owed may be more.",
+            "Give today's gross amounts, or accept these with portfolio.columns.amount.",
+            **where,
+        )
+    if reading.naming.kind == "points" and not layout.by_points:
+        doubt(
+            "points_without_value",
+            "In {file}, '{header}' counts points, and each is valued at 1 a year.",
+            "Give the value of a point under valuation.points.",
+            **where,
+        )
+    payments = np.append(frequency.categories.astype(float), float(layout.defaults.get("frequency", "nan")))
+    payments = payments[frequency.codes]
+    period = _period(columns, payments, layout, where)
+    _tell_notes([*notes, column.group], period, scale, layout, where)
+    times = payments if period == "instalment" else PER_YEAR[period]
+    return amounts * times, f"per_{period}" + f", {scale}" * (scale != "units")
+
+
+def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
+    """A column of money in whole units, and the unit that it was in."""
+    said = [scale for scale in SCALES if scale in columns.readings[name].ideas]
+    scale = layout.units.get(name) or (said[0] if said else "units")
+    return parse_numbers(columns.used[name], layout.decimal) * SCALES[scale], scale
+
+
+def read_rates(column: Column, name: str, layout: Layout) -> tuple[Array, str]:
+    ideas = words_of(column.header).ideas
+    if name == "reversion_rate" and "rate" not in ideas and name not in layout.units and _is_yes_or_no(column):
+        raise InputError(
+            f"{column.path}: the column '{column.header}' holds what may mean no and yes. Give the rates; or set "
+            "portfolio.units.reversion_rate to fraction if 1 is 100%; or list it under portfolio.ignore, and give one "
+            "rate as portfolio.defaults.reversion_rate."
+        )
+    if name == "reversion_rate":
+        column = replace(column, texts=pc.if_else(column.matches(_NO_REVERSION), "0", column.texts))
+    return parse_rates(column, RATE_CEILINGS[name], layout.units.get(name), f"portfolio.units.{name}")
+
+
+def _is_yes_or_no(column: Column) -> bool:
+    return bool(column.matches(r"^(1|o|oui|y|yes|x|true|vrai)$").any() and not column.matches(r"[2-9]|10|%").any())
+
+
+def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, str]) -> str:
+    column, reading = columns.used["amount"], columns.readings["amount"]
+    said = {period for idea, period in _PERIOD_OF.items() if idea in reading.ideas}
+    unknown = bool(np.isnan(payments).all())
+    if layout.amount_per:
+        if layout.amount_per == "instalment" and unknown:
+            raise InputError(
+                f"{column.path}: portfolio.amount_per is instalment, and no row has a frequency. Name its column with "
+                "portfolio.columns.frequency, or give portfolio.defaults.frequency."
+            )
+        if said and layout.amount_per not in said and "amount" not in layout.columns:
+            doubt(
+                "amount_period",
+                "In {file}, the header '{header}' gives another period than the parameters, which are followed.",
+                "Remove portfolio.amount_per, or confirm it by naming the column under portfolio.columns.amount.",
+                **where,
+            )
+        return layout.amount_per
+    if len(said) > 1 or "weekly" in reading.ideas:
+        raise InputError(f"{column.path}: the period of '{column.header}' is not clear. {_SET_PERIOD}")
+    if said:
+        return said.pop()
+    instalment = bool(reading.ideas & {"instalment", "payment"})
+    if instalment and not unknown:
+        # In the plural, the word is also used for a whole year's payments.
+        if (payments > 1).any() and re.search(r"(arrerage|paiement|versement|payment)s", plain(column.header)):
+            doubt("amount_period", "In {file}, '{header}' is taken as one instalment.", _SET_PERIOD, **where)
+        return "instalment"
+    if instalment:
+        doubt(
+            "amount_period",
+            "In {file}, '{header}' looks like one instalment, but no frequency is given. It is taken as yearly.",
+            _SET_PERIOD,
+            **where,
+        )
+    elif (payments > 1).any() and plain(column.header) != "amount" and reading.naming.kind != "points":
+        doubt(
+            "amount_period",
+            "In {file}, '{header}' does not say its period, and some annuities are paid several times a year. It is "
+            "taken as yearly: if it is one instalment, the reserve is up to twelve times too low.",
+            _SET_PERIOD,
+            **where,
+        )
+    return "year"
+
+
+def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, where: dict[str, str]) -> None:
+    """A title or a footnote may give the unit that the header lacks."""
+    header = words_of(where["header"]).ideas
+    for ideas in (words_of(note).ideas for note in notes):
+        if scale == "units" and "amount" not in layout.units and ideas & {"cents", "thousands"}:
+            doubt(
+                "amount_scale",
+                "In {file}, a title or a note speaks of cents or thousands. '{header}' is taken in whole units.",
+                "Set portfolio.units.amount to units, cents or thousands.",
+                **where,
+            )
+        other = {_PERIOD_OF[idea] for idea in ideas & {"half-yearly", "quarterly", "monthly", "month"}}
+        silent = period == "year" and not layout.amount_per and not header & {"yearly", "year"}
+        if other and silent and ideas & {"amount", "annuity", "instalment", "unit"}:
+            doubt(
+                "amount_period",
+                "In {file}, a title or a note gives a period shorter than a year. '{header}' is taken as yearly.",
+                _SET_PERIOD,
+                **where,
+            )

@@ -1,0 +1,219 @@
+"""Turn one sheet into typed records, one per row, and note what was recognised as what."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array
+from mortlib.doubts import doubt
+from mortlib.errors import InputError, suggestion
+from mortlib.portfolio.chronology import Chronology, read_dates
+from mortlib.portfolio.codes import IN_PAYMENT, decode, key, meaning_of, meanings
+from mortlib.portfolio.columns import Columns, find_column, record_rows, refuse_lacking, tell_guesses
+from mortlib.portfolio.content import holds_codes, holds_nirs
+from mortlib.portfolio.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
+from mortlib.portfolio.identity import marked_as_nirs, sex_from_nir, undamaged
+from mortlib.portfolio.layout import Extract, Layout
+from mortlib.portfolio.money import read_amounts, read_rates, read_sums
+from mortlib.portfolio.unused import tell_unused
+from mortlib.reading.numbers import parse_numbers
+from mortlib.reading.sheets import Column, Sheet
+
+Data = dict[str, Any]
+
+
+def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout, keep: Sequence[str]) -> Extract:
+    lacking = [name for name in ("birth_date", "start_date") if name not in columns.used]
+    gives_sex = {"sex", "title", "nir"} & set(columns.used) or ("id" in columns.used and holds_nirs(columns.used["id"]))
+    refuse_lacking(sheet, lacking if gives_sex else ["sex", *lacking])
+    is_record, lines, notes = record_rows(sheet, columns)
+    columns = columns if is_record.all() else columns.select(is_record)
+    used, rows = columns.used, columns.used["birth_date"].rows
+    absent = Column("", pa.array([""]), np.zeros(len(rows), np.int8), rows, sheet.path)
+    tell_guesses(sheet, columns)
+
+    dates = read_dates(used, layout, last_year, sheet.name)
+    data: Data = {"file": np.zeros(len(rows), np.int16), "row": rows, "unreadable_date": dates.unreadable}
+    data |= {name: dates.values.get(name, np.full(len(rows), np.datetime64("NaT", "s"))) for name in DATES}
+    met = _read_codes(columns, absent, layout, data)
+    identifiers = _read_identity(sheet, columns, data)
+    for name in TEXTS:
+        data[name] = _texts((used | identifiers).get(name, absent), as_category=name in ("product", "scheme"))
+    forms = dates.forms | _read_numbers(sheet, columns, absent, layout, [*sheet.titles, *notes], data)
+    _read_status(columns, layout, sheet.name, data)
+    for name in keep:
+        data[f"source:{name}"] = _texts(_scope_column(columns, name), as_category=True)
+    numbered = identifiers.get("id", identifiers.get("contract") if "order" in used else None)
+    data["repeats_row"] = _repeated(columns.all, numbered)
+
+    flagged = "simulated" in used and used["simulated"].matches("^(1|y|yes|true|oui)$").any()
+    fields = {*used, *identifiers, "sex"} | {name for name in ("role", "timing") if data[name].notna().any()}
+    fields |= {"end_date"} if "status_date" in used else set()
+    return Extract(
+        pd.DataFrame(data, copy=False),
+        frozenset(fields - {"simulated"} | ({"simulated"} if flagged else set())),
+        pd.DataFrame([{"file": sheet.path.name, **sheet.form, "rows": len(rows), **lines}]),
+        describe_columns(columns, forms, dates, tell_unused(sheet, columns)),
+        pd.DataFrame(met, columns=["field", "code", "meaning", "rows"]),
+        layout,
+    )
+
+
+def describe_columns(columns: Columns, forms: dict[str, str], dates: Chronology, kinds: dict[str, str]) -> pd.DataFrame:
+    names = {column.letter: name for name, column in reversed(columns.used.items())}
+    others = {letter: "unused_dates" for letter, kind in kinds.items() if kind == "dates"}
+    others |= {column.letter: "ignored" for column in columns.ignored}
+    return pd.DataFrame(
+        {
+            "header": column.header,
+            "field": (others | names).get(column.letter, "unused"),
+            "form": forms.get(names.get(column.letter, ""), ""),
+            "blank": int((~column.filled)[column.codes].sum()),
+            "placeholders": dates.placeholders.get(names.get(column.letter, ""), 0),
+        }
+        for column in columns.all
+        if column.letter in names or column.filled.any()
+    )
+
+
+def _read_codes(columns: Columns, absent: Column, layout: Layout, data: Data) -> list[tuple[str, str, str, int]]:
+    sources, met = dict(columns.used), []
+    if "frequency" in sources and "timing" not in layout.columns and holds_codes(sources["frequency"], "timing"):
+        sources.setdefault("timing", sources["frequency"])  # "trimestriel à terme échu"
+    for name in CODED:
+        field = name.removeprefix("spouse_")
+        flag = name == "end_reason" and name in columns.readings and columns.readings[name].naming.kind == "flag"
+        data[name], found = decode(
+            sources.get(name, absent), name, "death" if flag else field, layout.codes.get(field, {})
+        )
+        met += found
+    if "end_reason" not in layout.columns:
+        _merge_death_marks(columns, data)
+    return met
+
+
+def _merge_death_marks(columns: Columns, data: Data) -> None:
+    """A second status column may be the one that shows a death."""
+    for column, reading in columns.unused:
+        if reading and reading.field == "end_reason":
+            kind = "death" if reading.naming.kind == "flag" else "end_reason"
+            marked = np.array([meaning_of(text, kind) == "death" for text in column.texts.to_pylist()])[column.codes]
+            unseen = marked & np.isnat(data["death_date"]) & (data["end_reason"] != "death")
+            if (clash := unseen & ~data["end_reason"].isna()).any():
+                raise InputError(
+                    f"{column.cite(clash)} marks a death, and the end reason of that row does not. Say which column "
+                    "to follow with portfolio.columns.end_reason."
+                )
+            data["end_reason"][unseen] = "death"
+
+
+def read_identifiers(sheet: Sheet, columns: Columns) -> dict[str, Column]:
+    """The person's and the contract's. A social security number stands in for the first."""
+    sources = {"id": columns.used.get("id", columns.used.get("nir")), "contract": columns.used.get("contract")}
+    identifiers = {}
+    for name, column in sources.items():
+        if column is not None:
+            secret = column is columns.used.get("nir") or holds_nirs(column)
+            column = undamaged(column, sheet.name)
+            identifiers[name] = marked_as_nirs(column) if secret else column
+    return identifiers
+
+
+def _read_identity(sheet: Sheet, columns: Columns, data: Data) -> dict[str, Column]:
+    """Complete the sex from the social security number, or else the title. Returns the identifiers."""
+    if data["sex"].isna().any():
+        sex = pd.Series(data["sex"])
+        if number := columns.used.get("nir", columns.used.get("id")):
+            sex = sex.fillna(pd.Series(sex_from_nir(number, data["birth_date"]))) if holds_nirs(number) else sex
+        data["sex"] = sex.fillna(pd.Series(data["title"])).array
+        refuse_lacking(sheet, ["sex"] if "sex" not in columns.used and data["sex"].isna().mean() > 0.5 else [])
+    return read_identifiers(sheet, columns)
+
+
+def _read_numbers(
+    sheet: Sheet, columns: Columns, absent: Column, layout: Layout, notes: Sequence[str], data: Data
+) -> dict[str, str]:
+    """Fill in the amounts and rates, and return the form of each."""
+    forms = {}
+    data["order"] = parse_numbers(columns.used.get("order", absent), layout.decimal)
+    data |= {name: np.full(len(absent.codes), np.nan) for name in MONEY}
+    if "amount" in columns.used:
+        data["amount"], forms["amount"] = read_amounts(columns, data["frequency"], layout, notes, sheet.name)
+    if "booked_reserve" in columns.used:
+        data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
+        forms["booked_reserve"] = scale.removeprefix("units")
+    for name in RATE_CEILINGS:
+        data[name], forms[name] = read_rates(columns.used.get(name, absent), name, layout)
+    return forms
+
+
+def _read_status(columns: Columns, layout: Layout, file: str, data: Data) -> None:
+    """Whether each row has ended, and whether its payments have begun."""
+    reason, status = data["end_reason"], columns.used.get("end_reason")
+    ended = ~reason.isna() & (reason != "in_force")
+    changed = data.pop("status_date")
+    data["end_date"] = np.where(np.isnat(data["end_date"]) & ended, changed, data["end_date"])
+    begun = ~np.isnat(data["settlement_date"])
+    if status is not None:
+        own = {key(code): meaning for code, meaning in layout.codes.get("role", {}).items()}
+        roles = [own.get(key(text)) or _role_in_status(text) for text in status.texts.to_pylist()]
+        said = pd.Series(pd.Categorical(roles, meanings("role")).take(status.codes))
+        data["role"] = pd.Series(data["role"]).fillna(said.where(~ended)).array
+        begun |= status.matches(IN_PAYMENT)[status.codes]
+
+    start, kind = columns.used["start_date"], columns.readings["start_date"].naming.kind
+    # In a scheme by points, a date of effect may be that of the membership.
+    if kind == "settlement" or (kind != "entry" and not layout.by_points and "settlement_date" not in columns.used):
+        begun |= ~np.isnat(data["start_date"])
+    settlement = data[
+        "start_date" if kind == "settlement" and "settlement_date" not in columns.used else "settlement_date"
+    ]
+    data["unsettled"] = np.isnat(settlement) & ~np.isnat(settlement).all() & ~begun & ~data["unreadable_date"]
+    data["retired"] = begun
+    told = {"role", "settlement_date", "first_payment_date"} & set(columns.used) or "start_date" in layout.columns
+    if layout.by_points and kind == "effect" and not told and not begun.any():
+        doubt(
+            "pensioners_unmarked",
+            "In {file}, nothing tells pensioners from members still to retire. '{header}' is taken as the date of "
+            "joining.",
+            "Name it under portfolio.columns as settlement_date if payments begin then, or else as start_date.",
+            file=file,
+            header=start.header,
+        )
+
+
+def _role_in_status(text: str) -> str | None:
+    """As a status, "actif" is an annuity in force, and not a member still at work."""
+    return None if key(text) == "actif" or text.isdigit() else meaning_of(text, "role")
+
+
+def _scope_column(columns: Columns, name: str) -> Column:
+    column = columns.used.get(name) or find_column(columns.all, name)
+    if column is None:
+        headers = [column.header for column in columns.all]
+        raise InputError(
+            f"{columns.all[0].path} has no column '{name}', which `scope` names. {suggestion(name, headers)}"
+        )
+    return column
+
+
+def _texts(column: Column, *, as_category: bool) -> object:
+    if as_category or len(column.texts) < len(column.codes) / 20:
+        labels, numbers = np.unique(np.array(column.texts.to_pylist(), dtype=object), return_inverse=True)
+        return pd.Categorical.from_codes(numbers[column.codes], labels.tolist())
+    return pd.array(column.texts.take(column.codes), dtype="str")
+
+
+def _repeated(columns: Sequence[Column], identifier: Column | None) -> Array:
+    """Rows equal to an earlier one in every column, used or not. Without an identifier, none can be told."""
+    repeated = np.zeros(len(columns[0].codes), bool)
+    if identifier is not None:
+        shared = (np.bincount(identifier.codes, minlength=len(identifier.texts)) > 1) & identifier.filled
+        rows = np.flatnonzero(shared[identifier.codes])
+        same = {i: np.asarray(pc.dictionary_encode(c.texts.take(c.codes[rows])).indices) for i, c in enumerate(columns)}
+        repeated[rows] = pd.DataFrame(same).duplicated()
+    return repeated
