@@ -12,15 +12,16 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.days import DAY, exact_age, new_year, year_end
-from mortlib.portfolio import links
+from mortlib.portfolio import links, repairs, stacking
 from mortlib.portfolio.centuries import OLDEST_AGE
-from mortlib.portfolio.read import Extract
+from mortlib.portfolio.layout import Extract
 from mortlib.reading.text import plain
 
 # The rules that can be switched, and their default. Those that remove valid lives are off.
 SWITCHES = {
     "duplicate": True,
     "start_at_settlement": True,
+    "status_over_end_date": False,
     "reason_without_date": True,
     "end_without_reason": False,
     "sex_against_title": True,
@@ -48,6 +49,7 @@ class Rules:
     earliest_date: date | None = None
     extraction_date: date | None = None
     revaluation: Mapping[int, float] = field(default_factory=dict)  # yearly rises that closed annuities missed
+    max_amount: float | None = None
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,14 @@ class Portfolio:
     `person` numbers the lives; `rule` is what set the row aside, if anything; `liability` says whether the
     valuation takes it; `holder` is the position of the holder's row for a survivor's annuity, and -1 otherwise;
     `died` says whether the record ends by death, on `last_day`, having been observed from `observed_from`;
-    `doubtful` marks a row of which it cannot be told whether it is in force.
+    `doubtful` marks a row of which it cannot be told whether it is in force; `retired` one whose payments are known to
+    have begun. `extracted` is the day of the extract, if known.
     """
 
     records: pd.DataFrame
     funnel: pd.DataFrame
     fields: frozenset[str]
+    extracted: date | None = None
 
     @property
     def kept(self) -> pd.DataFrame:
@@ -123,16 +127,19 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     rules = rules or Rules()
     records, has = extract.records.copy(deep=False), extract.fields.__contains__
     funnel = _Funnel(len(records), rules.switches)
-    number = links.identify(extract)
+    series = stacking.numberings(extract)
+    number = stacking.identify(extract, series)
     reason = records["end_reason"]
 
-    superseded, vanished = links.reconcile_extracts(records, extract.fields)
-    stacked = len(extract.files) > 1 or has("extract_date") or bool(superseded.any())
+    superseded, vanished = stacking.reconcile_extracts(records, extract, series)
+    stacked = records["file"].any() or has("extract_date") or bool(superseded.any())
     funnel.drop(0, "superseded", superseded, stacked)
     if (last_seen := vanished & records["extract_date"].notna()).any():
         records["end_date"] = records["end_date"].mask(last_seen, records["extract_date"])
     funnel.note(0, "closed_when_last_seen", stacked, int(last_seen.sum()))
     funnel.drop(0, "vanished", vanished & ~last_seen, stacked)
+    if extract.layout.successive is None:
+        repairs.tell_stacking(records, superseded, vanished & ~last_seen)
     funnel.drop(1, "duplicate", records["repeats_row"], has("id") or (has("contract") and has("order")))
     inside = np.all([_among(records, *item) for item in rules.include.items()], axis=0)
     funnel.drop(2, "outside_business_line", ~inside, bool(rules.include) or None)
@@ -147,11 +154,22 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     complete = has("death_date") and has("end_date") and has("end_reason")
     funnel.note(4, "closing_date", complete, int((half_dated & in_scope).sum()))
 
+    reopened = in_scope & ((reason == "in_force") & records["end_date"].notna() & (records["role"] != "temporary"))
+    if funnel.note(4, "status_over_end_date", has("end_date") and has("end_reason"), int(reopened.sum())):
+        records["end_date"] = records["end_date"].mask(reopened)
+    records["amount"] = repairs.credible_amounts(records, in_scope, rules.max_amount) if has("amount") else 1.0
+
     void = (records["end_date"] == records["start_date"]) & (records["death_date"] != records["start_date"])
     cancelled = (reason == "void") & funnel.on("void_reason")
     usable = in_scope & ~(void | cancelled).to_numpy()
-    families = links.link(records, number, usable)
+    families = links.link(records, number, series, usable)
+    if "reversion" not in rules.switches:
+        repairs.tell_presumed_survivors(records, families.presumed)
     links.name_survivors(records, families)
+    records["retired"] |= families.reversion | records["role"].isin(["holder", "temporary"])
+    unsettled = records.pop("unsettled") & ~records["retired"] & records["first_payment_date"].isna()
+    records["role"] = records["role"].mask(unsettled & (reason != "temporary"), "contributor")
+    records["retired"] &= records["role"] != "contributor"
     # An extract of annuitants can show no death before settlement, so that time is not exposure.
     late = (records["settlement_date"] > records["start_date"]) & funnel.on("start_at_settlement")
     funnel.note(4, "start_at_settlement", has("settlement_date"), int((late & in_scope).sum()))
@@ -159,6 +177,9 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     records["first_payment_date"] = records["first_payment_date"].fillna(records["settlement_date"].where(late))
     records["settlement_date"] = records["settlement_date"].fillna(records["start_date"])
 
+    funnel.drop(
+        4, "not_retired", unsettled & funnel.on("start_at_settlement"), has("settlement_date") or bool(unsettled.any())
+    )
     _check_chronology(funnel, records, extract.fields, void, years, rules.extraction_date)
     funnel.drop(6, "missing_sex", records["sex"].isna())
     funnel.drop(6, "sex_against_title", records["title"].notna() & (records["title"] != records["sex"]), has("title"))
@@ -170,11 +191,15 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     funnel.drop(8, "reversion", families.reversion, linked)
     filled = links.fill_reversion_data(records, families).sum() if funnel.on("reversion_data") else 0
     funnel.note(9, "reversion_data", linked, int(filled))
+    repairs.fill_defaults(records, extract, families.reversion)
     chained = links.chain_options(records, families.person, funnel.kept).sum() if funnel.on("option_chain") else 0
     funnel.note(10, "option_chain", linked and has("end_reason"), int(chained))
     funnel.drop(11, "conflicting_identity", families.conflicting, has("id"))
     funnel.note(11, "several_annuities", linked, _unite(records, families.person, usable, funnel.kept))
 
+    extracted = rules.extraction_date or repairs.stated_extraction(records)
+    if extracted and extracted < date(years[1], 12, 31):  # no death after it can be on file
+        records["last_day"] = records["last_day"].fillna(pd.Timestamp(extracted)).clip(upper=pd.Timestamp(extracted))
     birth, start = records["birth_date"], records["observed_from"]
     young, early = rules.minimum_settlement_age, rules.earliest_date
     too_young = np.zeros(1, bool) if young is None else exact_age(birth, records["settlement_date"]) < young
@@ -192,13 +217,12 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
         families.person, families.person[usable & (reason == "death") & records["death_date"].isna()]
     )
     records["doubtful"] = records["unreadable_date"] | undated | dead_somewhere
-    records["amount"] = records["amount"].where(records["amount"] >= 0) if has("amount") else 1.0
     for year, rise in rules.revaluation.items():
         records["amount"] *= 1 + rise * (records["last_day"] < new_year(year)[()])
     in_window = records["last_day"].between(new_year(years[0])[()], year_end(years[1])[()])
     dead = (records["died"] & in_window) | ((reason == "death") & records["death_date"].isna())
     table = funnel.table(families.person, dead.to_numpy(), records["amount"].fillna(0).to_numpy())
-    return Portfolio(records, table, extract.fields)
+    return Portfolio(records, table, extract.fields, extracted)
 
 
 def _among(records: pd.DataFrame, column: str, values: Sequence[str]) -> Array:

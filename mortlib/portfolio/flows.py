@@ -13,10 +13,16 @@ from mortlib.days import DAY, decimal_year, year_end, year_of
 
 def in_force(records: pd.DataFrame, on: date) -> pd.Series:
     """Started by that day, alive at the end of it, and with no end date before it."""
-    day = pd.Timestamp(on)
-    gone = (records["death_date"] <= day) | (records["end_date"] < day)
-    undated_death = (records["end_reason"] == "death") & records["death_date"].isna()
-    return ~(records["start_date"] > day) & ~gone & ~undated_death
+    return ~(records["start_date"] > pd.Timestamp(on)) & ~has_ended(records, on)
+
+
+def has_died(records: pd.DataFrame, on: date) -> pd.Series:
+    undated = (records["end_reason"] == "death") & records["death_date"].isna()
+    return (records["death_date"] <= pd.Timestamp(on)) | undated
+
+
+def has_ended(records: pd.DataFrame, on: date) -> pd.Series:
+    return has_died(records, on) | (records["end_date"] < pd.Timestamp(on))
 
 
 def roll_forward(spells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:

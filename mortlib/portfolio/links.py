@@ -1,4 +1,4 @@
-"""How rows relate: the same annuity in several extracts, the same person, a holder and a survivor."""
+"""How rows relate: the same person, a holder and a survivor, an annuity and its successor."""
 
 from dataclasses import dataclass
 
@@ -7,62 +7,8 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.days import DAY
-from mortlib.errors import InputError
-from mortlib.portfolio.read import Extract
 
-
-def identify(extract: Extract) -> Array:
-    """A number for each identifier. A row without one is a life of its own."""
-    records = extract.records
-    if "id" not in extract.fields:
-        return np.arange(len(records))
-    numbers, names = pd.factorize(records["id"])
-    return np.where(records["id"] == "", len(names) + np.arange(len(records)), numbers)
-
-
-def reconcile_extracts(records: pd.DataFrame, fields: frozenset[str]) -> tuple[Array, Array]:
-    """Rows that a later extract supersedes, and open rows that the last extract no longer holds.
-
-    Without report dates, a death is taken as reported at the first extract that shows it.
-    """
-    superseded, vanished = np.zeros((2, len(records)), bool)
-    dated = records["extract_date"].notna().all()
-    if "extract_date" in fields and not dated and records["extract_date"].nunique() > 1:
-        raise InputError(
-            f"Row {records['row'][records['extract_date'].isna()].iloc[0]} has no extract date, so the extracts "
-            "cannot be "
-            "put in order. Fill it in, or ignore that column with portfolio.columns.extract_date: null."
-        )
-    rank = records["extract_date"] if dated else records["file"]
-    if rank.nunique() == 1 and "role" not in fields:
-        return superseded, vanished
-    names: list[str] = [name for name in ("id", "contract") if name in fields]
-    keys = [*(names or ["sex", "birth_date"]), "order", "start_date"]  # a later extract may correct a birth date
-    annuity = records.groupby(keys, dropna=False, sort=False).ngroup()
-    earlier = rank < rank.groupby(annuity).transform("max")
-    if not names:
-        if earlier.sum() > (rank < rank.max()).sum() / 2:
-            raise InputError(
-                "The stacked extracts repeat the same lives, and no column identifies them: each would count "
-                "several times. Name the identifier with portfolio.columns.id, or give the last extract alone."
-            )
-        return superseded, vanished
-    named = (records[names] != "").any(axis=1)
-    earlier &= named
-    in_payment = (records["role"] == "holder").groupby([annuity, rank]).transform("any")
-    # Files that share few lives are parts of one portfolio, not successive pictures of it.
-    recurs = named & (rank < rank.groupby(records[names[0]], observed=True).transform("max"))
-    superseded = (earlier | (named & in_payment & (records["role"] == "contributor"))).to_numpy()
-    if recurs.sum() > (rank < rank.max()).sum() / 2:
-        still_open = records["end_date"].isna() | (records["end_date"] > records["extract_date"])
-        vanished = (~earlier & (rank < rank.max()) & still_open & records["death_date"].isna()).to_numpy()
-        if dated and "report_date" not in fields:
-            dead = records["death_date"].notna() | (records["end_reason"] == "death")
-            first_shown = rank.where(dead).groupby(annuity).transform("min").where(dead)
-            # A death older than the year of the first extract may have been known long before it.
-            date = records["death_date"].fillna(records["end_date"])
-            records["report_date"] = first_shown.where(date.dt.year >= rank.min().year)
-    return superseded, vanished
+_FOLLOWS_A_DEATH = 400 * DAY  # a reversion may wait for the next yearly payment
 
 
 @dataclass(frozen=True)
@@ -73,13 +19,14 @@ class Families:
     holder: Array
     reversion: Array
     conflicting: Array  # the holder's identifier with another sex or birth date
+    presumed: Array  # a survivor only by the spouse's birth date, the holder being alive
 
 
-def link(records: pd.DataFrame, number: Array, usable: Array) -> Families:
-    """Recognise survivors' annuities: by their role, by starting at the holder's death, or by the spouse's birth."""
+def link(records: pd.DataFrame, number: Array, series: Array, usable: Array) -> Families:
+    """Recognise survivors' annuities: by their role, or on the evidence of `_survivors`."""
     size = len(records)
     holder, reversion = np.arange(size), np.array(records["role"] == "reversion")
-    conflicting = np.zeros(size, bool)
+    conflicting, presumed = np.zeros((2, size), bool)
     follows = (records["order"] > 1).to_numpy() | reversion
     related = usable & (np.bincount(number)[number] > 1)
     if follows.any():
@@ -89,10 +36,16 @@ def link(records: pd.DataFrame, number: Array, usable: Array) -> Families:
             & records["contract"].isin(records["contract"][follows].unique())
         )
     if not related.any():
-        return Families(number, holder, reversion, conflicting)
+        return Families(number, holder, reversion, conflicting, presumed)
 
     columns = ["contract", "order", "sex", "birth_date", "start_date", "death_date", "spouse_birth_date"]
+    columns += ["spouse_sex", "reversion_rate", "amount", "role", "end_reason"]
     rows = records.loc[related, columns].assign(number=number[related], follows=follows[related])
+    if series.any():  # two schemes may each have a contract 1
+        contract = rows["contract"].astype(str)
+        rows["contract"] = contract.where(
+            contract == "", contract + pd.Series(series[related], rows.index).map("/{}".format)
+        )
     rows = rows.assign(position=rows.index, unknown=rows["birth_date"].isna() | rows["sex"].isna())
     rows = rows.sort_values(["unknown", "follows", "order", "start_date"], kind="stable")
     rows["holder"] = rows.groupby("number")["position"].transform("first")
@@ -111,21 +64,52 @@ def link(records: pd.DataFrame, number: Array, usable: Array) -> Families:
         (rows["sex"] == head["sex"]) | rows["sex"].isna()
     )
     death = rows["death_date"].where(same & ~reversion[rows.index]).groupby(rows["holder"]).transform("min")
-    after_death = (rows["start_date"] > death) | (rows["follows"] & (rows["start_date"] == death))
     declared = rows["birth_date"] == rows["spouse_birth_date"].groupby(rows["holder"]).transform("first")
-    # Without an order number, a row that starts after the death it carries is an anomaly, not a survivor.
-    after_death &= rows["follows"] | ~(rows["death_date"] <= death)
-    survivor = reversion[rows.index] | ((rows["position"] != rows["holder"]) & (after_death | (declared & ~same)))
+    after_death, in_waiting = _survivors(rows, head, same, declared, death)
+    survivor = reversion[rows.index] | ((rows["position"] != rows["holder"]) & (after_death | in_waiting))
+    presumed[rows.index] = survivor & ~reversion[rows.index] & ~after_death
     # A living holder who later draws a reversion too is a widow in her own right, not her own spouse.
     own_right = survivor & same & ~after_death & (rows["start_date"] != head["start_date"])
     holder[rows.index], reversion[rows.index] = rows["holder"].mask(own_right, rows["position"]), survivor
-    conflicting[rows.index] = ~survivor & ~same & (rows["number"] == head["number"])
+    other_life = ~survivor & ~same & (rows["number"] == head["number"])
+    conflicting[rows.index] = other_life & ~declared  # spouses may share a number, each with an annuity
 
     person = number.copy()
     person[rows.index[same]] = head["number"][same]
-    apart = rows[(survivor & ~own_right) | conflicting[rows.index]]
+    apart = rows[(survivor & ~own_right) | other_life]
     person[apart.index] = number.max() + 1 + apart.groupby(["holder", "birth_date"], dropna=False).ngroup()
-    return Families(person, holder, reversion, conflicting)
+    return Families(person, holder, reversion, conflicting, presumed)
+
+
+def _survivors(
+    rows: pd.DataFrame, head: pd.DataFrame, same: pd.Series, declared: pd.Series, death: pd.Series
+) -> tuple[pd.Series, pd.Series]:
+    """Rows that the holder's death started, and rows set up for the spouse beforehand.
+
+    `same` rows bear the holder's sex and birth date, and `declared` rows the birth date of the holder's spouse.
+    """
+    after = (rows["start_date"] > death) | (rows["follows"] & (rows["start_date"] == death))
+    # Without an order number, a row that starts after the death it carries is an anomaly, not a survivor.
+    after &= rows["follows"] | ~(rows["death_date"] <= death)
+    undated = death.isna() & (head["end_reason"] == "death")
+    after |= undated & declared & (rows["start_date"] > head["start_date"])
+
+    # Someone whom the holder's row does not name may be another member of a group contract.
+    married = (rows["spouse_birth_date"] != head["birth_date"]) & (rows["reversion_rate"] > 0)
+    married &= rows["spouse_birth_date"].notna() | (rows["reversion_rate"] != head["reversion_rate"])
+    stranger = married | head["spouse_birth_date"].notna() | (rows["role"] == "holder")
+    stranger |= rows.groupby("holder")["birth_date"].transform("nunique") > 2
+    unlikely = (head["reversion_rate"] == 0) | (rows["start_date"] > death + _FOLLOWS_A_DEATH)
+    unlikely |= rows["sex"] != spouse_sex(head)
+    stranger |= unlikely & (rows["number"] != head["number"])
+    own_annuity = (rows["role"] == "holder") & ~same
+    after &= (same | declared | ~stranger) & ~own_annuity
+
+    share = rows["amount"] / head["amount"]
+    at_the_rate = (share / head["reversion_rate"] - 1).abs() < 0.02
+    day_one = (rows["start_date"] == head["start_date"]) & rows["follows"] & ~(share > 1)
+    in_waiting = at_the_rate | (day_one & (head["reversion_rate"].isna() | share.isna() | (share == 0)))
+    return after, in_waiting & declared & ~same & ~own_annuity & ~(rows["spouse_birth_date"] == head["birth_date"])
 
 
 def name_survivors(records: pd.DataFrame, families: Families) -> None:

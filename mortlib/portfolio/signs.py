@@ -73,6 +73,25 @@ def _twins(people: pd.DataFrame) -> int:
     return round(twins * (1 - by_chance / pairs)) if pairs - by_chance > 3 * np.sqrt(3 * by_chance) else 0
 
 
+def repeated_deaths(dead: pd.DataFrame) -> Sign:
+    """Deaths that repeat another's sex and dates of birth and death. Among the living, they would be lost in chance.
+
+    Chance is measured on the deaths themselves, so that heaped dates raise nothing.
+    """
+    dates = {name: pd.DatetimeIndex(dead[name]) for name in ("birth_date", "death_date")}
+
+    def pairs(*keys: object) -> float:
+        sizes = dead.groupby(list(keys), observed=True).size()
+        return float((sizes * (sizes - 1)).sum() / 2)
+
+    expected = pairs("sex", *(days.year for days in dates.values()))
+    for days in dates.values():
+        expected *= max(pairs(days.month, days.day) / max(len(dead) * (len(dead) - 1) / 2, 1), 1 / 365)
+    repeats = int(dead.duplicated(["sex", *dates]).sum())
+    rare = repeats > max(1, 2 * expected, 0.005 * len(dead)) and pdtrc(repeats - 1, expected) < _CHANCE
+    return Sign("repeated_deaths", bool(rare), repeats, len(dead))
+
+
 def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
     has = portfolio.fields.__contains__
     likeness = ["sex", "birth_date", *(["name"] if has("name") else ["start_date", "amount"])]
@@ -107,6 +126,9 @@ def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int
         Sign("months_without_deaths", len(empty) > 0, len(empty), len(months), tuple(empty["month"])),
         Sign("old_survivors", too_old, aged, centenarians),
         Sign("probable_duplicates", twins > 0.01 * len(people), twins, len(people)),
+        repeated_deaths(
+            spells.loc[spells["died"], ["sex", "birth_date", "last_day"]].rename(columns={"last_day": "death_date"})
+        ),
         Sign(
             "block_of_entries",
             bool(block.any()),

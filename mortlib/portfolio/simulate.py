@@ -232,7 +232,7 @@ def _faulty_rows(holders: pd.DataFrame, rng: np.random.Generator) -> list[pd.Dat
         "death_before_start": (0.0003, {"death_date": start - 90 * DAY, "end_date": _NEVER, "end_reason": _DEATH}),
         "death_without_date": (0.0003, {"end_date": _NEVER, "end_reason": _DEATH}),
         "impossible_age": (0.0001, {"birth_date": np.datetime64("1880-01-01")}),
-        "missing_sex": (0.0003, {"sex": -1}),
+        "missing_sex": (0.0003, {"sex": -1, "title": -1}),
         "sex_against_title": (0.001, {"title": 1 - clean["sex"]}),
         "void_reason": (0.003, {"end_reason": _ERROR}),
         "temporary": (0.002, {"end_reason": _SCHOOLING}),

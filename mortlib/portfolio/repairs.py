@@ -1,0 +1,105 @@
+"""What the cleaning fills in, blanks or assumes, and tells the user of."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.doubts import doubt, rows_of
+from mortlib.portfolio.layout import Extract
+
+_NINES = 10.0 ** np.arange(6, 16)  # 999,999.99 and the like stand for "unknown"
+HUGE_AMOUNT = 2e6
+USUAL_MEDIANS = (10, 100_000)
+
+
+def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | None) -> pd.Series:
+    """The amounts, blank where they are negative, a placeholder or over the user's `ceiling`."""
+    amounts = records["amount"].where(records["amount"] >= 0)
+    if ceiling is not None:
+        return amounts.where(amounts <= ceiling)
+    positive = amounts[in_scope & (amounts > 0)]
+    if positive.empty:
+        return amounts
+    large = positive[positive >= _NINES[0] - 1]
+    below = _NINES - large.to_numpy()[:, None]
+    nines = large.index[((below > 0) & (below <= 1)).any(axis=1)]
+    way_out = "Correct them, or set cleaning.max_amount: amounts up to it are believed, and those above are unknown."
+    if len(nines):
+        doubt(
+            "absurd_amounts",
+            "{count:,} amounts are all nines, from row {row}. They are taken as unknown.",
+            way_out,
+            **rows_of(records.loc[nines]),
+        )
+        amounts, positive = amounts.mask(amounts.index.isin(nines)), positive.drop(nines)
+    median = positive.median()
+    absurd = positive[(positive >= _first_outlier(positive)) | (positive > HUGE_AMOUNT)]
+    if not USUAL_MEDIANS[0] <= median <= USUAL_MEDIANS[1] and positive.nunique() > 4:
+        doubt(
+            "absurd_amounts",
+            "The middle annuity is {median:,.2f} a year. The amounts may be in cents or in thousands, or be reserves.",
+            "Check portfolio.columns.amount and portfolio.units.amount; cleaning.max_amount accepts them as they are.",
+            median=float(median),
+        )
+    elif len(absurd):
+        doubt(
+            "absurd_amounts",
+            "{count:,} amounts stand far above any usual annuity, from row {row}. They make {share:.0%} of the total, "
+            "and weigh on the table as on the reserve.",
+            way_out,
+            share=float(absurd.sum() / positive.sum()),
+            **rows_of(records.loc[absurd.index]),
+        )
+    return amounts
+
+
+def _first_outlier(amounts: pd.Series) -> float:
+    """The largest annuities of a book thin out, whereas a wrong one stands ten times above the next."""
+    top = np.sort(amounts.nlargest(len(amounts) // 100 + 3))
+    leaps = top[1:][(top[1:] > 10 * top[:-1]) & (top[1:] > USUAL_MEDIANS[1])]
+    return float(leaps.min(initial=np.inf))
+
+
+def fill_defaults(records: pd.DataFrame, extract: Extract, survivor: Array) -> None:
+    """Give the user's terms to the rows that have none. Where spouses are dated, no date means no spouse."""
+    for name, default in extract.layout.defaults.items():
+        blank = records[name].isna()
+        if name == "reversion_rate":
+            blank &= ~survivor & (records["role"] != "temporary") & (records["end_reason"] != "temporary")
+            blank &= records["spouse_birth_date"].notna() | ("spouse_birth_date" not in extract.fields)
+        records[name] = records[name].mask(blank, default)
+
+
+def stated_extraction(records: pd.DataFrame) -> date | None:
+    """The last date of extract on file, unless deaths or their reports follow it: it is then that of an inventory."""
+    last = records["extract_date"].max()
+    if pd.isna(last) or (records[["death_date", "report_date"]].max() > last).any():
+        return None
+    return date(last.year, last.month, last.day)
+
+
+def tell_stacking(records: pd.DataFrame, superseded: Array, vanished: Array) -> None:
+    """Files taken for successive extracts, with nothing to date them."""
+    undated = records["extract_date"].isna().any() and records["file"].any()
+    if vanished.any() or (undated and superseded.any()):
+        doubt(
+            "successive_extracts",
+            "The files are taken for successive extracts of one portfolio, oldest first: {superseded:,} rows yield to "
+            "a later file, and {vanished:,} open rows that the last file lacks are not valued.",
+            "Set portfolio.successive to true, or to false if the files are parts of one extract.",
+            superseded=int(superseded.sum()),
+            vanished=int(vanished.sum()),
+        )
+
+
+def tell_presumed_survivors(records: pd.DataFrame, presumed: Array) -> None:
+    if presumed.any():
+        doubt(
+            "presumed_survivors",
+            "{count:,} rows bear the birth date of a holder's spouse and the amount of a reversion, from row {row}. "
+            "They are taken as reversions, payable only once the holder has died.",
+            "Mark each row's role under portfolio.columns.role, or confirm this with cleaning.rules.reversion: true.",
+            **rows_of(records[presumed]),
+        )

@@ -1,0 +1,160 @@
+"""The years in which an extract records its deaths, against the years that a study asks of it."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy.special import pdtr
+
+from mortlib.arrays import Array, inclusive
+from mortlib.days import DAY, exact_age, year_end
+from mortlib.doubts import doubt
+from mortlib.experience.lexis import split
+from mortlib.portfolio.clean import Portfolio
+from mortlib.portfolio.spells import build_spells
+
+LONGEST_WINDOW = 15
+_CHANCE = 0.001
+_FAR_TOO_FEW = 2 / 3  # of the other years' level: improvement over a window does not explain so much
+
+
+def light_mortality(ages: Array | pd.Series) -> Array:
+    """A Gompertz law near that of the longest-lived annuitants, to weigh years of different ages together."""
+    return np.asarray(0.008 * np.exp(0.11 * (np.minimum(ages, 105) - 70)))
+
+
+def deaths_by_year(cells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
+    """Deaths, exposure and the crude rate; and `weight`, the deaths that `light_mortality` expects."""
+    cells = cells.assign(weight=cells["exposure"] * light_mortality(cells["age"] + 0.5))
+    sums = cells.groupby("year")[["deaths", "exposure", "weight"]].sum().reindex(inclusive(years), fill_value=0)
+    return sums.assign(rate=sums["deaths"] / sums["exposure"].where(sums["exposure"] > 0)).rename_axis("year")
+
+
+def thin_years(by_year: pd.DataFrame) -> list[int]:
+    """Years with far too few deaths beside the others, alone or in a run at either end."""
+    sound = by_year[by_year["weight"] > 0]
+    while len(sound) > 1:
+        deaths, weight = sound["deaths"].to_numpy(float), sound["weight"].to_numpy(float)
+        count = len(sound)
+        runs = np.vstack([np.eye(count), np.tri(count)[:-1], np.tri(count).T[1:]]).astype(bool)
+        level = (~runs @ deaths) / (~runs @ weight)
+        # The level of the other years is itself an estimate: take it a standard error low.
+        low = level * (1 - 1 / np.sqrt(np.maximum(~runs @ deaths, 1)))
+        chances = pdtr(runs @ deaths, _FAR_TOO_FEW * low * (runs @ weight))
+        if chances.min() >= _CHANCE:
+            break
+        worst = np.lexsort([(runs @ deaths) / (runs @ weight), chances])[0]
+        sound = sound[~(runs[worst] & (deaths < _FAR_TOO_FEW * level[worst] * weight))]
+    return [int(year) for year in by_year.index[by_year["weight"] > 0] if year not in sound.index]
+
+
+def tell_window(portfolio: Portfolio, by_year: pd.DataFrame) -> None:
+    first, last = int(by_year.index[0]), int(by_year.index[-1])
+    deaths, expected = int(by_year["deaths"].sum()), float(by_year["weight"].sum())
+    way_out = "Check that the extract holds the dead of every year, and narrow `years` to those in which it does."
+    if not deaths:
+        doubt("few_deaths", "No death falls in {first}-{last}.", way_out, first=first, last=last)
+    elif pdtr(deaths, expected / 3) < _CHANCE:
+        doubt(
+            "few_deaths",
+            "{deaths:,} deaths fall in {first}-{last}, where even long-lived annuitants would have about "
+            "{expected:,.0f}.",
+            way_out,
+            deaths=deaths,
+            expected=expected,
+            first=first,
+            last=last,
+        )
+    if deaths and (thin := sorted({*thin_years(by_year), *_after_the_last_event(portfolio, by_year)})):
+        doubt(
+            "thin_years",
+            "These years have no deaths, or far too few beside the others: {years}. The dead may have been purged or "
+            "not yet recorded, and mortality is then understated.",
+            way_out,
+            years=", ".join(map(str, thin)),
+        )
+    if empty := [str(year) for year in by_year.index[by_year["exposure"] == 0]]:
+        doubt("empty_years", "No one is observed in {years}.", "Narrow `years`.", years=", ".join(empty))
+    if portfolio.extracted and portfolio.extracted < date(last, 12, 31):
+        doubt(
+            "window_after_extraction",
+            "The window runs to the end of {last}, past the extraction on {day}. Exposure stops on that day.",
+            "End `years` with the last whole year before portfolio.extraction_date.",
+            last=last,
+            day=portfolio.extracted,
+        )
+
+
+def _after_the_last_event(portfolio: Portfolio, by_year: pd.DataFrame) -> list[int]:
+    """A small book has too few deaths for a test, but its dates all stop when the extract was taken."""
+    later = by_year[(by_year.index > last_event(portfolio.records).year) & (by_year["weight"] > 0)]
+    return [] if portfolio.extracted or later["weight"].sum() < 3 else list(map(int, later.index))
+
+
+def last_event(records: pd.DataFrame) -> pd.Timestamp:
+    """The last thing that the extract shows to have happened."""
+    today = pd.Timestamp(date.today())
+    exits = records["end_date"].where(records["end_reason"] != "temporary")
+    dates = [records["start_date"], records["death_date"], exits]
+    return pd.Series([days[days <= today].max() for days in dates], dtype="datetime64[s]").max()
+
+
+def tell_late_valuation(portfolio: Portfolio, living: pd.Series, on: date) -> None:
+    """Whoever has died since the extraction is valued as alive."""
+    way_out = "Value on or before the day of the extract, or give that day as portfolio.extraction_date."
+    if portfolio.extracted:
+        if on > portfolio.extracted:
+            doubt(
+                "valuation_after_extraction",
+                "The valuation on {on} follows the extraction on {day}. Whoever died in between is valued as alive.",
+                way_out,
+                on=on,
+                day=portfolio.extracted,
+            )
+        return
+    records = portfolio.records
+    last = records["death_date"][records["death_date"] <= pd.Timestamp(date.today())].max()
+    silence = (pd.Timestamp(on) - last) / (365.25 * DAY)
+    ages = exact_age(records["birth_date"][living], np.datetime64(on))
+    unseen = np.nansum(light_mortality(ages)) * silence  # the deaths since the last on file, at the least
+    too_quiet = silence > 1 / 6 and unseen > 14  # two months allow for deaths not yet reported
+    # A small book, or a list of the living, shows its age by its last entry too.
+    stale = on.year > last_event(records).year + 2 and (unseen > 3 or living.sum() >= 100)
+    if on > date.today() or too_quiet or stale:
+        doubt(
+            "valuation_after_extraction",
+            "The valuation on {on} comes well after the last death or entry on file. If the extract is older, whoever "
+            "died since is valued as alive.",
+            way_out,
+            on=on,
+        )
+
+
+def propose_window(portfolio: Portfolio) -> tuple[int, int] | None:
+    """The last run of whole years in which deaths are recorded, less the latest if report dates show it still filling.
+
+    `portfolio` is cleaned for a window that takes in every year.
+    """
+    records, this_year = portfolio.records, date.today().year
+    deaths = records["death_date"][records["died"] & (records["death_date"].dt.year <= this_year)]
+    if len(deaths) < 20:
+        last = last_event(records)
+        if pd.isna(last):
+            return None
+        end = min(last.year, this_year - 1)
+        return min(max(records["start_date"].min().year, end - LONGEST_WINDOW + 1), end), end
+    early, late = deaths.quantile([0.002, 0.999])  # a stray date sets nothing
+    ends = [late.year - (late.month < 11)]
+    if records["report_date"].notna().any():
+        ends.append(records["report_date"].max().year - 1)
+    if portfolio.extracted:
+        ends.append(
+            portfolio.extracted.year - (np.datetime64(portfolio.extracted) < year_end(portfolio.extracted.year))
+        )
+    last_year = max(min(ends), early.year)
+    years = min(max(early.year + (early.month > 3), last_year - LONGEST_WINDOW + 1), last_year), last_year
+    by_year = deaths_by_year(split(build_spells(records, years), years), years)
+    sound = by_year.index[by_year["exposure"] > 0].difference(thin_years(by_year)).to_numpy()
+    runs = np.split(sound, np.flatnonzero(np.diff(sound) > 1) + 1)
+    longest = max(reversed(runs), key=len)
+    return (int(longest[0]), int(longest[-1])) if len(longest) else years
