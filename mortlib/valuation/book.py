@@ -6,35 +6,66 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import parts
+from mortlib.arrays import Array, parts
 from mortlib.days import DAY, as_days, birthday, exact_age, year_of
-from mortlib.portfolio.flows import in_force
+from mortlib.portfolio.flows import has_ended, in_force
 from mortlib.portfolio.links import spouse_sex
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.annuity import woolhouse
 from mortlib.valuation.reserves import value
 
 
-def annuities_in_force(records: pd.DataFrame, on: date, rate: float = np.nan, spouse_age_gap: int = 3) -> pd.DataFrame:
+def annuities_in_force(
+    records: pd.DataFrame, on: date, rate: float = np.nan, spouse_age_gap: int = 3, *, future_starts: bool = False
+) -> pd.DataFrame:
     """Every liability in force at the end of that day, whatever the experience left out.
 
-    A survivor's row set up while the holder lives is not in payment: it is valued as the holder's reversion.
+    With `future_starts`, also the holders' annuities that start later, as deferred ones.
     """
-    holder = records["holder"].to_numpy()
     living = in_force(records, on).to_numpy()
-    person, last_day = records["person"].to_numpy(), records["last_day"].to_numpy()
-    unprovided = np.zeros(person.max() + 1, bool)  # in force, and no annuity of theirs carries the reversion
-    unprovided[person[living & (holder < 0)]] = True
-    unprovided[person[living & (holder < 0) & (records["reversion_rate"] > 0)]] = False
+    owed, night = records["liability"].to_numpy() & living & ~dormant(records, on), np.datetime64(on)
+    undated = np.zeros(len(records), bool)
+    if future_starts:
+        later = records["liability"] & not_yet_started(records, on) & (records["holder"] < 0)
+        later &= ~records["person"].isin(records["person"][owed & (records["end_reason"] == "option_change")])
+        undated = (later & records["first_payment_date"].isna()).to_numpy()
+        records = records.assign(first_payment_date=records["first_payment_date"].mask(undated, records["start_date"]))
+        owed |= later.to_numpy()
+    book = pd.concat(terms(records.iloc[part][owed[part]], night, rate, spouse_age_gap) for part in parts(len(records)))
+    if undated.any():  # in arrears, the first payment comes a period after the start
+        return _timed(book, book["in_advance"] & ~(undated & (records["timing"] != "advance"))[book.index])
+    return book
+
+
+def _timed(book: pd.DataFrame, in_advance: pd.Series) -> pd.DataFrame:
+    return book.assign(in_advance=in_advance, forgone=woolhouse(book["frequency"].to_numpy(), in_advance.to_numpy()))
+
+
+def not_yet_started(records: pd.DataFrame, on: date) -> pd.Series:
+    return (records["start_date"] > pd.Timestamp(on)) & ~has_ended(records, on)
+
+
+def dormant(records: pd.DataFrame, on: date) -> Array:
+    """Survivors' rows that are not in payment on that day, as the holder lives or has left alive.
+
+    Such a row is valued as the holder's reversion. On any sign that the holder may be dead, it is in payment.
+    """
+    holder, person = records["holder"].to_numpy(), records["person"].to_numpy()
+    living = in_force(records, on).to_numpy() & (holder < 0)
+    no_reversion = np.zeros(person.max() + 1, bool)  # in force, and no annuity of theirs carries the reversion
+    no_reversion[person[living]] = True
+    no_reversion[person[living & (records["reversion_rate"] > 0)]] = False
     survivor = np.flatnonzero((holder >= 0) & (holder != np.arange(len(records))))
-    head, dormant = holder[survivor], np.zeros(len(records), bool)
-    dormant[survivor] = (
-        ~(records["death_date"].to_numpy()[head] <= np.datetime64(on))
-        & ~(records["start_date"].to_numpy()[survivor] >= last_day[head])
-        & ~unprovided[person[head]]
+    columns = ["start_date", "end_date", "death_date", "end_reason", "doubtful"]
+    own, head = records[columns].iloc[survivor], records[columns].iloc[holder[survivor]].set_axis(survivor)
+    dead = (head["death_date"] <= pd.Timestamp(on)) | (head["doubtful"] & head["death_date"].isna())
+    closed = ~head["end_reason"].isin(["transfer", "surrender", "option_change"]) & (
+        head["end_date"] < pd.Timestamp(on)
     )
-    owed, night = records["liability"].to_numpy() & living & ~dormant, np.datetime64(on)
-    return pd.concat(terms(records.iloc[part][owed[part]], night, rate, spouse_age_gap) for part in parts(len(records)))
+    taken_over = (own["start_date"] >= head["end_date"]) | (closed & (own["start_date"] > head["start_date"]))
+    found = np.zeros(len(records), bool)
+    found[survivor] = ~dead & ~taken_over & ~no_reversion[person[holder[survivor]]]
+    return found
 
 
 def terms(
@@ -144,15 +175,11 @@ def reversions_unaccounted(records: pd.DataFrame, on: date) -> pd.DataFrame:
     return records[due & ~records["person"].isin(served)]
 
 
-def in_points(
-    book: pd.DataFrame, records: pd.DataFrame, service_value: float, retirement_age: int | None
-) -> pd.DataFrame:
-    """A scheme by points: the amounts are points, and members not yet retired wait for the retirement age."""
-    rows = records.loc[book.index, ["first_payment_date", "role"]]
-    waiting = rows["first_payment_date"].isna() & (rows["role"] != "holder") & ~book["survivor"]
-    deferral = book["deferral"].mask(waiting, ((retirement_age or 0) - book["age"]).clip(lower=0).fillna(0))
-    return book.assign(
-        amount=book["amount"] * service_value,
-        deferral=deferral,
-        awaits_a_date=book["awaits_a_date"] & (retirement_age is None),
-    )
+def deferred_to(book: pd.DataFrame, records: pd.DataFrame, age: int, *, first_paid: bool) -> pd.DataFrame:
+    """Members not known to have retired wait for that age. They are `first_paid` on reaching it, or else as their
+    timing says."""
+    rows = records.loc[book.index, ["first_payment_date", "retired"]]
+    younger = ~rows["retired"] & rows["first_payment_date"].isna() & (book["age"] < age)
+    waiting = younger | book["awaits_a_date"]
+    deferral = book["deferral"].mask(waiting, (age - book["age"]).clip(lower=0).fillna(0))
+    return _timed(book.assign(deferral=deferral, awaits_a_date=False), book["in_advance"] | (waiting & first_paid))

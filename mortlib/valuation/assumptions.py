@@ -1,0 +1,189 @@
+"""What a valuation had to assume or leave out, told to the user."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from mortlib.days import DAY, exact_age
+from mortlib.doubts import doubt, rows_of
+from mortlib.portfolio.clean import Portfolio
+from mortlib.portfolio.flows import has_ended
+from mortlib.portfolio.window import last_event
+from mortlib.valuation.account import UNVALUED
+from mortlib.valuation.book import reversions_unaccounted
+
+YOUNGEST_PENSIONER = 45
+_HALF_A_YEAR = 183 * DAY
+_CAUSES = {
+    "missing_from_last_extract": "The last file lacks them. If the files are parts of one extract, set "
+    "portfolio.successive to false.",
+    "in_force_with_past_end": "Their status is in force, and their end date has passed. Set "
+    "cleaning.rules.status_over_end_date to true if the status is right, and to false if the date is.",
+    "unreadable_date": "A date cannot be read, or is a death before the birth. Correct it.",
+    "undated_exit": "They or their holder died or left, with no date. Give it.",
+    "not_yet_retired": "They are not yet retired, having no settlement date or a contributor's status. Give the age of "
+    "their first payment as valuation.retirement_age.",
+    "temporary_without_end": "They are temporary, with no end. Give it, under portfolio.columns.end_date.",
+    "no_sex": "The sex is blank or not understood. Give it, or map its code under portfolio.codes.sex.",
+    "no_birth_date": "The birth date is blank. Give it.",
+    "no_amount": "The amount is blank, negative or absurd. Give it.",
+    "no_frequency": "The amount or its frequency is blank. Give both, or set portfolio.defaults.frequency.",
+    "outside_the_table": "The table does not follow the holder or the spouse from that age to extinction. Check the "
+    "birth dates, or give another table.",
+}
+
+
+def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
+    """`lines` holds the `row`, `amount` and `status` of each record."""
+    for status, rows in lines[lines["status"].isin(UNVALUED)].groupby("status", observed=True):
+        doubt(
+            "not_valued",
+            "{count:,} rows, {amount:,.0f} a year, are not valued, from row {row}.",
+            _CAUSES[status],
+            amount=float(rows["amount"].sum()),
+            **rows_of(rows),
+        )
+    if lines["reserve"].isna().all() and not lines["status"].isin(UNVALUED).any():
+        doubt(
+            "not_valued",
+            "No annuity is in force on {on}: the reserve is nil.",
+            "Check the valuation date against the dates of the extract.",
+            on=on,
+        )
+
+
+def tell_terms(portfolio: Portfolio, book: pd.DataFrame, lines: pd.DataFrame, on: date) -> None:
+    """Every doubt on the terms of the annuities in force. `lines` is the account of all the records."""
+    records = portfolio.records.assign(amount=lines["amount"])
+    rows = records.loc[book.index]
+    _tell_reversions(records, rows, book, lines, on)
+    _tell_payments(portfolio, rows, book, on)
+    _tell_ends(portfolio, records, rows, book, lines, on)
+
+
+def _doubt_on_rows(name: str, finding: str, way_out: str, rows: pd.DataFrame, **values: object) -> None:
+    if len(rows):
+        doubt(name, finding, way_out, amount=float(rows["amount"].sum()), **rows_of(rows), **values)
+
+
+def _tell_reversions(
+    records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, on: date
+) -> None:
+    lapsed = (rows["spouse_death_date"] <= pd.Timestamp(on)) | (rows["reversion_end_date"] <= pd.Timestamp(on))
+    _doubt_on_rows(
+        "spouses_without_rate",
+        "{count:,} annuities, {amount:,.0f} a year, have a spouse's birth date and no reversion rate, from row {row}. "
+        "No reversion is valued for them.",
+        "Name the rates with portfolio.columns.reversion_rate, or give one as portfolio.defaults.reversion_rate (0 for "
+        "none).",
+        rows[rows["spouse_birth_date"].notna() & rows["reversion_rate"].isna() & ~book["survivor"] & ~lapsed],
+    )
+    _doubt_on_rows(
+        "spouse_ages",
+        "{count:,} reversions have no spouse's birth date, from row {row}. The spouse's age is assumed from the "
+        "holder's.",
+        "Name the dates with portfolio.columns.spouse_birth_date, or set valuation.spouse_age_gap.",
+        rows[book["spouse_assumed"]],
+    )
+    due = reversions_unaccounted(records, on)
+    _doubt_on_rows(
+        "reversions_due",
+        "{count:,} dead holders had a reversion, with no survivor's annuity and no spouse's death on file, from row "
+        "{row}. If those spouses live, {amount:,.0f} a year is due and is not valued.",
+        "Add the survivors' rows or portfolio.columns.spouse_death_date; set that key to null if they have rows under "
+        "other identifiers.",
+        due.assign(amount=due["amount"] * due["reversion_rate"]),
+    )
+    waiting = records[(lines["status"] == "reversion_with_holder") & (records["start_date"] <= pd.Timestamp(on))]
+    holders = records.loc[waiting["holder"]].set_axis(waiting.index)
+    _doubt_on_rows(
+        "survivors_of_the_living",
+        "{count:,} survivors' annuities, {amount:,.0f} a year, started after their holder's, who has no death on file, "
+        "from row {row}. They are valued as reversions still to come.",
+        "If they are in payment, give the holder's date of death.",
+        waiting[
+            (waiting["start_date"] > holders["start_date"])
+            & holders["death_date"].isna()
+            & (waiting["role"] == "reversion")
+        ],
+    )
+
+
+def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame, on: date) -> None:
+    for field in (field for field in ("frequency", "timing") if field in portfolio.fields):
+        _doubt_on_rows(
+            "blank_terms",
+            "{count:,} annuities, {amount:,.0f} a year, have a blank frequency or timing where others have one, from "
+            "row {row}. Yearly, or in arrears, is assumed.",
+            "Fill them in, or set portfolio.defaults.{field}.",
+            rows[rows[field].isna()],
+            field=field,
+        )
+    # The valuation has payments fall on its own day (in advance), or a whole period later (in arrears).
+    night, period = np.datetime64(on) + DAY, 1 / book["frequency"]
+    paying = rows["first_payment_date"] <= pd.Timestamp(on)
+    paying &= "first_payment_date" in portfolio.fields
+    since = pd.Series(exact_age(rows["first_payment_date"].where(paying), night), rows.index)
+    next_payment = (0.01 - since) % period - 0.01  # within a few days of the period's end is on it
+    next_payment = next_payment.mask(~book["in_advance"] & (next_payment < 0), next_payment + period)
+    earlier = (period.where(~book["in_advance"], 0) - next_payment).fillna(0)
+    effect = float(earlier @ rows["amount"].fillna(0))
+    if (earlier.abs() @ rows["amount"].fillna(0)) > 0.02 * rows["amount"].sum():
+        _doubt_on_rows(
+            "payment_dates",
+            "By their first payment dates, {count:,} annuities are not paid at whole periods from the valuation, as is "
+            "assumed, from row {row}. On their real days the reserve would differ by about {effect:+,.0f}.",
+            "Allow for this apart; without deferred annuities, portfolio.columns.first_payment_date: null accepts it.",
+            rows[earlier.abs() > 0.02],
+            effect=effect,
+        )
+    _doubt_on_rows(
+        "undated_starts",
+        "{count:,} annuities, {amount:,.0f} a year, have no start date, from row {row}. They are valued as in payment.",
+        "Give the dates; or name the column as portfolio.columns.settlement_date if a blank means not yet retired.",
+        rows[rows["start_date"].isna() & (rows["role"] != "contributor") & ~rows["unreadable_date"]],
+    )
+    unmarked = rows["role"].isna() & ~book["survivor"] & (book["deferral"] == 0) & np.isinf(book["term"])
+    _doubt_on_rows(
+        "young_pensioners",
+        "{count:,} annuities, {amount:,.0f} a year, are valued as in payment for life to holders under {age}, from row "
+        "{row}. They may be members not yet retired, or orphans.",
+        "Name portfolio.columns.settlement_date or role, and give valuation.retirement_age; or accept them with "
+        "portfolio.columns.role: null.",
+        rows[unmarked & (book["age"] < YOUNGEST_PENSIONER) & rows["first_payment_date"].isna()],
+        age=YOUNGEST_PENSIONER,
+    )
+
+
+def _tell_ends(
+    portfolio: Portfolio, records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, on: date
+) -> None:
+    deaths = records["death_date"].max()
+    known_by = pd.Series([pd.Timestamp(on), deaths, pd.Timestamp(portfolio.extracted or on)]).max()
+    open_ended = rows["end_reason"].isna() | (rows["end_reason"] == "in_force")
+    planned = rows["end_date"].dt.year.between(known_by.year + 2, 2098) & rows["death_date"].isna()
+    _doubt_on_rows(
+        "fixed_terms",
+        "{count:,} annuities, {amount:,.0f} a year, have an end date well after the valuation and no reason, from row "
+        "{row}. They are valued for life.",
+        "If they are temporary, say so in a column named as portfolio.columns.role.",
+        rows[open_ended & planned & np.isinf(book["term"])],
+    )
+    _doubt_on_rows(
+        "future_starts",
+        "{count:,} annuities, {amount:,.0f} a year, start well after the valuation, from row {row}. They are listed as "
+        "not yet started, and not valued.",
+        "Set valuation.future_starts to true to value them as deferred, or to false to leave them out.",
+        records[(lines["status"] == "not_yet_started") & (records["start_date"] > known_by + _HALF_A_YEAR)],
+    )
+    left = records[(lines["status"] == "left") & ~records["end_reason"].isin(["transfer", "surrender", "temporary"])]
+    last = left[left["end_date"] == left["end_date"].max()]
+    if len(last) > len(book) and last["end_date"].max() >= last_event(records[has_ended(records, on)]):
+        _doubt_on_rows(
+            "end_of_observation",
+            "{count:,} rows, {amount:,.0f} a year, end on one same day before the valuation, and are not valued. That "
+            "day may only be the end of the observation.",
+            "Set valuation.date to it.",
+            last,
+        )
