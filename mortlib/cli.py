@@ -12,9 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import Console
 
+from mortlib import __version__
+from mortlib.doubts import Doubt, gather_doubts
 from mortlib.errors import ChapterError, FitError, InputError
 
 if TYPE_CHECKING:
+    from mortlib.portfolio.layout import Extract
     from mortlib.study.parameters import Resolved
 
 app = typer.Typer(
@@ -26,6 +29,13 @@ app = typer.Typer(
 Params = Annotated[Path, typer.Argument(metavar="PARAMS", help="The parameter file.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a parameter.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML and PDF memos.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is a warning.")]
+Extracts = Annotated[list[Path], typer.Argument(metavar="PORTFOLIO...", help="The extract, in one file or several.")]
+# Doubts that do not bear on deaths and exposure.
+ON_MONEY = (
+    "amounts_absent", "amount_period", "amount_scale", "lesser_amount", "absurd_amounts", "points_without_value",
+    "unvalued_guarantee", "unused_numbers",
+)  # fmt: skip
 
 
 class DateOrder(StrEnum):
@@ -36,6 +46,24 @@ class DateOrder(StrEnum):
 
 def tell(message: str, style: str | None = None) -> None:
     Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False).print(message, style=style)
+
+
+def warn(doubts: list[Doubt]) -> None:
+    for found in doubts:
+        tell(f"Warning: {found}", "yellow")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mortlib {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    pass
 
 
 def window(text: str) -> tuple[int, int]:
@@ -70,7 +98,7 @@ def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple
     for found in summary["checks"]:
         if found["status"] != "pass":
             tell(
-                f"{found['status'].upper()} {found['name']}: {found['detail']}",
+                f"{found['status'].upper()} {found['name']}: {found['detail']} {found.get('way_out', '')}".strip(),
                 "red" if found["status"] == "fail" else "yellow",
             )
     return out if written == out.resolve() else written, summary
@@ -141,54 +169,93 @@ def follow_up(
 
 
 @app.command()
-def check(params: Params, overrides: Overrides = None) -> None:
-    """Read the parameters and every input, and report all problems at once. Nothing is written."""
-    from mortlib.study.inputs import check_inputs
-    from mortlib.study.parameters import read_parameters
+def check(params: Params, overrides: Overrides = None, strict: Strict = False) -> None:
+    """Show how the inputs were understood, and report every doubt and error. Nothing is written."""
+    from mortlib.study.check import check_study
 
-    print("\n".join([*check_inputs(read_parameters(params, overrides or ()).parameters), "No problem found."]))
+    report = check_study(params, overrides or ())
+    print("\n".join([*report.lines, *["No problem found."] * (not report.doubts and not report.errors)]), flush=True)
+    warn(report.doubts)
+    if report.errors:
+        raise InputError("\n".join(report.errors))
+    raise typer.Exit(strict and bool(report.doubts))
+
+
+@app.command()
+def value(
+    portfolio: Extracts,
+    date: Annotated[str, typer.Option(help="Annuities are valued at the end of this day, as 2021-12-31.")],
+    table: Annotated[str, typer.Option(metavar="TG05|FILE|RUN", help="A run gives its best estimate.")] = "TG05",
+    rate: Annotated[str | None, typer.Option(help="For rows without a technical rate. By default, 0.02.")] = None,
+    overrides: Overrides = None,
+    strict: Strict = False,
+) -> None:
+    """Value an extract, and print each row's yearly amount, reserve and status as CSV."""
+    from mortlib.study.files import print_csv
+    from mortlib.study.inputs import read_extract
+    from mortlib.study.value import read_tables, value_parameters, value_rows
+
+    resolved = value_parameters(portfolio, date, table, rate, overrides or ())
+    with gather_doubts() as doubts:
+        tables = read_tables(table, resolved.parameters)
+        extract = read_extract(resolved.parameters, needs_deaths=False)
+        print_csv(value_rows(extract, tables, resolved))
+    _tell_other_lines(extract)
+    warn(doubts)
+    raise typer.Exit(strict and bool(doubts))
+
+
+def _tell_other_lines(extract: "Extract") -> None:
+    if lines := extract.files["other_lines"].sum():
+        tell(f"{lines:,} line(s) ignored: totals, notes or repeated headers.", "yellow")
 
 
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    portfolio: Annotated[Path | None, typer.Option(help="An extract, to fill the parameters in from.")] = None,
+    portfolio: Annotated[
+        list[Path] | None, typer.Option(help="An extract, to fill the parameters in from. Repeat it for several.")
+    ] = None,
 ) -> None:
     """Create a study folder: params.yml and the notebooks."""
     from mortlib.study.scaffold import init_study
 
-    problem = init_study(folder, portfolio)
+    problem = init_study(folder, portfolio or ())
     print(folder / "params.yml")
     if problem:
         raise InputError(
             f"{problem}\nThe folder is ready: settle this in {folder / 'params.yml'}, and set `years` there."
         )
-    tell(f"Next, in {folder}: mortlib run params.yml")
+    tell(f"Next, in {folder}: mortlib check params.yml, and then mortlib run params.yml")
 
 
 @app.command()
 def exposure(
-    portfolio: Path,
+    portfolio: Extracts,
     years: Annotated[str, typer.Option(help="The window, as 2009-2021.")],
     date_order: Annotated[DateOrder | None, typer.Option(help="When no date of the file settles it.")] = None,
+    overrides: Overrides = None,
 ) -> None:
     """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
     from mortlib.experience.lexis import pool, split
     from mortlib.portfolio.clean import clean
-    from mortlib.portfolio.read import Layout, read_portfolio
     from mortlib.portfolio.spells import build_spells
+    from mortlib.portfolio.window import deaths_by_year, tell_window
+    from mortlib.study.inputs import cleaning_rules, read_extract
+    from mortlib.study.parameters import resolve
 
-    bounds = window(years)
-    extract = read_portfolio([portfolio], bounds[1], Layout(date_order=date_order and date_order.value))
-    cleaned = clean(extract, bounds)
-    for header in extract.recognised.query("field == 'unused_dates'")["header"]:
-        tell(f"The column '{header}' holds dates and is not used.", "yellow")
-    if lines := extract.files["other_lines"].sum():
-        tell(f"{lines:,} line(s) ignored: totals, notes or repeated headers.", "yellow")
+    source = {"path": list(map(str, portfolio)), "date_order": date_order and date_order.value}
+    params = resolve({"portfolio": source, "years": window(years)}, overrides or (), Path.cwd(), "exposure").parameters
+    with gather_doubts() as doubts:
+        extract = read_extract(params)
+        cleaned = clean(extract, params.years, cleaning_rules(params))
+        cells = split(build_spells(cleaned.records, params.years), params.years)
+        tell_window(cleaned, deaths_by_year(cells, params.years))
+    _tell_other_lines(extract)
     for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
         tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")
-    cells = pool(split(build_spells(cleaned.records, bounds), bounds), ["sex", "age", "year"])
-    cells[["sex", "age", "year", "deaths", "exposure"]].to_csv(
+    warn([found for found in doubts if found.name not in ON_MONEY])
+    pool(cells, ["sex", "age", "year"])[["sex", "age", "year", "deaths", "exposure"]].to_csv(
         sys.stdout, index=False, float_format="%.12g", lineterminator="\n"
     )
 

@@ -1,9 +1,11 @@
 """Writing and hashing the files of a run, the same bytes on every system."""
 
 import hashlib
+import io
 import json
 import math
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
@@ -51,9 +53,24 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         for part in parts(len(frame)):
-            table = pa.Table.from_pandas(frame.iloc[part], preserve_index=False)
-            table = pa.table([_for_csv(column) for column in table.columns], table.column_names)
+            table = _guarded(frame.iloc[part])
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=part.start == 0))
+
+
+def print_csv(frame: pd.DataFrame) -> None:
+    """The same on standard output, with quotes only where they are needed."""
+    table, text = _guarded(frame), io.BytesIO()
+    try:
+        pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
+    except pa.ArrowInvalid:  # a cell needs quotes
+        table.to_pandas().to_csv(sys.stdout, index=False, lineterminator="\n")
+    else:
+        print(",".join(frame.columns), text.getvalue().decode(), sep="\n", end="")
+
+
+def _guarded(frame: pd.DataFrame) -> pa.Table:
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    return pa.table([_for_csv(column) for column in table.columns], table.column_names)
 
 
 def _for_csv(column: pa.ChunkedArray) -> pa.ChunkedArray:

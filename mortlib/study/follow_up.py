@@ -8,6 +8,8 @@ from mortlib.memo.language import _, span, use_language
 from mortlib.study.parameters import Resolved, resolve
 from mortlib.study.verify import open_finished
 
+_DATED = {"path", "simulate", "deaths", "successive", "swapped_dates", "extraction_date"}
+
 
 def follow_up_parameters(
     run: Path, portfolio: Path, years: tuple[int, int], out: Path, overrides: Sequence[str]
@@ -22,7 +24,8 @@ def follow_up_parameters(
         "seed": True,
         "scope": True,
         "certification": True,
-        "portfolio": {"columns", "codes", "units", "date_order", "decimal", "sheet", "simulated"},
+        "portfolio": set(type(earlier.portfolio).model_fields) - _DATED,
+        "valuation": {"points"},  # which says how amounts are read
         "cleaning": set(type(earlier.cleaning).model_fields) - {"headcounts"},
     }
     values = earlier.model_dump(mode="json", include=kept, exclude_defaults=True)  # type: ignore[arg-type]

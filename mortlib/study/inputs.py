@@ -1,8 +1,8 @@
 """From the parameters to the inputs that they name."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, replace
 from datetime import date
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -10,10 +10,12 @@ from typing import Any
 import pandas as pd
 
 from mortlib.days import new_year
+from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.lexis import amount_bands, split
 from mortlib.portfolio.clean import Portfolio, Rules, clean
-from mortlib.portfolio.read import Extract, Layout, read_portfolio
+from mortlib.portfolio.layout import Extract, Layout
+from mortlib.portfolio.read import read_portfolio
 from mortlib.portfolio.simulate import simulate_portfolio, write_population
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
@@ -26,20 +28,27 @@ from mortlib.study import schema
 from mortlib.study.folder import MANIFEST
 from mortlib.study.value_types import Section
 from mortlib.tables.closure import Span
-from mortlib.tables.read import read_table, table_name
+from mortlib.tables.read import read_pair, read_table, table_name
 from mortlib.tables.table import MortalityTable, to_mu
-from mortlib.valuation.book import annuities_in_force, in_points
+from mortlib.valuation.book import annuities_in_force, deferred_to
 from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
 
 SEXES = ("M", "F")
 DEFAULT_YEARS = 50
 
 
-def read_extract(params: schema.Parameters, *, companion: bool = False) -> Extract:
+def read_extract(params: schema.Parameters, *, companion: bool = False, needs_deaths: bool = True) -> Extract:
     """A simulated extract is written to a file and read like any other."""
     source = params.credibility.companion if companion else params.portfolio
     assert source is not None
-    layout = Layout(source.columns, source.codes, source.units, source.date_order, source.decimal, source.sheet)
+    keys = {field.name for field in fields(Layout)} & set(type(source).model_fields)
+    layout = replace(
+        Layout(**{key: getattr(source, key) for key in keys}),
+        defaults=source.defaults.model_dump(exclude_none=True),
+        deaths=source.deaths or source.path[-1:] * bool(source.deaths_sheet),
+        by_points=params.by_points and not companion,
+        needs_deaths=needs_deaths,
+    )
     keep = (
         []
         if companion
@@ -53,7 +62,10 @@ def read_extract(params: schema.Parameters, *, companion: bool = False) -> Extra
 
 
 def companion_spells(params: schema.Parameters) -> pd.DataFrame:
-    portfolio = clean(read_extract(params, companion=True), params.years)
+    with gather_doubts() as doubts:
+        portfolio = clean(read_extract(params, companion=True), params.years)
+    for found in doubts:
+        replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
     require_experience(portfolio, params.years)
     return build_spells(portfolio.records, params.years)
 
@@ -69,7 +81,7 @@ def cleaning_rules(params: schema.Parameters) -> Rules:
         include["contract"] = [row[0] for grid in read_grids(params.scope.contracts).values() for row in grid if row]
     return Rules(
         cleaning.rules, include, params.scope.exclude, cleaning.minimum_settlement_age, cleaning.earliest_date,
-        params.portfolio.extraction_date, cleaning.revaluation,
+        params.portfolio.extraction_date, cleaning.revaluation, cleaning.max_amount,
     )  # fmt: skip
 
 
@@ -100,7 +112,7 @@ def read_populations(reference: schema.Reference, seed: int) -> dict[str, Popula
 
 
 def read_ready_made(reference: schema.Reference) -> dict[str, MortalityTable]:
-    return {sex: read_table(reference.table[sex], sex, by=reference.by) for sex in SEXES}
+    return read_pair(reference.table, by=reference.by, age_basis=reference.age_basis)
 
 
 def population_fitter(reference: schema.Reference) -> Callable[[Population, str], PopulationFit]:
@@ -148,9 +160,15 @@ def valuation_basis(params: schema.Parameters) -> Basis:
 def book_on(records: pd.DataFrame, on: date, params: schema.Parameters) -> pd.DataFrame:
     """The annuities in force that day, on the terms of the valuation."""
     valuation = params.valuation
-    book = annuities_in_force(records, on, valuation.rate, valuation.spouse_age_gap)
-    if valuation.points:
-        book = in_points(book, records, valuation.points.service_value, valuation.points.retirement_age)
+    later = bool(valuation.future_starts) and on == params.valuation_date
+    book = annuities_in_force(records, on, valuation.rate, valuation.spouse_age_gap, future_starts=later)
+    points = valuation.points
+    if points:
+        book = book.assign(amount=book["amount"] * points.service_value)
+    if points and points.retirement_age is not None:
+        book = deferred_to(book, records, points.retirement_age, first_paid=False)
+    elif valuation.retirement_age is not None:
+        book = deferred_to(book, records, valuation.retirement_age, first_paid=True)
     return book if valuation.technical_rates else book.assign(rate=valuation.rate)
 
 
@@ -174,46 +192,3 @@ def missing_files(params: schema.Parameters) -> list[str]:
         for key, path in dict.fromkeys(input_files(params))
         if not path.is_file()
     ]
-
-
-def check_inputs(params: schema.Parameters) -> list[str]:
-    """Read every input. Returns what was found; raises with all the problems at once."""
-    found: list[str] = []
-
-    def portfolio() -> None:
-        extract = read_extract(params)
-        cleaned = clean(extract, params.years, cleaning_rules(params))
-        require_experience(cleaned, params.years)
-        found.append(
-            f"portfolio: {len(cleaned.records):,} rows, of which {len(cleaned.set_aside):,} would be set aside"
-        )
-        found.extend(
-            f"  {row.header} -> {row.field.removesuffix('_dates')} {row.form}".rstrip()
-            for row in extract.recognised.itertuples()
-        )
-
-    def reference(source: schema.Reference) -> None:
-        if source.table:
-            found.append(f"reference {source.name}: {read_ready_made(source)['M'].extent()}")
-        else:
-            population_fitter(source)
-            ages, years = read_populations(source, params.seed)["M"].deaths.axes
-            found.append(
-                f"reference {source.name}: population, ages {ages[0]}-{ages[-1]}, years {years[0]}-{years[-1]}"
-            )
-
-    readers: list[tuple[Any, Callable[[], object]]] = [([params.portfolio, params.scope], portfolio)]
-    readers += [([source], partial(reference, source)) for source in params.references]
-    if params.credibility.companion:
-        readers.append((params.credibility, partial(read_extract, params, companion=True)))
-    readers.append((params.valuation, partial(valuation_basis, params)))
-    problems = missing_files(params)
-    for part, read in readers:
-        try:
-            if all(path.is_file() for _, path in input_files(part, "references")):
-                read()
-        except InputError as error:
-            problems.append(str(error))
-    if problems:
-        raise InputError("\n".join(problems))
-    return found

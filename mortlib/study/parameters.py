@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
@@ -74,10 +75,14 @@ class Resolved:
 
 def read_parameters(path: Path, overrides: Sequence[str] = ()) -> Resolved:
     """Validate the file with each KEY=VALUE applied. Paths become absolute, from the file's folder."""
+    return resolve(read_values(path), overrides, path.parent, str(path))
+
+
+def read_values(path: Path) -> dict[str, Any]:
     values = _parse(read_text(path, MAX_BYTES), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a parameter file. `mortlib init` writes one to start from.")
-    return resolve(values, overrides, path.parent, str(path))
+    return values
 
 
 def resolve(values: dict[str, Any], overrides: Sequence[str], folder: Path, source: str) -> Resolved:
@@ -100,6 +105,34 @@ def resolve(values: dict[str, Any], overrides: Sequence[str], folder: Path, sour
     if problems:
         raise InputError("\n".join(f"{source}: {problem}" for problem in problems))
     return Resolved(parameters, pinned)
+
+
+def sound_part(values: dict[str, Any], folder: Path) -> Parameters | None:
+    """The parameters without their faulty keys, so that the files that they name can still be read."""
+    stand_ins = {"portfolio": {"simulate": 100}, "years": [1990, date.today().year]}
+    for _ in range(100):
+        try:
+            return Parameters.model_validate(stand_ins | values, context={"folder": folder})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            # An error on the whole file starts with the section at fault.
+            if not _remove(
+                values, problem["loc"] or re.findall(r"\w+", problem["msg"].removeprefix("Value error"))[:1]
+            ):
+                break
+    return None
+
+
+def _remove(values: Any, place: Sequence[str | int]) -> bool:
+    """Remove the deepest value that is on the way to `place`."""
+    if not place or not isinstance(values, dict | list):
+        return False
+    if place[0] not in (values if isinstance(values, dict) else range(len(values))):
+        return False
+    step: Any = place[0]
+    if not _remove(values[step], place[1:]):
+        del values[step]
+    return True
 
 
 def keys(model: type[BaseModel] = Parameters, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:

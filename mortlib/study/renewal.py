@@ -50,7 +50,7 @@ def reserve_movement(before: Run, now: Run) -> tuple[pd.DataFrame, int]:
     book, tables = now.load("book"), before.delivered("best_estimate")
     earlier_rates = before.params.valuation.model_dump(include={"rate", "technical_rates"})
     params = now.params.model_copy(update={"valuation": now.params.valuation.model_copy(update=earlier_rates)})
-    as_then = book_on(now.load("records"), params.valuation_date, params).loc[book.index]
+    as_then = book_on(now.portfolio().records, params.valuation_date, params).loc[book.index]
     new = value(book, now.delivered("best_estimate"), now.basis)["reserve"]
     steps = [value(as_then, tables, before.basis)["reserve"], value(book, tables, now.basis)["reserve"]]
     totals = [before.recall("best_estimate"), *(step.fillna(new).sum() for step in steps), new.sum()]

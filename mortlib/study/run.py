@@ -1,5 +1,6 @@
-"""Reading a run folder. Only `load` and `fitted_cells` need its private/ part."""
+"""Reading a run folder. Only `load`, `portfolio` and `fitted_cells` need its private/ part."""
 
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet
 
+from mortlib.portfolio.clean import Portfolio
 from mortlib.study.chapters import ancestors
 from mortlib.study.files import read_json
 from mortlib.study.folder import PARAMETERS
@@ -44,6 +46,19 @@ class Run:
         frame = frame.assign(**dates)  # Parquet has no unit of seconds
         pyarrow.default_memory_pool().release_unused()
         return frame
+
+    def portfolio(self) -> Portfolio:
+        """The cleaned records with their row numbers, as a valuation needs them."""
+        records = self.load("records").join(self.load("origins", columns=["row"]))
+        if "rule" not in records:  # the first release kept the rules with the rows set aside
+            rules = pd.read_csv(self.folder / "private" / "set_aside.csv", usecols=["reason"])["reason"]
+            records["rule"] = rules.set_axis(records.index[~records["kept"]])
+            records["unreadable_date"] = records["rule"] == "unreadable_date"
+        if "retired" not in records:
+            records = records.assign(retired=records["role"] == "holder", booked_reserve=np.nan)
+        extracted = next((notes["values"].get("extracted") for notes in self.notes), None)
+        funnel, fields = self.published(1, "all_rules"), frozenset(self.recall("fields"))
+        return Portfolio(records, funnel, fields, date.fromisoformat(extracted) if extracted else None)
 
     def published(self, chapter: int, name: str) -> pd.DataFrame:
         path = self.folder / "results" / f"{chapter:02}_{name}.csv"

@@ -2,18 +2,21 @@
 
 import json
 import os
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
-from mortlib.days import year_of
+from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
-from mortlib.portfolio.read import Extract, read_portfolio
+from mortlib.portfolio.clean import clean
+from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.window import last_event, propose_window
 from mortlib.study.chapters import packaged_notebooks, source_digest
 from mortlib.study.files import read_json, write_json
+from mortlib.study.value_types import matching_files
 
-LONGEST_WINDOW = 15
 _TEMPLATE = """\
 # Run with: mortlib run params.yml     Check first with: mortlib check params.yml
 # Paths are relative to this file.
@@ -35,7 +38,7 @@ valuation:
 """
 
 
-def init_study(folder: Path, portfolio: Path | None) -> str | None:
+def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
     """Write the folder, overwriting nothing. Returns what keeps the extract from being read, if anything."""
     sources = {
         folder / "notebooks" / path.relative_to(packaged_notebooks()): path
@@ -45,33 +48,28 @@ def init_study(folder: Path, portfolio: Path | None) -> str | None:
     if taken := [path for path in (folder / "params.yml", *sources) if path.exists()]:
         raise InputError(f"{taken[0]} already exists, and is left as it is. Give a new folder.")
     year, problem = date.today().year, None
-    years, notes, location = (
-        (year - 11, year - 2),
-        ["columns: {birth_date: DT_NAIS}   # only for headers that are not recognised"],
-        "extract.csv",
-    )
-    if portfolio is not None:
-        if not portfolio.is_file():
-            raise InputError(f"{portfolio} does not exist. Check the path.")
-        near = portfolio.resolve().is_relative_to(folder.resolve().parent)
-        location = Path(
-            os.path.relpath(portfolio.resolve(), folder.resolve()) if near else portfolio.resolve()
-        ).as_posix()
+    years = (year - 11, year - 2)
+    notes = ["columns: {birth_date: DT_NAIS}   # only for headers that are not recognised"]
+    locations = [_location(path, folder) for path in portfolio] or ["extract.csv"]
+    if paths := matching_files(list(portfolio)):
+        for path in (path for path in paths if not path.is_file()):
+            raise InputError(f"{path} does not exist. Check the path.")
         try:
-            extract = read_portfolio([portfolio], year)
+            with gather_doubts() as doubts:
+                extract = read_portfolio(paths, year)
+                # No one is too old for a window that is not yet chosen.
+                last = last_event(extract.records)
+                years = propose_window(clean(extract, (1700, year if pd.isna(last) else last.year))) or years
         except InputError as error:
             problem = str(error)
             notes = [*problem.splitlines(), *notes]
         else:
-            years = propose_window(extract) or years
-            notes = [
-                "Columns found:",
-                *(f"  {row.header}: {row.field.removesuffix('_dates')}" for row in extract.recognised.itertuples()),
-            ]
+            found = [f"  {row.header}: {row.field.removesuffix('_dates')}" for row in extract.recognised.itertuples()]
+            notes = ["Columns found:", *found, *(f"To settle: {' '.join(str(one).split())}" for one in doubts)]
     title = f"Experience mortality table, {years[0]}-{years[1]}"
     text = _TEMPLATE.format(
         title=title,
-        path=json.dumps(location, ensure_ascii=False),
+        path=json.dumps(locations if len(locations) > 1 else locations[0], ensure_ascii=False),
         notes="".join(f"  # {line}\n" for line in notes),
         first=years[0],
         last=years[1],
@@ -85,19 +83,7 @@ def init_study(folder: Path, portfolio: Path | None) -> str | None:
     return problem
 
 
-def propose_window(extract: Extract) -> tuple[int, int] | None:
-    """The last whole years in which deaths are recorded, less the latest when report dates show it is still filling."""
-    records = extract.records
-    deaths = records["death_date"].fillna(records["end_date"].where(records["end_reason"] == "death")).dropna()
-    deaths = deaths[deaths.dt.year <= date.today().year]
-    if len(deaths) < 20:
-        dates = np.concatenate([records["start_date"].dropna(), deaths])
-        last = min(int(year_of(dates).max()), date.today().year - 1) if len(dates) else None
-        return None if last is None else (min(max(int(year_of(dates).min()), last - LONGEST_WINDOW + 1), last), last)
-    # Quantiles, so that a stray date sets nothing.
-    early, late = deaths.quantile([0.002, 0.999])
-    first, last = early.year + (early.month > 3), late.year - (late.month < 11)
-    if records["report_date"].notna().any():
-        last = min(last, records["report_date"].max().year - 1)
-    last = max(last, early.year)
-    return min(max(first, last - LONGEST_WINDOW + 1), last), last
+def _location(path: Path, folder: Path) -> str:
+    """Relative to the study if it lies nearby, so that the two can be moved together."""
+    near = path.resolve().is_relative_to(folder.resolve().parent)
+    return Path(os.path.relpath(path.resolve(), folder.resolve()) if near else path.resolve()).as_posix()

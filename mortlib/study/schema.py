@@ -3,12 +3,13 @@
 import datetime as dt
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, ValidationInfo, model_validator
 
 from mortlib.errors import suggestion
-from mortlib.portfolio import vocabulary
 from mortlib.portfolio.clean import SWITCHES
-from mortlib.portfolio.read import CODED, RATE_CEILINGS
+from mortlib.portfolio.codes import meaning_of, meanings
+from mortlib.portfolio.fields import CODED, FIELDS, MONEY, RATE_CEILINGS
+from mortlib.portfolio.money import SCALES
 from mortlib.reference import forecast, models, selection
 from mortlib.study.value_types import (
     Age,
@@ -16,7 +17,9 @@ from mortlib.study.value_types import (
     BySex,
     Day,
     File,
+    Files,
     Many,
+    Money,
     Positive,
     Probability,
     Rate,
@@ -35,32 +38,72 @@ from mortlib.tables.read import REGULATORY
 ANNEXES = ("population_models", "credibility")
 
 
+class Defaults(Section):
+    frequency: (
+        Annotated[
+            Literal["1", "2", "4", "12"], BeforeValidator(lambda text: meaning_of(str(text), "frequency") or text)
+        ]
+        | None
+    ) = key(None, "Payments a year for rows without a frequency: 1, 2, 4 or 12. By default, 1.")
+    timing: (
+        Annotated[Literal["advance", "arrears"], BeforeValidator(lambda text: meaning_of(str(text), "timing") or text)]
+        | None
+    ) = key(None, "`advance` or `arrears`, for rows without a timing. By default, arrears.")
+    reversion_rate: Share | None = key(
+        None,
+        "For holders without a rate; only those with a spouse's birth date, if the extract has that column.",
+        validation_alias=AliasChoices("reversion_rate", "reversion"),
+    )
+    loading: Rate | None = key(None, "For rows without a loading.")
+
+
 class Extract(Section):
-    path: Many[File] = key([], "The extract; or several, oldest first, to be stacked.")
+    path: Files = key([], "The extract; or several, oldest first, to be stacked. `*` stands for any part of a name.")
     simulate: int | None = key(None, "Instead of `path`: simulate this many lives, from `seed`.", ge=10, le=30_000_000)
     simulated: bool = key(False, "Label the file as artificial throughout the memo.")
-    sheet: str | None = key(None, "The sheet of a workbook, if several look like an extract.")
-    columns: dict[Annotated[str, one_of(*vocabulary.FIELDS)], str | None] = key(
-        {}, "Field: header, for headers that are not recognised; `null` ignores the field."
+    sheet: Many[str] = key([], "The sheet of a workbook, or a list of sheets to stack.")
+    successive: bool | None = key(
+        None,
+        "`true` for successive extracts of one portfolio, `false` for parts of one extract. By default, by evidence.",
     )
+    deaths: Files = key([], "Deaths kept in a file of their own, joined by identifier.")
+    deaths_sheet: str | None = key(None, "Their sheet: in `deaths`, or without it in the extract's workbook.")
+    columns: dict[Annotated[str, one_of(*FIELDS)], str | None] = key(
+        {}, "Field: the header or the letter of its column; `null` says that the extract has none."
+    )
+    ignore: Many[str] = key([], "Columns that are knowingly not used, by header or letter.")
+    amount_per: Literal["year", "half-year", "quarter", "month", "instalment"] | None = key(
+        None,
+        "What the amount covers: `year`, `half-year`, `quarter`, `month` or `instalment`. By default, by its header.",
+    )
+    defaults: Defaults = Defaults()
     codes: dict[Annotated[str, one_of(*(name for name in CODED if name != "spouse_sex"))], dict[str, str]] = key(
         {}, "Field: {code: meaning}, for codes that are not recognised."
     )
-    units: dict[Annotated[str, one_of(*RATE_CEILINGS)], Literal["percent", "fraction"]] = key(
-        {}, "Field: `percent` or `fraction`, for a column of rates."
+    units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY)], str] = key(
+        {}, "Field: `percent` or `fraction` for a column of rates; `units`, `cents` or `thousands` for one of money."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
         None, "`dmy`, `mdy` or `ymd`, when no date of the file settles it."
     )
+    date_origin: Literal["excel", "sas", "unix"] | None = key(
+        None, "For dates given as numbers of days: `excel`, `sas` (from 1960) or `unix` (from 1970)."
+    )
+    swapped_dates: bool | None = key(
+        None, "`true` exchanges back the day and month of the dates that a spreadsheet converted in the wrong order."
+    )
     decimal: Literal[".", ","] | None = key(None, "The decimal mark, when no number of the column settles it.")
-    extraction_date: Day | None = key(None, "When the extract was taken. By default, its last report date.")
+    extraction_date: Day | None = key(None, "When the extract was taken. Exposure stops then.")
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         if bool(self.path) == bool(self.simulate):
             raise ValueError("needs `path`, the extract to read (or else `simulate`, but not both).")
+        for name, unit in self.units.items():
+            if unit not in (known := list(SCALES) if name in MONEY else ["percent", "fraction"]):
+                raise ValueError(f"gives {name} the unit '{unit}', which is not known. {suggestion(unit, known)}")
         for name, codes in self.codes.items():
-            for meaning in set(codes.values()) - set(known := vocabulary.meanings(name)):
+            for meaning in set(codes.values()) - set(known := meanings(name)):
                 raise ValueError(
                     f"maps a code of {name} to '{meaning}', which is not known. {suggestion(meaning, known)}"
                 )
@@ -81,6 +124,9 @@ class Cleaning(Section):
     rules: dict[Annotated[str, one_of(*SWITCHES)], bool] = key({}, f"Rule: true or false, for {', '.join(SWITCHES)}.")
     minimum_settlement_age: Age | None = key(None, "Leave annuities settled younger out of the experience.")
     earliest_date: Day | None = key(None, "Leave lives born earlier out of the experience.")
+    max_amount: Money | None = key(
+        None, "The largest yearly amount to believe; larger ones are unknown. By default, absurd ones raise a warning."
+    )
     max_rows_lost: Share = key(
         0.10, "The check fails above this share of rows lost to faults, and warns above half of it."
     )
@@ -129,6 +175,9 @@ class Reference(Section):
     by: Literal["year", "generation"] | None = key(
         None, "What the columns of that table are, if the file does not say."
     )
+    age_basis: Literal["last", "nearest"] | None = key(
+        None, "The birthday that table's ages are at: `nearest` is converted, and `last` is kept as it is."
+    )
     deaths: BySex[File] = key({}, "A population's deaths: HMD's `Deaths_1x1.txt`, or a plain table.")
     exposures: BySex[File] = key({}, "Its exposures.")
     simulate: bool = key(False, "Instead of files: the simulated country of the simulated portfolio.")
@@ -169,7 +218,7 @@ class Reference(Section):
         sources = [self.table] if self.table else [] if self.simulate else [self.deaths, self.exposures]
         if any(len(source) < 2 for source in sources):
             raise ValueError("needs both sexes, and `deaths` with `exposures`: one file for both, or {M: ..., F: ...}.")
-        idle = self.model_fields_set - {"name", "table", "by"}
+        idle = self.model_fields_set - {"name", "table", "by", "age_basis"}
         if self.table and idle and info.context:
             raise ValueError(f"is a ready-made table, on which `{min(idle)}` has no effect. Remove that key.")
         return self
@@ -237,10 +286,18 @@ class Valuation(Section):
     curve: File | None = key(
         None, "Discount every row on a curve: EIOPA's workbook, or a table of maturities and spot rates."
     )
-    curve_name: str = key("Euro", "The currency or country, in EIOPA's workbook.")
+    curve_name: str = key("Euro", "Which curve, in a file that holds several: in EIOPA's, the currency or country.")
     volatility_adjustment: bool = key(False, "Take EIOPA's curve with the volatility adjustment.")
     indexation: Rate = key(0.0, "The yearly rise of every annuity.")
     points: Points | None = key(None, "For a scheme by points (L.441).")
+    retirement_age: Age | None = key(
+        None, "Members not yet retired are first paid at this age. Without it, they are not valued."
+    )
+    future_starts: bool | None = key(
+        None, "`true` values the annuities that start after the date, as deferred. By default they are only listed."
+    )
+    booked: Money | None = key(None, "The total reserve that the insurer has booked on TGH05/TGF05, to reconcile with.")
+    booked_tolerance: Share = key(0.02, "A larger gap with the booked reserve raises a warning.")
     history: int = key(5, "How many past year-ends to compare.", ge=0, le=30)
     spouse_age_gap: int = key(
         3, "Years by which a husband is taken to be older, when a spouse's birth date is missing.", ge=-20, le=20
@@ -316,6 +373,10 @@ class Parameters(Section):
     def first_year(self) -> int:
         """The first year for which the table needs rates."""
         return min(self.years[0], self.valuation_date.year)
+
+    @property
+    def by_points(self) -> bool:
+        return self.valuation.points is not None
 
     @property
     def valuation_date(self) -> dt.date:

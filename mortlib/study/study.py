@@ -1,7 +1,8 @@
 """A notebook's view of its run: the parameters, earlier chapters' results, and what it adds to the memo."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
-from mortlib.errors import InputError
+from mortlib.doubts import Doubt
+from mortlib.errors import InputError, InputWarning
 from mortlib.figures.theme import to_svg
 from mortlib.memo import blocks
-from mortlib.memo.labels import term
+from mortlib.memo.labels import finding_of, term
 from mortlib.memo.language import _, use_language
 from mortlib.memo.workbook import write_audit
 from mortlib.study.files import jsonable, write_csv, write_json
@@ -43,6 +45,7 @@ class Study(Run):
         self.notes.append(self._notes)
         self._write_notes()
         use_language(self.params.language)
+        self._take_warnings()
 
     # What passes between chapters
 
@@ -103,14 +106,34 @@ class Study(Run):
         self.note(**{f"finding_{self.chapter}": (text := " ".join(filter(None, sentences)))})
         self._show(blocks.Block("finding", text))
 
-    def check(self, name: str, detail: str, *, fail: object = False, warn: object = False) -> None:
+    def check(self, name: str, detail: str, *, fail: object = False, warn: object = False, way_out: str = "") -> None:
+        """`way_out` is for the study actuary, and stays out of the memo."""
         status = "fail" if fail else "warn" if warn else "pass"
         anchor = f"check-{self.chapter}-{len(self._notes['checks']) + 1}"
-        self._notes["checks"].append(
-            {"name": name, "status": status, "detail": detail, "chapter": self.chapter, "anchor": anchor}
-        )
+        found = {"name": name, "status": status, "detail": detail, "chapter": self.chapter, "anchor": anchor}
+        self._notes["checks"].append(found | ({"way_out": way_out} if way_out else {}))
         self._write_notes()
         self._show(blocks.Block("check", detail, term(name), status, anchor))
+
+    def warn(self, doubts: Iterable[Doubt]) -> None:
+        """Record each doubt on the inputs as a check that warns, unless an earlier chapter has."""
+        for found in doubts:
+            detail = finding_of(found)
+            if detail not in [check["detail"] for check in self.recorded("checks")]:
+                self.check(found.name, detail, warn=True, way_out=found.advice)
+
+    def _take_warnings(self) -> None:
+        """Whichever cell raises a doubt, it reaches the memo."""
+
+        def show(message: Warning | str, *details: Any, **more: Any) -> None:
+            if isinstance(message, InputWarning) and isinstance(message.args[0], Doubt):
+                self.warn(message.args[:1])
+            else:
+                usual(message, *details, **more)
+
+        usual = warnings.showwarning
+        warnings.showwarning = show
+        warnings.simplefilter("always", InputWarning)
 
     def list_checks(self) -> None:
         """Every check so far, failures first, each linked to its evidence. Those that pass give their name alone."""

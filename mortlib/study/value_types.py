@@ -1,6 +1,7 @@
 """The kinds of value that a parameter can have, and the ways in which people write them."""
 
 import datetime as dt
+import glob
 import re
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -27,6 +28,20 @@ def _path(value: Path, info: ValidationInfo) -> Path:
     return value if folder is None else (folder / Path(str(value).replace("\\", "/")).expanduser()).resolve()
 
 
+def matching_files(paths: list[Path]) -> list[Path]:
+    """Each wildcard gives way to its files, numbers in their order. One that matches nothing stays, and is reported."""
+
+    def in_order(name: str) -> list[str]:
+        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+    found = []
+    for path in paths:
+        names = [] if path.exists() else glob.glob(str(path).replace("[", "[[]"))  # noqa: PTH207
+        # A workbook that is open has a lock file beside it.
+        found += [Path(name) for name in sorted(names, key=in_order) if not Path(name).name.startswith("~$")] or [path]
+    return list(dict.fromkeys(found))
+
+
 def table_source(value: str, info: ValidationInfo) -> str:
     return table_name(value) or str(_path(Path(value), info))
 
@@ -35,6 +50,10 @@ def _fraction(value: Any) -> Any:
     if isinstance(value, str) and (match := re.fullmatch(r"([-+]?\d*[.,]?\d+)\s*(%?)", value)):
         return float(match[1].replace(",", ".") + "e-2" * bool(match[2]))
     return value
+
+
+def _sum(value: Any) -> Any:
+    return re.sub(r"[\s_€]", "", value) if isinstance(value, str) else value
 
 
 def _day(value: Any) -> Any:
@@ -69,6 +88,8 @@ Age = Annotated[int, Field(ge=0, le=110)]
 Ages = Annotated[tuple[Age, Age], BeforeValidator(_bounds), AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 Many = Annotated[list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+Files = Annotated[Many[File], AfterValidator(matching_files)]
+Money = Annotated[float, BeforeValidator(_sum), Field(gt=0)]
 BySex = Annotated[
     dict[Annotated[str, one_of("M", "F")], T], BeforeValidator(lambda v: v if isinstance(v, dict) else {"M": v, "F": v})
 ]
