@@ -1,3 +1,5 @@
+from importlib.resources import files
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,3 +180,9 @@ def test_a_damaged_table_or_population_is_refused_or_read(tmp_path, draw):
                 assert 0 <= np.nanmin(values := ml.read_table(path, "M").values) <= np.nanmax(values) <= 1
         except ml.InputError as error:
             assert "damaged.csv" in str(error)
+
+
+@pytest.mark.parametrize(("name", "number"), [("TGH05", 1578), ("TGF05", 1577)])
+def test_a_regulatory_table_by_name_is_its_file_read_with_every_check(name, number):
+    checked = ml.read_table(files("pymort") / "table_xml" / f"t{number}.xml")
+    pd.testing.assert_frame_equal(ml.read_table(name).frame, checked.frame, check_exact=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
+import scipy  # which loads its optimisers only when they are used
 
 from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError, InputError
@@ -162,7 +162,9 @@ def _reml(state: _PenalisedFit) -> tuple[Array, bool]:
 
     start = np.full(active.sum(), np.log(1e3))
     options = {"ftol": 1e-11, "gtol": 2e-4}
-    found = minimize(criterion, start, jac=True, method="L-BFGS-B", bounds=[_BOUNDS] * len(start), options=options)
+    found = scipy.optimize.minimize(
+        criterion, start, jac=True, method="L-BFGS-B", bounds=[_BOUNDS] * len(start), options=options
+    )
     settled = (np.abs(found.jac) < 0.05) | np.isclose(found.x, _BOUNDS[0]) | np.isclose(found.x, _BOUNDS[1])
     return penalties(found.x), bool(settled.all())
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+import scipy  # which loads its optimisers only when they are used
 
 from mortlib.arrays import Array, inclusive, ratio
 from mortlib.poisson import fit_curve
@@ -35,7 +35,7 @@ def brass(sample: Sample, criterion: str = "ml") -> Estimate:
     theta, covariance, converged = fit.estimate, fit.covariance, fit.converged
     if criterion != "ml":
         crude, power = to_q(sample.crude), 2 if criterion == "squares" else 1
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda theta: sample.exposure @ np.abs(to_q(rates(theta)) - crude) ** power,
             theta, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9, "maxfev": 2000},
         )  # fmt: skip
@@ -110,7 +110,9 @@ def blended_brass(sample: Sample) -> Estimate:
         return five_year_expectancy(sample, blend(weight, sample.forces, sample.age, sample.year))
 
     crude = five_year_expectancy(sample, sample.crude)
-    found = minimize_scalar(lambda w: np.nansum((expectancies(w) - crude) ** 2), bounds=(0, 1), method="bounded")
+    found = scipy.optimize.minimize_scalar(
+        lambda w: np.nansum((expectancies(w) - crude) ** 2), bounds=(0, 1), method="bounded"
+    )
     # Each death enters five overlapping expectancies, so only a fifth of the residuals are independent.
     error = np.sqrt(
         ratio(5 * found.fun, np.isfinite(crude).sum() * np.nansum((expectancies(1) - expectancies(0)) ** 2))

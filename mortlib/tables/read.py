@@ -27,8 +27,8 @@ from mortlib.tables.series import (
     thousands_mark,
     to_frame,
 )
-from mortlib.tables.table import MortalityTable
-from mortlib.tables.xtbml import is_xtbml, read_xtbml
+from mortlib.tables.table import MortalityTable, q_from_survivors
+from mortlib.tables.xtbml import is_xtbml, known_grid, read_xtbml
 
 # The numbers under which pymort ships the French tables.
 NAMED = {"TGH05": 1578, "TGF05": 1577, "TH00-02": 1580, "TF00-02": 1579, "TPRV93": 955}
@@ -127,8 +127,11 @@ def _read_named(name: str, sex: str | None, by: str | None) -> MortalityTable:
 @cache
 def _named(name: str) -> MortalityTable:
     data = (files("pymort") / "table_xml" / f"t{NAMED[name]}.xml").read_bytes()
-    with gather_doubts():  # read_table tells them, at every call
-        table = read_xtbml(data, Path(name), None, None, None)
+    if name in REGULATORY.values():  # every command reads these two, so they skip the checks of an unknown file
+        table = MortalityTable.from_frame(name, "generation", q_from_survivors(known_grid(data)).dropna(how="all"))
+    else:
+        with gather_doubts():  # read_table tells them, at every call
+            table = read_xtbml(data, Path(name), None, None, None)
     table.values.flags.writeable = False  # it is cached
     return replace(table, name=name, later_generations_use_last=name in REGULATORY.values())
 

@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+import pandas as pd
+
 from mortlib.errors import InputError
 from mortlib.reading.text import plain, to_utf8
 from mortlib.tables.labels import key_of, quantity_of, sex_of, year_of
@@ -53,6 +55,15 @@ def read_xtbml(data: bytes, path: Path, sex: str | None, by: str | None, age_bas
     if {sex_of(name), series[0].sex} == {"M", "F"}:  # a few contradict their own name
         check_sex(path.name, name, sex)
     return table
+
+
+def known_grid(data: bytes) -> pd.DataFrame:
+    """Ages by years, from a file that is known to hold one sound table with the ages on its outer axis."""
+    rates = {
+        int(outer.attrib["t"]): {int(y.attrib["t"]): float(y.text) for y in outer.iter("Y") if y.text}
+        for outer in fromstring(data).findall("Table/Values/Axis")
+    }
+    return pd.DataFrame(rates).T.sort_index().sort_index(axis=1)
 
 
 def _parse(data: bytes, path: Path) -> Element:
