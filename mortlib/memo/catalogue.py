@@ -12,13 +12,16 @@ from mortlib.memo.build import paragraphs
 from mortlib.memo.language import CATALOGUES
 from mortlib.study.chapters import packaged_notebooks
 
+# The functions whose argument is a message: the first, or the one of that rank.
+_MARKERS = {"_": None, "N_": None, "doubt": (2,), "_doubt_on_rows": (2,)}
+
 
 def messages() -> Catalog:
     """From the package and from the notebooks, code and prose alike."""
     catalog = Catalog()
 
     def add_code(code: str, source: str) -> None:
-        for _, text, _, _ in extract("python", BytesIO(code.encode()), {"_": None, "N_": None}):
+        for _, text, _, _ in extract("python", BytesIO(code.encode()), _MARKERS):
             catalog.add(text, locations=[(source, 0)])
 
     for path in sorted(packaged_notebooks().rglob("*.ipynb")):

@@ -60,6 +60,7 @@ WORDED = {
     "form": N_("Form"),
     "meaning": N_("Meaning"),
     "rule": N_("Rule"),
+    "fate": N_("Status"),
     "sign": N_("Sign"),
     "dimension": N_("By"),
     "measure": N_("Measure"),
@@ -170,6 +171,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "lower_limit": N_("Amounts from"),
         "best_estimate": N_("Best estimate"),
         "regulatory": N_("TGH05/TGF05"),
+        "booked": N_("Booked"),
     },
     _one: {
         "settlement_age": N_("Age at settlement"),
@@ -208,6 +210,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
     _three: {
         "r2": "R²",
+        "booked_ratio": N_("Booked over ours"),
         "final_lead": N_("Lead in five years"),
         "entropy": N_("Entropy"),
         "variance": N_("Variance of the ratios"),

@@ -1,13 +1,17 @@
 """Keys and numbers, worded in the memo's language."""
 
+import re
 from collections.abc import Mapping, Sequence
+from datetime import date
+from string import Formatter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mortlib.doubts import Doubt
 from mortlib.memo.columns import AS_TYPED, NUMBERS, WORDED
-from mortlib.memo.language import MISSING, _, listing, num, pct, sig
+from mortlib.memo.language import MISSING, _, day, listing, num, pct, sig
 from mortlib.memo.terms import PROPER, TERMS
 
 
@@ -27,6 +31,26 @@ def phrase(key: str) -> str:
     """A term inside a sentence."""
     text = term(key)
     return text if text.startswith(PROPER) or text[:2].isupper() else text[:1].lower() + text[1:]
+
+
+class _InLanguage(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, date):
+            return day(value)
+        digits = int(re.sub(r"\D", "", format_spec) or 0)
+        if format_spec.endswith("g"):
+            return sig(value, digits or 3)
+        write = pct if "%" in format_spec else num
+        return write(value, digits, sign="+" in format_spec) if format_spec else str(value)
+
+
+def finding_of(doubt: Doubt) -> str:
+    """In the memo's language, with fields and axes named in words."""
+    values = dict(doubt.values)
+    for key, value in values.items():
+        if key in ("field", "fields") or value in ("year", "generation"):
+            values[key] = listing(map(phrase, value.split(", ")))
+    return _InLanguage().format(_(doubt.finding), **values)
 
 
 def is_number(name: str, values: pd.Series) -> bool:
@@ -80,6 +104,10 @@ def name_groups(frame: pd.DataFrame, band_limits: Sequence[float] | None = None)
             return _("Amount from {limit}", limit=num(edges[int(group) - 1]))
         if dimension == "age_group":
             return _("Age {ages}", ages=group)
+        if dimension == "frequency":
+            return _("{count} payment(s) a year", count=group)
+        if dimension == "technical_rate":
+            return _("Rate of {rate}", rate=pct(float(group), 2))
         return group if dimension in ("product", "scheme", "year") else term(group)
 
     return frame.assign(group=[name(*row) for row in zip(frame["dimension"], frame["group"])])
