@@ -1,3 +1,4 @@
+import io
 import json
 import lzma
 import os
@@ -6,7 +7,9 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import pytest
@@ -15,6 +18,7 @@ from python_calamine import CalamineWorkbook
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
+from mortlib.cli import main
 from mortlib.experience.lexis import split
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.read import read_portfolio
@@ -74,6 +78,40 @@ def mortlib(*arguments, cwd=None, expect=0, env=None):
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return pd.read_csv(io.StringIO(self.out), dtype={"id": str})
+
+    @property
+    def total(self):
+        return self.rows["reserve"].sum()
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Run a quick command in this process. Each keyword is a parameter, with __ for its dots."""
+
+    def command(*arguments, **settings):
+        settings = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
+        monkeypatch.setattr(sys, "argv", ["mortlib", *map(str, arguments), *settings])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return command
+
+
+@pytest.fixture
+def valued(command):
+    """`mortlib value` on TGH05/TGF05, at 2% on 31 December 2021."""
+    return partial(command, "value", "--date", "2021-12-31")
 
 
 def hashes(run):
