@@ -178,6 +178,8 @@ def spoil(sign, rows):
         rows.loc[rows["birth_date"] < "1915", ["death_date", "end_date", "end_reason"]] = None
     elif sign == "probable_duplicates":
         rows = pd.concat([rows, rows[::20].assign(id=rows["id"][::20] + 10**8)])
+    elif sign == "repeated_deaths":
+        rows = pd.concat([rows, rows[dead][::40].eval("id = id + 10**8").assign(amount=1)])
     elif sign == "exits_without_reason":
         rows.loc[rows.index % 5 == 0, ["death_date", "end_reason"]] = None
     return rows
@@ -192,6 +194,7 @@ def spoil(sign, rows):
         "months_without_deaths",
         "old_survivors",
         "probable_duplicates",
+        "repeated_deaths",
         "exits_without_reason",
     ],
 )
@@ -201,7 +204,8 @@ def test_each_sign_is_raised_by_its_fault_alone(sign, simulated, tmp_path):
     raised = {
         found.name for found in find_signs(portfolio, build_spells(portfolio.records, YEARS), YEARS) if found.raised
     }
-    assert raised == {sign, "block_of_entries"}
+    also = {"repeated_deaths"} if sign == "probable_duplicates" else set()  # the copies die with their originals
+    assert raised == {sign, "block_of_entries", *also}
 
 
 def test_losses_count_faults_and_not_scope(write):

@@ -2,7 +2,9 @@
 
 import pytest
 
+from mortlib.study.accounting import value_extract
 from mortlib.study.parameters import read_parameters
+from mortlib.study.run import Run
 from tests.conftest import FIXTURES, hashes, mortlib, summary_of
 
 RELEASE = FIXTURES / "format_1"
@@ -42,3 +44,20 @@ def test_its_run_serves_as_the_previous_one_and_its_reserve_is_found_again(forma
     moves = [now["renewal"][step] for step in ("portfolio", "discount_rate", "table")]
     assert sum(moves) == pytest.approx(now["reserves"]["best_estimate"] - then["reserves"]["best_estimate"], abs=1e-3)
     assert moves[:2] == pytest.approx([0, 0], abs=1e-3)
+
+
+def test_its_records_are_valued_and_accounted_for_again(format_1_run):
+    run = Run(format_1_run)
+    lines = value_extract(run.portfolio(), run.params, run.pinned, run.delivered("best_estimate"), run.basis).lines
+    assert lines["reserve"].sum() == pytest.approx(summary_of(format_1_run)["reserves"]["best_estimate"], rel=1e-9)
+    repeated = run.published(1, "all_rules").set_index("rule").loc["duplicate", "rows_removed"]
+    assert (lines["status"] == "duplicate").sum() == repeated > 0
+
+
+def test_its_table_values_an_extract(format_1_run, valued):
+    extract = FIXTURES / "cases/extracts/reversion_header.csv"
+    on_the_run = valued(extract, "--table", format_1_run)
+    assert on_the_run.total == pytest.approx(
+        valued(extract, "--table", format_1_run / "tables/best_estimate.csv").total
+    )
+    assert on_the_run.total != pytest.approx(valued(extract).total, rel=1e-3) and not on_the_run.err

@@ -15,8 +15,10 @@ from babel.messages.pofile import read_po
 
 from mortlib.memo.catalogue import messages
 from mortlib.memo.language import CATALOGUES
+from mortlib.memo.terms import TERMS
 from mortlib.study.chapters import CHAPTERS, COMMON, FOLLOW_UP, ancestors
 from mortlib.study.reference_page import page
+from mortlib.valuation.account import STATUSES
 from tests.conftest import ROOT, mortlib, summary_of
 
 PRESENTING = ("figures", "study", "memo", "cli", "__main__")
@@ -67,6 +69,12 @@ def test_every_message_has_its_french():
         return sorted(re.findall(r"\$[^$]+\$", text) or {name for _, name, _, _ in Formatter().parse(text) if name})
 
     assert [text for text, translation in french.items() if fields(text) != fields(translation)] == []
+
+
+def test_every_doubt_and_status_has_its_words():
+    code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "mortlib").rglob("*.py"))
+    names = set(re.findall(r'doubt(?:_on_rows)?\(\s*"(\w+)"', code))
+    assert len(names) > 50 and {*names, *STATUSES} <= set(TERMS)
 
 
 def test_the_page_of_parameters_is_current():

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from mortlib import InputError
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.read import Layout, read_portfolio
+from mortlib.portfolio.layout import Layout
+from mortlib.portfolio.read import read_portfolio
 from mortlib.reading.text import read_bytes
 from tests.conftest import cells_of, mortlib
 
@@ -168,11 +169,11 @@ def test_doubtful_numbers_are_refused(field, values, message, write):
         (["sex,birth_date,start_date,end_date,status", "M,1950-01-01,2010-01-01,2015-01-01,1"], "might mean death"),
         (["sex,birth_date,start_date,death_date", "M,15/06/10,15/06/15,15/06/18"], "two-digit year"),
         (["sex,birth_date,start_date,death_date", "M,25/06/1950,06/25/2015,"], "no single order"),
-        (["sex,birth_date,start_date,death_date", "M,1950,2015-01-01,"], "a year, not a date"),
+        (["sex,birth_date,start_date,death_date", "M,1950-01-01,2015,"], "a year, not a date"),
         (["sex,birth_date,start_date,death_date", "M,1950-02-31,2015-01-01,"], "row 2.*not a date"),
         (["sex,birth_date,start_date,death_date", "M,1950-01-01,2015-01-01,,12"], "row 2 has 5 fields"),
         (["sex,birth_date,start_date,death_date", "0,1950-01-01,2015-01-01,"], "codes.sex"),
-        (["sex,born on,start_date,death_date", "M,1950-01-01,2015-01-01,"], "portfolio.columns"),
+        (["sex,venue au monde,start_date,death_date", "M,1950-01-01,2015-01-01,"], "portfolio.columns"),
         (["sex,dob,birth_date,start_date,death_date", "M,1950-01-01,1950-01-01,2015-01-01,"], "could each be"),
         (
             ["sex,birth_date,start_date,death_date,note", 'M,1950-01-01,2015-01-01,,"a', "M,1950-01-01,2015-01-01,,b"],

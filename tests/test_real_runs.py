@@ -32,6 +32,11 @@ def test_elt_on_france_in_french(tmp_path):
     last = pd.read_csv(tmp_path / "tables/best_estimate.csv").groupby(["sex", "generation"]).last()
     assert (last["age"] == 120).all() and (last["q"] == 1).all() and ("F", 2005) in last.index
     pdf = pdf_text(tmp_path / "memo.pdf")
+    assert pd.read_csv(tmp_path / "results/01_signs.csv", index_col=0).loc["repeated_deaths"][:3].tolist() == [
+        True,
+        120,
+        4335,
+    ]
     assert re.search(r"87\s090", pdf) and not re.search(r"\b(the|and|with|deaths|Men|Women)\b", pdf)
     assert '<html lang="fr">' in (tmp_path / "memo.html").read_text(encoding="utf-8")
 

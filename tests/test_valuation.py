@@ -12,7 +12,7 @@ from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import instalment_sum, life_expectancy
-from mortlib.valuation.book import annuities_in_force, in_points, reversions_unaccounted
+from mortlib.valuation.book import annuities_in_force, deferred_to, reversions_unaccounted
 from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
 from mortlib.valuation.liability import Liability, duration, model_points
 from mortlib.valuation.prudence import floor, shortfalls, solve_margin
@@ -181,7 +181,9 @@ def test_a_scheme_by_points(write):
         write("sexe;naissance;date d'entrée;date de décès;points;coefficient", "H;01/01/1967;15/01/2000;;1000;0,76"),
         YEARS,
     ).records
-    book = in_points(annuities_in_force(members, ON, 0.0), members, 1.293, 65)
+    book = deferred_to(annuities_in_force(members, ON, 0.0), members, 65, first_paid=False).eval(
+        "amount = amount * 1.293"
+    )
     alive = TABLES["M"].survival(np.array([55]), np.array([1967]), 70)[0]
     assert value(book, TABLES, basis)["reserve"][0] == pytest.approx(
         1000 * 0.76 * 1.293 * alive[11:] @ basis.present_values(0, np.arange(11, 70))

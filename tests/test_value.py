@@ -1,0 +1,178 @@
+"""`mortlib value`: every row accounted for, and no guess about money in silence."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+HEAD = "id;sexe;date de naissance;date d'effet;date de décès"
+MAN = "H;01/01/1952;15/01/2015;"
+YEARLY = 18_687  # for 1,200 a year in arrears, summed payment by payment
+
+
+def man(write, headers, cells):
+    return write(f"{HEAD};{headers}", f"1;{MAN};{cells}")
+
+
+def test_one_line_for_each_row_in_order(write, valued):
+    done = valued(
+        write(
+            f"{HEAD};montant annuel;date de sortie;motif de sortie",
+            f"=1+1;{MAN};1200;;",
+            f"2;{MAN}20/03/2020;100;;",
+            "",
+            f"3;{MAN};200;20/03/2020;transfert",
+            f"4;{MAN};300;;annulée",
+            f"5;{MAN};;;",
+            f"6;{MAN};400;;rachat",
+            f"7;{MAN};500;;temporaire",
+            "8;H;;15/01/2015;;600;;",
+            "9;;01/01/1952;15/01/2015;;700;;",
+            "10;F;01/01/1890;15/01/2015;;800;;",
+            f"=1+1;{MAN};1200;;",
+            "Total;;;;;6000;;",
+        )
+    )
+    rows = done.rows
+    assert list(rows) == ["row", "id", "amount", "reserve", "status"]
+    assert rows["row"].tolist() == [2, 3, *range(5, 14)] and rows["id"][0] == "'=1+1"
+    assert rows["status"].tolist() == [
+        "valued", "dead", "left", "void", "no amount", "undated exit", "temporary without end", "no birth date",
+        "no sex", "outside the table", "duplicate",
+    ]  # fmt: skip
+    assert rows["reserve"].isna().tolist() == [False] * 4 + [True] * 6 + [False]
+    assert done.total == pytest.approx(YEARLY, abs=1)
+    assert done.err.count("are not valued") == 6 and "1 line(s) ignored" in done.err
+
+
+@given(st.lists(st.tuples(*(st.sampled_from(cells.split("|")) for cells in (
+    "1|2|", "H|F|", "01/01/1952|15/06/1955|", "15/01/2015|15/01/2019|15/01/2030|", "|15/01/2018", "1200|720|0|",
+    "|60%", "|15/06/1955", "|15/01/2020|31/12/2030", "|en cours|décès|transfert|temporaire", "|titulaire|réversion",
+))), min_size=1, max_size=6))  # fmt: skip
+def test_a_row_that_may_be_owed_something_is_valued_or_told(write, valued, rows):
+    headers = f"{HEAD};montant annuel;taux de réversion;date de naissance conjoint;date de fin;statut;type de rente;nom"
+    done = valued(write(headers, *(";".join([*row, "x"]) for row in rows)), portfolio__date_order="dmy")
+    if done.code:
+        assert done.code == 2 and "extract.csv" in done.err
+        return
+    lines = done.rows
+    assert lines["reserve"][lines["status"] == "valued"].notna().all()
+    unknown = lines[lines["reserve"].isna() & (lines["status"] != "not yet started")]
+    for row in unknown.drop_duplicates("status")["row"]:
+        assert f"not valued, from row {row}." in done.err
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("MT_RENTE_ANN", "1200"),
+        ("Rente annuelle brute (€)", "1200"),
+        ("Pension p.a.", "1200"),
+        ("amount", "1200"),
+        ("rente mensuelle", "100"),
+        ("arrérage trimestriel brut", "300"),
+        ("Montant semestriel", "600"),
+        ("arrérage", "300"),
+        ("annualPensionCents", "120000"),
+        ("Rente annuelle (k€)", "1,2"),
+    ],
+)
+def test_a_header_that_says_the_period_settles_it(header, cell, write, valued):
+    done = valued(man(write, f"{header};fréquence de paiement", f"{cell};trimestrielle"))
+    assert done.rows["amount"].tolist() == [1200] and not done.err
+
+
+@pytest.mark.parametrize(
+    ("period", "yearly"), [("year", 100), ("half-year", 200), ("quarter", 400), ("month", 1200), ("instalment", 400)]
+)
+@pytest.mark.parametrize("header", ["montant", "rente"])
+def test_a_bare_amount_beside_a_frequency_is_told_until_its_period_is_given(header, period, yearly, write, valued):
+    path = man(write, f"{header};périodicité", "100;T")
+    bare, settled = valued(path), valued(path, portfolio__amount_per=period)
+    assert bare.rows["amount"].tolist() == [100] and "portfolio.amount_per" in bare.err
+    assert settled.rows["amount"].tolist() == [yearly] and not settled.err
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("ZQX", ["250,50", "13,20"]),
+        ("ZQX", ["60%", "0%"]),
+        ("ZQX", ["15/03/2019", ""]),
+        ("ZQX", ["O", "N"]),
+        ("ZQX", ["E", "A"]),
+        ("CODE_ZQX", ["4", "12"]),
+        ("majoration enfants", ["10", "0"]),
+        ("remarque", ["réversible", ""]),
+    ],
+)
+def test_an_unused_column_that_may_matter_is_told_until_it_is_ignored(header, cells, write, valued):
+    path = write(f"{HEAD};montant annuel;{header}", *(f"{n};{MAN};1200;{cells[n % 2]}" for n in range(6)))
+    assert f"'{header}'" in valued(path).err
+    assert not valued(path, portfolio__ignore=header).err and not valued(path, portfolio__ignore="G").err
+
+
+def test_columns_that_describe_raise_nothing(write, valued):
+    done = valued(man(write, "montant annuel;prénom;code postal;ville;âge;gestionnaire", "1200;A;75015;Paris;69;B"))
+    assert done.total == pytest.approx(YEARLY, abs=1) and not done.err
+
+
+def test_no_amount_and_an_absurd_one_are_told(write, valued):
+    assert "portfolio.columns.amount" in valued(write(HEAD, f"1;{MAN}")).err
+    for absurd, status in ((99_999_999, "no amount"), (3_456_789, "valued")):
+        amounts = [*range(1000, 1050), absurd]
+        path = write(f"{HEAD};montant annuel", *(f"{n};{MAN};{amount}" for n, amount in enumerate(amounts)))
+        done = valued(path)
+        assert "from row 52" in done.err and "cleaning.max_amount" in done.err
+        assert done.rows["status"].iloc[-1] == status and not valued(path, cleaning__max_amount=10**9).err
+
+
+def test_defaults_serve_the_rows_without_terms(write, valued):
+    path = man(write, "montant annuel;date de naissance du conjoint", "1200;15/06/1955")
+    assert "portfolio.defaults.reversion_rate" in valued(path).err
+    assert valued(path, portfolio__defaults__reversion="60%").total == pytest.approx(22_867, abs=1)
+    done = valued(path, portfolio__defaults="{frequency: 12, timing: advance, reversion_rate: 0, loading: 3%}")
+    assert done.total == pytest.approx(1.03 * (19_233 + 100), rel=0.003) and not done.err
+    own = man(write, "montant annuel;périodicité", "1200;annuelle")
+    assert valued(own, portfolio__defaults__frequency=12).total == pytest.approx(YEARLY, abs=1)
+
+
+def test_the_rate_and_the_table_can_be_given(write, valued):
+    path = man(write, "montant annuel", "1200")
+    assert valued(path, "--rate", "0").total == pytest.approx(23_453, rel=1e-4)
+    assert valued(path, "--rate", "2").code == valued(path, "--table", "absent.csv").code == 2
+
+
+def booked_book(write, valued, scale=1.0, monthly_scale=1.0):
+    rows = [f"{n};{'HF'[n % 2]};15/03/{1935 + n};15/01/2015;;{1000 + n};{'AM'[n % 4 > 2]}" for n in range(20)]
+    headers = f"{HEAD};montant annuel;périodicité"
+    reserves = valued(write(headers, *rows)).rows["reserve"] * scale
+    reserves[3::4] *= monthly_scale
+    return write(f"{headers};PM au 31/12/2021", *(f"{row};{pm:.2f}" for row, pm in zip(rows, reserves)))
+
+
+@pytest.mark.parametrize(
+    ("scale", "monthly_scale", "words"),
+    [
+        (1.019, 1, ""),
+        (1.021, 1, "a ratio of 1.021"),
+        (4, 1, "near 4 suggests quarterly"),
+        (0.01, 1, "near 1/100 suggests amounts in cents"),
+        (1, 12, "near 12 suggests monthly"),
+        (0.98, 1.08, "frequency 12 (1.06)"),
+    ],
+)
+def test_the_booked_reserve_is_reconciled(scale, monthly_scale, words, write, valued):
+    done = valued(booked_book(write, valued, scale, monthly_scale))
+    assert words in done.err and bool(words) == bool(done.err)
+
+
+def test_a_booked_total_is_reconciled(write, valued):
+    path = man(write, "montant annuel", "1200")
+    assert not valued(path, valuation__booked="18 700").err
+    assert "near 12" in valued(path, valuation__booked=12 * YEARLY).err
+    assert not valued(path, valuation__booked=20_000, valuation__booked_tolerance="10%").err
+
+
+def test_a_booked_reserve_on_a_row_that_we_take_for_dead_counts(write, valued):
+    path = write(f"{HEAD};montant annuel;provision", f"1;{MAN};1200;{YEARLY}", f"2;{MAN}15/01/2020;1200;{YEARLY}")
+    assert "a ratio of 2.000" in valued(path).err and "most for: dead" in valued(path).err
