@@ -3,6 +3,8 @@
 Each command imports what it needs, so that the quick ones stay quick.
 """
 
+import atexit
+import gc
 import re
 import sys
 from enum import StrEnum
@@ -287,6 +289,13 @@ def _is_simulated(path: Path) -> bool:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a letter of a name
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    # Going over the objects of pandas and scipy, as they load and again on leaving, costs a tenth of a quick command.
+    gc.set_threshold(2_000_000)
+    atexit.register(gc.freeze)
+    run_command()
+
+
+def run_command() -> None:
     try:
         app()
     except (InputError, FitError) as error:

@@ -18,7 +18,7 @@ from python_calamine import CalamineWorkbook
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
-from mortlib.cli import main
+from mortlib.cli import run_command
 from mortlib.experience.lexis import split
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.read import read_portfolio
@@ -102,7 +102,7 @@ def command(capsys, monkeypatch):
         settings = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
         monkeypatch.setattr(sys, "argv", ["mortlib", *map(str, arguments), *settings])
         with pytest.raises(SystemExit) as stop:
-            main()
+            run_command()
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return command

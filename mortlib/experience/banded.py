@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded, solve_triangular
+import scipy  # which loads its linear algebra only when it is used
 
 from mortlib.arrays import Array, differences
 
@@ -58,11 +58,11 @@ def factorise(matrix: Array, weights: Array) -> Array:
     """The Cholesky factor of diag(weights) + matrix."""
     system = matrix.copy(order="F")
     system[0] += weights
-    return np.asarray(cholesky_banded(system, overwrite_ab=True, lower=True, check_finite=False))
+    return np.asarray(scipy.linalg.cholesky_banded(system, overwrite_ab=True, lower=True, check_finite=False))
 
 
 def solve(factor: Array, right: Array) -> Array:
-    return np.asarray(cho_solve_banded((factor, True), right, check_finite=False))
+    return np.asarray(scipy.linalg.cho_solve_banded((factor, True), right, check_finite=False))
 
 
 def inverse_diagonal(factor: Array) -> Array:
@@ -73,7 +73,9 @@ def inverse_diagonal(factor: Array) -> Array:
         columns = np.arange(start, min(start + width, size))
         below = np.arange(start, min(start + 2 * width, size))[:, None] - columns
         strip = np.where((below >= 0) & (below <= width), factor[np.clip(below, 0, width), columns], 0)
-        inverse = solve_triangular(strip[: len(columns)], np.eye(len(columns)), lower=True, check_finite=False)
+        inverse = scipy.linalg.solve_triangular(
+            strip[: len(columns)], np.eye(len(columns)), lower=True, check_finite=False
+        )
         link = strip[len(columns) :] @ inverse
         later = inverse.T @ inverse + link.T @ later @ link
         diagonal[columns] = np.diag(later)

@@ -18,7 +18,7 @@ _HIDDEN = "\x00"  # marks a social security number until the files are joined
 def undamaged(column: Column, file: str) -> Column:
     """Without the identifiers that can no longer tell one person from another."""
     damaged = column.matches(r"^(\d([.,]\d+)?E\+\d+|#\D+[!?]|#DIV/0!)$")
-    if not damaged.any():
+    if not damaged.any() and pc.max(pc.binary_length(column.texts)).as_py() > 15:
         long = column.matches(r"^\d{16,}$")  # a spreadsheet keeps fifteen digits
         damaged = long if long.sum() > 1 and column.matches(r"^\d{15}0+$").sum() == long.sum() else damaged
     if not damaged.any():

@@ -140,14 +140,14 @@ def _read_numbers(
     """Fill in the amounts and rates, and return the form of each."""
     forms = {}
     data["order"] = parse_numbers(columns.used.get("order", absent), layout.decimal)
-    data |= {name: np.full(len(absent.codes), np.nan) for name in MONEY}
+    data |= {name: np.full(len(absent.codes), np.nan) for name in (*MONEY, *RATE_CEILINGS)}
     if "amount" in columns.used:
         data["amount"], forms["amount"] = read_amounts(columns, data["frequency"], layout, notes, sheet.name)
     if "booked_reserve" in columns.used:
         data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
         forms["booked_reserve"] = scale.removeprefix("units")
-    for name in RATE_CEILINGS:
-        data[name], forms[name] = read_rates(columns.used.get(name, absent), name, layout)
+    for name in (name for name in RATE_CEILINGS if name in columns.used):
+        data[name], forms[name] = read_rates(columns.used[name], name, layout)
     return forms
 
 

@@ -4,7 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -96,12 +98,13 @@ def read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str] = ()) -
         return _workbook_sheets(data, path, vocabulary, names)
     data, encoding = to_utf8(data, path)
     heads = {separator: _head(data, separator) for separator in SEPARATORS}
-    headings = {separator: find_heading(head, vocabulary) for separator, head in heads.items()}
+    heading_with = cache(lambda separator: find_heading(heads[separator], vocabulary))
+    present = [separator for separator in SEPARATORS[:-1] if any(len(row) > 1 for row in heads[separator])]
     # Cut at its spaces, a header of phrases names more things than it has columns.
-    separator = max(SEPARATORS[:-1], key=lambda s: (headings[s].score, _width(heads[s])))
-    if len(headings[separator].labels) < 3 and headings[separator].score < 2 and _width(heads[" "]) > 1:
+    separator = max(present or SEPARATORS[:1], key=lambda s: (heading_with(s).score, _width(heads[s])))
+    if len(heading_with(separator).labels) < 3 and heading_with(separator).score < 2 and _width(heads[" "]) > 1:
         separator = " "
-    heading = headings[separator]
+    heading = heading_with(separator)
     if not 0 < len(heading.labels) <= MAX_COLUMNS:
         raise InputError(f"{path} has no header of at most {MAX_COLUMNS} columns. Is it the right file?")
     body = _delimited(data, separator, heading.rows - 1, len(heading.labels), path)
@@ -232,17 +235,24 @@ def _pad(rows: Grid, width: int, path: Path, top: int) -> list[pa.Array]:
 
 def _sheet(path: Path, heading: Heading, body: list[pa.Array], form: dict[str, str]) -> Sheet:
     rows = np.arange(len(body[0]) if body else 0, dtype=np.int32) + heading.rows + 1
-    columns = []
-    for position, (label, group) in enumerate(zip(heading.labels, heading.groups)):
-        cells = body.pop(0)  # frees each column once it is encoded
-        encoded = pc.dictionary_encode(cells)
-        encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
-        texts = pc.utf8_trim(encoded.dictionary, " \t\r\n\xa0\u202f\u200b\ufeff")
-        if pc.any(pc.or_(pc.starts_with(texts, '="'), pc.starts_with(texts, "'"))).as_py():
-            # Two ways of making Excel keep leading zeros.
-            texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([^']*)'?)$""", r"\1\2")
-        texts = pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(BLANKS)), "", texts)
-        codes = np.asarray(encoded.indices)
-        columns.append(Column(" ".join(label.split()), texts, codes, rows, path, letter(position), group))
+    cells = dict(enumerate(body))
+    body.clear()  # so that each column is freed once it is encoded
+
+    def column(position: int) -> Column:
+        label, group = " ".join(heading.labels[position].split()), heading.groups[position]
+        return Column(label, *_encode(cells.pop(position)), rows, path, letter(position), group)
+
+    with ThreadPoolExecutor(2) as threads:
+        columns = list(threads.map(column, range(len(heading.labels))))
     pa.default_memory_pool().release_unused()
     return Sheet(path, columns, form | {"header_row": str(heading.rows)}, heading.titles)
+
+
+def _encode(cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    encoded = pc.dictionary_encode(cells)
+    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+    texts = pc.utf8_trim(encoded.dictionary, " \t\r\n\xa0\u202f\u200b\ufeff")
+    if pc.any(pc.or_(pc.starts_with(texts, '="'), pc.starts_with(texts, "'"))).as_py():
+        # Two ways of making Excel keep leading zeros.
+        texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([^']*)'?)$""", r"\1\2")
+    return pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(BLANKS)), "", texts), np.asarray(encoded.indices)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+import scipy  # which loads its linear algebra only when it is used
 
 from mortlib.arrays import Array
 from mortlib.poisson import unit_deviance
@@ -77,7 +77,7 @@ class Problem:
         blocks = [
             np.vstack([rows, *(effects[n] for n in gauges.get(name, ()))]) for name, rows in self.structure.free.items()
         ]
-        return np.asarray(block_diag(*blocks).T)
+        return np.asarray(scipy.linalg.block_diag(*blocks).T)
 
     def evaluate(self, effects: Effects) -> tuple[float, Array, Array]:
         """The criterion, and each cell's score and weight with respect to the predictor."""
@@ -156,7 +156,7 @@ class Problem:
             diagonal = np.diag(matrix).copy()
             while True:
                 np.fill_diagonal(matrix, diagonal + damping + 1e-11)
-                _, step, failed = lapack.dposv(matrix, gradient, lower=True)
+                _, step, failed = scipy.linalg.lapack.dposv(matrix, gradient, lower=True)
                 if not failed:
                     gain = step @ gradient
                     if gain < 1e-10 * loss + 1e-9 and damping < 1e-6:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import toeplitz
+import scipy  # which loads its linear algebra only when it is used
 
 from mortlib.arrays import Array
 from mortlib.errors import FitError
@@ -39,7 +39,7 @@ class Forecast:
         # Cholesky's factor has no arbitrary sign, so two sexes simulated from one seed move together.
         root = np.linalg.cholesky(self.covariance + np.diag(1e-10 * np.diag(self.covariance) + 1e-30))
         draws = volatility * rng.standard_normal((*size, count)) @ root.T
-        shocks = [draws[:, :horizon, i] @ np.triu(toeplitz(self.psi[:, i])) for i in range(count)]
+        shocks = [draws[:, :horizon, i] @ np.triu(scipy.linalg.toeplitz(self.psi[:, i])) for i in range(count)]
         return np.asarray(
             self.mean
             + np.stack(shocks, axis=-1)

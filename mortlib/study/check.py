@@ -134,13 +134,11 @@ def _columns(extract: Extract) -> Iterator[str]:
         sheet = f", sheet {file['sheet']}" if isinstance(file.get("sheet"), str) else ""
         skipped = f"; {file['other_lines']:,} line(s) of totals, notes or headers skipped" * bool(file["other_lines"])
         yield f"{file['file']}{sheet}: {file['rows']:,} rows{skipped}."
-    rows = []
+    rows, met = [], list(extract.codes.itertuples())
     for column in extract.recognised.itertuples():
         form = ", ".join(_FORMS.get(form, _words(form)) for form in column.form.split(", "))
-        codes = extract.codes[extract.codes["field"] == column.field]
-        coded = ", ".join(
-            f"{row.code} = {_words(row.meaning)}" for row in codes[:8].itertuples() if row.code != row.meaning
-        )
+        codes = [row for row in met if row.field == column.field]
+        coded = ", ".join(f"{row.code} = {_words(row.meaning)}" for row in codes[:8] if row.code != row.meaning)
         rows.append([column.header, "->", "not used" if "unused" in column.field else column.field, form or coded])
     yield from _grid(rows, 4)
 
