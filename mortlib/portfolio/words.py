@@ -106,15 +106,15 @@ _WORDS = {
 }
 _LINKS = set("de du d des l la le les en sur au a par et e s of for the per at on in as and from".split())  # noqa: SIM905
 _PHRASES = {
-    r"date in$": "date entry",
-    r"date out$": "date exit",
-    r"term date": "end date",
+    r"date ?in$": "date entry",
+    r"date ?out$": "date exit",
+    r"term ?date": "end date",
     r"p a": "yearly",
     r"half year(ly)?|semi annual(ly)?": "semestre",
     r"(tete|life|t) 1|(1 ?ere|premiere|1 ?st|first) (tete|life)": "holder",
     r"(tete|life|t) 2|(2 ?(e|eme|nd|nde)?|deuxieme|seconde?) (tete|life|annuitant)|co (rentier|annuitant)": "spouse",
     r"(joint|contingent|secondary) (life|annuitant)": "spouse",
-    r"1 (er|ere|st)": "first",
+    r"1 (ere?|st)": "first",
     r"(de )?securite sociale|(n|no|num) (ss|insee)|social security": "nir",
     r"k (eur|euros?|usd|gbp|chf)": "thousands",
     r"(prise|mise) (d |en )effet": "effet",
@@ -162,7 +162,7 @@ def _ideas(word: str) -> tuple[str, ...]:
     """Of one word, or of several glued together, as in DTNAISS."""
     if idea := _idea(word):
         return (idea,)
-    return (_unglue(word, 4) or ()) if word.isalpha() and 4 < len(word) <= _LONGEST_GLUED else ()
+    return (_unglue(word, 4) or ()) if word.isalpha() and 3 < len(word) <= _LONGEST_GLUED else ()
 
 
 def _idea(word: str) -> str | None:
@@ -190,6 +190,6 @@ def _unglue(word: str, pieces: int) -> tuple[str, ...] | None:
         return None if word else ()
     for end in range(len(word), 1, -1):
         idea = _idea(word[:end])
-        if (idea or word[:end] in ("de", "du", "of")) and (rest := _unglue(word[end:], pieces - 1)) is not None:
+        if (idea or word[:end] in ("de", "du", "le", "of")) and (rest := _unglue(word[end:], pieces - 1)) is not None:
             return (idea, *rest) if idea else rest
     return None
