@@ -242,7 +242,7 @@ def exposure(
     from mortlib.experience.lexis import pool, split
     from mortlib.portfolio.clean import clean
     from mortlib.portfolio.spells import build_spells
-    from mortlib.portfolio.window import deaths_by_year, tell_window
+    from mortlib.portfolio.window import tell_window
     from mortlib.study.inputs import cleaning_rules, read_extract
     from mortlib.study.parameters import resolve
 
@@ -252,7 +252,7 @@ def exposure(
         extract = read_extract(params)
         cleaned = clean(extract, params.years, cleaning_rules(params))
         cells = split(build_spells(cleaned.records, params.years), params.years)
-        tell_window(cleaned, deaths_by_year(cells, params.years))
+        tell_window(cleaned, cells, params.years)
     _tell_other_lines(extract)
     for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
         tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")

@@ -58,7 +58,10 @@ def purged(lives):
     [
         (None, {"years": "2012-2024"}, "2020, 2021, 2022, 2023, 2024"),
         (purged, {"years": "2006-2019"}, "2006, 2007, 2008, 2009, 2010, 2011."),
-        (lambda rows: rows[rows["death_date"].dt.year != 2015], {}, "beside the others: 2015."),
+        (lambda rows: rows[rows["death_date"].dt.year != 2015], {}, "for one sex or both: 2015."),
+        (lambda rows: rows[(rows["death_date"].dt.year != 2015) | (rows["sex"] == "M")], {}, "or both: 2015."),
+        (lambda rows: rows.assign(death_date=rows["death_date"] + pd.offsets.YearEnd(0)), {}, "heaped on days"),
+        (lambda rows: rows.assign(amount=rows["amount"].where(rows["death_date"].isna(), 0)), {}, "of the dead"),
         (None, {"valuation__date": "2023-12-31"}, "valued as alive"),
         (None, {"portfolio__extraction_date": "2020-01-15", "valuation__date": "2020-06-30"}, "follows the extraction"),
         (lambda rows: rows.assign(death_date=pd.NaT), {}, "No death falls in 2012-2019"),

@@ -13,7 +13,7 @@ from tests.plain import plain_reserve
 # The column that must be named, and the parameters that then give the reserve, where there are any.
 TOLD = {
     "report": ("'Option'", None),
-    "sql_dump": ("'payment_interval_months'", None),
+    "sql_dump": ("'technical_rate_bps'", None),
     "two_heads": ("'ECHU/AVANCE'", {"portfolio__codes__timing": "{E: arrears}"}),
     "working_copy": ("'TT'", {"portfolio__columns__technical_rate": "TT"}),
 }

@@ -42,6 +42,17 @@ def test_successive_extracts_count_each_annuity_once_and_say_so(write, valued):
     assert done.rows["status"][:2].tolist() == ["missing from last extract", "superseded"]
 
 
+def test_extracts_follow_the_dates_in_their_names_and_a_death_withdrawn_is_told(write, valued, tmp_path):
+    rows = scheme(1935)
+    later = [rows[0].replace(";;", ";20/03/2021;"), *rows[1:]]
+    write(HEAD, *rows, name="rentes_31122020.csv")
+    last = write(HEAD, *later, name="rentes_30062021.csv")  # first by name
+    done = valued(tmp_path / "rentes_*.csv")
+    assert done.total == pytest.approx(valued(last).total) and "successive" not in done.err
+    backwards = valued(write(HEAD, *later, name="a.csv"), write(HEAD, *rows, name="b.csv"), portfolio__successive=True)
+    assert "dead in one extract and alive in a later one" in backwards.err and "a.csv < b.csv" in backwards.err
+
+
 def test_init_takes_several_files(write, command, tmp_path):
     files = [write(HEAD, *scheme(year), name=f"{name}.csv") for name, year in (("a", 1935), ("b", 1945))]
     assert command("init", tmp_path / "study", "--portfolio", files[0], "--portfolio", files[1]).code == 0
@@ -60,6 +71,22 @@ def test_deaths_in_a_file_of_their_own(write, valued, command):
     strays = write("matricule;date de décès", "2;20/03/2019", "77;21/04/2020", "2;22/03/2019", name="strays.csv")
     told = valued(living, portfolio__deaths=strays).err
     assert "match no record, from row 3" in told and "second date to one life, from row 4" in told
+
+
+def test_a_list_of_exits_kills_only_the_dead(write, valued):
+    exits = write("matricule;date;motif", "2;20/03/2019;décès", "5;21/04/2020;transfert", name="exits.csv")
+    statuses = valued(write(HEAD, *scheme(1935)), portfolio__deaths=exits).rows.set_index("id")["status"]
+    assert statuses[statuses != "valued"].to_dict() == {"2": "dead", "5": "left"}
+
+
+@pytest.mark.parametrize(
+    ("header", "holder", "spouse"),
+    [("Personne décédée", "Rentier", "Conjoint"), ("motif", "Décès", "Décès du conjoint"), ("ZQX", "Member", "Spouse")],
+)
+def test_a_spouse_s_death_is_not_given_to_the_holder(header, holder, spouse, write, valued):
+    lines = f"matricule;date de décès;{header}", f"2;20/03/2019;{holder}", f"5;21/04/2020;{spouse}"
+    done = valued(write(HEAD, *scheme(1935)), portfolio__deaths=write(*lines, name="deaths.csv"))
+    assert done.code == 2 and "row 3" in done.err and "spouse_death_date" in done.err
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ def test_a_row_that_may_be_owed_something_is_valued_or_told(write, valued, rows)
         ("arrérage trimestriel brut", "300"),
         ("Montant semestriel", "600"),
         ("arrérage", "300"),
+        ("Montant du terme", "300"),
         ("annualPensionCents", "120000"),
         ("Rente annuelle (k€)", "1,2"),
     ],
@@ -84,7 +85,7 @@ def test_a_header_that_says_the_period_settles_it(header, cell, write, valued):
 @pytest.mark.parametrize(
     ("period", "yearly"), [("year", 100), ("half-year", 200), ("quarter", 400), ("month", 1200), ("instalment", 400)]
 )
-@pytest.mark.parametrize("header", ["montant", "rente"])
+@pytest.mark.parametrize("header", ["montant", "rente", "Amount"])
 def test_a_bare_amount_beside_a_frequency_is_told_until_its_period_is_given(header, period, yearly, write, valued):
     path = man(write, f"{header};périodicité", "100;T")
     bare, settled = valued(path), valued(path, portfolio__amount_per=period)
@@ -114,6 +115,45 @@ def test_an_unused_column_that_may_matter_is_told_until_it_is_ignored(header, ce
 def test_columns_that_describe_raise_nothing(write, valued):
     done = valued(man(write, "montant annuel;prénom;code postal;ville;âge;gestionnaire", "1200;A;75015;Paris;69;B"))
     assert done.total == pytest.approx(YEARLY, abs=1) and not done.err
+
+
+def test_the_amount_over_another_period_raises_nothing_unless_it_disagrees(write, valued):
+    assert not valued(man(write, "montant annuel;montant mensuel", "1200;100")).err
+    assert "'montant mensuel'" in valued(man(write, "montant annuel;montant mensuel", "1200;130")).err
+
+
+def test_terms_as_people_write_them(write, valued):
+    headers = "montant annuel;périodicité (mois);taux de réversion;date de naissance du conjoint"
+    done = valued(man(write, headers, "1200;12;3/5;15/06/1955"))
+    assert done.total == pytest.approx(22_867, abs=1) and not done.err
+
+
+@pytest.mark.parametrize(
+    ("product", "words"), [("Viagère réversible", "No reversion is valued"), ("Rente 10 ans garantis", "guarantee")]
+)
+def test_a_term_named_in_the_product_is_told(product, words, write, valued):
+    assert words in valued(man(write, "montant annuel;produit", f"1200;{product}")).err
+    assert not valued(man(write, "montant annuel;produit", "1200;Viagère non réversible")).err
+
+
+def test_one_annuity_on_a_row_for_each_year_is_told(write, valued):
+    path = write(f"{HEAD};montant annuel;ZQX", f"1;{MAN};1180;a", f"1;{MAN};1200;b")
+    assert "counts several times" in valued(path).err
+    assert "counts several times" not in valued(path, portfolio__successive=False).err
+
+
+def test_members_at_work_are_not_valued_as_in_payment_in_silence(write, valued):
+    head, young = "id;sexe;date de naissance;date d'adhésion;date de décès;montant annuel", "H;15/01/1970;15/01/2005;"
+    assert "is a date of joining" in valued(write(head, f"1;{young};1200")).err
+    marked = write(f"{head};statut", f"1;{young};1200;actif", f"2;{MAN};1200;retraité")
+    assert valued(marked).rows["status"].tolist() == ["not yet retired", "valued"]
+
+
+def test_a_widow_with_a_number_of_her_own_accounts_for_the_reversion(write, valued):
+    head = f"{HEAD};montant annuel;taux de réversion;date de naissance du conjoint"
+    husband = f"1;{MAN}20/03/2020;1200;60%;15/06/1955"
+    assert "row 2" in valued(write(head, husband)).err
+    assert not valued(write(head, husband, "2;F;15/06/1955;01/04/2020;;720;;")).err
 
 
 def test_no_amount_and_an_absurd_one_are_told(write, valued):

@@ -82,12 +82,12 @@ def _mended(dated: dict[str, Column], layout: Layout, file: str) -> dict[str, Co
         )
     if stamp := dated.get("extract_date"):  # a bare year is its 31 December
         dated["extract_date"] = replace(stamp, texts=pc.replace_substring_regex(stamp.texts, r"^(\d{4})$", r"\1-12-31"))
-    for name in (name for name in _BIRTHS if name in dated):
-        dated[name], count = with_middle_days(dated[name])
+    for name in list(dated):
+        dated[name], count = with_middle_days(dated[name], years=name in _BIRTHS)
         if count and name not in layout.columns:
             doubt(
-                "partial_births",
-                "In {file}, '{header}' gives {count:,} births by year or month only. The middle of it is taken: 1 "
+                "partial_dates",
+                "In {file}, '{header}' gives {count:,} dates by year or month only. The middle of it is taken: 1 "
                 "July, or the 15th.",
                 "Give whole dates, or accept this by naming the column under portfolio.columns.{field}.",
                 file=file,

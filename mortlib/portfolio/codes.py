@@ -122,12 +122,12 @@ def decode(
     allowance = {"title": 1.0, "spouse_sex": MAX_UNREADABLE, "sex": MAX_UNREADABLE}.get(name, 0.0)
     choices = meanings("end_reason" if kind == "death" else kind)
     if counts[unknown].sum() > allowance * len(column.codes):
-        strange = [f"'{quotable(text)[:30]}'" for text in column.texts.filter(unknown)[:12].to_pylist()]
+        strange = [f"'{quotable(text)}'" for text in column.texts.filter(unknown)[:12].to_pylist()]
         raise InputError(
             f"{column.cite(unknown[column.codes])} is not a known code for {name}"
             f"{', and it might mean death' if name == 'end_reason' else ''}. Codes not recognised: "
             f"{', '.join(strange)}. Map each to one of {', '.join(choices)} with "
-            f"portfolio.codes.{name.removeprefix('spouse_')}: {{{strange[0]}: {choices[0]}}}, or list the column under "
+            f"portfolio.codes.{name.removeprefix('spouse_')}: {{{strange[0]}: MEANING}}, or list the column under "
             "portfolio.ignore."
         )
     numbers = np.array([choices.index(meaning) if meaning else -1 for meaning in found], np.int8)

@@ -18,10 +18,12 @@ from mortlib.portfolio.layout import Extract, Layout
 from mortlib.portfolio.records import describe_columns, read_identifiers
 from mortlib.portfolio.unused import tell_unused
 from mortlib.portfolio.words import words_of
-from mortlib.reading.sheets import Sheet, read_sheets
+from mortlib.reading.sheets import Column, Sheet, read_sheets
 
 _DATES = ("death_date", "report_date", "birth_date")
-_READ = ("id", "nir", "contract", "scheme", "sex", *_DATES)
+_A_DATE = {"date", "event", "end", "status"}
+_A_SPOUSE = r"conjoint|\bcjt\b|[ée]pou(x|se)|co.?renti|r[ée]versataire|spouse|partner|dependant|t[êe]te 2|second life"
+_READ = ("id", "nir", "contract", "scheme", "sex", "end_reason", *_DATES)
 
 
 def join_deaths(extract: Extract, path: Path, last_year: int) -> Extract:
@@ -44,14 +46,19 @@ def join_deaths(extract: Extract, path: Path, last_year: int) -> Extract:
         deaths["sex"] = decode(columns.used["sex"], "sex", "sex", layout.codes.get("sex", {}))[0]
     if "scheme" in columns.used and "scheme" in extract.fields:
         deaths["scheme"] = texts["scheme"]
+    deaths["reason"] = _reasons(columns, layout)
     deaths = deaths[(deaths["key"] != "") | deaths["death_date"].notna()]
+    records = _with_deaths(extract.records, deaths[deaths["reason"] == "death"], key, sheet.name)
+    exits = deaths[~deaths["reason"].isin(["death", "in_force"])]
+    if len(exits):
+        records = _with_exits(records, _pair(records, exits, key, sheet.name))
 
-    described = describe_columns(columns, dates.forms, dates, tell_unused(sheet, columns))
+    described = describe_columns(columns, dates.forms, dates, tell_unused(sheet, columns, layout))
     lines = {"rows": len(deaths), "blank_lines": len(number.rows) - len(deaths), "other_lines": 0}
     return replace(
         extract,
-        records=_with_deaths(extract.records, deaths, key, sheet.name),
-        fields=extract.fields | set(dates.values),
+        records=records,
+        fields=extract.fields | set(dates.values) | ({"end_date", "end_reason"} if len(exits) else set()),
         files=pd.concat([extract.files, pd.DataFrame([{"file": path.name, **sheet.form, **lines}])], ignore_index=True),
         recognised=pd.concat([extract.recognised, described], ignore_index=True),
     )
@@ -65,10 +72,12 @@ def _columns(sheet: Sheet, layout: Layout) -> Columns:
     ignored = found.ignored + [column for name, column in found.used.items() if name in ("name", "title", "product")]
     taken = {column.letter for column in (*used.values(), *ignored)}
     unused = [column for column in found.all if column.letter not in taken]
-    dated = [c for c in unused if holds_written_dates(c) and words_of(c.header).ideas <= {"date", "event", "end"}]
+    dated = [c for c in unused if holds_written_dates(c) and words_of(c.header).ideas <= _A_DATE]
     if "death_date" not in used and len(dated) == 1:  # in a list of deaths, "date" needs no more words
         used["death_date"] = dated[0]
         unused = [column for column in unused if column is not dated[0]]
+    for column in (*unused, *([used["end_reason"]] if "end_reason" in used else [])):
+        _refuse_spouses(column)
     refuse_lacking(sheet, [] if "death_date" in used else ["death_date"])
     readings = {name: reading for name, reading in found.readings.items() if name in used}
     columns = Columns(used, readings, ignored, [(column, None) for column in unused])
@@ -76,14 +85,33 @@ def _columns(sheet: Sheet, layout: Layout) -> Columns:
     return columns
 
 
+def _refuse_spouses(column: Column) -> None:
+    """Under the holder's identifier, a list may hold the spouse's death too, with a column to say whose it is."""
+    if (spouses := column.matches(_A_SPOUSE)).any():
+        raise InputError(
+            f"{column.cite(spouses[column.codes])} may be the death of a spouse, which would be given to the "
+            "holder. Move such dates to the extract, as spouse_death_date. If the identifier is that of the one who "
+            "died, list this column under portfolio.ignore."
+        )
+
+
 def _is_letter(header: str | None) -> bool:
     return header is not None and len(header) == 1
 
 
-def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> pd.DataFrame:
-    def tell_rows(rows: pd.Series) -> dict[str, object]:
-        return {"file": file, "count": rows.nunique(), "row": int(rows.min())}
+def _reasons(columns: Columns, layout: Layout) -> pd.Categorical | str:
+    """A list of deaths may be one of all exits, with their reasons."""
+    if "end_reason" not in columns.used or "death" in words_of(columns.used["death_date"].header).ideas:
+        return "death"
+    return decode(columns.used["end_reason"], "end_reason", "end_reason", layout.codes.get("end_reason", {}))[0]
 
+
+def _rows(rows: pd.Series, file: str) -> dict[str, object]:
+    return {"file": file, "count": rows.nunique(), "row": int(rows.min())}
+
+
+def _pair(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> pd.DataFrame:
+    """Each death beside each record of its life, whose columns end in "_held"."""
     lives = records[["sex", "birth_date", "start_date", "death_date", "role"]].assign(
         key=records[key].astype("str"), scheme=records["scheme"].astype("str"), position=np.arange(len(records))
     )
@@ -100,7 +128,7 @@ def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: st
             "deaths_unmatched",
             "In {file}, {count:,} deaths match no record, from row {row}. They are left out.",
             "Check that portfolio.deaths has the extract's identifiers, and that the extract still holds the dead.",
-            **tell_rows(lost),
+            **_rows(lost, file),
         )
 
     # Under one identifier, a death is not that of the survivor whose annuity it starts.
@@ -115,8 +143,22 @@ def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: st
             "In {file}, {count:,} deaths have an identifier that several lives share, from row {row}. Each is given to "
             "the first of them.",
             "Add the dates of birth to portfolio.deaths.",
-            **tell_rows(shared),
+            **_rows(shared, file),
         )
+    return pairs
+
+
+def _with_exits(records: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    first = pairs.drop_duplicates("position_held").set_index("position_held").reindex(records.index)
+    leaves = first["row"].notna() & records["end_date"].isna() & ~(records["death_date"] <= first["death_date"])
+    return records.assign(
+        end_date=records["end_date"].mask(leaves, first["death_date"]),
+        end_reason=records["end_reason"].mask(leaves, first["reason"]),
+    )
+
+
+def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> pd.DataFrame:
+    pairs = _pair(records, deaths, key, file)
     first = pairs.drop_duplicates("position_held").set_index("position_held")
     kept = first["death_date_held"].fillna(first["death_date"]).reindex(pairs["position_held"]).to_numpy()
     if len(clashing := pairs["row"][pairs["death_date"].notna() & (pairs["death_date"] != kept)]):
@@ -125,7 +167,7 @@ def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: st
             "In {file}, {count:,} deaths give a second date to one life, from row {row}. The extract's is kept, or "
             "else the earliest.",
             "Correct the extract or portfolio.deaths.",
-            **tell_rows(clashing),
+            **_rows(clashing, file),
         )
     records = records.assign(**{name: records[name].fillna(first[name]) for name in _DATES[:2] if name in first})
     dead = records.index.isin(first.index) & ~(records["end_date"] < records["death_date"])

@@ -26,6 +26,7 @@ class Layout:
     deaths: Sequence[Path] = ()
     deaths_sheet: str | None = None
     by_points: bool = False  # the valuation is that of a scheme by points
+    defers: bool = False  # it has a retirement age
     needs_deaths: bool = True  # a valuation alone can do with a list of the living
 
 
@@ -42,3 +43,4 @@ class Extract:
     recognised: pd.DataFrame  # one row per header: field, form, blanks, placeholders
     codes: pd.DataFrame  # each code met, its meaning and its count
     layout: Layout = field(default_factory=Layout)
+    parts: Sequence[str] = ()  # the names of the files or sheets that were stacked

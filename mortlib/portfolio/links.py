@@ -109,7 +109,8 @@ def _survivors(
     at_the_rate = (share / head["reversion_rate"] - 1).abs() < 0.02
     day_one = (rows["start_date"] == head["start_date"]) & rows["follows"] & ~(share > 1)
     in_waiting = at_the_rate | (day_one & (head["reversion_rate"].isna() | share.isna() | (share == 0)))
-    return after, in_waiting & declared & ~same & ~own_annuity & ~(rows["spouse_birth_date"] == head["birth_date"])
+    named = declared | (at_the_rate & day_one & ~stranger & ~unlikely)
+    return after, in_waiting & named & ~same & ~own_annuity & ~(rows["spouse_birth_date"] == head["birth_date"])
 
 
 def name_survivors(records: pd.DataFrame, families: Families) -> None:

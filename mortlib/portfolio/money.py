@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array
@@ -26,6 +28,7 @@ _PERIOD_OF = {
     "month": "month",
 }  # fmt: skip
 _NO_REVERSION = r"^((non|sans|pas de|no|without) r[ée]versi\pL+|aucune?|sans|n[ée]ant|non?)$"
+_FRACTION = r"^[1-9]/[1-9]$"
 _SET_PERIOD = "Set portfolio.amount_per to year, half-year, quarter, month or instalment."
 
 
@@ -76,7 +79,10 @@ def read_rates(column: Column, name: str, layout: Layout) -> tuple[Array, str]:
             "rate as portfolio.defaults.reversion_rate."
         )
     if name == "reversion_rate":
-        column = replace(column, texts=pc.if_else(column.matches(_NO_REVERSION), "0", column.texts))
+        texts = pc.if_else(column.matches(_NO_REVERSION), "0", column.texts)
+        if column.matches(_FRACTION).any():
+            texts = pa.array([f"{float(Fraction(t)):%}" if re.match(_FRACTION, t) else t for t in texts.to_pylist()])
+        column = replace(column, texts=texts)
     return parse_rates(column, RATE_CEILINGS[name], layout.units.get(name), f"portfolio.units.{name}")
 
 
@@ -102,7 +108,9 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
                 **where,
             )
         return layout.amount_per
-    if len(said) > 1 or "weekly" in reading.ideas:
+    if "weekly" in reading.ideas:
+        raise InputError(f"{column.path}: '{column.header}' is by the week, which is not read. Give yearly amounts.")
+    if len(said) > 1:
         raise InputError(f"{column.path}: the period of '{column.header}' is not clear. {_SET_PERIOD}")
     if said:
         return said.pop()
@@ -119,7 +127,7 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
             _SET_PERIOD,
             **where,
         )
-    elif (payments > 1).any() and plain(column.header) != "amount" and reading.naming.kind != "points":
+    elif (payments > 1).any() and not _is_our_own(columns) and reading.naming.kind != "points":
         doubt(
             "amount_period",
             "In {file}, '{header}' does not say its period, and some annuities are paid several times a year. It is "
@@ -128,6 +136,14 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
             **where,
         )
     return "year"
+
+
+def _is_our_own(columns: Columns) -> bool:
+    """Our `amount` is yearly. An "Amount" among another system's headers says no more than "montant" does."""
+    in_our_words = all(
+        plain(columns.used[name].header) == plain(name) for name in ("amount", "birth_date", "start_date")
+    )
+    return in_our_words or columns.used["amount"].header == "amount"
 
 
 def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, where: dict[str, str]) -> None:

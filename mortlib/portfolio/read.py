@@ -1,6 +1,5 @@
 """Read an extract, in one file or sheet or in several, into one frame of records."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlib.days import year_end
 from mortlib.doubts import doubt
 from mortlib.portfolio.columns import assign_columns, is_called, refuse_lacking
 from mortlib.portfolio.deaths import join_deaths
+from mortlib.portfolio.file_names import date_in_name
 from mortlib.portfolio.headers import HeaderWords
 from mortlib.portfolio.identity import without_nirs
 from mortlib.portfolio.layout import Extract, Layout
@@ -98,9 +97,8 @@ def _stack(parts: list[Extract], names: list[str]) -> Extract:
                 fields=", ".join(sorted(lacking)),
             )
         part.records["file"] = np.int16(number)
-        years = set(re.findall(r"(?<!\d)((?:19|20)\d\d)(?:1231)?(?!\d)", name))
-        if "extract_date" not in part.fields and len(years) == 1:
-            part.records["extract_date"] = year_end(int(years.pop())).astype("datetime64[s]")[()]
+        if "extract_date" not in part.fields and (day := date_in_name(name)):
+            part.records["extract_date"] = np.datetime64(day, "s")
     records = pd.concat([part.records for part in parts], ignore_index=True)
     categories = [name for name, kind in parts[0].records.dtypes.items() if kind == "category"]
     recognised = pd.concat([part.recognised for part in parts])
@@ -112,4 +110,5 @@ def _stack(parts: list[Extract], names: list[str]) -> Extract:
         recognised.groupby(["header", "field", "form"], sort=False, as_index=False).sum(),
         codes.groupby(["field", "code", "meaning"], sort=False, as_index=False).sum(),
         parts[0].layout,
+        names,
     )

@@ -6,24 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.days import year_end
 from mortlib.errors import InputError, suggestion
 from mortlib.portfolio.chronology import Chronology, read_dates
-from mortlib.portfolio.codes import IN_PAYMENT, decode, key, meaning_of, meanings
+from mortlib.portfolio.codes import decode, meaning_of
 from mortlib.portfolio.columns import Columns, find_column, record_rows, refuse_lacking, tell_guesses
 from mortlib.portfolio.content import holds_codes, holds_nirs
 from mortlib.portfolio.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
 from mortlib.portfolio.identity import marked_as_nirs, sex_from_nir, undamaged
 from mortlib.portfolio.layout import Extract, Layout
 from mortlib.portfolio.money import read_amounts, read_rates, read_sums
+from mortlib.portfolio.repeats import repeated, tell_histories
+from mortlib.portfolio.status import read_status
 from mortlib.portfolio.unused import tell_unused
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import Column, Sheet
 
 Data = dict[str, Any]
+_MONTHS_APART = {"1": "12", "3": "4", "6": "2", "12": "1"}  # and the payments a year
 
 
 def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout, keep: Sequence[str]) -> Extract:
@@ -44,11 +45,14 @@ def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout,
     for name in TEXTS:
         data[name] = _texts((used | identifiers).get(name, absent), as_category=name in ("product", "scheme"))
     forms = dates.forms | _read_numbers(sheet, columns, absent, layout, [*sheet.titles, *notes], data)
-    _read_status(columns, layout, sheet.name, data)
+    read_status(columns, layout, last_year, sheet.name, data)
     for name in keep:
         data[f"source:{name}"] = _texts(_scope_column(columns, name), as_category=True)
     numbered = identifiers.get("id", identifiers.get("contract") if "order" in used else None)
-    data["repeats_row"] = _repeated(columns.all, numbered)
+    data["repeats_row"] = repeated(columns.all, numbered)
+    if identifiers and layout.successive is not False:
+        is_open = np.isnat(data["death_date"]) & ~(data["end_date"] <= year_end(last_year))
+        tell_histories(columns, next(iter(identifiers.values())), is_open, sheet.name)
 
     flagged = "simulated" in used and used["simulated"].matches("^(1|y|yes|true|oui)$").any()
     fields = {*used, *identifiers, "sex"} | {name for name in ("role", "timing") if data[name].notna().any()}
@@ -57,7 +61,7 @@ def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout,
         pd.DataFrame(data, copy=False),
         frozenset(fields - {"simulated"} | ({"simulated"} if flagged else set())),
         pd.DataFrame([{"file": sheet.path.name, **sheet.form, "rows": len(rows), **lines}]),
-        describe_columns(columns, forms, dates, tell_unused(sheet, columns)),
+        describe_columns(columns, forms, dates, tell_unused(sheet, columns, layout)),
         pd.DataFrame(met, columns=["field", "code", "meaning", "rows"]),
         layout,
     )
@@ -86,10 +90,9 @@ def _read_codes(columns: Columns, absent: Column, layout: Layout, data: Data) ->
         sources.setdefault("timing", sources["frequency"])  # "trimestriel à terme échu"
     for name in CODED:
         field = name.removeprefix("spouse_")
-        flag = name == "end_reason" and name in columns.readings and columns.readings[name].naming.kind == "flag"
-        data[name], found = decode(
-            sources.get(name, absent), name, "death" if flag else field, layout.codes.get(field, {})
-        )
+        kind = columns.readings[name].naming.kind if name in columns.readings else ""
+        own = {**(_MONTHS_APART if kind == "months" else {}), **layout.codes.get(field, {})}
+        data[name], found = decode(sources.get(name, absent), name, "death" if kind == "flag" else field, own)
         met += found
     if "end_reason" not in layout.columns:
         _merge_death_marks(columns, data)
@@ -151,46 +154,6 @@ def _read_numbers(
     return forms
 
 
-def _read_status(columns: Columns, layout: Layout, file: str, data: Data) -> None:
-    """Whether each row has ended, and whether its payments have begun."""
-    reason, status = data["end_reason"], columns.used.get("end_reason")
-    ended = ~reason.isna() & (reason != "in_force")
-    changed = data.pop("status_date")
-    data["end_date"] = np.where(np.isnat(data["end_date"]) & ended, changed, data["end_date"])
-    begun = ~np.isnat(data["settlement_date"])
-    if status is not None:
-        own = {key(code): meaning for code, meaning in layout.codes.get("role", {}).items()}
-        roles = [own.get(key(text)) or _role_in_status(text) for text in status.texts.to_pylist()]
-        said = pd.Series(pd.Categorical(roles, meanings("role")).take(status.codes))
-        data["role"] = pd.Series(data["role"]).fillna(said.where(~ended)).array
-        begun |= status.matches(IN_PAYMENT)[status.codes]
-
-    start, kind = columns.used["start_date"], columns.readings["start_date"].naming.kind
-    # In a scheme by points, a date of effect may be that of the membership.
-    if kind == "settlement" or (kind != "entry" and not layout.by_points and "settlement_date" not in columns.used):
-        begun |= ~np.isnat(data["start_date"])
-    settlement = data[
-        "start_date" if kind == "settlement" and "settlement_date" not in columns.used else "settlement_date"
-    ]
-    data["unsettled"] = np.isnat(settlement) & ~np.isnat(settlement).all() & ~begun & ~data["unreadable_date"]
-    data["retired"] = begun
-    told = {"role", "settlement_date", "first_payment_date"} & set(columns.used) or "start_date" in layout.columns
-    if layout.by_points and kind == "effect" and not told and not begun.any():
-        doubt(
-            "pensioners_unmarked",
-            "In {file}, nothing tells pensioners from members still to retire. '{header}' is taken as the date of "
-            "joining.",
-            "Name it under portfolio.columns as settlement_date if payments begin then, or else as start_date.",
-            file=file,
-            header=start.header,
-        )
-
-
-def _role_in_status(text: str) -> str | None:
-    """As a status, "actif" is an annuity in force, and not a member still at work."""
-    return None if key(text) == "actif" or text.isdigit() else meaning_of(text, "role")
-
-
 def _scope_column(columns: Columns, name: str) -> Column:
     column = columns.used.get(name) or find_column(columns.all, name)
     if column is None:
@@ -206,14 +169,3 @@ def _texts(column: Column, *, as_category: bool) -> object:
         labels, numbers = np.unique(np.array(column.texts.to_pylist(), dtype=object), return_inverse=True)
         return pd.Categorical.from_codes(numbers[column.codes], labels.tolist())
     return pd.array(column.texts.take(column.codes), dtype="str")
-
-
-def _repeated(columns: Sequence[Column], identifier: Column | None) -> Array:
-    """Rows equal to an earlier one in every column, used or not. Without an identifier, none can be told."""
-    repeated = np.zeros(len(columns[0].codes), bool)
-    if identifier is not None:
-        shared = (np.bincount(identifier.codes, minlength=len(identifier.texts)) > 1) & identifier.filled
-        rows = np.flatnonzero(shared[identifier.codes])
-        same = {i: np.asarray(pc.dictionary_encode(c.texts.take(c.codes[rows])).indices) for i, c in enumerate(columns)}
-        repeated[rows] = pd.DataFrame(same).duplicated()
-    return repeated

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.doubts import doubt, rows_of
+from mortlib.portfolio.file_names import form_a_series
 from mortlib.portfolio.layout import Extract
 
 _NINES = 10.0 ** np.arange(6, 16)  # 999,999.99 and the like stand for "unknown"
@@ -80,25 +81,48 @@ def stated_extraction(records: pd.DataFrame) -> date | None:
     return date(last.year, last.month, last.day)
 
 
-def tell_stacking(records: pd.DataFrame, superseded: Array, vanished: Array) -> None:
-    """Files taken for successive extracts, with nothing to date them."""
-    undated = records["extract_date"].isna().any() and records["file"].any()
-    if vanished.any() or (undated and superseded.any()):
+def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, vanished: Array) -> None:
+    """Files taken for successive extracts with little to show it, or in an order that their deaths belie."""
+    if not extract.parts:
+        return
+    dates = records["extract_date"].groupby(records["file"]).max()
+    order = " < ".join(
+        extract.parts[i] for i in (dates.sort_values(kind="stable") if dates.notna().all() else dates).index
+    )
+    dated = "extract_date" in extract.fields or form_a_series(extract.parts)
+    if extract.layout.successive is None and (vanished.any() or (superseded.any() and not dated)):
         doubt(
             "successive_extracts",
-            "The files are taken for successive extracts of one portfolio, oldest first: {superseded:,} rows yield to "
-            "a later file, and {vanished:,} open rows that the last file lacks are not valued.",
-            "Set portfolio.successive to true, or to false if the files are parts of one extract.",
+            "The files are taken for successive extracts of one portfolio, in the order {order}: {superseded:,} rows "
+            "yield to a later file, and {vanished:,} open rows that the last file lacks are not valued.",
+            "Set portfolio.successive to true, or to false if the files are parts of one extract. To change the order, "
+            "list them oldest first in portfolio.path, or put a date in each name.",
+            order=order,
             superseded=int(superseded.sum()),
             vanished=int(vanished.sum()),
         )
+    dead = records["death_date"].notna() | (records["end_reason"] == "death")
+    life = ["id", "contract", "birth_date", "start_date"]
+    if (dead & superseded).any():
+        revived = records.loc[~dead & ~superseded, [*life, "row"]].merge(
+            records.loc[dead & superseded, life].drop_duplicates()
+        )
+        if len(revived):
+            doubt(
+                "deaths_withdrawn",
+                "{count:,} rows are dead in one extract and alive in a later one, from row {row} of the later. They "
+                "are taken as alive. The order is {order}.",
+                "Check the order: list the files oldest first in portfolio.path, or put a date in each name.",
+                order=order,
+                **rows_of(revived),
+            )
 
 
 def tell_presumed_survivors(records: pd.DataFrame, presumed: Array) -> None:
     if presumed.any():
         doubt(
             "presumed_survivors",
-            "{count:,} rows bear the birth date of a holder's spouse and the amount of a reversion, from row {row}. "
+            "{count:,} rows look like a holder's spouse, with the amount of a reversion, from row {row}. "
             "They are taken as reversions, payable only once the holder has died.",
             "Mark each row's role under portfolio.columns.role, or confirm this with cleaning.rules.reversion: true.",
             **rows_of(records[presumed]),

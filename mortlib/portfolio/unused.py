@@ -5,25 +5,30 @@ import re
 import numpy as np
 
 from mortlib.doubts import doubt
+from mortlib.errors import InputError
 from mortlib.portfolio.codes import meaning_of
 from mortlib.portfolio.columns import Columns, says_the_same
 from mortlib.portfolio.content import holds_codes, holds_nirs, holds_numbers, holds_written_dates, mostly
 from mortlib.portfolio.fields import CODED
 from mortlib.portfolio.headers import Reading
+from mortlib.portfolio.layout import Layout
 from mortlib.portfolio.words import words_of
+from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import Column, Sheet
 
 _MONEY = {"amount", "instalment", "reserve", "gross", "net", "unit", "cents", "thousands", "other_money", "points"}
+_PLAIN_AMOUNT = {"amount", "annuity", "gross", "unit", "current", "half-yearly", "quarterly", "monthly", "month"}
 _RATES = {"rate", "coefficient", "interest", "loading", "indexation"}
 _TERMS = {"reversion", "frequency", "timing", "duration", "option", "death", "settlement"}
 _DESCRIPTIVE = {"address", "age", "name", "forename", "nir", "generation", "product", "scheme"}
 _LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
 _NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant)$"
 _GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
+_GUARANTEED_PAYMENTS = rf"(annuit\S*|\bans|\byears?|\byrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)"
 _TELLING = rf"{_GUARANTEED}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
 
 
-def tell_unused(sheet: Sheet, columns: Columns) -> dict[str, str]:
+def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str]:
     """Raise a doubt for each kind of column that seems to matter. Returns the kind of each, by letter."""
     coded = [column for name, column in columns.used.items() if name in CODED]
     kinds: dict[str, str] = {}
@@ -34,8 +39,19 @@ def tell_unused(sheet: Sheet, columns: Columns) -> dict[str, str]:
         if (kind := _looks_like(column, reading)) and (kind == "guarantee" or not _restates(column, columns)):
             kinds[column.letter] = kind
             headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
-    if (product := columns.used.get("product")) and product.matches(r"annuit\S* " + _GUARANTEED).any():
-        headers.setdefault("guarantee", f"'{product.header}'")
+    for column in (columns.used[name] for name in ("role", "product") if name in columns.used):
+        if column.matches(_GUARANTEED_PAYMENTS).any():
+            headers.setdefault("guarantee", f"'{column.header}'")
+        reversible = column.matches(r"r[ée]versible|\bjoint\b") & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
+        if reversible.any() and "reversion_rate" not in {*columns.used, *layout.columns, *layout.defaults}:
+            doubt(
+                "spouses_without_rate",
+                "In {file}, '{header}' speaks of reversible annuities, and no column gives their rate. No reversion is "
+                "valued.",
+                "Add the rates, under portfolio.columns.reversion_rate, or set that key to null if there is none.",
+                file=sheet.name,
+                header=column.header,
+            )
 
     way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."
     for kind, found in headers.items():
@@ -75,7 +91,9 @@ def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
 
 
 def _restates(column: Column, columns: Columns) -> bool:
-    """A yes or no that says, row for row, what the date of death or the reversion rate says already."""
+    """It says, row for row, what the amount, the date of death or the reversion rate says already."""
+    if "amount" in columns.used and words_of(column.header).ideas & {"amount", "annuity", "instalment"}:
+        return _is_the_amount_again(column, columns)
     if len(column.texts) != 2 or np.bincount(column.codes).min() < 10:
         return False
     for name in {"death_date", "reversion_rate"} & set(columns.used):
@@ -86,13 +104,25 @@ def _restates(column: Column, columns: Columns) -> bool:
     return False
 
 
+def _is_the_amount_again(column: Column, columns: Columns) -> bool:
+    """Over another period. Where that period changes from row to row, it is news unless the frequency is given."""
+    try:
+        amounts, others = parse_numbers(columns.used["amount"]), parse_numbers(column)
+    except InputError:
+        return False
+    fits = np.isclose(others * np.array([[2], [4], [12], [1]]), amounts, rtol=0.001, atol=0.12, equal_nan=True)
+    if "frequency" in columns.used and words_of(column.header).ideas <= _PLAIN_AMOUNT | {"instalment", "payment"}:
+        return bool(fits.any(axis=0).all() and not fits[-1].all())
+    return bool(fits[:-1].all(axis=1).any() and words_of(column.header).ideas <= _PLAIN_AMOUNT)
+
+
 def _looks_like(column: Column, reading: Reading | None) -> str | None:
     ideas = words_of(column.header).ideas if column.label else frozenset()
     nothing = bool((column.matches(_NOTHING) | ~column.filled).all())
     numeric = holds_numbers(column)
     if "guarantee" in ideas and "rate" not in ideas:
         return None if nothing else "guarantee"
-    if holds_nirs(column):
+    if holds_nirs(column) or (ideas == {"year"} and len(column.texts) == 1):
         return None
     labelled = ideas & _LABELS and "date" not in ideas
     if ("date" in ideas and not nothing) or (holds_written_dates(column) and not (numeric and labelled)):

@@ -48,8 +48,14 @@ def thin_years(by_year: pd.DataFrame) -> list[int]:
     return [int(year) for year in by_year.index[by_year["weight"] > 0] if year not in sound.index]
 
 
-def tell_window(portfolio: Portfolio, by_year: pd.DataFrame) -> None:
-    first, last = int(by_year.index[0]), int(by_year.index[-1])
+def thin_for_any(cells: pd.DataFrame, years: tuple[int, int]) -> set[int]:
+    """For the whole book or for one sex, as each may come from a system of its own."""
+    groups = [cells, *(group for _, group in cells.groupby("sex", observed=True))]
+    return {year for group in groups for year in thin_years(deaths_by_year(group, years))}
+
+
+def tell_window(portfolio: Portfolio, cells: pd.DataFrame, years: tuple[int, int]) -> None:
+    by_year, (first, last) = deaths_by_year(cells, years), years
     deaths, expected = int(by_year["deaths"].sum()), float(by_year["weight"].sum())
     way_out = "Check that the extract holds the dead of every year, and narrow `years` to those in which it does."
     if not deaths:
@@ -65,11 +71,11 @@ def tell_window(portfolio: Portfolio, by_year: pd.DataFrame) -> None:
             first=first,
             last=last,
         )
-    if deaths and (thin := sorted({*thin_years(by_year), *_after_the_last_event(portfolio, by_year)})):
+    if deaths and (thin := sorted({*thin_for_any(cells, years), *_after_the_last_event(portfolio, by_year)})):
         doubt(
             "thin_years",
-            "These years have no deaths, or far too few beside the others: {years}. The dead may have been purged or "
-            "not yet recorded, and mortality is then understated.",
+            "These years have no deaths, or far too few beside the others, for one sex or both: {years}. The dead may "
+            "have been purged or not yet recorded, and mortality is then understated.",
             way_out,
             years=", ".join(map(str, thin)),
         )
@@ -153,8 +159,8 @@ def propose_window(portfolio: Portfolio) -> tuple[int, int] | None:
         )
     last_year = max(min(ends), early.year)
     years = min(max(early.year + (early.month > 3), last_year - LONGEST_WINDOW + 1), last_year), last_year
-    by_year = deaths_by_year(split(build_spells(records, years), years), years)
-    sound = by_year.index[by_year["exposure"] > 0].difference(thin_years(by_year)).to_numpy()
+    cells = split(build_spells(records, years), years)
+    sound = np.array(sorted(set(cells["year"][cells["exposure"] > 0]) - thin_for_any(cells, years)))
     runs = np.split(sound, np.flatnonzero(np.diff(sound) > 1) + 1)
     longest = max(reversed(runs), key=len)
     return (int(longest[0]), int(longest[-1])) if len(longest) else years

@@ -61,7 +61,8 @@ _WORDS = {
     "interest": "interet actualisation escompte interest discount int",
     "loading": "frais chargement loading fee expense charge chgt",
     "management": "gestion management admin gest",
-    "frequency": "frequence periodicite fractionnement rythme frequency periodicity freq frac fract perio",
+    "frequency": "frequence periodicite fractionnement rythme intervalle frequency periodicity interval freq "
+    "frac fract perio",
     "timing": "terme echu echoir avance timing arrears advance",
     "guarantee": "garanti certain guarantee guaranteed gtee gar",
     "duration": "duree differe temporaire periode duration term deferred deferral temporary period",
@@ -120,6 +121,7 @@ _PHRASES = {
     r"(prise|mise) (d |en )effet": "effet",
     r"(entree|mise) en (jouissance|service|paiement)|depart (en |a la |de la )?(retraite|rente)": "liquidation",
     r"en (cours|service|vigueur)|in payment": "current",
+    r"montant (du |par )?terme$": "arrerage",
     r"civil title": "title",
     r"as (at|of) date": "extract date",
     r"(jj|dd) ?mm ?(aaaa|yyyy|aa|yy)|mm ?dd ?yy(yy)?|(aaaa|ssaa|yyyy) ?mm( ?(jj|dd))?": "date",

@@ -16,7 +16,7 @@ from mortlib.reading.sheets import Column
 from mortlib.reading.text import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
-_SETTING = "portfolio.date_order (--date-order on the command line)"
+_SETTING = "portfolio.date_order (--date-order for `exposure`)"
 _MONTHS = ("jan", "f[e]?[bv]", "mar", "a[pv]r", "ma[yi]", "jun|juin", "jul|juil", "aug|aou", "sep", "oct", "nov", "dec")
 _TIME = r"(?i)(?:[T\s:,]\s*\d{1,2}[:h]\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d{2}:?\d{0,2})?)$"
 _PARTS = re.compile(r"(\d{1,4})\s*[-/. ]\s*(\d{1,2})\s*[-/. ]\s*(\d{1,4})")
@@ -61,8 +61,8 @@ def is_date(text: str, *, numbers: bool = True) -> bool:
     return form == "none" or any(year in years and 0 < month < 13 and 0 < day < 32 for year, month, day in readings)
 
 
-def with_middle_days(column: Column) -> tuple[Column, int]:
-    """A year alone becomes its 1 July, and a month its 15th. Also returns how many rows were completed."""
+def with_middle_days(column: Column, *, years: bool = True) -> tuple[Column, int]:
+    """A month alone becomes its 15th and, with `years`, a year its 1 July. Also returns the rows completed."""
     texts, year, month = column.texts, r"(1[89]\d\d|20\d\d)", r"(0[1-9]|1[0-2])"
     if not column.matches(r"^.{1,7}$|^\pL|(^|\D)00(\D|$)|00$").any():
         return column, 0
@@ -79,7 +79,8 @@ def with_middle_days(column: Column) -> tuple[Column, int]:
     if column.matches(rf"^{year}{month}$").sum() == column.matches(r"^\d{6}$").sum():
         forms[rf"^{year}{month}$"] = r"\1-\2-15"
     for form, day in forms.items():
-        texts = pc.replace_substring_regex(texts, form, day)
+        if years or "-07-01" not in day:
+            texts = pc.replace_substring_regex(texts, form, day)
     completed = np.asarray(pc.not_equal(texts, column.texts))
     return replace(column, texts=texts), int(completed[column.codes].sum())
 

@@ -11,6 +11,7 @@ from mortlib.portfolio.signs import Sign, losses
 from mortlib.portfolio.window import tell_late_valuation
 from mortlib.study.inputs import book_on
 from mortlib.study.schema import Parameters
+from mortlib.tables.amounts import assess_amounts
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.account import account
 from mortlib.valuation.assumptions import tell_terms, tell_unvalued
@@ -19,6 +20,7 @@ from mortlib.valuation.discount import Basis
 from mortlib.valuation.reserves import Tables, value
 
 _SIGNS = {
+    "heaped_deaths": "{count:,} of {among:,} deaths are heaped on days such as {first}. Give their real dates.",
     "months_without_deaths": "{count:,} of {among:,} months have no death, from {first}. Check that none is missing.",
     "old_survivors": "{count:,} of {among:,} centenarians are alive past 106. Check for deaths never reported.",
     "probable_duplicates": "{count:,} of {among:,} people seem to repeat another. Name portfolio.columns.id.",
@@ -109,6 +111,16 @@ def tell_quality(portfolio: Portfolio, signs: list[Sign], params: Parameters) ->
             reasons=", ".join(f"{row.rule.replace('_', ' ')} {row.rows_removed:,}" for row in lost.itertuples()),
         )
     for sign in signs:
-        if sign.raised and sign.name in _SIGNS:
+        # Deaths dated at the end of their month move little; at the end of their year, they do.
+        slight = sign.name == "heaped_deaths" and (sign.count < sign.among / 4 or "/" not in "".join(sign.where))
+        if sign.raised and sign.name in _SIGNS and not slight:
             values = {"count": sign.count, "among": sign.among, "first": "".join(sign.where[:1])}
             doubt("signs_of_bad_data", "There is a sign of bad data.", _SIGNS[sign.name], **values)
+    if "amount" in portfolio.fields:
+        columns = "sex", "product", "amount", "died", "birth_date", "start_date", "last_day"
+        if not assess_amounts(portfolio.experience(*columns)).trusted:
+            doubt(
+                "amounts_share_one_date",
+                "The amounts of the dead are blank, zero or frozen, so the table will be fitted by lives.",
+                "Restore them, or give cleaning.revaluation.",
+            )

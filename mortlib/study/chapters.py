@@ -34,7 +34,7 @@ class Chapter:
 
 
 CHAPTERS = (
-    Chapter(1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points")),
+    Chapter(1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points", "defers")),
     Chapter(2, "descriptive", (1,), ("description",)),
     Chapter(3, "crude_rates", (1,), ("experience",)),
     Chapter(4, "smoothing", (3,), ("smoothing",)),

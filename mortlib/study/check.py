@@ -223,9 +223,10 @@ def _booked(found: Reconciliation) -> Iterator[str]:
 
 def _experience(portfolio: Portfolio, params: schema.Parameters) -> Iterator[str]:
     spells = build_spells(portfolio.records, params.years)
-    by_year = deaths_by_year(split(spells, params.years), params.years)
+    cells = split(spells, params.years)
+    by_year = deaths_by_year(cells, params.years)
     signs = find_signs(portfolio, spells, params.years)
-    tell_window(portfolio, by_year)
+    tell_window(portfolio, cells, params.years)
     tell_quality(portfolio, signs, params)
     kept = portfolio.funnel.iloc[-1]
     yield f"\nExperience: {kept['people']:,} people and {kept['deaths']:,} deaths"

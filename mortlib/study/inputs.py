@@ -47,6 +47,7 @@ def read_extract(params: schema.Parameters, *, companion: bool = False, needs_de
         defaults=source.defaults.model_dump(exclude_none=True),
         deaths=source.deaths or source.path[-1:] * bool(source.deaths_sheet),
         by_points=params.by_points and not companion,
+        defers=params.defers,
         needs_deaths=needs_deaths,
     )
     keep = (

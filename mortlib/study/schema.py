@@ -379,6 +379,10 @@ class Parameters(Section):
         return self.valuation.points is not None
 
     @property
+    def defers(self) -> bool:
+        return self.valuation.retirement_age is not None
+
+    @property
     def valuation_date(self) -> dt.date:
         return self.valuation.date or dt.date(self.years[1], 12, 31)
 

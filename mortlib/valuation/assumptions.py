@@ -56,6 +56,7 @@ def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
 def tell_terms(portfolio: Portfolio, book: pd.DataFrame, lines: pd.DataFrame, on: date) -> None:
     """Every doubt on the terms of the annuities in force. `lines` is the account of all the records."""
     records = portfolio.records.assign(amount=lines["amount"])
+    book = book[lines["reserve"].notna()[book.index]]
     rows = records.loc[book.index]
     _tell_reversions(records, rows, book, lines, on)
     _tell_payments(portfolio, rows, book, on)

@@ -172,7 +172,11 @@ def reversions_unaccounted(records: pd.DataFrame, on: date) -> pd.DataFrame:
     due &= ~(records["spouse_death_date"] <= day) & ~(records["reversion_end_date"] <= day) & (records["holder"] < 0)
     due &= records["death_date"] >= records["start_date"]
     served = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
-    return records[due & ~records["person"].isin(served)]
+    holders = records[due & ~records["person"].isin(served)]
+    # A survivor with a number of their own is known by the birth date, and by starting after the death.
+    latest = records["start_date"][records["birth_date"].isin(holders["spouse_birth_date"])]
+    latest = latest.groupby(records["birth_date"]).max().reindex(holders["spouse_birth_date"]).to_numpy()
+    return holders[~(holders["death_date"] <= latest)]
 
 
 def deferred_to(book: pd.DataFrame, records: pd.DataFrame, age: int, *, first_paid: bool) -> pd.DataFrame:
