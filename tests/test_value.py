@@ -198,7 +198,7 @@ def booked_book(write, valued, scale=1.0, monthly_scale=1.0):
         (4, 1, "near 4 suggests quarterly"),
         (0.01, 1, "near 1/100 suggests amounts in cents"),
         (1, 12, "near 12 suggests monthly"),
-        (0.98, 1.08, "frequency 12 (1.06)"),
+        (0.98, 1.08, "most for: frequency 12 (1.06)"),
     ],
 )
 def test_the_booked_reserve_is_reconciled(scale, monthly_scale, words, write, valued):

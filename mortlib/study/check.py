@@ -210,12 +210,8 @@ def _booked(found: Reconciliation) -> Iterator[str]:
     if found.spread:
         yield "  ratio by row: " + ", ".join(f"{level:.0%} under {value:.3f}" for level, value in found.spread.items())
     rows = [
-        [
-            f"{_words(row.dimension).removeprefix('fate')} {row.group}".strip(),
-            *map(_number, (row.rows, row.booked, row.regulatory)),
-            _number(row.booked_ratio, ".3f"),
-        ]
-        for row in found.groups[:8].itertuples()
+        [name, *map(_number, (row.rows, row.booked, row.regulatory)), _number(row.booked_ratio, ".3f")]
+        for name, row in zip(found.names, found.groups[:8].itertuples())
     ]
     if rows:
         yield from _grid([["groups that differ", "rows", "booked", "ours", "ratio"], *rows])

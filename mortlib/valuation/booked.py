@@ -33,7 +33,7 @@ class Reconciliation:
     ours: float
     tolerance: float
     spread: dict[float, float]  # quantile: ratio
-    groups: pd.DataFrame  # those that differ by more than the tolerance, the largest gap first
+    groups: pd.DataFrame  # those that differ by more than the tolerance, the likeliest cause first
 
     @property
     def ratio(self) -> float:
@@ -64,11 +64,19 @@ class Reconciliation:
         return f"{sign:g}" if sign >= 1 else f"1/{1 / sign:.0f}"
 
     @property
+    def names(self) -> list[str]:
+        """Of the groups. A status or a reversion says its own dimension."""
+        return [
+            group.replace("_", " ") if dimension in ("fate", "reversion") else f"{dimension.replace('_', ' ')} {group}"
+            for dimension, group in zip(self.groups["dimension"], self.groups["group"])
+        ]
+
+    @property
     def way_out(self) -> str:
-        worst = [f"{row.dimension} {row.group} ({row.booked_ratio:.2f})" for row in self.groups[:4].itertuples()]
+        worst = [f"{name} ({value:.2f})" for name, value in zip(self.names[:4], self.groups["booked_ratio"])]
         sentences = [
             f"A ratio near {self.telling_ratio} suggests {TELLING[self.telling]}." if self.telling else "",
-            f"It differs most for: {', '.join(worst)}.".replace("fate ", "").replace(" (nan)", "") if worst else "",
+            f"It differs most for: {', '.join(worst)}.".replace(" (nan)", "") if worst else "",
             "Check portfolio.amount_per, portfolio.units, the terms assumed and the rate.",
             "valuation.booked_tolerance accepts a gap that is explained.",
         ]
@@ -107,7 +115,9 @@ def reconcile_rows(records: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFram
     ]
     ratios = pd.Series(ratio(rows["booked"], rows["regulatory"])).dropna()
     spread = ratios.quantile([0.05, 0.25, 0.5, 0.75, 0.95]).to_dict() if len(ratios) else {}
-    groups = groups.loc[gap[groups.index].sort_values(ascending=False, kind="stable").index]
+    # The group that holds the cause has the gap in a small reserve; those that only contain it dilute it.
+    weight = gap**2 / groups[["booked", "regulatory"]].abs().max(axis=1)
+    groups = groups.loc[weight[groups.index].sort_values(ascending=False, kind="stable").index]
     return Reconciliation(float(rows["booked"].sum()), float(rows["regulatory"].sum()), tolerance, spread, groups)
 
 
