@@ -137,6 +137,10 @@ ONE_TABLE = {
     "folded": ["Age;qx;Age;qx", *rows(lambda x: (x, q(x), x + 20, q(x + 20)), range(50, 70))],
     "descending": ["Age;qx", *rows(lambda x: (f"{x} ans", q(x)))[::-1]],
     "write.table": ['"2020" "2021"', *(line.replace(";", " ") for line in grid())],
+    "power of ten": ["Age;qx x 10^5", *rows(lambda x: (x, 1e5 * q(x)))],
+    "next birthday": ["Age next birthday;qx", *rows(lambda x: (x + 1, q(x)))],
+    "a definition": ["Probability of death before next birthday", "Age;qx", *rows(lambda x: (x, q(x)))],
+    "margin": ["age;value;;Quantity;central rates", *rows(lambda x: (x, 0.006 * 1.1 ** (x - 60)))],
     "write.csv": [";age;q", *rows(lambda x: (x - 59, x, q(x)))],
 }
 
@@ -160,6 +164,7 @@ def test_quantities_units_and_layouts(layout, write):
         ("not a mortality table", ["Mortality improvement rates", "age;2020;2021", *grid()]),
         ("not a mortality table", ["age;dx", *rows(lambda x: (x, lx(x) * q(x)))]),
         ("not a mortality table", ["age;60;61", "2020;0.01;0.02", "2021;0.01;0.02"]),
+        ("not a mortality table", ["age;5qx", *rows(lambda x: (x, 5 * q(x)))]),
         ("fall with age", ["age;2020", *rows(lambda x: (x, 1 - q(x)))]),
         ("fall with age", ["age;survie", *rows(lambda x: (x, 1 - q(x)))]),
         ("above its table", ["age;2020;2021", *grid(), "Hommes", "", "age;2020;2021", *grid("F"), "Femmes"]),
@@ -180,6 +185,11 @@ def test_refusals(message, lines, write):
     ("name", "lines"),
     [
         ("other_sex", ["Table des femmes", "age;2020;2021", *grid()]),
+        ("other_sex", ["Sexe;2", "age;qx", *rows(lambda x: (x, q(x)))]),
+        ("age_basis", ["age;qx;age basis", *rows(lambda x: (x, q(x), "nearest"))]),
+        ("age_basis", [";2020;2021", *rows(lambda x: (x + 1, q(x), q(x)), range(101))]),
+        ("several_rates", ["age;qx;ajusté", *rows(lambda x: (x, q(x), 0.8 * q(x)))]),
+        ("unlike_mortality", ["age;qx", *rows(lambda x: (x, q(x) * (10 if x == 80 else 1)))]),
         ("both_sexes", ["Both sexes", "age;2020;2021", *grid()]),
         ("age_basis", ["Age nearest birthday;2020;2021", *grid()]),
         ("probabilities_assumed", ["Taux de mortalité", "age;2020;2021", *grid()]),
@@ -291,6 +301,36 @@ def test_years_and_generations(write):
     assert ml.read_table(write("Geburtsjahr", "Alter;1950;1951", *grid())).basis == "generation"
 
 
+def test_a_generational_table_may_be_by_calendar_year(write):
+    title = "Generational mortality table"
+    assert ml.read_table(write(title, "Age/Year;2079;2080", *grid())).basis == "year"
+    for header, basis in (("Age;2079;2080", "year"), ("Age/Year;1950;1951", "generation")):
+        with told("axis_assumed"):
+            assert ml.read_table(write(title, header, *grid())).basis == basis
+
+
+def test_a_sheet_of_notes_speaks_for_the_table_unless_it_is_a_glossary(tmp_path):
+    def read(*notes):
+        path = workbook(tmp_path / "t.xlsx", {"About": notes, "Data": ["Age;value", *rows(lambda x: (x, q(x)))]})
+        return ml.read_table(path, "M").frame.loc[90].iloc[0]
+
+    with told("other_sex"):
+        assert read("Sex;Female", "Quantity;central rates") == pytest.approx(1 - exp(-q(90)))
+    assert read("mx;central rate", "qx;probability of death") == pytest.approx(q(90))
+
+
+def test_the_units_of_a_population(write):
+    def read(header, exposure, *notes):
+        path = write(f"year;age;deaths;{header}", *rows(lambda x: (2000, x, 200, exposure)), *notes)
+        found = ml.read_hmd(path, path, "M")
+        return found.deaths.loc[70, 2000], found.exposure.loc[70, 2000]
+
+    assert read("exposure ('000)", 5) == read("exposure", 5, "Exposures are in thousands") == (200, 5000)
+    assert read("initial exposure", 5100) == (200, 5000)
+    with told("unlike_mortality"):
+        read("exposure (person-months)", 60_000)
+
+
 def test_the_society_of_actuaries_tables():
     with told("age_basis"):
         ml.read_table(soa(1))
@@ -346,6 +386,12 @@ def test_curves(write, tmp_path):
     assert read_curve(write("Maturity (months);forward;spot", "6;0.04;0.02")).ravel().tolist() == [0.5, 0.02]
     with told("curve_name_unused"):
         read_curve(write("maturity;rate", "1;0.02"), "Sweden")
+    with told("curve_name_unused"):
+        read_curve(write("maturity;USD", "1;0.02"))
+    for lines in (["t;par swap rate", "1;0.02"], ["t;rate", "1;0.02", "These are one-year forward rates"]):
+        with told("curve_kind"):
+            read_curve(write(*lines))
+    assert read_curve(write("Tenor;Spot (bp)", "1Y;200")).ravel().tolist() == [1, 0.02]
     with told("curve_unit"):
         read_curve(write("maturity;rate (%)", "1;0.02"))
     for lines in (["maturity,rate", "1,0,02"], ["t;rate", "1;0.02", "two;0.02"], ["t;forward", "1;0.02"]):

@@ -307,6 +307,7 @@ TERMS = {
     "young_pensioners": N_("Young pensioners"),
     # Doubts on tables, populations and curves
     "curve_unit": N_("Unit of the curve"),
+    "curve_kind": N_("Kind of rates"),
     "curve_name_unused": N_("Name of the curve"),
     "contrary_axis": N_("Years or generations"),
     "axis_assumed": N_("Years or generations"),

@@ -10,12 +10,14 @@ from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.tables.labels import axis_of, first, in_thousands, words
 from mortlib.tables.layouts import find_series, read_small
-from mortlib.tables.rates import check_age_basis
+from mortlib.tables.rates import ENOUGH_AGES, check_age_basis, mortality_level
 from mortlib.tables.series import Series, check_sex, for_sex, one_table, thousands_mark, to_frame
 
 _DOWNLOAD = (
     "Log in at mortality.org, open the country's page and save the period 1x1 files of deaths and of exposure to risk."
 )
+_INITIAL = r"\binitial expos|\bexpositions? initiales?"
+_LEVELS = 0.12, 8  # times the usual mortality: no nation is under a quarter of it, and person-months give a twelfth
 _CONTENTS = {
     "deaths": "deaths",
     "exposures": "exposures",
@@ -59,7 +61,10 @@ def read_hmd(
         raise InputError(f'sex is {sex!r}: give "M" or "F".')
     paths = {"deaths": Path(deaths_path), "exposures": Path(exposures_path)}
     found = {kind: _find(path, kind) for kind, path in paths.items()}
-    (deaths, title), (exposure, other) = (_read(_choose(series, kind, sex)) for kind, series in found.items())
+    chosen = {kind: _choose(series, kind, sex) for kind, series in found.items()}
+    (deaths, title), (exposure, other) = (_read(series, kind) for kind, series in chosen.items())
+    if any(re.search(_INITIAL, words(label)) for label in chosen["exposures"][0].labels):
+        exposure = exposure - deaths / 2
     _check_both_by_sex(found["deaths"], found["exposures"], sex)
     both = f"{paths['deaths']} and {paths['exposures']}"
     if title and other and title.split(",")[0] != other.split(",")[0]:
@@ -84,12 +89,24 @@ def read_hmd(
     crude = deaths.sum(axis=None) / exposure.sum(axis=None)
     if crude >= 1 and labels[0][0] < 100:
         raise InputError(
-            f"{both} give as many deaths as person-years: deaths and exposures are swapped, or the same file. "
-            "Exchange them."
+            f"{both} give as many deaths as person-years: deaths and exposures are swapped, the same, or in "
+            "different units. Exchange them, or write 'in thousands' in the header of those that are."
         )
     if deaths.max(axis=None) < 7 and exposure.max(axis=None) > 1000 and (deaths % 1 > 0).any(axis=None):
         raise InputError(f"{paths['deaths']} holds death rates (Mx_1x1), not deaths. {_DOWNLOAD}")
+    _check_level(deaths, exposure, paths)
     return Population(deaths, exposure, sex, "simulated" in title.lower())
+
+
+def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, paths: dict[str, Path]) -> None:
+    adult = (deaths.sum(axis=1) / exposure.sum(axis=1)).loc[50:95].to_frame()
+    if len(adult) >= ENOUGH_AGES and not _LEVELS[0] < (level := mortality_level(adult)) < _LEVELS[1]:
+        doubt(
+            "unlike_mortality",
+            "The deaths of {deaths} over the exposures of {exposures} give {level:.2g} times the usual mortality.",
+            "Give the deaths in units, and the exposures in person-years.",
+            deaths=paths["deaths"].name, exposures=paths["exposures"].name, level=level,
+        )  # fmt: skip
 
 
 def _check_both_by_sex(deaths: list[Series], exposures: list[Series], sex: str) -> None:
@@ -103,7 +120,7 @@ def _check_both_by_sex(deaths: list[Series], exposures: list[Series], sex: str) 
             )  # fmt: skip
 
 
-def _read(series: list[Series]) -> tuple[pd.DataFrame, str]:
+def _read(series: list[Series], kind: str) -> tuple[pd.DataFrame, str]:
     """The deaths or the exposures, and HMD's title if the file has one."""
     lead = series[0]
     if short := next((line for line in lead.lines if len(line.cells) < lead.width), None):
@@ -120,9 +137,20 @@ def _read(series: list[Series]) -> tuple[pd.DataFrame, str]:
     check_age_basis(lead, "Give deaths and exposures by age last birthday.")
     if open_age is not None:
         frame = frame.loc[: open_age - 1]  # a group such as 90+ is no single age
-    if any(map(in_thousands, lead.labels)):
+    if any(in_thousands(label) and _speaks_for(label, kind) for label in lead.labels):
         frame = frame * 1000
     return frame, next((caption for caption in lead.captions if "period 1x1" in caption), "")
+
+
+def _speaks_for(label: str, kind: str) -> bool:
+    """A caption over deaths and exposures may give the unit of the exposures alone."""
+    text = words(label)
+    deaths, exposures = re.search(r"\b(deaths?|deces)\b", text), re.search(r"\b(expos|popul|person)", text)
+    if kind == "exposures":
+        return bool(exposures or not deaths)
+    return not exposures or bool(
+        deaths and not re.search(r"\b(deaths?|deces) (in |en )?(numbers?|nombres?|unit)", text)
+    )
 
 
 def _find(path: Path, kind: str) -> list[Series]:
@@ -143,7 +171,8 @@ def _find(path: Path, kind: str) -> list[Series]:
     wanted = kind if kind in contents else None
     series = [one for one, content in zip(found, contents) if content == wanted]
     if not series or (wanted is None and in_life_table):
-        content = "a life table" if in_life_table else _CONTENTS.get(contents[0] or "", f"'{found[0].name}'")
+        held = "sizes" if "sizes" in contents else contents[0]
+        content = "a life table" if in_life_table else _CONTENTS.get(held or "", f"'{found[0].name}'")
         swapped = "Deaths and exposures are swapped: exchange them." if content in _CONTENTS else _DOWNLOAD
         raise InputError(f"{path} holds {content}, not {kind}. {swapped}")
     return series

@@ -111,6 +111,7 @@ def verify(folder: Path) -> list[Line]:
     limits = [
         "the cleaning and the split into cells, which need the extract",
         "the projection of a modelled reference, the choices made by rule, and the simulations",
+        "the memo, the workbook and the other results, beyond their hashes: read them against the figures above",
     ]
     limits += ["private/, which is absent"] * (not (folder / "private").exists())
     return lines + [Line("not checked", text) for text in limits]

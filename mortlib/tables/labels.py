@@ -15,9 +15,9 @@ YEARS = range(1500, 2300)
 
 _SEXES = {
     "M": r"m[ae]n|males?|hommes?|masculin\w*|manner|mannlich\w*|mannen|hombres?|varones|homens|maschi\w*|uomini"
-    r"|tg?h ?\d*|tg ?05 ?[hm]|mlt(per|coh)|(mortalite|deces|[qlm]x)[hm]",
+    r"|masc|hom|messieurs|^sexe? 1$|tg?h ?\d*|tg ?05 ?[hm]|mlt(per|coh)|(mortalite|deces|[qlm]x)[hm]",
     "F": r"wom[ae]n|females?|femmes?|fem[ei]nin\w*|frauen|weiblich\w*|vrouw(en)?|mujer(es)?|mulheres|femmin\w+|donne"
-    r"|kvinnor|tg?f ?\d*|tg ?05 ?f|flt(per|coh)|(mortalite|deces|[qlm]x)f",
+    r"|kvinnor|fem|dames|^sexe? 2$|tg?f ?\d*|tg ?05 ?f|flt(per|coh)|(mortalite|deces|[qlm]x)f",
 }
 _INITIALS = {"M": r"\b[mh]\b(?! x\b)|^q[mh]$", "F": r"\bf\b|^(q ?x? ?)?[wv]$|^qf$"}
 _MIXED = (
@@ -56,7 +56,7 @@ _PHRASES = {
 _AXES = {
     "generation": r"generations?|cohort[es]*|(years? of|annees? de) (birth|naissance)|birth ?years?|born|yob|nee?s en"
     r"|geburtsjahr\w*|jahrgang|kohorte\w*|geboortejaar|nacimiento|generazion[ei]|anno di nascita|tg[hf] ?\d*|tpg ?\d*"
-    r"|[mfb]ltcoh",
+    r"|[mfb]ltcoh|an(nee)? ?naiss?",
     "year": r"calendar|calendaires?|annees? (civiles?|d observation|de projection)|period|du moment|kalender\w+"
     r"|perioden\w+|[mfb]ltper|life tables \d{4} \d{4}|dans l annee",
 }
@@ -64,7 +64,8 @@ _YEAR = r"years?|annees?|an|jahr|jaar|ano|anno|time|time period|periode?"
 _AGE = r"ages?|alter|edad|eta|leeftijd|idade|alder"
 _AGE_BASES = {
     "last": r"last birthday|alb|revolus?|completed",
-    "nearest": r"nearest|anb|plus proche|age arrondi|next birthday|prochain anniversaire|age actuariel",
+    "nearest": r"(?<!to the )nearest|nearest (age|birthday)|anb|plus proche|age arrondi|age actuariel",
+    "next": r"ages? (at |au )?(next birthday|prochain anniversaire)|^next birthday",
     "reached": r"age atteint|age reached|millesimes?",
 }
 _OPEN = r"\+|(et|ou|and|or|und|y|e|en) (plus|\+|over|more|older|above|up|alter|mehr|mas|oltre|piu|ouder)|plus"
@@ -107,6 +108,8 @@ def quantity_of(label: str) -> str | None:
     if re.match(r"1 ?[-−] ?q", label):
         return "px"
     text = words(label)
+    if re.fullmatch(r"([2-9]|monthly|quarterly) ?q ?x?|(q ?x?|quotients?) (monthly|mensuels?)", text):
+        return "other"  # over another span than a year
     symbol, phrase = _earliest(_SYMBOLS, text), _earliest(_PHRASES, text)
     if symbol == "lx" and phrase == "lived":
         return phrase
@@ -127,6 +130,8 @@ def unit_of(label: str) -> float | None:
         return 1e4
     if "‰" in label or re.search(r"\b(per|pour|por|pro|je) ?(mille?|mil|thousand|tausend)\b", text):
         return 1e3
+    if exponent := re.search(r"[x×*] ?10 ?\^ ?([2-6])\b", label):
+        return 10.0 ** int(exponent[1])
     power = r"(1(?: ?0){2,6})(?! ?\d)"
     found = re.search(rf"\b(?:per|pour|por|pro|je|p|x) ?{power}|\b{power} ?[qm] ?x?\b", text)
     found = found or re.search(rf"[/×*] ?{power}", label)
@@ -139,7 +144,8 @@ def unit_of(label: str) -> float | None:
 
 
 def in_thousands(label: str) -> bool:
-    return bool(re.search(r"\b(thousands|milliers|in tausend|en miles|migliaia|in 1 ?000s?)\b", words(label)))
+    in_words = re.search(r"\b(thousands|milliers|in tausend|en miles|migliaia|in 1 ?000s?)\b", words(label))
+    return bool(in_words or re.search(r"\(\s*['’]?000s?\s*\)", label))
 
 
 @lru_cache(4096)
@@ -147,9 +153,14 @@ def axis_of(label: str) -> str | None:
     """One of "year" and "generation", where the label leaves no room for the other."""
     text = words(label)
     found = [axis for axis, pattern in _AXES.items() if re.search(rf"\b({pattern})\b", text)]
-    if not found and re.search(r"\b(generationn?[ae]l\w*|generationen\w+)\b", text):
+    if not found and re.search(r"\b(generationn[ae]l\w*|generationen\w+)\b", text):
         return "generation"
     return found[0] if len(found) == 1 else None
+
+
+def is_generational(label: str) -> bool:
+    """In English this is said of a table by year of birth, and as often of one projected by calendar year."""
+    return "generational" in words(label)
 
 
 def speaks_of_years(label: str) -> bool:
@@ -160,7 +171,7 @@ def speaks_of_years(label: str) -> bool:
 
 
 def age_basis_of(label: str) -> str | None:
-    """One of "last", "reached" (in the year) and "nearest", which stands for the next birthday too."""
+    """One of "last", "nearest", "next" and "reached" (in the year)."""
     return _earliest(_AGE_BASES, words(label))
 
 

@@ -1,7 +1,7 @@
 """Find the series by age in a file: grids or columns, by sheet, side by side or stacked."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from math import isnan
@@ -12,7 +12,7 @@ from mortlib.reading.numbers import number
 from mortlib.reading.sheets import read_grids
 from mortlib.reading.text import read_bytes
 from mortlib.reading.workbooks import Grid
-from mortlib.tables.labels import age_of, key_of, quantity_of, sex_of, words, year_of
+from mortlib.tables.labels import age_basis_of, age_of, axis_of, key_of, quantity_of, sex_of, words, year_of
 from mortlib.tables.series import MISSING, Line, Series
 
 MAX_BYTES = 50 * 2**20
@@ -49,15 +49,39 @@ def read_small(path: Path, wanted: Callable[[str], bool] = lambda name: True) ->
 
 def find_series(grids: dict[str, Grid], path: Path) -> list[Series]:
     found: list[Series] = []
-    for sheet, grid in grids.items():
-        blocks = _blocks(grid)
+    parts = {sheet: _without_margin(grid) for sheet, grid in grids.items()}
+    sheets = {sheet: _blocks(table) for sheet, (table, _) in parts.items()}
+    prefaces = [row for sheet, grid in grids.items() if not sheets[sheet] for row in grid]
+    for sheet, blocks in sheets.items():
         _check_sexes_are_above(blocks, path)
+        remarks = _remarks(parts[sheet][1] + prefaces)
         for block in blocks:
+            block.notes += remarks
             for series in _series(block, path, sheet):
                 found.append(series)
                 if len(found) > MAX_SERIES:
                     raise InputError(f"{path} holds over {MAX_SERIES:,} columns by age. Keep the table that is meant.")
     return found
+
+
+def _without_margin(grid: Grid) -> tuple[Grid, Grid]:
+    """The table, and the few lines that may be written to its right, past an empty column."""
+    filled = Counter(column for row in grid for column, cell in enumerate(row) if cell)
+    last = max((column for column, count in filled.items() if count > CAPTION_ROWS), default=None)
+    if last is None or last + 1 in filled or max(filled) == last:
+        return grid, []
+    margin = [row[last + 1 :] for row in grid]
+    if sum(not isnan(number(cell)) for row in margin for cell in _filled(row)) > HEADER_ROWS:
+        return grid, []
+    return [row[: last + 1] for row in grid], margin
+
+
+def _remarks(rows: Grid) -> tuple[str, ...]:
+    """Lines from a margin or a sheet of notes. Those that contradict each other are a glossary, and say nothing."""
+    lines = [" ".join(_filled(row))[:500] for row in rows if any(row)][:CAPTION_ROWS]
+    readers = (sex_of, quantity_of, axis_of, age_basis_of)
+    unsettled = [read for read in readers if len(set(map(read, lines)) - {None}) > 1]
+    return tuple(line for line in lines if not any(read(line) for read in unsettled))
 
 
 def _check_sexes_are_above(blocks: list[_Block], path: Path) -> None:
@@ -176,7 +200,7 @@ def _sort_columns(block: _Block) -> tuple[dict[int, str], list[int], list[int]]:
     for column, cells in sorted(contents.items()):
         header = _at(head.row, column) or next((_at(row, column) for row in head.upper[: head.depth]), "")
         key = key_of(header)
-        if column in head.ages or key == "age":
+        if column in head.ages or (key == "age" and not age_basis_of(cells[0])):
             continue
         if key in ("year", "generation") and any(year_of(cell[:4]) or year_of(cell) for cell in cells[:20]):
             years[column] = header

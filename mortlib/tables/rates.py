@@ -7,14 +7,16 @@ import pandas as pd
 
 from mortlib.doubts import doubt
 from mortlib.errors import InputError
-from mortlib.tables.labels import age_basis_of, axis_of, first, speaks_of_years, unit_of, words
+from mortlib.tables.labels import age_basis_of, axis_of, first, is_generational, speaks_of_years, unit_of, words
 from mortlib.tables.series import Series, thousands_mark, to_frame
 from mortlib.tables.table import Basis, MortalityTable, q_from_survivors, to_mu, to_q
 
 SURVIVORS = ("lx", "Lx")
 LAST_LIKELY_GENERATION = 1990  # a grid that starts later holds no annuitant's year of birth
+LAST_LIKELY_BIRTH = 2030  # and one that ends later is of calendar years
 ENOUGH_AGES = 10  # to judge a shape
 HUMAN_LEVELS = 0.05, 8  # times the usual mortality
+SPIKE = 4  # times the rates of both neighbouring ages
 
 
 def to_table(series: list[Series], quantity: str | None, by: str | None, age_basis: str | None) -> MortalityTable:
@@ -94,7 +96,7 @@ def _from_rates(series: list[Series], quantity: str | None, values: pd.DataFrame
     if other := next((one for one in series if (_unit(one) or 1.0) != unit), None):
         raise InputError(f"{lead.path}: '{lead.name}' and '{other.name}' are in different units. Use one.")
     # A caption's "per 100,000" may be the radix, and a cell shown as a percentage is stored as a fraction.
-    if values.max(axis=None) > 1 or (quantity != "px" and _level(values) > np.sqrt(unit)):
+    if values.max(axis=None) > 1 or (quantity != "px" and mortality_level(values) > np.sqrt(unit)):
         values = values / unit
     if quantity == "rate":
         doubt(
@@ -116,7 +118,7 @@ def _from_rates(series: list[Series], quantity: str | None, values: pd.DataFrame
     return 1 - values if quantity == "px" else values
 
 
-def _level(q: pd.DataFrame) -> float:
+def mortality_level(q: pd.DataFrame) -> float:
     """The rates over a rough human mortality, in the median."""
     usual = np.minimum(0.0005 + 0.008 * np.exp(0.1 * (q.index.to_numpy() - 60)), 0.5)
     ratios = q.where(q > 0).div(usual, axis=0).stack().dropna()
@@ -132,11 +134,13 @@ def _basis(lead: Series, values: pd.DataFrame, by: str | None, *, is_lx: bool) -
     found = by or said
     if found is None and _staggered(values):
         found = "generation"
-    if found is None and any(map(speaks_of_years, lead.labels)):
+    generational = any(map(is_generational, lead.labels))
+    births = generational and values.columns[-1] <= LAST_LIKELY_BIRTH
+    if found is None and not births and any(map(speaks_of_years, lead.labels)):
         found = "year"
     if found is None:
-        found = "generation" if is_lx else "year"
-        if is_lx or values.columns[0] <= LAST_LIKELY_GENERATION:
+        found = "generation" if is_lx or births else "year"
+        if is_lx or generational or values.columns[0] <= LAST_LIKELY_GENERATION:
             doubt(
                 "axis_assumed",
                 "{file} does not say whether {first}-{last} are calendar years or generations: it is read by {read}.",
@@ -168,7 +172,17 @@ def _by_age_last_birthday(lead: Series, q: pd.DataFrame, basis: Basis, age_basis
     So age x holds the half of row x that follows the birthday, and the half of row x + 1 that precedes the next.
     By age reached, row 0 covers half a year only.
     """
-    reached = basis == "year" and first(age_basis_of, lead.labels) == "reached"
+    said = first(age_basis_of, lead.labels)
+    if age_basis is None and said == "next":
+        return q.loc[1:].rename(lambda age: age - 1)
+    if age_basis is None and q.index[0] == 1 and "" in lead.own:
+        doubt(
+            "age_basis",
+            "The ages of {file} have no header and start at 1, as row numbers do. They are read as ages.",
+            "Head that column 'age', or write the ages in it.",
+            file=lead.path.name,
+        )
+    reached = basis == "year" and said == "reached"
     if age_basis is None and not reached:
         check_age_basis(lead, "Set `age_basis` to nearest to convert it, or to last to keep its ages.")
         return q
@@ -204,8 +218,17 @@ def _check_shape(lead: Series, q: pd.DataFrame, *, named: bool) -> None:
     adult = q.loc[50:95].mask(q == 1).dropna(how="all")
     if len(adult) < ENOUGH_AGES:
         return
+    younger, older = adult.shift(), adult.shift(-1)
+    spikes = (adult > SPIKE * np.maximum(younger, older)) | (SPIKE * adult < np.minimum(younger, older))
+    if spikes.any(axis=None):
+        doubt(
+            "unlike_mortality",
+            "In {file}, the rate at age {age} is far from those of the ages on either side. It is used as it is.",
+            "Check it for a slip, or give a smoothed table.",
+            file=lead.path.name, age=int(spikes.any(axis=1).idxmax()),
+        )  # fmt: skip
     flat = not named and (adult.ffill().iloc[-1] <= adult.bfill().iloc[0]).all()
-    if flat or not HUMAN_LEVELS[0] < _level(adult) < HUMAN_LEVELS[1]:
+    if flat or not HUMAN_LEVELS[0] < mortality_level(adult) < HUMAN_LEVELS[1]:
         doubt(
             "unlike_mortality",
             "The rates of {file} are unlike human mortality: {young:.3g} at age {first} and {old:.3g} at {last}.",

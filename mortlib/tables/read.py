@@ -153,7 +153,8 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
     series = for_sex(usable, sex)
     # In a sheet that names some columns, the others are workings.
     naming = {one.sheet for one in series if one.own_quantity}
-    series = [one for one in series if one.own_quantity or one.year or one.sheet not in naming]
+    workings = [one for one in series if not one.own_quantity and not one.year and one.sheet in naming]
+    series = [one for one in series if one not in workings]
     by_sheet = [
         _best([one for one in series if one.sheet == sheet]) for sheet in dict.fromkeys(s.sheet for s in series)
     ]
@@ -163,8 +164,8 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
             raise InputError(f"{path} holds several tables: {names(series)}. Keep one for each sex.")
         series = _best(series)
     series = one_table(series)
-    if select:
-        left_aside(series[0], select)
+    if rivals := select + [one for one in workings if one.holds_fractions and one.sheet == series[0].sheet]:
+        left_aside(series[0], rivals)
     return series
 
 

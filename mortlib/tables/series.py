@@ -79,6 +79,11 @@ class Series:
             return next((name for name in found if name in ("q", "mx")), "rate")
         return next(iter(found), None)
 
+    @property
+    def holds_fractions(self) -> bool:
+        values = np.array([number(self.cell(line)) for line in self.lines])
+        return bool(((values > 0) & (values < 1)).mean() > 0.8)
+
     def cell(self, line: Line) -> str:
         return line.cells[self.column] if self.column < len(line.cells) else ""
 
@@ -137,7 +142,8 @@ def one_table(series: list[Series]) -> list[Series]:
     bare = [one for one in series if words(one.header) in ("q", "qx", "q x", "lx", "l x")]
     if len({one.sheet for one in series}) > 1 or len({one.header for one in bare}) != 1:
         raise InputError(
-            f"{series[0].path} holds several tables: {names(series)}. Keep one for each sex, labelled Men or Women."
+            f"{series[0].path} holds several tables: {names(series)}. Keep one for each sex, labelled Men or Women; "
+            "of a select table, keep the ultimate rates."
         )
     left_aside(bare[0], [one for one in series if one.header != bare[0].header])
     return bare
@@ -193,7 +199,7 @@ def to_frame(series: Sequence[Series], thousands: str | None = None) -> tuple[pd
                 raise InputError(
                     f"{one.cite(line)}: age {age}{f' of {key[1]}' if key[1] else ''} appears twice, here under "
                     f"'{one.name}' and in row {earlier.row} under '{other.name}'. Keep one table for each sex, "
-                    "labelled Men or Women."
+                    "labelled Men or Women, and head a column of years 'year' or 'generation'."
                 )
             values[key], sources[key] = _value(one, line, thousands), (one, line)
             if is_open and age < LAST_OPEN_AGE:

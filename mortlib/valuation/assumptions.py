@@ -30,7 +30,7 @@ _CAUSES = {
     "no_amount": "The amount is blank, negative or absurd. Give it.",
     "no_frequency": "The amount or its frequency is blank. Give both, or set portfolio.defaults.frequency.",
     "outside_the_table": "The table does not follow the holder or the spouse from that age to extinction. Check the "
-    "birth dates, or give another table.",
+    "birth dates, or give a table whose last age has q = 1.",
 }
 
 

@@ -25,6 +25,7 @@ class Curve:
     captions: tuple[str, ...]
     points: list[tuple[int, str, str]]  # row, maturity and rate
     in_months: bool
+    notes: tuple[str, ...]
 
 
 def maturity_of(cell: str, in_months: bool = False) -> float:
@@ -93,6 +94,7 @@ def _curves(panel: Rows, sheet: str, path: Path) -> Iterator[Curve]:
     if len(groups) == len(body) > 1:  # a text that differs on every row names no curve
         groups = defaultdict(list, {(): list(body)})
     captions = tuple(cell for row in head if sum(map(bool, row)) == 1 for cell in row if cell)
+    notes = tuple(" ".join(row) for i, row in panel.items() if i > top and i not in body)
     in_months = any(re.search(r"\b(months?|mois)\b", plain(row[column])) for row in head[-1:])
     for c in numeric:
         headers = [row[c] for row in head if row[c]]
@@ -103,7 +105,7 @@ def _curves(panel: Rows, sheet: str, path: Path) -> Iterator[Curve]:
             while points and not points[-1][2]:  # a curve may be shorter than its neighbours
                 points.pop()
             if points:
-                yield Curve(tuple(filter(None, (*group, *headers, sheet))), captions, points, in_months)
+                yield Curve(tuple(filter(None, (*group, *headers, sheet))), captions, points, in_months, notes)
 
 
 def _has_number(cells: list[str]) -> bool:

@@ -20,6 +20,10 @@ DEFAULT_CURVE = "Euro"
 HIGHEST_RATE = 0.25
 _FORM = "Give rising maturities in years, each with a spot rate such as 0.025 or 2.5%."
 _NOT_SPOT = r"\b(forwards?|fwd|factors?|facteurs?|deflateurs?|prices?|prix|df)\b"
+_OTHER_KIND = (
+    r"(?<!ultimate )\bforward rates|\btaux forward|\bpar (swap|rate|yield)|\bau pair\b|\bcontinu(ous\w*|e?s?)\b"
+)
+_OTHER_CURRENCY = r"\b(usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|dollars?|sterling|yen)\b"
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,15 @@ def read_curve(path: Path, name: str = DEFAULT_CURVE, *, adjusted: bool = False)
     if not curves:
         raise InputError(f"{path} is not a curve. {_FORM}")
     curve = _choose(curves, name, path)
+    if kind := next(
+        (x for x in (*curve.labels, *curve.captions, *curve.notes) if re.search(_OTHER_KIND, plain(x))), ""
+    ):
+        doubt(
+            "curve_kind",
+            "{file} says '{label}', and is read as spot rates compounded yearly.",
+            "Convert the rates, or remove these words if they are such rates already.",
+            file=path.name, label=kind[:100],
+        )  # fmt: skip
     for row, maturity, rate in curve.points:
         if np.isnan(maturity_of(maturity)) or not -1e4 < number(rate) < 1e4:
             raise InputError(f"{path}, row {row}: '{maturity[:40]}' and '{rate[:40]}' cannot be read. {_FORM}")
@@ -90,12 +103,14 @@ def _choose(curves: list[Curve], name: str, path: Path) -> Curve:
         known = dict.fromkeys(label[:60] for curve in named or spot for label in _distinctive(curve, spot)[:1])
         way_out = suggestion(name, known) if len(known) > 1 else "Keep one curve, or head each with its name."
         raise InputError(f"{path} has no {'single ' if named else ''}curve '{name}' (valuation.curve_name). {way_out}")
-    if not named and name != DEFAULT_CURVE:
+    foreign = any(re.search(_OTHER_CURRENCY, plain(label)) for label in (*spot[0].labels, *spot[0].captions))
+    if not named and (name != DEFAULT_CURVE or foreign):
         doubt(
             "curve_name_unused",
             "{file} holds one curve, which is used although it does not bear the name asked for.",
-            "Remove valuation.curve_name, or give the file that holds that curve.",
+            "Set valuation.curve_name, which is '{asked}', to the curve's header, or give another file.",
             file=path.name,
+            asked=name,
         )
     return (named or spot)[0]
 
@@ -109,7 +124,7 @@ def _distinctive(curve: Curve, curves: list[Curve]) -> list[str]:
 def _unit(curve: Curve, path: Path) -> float:
     """A header's unit applies to bare numbers, unless they are small enough to be fractions already."""
     labels, cells = (*curve.labels, *curve.captions), [rate for _, _, rate in curve.points]
-    if any(re.search(r"^(bps?|basis points)$|\b(in|en) (bps?|basis points|points de base)$", plain(x)) for x in labels):
+    if any(re.search(r"(?<!\d )\b(bps?|pb|basis points|points de base)$", plain(x)) for x in labels):
         return 1e4
     if 100 not in map(unit_of, labels) or any("%" in cell for cell in cells):
         return 1
