@@ -13,7 +13,10 @@ from tests.plain import plain_reserve
 # The column that must be named, and the parameters that then give the reserve, where there are any.
 TOLD = {
     "report": ("'Option'", None),
-    "sql_dump": ("'technical_rate_bps'", None),
+    "sql_dump": (
+        "'technical_rate_bps'",
+        {"portfolio__columns__technical_rate": "K", "portfolio__units__technical_rate": "basis_points"},
+    ),
     "two_heads": ("'ECHU/AVANCE'", {"portfolio__codes__timing": "{E: arrears}"}),
     "working_copy": ("'TT'", {"portfolio__columns__technical_rate": "TT"}),
 }

@@ -110,6 +110,30 @@ def test_the_sex_is_found_in_a_title_or_a_nir_and_no_nir_is_printed(header, cell
     assert "115042" not in text.replace(" ", "")
 
 
+@pytest.mark.parametrize("form", ["{}-01", "RV{}", "{}01", "{}.0"])
+def test_a_contract_number_built_on_a_nir_is_not_printed(form, write, valued):
+    def shown(birth):
+        rows = [f"{number};H;{birth};15/01/2015;;1200" for number in (form.format(152017511504231), "A1", "A2")]
+        return valued(write(HEAD.replace("matricule", "contrat"), *rows)).rows["id"].tolist()
+
+    assert shown("15/01/1952") == ["person 1", "A1", "A2"]
+    assert "115042" in shown("15/01/1947")[0]  # a long number, and no NIR
+
+
+def test_sheets_named_for_a_sex_and_a_sheet_of_deaths(write, valued, tmp_path):
+    rows = frame(scheme(1935))
+    with pd.ExcelWriter(book := tmp_path / "sexes.xlsx") as writer:
+        for name, sex in (("Hommes", "H"), ("Femmes", "F")):
+            rows[rows["sexe"] == sex].drop(columns="sexe").to_excel(writer, sheet_name=name, index=False)
+    done = valued(book, portfolio__sheet="[Hommes, Femmes]")
+    assert done.total == pytest.approx(valued(write(HEAD, *scheme(1935))).total) and not done.err
+    with pd.ExcelWriter(book := tmp_path / "deaths.xlsx") as writer:
+        rows.to_excel(writer, sheet_name="Rentes", index=False)
+        pd.DataFrame({"matricule": [2], "date de décès": "20/03/2019"}).to_excel(writer, sheet_name="DC", index=False)
+    done = valued(book, portfolio__deaths_sheet="DC")
+    assert done.rows["status"][1] == "dead" and not done.err
+
+
 def test_a_file_without_a_header_is_read_by_letters(write, valued):
     path = write(*scheme(1935))
     assert "by its header or its letter" in valued(path).err

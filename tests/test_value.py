@@ -104,6 +104,10 @@ def test_a_bare_amount_beside_a_frequency_is_told_until_its_period_is_given(head
         ("CODE_ZQX", ["4", "12"]),
         ("majoration enfants", ["10", "0"]),
         ("remarque", ["réversible", ""]),
+        ("Unité", ["EUR/mois", "EUR/mois"]),
+        ("Escalation", ["Fixed", "Level"]),
+        ("ZQX", ["LPI5", "Level"]),
+        ("Liquidé (O/N)", ["O", "N"]),
     ],
 )
 def test_an_unused_column_that_may_matter_is_told_until_it_is_ignored(header, cells, write, valued):
@@ -122,6 +126,57 @@ def test_the_amount_over_another_period_raises_nothing_unless_it_disagrees(write
     assert "'montant mensuel'" in valued(man(write, "montant annuel;montant mensuel", "1200;130")).err
 
 
+def instalments(write, header, codes):
+    """Annuities of 1,200 a year, paid monthly and yearly in turn."""
+    return write(f"{HEAD};arrérage;{header}", *(f"{n};{MAN};{(100, 1200)[n % 2]};{codes[n % 2]}" for n in range(6)))
+
+
+@pytest.mark.parametrize(
+    ("header", "codes"), [("périodicité", (1, 12)), ("code périodicité", (1, 2)), ("périodicité", (1, 3))]
+)
+def test_numbers_that_may_not_count_payments_are_told_until_each_is_mapped(header, codes, write, valued):
+    path = instalments(write, header, codes)
+    assert "portfolio.codes.frequency" in valued(path).err
+    assert "portfolio.codes.frequency" in valued(path, portfolio__codes__frequency=f"{{{codes[1]}: 1}}").err
+    done = valued(path, portfolio__codes__frequency=f"{{{codes[0]}: 12, {codes[1]}: 1}}")
+    assert set(done.rows["amount"]) == {1200} and not done.err
+
+
+@pytest.mark.parametrize(("header", "codes"), [("périodicité", (12, 1)), ("Payment interval", (1, 12))])
+def test_numbers_of_payments_and_of_months(header, codes, write, valued):
+    done = valued(instalments(write, header, codes))
+    assert set(done.rows["amount"]) == {1200} and not done.err
+
+
+def test_a_period_that_is_only_hinted_at_is_told(write, valued):
+    assert "amount_per" in valued(man(write, "MT_RENTE_M", "100"), portfolio__columns__amount="F").err
+    assert "amount_per" in valued(man(write, "Pension;Pension basis", "100;Monthly")).err
+    assert "amount_per" in valued(write(f"{HEAD};rente", f"1;{MAN};100", name="rentes_mensuelles.csv")).err
+
+
+def test_many_repeated_rows_are_told_until_the_rule_is_chosen(write, valued):
+    path = write(f"{HEAD};montant annuel", *[f"1;{MAN};1200"] * 2)
+    assert "cleaning.rules.duplicate" in valued(path).err
+    for rule, count in ((True, 1), (False, 2)):
+        done = valued(path, cleaning__rules__duplicate=rule)
+        assert done.total == pytest.approx(count * YEARLY, abs=2) and not done.err
+
+
+def test_a_widowed_holder_with_a_reversion_is_told(write, valued):
+    headers = "montant annuel;taux de réversion;date de naissance du conjoint;situation familiale"
+    assert "'situation familiale'" in valued(man(write, headers, "1200;60%;15/06/1955;Veuf")).err
+    assert not valued(man(write, headers, "1200;60%;15/06/1955;Marié")).err
+
+
+@pytest.mark.parametrize(("amount", "spouse", "lives"), [(720, "", 0), (500, "15/06/1955", 0), (500, "", 1)])
+def test_a_survivor_is_known_under_a_contract_alone(amount, spouse, lives, write, command):
+    head = f"{HEAD.replace('id', 'n° contrat')};montant annuel;taux de réversion;date de naissance du conjoint"
+    path = write(head, f"7;{MAN}31/12/2019;1200;60%;{spouse}", f"7;F;15/06/1955;01/01/2020;;{amount};60%;")
+    assert command("exposure", path, "--years", "2019-2020").rows["exposure"].sum() == pytest.approx(
+        1 + lives, abs=0.01
+    )
+
+
 def test_terms_as_people_write_them(write, valued):
     headers = "montant annuel;périodicité (mois);taux de réversion;date de naissance du conjoint"
     done = valued(man(write, headers, "1200;12;3/5;15/06/1955"))
@@ -129,7 +184,12 @@ def test_terms_as_people_write_them(write, valued):
 
 
 @pytest.mark.parametrize(
-    ("product", "words"), [("Viagère réversible", "No reversion is valued"), ("Rente 10 ans garantis", "guarantee")]
+    ("product", "words"),
+    [
+        ("Viagère réversible", "No reversion is valued"),
+        ("Viagère 60%", "No reversion"),
+        ("Rente 10 ans garantis", "guarantee"),
+    ],
 )
 def test_a_term_named_in_the_product_is_told(product, words, write, valued):
     assert words in valued(man(write, "montant annuel;produit", f"1200;{product}")).err

@@ -48,7 +48,8 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
         if dates.unreadable.sum() > MAX_UNREADABLE * len(dates.values) * (name in _ESSENTIAL):
             raise InputError(
                 f"{dated[name].cite(dates.unreadable)} is not a date, like {dates.unreadable.sum():,} row(s) of "
-                "this column in all. Write dates as 1950-12-31, or check portfolio.date_order and portfolio.columns."
+                f"this column in all, which is taken for {name}. Write dates as 1950-12-31, or check "
+                "portfolio.date_order and portfolio.columns."
             )
     values = settle_centuries(parsed, dated, last_year)
     placeholders = {}

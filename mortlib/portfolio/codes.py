@@ -30,7 +30,7 @@ _CODES = {
         "transfer": "transfer, transferred, transferred out, transferee, transfer out, transfert, transfere, "
         "transfert sortant, resiliation, resiliation entreprise, resilie, company termination, termination, terminated",
         "surrender": "surrender, surrendered, rachat, rachete, rachetee, rachat total, lapse, lapsed, commutation, "
-        "lump sum, sortie en capital, withdrawal",
+        "commuted, lump sum, sortie en capital, withdrawal",
         "other": "other, autre, autres, censored, censure, fin observation, end observation",
         "option_change": "option change, change option, changement option, remarriage, remariage",
         "void": "void, sans effet, annulation, annule, annulee, cancelled, entry error, erreur saisie, erreur, "

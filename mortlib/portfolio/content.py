@@ -47,6 +47,11 @@ def holds_codes(column: Column, kind: str, *, in_words: bool = False) -> bool:
     return bool(np.array(known)[column.codes].sum() > 0.8 * column.filled[column.codes].sum())
 
 
+def is_yes_or_no(column: Column) -> bool:
+    yes, no = column.matches(r"^(1|o|oui|y|yes|x|true|vrai)$"), column.matches(r"^(0|n|non|no|false|faux|)$")
+    return bool(yes.any() and (yes | no).all())
+
+
 def bears_out(column: Column, naming: Naming) -> bool:
     """Whether the cells could be those of the field. An empty column could be anything."""
     field = naming.field

@@ -81,6 +81,7 @@ NAMINGS = (
     Naming("booked_reserve", "reserve", f"{_MONEY} extract end technical contract year", weak=True),
     Naming("frequency", "frequency", f"{_TERM} timing"),
     Naming("frequency", "frequency month", f"{_TERM} count number", rank=1, kind="months"),
+    Naming("frequency", "interval", f"{_TERM} count number month", rank=1, kind="months"),
     Naming("frequency", "count|number payment|instalment|timing", "year yearly", rank=1, weak=True),
     Naming("frequency", "payment|instalment", f"{_TERM} year", rank=1, weak=True),
     Naming("timing", "timing", _TERM),

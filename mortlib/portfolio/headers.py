@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from mortlib.portfolio.codes import key
-from mortlib.portfolio.content import bears_out, holds_codes, holds_nirs
-from mortlib.portfolio.fields import FIELDS, NAMINGS, Naming
+from mortlib.portfolio.content import bears_out, holds_codes, holds_nirs, is_yes_or_no
+from mortlib.portfolio.fields import DATES, FIELDS, NAMINGS, Naming
 from mortlib.portfolio.words import Words, words_of
 from mortlib.reading.sheets import Column
 
@@ -80,6 +80,11 @@ def _by_words(column: Column, words: Words, beneficiary: str) -> Reading | None:
         return Reading(borne_out, ideas, True) if borne_out and worth else None
     # A plain header over other cells is still taken: reading them says what is wrong, and where.
     naming = borne_out or next((naming for naming in namings if not naming.weak), None)
+    if naming and not borne_out and column.label not in FIELDS:
+        if naming.field in DATES and is_yes_or_no(column):
+            return None
+        if naming.field == "role" and (by_cells := _by_cells(column)):  # "Pension basis" may be "Monthly"
+            return by_cells
     if column.label in FIELDS and not column.group and (naming is None or naming.field != column.label):
         naming = Naming(column.label, "")
     return Reading(naming, ideas) if naming else None

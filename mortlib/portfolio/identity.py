@@ -53,11 +53,22 @@ def marked_as_nirs(column: Column) -> Column:
     return replace(column, texts=pc.if_else(column.filled, pc.binary_join_element_wise(_HIDDEN, bare, ""), ""))
 
 
-def without_nirs(identifiers: pd.Series) -> pd.Series:
+def without_nirs(identifiers: pd.Series, births: pd.Series) -> pd.Series:
     """Each social security number gives way to "person 1", "person 2"..., in the order of the file."""
-    hidden = identifiers.str.startswith(_HIDDEN).to_numpy(bool)
+    hidden = identifiers.str.startswith(_HIDDEN).to_numpy(bool) | _built_on_nirs(identifiers, births)
     if not hidden.any():
         return identifiers
     texts = identifiers.astype("str")
     texts[hidden] = "person " + pd.Series(pd.factorize(texts[hidden])[0] + 1).astype("str").to_numpy()
     return texts
+
+
+def _built_on_nirs(identifiers: pd.Series, births: pd.Series) -> Array:
+    """Those with a prefix or a rank, or among other numbers. They are known by the years of birth that they hold."""
+    long = (identifiers.str.len() >= 13).to_numpy(bool)
+    found = np.zeros(len(identifiers), bool)
+    parts = pc.extract_regex(pa.array(identifiers[long].astype("str"), pa.string()), f"(?P<nir>{NIR})")
+    found[long] = np.asarray(parts.is_valid())
+    digits = pc.replace_substring_regex(pc.struct_field(parts, "nir").drop_null(), r"[ .]", "")
+    years = np.asarray(pc.utf8_slice_codeunits(digits, 1, 3).cast(pa.int64()))
+    return found & bool((years == births[found].dt.year % 100).sum() > 0.2 * found.sum())

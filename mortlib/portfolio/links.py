@@ -9,6 +9,7 @@ from mortlib.arrays import Array
 from mortlib.days import DAY
 
 _FOLLOWS_A_DEATH = 400 * DAY  # a reversion may wait for the next yearly payment
+_AT_THE_RATE = 0.02  # how near the survivor's share must be to the reversion rate
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ def link(records: pd.DataFrame, number: Array, series: Array, usable: Array) -> 
     size = len(records)
     holder, reversion = np.arange(size), np.array(records["role"] == "reversion")
     conflicting, presumed = np.zeros((2, size), bool)
-    follows = (records["order"] > 1).to_numpy() | reversion
+    follows = (records["order"] > 1).to_numpy() | reversion | _follow_a_death(records, number)
     related = usable & (np.bincount(number)[number] > 1)
     if follows.any():
         related |= (
@@ -81,6 +82,24 @@ def link(records: pd.DataFrame, number: Array, series: Array, usable: Array) -> 
     return Families(person, holder, reversion, conflicting, presumed)
 
 
+def _follow_a_death(records: pd.DataFrame, number: Array) -> Array:
+    """With no order or role, the rows that a death under their contract started: the spouse's, or at the rate."""
+    found = np.zeros(len(records), bool)
+    named = (records["contract"] != "").to_numpy()
+    if not named.any():
+        return found
+    columns = ["contract", "birth_date", "start_date", "death_date", "spouse_birth_date", "amount", "reversion_rate"]
+    rows = records.loc[named, columns].assign(number=number[named])
+    rows = rows[rows["contract"].duplicated(keep=False)].reset_index(names="position")
+    # The first death is the holder's, and a later one the survivor's.
+    dead = rows[rows["death_date"].notna()].sort_values("death_date").drop_duplicates("contract")
+    pairs = rows.merge(dead, on="contract", suffixes=("", "_held"))
+    after = (pairs["start_date"] >= pairs["death_date_held"]) & (pairs["number"] != pairs["number_held"])
+    at_the_rate = (pairs["amount"] / pairs["amount_held"] / pairs["reversion_rate_held"] - 1).abs() < _AT_THE_RATE
+    found[pairs["position"][after & (at_the_rate | (pairs["birth_date"] == pairs["spouse_birth_date_held"]))]] = True
+    return found
+
+
 def _survivors(
     rows: pd.DataFrame, head: pd.DataFrame, same: pd.Series, declared: pd.Series, death: pd.Series
 ) -> tuple[pd.Series, pd.Series]:
@@ -106,7 +125,7 @@ def _survivors(
     after &= (same | declared | ~stranger) & ~own_annuity
 
     share = rows["amount"] / head["amount"]
-    at_the_rate = (share / head["reversion_rate"] - 1).abs() < 0.02
+    at_the_rate = (share / head["reversion_rate"] - 1).abs() < _AT_THE_RATE
     day_one = (rows["start_date"] == head["start_date"]) & rows["follows"] & ~(share > 1)
     in_waiting = at_the_rate | (day_one & (head["reversion_rate"].isna() | share.isna() | (share == 0)))
     named = declared | (at_the_rate & day_one & ~stranger & ~unlikely)

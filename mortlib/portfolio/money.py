@@ -14,7 +14,9 @@ from mortlib.arrays import Array
 from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.portfolio.columns import Columns
+from mortlib.portfolio.content import is_yes_or_no
 from mortlib.portfolio.fields import RATE_CEILINGS
+from mortlib.portfolio.frequencies import tell_exchanged
 from mortlib.portfolio.layout import Layout
 from mortlib.portfolio.words import words_of
 from mortlib.reading.numbers import parse_numbers, parse_rates
@@ -58,8 +60,11 @@ def read_amounts(
     payments = np.append(frequency.categories.astype(float), float(layout.defaults.get("frequency", "nan")))
     payments = payments[frequency.codes]
     period = _period(columns, payments, layout, where)
-    _tell_notes([*notes, column.group], period, scale, layout, where)
+    name = "" if _is_our_own(columns) else re.sub(r"\d", "", file)  # in a name, 1000 is no unit
+    _tell_notes([*notes, column.group, name], period, scale, layout, where)
     times = payments if period == "instalment" else PER_YEAR[period]
+    if period == "instalment":
+        tell_exchanged(columns, payments, amounts * times, layout, file)
     return amounts * times, f"per_{period}" + f", {scale}" * (scale != "units")
 
 
@@ -72,7 +77,7 @@ def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
 
 def read_rates(column: Column, name: str, layout: Layout) -> tuple[Array, str]:
     ideas = words_of(column.header).ideas
-    if name == "reversion_rate" and "rate" not in ideas and name not in layout.units and _is_yes_or_no(column):
+    if name == "reversion_rate" and "rate" not in ideas and name not in layout.units and is_yes_or_no(column):
         raise InputError(
             f"{column.path}: the column '{column.header}' holds what may mean no and yes. Give the rates; or set "
             "portfolio.units.reversion_rate to fraction if 1 is 100%; or list it under portfolio.ignore, and give one "
@@ -84,10 +89,6 @@ def read_rates(column: Column, name: str, layout: Layout) -> tuple[Array, str]:
             texts = pa.array([f"{float(Fraction(t)):%}" if re.match(_FRACTION, t) else t for t in texts.to_pylist()])
         column = replace(column, texts=texts)
     return parse_rates(column, RATE_CEILINGS[name], layout.units.get(name), f"portfolio.units.{name}")
-
-
-def _is_yes_or_no(column: Column) -> bool:
-    return bool(column.matches(r"^(1|o|oui|y|yes|x|true|vrai)$").any() and not column.matches(r"[2-9]|10|%").any())
 
 
 def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, str]) -> str:
@@ -127,6 +128,13 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
             _SET_PERIOD,
             **where,
         )
+    elif set(words_of(column.header).unknown) & {"m", "t", "q", "s"}:
+        doubt(
+            "amount_period",
+            "In {file}, a letter in '{header}' may stand for a month or a quarter. It is taken as yearly.",
+            _SET_PERIOD,
+            **where,
+        )
     elif (payments > 1).any() and not _is_our_own(columns) and reading.naming.kind != "points":
         doubt(
             "amount_period",
@@ -147,7 +155,7 @@ def _is_our_own(columns: Columns) -> bool:
 
 
 def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, where: dict[str, str]) -> None:
-    """A title or a footnote may give the unit that the header lacks."""
+    """A title, a footnote or the file's name may give the unit that the header lacks."""
     header = words_of(where["header"]).ideas
     for ideas in (words_of(note).ideas for note in notes):
         if scale == "units" and "amount" not in layout.units and ideas & {"cents", "thousands"}:
@@ -162,7 +170,7 @@ def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, w
         if other and silent and ideas & {"amount", "annuity", "instalment", "unit"}:
             doubt(
                 "amount_period",
-                "In {file}, a title or a note gives a period shorter than a year. '{header}' is taken as yearly.",
+                "In {file}, the name, a title or a note gives a period under a year. '{header}' is taken as yearly.",
                 _SET_PERIOD,
                 **where,
             )

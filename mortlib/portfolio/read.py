@@ -34,7 +34,7 @@ def read_portfolio(
     several = len(paths) > 1 or len(layout.sheet) > 1 or bool(layout.deaths)
     parts, names, unmatched = [], [], set(layout.ignore)
     for path in map(Path, paths):
-        for sheet in read_sheets(path, HeaderWords(layout.columns.values()), layout.sheet):
+        for sheet in read_sheets(path, HeaderWords(layout.columns.values()), layout.sheet, apart=layout.deaths_sheet):
             columns = assign_columns(sheet, layout, _ENDINGS if several else (), keep)
             if not several:
                 _require_deaths(sheet, frozenset(columns.used), layout)
@@ -47,8 +47,11 @@ def read_portfolio(
     if several:
         _require_deaths(sheet, extract.fields, layout)
     _tell_absences(extract, unmatched - set(extract.recognised["header"]))
-    identifiers = {name: without_nirs(extract.records[name]) for name in {"id", "contract"} & extract.fields}
-    return replace(extract, records=extract.records.assign(**identifiers))
+    records = extract.records
+    identifiers = {
+        name: without_nirs(records[name], records["birth_date"]) for name in {"id", "contract"} & extract.fields
+    }
+    return replace(extract, records=records.assign(**identifiers))
 
 
 def _shows_deaths(fields: frozenset[str]) -> bool:

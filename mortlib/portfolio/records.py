@@ -14,6 +14,7 @@ from mortlib.portfolio.codes import decode, meaning_of
 from mortlib.portfolio.columns import Columns, find_column, record_rows, refuse_lacking, tell_guesses
 from mortlib.portfolio.content import holds_codes, holds_nirs
 from mortlib.portfolio.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
+from mortlib.portfolio.frequencies import frequency_codes
 from mortlib.portfolio.identity import marked_as_nirs, sex_from_nir, undamaged
 from mortlib.portfolio.layout import Extract, Layout
 from mortlib.portfolio.money import read_amounts, read_rates, read_sums
@@ -22,15 +23,15 @@ from mortlib.portfolio.status import read_status
 from mortlib.portfolio.unused import tell_unused
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import Column, Sheet
+from mortlib.reading.text import plain
 
 Data = dict[str, Any]
-_MONTHS_APART = {"1": "12", "3": "4", "6": "2", "12": "1"}  # and the payments a year
 
 
 def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout, keep: Sequence[str]) -> Extract:
     lacking = [name for name in ("birth_date", "start_date") if name not in columns.used]
     gives_sex = {"sex", "title", "nir"} & set(columns.used) or ("id" in columns.used and holds_nirs(columns.used["id"]))
-    refuse_lacking(sheet, lacking if gives_sex else ["sex", *lacking])
+    refuse_lacking(sheet, lacking if gives_sex or _sex_in_name(sheet) else ["sex", *lacking])
     is_record, lines, notes = record_rows(sheet, columns)
     columns = columns if is_record.all() else columns.select(is_record)
     used, rows = columns.used, columns.used["birth_date"].rows
@@ -40,7 +41,7 @@ def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout,
     dates = read_dates(used, layout, last_year, sheet.name)
     data: Data = {"file": np.zeros(len(rows), np.int16), "row": rows, "unreadable_date": dates.unreadable}
     data |= {name: dates.values.get(name, np.full(len(rows), np.datetime64("NaT", "s"))) for name in DATES}
-    met = _read_codes(columns, absent, layout, data)
+    met = _read_codes(columns, absent, layout, sheet.name, data)
     identifiers = _read_identity(sheet, columns, data)
     for name in TEXTS:
         data[name] = _texts((used | identifiers).get(name, absent), as_category=name in ("product", "scheme"))
@@ -84,14 +85,18 @@ def describe_columns(columns: Columns, forms: dict[str, str], dates: Chronology,
     )
 
 
-def _read_codes(columns: Columns, absent: Column, layout: Layout, data: Data) -> list[tuple[str, str, str, int]]:
+def _read_codes(
+    columns: Columns, absent: Column, layout: Layout, file: str, data: Data
+) -> list[tuple[str, str, str, int]]:
     sources, met = dict(columns.used), []
     if "frequency" in sources and "timing" not in layout.columns and holds_codes(sources["frequency"], "timing"):
         sources.setdefault("timing", sources["frequency"])  # "trimestriel à terme échu"
     for name in CODED:
         field = name.removeprefix("spouse_")
         kind = columns.readings[name].naming.kind if name in columns.readings else ""
-        own = {**(_MONTHS_APART if kind == "months" else {}), **layout.codes.get(field, {})}
+        own = layout.codes.get(field, {})
+        if name == "frequency" and name in sources:
+            own = frequency_codes(columns, layout, file)
         data[name], found = decode(sources.get(name, absent), name, "death" if kind == "flag" else field, own)
         met += found
     if "end_reason" not in layout.columns:
@@ -127,14 +132,22 @@ def read_identifiers(sheet: Sheet, columns: Columns) -> dict[str, Column]:
 
 
 def _read_identity(sheet: Sheet, columns: Columns, data: Data) -> dict[str, Column]:
-    """Complete the sex from the social security number, or else the title. Returns the identifiers."""
+    """Complete the sex from the social security number, the title or the sheet's name. Returns the identifiers."""
     if data["sex"].isna().any():
         sex = pd.Series(data["sex"])
         if number := columns.used.get("nir", columns.used.get("id")):
             sex = sex.fillna(pd.Series(sex_from_nir(number, data["birth_date"]))) if holds_nirs(number) else sex
         data["sex"] = sex.fillna(pd.Series(data["title"])).array
+        if "sex" not in columns.used and (named := _sex_in_name(sheet)):
+            data["sex"] = data["sex"].fillna(named)
         refuse_lacking(sheet, ["sex"] if "sex" not in columns.used and data["sex"].isna().mean() > 0.5 else [])
     return read_identifiers(sheet, columns)
+
+
+def _sex_in_name(sheet: Sheet) -> str | None:
+    words = plain(sheet.form.get("sheet", "")).split()
+    sexes = {meaning_of(word, "sex") for word in words if len(word) > 2} - {None}
+    return sexes.pop() if len(sexes) == 1 else None
 
 
 def _read_numbers(

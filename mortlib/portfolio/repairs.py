@@ -10,6 +10,7 @@ from mortlib.doubts import doubt, rows_of
 from mortlib.portfolio.file_names import form_a_series
 from mortlib.portfolio.layout import Extract
 
+_FEW_DUPLICATES = 0.01  # of the amounts
 _NINES = 10.0 ** np.arange(6, 16)  # 999,999.99 and the like stand for "unknown"
 HUGE_AMOUNT = 2e6
 USUAL_MEDIANS = (10, 100_000)
@@ -116,6 +117,20 @@ def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, va
                 order=order,
                 **rows_of(revived),
             )
+
+
+def tell_duplicates(records: pd.DataFrame, current: Array) -> None:
+    """A few repeated rows are slips. More may be equal parts of one annuity."""
+    repeats = records["repeats_row"].to_numpy() & current
+    amounts = records["amount"].fillna(1).abs().to_numpy()
+    if amounts[repeats].sum() > _FEW_DUPLICATES * amounts[current].sum():
+        doubt(
+            "duplicates",
+            "{count:,} rows, {amount:,.0f} a year, repeat another in every column and are left out, from row {row}.",
+            "Set cleaning.rules.duplicate to true to confirm this, or to false if they are separate annuities.",
+            amount=float(amounts[repeats].sum()),
+            **rows_of(records[repeats]),
+        )
 
 
 def tell_presumed_survivors(records: pd.DataFrame, presumed: Array) -> None:

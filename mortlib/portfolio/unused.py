@@ -19,13 +19,17 @@ from mortlib.reading.sheets import Column, Sheet
 _MONEY = {"amount", "instalment", "reserve", "gross", "net", "unit", "cents", "thousands", "other_money", "points"}
 _PLAIN_AMOUNT = {"amount", "annuity", "gross", "unit", "current", "half-yearly", "quarterly", "monthly", "month"}
 _RATES = {"rate", "coefficient", "interest", "loading", "indexation"}
-_TERMS = {"reversion", "frequency", "timing", "duration", "option", "death", "settlement"}
+_TERMS = {"reversion", "frequency", "timing", "duration", "option", "death", "settlement", "interval", "indexation"}
 _DESCRIPTIVE = {"address", "age", "name", "forename", "nir", "generation", "product", "scheme"}
 _LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
-_NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant)$"
+_NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant|nil|level)$"
 _GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
 _GUARANTEED_PAYMENTS = rf"(annuit\S*|\bans|\byears?|\byrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)"
-_TELLING = rf"{_GUARANTEED}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
+_REVERSIBLE = r"r[ée]versible|\bjoint\b|\bjl ?\d|\b(50|60|66|67|70|75|80|100) ?%"
+_TELLING = (
+    rf"{_GUARANTEED}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
+    r"|(/ ?|\bpar |\bper )(mois|trim|sem|month|quarter|week)|\b(centimes|cents|keur|[rcl]pi\d?)\b|k€|\bindex[ée]"
+)
 
 
 def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str]:
@@ -36,13 +40,14 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
     for column, reading in columns.unused:
         if not column.filled.any() or (reading and reading.field in CODED and _repeats(column, coded, reading)):
             continue
-        if (kind := _looks_like(column, reading)) and (kind == "guarantee" or not _restates(column, columns)):
+        kind = _looks_like(column, reading) or ("terms" if _shows_widowed_holders(column, columns) else None)
+        if kind and (kind == "guarantee" or not _restates(column, columns)):
             kinds[column.letter] = kind
             headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
     for column in (columns.used[name] for name in ("role", "product") if name in columns.used):
         if column.matches(_GUARANTEED_PAYMENTS).any():
             headers.setdefault("guarantee", f"'{column.header}'")
-        reversible = column.matches(r"r[ée]versible|\bjoint\b") & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
+        reversible = column.matches(_REVERSIBLE) & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
         if reversible.any() and "reversion_rate" not in {*columns.used, *layout.columns, *layout.defaults}:
             doubt(
                 "spouses_without_rate",
@@ -88,6 +93,15 @@ def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
     if reading.field == "end_reason" and holds_codes(column, "death"):
         return {meaning_of(text, "death") for text in column.sample()} <= {"death", "in_force", ""}
     return any(says_the_same(column, other) for other in coded if len(other.texts) > 1)
+
+
+def _shows_widowed_holders(column: Column, columns: Columns) -> bool:
+    """A marital status may be all that says that a reversion has lapsed."""
+    rate = columns.used.get("reversion_rate")
+    if rate is None or "spouse_death_date" in columns.used or len(column.texts) > 20:
+        return False
+    widowed = column.matches(r"^(veu(f|ve)|widow(ed|er)?)\b")[column.codes]
+    return bool((widowed & rate.matches("[1-9]")[rate.codes]).any())
 
 
 def _restates(column: Column, columns: Columns) -> bool:

@@ -65,9 +65,12 @@ def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) 
                 f"{column.cite(mixed)} looks like a fraction in a column of percentages. "
                 f"Use one unit, or set {setting} to percent."
             )
-    rates = np.where(signed | (unit == "percent"), values / 100, values)
+    rates = np.where(signed | (unit == "percent"), values / 100, values / (1e4 if unit == "basis_points" else 1))
     if (absurd := (rates > 2 * ceiling) | (rates < (0 if ceiling >= 1 else -ceiling))).any():
-        raise InputError(f"{column.cite(absurd)} is not a plausible rate. Correct it, or set {setting}.")
+        raise InputError(
+            f"{column.cite(absurd)} is not a plausible rate. Give rates, and if need be set {setting} to percent, "
+            "fraction or basis_points."
+        )
     return rates, "percent" if signed.any() else unit
 
 

@@ -89,13 +89,16 @@ class Sheet:
         return f"{self.path.name} [{self.form['sheet']}]" if "sheet" in self.form else self.path.name
 
 
-def read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str] = ()) -> list[Sheet]:
-    """Read the columns under the header: of a file, of the sheets named, or of the one sheet that has a header."""
+def read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str] = (), apart: str | None = None) -> list[Sheet]:
+    """Read the columns under the header: of a file, of the sheets named, or of the one sheet that has a header.
+
+    `apart` names a sheet that is read for something else.
+    """
     data = read_bytes(path)
     if data[:4] == b"PAR1":
         return [_parquet(data, path)]
     if is_workbook(data):
-        return _workbook_sheets(data, path, vocabulary, names)
+        return _workbook_sheets(data, path, vocabulary, names, apart)
     data, encoding = to_utf8(data, path)
     heads = {separator: _head(data, separator) for separator in SEPARATORS}
     heading_with = cache(lambda separator: find_heading(heads[separator], vocabulary))
@@ -112,8 +115,11 @@ def read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str] = ()) -
     return [_sheet(path, heading, body, {"format": "text", "encoding": encoding, "separator": separator})]
 
 
-def _workbook_sheets(data: bytes, path: Path, vocabulary: Vocabulary, names: Sequence[str]) -> list[Sheet]:
+def _workbook_sheets(
+    data: bytes, path: Path, vocabulary: Vocabulary, names: Sequence[str], apart: str | None
+) -> list[Sheet]:
     grids = {} if names else read_workbook(data, path, None)
+    grids = {name: grid for name, grid in grids.items() if name != apart} or grids
     for name in names:
         grids |= read_workbook(data, path, [name])
     headings = {name: find_heading(grid, vocabulary) for name, grid in grids.items()}

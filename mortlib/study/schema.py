@@ -81,7 +81,9 @@ class Extract(Section):
         {}, "Field: {code: meaning}, for codes that are not recognised."
     )
     units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY)], str] = key(
-        {}, "Field: `percent` or `fraction` for a column of rates; `units`, `cents` or `thousands` for one of money."
+        {},
+        "Field: `percent`, `fraction` or `basis_points` for a column of rates; `units`, `cents` or `thousands` for one "
+        "of money.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
         None, "`dmy`, `mdy` or `ymd`, when no date of the file settles it."
@@ -100,7 +102,7 @@ class Extract(Section):
         if bool(self.path) == bool(self.simulate):
             raise ValueError("needs `path`, the extract to read (or else `simulate`, but not both).")
         for name, unit in self.units.items():
-            if unit not in (known := list(SCALES) if name in MONEY else ["percent", "fraction"]):
+            if unit not in (known := list(SCALES) if name in MONEY else ["percent", "fraction", "basis_points"]):
                 raise ValueError(f"gives {name} the unit '{unit}', which is not known. {suggestion(unit, known)}")
         for name, codes in self.codes.items():
             for meaning in set(codes.values()) - set(known := meanings(name)):
