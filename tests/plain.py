@@ -2,10 +2,12 @@
 
 import calendar
 from datetime import date, timedelta
+from functools import lru_cache
 
 import pandas as pd
 
 
+@lru_cache(64)
 def years_between(first, day):
     def anniversary(year):
         return date(year, first.month, min(first.day, calendar.monthrange(year, first.month)[1]))
@@ -22,7 +24,7 @@ def plain_reserve(row, on, lx, rate=0.02):
 
     def alive(sex, birth, ahead):
         def survivors(age):
-            low, high = (lx.get((sex, birth.year, int(age) + step), 0) for step in (0, 1))
+            low, high = lx.get((sex, birth.year, int(age)), 0), lx.get((sex, birth.year, int(age) + 1), 0)
             return low + (age % 1) * (high - low)
 
         age = years_between(birth.date(), night)
