@@ -139,6 +139,8 @@ ONE_TABLE = {
     "write.table": ['"2020" "2021"', *(line.replace(";", " ") for line in grid())],
     "power of ten": ["Age;qx x 10^5", *rows(lambda x: (x, 1e5 * q(x)))],
     "next birthday": ["Age next birthday;qx", *rows(lambda x: (x + 1, q(x)))],
+    "a year after the unit": ["qx per 100,000, 2020-based", "Age;2020;2021", *grid(scale=1e5)],
+    "margins of error": ["Age;qx;m.e.(qx)", *rows(lambda x: (x, q(x), 0.001))],
     "a definition": ["Probability of death before next birthday", "Age;qx", *rows(lambda x: (x, q(x)))],
     "margin": ["age;value;;Quantity;central rates", *rows(lambda x: (x, 0.006 * 1.1 ** (x - 60)))],
     "write.csv": [";age;q", *rows(lambda x: (x - 59, x, q(x)))],
@@ -190,6 +192,12 @@ def test_refusals(message, lines, write):
         ("age_basis", [";2020;2021", *rows(lambda x: (x + 1, q(x), q(x)), range(101))]),
         ("several_rates", ["age;qx;ajusté", *rows(lambda x: (x, q(x), 0.8 * q(x)))]),
         ("unlike_mortality", ["age;qx", *rows(lambda x: (x, q(x) * (10 if x == 80 else 1)))]),
+        ("unlike_mortality", ["age;qx", *rows(lambda x: (x, q(x) * (x >= 70)))]),
+        (
+            "probabilities_assumed",
+            ["age;2020;2021", *grid(), "Annuities assume a constant force of mortality each year"],
+        ),
+        ("several_rates", ["age;qx;improvement", *rows(lambda x: (x, q(x), 0.015))]),
         ("both_sexes", ["Both sexes", "age;2020;2021", *grid()]),
         ("age_basis", ["Age nearest birthday;2020;2021", *grid()]),
         ("probabilities_assumed", ["Taux de mortalité", "age;2020;2021", *grid()]),
@@ -309,6 +317,18 @@ def test_a_generational_table_may_be_by_calendar_year(write):
             assert ml.read_table(write(title, header, *grid())).basis == basis
 
 
+@pytest.mark.parametrize("note", ["Read diagonally to follow a cohort", "Génération fictive", "With a cohort effect"])
+def test_a_passing_mention_of_cohorts_settles_nothing(note, write):
+    assert ml.read_table(write("Age/Year;2000;2001", *grid(), note)).basis == "year"
+    with told("axis_assumed"):
+        assert ml.read_table(write("Age;2000;2001", *grid(), note)).basis == "year"
+
+
+@pytest.mark.parametrize("title", ["Table de mortalité par génération, hommes", "UK cohort mortality rates, males"])
+def test_a_title_may_say_by_cohort(title, write):
+    assert ml.read_table(write(title, "Age;2000;2001", *grid())).basis == "generation"
+
+
 def test_a_sheet_of_notes_speaks_for_the_table_unless_it_is_a_glossary(tmp_path):
     def read(*notes):
         path = workbook(tmp_path / "t.xlsx", {"About": notes, "Data": ["Age;value", *rows(lambda x: (x, q(x)))]})
@@ -391,6 +411,8 @@ def test_curves(write, tmp_path):
     for lines in (["t;par swap rate", "1;0.02"], ["t;rate", "1;0.02", "These are one-year forward rates"]):
         with told("curve_kind"):
             read_curve(write(*lines))
+    with told("curve_kind"):
+        read_curve(workbook(tmp_path / "n.xlsx", {"Notes": ["Continuously compounded"], "Data": ["1;0.02"]}))
     assert read_curve(write("Tenor;Spot (bp)", "1Y;200")).ravel().tolist() == [1, 0.02]
     with told("curve_unit"):
         read_curve(write("maturity;rate (%)", "1;0.02"))

@@ -63,7 +63,7 @@ def read_hmd(
     found = {kind: _find(path, kind) for kind, path in paths.items()}
     chosen = {kind: _choose(series, kind, sex) for kind, series in found.items()}
     (deaths, title), (exposure, other) = (_read(series, kind) for kind, series in chosen.items())
-    if any(re.search(_INITIAL, words(label)) for label in chosen["exposures"][0].labels):
+    if any(re.search(_INITIAL, words(label)) for label in chosen["exposures"][0].statements):
         exposure = exposure - deaths / 2
     _check_both_by_sex(found["deaths"], found["exposures"], sex)
     both = f"{paths['deaths']} and {paths['exposures']}"
@@ -137,7 +137,7 @@ def _read(series: list[Series], kind: str) -> tuple[pd.DataFrame, str]:
     check_age_basis(lead, "Give deaths and exposures by age last birthday.")
     if open_age is not None:
         frame = frame.loc[: open_age - 1]  # a group such as 90+ is no single age
-    if any(in_thousands(label) and _speaks_for(label, kind) for label in lead.labels):
+    if any(in_thousands(label) and _speaks_for(label, kind) for label in lead.statements):
         frame = frame * 1000
     return frame, next((caption for caption in lead.captions if "period 1x1" in caption), "")
 

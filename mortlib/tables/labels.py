@@ -56,15 +56,23 @@ _PHRASES = {
 _AXES = {
     "generation": r"generations?|cohort[es]*|(years? of|annees? de) (birth|naissance)|birth ?years?|born|yob|nee?s en"
     r"|geburtsjahr\w*|jahrgang|kohorte\w*|geboortejaar|nacimiento|generazion[ei]|anno di nascita|tg[hf] ?\d*|tpg ?\d*"
-    r"|[mfb]ltcoh|an(nee)? ?naiss?",
+    r"|[mfb]ltcoh|coh|an(nee)? ?naiss?",
     "year": r"calendar|calendaires?|annees? (civiles?|d observation|de projection)|period|du moment|kalender\w+"
     r"|perioden\w+|[mfb]ltper|life tables \d{4} \d{4}|dans l annee",
 }
+# In a sentence, these words name the axis only in such phrases: "to follow a cohort" is said of calendar years.
+_COHORT = r"(generations?|cohort[es]*)"
+_BY_COHORT = (
+    rf"(^|\b(by|par|per|de|des|are|sont|birth) ){_COHORT}\b|\b{_COHORT} (\d|(life |mortality |death )?"
+    r"(tables?|rates?|probabilit\w+|basis|data|[ql] ?x))|\b(columns?|colonnes?)\b"
+)
+_IN_PASSING = rf"\b{_COHORT} (effects?|terms?|fictives?|life expectanc\w+)|\beffets? (de )?{_COHORT}"
 _YEAR = r"years?|annees?|an|jahr|jaar|ano|anno|time|time period|periode?"
 _AGE = r"ages?|alter|edad|eta|leeftijd|idade|alder"
 _AGE_BASES = {
     "last": r"last birthday|alb|revolus?|completed",
-    "nearest": r"(?<!to the )nearest|nearest (age|birthday)|anb|plus proche|age arrondi|age actuariel",
+    "nearest": r"(?<!to the )(?<!from age )nearest|to the nearest (age|birthday|year|integer)|anb"
+    r"|plus proche|age arrondi|age actuariel",
     "next": r"ages? (at |au )?(next birthday|prochain anniversaire)|^next birthday",
     "reached": r"age atteint|age reached|millesimes?",
 }
@@ -110,6 +118,8 @@ def quantity_of(label: str) -> str | None:
     text = words(label)
     if re.fullmatch(r"([2-9]|monthly|quarterly) ?q ?x?|(q ?x?|quotients?) (monthly|mensuels?)", text):
         return "other"  # over another span than a year
+    if re.match(r"([ms] e|margin of error|marge d erreur|standard error)\b", text):
+        return "other"
     symbol, phrase = _earliest(_SYMBOLS, text), _earliest(_PHRASES, text)
     if symbol == "lx" and phrase == "lived":
         return phrase
@@ -132,7 +142,7 @@ def unit_of(label: str) -> float | None:
         return 1e3
     if exponent := re.search(r"[x×*] ?10 ?\^ ?([2-6])\b", label):
         return 10.0 ** int(exponent[1])
-    power = r"(1(?: ?0){2,6})(?! ?\d)"
+    power = r"(1(?: ?0){2,6})(?!\d| \d{1,3}\b)"
     found = re.search(rf"\b(?:per|pour|por|pro|je|p|x) ?{power}|\b{power} ?[qm] ?x?\b", text)
     found = found or re.search(rf"[/×*] ?{power}", label)
     if found:
@@ -151,7 +161,9 @@ def in_thousands(label: str) -> bool:
 @lru_cache(4096)
 def axis_of(label: str) -> str | None:
     """One of "year" and "generation", where the label leaves no room for the other."""
-    text = words(label)
+    text = re.sub(_IN_PASSING, "", words(label))
+    if len(text.split()) > 4 and not re.search(_BY_COHORT, text):
+        text = re.sub(rf"\b{_COHORT}\b", "", text)
     found = [axis for axis, pattern in _AXES.items() if re.search(rf"\b({pattern})\b", text)]
     if not found and re.search(r"\b(generationn[ae]l\w*|generationen\w+)\b", text):
         return "generation"
@@ -161,6 +173,10 @@ def axis_of(label: str) -> str | None:
 def is_generational(label: str) -> bool:
     """In English this is said of a table by year of birth, and as often of one projected by calendar year."""
     return "generational" in words(label)
+
+
+def speaks_of_cohorts(label: str) -> bool:
+    return bool(re.search(rf"\b{_COHORT}\b", words(label)))
 
 
 def speaks_of_years(label: str) -> bool:

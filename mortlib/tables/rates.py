@@ -7,7 +7,16 @@ import pandas as pd
 
 from mortlib.doubts import doubt
 from mortlib.errors import InputError
-from mortlib.tables.labels import age_basis_of, axis_of, first, is_generational, speaks_of_years, unit_of, words
+from mortlib.tables.labels import (
+    age_basis_of,
+    axis_of,
+    first,
+    is_generational,
+    speaks_of_cohorts,
+    speaks_of_years,
+    unit_of,
+    words,
+)
 from mortlib.tables.series import Series, thousands_mark, to_frame
 from mortlib.tables.table import Basis, MortalityTable, q_from_survivors, to_mu, to_q
 
@@ -140,7 +149,8 @@ def _basis(lead: Series, values: pd.DataFrame, by: str | None, *, is_lx: bool) -
         found = "year"
     if found is None:
         found = "generation" if is_lx or births else "year"
-        if is_lx or generational or values.columns[0] <= LAST_LIKELY_GENERATION:
+        mentioned = generational or any(map(speaks_of_cohorts, lead.labels))
+        if is_lx or mentioned or values.columns[0] <= LAST_LIKELY_GENERATION:
             doubt(
                 "axis_assumed",
                 "{file} does not say whether {first}-{last} are calendar years or generations: it is read by {read}.",
@@ -154,7 +164,7 @@ def contrary_axis(file: str, said: str, by: str, read: str) -> None:
     doubt(
         "contrary_axis",
         "{file} says that it is by {said}, whereas `by` is {by}: it is read by {read}.",
-        "Remove `by`, or correct the file's caption.",
+        "If the file is right, remove `by`. If `by` is, correct the file's caption.",
         file=file, said=said, by=by, read=read,
     )  # fmt: skip
 
@@ -220,7 +230,14 @@ def _check_shape(lead: Series, q: pd.DataFrame, *, named: bool) -> None:
         return
     younger, older = adult.shift(), adult.shift(-1)
     spikes = (adult > SPIKE * np.maximum(younger, older)) | (SPIKE * adult < np.minimum(younger, older))
-    if spikes.any(axis=None):
+    if (nil := q.loc[50:104].max(axis=1) == 0).any():
+        doubt(
+            "unlike_mortality",
+            "In {file}, no one dies at age {age}. That rate of zero is used as it is.",
+            "Empty the cells that have no rate.",
+            file=lead.path.name, age=int(nil.idxmax()),
+        )  # fmt: skip
+    elif spikes.any(axis=None):
         doubt(
             "unlike_mortality",
             "In {file}, the rate at age {age} is far from those of the ages on either side. It is used as it is.",

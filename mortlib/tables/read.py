@@ -164,9 +164,21 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
             raise InputError(f"{path} holds several tables: {names(series)}. Keep one for each sex.")
         series = _best(series)
     series = one_table(series)
-    if rivals := select + [one for one in workings if one.holds_fractions and one.sheet == series[0].sheet]:
-        left_aside(series[0], rivals)
+    lead = series[0]
+    rivals = select + [one for one in workings if one.sheet == lead.sheet and one.holds_fractions]
+    rivals += [one for one in found if one not in series and one.sex in (None, lead.sex) and _is_a_rival(one, lead)]
+    if rivals:
+        left_aside(lead, rivals)
     return series
+
+
+def _is_a_rival(other: Series, lead: Series) -> bool:
+    """Rates on another sheet, a scenario named for its expectancy, or improvements that a base table awaits."""
+    if other.quantity == "other":
+        return not lead.dated and bool(re.search("improvement|amelioration", words(other.name)))
+    return (
+        other.quantity == "ex" or (other.quantity == "rate" and other.sheet != lead.sheet)
+    ) and other.holds_fractions
 
 
 def _best(series: list[Series]) -> list[Series]:

@@ -16,6 +16,7 @@ from mortlib.reading.sheets import BLANKS
 from mortlib.tables.labels import OLDEST_AGE, age_of, first, key_of, quantity_of, sex_of, words, year_of
 
 LAST_OPEN_AGE = 105  # from there on, a last group such as 110+ holds too few lives to matter
+_SHORT_NOTE = 6  # words
 MISSING = {*BLANKS, "..", "...", "…", ":"}
 _TWOFOLD = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
@@ -47,6 +48,11 @@ class Series:
         return *self.own, *self.captions, self.sheet, self.path.stem, *self.notes
 
     @property
+    def statements(self) -> tuple[str, ...]:
+        """Its labels without the notes in prose, which mention many things that the table is not."""
+        return tuple(label for label in self.labels if label not in self.notes or len(label.split()) <= _SHORT_NOTE)
+
+    @property
     def dated(self) -> bool:
         return self.year is not None or self.lines[0].year is not None
 
@@ -73,8 +79,12 @@ class Series:
     def quantity(self) -> str | None:
         said = [quantity_of(label) for label in (*self.own, *self.captions, self.sheet)]
         # A file's name and its footnotes speak of many things: only a kind of rate or of survivors counts there.
-        hinted = [quantity_of(label) for label in (self.path.stem, *self.notes)]
-        found = [name for name in said if name] + [name for name in hinted if name in ("q", "mx", "px", "lx", "Lx")]
+        hinted = {label: quantity_of(label) for label in (self.path.stem, *self.notes)}
+        found = [name for name in said if name] + [
+            "rate" if name == "mx" and label not in self.statements else name
+            for label, name in hinted.items()
+            if name in ("q", "mx", "px", "lx", "Lx")
+        ]
         if found[:1] == ["rate"]:
             return next((name for name in found if name in ("q", "mx")), "rate")
         return next(iter(found), None)
@@ -157,11 +167,12 @@ def select_table(path: Path, evidence: str) -> InputError:
 
 
 def left_aside(read: Series, others: list[Series]) -> None:
+    shown = (one.header if one.captions == read.captions and one.sheet == read.sheet else one.name for one in others)
     doubt(
         "several_rates",
         "{file} has several columns of rates: '{read}' is read, and not {others}.",
-        "Keep only the column that is meant.",
-        file=read.path.name, read=read.header[:60], others=", ".join(repr(one.header[:60]) for one in others[:6]),
+        "Keep only the rates that are meant, with any improvements applied.",
+        file=read.path.name, read=read.header[:60], others=", ".join(map(repr, [*dict.fromkeys(shown)][:6])),
     )  # fmt: skip
 
 

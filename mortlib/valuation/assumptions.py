@@ -29,8 +29,8 @@ _CAUSES = {
     "no_birth_date": "The birth date is blank. Give it.",
     "no_amount": "The amount is blank, negative or absurd. Give it.",
     "no_frequency": "The amount or its frequency is blank. Give both, or set portfolio.defaults.frequency.",
-    "outside_the_table": "The table does not follow the holder or the spouse from that age to extinction. Check the "
-    "birth dates, or give a table whose last age has q = 1.",
+    "outside_the_table": "The table does not follow the holder or the spouse from that age to extinction. Give one "
+    "that covers their ages and generations and ends with q = 1, or check the birth dates.",
 }
 
 

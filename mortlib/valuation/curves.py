@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,9 +37,12 @@ def maturity_of(cell: str, in_months: bool = False) -> float:
 
 
 def find_curves(grids: dict[str, Grid], path: Path) -> list[Curve]:
-    return [
-        curve for sheet, grid in grids.items() for panel in _panels(grid, path) for curve in _curves(panel, sheet, path)
-    ]
+    found = {
+        sheet: [curve for panel in _panels(grid, path) for curve in _curves(panel, sheet, path)]
+        for sheet, grid in grids.items()
+    }
+    prefaces = tuple(" ".join(row) for sheet, grid in grids.items() if not found[sheet] for row in grid[:50])
+    return [replace(curve, notes=curve.notes + prefaces) for curves in found.values() for curve in curves]
 
 
 def _heads_maturities(row: list[str]) -> list[int]:

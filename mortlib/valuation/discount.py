@@ -23,7 +23,10 @@ _NOT_SPOT = r"\b(forwards?|fwd|factors?|facteurs?|deflateurs?|prices?|prix|df)\b
 _OTHER_KIND = (
     r"(?<!ultimate )\bforward rates|\btaux forward|\bpar (swap|rate|yield)|\bau pair\b|\bcontinu(ous\w*|e?s?)\b"
 )
-_OTHER_CURRENCY = r"\b(usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|dollars?|sterling|yen)\b"
+_OTHER_CURRENCY = (
+    r"\b(usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|dollars?|sterling|yen|uk|usa|united (kingdom|states)|royaume uni"
+    r"|etats unis|switzerland|suisse|japan|japon|canada|australia|sweden|norway|denmark|poland|china)\b"
+)
 
 
 @dataclass(frozen=True)
