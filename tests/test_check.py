@@ -82,6 +82,14 @@ def test_exposure_stops_at_the_extraction(write, command):
     assert done.rows["exposure"].sum() == pytest.approx(31 / 365) and "past the extraction" in done.err
 
 
+def test_a_last_year_cut_short_is_told(lives, command, tmp_path):
+    early = lives[lives["start_date"] < "2019-09-01"]
+    early.assign(death_date=early["death_date"].where(early["death_date"] < "2019-09-01")).to_csv(
+        path := tmp_path / "extract.csv", index=False
+    )
+    assert "or both: 2019." in command("exposure", path, "--years", "2012-2019").err
+
+
 def test_init_proposes_the_years_whose_deaths_are_on_file(lives, command, tmp_path):
     purged(lives).to_csv(tmp_path / "extract.csv", index=False)
     command("init", tmp_path / "study", "--portfolio", tmp_path / "extract.csv")

@@ -108,6 +108,12 @@ def test_a_bare_amount_beside_a_frequency_is_told_until_its_period_is_given(head
         ("Escalation", ["Fixed", "Level"]),
         ("ZQX", ["LPI5", "Level"]),
         ("Liquidé (O/N)", ["O", "N"]),
+        ("Post 88 GMP", ["250", "13"]),
+        ("Ligne ZQX", ["250,50", "13,20"]),
+        ("Form", ["Life Only", "J&S 60"]),
+        ("ZQX", ["Restitution", "Constitution"]),
+        ("Mois de paiement", ["janvier", "juillet"]),
+        ("Devise", ["EUR", "XPF"]),
     ],
 )
 def test_an_unused_column_that_may_matter_is_told_until_it_is_ignored(header, cells, write, valued):
@@ -117,7 +123,13 @@ def test_an_unused_column_that_may_matter_is_told_until_it_is_ignored(header, ce
 
 
 def test_columns_that_describe_raise_nothing(write, valued):
-    done = valued(man(write, "montant annuel;prénom;code postal;ville;âge;gestionnaire", "1200;A;75015;Paris;69;B"))
+    done = valued(
+        man(
+            write,
+            "montant annuel;prénom;code postal;ville;âge;gestionnaire;Sort Code;année de naissance",
+            "1200;A;75015;Paris;69;B;20-00-00;1952",
+        )
+    )
     assert done.total == pytest.approx(YEARLY, abs=1) and not done.err
 
 
@@ -160,6 +172,37 @@ def test_many_repeated_rows_are_told_until_the_rule_is_chosen(write, valued):
     for rule, count in ((True, 1), (False, 2)):
         done = valued(path, cleaning__rules__duplicate=rule)
         assert done.total == pytest.approx(count * YEARLY, abs=2) and not done.err
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "settings"),
+    [
+        ("Réversible", ("O", "N"), {"portfolio__defaults__reversion_rate": "60%"}),
+        (
+            "Rente du conjoint",
+            (720, 0),
+            {"portfolio__columns__reversion_rate": "H", "portfolio__units__reversion_rate": "amount"},
+        ),
+    ],
+)
+def test_a_reversion_as_a_yes_or_as_an_amount(header, cells, settings, write, valued):
+    head = f"{HEAD};montant annuel;date de naissance du conjoint;{header}"
+    path = write(head, *(f"{n};{MAN};1200;15/06/1955;{cell}" for n, cell in enumerate(cells)))
+    assert f"'{header}'" in valued(path).err
+    done = valued(path, **settings)
+    assert done.rows["reserve"].tolist() == pytest.approx([22_867, YEARLY], abs=1) and not done.err
+
+
+@pytest.mark.parametrize(("headers", "cells"), [("phase", "{}"), ("motif de sortie;statut", ";{}")])
+def test_savers_are_not_taken_for_pensioners_in_silence(headers, cells, write, valued):
+    rows = [f"{n};{MAN};1200;{cells.format(phase)}" for n, phase in enumerate(["Restitution", "Constitution"])]
+    done = valued(write(f"{HEAD};montant annuel;{headers}", *rows))
+    assert "retirement_age" in done.err or "'statut'" in done.err
+
+
+def test_firsts_of_the_month_read_as_days_of_january_are_told(write, valued):
+    rows = (f"{month};H;25/03/1952;{month:02}/01/2015;;1200" for month in (1, 4, 7, 10))
+    assert "day and month exchanged" in valued(write(f"{HEAD};montant annuel", *rows)).err
 
 
 def test_a_widowed_holder_with_a_reversion_is_told(write, valued):
@@ -218,7 +261,7 @@ def test_a_widow_with_a_number_of_her_own_accounts_for_the_reversion(write, valu
 
 def test_no_amount_and_an_absurd_one_are_told(write, valued):
     assert "portfolio.columns.amount" in valued(write(HEAD, f"1;{MAN}")).err
-    for absurd, status in ((99_999_999, "no amount"), (3_456_789, "valued")):
+    for absurd, status in ((99_999_999, "no amount"), (99_999, "no amount"), (3_456_789, "valued")):
         amounts = [*range(1000, 1050), absurd]
         path = write(f"{HEAD};montant annuel", *(f"{n};{MAN};{amount}" for n, amount in enumerate(amounts)))
         done = valued(path)

@@ -52,6 +52,16 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
                 "portfolio.date_order and portfolio.columns."
             )
     values = settle_centuries(parsed, dated, last_year)
+    for name in (name for name in values if name not in layout.columns and _all_in_early_january(values[name])):
+        doubt(
+            "swapped_dates",
+            "In {file}, the dates of '{header}' all fall from 1 to 12 January. They may be firsts of the month, with "
+            "day and month exchanged. They are read as they stand.",
+            "Export them again, or accept them by naming the column under portfolio.columns.{field}.",
+            file=file,
+            header=dated[name].header,
+            field=name,
+        )
     placeholders = {}
     for name, dates in parsed.items():
         zero = _stands_for_none(name, dates, values)
@@ -97,6 +107,12 @@ def _mended(dated: dict[str, Column], layout: Layout, file: str) -> dict[str, Co
                 field=name,
             )
     return dated
+
+
+def _all_in_early_january(dates: Array) -> bool:
+    known = dates[~np.isnat(dates)][:5000]
+    days = np.unique((known - known.astype("datetime64[Y]")).astype("timedelta64[D]").astype(int))
+    return len(days) >= 4 and bool(days.max() < 12)
 
 
 def _counted_from_1960(parsed: Mapping[str, Dates], last_year: int) -> bool:

@@ -41,9 +41,10 @@ _CODES = {
     "death": {"death": "1, true, vrai, yes, y, oui, o, x", "": "0, false, faux, no, n, non"},
     "role": {
         "holder": "holder, pensioner, annuitant, titulaire, rentier, principal, principale, assure, retraite, "
-        "viagere, rente viagere, life, droit direct, droit propre, retired, retraitee, rentiere, member, 1",
+        "viagere, rente viagere, life, droit direct, droit propre, retired, retraitee, rentiere, member, "
+        "restitution, decumulation, 1",
         "contributor": "contributor, deferred, cotisant, cotisante, actif, differe, differee, en constitution, "
-        "non liquide, non liquidee",
+        "constitution, epargne, accumulation, non liquide, non liquidee",
         "reversion": "reversion, reversataire, rente reversion, survivor, spouse, widow, widower, conjoint, "
         "conjoint survivant, veuf, veuve, droit derive, 2",
         "temporary": "temporary, temporaire, education, rente education, orphelin, orpheline, rente orphelin, "

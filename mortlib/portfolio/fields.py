@@ -106,7 +106,7 @@ NAMINGS = (
     Naming("order", "order", "number annuity"),
     Naming("role", "role", "code holder spouse type"),
     Naming("role", "type annuity|spouse", "code"),
-    Naming("role", "type|annuity|status", "code holder spouse", rank=1, weak=True),
+    Naming("role", "type|annuity|status|phase", "code holder spouse", rank=1, weak=True),
     Naming("name", "name", "forename holder last"),
     Naming("product", "product", "code name type"),
     Naming("scheme", "scheme", "code name id number"),

@@ -10,17 +10,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, ratio
 from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.portfolio.columns import Columns
-from mortlib.portfolio.content import is_yes_or_no
+from mortlib.portfolio.content import YES, is_yes_or_no
 from mortlib.portfolio.fields import RATE_CEILINGS
 from mortlib.portfolio.frequencies import tell_exchanged
 from mortlib.portfolio.layout import Layout
 from mortlib.portfolio.words import words_of
 from mortlib.reading.numbers import parse_numbers, parse_rates
-from mortlib.reading.sheets import Column
 from mortlib.reading.text import plain
 
 PER_YEAR = {"year": 1, "half-year": 2, "quarter": 4, "month": 12}
@@ -42,7 +41,9 @@ def read_amounts(
     where = {"file": file, "header": column.header}
     amounts, scale = read_sums(columns, "amount", layout)
     if "coefficient" in columns.used:  # for early or late retirement, in a scheme by points
-        amounts = amounts * np.nan_to_num(parse_numbers(columns.used["coefficient"], grouped=False), nan=1)
+        factors = columns.used["coefficient"]
+        scales = np.where(factors.matches("%")[factors.codes], 0.01, 1)
+        amounts = amounts * np.nan_to_num(parse_numbers(factors, grouped=False) * scales, nan=1)
     if reading.naming.kind == "lesser" and "amount" not in layout.columns:
         doubt(
             "lesser_amount",
@@ -75,20 +76,27 @@ def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
     return parse_numbers(columns.used[name], layout.decimal) * SCALES[scale], scale
 
 
-def read_rates(column: Column, name: str, layout: Layout) -> tuple[Array, str]:
-    ideas = words_of(column.header).ideas
-    if name == "reversion_rate" and "rate" not in ideas and name not in layout.units and is_yes_or_no(column):
-        raise InputError(
-            f"{column.path}: the column '{column.header}' holds what may mean no and yes. Give the rates; or set "
-            "portfolio.units.reversion_rate to fraction if 1 is 100%; or list it under portfolio.ignore, and give one "
-            "rate as portfolio.defaults.reversion_rate."
-        )
+def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
+    column, unit = columns.used[name], layout.units.get(name)
+    if unit == "amount" and "amount" in columns.used:  # the spouse's annuity, over the same period as the holder's
+        spouse, holder = (parse_numbers(one, layout.decimal) for one in (column, columns.used["amount"]))
+        rates = np.asarray(ratio(spouse, holder))
+        if (rates > 2).any():
+            raise InputError(f"{column.cite(rates > 2)} is over twice the holder's amount. Give both for one period.")
+        return rates, unit
+    if name == "reversion_rate" and "rate" not in words_of(column.header).ideas and not unit and is_yes_or_no(column):
+        if name not in layout.defaults:
+            raise InputError(
+                f"{column.path}: the column '{column.header}' holds what may mean no and yes. Give the rate that yes "
+                "stands for as portfolio.defaults.reversion_rate."
+            )
+        return column.matches(YES)[column.codes] * float(layout.defaults[name]), ""
     if name == "reversion_rate":
         texts = pc.if_else(column.matches(_NO_REVERSION), "0", column.texts)
         if column.matches(_FRACTION).any():
             texts = pa.array([f"{float(Fraction(t)):%}" if re.match(_FRACTION, t) else t for t in texts.to_pylist()])
         column = replace(column, texts=texts)
-    return parse_rates(column, RATE_CEILINGS[name], layout.units.get(name), f"portfolio.units.{name}")
+    return parse_rates(column, RATE_CEILINGS[name], unit, f"portfolio.units.{name}")
 
 
 def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, str]) -> str:

@@ -61,7 +61,7 @@ def _shows_deaths(fields: frozenset[str]) -> bool:
 def _require_deaths(sheet: Sheet, fields: frozenset[str], layout: Layout) -> None:
     if layout.needs_deaths and not _shows_deaths(fields):
         others = [name for name in ("birth_date", "start_date") if name not in fields]
-        refuse_lacking(sheet, [*others, "death_date (or end_date with end_reason, or portfolio.deaths)"])
+        refuse_lacking(sheet, [*others, "death_date (or end_reason with end_date or status_date, or portfolio.deaths)"])
 
 
 def _tell_absences(extract: Extract, unmatched: set[str]) -> None:

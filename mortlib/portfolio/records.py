@@ -163,7 +163,7 @@ def _read_numbers(
         data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
         forms["booked_reserve"] = scale.removeprefix("units")
     for name in (name for name in RATE_CEILINGS if name in columns.used):
-        data[name], forms[name] = read_rates(columns.used[name], name, layout)
+        data[name], forms[name] = read_rates(columns, name, layout)
     return forms
 
 

@@ -11,7 +11,7 @@ from mortlib.portfolio.file_names import form_a_series
 from mortlib.portfolio.layout import Extract
 
 _FEW_DUPLICATES = 0.01  # of the amounts
-_NINES = 10.0 ** np.arange(6, 16)  # 999,999.99 and the like stand for "unknown"
+_NINES = 10.0 ** np.arange(5, 16)  # 999,999.99 and the like stand for "unknown"
 HUGE_AMOUNT = 2e6
 USUAL_MEDIANS = (10, 100_000)
 
@@ -24,7 +24,7 @@ def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | No
     positive = amounts[in_scope & (amounts > 0)]
     if positive.empty:
         return amounts
-    large = positive[positive >= _NINES[0] - 1]
+    large = positive[positive >= min(max(_NINES[0] - 1, 10 * positive.median()), _NINES[1] - 1)]
     below = _NINES - large.to_numpy()[:, None]
     nines = large.index[((below > 0) & (below <= 1)).any(axis=1)]
     way_out = "Correct them, or set cleaning.max_amount: amounts up to it are believed, and those above are unknown."

@@ -19,15 +19,28 @@ from mortlib.reading.sheets import Column, Sheet
 _MONEY = {"amount", "instalment", "reserve", "gross", "net", "unit", "cents", "thousands", "other_money", "points"}
 _PLAIN_AMOUNT = {"amount", "annuity", "gross", "unit", "current", "half-yearly", "quarterly", "monthly", "month"}
 _RATES = {"rate", "coefficient", "interest", "loading", "indexation"}
-_TERMS = {"reversion", "frequency", "timing", "duration", "option", "death", "settlement", "interval", "indexation"}
+_TERMS = {
+    "reversion",
+    "frequency",
+    "timing",
+    "duration",
+    "option",
+    "death",
+    "settlement",
+    "interval",
+    "indexation",
+    "phase",
+}
 _DESCRIPTIVE = {"address", "age", "name", "forename", "nir", "generation", "product", "scheme"}
 _LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
+_CENTS = re.compile(r"[\d\s]+[.,]\d\d")
 _NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant|nil|level)$"
 _GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
-_GUARANTEED_PAYMENTS = rf"(annuit\S*|\bans|\byears?|\byrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)"
-_REVERSIBLE = r"r[ée]versible|\bjoint\b|\bjl ?\d|\b(50|60|66|67|70|75|80|100) ?%"
+_GUARANTEED_PAYMENTS = rf"(annuit\S*|\bans|years?|yrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)"
+_JOINT = r"r[ée]versible|\bjoint\b|\bjl ?\d|\bj ?& ?s\b|\b(2|deux) t[êe]tes"
+_REVERSIBLE = rf"{_JOINT}|\b(50|60|66|67|70|75|80|100) ?%"
 _TELLING = (
-    rf"{_GUARANTEED}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
+    rf"{_GUARANTEED}|{_JOINT}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
     r"|(/ ?|\bpar |\bper )(mois|trim|sem|month|quarter|week)|\b(centimes|cents|keur|[rcl]pi\d?)\b|k€|\bindex[ée]"
 )
 
@@ -71,11 +84,18 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
             )
         elif kind == "dates":
             doubt("unused_dates", "In {file}, these columns hold dates and are not used: {headers}.", way_out, **values)
+        elif kind == "currencies":
+            doubt(
+                "unused_terms",
+                "In {file}, {headers} gives several currencies, and the amounts are added up as if in one.",
+                "Convert them and list the column under portfolio.ignore, or keep one with scope.include.",
+                **values,
+            )
         elif kind == "numbers":
             doubt(
                 "unused_numbers",
                 "In {file}, these columns look like money or rates and are not used: {headers}.",
-                way_out,
+                way_out + " Parts of the annuity must be added up in one column.",
                 **values,
             )
         else:
@@ -91,7 +111,9 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
 def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
     """A label beside its code; or a second status, whose deaths are read."""
     if reading.field == "end_reason" and holds_codes(column, "death"):
-        return {meaning_of(text, "death") for text in column.sample()} <= {"death", "in_force", ""}
+        roles = {meaning_of(text, "role") for text in column.sample() if len(text) > len("actif")}
+        meanings = {meaning_of(text, "death") for text in column.sample()}
+        return meanings <= {"death", "in_force", ""} and roles <= {"holder", None}
     return any(says_the_same(column, other) for other in coded if len(other.texts) > 1)
 
 
@@ -136,18 +158,20 @@ def _looks_like(column: Column, reading: Reading | None) -> str | None:
     numeric = holds_numbers(column)
     if "guarantee" in ideas and "rate" not in ideas:
         return None if nothing else "guarantee"
-    if holds_nirs(column) or (ideas == {"year"} and len(column.texts) == 1):
+    if holds_nirs(column) or (ideas == {"year"} and len(column.texts) == 1) or ideas == {"year", "birth"}:
         return None
     labelled = ideas & _LABELS and "date" not in ideas
-    if ("date" in ideas and not nothing) or (holds_written_dates(column) and not (numeric and labelled)):
+    reference = labelled and (numeric or column.matches(r"^(\d\d-\d\d-\d\d|)$").all())  # or a bank's sort code
+    if ("date" in ideas and not nothing) or (holds_written_dates(column) and not reference):
         return "dates"
     if column.matches(r"\d\s*[%€$£]|[€$£]\s*\d").any() or (numeric and ideas & _RATES):
         return "numbers"  # a rate of 0 is a rate
-    if numeric and ideas & _MONEY:
+    if numeric and (ideas & _MONEY or ("age" not in ideas and mostly(column, _CENTS.fullmatch))):
         return None if nothing else "numbers"
     if "currency" in ideas:
-        return "terms" if column.filled.sum() > 1 else None
-    if (reading and reading.field in CODED) or (ideas & _TERMS and not nothing):
+        return "currencies" if column.filled.sum() > 1 else None
+    payment_day = ideas & {"payment", "instalment"} and ideas & {"month", "day"}
+    if (reading and reading.field in CODED) or ((ideas & _TERMS or payment_day) and not nothing):
         return "terms"
     # A handful of short codes under a header that says little may be frequencies, timings or statuses.
     cryptic = 1 < len(column.sample()) <= 12 and not column.matches(r".{4}").any() and not ideas & _DESCRIPTIVE
@@ -158,7 +182,7 @@ def _looks_like(column: Column, reading: Reading | None) -> str | None:
     if numeric or (labelled and "code" not in ideas):
         return None
     yes_or_no = not nothing and mostly(column, lambda text: meaning_of(text, "death") is not None)
-    terms = any(holds_codes(column, kind, in_words=True) for kind in ("frequency", "timing"))
+    terms = any(holds_codes(column, kind, in_words=True) for kind in ("frequency", "timing", "role"))
     return "terms" if yes_or_no or terms or column.matches(_TELLING).any() else None
 
 

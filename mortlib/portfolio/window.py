@@ -93,8 +93,18 @@ def tell_window(portfolio: Portfolio, cells: pd.DataFrame, years: tuple[int, int
 
 def _after_the_last_event(portfolio: Portfolio, by_year: pd.DataFrame) -> list[int]:
     """A small book has too few deaths for a test, but its dates all stop when the extract was taken."""
-    later = by_year[(by_year.index > last_event(portfolio.records).year) & (by_year["weight"] > 0)]
-    return [] if portfolio.extracted or later["weight"].sum() < 3 else list(map(int, later.index))
+    if portfolio.extracted:
+        return []
+    last = last_event(portfolio.records)
+    later = by_year[(by_year.index > last.year) & (by_year["weight"] > 0)]
+    silence = 1 - last.day_of_year / 366
+    cut_short = _too_quiet(silence, silence * by_year["weight"].get(last.year, 0))
+    return [last.year] * cut_short + ([] if later["weight"].sum() < 3 else list(map(int, later.index)))
+
+
+def _too_quiet(years: float, unseen: float) -> bool:
+    """A time with no death, in which `unseen` were due at the least. Two months allow for those not yet reported."""
+    return bool(years > 1 / 6 and unseen > 14)
 
 
 def last_event(records: pd.DataFrame) -> pd.Timestamp:
@@ -123,10 +133,9 @@ def tell_late_valuation(portfolio: Portfolio, living: pd.Series, on: date) -> No
     silence = (pd.Timestamp(on) - last) / (365.25 * DAY)
     ages = exact_age(records["birth_date"][living], np.datetime64(on))
     unseen = np.nansum(light_mortality(ages)) * silence  # the deaths since the last on file, at the least
-    too_quiet = silence > 1 / 6 and unseen > 14  # two months allow for deaths not yet reported
     # A small book, or a list of the living, shows its age by its last entry too.
     stale = on.year > last_event(records).year + 2 and (unseen > 3 or living.sum() >= 100)
-    if on > date.today() or too_quiet or stale:
+    if on > date.today() or _too_quiet(silence, unseen) or stale:
         doubt(
             "valuation_after_extraction",
             "The valuation on {on} comes well after the last death or entry on file. If the extract is older, whoever "

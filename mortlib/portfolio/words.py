@@ -68,6 +68,7 @@ _WORDS = {
     "duration": "duree differe temporaire periode duration term deferred deferral temporary period",
     "indexation": "revalorisation indexation palier escalation increase cola revalo",
     "option": "option",
+    "phase": "phase",
     # Periods
     "yearly": "annuel annuelle annualise annual annually annum annualised annualized yearly ann annl pa",
     "half-yearly": "semestriel semestrielle semestre semiannual sem",
@@ -103,7 +104,8 @@ _WORDS = {
     "simulated": "simulated",
     "age": "age",
     "address": "adresse postal cp ville commune departement pays region telephone tel email mail iban bic banque "
-    "agence gestionnaire lieu familial matrimonial ligne address postcode zip city country phone bank branch marital",
+    "agence gestionnaire lieu familial matrimonial ligne address postcode zip city country phone bank branch marital "
+    "canton province langue language apporteur courtier broker agent profession occupation fumeur smoker",
 }
 _LINKS = set("de du d des l la le les en sur au a par et e s of for the per at on in as and from".split())  # noqa: SIM905
 _PHRASES = {
@@ -124,6 +126,8 @@ _PHRASES = {
     r"montant (du |par )?terme$|par periode$|per period$": "arrerage",
     r"(nature|type) (du |de )?droits?": "role",
     r"civil title": "title",
+    r"post ?code|sort ?code|(nombre|nb|number) (d |of )?(enfants|children)": "address",
+    r"post": "after",  # as in "post 97 pension", and no postal matter
     r"as (at|of) date": "extract date",
     r"(jj|dd) ?mm ?(aaaa|yyyy|aa|yy)|mm ?dd ?yy(yy)?|(aaaa|ssaa|yyyy) ?mm( ?(jj|dd))?": "date",
     r"[hm] f|f [hm]": "sex",

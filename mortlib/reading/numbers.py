@@ -69,7 +69,7 @@ def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) 
     if (absurd := (rates > 2 * ceiling) | (rates < (0 if ceiling >= 1 else -ceiling))).any():
         raise InputError(
             f"{column.cite(absurd)} is not a plausible rate. Give rates, and if need be set {setting} to percent, "
-            "fraction or basis_points."
+            "fraction or basis_points; or to amount, for a spouse's annuity."
         )
     return rates, "percent" if signed.any() else unit
 

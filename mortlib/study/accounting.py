@@ -19,6 +19,7 @@ from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_t
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.reserves import Tables, value
 
+_NUMBERED_APART = " If people are numbered within an employer or a plan, name it as portfolio.columns.scheme."
 _SIGNS = {
     "heaped_deaths": "{count:,} of {among:,} deaths are heaped on days such as {first}. Give their real dates.",
     "months_without_deaths": "{count:,} of {among:,} months have no death, from {first}. Check that none is missing.",
@@ -105,7 +106,9 @@ def tell_quality(portfolio: Portfolio, signs: list[Sign], params: Parameters) ->
             "rows_lost",
             "{rows:,} rows and {deaths:,} deaths are set aside from the experience.",
             "The rules are: {reasons}. Check `years` and portfolio.columns, or accept faults with "
-            "cleaning.max_rows_lost and cleaning.max_deaths_lost.",
+            "cleaning.max_rows_lost and cleaning.max_deaths_lost."
+            + _NUMBERED_APART
+            * ("conflicting_identity" in set(lost["rule"])),
             rows=int(lost["rows_removed"].sum()),
             deaths=int(lost["deaths_removed"].sum()),
             reasons=", ".join(f"{row.rule.replace('_', ' ')} {row.rows_removed:,}" for row in lost.itertuples()),

@@ -83,7 +83,7 @@ class Extract(Section):
     units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY)], str] = key(
         {},
         "Field: `percent`, `fraction` or `basis_points` for a column of rates; `units`, `cents` or `thousands` for one "
-        "of money.",
+        "of money. `reversion_rate: amount` reads the spouse's annuity, over the same period as the holder's.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
         None, "`dmy`, `mdy` or `ymd`, when no date of the file settles it."
@@ -102,7 +102,8 @@ class Extract(Section):
         if bool(self.path) == bool(self.simulate):
             raise ValueError("needs `path`, the extract to read (or else `simulate`, but not both).")
         for name, unit in self.units.items():
-            if unit not in (known := list(SCALES) if name in MONEY else ["percent", "fraction", "basis_points"]):
+            of_rates = ["percent", "fraction", "basis_points", *["amount"] * (name == "reversion_rate")]
+            if unit not in (known := list(SCALES) if name in MONEY else of_rates):
                 raise ValueError(f"gives {name} the unit '{unit}', which is not known. {suggestion(unit, known)}")
         for name, codes in self.codes.items():
             for meaning in set(codes.values()) - set(known := meanings(name)):

@@ -37,6 +37,9 @@ _CAUSES = {
 def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
     """`lines` holds the `row`, `amount` and `status` of each record."""
     for status, rows in lines[lines["status"].isin(UNVALUED)].groupby("status", observed=True):
+        if rows["amount"].isna().all():
+            doubt("not_valued", "{count:,} rows are not valued, from row {row}.", _CAUSES[status], **rows_of(rows))
+            continue
         doubt(
             "not_valued",
             "{count:,} rows, {amount:,.0f} a year, are not valued, from row {row}.",
