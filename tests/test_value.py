@@ -200,6 +200,32 @@ def test_savers_are_not_taken_for_pensioners_in_silence(headers, cells, write, v
     assert "retirement_age" in done.err or "'statut'" in done.err
 
 
+def test_an_exit_from_the_saving_phase_cancels_no_pension_in_silence(write, valued):
+    head = "id;sexe;date de naissance;date d'entrée;date de décès;montant annuel;date de liquidation;date de radiation"
+    path = write(head, "1;H;01/01/1952;15/01/2005;;1200;15/01/2015;14/01/2015", f"2;{MAN};1200;15/01/2015;")
+    assert "end before any payment" in valued(path).err
+    for column, count in (("null", 2), ("H", 1)):
+        done = valued(path, portfolio__columns__end_date=column)
+        assert done.total == pytest.approx(count * YEARLY, abs=2) and not done.err
+
+
+def test_an_unknown_status_can_be_mapped_to_members_not_yet_retired(write, valued):
+    path = write(f"{HEAD};montant annuel;statut", f"1;{MAN};1200;Liquidé", f"2;{MAN};1200;Dormant")
+    assert "portfolio.codes.role" in valued(path).err
+    done = valued(path, portfolio__codes__role="{Dormant: contributor}")
+    assert done.rows["status"].tolist() == ["valued", "not yet retired"]
+
+
+def test_exposure_from_a_date_of_joining_is_told(write, command, valued):
+    path = write("id;sexe;date de naissance;date d'adhésion;date de décès;montant annuel", f"1;{MAN};1200")
+    assert "a date of joining" in command("exposure", path, "--years", "2015-2021").err and not valued(path).err
+
+
+def test_the_latest_of_two_booked_reserves_is_taken(write, valued):
+    told = valued(man(write, "montant annuel;PM 31/12/2020;PM 31/12/2021", f"1200;20000;{YEARLY}")).err
+    assert "'PM 31/12/2020'" in told and "a ratio of" not in told
+
+
 def test_firsts_of_the_month_read_as_days_of_january_are_told(write, valued):
     rows = (f"{month};H;25/03/1952;{month:02}/01/2015;;1200" for month in (1, 4, 7, 10))
     assert "day and month exchanged" in valued(write(f"{HEAD};montant annuel", *rows)).err

@@ -290,6 +290,7 @@ TERMS = {
     "repeated_annuities": N_("Annuities on several rows"),
     "duplicates": N_("Repeated rows"),
     "frequency_numbers": N_("Frequencies as numbers"),
+    "left_before_payment": N_("Exits before payment"),
     "deaths_withdrawn": N_("Deaths withdrawn"),
     "payment_dates": N_("Payment dates"),
     "pensioners_unmarked": N_("Pensioners not marked"),

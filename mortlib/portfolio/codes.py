@@ -15,6 +15,7 @@ from mortlib.reading.text import plain
 MAX_UNREADABLE = 0.02
 _LINKS = {"de", "du", "d", "des", "l", "la", "of", "for", "the", "en", "sur"}
 _MOST_CODES = 5000
+_NOT_RETIRED = " Map a code for members not yet retired to contributor, under portfolio.codes.role."
 
 _CODES = {
     "sex": {
@@ -42,9 +43,10 @@ _CODES = {
     "role": {
         "holder": "holder, pensioner, annuitant, titulaire, rentier, principal, principale, assure, retraite, "
         "viagere, rente viagere, life, droit direct, droit propre, retired, retraitee, rentiere, member, "
-        "restitution, decumulation, 1",
+        "restitution, decumulation, allocataire, direct, directe, immediate, liquide, liquidee, 1",
         "contributor": "contributor, deferred, cotisant, cotisante, actif, differe, differee, en constitution, "
-        "constitution, epargne, accumulation, non liquide, non liquidee",
+        "constitution, en cours de constitution, reduit, reduite, paid up, epargne, accumulation, "
+        "non liquide, non liquidee",
         "reversion": "reversion, reversataire, rente reversion, survivor, spouse, widow, widower, conjoint, "
         "conjoint survivant, veuf, veuve, droit derive, 2",
         "temporary": "temporary, temporaire, education, rente education, orphelin, orpheline, rente orphelin, "
@@ -129,7 +131,7 @@ def decode(
             f"{', and it might mean death' if name == 'end_reason' else ''}. Codes not recognised: "
             f"{', '.join(strange)}. Map each to one of {', '.join(choices)} with "
             f"portfolio.codes.{name.removeprefix('spouse_')}: {{{strange[0]}: MEANING}}, or list the column under "
-            "portfolio.ignore."
+            "portfolio.ignore." + _NOT_RETIRED * (name == "end_reason")
         )
     numbers = np.array([choices.index(meaning) if meaning else -1 for meaning in found], np.int8)
     met = [(name, text, meaning, int(n)) for text, meaning, n in zip(texts, found, counts) if meaning and n]

@@ -119,6 +119,8 @@ def refuse_lacking(sheet: Sheet, lacking: Sequence[str]) -> None:
         raise InputError(
             f"{sheet.path}: no column is recognised as {', '.join(lacking)}. {found}. Name each "
             f"one under portfolio.columns, by its header or its letter, as in {{{lacking[0].split()[0]}: YOUR_HEADER}}."
+            + " A list of deaths goes under portfolio.deaths."
+            * ({"birth_date", "start_date"} <= set(lacking))
         )
 
 
@@ -134,7 +136,7 @@ def _named_columns(sheet: Sheet, named: Mapping[str, str | None], optional: Sequ
             used[name] = column
         elif header and name not in optional:
             raise InputError(
-                f"{sheet.path} has no column '{header}', which portfolio.columns.{name} names. "
+                f"{sheet.path.with_name(sheet.name)} has no column '{header}', which portfolio.columns.{name} names. "
                 + suggestion(header, [column.header for column in sheet.columns])
             )
     return used
@@ -204,7 +206,8 @@ def _choose(name: str, rivals: list[tuple[Column, Reading]], layout: Layout) -> 
         unknown_codes = name in CODED and not bears_out(column, reading.naming)
         plainness = len(reading.ideas - {"date"})
         ranks = (reading.guessed, not wanted, reading.naming.rank, no_period, not_yearly, partial, unknown_codes)
-        return *ranks, plainness
+        year = max(map(int, re.findall(r"(?:19|20)\d\d", column.header)), default=0) * (name == "booked_reserve")
+        return *ranks, plainness, -year
 
     merits = [merit(claim) for claim in rivals]
     best = [claim for claim, found in zip(rivals, merits) if found == min(merits)]

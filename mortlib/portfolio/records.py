@@ -95,6 +95,8 @@ def _read_codes(
         field = name.removeprefix("spouse_")
         kind = columns.readings[name].naming.kind if name in columns.readings else ""
         own = layout.codes.get(field, {})
+        if name == "end_reason":  # a status may be a role
+            own = {**{code: "in_force" for code in layout.codes.get("role", {}) if not code.isdigit()}, **own}
         if name == "frequency" and name in sources:
             own = frequency_codes(columns, layout, file)
         data[name], found = decode(sources.get(name, absent), name, "death" if kind == "flag" else field, own)

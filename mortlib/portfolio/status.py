@@ -40,6 +40,7 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
         return
     young = (data["birth_date"] > year_end(last_year - USUAL_RETIREMENT_AGE)) & np.isnat(data["death_date"]) & ~ended
     young &= data["role"].isna()
+    joining = "joining" in columns.readings["start_date"].ideas and not layout.by_points
     if layout.by_points and kind == "effect":
         doubt(
             "pensioners_unmarked",
@@ -49,7 +50,7 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
             file=file,
             header=start.header,
         )
-    elif "joining" in columns.readings["start_date"].ideas and young.any() and not (layout.by_points or layout.defers):
+    elif joining and young.any() and not layout.defers:
         doubt(
             "pensioners_unmarked",
             "In {file}, '{header}' is a date of joining, and nothing says who has retired. {count:,} members under "
@@ -60,6 +61,15 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
             header=start.header,
             count=int(young.sum()),
             age=USUAL_RETIREMENT_AGE,
+        )
+    elif joining and layout.needs_deaths and not young.any():
+        doubt(
+            "pensioners_unmarked",
+            "In {file}, exposure runs from '{header}', a date of joining. If those who died before retiring are not on "
+            "file, mortality is understated.",
+            "Add the dates of settlement, or accept this by naming the column as portfolio.columns.start_date.",
+            file=file,
+            header=start.header,
         )
 
 

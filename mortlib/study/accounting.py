@@ -82,6 +82,7 @@ def _meant(params: Parameters, pinned: Collection[str]) -> dict[str, bool]:
         "spouse_ages": "valuation.spouse_age_gap" in pinned,
         "future_starts": params.valuation.future_starts is not None,
         "young_pensioners": "role" in absent,
+        "left_before_payment": bool(params.portfolio.columns.get("end_date")),
         "reversions_due": "spouse_death_date" in absent,
     }
 

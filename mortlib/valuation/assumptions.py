@@ -182,6 +182,14 @@ def _tell_ends(
         records[(lines["status"] == "not_yet_started") & (records["start_date"] > known_by + _HALF_A_YEAR)],
     )
     left = records[(lines["status"] == "left") & ~records["end_reason"].isin(["transfer", "surrender", "temporary"])]
+    never_paid = (left["role"] == "contributor") | (left["end_date"] <= left["settlement_date"])
+    _doubt_on_rows(
+        "left_before_payment",
+        "{count:,} rows, {amount:,.0f} a year, end before any payment, with no transfer or surrender, from row {row}. "
+        "They are not valued, though members who leave an employer may keep their rights.",
+        "If they do, set portfolio.columns.end_date to null. If nothing is owed, name that column there.",
+        left[never_paid & left["death_date"].isna() & (left["end_reason"].isna() | (left["end_reason"] == "other"))],
+    )
     last = left[left["end_date"] == left["end_date"].max()]
     if len(last) > len(book) and last["end_date"].max() >= last_event(records[has_ended(records, on)]):
         _doubt_on_rows(
