@@ -241,6 +241,7 @@ def exposure(
     """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
     from mortlib.experience.lexis import pool, split
     from mortlib.portfolio.clean import clean
+    from mortlib.portfolio.signs import exits_like_deaths, tell_signs
     from mortlib.portfolio.spells import build_spells
     from mortlib.portfolio.window import tell_window
     from mortlib.study.inputs import cleaning_rules, read_extract
@@ -251,8 +252,10 @@ def exposure(
     with gather_doubts() as doubts:
         extract = read_extract(params)
         cleaned = clean(extract, params.years, cleaning_rules(params))
-        cells = split(build_spells(cleaned.records, params.years), params.years)
+        spells = build_spells(cleaned.records, params.years)
+        cells = split(spells, params.years)
         tell_window(cleaned, cells, params.years)
+        tell_signs(exits_like_deaths(cleaned, spells, params.years))
     _tell_other_lines(extract)
     for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
         tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")

@@ -226,6 +226,25 @@ def test_the_latest_of_two_booked_reserves_is_taken(write, valued):
     assert "'PM 31/12/2020'" in told and "a ratio of" not in told
 
 
+def test_a_monthly_pension_is_paid_monthly_unless_something_says_otherwise(write, valued):
+    path = man(write, "rente mensuelle", "100")
+    assert valued(path).total == pytest.approx(19_233, rel=0.003) and not valued(path).err
+    assert valued(path, portfolio__defaults__frequency=1).total == pytest.approx(YEARLY, abs=1)
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_spouse_s_row_at_zero_loses_no_reversion_in_silence(number, write, valued):
+    path = write(
+        f"{HEAD};montant annuel;qualité", f"1;{MAN};1200;Rentier", f"{number};F;15/06/1955;15/01/2015;;0;Conjoint"
+    )
+    assert "No reversion is valued" in valued(path).err
+
+
+def test_deaths_the_day_after_the_end_are_told_by_exposure(write, command):
+    path = write(f"{HEAD};date de fin", f"1;{MAN}20/03/2020;19/03/2020", f"2;{MAN}20/04/2020;20/04/2020")
+    assert "1 of 2 deaths come just after an exit" in command("exposure", path, "--years", "2015-2021").err
+
+
 def test_firsts_of_the_month_read_as_days_of_january_are_told(write, valued):
     rows = (f"{month};H;25/03/1952;{month:02}/01/2015;;1200" for month in (1, 4, 7, 10))
     assert "day and month exchanged" in valued(write(f"{HEAD};montant annuel", *rows)).err
@@ -257,6 +276,7 @@ def test_terms_as_people_write_them(write, valued):
     [
         ("Viagère réversible", "No reversion is valued"),
         ("Viagère 60%", "No reversion"),
+        ("Rente temporaire 15 ans", "columns.role"),
         ("Rente 10 ans garantis", "guarantee"),
     ],
 )

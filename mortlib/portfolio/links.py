@@ -182,7 +182,7 @@ def fill_reversion_data(records: pd.DataFrame, families: Families) -> Array:
         "spouse_sex": survivors["sex"],
         "spouse_death_date": survivors["death_date"],
         "reversion_end_date": survivors["end_date"].where(survivors["death_date"].isna()),
-        "reversion_rate": share.where(share <= 1).fillna(survivors["reversion_rate"]),
+        "reversion_rate": share.where((share > 0) & (share <= 1)).fillna(survivors["reversion_rate"]),
     }
     repaired = np.zeros(len(records), bool)
     for name, values in found.items():

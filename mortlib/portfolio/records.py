@@ -17,7 +17,7 @@ from mortlib.portfolio.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
 from mortlib.portfolio.frequencies import frequency_codes
 from mortlib.portfolio.identity import marked_as_nirs, sex_from_nir, undamaged
 from mortlib.portfolio.layout import Extract, Layout
-from mortlib.portfolio.money import read_amounts, read_rates, read_sums
+from mortlib.portfolio.money import PER_YEAR, read_amounts, read_rates, read_sums
 from mortlib.portfolio.repeats import repeated, tell_histories
 from mortlib.portfolio.status import read_status
 from mortlib.portfolio.unused import tell_unused
@@ -161,12 +161,20 @@ def _read_numbers(
     data |= {name: np.full(len(absent.codes), np.nan) for name in (*MONEY, *RATE_CEILINGS)}
     if "amount" in columns.used:
         data["amount"], forms["amount"] = read_amounts(columns, data["frequency"], layout, notes, sheet.name)
+        if not {"frequency"} & {*columns.used, *layout.columns, *layout.defaults} and not layout.amount_per:
+            data["frequency"] = _paid_by_its_period(forms["amount"], data["frequency"])
     if "booked_reserve" in columns.used:
         data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
         forms["booked_reserve"] = scale.removeprefix("units")
     for name in (name for name in RATE_CEILINGS if name in columns.used):
         data[name], forms[name] = read_rates(columns, name, layout)
     return forms
+
+
+def _paid_by_its_period(form: str, blank: pd.Categorical) -> pd.Categorical:
+    """With no frequency on file, a "monthly pension" is paid monthly."""
+    payments = PER_YEAR.get(form.split(",")[0].removeprefix("per_"), 1)
+    return blank if payments == 1 else blank.fillna(str(payments))
 
 
 def _scope_column(columns: Columns, name: str) -> Column:

@@ -8,9 +8,21 @@ from scipy.special import pdtrc
 
 from mortlib.arrays import inclusive
 from mortlib.days import DAY, as_days, exact_age, year_end, year_of
+from mortlib.doubts import doubt
 from mortlib.portfolio.clean import FAULTS, Portfolio
 
 _CHANCE = 0.001  # a sign must be rarer than this by chance, over all the days or months looked at
+_TOLD = {
+    "heaped_deaths": "{count:,} of {among:,} deaths are heaped on days such as {first}. Give their real dates.",
+    "months_without_deaths": "{count:,} of {among:,} months have no death, from {first}. Check that none is missing.",
+    "old_survivors": "{count:,} of {among:,} centenarians are alive past 106. Check for deaths never reported.",
+    "probable_duplicates": "{count:,} of {among:,} people seem to repeat another. Name portfolio.columns.id.",
+    "repeated_deaths": "{count:,} of {among:,} deaths repeat another's sex and dates. If they are one person with "
+    "several annuities, name the person's identifier as portfolio.columns.id.",
+    "exits_without_reason": "{count:,} of {among:,} exits have no reason, and may be deaths. Give their reasons.",
+    "deaths_just_after_exit": "{count:,} of {among:,} deaths come just after an exit, and are not counted. If those "
+    "exits are the deaths, set portfolio.columns.end_date to null.",
+}
 
 
 @dataclass(frozen=True)
@@ -95,7 +107,6 @@ def repeated_deaths(dead: pd.DataFrame) -> Sign:
 def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
     has = portfolio.fields.__contains__
     likeness = ["sex", "birth_date", *(["name"] if has("name") else ["start_date", "amount"])]
-    kept = portfolio.experience("end_date", "end_reason", "death_date", "died")
     people = portfolio.experience("person", *likeness).drop_duplicates("person")
     months = deaths_by_month(spells, years)
     # Half the average rate allows for summer and for a portfolio that was younger then.
@@ -116,10 +127,6 @@ def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int
     usual = np.fmax(entries.shift(), entries.shift(-1))  # the busier of the two neighbouring years
     block = (entries > 2.5 * usual + 10) & (entries - usual > 0.02 * len(people))
 
-    ends = kept["end_date"].notna() & (kept["end_date"] < last[()])
-    unexplained = int((ends & kept["end_reason"].isna() & kept["death_date"].isna()).sum())
-    dead = int(spells["died"].sum())
-    just_after = int((~kept["died"] & (as_days(kept["death_date"]) - as_days(kept["end_date"]) <= 92 * DAY)).sum())
     return [
         heaping("heaped_births", people["birth_date"]),
         heaping("heaped_deaths", spells["last_day"][spells["died"]]),
@@ -136,6 +143,18 @@ def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int
             int(entries.sum()),
             tuple(map(str, entries.index[block])),
         ),
+        *exits_like_deaths(portfolio, spells, years),
+    ]
+
+
+def exits_like_deaths(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
+    has, last = portfolio.fields.__contains__, year_end(years[1])
+    kept = portfolio.experience("end_date", "end_reason", "death_date", "died")
+    ends = kept["end_date"].notna() & (kept["end_date"] < last[()])
+    unexplained = int((ends & kept["end_reason"].isna() & kept["death_date"].isna()).sum())
+    dead = int(spells["died"].sum())
+    just_after = int((~kept["died"] & (as_days(kept["death_date"]) - as_days(kept["end_date"]) <= 92 * DAY)).sum())
+    return [
         Sign(
             "exits_without_reason",
             unexplained > 0.01 * dead if has("end_reason") and has("end_date") else None,
@@ -149,3 +168,12 @@ def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int
             dead + just_after,
         ),
     ]
+
+
+def tell_signs(signs: list[Sign]) -> None:
+    for sign in signs:
+        # Deaths dated at the end of their month move little; at the end of their year, they do.
+        slight = sign.name == "heaped_deaths" and (sign.count < sign.among / 4 or "/" not in "".join(sign.where))
+        if sign.raised and sign.name in _TOLD and not slight:
+            values = {"count": sign.count, "among": sign.among, "first": "".join(sign.where[:1])}
+            doubt("signs_of_bad_data", "There is a sign of bad data.", _TOLD[sign.name], **values)

@@ -39,6 +39,7 @@ _GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
 _GUARANTEED_PAYMENTS = rf"(annuit\S*|\bans|years?|yrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)"
 _JOINT = r"r[ée]versible|\bjoint\b|\bjl ?\d|\bj ?& ?s\b|\b(2|deux) t[êe]tes"
 _REVERSIBLE = rf"{_JOINT}|\b(50|60|66|67|70|75|80|100) ?%"
+_OTHER_ROLES = r"temporai?r|orph[ae]|[ée]ducation|invalidit|rentes? (de )?(r[ée]versi?on|conjoint)|\bwidow"
 _TELLING = (
     rf"{_GUARANTEED}|{_JOINT}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
     r"|(/ ?|\bpar |\bper )(mois|trim|sem|month|quarter|week)|\b(centimes|cents|keur|[rcl]pi\d?)\b|k€|\bindex[ée]"
@@ -70,6 +71,17 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
                 file=sheet.name,
                 header=column.header,
             )
+
+    product = columns.used.get("product")
+    if product and product.matches(_OTHER_ROLES).any() and "role" not in {*columns.used, *layout.columns}:
+        doubt(
+            "unused_terms",
+            "In {file}, '{header}' names temporary or survivors' annuities, and no column gives the roles. Unless "
+            "other columns show what they are, they are valued as holders' life annuities.",
+            "Name it as portfolio.columns.role and map its labels under portfolio.codes.role, or set that key to null.",
+            file=sheet.name,
+            header=product.header,
+        )
 
     way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."
     for kind, found in headers.items():

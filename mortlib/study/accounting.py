@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortlib.doubts import Doubt, doubt, gather_doubts
 from mortlib.portfolio.clean import FAULTS, Portfolio
-from mortlib.portfolio.signs import Sign, losses
+from mortlib.portfolio.signs import Sign, losses, tell_signs
 from mortlib.portfolio.window import tell_late_valuation
 from mortlib.study.inputs import book_on
 from mortlib.study.schema import Parameters
@@ -20,17 +20,6 @@ from mortlib.valuation.discount import Basis
 from mortlib.valuation.reserves import Tables, value
 
 _NUMBERED_APART = " If people are numbered within an employer or a plan, name it as portfolio.columns.scheme."
-_SIGNS = {
-    "heaped_deaths": "{count:,} of {among:,} deaths are heaped on days such as {first}. Give their real dates.",
-    "months_without_deaths": "{count:,} of {among:,} months have no death, from {first}. Check that none is missing.",
-    "old_survivors": "{count:,} of {among:,} centenarians are alive past 106. Check for deaths never reported.",
-    "probable_duplicates": "{count:,} of {among:,} people seem to repeat another. Name portfolio.columns.id.",
-    "repeated_deaths": "{count:,} of {among:,} deaths repeat another's sex and dates. If they are one person with "
-    "several annuities, name the person's identifier as portfolio.columns.id.",
-    "exits_without_reason": "{count:,} of {among:,} exits have no reason, and may be deaths. Give their reasons.",
-    "deaths_just_after_exit": "{count:,} of {among:,} deaths come just after an exit, and are not counted. If those "
-    "exits are the deaths, set portfolio.columns.end_date to null.",
-}
 
 
 @dataclass(frozen=True)
@@ -114,12 +103,7 @@ def tell_quality(portfolio: Portfolio, signs: list[Sign], params: Parameters) ->
             deaths=int(lost["deaths_removed"].sum()),
             reasons=", ".join(f"{row.rule.replace('_', ' ')} {row.rows_removed:,}" for row in lost.itertuples()),
         )
-    for sign in signs:
-        # Deaths dated at the end of their month move little; at the end of their year, they do.
-        slight = sign.name == "heaped_deaths" and (sign.count < sign.among / 4 or "/" not in "".join(sign.where))
-        if sign.raised and sign.name in _SIGNS and not slight:
-            values = {"count": sign.count, "among": sign.among, "first": "".join(sign.where[:1])}
-            doubt("signs_of_bad_data", "There is a sign of bad data.", _SIGNS[sign.name], **values)
+    tell_signs(signs)
     if "amount" in portfolio.fields:
         columns = "sex", "product", "amount", "died", "birth_date", "start_date", "last_day"
         if not assess_amounts(portfolio.experience(*columns)).trusted:

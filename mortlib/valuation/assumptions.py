@@ -90,6 +90,14 @@ def _tell_reversions(
         "Name the dates with portfolio.columns.spouse_birth_date, or set valuation.spouse_age_gap.",
         rows[book["spouse_assumed"]],
     )
+    if not (records["reversion_rate"] > 0).any():
+        _doubt_on_rows(
+            "spouses_without_rate",
+            "{count:,} spouses' rows have an amount of zero, from row {row}, and no holder has a reversion rate. No "
+            "reversion is valued for them.",
+            "Give each holder's rate under portfolio.columns.reversion_rate, with the spouse's birth date.",
+            rows[(rows["holder"] == rows.index) & (rows["amount"] == 0)],  # those tied to a holder are told above
+        )
     due = reversions_unaccounted(records, on)
     _doubt_on_rows(
         "reversions_due",
