@@ -241,7 +241,7 @@ def exposure(
     """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
     from mortlib.experience.lexis import pool, split
     from mortlib.portfolio.clean import clean
-    from mortlib.portfolio.signs import exits_like_deaths, tell_signs
+    from mortlib.portfolio.signs import exits_like_deaths, repeated_deaths, tell_signs
     from mortlib.portfolio.spells import build_spells
     from mortlib.portfolio.window import tell_window
     from mortlib.study.inputs import cleaning_rules, read_extract
@@ -255,7 +255,7 @@ def exposure(
         spells = build_spells(cleaned.records, params.years)
         cells = split(spells, params.years)
         tell_window(cleaned, cells, params.years)
-        tell_signs(exits_like_deaths(cleaned, spells, params.years))
+        tell_signs([repeated_deaths(spells), *exits_like_deaths(cleaned, spells, params.years)])
     _tell_other_lines(extract)
     for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
         tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")

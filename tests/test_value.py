@@ -245,6 +245,23 @@ def test_deaths_the_day_after_the_end_are_told_by_exposure(write, command):
     assert "1 of 2 deaths come just after an exit" in command("exposure", path, "--years", "2015-2021").err
 
 
+def test_an_annuity_at_settlement_is_an_amount_and_no_date(write, valued):
+    done = valued(man(write, "montant annuel;rente à la liquidation", "1200;21000"))
+    assert done.total == pytest.approx(YEARLY, abs=1) and "money or rates" in done.err
+
+
+def test_dates_that_are_not_those_of_whole_extracts_are_told(write, valued):
+    rows = (f"{n};{MAN};1200;15/0{n}/{year}" for n in range(1, 5) for year in (2020, 2021))
+    path = write(f"{HEAD};montant annuel;date d'extraction", *rows)
+    assert "3 open rows are missing from the latest extract" in valued(path).err
+
+
+def test_exposure_tells_people_counted_once_for_each_part_of_their_annuity(write, command):
+    rows = (f"{n};H;{n}/03/1940;15/01/2005;{n}/06/2018;{part}" for n in range(13, 23) for part in (100, 200))
+    path = write(f"{HEAD.replace('id', 'police')};montant annuel", *rows)
+    assert "10 of 20 deaths repeat" in command("exposure", path, "--years", "2018").err
+
+
 def test_firsts_of_the_month_read_as_days_of_january_are_told(write, valued):
     rows = (f"{month};H;25/03/1952;{month:02}/01/2015;;1200" for month in (1, 4, 7, 10))
     assert "day and month exchanged" in valued(write(f"{HEAD};montant annuel", *rows)).err

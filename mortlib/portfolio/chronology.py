@@ -41,7 +41,9 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
         doubt(
             "date_origin",
             "In {file}, dates are numbers of days, too small to be Excel's. They are counted from 1960, as SAS does.",
-            "Set portfolio.date_origin to sas, to unix (from 1970, as R does) or to excel.",
+            "Set portfolio.date_origin to sas, to unix (from 1970, as R does) or to excel. If one of {headers} holds "
+            "no dates, list it under portfolio.ignore.",
+            headers=", ".join(f"'{dated[name].header}'" for name, dates in parsed.items() if dates.counted.any()),
             file=file,
         )
     for name, dates in parsed.items():

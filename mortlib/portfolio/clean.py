@@ -136,6 +136,8 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     funnel.drop(0, "superseded", superseded, stacked)
     if (last_seen := vanished & records["extract_date"].notna()).any():
         records["end_date"] = records["end_date"].mask(last_seen, records["extract_date"])
+    if extract.layout.successive is None:
+        repairs.tell_last_seen(records, last_seen, superseded)
     funnel.note(0, "closed_when_last_seen", stacked, int(last_seen.sum()))
     funnel.drop(0, "vanished", vanished & ~last_seen, stacked)
     repairs.tell_stacking(records, extract, superseded, vanished & ~last_seen)

@@ -15,7 +15,10 @@ from mortlib.reading.text import plain
 MAX_UNREADABLE = 0.02
 _LINKS = {"de", "du", "d", "des", "l", "la", "of", "for", "the", "en", "sur"}
 _MOST_CODES = 5000
-_NOT_RETIRED = " Map a code for members not yet retired to contributor, under portfolio.codes.role."
+_ADVICE = {
+    "end_reason": "Map a code for members not yet retired to contributor, under portfolio.codes.role.",
+    "role": "A reversible annuity is a holder's, and its reversion is valued only if a column gives the rate.",
+}
 
 _CODES = {
     "sex": {
@@ -131,7 +134,7 @@ def decode(
             f"{', and it might mean death' if name == 'end_reason' else ''}. Codes not recognised: "
             f"{', '.join(strange)}. Map each to one of {', '.join(choices)} with "
             f"portfolio.codes.{name.removeprefix('spouse_')}: {{{strange[0]}: MEANING}}, or list the column under "
-            "portfolio.ignore." + _NOT_RETIRED * (name == "end_reason")
+            f"portfolio.ignore. {_ADVICE.get(name, '')}".strip()
         )
     numbers = np.array([choices.index(meaning) if meaning else -1 for meaning in found], np.int8)
     met = [(name, text, meaning, int(n)) for text, meaning, n in zip(texts, found, counts) if meaning and n]

@@ -11,6 +11,7 @@ from mortlib.portfolio.file_names import form_a_series
 from mortlib.portfolio.layout import Extract
 
 _FEW_DUPLICATES = 0.01  # of the amounts
+_FEW_LEAVERS = 0.05  # of the annuities
 _NINES = 10.0 ** np.arange(5, 16)  # 999,999.99 and the like stand for "unknown"
 HUGE_AMOUNT = 2e6
 USUAL_MEDIANS = (10, 100_000)
@@ -117,6 +118,19 @@ def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, va
                 order=order,
                 **rows_of(revived),
             )
+
+
+def tell_last_seen(records: pd.DataFrame, last_seen: Array, superseded: Array) -> None:
+    """Some annuities leave between two extracts. When many do, the dates are not those of whole extracts."""
+    if last_seen.sum() > _FEW_LEAVERS * (~superseded).sum():
+        doubt(
+            "successive_extracts",
+            "{count:,} open rows are missing from the latest extract, from row {row}. They are closed on the date of "
+            "the last extract that has them, and not valued.",
+            "If that is right, set portfolio.successive to true. If the dates are each row's own, keep the last row of "
+            "each annuity and set portfolio.columns.extract_date to null.",
+            **rows_of(records[np.asarray(last_seen)]),
+        )
 
 
 def tell_duplicates(records: pd.DataFrame, current: Array) -> None:

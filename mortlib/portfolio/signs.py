@@ -85,12 +85,13 @@ def _twins(people: pd.DataFrame) -> int:
     return round(twins * (1 - by_chance / pairs)) if pairs - by_chance > 3 * np.sqrt(3 * by_chance) else 0
 
 
-def repeated_deaths(dead: pd.DataFrame) -> Sign:
+def repeated_deaths(spells: pd.DataFrame) -> Sign:
     """Deaths that repeat another's sex and dates of birth and death. Among the living, they would be lost in chance.
 
     Chance is measured on the deaths themselves, so that heaped dates raise nothing.
     """
-    dates = {name: pd.DatetimeIndex(dead[name]) for name in ("birth_date", "death_date")}
+    dead = spells.loc[spells["died"], ["sex", "birth_date", "last_day"]]
+    dates = {name: pd.DatetimeIndex(dead[name]) for name in ("birth_date", "last_day")}
 
     def pairs(*keys: object) -> float:
         sizes = dead.groupby(list(keys), observed=True).size()
@@ -133,9 +134,7 @@ def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int
         Sign("months_without_deaths", len(empty) > 0, len(empty), len(months), tuple(empty["month"])),
         Sign("old_survivors", too_old, aged, centenarians),
         Sign("probable_duplicates", twins > 0.01 * len(people), twins, len(people)),
-        repeated_deaths(
-            spells.loc[spells["died"], ["sex", "birth_date", "last_day"]].rename(columns={"last_day": "death_date"})
-        ),
+        repeated_deaths(spells),
         Sign(
             "block_of_entries",
             bool(block.any()),

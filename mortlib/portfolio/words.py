@@ -125,6 +125,8 @@ _PHRASES = {
     r"en (cours|service|vigueur)|in payment": "current",
     r"montant (du |par )?terme$|par periode$|per period$": "arrerage",
     r"(nature|type) (du |de )?droits?": "role",
+    r"(?<!date )(rente|montant|pension|annuity|arrerages?)( \w+)? (a la|a l|at) (liquidation|effet|retirement|inception"
+    r"|commencement)": r"\1\2 initial",
     r"civil title": "title",
     r"post ?code|sort ?code|(nombre|nb|number) (d |of )?(enfants|children)": "address",
     r"post": "after",  # as in "post 97 pension", and no postal matter
