@@ -115,12 +115,12 @@ def tell_guesses(sheet: Sheet, columns: Columns) -> None:
 def refuse_lacking(sheet: Sheet, lacking: Sequence[str]) -> None:
     if lacking:
         shown = ", ".join(f"{column.letter} '{quotable(column.label)[:30]}'" for column in sheet.columns[:40])
+        undated = {"birth_date", "start_date"} <= set(lacking)
         found = f"The columns are: {shown}" if any(c.label for c in sheet.columns) else "No row looks like a header"
         raise InputError(
             f"{sheet.path}: no column is recognised as {', '.join(lacking)}. {found}. Name each "
             f"one under portfolio.columns, by its header or its letter, as in {{{lacking[0].split()[0]}: YOUR_HEADER}}."
-            + " A list of deaths goes under portfolio.deaths."
-            * ({"birth_date", "start_date"} <= set(lacking))
+            + (" A list of deaths goes under portfolio.deaths." if undated else "")
         )
 
 

@@ -35,8 +35,8 @@ _SET_PERIOD = "Set portfolio.amount_per to year, half-year, quarter, month or in
 
 def read_amounts(
     columns: Columns, frequency: pd.Categorical, layout: Layout, notes: Sequence[str], file: str
-) -> tuple[Array, str]:
-    """The yearly amounts, and the form in which the file gave them. `notes` are its titles and footnotes."""
+) -> tuple[Array, str, str]:
+    """The yearly amounts, and the period and form in which the file gave them. `notes` are its titles and footnotes."""
     column, reading = columns.used["amount"], columns.readings["amount"]
     where = {"file": file, "header": column.header}
     amounts, scale = read_sums(columns, "amount", layout)
@@ -66,7 +66,7 @@ def read_amounts(
     times = payments if period == "instalment" else PER_YEAR[period]
     if period == "instalment":
         tell_exchanged(columns, payments, amounts * times, layout, file)
-    return amounts * times, f"per_{period}" + f", {scale}" * (scale != "units")
+    return amounts * times, period, f"per_{period}" + f", {scale}" * (scale != "units")
 
 
 def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:

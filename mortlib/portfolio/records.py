@@ -160,21 +160,16 @@ def _read_numbers(
     data["order"] = parse_numbers(columns.used.get("order", absent), layout.decimal)
     data |= {name: np.full(len(absent.codes), np.nan) for name in (*MONEY, *RATE_CEILINGS)}
     if "amount" in columns.used:
-        data["amount"], forms["amount"] = read_amounts(columns, data["frequency"], layout, notes, sheet.name)
-        if not {"frequency"} & {*columns.used, *layout.columns, *layout.defaults} and not layout.amount_per:
-            data["frequency"] = _paid_by_its_period(forms["amount"], data["frequency"])
+        data["amount"], period, forms["amount"] = read_amounts(columns, data["frequency"], layout, notes, sheet.name)
+        unsaid = "frequency" not in {*columns.used, *layout.columns, *layout.defaults} and not layout.amount_per
+        if unsaid and PER_YEAR.get(period, 1) > 1:  # a "monthly pension" is paid monthly
+            data["frequency"] = data["frequency"].fillna(str(PER_YEAR[period]))
     if "booked_reserve" in columns.used:
         data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
         forms["booked_reserve"] = scale.removeprefix("units")
     for name in (name for name in RATE_CEILINGS if name in columns.used):
         data[name], forms[name] = read_rates(columns, name, layout)
     return forms
-
-
-def _paid_by_its_period(form: str, blank: pd.Categorical) -> pd.Categorical:
-    """With no frequency on file, a "monthly pension" is paid monthly."""
-    payments = PER_YEAR.get(form.split(",")[0].removeprefix("per_"), 1)
-    return blank if payments == 1 else blank.fillna(str(payments))
 
 
 def _scope_column(columns: Columns, name: str) -> Column:

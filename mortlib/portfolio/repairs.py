@@ -25,7 +25,8 @@ def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | No
     positive = amounts[in_scope & (amounts > 0)]
     if positive.empty:
         return amounts
-    large = positive[positive >= min(max(_NINES[0] - 1, 10 * positive.median()), _NINES[1] - 1)]
+    # 99,999 may be a true amount in a book of large ones, and 999,999 is one in none.
+    large = positive[positive >= np.clip(10 * positive.median(), _NINES[0] - 1, _NINES[1] - 1)]
     below = _NINES - large.to_numpy()[:, None]
     nines = large.index[((below > 0) & (below <= 1)).any(axis=1)]
     way_out = "Correct them, or set cleaning.max_amount: amounts up to it are believed, and those above are unknown."

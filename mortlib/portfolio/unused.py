@@ -20,17 +20,8 @@ _MONEY = {"amount", "instalment", "reserve", "gross", "net", "unit", "cents", "t
 _PLAIN_AMOUNT = {"amount", "annuity", "gross", "unit", "current", "half-yearly", "quarterly", "monthly", "month"}
 _RATES = {"rate", "coefficient", "interest", "loading", "indexation"}
 _TERMS = {
-    "reversion",
-    "frequency",
-    "timing",
-    "duration",
-    "option",
-    "death",
-    "settlement",
-    "interval",
-    "indexation",
-    "phase",
-}
+    "reversion", "frequency", "interval", "timing", "duration", "option", "death", "settlement", "indexation", "phase",
+}  # fmt: skip
 _DESCRIPTIVE = {"address", "age", "name", "forename", "nir", "generation", "product", "scheme"}
 _LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
 _CENTS = re.compile(r"[\d\s]+[.,]\d\d")
@@ -58,30 +49,10 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
         if kind and (kind == "guarantee" or not _restates(column, columns)):
             kinds[column.letter] = kind
             headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
-    for column in (columns.used[name] for name in ("role", "product") if name in columns.used):
+    for column in _labelling(columns):
         if column.matches(_GUARANTEED_PAYMENTS).any():
             headers.setdefault("guarantee", f"'{column.header}'")
-        reversible = column.matches(_REVERSIBLE) & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
-        if reversible.any() and "reversion_rate" not in {*columns.used, *layout.columns, *layout.defaults}:
-            doubt(
-                "spouses_without_rate",
-                "In {file}, '{header}' speaks of reversible annuities, and no column gives their rate. No reversion is "
-                "valued.",
-                "Add the rates, under portfolio.columns.reversion_rate, or set that key to null if there is none.",
-                file=sheet.name,
-                header=column.header,
-            )
-
-    product = columns.used.get("product")
-    if product and product.matches(_OTHER_ROLES).any() and "role" not in {*columns.used, *layout.columns}:
-        doubt(
-            "unused_terms",
-            "In {file}, '{header}' names temporary or survivors' annuities, and no column gives the roles. Unless "
-            "other columns show what they are, they are valued as holders' life annuities.",
-            "Name it as portfolio.columns.role and map its labels under portfolio.codes.role, or set that key to null.",
-            file=sheet.name,
-            header=product.header,
-        )
+    _tell_labels(sheet, columns, layout)
 
     way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."
     for kind, found in headers.items():
@@ -120,9 +91,40 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
     return kinds
 
 
+def _labelling(columns: Columns) -> list[Column]:
+    return [columns.used[name] for name in ("role", "product") if name in columns.used]
+
+
+def _tell_labels(sheet: Sheet, columns: Columns, layout: Layout) -> None:
+    """The name of a product or a role may state a term for which the extract has no column."""
+    for column in _labelling(columns):
+        reversible = column.matches(_REVERSIBLE) & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
+        if reversible.any() and "reversion_rate" not in {*columns.used, *layout.columns, *layout.defaults}:
+            doubt(
+                "spouses_without_rate",
+                "In {file}, '{header}' speaks of reversible annuities, and no column gives their rate. No reversion is "
+                "valued.",
+                "Add the rates, under portfolio.columns.reversion_rate, or set that key to null if there is none.",
+                file=sheet.name,
+                header=column.header,
+            )
+
+    product = columns.used.get("product")
+    if product and product.matches(_OTHER_ROLES).any() and "role" not in {*columns.used, *layout.columns}:
+        doubt(
+            "unused_terms",
+            "In {file}, '{header}' names temporary or survivors' annuities, and no column gives the roles. Unless "
+            "other columns show what they are, they are valued as holders' life annuities.",
+            "Name it as portfolio.columns.role and map its labels under portfolio.codes.role, or set that key to null.",
+            file=sheet.name,
+            header=product.header,
+        )
+
+
 def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
     """A label beside its code; or a second status, whose deaths are read."""
     if reading.field == "end_reason" and holds_codes(column, "death"):
+        # Short codes are left out: "actif" or 2 need not be a role.
         roles = {meaning_of(text, "role") for text in column.sample() if len(text) > len("actif")}
         meanings = {meaning_of(text, "death") for text in column.sample()}
         return meanings <= {"death", "in_force", ""} and roles <= {"holder", None}

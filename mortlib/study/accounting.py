@@ -97,8 +97,7 @@ def tell_quality(portfolio: Portfolio, signs: list[Sign], params: Parameters) ->
             "{rows:,} rows and {deaths:,} deaths are set aside from the experience.",
             "The rules are: {reasons}. Check `years` and portfolio.columns, or accept faults with "
             "cleaning.max_rows_lost and cleaning.max_deaths_lost."
-            + _NUMBERED_APART
-            * ("conflicting_identity" in set(lost["rule"])),
+            + (_NUMBERED_APART if "conflicting_identity" in set(lost["rule"]) else ""),
             rows=int(lost["rows_removed"].sum()),
             deaths=int(lost["deaths_removed"].sum()),
             reasons=", ".join(f"{row.rule.replace('_', ' ')} {row.rows_removed:,}" for row in lost.itertuples()),

@@ -154,7 +154,7 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
     # In a sheet that names some columns, the others are workings.
     naming = {one.sheet for one in series if one.own_quantity}
     workings = [one for one in series if not one.own_quantity and not one.year and one.sheet in naming]
-    series = [one for one in series if one not in workings]
+    series = [one for one in series if one.own_quantity or one.year or one.sheet not in naming]
     by_sheet = [
         _best([one for one in series if one.sheet == sheet]) for sheet in dict.fromkeys(s.sheet for s in series)
     ]
@@ -164,9 +164,9 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
             raise InputError(f"{path} holds several tables: {names(series)}. Keep one for each sex.")
         series = _best(series)
     series = one_table(series)
-    lead = series[0]
+    lead, chosen = series[0], set(series)
     rivals = select + [one for one in workings if one.sheet == lead.sheet and one.holds_fractions]
-    rivals += [one for one in found if one not in series and one.sex in (None, lead.sex) and _is_a_rival(one, lead)]
+    rivals += [one for one in found if one not in chosen and one.sex in (None, lead.sex) and _is_a_rival(one, lead)]
     if rivals:
         left_aside(lead, rivals)
     return series
