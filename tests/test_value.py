@@ -178,6 +178,8 @@ def test_many_repeated_rows_are_told_until_the_rule_is_chosen(write, valued):
     ("header", "cells", "settings"),
     [
         ("Réversible", ("O", "N"), {"portfolio__defaults__reversion_rate": "60%"}),
+        ("Réversion", ("1", "sans"), {"portfolio__defaults__reversion_rate": "60%"}),
+        ("Réversion", ("1", "0,0"), {"portfolio__defaults__reversion_rate": "60%"}),
         (
             "Rente du conjoint",
             (720, 0),

@@ -12,6 +12,7 @@ from mortlib.reading.numbers import number
 from mortlib.reading.sheets import NIR, Column
 
 YES = r"^(1|o|oui|y|yes|x|true|vrai)$"
+_NO = r"^(0([.,]0+)?|n|(non?|sans|pas de|without)( r[ée]versi\pL+)?|aucune?|n[ée]ant|false|faux|)$"
 _NUMBER = re.compile(r"(?i)[-+(−]?\s*[€$£]?\s*[\d.,][\d\s.,'’]*(e[-+]\d+)?\s*(%|[€$£]|eur\w*|usd|gbp|chf)?\s*[-)]?")
 _PART_OF_DATE = re.compile(r"(\d\d?|[^\W\d]{3,9}\.?)[-/. ]\d{4}|\d{4}[-/]\d\d|(00\W)?\d\d\W\d{4}")
 
@@ -49,7 +50,7 @@ def holds_codes(column: Column, kind: str, *, in_words: bool = False) -> bool:
 
 
 def is_yes_or_no(column: Column) -> bool:
-    yes, no = column.matches(YES), column.matches(r"^(0|n|non|no|false|faux|)$")
+    yes, no = column.matches(YES), column.matches(_NO)
     return bool(yes.any() and (yes | no).all())
 
 
