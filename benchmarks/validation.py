@@ -20,18 +20,18 @@ from mortlib.portfolio.read import read_portfolio
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
-from mortlib.tables import choice
-from mortlib.tables.amounts import assess_amounts, fit_amount_effect, restate
-from mortlib.tables.closure import Span, close
-from mortlib.tables.closure_choice import closure_candidates, default_closure, judge_closures
+from mortlib.positioning import choice
+from mortlib.positioning.amounts import assess_amounts, fit_amount_effect, restate
+from mortlib.positioning.closure import Span, close
+from mortlib.positioning.closure_choice import closure_candidates, default_closure, judge_closures
+from mortlib.positioning.methods import SHORT_LIST
+from mortlib.positioning.recipe import Recipe
+from mortlib.risk.spread import estimation_forces, estimation_interval
 from mortlib.tables.extend import complete
-from mortlib.tables.positioning import SHORT_LIST
-from mortlib.tables.recipe import Recipe
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.book import households
 from mortlib.valuation.liability import Liability, model_points
 from mortlib.valuation.reserves import reserve_mix, value
-from mortlib.valuation.risk import estimation_forces, estimation_interval
 
 SIZES, EACH, DRAWS = (130_000, 30_000, 5_000), {True: 50, False: 35}, 60  # more where coverage is judged
 SPAN, NOW, FOLLOW_UP = Span.covering(YEARS[0], 2005), YEARS[1] + 1, (2022, 2023)

@@ -33,7 +33,7 @@ def per_policy(book, tables):
             survival(row.sex, row.generation, row.age),
             survival(row.spouse_sex, row.spouse_generation, row.spouse_age),
         )
-        factor = (x + row.reversion_rate * y * (1 - x)) @ (1 + row.rate) ** -years - row.forgone
+        factor = (x + row.reversion_rate * y * (1 - x)) @ (1 + row.rate) ** -years - row.woolhouse_term
         reserves.append(row.amount * (1 + row.loading) * factor)
     return reserves
 

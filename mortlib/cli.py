@@ -137,7 +137,7 @@ def compare(
 @app.command()
 def verify(folder: Annotated[Path, typer.Argument(metavar="RUN")]) -> None:
     """Check a run's hashes, refit its table and revalue its reserves, without private/ or the extract."""
-    from mortlib.study import verify
+    from mortlib.audit import verify
 
     lines = verify.verify(folder)
     print("\n".join(f"{line.status:12}{line.text}" for line in lines))

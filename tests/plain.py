@@ -17,7 +17,7 @@ def years_between(first, day):
 
 
 def plain_reserve(row, on, lx, rate=0.02):
-    night = on + timedelta(1)
+    day_after = on + timedelta(1)
 
     def given(value, otherwise):
         return otherwise if pd.isna(value) else value
@@ -27,11 +27,11 @@ def plain_reserve(row, on, lx, rate=0.02):
             low, high = lx.get((sex, birth.year, int(age)), 0), lx.get((sex, birth.year, int(age) + 1), 0)
             return low + (age % 1) * (high - low)
 
-        age = years_between(birth.date(), night)
+        age = years_between(birth.date(), day_after)
         return survivors(age + ahead) / survivors(age)
 
     deferred = pd.notna(row.first_payment_date) and row.first_payment_date.date() > on
-    wait = years_between(night, row.first_payment_date.date() + timedelta(1)) if deferred else 0
+    wait = years_between(day_after, row.first_payment_date.date() + timedelta(1)) if deferred else 0
     married = given(row.reversion_rate, 0) > 0 and not (
         pd.notna(row.spouse_death_date) and row.spouse_death_date.date() <= on
     )

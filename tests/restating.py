@@ -2,9 +2,9 @@
 
 import re
 
+from mortlib.audit.verify import verify
 from mortlib.study.files import read_json, write_json
 from mortlib.study.run import Run
-from mortlib.study.verify import verify
 from mortlib.tables.write import write_tables
 from mortlib.valuation.reserves import value
 from tests.conftest import hashes, summary_of

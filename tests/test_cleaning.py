@@ -14,7 +14,7 @@ from mortlib.portfolio.signs import find_signs, losses
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
-from mortlib.tables.amounts import assess_amounts
+from mortlib.positioning.amounts import assess_amounts
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.book import annuities_in_force
 from mortlib.valuation.reserves import value

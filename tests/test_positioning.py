@@ -8,22 +8,22 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 import mortlib as ml
+from mortlib.audit.workbook import write_audit
 from mortlib.experience.crude import as_lives
 from mortlib.experience.lexis import amount_bands, split
-from mortlib.memo.workbook import write_audit
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
-from mortlib.tables import wealth
-from mortlib.tables.amounts import fit_amount_effect
-from mortlib.tables.choice import credible_recipe, improvement_kept, judge, positioning_tests
-from mortlib.tables.closure import Closure, Span, close
-from mortlib.tables.closure_choice import closure_candidates, judge_closures
-from mortlib.tables.credibility import buhlmann, compare_by_simulation, limited_fluctuation
+from mortlib.positioning import wealth
+from mortlib.positioning.amounts import fit_amount_effect
+from mortlib.positioning.choice import credible_recipe, improvement_kept, judge, positioning_tests
+from mortlib.positioning.closure import Closure, Span, close
+from mortlib.positioning.closure_choice import closure_candidates, judge_closures
+from mortlib.positioning.credibility import buhlmann, compare_by_simulation, limited_fluctuation
+from mortlib.positioning.estimate import Sample
+from mortlib.positioning.methods import METHODS, SHORT_LIST, TWO_REFERENCES, position
+from mortlib.positioning.recipe import Recipe
 from mortlib.tables.extend import complete
-from mortlib.tables.positioned import Sample
-from mortlib.tables.positioning import METHODS, SHORT_LIST, TWO_REFERENCES, position
-from mortlib.tables.recipe import Recipe
 from mortlib.tables.table import to_mu, to_q
 from tests.conftest import cleaned, recalculated_pairs
 

@@ -21,7 +21,7 @@ from mortlib.study.reference_page import page
 from mortlib.valuation.account import STATUSES
 from tests.conftest import ROOT, mortlib, summary_of
 
-PRESENTING = ("figures", "study", "memo", "cli", "__main__")
+PRESENTING = ("figures", "study", "memo", "audit", "cli", "__main__")
 
 
 def test_the_computing_packages_import_nothing_that_presents():

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from pymort import MortXML
 
 import mortlib as ml
+from mortlib.positioning.closure import Closure, Span, anchored, close, regress
 from mortlib.reading.sheets import read_grids
-from mortlib.tables.closure import Closure, Span, anchored, close, regress
 from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import complete
 from mortlib.tables.table import MortalityTable, to_mu

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import mortlib as ml
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
+from mortlib.risk.prudence import floor, shortfalls, solve_margin
+from mortlib.risk.spread import Spread, chance
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form
@@ -15,10 +17,8 @@ from mortlib.valuation.annuity import instalment_sum, life_expectancy
 from mortlib.valuation.book import annuities_in_force, deferred_to, reversions_unaccounted
 from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
 from mortlib.valuation.liability import Liability, duration, model_points
-from mortlib.valuation.prudence import floor, shortfalls, solve_margin
+from mortlib.valuation.mortality_result import mortality_result
 from mortlib.valuation.reserves import compare, value
-from mortlib.valuation.result import mortality_result
-from mortlib.valuation.risk import Spread, chance
 from tests.conftest import cleaned, data
 from tests.plain import plain_reserve
 

@@ -5,9 +5,9 @@ import shutil
 import pandas as pd
 import pytest
 
+from mortlib.audit.verify import verify
 from mortlib.study.files import read_json, write_json
 from mortlib.study.run import Run
-from mortlib.study.verify import verify
 from mortlib.tables.write import write_tables
 from tests.conftest import FIXTURES, mortlib
 from tests.restating import cut_reserves, differences, forge, scale_tables, subjects

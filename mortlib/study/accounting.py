@@ -9,9 +9,9 @@ from mortlib.doubts import Doubt, doubt, gather_doubts
 from mortlib.portfolio.clean import FAULTS, Portfolio
 from mortlib.portfolio.signs import Sign, losses, tell_signs
 from mortlib.portfolio.window import tell_late_valuation
+from mortlib.positioning.amounts import assess_amounts
 from mortlib.study.inputs import book_on
 from mortlib.study.schema import Parameters
-from mortlib.tables.amounts import assess_amounts
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.account import account
 from mortlib.valuation.assumptions import tell_terms, tell_unvalued

@@ -8,14 +8,14 @@ import pandas as pd
 from mortlib.errors import FitError, InputError
 from mortlib.memo.labels import term
 from mortlib.memo.language import _, span
+from mortlib.positioning.choice import PANDEMIC
+from mortlib.positioning.closure import Span
+from mortlib.positioning.closure_choice import closure_candidates
+from mortlib.positioning.recipe import Recipe, References
 from mortlib.reference.population import Population
 from mortlib.study import schema
 from mortlib.study.inputs import project_reference
-from mortlib.tables.choice import PANDEMIC
-from mortlib.tables.closure import Span
-from mortlib.tables.closure_choice import closure_candidates
 from mortlib.tables.extend import complete
-from mortlib.tables.recipe import Recipe, References
 from mortlib.tables.table import MortalityTable
 
 METHODS = ("smr", "glm-age", "whittaker", "brass", "glm")

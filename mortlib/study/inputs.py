@@ -19,6 +19,7 @@ from mortlib.portfolio.read import read_portfolio
 from mortlib.portfolio.simulate import simulate_portfolio, write_population
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
+from mortlib.positioning.closure import Span
 from mortlib.reading.sheets import read_grids
 from mortlib.reference.fit import PopulationFit
 from mortlib.reference.models import fit_population
@@ -27,7 +28,6 @@ from mortlib.reference.projection import Settings, project
 from mortlib.study import schema
 from mortlib.study.folder import MANIFEST
 from mortlib.study.value_types import Section
-from mortlib.tables.closure import Span
 from mortlib.tables.read import read_pair, read_table, table_name
 from mortlib.tables.table import MortalityTable, to_mu
 from mortlib.valuation.book import annuities_in_force, deferred_to

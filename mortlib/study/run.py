@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow.parquet
 
 from mortlib.portfolio.clean import Portfolio
+from mortlib.positioning.closure import Span
+from mortlib.positioning.recipe import Recipe
 from mortlib.study.chapters import ancestors
 from mortlib.study.files import read_json
 from mortlib.study.folder import PARAMETERS
 from mortlib.study.schema import Parameters
 from mortlib.study.summary import notes_name
-from mortlib.tables.closure import Span
 from mortlib.tables.extend import Reference, complete
-from mortlib.tables.recipe import Recipe
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import from_long_form
 from mortlib.valuation.discount import Basis
@@ -105,6 +105,8 @@ class Run:
 
     def model_points(self) -> pd.DataFrame:
         sexes = pd.CategoricalDtype(["M", "F"])
-        return self.published(8, "model_points").astype(
-            {"sex": sexes, "spouse_sex": sexes, "deferral": float, "term": float}
+        return (
+            self.published(8, "model_points")
+            .rename(columns={"forgone": "woolhouse_term"})
+            .astype({"sex": sexes, "spouse_sex": sexes, "deferral": float, "term": float})
         )

@@ -16,6 +16,7 @@ from typing import Any
 from packaging.requirements import Requirement
 from pydantic_core import to_jsonable_python
 
+from mortlib.audit.verify import open_finished
 from mortlib.errors import InputError
 from mortlib.study.chapters import (
     CHAPTERS,
@@ -42,7 +43,6 @@ from mortlib.study.inputs import input_files, missing_files
 from mortlib.study.kernel import Kernel
 from mortlib.study.parameters import Resolved
 from mortlib.study.summary import gather_summary, notes_name
-from mortlib.study.verify import open_finished
 
 Progress = Callable[[str], None]
 SIDE_BY_SIDE = 2

@@ -10,6 +10,9 @@ from mortlib.portfolio.clean import SWITCHES
 from mortlib.portfolio.codes import meaning_of, meanings
 from mortlib.portfolio.fields import CODED, FIELDS, MONEY, RATE_CEILINGS
 from mortlib.portfolio.money import SCALES
+from mortlib.positioning import closure
+from mortlib.positioning import methods as positioning
+from mortlib.positioning.choice import PANDEMIC
 from mortlib.reference import forecast, models, selection
 from mortlib.study.value_types import (
     Age,
@@ -31,8 +34,6 @@ from mortlib.study.value_types import (
     one_of,
     table_source,
 )
-from mortlib.tables import closure, positioning
-from mortlib.tables.choice import PANDEMIC
 from mortlib.tables.read import REGULATORY
 
 ANNEXES = ("population_models", "credibility")

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
+from mortlib.audit.workbook import write_audit
 from mortlib.doubts import Doubt
 from mortlib.errors import InputError, InputWarning
 from mortlib.figures.theme import to_svg
 from mortlib.memo import blocks
 from mortlib.memo.labels import finding_of, term
 from mortlib.memo.language import _, use_language
-from mortlib.memo.workbook import write_audit
 from mortlib.study.files import jsonable, write_csv, write_json
 from mortlib.study.folder import MANIFEST, PARAMETERS
 from mortlib.study.run import Run

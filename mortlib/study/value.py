@@ -38,7 +38,7 @@ def value_parameters(
 
 def read_tables(table: str, params: Parameters) -> Tables:
     if Path(table).is_dir() and not table_name(table):
-        from mortlib.study.verify import open_finished  # slow to import
+        from mortlib.audit.verify import open_finished  # slow to import
 
         return open_finished(Path(table)).delivered("best_estimate")
     return inputs.read_ready_made(params.references[0])

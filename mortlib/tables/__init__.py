@@ -1,1 +1,1 @@
-"""The mortality table type, its file formats, positioning and closure."""
+"""The table type, its file formats and its expectancies. Nothing here is fitted."""

@@ -133,10 +133,10 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame,
             field=field,
         )
     # The valuation has payments fall on its own day (in advance), or a whole period later (in arrears).
-    night, period = np.datetime64(on) + DAY, 1 / book["frequency"]
+    day_after, period = np.datetime64(on) + DAY, 1 / book["frequency"]
     paying = rows["first_payment_date"] <= pd.Timestamp(on)
     paying &= "first_payment_date" in portfolio.fields
-    since = pd.Series(exact_age(rows["first_payment_date"].where(paying), night), rows.index)
+    since = pd.Series(exact_age(rows["first_payment_date"].where(paying), day_after), rows.index)
     next_payment = (0.01 - since) % period - 0.01  # within a few days of the period's end is on it
     next_payment = next_payment.mask(~book["in_advance"] & (next_payment < 0), next_payment + period)
     earlier = (period.where(~book["in_advance"], 0) - next_payment).fillna(0)

@@ -23,7 +23,7 @@ def annuities_in_force(
     With `future_starts`, also the holders' annuities that start later, as deferred ones.
     """
     living = in_force(records, on).to_numpy()
-    owed, night = records["liability"].to_numpy() & living & ~dormant(records, on), np.datetime64(on)
+    owed, day = records["liability"].to_numpy() & living & ~dormant(records, on), np.datetime64(on)
     undated = np.zeros(len(records), bool)
     if future_starts:
         later = records["liability"] & not_yet_started(records, on) & (records["holder"] < 0)
@@ -31,14 +31,16 @@ def annuities_in_force(
         undated = (later & records["first_payment_date"].isna()).to_numpy()
         records = records.assign(first_payment_date=records["first_payment_date"].mask(undated, records["start_date"]))
         owed |= later.to_numpy()
-    book = pd.concat(terms(records.iloc[part][owed[part]], night, rate, spouse_age_gap) for part in parts(len(records)))
+    book = pd.concat(terms(records.iloc[part][owed[part]], day, rate, spouse_age_gap) for part in parts(len(records)))
     if undated.any():  # in arrears, the first payment comes a period after the start
         return _timed(book, book["in_advance"] & ~(undated & (records["timing"] != "advance"))[book.index])
     return book
 
 
 def _timed(book: pd.DataFrame, in_advance: pd.Series) -> pd.DataFrame:
-    return book.assign(in_advance=in_advance, forgone=woolhouse(book["frequency"].to_numpy(), in_advance.to_numpy()))
+    return book.assign(
+        in_advance=in_advance, woolhouse_term=woolhouse(book["frequency"].to_numpy(), in_advance.to_numpy())
+    )
 
 
 def not_yet_started(records: pd.DataFrame, on: date) -> pd.Series:
@@ -76,18 +78,18 @@ def terms(
     A row's technical rate wins over `rate`. A spouse without a birth date is taken to be `spouse_age_gap`
     years younger if a woman, and older if a man. A row whose state or dates of payment are unknown is not `valuable`.
     """
-    night = as_days(on) + DAY
+    day_after = as_days(on) + DAY
     birth, guessed = as_days(records["birth_date"]), records["birth_assumed"].to_numpy()
     birth[guessed] = birthday(
         birth[guessed], year_of(birth[guessed]) + spouse_age_gap * np.where(records["sex"][guessed] == "F", 1, -1)
     )
-    lapsed = (as_days(records["spouse_death_date"]) < night) | (as_days(records["reversion_end_date"]) < night)
+    lapsed = (as_days(records["spouse_death_date"]) < day_after) | (as_days(records["reversion_end_date"]) < day_after)
     reversion = np.where(lapsed | (records["holder"] >= 0), 0, records["reversion_rate"].fillna(0))
     partner, partner_birth = spouse_sex(records), as_days(records["spouse_birth_date"])
     assumed = (reversion > 0) & np.isnat(partner_birth) & ~np.isnat(birth)
     gap = spouse_age_gap * ((partner == "F").astype(int) - (records["sex"] == "F")).to_numpy()
     partner_birth[assumed] = birthday(birth[assumed], year_of(birth[assumed]) + gap[assumed])
-    deferred = as_days(records["first_payment_date"]) >= night
+    deferred = as_days(records["first_payment_date"]) >= day_after
     temporary = (records["end_reason"] == "temporary") | (records["role"] == "temporary")
     unknown = records["doubtful"] | (temporary & records["end_date"].isna())
     temporary &= records["end_date"].notna()
@@ -95,7 +97,7 @@ def terms(
     def years_to(dates: pd.Series, rows: np.ndarray, otherwise: float) -> np.ndarray:
         """To the end of that day, on the clock of anniversaries of the valuation."""
         years = np.full(len(records), otherwise)
-        years[rows] = exact_age(np.broadcast_to(night, len(records))[rows], as_days(dates[rows]) + DAY)
+        years[rows] = exact_age(np.broadcast_to(day_after, len(records))[rows], as_days(dates[rows]) + DAY)
         return years
 
     frequency = records["frequency"].fillna("1").cat.rename_categories(int).astype(np.int8)
@@ -107,11 +109,11 @@ def terms(
             "sex": records["sex"],
             "product": records["product"],
             "generation": np.where(np.isnat(birth), 0, year_of(birth)).astype(np.int16),
-            "age": exact_age(birth, night),
+            "age": exact_age(birth, day_after),
             "amount": records["amount"],
             "frequency": frequency,
             "in_advance": in_advance,
-            "forgone": woolhouse(frequency.to_numpy(), in_advance.to_numpy()),
+            "woolhouse_term": woolhouse(frequency.to_numpy(), in_advance.to_numpy()),
             "deferral": years_to(records["first_payment_date"], deferred, 0.0),
             "term": years_to(records["end_date"], temporary.to_numpy(), np.inf),
             "rate": records["technical_rate"].fillna(rate),
@@ -119,7 +121,7 @@ def terms(
             "reversion_rate": reversion,
             "spouse_sex": partner,
             "spouse_generation": np.where(np.isnat(partner_birth), 0, year_of(partner_birth)).astype(np.int16),
-            "spouse_age": exact_age(partner_birth, night),
+            "spouse_age": exact_age(partner_birth, day_after),
             "spouse_assumed": assumed | guessed,
             "valuable": ~unknown,
             "awaits_a_date": (records["role"] == "contributor") & records["first_payment_date"].isna(),
@@ -129,7 +131,7 @@ def terms(
     )
 
 
-def yardstick(records: pd.DataFrame, days: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
+def indicative_reserves(records: pd.DataFrame, days: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
     """The reserves of these rows at the start of a day each, on TGH05/TGF05 at their technical rates or else 2%."""
     # A generation starts at its birthday of 1996: for the months before it, borrow the next generation's rate.
     tables = {

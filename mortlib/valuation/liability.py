@@ -33,13 +33,13 @@ def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
         "annuities": np.ones(len(book)),
         "amount": amount,
         "loadings": amount - book["amount"],
-        "forgone": amount * book["forgone"],
+        "woolhouse_term": amount * book["woolhouse_term"],
         "amount2": amount * amount.groupby(book["person"]).transform("sum"),
     }
     points = rows.iloc[examples].assign(
         loading=0.0, **{name: np.bincount(numbers, values) for name, values in sums.items()}
     )
-    points["forgone"] = np.nan_to_num(ratio(points["forgone"], points["amount"]))
+    points["woolhouse_term"] = np.nan_to_num(ratio(points["woolhouse_term"], points["amount"]))
 
     def lives(prefix: str, weight: pd.Series) -> pd.DataFrame:
         return pd.DataFrame({"cohort": _cohort(book, prefix), "weight": weight, "aged": weight * book[f"{prefix}age"]})
@@ -78,7 +78,7 @@ class Liability:
             """Of 1 a year from then on. One that falls between two anniversaries is shared between them."""
             since = self.times + 1 - start.to_numpy()[:, None]
             return np.asarray(
-                np.clip(since, 0, 1) - points[["forgone"]].to_numpy() * np.clip(1 - np.abs(since - 1), 0, 1)
+                np.clip(since, 0, 1) - points[["woolhouse_term"]].to_numpy() * np.clip(1 - np.abs(since - 1), 0, 1)
             )
 
         self.schedule = payments(points["deferral"]) - payments(np.maximum(points["term"], points["deferral"]))

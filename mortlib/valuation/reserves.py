@@ -77,11 +77,11 @@ def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.
     basis, factors = basis or Basis(), np.empty((2, len(book)))
     for part in parts(len(book), 1_000_000):
         rows = book.iloc[part]
-        forgone, deferral, term = (rows[name].to_numpy() for name in ("forgone", "deferral", "term"))
-        factors[:, part] = _factors(rows, tables, basis, deferral, forgone)
+        woolhouse_term, deferral, term = (rows[name].to_numpy() for name in ("woolhouse_term", "deferral", "term"))
+        factors[:, part] = _factors(rows, tables, basis, deferral, woolhouse_term)
         if (ends := np.isfinite(term)).any():
             factors[:, part][:, ends] -= _factors(
-                rows[ends], tables, basis, np.maximum(term, deferral)[ends], forgone[ends]
+                rows[ends], tables, basis, np.maximum(term, deferral)[ends], woolhouse_term[ends]
             )
     holder, reversion = factors * (book["amount"] * (1 + book["loading"])).to_numpy()
     if "valuable" in book:
@@ -92,12 +92,12 @@ def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.
     )
 
 
-def _factors(book: pd.DataFrame, tables: Tables, basis: Basis, ahead: Array, forgone: Array) -> Array:
+def _factors(book: pd.DataFrame, tables: Tables, basis: Basis, ahead: Array, woolhouse_term: Array) -> Array:
     """The holder's factor a_x and the reversion's a_y - a_xy, for payments from `ahead` years on."""
     rate = book["rate"].to_numpy()
     schedule, examples = group(rate, ahead) if ahead.any() else group(rate)
     discount = basis.present_values(rate[examples, None], ahead[examples, None] + np.arange(HORIZON))
-    forgone = forgone * discount[:, 0].take(schedule)  # of the first payment
+    woolhouse_term = woolhouse_term * discount[:, 0].take(schedule)  # of the first payment
 
     def place(lives: Lives, ahead: Array) -> tuple[tuple[Array, Array], Array, Array]:
         """The curves and each life's place among them; its two weights; its chance of the first payment."""
@@ -110,12 +110,12 @@ def _factors(book: pd.DataFrame, tables: Tables, basis: Basis, ahead: Array, for
     if len(book):
         holder, x, holder_first = place(Lives.of(book), ahead)
         sums = _sums(discount, schedule, holder)
-        factors[0] = x[0] * sums[0] + x[1] * sums[1] - forgone * holder_first
+        factors[0] = x[0] * sums[0] + x[1] * sums[1] - woolhouse_term * holder_first
     if len(joint := np.flatnonzero(book["reversion_rate"].to_numpy() > 0)):
         spouse, y, spouse_first = place(Lives.of(book, "spouse_", joint), ahead[joint])
         sums, x = _sums(discount, schedule[joint], spouse, (holder[0], holder[1][joint])), x.take(joint, axis=1)
         widowed = sum(y[i] * (sums[i] - x[0] * sums[2 + 2 * i] - x[1] * sums[3 + 2 * i]) for i in (0, 1))
-        factors[1, joint] = widowed - forgone[joint] * spouse_first * (1 - holder_first[joint])
+        factors[1, joint] = widowed - woolhouse_term[joint] * spouse_first * (1 - holder_first[joint])
     return factors
 
 

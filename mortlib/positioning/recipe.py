@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from mortlib.experience.crude import with_expected
-from mortlib.tables.amounts import Mix, fit_amount_effect, restate
-from mortlib.tables.closure import Closure, Span, close
-from mortlib.tables.credibility import blend, credibility_sums, limited_fluctuation
+from mortlib.positioning.amounts import Mix, fit_amount_effect, restate
+from mortlib.positioning.closure import Closure, Span, close
+from mortlib.positioning.credibility import blend, credibility_sums, limited_fluctuation
+from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.positioning.methods import factor, position
 from mortlib.tables.extend import Reference
-from mortlib.tables.positioned import Positioning, Sample
-from mortlib.tables.positioning import factor, position
 from mortlib.tables.table import MortalityTable
 
 References = Mapping[str, Reference]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from mortlib.arrays import inclusive, ratio
 from mortlib.poisson import deviance
-from mortlib.tables.closure import Closure, Span, start_age_scores
-from mortlib.tables.positioned import Positioning
-from mortlib.tables.recipe import Recipe
+from mortlib.positioning.closure import Closure, Span, start_age_scores
+from mortlib.positioning.estimate import Positioning
+from mortlib.positioning.recipe import Recipe
 
 ANCHORS = (100, 95, 105)  # in order of preference
 CLOSURE_TIE = 4.0  # of deviance

@@ -14,14 +14,14 @@ from mortlib.experience.lexis import squares
 from mortlib.experience.sufficiency import Sufficiency
 from mortlib.experience.validation import fit_tests
 from mortlib.poisson import deviance
-from mortlib.tables.closure import Span, close
-from mortlib.tables.closure_choice import default_closure
-from mortlib.tables.credibility import buhlmann, credibility_sums, limited_fluctuation
+from mortlib.positioning.closure import Span, close
+from mortlib.positioning.closure_choice import default_closure
+from mortlib.positioning.credibility import buhlmann, credibility_sums, limited_fluctuation
+from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.positioning.methods import METHODS, TWO_REFERENCES, position
+from mortlib.positioning.recipe import Recipe, References
 from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
 from mortlib.tables.extend import Reference
-from mortlib.tables.positioned import Positioning, Sample
-from mortlib.tables.positioning import METHODS, TWO_REFERENCES, position
-from mortlib.tables.recipe import Recipe, References
 
 PANDEMIC = (2020, 2021)
 TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart

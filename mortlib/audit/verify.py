@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortlib.audit.published_cells import SQUARE, respread
 from mortlib.errors import FitError, InputError
 from mortlib.experience.crude import actual_to_expected, with_expected
 from mortlib.experience.lexis import THIN_EXPOSURE
 from mortlib.study.files import jsonable, read_json, sha256
 from mortlib.study.folder import MANIFEST, PARAMETERS, files_in, read_manifest
-from mortlib.study.published_cells import SQUARE, respread
 from mortlib.study.run import Run
 from mortlib.study.summary import gather_summary
 from mortlib.tables.read import read_table, regulatory_tables

@@ -8,11 +8,11 @@ import pandas as pd
 
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import pool
-from mortlib.tables.amounts import Bands
-from mortlib.tables.credibility import blend, credibility_sums
-from mortlib.tables.positioned import Positioning, Sample
-from mortlib.tables.positioning import METHODS, factor
-from mortlib.tables.recipe import Recipe, References
+from mortlib.positioning.amounts import Bands
+from mortlib.positioning.credibility import blend, credibility_sums
+from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.positioning.methods import METHODS, factor
+from mortlib.positioning.recipe import Recipe, References
 
 
 def refits(

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 
 from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError
-from mortlib.tables.brass import five_year_expectancy
-from mortlib.tables.positioned import Sample
+from mortlib.positioning.brass import five_year_expectancy
+from mortlib.positioning.estimate import Sample
 from mortlib.tables.table import MortalityTable, to_q
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.liability import Liability

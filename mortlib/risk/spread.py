@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError
+from mortlib.positioning.closure import Span
+from mortlib.positioning.recipe import Recipe, References
 from mortlib.reference.projection import Projection
-from mortlib.tables.closure import Span
-from mortlib.tables.recipe import Recipe, References
-from mortlib.tables.refit import refits
+from mortlib.risk.refit import refits
 from mortlib.valuation.liability import Liability, model_points
 from mortlib.valuation.reserves import Tables
 

@@ -12,9 +12,9 @@ from mortlib.arrays import Array, inclusive
 from mortlib.errors import FitError
 from mortlib.experience.whittaker import whittaker
 from mortlib.poisson import deviance, fit_curve
-from mortlib.tables.brass import blended_brass, brass, local_brass
+from mortlib.positioning.brass import blended_brass, brass, local_brass
+from mortlib.positioning.estimate import Estimate, Positioning, Sample
 from mortlib.tables.extend import Reference
-from mortlib.tables.positioned import Estimate, Positioning, Sample
 from mortlib.tables.table import to_q
 
 YEARS_FOR_TREND = 10

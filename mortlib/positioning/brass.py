@@ -8,7 +8,7 @@ import scipy  # which loads its optimisers only when they are used
 
 from mortlib.arrays import Array, inclusive, ratio
 from mortlib.poisson import fit_curve
-from mortlib.tables.positioned import Estimate, Sample
+from mortlib.positioning.estimate import Estimate, Sample
 from mortlib.tables.table import to_q
 
 LOCAL_WIDTH = 9

@@ -14,7 +14,7 @@ from mortlib.experience.crude import like_with_like
 from mortlib.experience.lexis import pool
 from mortlib.memo.labels import heading, term
 from mortlib.memo.language import _
-from mortlib.tables.positioned import Positioning
+from mortlib.positioning.estimate import Positioning
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import survivors_sheet
 from mortlib.valuation.annuity import annuity, life_expectancy, survival_curve

@@ -1,0 +1,1 @@
+"""What lets a certifier redo a run: the workbook, and `verify`."""
