@@ -25,7 +25,7 @@ PRESENTING = ("figures", "study", "memo", "audit", "cli", "__main__")
 
 
 def test_the_computing_packages_import_nothing_that_presents():
-    banned = (*(f"mortlib.{name}" for name in PRESENTING), "matplotlib", "IPython", "pydantic", "rich")
+    banned = (*(f"mortlib.{name}" for name in PRESENTING), "matplotlib", "IPython", "rich")
     paths = [
         p
         for p in (ROOT / "mortlib").rglob("*.py")

@@ -20,10 +20,10 @@ from mortlib.positioning.credibility import buhlmann, credibility_sums, limited_
 from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.methods import METHODS, TWO_REFERENCES, position
 from mortlib.positioning.recipe import Recipe, References
+from mortlib.reference.settings import PANDEMIC
 from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
 from mortlib.tables.extend import Reference
 
-PANDEMIC = (2020, 2021)
 TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart
 IMPROVEMENT_KEPT = (0.85, 1.2)
 SHORTEST_HISTORY = 3

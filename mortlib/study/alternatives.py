@@ -49,7 +49,7 @@ class Setup:
 def alternatives(
     base: Setup,
     whole: pd.DataFrame,
-    modelled: Mapping[str, tuple[schema.Reference, Mapping[str, Population], list[str]]],
+    modelled: Mapping[str, tuple[schema.ReferenceSettings, Mapping[str, Population], list[str]]],
     *,
     has_amounts: bool,
 ) -> Iterator[tuple[str, str, Setup]]:

@@ -69,7 +69,7 @@ def check_inputs(resolved: Resolved) -> Report:
     return report
 
 
-def _reference(source: schema.Reference, seed: int) -> Iterator[str]:
+def _reference(source: schema.ReferenceSettings, seed: int) -> Iterator[str]:
     if source.table:
         for sex, table in inputs.read_ready_made(source).items():
             yield f"Reference {source.name}, {'men' if sex == 'M' else 'women'}: {table.name}; {table.extent()}."

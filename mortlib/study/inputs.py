@@ -25,9 +25,9 @@ from mortlib.reference.fit import PopulationFit
 from mortlib.reference.models import fit_population
 from mortlib.reference.population import Population, read_hmd
 from mortlib.reference.projection import Settings, project
+from mortlib.settings import Section
 from mortlib.study import schema
 from mortlib.study.folder import MANIFEST
-from mortlib.study.value_types import Section
 from mortlib.tables.read import read_pair, read_table, table_name
 from mortlib.tables.table import MortalityTable, to_mu
 from mortlib.valuation.book import annuities_in_force, deferred_to
@@ -97,7 +97,7 @@ def require_experience(portfolio: Portfolio, years: tuple[int, int]) -> None:
         )
 
 
-def read_populations(reference: schema.Reference, seed: int) -> dict[str, Population]:
+def read_populations(reference: schema.ReferenceSettings, seed: int) -> dict[str, Population]:
     with TemporaryDirectory() as folder:
         simulated = write_population(TrueLaw(), seed, Path(folder)) if reference.simulate else None
         found = {
@@ -112,11 +112,11 @@ def read_populations(reference: schema.Reference, seed: int) -> dict[str, Popula
     }
 
 
-def read_ready_made(reference: schema.Reference) -> dict[str, MortalityTable]:
+def read_ready_made(reference: schema.ReferenceSettings) -> dict[str, MortalityTable]:
     return read_pair(reference.table, by=reference.by, age_basis=reference.age_basis)
 
 
-def population_fitter(reference: schema.Reference) -> Callable[[Population, str], PopulationFit]:
+def population_fitter(reference: schema.ReferenceSettings) -> Callable[[Population, str], PopulationFit]:
     limits: dict[str, pd.Series] = {}
     for sex, source in reference.limit_table.items():
         table = read_table(source, sex)
@@ -131,7 +131,7 @@ def population_fitter(reference: schema.Reference) -> Callable[[Population, str]
     return fit
 
 
-def projection_settings(reference: schema.Reference) -> Settings:
+def projection_settings(reference: schema.ReferenceSettings) -> Settings:
     return Settings(
         reference.projection, reference.order, reference.cohort_projection, reference.cohort_cells,
         reference.trend_from, reference.jump_off, reference.loess_span,
@@ -139,7 +139,7 @@ def projection_settings(reference: schema.Reference) -> Settings:
 
 
 def project_reference(
-    reference: schema.Reference, populations: Mapping[str, Population], model: str, span: Span
+    reference: schema.ReferenceSettings, populations: Mapping[str, Population], model: str, span: Span
 ) -> dict[str, MortalityTable]:
     """Fit and project one model under a reference's settings."""
     fit, settings = population_fitter(reference), projection_settings(reference)

@@ -1,21 +1,20 @@
 """Read a parameter file, and say everything that is wrong with it at once."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import yaml
-from pydantic import BaseModel, ValidationError
-from pydantic.fields import FieldInfo
+from pydantic import ValidationError
 
 from mortlib.errors import InputError
 from mortlib.memo.language import languages
 from mortlib.reading.text import read_text
+from mortlib.settings import dotted_keys, explain
 from mortlib.study.schema import Parameters
 
 MAX_BYTES = 2**20
@@ -91,9 +90,9 @@ def resolve(values: dict[str, Any], overrides: Sequence[str], folder: Path, sour
     try:
         parameters = Parameters.model_validate(values, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(
-            "\n".join(dict.fromkeys(f"{source}: {_explain(problem)}" for problem in error.errors()))
-        ) from None
+        known = [key for key, _ in dotted_keys(Parameters)]
+        problems = [f"{source}: {explain(problem, known)}" for problem in error.errors()]
+        raise InputError("\n".join(dict.fromkeys(problems))) from None
     pinned = sorted(_written(values))
     problems = [
         f"reasons: '{key}' is not set in this file. Set it, or remove its reason."
@@ -133,15 +132,6 @@ def _remove(values: Any, place: Sequence[str | int]) -> bool:
     if not _remove(values[step], place[1:]):
         del values[step]
     return True
-
-
-def keys(model: type[BaseModel] = Parameters, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
-    """Every dotted key of the schema, sections included."""
-    for name, field in model.model_fields.items():
-        yield prefix + name, field
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield from keys(kind, f"{prefix}{name}.")
 
 
 def _parse(text: str, source: str) -> Any:
@@ -200,27 +190,3 @@ def _written(values: Any, prefix: str = "") -> set[str]:
             for key in {f"{prefix}{name}", *_written(v, f"{prefix}{name}.")}
         }
     return set()
-
-
-def _explain(problem: Mapping[str, Any]) -> str:
-    parts = [
-        str(part) for part in problem["loc"] if re.fullmatch(r"\w+", str(part)) or problem["type"] == "extra_forbidden"
-    ]
-    where, message = ".".join(parts), problem["msg"].removeprefix("Value error, ")
-    if problem["type"] == "extra_forbidden":
-        section = "".join(f"{part}." for part in parts[:-1] if not part.isdigit())
-        known = [key for key, _ in keys()]
-        siblings = [key for key in known if key.startswith(section) and "." not in key.removeprefix(section)]
-        for candidates, cutoff in ((siblings, 0.6), (known, 0.5)):
-            by_name = {key.rpartition(".")[2]: key for key in reversed(candidates)}
-            if nearest := get_close_matches(parts[-1].lower(), by_name, 1, cutoff):
-                return f"'{where}' is not a parameter. Did you mean '{by_name[nearest[0]]}'?"
-        return f"'{where}' is not a parameter. Choose among: {', '.join(siblings)}."
-    if problem["type"] == "missing":
-        return f"{where} is required. Add it."
-    if problem["type"] in ("model_type", "dict_type"):
-        message = "should hold keys of its own, as {key: value} or indented below it."
-    if isinstance(problem["input"], dict):
-        return f"{where} {message}".strip()
-    hint = " Rates are fractions: 0.02, or 2%." if "less than" in message and "." in message else ""
-    return f"{where}: {str(problem['input'])[:60]!r} {message.removeprefix('Input ').rstrip('.')}.{hint}"

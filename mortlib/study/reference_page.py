@@ -6,7 +6,8 @@ from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
-from mortlib.study.parameters import keys
+from mortlib.settings import dotted_keys
+from mortlib.study.schema import Parameters
 
 _INTRODUCTION = """\
 # Parameters
@@ -24,7 +25,7 @@ This page is generated from the schema with `python -m mortlib.study.reference_p
 
 def page() -> str:
     sections: dict[str, list[str]] = {"General": []}
-    for key, field in keys():
+    for key, field in dotted_keys(Parameters):
         if field.description and not key.startswith("credibility.companion."):
             section, _, name = key.partition(".")
             default = "required" if field.is_required() else to_jsonable_python(field.default)

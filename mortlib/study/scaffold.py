@@ -13,9 +13,9 @@ from mortlib.errors import InputError
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.read import read_portfolio
 from mortlib.portfolio.window import last_event, propose_window
+from mortlib.settings import matching_files
 from mortlib.study.chapters import packaged_notebooks, source_digest
 from mortlib.study.files import read_json, write_json
-from mortlib.study.value_types import matching_files
 
 _TEMPLATE = """\
 # Run with: mortlib run params.yml     Check first with: mortlib check params.yml

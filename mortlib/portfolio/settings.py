@@ -1,0 +1,116 @@
+"""The keys of `portfolio`, `scope` and `cleaning`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AliasChoices, BeforeValidator, model_validator
+
+from mortlib.errors import suggestion
+from mortlib.portfolio.clean import SWITCHES
+from mortlib.portfolio.codes import meaning_of, meanings
+from mortlib.portfolio.fields import CODED, FIELDS, MONEY, RATE_CEILINGS
+from mortlib.portfolio.money import SCALES
+from mortlib.settings import Age, Day, File, Files, Many, Money, Rate, Section, Share, Year, key, one_of
+
+
+class Defaults(Section):
+    frequency: (
+        Annotated[
+            Literal["1", "2", "4", "12"], BeforeValidator(lambda text: meaning_of(str(text), "frequency") or text)
+        ]
+        | None
+    ) = key(None, "Payments a year for rows without a frequency: 1, 2, 4 or 12. By default, 1.")
+    timing: (
+        Annotated[Literal["advance", "arrears"], BeforeValidator(lambda text: meaning_of(str(text), "timing") or text)]
+        | None
+    ) = key(None, "`advance` or `arrears`, for rows without a timing. By default, arrears.")
+    reversion_rate: Share | None = key(
+        None,
+        "For holders without a rate; only those with a spouse's birth date, if the extract has that column.",
+        validation_alias=AliasChoices("reversion_rate", "reversion"),
+    )
+    loading: Rate | None = key(None, "For rows without a loading.")
+
+
+class ExtractSettings(Section):
+    path: Files = key([], "The extract; or several, oldest first, to be stacked. `*` stands for any part of a name.")
+    simulate: int | None = key(None, "Instead of `path`: simulate this many lives, from `seed`.", ge=10, le=30_000_000)
+    simulated: bool = key(False, "Label the file as artificial throughout the memo.")
+    sheet: Many[str] = key([], "The sheet of a workbook, or a list of sheets to stack.")
+    successive: bool | None = key(
+        None,
+        "`true` for successive extracts of one portfolio, `false` for parts of one extract. By default, by evidence.",
+    )
+    deaths: Files = key([], "Deaths kept in a file of their own, joined by identifier.")
+    deaths_sheet: str | None = key(None, "Their sheet: in `deaths`, or without it in the extract's workbook.")
+    columns: dict[Annotated[str, one_of(*FIELDS)], str | None] = key(
+        {}, "Field: the header or the letter of its column; `null` says that the extract has none."
+    )
+    ignore: Many[str] = key([], "Columns that are knowingly not used, by header or letter.")
+    amount_per: Literal["year", "half-year", "quarter", "month", "instalment"] | None = key(
+        None,
+        "What the amount covers: `year`, `half-year`, `quarter`, `month` or `instalment`. By default, by its header.",
+    )
+    defaults: Defaults = Defaults()
+    codes: dict[Annotated[str, one_of(*(name for name in CODED if name != "spouse_sex"))], dict[str, str]] = key(
+        {}, "Field: {code: meaning}, for codes that are not recognised."
+    )
+    units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY)], str] = key(
+        {},
+        "Field: `percent`, `fraction` or `basis_points` for a column of rates; `units`, `cents` or `thousands` for one "
+        "of money. `reversion_rate: amount` reads the spouse's annuity, over the same period as the holder's.",
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = key(
+        None, "`dmy`, `mdy` or `ymd`, when no date of the file settles it."
+    )
+    date_origin: Literal["excel", "sas", "unix"] | None = key(
+        None, "For dates given as numbers of days: `excel`, `sas` (from 1960) or `unix` (from 1970)."
+    )
+    swapped_dates: bool | None = key(
+        None, "`true` exchanges back the day and month of the dates that a spreadsheet converted in the wrong order."
+    )
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, when no number of the column settles it.")
+    extraction_date: Day | None = key(None, "When the extract was taken. Exposure stops then.")
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if bool(self.path) == bool(self.simulate):
+            raise ValueError("needs `path`, the extract to read (or else `simulate`, but not both).")
+        for name, unit in self.units.items():
+            of_rates = ["percent", "fraction", "basis_points", *["amount"] * (name == "reversion_rate")]
+            if unit not in (known := list(SCALES) if name in MONEY else of_rates):
+                raise ValueError(f"gives {name} the unit '{unit}', which is not known. {suggestion(unit, known)}")
+        for name, codes in self.codes.items():
+            for meaning in set(codes.values()) - set(known := meanings(name)):
+                raise ValueError(
+                    f"maps a code of {name} to '{meaning}', which is not known. {suggestion(meaning, known)}"
+                )
+        return self
+
+
+class ScopeSettings(Section):
+    include: dict[str, Many[str]] = key(
+        {}, "Column: values. Other rows are outside the business line, and are not valued."
+    )
+    contracts: File | None = key(None, "A file whose first column lists the contracts of the business line.")
+    exclude: dict[str, Many[str]] = key(
+        {}, "Column: values. These rows are outside the studied risk, and are not valued."
+    )
+
+
+class CleaningSettings(Section):
+    rules: dict[Annotated[str, one_of(*SWITCHES)], bool] = key({}, f"Rule: true or false, for {', '.join(SWITCHES)}.")
+    minimum_settlement_age: Age | None = key(None, "Leave annuities settled younger out of the experience.")
+    earliest_date: Day | None = key(None, "Leave lives born earlier out of the experience.")
+    max_amount: Money | None = key(
+        None, "The largest yearly amount to believe; larger ones are unknown. By default, absurd ones raise a warning."
+    )
+    max_rows_lost: Share = key(
+        0.10, "The check fails above this share of rows lost to faults, and warns above half of it."
+    )
+    max_deaths_lost: Share = key(0.02, "The same for deaths.")
+    headcounts: dict[Year, int] = key({}, "Year: people in force on 31 December by another source, to reconcile with.")
+    minimum_completeness: Share = key(0.99, "Warn when less than this share of a year's deaths is on file.")
+    gross_up: bool = key(False, "Allow for the deaths not yet reported.")
+    revaluation: dict[Year, Rate] = key(
+        {}, "Year: rise on 1 January. Brings amounts frozen at death or exit up to date."
+    )

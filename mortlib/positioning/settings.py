@@ -1,0 +1,51 @@
+"""The keys of `positioning`, `credibility` and `closure`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mortlib.portfolio.settings import ExtractSettings
+from mortlib.positioning import closure
+from mortlib.positioning.methods import METHODS, SHORT_LIST
+from mortlib.settings import BySex, Many, Section, Years, key, one_of
+
+
+class PositioningSettings(Section):
+    reference: BySex[Many[str]] = key({}, "The reference, or those to choose from. By default, all.")
+    method: BySex[Many[Annotated[str, one_of(*METHODS, "credibility")]]] = key(
+        {}, f"The method, or those to choose from. By default: {', '.join(SHORT_LIST)}."
+    )
+    years: Years | None = key(
+        None, "The years to fit. By default, the whole window, less 2020 and 2021 if their deaths are in excess."
+    )
+    amounts: bool = key(True, "Reflect amounts when they are present and can be trusted; `false` fits by lives.")
+
+    @model_validator(mode="after")
+    def _credibility_alone(self) -> Self:
+        if any(len(methods) != 1 and ("credibility" in methods or not methods) for methods in self.method.values()):
+            raise ValueError("needs one `method` or more, and credibility only on its own.")
+        return self
+
+
+class CredibilitySettings(Section):
+    method: Literal["limited-fluctuation", "buhlmann"] = key(
+        "limited-fluctuation", "`limited-fluctuation`, or `buhlmann`, which needs a companion."
+    )
+    companion: ExtractSettings | None = key(
+        None, "A larger portfolio to lean on instead of the reference, with the keys of `portfolio`."
+    )
+
+    @model_validator(mode="after")
+    def _has_companion(self) -> Self:
+        if self.method == "buhlmann" and self.companion is None:
+            raise ValueError("uses buhlmann, which needs credibility.companion.")
+        return self
+
+
+class ClosureSettings(Section):
+    method: Annotated[str, one_of(*closure.METHODS)] | None = key(
+        None, f"One of {', '.join(closure.METHODS)}. By default, by fit to the oldest deaths."
+    )
+    start: BySex[Annotated[int, Field(ge=70, le=109)]] = key({}, "The age at which it takes over. By default, by rule.")
+    limit: int = key(120, "The age at which q = 1.", ge=115, le=130)
+    along: Literal["year", "generation"] = key("year", "Close each calendar `year`, or each `generation`.")

@@ -1,0 +1,72 @@
+"""The keys of a reference."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from mortlib.reference import forecast, models, selection
+from mortlib.settings import Ages, BySex, File, Many, Positive, Section, Share, Year, Years, absolute, key, one_of
+from mortlib.tables.read import table_name
+
+PANDEMIC = (2020, 2021)
+
+
+def table_source(value: str, info: ValidationInfo) -> str:
+    return table_name(value) or str(absolute(Path(value), info))
+
+
+TableSource = Annotated[str, BeforeValidator(str), AfterValidator(table_source)]
+
+
+class ReferenceSettings(Section):
+    name: str = Field(description="Its name in the memo.", min_length=1, max_length=40)
+    table: BySex[TableSource] = key({}, "A ready-made table: a regulatory name or a file.")
+    by: Literal["year", "generation"] | None = key(
+        None, "What the columns of that table are, if the file does not say."
+    )
+    age_basis: Literal["last", "nearest"] | None = key(
+        None, "The birthday that table's ages are at: `nearest` is converted, and `last` is kept as it is."
+    )
+    deaths: BySex[File] = key({}, "A population's deaths: HMD's `Deaths_1x1.txt`, or a plain table.")
+    exposures: BySex[File] = key({}, "Its exposures.")
+    simulate: bool = key(False, "Instead of files: the simulated country of the simulated portfolio.")
+    ages: Ages = key((50, 95), "The ages to model.")
+    years: Years | None = key(None, "The years to model. By default, the last fifty of the files.")
+    year_weights: dict[Year, Share] = key(
+        dict.fromkeys(PANDEMIC, 0.0), "Year: weight in the fit. `{}` keeps the pandemic years."
+    )
+    model: Many[Annotated[str, one_of(*models.MODELS)]] = key(
+        list(selection.SHORT_LIST), "The model, or the list to choose from by back-test.", min_length=1
+    )
+    limit_table: BySex[TableSource] = key({}, "A period table that the modelled rates never fall below.")
+    penalty: Positive | None = key(None, "For `lc-penalised`. By default, by cross-validation.")
+    degree: int = key(3, "Of the polynomials in age of the `lc-poly` models.", ge=1, le=4)
+    projection: Annotated[str, one_of(*forecast.METHODS)] = key(
+        "random-walk", f"For the period indices: {', '.join(forecast.METHODS)}."
+    )
+    order: (
+        tuple[Annotated[int, Field(ge=0, le=5)], Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=0, le=5)]]
+        | None
+    ) = key(None, "ARIMA's [p, d, q]. By default, by unit-root tests and BIC.")
+    cohort_projection: Literal["reverting", "arima", "random-walk"] = key(
+        "reverting", "For the cohort index: `reverting` (AR(1) around a line), `arima` or `random-walk`."
+    )
+    cohort_cells: int = key(5, "A corner cohort seen in fewer cells is forecast instead.", ge=1)
+    trend_from: Year | Literal["straightest"] | None = key(
+        None, "First year of the trend, or `straightest` for the highest R². By default, all years."
+    )
+    jump_off: Literal["fitted", "observed"] = key("fitted", "Project from the last `fitted` or `observed` rates.")
+    loess_span: Positive | None = key(None, "Smooth each age over time by LOESS, with this span.")
+
+    @model_validator(mode="after")
+    def _one_source(self, info: ValidationInfo) -> Self:
+        if bool(self.table) + bool(self.deaths or self.exposures) + self.simulate != 1:
+            raise ValueError("needs either `table`, or `deaths` and `exposures`.")
+        sources = [self.table] if self.table else [] if self.simulate else [self.deaths, self.exposures]
+        if any(len(source) < 2 for source in sources):
+            raise ValueError("needs both sexes, and `deaths` with `exposures`: one file for both, or {M: ..., F: ...}.")
+        idle = self.model_fields_set - {"name", "table", "by", "age_basis"}
+        if self.table and idle and info.context:
+            raise ValueError(f"is a ready-made table, on which `{min(idle)}` has no effect. Remove that key.")
+        return self

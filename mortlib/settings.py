@@ -1,0 +1,182 @@
+"""Settings, whether keywords or keys of a parameter file: the ways in which people write them, and their errors."""
+
+import datetime as dt
+import glob
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic.fields import FieldInfo
+
+from mortlib.errors import InputError, suggestion
+
+T = TypeVar("T")
+
+
+def one_of(*known: str) -> AfterValidator:
+    def check(word: str) -> str:
+        if word not in known:
+            raise ValueError(f"is not known. {suggestion(word, known)}")
+        return word
+
+    return AfterValidator(check)
+
+
+def absolute(value: Path, info: ValidationInfo) -> Path:
+    folder: Path | None = (info.context or {}).get("folder")
+    return value if folder is None else (folder / Path(str(value).replace("\\", "/")).expanduser()).resolve()
+
+
+def matching_files(paths: list[Path]) -> list[Path]:
+    """Each wildcard gives way to its files, numbers in their order. One that matches nothing stays, and is reported."""
+
+    def in_order(name: str) -> list[str]:
+        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+    found = []
+    for path in paths:
+        names = [] if path.exists() else glob.glob(str(path).replace("[", "[[]"))  # noqa: PTH207
+        # A workbook that is open has a lock file beside it.
+        found += [Path(name) for name in sorted(names, key=in_order) if not Path(name).name.startswith("~$")] or [path]
+    return list(dict.fromkeys(found))
+
+
+def _fraction(value: Any) -> Any:
+    if isinstance(value, str) and (match := re.fullmatch(r"([-+]?\d*[.,]?\d+)\s*(%?)", value)):
+        return float(match[1].replace(",", ".") + "e-2" * bool(match[2]))
+    return value
+
+
+def _sum(value: Any) -> Any:
+    return re.sub(r"[\s_€]", "", value) if isinstance(value, str) else value
+
+
+def _day(value: Any) -> Any:
+    if isinstance(value, str) and (match := re.fullmatch(r"(1[3-9]|[23]\d)[/.](\d\d)[/.](\d{4})", value)):
+        return "-".join(reversed(match.groups()))
+    if isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d", value := value.replace("/", "-")):
+        raise ValueError("is not a date. Write it as 2021-12-31.")
+    return value
+
+
+def _bounds(value: Any) -> Any:
+    value = re.split(r"\s*[-–:,]\s*", value) if isinstance(value, str) else value
+    if not isinstance(value, list | tuple) or len(value) not in (1, 2):
+        raise ValueError("is not a range. Give the first and the last, as [2009, 2021] or [60, 95].")
+    return [value[0], value[-1]]
+
+
+def _ordered(bounds: tuple[int, int]) -> tuple[int, int]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("runs backwards. Give the smaller first.")
+    return bounds
+
+
+File = Annotated[Path, AfterValidator(absolute)]
+Day = Annotated[dt.date, BeforeValidator(_day), Field(ge=dt.date(1700, 1, 1), le=dt.date(2150, 1, 1))]
+Rate = Annotated[float, BeforeValidator(_fraction), Field(gt=-0.1, lt=0.25)]
+Share = Annotated[float, BeforeValidator(_fraction), Field(ge=0, le=1)]
+Probability = Annotated[float, BeforeValidator(_fraction), Field(gt=0, lt=1)]
+Year = Annotated[int, Field(ge=1700, le=2150)]
+Years = Annotated[tuple[Year, Year], BeforeValidator(_bounds), AfterValidator(_ordered)]
+Age = Annotated[int, Field(ge=0, le=110)]
+Ages = Annotated[tuple[Age, Age], BeforeValidator(_bounds), AfterValidator(_ordered)]
+Positive = Annotated[float, Field(gt=0)]
+Many = Annotated[list[T], BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])]
+Files = Annotated[Many[File], AfterValidator(matching_files)]
+Money = Annotated[float, BeforeValidator(_sum), Field(gt=0)]
+BySex = Annotated[
+    dict[Annotated[str, one_of("M", "F")], T], BeforeValidator(lambda v: v if isinstance(v, dict) else {"M": v, "F": v})
+]
+
+
+def key(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+class Section(BaseModel):
+    """`**section` gives the keys that were written, as keywords; `**section | {key: value}` changes some."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_default(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return {name: value for name, value in values.items() if value is not None or name not in cls.model_fields}
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any], section: str) -> Self:
+        """Validated as they would be under `section` in a parameter file, with paths from the current folder."""
+        try:
+            return cls.model_validate(dict(keywords), context={"folder": Path.cwd()})
+        except ValidationError as error:
+            known = [name for name, _ in dotted_keys(cls, f"{section}.")]
+            problems = (explain({**problem, "loc": (section, *problem["loc"])}, known) for problem in error.errors())
+            raise InputError("\n".join(dict.fromkeys(problems))) from None
+
+    def keys(self) -> list[str]:
+        return [name for name in type(self).model_fields if name in self.model_fields_set]
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def __or__(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        return {**self, **changes}
+
+
+def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Every dotted key of a section, those within it included."""
+    for name, field in model.model_fields.items():
+        yield prefix + name, field
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                yield from dotted_keys(kind, f"{prefix}{name}.")
+
+
+def explain(problem: Mapping[str, Any], known: Iterable[str]) -> str:
+    parts = [
+        str(part) for part in problem["loc"] if re.fullmatch(r"\w+", str(part)) or problem["type"] == "extra_forbidden"
+    ]
+    where, message = ".".join(parts), problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        section = "".join(f"{part}." for part in parts[:-1] if not part.isdigit())
+        known = list(known)
+        siblings = [key for key in known if key.startswith(section) and "." not in key.removeprefix(section)]
+        for candidates, cutoff in ((siblings, 0.6), (known, 0.5)):
+            by_name = {key.rpartition(".")[2]: key for key in reversed(candidates)}
+            if nearest := get_close_matches(parts[-1].lower(), by_name, 1, cutoff):
+                return f"'{where}' is not a parameter. Did you mean '{by_name[nearest[0]]}'?"
+        return f"'{where}' is not a parameter. Choose among: {', '.join(siblings)}."
+    if problem["type"] == "missing":
+        return f"{where} is required. Add it."
+    if problem["type"] in ("model_type", "dict_type"):
+        message = "should hold keys of its own, as {key: value} or indented below it."
+    if isinstance(problem["input"], dict):
+        return f"{where} {message}".strip()
+    hint = " Rates are fractions: 0.02, or 2%." if "less than" in message and "." in message else ""
+    return f"{where}: {str(problem['input'])[:60]!r} {message.removeprefix('Input ').rstrip('.')}.{hint}"
+
+
+def missing_files(files: Iterable[tuple[str, Path]], origin: str) -> list[str]:
+    """A message for each of these keys and paths that is no file."""
+    return [
+        f"{key}: {path} does not exist or is not a file. Paths are relative to {origin}."
+        for key, path in dict.fromkeys(files)
+        if not path.is_file()
+    ]
