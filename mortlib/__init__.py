@@ -5,32 +5,70 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mortlib.errors import FitError, InputError, InputWarning
+    from mortlib.experience.result import Experience
+    from mortlib.experience.smoothing import Smoothing
     from mortlib.experience.whittaker import whittaker
+    from mortlib.memo.figures import heat_map
+    from mortlib.portfolio.result import Portfolio, read_portfolio
+    from mortlib.positioning.chooser import position
+    from mortlib.positioning.comparison import compare_credibility
+    from mortlib.positioning.result import Positioned
+    from mortlib.positioning.tables import Tables
+    from mortlib.reference.comparison import compare_models
     from mortlib.reference.models import fit_population
     from mortlib.reference.population import read_hmd
+    from mortlib.reference.result import Reference, project_reference
+    from mortlib.results import Check, Choice
+    from mortlib.risk.follow_up import follow_up
+    from mortlib.risk.result import Prudent, Risk, measure_risk
+    from mortlib.study.study import Study
     from mortlib.tables.read import read_table
-    from mortlib.valuation.annuity import annuity
+    from mortlib.tables.table import MortalityTable
+    from mortlib.valuation.annuity import annuity, life_expectancy
+    from mortlib.valuation.description import describe
+    from mortlib.valuation.result import Valuation, value
 
 __version__ = "0.1.0"
-__all__ = ["FitError", "InputError", "InputWarning", "annuity", "fit_population", "read_hmd", "read_table", "whittaker"]
 
 _HOMES = {
-    "FitError": "errors",
-    "InputError": "errors",
-    "InputWarning": "errors",
-    "annuity": "valuation.annuity",
-    "fit_population": "reference.models",
-    "read_hmd": "reference.population",
-    "read_table": "tables.read",
-    "whittaker": "experience.whittaker",
+    "errors": ["FitError", "InputError", "InputWarning"],
+    "results": ["Check", "Choice"],
+    "tables.read": ["read_table"],
+    "tables.table": ["MortalityTable"],
+    "experience.result": ["Experience"],
+    "experience.smoothing": ["Smoothing"],
+    "experience.whittaker": ["whittaker"],
+    "portfolio.result": ["Portfolio", "read_portfolio"],
+    "reference.comparison": ["compare_models"],
+    "reference.models": ["fit_population"],
+    "reference.population": ["read_hmd"],
+    "reference.result": ["Reference", "project_reference"],
+    "valuation.annuity": ["annuity", "life_expectancy"],
+    "valuation.description": ["describe"],
+    "valuation.result": ["Valuation", "value"],
+    "positioning.chooser": ["position"],
+    "positioning.comparison": ["compare_credibility"],
+    "positioning.result": ["Positioned"],
+    "positioning.tables": ["Tables"],
+    "risk.follow_up": ["follow_up"],
+    "risk.result": ["Prudent", "Risk", "measure_risk"],
+    "memo.figures": ["heat_map"],
+    "study.study": ["Study"],
 }
+__all__ = [
+    "Check", "Choice", "Experience", "FitError", "InputError", "InputWarning", "MortalityTable", "Portfolio",
+    "Positioned", "Prudent", "Reference", "Risk", "Smoothing", "Study", "Tables", "Valuation", "annuity",
+    "compare_credibility", "compare_models", "describe", "fit_population", "follow_up", "heat_map", "life_expectancy",
+    "measure_risk", "position", "project_reference", "read_hmd", "read_portfolio", "read_table", "value", "whittaker",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that a command pays only for the libraries it needs.
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mortlib' has no attribute {name!r}")
-    return getattr(import_module(f"mortlib.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mortlib.{home}"), name)
+    raise AttributeError(f"module 'mortlib' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

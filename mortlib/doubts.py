@@ -1,10 +1,13 @@
 """What was read one way and might have been meant another."""
 
+import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import takewhile
+from traceback import walk_stack
 from typing import Any
 
 from mortlib.errors import InputWarning
@@ -34,12 +37,18 @@ class Doubt:
         """Through whoever gathers the doubts, or else by a Python warning."""
         gathered = _gathered.get()
         if gathered is None:
-            warnings.warn(InputWarning(self), stacklevel=3)
+            warnings.warn(InputWarning(self), stacklevel=_outside_mortlib())
         elif self not in gathered:
             gathered.append(self)
 
 
 _gathered: ContextVar[list[Doubt] | None] = ContextVar("doubts", default=None)
+
+
+def _outside_mortlib() -> int:
+    """The depth of the user's own line, which is the one that a warning should show."""
+    packages = (str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in walk_stack(sys._getframe(1)))
+    return 1 + len(list(takewhile(("mortlib", "contextlib", "functools").__contains__, packages)))
 
 
 def doubt(name: str, finding: str, way_out: str, **values: Any) -> None:
@@ -60,3 +69,16 @@ def gather_doubts() -> Iterator[list[Doubt]]:
         yield found
     finally:
         _gathered.reset(token)
+
+
+@contextmanager
+def note_doubts(told: Collection[Doubt] = ()) -> Iterator[list[Doubt]]:
+    """The doubts raised within the block. They are told too, but for those already `told`."""
+    found: list[Doubt] = []
+    try:
+        with gather_doubts() as found:
+            yield found
+    finally:
+        for one in found:
+            if one not in told:
+                one.tell()

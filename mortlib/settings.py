@@ -121,14 +121,17 @@ class Section(BaseModel):
         return {name: value for name, value in values.items() if value is not None or name not in cls.model_fields}
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any], section: str) -> Self:
-        """Validated as they would be under `section` in a parameter file, with paths from the current folder."""
+    def from_keywords(cls, keywords: Mapping[str, Any], section: str, others: Iterable[str] = ()) -> Self:
+        """Validated as under `section` in a parameter file. `others` are more keys to suggest for a misspelt one."""
         try:
-            return cls.model_validate(dict(keywords), context={"folder": Path.cwd()})
+            settings = cls.model_validate(dict(keywords), context={"folder": Path.cwd()})
         except ValidationError as error:
-            known = [name for name, _ in dotted_keys(cls, f"{section}.")]
+            known = [*(name for name, _ in dotted_keys(cls, f"{section}.")), *others]
             problems = (explain({**problem, "loc": (section, *problem["loc"])}, known) for problem in error.errors())
             raise InputError("\n".join(dict.fromkeys(problems))) from None
+        if missing := missing_files(settings, section, "the current folder"):
+            raise InputError("\n".join(missing))
+        return settings
 
     def keys(self) -> list[str]:
         return [name for name in type(self).model_fields if name in self.model_fields_set]
@@ -173,10 +176,23 @@ def explain(problem: Mapping[str, Any], known: Iterable[str]) -> str:
     return f"{where}: {str(problem['input'])[:60]!r} {message.removeprefix('Input ').rstrip('.')}.{hint}"
 
 
-def missing_files(files: Iterable[tuple[str, Path]], origin: str) -> list[str]:
-    """A message for each of these keys and paths that is no file."""
+def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
+    """Every file that some settings name, with its key. A regulatory table goes by its name, and is no file."""
+    if isinstance(value, Section):
+        for name, item in value:
+            yield from input_files(item, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from input_files(item, key)
+    elif isinstance(value, Path) or (
+        key.startswith("references.") and key.endswith("table") and Path(value).is_absolute()
+    ):
+        yield key, Path(value)
+
+
+def missing_files(settings: Any, key: str = "", origin: str = "the parameter file") -> list[str]:
     return [
-        f"{key}: {path} does not exist or is not a file. Paths are relative to {origin}."
-        for key, path in dict.fromkeys(files)
-        if not path.is_file()
+        f"{name}: {path} does not exist or is not a file. Paths are relative to {origin}."
+        for name, path in dict.fromkeys(input_files(settings, key))
+        if not (path.is_dir() if name == "previous_run" else path.is_file())
     ]

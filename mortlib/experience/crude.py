@@ -8,6 +8,7 @@ import pandas as pd
 from mortlib.arrays import Array, ratio
 from mortlib.experience.lexis import pool
 from mortlib.poisson import IntervalKind, interval
+from mortlib.results import men_first
 from mortlib.tables.table import Rates, to_q
 
 
@@ -48,7 +49,7 @@ def with_expected(cells: pd.DataFrame, tables: Mapping[str, Rates]) -> pd.DataFr
 def actual_to_expected(cells: pd.DataFrame, by: str | list[str], level: float = 0.95) -> pd.DataFrame:
     """The ratio and its bounds in each group, over the cells of `with_expected` that the table covers."""
     sums = pool(cells.dropna(subset="expected"), by)
-    table = sums[[*([by] if isinstance(by, str) else by), "deaths", "expected"]]
+    table = sums[[*([by] if isinstance(by, str) else by), "deaths", "exposure", "expected"]]
     unit = ratio(sums["expected_amount2"], sums["expected_amount"])
     bounds = {
         "": interval(sums["deaths"], level),
@@ -59,7 +60,7 @@ def actual_to_expected(cells: pd.DataFrame, by: str | list[str], level: float = 
         table = table.assign(
             **{name + suffix: ratio(value, sums[f"expected{suffix}"]) for name, value in values.items()}
         )
-    return table
+    return men_first(table) if "sex" in table else table
 
 
 def like_with_like(cells: pd.DataFrame, by_lives: Mapping[str, Rates], by_amounts: Mapping[str, Rates]) -> pd.DataFrame:
@@ -82,13 +83,21 @@ def age_groups(ages: pd.Series, width: int = 5) -> pd.Series:
     return pd.cut(ages, [-np.inf, *edges, np.inf], right=False, labels=names)
 
 
-def ratios_by_group(cells: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
-    """`actual_to_expected` of each sex in each group of each dimension: a key of the cells, or "age_group"."""
+def ratios_by_group(cells: pd.DataFrame, dimensions: Sequence[str], band_limits: Sequence[float] = ()) -> pd.DataFrame:
+    """`actual_to_expected` of each sex in each group of each dimension. A band goes by its lowest amount."""
     cells = cells.assign(age_group=age_groups(cells["age"]))
-    parts = [
-        actual_to_expected(cells, [name, "sex"]).rename(columns={name: "group"}).assign(dimension=name)
-        for name in dimensions
-    ]
-    table = pd.concat([part.astype({"group": str}) for part in parts], ignore_index=True)
+    if "band" in dimensions:
+        cells["band"] = np.array([0, *band_limits])[cells["band"] - 1]
+    table = by_dimension({name: actual_to_expected(cells, [name, "sex"]) for name in dimensions})
     # A ratio to a fraction of one expected death says nothing, and would give an exposure away.
     return table[(table["expected"] >= 0.5) | (table["deaths"] >= 3)]
+
+
+def by_dimension(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Frames that are each grouped by the column of their name, as one with a `dimension` and a `group`."""
+    parts = {name: frame.rename(columns={name: "group"}).astype({"group": str}) for name, frame in frames.items()}
+    return pd.concat(parts, names=["dimension"]).reset_index(level=0).reset_index(drop=True)
+
+
+def without_amounts(ratios: pd.DataFrame) -> pd.DataFrame:
+    return ratios.drop(columns=["ratio_amount", "low_amount", "high_amount"])

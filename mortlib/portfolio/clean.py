@@ -52,8 +52,8 @@ class Rules:
     max_amount: float | None = None
 
 
-@dataclass(frozen=True)
-class Portfolio:
+@dataclass(frozen=True, eq=False, repr=False)
+class Cleaned:
     """Every record read, repaired where a rule says so, with more columns.
 
     `person` numbers the lives; `rule` is what set the row aside, if anything; `liability` says whether the
@@ -66,13 +66,13 @@ class Portfolio:
     records: pd.DataFrame
     funnel: pd.DataFrame
     fields: frozenset[str]
-    extracted: date | None = None
+    extracted: date | None
 
     @property
     def kept(self) -> pd.DataFrame:
         return self.records[self.records["rule"].isna()]
 
-    def experience(self, *columns: str) -> pd.DataFrame:
+    def kept_columns(self, *columns: str) -> pd.DataFrame:
         """Some columns of the rows kept: a large extract is not copied whole."""
         return self.records[list(columns)][self.records["rule"].isna()]
 
@@ -122,7 +122,7 @@ class _Funnel:
         return table.join((measures.shift(fill_value=0) - measures).clip(lower=0).add_suffix("_removed"))
 
 
-def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) -> Portfolio:
+def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) -> Cleaned:
     """Apply the rules in order. The extract is left as it was."""
     rules = rules or Rules()
     records, has = extract.records.copy(deep=False), extract.fields.__contains__
@@ -225,7 +225,7 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     in_window = records["last_day"].between(new_year(years[0])[()], year_end(years[1])[()])
     dead = (records["died"] & in_window) | ((reason == "death") & records["death_date"].isna())
     table = funnel.table(families.person, dead.to_numpy(), records["amount"].fillna(0).to_numpy())
-    return Portfolio(records, table, extract.fields, extracted)
+    return Cleaned(records, table, extract.fields, extracted)
 
 
 def _among(records: pd.DataFrame, column: str, values: Sequence[str]) -> Array:

@@ -9,15 +9,16 @@ from mortlib.arrays import ratio
 from mortlib.days import as_days, exact_age, new_year, year_end, year_of
 
 FEW = 5  # no mean or quantile of fewer annuities than this is published
+NOT_GIVEN, ALL_OTHERS = "Not given", "All others"
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 _COLUMNS = ["person", "sex", "product", "scheme", "birth_date", "settlement_date", "last_day"]
 
 
-def main_groups(values: pd.Series, blank: str, other: str, most: int = 8) -> pd.Series:
-    """At most `most` groups: the rarest are pooled as `other`, and the empty text is named `blank`."""
+def main_groups(values: pd.Series, most: int = 8) -> pd.Series:
+    """At most `most` groups: the rarest are pooled, and the empty text gets a name."""
     counts = values.value_counts()
     rare = set(counts.index[most - 1 :]) if len(counts) > most else set()
-    names = pd.Categorical([other if name in rare else name or blank for name in values.cat.categories])
+    names = pd.Categorical([ALL_OTHERS if name in rare else name or NOT_GIVEN for name in values.cat.categories])
     return pd.Series(names.take(values.cat.codes), values.index)
 
 

@@ -1,6 +1,6 @@
 """Read an extract, in one file or sheet or in several, into one frame of records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,25 +22,33 @@ _ENDINGS = ("death_date", "end_date", "end_reason", "status_date", "report_date"
 _INCIDENTAL = {*_ENDINGS, "extract_date", "simulated", "name", "title", "nir", "role"}
 
 
-def read_portfolio(
-    paths: Sequence[Path], last_year: int, layout: Layout | None = None, keep: Sequence[str] = ()
+def open_sheets(paths: Sequence[Path], layout: Layout) -> Iterator[Sheet]:
+    for path in map(Path, paths):
+        yield from read_sheets(path, HeaderWords(layout.columns.values()), layout.sheet, apart=layout.deaths_sheet)
+
+
+def read_extract(
+    paths: Sequence[Path],
+    last_year: int,
+    layout: Layout | None = None,
+    keep: Sequence[str] = (),
+    sheets: Sequence[Sheet] = (),
 ) -> Extract:
     """Read and stack extracts, oldest first.
 
     `last_year`, the end of the study, anchors two-digit years. The columns named in `keep` are
-    carried along as text, under "source:" and their name.
+    carried along as text, under "source:" and their name. `sheets` spares opening the files again.
     """
     layout = layout or Layout()
     several = len(paths) > 1 or len(layout.sheet) > 1 or bool(layout.deaths)
     parts, names, unmatched = [], [], set(layout.ignore)
-    for path in map(Path, paths):
-        for sheet in read_sheets(path, HeaderWords(layout.columns.values()), layout.sheet, apart=layout.deaths_sheet):
-            columns = assign_columns(sheet, layout, _ENDINGS if several else (), keep)
-            if not several:
-                _require_deaths(sheet, frozenset(columns.used), layout)
-            parts.append(read_records(sheet, columns, last_year, layout, keep))
-            names.append(sheet.name)
-            unmatched -= {name for name in unmatched for column in sheet.columns if is_called(column, name)}
+    for sheet in sheets or open_sheets(paths, layout):
+        columns = assign_columns(sheet, layout, _ENDINGS if several else (), keep)
+        if not several:
+            _require_deaths(sheet, frozenset(columns.used), layout)
+        parts.append(read_records(sheet, columns, last_year, layout, keep))
+        names.append(sheet.name)
+        unmatched -= {name for name in unmatched for column in sheet.columns if is_called(column, name)}
     extract = parts[0] if len(parts) == 1 else _stack(parts, names)
     for path in layout.deaths:
         extract = join_deaths(extract, path, last_year)

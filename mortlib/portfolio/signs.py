@@ -9,7 +9,7 @@ from scipy.special import pdtrc
 from mortlib.arrays import inclusive
 from mortlib.days import DAY, as_days, exact_age, year_end, year_of
 from mortlib.doubts import doubt
-from mortlib.portfolio.clean import FAULTS, Portfolio
+from mortlib.portfolio.clean import FAULTS, Cleaned
 
 _CHANCE = 0.001  # a sign must be rarer than this by chance, over all the days or months looked at
 _TOLD = {
@@ -105,10 +105,10 @@ def repeated_deaths(spells: pd.DataFrame) -> Sign:
     return Sign("repeated_deaths", bool(rare), repeats, len(dead))
 
 
-def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
+def find_signs(portfolio: Cleaned, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
     has = portfolio.fields.__contains__
     likeness = ["sex", "birth_date", *(["name"] if has("name") else ["start_date", "amount"])]
-    people = portfolio.experience("person", *likeness).drop_duplicates("person")
+    people = portfolio.kept_columns("person", *likeness).drop_duplicates("person")
     months = deaths_by_month(spells, years)
     # Half the average rate allows for summer and for a portfolio that was younger then.
     empty = months[(months["deaths"] == 0) & (np.exp(-months["expected"] / 2) < 10 * _CHANCE / len(months))]
@@ -146,9 +146,9 @@ def find_signs(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int
     ]
 
 
-def exits_like_deaths(portfolio: Portfolio, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
+def exits_like_deaths(portfolio: Cleaned, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
     has, last = portfolio.fields.__contains__, year_end(years[1])
-    kept = portfolio.experience("end_date", "end_reason", "death_date", "died")
+    kept = portfolio.kept_columns("end_date", "end_reason", "death_date", "died")
     ends = kept["end_date"].notna() & (kept["end_date"] < last[()])
     unexplained = int((ends & kept["end_reason"].isna() & kept["death_date"].isna()).sum())
     dead = int(spells["died"].sum())

@@ -10,7 +10,7 @@ from mortlib.arrays import Array, inclusive
 from mortlib.days import DAY, exact_age, year_end
 from mortlib.doubts import doubt
 from mortlib.experience.lexis import split
-from mortlib.portfolio.clean import Portfolio
+from mortlib.portfolio.clean import Cleaned
 from mortlib.portfolio.spells import build_spells
 
 LONGEST_WINDOW = 15
@@ -54,7 +54,7 @@ def thin_for_any(cells: pd.DataFrame, years: tuple[int, int]) -> set[int]:
     return {year for group in groups for year in thin_years(deaths_by_year(group, years))}
 
 
-def tell_window(portfolio: Portfolio, cells: pd.DataFrame, years: tuple[int, int]) -> None:
+def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int]) -> None:
     by_year, (first, last) = deaths_by_year(cells, years), years
     deaths, expected = int(by_year["deaths"].sum()), float(by_year["weight"].sum())
     way_out = "Check that the extract holds the dead of every year, and narrow `years` to those in which it does."
@@ -91,7 +91,7 @@ def tell_window(portfolio: Portfolio, cells: pd.DataFrame, years: tuple[int, int
         )
 
 
-def _after_the_last_event(portfolio: Portfolio, by_year: pd.DataFrame) -> list[int]:
+def _after_the_last_event(portfolio: Cleaned, by_year: pd.DataFrame) -> list[int]:
     """A small book has too few deaths for a test, but its dates all stop when the extract was taken."""
     if portfolio.extracted:
         return []
@@ -115,7 +115,13 @@ def last_event(records: pd.DataFrame) -> pd.Timestamp:
     return pd.Series([days[days <= today].max() for days in dates], dtype="datetime64[s]").max()
 
 
-def tell_late_valuation(portfolio: Portfolio, living: pd.Series, on: date) -> None:
+def every_year(records: pd.DataFrame) -> tuple[int, int]:
+    """Stands for a window that is not yet chosen, so that no one is too old for it."""
+    last = last_event(records)
+    return 1700, date.today().year if pd.isna(last) else last.year
+
+
+def tell_late_valuation(portfolio: Cleaned, living: pd.Series, on: date) -> None:
     """Whoever has died since the extraction is valued as alive."""
     way_out = "Value on or before the day of the extract, or give that day as portfolio.extraction_date."
     if portfolio.extracted:
@@ -145,7 +151,7 @@ def tell_late_valuation(portfolio: Portfolio, living: pd.Series, on: date) -> No
         )
 
 
-def propose_window(portfolio: Portfolio) -> tuple[int, int] | None:
+def propose_window(portfolio: Cleaned) -> tuple[int, int] | None:
     """The last run of whole years in which deaths are recorded, less the latest if report dates show it still filling.
 
     `portfolio` is cleaned for a window that takes in every year.

@@ -22,7 +22,7 @@ from mortlib.positioning.methods import METHODS, TWO_REFERENCES, position
 from mortlib.positioning.recipe import Recipe, References
 from mortlib.reference.settings import PANDEMIC
 from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
-from mortlib.tables.extend import Reference
+from mortlib.tables.extend import CompletedTable
 
 TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart
 IMPROVEMENT_KEPT = (0.85, 1.2)
@@ -53,7 +53,7 @@ def pandemic_excess(cells: pd.DataFrame, references: Mapping[str, References]) -
     return float(np.expm1(min(excesses))), bool(enough and min(excesses) > 2 * np.sqrt((1 / deaths).sum()))
 
 
-def common_ages(ages: tuple[int, int], references: Sequence[Reference]) -> tuple[int, int]:
+def common_ages(ages: tuple[int, int], references: Sequence[CompletedTable]) -> tuple[int, int]:
     """The part of a range on which every reference has rates of its own; all of it, if that leaves too little."""
     first, last = (max(ages[0], *(r.ages[0] for r in references)), min(ages[1], *(r.ages[1] for r in references)))
     return (first, last) if last - first >= (ages[1] - ages[0]) / 4 else ages
@@ -196,24 +196,16 @@ def credible_recipe(
         own.iloc[:0] if companion is None else credibility_sums(expecting(companion, name), "band", by_amount=by_amount)
     )
     complement = bands["actual"].sum() / bands["expected"].sum() if bands["actual"].any() else complement
-    found = (
+    levels = (
         buhlmann(pd.concat([own, bands])).table if use_buhlmann else limited_fluctuation(own, complement, deaths_needed)
-    ).iloc[0]
-    z = found["z"] if use_buhlmann else None
-    recipe = Recipe(
-        sex,
-        (name,),
-        "credibility",
-        ages,
-        default_closure(ages[1]),
-        by_amount,
-        None,
-        (),
-        found["complement"],
-        deaths_needed,
-        z,
     )
-    return recipe, dict(found)
+    level = levels.iloc[0]
+    weights = {
+        "complement": level["complement"],
+        "deaths_needed": deaths_needed,
+        "z": level["z"] if use_buhlmann else None,
+    }
+    return Recipe(sex, (name,), "credibility", ages, default_closure(ages[1]), by_amount, **weights), dict(level)
 
 
 def positioning_tests(triangles: pd.DataFrame, fit: Positioning, rng: np.random.Generator, draws: int) -> pd.DataFrame:

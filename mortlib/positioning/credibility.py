@@ -31,8 +31,13 @@ def blend(own: Any, z: Any, complement: Any) -> Any:
     return z * np.minimum(own, HIGHEST_RATIO) + (1 - z) * complement
 
 
-def _blend(groups: pd.DataFrame, z: pd.Series, complement: float | pd.Series) -> pd.DataFrame:
-    own, z = groups["actual"] / groups["expected"], z.clip(0, 1)
+def partial_credibility(deaths: Any, deaths_needed: float) -> Any:
+    """Whitney (1918): Z = sqrt(deaths / deaths needed), at most 1."""
+    return np.minimum(np.sqrt(deaths / deaths_needed), 1)
+
+
+def credible_ratios(groups: pd.DataFrame, z: Any, complement: float | pd.Series) -> pd.DataFrame:
+    own, z = groups["actual"] / groups["expected"], np.clip(z, 0, 1)
     error = z * np.sqrt(own * groups["second"]) / groups["expected"]
     return pd.DataFrame(
         {"own": own, "z": z, "complement": complement, "credible": blend(own, z, complement), "standard_error": error}
@@ -40,10 +45,12 @@ def _blend(groups: pd.DataFrame, z: pd.Series, complement: float | pd.Series) ->
 
 
 def limited_fluctuation(groups: pd.DataFrame, complement: float | pd.Series, deaths_needed: float) -> pd.DataFrame:
-    """Whitney (1918): Z = sqrt(effective deaths / deaths needed), at most 1. The complement is taken as exact."""
+    """By amounts, the deaths count for their effective number. The complement is taken as exact."""
     own = groups["actual"] / groups["expected"]
     effective = own * groups["expected"] ** 2 / (groups["second"] - own * groups.get("third", 0))
-    return _blend(groups, np.sqrt(effective / deaths_needed), complement).assign(effective_deaths=effective)
+    return credible_ratios(groups, partial_credibility(effective, deaths_needed), complement).assign(
+        effective_deaths=effective
+    )
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,7 @@ def buhlmann(groups: pd.DataFrame, *, balanced: bool = False) -> Buhlmann:
     u, v = ((x / e).sum() - x.sum() / total for x in (b, c))
     variance = max(((e * (own - mean) ** 2).sum() - mean * u + mean**2 * v) / (total - (e**2).sum() / total - v), 0.0)
     z = pd.Series(np.nan_to_num(ratio(variance, variance + (mean * b - (mean**2 + variance) * c) / e**2)), groups.index)
-    return Buhlmann(mean, variance, _blend(groups, z, z @ own / z.sum() if balanced and z.any() else mean))
+    return Buhlmann(mean, variance, credible_ratios(groups, z, z @ own / z.sum() if balanced and z.any() else mean))
 
 
 def compare_by_simulation(
@@ -83,15 +90,8 @@ def compare_by_simulation(
             {"actual": deaths, "expected": expected, "second": expected, "third": lives @ q.to_numpy() ** 2}
         )
         others = deaths[1:].sum() / expected[1:].sum()
-        row[:] = (
-            np.array(
-                [
-                    table["credible"][0]
-                    for table in (limited_fluctuation(groups, others, deaths_needed), buhlmann(groups).table)
-                ]
-            )
-            - truth[0]
-        )
+        estimates = limited_fluctuation(groups, others, deaths_needed), buhlmann(groups).table
+        row[:] = [table["credible"][0] - truth[0] for table in estimates]
     rmse = np.sqrt((errors**2).mean(axis=0))
     return {
         "mean_ratio": mean,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.tables.extend import Reference
+from mortlib.tables.extend import CompletedTable
 
 # From the force of each reference, the age (held within the fitted range) and the year, to the positioned force.
 Link = Callable[[Sequence[Array], Array, Array], Array]
@@ -26,7 +26,7 @@ class Sample:
     ages: tuple[int, int]
 
     @classmethod
-    def of(cls, cells: pd.DataFrame, references: Sequence[Reference], ages: tuple[int, int]) -> "Sample":
+    def of(cls, cells: pd.DataFrame, references: Sequence[CompletedTable], ages: tuple[int, int]) -> "Sample":
         age, year, generation, deaths, exposure = (
             cells[name].to_numpy() for name in ("age", "year", "generation", "deaths", "exposure")
         )
@@ -66,7 +66,7 @@ class Estimate:
 @dataclass(frozen=True)
 class Positioning:
     method: str
-    references: Sequence[Reference]
+    references: Sequence[CompletedTable]
     ages: tuple[int, int]
     estimate: Estimate
 

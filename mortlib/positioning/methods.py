@@ -14,7 +14,7 @@ from mortlib.experience.whittaker import whittaker
 from mortlib.poisson import deviance, fit_curve
 from mortlib.positioning.brass import blended_brass, brass, local_brass
 from mortlib.positioning.estimate import Estimate, Positioning, Sample
-from mortlib.tables.extend import Reference
+from mortlib.tables.extend import CompletedTable
 from mortlib.tables.table import to_q
 
 YEARS_FOR_TREND = 10
@@ -143,7 +143,9 @@ TWO_REFERENCES = ("brass-two", "brass-blend")
 SHORT_LIST = ("smr", "glm-age", "whittaker", "local", "brass", "glm")
 
 
-def position(cells: pd.DataFrame, references: Sequence[Reference], method: str, ages: tuple[int, int]) -> Positioning:
+def position(
+    cells: pd.DataFrame, references: Sequence[CompletedTable], method: str, ages: tuple[int, int]
+) -> Positioning:
     """Fit one of METHODS to the raw deaths and exposures of one sex."""
     sample = Sample.of(cells, references, ages)
     if not sample.deaths.any():

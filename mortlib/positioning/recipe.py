@@ -9,13 +9,13 @@ import pandas as pd
 from mortlib.experience.crude import with_expected
 from mortlib.positioning.amounts import Mix, fit_amount_effect, restate
 from mortlib.positioning.closure import Closure, Span, close
-from mortlib.positioning.credibility import blend, credibility_sums, limited_fluctuation
+from mortlib.positioning.credibility import credibility_sums, credible_ratios, limited_fluctuation
 from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.methods import factor, position
-from mortlib.tables.extend import Reference
+from mortlib.tables.extend import CompletedTable
 from mortlib.tables.table import MortalityTable
 
-References = Mapping[str, Reference]
+References = Mapping[str, CompletedTable]
 
 
 @dataclass(frozen=True)
@@ -36,35 +36,35 @@ class Recipe:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":
-        fields: dict[str, Any] = {
-            name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
-        }
-        return cls(**{**fields, "closure": Closure(**values["closure"])})
+        tuples = {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+        return cls(**{**values, **tuples, "closure": Closure(**values["closure"])})
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the sex carries a table of its own."""
+        return self.method not in ("credibility", "reference")
 
     def restated(self, cells: pd.DataFrame, references: References) -> pd.DataFrame:
         """This sex's Lexis triangles, as the fit sees them."""
-        cells = cells[cells["sex"] == self.sex]
-        adjusts = self.by_amount and self.method not in ("credibility", "reference")
-        return restate(
-            cells,
-            fit_amount_effect(cells, references[self.references[0]], self.ages, self.amount_terms, self.mix)
-            if adjusts
-            else None,
-        )
+        cells, reference = cells[cells["sex"] == self.sex], references[self.references[0]]
+        if self.by_amount and self.is_fitted:
+            return restate(cells, fit_amount_effect(cells, reference, self.ages, self.amount_terms, self.mix))
+        return restate(cells, None)
 
     def position(self, cells: pd.DataFrame, references: References) -> Positioning:
         used = [references[name] for name in self.references]
-        if self.method not in ("credibility", "reference"):
+        if self.is_fitted:
             return position(self.restated(cells, references), used, self.method, self.ages)
-        estimate = factor(self.complement, 0.0, 0.0)
-        own = with_expected(cells[(cells["sex"] == self.sex) & cells["age"].between(*self.ages)], {self.sex: used[0]})
-        sums = credibility_sums(own, "sex", by_amount=self.by_amount)
+        sums, estimate = self.credibility_sums(cells, used[0]), factor(self.complement, 0.0, 0.0)
         if self.method == "credibility" and len(sums):
-            found = limited_fluctuation(sums, self.complement, self.deaths_needed).iloc[0]
-            z = found["z"] if self.z is None else self.z
-            error = z * (found["own"] * sums["second"].iloc[0]) ** 0.5 / sums["expected"].iloc[0]
-            estimate = factor(blend(found["own"], z, self.complement), error, z)
+            z = limited_fluctuation(sums, self.complement, self.deaths_needed)["z"] if self.z is None else self.z
+            level = credible_ratios(sums, z, self.complement).iloc[0]
+            estimate = factor(level["credible"], level["standard_error"], level["z"])
         return Positioning(self.method, used, self.ages, estimate)
+
+    def credibility_sums(self, cells: pd.DataFrame, reference: CompletedTable) -> pd.DataFrame:
+        fitted = cells[(cells["sex"] == self.sex) & cells["age"].between(*self.ages)]
+        return credibility_sums(with_expected(fitted, {self.sex: reference}), "sex", by_amount=self.by_amount)
 
     def level(self, cells: pd.DataFrame, references: References) -> float:
         """Deaths over those that the first reference expects, on the cells as the fit sees them."""

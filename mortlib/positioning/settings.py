@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from mortlib.errors import InputError, suggestion
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.positioning import closure
 from mortlib.positioning.methods import METHODS, SHORT_LIST
@@ -25,6 +26,17 @@ class PositioningSettings(Section):
         if any(len(methods) != 1 and ("credibility" in methods or not methods) for methods in self.method.values()):
             raise ValueError("needs one `method` or more, and credibility only on its own.")
         return self
+
+    def require(self, references: list[str], years: tuple[int, int]) -> None:
+        """That they fit the names of the references and the window."""
+        if len(set(references)) < len(references):
+            raise InputError("references: two have the same name. Give each its own.")
+        for name in {name for chosen in self.reference.values() for name in chosen} - set(references):
+            raise InputError(
+                f"positioning.reference: '{name}' is not among the references. {suggestion(name, references)}"
+            )
+        if self.years and (self.years[0] < years[0] or self.years[1] > years[1]):
+            raise InputError("positioning.years goes beyond `years`. Keep it inside the window.")
 
 
 class CredibilitySettings(Section):

@@ -87,15 +87,11 @@ class PopulationFit:
 
 def estimated_effects(fits: Mapping[str, PopulationFit]) -> pd.DataFrame:
     """Each sex's parameters, one row each. An age shape that the model fixes is the same for both, and is left out."""
+    by_age = [fit.by_age.drop(columns="floor", errors="ignore") for fit in fits.values()]
+    estimated = (by_age[0] != by_age[1]).any()
     parts = {}
-    for sex, fit in fits.items():
-        ages = fit.by_age.loc[
-            :, (fit.by_age != next(other for other in fits.values() if other is not fit).by_age).any()
-        ]
-        for name, values in {
-            **ages.drop(columns="floor", errors="ignore"),
-            **fit.kappa,
-            **({} if fit.gamma is None else {"gamma": fit.gamma}),
-        }.items():
+    for (sex, fit), shapes in zip(fits.items(), by_age):
+        cohort = {} if fit.gamma is None else {"gamma": fit.gamma}
+        for name, values in {**shapes.loc[:, estimated], **fit.kappa, **cohort}.items():
             parts[sex, name, values.index.name] = values.rename_axis("at")
-    return pd.concat(parts, names=["sex", "panel", "axis"]).rename("value").reset_index()
+    return pd.concat(parts, names=["sex", "parameter", "axis"]).rename("value").reset_index()

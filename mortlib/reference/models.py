@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -195,10 +194,11 @@ class _Data:
             again = Problem(problem.structure, replace(self.cells, deaths=deaths[self.where]), problem.criterion)
             return replace(self.result(model, again, again.solve(solution.effects)), population=population)
 
-        root = cache(lambda: problem.covariance_root(solution.effects))
+        roots: list[Array] = []  # computed at the first draw; functools.cache cannot be handed to a later chapter
 
         def redraw(rng: np.random.Generator) -> PopulationFit:
-            drawn = problem.shifted(solution.effects, root() @ rng.standard_normal(root().shape[1]))
+            roots[:] = roots or [problem.covariance_root(solution.effects)]
+            drawn = problem.shifted(solution.effects, roots[0] @ rng.standard_normal(roots[0].shape[1]))
             return self.result(model, problem, replace(solution, effects=drawn))
 
         return PopulationFit(

@@ -75,6 +75,13 @@ class Selection:
         return self.projections[self.model]
 
     @property
+    def comparison(self) -> pd.DataFrame:
+        """`table` with the measures of fit of both sexes. AIC and BIC are the excess over the lowest."""
+        scores = self.fits.groupby("model").agg({"deviance": "sum", "aic": "sum", "bic": "sum", "mape": "mean"})
+        scores[["aic", "bic"]] -= scores[["aic", "bic"]].min()
+        return self.table.join(scores, on="model").assign(chosen=self.table["model"] == self.model)
+
+    @property
     def faults(self) -> list[str]:
         return str(self.table.set_index("model").loc[self.model, "faults"]).split()
 
@@ -97,9 +104,8 @@ def select_model(
     for model in models:
         try:
             fits = {sex: fitter(population, model) for sex, population in populations.items()}
-            faults = ["not_converged"] * any(not fit.converged for fit in fits.values()) + ["ridge"] * any(
-                fit.on_ridge for fit in fits.values()
-            )
+            faults = [] if all(fit.converged for fit in fits.values()) else ["not_converged"]
+            faults += ["ridge"] if any(fit.on_ridge for fit in fits.values()) else []
             errors = dict.fromkeys(fits, np.nan)
             if not faults:
                 horizon = max(last_year, *(fit.kappa.index[-1] + PLAUSIBLE_YEARS for fit in fits.values()))

@@ -8,12 +8,12 @@ from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError
 from mortlib.positioning.brass import five_year_expectancy
 from mortlib.positioning.estimate import Sample
-from mortlib.tables.table import MortalityTable, to_q
+from mortlib.tables.table import MortalityTable, Pair, to_q
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.liability import Liability
-from mortlib.valuation.reserves import Tables
 
 VALIDITY = 5  # years for which a table may serve
+BELOW_FLOOR = -1e-9  # a smaller gap is rounding
 FLOOR_AGES = np.arange(50, 101)
 
 
@@ -65,7 +65,7 @@ def against_data(triangles: pd.DataFrame, table: MortalityTable, ages: tuple[int
     }
 
 
-def floor(tables: Tables, approved: Tables, first_year: int, rate: float) -> pd.DataFrame:
+def floor(tables: Pair, approved: Pair, first_year: int, rate: float) -> pd.DataFrame:
     """Annuities in advance at ages 50 to 100 in each year of validity, on our table and on the approved one."""
     age, year = (grid.ravel() for grid in np.meshgrid(FLOOR_AGES, first_year + np.arange(VALIDITY)))
     frames = []
@@ -88,7 +88,7 @@ def floor(tables: Tables, approved: Tables, first_year: int, rate: float) -> pd.
 
 def shortfalls(factors: pd.DataFrame) -> pd.DataFrame:
     """Each run of consecutive ages below the floor, by sex and year."""
-    below = factors[factors["floor_gap"] < -1e-9]
+    below = factors[factors["floor_gap"] < BELOW_FLOOR]
     runs = below.groupby(["sex", "year", (below["age"] - np.arange(len(below))).rename("run")], sort=False)
     found = runs.agg(
         first_age=("age", "min"),

@@ -13,8 +13,8 @@ from mortlib.positioning.closure import Span
 from mortlib.positioning.recipe import Recipe, References
 from mortlib.reference.projection import Projection
 from mortlib.risk.refit import refits
+from mortlib.tables.table import Pair
 from mortlib.valuation.liability import Liability, model_points
-from mortlib.valuation.reserves import Tables
 
 LARGEST = 1000  # annuities whose lifetimes are drawn one by one; the sum of the others is normal
 LIFETIMES_PER_SURFACE = 20
@@ -96,7 +96,7 @@ def improvement_stress(liability: Liability, sexes: Sequence[str], yearly: float
     return np.asarray((1 - yearly) ** np.outer(stressed, liability.times))
 
 
-def chance(book: pd.DataFrame, liability: Liability, tables: Tables, rng: np.random.Generator, draws: int) -> Array:
+def chance(book: pd.DataFrame, liability: Liability, tables: Pair, rng: np.random.Generator, draws: int) -> Array:
     """Departures from the expected liability through individual lifetimes, with the exact variance of the book."""
     largest = Liability(
         model_points(book.nlargest(LARGEST, "amount").assign(person=lambda rows: rows.index), pooled=False),

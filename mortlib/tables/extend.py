@@ -1,6 +1,6 @@
 """Complete a reference table over every age and year that a study needs, by stated rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ _HIGHEST_FORCE = 2.0
 
 
 @dataclass(frozen=True)
-class Reference:
+class CompletedTable:
     """A reference as given (`source`) and as completed (`table`)."""
 
     name: str
@@ -41,7 +41,7 @@ def logistic_tail(mu: Array, ages: Array, beyond: Array) -> Array:
     return np.asarray(1 / (1 + np.exp(-logits[-1] - slope * (beyond - ages[-1])[:, None])))
 
 
-def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]) -> Reference:
+def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]) -> CompletedTable:
     """Give rates at ages 0 to 130 in all these years.
 
     Before and after its own years, each age goes on at the table's pace of improvement in its nearest ten,
@@ -68,7 +68,13 @@ def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]
     shape = to_mu(read_table("TH00-02" if sex == "M" else "TF00-02").values[: ages[0] + 1])
     older = np.maximum(logistic_tail(mu[-10:], ages[-10:], np.arange(ages[-1] + 1, OLDEST_AGE + 1)), mu[-1])
     q = to_q(np.vstack([mu[0] * shape[:-1] / shape[-1], mu, older]))
-    return Reference(name, source, MortalityTable(name, source.basis, q, 0, int(columns[0])))
+    return CompletedTable(name, source, MortalityTable(name, source.basis, q, 0, int(columns[0])))
+
+
+def to_extinction(name: str, source: MortalityTable, sex: str) -> MortalityTable:
+    """Completed for any year that may be asked of it, with q = 1 at the oldest age."""
+    table = complete(name, source, sex, (1900, 2250)).table
+    return replace(table, values=np.vstack([table.values[:-1], np.ones(len(table.columns))]))
 
 
 def _continue(logs: Array) -> Array:
@@ -82,7 +88,7 @@ def _continue(logs: Array) -> Array:
     return np.where(ahead > 0, logs[rows, last][:, None] + slope[:, None] * ahead, logs)
 
 
-def share_extended(cells: pd.DataFrame, reference: Reference) -> float:
+def share_extended(cells: pd.DataFrame, reference: CompletedTable) -> float:
     """The share of the expected deaths that lies where the reference has no rate of its own."""
     keys = [cells[name].to_numpy() for name in ("age", "year", "generation")]
     expected = cells["exposure"].to_numpy() * reference.force(*keys)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -104,6 +105,21 @@ def read_pair(
             women=women.name, men=men.name, ratio=ratio,
         )  # fmt: skip
     return {"M": men, "F": women}
+
+
+def as_pair(tables: Any) -> Mapping[str, Any]:
+    """Rates by sex from whatever stands for tables: a name, a path, one table for both, a pair of these, or a result."""
+    if isinstance(tables, str | Path):
+        return read_pair(tables)
+    if isinstance(tables, MortalityTable):
+        return dict.fromkeys(REGULATORY, tables)
+    if isinstance(tables, tuple) and len(tables) == 2:
+        tables = dict(zip(REGULATORY, tables))
+    if not hasattr(tables, "keys") or set(tables.keys()) != set(REGULATORY):
+        raise InputError('Give the tables as "TG05", a path, {"M": ..., "F": ...}, or the result of a step.')
+    if all(isinstance(tables[sex], str | Path) for sex in REGULATORY):
+        return read_pair(tables)
+    return {sex: read_table(one, sex) if isinstance(one := tables[sex], str | Path) else one for sex in REGULATORY}
 
 
 def regulatory_tables() -> dict[str, MortalityTable]:

@@ -1,5 +1,6 @@
 """The one mortality table type."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol
@@ -29,6 +30,18 @@ def to_mu(q: Any) -> Array:
         return np.asarray(-np.log1p(-np.asarray(q, float)))
 
 
+def whole_numbers(**values: Any) -> list[Array]:
+    """These ages and years as integer arrays of one shape."""
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(value, float) for value in values.values()))
+    except (TypeError, ValueError):
+        raise InputError(f"{' and '.join(values)} must be numbers, or arrays of the same length.") from None
+    for name, array in zip(values, arrays):
+        if (wrong := ~np.isfinite(array) | (array != array.round())).any():
+            raise InputError(f"{name} is {array[wrong][0]:g}: give whole numbers.")
+    return [array.astype(int) for array in arrays]
+
+
 def generation_force(rates: Rates, age: Any, generation: Any) -> Array:
     """A generation's force at an age: the mean of the two squares that it crosses."""
     age, generation = np.broadcast_arrays(age, generation)
@@ -36,7 +49,7 @@ def generation_force(rates: Rates, age: Any, generation: Any) -> Array:
     return np.asarray((first + second) / 2)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class MortalityTable:
     """One-year death probabilities by age last birthday, and by calendar year or year of birth.
 
@@ -68,18 +81,27 @@ class MortalityTable:
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.values, pd.Index(self.ages, name="age"), pd.Index(self.columns, name=self.basis))
 
-    def q(self, age: int, generation: int | None = None, *, year: int | None = None) -> float:
-        """The probability of dying between `age` and the next birthday, for a generation or a calendar year."""
+    def q(self, age: Any, generation: Any = None, *, year: Any = None) -> Any:
+        """The probability of dying between `age` and the next birthday, for a generation or a calendar year.
+
+        Numbers give a number. Lists or arrays give an array, by NumPy's rules of broadcasting.
+        """
         if (generation is None) == (year is None) and (self.basis != "period" or year is not None):
             raise InputError(f"{self.name}: give either a generation or a year.")
-        if year is not None and self.basis == "year":
-            value = self._cell(np.asarray(age), np.asarray(year))
+        if year is None:
+            age, generation = whole_numbers(age=age, generation=0 if generation is None else generation)
+            q = self.cohort_q(age, generation)
         else:
-            value = self.cohort_q(age, generation if generation is not None else (year or 0) - age)
-        if np.isnan(value):
-            where = f" for generation {generation}" if generation else f" in {year}" if year else ""
-            raise InputError(f"{self.name} has no rate at age {age}{where}: {self.extent()}.")
-        return float(value)
+            age, year = whole_numbers(age=age, year=year)
+            q = self._cell(age, year) if self.basis == "year" else self.cohort_q(age, year - age)
+        if (lacking := np.isnan(q)).any():
+            where = f" for generation {generation[lacking][0]}" if year is None else f" in {year[lacking][0]}"
+            where = "" if self.basis == "period" else where
+            raise InputError(f"{self.name} has no rate at age {age[lacking][0]}{where}: {self.extent()}.")
+        return q if q.ndim else float(q)
+
+    def __repr__(self) -> str:
+        return f"MortalityTable {self.name}: {self.extent()}."
 
     def force(self, age: Array, year: Array, generation: Array) -> Array:
         return self._cell(np.asarray(age), np.asarray(year if self.basis == "year" else generation), self._forces)
@@ -129,6 +151,9 @@ class MortalityTable:
             j = np.minimum(j, columns - 1)
         inside = (i >= 0) & (i < rows) & (j >= 0) & (j < columns)
         return np.where(inside, (self.values if values is None else values).take(i * columns + j, mode="clip"), np.nan)
+
+
+Pair = Mapping[str, MortalityTable]  # by sex
 
 
 def q_from_survivors(lx: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Deliver tables by generation as CSV, as a workbook laid out like the official one, and as XTbML."""
 
-from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,12 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from mortlib.tables.table import MortalityTable
+from mortlib.tables.table import MortalityTable, Pair
 
-Tables = Mapping[str, MortalityTable]
 _NAMES = {"M": "Men", "F": "Women"}
 
 
-def write_tables(tables: Tables, stem: Path, title: str) -> None:
+def write_tables(tables: Pair, stem: Path, title: str) -> None:
     """Write `stem` with the endings .csv, .xlsx and .xml. Every digit is kept, so each reads back the same."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     long_form(tables).to_csv(stem.with_suffix(".csv"), index=False, lineterminator="\n")
@@ -24,14 +22,14 @@ def write_tables(tables: Tables, stem: Path, title: str) -> None:
     _xtbml(tables, stem.with_suffix(".xml"), title)
 
 
-def long_form(tables: Tables) -> pd.DataFrame:
+def long_form(tables: Pair) -> pd.DataFrame:
     frames = {
         sex: pd.DataFrame({"q": t.frame.T.stack(), "lx": t.survivors().T.stack()}).dropna() for sex, t in tables.items()
     }
     return pd.concat(frames, names=["sex"]).reset_index()
 
 
-def _workbook(tables: Tables, path: Path, title: str) -> None:
+def _workbook(tables: Pair, path: Path, title: str) -> None:
     with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
         book.set_properties({"title": title, "created": datetime(2000, 1, 1)})  # the same bytes at every run
         for sex in sorted(tables):
@@ -52,7 +50,7 @@ def survivors_sheet(book: Any, name: str, table: MortalityTable, title: str) -> 
     sheet.freeze_panes(2, 1)
 
 
-def _xtbml(tables: Tables, path: Path, title: str) -> None:
+def _xtbml(tables: Pair, path: Path, title: str) -> None:
     def add(parent: Element, tag: str, **children: object) -> Element:
         element = SubElement(parent, tag)
         for name, text in children.items():

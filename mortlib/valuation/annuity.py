@@ -1,10 +1,12 @@
-"""One life at a whole age: annuity factors and life expectancies."""
+"""Lives at whole ages: annuity factors and life expectancies."""
+
+from typing import Any
 
 import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError
-from mortlib.tables.table import MortalityTable
+from mortlib.tables.table import MortalityTable, whole_numbers
 
 HORIZON = 133  # payments considered: more than any table's span
 
@@ -14,47 +16,55 @@ def woolhouse(frequency: Array | int, in_advance: Array | bool) -> Array:
     return np.asarray((frequency + np.where(in_advance, -1, 1)) / (2 * frequency))
 
 
-def survival_curve(table: MortalityTable, age: int, year: int) -> Array:
-    """Probabilities of living 0, 1, 2... more years for generation `year - age`, down to extinction."""
-    if age != int(age) or year != int(year):
-        raise InputError(f"age is {age} and year is {year}: give whole numbers.")
-    curve = table.survival(np.array([int(age)]), np.array([int(year - age)]), HORIZON)[0]
-    if curve[-1] != 0:
+def survival_curve(table: MortalityTable, age: Any, year: Any) -> Array:
+    """Along a last axis, the probabilities of living 0, 1, 2... more years for generation `year - age`."""
+    age, year = whole_numbers(age=age, year=year)
+    ages, generations = age.ravel(), (year - age).ravel()
+    curves = table.survival(ages, generations, HORIZON)
+    for row in np.flatnonzero(curves[:, -1] != 0)[:1]:
         raise InputError(
-            f"{table.name} has no rate at age {age + np.isfinite(curve).sum() - 1} for generation {year - age}, "
-            f"so the sum would be cut short: {table.extent()}. Use a table that is closed for that generation."
+            f"{table.name} has no rate at age {ages[row] + np.isfinite(curves[row]).sum() - 1} for generation "
+            f"{generations[row]}, so the sum would be cut short: {table.extent()}. Use a table that is closed for "
+            "that generation."
         )
-    return np.asarray(curve)
+    return curves.reshape(*age.shape, HORIZON)
 
 
 def annuity(
     table: MortalityTable,
-    age: int,
-    year: int,
-    rate: float,
+    age: Any,
+    year: Any,
+    rate: Any,
     timing: str = "advance",
     frequency: int = 1,
-    deferral: int = 0,
-) -> float:
+    deferral: Any = 0,
+) -> Any:
     """Present value of 1 a year for life, paid in `frequency` instalments, for a life of `age` in `year`.
 
     `timing` is "advance" or "arrears", and `deferral` whole years. Instalments follow Woolhouse's formula.
+    `age`, `year`, `rate` and `deferral` may be arrays, and the result is then one.
     """
+    if not isinstance(table, MortalityTable):
+        raise InputError('annuity takes the table of one sex, as tables["M"] or read_table("TGH05").')
     if timing not in ("advance", "arrears"):
         raise InputError(f'timing is {timing!r}: give "advance" or "arrears".')
     if frequency not in (1, 2, 4, 12):
         raise InputError(f"frequency is {frequency!r}: give 1, 2, 4 or 12 payments a year.")
-    if deferral < 0 or deferral != int(deferral):
+    if np.any(np.less(deferral, 0) | (np.round(deferral) != deferral)):
         raise InputError(f"deferral is {deferral!r}: give a whole number of years, zero or more.")
-    if not -1 < rate < 1:
+    if not np.all(np.abs(rate) < 1):
         raise InputError(f"rate is {rate!r}: give a fraction, such as 0.02 for 2%.")
-    values = (survival_curve(table, age, year) * (1.0 + rate) ** -np.arange(HORIZON))[int(deferral) :]
-    return float(values.sum() - woolhouse(frequency, timing == "advance") * values[:1].sum())
+    age, year, deferral, _ = whole_numbers(age=age, year=year, deferral=deferral, rate=np.zeros(np.shape(rate)))
+    times, first = np.arange(HORIZON), deferral[..., None]
+    payments = (times >= first) - woolhouse(frequency, timing == "advance") * (times == first)
+    discount = (1.0 + np.asarray(rate)[..., None]) ** -times
+    values = (survival_curve(table, age, year) * discount * payments).sum(axis=-1)
+    return values if values.ndim else float(values)
 
 
-def life_expectancy(table: MortalityTable, age: int, year: int) -> float:
-    """Curtate, along the generation: about half a year below the complete expectancy."""
-    return float(survival_curve(table, age, year)[1:].sum())
+def life_expectancy(table: MortalityTable, age: Any, year: Any) -> Any:
+    """Curtate, along the generation: about half a year below the complete expectancy. It takes arrays too."""
+    return annuity(table, age, year, 0.0, "arrears")
 
 
 def instalment_sum(table: MortalityTable, age: int, year: int, rate: float, frequency: int) -> float:

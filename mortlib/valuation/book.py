@@ -1,5 +1,6 @@
 """The annuities to value at a date, with their terms filled in."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -11,8 +12,24 @@ from mortlib.days import DAY, as_days, birthday, exact_age, year_of
 from mortlib.portfolio.flows import has_ended, in_force
 from mortlib.portfolio.links import spouse_sex
 from mortlib.tables.read import regulatory_tables
+from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import woolhouse
-from mortlib.valuation.reserves import value
+from mortlib.valuation.reserves import value_book
+from mortlib.valuation.settings import ValuationSettings
+
+
+def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, past: bool = False) -> pd.DataFrame:
+    """The annuities in force that day, on the terms of the valuation. A `past` day has no future starts."""
+    later = bool(valuation.future_starts) and not past
+    book = annuities_in_force(records, on, valuation.rate, valuation.spouse_age_gap, future_starts=later)
+    points = valuation.points
+    if points:
+        book = book.assign(amount=book["amount"] * points.service_value)
+    if points and points.retirement_age is not None:
+        book = deferred_to(book, records, points.retirement_age, first_paid=False)
+    elif valuation.retirement_age is not None:
+        book = deferred_to(book, records, valuation.retirement_age, first_paid=True)
+    return book if valuation.technical_rates else book.assign(rate=valuation.rate)
 
 
 def annuities_in_force(
@@ -142,7 +159,7 @@ def indicative_reserves(records: pd.DataFrame, days: np.ndarray, rows: np.ndarra
         for sex, t in regulatory_tables().items()
     }
     books = (terms(records.loc[rows[part]], as_days(days[part]) - DAY, 0.02) for part in parts(len(rows)))
-    return pd.concat(value(book, tables) for book in books)
+    return pd.concat(value_book(book, tables) for book in books)
 
 
 def households(records: pd.DataFrame, on: date) -> pd.DataFrame:
@@ -152,6 +169,22 @@ def households(records: pd.DataFrame, on: date) -> pd.DataFrame:
     holder = records["holder"].to_numpy()[book.index]
     inherited = np.where(holder >= 0, records["amount"].to_numpy()[holder], np.nan)
     return book.assign(household=np.fmax(inherited, book.groupby("person")["amount"].transform("sum")))
+
+
+def reserve_mix(book: pd.DataFrame, tables: Pair, band_limits: Sequence[float]) -> dict[str, list[tuple[float, float]]]:
+    """For each sex's table, each band's weight in the reserve and its mean ln amount.
+
+    An annuity weighs what it loses when that table's mortality rises. So a spouse counts, like a survivor,
+    at the amount of the household: women's table then suits the wives of men with large annuities too.
+    """
+    book = book[book["household"] > 0]
+    base, band = value_book(book, tables)["reserve"], np.searchsorted(band_limits, book["household"], side="right")
+    mixes = {}
+    for sex, table in tables.items():
+        weight = (base - value_book(book, {**tables, sex: table.scaled(1.01)})["reserve"]).fillna(0).clip(lower=0)
+        weights, logs = (np.bincount(band, values) for values in (weight, weight * np.log(book["household"])))
+        mixes[sex] = [(w / weights.sum(), log / w) for w, log in zip(weights, logs) if w > 0]
+    return mixes
 
 
 def youngest_generation(records: pd.DataFrame, last_year: int) -> int:

@@ -14,6 +14,7 @@ from mortlib.reading.text import plain
 from mortlib.tables.labels import unit_of
 from mortlib.tables.layouts import read_small
 from mortlib.valuation.curves import Curve, find_curves, maturity_of
+from mortlib.valuation.settings import ValuationSettings
 
 FIRST_STEP_YEARS = 8
 DEFAULT_CURVE = "Euro"
@@ -141,3 +142,12 @@ def _unit(curve: Curve, path: Path) -> float:
         file=path.name, rate=highest,
     )  # fmt: skip
     return 1
+
+
+def valuation_basis(valuation: ValuationSettings) -> Basis:
+    curve = None
+    if valuation.curve:
+        curve = read_curve(valuation.curve, valuation.curve_name, adjusted=valuation.volatility_adjustment)
+    elif points := valuation.points:
+        curve = two_step_curve(*(points.rates or rates_from_tme(points.tme or 0.0)))
+    return Basis(curve, valuation.indexation)

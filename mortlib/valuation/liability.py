@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, ratio
+from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.reserves import Tables, group
+from mortlib.valuation.reserves import group
 
 FEW = 5  # the mean age of fewer lives is rounded to the half-year
 _KEYS = ["sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate", "rate", "deferral", "term"]
@@ -95,7 +96,7 @@ class Liability:
         np.add.at(joint, couple, weights * self.reversion)
         return single, joint, self.holder[examples], self.spouse[examples]
 
-    def forces(self, tables: Tables) -> Array:
+    def forces(self, tables: Pair) -> Array:
         mu = np.empty(self.ages.shape)
         for code, sex in enumerate("MF"):
             age, generation = self.ages[self.sex == code], self.generation[self.sex == code, None]

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.reserves import Lives, Tables, survivors, value
+from mortlib.valuation.reserves import Lives, survivors, value_book
 
 
-def mortality_result(book: pd.DataFrame, died: pd.Series, tables: Tables, basis: Basis) -> dict[str, float]:
+def mortality_result(book: pd.DataFrame, died: pd.Series, tables: Pair, basis: Basis) -> dict[str, float]:
     """For the holders in force at the start of a year: the reserve that their deaths release, and that expected.
 
     A death releases the year-end reserve, less the spouse's annuity that it starts.
@@ -28,7 +29,7 @@ def mortality_result(book: pd.DataFrame, died: pd.Series, tables: Tables, basis:
         amount=widowed["amount"] * widowed["reversion_rate"],
         reversion_rate=0.0,
     )
-    at_risk = value(later, tables, basis)["reserve"] - value(widowed, tables, basis)["reserve"].reindex(
+    at_risk = value_book(later, tables, basis)["reserve"] - value_book(widowed, tables, basis)["reserve"].reindex(
         book.index, fill_value=0
     )
     released, expected = at_risk[died].sum(), (at_risk * q).sum()

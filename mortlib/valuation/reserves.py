@@ -4,24 +4,22 @@ With lx linear within each year of age, a life's survival curve at an exact age 
 two whole ages around it. So sums are taken once per sex, generation, whole age and basis, never per life.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mortlib.arrays import Array, parts, ratio
-from mortlib.tables.table import MortalityTable
+from mortlib.arrays import Array, parts
+from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
 
-Tables = Mapping[str, MortalityTable]
 _WIDTH = 2 * HORIZON + 2
 _CHUNK = 500
 
 
-def survivors(tables: Tables, cohorts: Array) -> Array:
+def survivors(tables: Pair, cohorts: Array) -> Array:
     """lx of each cohort (2 x generation + 1 for women), end to end. Missing where the table has no rate."""
     q = np.full((len(cohorts), _WIDTH - 1), np.nan)
     for code, sex in enumerate("MF"):
@@ -69,7 +67,7 @@ class Lives:
         return at, np.array([1 - fraction, fraction]) / alive
 
 
-def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.DataFrame:
+def value_book(book: pd.DataFrame, tables: Pair, basis: Basis | None = None) -> pd.DataFrame:
     """`holder`, `reversion` and total `reserve` of each annuity.
 
     They are missing where a life or its amount is unknown, or the tables do not follow it to extinction.
@@ -92,7 +90,7 @@ def value(book: pd.DataFrame, tables: Tables, basis: Basis | None = None) -> pd.
     )
 
 
-def _factors(book: pd.DataFrame, tables: Tables, basis: Basis, ahead: Array, woolhouse_term: Array) -> Array:
+def _factors(book: pd.DataFrame, tables: Pair, basis: Basis, ahead: Array, woolhouse_term: Array) -> Array:
     """The holder's factor a_x and the reversion's a_y - a_xy, for payments from `ahead` years on."""
     rate = book["rate"].to_numpy()
     schedule, examples = group(rate, ahead) if ahead.any() else group(rate)
@@ -152,41 +150,3 @@ def _sums(discount: Array, schedule: Array, *lives: tuple[Array, Array]) -> Arra
         ]
         sums.append([*(one.sum(axis=1) for one in weighted), *joint])
     return np.concatenate(sums, axis=1).take(numbers, axis=1)
-
-
-def compare(valued: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Totals on the experience and regulatory tables. The gap is over the annuities that both tables cover."""
-    both = valued["best_estimate"].where(valued["regulatory"].notna())
-    sums = (
-        valued.assign(annuities=1, both=both)
-        .groupby(by, observed=True)[["annuities", "amount", "best_estimate", "regulatory", "both"]]
-        .sum(min_count=1)
-    )
-    return sums.assign(reserve_gap=ratio(sums.pop("both"), sums["regulatory"]) - 1).reset_index()
-
-
-def compare_by(valued: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
-    """`compare` for each group of each dimension."""
-    parts = [
-        compare(valued, [name]).rename(columns={name: "group"}).astype({"group": str}).assign(dimension=name)
-        for name in dimensions
-    ]
-    return pd.concat(parts, ignore_index=True)
-
-
-def reserve_mix(
-    book: pd.DataFrame, tables: Tables, band_limits: Sequence[float]
-) -> dict[str, list[tuple[float, float]]]:
-    """For each sex's table, each band's weight in the reserve and its mean ln amount.
-
-    An annuity weighs what it loses when that table's mortality rises. So a spouse counts, like a survivor,
-    at the amount of the household: women's table then suits the wives of men with large annuities too.
-    """
-    book = book[book["household"] > 0]
-    base, band = value(book, tables)["reserve"], np.searchsorted(band_limits, book["household"], side="right")
-    mixes = {}
-    for sex, table in tables.items():
-        weight = (base - value(book, {**tables, sex: table.scaled(1.01)})["reserve"]).fillna(0).clip(lower=0)
-        weights, logs = (np.bincount(band, values) for values in (weight, weight * np.log(book["household"])))
-        mixes[sex] = [(w / weights.sum(), log / w) for w, log in zip(weights, logs) if w > 0]
-    return mixes

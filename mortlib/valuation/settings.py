@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from mortlib.errors import InputError
 from mortlib.settings import Age, Day, File, Money, Positive, Rate, Section, Share, Year, key
 
 
@@ -11,6 +12,11 @@ class DescriptionSettings(Section):
     inflation: dict[Year, Rate] = key(
         {}, "Year: inflation, for each year of the window, to show amounts in constant money."
     )
+
+    def require(self, years: tuple[int, int]) -> None:
+        lacking = set(range(years[0], years[1] + 1)) - set(self.inflation)
+        if self.inflation and lacking:
+            raise InputError(f"description.inflation lacks {min(lacking)}. Give every year of the window.")
 
 
 class Points(Section):

@@ -1,0 +1,223 @@
+"""The experience of a window: deaths and exposure, and all that they show before any model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortlib.doubts import doubt
+from mortlib.errors import InputError, suggestion
+from mortlib.experience.crude import (
+    actual_to_expected,
+    age_groups,
+    hoem,
+    ratios_by_group,
+    with_expected,
+    without_amounts,
+)
+from mortlib.experience.kaplan_meier import compare_estimators, kaplan_meier
+from mortlib.experience.lexis import KEYS, coarsen, pool
+from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
+from mortlib.experience.smoothing import Smoothing
+from mortlib.experience.sufficiency import (
+    LAST_FITTED_AGE,
+    Sufficiency,
+    assess_sufficiency,
+    cochran,
+    full_credibility,
+    propose_ages,
+)
+from mortlib.results import SEXES, Check, Choice, Result, check, choice, men_first
+from mortlib.tables.read import as_pair
+
+SQUARE = ["sex", "age", "year"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Experience(Result):
+    """Deaths and exposure of both sexes in `years`.
+
+    `cells` has one row for each sex, amount band, product, age, year and generation, with exact exposures. In the
+    other frames, that of a thin cell is rounded, so that they can be published.
+    """
+
+    years: tuple[int, int]
+    cells: pd.DataFrame
+    band_limits: list[float]  # between the bands of amount
+    amounts_trusted: bool
+    fields: frozenset[str]  # those that the extract has
+    settings: ExperienceSettings
+    observed: pd.DataFrame  # by sex, age and year, before any allowance for unreported deaths
+    spells: pd.DataFrame
+    records: pd.DataFrame  # with the annuities in force, which the mix of amounts needs
+    first_year: int  # for which a table needs rates
+    seed: int
+
+    def __post_init__(self) -> None:
+        for sex, (first, last) in self.ages.items():
+            if not self.cells_of(sex)["age"].between(first, last).any() or last > LAST_FITTED_AGE:
+                raise InputError(
+                    f"experience.ages: sex {sex} has no exposure at ages {first}-{last}, or they pass "
+                    f"{LAST_FITTED_AGE}. Change the range."
+                )
+
+    def cells_of(self, sex: str) -> pd.DataFrame:
+        return self.cells[self.cells["sex"] == sex]
+
+    def without_lives(self) -> "Experience":
+        """The cells alone, for a result that need not keep millions of rows in memory."""
+        return replace(self, spells=pd.DataFrame(), records=pd.DataFrame())
+
+    @cached_property
+    def ages(self) -> dict[str, tuple[int, int]]:
+        """The ages retained, for each sex that has an experience."""
+        present = [sex for sex in SEXES if len(self.cells_of(sex))]
+        return {sex: self.settings.ages.get(sex) or propose_ages(self.cells_of(sex)) for sex in present}
+
+    @property
+    def deaths_needed(self) -> float:
+        """For full credibility."""
+        return full_credibility(self.settings.tolerance, self.settings.probability)
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        return pool(self.observed, "sex").set_index("sex").reindex(SEXES, fill_value=0).reset_index()
+
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """Deaths and exposure of each sex, side by side, with their total in a last row."""
+        wide = self.observed.pivot_table(["deaths", "exposure"], "year", "sex", aggfunc="sum", fill_value=0)
+        wide = wide.sort_index(axis=1, ascending=[True, False]).rename(index=str)
+        wide.columns = [f"{measure}_{sex}" for measure, sex in wide.columns]
+        wide.loc["all"] = wide.sum()
+        return wide.round().reset_index()
+
+    @property
+    def mean_age(self) -> float:
+        """Last birthday, in the last year."""
+        last = self.cells[self.cells["year"] == self.cells["year"].max()]
+        return round(float(np.average(last["age"], weights=last["exposure"])), 1)
+
+    @cached_property
+    def _sufficiency(self) -> dict[str, Sufficiency]:
+        return {
+            sex: assess_sufficiency(self.cells_of(sex), ages, self.deaths_needed) for sex, ages in self.ages.items()
+        }
+
+    @property
+    def sufficiency(self) -> pd.DataFrame:
+        """The tests of sufficient data on the ages retained."""
+        return pd.DataFrame([{"sex": sex, **vars(tests)} for sex, tests in self._sufficiency.items()])
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        """Hoem's rates by sex, age and year, with 95% intervals, and whether each cell meets Cochran's criterion."""
+        squares = men_first(coarsen(pool(self.cells, SQUARE)))[[*SQUARE, "deaths", "exposure"]]
+        normal = hoem(squares, kind="normal")
+        return hoem(squares).assign(low_normal=normal["low"], high_normal=normal["high"], cochran=cochran(squares))
+
+    @property
+    def rates_by_age(self) -> pd.DataFrame:
+        """The same with the years pooled, around the ages retained: by lives and, if they can be trusted, by amounts."""
+        pooled = men_first(self._at_ages_retained(coarsen(pool(self.cells, ["sex", "age"])), margin=5))
+        rates = [hoem(pooled).assign(measure="by_lives")]
+        if self.amounts_trusted:
+            rates.append(hoem(pooled, kind="jeffreys", by_amount=True).assign(measure="by_amounts"))
+        return pd.concat(rates, ignore_index=True)[
+            ["measure", "sex", "age", "deaths", "exposure", "mu", "low", "high", "q"]
+        ]
+
+    @cached_property
+    def kaplan_meier(self) -> pd.DataFrame:
+        """Hoem's rates beside those of Kaplan-Meier, by sex, age and year."""
+        both = compare_estimators(hoem(coarsen(self.observed)), kaplan_meier(self.spells, self.years))
+        both = men_first(self._at_ages_retained(both)).rename(columns={"ratio": "hoem_over_km"})
+        return both.assign(cochran=cochran(both))
+
+    def _at_ages_retained(self, rows: pd.DataFrame, margin: int = 0) -> pd.DataFrame:
+        first, last = (rows["sex"].map({sex: ages[end] for sex, ages in self.ages.items()}) for end in (0, 1))
+        return rows[rows["age"].between(first - margin, last + margin)]
+
+    def actual_to_expected(self, tables: Any, by: str | Sequence[str] = ("sex",)) -> pd.DataFrame:
+        """Deaths over those that the tables expect, with a 95% interval: by lives, and by amounts if they are trusted.
+
+        `by` names any of sex, age, age_group, year, generation, product and band. A list of tables adds `reference`.
+        """
+        by, known = [by] if isinstance(by, str) else list(by), [*KEYS, "age_group", "reference"]
+        for name in (name for name in by if name not in known):
+            raise InputError(f"by: '{name}' is not known. {suggestion(name, known)}")
+        if isinstance(tables, list) and "reference" not in by:
+            by.insert(0, "reference")
+        sources = tables if isinstance(tables, list) else [tables]
+        names = [name_of(source) for source in sources]
+        if len(set(names)) < len(names):
+            names = [f"{name} {number}" for number, name in enumerate(names, 1)]
+        cells = pd.concat([self._expecting(source).assign(reference=name) for source, name in zip(sources, names)])
+        cells = cells.assign(
+            all="all", age_group=age_groups(cells["age"]), reference=pd.Categorical(cells["reference"], names)
+        )
+        return self._measured(actual_to_expected(cells, by or ["all"]).drop(columns="all", errors="ignore"))
+
+    def actual_to_expected_by_group(self, tables: Any) -> pd.DataFrame:
+        """The same for each sex in each `group` of each `dimension`: age, year, product and band of amount."""
+        dimensions = {
+            "age_group": True,
+            "year": True,
+            "product": "product" in self.fields,
+            "band": self.amounts_trusted,
+        }
+        known = [name for name, is_known in dimensions.items() if is_known]
+        return self._measured(ratios_by_group(self._expecting(tables), known, self.band_limits))
+
+    def _measured(self, ratios: pd.DataFrame) -> pd.DataFrame:
+        return ratios if self.amounts_trusted else without_amounts(ratios)
+
+    def outside(self, tables: Any) -> pd.DataFrame:
+        """The cells for which these tables have no rate."""
+        return self.cells[with_expected(self.cells, as_pair(tables))["expected"].isna()]
+
+    def _expecting(self, tables: Any) -> pd.DataFrame:
+        cells = with_expected(self.cells, as_pair(tables))
+        if len(outside := cells[cells["expected"].isna()]):
+            doubt(
+                "table_covers",
+                "{exposure:,.0f} years of exposure and {deaths:,} deaths lie outside {table}, and are left out of the "
+                "comparison with it.",
+                "Narrow the years, or extend the table with project_reference(table=...).",
+                exposure=float(outside["exposure"].sum()), deaths=int(outside["deaths"].sum()), table=name_of(tables),
+            )  # fmt: skip
+        return cells
+
+    def smooth(self, **smoothing: Any) -> Smoothing:
+        """Whittaker-Henderson by age and year. Keywords: the keys of `smoothing`."""
+        settings = SmoothingSettings.from_keywords(smoothing, "smoothing")
+        return Smoothing(self.cells, self.ages, self.years, settings, self.seed)
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        failures = {sex: self._sufficiency[sex].failures if sex in self.ages else ["no_experience"] for sex in SEXES}
+        failures = {sex: names for sex, names in failures.items() if names}
+        return [check("sufficient_data", fail=failures, failures=failures)]
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        return [
+            choice("experience.ages", self.ages, self.settings, by_rule=not set(self.ages) <= set(self.settings.ages))
+        ]
+
+    def _headline(self) -> str:
+        totals = self.totals.assign(ages=self.totals["sex"].map(self.ages))
+        return f"{self.years[0]}-{self.years[1]}\n{totals.to_string(index=False, float_format='{:,.0f}'.format)}"
+
+
+def name_of(tables: Any) -> str:
+    """What to call a pair of tables in a frame."""
+    if isinstance(tables, str | Path):
+        return Path(tables).name
+    return str(
+        getattr(tables, "name", None) or "/".join(dict.fromkeys(table.name for table in as_pair(tables).values()))
+    )

@@ -1,0 +1,199 @@
+"""Can the extract be trusted for a window? The evidence, its checks, and the warnings that go with them."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortlib.days import new_year
+from mortlib.doubts import Doubt, doubt, gather_doubts
+from mortlib.errors import InputError
+from mortlib.experience.lexis import split
+from mortlib.portfolio import flows
+from mortlib.portfolio.amount_trust import AmountTrust, assess_amounts
+from mortlib.portfolio.clean import FAULTS, Cleaned
+from mortlib.portfolio.describe import main_groups
+from mortlib.portfolio.settings import CleaningSettings
+from mortlib.portfolio.signs import Sign, deaths_by_month, find_signs, losses, tell_signs
+from mortlib.portfolio.spells import build_spells
+from mortlib.portfolio.window import tell_window
+from mortlib.results import Check, Choice, Result, check, choice
+
+HEADCOUNT_WARNS, HEADCOUNT_FAILS = 0.01, 0.05
+MONTHS_TO_REPORT = 12  # after the window, before which an extract may lack its last deaths
+_NUMBERED_APART = " If people are numbered within an employer or a plan, name it as portfolio.columns.scheme."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quality(Result):
+    """What an extract shows of its own reliability in `years`. A frame is empty where its columns are lacking."""
+
+    cleaned: Cleaned
+    years: tuple[int, int]
+    settings: CleaningSettings
+
+    def __post_init__(self) -> None:
+        records, funnel, (first, last) = self.cleaned.records, self.cleaned.funnel, self.years
+        if records["rule"].notna().all():
+            worst = funnel.loc[funnel["rows_removed"].idxmax()]
+            starts = records["start_date"].fillna(new_year(first)[()]).dt.year
+            raise InputError(
+                f"No record is left for the years {first}-{last}: the rule '{worst['rule']}' sets "
+                f"{worst['rows_removed']:,} aside, and records start between {starts.min()} and {starts.max()}. "
+                "Check `years`, `scope` and the columns."
+            )
+
+    @cached_property
+    def spells(self) -> pd.DataFrame:
+        records = self.cleaned.records
+        return build_spells(records.assign(product=main_groups(records["product"])), self.years)
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        return split(self.spells, self.years)
+
+    @property
+    def roll_forward(self) -> pd.DataFrame:
+        """People year by year: opening count, entries, deaths, exits and closing count."""
+        return flows.roll_forward(self.spells, self.years)
+
+    @cached_property
+    def headcounts(self) -> pd.DataFrame:
+        """People in force on 31 December, against `cleaning.headcounts`."""
+        return flows.reconcile(self.cleaned.records, self.settings.headcounts)
+
+    @cached_property
+    def _reported(self) -> tuple[pd.DataFrame, date] | None:
+        """The deaths and the day by which they are known, if most have a report date."""
+        records = self.cleaned.records
+        deaths = records.loc[records["liability"] & records["died"], ["person", "died", "death_date", "report_date"]]
+        reports = deaths["report_date"]
+        if reports.count() > 0.5 * (deaths["death_date"] >= reports.min()).sum():
+            return deaths, self.cleaned.extracted or reports.max().date()
+        if self.settings.gross_up:
+            raise InputError(
+                "cleaning.gross_up needs the report dates of deaths. Name their column with "
+                "portfolio.columns.report_date, or remove that key."
+            )
+        return None
+
+    @property
+    def development(self) -> pd.DataFrame:
+        """Chain-ladder's factors, and the share of deaths known at each delay."""
+        if not self._reported:
+            return pd.DataFrame()
+        ladder = flows.chain_ladder(flows.delay_triangle(*self._reported))
+        return pd.DataFrame({"factor": ladder.factors, "completeness": ladder.known}).rename_axis("delay").reset_index()
+
+    @cached_property
+    def completeness(self) -> pd.Series | None:
+        """The share of each year's deaths that is on file."""
+        return flows.completeness(*self._reported, self.years) if self._reported else None
+
+    @cached_property
+    def _signs(self) -> list[Sign]:
+        return find_signs(self.cleaned, self.spells, self.years)
+
+    @property
+    def signs(self) -> pd.DataFrame:
+        """`raised` is missing for a test that lacks its columns."""
+        signs = pd.DataFrame(map(vars, self._signs)).rename(columns={"name": "sign", "count": "cases"})
+        return signs.assign(where=[", ".join(where[:6]) + ("…" if where[6:] else "") for where in signs["where"]])
+
+    @property
+    def deaths_by_month(self) -> pd.DataFrame:
+        months = deaths_by_month(self.spells, self.years)
+        return months.assign(year=self.years[0] + np.arange(len(months)) / 12)
+
+    @cached_property
+    def amount_trust(self) -> AmountTrust | None:
+        if "amount" not in self.cleaned.fields:
+            return None
+        kept = self.cleaned.kept_columns("sex", "amount", "died", "birth_date", "start_date", "last_day")
+        return assess_amounts(kept.assign(product=main_groups(self.cleaned.records["product"])))
+
+    @property
+    def amounts_trusted(self) -> bool:
+        return bool(self.amount_trust and self.amount_trust.trusted and self.spells["amount"].nunique() > 1)
+
+    @cached_property
+    def _window_doubts(self) -> list[Doubt]:
+        with gather_doubts() as doubts:
+            tell_window(self.cleaned, self.cells, self.years)
+        return doubts
+
+    def tell(self) -> None:
+        """Warn of what the checks would find, with the way out."""
+        for found in self._window_doubts:
+            found.tell()
+        funnel, faulty = self.cleaned.funnel, self._losses.status != "pass"
+        lost = funnel[
+            (funnel["rows_removed"] > 0) & ~funnel["rule"].isin(["superseded", "outside_business_line", "outside_risk"])
+        ]
+        if faulty or lost["rows_removed"].sum() > 2 * funnel["rows"].iloc[-1]:
+            lost = (lost[lost["rule"].isin(FAULTS)] if faulty else lost).sort_values("rows_removed", ascending=False)
+            doubt(
+                "rows_lost",
+                "{rows:,} rows and {deaths:,} deaths are set aside from the experience.",
+                "The rules are: {reasons}. Check `years` and portfolio.columns, or accept faults with "
+                "cleaning.max_rows_lost and cleaning.max_deaths_lost."
+                + (_NUMBERED_APART if "conflicting_identity" in set(lost["rule"]) else ""),
+                rows=int(lost["rows_removed"].sum()),
+                deaths=int(lost["deaths_removed"].sum()),
+                reasons=", ".join(f"{row.rule.replace('_', ' ')} {row.rows_removed:,}" for row in lost.itertuples()),
+            )
+        tell_signs(self._signs)
+        if self.amount_trust and not self.amount_trust.trusted:
+            doubt(
+                "amounts_share_one_date",
+                "The amounts of the dead are blank, zero or frozen, so the table will be fitted by lives.",
+                "Restore them, or give cleaning.revaluation.",
+            )
+
+    @property
+    def _losses(self) -> Check:
+        rows, deaths = losses(self.cleaned.funnel)
+        max_rows, max_deaths = self.settings.max_rows_lost, self.settings.max_deaths_lost
+        excess = max(rows / max(max_rows, 1e-9), deaths / max(max_deaths, 1e-9))
+        return check(
+            "rows_lost",
+            fail=excess > 1,
+            warn=excess > 0.5,
+            rows=rows,
+            deaths=deaths,
+            max_rows=max_rows,
+            max_deaths=max_deaths,
+        )
+
+    @property
+    def _reporting_delay(self) -> Check:
+        known, extracted = self.completeness, self.cleaned.extracted
+        if known is not None:
+            short = known.min() < self.settings.minimum_completeness and not self.settings.gross_up
+            return check("reporting_delay", warn=short, year=known.idxmin(), share=known.min())
+        if extracted:
+            months = (extracted - date(self.years[1], 12, 31)).days / 30.4
+            return check("reporting_delay", warn=months < MONTHS_TO_REPORT, months=months)
+        return check("reporting_delay", warn=True)
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        checks = [self._losses]
+        if len(self.headcounts):
+            gap = (self.headcounts["gap"].abs() / self.headcounts["published"].clip(lower=1)).max()
+            checks.append(check("headcounts", fail=gap > HEADCOUNT_FAILS, warn=gap > HEADCOUNT_WARNS, gap=gap))
+        raised = [sign.name for sign in self._signs if sign.raised] + [found.name for found in self._window_doubts]
+        checks += [self._reporting_delay, check("signs_of_bad_data", warn=raised, signs=raised)]
+        if trust := self.amount_trust:
+            checks.append(check("amounts_share_one_date", fail=not trust.trusted, **vars(trust)))
+        return checks
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        return [] if self.completeness is None else [choice("cleaning.gross_up", self.settings.gross_up, self.settings)]
+
+    def _headline(self) -> str:
+        kept = self.cleaned.funnel.iloc[-1]
+        return f"{kept['people']:,} people and {kept['deaths']:,} deaths in {self.years[0]}-{self.years[1]}."

@@ -1,0 +1,166 @@
+"""A portfolio: its extract read, cleaned and accounted for, from which come its experience and its valuation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from mortlib.doubts import Doubt, note_doubts
+from mortlib.errors import InputError
+from mortlib.experience.lexis import amount_bands, pool, split
+from mortlib.experience.result import SQUARE, Experience
+from mortlib.experience.settings import ExperienceSettings
+from mortlib.portfolio.clean import Cleaned, clean
+from mortlib.portfolio.flows import gross_up
+from mortlib.portfolio.layout import Extract
+from mortlib.portfolio.quality import Quality
+from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
+from mortlib.portfolio.source import Source, ValuationTerms
+from mortlib.portfolio.window import every_year
+from mortlib.results import Check, Choice, Result
+from mortlib.settings import Section, Years
+
+Location = str | PathLike[str]
+
+
+class _Context(Section):
+    years: Years | None = None
+    seed: int = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Portfolio(Cleaned, Result):
+    """`records` has one row for each of the extract, and `funnel` what each cleaning rule did in `years`.
+
+    `files`, `columns` and `codes` say how the extract was understood, and `doubts` what was warned of.
+    """
+
+    files: pd.DataFrame
+    columns: pd.DataFrame
+    codes: pd.DataFrame
+    years: tuple[int, int] | None
+    source: Source
+    doubts: list[Doubt] = field(default_factory=list)
+    _readings: dict[Any, "Portfolio"] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, extract: Extract, source: Source, years: tuple[int, int] | None) -> "Portfolio":
+        cleaned = clean(extract, years or every_year(extract.records), source.rules)
+        return cls(
+            **vars(cleaned),
+            files=extract.files,
+            columns=extract.recognised,
+            codes=extract.codes,
+            years=years,
+            source=source,
+        )
+
+    @property
+    def simulated(self) -> bool:
+        return self.source.portfolio.simulated or "simulated" in self.fields
+
+    @cached_property
+    def quality(self) -> Quality:
+        if self.years is None:
+            raise InputError("The quality of an extract is judged on a window. Give read_portfolio its `years`.")
+        return Quality(self, self.years, self.source.cleaning)
+
+    def read_again(self, years: tuple[int, int], **changes: Any) -> "Portfolio":
+        """As `mortlib run` would read it for these years. The `changes` are to its source."""
+        source = replace(self.source, **changes)
+        key = years, source.layout.by_points, source.layout.defers, source.needs_deaths
+        if (years, source.layout) == (self.years, self.source.layout):
+            return self
+        if key not in self._readings:
+            with note_doubts(self.doubts) as doubts:
+                self._readings[key] = Portfolio.of(source.read(years[1]), source, years)
+            self.doubts.extend(found for found in doubts if found not in self.doubts)
+        return self._readings[key]
+
+    def experience(self, years: Sequence[int] | str | None = None, **experience: Any) -> Experience:
+        """Deaths and exposure in `years`, by default those of the portfolio. Keywords: the keys of `experience`."""
+        settings = ExperienceSettings.from_keywords(experience, "experience")
+        window = _Context.from_keywords({"years": years}, "").years or self.years
+        if window is None:
+            raise InputError("years is required. Give the first and the last, as years=(2009, 2021).")
+        portfolio = self.read_again(window, needs_deaths=True)
+        quality, valued = portfolio.quality, self.source.valuation.date
+        if portfolio is not self:
+            quality.tell()
+        limits = sorted(settings.amount_bands or amount_bands(quality.spells)) if "amount" in self.fields else None
+        cells = split(quality.spells, window, limits)
+        return Experience(
+            years=window,
+            cells=gross_up(cells, quality.completeness) if self.source.cleaning.gross_up else cells,
+            band_limits=limits or [],
+            amounts_trusted=quality.amounts_trusted,
+            fields=portfolio.fields,
+            settings=settings,
+            observed=pool(cells, SQUARE)[[*SQUARE, "deaths", "exposure"]],
+            spells=quality.spells,
+            records=portfolio.records,
+            first_year=min(window[0], valued.year) if valued else window[0],
+            seed=self.source.seed,
+        )
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        return self.quality.checks if self.years else []
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        return self.quality.choices if self.years else []
+
+    def _headline(self) -> str:
+        used = self.columns[~self.columns["field"].str.contains("unused|ignored")]
+        return (
+            f"{len(self.records):,} rows from {', '.join(dict.fromkeys(self.files['file']))}, of which "
+            f"{self.records['rule'].count():,} are set aside from the experience; {len(self.doubts)} warning(s).\n"
+            f"Fields: {', '.join(used['field'].unique())}."
+        )
+
+
+def read_portfolio(
+    path: Location | Sequence[Location] | None = None,
+    *,
+    years: Sequence[int] | str | None = None,
+    valuation: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    **keys: Any,
+) -> Portfolio:
+    """Read and clean an extract. Keywords: the keys of `portfolio`, `scope` and `cleaning`.
+
+    With `years`, its quality is judged at once, as `mortlib check` does. `valuation` takes the keys of the valuation
+    to come, for an extract of points or of members not yet retired. `seed` seeds every simulation of the study.
+    """
+    context = _Context.from_keywords({"years": years, "seed": seed}, "")
+    scope, cleaning = (
+        {name: keys.pop(name) for name in kind.model_fields if name in keys}
+        for kind in (ScopeSettings, CleaningSettings)
+    )
+    others = [
+        f"{name}.{key}"
+        for name, kind in (("scope", ScopeSettings), ("cleaning", CleaningSettings))
+        for key in kind.model_fields
+    ]
+    source = Source(
+        ExtractSettings.from_keywords({"path": path, **keys}, "portfolio", others),
+        ScopeSettings.from_keywords(scope, "scope"),
+        CleaningSettings.from_keywords(cleaning, "cleaning"),
+        ValuationTerms.from_keywords(valuation or {}, "valuation"),
+        context.seed,
+        needs_deaths=context.years is not None,
+    )
+    with note_doubts() as doubts:
+        source = source if context.years else source.opened()
+        portfolio = Portfolio.of(
+            source.read(context.years[1] if context.years else date.today().year), source, context.years
+        )
+        if context.years:
+            portfolio.quality.tell()
+    portfolio.doubts.extend(doubts)
+    return portfolio

@@ -1,0 +1,205 @@
+"""An experience positioned on its references, with the evidence for each choice."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
+from mortlib.experience.result import Experience
+from mortlib.positioning.amounts import AmountEffect, effect_by_band, restate
+from mortlib.positioning.choice import Judgement, improvement_kept, positioning_tests
+from mortlib.positioning.closure import Span
+from mortlib.positioning.estimate import Positioning
+from mortlib.positioning.recipe import Recipe, References
+from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
+from mortlib.reference.result import Reference
+from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, men_first, stack_sexes
+from mortlib.tables.extend import share_extended
+
+if TYPE_CHECKING:
+    from mortlib.positioning.tables import Tables
+
+EXTENSION_WARNS, EXTENSION_FAILS = 0.05, 0.5  # shares of the expected deaths
+REJECTION_WARNS = 0.01  # among a dozen tests, a p-value under 5% is common by chance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Positioned(PairResult):
+    """Each sex's mortality as a function of a reference's, fitted on `years`. `recipes` holds the choices."""
+
+    experience: Experience
+    references: list[Reference]
+    completed: Mapping[str, References]  # by sex and name
+    span: Span
+    years: list[int]
+    pandemic_excess: float  # of 2020 and 2021 over the four years before; missing without them
+    recipes: Mapping[str, Recipe]
+    effects: Mapping[str, AmountEffect]
+    judgements: Mapping[str, Judgement]
+    credibility: pd.DataFrame  # a row for each sex that leans on a complement
+    companion: pd.DataFrame | None
+    settings: PositioningSettings
+    credibility_settings: CredibilitySettings
+    draws: int
+    name = "positioned"
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """Those of the years fitted."""
+        return self.experience.cells[self.experience.cells["year"].isin(self.years)]
+
+    def _cells_of(self, sex: str) -> pd.DataFrame:
+        return self.cells[self.cells["sex"] == sex]
+
+    def at_fitted_ages(self, cells: pd.DataFrame) -> pd.DataFrame:
+        first, last = (
+            cells["sex"].map({sex: recipe.ages[end] for sex, recipe in self.recipes.items()}) for end in (0, 1)
+        )
+        return cells[cells["age"].between(first, last)]
+
+    @property
+    def by_amount(self) -> bool:
+        return any(recipe.by_amount for recipe in self.recipes.values())
+
+    @cached_property
+    def fits(self) -> dict[str, Positioning]:
+        return {sex: recipe.position(self.cells, self.completed[sex]) for sex, recipe in self.recipes.items()}
+
+    def _pair(self) -> Mapping[str, Positioning]:
+        return self.fits
+
+    @cached_property
+    def by_lives(self) -> dict[str, Positioning]:
+        """The same methods, fitted with no regard to amounts."""
+        recipes = {sex: replace(recipe, by_amount=False) for sex, recipe in self.recipes.items()}
+        return {sex: recipe.position(self.cells, self.completed[sex]) for sex, recipe in recipes.items()}
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """Deaths over those that each reference expects where the fit is made, and the share on its extension."""
+        cells, rows = self.at_fitted_ages(self.cells), []
+        for sex, of_sex in cells.groupby("sex"):
+            for name, reference in self.completed[sex].items():
+                level = without_amounts(actual_to_expected(with_expected(of_sex, {sex: reference}), "sex"))
+                rows.append(
+                    level.assign(
+                        reference=name, ages=[self.recipes[sex].ages], extended=share_extended(of_sex, reference)
+                    )
+                )
+        return men_first(pd.concat(rows)) if rows else pd.DataFrame(columns=["sex", "reference", "ratio", "extended"])
+
+    @property
+    def retained_levels(self) -> pd.DataFrame:
+        """The rows of `levels` for each sex's own reference."""
+        retained = {sex: recipe.references[0] for sex, recipe in self.recipes.items()}
+        return self.levels[self.levels["reference"] == self.levels["sex"].map(retained)]
+
+    @property
+    def amount_effect(self) -> pd.DataFrame:
+        """The terms of the effect of amount on the logarithm of mortality."""
+        rows = [
+            (sex, f"effect_{term}", estimate, error)
+            for sex, effect in self.effects.items()
+            for term, estimate, error in zip(effect.terms, effect.estimate, effect.standard_error)
+        ]
+        return pd.DataFrame(rows, columns=["sex", "term", "estimate", "standard_error"])
+
+    @property
+    def amount_bands(self) -> pd.DataFrame:
+        """Each band's mortality relative to the whole portfolio at equal ages, observed and fitted."""
+        references = {sex: self.judgements[sex].fits[0].references[0] for sex in self.effects}
+        return stack_sexes(
+            {sex: effect_by_band(self._cells_of(sex), references[sex], effect) for sex, effect in self.effects.items()}
+        )
+
+    @property
+    def holders_ratio(self) -> dict[str, float]:
+        """Actual over expected by amounts that the holders alone should show, on a table that also serves spouses."""
+        return {
+            sex: self.effects[sex].holders_ratio(self._cells_of(sex)) if sex in self.effects else 1.0 for sex in SEXES
+        }
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Every method on every reference: the one `chosen` first, then by AIC, as its excess over the lowest."""
+        ordered = {
+            sex: one.table.sort_values(["chosen", "aic"], ascending=[False, True])
+            for sex, one in self.judgements.items()
+        }
+        return stack_sexes(ordered)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return stack_sexes({sex: fit.parameters for sex, fit in self.fits.items()})
+
+    @property
+    def main_parameters(self) -> pd.DataFrame:
+        """The same, with one that varies by age at every fifth age."""
+        return self.parameters[self.parameters["parameter"].str.contains(r"^[^(]*$|=|[05]\)$")]
+
+    def _triangles(self, sex: str) -> pd.DataFrame:
+        triangles = restate(self._cells_of(sex), self.effects.get(sex))
+        return triangles[triangles["age"].between(*self.recipes[sex].ages)]
+
+    @property
+    def fit_by_age(self) -> pd.DataFrame:
+        """Actual over fitted deaths, with 95% intervals."""
+        cells = {sex: with_expected(as_lives(self._triangles(sex), sex), self.fits) for sex in self.judgements}
+        return stack_sexes({sex: without_amounts(actual_to_expected(rows, "age")) for sex, rows in cells.items()})
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """The tests of fit, with p-values from deaths simulated on the fit and positioned again."""
+        seed = [self.experience.seed, 6, 0]
+        tests = {
+            sex: positioning_tests(self._triangles(sex), self.fits[sex], np.random.default_rng(seed), self.draws)
+            for sex in self.judgements
+        }
+        return stack_sexes(tests)
+
+    def close(self, **closure: Any) -> "Tables":
+        """Close the oldest ages, and lay the tables out by generation. Keywords: the keys of `closure`."""
+        from mortlib.positioning.tables import Tables  # which holds a Positioned
+
+        return Tables.closing(self, ClosureSettings.from_keywords(closure, "closure"))
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        checks, now = [], self.experience.years[1] + 1
+        if self.judgements:
+            faults = {row.sex: row.faults.split() for row in self.candidates.query("chosen").itertuples() if row.faults}
+            kept = {sex: improvement_kept(self.fits[sex], now) for sex in self.judgements}
+            checks.append(check("positioning_plausible", fail=faults, kept=kept, faults=faults))
+            checks.append(
+                check("positioning_fits", warn=(self.tests["p_value"] < REJECTION_WARNS).any(), tests=self.tests)
+            )
+        extended = max(self.retained_levels["extended"], default=0)
+        if extended > EXTENSION_WARNS:
+            checks.append(check("reference_covers_window", fail=extended > EXTENSION_FAILS, warn=True, share=extended))
+        return checks
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        settings = self.settings
+        choices = [choice("positioning.years", self.years, settings)]
+        if "amount" in self.experience.fields:
+            overruled = settings.amounts and not self.by_amount
+            choices.append(choice("positioning.amounts", self.by_amount, settings, by_rule=overruled))
+        if len(self.credibility):
+            choices.append(choice("credibility.method", self.credibility_settings.method, self.credibility_settings))
+        for key, field in (("method", "method"), ("reference", "references")):
+            values = {sex: getattr(recipe, field) for sex, recipe in self.recipes.items()}
+            forced = all(len(settings[key].get(sex, ())) == 1 for sex in SEXES)
+            choices.append(choice(f"positioning.{key}", values, settings, by_rule=not forced))
+        return choices
+
+    def _headline(self) -> str:
+        made = [
+            f"{sex}: {recipe.method} on {' + '.join(recipe.references)}, ages {recipe.ages[0]}-{recipe.ages[1]}"
+            for sex, recipe in self.recipes.items()
+        ]
+        return "\n".join([f"by {'amounts' if self.by_amount else 'lives'}, in {self.years[0]}-{self.years[-1]}", *made])

@@ -1,0 +1,249 @@
+"""The experience tables, closed and laid out by generation, and how they stand against the deaths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mortlib.experience.crude import actual_to_expected, hoem, like_with_like, ratios_by_group, without_amounts
+from mortlib.experience.lexis import coarsen, pool
+from mortlib.positioning.closure import Closure
+from mortlib.positioning.closure_choice import closure_candidates, judge_closures, pinned_closure
+from mortlib.positioning.recipe import Recipe
+from mortlib.positioning.result import Positioned
+from mortlib.positioning.settings import ClosureSettings
+from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, stack_sexes
+from mortlib.tables.expectancy import order_faults, summarise
+from mortlib.tables.read import regulatory_tables
+from mortlib.tables.table import MortalityTable, Pair, to_q
+from mortlib.tables.write import long_form, write_tables
+from mortlib.valuation.annuity import annuity
+
+DISORDER_WARNS = 0.05  # share of the rates
+SHORTFALL_FAILS = 0.97  # of the deaths expected, if it is significant too
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tables(PairResult):
+    """The best estimate: `tables["M"]` and `tables["F"]`. `recipes` holds every choice that made them."""
+
+    positioned: Positioned
+    recipes: Mapping[str, Recipe]
+    considered: Mapping[str, list[Closure]]
+    settings: ClosureSettings
+    name = "experience table"
+
+    @classmethod
+    def closing(cls, positioned: Positioned, settings: ClosureSettings) -> "Tables":
+        recipes, considered = {}, {}
+        for sex, fit in positioned.fits.items():
+            closures = closure_candidates(fit, positioned.experience.years, settings.limit, settings.along)
+            pinned = pinned_closure(closures, settings.method, settings.start.get(sex))
+            considered[sex] = list(dict.fromkeys([pinned, *closures])) if pinned else closures
+            chosen = pinned or closures[_judged(positioned, sex, closures, settings.limit)["chosen"].idxmax()]
+            recipes[sex] = replace(positioned.recipes[sex], closure=chosen)
+        return cls(positioned, recipes, considered, settings)
+
+    @cached_property
+    def _tables(self) -> Pair:
+        return {sex: self._closed_by(sex, recipe.closure) for sex, recipe in self.recipes.items()}
+
+    def _pair(self) -> Pair:
+        return self._tables
+
+    def _closed_by(self, sex: str, closure: Closure) -> MortalityTable:
+        return replace(self.recipes[sex], closure=closure).close(self.positioned[sex], self.positioned.span)
+
+    @property
+    def years(self) -> tuple[int, int]:
+        """The window of the experience."""
+        return self.positioned.experience.years
+
+    @cached_property
+    def by_lives(self) -> Pair:
+        """The same tables fitted with no regard to amounts, by which deaths are judged."""
+        return {
+            sex: recipe.close(self.positioned.by_lives[sex], self.positioned.span)
+            for sex, recipe in self.recipes.items()
+        }
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """q and lx by sex, generation and age."""
+        return long_form(self._tables)
+
+    def write(self, stem: str | Path, title: str = "Experience mortality table") -> None:
+        """As `stem` with the endings .csv, .xlsx and .xml."""
+        write_tables(self._tables, Path(stem), title)
+
+    def rates(self, years: list[int], first_age: int = 50) -> pd.DataFrame:
+        """q by sex and age, in each of these calendar years."""
+        grid = pd.MultiIndex.from_product(
+            [years, range(first_age, self.settings.limit + 1)], names=["year", "age"]
+        ).to_frame(index=False)
+        return stack_sexes(
+            {
+                sex: grid.assign(q=table.cohort_q(grid["age"], grid["year"] - grid["age"]))
+                for sex, table in self._tables.items()
+            }
+        )
+
+    @cached_property
+    def closures(self) -> pd.DataFrame:
+        """Each closure against the oldest deaths, and its effect on an annuity in advance at 2%."""
+        frames = {}
+        for sex, recipe in self.recipes.items():
+            chosen, now = recipe.closure, self.years[1] + 1
+            other_line = replace(chosen, along="generation" if chosen.along == "year" else "year")
+            closures = [*self.considered[sex], other_line, replace(chosen, limit=130 if chosen.limit < 130 else 120)]
+            factors = np.array(
+                [annuity(self._closed_by(sex, closure), [65, 80, 90], now, 0.02) for closure in closures]
+            )
+            frames[sex] = _judged(self.positioned, sex, closures, chosen.limit).assign(
+                chosen=[one == chosen for one in closures]
+            )
+            frames[sex][["annuity_65", "annuity_80", "annuity_90"]] = factors / factors[closures.index(chosen)] - 1
+        return stack_sexes(frames)
+
+    @property
+    def tails(self) -> pd.DataFrame:
+        """q from age 85 under each kind of `closure`, in the middle year of the window."""
+        ages, year, frames = np.arange(85, self.settings.limit + 1), sum(self.years) // 2, []
+        for sex, recipe in self.recipes.items():
+            kinds = {closure.method: closure for closure in [*reversed(self.considered[sex]), recipe.closure]}
+            for method, closure in sorted(kinds.items()):
+                q = self._closed_by(sex, closure).cohort_q(ages, year - ages)
+                frames.append(pd.DataFrame({"sex": sex, "closure": method, "age": ages, "q": q}))
+        return pd.concat(frames, ignore_index=True)
+
+    @property
+    def oldest_rates(self) -> pd.DataFrame:
+        """The crude q from age 85 as the fit sees them, years pooled, with 95% intervals."""
+        triangles = {
+            sex: recipe.restated(self.positioned.cells, self.positioned.completed[sex])
+            for sex, recipe in self.recipes.items()
+        }
+        rates = stack_sexes({sex: hoem(coarsen(pool(rows, "age"))) for sex, rows in triangles.items()}).query(
+            "age >= 85"
+        )
+        return rates[["sex", "age", "q"]].assign(low=to_q(rates["low"]), high=to_q(rates["high"]))
+
+    @cached_property
+    def expectancies(self) -> pd.DataFrame:
+        """Death probabilities and curtate life expectancies in the year after the window."""
+        now, rows = self.years[1] + 1, []
+        others = {"by_lives": self.by_lives} if self.positioned.by_amount else {}
+        others["regulatory"] = regulatory_tables()
+        for sex, age in pd.MultiIndex.from_product([SEXES, (60, 65, 70, 80, 90)]):
+            beside = {
+                f"{name}_expectancy": summarise(pair[sex], age, now)["cohort_expectancy"]
+                for name, pair in others.items()
+            }
+            rows.append(
+                {"sex": sex, "age": age, "q": self[sex].q(age, now - age), **summarise(self[sex], age, now), **beside}
+            )
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def published_cells(self) -> pd.DataFrame:
+        """The cells fitted, with the thin ones sharing their exposure across the years, so that no date shows."""
+        return coarsen(
+            pool(self.positioned.cells, ["sex", "band", "age", "year", "generation"]), within=["sex", "band", "age"]
+        )
+
+    @cached_property
+    def coarsening_gap(self) -> float:
+        """The largest relative move of a rate, when the tables are refitted from `published_cells`."""
+        completed, span = self.positioned.completed, self.positioned.span
+        refitted = {
+            sex: recipe.build(self.published_cells, completed[sex], span) for sex, recipe in self.recipes.items()
+        }
+        return max(float(np.nanmax(np.abs(refitted[sex].values / self[sex].values - 1))) for sex in SEXES)
+
+    def _expected(self, cells: pd.DataFrame) -> pd.DataFrame:
+        return like_with_like(cells, self.by_lives, self._tables)
+
+    def _measured(self, ratios: pd.DataFrame) -> pd.DataFrame:
+        return ratios if self.positioned.experience.amounts_trusted else without_amounts(ratios)
+
+    @cached_property
+    def _overall(self) -> pd.DataFrame:
+        cells = self._expected(self.positioned.at_fitted_ages(self.positioned.cells))
+        return actual_to_expected(cells, "sex").set_index("sex").reindex(SEXES).reset_index()
+
+    @property
+    def actual_to_expected(self) -> pd.DataFrame:
+        """On the ages and years fitted: deaths against the table by lives, and amounts against the delivered one."""
+        return self._measured(self._overall)
+
+    @property
+    def actual_to_expected_by_group(self) -> pd.DataFrame:
+        """The same at all ages, for each `group` of age, product and year. Years left out of the fit show as years."""
+        experience = self.positioned.experience
+        groups = ratios_by_group(
+            self._expected(self.positioned.cells), ["age_group", *({"product"} & experience.fields)]
+        )
+        return self._measured(
+            pd.concat([groups, ratios_by_group(self._expected(experience.cells), ["year"])], ignore_index=True)
+        )
+
+    @property
+    def ratios(self) -> pd.DataFrame:
+        """By sex, actual over expected by lives and by amounts. Without amounts, each life counts for 1."""
+        experience, ratios = self.positioned.experience, self._overall.set_index("sex")[["ratio", "ratio_amount"]]
+        untrusted = "amount" in experience.fields and not experience.amounts_trusted
+        return ratios.assign(ratio_amount=np.nan) if untrusted else ratios
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        now, cells = self.years[1] + 1, self.positioned.cells
+        faults = pd.DataFrame([order_faults(self["M"], now), order_faults(self["F"], now, self["M"])]).max()
+        checks = [check("table_in_order", warn=faults.max() > DISORDER_WARNS, **faults)]
+        checks += _against_deaths("actual_to_expected", self._overall)
+        if self.positioned.experience.amounts_trusted:
+            by_amount = self._overall.filter(regex="sex|_amount").rename(
+                columns=lambda name: name.removesuffix("_amount")
+            )
+            checks += _against_deaths("actual_to_expected_by_amount", by_amount, self.positioned.holders_ratio)
+        checks += _against_deaths("oldest_ages", actual_to_expected(self._expected(cells[cells["age"] >= 95]), "sex"))
+        return checks + ([check("ratios_not_computed", warn=True)] if self.ratios.isna().any(axis=None) else [])
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        settings, closures = self.settings, {sex: recipe.closure for sex, recipe in self.recipes.items()}
+        by_rule = not settings.method and len(settings.start) < 2
+        return [
+            choice("closure.method" if settings.method else "closure.start", closures, settings, by_rule=by_rule),
+            choice("closure.limit", settings.limit, settings),
+            choice("closure.along", settings.along, settings),
+        ]
+
+    def _headline(self) -> str:
+        first, last = self.positioned.span.generations
+        at_65 = self.expectancies.query("age == 65").set_index("sex")["cohort_expectancy"]
+        return (
+            f"generations {first}-{last}, to age {self.settings.limit}. Life expectancy at 65 in {self.years[1] + 1}: "
+            f"{at_65['M']:.1f} for men and {at_65['F']:.1f} for women."
+        )
+
+
+def _judged(positioned: Positioned, sex: str, closures: list[Closure], limit: int) -> pd.DataFrame:
+    recipe = positioned.recipes[sex]
+    triangles = recipe.restated(positioned.cells, positioned.completed[sex])
+    return judge_closures(triangles, positioned[sex], recipe, closures, positioned.span, limit)
+
+
+def _against_deaths(name: str, ratios: pd.DataFrame, due: Mapping[str, float] | None = None) -> list[Check]:
+    """A ratio whose interval misses what is `due` warns. Too few deaths fail, but for the oldest ages."""
+    ratios = ratios.dropna(subset="ratio").set_index("sex")[["ratio", "low", "high"]]
+    relative = ratios.div(pd.Series(due or dict.fromkeys(SEXES, 1.0))[ratios.index], axis=0)
+    light, heavy = relative["high"] < 1, relative["low"] > 1
+    fail = name != "oldest_ages" and (light & (relative["ratio"] < SHORTFALL_FAILS)).any()
+    return (
+        [check(name, fail=fail, warn=(light | heavy).any(), ratios=ratios, light=light.any(), heavy=heavy.any())]
+        if len(ratios)
+        else []
+    )

@@ -1,0 +1,269 @@
+"""The risk of a valuation, and the prudent table that answers it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.errors import InputError
+from mortlib.positioning.choice import improvement_kept
+from mortlib.positioning.tables import Tables
+from mortlib.reference.projection import Projection, project
+from mortlib.results import SEXES, Check, Choice, PairResult, Result, check, choice
+from mortlib.risk.alternatives import alternatives
+from mortlib.risk.prudence import BELOW_FLOOR, against_data, floor, shortfalls, solve_margin
+from mortlib.risk.settings import PrudenceSettings, RiskSettings
+from mortlib.risk.spread import (
+    LIFETIMES_PER_SURFACE,
+    Spread,
+    chance,
+    estimation_forces,
+    estimation_interval,
+    improvement_stress,
+    trend_factors,
+)
+from mortlib.tables.read import as_pair, regulatory_tables
+from mortlib.tables.table import Pair
+from mortlib.valuation.liability import Liability
+from mortlib.valuation.result import Valuation
+
+LONGEVITY_SHOCK = 0.2  # Solvency II's cut in every death probability
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risk(Result):
+    """The liability under estimation, trend and chance, and under other choices. With nothing in force, it is empty."""
+
+    valuation: Valuation
+    tables: Tables
+    settings: RiskSettings
+
+    def _rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.tables.positioned.experience.seed, 9, stream])
+
+    @cached_property
+    def _liability(self) -> Liability:
+        return Liability(self.valuation.model_points, self.valuation.basis)
+
+    @cached_property
+    def _mu(self) -> Array:
+        return self._liability.forces(as_pair(self.tables))
+
+    @cached_property
+    def _projections(self) -> dict[str, Projection]:
+        """For each sex whose reference is modelled."""
+        positioned = self.tables.positioned
+        by_name = {reference.name: reference for reference in positioned.references}
+        references = {sex: by_name[recipe.references[0]] for sex, recipe in positioned.recipes.items()}
+        return {sex: one.projections(positioned.span.years[1])[sex] for sex, one in references.items() if one.model}
+
+    @property
+    def unmeasured(self) -> list[str]:
+        """The sexes whose trend risk is not measured, as their reference is ready-made."""
+        return [sex for sex in SEXES if sex not in self._projections]
+
+    def _trend_factors(self, projections: dict[str, Projection], draws: int) -> Array:
+        positioned, years, settings = self.tables.positioned, self.tables.years, self.settings
+        kept = {sex: np.nan_to_num(improvement_kept(positioned[sex], years[1] + 1), nan=1) for sex in projections}
+        return trend_factors(
+            self._liability, projections, self.tables.recipes, kept, years, positioned.experience.seed, draws,
+            bias=settings.bias, volatility=settings.volatility,
+        )  # fmt: skip
+
+    @cached_property
+    def _refits(self) -> tuple[Array, int]:
+        positioned, recipes = self.tables.positioned, self.tables.recipes
+        return estimation_forces(
+            self._liability, positioned.cells, recipes, positioned.completed, self._rng(0), self.settings.draws
+        )
+
+    @property
+    def failed_refits(self) -> int:
+        """Those that did not converge, and were drawn again."""
+        return self._refits[1] if self.valuation.total else 0
+
+    @cached_property
+    def _spread(self) -> Spread | None:
+        valuation, draws = self.valuation, self.settings.draws
+        if not valuation.total:
+            return None
+        trend = self._trend_factors(self._projections, draws) if self._projections else None
+        lifetimes = chance(
+            valuation.valued, self._liability, as_pair(self.tables), self._rng(1), draws * LIFETIMES_PER_SURFACE
+        )
+        return Spread.of(self._liability, self._mu, valuation.total, self._refits[0], trend, lifetimes)
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """Of the best estimate at 95%, from the portfolio's sampling error alone."""
+        return estimation_interval(self.valuation.total, self._spread.draws["estimation"]) if self._spread else None
+
+    def sources(self, quantile: float = 0.75) -> pd.DataFrame:
+        """Moments and quantiles of the liability under each source of risk. `target` is the `quantile` asked for."""
+        return self._spread.table(quantile) if self._spread else pd.DataFrame()
+
+    @property
+    def distributions(self) -> pd.DataFrame:
+        return self._spread.distributions(self.valuation.total) if self._spread else pd.DataFrame()
+
+    @property
+    def by_size(self) -> pd.DataFrame:
+        """The share of the variance that is systematic, for smaller and larger copies of the book."""
+        return self._spread.by_size(self.valuation.total) if self._spread else pd.DataFrame()
+
+    @cached_property
+    def longevity_shock(self) -> float:
+        """The reserve under Solvency II's shock."""
+        return self.valuation.total_on({sex: self.tables[sex].shocked(LONGEVITY_SHOCK) for sex in SEXES})
+
+    @cached_property
+    def index_models(self) -> pd.DataFrame:
+        """Trend risk under each model of the period index, from 100 paths."""
+        own = [projection.settings.method for projection in self._projections.values()]
+        rows = []
+        for method in (
+            dict.fromkeys([*own, "random-walk", "line-noise", "uncertain-line"]) if own and self.valuation.total else ()
+        ):
+            projections = {
+                sex: project(one.fit, one.years[-1], replace(one.settings, method=method))
+                for sex, one in self._projections.items()
+            }
+            surfaces = self._mu * self._trend_factors(projections, min(self.settings.draws, 100))
+            reserves = np.array([self._liability.reserve(surface) for surface in surfaces])
+            rows.append({"projection": method, "variation": reserves.std(ddof=1) / reserves.mean()})
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def alternatives(self) -> pd.DataFrame:
+        """The reserve with one choice changed at a time; missing where the data cannot fit it."""
+        rows = []
+        for subject, name, setup in alternatives(self.tables) if self.valuation.total else ():
+            other = setup.tables()
+            change = self._rise(self._liability.forces(other)) if other else np.nan
+            rows.append((subject, name, self.valuation.total * (1 + change), change))
+        return pd.DataFrame(rows, columns=["dimension", "group", "reserve", "departure"])
+
+    def _rise(self, mu: Array) -> float:
+        return self._liability.reserve(mu) / self._liability.reserve(self._mu) - 1
+
+    def prudent(self, *, purpose: str | list[str] = "reserves", **prudence: Any) -> "Prudent":
+        """The prudent table. Keywords: the keys of `prudence`. For the `purpose` "tariff", the floor is binding."""
+        settings, margin = PrudenceSettings.from_keywords(prudence, "prudence"), 0.0
+        if self._spread:
+            at_quantile = np.quantile(self._spread.draws["together"], settings.quantile) / self.valuation.total - 1
+            stand_in = self._rise(
+                self._mu * improvement_stress(self._liability, self.unmeasured, settings.improvement_stress)
+            )
+            margin = solve_margin(self._liability, self._mu, max(at_quantile, 0) + stand_in)
+        return Prudent(self, margin, settings, for_tariff="tariff" in purpose)
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        if not self.valuation.total:
+            return [check("risk_not_measured", warn=True)]
+        fitted = all(recipe.is_fitted for recipe in self.tables.recipes.values())
+        return [] if fitted else [check("interval_incomplete", warn=True)]
+
+    def _headline(self) -> str:
+        sources = self.sources().filter(["source", "variation"]).to_string(index=False, float_format="{:.2%}".format)
+        return f"the standard deviation of the liability, over its mean\n{sources}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prudent(PairResult):
+    """The best estimate with every force of mortality cut by `margin`: `prudent["M"]` and `prudent["F"]`."""
+
+    risk: Risk
+    margin: float
+    settings: PrudenceSettings
+    for_tariff: bool
+    name = "prudent table"
+
+    @cached_property
+    def _tables(self) -> Pair:
+        return {sex: self.risk.tables[sex].scaled(1 - self.margin) for sex in SEXES}
+
+    def _pair(self) -> Pair:
+        return self._tables
+
+    @cached_property
+    def reserve(self) -> float:
+        return self.risk.valuation.total_on(self._tables)
+
+    @cached_property
+    def against_data(self) -> pd.DataFrame:
+        """For each sex with an experience; positive figures are prudent."""
+        positioned, rows = self.risk.tables.positioned, []
+        for sex, recipe in positioned.recipes.items():
+            if recipe.method != "reference":
+                triangles = recipe.restated(positioned.cells, positioned.completed[sex])
+                rows.append({"sex": sex, **against_data(triangles, self[sex], recipe.ages)})
+        return pd.DataFrame(rows)
+
+    @property
+    def floor_rate(self) -> float:
+        return self.risk.valuation.settings.rate if self.settings.floor_rate is None else self.settings.floor_rate
+
+    @cached_property
+    def floor(self) -> pd.DataFrame:
+        """Annuities on each `basis`, best estimate and prudent, against those on TGH05/TGF05."""
+        year, bases = (
+            self.risk.valuation.date.year + 1,
+            {"best_estimate": as_pair(self.risk.tables), "prudent": self._tables},
+        )
+        return pd.concat(
+            [
+                floor(pair, regulatory_tables(), year, self.floor_rate).assign(basis=name)
+                for name, pair in bases.items()
+            ],
+            ignore_index=True,
+        )
+
+    @property
+    def shortfalls(self) -> pd.DataFrame:
+        """Each run of ages at which the prudent table is below the floor."""
+        return shortfalls(self.floor.query("basis == 'prudent'"))
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        best, unmeasured, settings = self.risk.valuation.total, self.risk.unmeasured, self.settings
+        figures = {"margin": self.margin, "amount": self.reserve, "rise": self.reserve / best - 1 if best else np.nan}
+        checks = [
+            check(
+                "prudence",
+                warn=unmeasured or not self.margin,
+                sexes=unmeasured,
+                stress=settings.improvement_stress,
+                **figures,
+            )
+        ]
+        if len(self.against_data):
+            gaps = self.against_data.set_index("sex")["death_gap"]
+            checks.append(check("prudent_against_data", warn=(gaps < 0).any(), gaps=dict(gaps)))
+        gaps = self.floor.query("basis == 'prudent'")["floor_gap"]
+        below = int((gaps < BELOW_FLOOR).sum())
+        figures = {"count": below, "cases": len(gaps), "worst": -gaps.min()}
+        binding = self.for_tariff and not settings.exemption
+        return [
+            *checks,
+            check(
+                "regulatory_floor", fail=below and binding, warn=below or gaps.empty, text=settings.exemption, **figures
+            ),
+        ]
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        return [choice("prudence.quantile", self.settings.quantile, self.settings)]
+
+    def _headline(self) -> str:
+        return f"a margin of {self.margin:.2%} on mortality, for a reserve of {self.reserve:,.0f}."
+
+
+def measure_risk(valuation: Valuation, **risk: Any) -> Risk:
+    """Simulate the liability of a valuation on experience tables. Keywords: the keys of `risk`."""
+    if not isinstance(valuation.tables, Tables):
+        raise InputError("Risk is measured by refitting the tables. Value on those that positioned.close() gives.")
+    return Risk(valuation, valuation.tables, RiskSettings.from_keywords(risk, "risk"))

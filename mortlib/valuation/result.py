@@ -1,0 +1,328 @@
+"""A valuation: a reserve or a reason for each row of an extract, and the reserves set beside the regulatory ones."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import ratio
+from mortlib.doubts import Doubt, gather_doubts
+from mortlib.errors import InputError, suggestion
+from mortlib.experience.crude import age_groups, by_dimension
+from mortlib.portfolio.describe import main_groups
+from mortlib.portfolio.result import Portfolio
+from mortlib.portfolio.source import ValuationTerms
+from mortlib.portfolio.window import tell_late_valuation
+from mortlib.results import SEXES, Check, Choice, Result, check, choice, men_first
+from mortlib.tables.read import as_pair, regulatory_tables
+from mortlib.tables.table import Pair
+from mortlib.valuation.account import UNVALUED, account, by_status
+from mortlib.valuation.annuity import annuity, instalment_sum
+from mortlib.valuation.assumptions import tell_terms, tell_unvalued
+from mortlib.valuation.book import book_on
+from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_total, tell_booked
+from mortlib.valuation.discount import Basis, valuation_basis
+from mortlib.valuation.liability import Liability, duration, model_points
+from mortlib.valuation.mortality_result import mortality_result
+from mortlib.valuation.reserves import value_book
+from mortlib.valuation.settings import ValuationSettings
+
+FIRST_REGULATORY_YEAR = 1996
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Valuation(Result):
+    """The annuities of `portfolio` in force at the end of `date`, on `tables`. `book` holds their terms."""
+
+    portfolio: Portfolio
+    tables: Any
+    date: dt.date
+    settings: ValuationSettings
+    basis: Basis
+    book: pd.DataFrame
+
+    @cached_property
+    def _pair(self) -> Pair:
+        return as_pair(self.tables)
+
+    @cached_property
+    def _reserves(self) -> pd.DataFrame:
+        return value_book(self.book, self._pair, self.basis)
+
+    @cached_property
+    def _regulatory(self) -> pd.Series:
+        return value_book(self.book, regulatory_tables(), self.basis)["reserve"]
+
+    @property
+    def total(self) -> float:
+        return float(self._reserves["reserve"].sum())
+
+    @property
+    def regulatory(self) -> float:
+        """The total on TGH05/TGF05, for the annuities that they cover; missing if they cover none."""
+        covered = self.date.year >= FIRST_REGULATORY_YEAR and (self.book.empty or self._regulatory.notna().any())
+        return float(self._regulatory.sum()) if covered else np.nan
+
+    @cached_property
+    def total_by_lives(self) -> float:
+        """The total on the table fitted by lives, if the tables have one."""
+        return self.total_on(getattr(self.tables, "by_lives", self._pair))
+
+    def total_on(self, tables: Any) -> float:
+        """The total of the same annuities on other tables."""
+        return float(value_book(self.valued, as_pair(tables), self.basis)["reserve"].sum())
+
+    @property
+    def valued(self) -> pd.DataFrame:
+        return self.book[self._reserves["reserve"].notna()]
+
+    @property
+    def annuities(self) -> pd.DataFrame:
+        """Each annuity in force with its terms and its reserves. These are personal data."""
+        reserves = self._reserves.rename(columns={"reversion": "reversion_reserve"})
+        regulatory = self._regulatory if self.date.year >= FIRST_REGULATORY_YEAR else np.nan
+        return self.book.assign(**reserves, regulatory=regulatory)
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Each row of the extract with its yearly `amount`, its `reserve` and its `status`."""
+        return self._account(self._reserves["reserve"])
+
+    def _account(self, reserves: pd.Series) -> pd.DataFrame:
+        records, points = self.portfolio.records, self.settings.points
+        prevail = self.portfolio.source.cleaning.rules.get("status_over_end_date") is False
+        lines = account(records, self.book, reserves, self.date, end_dates_prevail=prevail)
+        return lines.assign(row=records["row"], amount=records["amount"] * (points.service_value if points else 1))
+
+    @property
+    def by_status(self) -> pd.DataFrame:
+        """Rows, yearly amounts and reserves for each `fate`. `missing` marks those on which something may be owed."""
+        fates = by_status(self.rows)
+        return fates.assign(missing=fates["fate"].isin(UNVALUED))
+
+    def by(self, *dimensions: str | Sequence[str]) -> pd.DataFrame:
+        """Annuities, amounts, `reserve` and `regulatory` reserve in each group: by sex, product, scheme, age_group..."""
+        names = [str(name) for name in np.hstack(dimensions)] if dimensions else ["all"]
+        annuities = self._grouped()
+        for name in (name for name in names if name not in annuities):
+            raise InputError(f"by: '{name}' is not known. {suggestion(name, annuities.columns)}")
+        return _beside_regulatory(annuities, names)
+
+    def _grouped(self) -> pd.DataFrame:
+        annuities = self.annuities.dropna(subset="reserve")
+        return annuities.assign(
+            all="all",
+            age_group=age_groups(annuities["age"], 10),
+            scheme=self.portfolio.records["scheme"][annuities.index],
+        )
+
+    @property
+    def by_group(self) -> pd.DataFrame:
+        """The same in all, then for each `group` of sex, product and age."""
+        annuities = self._grouped()
+        annuities["product"] = main_groups(self.portfolio.records["product"])[annuities.index]
+        dimensions = ["all", "sex", *({"product"} & self.portfolio.fields), "age_group"]
+        groups = by_dimension({name: _beside_regulatory(annuities, [name]) for name in dimensions})
+        return groups.rename(columns={"reserve": "best_estimate"})
+
+    @cached_property
+    def gaps(self) -> dict[str, float]:
+        """Each sex's reserve over its regulatory one, less one."""
+        return dict(self.by("sex").set_index("sex")["reserve_gap"].dropna())
+
+    @cached_property
+    def booked(self) -> list[Reconciliation]:
+        """The insurer's own reserve against ours on TGH05/TGF05: row by row, then in total, as far as they are given."""
+        records, settings, reconciled = self.portfolio.records, self.settings, []
+        if records["booked_reserve"].notna().any():
+            reconciled.append(
+                reconcile_rows(records, self.book, self._account(self._regulatory), settings.booked_tolerance)
+            )
+        if settings.booked:
+            reconciled.append(
+                reconcile_total(settings.booked, self._account(self._regulatory), settings.booked_tolerance)
+            )
+        return reconciled
+
+    @property
+    def booked_gaps(self) -> pd.DataFrame:
+        """The groups in which the booked reserve differs from ours, the likeliest cause first."""
+        return self.booked[0].groups if self.booked else pd.DataFrame()
+
+    @cached_property
+    def _history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        records, (first, last) = self.portfolio.records, self.portfolio.years or (0, 0)
+        last = min(last, self.date.year)
+        year_ends, results = [], []
+        for year in range(max(last - self.settings.history, first), last):
+            book = book_on(records, dt.date(year, 12, 31), self.settings, past=True)
+            if book.empty:
+                continue
+            ours, official = (
+                value_book(book, pair, self.basis)["reserve"] for pair in (self._pair, regulatory_tables())
+            )
+            year_ends.append(
+                _beside_regulatory(book.assign(reserve=ours, regulatory=official), ["sex"]).assign(year=year)
+            )
+            died, last_day, next_end = (
+                records["died"][book.index],
+                records["last_day"][book.index],
+                pd.Timestamp(year + 1, 12, 31),
+            )
+            stays, dies = died | ~(last_day < next_end), died & (last_day <= next_end)
+            results.append({"year": year + 1, **mortality_result(book[stays], dies[stays], self._pair, self.basis)})
+        return men_first(pd.concat(year_ends)) if year_ends else pd.DataFrame(), pd.DataFrame(results)
+
+    @property
+    def year_ends(self) -> pd.DataFrame:
+        """The reserves of the annuities in force at past year-ends, on today's amounts and discounting."""
+        return self._history[0].rename(columns={"reserve": "best_estimate"})
+
+    @property
+    def mortality_result(self) -> pd.DataFrame:
+        """The reserve that each past year's deaths released, against that expected."""
+        return self._history[1]
+
+    @cached_property
+    def model_points(self) -> pd.DataFrame:
+        """The book with lives of one sex and year of birth at one mean age, so that no date shows."""
+        return model_points(self.valued) if self.total else pd.DataFrame()
+
+    @cached_property
+    def cash_flows(self) -> pd.DataFrame:
+        """Expected payments and their present value, by years `ahead`."""
+        if not self.total:
+            return pd.DataFrame()
+        liability = Liability(self.model_points, self.basis)
+        return liability.cash_flows(liability.forces(self._pair))
+
+    @property
+    def duration(self) -> float:
+        return duration(self.cash_flows) if self.total else np.nan
+
+    @property
+    def woolhouse_gap(self) -> float:
+        """Between Woolhouse's formula and the instalments summed one by one, for a monthly annuity at 65 and 2%."""
+        terms = [(self._pair[sex], 65, self.date.year + 1, 0.02) for sex in SEXES]
+        return float(max(abs(annuity(*life, "arrears", 12) / instalment_sum(*life, 12) - 1) for life in terms))
+
+    @cached_property
+    def _assumptions(self) -> list[Doubt]:
+        with gather_doubts() as assumed:
+            tell_terms(self.portfolio, self.book, self.rows, self.date)
+        return assumed
+
+    @property
+    def accepted(self) -> list[Doubt]:
+        """The assumptions on the terms that the settings show to be meant."""
+        columns = self.portfolio.source.portfolio.columns
+        absent = {field for field, header in columns.items() if header is None}
+        meant = {
+            "spouse_ages": "spouse_age_gap" in self.settings.model_fields_set,
+            "future_starts": self.settings.future_starts is not None,
+            "young_pensioners": "role" in absent,
+            "left_before_payment": bool(columns.get("end_date")),
+            "reversions_due": "spouse_death_date" in absent,
+        }
+        return [assumption for assumption in self._assumptions if meant.get(assumption.name)]
+
+    def _tell(self) -> None:
+        tell_unvalued(self.rows, self.date)
+        tell_late_valuation(self.portfolio, self.portfolio.records.index.isin(self.book.index), self.date)
+        for assumption in self._assumptions:
+            if assumption not in self.accepted:
+                assumption.tell()
+        for reconciliation in self.booked:
+            tell_booked(reconciliation)
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        with gather_doubts() as doubts:
+            tell_unvalued(self.rows, self.date)
+        lost = self.by_status.query("missing")
+        figures = {"lost": lost, "count": len(self.book), "survivors": self.book["survivor"].sum(), "day": self.date}
+        checks = [
+            check(
+                "everything_valued", fail=len(lost), warn=self.book.empty, way_out=" ".join(map(str, doubts)), **figures
+            )
+        ]
+        checks += [
+            check("booked_reserve", warn=one.differs, way_out=one.way_out if one.differs else "", reconciliation=one)
+            for one in self.booked
+        ]
+        outside = self.annuities.query("regulatory.isna() and reserve.notna()")["reserve"]
+        if len(outside) or self.date.year < FIRST_REGULATORY_YEAR:
+            checks.append(check("regulatory_coverage", warn=True, count=len(outside), amount=outside.sum()))
+        if self.gaps:
+            checks.append(check("regulatory_reserve_sufficient", warn=max(self.gaps.values()) > 0, gaps=self.gaps))
+        assets = self.settings.points.assets if self.settings.points else None
+        if assets and self.total:
+            figures = {
+                "own": assets / self.total,
+                "official": assets / self.regulatory,
+                "shortfall": max(self.total - assets, 0),
+            }
+            checks.append(check("coverage_ratio", fail=assets < self.total, **figures))
+        return checks
+
+    @property
+    def discounting(self) -> dict[str, float]:
+        """Spot rates for a curve. Otherwise the `rate`, the `count` of annuities with one of their own, and the mean."""
+        if self.basis.curve is not None:
+            years = np.array([1, 10, 30])
+            return dict(
+                zip(("one", "ten", "thirty"), Basis(self.basis.curve).present_values(0, years) ** (-1 / years) - 1)
+            )
+        own = self.portfolio.records["technical_rate"][self.book.index].count() if self.settings.technical_rates else 0
+        mean = (
+            np.average(self.book["rate"], weights=self.book["amount"].fillna(0) + 1e-9) if own else self.settings.rate
+        )
+        return {"rate": self.settings.rate, "count": own, "others": len(self.book) - own, "mean": mean}
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        discount = "curve" if self.settings.curve else "points" if self.settings.points else "rate"
+        values = {"date": self.date, discount: self.discounting, "indexation": self.settings.indexation}
+        return [choice(f"valuation.{key}", value, self.settings) for key, value in values.items()]
+
+    def _headline(self) -> str:
+        return f"{len(self.valued):,} annuities on {self.date}, for {self.total:,.0f} ({self.regulatory:,.0f} on TGH05/TGF05)."
+
+
+def _beside_regulatory(annuities: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The gap is over the annuities that both tables cover."""
+    columns = annuities[["amount", "reserve", "regulatory"]].assign(
+        annuities=1, covered=annuities["reserve"].where(annuities["regulatory"].notna())
+    )
+    sums = columns.groupby([annuities[name] for name in by], observed=True, dropna=False).sum(min_count=1)
+    return (
+        sums[["annuities", "amount", "reserve", "regulatory"]]
+        .assign(reserve_gap=ratio(sums["covered"], sums["regulatory"]) - 1)
+        .reset_index()
+    )
+
+
+def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
+    """Value every annuity in scope and in force. Keywords: the keys of `valuation`.
+
+    The date is by default the end of the window, if the portfolio or the tables have one.
+    """
+    settings = ValuationSettings.from_keywords(valuation, "valuation")
+    tables = tables.close() if hasattr(tables, "close") else tables
+    years = portfolio.years or getattr(tables, "years", None)
+    on = settings.date or (dt.date(years[1], 12, 31) if years else None)
+    if on is None:
+        raise InputError('valuation.date is required. Give it, as date="2021-12-31".')
+    studied = portfolio.source.needs_deaths or (years is not None and "death_date" in portfolio.fields)
+    terms = ValuationTerms.from_keywords({**settings}, "valuation")
+    portfolio = portfolio.read_again(years or (on.year, on.year), valuation=terms, needs_deaths=studied)
+    tables = tables if isinstance(tables, Result) else as_pair(tables)
+    result = Valuation(
+        portfolio, tables, on, settings, valuation_basis(settings), book_on(portfolio.records, on, settings)
+    )
+    result._tell()
+    return result
