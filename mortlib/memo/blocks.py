@@ -2,14 +2,21 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
 
 import pandas as pd
 
+from mortlib.memo.columns import AS_RATIOS, AS_SYMBOLS
 from mortlib.memo.labels import cell, heading, is_number, term
 from mortlib.memo.language import _
+
+_NOTEBOOK_STYLE = (
+    ".mortlib figure {margin: .5em 0} .mortlib img {width: 60em} .mortlib table {table-layout: auto; margin-left: 0}"
+    ".mortlib td:not(.n), .mortlib th:not(.n) {text-align: left} .mortlib .strong, .mortlib .status {font-weight: bold}"
+    ".mortlib .pass {color: #1b6e4f} .mortlib .warn {color: #9a5b00} .mortlib .fail {color: #b3261e}"
+    ".mortlib .finding {padding: .6em; border-left: 4px solid #16385c}"
+)
 
 
 def quoted(text: str) -> str:
@@ -72,6 +79,9 @@ class Block:
             return f'<p class="check" id="{escape(self.anchor)}">{_badge(self.status)} {words}</p>'
         return f'<p class="{self.kind}">{f"<b>{escape(lead)}</b> " if (lead := self._lead()) else ""}{text}</p>'
 
+    def in_notebook(self) -> str:
+        return f'<style>{_NOTEBOOK_STYLE}</style><div class="mortlib">{self.html()}</div>'
+
     def typst(self, number: str = "", image: str = "") -> str:
         text = quoted(self.text)
         if self.kind == "figure":
@@ -93,18 +103,14 @@ class Block:
         return {"finding": _("Finding."), "choice": _("Choice.")}.get(self.kind, "")
 
 
-def table(
-    frame: pd.DataFrame, caption: str, *, strong: pd.Series | None = None, labels: Mapping[str, str] | None = None
-) -> Block:
+def table(frame: pd.DataFrame, caption: str, strong: pd.Series) -> Block:
     """Headings and formats follow from the names of the columns. `strong` rows are set in bold."""
-    bold = pd.Series(False if strong is None else strong.to_numpy(bool), range(len(frame)))
-    frame = frame.reset_index(drop=True)
-    if frame.columns[0] == "sex":
-        frame = frame.sort_values("sex", key=lambda sex: sex.astype(str).map({"all": 0, "M": 1, "F": 2}), kind="stable")
-    header = [_((labels or {}).get(name, "")) or heading(name) for name in frame]
-    rows = [[cell(name, value) for name, value in zip(frame, row)] for row in frame.itertuples(index=False)]
-    if frame.columns[0] in ("sex", "dimension"):  # name each group once
+    shorter = (AS_RATIOS if "ratio_amount" in frame else {}) | (AS_SYMBOLS if frame.shape[1] > 10 else {})
+    names = list(map(str, frame.columns))
+    header = [_(shorter[name]) if name in shorter else heading(name) for name in names]
+    rows = [[cell(name, value) for name, value in zip(names, row)] for row in frame.itertuples(index=False)]
+    if names[0] in ("sex", "dimension"):  # name each group once
         for row, before in reversed(list(zip(rows[1:], rows))):
             row[0] = "" if row[0] == before[0] else row[0]
-    numeric = [is_number(name, frame[name]) for name in frame]
-    return Block("table", caption, header=header, rows=rows, numeric=numeric, strong=bold[frame.index].tolist())
+    numeric = [is_number(name, values) for name, (_label, values) in zip(names, frame.items())]
+    return Block("table", caption, header=header, rows=rows, numeric=numeric, strong=list(map(bool, strong)))

@@ -1,39 +1,53 @@
 """Every message of the memo. `python -m mortlib.memo.catalogue` brings the translation files up to date."""
 
+import ast
 import json
-from io import BytesIO
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from babel.messages.catalog import Catalog
-from babel.messages.extract import extract
 from babel.messages.pofile import read_po, write_po
 
-from mortlib.memo.build import paragraphs
+from mortlib.memo.export import HIDDEN, paragraphs, unwrapped
 from mortlib.memo.language import CATALOGUES
-from mortlib.study.chapters import packaged_notebooks
 
-# The functions whose argument is a message: the first, or the one of that rank.
-_MARKERS = {"_": None, "N_": None, "doubt": (2,), "_doubt_on_rows": (2,)}
+# The functions that take a message, and its rank among their arguments.
+_MARKERS = {"_": 0, "N_": 0, "sentence": 0, "say": 0, "doubt": 1, "_doubt_on_rows": 1, "table": 1, "figure": 0}
+
+
+def _in_code(code: str) -> Iterator[str]:
+    for call in (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)):
+        name = ast.unparse(call.func)
+        rank = None if name in ("table", "figure") else _MARKERS.get(name.removeprefix("study."))
+        for argument in [] if rank is None else call.args[rank : rank + 1]:
+            if isinstance(argument, ast.Constant) and isinstance(argument.value, str):
+                yield argument.value
+
+
+def _in_notebook(path: Path) -> Iterator[str]:
+    for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+        if HIDDEN & set(cell["metadata"].get("tags", ())):
+            continue
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "code":
+            yield from _in_code(source)
+        else:
+            yield from (unwrapped(text).lstrip("# ") for text in paragraphs(source) if not text.startswith("$$"))
 
 
 def messages() -> Catalog:
-    """From the package and from the notebooks, code and prose alike."""
-    catalog = Catalog()
-
-    def add_code(code: str, source: str) -> None:
-        for _, text, _, _ in extract("python", BytesIO(code.encode()), _MARKERS):
-            catalog.add(text, locations=[(source, 0)])
-
-    for path in sorted(packaged_notebooks().rglob("*.ipynb")):
-        for cell in [] if ".ipynb_checkpoints" in path.parts else json.loads(path.read_text(encoding="utf-8"))["cells"]:
-            source = "".join(cell["source"])
-            if cell["cell_type"] == "code":
-                add_code(source, path.name)
-            for text in paragraphs(source) if cell["cell_type"] == "markdown" else ():
-                if not text.startswith("$$"):
-                    catalog.add(text.lstrip("#").strip(), locations=[(path.name, 0)])
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        add_code(path.read_text(encoding="utf-8"), path.name)
+    """From the package and from the chapters, code and prose alike. A message of fields alone needs no translation."""
+    catalog, package = Catalog(), Path(__file__).parents[1]
+    chapters = [
+        path
+        for path in sorted((package.parent / "notebooks").rglob("*.ipynb"))
+        if not re.search("checkpoint|00_", path.name)
+    ]
+    for path in [*chapters, *sorted(package.rglob("*.py"))]:
+        for text in _in_notebook(path) if path in chapters else _in_code(path.read_text(encoding="utf-8")):
+            if re.sub(r"\{.*?\}|[ ()]", "", text):
+                catalog.add(text, locations=[(path.name, 0)])
     return catalog
 
 

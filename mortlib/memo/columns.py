@@ -21,13 +21,9 @@ def _p(value: float) -> str:
 
 # Columns whose cells are the user's own text, or were already worded: never translated.
 AS_TYPED = {
-    "alternative": N_("Alternative"),
     "key": N_("Parameter"),
     "before": N_("Before"),
     "now": N_("Now"),
-    "provision": N_("Rule"),
-    "seen": N_("Standing"),
-    "positioning": N_("Positioning"),
     "file": N_("File"),
     "sheet": N_("Sheet"),
     "encoding": N_("Encoding"),
@@ -40,7 +36,7 @@ AS_TYPED = {
     "where": N_("Where"),
     "ages": N_("Ages"),
     "columns": N_("Years or generations"),
-    "horizon": N_("Year"),
+    "arima": "ARIMA",
     "partition": N_("Groups"),
     "subject": N_("Subject"),
     "made": N_("Choice"),
@@ -73,7 +69,8 @@ WORDED = {
     "pandemic": N_("2020 and 2021"),
     "method": N_("Method"),
     "term": N_("Term"),
-    "panel": "",
+    "variable": "",
+    "table": N_("Table"),
     "parameter": N_("Parameter"),
     "closure": N_("Closure"),
     "along": N_("Along"),
@@ -183,7 +180,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "edf": N_("Df"),
         "deviance": N_("Deviance"),
         "aic": "ΔAIC",
-        "aicc": N_("AICc"),
+        "aicc": "ΔAICc",
         "held_out_deviance": N_("Held-out deviance"),
         "median_life": N_("Median life"),
         "deviance_residual": N_("Residual"),
@@ -250,6 +247,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     pct: {
         "systematic_share": N_("Systematic share"),
         "earlier_share": N_("In the study"),
+        "over_smoothed": N_("Table over smoothed surface"),
         "rate_ratio": N_("This table over the earlier"),
         "cumulative": N_("Cumulative, by lives"),
         "cumulative_amount": N_("Cumulative, by amounts"),
@@ -308,5 +306,8 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
 }
 NUMBERS = {name: (heading, form) for form, names in _BY_FORMAT.items() for name, heading in names.items()}
-AS_SYMBOLS = {"period_expectancy": N_("Period e"), "cohort_expectancy": N_("Cohort e")}
-AS_RATIOS = {"ratio": N_("By lives"), "ratio_amount": N_("By amounts")}  # shorter headings, side by side
+AS_SYMBOLS = {  # in a crowded table
+    "period_expectancy": N_("Period e"),
+    "cohort_expectancy": N_("Cohort e"),
+}
+AS_RATIOS = {"ratio": N_("By lives"), "ratio_amount": N_("By amounts")}  # side by side

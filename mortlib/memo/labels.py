@@ -1,9 +1,10 @@
 """Keys and numbers, worded in the memo's language."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from datetime import date
 from string import Formatter
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ import pandas as pd
 
 from mortlib.doubts import Doubt
 from mortlib.memo.columns import AS_TYPED, NUMBERS, WORDED
-from mortlib.memo.language import MISSING, _, day, listing, num, pct, sig
+from mortlib.memo.language import MISSING, N_, _, day, listing, money, num, pct, sig, span
 from mortlib.memo.terms import PROPER, TERMS
+
+_POOLED = N_("Not given"), N_("All others")  # the only products and schemes that are not the user's own text
 
 
 def heading(name: str) -> str:
@@ -35,13 +38,29 @@ def phrase(key: str) -> str:
 
 class _InLanguage(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
+        words: dict[str, Callable[[Any], str]] = {"span": span, "money": money, "term": term, "phrase": phrase}
+        if isinstance(value, Mapping):
+            return by_sex({sex: self.format_field(item, format_spec) for sex, item in value.items()})
+        if isinstance(value, list | tuple) and format_spec != "span":
+            return listing(self.format_field(item, format_spec) for item in value)
         if isinstance(value, date):
             return day(value)
+        if format_spec in words:
+            return words[format_spec](value)
         digits = int(re.sub(r"\D", "", format_spec) or 0)
         if format_spec.endswith("g"):
             return sig(value, digits or 3)
         write = pct if "%" in format_spec else num
         return write(value, digits, sign="+" in format_spec) if format_spec else str(value)
+
+
+def sentence(message: str, /, **values: Any) -> str:
+    """Like `_`, with each {field} written as the memo's language writes it.
+
+    A format is Python's for numbers, or `money`, `span`, `term` or `phrase`. It applies to each item of a list, and
+    to each sex's value in a mapping.
+    """
+    return _InLanguage().format(_(message), **values) if values else _(message)
 
 
 def finding_of(doubt: Doubt) -> str:
@@ -50,7 +69,7 @@ def finding_of(doubt: Doubt) -> str:
     for key, value in values.items():
         if key in ("field", "fields") or value in ("year", "generation"):
             values[key] = listing(map(phrase, value.split(", ")))
-    return _InLanguage().format(_(doubt.finding), **values)
+    return sentence(doubt.finding, **values)
 
 
 def is_number(name: str, values: pd.Series) -> bool:
@@ -58,20 +77,26 @@ def is_number(name: str, values: pd.Series) -> bool:
 
 
 def cell(name: str, value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return span(value)
     if pd.isna(value):
         return MISSING
     if isinstance(value, bool | np.bool_):
         return _("Yes") if value else _("No")
     if name in AS_TYPED:
-        return str(value)
+        return _(value) if value in _POOLED else str(value)
     if isinstance(value, str):
         return term(value)
-    return NUMBERS[name][1](value) if name in NUMBERS else num(value) if value == int(value) else sig(value, 4)
+    if name in NUMBERS:
+        return NUMBERS[name][1](value)
+    if not pd.api.types.is_number(value):
+        return day(value) if isinstance(value, date) else str(value)
+    return num(value) if float(value).is_integer() or abs(value) >= 1000 else sig(value, 4)
 
 
 def tick(name: str, value: float) -> str:
     """As few digits as a round number on an axis needs."""
-    if name in ("year", "age", "generation"):
+    if name in ("year", "age", "generation", "at"):
         return f"{value:.0f}"
     percent = name in NUMBERS and "%" in NUMBERS[name][1](1.0)
     scale, form = (1e9, _("{n} bn")) if abs(value) >= 1e9 else (1e6, _("{n} m")) if abs(value) >= 1e6 else (1, "{n}")
@@ -95,19 +120,38 @@ def with_interval(value: float, low: float, high: float) -> str:
     return _("{value} ({low} to {high})", value=pct(value), low=pct(low), high=pct(high))
 
 
-def name_groups(frame: pd.DataFrame, band_limits: Sequence[float] | None = None) -> pd.DataFrame:
-    """Word the `group` of each row according to its `dimension`. Products and schemes stay as typed."""
-    edges = [0, *(band_limits or ())]
+def name_groups(frame: pd.DataFrame) -> pd.DataFrame:
+    """Word the `group` of each row according to its `dimension`. The user's own names stay as typed."""
 
     def name(dimension: str, group: str) -> str:
         if dimension == "band":
-            return _("Amount from {limit}", limit=num(edges[int(group) - 1]))
+            return _("Amount from {limit}", limit=num(float(group)))
         if dimension == "age_group":
             return _("Age {ages}", ages=group)
         if dimension == "frequency":
             return _("{count} payment(s) a year", count=group)
         if dimension == "technical_rate":
             return _("Rate of {rate}", rate=pct(float(group), 2))
-        return group if dimension in ("product", "scheme", "year") else term(group)
+        if dimension == "calibration":
+            return _("From {year}", year=group)
+        return cell(dimension, group) if dimension in AS_TYPED else term(group)
 
+    if not {"dimension", "group"} <= set(frame):
+        return frame
     return frame.assign(group=[name(*row) for row in zip(frame["dimension"], frame["group"])])
+
+
+def for_figures(frame: pd.DataFrame) -> pd.DataFrame:
+    """With groups in words, and the user's names made safe: matplotlib reads $x$ as a formula, and hides _x."""
+    frame = name_groups(frame)
+    if {"dimension", "group"} <= set(frame):
+        frame["label"] = [
+            shorten(
+                _("{subject}: {value}", subject=term(dimension), value=group) if "departure" in frame else group,
+                62,
+                placeholder="…",
+            )
+            for dimension, group in zip(frame["dimension"], frame["group"])
+        ]
+    names = frame.filter(["group", "label", "reference", "product", "scheme"]).astype(str)
+    return frame.assign(**names.replace({r"\$": r"\\$", "^_": " _"}, regex=True))

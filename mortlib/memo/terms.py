@@ -200,9 +200,6 @@ TERMS = {
     "kappa2": "κ (2)",
     "kappa3": "κ (3)",
     "gamma": "γ",
-    "law_a": "a",
-    "law_b": "b",
-    "law_g": "g",
     # Positioning and closure
     "glm-age": N_("SMR with an age slope"),
     "whittaker": N_("Smoothed SMR"),
@@ -236,6 +233,11 @@ TERMS = {
     "together": N_("All together"),
     "calibration": N_("Calibration window"),
     "coefficient": N_("Coefficient"),
+    "counted_in_reference": N_("Counted in the reference"),
+    "left_out_of_reference": N_("Left out of the reference"),
+    "counted_in_experience": N_("Counted in the experience"),
+    "left_out_of_experience": N_("Left out of the experience"),
+    "no_experience": N_("No experience"),
     # Summary and follow-up
     "tariff": N_("Tariff"),
     "reserves": N_("Statutory reserves"),

@@ -54,6 +54,20 @@
   legend(number, caption)
 })
 
+// What the actuary adds in a cell. A picture is drawn at 150 dots to the inch, and shrinks to fit the page.
+#let picture(file) = layout(area => {
+  let size = measure(image(file))
+  align(center, image(file, width: size.width * calc.min(1, area.width / size.width, 20cm / size.height)))
+})
+#show figure.where(kind: table): it => {
+  set block(breakable: true)
+  set text(font: "DejaVu Sans", size: 7.6pt)
+  set par(justify: false)
+  set table(stroke: none, fill: (x, y) => if y > 0 and calc.even(y) { rgb("#f4f6f8") })
+  show table.cell.where(y: 0): set text(weight: "bold", fill: ink)
+  it
+}
+
 // Numbers never wrap. The type shrinks until every column has room for its longest word.
 #let data(number, caption, header, rows, numeric, strong) = block(breakable: rows.len() > 22, above: 1.4em, below: 1.5em, width: 100%, layout(area => {
   let wide(s) = measure(sans(size: 7.6pt, weight: "bold", s)).width + 0.5pt

@@ -1,0 +1,131 @@
+"""Each choice in words: its subject, what was chosen, and the rule that holds when it is not given."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mortlib.memo.labels import sentence
+from mortlib.memo.language import N_, _, listing, sig, span
+from mortlib.results import Choice
+
+_DEFAULT = N_("The default.")
+_CLOSURE = (
+    N_("Closure"),
+    N_(
+        "Anchored at 100, or at the last fitted age if later, unless another Denuit-Goderniaux closure lowers the deviance by more than 4."
+    ),
+)
+_TREND = N_("Trend of {name}"), N_("The default: the simplest model, on all the years fitted.")
+_RULES = {
+    "cleaning.gross_up": (
+        N_("Unreported deaths"),
+        N_("By default deaths are taken as recorded, which is prudent for annuities."),
+    ),
+    "experience.ages": (
+        N_("Ages"),
+        N_(
+            "The longest run of ages that meets Cochran's criterion with the years pooled; on thin data, the ages observed."
+        ),
+    ),
+    "smoothing.penalties": (N_("Smoothing penalties"), N_("Selected by restricted maximum likelihood (REML).")),
+    "references.model": (
+        N_("Model of {name}"),
+        N_(
+            "The lowest back-test error among the eligible models; within 5% of it, the one with the fewest parameters."
+        ),
+    ),
+    **dict.fromkeys(("references.projection", "references.trend_from", "references.jump_off"), _TREND),
+    "references.year_weights": (
+        N_("Weight of the pandemic years in {name}"),
+        N_("By default they have none: ending on a shock would flatten the trend."),
+    ),
+    "positioning.years": (
+        N_("Years fitted"),
+        N_("The whole window, less 2020 and 2021 when their excess of deaths is significant on every reference."),
+    ),
+    "positioning.amounts": (
+        N_("Measure"),
+        N_("The table reflects amounts whenever they are present and share one date."),
+    ),
+    "positioning.method": (
+        N_("Positioning"),
+        N_(
+            "Among the eligible candidates within 4 of the lowest AIC, the simplest method, on the reference that it fits best; credibility when the data cannot carry a table."
+        ),
+    ),
+    "positioning.reference": (N_("Reference"), N_("Among those on offer, the one that the method retained fits best.")),
+    "credibility.method": (N_("Credibility"), N_("The default, which needs no other portfolio.")),
+    **dict.fromkeys(("closure.method", "closure.start"), _CLOSURE),
+    "closure.limit": (N_("Limit age"), N_("The default, as in TGH05/TGF05.")),
+    "closure.along": (N_("Closed along"), N_("The default, and the more prudent when mortality improves.")),
+    "valuation.date": (N_("Valuation date"), N_("The end of the window.")),
+    **dict.fromkeys(("valuation.rate", "valuation.curve", "valuation.points"), (N_("Discount rate"), _DEFAULT)),
+    "valuation.indexation": (N_("Yearly indexation"), _DEFAULT),
+    "prudence.quantile": (N_("Quantile reached"), _DEFAULT),
+}
+_FORMATS = {
+    "experience.ages": "span", "references.model": "term", "positioning.method": "term", "credibility.method": "term",
+    "closure.along": "phrase", "valuation.indexation": ".2%", "prudence.quantile": ".0%",
+}  # fmt: skip
+
+
+def word_choice(choice: Choice, name: str, reason: str | None, *, in_cell: bool, is_text: bool) -> dict[str, Any]:
+    """`name` is that of the reference concerned, if any, and `reason` the one that the parameters give for the key."""
+    subject, rule = _RULES.get(choice.key, (choice.key, _DEFAULT))
+    basis = []
+    if in_cell:
+        basis.append(_("Chosen by the study actuary in a cell of the notebook."))
+    elif choice.given and reason:
+        basis.append(_("Pinned in the parameters: {reason}", reason=reason.rstrip(".") + "."))
+    elif choice.given:
+        basis.append(_("Pinned in the parameters, with no reason given."))
+    if choice.by_rule:
+        basis.append(_(rule))
+    return {
+        "key": choice.key,
+        "subject": _(subject, name=name),
+        "value": choice.value if is_text else _made(choice),
+        "pinned": choice.given,
+        "basis": " ".join(basis),
+    }
+
+
+def _made(choice: Choice) -> str:
+    value = choice.value
+    match choice.key:
+        case "cleaning.gross_up":
+            return _("allowed for, by scaling each year's exposure") if value else _("not allowed for")
+        case "smoothing.penalties":
+            value = {sex: " / ".join(map(sig, penalties)) for sex, penalties in value.items()}
+        case "references.projection" | "references.trend_from" | "references.jump_off":
+            return sentence(
+                "{method:phrase} from {first} to {last}, starting from the {jump_off:phrase} rates", **value
+            )
+        case "references.year_weights":
+            return listing(
+                sentence("{year} ({weight:.0%})", year=year, weight=weight) for year, weight in value.items()
+            )
+        case "positioning.years" if len(value) > value[-1] - value[0]:
+            return span((value[0], value[-1]))
+        case "positioning.amounts":
+            return _("by amounts") if value else _("by lives")
+        case "closure.method" | "closure.start":
+            value = {
+                sex: sentence("{method:phrase} at {age}", method=one.method, age=one.start)
+                for sex, one in value.items()
+            }
+        case "valuation.rate" | "valuation.curve" | "valuation.points":
+            return discounting(value)
+    return sentence(f"{{value:{_FORMATS.get(choice.key, '')}}}", value=value)
+
+
+def discounting(rates: Mapping[str, float]) -> str:
+    if "ten" in rates:
+        return sentence("a curve, at {one:.3%} for 1 year, {ten:.3%} for 10 and {thirty:.3%} for 30", **rates)
+    if not rates["count"]:
+        return sentence("{rate:.2%}", **rates)
+    if not rates["others"]:
+        return sentence("each annuity's technical rate, {mean:.2%} on average", **rates)
+    return sentence(
+        "the technical rate of {count:,} annuities and {rate:.2%} for the other {others:,}; {mean:.2%} on average",
+        **rates,
+    )
