@@ -8,7 +8,7 @@ from benchmarks.timing import best, measured, numbers, peer, versus
 from mortlib.experience.lexis import split
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.layout import Layout
-from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 
@@ -47,7 +47,7 @@ def main():
         holders.to_csv(path, index=False)
 
         def spells():
-            return build_spells(clean(read_portfolio([path], YEARS[1], Layout({"amount": None})), YEARS).records, YEARS)
+            return build_spells(clean(read_extract([path], YEARS[1], Layout({"amount": None})), YEARS).records, YEARS)
 
         ready = spells()
         cells, alone, whole = (

@@ -16,7 +16,7 @@ from mortlib.experience.lexis import amount_bands, split
 from mortlib.experience.sufficiency import assess_sufficiency, full_credibility, propose_ages
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.flows import completeness, gross_up
-from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
@@ -31,7 +31,7 @@ from mortlib.tables.extend import complete
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.book import households
 from mortlib.valuation.liability import Liability, model_points
-from mortlib.valuation.reserves import reserve_mix, value
+from mortlib.valuation.reserves import reserve_mix, value_book
 
 SIZES, EACH, DRAWS = (130_000, 30_000, 5_000), {True: 50, False: 35}, 60  # more where coverage is judged
 SPAN, NOW, FOLLOW_UP = Span.covering(YEARS[0], 2005), YEARS[1] + 1, (2022, 2023)
@@ -89,7 +89,7 @@ def truth(book, records, law):
     reserve = 0.0
     for _, rows in book.assign(log=logs).groupby(logs // 0.5):
         amount = np.exp(np.average(rows["log"], weights=rows["amount"]))
-        reserve += value(rows, {sex: law.table(sex, amount) for sex in "MF"})["reserve"].sum()
+        reserve += value_book(rows, {sex: law.table(sex, amount) for sex in "MF"})["reserve"].sum()
     men = (book["sex"] == "M") & (holder < 0)
     return reserve, life_expectancy(law.table("M", np.exp(np.average(logs[men], weights=book["amount"][men]))), 65, NOW)
 
@@ -103,7 +103,7 @@ def trial(job):
             lives, seed, case.law, late_days=500 if case.late else 150, dirty=False, extracted=np.datetime64(extracted)
         )
         simulation.write(path := Path(folder, "lives.csv"))
-        extract = read_portfolio([path], YEARS[1])
+        extract = read_extract([path], YEARS[1])
         portfolio = clean(extract, YEARS)
         spells = build_spells(portfolio.records, YEARS)
         whole = split(spells, YEARS, amount_bands(spells))
@@ -125,7 +125,7 @@ def trial(job):
         }
 
         reserve, expectancy = truth(book, portfolio.records, replace(case.law, pandemic={}))
-        best, liability = value(book, tables)["reserve"].sum(), Liability(model_points(book))
+        best, liability = value_book(book, tables)["reserve"].sum(), Liability(model_points(book))
         forces = estimation_forces(liability, cells, recipes, references, np.random.default_rng([*seed, 1]), DRAWS)[0]
         low, high = estimation_interval(best, np.array([liability.reserve(mu) for mu in forces]))
         found = {
@@ -135,7 +135,7 @@ def trial(job):
             "methods": "/".join(recipe.method for recipe in recipes.values()),
             "trusted": trusted,
             "reserve": 100 * (best / reserve - 1),
-            "customary": 100 * (value(book, customary)["reserve"].sum() / reserve - 1),
+            "customary": 100 * (value_book(book, customary)["reserve"].sum() / reserve - 1),
             "expectancy": life_expectancy(tables["M"], 65, NOW) - expectancy,
             "covered": low <= reserve <= high,
         }

@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks.timing import best, versus
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.book import annuities_in_force
-from mortlib.valuation.reserves import value
+from mortlib.valuation.reserves import value_book
 
 
 def per_policy(book, tables):
@@ -41,14 +41,14 @@ def per_policy(book, tables):
 def main():
     with TemporaryDirectory() as folder:
         simulate_portfolio(3_800_000, 1, dirty=False).write(path := Path(folder, "lives.csv"))
-        book = annuities_in_force(clean(read_portfolio([path], YEARS[1]), YEARS).records, date(2021, 12, 31))
+        book = annuities_in_force(clean(read_extract([path], YEARS[1]), YEARS).records, date(2021, 12, 31))
     book, tables = book.query("reversion_rate > 0 and age < 105 and spouse_age < 105")[:1_000_000], regulatory_tables()
     sample = book[::20]
-    np.testing.assert_allclose(per_policy(sample, tables), value(sample, tables)["reserve"], rtol=1e-6)
+    np.testing.assert_allclose(per_policy(sample, tables), value_book(sample, tables)["reserve"], rtol=1e-6)
     baseline = best(lambda: per_policy(sample, tables), 3) * len(book) / len(sample)
     versus(
         f"{len(book):,} annuities, all with reversions",
-        best(lambda: value(book, tables)),
+        best(lambda: value_book(book, tables)),
         "NumPy for each policy",
         baseline,
     )

@@ -19,8 +19,9 @@ from mortlib.doubts import Doubt, gather_doubts
 from mortlib.errors import ChapterError, FitError, InputError
 
 if TYPE_CHECKING:
-    from mortlib.portfolio.layout import Extract
+    from mortlib.portfolio.result import Portfolio
     from mortlib.study.parameters import Resolved
+    from mortlib.study.schema import Parameters
 
 app = typer.Typer(
     help="Experience mortality tables for annuity portfolios.",
@@ -94,9 +95,10 @@ def run(
 
 
 def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple[Path, dict[str, Any]]:
+    from mortlib.audit.workbook import audit_run
     from mortlib.study.runner import run_study
 
-    written, summary = run_study(resolved, folder, out, tell, **options)
+    written, summary = run_study(resolved, folder, out, tell, audit_run, **options)
     for found in summary["checks"]:
         if found["status"] != "pass":
             tell(
@@ -194,22 +196,24 @@ def value(
 ) -> None:
     """Value an extract, and print each row's yearly amount, reserve and status as CSV."""
     from mortlib.study.files import print_csv
-    from mortlib.study.inputs import read_extract
     from mortlib.study.value import read_tables, value_parameters, value_rows
 
     resolved = value_parameters(portfolio, date, table, rate, overrides or ())
     with gather_doubts() as doubts:
         tables = read_tables(table, resolved.parameters)
-        extract = read_extract(resolved.parameters, needs_deaths=False)
-        print_csv(value_rows(extract, tables, resolved))
-    _tell_other_lines(extract)
+        print_csv(value_rows(_read(resolved.parameters, needs_deaths=False), tables, resolved.parameters))
     warn(doubts)
     raise typer.Exit(strict and bool(doubts))
 
 
-def _tell_other_lines(extract: "Extract") -> None:
-    if lines := extract.files["other_lines"].sum():
+def _read(params: "Parameters", *, needs_deaths: bool) -> "Portfolio":
+    from mortlib.portfolio.result import Portfolio
+
+    source = params.source(needs_deaths=needs_deaths)
+    portfolio = Portfolio.of(source.read(params.years[1]), source, params.years)
+    if lines := portfolio.files["other_lines"].sum():
         tell(f"{lines:,} line(s) ignored: totals, notes or repeated headers.", "yellow")
+    return portfolio
 
 
 @app.command()
@@ -232,6 +236,18 @@ def init(
 
 
 @app.command()
+def notebooks(params: Params) -> None:
+    """Put this release's notebooks beside a parameter file. No edited copy is lost."""
+    from mortlib.study.notebooks import copy_notebooks
+    from mortlib.study.parameters import read_values
+
+    read_values(params)
+    for message in copy_notebooks(params):
+        tell(message, "yellow")
+    print(params.parent / "notebooks")
+
+
+@app.command()
 def exposure(
     portfolio: Extracts,
     years: Annotated[str, typer.Option(help="The window, as 2009-2021.")],
@@ -240,23 +256,19 @@ def exposure(
 ) -> None:
     """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
     from mortlib.experience.lexis import pool, split
-    from mortlib.portfolio.clean import clean
     from mortlib.portfolio.signs import exits_like_deaths, repeated_deaths, tell_signs
     from mortlib.portfolio.spells import build_spells
     from mortlib.portfolio.window import tell_window
-    from mortlib.study.inputs import cleaning_rules, read_extract
     from mortlib.study.parameters import resolve
 
     source = {"path": list(map(str, portfolio)), "date_order": date_order and date_order.value}
     params = resolve({"portfolio": source, "years": window(years)}, overrides or (), Path.cwd(), "exposure").parameters
     with gather_doubts() as doubts:
-        extract = read_extract(params)
-        cleaned = clean(extract, params.years, cleaning_rules(params))
+        cleaned = _read(params, needs_deaths=True)
         spells = build_spells(cleaned.records, params.years)
         cells = split(spells, params.years)
         tell_window(cleaned, cells, params.years)
         tell_signs([repeated_deaths(spells), *exits_like_deaths(cleaned, spells, params.years)])
-    _tell_other_lines(extract)
     for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
         tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")
     warn([found for found in doubts if found.name not in ON_MONEY])

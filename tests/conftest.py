@@ -21,7 +21,7 @@ import mortlib as ml
 from mortlib.cli import run_command
 from mortlib.experience.lexis import split
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.spells import build_spells
 from mortlib.study.files import sha256
 from mortlib.study.folder import files_in
@@ -156,7 +156,7 @@ def recalculated_pairs(workbook, folder):
 
 
 def cleaned(path, years, rules=None, layout=None, keep=()):
-    return clean(read_portfolio(path if isinstance(path, list) else [path], years[1], layout, keep), years, rules)
+    return clean(read_extract(path if isinstance(path, list) else [path], years[1], layout, keep), years, rules)
 
 
 def cells_of(path, years):

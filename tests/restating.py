@@ -6,7 +6,7 @@ from mortlib.audit.verify import verify
 from mortlib.study.files import read_json, write_json
 from mortlib.study.run import Run
 from mortlib.tables.write import write_tables
-from mortlib.valuation.reserves import value
+from mortlib.valuation.reserves import value_book
 from tests.conftest import hashes, summary_of
 
 
@@ -43,5 +43,5 @@ def scale_tables(folder, factor, noted_gap):
     reserves = {}
     for name, tables in (("best_estimate", best), ("prudent", prudent)):
         write_tables(tables, folder / "tables" / name, "altered")
-        reserves[name] = value(run.model_points(), tables, run.basis)["reserve"].sum()
+        reserves[name] = value_book(run.model_points(), tables, run.basis)["reserve"].sum()
     forge(folder, reserves, coarsening_gap=noted_gap, model_point_reserve=reserves["best_estimate"])

@@ -8,16 +8,16 @@ from mortlib import InputError
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import split
 from mortlib.portfolio import describe
+from mortlib.portfolio.amount_trust import assess_amounts
 from mortlib.portfolio.clean import Rules
 from mortlib.portfolio.flows import chain_ladder, completeness, gross_up, reconcile, roll_forward
 from mortlib.portfolio.signs import find_signs, losses
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
-from mortlib.positioning.amounts import assess_amounts
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.book import annuities_in_force
-from mortlib.valuation.reserves import value
+from mortlib.valuation.reserves import value_book
 from tests.conftest import cleaned
 
 
@@ -322,7 +322,7 @@ def test_what_is_owed(case, write):
     book = annuities_in_force(cleaned(write(HEAD + columns, *rows), YEARS).records, date(2021, 12, 31), 0.02)
     terms = book[["sex", "generation", "amount", "reversion_rate"]].itertuples(index=False, name=None)
     assert [
-        row if valued else None for row, valued in zip(terms, value(book, regulatory_tables())["reserve"].notna())
+        row if valued else None for row, valued in zip(terms, value_book(book, regulatory_tables())["reserve"].notna())
     ] == owed
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.read import read_extract
 from tests.conftest import FIXTURES
 
 CASES = FIXTURES / "cases" / "extracts"
@@ -12,7 +12,7 @@ POINTS = {"valuation__points": "{service_value: 1, rates: [0.02, 0.02], retireme
 
 
 def days(name, field):
-    return read_portfolio([CASES / name], 2021).records[field].dt.strftime("%Y-%m-%d").fillna("").tolist()
+    return read_extract([CASES / name], 2021).records[field].dt.strftime("%Y-%m-%d").fillna("").tolist()
 
 
 @pytest.mark.parametrize(

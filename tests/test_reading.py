@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mortlib import InputError
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.layout import Layout
-from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.read import read_extract
 from mortlib.reading.text import read_bytes
 from tests.conftest import cells_of, mortlib
 
@@ -31,7 +31,7 @@ def lines(form="%Y-%m-%d", separator=",", header=HEADER):
 
 
 def read(path, **layout):
-    return read_portfolio([path], 2021, Layout(**layout)).records
+    return read_extract([path], 2021, Layout(**layout)).records
 
 
 def assert_same(path, **layout):
@@ -70,7 +70,7 @@ def test_french_text(encoding, separator, write):
     head, *body = lines("%d/%m/%Y", separator, header)
     path = write("Extraction des rentes, 2021", "", head, body[0], "", body[1], f"Total{separator}2", encoding=encoding)
     assert_same(path)
-    extract = read_portfolio([path], 2021)
+    extract = read_extract([path], 2021)
     assert extract.records["row"].tolist() == [4, 6]
     assert extract.recognised["header"].tolist() == header
     assert extract.files.loc[0, ["blank_lines", "other_lines"]].tolist() == [1, 1]
@@ -115,7 +115,7 @@ def test_one_date_settles_the_order_of_the_whole_file(write):
     ["9999-12-31", "31/12/2999", "00/00/0000", "99991231", "2958465", "31/12/99", "1900-01-01", "0001-01-01"],
 )
 def test_placeholders_mean_in_force(placeholder, write):
-    extract = read_portfolio(
+    extract = read_extract(
         [write("sex,birth_date,start_date,end_date,end_reason", f"M,1950-01-01,2010-01-01,{placeholder},")], 2021
     )
     assert extract.records["end_date"].isna().all()
@@ -235,7 +235,7 @@ def test_a_damaged_extract_is_refused_or_accounted_for(write, draw):
         )
         (damaged := path.with_name("damaged.csv")).write_bytes(content)
         try:
-            portfolio = clean(read_portfolio([damaged], 2021), (2015, 2021))
+            portfolio = clean(read_extract([damaged], 2021), (2015, 2021))
         except InputError as error:
             assert "damaged.csv" in str(error)
         else:

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from mortlib.portfolio.read import read_portfolio
+from mortlib.portfolio.read import read_extract
 
 HEAD = "matricule;sexe;date de naissance;date d'effet;date de décès;montant annuel"
 NIRS = ["1 52 01 75 115 042 31", "255067511504217"]
@@ -94,7 +94,7 @@ def test_a_spouse_s_death_is_not_given_to_the_holder(header, holder, spouse, wri
 )
 def test_a_partial_birth_takes_its_middle_and_says_so(birth, day, write, valued):
     path = write(HEAD, f"1;H;{birth};15/01/2015;;1200")
-    assert read_portfolio([path], 2021).records["birth_date"][0] == pd.Timestamp(day)
+    assert read_extract([path], 2021).records["birth_date"][0] == pd.Timestamp(day)
     assert "by year or month only" in valued(path).err
 
 
@@ -102,7 +102,7 @@ def test_a_partial_birth_takes_its_middle_and_says_so(birth, day, write, valued)
 def test_the_sex_is_found_in_a_title_or_a_nir_and_no_nir_is_printed(header, cells, write, valued, command):
     rows = [f"{cell};{birth};15/01/2015;;1200" for cell, birth in zip(cells, ("15/01/1952", "15/06/1955"))]
     path = write(f"{header};date de naissance;date d'effet;date de décès;montant annuel", *rows)
-    assert read_portfolio([path], 2021).records["sex"].tolist() == ["M", "F"]
+    assert read_extract([path], 2021).records["sex"].tolist() == ["M", "F"]
     params = write("portfolio: {path: extract.csv}", "years: [2015, 2021]", name="params.yml")
     shown = [valued(path), command("check", params), valued(path, portfolio__columns__amount="A")]
     shown += [valued(path, portfolio__columns={field: "A"}) for field in ("birth_date", "sex", "frequency")]

@@ -1,4 +1,4 @@
-"""Tables, populations and curves that are easy to misread: each gives its right value, or is told."""
+"""Pair, populations and curves that are easy to misread: each gives its right value, or is told."""
 
 import random
 from contextlib import contextmanager, suppress

@@ -18,7 +18,7 @@ from mortlib.valuation.book import annuities_in_force, deferred_to, reversions_u
 from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
 from mortlib.valuation.liability import Liability, duration, model_points
 from mortlib.valuation.mortality_result import mortality_result
-from mortlib.valuation.reserves import compare, value
+from mortlib.valuation.reserves import compare, value_book
 from tests.conftest import cleaned, data
 from tests.plain import plain_reserve
 
@@ -112,12 +112,12 @@ def test_the_engine_equals_a_plain_loop(records, on):
     book = book[book[["age", "spouse_age"]].max(axis=1) < 105][::5]
     lx = long_form(TABLES).set_index(["sex", "generation", "age"])["lx"].to_dict()
     expected = [plain_reserve(row, on, lx) for row in records.loc[book.index].itertuples()]
-    assert value(book, TABLES)["reserve"].tolist() == pytest.approx(expected, rel=1e-10)
+    assert value_book(book, TABLES)["reserve"].tolist() == pytest.approx(expected, rel=1e-10)
 
 
 def test_groups_add_up_and_one_table_gives_no_gap(records):
     book = annuities_in_force(records, ON)
-    reserve = value(book, TABLES)["reserve"]
+    reserve = value_book(book, TABLES)["reserve"]
     groups = compare(book.assign(best_estimate=reserve, regulatory=reserve), ["sex", "product"])
     assert groups["best_estimate"].sum() == pytest.approx(reserve.sum()) and np.allclose(groups["reserve_gap"], 0)
 
@@ -153,7 +153,7 @@ def test_a_temporary_annuity_and_its_deferred_rest_make_a_whole(write):
         f"{life},,,",
         rate=0.02,
     )
-    temporary, deferred, whole = value(book, TABLES)["reserve"]
+    temporary, deferred, whole = value_book(book, TABLES)["reserve"]
     assert temporary + deferred == pytest.approx(whole) and whole == pytest.approx(
         ml.annuity(TABLES["F"], 62, 2022, 0.02, "arrears")
     )
@@ -165,11 +165,11 @@ def test_curves_and_indexation(records, write):
     assert read_curve(path, adjusted=True)[1, 0] == pytest.approx(0.02216)
     book = annuities_in_force(records, ON).assign(rate=0.03)
     flat = Basis(read_curve(write("maturity;rate", "1;3%", "10;0,03", name="curve.csv")))
-    assert value(book.assign(rate=0.0), TABLES, flat)["reserve"].sum() == pytest.approx(
-        value(book, TABLES)["reserve"].sum()
+    assert value_book(book.assign(rate=0.0), TABLES, flat)["reserve"].sum() == pytest.approx(
+        value_book(book, TABLES)["reserve"].sum()
     )
-    assert value(book, TABLES, Basis(indexation=0.03))["reserve"].sum() == pytest.approx(
-        value(book.assign(rate=0.0), TABLES)["reserve"].sum()
+    assert value_book(book, TABLES, Basis(indexation=0.03))["reserve"].sum() == pytest.approx(
+        value_book(book.assign(rate=0.0), TABLES)["reserve"].sum()
     )
 
 
@@ -185,7 +185,7 @@ def test_a_scheme_by_points(write):
         "amount = amount * 1.293"
     )
     alive = TABLES["M"].survival(np.array([55]), np.array([1967]), 70)[0]
-    assert value(book, TABLES, basis)["reserve"][0] == pytest.approx(
+    assert value_book(book, TABLES, basis)["reserve"][0] == pytest.approx(
         1000 * 0.76 * 1.293 * alive[11:] @ basis.present_values(0, np.arange(11, 70))
     )
 
@@ -198,13 +198,13 @@ def book(records):
 def test_model_points_reproduce_the_reserve_and_its_duration(book):
     liability = Liability(model_points(book))
     flows = liability.cash_flows(liability.forces(TABLES))
-    reserve = value(book, TABLES)["reserve"].sum()
+    reserve = value_book(book, TABLES)["reserve"].sum()
     assert flows["present_value"].sum() == pytest.approx(reserve, rel=5e-4)
     assert (flows["benefits"] + flows["loadings"]).sum() == pytest.approx(
-        value(book.assign(rate=0.0), TABLES)["reserve"].sum(), rel=5e-4
+        value_book(book.assign(rate=0.0), TABLES)["reserve"].sum(), rel=5e-4
     )
     assert duration(flows) == pytest.approx(
-        (value(book, TABLES, Basis(indexation=1e-6))["reserve"].sum() / reserve - 1) / 1e-6, rel=1e-3
+        (value_book(book, TABLES, Basis(indexation=1e-6))["reserve"].sum() / reserve - 1) / 1e-6, rel=1e-3
     )
 
 
@@ -245,7 +245,9 @@ def test_the_margin_reaches_its_target(book):
     liability = Liability(model_points(book))
     margin = solve_margin(liability, liability.forces(TABLES), 0.02)
     prudent = {sex: table.scaled(1 - margin) for sex, table in TABLES.items()}
-    assert value(book, prudent)["reserve"].sum() / value(book, TABLES)["reserve"].sum() == pytest.approx(1.02, abs=1e-5)
+    assert value_book(book, prudent)["reserve"].sum() / value_book(book, TABLES)["reserve"].sum() == pytest.approx(
+        1.02, abs=1e-5
+    )
 
 
 def test_the_floor_lists_each_shortfall():

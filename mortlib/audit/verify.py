@@ -12,16 +12,16 @@ from mortlib.audit.published_cells import SQUARE, respread
 from mortlib.errors import FitError, InputError
 from mortlib.experience.crude import actual_to_expected, with_expected
 from mortlib.experience.lexis import THIN_EXPOSURE
-from mortlib.study.files import jsonable, read_json, sha256
-from mortlib.study.folder import MANIFEST, PARAMETERS, files_in, read_manifest
-from mortlib.study.run import Run
+from mortlib.study.files import jsonable, read_json
+from mortlib.study.folder import MANIFEST, PARAMETERS, read_manifest
+from mortlib.study.run import Run, altered_files
 from mortlib.study.summary import gather_summary
 from mortlib.tables.read import read_table, regulatory_tables
-from mortlib.tables.table import MortalityTable
+from mortlib.tables.table import MortalityTable, Pair
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.liability import FEW
-from mortlib.valuation.reserves import value
+from mortlib.valuation.reserves import value_book
 
 # What is allowed is fixed here, and nothing in a run folder changes it. docs/memo.md gives the same figures.
 ROUNDING = 1e-6  # between machines and library versions
@@ -37,7 +37,6 @@ THIN_SHARE = 0.05  # with no more of them in thin cells, some deaths do as well 
 MANY_ANNUITIES = 1000
 ROUNDED_SHARE = 0.02  # of a small book's amounts, in model points whose age or dates are rounded
 
-Tables = Mapping[str, MortalityTable]
 _CELL = ["sex", "generation", "age"]
 
 
@@ -47,12 +46,7 @@ class Line:
     text: str
 
 
-def table_gap(one: Tables, other: Tables) -> float:
-    """The largest relative difference between two sets of rates; infinite if one has a rate that the other lacks."""
-    return float((_column(one) / _column(other) - 1).abs().fillna(np.inf).max())
-
-
-def _column(tables: Tables, name: str = "q") -> pd.Series:
+def _column(tables: Pair, name: str = "q") -> pd.Series:
     return long_form(tables).set_index(_CELL)[name]
 
 
@@ -61,49 +55,14 @@ def rebuild(run: Run, cells: pd.DataFrame) -> dict[str, MortalityTable]:
     return {sex: recipe.build(cells, references[sex], run.span) for sex, recipe in run.recipes().items()}
 
 
-def altered_files(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
-    """Files edited, removed or added. The private part may be absent."""
-    outputs = {
-        name: digest
-        for name, digest in manifest["outputs"].items()
-        if not name.startswith("private/") or (folder / name).exists()
-    }
-    found = [f"{name} is missing" for name in outputs if not (folder / name).is_file()]
-    found += [
-        f"{name} was edited"
-        for name, digest in outputs.items()
-        if (folder / name).is_file() and sha256(folder / name) != digest
-    ]
-    return found + [
-        f"{name} was added"
-        for name in files_in(folder)
-        if name.startswith(("tables/", "results/")) and name.endswith((".csv", ".json", ".xml")) and name not in outputs
-    ]
-
-
-def open_finished(folder: Path) -> Run:
-    """A whole study whose tables and results are as it wrote them."""
-    manifest = read_manifest(folder)
-    if manifest is None or not manifest["complete"] or "tables/best_estimate.csv" not in manifest["outputs"]:
-        raise InputError(f"{folder} is not the folder of a complete `mortlib run`. Give the one that made the table.")
-    if altered := [
-        text
-        for text in altered_files(folder, manifest)
-        if text.startswith(("tables/", "results/", PARAMETERS)) and not text.endswith("added")
-    ]:
-        raise InputError(f"In {folder}, {altered[0]} since the run. Restore it from a copy.")
-    return Run(folder)
-
-
 def verify(folder: Path) -> list[Line]:
     manifest = read_manifest(folder)
     if manifest is None:
         if (folder / PARAMETERS).exists():
             return [Line("DIFFERS", f"{MANIFEST} is missing or damaged: this is not a finished run")]
         raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Check the path.")
-    lines = [Line("DIFFERS", text) for text in altered_files(folder, manifest)] or [
-        Line("ok", "every file has the hash that the manifest records")
-    ]
+    lines = [Line("DIFFERS", f"{name} {state}") for name, state in altered_files(folder, manifest).items()]
+    lines = lines or [Line("ok", "every file has the hash that the manifest records")]
     try:
         lines += _recompute(Run(folder), manifest)
     except (OSError, ValueError, LookupError, TypeError, ArithmeticError, FitError) as error:
@@ -150,7 +109,7 @@ def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     )
     # Whatever is delivered or stated is checked, whichever chapters the manifest says were run.
     reserves = summary["reserves"]
-    tables: dict[str, Tables] = {
+    tables: dict[str, Pair] = {
         name: run.delivered(name)
         for name in ("best_estimate", "prudent")
         if reserves[name] is not None or any(run.folder.glob(f"tables/{name}.*"))
@@ -169,7 +128,7 @@ def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     yield from _refit(run, summary, tables["best_estimate"], squares)
 
 
-def _copies(path: Path, written: Tables) -> Iterator[Line]:
+def _copies(path: Path, written: Pair) -> Iterator[Line]:
     survivors = pd.read_csv(path).set_index(_CELL)["lx"]
     yield _furthest(f"{path.name}, its lx against its q", survivors, _column(written, "lx"), ROUNDING)
     for copy in (path.with_suffix(".xlsx"), path.with_suffix(".xml")):
@@ -177,7 +136,7 @@ def _copies(path: Path, written: Tables) -> Iterator[Line]:
         yield _furthest(f"{copy.name} against {path.name}", rates, _column(written), ROUNDING)
 
 
-def _refit(run: Run, summary: Mapping[str, Any], delivered: Tables, squares: pd.DataFrame) -> Iterator[Line]:
+def _refit(run: Run, summary: Mapping[str, Any], delivered: Pair, squares: pd.DataFrame) -> Iterator[Line]:
     cells = run.published(7, "fitted_cells")
     same_years = squares[squares["year"].isin(cells["year"])]
     for measure, keys, allowed, against in (
@@ -237,7 +196,7 @@ def _observed(rates: pd.Series, ages: tuple[int, int], years: tuple[int, int]) -
     return rates[cells["age"].between(*ages) & (cells["age"] + cells["generation"]).between(*years)]
 
 
-def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Tables], squares: pd.DataFrame) -> Iterator[Line]:
+def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Pair], squares: pd.DataFrame) -> Iterator[Line]:
     bases = tables | {"regulatory": regulatory_tables()}
     if not any(stated[name] for name in bases) and not any(run.folder.glob("results/*_model_points.csv")):
         yield Line("not checked", "the reserves: none is stated, and there are no model points")
@@ -249,7 +208,7 @@ def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Tables], sq
     rough = bool(size < MANY_ANNUITIES and _rounded_share(points) > ROUNDED_SHARE)
     for name, basis in bases.items():
         # As in the study, the regulatory reserve is that of the annuities which TGH05/TGF05 cover.
-        reserves = value(points, basis, run.basis)["reserve"]
+        reserves = value_book(points, basis, run.basis)["reserve"]
         if name == "regulatory" and stated[name] is None and reserves.isna().all():
             yield Line("not checked", "the regulatory reserve: TGH05/TGF05 cover none of the model points")
             continue

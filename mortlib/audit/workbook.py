@@ -13,14 +13,34 @@ from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 from mortlib.experience.crude import like_with_like
 from mortlib.experience.lexis import pool
 from mortlib.memo.labels import heading, term
-from mortlib.memo.language import _
+from mortlib.memo.language import _, use_language
 from mortlib.positioning.estimate import Positioning
-from mortlib.tables.table import MortalityTable
+from mortlib.study.handover import Handover
+from mortlib.study.run import Run
+from mortlib.tables.table import MortalityTable, Pair
 from mortlib.tables.write import survivors_sheet
 from mortlib.valuation.annuity import annuity, life_expectancy, survival_curve
 
-Tables = Mapping[str, MortalityTable]
 _CELLS, _PARAMETERS = "Cells", "Parameters"  # names that formulas use are not translated
+
+
+def audit_run(folder: Path) -> None:
+    """Write the workbook of a run whose reserves have just been valued."""
+    run = Run(folder, before=9)
+    tables, params = Handover(folder).load(7)[0], run.params
+    use_language(params.language)
+    title = _("{text} (simulated data)", text=params.title) if run.notes[-1]["simulated"] else params.title
+    path, year = folder / "results" / "audit.xlsx", params.valuation_date.year + 1
+    write_audit(
+        path,
+        title,
+        tables.published_cells,
+        tables.positioned.fits,
+        dict(tables),
+        tables.by_lives,
+        year,
+        params.valuation.rate,
+    )
 
 
 def write_audit(
@@ -28,8 +48,8 @@ def write_audit(
     title: str,
     cells: pd.DataFrame,
     fits: Mapping[str, Positioning],
-    tables: Tables,
-    by_lives: Tables,
+    tables: Pair,
+    by_lives: Pair,
     year: int,
     rate: float,
 ) -> None:
@@ -124,7 +144,7 @@ def _positioned(fit: Positioning, at: Mapping[str, str], age: int, r: int) -> st
 
 
 def _cells(
-    cells: pd.DataFrame, fits: Mapping[str, Positioning], parameters: pd.DataFrame, tables: Tables
+    cells: pd.DataFrame, fits: Mapping[str, Positioning], parameters: pd.DataFrame, tables: Pair
 ) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for sex, own in cells.groupby("sex"):
@@ -179,7 +199,7 @@ def _ratios(cells: pd.DataFrame) -> list[dict[str, Any]]:
     return rows
 
 
-def _annuities(tables: Tables, year: int, rate: float) -> list[dict[str, Any]]:
+def _annuities(tables: Pair, year: int, rate: float) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for sex, table in tables.items():
         other = "F" if sex == "M" else "M"

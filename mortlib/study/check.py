@@ -11,19 +11,19 @@ import pandas as pd
 
 from mortlib.doubts import Doubt, gather_doubts
 from mortlib.errors import InputError
-from mortlib.experience.lexis import split
-from mortlib.portfolio.clean import Portfolio, clean
 from mortlib.portfolio.layout import Extract
-from mortlib.portfolio.signs import find_signs
-from mortlib.portfolio.spells import build_spells
-from mortlib.portfolio.window import deaths_by_year, tell_window
-from mortlib.study import inputs, schema
-from mortlib.study.accounting import Accounts, tell_quality, value_extract
+from mortlib.portfolio.result import Portfolio
+from mortlib.portfolio.window import deaths_by_year
+from mortlib.reference.settings import ReferenceSettings
+from mortlib.reference.sources import population_fitter, read_populations, read_ready_made
+from mortlib.settings import input_files, missing_files
+from mortlib.study import schema
+from mortlib.study.chapters import FOLLOW_UP, chapters_of
+from mortlib.study.notebooks import find_notebook
 from mortlib.study.parameters import Resolved, read_values, resolve, sound_part
-from mortlib.tables.read import regulatory_tables
-from mortlib.valuation.account import by_status
 from mortlib.valuation.booked import Reconciliation
-from mortlib.valuation.discount import Basis
+from mortlib.valuation.discount import valuation_basis
+from mortlib.valuation.result import Valuation, value
 
 _FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _FORMS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "iso": "year first", "sas": "SAS days"}
@@ -44,23 +44,29 @@ def check_study(path: Path, overrides: Sequence[str] = ()) -> Report:
         # Figures and doubts would rest on defaults that the user did not mean: only errors are worth showing.
         sound = sound_part(values, path.parent)
         return Report(errors=[str(error), *(check_inputs(Resolved(sound, [])).errors if sound else [])])
-    return check_inputs(resolved)
+    report = check_inputs(resolved)
+    for chapter in [*chapters_of(resolved.parameters), FOLLOW_UP]:
+        try:
+            find_notebook(chapter, path.parent)
+        except InputError as error:
+            report.errors.append(str(error))
+    return report
 
 
 def check_inputs(resolved: Resolved) -> Report:
     """Read every input, going on after an error, so that all are reported at once."""
     params = resolved.parameters
     readers: list[tuple[Any, Callable[[], Iterator[str]]]] = [
-        ([params.portfolio, params.scope], partial(_portfolio, resolved)),
+        ([params.portfolio, params.scope], partial(_portfolio, params)),
         *(([source], partial(_reference, source, params.seed)) for source in params.references),
         (params.credibility, partial(_companion, params)),
         (params.valuation, partial(_discounting, params)),
     ]
-    report = Report(errors=inputs.missing_files(params))
+    report = Report(errors=missing_files(params))
     with gather_doubts() as doubts:
         for part, read in readers:
             try:
-                if all(path.is_file() for _, path in inputs.input_files(part, "references")):
+                if all(path.is_file() for _, path in input_files(part, "references")):
                     for line in read():  # what was understood before an error is still shown
                         report.lines.append(line)
             except InputError as error:
@@ -69,45 +75,46 @@ def check_inputs(resolved: Resolved) -> Report:
     return report
 
 
-def _reference(source: schema.ReferenceSettings, seed: int) -> Iterator[str]:
+def _reference(source: ReferenceSettings, seed: int) -> Iterator[str]:
     if source.table:
-        for sex, table in inputs.read_ready_made(source).items():
+        for sex, table in read_ready_made(source).items():
             yield f"Reference {source.name}, {'men' if sex == 'M' else 'women'}: {table.name}; {table.extent()}."
     else:
-        inputs.population_fitter(source)
-        ages, years = inputs.read_populations(source, seed)["M"].deaths.axes
+        population_fitter(source)
+        ages, years = read_populations(source, seed)["M"].deaths.axes
         yield f"Reference {source.name}: a population, ages {ages[0]}-{ages[-1]}, years {years[0]}-{years[-1]}."
 
 
 def _companion(params: schema.Parameters) -> Iterator[str]:
     if params.credibility.companion:
-        spells = inputs.companion_spells(params)
+        from mortlib.positioning.chooser import read_companion  # slow to import
+
+        spells = read_companion(params.credibility.companion, params.years, params.seed)
         yield f"Companion portfolio: {spells['person'].nunique():,} people and {spells['died'].sum():,} deaths."
 
 
 def _discounting(params: schema.Parameters) -> Iterator[str]:
-    curve = inputs.valuation_basis(params).curve
+    curve = valuation_basis(params.valuation).curve
     if curve is not None:
         years, rates = curve
         yield f"Discount curve: {rates[0]:.3%} at {years[0]:g} year(s), to {rates[-1]:.3%} at {years[-1]:g}."
 
 
-def _portfolio(resolved: Resolved) -> Iterator[str]:
-    params = resolved.parameters
-    extract = inputs.read_extract(params)
+def _portfolio(params: schema.Parameters) -> Iterator[str]:
+    source = params.source()
+    extract = source.read(params.years[1])
     yield from _columns(extract)
-    portfolio = clean(extract, params.years, inputs.cleaning_rules(params))
+    portfolio, settings = Portfolio.of(extract, source, params.years), {**params.valuation}
     try:
-        basis = inputs.valuation_basis(params)
-    except InputError:  # reported on its own
-        basis = Basis()
-    accounts = value_extract(portfolio, params, resolved.pinned, regulatory_tables(), basis)
-    yield from _in_force(accounts, params)
-    yield from _terms(extract, portfolio, accounts, params, basis)
-    for reconciliation in accounts.booked:
+        valuation_basis(params.valuation)
+    except (InputError, OSError):  # reported on its own
+        settings.pop("curve")
+    valuation = value(portfolio, "TG05", **settings)
+    yield from _in_force(valuation)
+    yield from _terms(extract, valuation)
+    for reconciliation in valuation.booked:
         yield from _booked(reconciliation)
-    inputs.require_experience(portfolio, params.years)
-    yield from _experience(portfolio, params)
+    yield from _experience(portfolio)
     yield ""
 
 
@@ -143,9 +150,9 @@ def _columns(extract: Extract) -> Iterator[str]:
     yield from _grid(rows, 4)
 
 
-def _in_force(accounts: Accounts, params: schema.Parameters) -> Iterator[str]:
-    book = accounts.book.assign(reserve=accounts.lines["reserve"]).dropna(subset="reserve")
-    yield f"\nIn force on {params.valuation_date}, with a first reserve on TGH05/TGF05"
+def _in_force(valuation: Valuation) -> Iterator[str]:
+    book = valuation.annuities.dropna(subset="reserve")
+    yield f"\nIn force on {valuation.date}, with a first reserve on TGH05/TGF05"
     rows = [["", "people", "annuities", "yearly total", "mean annuity", "mean age", "reserve"]]
     for name, group in {"men": book[book["sex"] == "M"], "women": book[book["sex"] == "F"], "all": book}.items():
         amount = group["amount"]
@@ -155,17 +162,15 @@ def _in_force(accounts: Accounts, params: schema.Parameters) -> Iterator[str]:
         )
     yield from _grid(rows)
     yield "\nEvery row of the extract"
-    fates = by_status(accounts.lines)
+    fates = valuation.by_status
     rows = [[_words(row.fate), _number(row.rows), _number(row.amount)] for row in fates.itertuples()]
     yield from _grid(
         [["", "rows", "yearly amount"], *rows, ["all", _number(fates["rows"].sum()), _number(fates["amount"].sum())]]
     )
 
 
-def _terms(
-    extract: Extract, portfolio: Portfolio, accounts: Accounts, params: schema.Parameters, basis: Basis
-) -> Iterator[str]:
-    book = accounts.book[accounts.lines["reserve"][accounts.book.index].notna()]
+def _terms(extract: Extract, valuation: Valuation) -> Iterator[str]:
+    book = valuation.valued
     if book.empty:
         return
 
@@ -181,7 +186,7 @@ def _terms(
     def rate(value: float) -> str:
         return f"{100 * value:.4g}% for"
 
-    own_rates = params.valuation.technical_rates
+    own_rates = valuation.settings.technical_rates
     rows = [
         ["frequency", shares(book["frequency"], _FREQUENCIES.__getitem__), assumed("frequency", "portfolio.defaults")],
         [
@@ -191,14 +196,14 @@ def _terms(
         ],
         ["reversion", shares(book["reversion_rate"].round(4), rate), assumed("reversion_rate", "portfolio.defaults")],
         ["loading", shares(book["loading"], rate), assumed("loading", "portfolio.defaults")],
-        ["rate", "the curve", ""]
-        if basis.curve is not None
-        else [
+        [
             "rate",
             shares(book["rate"], rate),
             assumed("technical_rate", "valuation.rate") if own_rates else "valuation.rate",
         ],
     ]
+    if valuation.basis.curve is not None:
+        rows[-1] = ["rate", "the curve", ""]
     counts = {"survivors": book["survivor"], "deferred": book["deferral"] > 0, "temporary": np.isfinite(book["term"])}
     rows += [[name, f"{found.sum():,}", ""] for name, found in counts.items() if found.any()]
     yield "\nTerms, in numbers of annuities"
@@ -217,13 +222,10 @@ def _booked(found: Reconciliation) -> Iterator[str]:
         yield from _grid([["groups that differ", "rows", "booked", "ours", "ratio"], *rows])
 
 
-def _experience(portfolio: Portfolio, params: schema.Parameters) -> Iterator[str]:
-    spells = build_spells(portfolio.records, params.years)
-    cells = split(spells, params.years)
-    by_year = deaths_by_year(cells, params.years)
-    signs = find_signs(portfolio, spells, params.years)
-    tell_window(portfolio, cells, params.years)
-    tell_quality(portfolio, signs, params)
+def _experience(portfolio: Portfolio) -> Iterator[str]:
+    quality = portfolio.quality
+    quality.tell()
+    by_year = deaths_by_year(quality.cells, quality.years)
     kept = portfolio.funnel.iloc[-1]
     yield f"\nExperience: {kept['people']:,} people and {kept['deaths']:,} deaths"
     rows = [
@@ -238,5 +240,5 @@ def _experience(portfolio: Portfolio, params: schema.Parameters) -> Iterator[str
             for rule, group in aside.groupby("rule", observed=True)
         ]
         yield from _grid([["", "rows", "yearly amount", "first row"], *rows])
-    if raised := [_words(sign.name) for sign in signs if sign.raised]:
+    if raised := [_words(sign.sign) for sign in quality.signs.itertuples() if sign.raised]:
         yield f"\nThe memo will point out: {', '.join(raised)}."

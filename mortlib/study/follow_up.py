@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mortlib.audit.verify import open_finished
 from mortlib.errors import InputError
 from mortlib.memo.language import _, span, use_language
 from mortlib.study.parameters import Resolved, resolve
+from mortlib.study.run import open_finished
 
 _DATED = {"path", "simulate", "deaths", "successive", "swapped_dates", "extraction_date"}
 

@@ -27,23 +27,12 @@ __import__("pyarrow").default_memory_pool().release_unused()
 class _ThisInterpreter(KernelSpecManager):
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
         # One BLAS thread: the matrices are small, chapters run side by side, and sums keep their order.
-        threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        argv = [
-            sys.executable,
-            "-m",
-            "ipykernel_launcher",
-            "-f",
-            "{connection_file}",
-            "--HistoryManager.enabled=False",
-            "--log-level=ERROR",
-        ]
-        return KernelSpec(
-            argv=argv,
-            language="python",
-            display_name="mortlib",
-            env=threads
-            | {"PYTHONHASHSEED": "0", "ARROW_DEFAULT_MEMORY_POOL": "system", "PYDEVD_DISABLE_FILE_VALIDATION": "1"},
-        )
+        env = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        env |= {"PYTHONHASHSEED": "0", "ARROW_DEFAULT_MEMORY_POOL": "system", "PYDEVD_DISABLE_FILE_VALIDATION": "1"}
+        env["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"  # so that a user's plot is an output
+        options = ["--HistoryManager.enabled=False", "--log-level=ERROR"]
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", *options]
+        return KernelSpec(argv=argv, language="python", display_name="mortlib", env=env)
 
 
 class Kernel:

@@ -1,7 +1,8 @@
 """Read a parameter file, and say everything that is wrong with it at once."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain
@@ -75,6 +76,24 @@ class Resolved:
 def read_parameters(path: Path, overrides: Sequence[str] = ()) -> Resolved:
     """Validate the file with each KEY=VALUE applied. Paths become absolute, from the file's folder."""
     return resolve(read_values(path), overrides, path.parent, str(path))
+
+
+def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resolved:
+    """A run's parameters.json, with `changes` to dotted keys. It holds every key, and only some were written."""
+    settings = json.loads(path.read_text(encoding="utf-8"))
+    values = settings["parameters"]
+    for key, value in (changes or {}).items():
+        section, _, name = key.rpartition(".")
+        (values[section] if section else values)[name] = value
+    written = Parameters.model_validate(values).model_dump(mode="json", exclude_defaults=True)
+    for key in settings["pinned"]:
+        section, _, name = key.partition(".")
+        if isinstance(values[section], dict) and name in values[section]:
+            written.setdefault(section, {}).setdefault(name, values[section][name])
+    for reference, whole in zip(written.get("references", ()), values["references"]):
+        pinned = (name for name in whole if f"references.{name}" in settings["pinned"] and not whole["table"])
+        reference |= {name: whole[name] for name in pinned}
+    return Resolved(Parameters.model_validate(written), settings["pinned"])
 
 
 def read_values(path: Path) -> dict[str, Any]:

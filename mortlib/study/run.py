@@ -1,5 +1,6 @@
-"""Reading a run folder. Only `load`, `portfolio` and `fitted_cells` need its private/ part."""
+"""Reading a run folder, of this release or an earlier one. Only `load` and `portfolio` need its private/ part."""
 
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -8,68 +9,82 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet
 
-from mortlib.portfolio.clean import Portfolio
+from mortlib.errors import InputError
+from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.closure import Span
 from mortlib.positioning.recipe import Recipe
+from mortlib.risk.follow_up import EarlierStudy
 from mortlib.study.chapters import ancestors
-from mortlib.study.files import read_json
-from mortlib.study.folder import PARAMETERS
+from mortlib.study.files import read_json, sha256
+from mortlib.study.folder import PARAMETERS, files_in, read_manifest
+from mortlib.study.parameters import read_resolved
 from mortlib.study.schema import Parameters
 from mortlib.study.summary import notes_name
-from mortlib.tables.extend import Reference, complete
-from mortlib.tables.table import MortalityTable
+from mortlib.tables.extend import CompletedTable, complete
+from mortlib.tables.table import MortalityTable, Pair
 from mortlib.tables.write import from_long_form
 from mortlib.valuation.discount import Basis
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """With every digit as it was written."""
+    return pd.read_csv(path, engine="pyarrow", keep_default_na=False, na_values=[""])
+
+
+def load(folder: Path, name: str) -> pd.DataFrame:
+    table = pyarrow.parquet.read_table(folder / "private" / f"{name}.parquet", use_threads=False, pre_buffer=False)
+    frame = table.to_pandas(split_blocks=True, self_destruct=True)
+    dates = {name: frame[name].dt.as_unit("s") for name, kind in frame.dtypes.items() if kind.kind == "M"}
+    frame = frame.assign(**dates)  # Parquet has no unit of seconds
+    pyarrow.default_memory_pool().release_unused()
+    return pd.concat([load(folder, "origins"), frame], axis=1) if name == "records" else frame
 
 
 class Run:
     """With `before`, only the chapters that this one waits for: another may still be writing."""
 
     def __init__(self, folder: Path, before: int | None = None) -> None:
-        settings = read_json(folder / PARAMETERS)
         self.folder = folder
-        self.params, self.pinned = Parameters.model_validate(settings["parameters"]), set(settings["pinned"])
         paths = (
             sorted(folder.glob("results/*_notes.json"))
             if before is None
-            else [folder / notes_name(n) for n in ancestors(before)]
+            else [folder / notes_name(number) for number in ancestors(before)]
         )
         self.notes: list[dict[str, Any]] = [read_json(path) for path in paths]
 
-    def load(self, name: str, **selection: Any) -> pd.DataFrame:
-        """`selection` may give Parquet's `columns` and `filters`."""
-        table = pyarrow.parquet.read_table(
-            self.folder / "private" / f"{name}.parquet", use_threads=False, pre_buffer=False, **selection
-        )
-        frame = table.to_pandas(split_blocks=True, self_destruct=True)
-        dates = {name: frame[name].dt.as_unit("s") for name, kind in frame.dtypes.items() if kind.kind == "M"}
-        frame = frame.assign(**dates)  # Parquet has no unit of seconds
-        pyarrow.default_memory_pool().release_unused()
-        return frame
+    @property
+    def params(self) -> Parameters:
+        """As they were used: those of the file, and over them the keys that were set in cells."""
+        changes = {key: value for notes in self.notes for key, value in notes.get("set_in_cells", {}).items()}
+        return read_resolved(self.folder / PARAMETERS, changes).parameters
 
     def portfolio(self) -> Portfolio:
-        """The cleaned records with their row numbers, as a valuation needs them."""
-        records = self.load("records").join(self.load("origins", columns=["row"]))
+        """The records as they were cleaned, for a run whose extract may be gone."""
+        records, params = load(self.folder, "records"), self.params
         if "rule" not in records:  # the first release kept the rules with the rows set aside
             rules = pd.read_csv(self.folder / "private" / "set_aside.csv", usecols=["reason"])["reason"]
             records["rule"] = rules.set_axis(records.index[~records["kept"]])
             records["unreadable_date"] = records["rule"] == "unreadable_date"
-        if "retired" not in records:
             records = records.assign(retired=records["role"] == "holder", booked_reserve=np.nan)
-        extracted = next((notes["values"].get("extracted") for notes in self.notes), None)
-        funnel, fields = self.published(1, "all_rules"), frozenset(self.recall("fields"))
-        return Portfolio(records, funnel, fields, date.fromisoformat(extracted) if extracted else None)
+        extracted = self.notes[0]["values"].get("extracted")
+        portfolio = Portfolio(
+            records=records,
+            funnel=self.published(1, "all_rules"),
+            fields=frozenset(self.recall("fields")),
+            extracted=date.fromisoformat(extracted) if extracted else None,
+            **{name: self.published(1, name) for name in ("files", "columns", "codes")},
+            years=params.years,
+            source=params.source(),
+        )
+        known = self.recall("gross_up")  # the first release did not keep the report dates from which it comes
+        vars(portfolio.quality)["completeness"] = pd.Series(known).rename(int) if known else None
+        return portfolio
 
     def published(self, chapter: int, name: str) -> pd.DataFrame:
-        path = self.folder / "results" / f"{chapter:02}_{name}.csv"
-        return pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""])
+        return read_csv(self.folder / "results" / f"{chapter:02}_{name}.csv")
 
     def recall(self, name: str) -> Any:
         return {key: value for notes in self.notes for key, value in notes["values"].items()}[name]
-
-    def recorded(self, kind: str) -> list[dict[str, Any]]:
-        """The "checks" or the "choices" so far."""
-        return [item for notes in self.notes for item in notes[kind]]
 
     @property
     def span(self) -> Span:
@@ -80,33 +95,71 @@ class Run:
         values = self.recall("basis")
         return Basis(values["curve"] and np.array(values["curve"]), values["indexation"])
 
-    def references(self) -> dict[str, dict[str, Reference]]:
+    def references(self) -> dict[str, dict[str, CompletedTable]]:
         """By sex and name, completed over all that the table spans."""
-        found: dict[str, dict[str, Reference]] = {"M": {}, "F": {}}
+        references: dict[str, dict[str, CompletedTable]] = {"M": {}, "F": {}}
         bases = list(self.recall("references").items())
         for (number, sex), rows in self.published(5, "reference_rates").groupby(["reference", "sex"]):
             name, basis = bases[number]
             source = MortalityTable.from_frame(name, basis[sex], rows.pivot(index="age", columns="column", values="q"))
-            found[sex][name] = complete(name, source, sex, self.span.years)
-        return found
+            references[sex][name] = complete(name, source, sex, self.span.years)
+        return references
 
-    def fitted_cells(self) -> pd.DataFrame:
-        cells = self.load("cells")
-        return cells[cells["year"].isin(self.recall("fitted_years"))]
+    def recipes(self) -> dict[str, Recipe]:
+        return {sex: Recipe.from_dict(values) for sex, values in self.recall("recipes").items()}
 
-    def recipes(self, name: str = "recipes") -> dict[str, Recipe]:
-        return {sex: Recipe.from_dict(values) for sex, values in self.recall(name).items()}
+    def delivered(self, name: str) -> Pair:
+        return from_long_form(read_csv(self.folder / "tables" / f"{name}.csv"))
 
-    def delivered(self, name: str) -> dict[str, MortalityTable]:
-        return from_long_form(pd.read_csv(self.folder / "tables" / f"{name}.csv", float_precision="round_trip"))
-
-    def tables_by_lives(self) -> dict[str, MortalityTable]:
+    def tables_by_lives(self) -> Pair:
         return from_long_form(self.published(7, "table_by_lives"))
 
     def model_points(self) -> pd.DataFrame:
         sexes = pd.CategoricalDtype(["M", "F"])
-        return (
-            self.published(8, "model_points")
-            .rename(columns={"forgone": "woolhouse_term"})
-            .astype({"sex": sexes, "spouse_sex": sexes, "deferral": float, "term": float})
+        points = self.published(8, "model_points").rename(columns={"forgone": "woolhouse_term"})
+        return points.astype({"sex": sexes, "spouse_sex": sexes, "deferral": float, "term": float})
+
+    def as_earlier_study(self) -> EarlierStudy:
+        params = self.params
+        return EarlierStudy(
+            title=params.title,
+            years=params.years,
+            digest=sha256(self.folder / "tables" / "best_estimate.csv"),
+            simulated=any(notes["simulated"] for notes in self.notes),
+            tables=self.delivered("best_estimate"),
+            by_lives=self.tables_by_lives(),
+            recipes=self.recipes(),
+            first_year=self.span.first_year,
+            deaths=self.published(7, "fitted_cells").groupby("sex")["deaths"].sum().to_dict(),
+            band_limits=self.recall("band_limits") or [],
+            make_up=pd.DataFrame(self.recall("make_up")),
+            valuation_date=params.valuation_date,
+            valuation=params.valuation,
+            basis=self.basis,
+            **{name: self.recall(name) for name in ("holders_ratio", "mean_age", "best_estimate")},
         )
+
+
+def altered_files(folder: Path, manifest: Mapping[str, Any]) -> dict[str, str]:
+    """What became of each file that is not as the run wrote it. The private part may be absent."""
+    altered: dict[str, str] = {}
+    for name, digest in manifest["outputs"].items():
+        if (folder / name).is_file():
+            altered |= {} if sha256(folder / name) == digest else {name: "was edited"}
+        elif not name.startswith("private/"):
+            altered[name] = "is missing"
+    for name in sorted(set(files_in(folder)) - set(manifest["outputs"])):
+        if name.startswith(("tables/", "results/")) and name.endswith((".csv", ".json", ".xml")):
+            altered[name] = "was added"
+    return altered
+
+
+def open_finished(folder: Path) -> Run:
+    """A whole study whose tables and results are as it wrote them."""
+    manifest = read_manifest(folder)
+    if manifest is None or not manifest["complete"] or "tables/best_estimate.csv" not in manifest["outputs"]:
+        raise InputError(f"{folder} is not the folder of a complete `mortlib run`. Give the one that made the table.")
+    for name, state in altered_files(folder, manifest).items():
+        if name.startswith(("tables/", "results/", PARAMETERS)) and name in manifest["outputs"]:
+            raise InputError(f"In {folder}, {name} {state} since the run. Restore it from a copy.")
+    return Run(folder)

@@ -6,16 +6,13 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-import pandas as pd
-
 from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.read import read_portfolio
-from mortlib.portfolio.window import last_event, propose_window
+from mortlib.portfolio.read import read_extract
+from mortlib.portfolio.window import every_year, propose_window
 from mortlib.settings import matching_files
-from mortlib.study.chapters import packaged_notebooks, source_digest
-from mortlib.study.files import read_json, write_json
+from mortlib.study.notebooks import copy_notebooks, packaged_notebooks, shipped
 
 _TEMPLATE = """\
 # Run with: mortlib run params.yml     Check first with: mortlib check params.yml
@@ -40,12 +37,8 @@ valuation:
 
 def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
     """Write the folder, overwriting nothing. Returns what keeps the extract from being read, if anything."""
-    sources = {
-        folder / "notebooks" / path.relative_to(packaged_notebooks()): path
-        for path in sorted(packaged_notebooks().rglob("*.ipynb"))
-        if ".ipynb_checkpoints" not in path.parts
-    }
-    if taken := [path for path in (folder / "params.yml", *sources) if path.exists()]:
+    notebooks = [folder / "notebooks" / path.relative_to(packaged_notebooks()) for path in shipped()]
+    if taken := [path for path in (folder / "params.yml", *notebooks) if path.exists()]:
         raise InputError(f"{taken[0]} already exists, and is left as it is. Give a new folder.")
     year, problem = date.today().year, None
     years = (year - 11, year - 2)
@@ -56,10 +49,8 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
             raise InputError(f"{path} does not exist. Check the path.")
         try:
             with gather_doubts() as doubts:
-                extract = read_portfolio(paths, year)
-                # No one is too old for a window that is not yet chosen.
-                last = last_event(extract.records)
-                years = propose_window(clean(extract, (1700, year if pd.isna(last) else last.year))) or years
+                extract = read_extract(paths, year)
+                years = propose_window(clean(extract, every_year(extract.records))) or years
         except InputError as error:
             problem = str(error)
             notes = [*problem.splitlines(), *notes]
@@ -74,11 +65,7 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
         first=years[0],
         last=years[1],
     )
-    for target, source in sources.items():
-        notebook = json.loads(json.dumps(read_json(source)).replace("reports/demo/", "reports/params/"))
-        write_json(target, notebook)
-        notebook["metadata"]["mortlib"] = {"copied": source_digest(target)}
-        write_json(target, notebook)
+    copy_notebooks(folder / "params.yml")
     (folder / "params.yml").write_text(text, encoding="utf-8")
     return problem
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mortlib.errors import suggestion
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
 from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
+from mortlib.portfolio.source import Source, ValuationTerms
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
 from mortlib.reference.settings import ReferenceSettings
 from mortlib.risk.settings import PrudenceSettings, RiskSettings
@@ -79,16 +79,12 @@ class Parameters(Section):
     def valuation_date(self) -> dt.date:
         return self.valuation.date or dt.date(self.years[1], 12, 31)
 
+    def source(self, *, needs_deaths: bool = True) -> Source:
+        terms = ValuationTerms.model_validate({**self.valuation})
+        return Source(self.portfolio, self.scope, self.cleaning, terms, self.seed, needs_deaths)
+
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        names = [reference.name for reference in self.references]
-        if len(set(names)) < len(names):
-            raise ValueError("references: two have the same name. Give each its own.")
-        for name in {name for chosen in self.positioning.reference.values() for name in chosen} - set(names):
-            raise ValueError(f"positioning.reference: '{name}' is not among the references. {suggestion(name, names)}")
-        window = set(range(self.years[0], self.years[1] + 1))
-        if self.description.inflation and (lacking := window - set(self.description.inflation)):
-            raise ValueError(f"description.inflation lacks {min(lacking)}. Give every year of the window.")
-        if self.positioning.years and not set(self.positioning.years) <= window:
-            raise ValueError("positioning.years goes beyond `years`. Keep it inside the window.")
+        self.positioning.require([reference.name for reference in self.references], self.years)
+        self.description.require(self.years)
         return self

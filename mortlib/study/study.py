@@ -1,203 +1,393 @@
-"""A notebook's view of its run: the parameters, earlier chapters' results, and what it adds to the memo."""
+"""A notebook's view of its study: the parameters, the earlier chapters' results, and what it adds to the memo."""
 
 import os
+import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, TypeVar
 
-import numpy as np
+import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import display
 
-from mortlib.audit.workbook import write_audit
 from mortlib.doubts import Doubt
-from mortlib.errors import InputError, InputWarning
-from mortlib.figures.theme import to_svg
+from mortlib.errors import InputError, InputWarning, suggestion
+from mortlib.experience.lexis import coarsen
+from mortlib.experience.result import Experience
+from mortlib.experience.smoothing import Smoothing
 from mortlib.memo import blocks
-from mortlib.memo.labels import finding_of, term
+from mortlib.memo.blocks import Block
+from mortlib.memo.checks import detail_of
+from mortlib.memo.choices import word_choice
+from mortlib.memo.columns import NUMBERS
+from mortlib.memo.figures import to_svg
+from mortlib.memo.findings import finding
+from mortlib.memo.labels import finding_of, for_figures, name_groups, sentence, term
 from mortlib.memo.language import _, use_language
-from mortlib.study.files import jsonable, write_csv, write_json
+from mortlib.memo.remarks import TOPICS
+from mortlib.memo.summary import Summary
+from mortlib.memo.theme import use_theme
+from mortlib.portfolio.result import Portfolio
+from mortlib.positioning.result import Positioned
+from mortlib.positioning.tables import Tables
+from mortlib.reading.text import plain
+from mortlib.reference.result import Reference
+from mortlib.results import Choice, Result, men_first
+from mortlib.risk.follow_up import EarlierStudy
+from mortlib.risk.renewal import Renewal
+from mortlib.risk.result import Prudent, Risk
+from mortlib.study.changes import as_text, changed_parameters, lasting, set_in_cells
+from mortlib.study.chapters import BY_NUMBER, ancestors
+from mortlib.study.draft import MARK, Draft
 from mortlib.study.folder import MANIFEST, PARAMETERS
-from mortlib.study.run import Run
-from mortlib.study.summary import notes_name
-from mortlib.tables.table import MortalityTable
-from mortlib.tables.write import write_tables
+from mortlib.study.handover import Handover, results_name
+from mortlib.study.notes import Notes
+from mortlib.study.opening import find_parameters
+from mortlib.study.parameters import read_resolved
+from mortlib.study.run import Run, open_finished
+from mortlib.valuation.result import Valuation
+
+R = TypeVar("R", bound=Result)
+# The chapter that concludes on each result that later ones read.
+_MADE_IN: dict[type, int] = {
+    Portfolio: 1,
+    Experience: 3,
+    Smoothing: 4,
+    Reference: 5,
+    Positioned: 6,
+    Tables: 7,
+    Valuation: 8,
+    Risk: 9,
+    Prudent: 9,
+}
+# Warnings that the memo gives in a fuller form, as a check or a remark.
+_TOLD_OTHERWISE = (
+    "not_valued",
+    "booked_reserve",
+    "rows_lost",
+    "signs_of_bad_data",
+    "amounts_share_one_date",
+    "table_covers",
+)
 
 
-class Study(Run):
-    """On a finished run nothing is written: a chapter can be explored in JupyterLab without changing it."""
+class Study:
+    """Open a `chapter` on `parameters`: a study's YAML file, or a run's parameters.json.
+
+    What it needs of earlier chapters comes from the draft folder if it still holds, and is computed otherwise.
+    A finished run is never written to.
+    """
 
     def __init__(self, parameters: str | os.PathLike[str], chapter: int) -> None:
-        path = Path(parameters).resolve()
-        if not path.is_file():
+        if chapter not in BY_NUMBER:
             raise InputError(
-                f"{path} does not exist. Run the study first, then set `parameters` to the {PARAMETERS} of its folder."
+                f"chapter is {chapter!r}: give 1 to 10, 11 or 12 for the annexes, or 13 for the follow-up."
             )
-        super().__init__(path.parent, chapter)
-        self.chapter, self.finished = chapter, (self.folder / MANIFEST).exists()
-        self._notes: dict[str, Any] = {
-            "simulated": any(notes["simulated"] for notes in self.notes),
-            "summary": {},
-            "values": {},
-        }
-        self._notes |= {"checks": [], "choices": [], "files": []}
-        self.notes.append(self._notes)
-        self._write_notes()
+        path = find_parameters(parameters, BY_NUMBER[chapter])
+        is_driven = path.name == PARAMETERS and not path.with_name(MANIFEST).exists()  # by a run, or by a later chapter
+        self._draft = None if is_driven else Draft(path, BY_NUMBER[chapter])
+        self.chapter, self.params = chapter, (self._draft.resolved if self._draft else read_resolved(path)).parameters
+        folder = self._draft.folder if self._draft else path.parent
+        if self._draft:
+            self._draft.refresh(self._tell)
+        self._run, self._handover = Run(folder, chapter), Handover(folder)
+        self._results: dict[int, list[Any]] = {}
+        simulated = any(notes["simulated"] for notes in self._run.notes)
+        self._notes = Notes(self._handover, chapter, simulated=simulated, publishes=not (folder / MARK).exists())
+        self._doubts: list[dict[str, Any]] = []
+        self._conclusions = 0
         use_language(self.params.language)
+        use_theme()
         self._take_warnings()
+        if self._draft:
+            in_cells = [
+                f"{choice['key']}: {choice['value']}" for choice in self._earlier("choices") if choice.get("in_cell")
+            ]
+            self._tell(
+                f"{self.params.title}, from {path}."
+                + (f" Chosen in earlier cells: {'; '.join(in_cells)}." if in_cells else "")
+            )
 
-    # What passes between chapters
+    # What the earlier chapters concluded
 
-    def keep(self, name: str, frame: pd.DataFrame, *, csv: bool = False) -> None:
-        """Save row-level or exact data in private/: for later chapters, or as `csv` for the actuary."""
-        if path := self._target(f"private/{name}.{'csv' if csv else 'parquet'}"):
-            write_csv(path, frame) if csv else frame.to_parquet(path)
+    def _result(self, kind: type[R]) -> list[R]:
+        number = _MADE_IN[kind]
+        if number not in ancestors(self.chapter):
+            raise InputError(
+                f"The {kind.__name__} is made in chapter {number}, which chapter {self.chapter} does not read."
+            )
+        if self._draft:
+            self._draft.require_unchanged()
+        if number not in self._results:
+            self._results[number] = self._handover.load(number)
+        return [result for result in self._results[number] if isinstance(result, kind)]
 
-    def publish(self, name: str, frame: pd.DataFrame) -> None:
-        """Save aggregated figures in results/."""
-        if path := self._target(f"results/{self.chapter:02}_{name}.csv"):
-            write_csv(path, frame)
+    def _earlier(self, kind: str) -> list[dict[str, Any]]:
+        return [item for notes in self._run.notes for item in notes[kind]]
 
-    def note(self, **values: Any) -> None:
-        self._notes["values"] |= jsonable(values)
-        self._write_notes()
+    @property
+    def portfolio(self) -> Portfolio:
+        return self._result(Portfolio)[0]
 
-    def summarise(self, section: str, **values: Any) -> None:
-        self._notes["summary"].setdefault(section, {}).update(values)
-        self._write_notes()
+    @property
+    def experience(self) -> Experience:
+        return self._result(Experience)[0]
 
-    def mark_simulated(self, simulated: bool) -> None:
-        self._notes["simulated"] |= bool(simulated)
-        self._write_notes()
+    @property
+    def smoothing(self) -> Smoothing:
+        return self._result(Smoothing)[0]
 
-    def rng(self, stream: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self.params.seed, self.chapter, stream])
+    @property
+    def references(self) -> list[Reference]:
+        return self._result(Reference)
 
-    def keep_references(self, sources: Mapping[str, Mapping[str, MortalityTable]]) -> None:
-        """Publish the references as given or projected, by name and sex, so that a table can be rebuilt."""
-        rates = {
-            (n, sex): t.frame.rename_axis(columns="column").stack().dropna().rename("q")
-            for n, pair in enumerate(sources.values())
-            for sex, t in pair.items()
-        }
-        self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index())
-        self.note(
-            references={name: {sex: table.basis for sex, table in pair.items()} for name, pair in sources.items()}
-        )
+    @property
+    def positioned(self) -> Positioned:
+        return self._result(Positioned)[0]
 
-    def deliver(self, name: str, tables: Mapping[str, MortalityTable]) -> None:
-        paths = [self._target(f"tables/{name}.{ending}") for ending in ("csv", "xlsx", "xml")]
-        if paths[0]:
-            write_tables(tables, paths[0].with_suffix(""), self._marked(self.params.title))
+    @property
+    def tables(self) -> Tables:
+        return self._result(Tables)[0]
 
-    def write_audit(self, **contents: Any) -> None:
-        if path := self._target("results/audit.xlsx"):
-            write_audit(path, self._marked(self.params.title), **contents)
+    @property
+    def valuation(self) -> Valuation:
+        return self._result(Valuation)[0]
+
+    @property
+    def risk(self) -> Risk:
+        return self._result(Risk)[0]
+
+    @property
+    def prudent(self) -> Prudent:
+        return self._result(Prudent)[0]
+
+    @cached_property
+    def previous(self) -> EarlierStudy | None:
+        """The study that `previous_run` names."""
+        earlier = open_finished(self.params.previous_run).as_earlier_study() if self.params.previous_run else None
+        self._notes.content["simulated"] |= bool(earlier and earlier.simulated and self.chapter == 13)
+        return earlier
+
+    @cached_property
+    def summary(self) -> Summary:
+        renewal = None
+        if self.params.previous_run and self.previous:
+            changes = changed_parameters(Run(self.params.previous_run).params, self._run.params)
+            renewal = Renewal(self.prudent.risk.valuation, self.previous, changes)
+        return Summary(self.prudent, renewal, self.params.certification, [*self._run.notes, self._notes.content])
 
     # What goes in the memo
 
-    def say(self, *sentences: str) -> None:
-        if text := " ".join(filter(None, sentences)):
-            self._show(blocks.Block("paragraph", text))
+    def reads(self, *inputs: Portfolio | Reference) -> None:
+        """Tell the study of its inputs before showing them, so that simulated ones are marked on every exhibit."""
+        self._notes.content["simulated"] |= any(one.simulated for one in inputs)
 
-    def finding(self, *sentences: str) -> None:
-        """The chapter's answer. The memo moves it to the top of the chapter."""
-        self.note(**{f"finding_{self.chapter}": (text := " ".join(filter(None, sentences)))})
-        self._show(blocks.Block("finding", text))
+    def table(
+        self, frame: pd.DataFrame, caption: str, columns: Sequence[str] | None = None, *, file: str = "", **values: Any
+    ) -> None:
+        """Show `columns` of a frame, and publish all of it. `values` fill the {fields} of the caption.
 
-    def check(self, name: str, detail: str, *, fail: object = False, warn: object = False, way_out: str = "") -> None:
-        """`way_out` is for the study actuary, and stays out of the memo."""
-        status = "fail" if fail else "warn" if warn else "pass"
-        anchor = f"check-{self.chapter}-{len(self._notes['checks']) + 1}"
-        found = {"name": name, "status": status, "detail": detail, "chapter": self.chapter, "anchor": anchor}
-        self._notes["checks"].append(found | ({"way_out": way_out} if way_out else {}))
-        self._write_notes()
-        self._show(blocks.Block("check", detail, term(name), status, anchor))
+        An empty frame shows nothing. A row is bold if it is a total, or if `chosen`, `raised` or `missing` marks it.
+        """
+        frame = self._publish(frame, caption, file)
+        if frame.empty:
+            return
+        for name in (name for name in columns or () if name not in frame and name not in NUMBERS):
+            raise InputError(f"columns: '{name}' is not in the frame. {suggestion(name, map(str, frame.columns))}")
+        shown = (
+            [name for name in columns if name in frame]
+            if columns
+            else [name for name in frame if name not in ("chosen", "missing")]
+        )
+        frame = name_groups(men_first(frame) if shown[0] == "sex" else frame)
+        strong = frame.filter(["chosen", "raised", "missing"]).eq(True).any(axis=1) | frame[shown[0]].astype(str).eq(
+            "all"
+        )
+        self._show(blocks.table(frame[shown], self._marked(sentence(caption, **values)), strong))
 
-    def warn(self, doubts: Iterable[Doubt]) -> None:
-        """Record each doubt on the inputs as a check that warns, unless an earlier chapter has."""
-        for found in doubts:
-            detail = finding_of(found)
-            if detail not in [check["detail"] for check in self.recorded("checks")]:
-                self.check(found.name, detail, warn=True, way_out=found.advice)
+    def figure(
+        self,
+        caption: str,
+        data: pd.DataFrame | None = None,
+        *,
+        file: str = "",
+        height: float = 1.6,
+        limits: tuple[float, float] | None = None,
+        **values: Any,
+    ) -> None:
+        """Show the figure just drawn, and publish its `data`. `values` fill the {fields} of the caption.
+
+        `height` is that of a row of panels, in inches. The axis of the values never runs beyond `limits`.
+        """
+        if not plt.get_fignums():
+            raise InputError(
+                "There is no figure to show. Call study.figure in the cell that draws it, with no plt.show()."
+            )
+        if data is not None:
+            self._publish(data, caption, file)
+        svg = to_svg(plt.gcf(), height, limits, _("Simulated data") if self._notes.content["simulated"] else "")
+        plt.close()
+        self._show(Block("figure", self._marked(sentence(caption, **values)), svg=svg))
+
+    def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A frame to draw from: each `group` is in words, with a `label`, and names are shown as they were typed."""
+        return for_figures(frame)
+
+    def explain(self, result: Any, topic: str) -> None:
+        """Say what a result shows on a topic, in the memo's language."""
+        if topic not in TOPICS:
+            raise InputError(f"topic: '{topic}' is not known. {suggestion(topic, TOPICS)}")
+        if text := " ".join(TOPICS[topic](result)):
+            self._show(Block("paragraph", text))
+
+    def list_checks(self) -> None:
+        """Every check concluded so far, failures first, each linked to its evidence."""
+        checks = sorted(
+            [*self._earlier("checks"), *self._notes.content["checks"]],
+            key=lambda check: ("fail", "warn", "pass").index(check["status"]),
+        )
+        rows = [
+            [
+                check["status"],
+                term(check["name"]),
+                "" if check["status"] == "pass" else check["detail"],
+                check["anchor"],
+            ]
+            for check in checks
+        ]
+        self._show(Block("checks", "", rows=rows))
+
+    def leave_room_to_sign(self) -> None:
+        self._show(Block("form", "", header=[_("Name"), _("Opinion"), _("Reservations"), _("Date and signature")]))
+
+    def conclude(self, *results: Result) -> None:
+        """Show the choices, checks and finding of the chapter's results, and hand them to the later chapters."""
+        self._require_whole(results)
+        self.reads(*(result for result in results if isinstance(result, Portfolio | Reference)))
+        content, year, shown = self._notes.content, self.params.years[1] + 1, []
+        content |= {"checks": list(self._doubts), "choices": [], "set_in_cells": {}, "summary": {}}
+        for result in results:
+            shown += self._record_choices(result)
+        for check in (check for result in results for check in result.checks):
+            shown.append(
+                self._record_check(content["checks"], check.name, check.status, detail_of(check), check.way_out)
+            )
+        text = " ".join(sentence for result in results for sentence in finding(result, year))
+        content["values"][f"finding_{self.chapter}"] = text
+        for result in results:
+            self._notes.deposit(result, self._marked(self.params.title))
+        if self.chapter in _MADE_IN.values():
+            self._handover.save(self.chapter, list(results))
+            self._notes.add_files(results_name(self.chapter))
+        self._conclusions += 1
+        for block in [*shown, Block("finding", text)]:
+            self._show(block, conclusion=self._conclusions)
+        if self._draft:
+            self._draft.conclude()
+
+    def _require_whole(self, results: Sequence[Result]) -> None:
+        """The memo tells one story: each result must rest on those that the earlier chapters concluded on."""
+        if self._draft:
+            self._draft.require_unchanged()
+        if not results or not all(isinstance(result, Result) for result in results):
+            raise InputError("study.conclude takes the chapter's results, as in study.conclude(positioned).")
+        for kind in (kind for kind, number in _MADE_IN.items() if number == self.chapter):
+            if not any(isinstance(result, kind) for result in results):
+                raise InputError(f"Chapter {self.chapter} must conclude on its {kind.__name__}, which later ones read.")
+        for result in results:
+            match result:
+                case Experience() if result.records is not self.portfolio.records:
+                    earlier: type = Portfolio
+                case Positioned() if result.experience.cells is not self.experience.cells:
+                    earlier = Experience
+                case Tables() if result.positioned is not self.positioned:
+                    earlier = Positioned
+                case Valuation() if result.tables is not self.tables:
+                    earlier = Tables
+                case Risk() if result.valuation is not self.valuation:
+                    earlier = Valuation
+                case _:
+                    continue
+            raise InputError(
+                f"This {type(result).__name__} does not rest on study.{earlier.__name__.lower()}, which the memo "
+                f"describes. Make that change in chapter {_MADE_IN[earlier]}, or conclude on the unchanged result."
+            )
+
+    def _record_choices(self, result: Result) -> list[Block]:
+        changes, content, shown = set_in_cells(result, self.params), self._notes.content, []
+        if isinstance(result, Positioned) and result.references != self.references:
+            changes["references"] = [reference.name for reference in result.references]
+        content["set_in_cells"] |= lasting(changes)
+        others = [key for key in changes if key not in [choice.key for choice in result.choices]]
+        for choice in [*result.choices, *(Choice(key, as_text(changes[key]), True, False) for key in others)]:
+            in_cell = choice.key in changes or (
+                choice.given and "references" in changes and isinstance(result, Reference)
+            )
+            worded = word_choice(
+                choice,
+                getattr(result, "name", ""),
+                self.params.reasons.get(choice.key),
+                in_cell=in_cell,
+                is_text=choice.key in others,
+            )
+            content["choices"].append(worded | {"in_cell": in_cell})
+            shown.append(Block("choice", _("{subject}: {value}. {basis}", **worded)))
+        return shown
+
+    def _record_check(self, checks: list[dict[str, Any]], name: str, status: str, detail: str, way_out: str) -> Block:
+        anchor = f"check-{self.chapter}-{len(checks) + 1}"
+        check = {"name": name, "status": status, "detail": detail, "chapter": self.chapter, "anchor": anchor}
+        checks.append(check | ({"way_out": way_out} if way_out else {}))
+        return Block("check", detail, term(name), status, anchor)
 
     def _take_warnings(self) -> None:
-        """Whichever cell raises a doubt, it reaches the memo."""
+        """Whichever cell raises a doubt on the inputs, it becomes a check that warns."""
 
         def show(message: Warning | str, *details: Any, **more: Any) -> None:
-            if isinstance(message, InputWarning) and isinstance(message.args[0], Doubt):
-                self.warn(message.args[:1])
-            else:
+            doubt = message.args[0] if isinstance(message, InputWarning) else None
+            if not isinstance(doubt, Doubt):
                 usual(message, *details, **more)
+                return
+            detail, checks = finding_of(doubt), self._notes.content["checks"]
+            is_new = detail not in [check["detail"] for check in (*self._earlier("checks"), *checks)]
+            if is_new and doubt.name not in _TOLD_OTHERWISE:
+                block = self._record_check(checks, doubt.name, "warn", detail, doubt.advice)
+                self._doubts.append(checks[-1])
+                self._show(block)
+            self._tell(f"Warning: {doubt}")
 
-        usual = warnings.showwarning
+        usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
+        show.usual = usual  # type: ignore[attr-defined]
         warnings.showwarning = show
         warnings.simplefilter("always", InputWarning)
 
-    def list_checks(self) -> None:
-        """Every check so far, failures first, each linked to its evidence. Those that pass give their name alone."""
-        checks = sorted(self.recorded("checks"), key=lambda check: ("fail", "warn", "pass").index(check["status"]))
-        rows = [
-            [c["status"], term(c["name"]), "" if c["status"] == "pass" else c["detail"], c["anchor"]] for c in checks
-        ]
-        self._show(blocks.Block("checks", "", rows=rows))
-
-    def leave_blank(self, *fields: str) -> None:
-        """Empty boxes to fill in by hand; the second is the large one."""
-        self._show(blocks.Block("form", "", header=list(fields)))
-
-    def choice(self, key: str, subject: str, value: str, rule: str, *, pinned: bool | None = None) -> None:
-        """Record a methodological choice: pinned under `key` in the parameters, or else made by `rule`."""
-        pinned = key in self.pinned if pinned is None else pinned
-        reason = self.params.reasons.get(key)
-        pinned_text = (
-            _("Pinned in the parameters: {reason}", reason=reason.rstrip(".") + ".")
-            if reason
-            else _("Pinned in the parameters, with no reason given.")
-        )
-        basis = pinned_text if pinned else rule
-        self._notes["choices"].append(
-            {"key": key, "subject": subject, "value": value, "pinned": pinned, "basis": basis}
-        )
-        self._write_notes()
-        self._show(blocks.Block("choice", _("{subject}: {value}. {basis}", subject=subject, value=value, basis=basis)))
-
-    def table(
-        self, name: str, frame: pd.DataFrame, caption: str, columns: Sequence[str] | None = None, **layout: Any
-    ) -> None:
-        """Show some `columns` of a frame, and publish all of it."""
-        self.publish(name, frame)
-        if len(frame):
-            self._show(blocks.table(frame[list(columns or frame.columns)], self._marked(caption), **layout))
-
-    def figure(self, name: str, frame: pd.DataFrame, caption: str, draw: Callable[..., Any], **options: Any) -> None:
-        """Draw a frame with one of the charts, and publish it."""
-        self.publish(name, frame)
-        if len(frame):
-            stamp = _("Simulated data") if self._notes["simulated"] else ""
-            self._show(
-                blocks.Block(
-                    "figure",
-                    self._marked(caption),
-                    svg=to_svg(lambda: draw(frame.reset_index(drop=True), **options), stamp),
-                )
-            )
+    def _publish(self, frame: pd.DataFrame, caption: str, file: str) -> pd.DataFrame:
+        """Returns the frame with its index as columns, and with no exposure so thin that it gives a date away."""
+        frame = pd.DataFrame(frame)
+        frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+        frame = coarsen(frame) if "exposure" in frame else frame
+        name = stem = re.sub(r"\W+", "_", plain(file or caption))[:40].strip("_")
+        taken = self._notes.content["files"]
+        for number in range(2, len(taken) + 2):
+            name = f"{stem}_{number}" if f"results/{self.chapter:02}_{name}.csv" in taken else name
+        if len(frame.columns):
+            self._notes.publish(name, frame)
+        return frame
 
     def _marked(self, text: str) -> str:
-        return _("{text} (simulated data)", text=text) if self._notes["simulated"] else text
+        return _("{text} (simulated data)", text=text) if self._notes.content["simulated"] else text
 
-    def _show(self, block: blocks.Block) -> None:
-        display({"text/html": block.html(), "text/plain": block.text}, raw=True, metadata={"mortlib": vars(block)})  # type: ignore[no-untyped-call]
+    def _show(self, block: Block, **metadata: Any) -> None:
+        if self._conclusions:
+            self._notes.write()
+        display(
+            {"text/html": block.in_notebook(), "text/plain": block.text},
+            raw=True,
+            metadata={"mortlib": vars(block), **metadata},
+        )  # type: ignore[no-untyped-call]
 
-    def _target(self, name: str) -> Path | None:
-        if self.finished:
-            return None
-        self._notes["files"].append(name)
-        self._write_notes()
-        (self.folder / name).parent.mkdir(exist_ok=True)
-        return self.folder / name
-
-    def _write_notes(self) -> None:
-        if not self.finished:
-            write_json(self.folder / notes_name(self.chapter), self._notes)
+    def _tell(self, message: str) -> None:
+        """For whoever runs the chapter by hand; never for the memo."""
+        if self._draft:
+            display({"text/plain": message}, raw=True, metadata={"mortlib": None})  # type: ignore[no-untyped-call]

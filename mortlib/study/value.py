@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mortlib.errors import InputError
-from mortlib.portfolio.clean import clean
-from mortlib.portfolio.layout import Extract
-from mortlib.study import inputs
-from mortlib.study.accounting import value_extract
+from mortlib.portfolio.result import Portfolio
+from mortlib.reference.sources import read_ready_made
+from mortlib.settings import missing_files
 from mortlib.study.parameters import Resolved, resolve
 from mortlib.study.schema import Parameters
 from mortlib.tables.read import PAIR, table_name
+from mortlib.tables.table import Pair
 from mortlib.valuation.account import NOT_OWED
-from mortlib.valuation.reserves import Tables
+from mortlib.valuation.result import value
 
 
 def value_parameters(
@@ -31,36 +31,34 @@ def value_parameters(
     }
     year = resolve(values, overrides, Path.cwd(), "value").parameters.valuation_date.year
     resolved = resolve(values | {"years": [year]}, overrides, Path.cwd(), "value")
-    if missing := inputs.missing_files(resolved.parameters):
-        raise InputError("\n".join(missing).replace("the parameter file", "the current folder"))
+    if missing := missing_files(resolved.parameters, origin="the current folder"):
+        raise InputError("\n".join(missing))
     return resolved
 
 
-def read_tables(table: str, params: Parameters) -> Tables:
+def read_tables(table: str, params: Parameters) -> Pair:
     if Path(table).is_dir() and not table_name(table):
-        from mortlib.audit.verify import open_finished  # slow to import
+        from mortlib.study.run import open_finished  # slow to import
 
         return open_finished(Path(table)).delivered("best_estimate")
-    return inputs.read_ready_made(params.references[0])
+    return read_ready_made(params.references[0])
 
 
-def value_rows(extract: Extract, tables: Tables, resolved: Resolved) -> pd.DataFrame:
+def value_rows(portfolio: Portfolio, tables: Pair, params: Parameters) -> pd.DataFrame:
     """The reserve is 0 where nothing is owed, and blank where something may be."""
-    params = resolved.parameters
-    portfolio = clean(extract, params.years, inputs.cleaning_rules(params))
-    lines = value_extract(portfolio, params, resolved.pinned, tables, inputs.valuation_basis(params)).lines
+    lines = value(portfolio, tables, **params.valuation).rows
     nothing = lines["status"].isin(set(NOT_OWED) - {"not_yet_started"})
     rows = pd.DataFrame(
         {
             "row": lines["row"],
-            "id": extract.records["id" if "id" in extract.fields else "contract"],
+            "id": portfolio.records["id" if "id" in portfolio.fields else "contract"],
             "amount": lines["amount"].round(6),
             "reserve": np.where(nothing, 0.0, lines["reserve"].round(6)),
             "status": lines["status"].cat.rename_categories(lambda status: status.replace("_", " ")),
         }
     )
-    if extract.records["file"].any():
-        files = extract.files.reindex(columns=["file", "sheet"]).astype(object).fillna("").to_numpy()
+    if portfolio.records["file"].any():
+        files = portfolio.files.reindex(columns=["file", "sheet"]).astype(object).fillna("").to_numpy()
         names = [f"{file} [{sheet}]" if sheet else file for file, sheet in files]
-        rows["file"] = pd.Categorical(names).take(extract.records["file"])
+        rows["file"] = pd.Categorical(names).take(portfolio.records["file"])
     return rows

@@ -1,0 +1,75 @@
+"""Which parameters differ: between a result and the study's file, and between two studies."""
+
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+from typing import Any
+
+import pandas as pd
+from pydantic_core import to_jsonable_python
+
+from mortlib.portfolio.result import Portfolio
+from mortlib.positioning.result import Positioned
+from mortlib.reference.result import Reference
+from mortlib.results import Result
+from mortlib.settings import Section, input_files
+from mortlib.study.schema import Parameters
+
+
+def set_in_cells(result: Result, params: Parameters) -> dict[str, Any]:
+    """The dotted keys with which a result was made, and that the parameters do not give that value."""
+    used: dict[str, Any] = {}
+    stated: dict[str, Any] = {name: section for name, section in params if isinstance(section, Section)}
+    if isinstance(result, Reference):
+        stated["references"] = next((one for one in params.references if one.name == result.name), None)
+        if stated["references"] is None:
+            return {"references": result.name}
+    elif isinstance(result, Portfolio):
+        used = {
+            key: value for key, value in (("years", result.years), ("seed", result.source.seed)) if value != params[key]
+        }
+    elif isinstance(result, Positioned) and result.draws != params.smoothing.draws:
+        used = {"smoothing.draws": result.draws}
+    for settings in vars(result.source if isinstance(result, Portfolio) else result).values():
+        for name, section in stated.items():
+            if type(settings) is type(section):
+                used |= {f"{name}.{key}": value for key, value in settings if value != section[key]}
+    return used
+
+
+def lasting(changes: dict[str, Any]) -> dict[str, Any]:
+    """Those that a follow-up or a renewal takes over. Files are left out: their paths are the user's own."""
+    left_out = ("references", "credibility", "positioning.reference", "portfolio.simulate", "portfolio.path")
+    return {
+        key: to_jsonable_python(value)
+        for key, value in changes.items()
+        if not key.startswith(left_out) and not any(input_files(value))
+    }
+
+
+def as_text(value: Any) -> str:
+    """Files go by their name alone: a folder that has moved is no change of method."""
+    value = to_jsonable_python(value)
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {as_text(item)}" for key, item in value.items() if item not in (None, [], {}))
+    if isinstance(value, list):
+        return ", ".join(map(as_text, value))
+    return PureWindowsPath(str(value)).name if PureWindowsPath(str(value)).root else str(value)
+
+
+def _flat(values: Any, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(values, dict) and values and not next(iter(values)).isdigit():
+        for name, item in values.items():
+            yield from _flat(item, f"{key}.{name}".lstrip("."))
+    elif key == "references":
+        for reference in values:
+            used = {name: reference[name] for name in ("table", "by")} if reference["table"] else reference
+            yield from _flat(used | {"name": None}, f"{key}.{reference['name']}")
+    elif values not in (None, [], {}):
+        yield key, as_text(values)
+
+
+def changed_parameters(before: Parameters, now: Parameters) -> pd.DataFrame:
+    skipped = {"description", "annexes", "title", "previous_run", "commentary", "reasons", "language"}
+    old, new = (dict(_flat(params.model_dump(mode="json", exclude=skipped), "")) for params in (before, now))
+    rows = [(key, old.get(key), new.get(key)) for key in {**new, **old} if old.get(key) != new.get(key)]
+    return pd.DataFrame(rows, columns=["key", "before", "now"])

@@ -1,0 +1,215 @@
+"""What a chapter leaves in the run folder: its files, and notes of its checks, choices and headline figures."""
+
+from typing import Any
+
+import pandas as pd
+
+from mortlib.experience.lexis import make_up
+from mortlib.experience.result import Experience
+from mortlib.experience.smoothing import Smoothing
+from mortlib.memo.summary import Summary
+from mortlib.portfolio.result import Portfolio
+from mortlib.positioning.result import Positioned
+from mortlib.positioning.tables import Tables
+from mortlib.results import Result
+from mortlib.risk.follow_up import FollowUp
+from mortlib.risk.result import Prudent, Risk
+from mortlib.study.files import write_csv, write_json
+from mortlib.study.handover import ORIGIN, Handover
+from mortlib.study.summary import notes_name
+from mortlib.tables.read import as_pair
+from mortlib.tables.write import long_form, write_tables
+from mortlib.valuation.annuity import life_expectancy
+from mortlib.valuation.result import Valuation
+
+_TERMS = [
+    "sex", "generation", "age", "amount", "frequency", "in_advance", "deferral", "rate", "loading", "reversion_rate",
+    "spouse_age", "holder", "reversion_reserve", "best_estimate", "regulatory",
+]  # fmt: skip
+
+
+class Notes:
+    """A draft `publishes` nothing: it keeps only what the later chapters need."""
+
+    def __init__(self, handover: Handover, chapter: int, *, simulated: bool, publishes: bool) -> None:
+        self.handover, self.chapter, self.publishes = handover, chapter, publishes
+        self.content: dict[str, Any] = {
+            "simulated": simulated,
+            "summary": {},
+            "values": {},
+            "checks": [],
+            "choices": [],
+            "files": [],
+        }
+
+    def write(self) -> None:
+        write_json(self.handover.folder / notes_name(self.chapter), self.content)
+
+    def add_files(self, *names: str) -> None:
+        self.content["files"] = list(dict.fromkeys([*self.content["files"], *names]))
+
+    def _write_csv(self, name: str, frame: pd.DataFrame) -> None:
+        if self.publishes:
+            ranges = {column: values.map(_range_as_text) for column, values in frame.items() if values.dtype == object}
+            write_csv(self.handover.folder / name, frame.assign(**ranges))
+            self.add_files(name)
+
+    def publish(self, name: str, frame: pd.DataFrame, chapter: int | None = None) -> None:
+        self._write_csv(f"results/{chapter or self.chapter:02}_{name}.csv", frame)
+
+    def _deliver(self, name: str, tables: Any, title: str) -> None:
+        if self.publishes:
+            write_tables(as_pair(tables), self.handover.folder / "tables" / name, title)
+            self.add_files(*(f"tables/{name}.{ending}" for ending in ("csv", "xlsx", "xml")))
+
+    def _note(self, **values: Any) -> None:
+        self.content["values"] |= values
+
+    def _summarise(self, section: str, **values: Any) -> None:
+        self.content["summary"].setdefault(section, {}).update(values)
+
+    def deposit(self, result: Result, title: str) -> None:
+        """Write what the certifier, `verify`, a follow-up and a renewal read of a result."""
+        match result:
+            case Portfolio():
+                self._portfolio(result)
+            case Experience():
+                self._count(result)
+                self._note(
+                    band_limits=result.band_limits,
+                    make_up=make_up(result.cells).to_dict("list"),
+                    mean_age=result.mean_age,
+                )
+                self.publish("rates", result.rates)
+            case Smoothing() if result.fits:
+                self.publish("surface", result.surface)
+                self.publish("laws", result.laws)
+            case Positioned():
+                self._positioned(result)
+            case Tables():
+                self._tables(result, title)
+            case Valuation():
+                self._valuation(result)
+            case Risk():
+                shock = {"longevity_shock": result.longevity_shock} if result.interval else {}
+                self._summarise("reserves", estimation_interval=result.interval, **shock)
+            case Prudent():
+                self._deliver("prudent", result, title)
+                self._summarise("reserves", prudent=result.reserve, margin=result.margin)
+                self._note(margin=result.margin)
+            case Summary(renewal=renewal) if renewal:
+                moves = dict(zip(("portfolio", "discount_rate", "table"), renewal.movement["change"][1:]))
+                self._summarise("renewal", **moves, previous_reserve=renewal.earlier.best_estimate)
+            case FollowUp():
+                self._follow_up(result)
+
+    def _portfolio(self, portfolio: Portfolio) -> None:
+        records, quality = portfolio.records, portfolio.quality
+        self.add_files(*self.handover.keep("records", records), *self.handover.keep("spells", quality.spells))
+        traced = records[[*ORIGIN, "sex", "birth_date", "start_date", "end_date", "death_date", "amount", "rule"]]
+        traced = traced.assign(file=pd.Categorical(portfolio.files["file"]).take(records["file"]))
+        self._write_csv("private/set_aside.csv", traced[traced["rule"].notna()].rename(columns={"rule": "reason"}))
+        self._write_csv("private/lives.csv", traced[traced["rule"].isna()].drop(columns="rule"))
+        self.publish("all_rules", portfolio.funnel)
+        known = quality.completeness
+        if known is not None:
+            self.publish("completeness", known.reset_index())
+        gross_up = dict(known) if known is not None and portfolio.source.cleaning.gross_up else None
+        self._note(
+            fields=sorted(portfolio.fields),
+            extracted=portfolio.extracted and str(portfolio.extracted),
+            gross_up=gross_up,
+        )
+        self._summarise(
+            "portfolio",
+            rows_read=len(records),
+            rows_set_aside=records["rule"].count(),
+            lives=portfolio.funnel["people"].iloc[-1],
+        )
+
+    def _count(self, experience: Experience) -> None:
+        self._summarise("experience", **experience.totals.set_index("sex").to_dict("index"))
+
+    def _positioned(self, positioned: Positioned) -> None:
+        """The references are published as they were used, so that the table can be rebuilt."""
+        sources = {
+            one.name: {sex: positioned.completed[sex][one.name].source for sex in one} for one in positioned.references
+        }
+        rates = {
+            (number, sex): table.frame.rename_axis(columns="column").stack().dropna().rename("q")
+            for number, pair in enumerate(sources.values())
+            for sex, table in pair.items()
+        }
+        self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index(), chapter=5)
+        self.publish("all_parameters", positioned.parameters)
+        bases = {name: {sex: table.basis for sex, table in pair.items()} for name, pair in sources.items()}
+        self._note(
+            references=bases,
+            span=positioned.span,
+            fitted_years=positioned.years,
+            holders_ratio=positioned.holders_ratio,
+        )
+
+    def _tables(self, tables: Tables, title: str) -> None:
+        self._deliver("best_estimate", tables, title)
+        self.publish("table_by_lives", long_form(tables.by_lives))
+        self.publish("fitted_cells", tables.published_cells)
+        self._note(recipes=tables.recipes)
+        for sex, recipe in tables.recipes.items():
+            made = {
+                "reference": " + ".join(recipe.references),
+                **{name: getattr(recipe, name) for name in ("method", "by_amount", "ages", "closure")},
+            }
+            ratios = dict(zip(("actual_to_expected", "actual_to_expected_by_amount"), tables.ratios.loc[sex]))
+            self._summarise(
+                "table",
+                **{sex: made | {"expectancy_65": life_expectancy(tables[sex], 65, tables.years[1] + 1)} | ratios},
+            )
+
+    def _valuation(self, valuation: Valuation) -> None:
+        self.add_files(*self.handover.keep("book", valuation.book))
+        origins = valuation.portfolio.records[ORIGIN].eval("file = file + 1")
+        annuities = valuation.annuities.rename(columns={"reserve": "best_estimate"})
+        self._write_csv("private/reserves.csv", origins.loc[annuities.index].join(annuities[_TERMS]))
+        self._write_csv("private/accounts.csv", origins.join(valuation.rows.drop(columns="row")))
+        lost = valuation.by_status.query("missing")
+        figures = {
+            "rows_not_valued": lost["rows"].sum(),
+            "amount_not_valued": lost["amount"].sum(),
+            "best_estimate": valuation.total,
+            "regulatory": valuation.regulatory,
+            "date": str(valuation.date),
+            "annuities": len(valuation.book),
+            "by_lives": valuation.total_by_lives,
+        }
+        for reconciliation in valuation.booked:
+            figures |= {"booked": reconciliation.booked, "booked_ratio": reconciliation.ratio}
+        for check in (check for check in valuation.checks if check.name == "coverage_ratio"):
+            figures["coverage"] = check.figures["own"]
+        if valuation.total:
+            self.publish("model_points", valuation.model_points.rename(columns={"woolhouse_term": "forgone"}))
+            figures["duration"] = valuation.duration
+        self._summarise("reserves", **figures)
+        self._note(basis=valuation.basis, best_estimate=valuation.total)
+
+    def _follow_up(self, follow_up: FollowUp) -> None:
+        experience, earlier = follow_up.experience, follow_up.earlier
+        self._count(experience)
+        self._summarise(
+            "follow_up", table_sha256=earlier.digest, years=experience.years, years_left=follow_up.years_left
+        )
+        ratios = follow_up.alerts.set_index(["measure", "sex"])["ratio"]
+        # Where there never were amounts, each life counts for 1.
+        weighted = "by_amounts" if "amount" in experience.fields or earlier.band_limits else "by_lives"
+        for sex, recipe in earlier.recipes.items():
+            found = {
+                "actual_to_expected": ratios.get(("by_lives", sex)),
+                "actual_to_expected_by_amount": ratios.get((weighted, sex)),
+            }
+            self._summarise(
+                "table", **{sex: {"reference": " + ".join(recipe.references), "method": recipe.method, **found}}
+            )
+
+
+def _range_as_text(value: Any) -> Any:
+    return "–".join(map(str, value)) if isinstance(value, tuple | list) else value

@@ -1,0 +1,54 @@
+"""Which study a notebook means, in JupyterLab or under papermill."""
+
+import os
+import re
+from pathlib import Path
+
+import psutil
+from IPython.core.getipython import get_ipython
+
+from mortlib.errors import InputError
+from mortlib.study.chapters import Chapter
+from mortlib.study.schema import Parameters
+
+
+def find_parameters(parameters: str | os.PathLike[str], chapter: Chapter) -> Path:
+    """A path that papermill gives is from the current folder, and one written in the notebook is from its own."""
+    injected = _injected_names()
+    if ignored := [name for name in injected if name in Parameters.model_fields]:
+        raise InputError(
+            f"papermill was given the keys of a study ({', '.join(ignored)}), which a chapter would ignore. Name the "
+            f"file instead: `papermill {chapter.notebook} OUT.ipynb -p parameters study.yml`, or `mortlib run study.yml`."
+        )
+    path = (
+        (Path.cwd() if "parameters" in injected else _notebook_folder(chapter)) / Path(parameters).expanduser()
+    ).resolve()
+    if not path.is_file():
+        raise InputError(
+            f"{path} does not exist or is not a file. Set `parameters` to a study's YAML file or a run's "
+            "parameters.json: in the first cell, or with `papermill ... -p parameters study.yml`."
+        )
+    return path
+
+
+def _injected_names() -> list[str]:
+    shell = get_ipython()
+    cells = [cell for cell in (shell.user_ns.get("In", ()) if shell else ()) if cell.startswith("# Parameters\n")]
+    return re.findall(r"(?m)^(\w+) = ", cells[-1]) if cells else []
+
+
+def _notebook_folder(chapter: Chapter) -> Path:
+    """JupyterLab starts a kernel in its notebook's folder. papermill does not, and names the notebook when called."""
+    if "JPY_SESSION_NAME" in os.environ or get_ipython() is None:
+        return Path.cwd()
+    called = [Path(word) for process in psutil.Process().parents()[:2] for word in _command_line(process)]
+    notebooks = [*(path for path in called if path.suffix == ".ipynb"), Path("notebooks", chapter.notebook)]
+    return next((path.resolve().parent for path in notebooks if path.is_file()), Path.cwd())
+
+
+def _command_line(process: psutil.Process) -> list[str]:
+    try:
+        words = process.cmdline()
+    except psutil.Error:
+        return []
+    return words if any("papermill" in word for word in words[:3]) else []

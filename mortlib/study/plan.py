@@ -1,0 +1,127 @@
+"""What a study is made from: its notebooks and inputs, and a fingerprint of all that each chapter depends on."""
+
+import hashlib
+import json
+import os
+import platform
+import shutil
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, closing
+from importlib.metadata import requires, version
+from pathlib import Path
+from typing import Any
+
+from packaging.requirements import Requirement
+from pydantic_core import to_jsonable_python
+
+from mortlib.errors import InputError
+from mortlib.settings import input_files, missing_files
+from mortlib.study.chapters import COMMON, Chapter, ancestors
+from mortlib.study.files import sha256
+from mortlib.study.folder import FORMAT, MANIFEST, Tell, read_manifest
+from mortlib.study.notebooks import find_notebook, source_digest
+from mortlib.study.parameters import Resolved
+from mortlib.study.summary import notes_name
+
+SIDE_BY_SIDE = 2
+LARGE_EXTRACT = 500e6  # bytes, above which chapters run one at a time, to spare memory
+
+
+class Plan:
+    """`known` gives the hashes of the inputs of a finished run, which need not be there any more."""
+
+    def __init__(
+        self,
+        resolved: Resolved,
+        study_folder: Path,
+        chapters: Sequence[Chapter],
+        known: Mapping[str, str] | None = None,
+    ) -> None:
+        params = resolved.parameters
+        if known is None and (problems := missing_files(params)):
+            raise InputError("\n".join(problems))
+        self.resolved, self.versions = resolved, package_versions()
+        self.settings = {"format": FORMAT, "parameters": params.model_dump(mode="json"), "pinned": resolved.pinned}
+        self.notebooks = {chapter: find_notebook(chapter, study_folder) for chapter in chapters}
+        self.files = [(key, path / MANIFEST if key == "previous_run" else path) for key, path in input_files(params)]
+        paths = sorted({path for _, path in self.files})
+        self.inputs = {path: sha256(path) if known is None else known.get(str(path), "") for path in paths}
+        self.fingerprints: dict[int, str] = {}
+        code = [sha256(path) for path in sorted(Path(__file__).parents[1].rglob("*.p[yo]"))]
+        for chapter, notebook in self.notebooks.items():
+            sections = (*COMMON, *chapter.sections)
+            basis = [
+                [to_jsonable_python(getattr(params, name)) for name in sections],
+                [key for key in resolved.pinned if key.split(".")[0] in sections],
+                [self.inputs[path] for path in self.files_of(sections)],
+                [self.fingerprints[number] for number in chapter.after],
+                [source_digest(notebook), self.versions, code],
+            ]
+            self.fingerprints[chapter.number] = hashlib.sha256(json.dumps(basis).encode()).hexdigest()
+
+    def files_of(self, sections: Collection[str]) -> list[Path]:
+        return [path for key, path in self.files if key.split(".")[0] in sections]
+
+    def reuse(self, chapter: Chapter, runs: Sequence[Path], reused: Collection[Chapter], folder: Path) -> str | None:
+        """Copy a chapter's results from the first of these runs in which they still hold, or else say why not."""
+        reason = "there is no earlier result to reuse"
+        for run in runs:
+            manifest = read_manifest(run) or {"chapters": {}}
+            made = manifest["chapters"].get(str(chapter.number))
+            if not made:
+                continue
+            if made["fingerprint"] != self.fingerprints[chapter.number]:
+                reason = "its inputs, parameters or code have changed"
+            elif not set(chapter.after) <= {other.number for other in reused}:
+                reason = "a chapter that it reads is run again"
+            elif not all(
+                (run / name).is_file() and sha256(run / name) == manifest["outputs"][name] for name in made["outputs"]
+            ):
+                reason = "its earlier results were changed or removed"
+            else:
+                for name in made["outputs"]:
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(run / name, folder / name)
+                return None
+        return reason
+
+    def execute(self, chapters: Collection[Chapter], folder: Path, progress: Tell) -> Iterator[Chapter]:
+        """Run these chapters into a folder, side by side where they can be. Each is yielded once the next has begun."""
+        from mortlib.study.kernel import Kernel  # papermill is slow to import
+
+        size = sum(path.stat().st_size for path in self.resolved.parameters.portfolio.path if path.exists())
+        workers = 1 if size > LARGE_EXTRACT else min(SIDE_BY_SIDE, os.cpu_count() or 1)
+        # The chapters that the most others wait for go first.
+        waiting = sorted(
+            chapters, key=lambda chapter: -sum(chapter.number in ancestors(other.number) for other in chapters)
+        )
+        running: dict[Future[list[str]], tuple[Chapter, Any, float]] = {}
+        done: list[Chapter] = []
+        with ExitStack() as stack:
+            idle = [stack.enter_context(closing(Kernel())) for _ in range(min(workers, len(waiting)))]
+            while waiting or running:
+                unfinished = {chapter.number for chapter in (*waiting, *(job[0] for job in running.values()))}
+                for chapter in [chapter for chapter in waiting if not unfinished & set(chapter.after)][: len(idle)]:
+                    waiting.remove(chapter)
+                    kernel, target = idle.pop(), folder / "notebooks" / chapter.notebook
+                    job = kernel.submit(self.notebooks[chapter], target, folder, chapter.title)
+                    running[job] = chapter, kernel, time.perf_counter()
+                yield from done
+                done.clear()
+                for job in wait(running, return_when=FIRST_COMPLETED).done:
+                    chapter, kernel, began = running.pop(job)
+                    for warning in job.result():
+                        progress(f"{chapter.title} warns: {warning.strip()}")
+                    if not (folder / notes_name(chapter.number)).exists():
+                        raise InputError(f"{self.notebooks[chapter]} never calls study.conclude(). Put that cell back.")
+                    progress(f"{chapter.title} done in {time.perf_counter() - began:.1f} s.")
+                    idle.append(kernel)
+                    done.append(chapter)
+        yield from done
+
+
+def package_versions() -> dict[str, str]:
+    needed = [requirement.name for line in requires("mortlib") or () if not (requirement := Requirement(line)).marker]
+    return {"python": platform.python_version()} | {name: version(name) for name in ["mortlib", *needed]}
