@@ -53,6 +53,11 @@ class Result:
     def choices(self) -> list[Choice]:
         return []
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Private workings are large, and can be computed again."""
+        workings = [name for name in vars(self) if name[0] == "_" and hasattr(type(self), name)]
+        return {name: value for name, value in vars(self).items() if name not in workings}
+
     def _headline(self) -> str:
         raise NotImplementedError
 

@@ -83,7 +83,7 @@ class Document:
         notebook.cells = _without_empty_sections(cells, ours)
         text, _resources = self._exporter.from_notebook_node(notebook, {"memo": writer})
         opening = writer.finding + (writer.block(Block("paragraph", lead)) if lead else "")
-        title = writer.title or "\n"
+        title = writer.title.strip() or "\n"
         self.markdown.append(text.replace(title, title + opening, 1))
 
     def add_commentary(self, markdown: str) -> None:

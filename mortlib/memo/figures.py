@@ -87,12 +87,16 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
             words = [level if name == "year" else cell(name, level) for name, level in facets]
             ax.set_title(fill(", ".join(words), 78 // columns), y=1)
         # A panel for each melted column takes the format of that column.
-        _format_ticks(ax.yaxis, dict(facets).get("variable", y_name))
+        melted = dict(facets).get("variable")
+        _format_ticks(ax.yaxis, melted if melted in NUMBERS else y_name)
         _format_ticks(ax.xaxis, x_name)
+        if isinstance(ax.xaxis.get_major_formatter(), StrCategoryFormatter) and len(ax.get_xticks()) * columns > 12:
+            ax.tick_params(axis="x", labelrotation=90)
         ax.set(
             xlabel="" if len(x_names) == 1 else heading(ax.get_xlabel()),
             ylabel="" if len(y_names) == 1 else heading(ax.get_ylabel()),
         )
+    figure.supxlabel(" ")  # room for the stamp
     for names, set_label in ((x_names, figure.supxlabel), (y_names, figure.supylabel)):
         if len(names) == 1 and not names & {"label", "value", "at"}:
             set_label(heading(*names))

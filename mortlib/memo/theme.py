@@ -35,7 +35,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.handlelength": 2.6,
     "lines.linewidth": 1.3,
-    "lines.markersize": 3,
+    "lines.markersize": 3.6,
     "svg.fonttype": "none",
     "svg.hashsalt": "mortlib",
 }
@@ -44,3 +44,11 @@ _STYLE: Any = {
 def use_theme() -> None:
     matplotlib.style.use(["default", _STYLE])  # what an earlier chapter set in this kernel goes too
     sns.set_palette(COLOURS)
+    # seaborn lays a grid out after each of its steps, which takes most of a figure's time. Once is enough.
+    sns.axisgrid.Grid.tight_layout = _lay_out_when_drawn
+    sns.axisgrid._draw_figure = lambda figure: None
+
+
+def _lay_out_when_drawn(grid: Any, **options: Any) -> Any:
+    grid.figure.set_layout_engine("tight", **{"rect": getattr(grid, "_tight_layout_rect", None), **options})
+    return grid

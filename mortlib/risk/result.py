@@ -80,13 +80,14 @@ class Risk(Result):
             self._liability, positioned.cells, recipes, positioned.completed, self._rng(0), self.settings.draws
         )
 
-    @property
+    @cached_property
     def failed_refits(self) -> int:
         """Those that did not converge, and were drawn again."""
         return self._refits[1] if self.valuation.total else 0
 
     @cached_property
-    def _spread(self) -> Spread | None:
+    def spread(self) -> Spread | None:
+        """The draws of the liability under each source."""
         valuation, draws = self.valuation, self.settings.draws
         if not valuation.total:
             return None
@@ -99,20 +100,20 @@ class Risk(Result):
     @property
     def interval(self) -> tuple[float, float] | None:
         """Of the best estimate at 95%, from the portfolio's sampling error alone."""
-        return estimation_interval(self.valuation.total, self._spread.draws["estimation"]) if self._spread else None
+        return estimation_interval(self.valuation.total, self.spread.draws["estimation"]) if self.spread else None
 
     def sources(self, quantile: float = 0.75) -> pd.DataFrame:
         """Moments and quantiles of the liability under each source of risk. `target` is the `quantile` asked for."""
-        return self._spread.table(quantile) if self._spread else pd.DataFrame()
+        return self.spread.table(quantile) if self.spread else pd.DataFrame()
 
     @property
     def distributions(self) -> pd.DataFrame:
-        return self._spread.distributions(self.valuation.total) if self._spread else pd.DataFrame()
+        return self.spread.distributions(self.valuation.total) if self.spread else pd.DataFrame()
 
     @property
     def by_size(self) -> pd.DataFrame:
         """The share of the variance that is systematic, for smaller and larger copies of the book."""
-        return self._spread.by_size(self.valuation.total) if self._spread else pd.DataFrame()
+        return self.spread.by_size(self.valuation.total) if self.spread else pd.DataFrame()
 
     @cached_property
     def longevity_shock(self) -> float:
@@ -128,7 +129,7 @@ class Risk(Result):
             dict.fromkeys([*own, "random-walk", "line-noise", "uncertain-line"]) if own and self.valuation.total else ()
         ):
             projections = {
-                sex: project(one.fit, one.years[-1], replace(one.settings, method=method))
+                sex: project(one.fit, int(one.years[-1]), replace(one.settings, method=method))
                 for sex, one in self._projections.items()
             }
             surfaces = self._mu * self._trend_factors(projections, min(self.settings.draws, 100))
@@ -152,8 +153,8 @@ class Risk(Result):
     def prudent(self, *, purpose: str | list[str] = "reserves", **prudence: Any) -> "Prudent":
         """The prudent table. Keywords: the keys of `prudence`. For the `purpose` "tariff", the floor is binding."""
         settings, margin = PrudenceSettings.from_keywords(prudence, "prudence"), 0.0
-        if self._spread:
-            at_quantile = np.quantile(self._spread.draws["together"], settings.quantile) / self.valuation.total - 1
+        if self.spread:
+            at_quantile = np.quantile(self.spread.draws["together"], settings.quantile) / self.valuation.total - 1
             stand_in = self._rise(
                 self._mu * improvement_stress(self._liability, self.unmeasured, settings.improvement_stress)
             )

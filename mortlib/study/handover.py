@@ -1,6 +1,7 @@
 """A chapter's results, kept whole in private/ for the later chapters. They are read back only by the same code."""
 
 import pickle
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,12 @@ def results_name(chapter: int) -> str:
 
 
 class Handover:
-    """The frames of a row for each life are kept once, as Parquet, whichever results hold them."""
+    """A result is kept once, whichever later ones hold it; so is a large frame, as Parquet."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._frames: dict[str, pd.DataFrame] = {}
+        self._results: dict[int, list[Any]] = {}
 
     def keep(self, name: str, frame: pd.DataFrame) -> list[str]:
         """Returns the files written."""
@@ -33,25 +35,35 @@ class Handover:
             rows.to_parquet(self.folder / "private" / f"{part}.parquet")
         return [f"private/{part}.parquet" for part in parts]
 
-    def save(self, chapter: int, results: list[Result]) -> None:
-        names = {id(frame): name for name, frame in self._frames.items()}
+    def save(self, chapter: int, results: Sequence[Result]) -> None:
+        places: dict[int, Any] = {id(frame): name for name, frame in self._frames.items()}
+        places |= {
+            id(one): (number, rank) for number, loaded in self._results.items() for rank, one in enumerate(loaded)
+        }
 
         class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-            def persistent_id(self, value: Any) -> str | None:
-                return names.get(id(value))
+            def persistent_id(self, value: Any) -> Any:
+                return places.get(id(value))
 
         (self.folder / "private").mkdir(exist_ok=True)
         with (self.folder / results_name(chapter)).open("wb") as file:
-            Pickler(file).dump(results)
+            Pickler(file).dump(list(results))
 
     def load(self, chapter: int) -> list[Any]:
-        folder, frames = self.folder, self._frames
+        find = self._find
 
         class Unpickler(pickle.Unpickler):
-            def persistent_load(self, name: str) -> pd.DataFrame:
-                if name not in frames:
-                    frames[name] = load(folder, name)
-                return frames[name]
+            def persistent_load(self, place: Any) -> Any:
+                return find(place)
 
-        with (folder / results_name(chapter)).open("rb") as file:
-            return list(Unpickler(file).load())
+        if chapter not in self._results:
+            with (self.folder / results_name(chapter)).open("rb") as file:
+                self._results[chapter] = Unpickler(file).load()
+        return self._results[chapter]
+
+    def _find(self, place: str | tuple[int, int]) -> Any:
+        if isinstance(place, tuple):
+            return self.load(place[0])[place[1]]
+        if place not in self._frames:
+            self._frames[place] = load(self.folder, place)
+        return self._frames[place]

@@ -20,6 +20,7 @@ from mortlib.study.summary import notes_name
 from mortlib.tables.read import as_pair
 from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import life_expectancy
+from mortlib.valuation.description import Description
 from mortlib.valuation.result import Valuation
 
 _TERMS = [
@@ -73,7 +74,10 @@ class Notes:
         match result:
             case Portfolio():
                 self._portfolio(result)
+            case Description():
+                self.publish("yearly", result.by_year)
             case Experience():
+                self.add_files(*self.handover.keep("cells", result.cells))
                 self._count(result)
                 self._note(
                     band_limits=result.band_limits,

@@ -72,7 +72,9 @@ class Run:
             funnel=self.published(1, "all_rules"),
             fields=frozenset(self.recall("fields")),
             extracted=date.fromisoformat(extracted) if extracted else None,
-            **{name: self.published(1, name) for name in ("files", "columns", "codes")},
+            files=self.published(1, "files"),
+            columns=self.published(1, "columns"),
+            codes=self.published(1, "codes"),
             years=params.years,
             source=params.source(),
         )

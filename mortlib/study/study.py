@@ -92,7 +92,6 @@ class Study:
         if self._draft:
             self._draft.refresh(self._tell)
         self._run, self._handover = Run(folder, chapter), Handover(folder)
-        self._results: dict[int, list[Any]] = {}
         simulated = any(notes["simulated"] for notes in self._run.notes)
         self._notes = Notes(self._handover, chapter, simulated=simulated, publishes=not (folder / MARK).exists())
         self._doubts: list[dict[str, Any]] = []
@@ -119,9 +118,7 @@ class Study:
             )
         if self._draft:
             self._draft.require_unchanged()
-        if number not in self._results:
-            self._results[number] = self._handover.load(number)
-        return [result for result in self._results[number] if isinstance(result, kind)]
+        return [result for result in self._handover.load(number) if isinstance(result, kind)]
 
     def _earlier(self, kind: str) -> list[dict[str, Any]]:
         return [item for notes in self._run.notes for item in notes[kind]]
@@ -278,7 +275,7 @@ class Study:
         for result in results:
             self._notes.deposit(result, self._marked(self.params.title))
         if self.chapter in _MADE_IN.values():
-            self._handover.save(self.chapter, list(results))
+            self._handover.save(self.chapter, results)
             self._notes.add_files(results_name(self.chapter))
         self._conclusions += 1
         for block in [*shown, Block("finding", text)]:
@@ -371,7 +368,7 @@ class Study:
         taken = self._notes.content["files"]
         for number in range(2, len(taken) + 2):
             name = f"{stem}_{number}" if f"results/{self.chapter:02}_{name}.csv" in taken else name
-        if len(frame.columns):
+        if len(frame):
             self._notes.publish(name, frame)
         return frame
 

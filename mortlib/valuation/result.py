@@ -57,11 +57,11 @@ class Valuation(Result):
     def _regulatory(self) -> pd.Series:
         return value_book(self.book, regulatory_tables(), self.basis)["reserve"]
 
-    @property
+    @cached_property
     def total(self) -> float:
         return float(self._reserves["reserve"].sum())
 
-    @property
+    @cached_property
     def regulatory(self) -> float:
         """The total on TGH05/TGF05, for the annuities that they cover; missing if they cover none."""
         covered = self.date.year >= FIRST_REGULATORY_YEAR and (self.book.empty or self._regulatory.notna().any())
@@ -87,9 +87,13 @@ class Valuation(Result):
         regulatory = self._regulatory if self.date.year >= FIRST_REGULATORY_YEAR else np.nan
         return self.book.assign(**reserves, regulatory=regulatory)
 
-    @cached_property
+    @property
     def rows(self) -> pd.DataFrame:
         """Each row of the extract with its yearly `amount`, its `reserve` and its `status`."""
+        return self._rows
+
+    @cached_property
+    def _rows(self) -> pd.DataFrame:
         return self._account(self._reserves["reserve"])
 
     def _account(self, reserves: pd.Series) -> pd.DataFrame:
