@@ -1,5 +1,6 @@
 """Does the whole chain, automatic choices included, find a known truth? Seeds are fixed by law, size and number."""
 
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,31 +11,16 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+import mortlib as ml
 from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import like_with_like
-from mortlib.experience.lexis import amount_bands, split
-from mortlib.experience.sufficiency import assess_sufficiency, full_credibility, propose_ages
-from mortlib.portfolio.clean import clean
-from mortlib.portfolio.flows import completeness, gross_up
-from mortlib.portfolio.read import read_extract
+from mortlib.experience.lexis import split
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
-from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
-from mortlib.positioning import choice
-from mortlib.positioning.amounts import assess_amounts, fit_amount_effect, restate
-from mortlib.positioning.closure import Span, close
-from mortlib.positioning.closure_choice import closure_candidates, default_closure, judge_closures
-from mortlib.positioning.methods import SHORT_LIST
-from mortlib.positioning.recipe import Recipe
-from mortlib.risk.spread import estimation_forces, estimation_interval
-from mortlib.tables.extend import complete
-from mortlib.valuation.annuity import life_expectancy
-from mortlib.valuation.book import households
-from mortlib.valuation.liability import Liability, model_points
-from mortlib.valuation.reserves import reserve_mix, value_book
+from mortlib.valuation.reserves import value_book
 
 SIZES, EACH, DRAWS = (130_000, 30_000, 5_000), {True: 50, False: 35}, 60  # more where coverage is judged
-SPAN, NOW, FOLLOW_UP = Span.covering(YEARS[0], 2005), YEARS[1] + 1, (2022, 2023)
+NOW, FOLLOW_UP = YEARS[1] + 1, (2022, 2023)
 PLAIN = TrueLaw(pandemic={})
 
 
@@ -55,31 +41,6 @@ CASES = {
 }
 
 
-def default_recipe(cells, references, sex, by_amount, mix, other_sex):
-    """The calls of chapters 3, 6 and 7, with every choice left to its rule."""
-    own, offered, needed = cells[cells["sex"] == sex], list(references.values()), full_credibility()
-    ages = choice.common_ages(propose_ages(own), offered)
-    if choice.carries_a_table(assess_sufficiency(own, ages, needed)):
-        effect = fit_amount_effect(own, offered[0], ages, mix=mix) if by_amount else None
-        best = choice.judge(restate(own, effect), references, SHORT_LIST, ages, SPAN, sex, NOW).chosen
-        recipe = Recipe(
-            sex, tuple(references), best.method, ages, default_closure(ages[1]), by_amount, effect and effect.terms, mix
-        )
-    else:
-        recipe = choice.credible_recipe(own, references, sex, ages, needed, by_amount=by_amount, other_sex=other_sex)[0]
-    fit = recipe.position(cells, references)
-    closures = closure_candidates(fit, YEARS, 120, "year")
-    judged = judge_closures(recipe.restated(cells, references), fit, recipe, closures, SPAN, 120)
-    return replace(recipe, closure=closures[judged["chosen"].idxmax()])
-
-
-def customary_recipe(cells, references, sex):
-    """By lives, Brass on ages 60-95, and a regressed closure at 120."""
-    recipe = Recipe(sex, tuple(references), "brass", (60, 95), default_closure(95))
-    closures = closure_candidates(recipe.position(cells, references), YEARS, 120, "year")
-    return replace(recipe, closure=next(closure for closure in closures if closure.method == "regressed"))
-
-
 def truth(book, records, law):
     """The reserve with each life on its own true table, and men's expectancy at 65 at the amounts' mean logarithm."""
     holder = records["holder"][book.index].to_numpy()
@@ -91,76 +52,60 @@ def truth(book, records, law):
         amount = np.exp(np.average(rows["log"], weights=rows["amount"]))
         reserve += value_book(rows, {sex: law.table(sex, amount) for sex in "MF"})["reserve"].sum()
     men = (book["sex"] == "M") & (holder < 0)
-    return reserve, life_expectancy(law.table("M", np.exp(np.average(logs[men], weights=book["amount"][men]))), 65, NOW)
+    return reserve, ml.life_expectancy(
+        law.table("M", np.exp(np.average(logs[men], weights=book["amount"][men]))), 65, NOW
+    )
 
 
 def trial(job):
     name, lives, number = job
     case, seed = CASES[name], [list(CASES).index(name), lives, number]
     extracted = date(2022, 6, 30) if case.late else date(2025, 6, 30)
-    with TemporaryDirectory() as folder, threadpool_limits(1):
+    with (
+        TemporaryDirectory() as folder,
+        threadpool_limits(1),
+        warnings.catch_warnings(action="ignore", category=ml.InputWarning),
+    ):
         simulation = simulate_portfolio(
             lives, seed, case.law, late_days=500 if case.late else 150, dirty=False, extracted=np.datetime64(extracted)
         )
         simulation.write(path := Path(folder, "lives.csv"))
-        extract = read_extract([path], YEARS[1])
-        portfolio = clean(extract, YEARS)
-        spells = build_spells(portfolio.records, YEARS)
-        whole = split(spells, YEARS, amount_bands(spells))
-        if case.late:
-            whole = gross_up(whole, completeness(portfolio.kept, extracted, YEARS))
+        late = {"gross_up": True, "extraction_date": extracted} if case.late else {}
+        portfolio = ml.read_portfolio(path, years=YEARS, seed=number + 1000 * seed[0], **late)
+        experience = portfolio.experience()
         # The true trend is given, but not the pandemic: the reference predates it.
-        references = {sex: {"country": complete("country", PLAIN.table(sex), sex, SPAN.years)} for sex in "MF"}
-        cells = whole[~(whole["year"].isin(choice.PANDEMIC) & choice.pandemic_excess(whole, references)[1])]
-        trusted = assess_amounts(portfolio.kept).trusted
-        book = households(portfolio.records, date(YEARS[1], 12, 31))
-        closed = {sex: close(references[sex]["country"], default_closure(95), 95, SPAN, sex) for sex in "MF"}
-        mixes = reserve_mix(book, closed, amount_bands(spells))
-        men = default_recipe(cells, references["M"], "M", trusted, mixes["M"], None)  # they have the more deaths
-        level = None if men.method == "credibility" else ("country", men.level(cells, references["M"]))
-        recipes = {"M": men, "F": default_recipe(cells, references["F"], "F", trusted, mixes["F"], level)}
-        tables = {sex: recipes[sex].build(cells, references[sex], SPAN) for sex in "MF"}
-        customary = {
-            sex: customary_recipe(whole, references[sex], sex).build(whole, references[sex], SPAN) for sex in "MF"
-        }
+        country = {sex: PLAIN.table(sex) for sex in "MF"}
+        tables = ml.position(experience, country).close()
+        valuation = ml.value(portfolio, tables)
+        low, high = ml.measure_risk(valuation, draws=DRAWS).interval
 
-        reserve, expectancy = truth(book, portfolio.records, replace(case.law, pandemic={}))
-        best, liability = value_book(book, tables)["reserve"].sum(), Liability(model_points(book))
-        forces = estimation_forces(liability, cells, recipes, references, np.random.default_rng([*seed, 1]), DRAWS)[0]
-        low, high = estimation_interval(best, np.array([liability.reserve(mu) for mu in forces]))
+        # By lives, Brass on ages 60-95 and every year, and a regressed closure at 120.
+        customary = ml.position(
+            portfolio.experience(ages=(60, 95)), country, method="brass", amounts=False, years=YEARS
+        )
+        reserve, expectancy = truth(valuation.book, portfolio.records, replace(case.law, pandemic={}))
         found = {
             "law": name,
             "lives": lives,
             "representable": case.representable,
-            "methods": "/".join(recipe.method for recipe in recipes.values()),
-            "trusted": trusted,
-            "reserve": 100 * (best / reserve - 1),
-            "customary": 100 * (value_book(book, customary)["reserve"].sum() / reserve - 1),
-            "expectancy": life_expectancy(tables["M"], 65, NOW) - expectancy,
+            "reserve": 100 * (valuation.total / reserve - 1),
+            "customary": 100 * (valuation.total_on(customary.close(method="regressed")) / reserve - 1),
+            "expectancy": ml.life_expectancy(tables["M"], 65, NOW) - expectancy,
             "covered": low <= reserve <= high,
         }
-        if not case.late:
-            later = build_spells(clean(extract, FOLLOW_UP).records, FOLLOW_UP)
-            by_lives = {sex: replace(recipes[sex], by_amount=False).build(cells, references[sex], SPAN) for sex in "MF"}
-            deaths = cells.groupby("sex")["deaths"].sum().to_dict()
-            own = {sex: cells[cells["sex"] == sex] for sex in "MF"}
-            holders = {
-                sex: fit_amount_effect(
-                    own[sex], references[sex]["country"], r.ages, r.amount_terms, r.mix
-                ).holders_ratio(own[sex])
-                for sex, r in recipes.items()
-                if r.amount_terms
-            }
-            for outcome, share in (("false_alert", 1.0), ("alert", 0.9)):
-                thinned = later.assign(
-                    died=later["died"] & (np.random.default_rng([*seed, 2]).random(len(later)) < share)
-                )
-                compared = like_with_like(split(thinned, FOLLOW_UP, []), by_lives, tables)
-                found[outcome] = any(
-                    (alerts(compared, deaths, by_amount=flag, holders=holders)["status"] == "fail").any()
-                    for flag in (False, True)
-                )
-        return found
+        return found if case.late else found | follow_up(portfolio.experience(FOLLOW_UP).spells, tables, seed)
+
+
+def follow_up(spells, tables, seed):
+    """Whether an alert fails: on the deaths as they are, and with a tenth of them removed."""
+    deaths, holders = tables.positioned.cells.groupby("sex")["deaths"].sum().to_dict(), tables.positioned.holders_ratio
+    failed = {}
+    for outcome, share in (("false_alert", 1.0), ("alert", 0.9)):
+        thinned = spells.assign(died=spells["died"] & (np.random.default_rng([*seed, 2]).random(len(spells)) < share))
+        compared = like_with_like(split(thinned, FOLLOW_UP, []), tables.by_lives, dict(tables))
+        levels = pd.concat(alerts(compared, deaths, by_amount=flag, holders=holders) for flag in (False, True))
+        failed[outcome] = (levels["status"] == "fail").any()
+    return failed
 
 
 def report(trials):

@@ -61,7 +61,7 @@ def test_init_overwrites_nothing(study):
 
 
 def test_an_adapted_notebook_is_used(study):
-    add_cell(study, "pd.DataFrame({'mine': ['my own table']})")
+    add_cell(study, "import pandas as pd\npd.DataFrame({'mine': ['my own table']})")
     mortlib("run", "params.yml", "--to", "1", cwd=study)
     assert "my own table</td>" in (study / "reports/params/memo.html").read_text(encoding="utf-8")
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mortlib.study.accounting import value_extract
+import mortlib as ml
 from mortlib.study.parameters import read_parameters
 from mortlib.study.run import Run
 from tests.conftest import FIXTURES, hashes, mortlib, summary_of
@@ -48,7 +48,7 @@ def test_its_run_serves_as_the_previous_one_and_its_reserve_is_found_again(forma
 
 def test_its_records_are_valued_and_accounted_for_again(format_1_run):
     run = Run(format_1_run)
-    lines = value_extract(run.portfolio(), run.params, run.pinned, run.delivered("best_estimate"), run.basis).lines
+    lines = ml.value(run.portfolio(), run.delivered("best_estimate")).rows
     assert lines["reserve"].sum() == pytest.approx(summary_of(format_1_run)["reserves"]["best_estimate"], rel=1e-9)
     repeated = run.published(1, "all_rules").set_index("rule").loc["duplicate", "rows_removed"]
     assert (lines["status"] == "duplicate").sum() == repeated > 0

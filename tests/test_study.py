@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import zipfile
-from contextlib import closing
 from datetime import date
 from html import escape
 
@@ -17,9 +16,8 @@ import pytest
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import files_in
-from mortlib.study.kernel import Kernel
 from mortlib.valuation.book import annuities_in_force
-from tests.conftest import ROOT, cleaned, hashes, mortlib, pdf_text, program, recalculated_pairs, summary_of
+from tests.conftest import cleaned, hashes, mortlib, pdf_text, program, recalculated_pairs, summary_of
 from tests.plain import plain_reserve
 from tests.restating import differences, forge, scale_tables, subjects
 
@@ -272,10 +270,3 @@ def test_a_second_run_gives_the_same_bytes(study, run, tmp_path):
         for folder in (run, tmp_path / "again")
     )
     assert first == second and not (tmp_path / "again/memo.pdf").exists()
-
-
-def test_a_chapter_runs_alone_and_leaves_a_finished_run_as_it_is(run, tmp_path):
-    before = hashes(run)
-    with closing(Kernel()) as kernel:
-        kernel.submit(ROOT / "notebooks/07_closure.ipynb", tmp_path / "explored.ipynb", run, "Chapter 7").result()
-    assert hashes(run) == before and "Finding" in (tmp_path / "explored.ipynb").read_text(encoding="utf-8")

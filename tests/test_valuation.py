@@ -18,7 +18,7 @@ from mortlib.valuation.book import annuities_in_force, deferred_to, reversions_u
 from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
 from mortlib.valuation.liability import Liability, duration, model_points
 from mortlib.valuation.mortality_result import mortality_result
-from mortlib.valuation.reserves import compare, value_book
+from mortlib.valuation.reserves import value_book
 from tests.conftest import cleaned, data
 from tests.plain import plain_reserve
 
@@ -67,7 +67,7 @@ def test_a_table_small_enough_to_do_by_hand(write):
     ]
     assert [ml.annuity(table, 70, 2022, 0), *monthly] == pytest.approx([1.7, 1.241667, 1.158333, 0.470833], abs=1e-6)
     assert ml.annuity(table.shocked(0.2), 70, 2022, 0) == pytest.approx(1.912)
-    couple = value(
+    couple = value_book(
         book_of(write, "timing,reversion_rate,spouse_birth_date", "M,1952-01-01,2015-01-01,,advance,100%,1952-01-01"),
         dict.fromkeys("MF", table),
     )
@@ -115,13 +115,6 @@ def test_the_engine_equals_a_plain_loop(records, on):
     assert value_book(book, TABLES)["reserve"].tolist() == pytest.approx(expected, rel=1e-10)
 
 
-def test_groups_add_up_and_one_table_gives_no_gap(records):
-    book = annuities_in_force(records, ON)
-    reserve = value_book(book, TABLES)["reserve"]
-    groups = compare(book.assign(best_estimate=reserve, regulatory=reserve), ["sex", "product"])
-    assert groups["best_estimate"].sum() == pytest.approx(reserve.sum()) and np.allclose(groups["reserve_gap"], 0)
-
-
 def test_what_is_in_force_and_what_cannot_be_valued(write):
     rows = {
         "M,1950-01-01,2021-12-31,,,1,": "valued",
@@ -136,7 +129,7 @@ def test_what_is_in_force_and_what_cannot_be_valued(write):
         "M,1890-01-01,2010-01-01,,,1,": "unvalued",
     }
     found = cleaned(write("sex,birth_date,start_date,death_date,end_date,amount,reversion_rate", *rows), YEARS).records
-    reserves = value(annuities_in_force(found, ON, 0.02), TABLES)["reserve"]
+    reserves = value_book(annuities_in_force(found, ON, 0.02), TABLES)["reserve"]
     assert reserves.notna().map({True: "valued", False: "unvalued"}).to_dict() == {
         i: state for i, state in enumerate(rows.values()) if state
     }

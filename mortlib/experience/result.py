@@ -122,7 +122,7 @@ class Experience(Result):
 
     @property
     def rates_by_age(self) -> pd.DataFrame:
-        """The same with the years pooled, around the ages retained: by lives and, if they can be trusted, by amounts."""
+        """The same with the years pooled, around the ages retained: by lives, and by amounts that can be trusted."""
         pooled = men_first(self._at_ages_retained(coarsen(pool(self.cells, ["sex", "age"])), margin=5))
         rates = [hoem(pooled).assign(measure="by_lives")]
         if self.amounts_trusted:

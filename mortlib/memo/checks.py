@@ -11,44 +11,54 @@ from mortlib.results import Check
 
 _PLAIN = {
     "rows_lost": N_(
-        "Faults cost {rows:.1%} of the rows and {deaths:.1%} of the deaths; the limits are {max_rows:.1%} and {max_deaths:.1%}."
+        "Faults cost {rows:.1%} of the rows and {deaths:.1%} of the deaths; the limits are {max_rows:.1%} and "
+        "{max_deaths:.1%}."
     ),
     "headcounts": N_("The largest gap with the counts supplied is {gap:.1%}. Over 1% warns, and over 5% fails."),
     "smoothing_converged": N_(
-        "{failed:,} of {fits:,} fits did not converge; their years are left out of the comparison. The classical form gives {negative:,} negative rates."
+        "{failed:,} of {fits:,} fits did not converge; their years are left out of the comparison. The classical form "
+        "gives {negative:,} negative rates."
     ),
     "reference_has_trend": N_(
         "These references are period tables, with no future improvement: {names}. That is imprudent for annuities."
     ),
     "reference_covers_window": N_(
-        "Up to {share:.0%} of the expected deaths lie outside the years or ages of the reference retained, and rest on its extension."
+        "Up to {share:.0%} of the expected deaths lie outside the years or ages of the reference retained, and rest "
+        "on its extension."
     ),
     "table_in_order": N_(
-        "At ages 60 to 100 over forty years, {falls_with_age:.1%} of the rates fall with age, {rises_with_time:.1%} rise with time, and {sexes_cross:.1%} of women's pass men's. Over 5% warns."
+        "At ages 60 to 100 over forty years, {falls_with_age:.1%} of the rates fall with age, {rises_with_time:.1%} "
+        "rise with time, and {sexes_cross:.1%} of women's pass men's. Over 5% warns."
     ),
     "ratios_not_computed": N_(
         "A ratio of actual to expected is missing, for a sex without experience or for want of trustworthy amounts."
     ),
     "regulatory_coverage": N_(
-        "TGH05/TGF05 start in 1996 and span the generations 1900 to 2005. They leave out {count:,} annuities, with a best estimate of {amount:money}."
+        "TGH05/TGF05 start in 1996 and span the generations 1900 to 2005. They leave out {count:,} annuities, with a "
+        "best estimate of {amount:money}."
     ),
     "regulatory_reserve_sufficient": N_(
-        "Best estimate against the regulatory reserve: {gaps:+.1%}. A shortfall for either sex warns, whatever the total."
+        "Best estimate against the regulatory reserve: {gaps:+.1%}. A shortfall for either sex warns, whatever the "
+        "total."
     ),
     "coverage_ratio": N_(
-        "The special technical reserve covers {own:.1%} of the rights on the experience table, and {official:.1%} on TGH05/TGF05. The shortfall to fund is {shortfall:money}."
+        "The special technical reserve covers {own:.1%} of the rights on the experience table, and {official:.1%} on "
+        "TGH05/TGF05. The shortfall to fund is {shortfall:money}."
     ),
     "interval_incomplete": N_(
-        "The table leans on a reference or a complement whose own error is not measured: the true uncertainty is wider than this interval."
+        "The table leans on a reference or a complement whose own error is not measured: the true uncertainty is "
+        "wider than this interval."
     ),
     "risk_not_measured": N_("Nothing is in force: there is no interval, and the prudent table has no margin."),
     "prudent_against_data": N_("Deaths against those that the prudent table expects: {gaps:+.1%}. A shortfall warns."),
     "technical_rate_cap": N_(
-        "The highest technical rate is {rate:.2%}; the cap supplied for {day} is {cap:.2%}. Older contracts may lawfully exceed it."
+        "The highest technical rate is {rate:.2%}; the cap supplied for {day} is {cap:.2%}. Older contracts may "
+        "lawfully exceed it."
     ),
     "table_covers": N_("{exposure:,} years of exposure and {deaths:,} deaths lie outside the table, and are left out."),
     "make_up": N_(
-        "The largest shift of a share is {drift:.1%}; over 10% warns. The mean age last birthday has gone from {before:.1f} to {now:.1f}."
+        "The largest shift of a share is {drift:.1%}; over 10% warns. The mean age last birthday has gone from "
+        "{before:.1f} to {now:.1f}."
     ),
 }
 _AGAINST_DEATHS = {
@@ -100,11 +110,13 @@ def _sentences(check: Check) -> Iterator[str]:
             yield say("No sign is raised.") if passes else say("To be explained: {signs:phrase}.")
         case "amounts_share_one_date":
             yield say(
-                "The amount is blank or zero for {blank_dead:.1%} of the dead and {blank_living:.1%} of the living. The drift with the date of death is {drift:+.1%} a year (standard error {drift_error:.1%})."
+                "The amount is blank or zero for {blank_dead:.1%} of the dead and {blank_living:.1%} of the living. "
+                "The drift with the date of death is {drift:+.1%} a year (standard error {drift_error:.1%})."
             )
             if not passes:
                 yield say(
-                    "The amounts of the dead cannot be trusted, so the table is fitted by lives. Restore them, or give a revaluation index."
+                    "The amounts of the dead cannot be trusted, so the table is fitted by lives. Restore them, or "
+                    "give a revaluation index."
                 )
         case "sufficient_data" if passes:
             yield say("The data pass every test for both sexes.")
@@ -138,7 +150,8 @@ def _sentences(check: Check) -> Iterator[str]:
         case "booked_reserve":
             booked = figures["reconciliation"]
             yield say(
-                "The booked reserve is {booked:money}, and ours on TGH05/TGF05 is {ours:money}: a ratio of {ratio:.3f}. A gap over {tolerance:.1%} warns, as does one over {group_limit:.1%} in a group.",
+                "The booked reserve is {booked:money}, and ours on TGH05/TGF05 is {ours:money}: a ratio of "
+                "{ratio:.3f}. A gap over {tolerance:.1%} warns, as does one over {group_limit:.1%} in a group.",
                 **vars(booked),
                 ratio=booked.ratio,
                 group_limit=booked.group_tolerance,
@@ -147,11 +160,13 @@ def _sentences(check: Check) -> Iterator[str]:
                 yield say("A ratio near {ratio} points to a wrong period or unit.", ratio=booked.telling_ratio)
         case "prudence":
             yield say(
-                "A margin of {margin:.2%} on mortality gives a prudent reserve of {amount:money}, {rise:.2%} above the best estimate."
+                "A margin of {margin:.2%} on mortality gives a prudent reserve of {amount:money}, {rise:.2%} above "
+                "the best estimate."
             )
             if figures["sexes"]:
                 yield say(
-                    "Trend risk is not measured for {sexes:phrase}; {stress:.2%} more improvement a year stands in for it."
+                    "Trend risk is not measured for {sexes:phrase}; {stress:.2%} more improvement a year stands in "
+                    "for it."
                 )
         case "regulatory_floor":
             if not figures["cases"]:
@@ -160,7 +175,8 @@ def _sentences(check: Check) -> Iterator[str]:
                 yield say("The prudent table is never below the floor.")
             else:
                 yield say(
-                    "The prudent table is below the floor in {count:,} of {cases:,} cases, by {worst:.1%} at worst: a tariff must use TGH05/TGF05 there."
+                    "The prudent table is below the floor in {count:,} of {cases:,} cases, by {worst:.1%} at worst: a "
+                    "tariff must use TGH05/TGF05 there."
                 )
             if figures["text"]:
                 yield say("The insurer declares an exemption, which this memo does not verify: {text}")
@@ -175,16 +191,19 @@ def _sentences(check: Check) -> Iterator[str]:
                 else say("its valuation on {day}, the date of certification not being given")
             )
             yield say(
-                "Counting from {start}, the table has {years:.1f} of its five years left at the end of {year}. That limit is to be confirmed in the official text.",
+                "Counting from {start}, the table has {years:.1f} of its five years left at the end of {year}. That "
+                "limit is to be confirmed in the official text.",
                 start=start,
             )
         case "deaths_by_lives" | "deaths_by_amounts" if figures:
             yield say(
-                "Actual over expected is {ratio:.1%} ({by_sex:.1%}). A p-value under {warn_below:.1%} warns, and under {fail_below:.1%} fails."
+                "Actual over expected is {ratio:.1%} ({by_sex:.1%}). A p-value under {warn_below:.1%} warns, and "
+                "under {fail_below:.1%} fails."
             )
         case "deaths_by_amounts":
             yield say(
-                "The table reflects amounts, and this extract has none that can be trusted: the delivered table is not tested."
+                "The table reflects amounts, and this extract has none that can be trusted: the delivered table is "
+                "not tested."
             )
         case name:
             raise LookupError(f"The check {name} has no wording.")

@@ -11,7 +11,8 @@ _DEFAULT = N_("The default.")
 _CLOSURE = (
     N_("Closure"),
     N_(
-        "Anchored at 100, or at the last fitted age if later, unless another Denuit-Goderniaux closure lowers the deviance by more than 4."
+        "Anchored at 100, or at the last fitted age if later, unless another Denuit-Goderniaux closure lowers the "
+        "deviance by more than 4."
     ),
 )
 _TREND = N_("Trend of {name}"), N_("The default: the simplest model, on all the years fitted.")
@@ -23,7 +24,8 @@ _RULES = {
     "experience.ages": (
         N_("Ages"),
         N_(
-            "The longest run of ages that meets Cochran's criterion with the years pooled; on thin data, the ages observed."
+            "The longest run of ages that meets Cochran's criterion with the years pooled; on thin data, the ages "
+            "observed."
         ),
     ),
     "smoothing.penalties": (N_("Smoothing penalties"), N_("Selected by restricted maximum likelihood (REML).")),
@@ -49,7 +51,8 @@ _RULES = {
     "positioning.method": (
         N_("Positioning"),
         N_(
-            "Among the eligible candidates within 4 of the lowest AIC, the simplest method, on the reference that it fits best; credibility when the data cannot carry a table."
+            "Among the eligible candidates within 4 of the lowest AIC, the simplest method, on the reference that it "
+            "fits best; credibility when the data cannot carry a table."
         ),
     ),
     "positioning.reference": (N_("Reference"), N_("Among those on offer, the one that the method retained fits best.")),

@@ -1,4 +1,4 @@
-"""From executed notebooks to one Markdown text, through nbconvert. Whatever a cell shows is kept, unless a tag says no."""
+"""From executed notebooks to one Markdown text, through nbconvert. What a cell shows is kept, unless tagged out."""
 
 import re
 from base64 import b64decode, b64encode

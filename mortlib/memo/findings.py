@@ -44,7 +44,8 @@ def finding(result: Any, year: int) -> Sentences:
 def _portfolio(portfolio: Portfolio, year: int) -> Sentences:
     last, figures = portfolio.funnel.iloc[-1], {check.name: check.figures for check in portfolio.checks}
     yield say(
-        "Of {read:,} rows read, {kept:,} enter the experience of {years:span}: {people:,} people and {deaths:,} deaths.",
+        "Of {read:,} rows read, {kept:,} enter the experience of {years:span}: {people:,} people and {deaths:,} "
+        "deaths.",
         **last,
         read=len(portfolio.records),
         kept=last["rows"],
@@ -191,7 +192,8 @@ def _models(comparison: ModelComparison, year: int) -> Sentences:
         return
     models, sound = comparison.models, comparison.models.query("faults == ''")["expectancy_M"]
     yield say(
-        "{sound} of {count} models are eligible. Among them, men's life expectancy at 65 ranges from {low:.1f} to {high:.1f} years. The rule of chapter 5 would choose {model:term} from the whole list.",
+        "{sound} of {count} models are eligible. Among them, men's life expectancy at 65 ranges from {low:.1f} to "
+        "{high:.1f} years. The rule of chapter 5 would choose {model:term} from the whole list.",
         sound=len(sound),
         count=len(models),
         low=sound.min(),
@@ -204,7 +206,8 @@ def _models(comparison: ModelComparison, year: int) -> Sentences:
 def _credibility(comparison: CredibilityComparison, year: int) -> Sentences:
     wins = comparison.simulation["win_rate"]
     yield say(
-        "In simulation, limited fluctuation is nearer the truth than Bühlmann-Klugman in {low:.0%} to {high:.0%} of cases.",
+        "In simulation, limited fluctuation is nearer the truth than Bühlmann-Klugman in {low:.0%} to {high:.0%} of "
+        "cases.",
         low=wins.min(),
         high=wins.max(),
     )

@@ -65,7 +65,8 @@ def amounts(portfolio: Portfolio) -> Sentences:
 def omissions(description: Description) -> Sentences:
     if description.without_reserve:
         yield say(
-            "{count:,} annuities have no initial reserve: TGH05/TGF05 do not cover them then, or their amount is missing.",
+            "{count:,} annuities have no initial reserve: TGH05/TGF05 do not cover them then, or their amount is "
+            "missing.",
             count=description.without_reserve,
         )
     if description.absent:
@@ -82,7 +83,8 @@ def omissions(description: Description) -> Sentences:
 @topic
 def rounding(experience: Experience) -> Sentences:
     yield say(
-        "The exact exposure of a life or two would give a date away. Where a published cell holds under {years:,} years, its exposure is rounded to the quarter-year; the fits use the exact values.",
+        "The exact exposure of a life or two would give a date away. Where a published cell holds under {years:,} "
+        "years, its exposure is rounded to the quarter-year; the fits use the exact values.",
         years=THIN_EXPOSURE,
     )
 
@@ -101,7 +103,8 @@ def estimators(experience: Experience) -> Sentences:
 def regulatory_extent(experience: Experience) -> Sentences:
     if len(outside := experience.outside("TG05")):
         yield say(
-            "TGH05/TGF05 start in 1996 and span the generations 1900 to 2005. {exposure:,} years of exposure and {deaths:,} deaths lie outside them, and are left out here.",
+            "TGH05/TGF05 start in 1996 and span the generations 1900 to 2005. {exposure:,} years of exposure and "
+            "{deaths:,} deaths lie outside them, and are left out here.",
             **outside[["exposure", "deaths"]].sum(),
         )
 
@@ -133,7 +136,8 @@ def population(reference: Reference) -> Sentences:
 def pandemic(positioned: Positioned) -> Sentences:
     if np.isfinite(positioned.pandemic_excess):
         yield say(
-            "In 2020 and 2021, actual over expected stands at {excess:+.1%} against the four years before, on the reference that best accounts for it. Chapter 9 gives the reserve both ways.",
+            "In 2020 and 2021, actual over expected stands at {excess:+.1%} against the four years before, on the "
+            "reference that best accounts for it. Chapter 9 gives the reserve both ways.",
             excess=positioned.pandemic_excess,
         )
 
@@ -163,7 +167,8 @@ def extent(tables: Tables) -> Sentences:
         limit=tables.settings.limit,
     )
     yield say(
-        "The cells are published with the results, so that the table can be refitted without personal data. Thin ones share their exposure equally across the years, which moves no refitted rate by more than {gap:.2%}.",
+        "The cells are published with the results, so that the table can be refitted without personal data. Thin ones "
+        "share their exposure equally across the years, which moves no refitted rate by more than {gap:.2%}.",
         gap=tables.coarsening_gap,
     )
 
@@ -173,7 +178,8 @@ def holders(tables: Tables) -> Sentences:
     ratios = tables.positioned.holders_ratio
     if max(abs(due - 1) for due in ratios.values()) >= 0.005:
         yield say(
-            "The delivered table also serves spouses and survivors, whose amounts differ from the holders'. On it, the holders alone should show by amounts: {ratios:.1%}.",
+            "The delivered table also serves spouses and survivors, whose amounts differ from the holders'. On it, "
+            "the holders alone should show by amounts: {ratios:.1%}.",
             ratios=ratios,
         )
 
@@ -181,7 +187,8 @@ def holders(tables: Tables) -> Sentences:
 @topic
 def assumptions(valuation: Valuation) -> Sentences:
     yield say(
-        "For a monthly annuity at 65 and 2%, this formula of Woolhouse is within {gap:.3%} of the sum of the instalments one by one.",
+        "For a monthly annuity at 65 and 2%, this formula of Woolhouse is within {gap:.3%} of the sum of the "
+        "instalments one by one.",
         gap=valuation.woolhouse_gap,
     )
     yield from map(finding_of, valuation.accepted)
@@ -207,7 +214,8 @@ def parts(valuation: Valuation) -> Sentences:
     total, by_lives = valuation.total, valuation.total_by_lives
     if not np.isclose(by_lives, total, rtol=1e-9):
         yield say(
-            "On the table fitted by lives the reserve would be {amount:money}, or {gap:+.1%} against the best estimate.",
+            "On the table fitted by lives the reserve would be {amount:money}, or {gap:+.1%} against the best "
+            "estimate.",
             amount=by_lives,
             gap=by_lives / total - 1,
         )
@@ -224,7 +232,8 @@ def cash_flows(valuation: Valuation) -> Sentences:
         loadings=flows["loadings"],
     )
     yield say(
-        "These flows come from {count:,} model points, in which lives of one sex and year of birth share one mean age, so that no date shows. They reproduce the reserve within {gap:.3%}.",
+        "These flows come from {count:,} model points, in which lives of one sex and year of birth share one mean "
+        "age, so that no date shows. They reproduce the reserve within {gap:.3%}.",
         count=len(valuation.model_points),
         gap=abs(flows["present_value"] / valuation.total - 1),
     )
@@ -234,7 +243,8 @@ def cash_flows(valuation: Valuation) -> Sentences:
 def interval(risk: Risk) -> Sentences:
     if risk.interval:
         yield say(
-            "From the portfolio's sampling error alone, the 95% interval of the best estimate runs from {low:money} to {high:money}.",
+            "From the portfolio's sampling error alone, the 95% interval of the best estimate runs from {low:money} "
+            "to {high:money}.",
             low=risk.interval[0],
             high=risk.interval[1],
         )
@@ -251,7 +261,8 @@ def interval(risk: Risk) -> Sentences:
 def longevity_shock(risk: Risk) -> Sentences:
     if best := risk.valuation.total:
         yield say(
-            "The Solvency II longevity shock, a lasting cut of 20% in every death probability, raises the reserve by {rise:.1%}, to {amount:money}. It is a sensitivity, not a capital figure.",
+            "The Solvency II longevity shock, a lasting cut of 20% in every death probability, raises the reserve by "
+            "{rise:.1%}, to {amount:money}. It is a sensitivity, not a capital figure.",
             rise=risk.longevity_shock / best - 1,
             amount=risk.longevity_shock,
         )
@@ -273,7 +284,8 @@ def scope(summary: Summary) -> Sentences:
     products = [cell("product", name) for name in sorted(experience.cells["product"].unique())]
     yield say("Purpose: {purpose:phrase}, under the {code:term}.", purpose=declared.purpose, code=declared.code)
     yield say(
-        "The table is for life annuities of this portfolio: both sexes, generations {generations:span}, to age {limit}.",
+        "The table is for life annuities of this portfolio: both sexes, generations {generations:span}, to age "
+        "{limit}.",
         generations=tables.positioned.span.generations,
         limit=tables.settings.limit,
     )
@@ -320,7 +332,8 @@ def declarations(summary: Summary) -> Sentences:
 @topic
 def alerts(summary: Summary) -> Sentences:
     yield say(
-        "An alert warns when so few deaths would have a probability under {warn:.1%}, and fails under {fail:.1%}, for either sex or both.",
+        "An alert warns when so few deaths would have a probability under {warn:.1%}, and fails under {fail:.1%}, for "
+        "either sex or both.",
         warn=WARN_BELOW,
         fail=FAIL_BELOW,
     )

@@ -220,7 +220,7 @@ class Reference(PairResult):
 
 
 def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 1, **keys: Any) -> Reference:
-    """Model and project a population from its files, or take a ready-made `table`. Keywords: the keys of a reference."""
+    """Model and project a population from its files, or take a ready-made `table`. Keywords: a reference's keys."""
     table = keys.get("table")
     name = Path(table).stem[:40] if isinstance(table, str | Path) else "table" if table else "population"
     settings = ReferenceSettings.from_keywords(

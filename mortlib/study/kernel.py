@@ -7,7 +7,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import papermill
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
@@ -15,6 +14,7 @@ from jupyter_core.utils import run_sync
 from mortlib.errors import ChapterError, InputError
 from mortlib.study.folder import PARAMETERS
 
+_LIBRARIES = "import mortlib.study.study"  # loaded while papermill is
 _AFRESH = """
 import os
 os.chdir({folder!r})
@@ -30,7 +30,7 @@ class _ThisInterpreter(KernelSpecManager):
         env = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         env |= {"PYTHONHASHSEED": "0", "ARROW_DEFAULT_MEMORY_POOL": "system", "PYDEVD_DISABLE_FILE_VALIDATION": "1"}
         env["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"  # so that a user's plot is an output
-        options = ["--HistoryManager.enabled=False", "--log-level=ERROR"]
+        options = ["--HistoryManager.enabled=False", "--log-level=ERROR", f"--IPKernelApp.code_to_run={_LIBRARIES}"]
         argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", *options]
         return KernelSpec(argv=argv, language="python", display_name="mortlib", env=env)
 
@@ -61,18 +61,23 @@ class Kernel:
         self._thread.shutdown()
         self._folder.cleanup()
 
+    def _afresh(self, folder: Path) -> None:
+        client = self._manager.blocking_client()
+        client.start_channels(hb=False)
+        try:
+            client.execute(_AFRESH.format(folder=str(folder)), silent=True, reply=True, timeout=120)
+        finally:
+            client.stop_channels()
+
     def _execute(self, source: Path, target: Path, run: Path, title: str) -> list[str]:
+        import papermill  # slow, so the kernels are started first
+
         target.parent.mkdir(parents=True, exist_ok=True)
         # Relative, so that the executed notebook runs again wherever the folder is moved.
         parameters = Path(os.path.relpath(run / PARAMETERS, target.parent)).as_posix()
         try:
             self._started.result()
-            client = self._manager.blocking_client()
-            client.start_channels(hb=False)
-            try:
-                client.execute(_AFRESH.format(folder=str(target.parent)), silent=True, reply=True, timeout=120)
-            finally:
-                client.stop_channels()
+            self._afresh(target.parent)
             notebook = papermill.execute_notebook(
                 source,
                 target,

@@ -18,7 +18,8 @@ def find_parameters(parameters: str | os.PathLike[str], chapter: Chapter) -> Pat
     if ignored := [name for name in injected if name in Parameters.model_fields]:
         raise InputError(
             f"papermill was given the keys of a study ({', '.join(ignored)}), which a chapter would ignore. Name the "
-            f"file instead: `papermill {chapter.notebook} OUT.ipynb -p parameters study.yml`, or `mortlib run study.yml`."
+            f"file instead: `papermill {chapter.notebook} OUT.ipynb -p parameters study.yml`, or, for the whole "
+            "study, `mortlib run study.yml`."
         )
     path = (
         (Path.cwd() if "parameters" in injected else _notebook_folder(chapter)) / Path(parameters).expanduser()

@@ -89,7 +89,7 @@ class Plan:
 
     def execute(self, chapters: Collection[Chapter], folder: Path, progress: Tell) -> Iterator[Chapter]:
         """Run these chapters into a folder, side by side where they can be. Each is yielded once the next has begun."""
-        from mortlib.study.kernel import Kernel  # papermill is slow to import
+        from mortlib.study.kernel import Kernel  # only a run that has chapters to compute needs it
 
         size = sum(path.stat().st_size for path in self.resolved.parameters.portfolio.path if path.exists())
         workers = 1 if size > LARGE_EXTRACT else min(SIDE_BY_SIDE, os.cpu_count() or 1)

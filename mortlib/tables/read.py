@@ -108,7 +108,7 @@ def read_pair(
 
 
 def as_pair(tables: Any) -> Mapping[str, Any]:
-    """Rates by sex from whatever stands for tables: a name, a path, one table for both, a pair of these, or a result."""
+    """Rates by sex from whatever stands for tables: a name, a path, one table for both, a pair, or a result."""
     if isinstance(tables, str | Path):
         return read_pair(tables)
     if isinstance(tables, MortalityTable):

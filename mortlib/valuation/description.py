@@ -114,7 +114,7 @@ class Description(Result):
 
     @cached_property
     def by_year(self) -> pd.DataFrame:
-        """`structure` for the annuities observed in each year, with the mean amount in constant money if it can be had."""
+        """`structure` for the annuities observed in each year, with the mean amount in constant money if known."""
         yearly, inflation = self._years[0], self.settings.inflation
         if inflation and "amounts" not in self.absent:
             factors = {year: tally.as_if_factor(inflation, year, self.years[1] + 1) for year in inclusive(self.years)}

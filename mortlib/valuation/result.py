@@ -109,7 +109,7 @@ class Valuation(Result):
         return fates.assign(missing=fates["fate"].isin(UNVALUED))
 
     def by(self, *dimensions: str | Sequence[str]) -> pd.DataFrame:
-        """Annuities, amounts, `reserve` and `regulatory` reserve in each group: by sex, product, scheme, age_group..."""
+        """Annuities, amounts, `reserve` and `regulatory` reserve by sex, product, scheme, age_group or any term."""
         names = [str(name) for name in np.hstack(dimensions)] if dimensions else ["all"]
         annuities = self._grouped()
         for name in (name for name in names if name not in annuities):
@@ -140,7 +140,7 @@ class Valuation(Result):
 
     @cached_property
     def booked(self) -> list[Reconciliation]:
-        """The insurer's own reserve against ours on TGH05/TGF05: row by row, then in total, as far as they are given."""
+        """The insurer's own reserve against ours on TGH05/TGF05: row by row, then in total, as far as given."""
         records, settings, reconciled = self.portfolio.records, self.settings, []
         if records["booked_reserve"].notna().any():
             reconciled.append(
@@ -275,7 +275,7 @@ class Valuation(Result):
 
     @property
     def discounting(self) -> dict[str, float]:
-        """Spot rates for a curve. Otherwise the `rate`, the `count` of annuities with one of their own, and the mean."""
+        """Spot rates for a curve. Otherwise the `rate`, the `count` of annuities with their own, and the mean."""
         if self.basis.curve is not None:
             years = np.array([1, 10, 30])
             return dict(
@@ -294,7 +294,8 @@ class Valuation(Result):
         return [choice(f"valuation.{key}", value, self.settings) for key, value in values.items()]
 
     def _headline(self) -> str:
-        return f"{len(self.valued):,} annuities on {self.date}, for {self.total:,.0f} ({self.regulatory:,.0f} on TGH05/TGF05)."
+        totals = f"{self.total:,.0f} ({self.regulatory:,.0f} on TGH05/TGF05)"
+        return f"{len(self.valued):,} annuities on {self.date}, for {totals}."
 
 
 def _beside_regulatory(annuities: pd.DataFrame, by: list[str]) -> pd.DataFrame:
