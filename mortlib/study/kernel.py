@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
@@ -35,6 +36,16 @@ class _ThisInterpreter(KernelSpecManager):
         return KernelSpec(argv=argv, language="python", display_name="mortlib", env=env)
 
 
+class _Manager(AsyncKernelManager):
+    """papermill leaves its channels open on a kernel that it did not start, so the last ones are kept to be closed."""
+
+    latest: Any = None
+
+    def client(self, **options: Any) -> Any:
+        self.latest = super().client(**options)
+        return self.latest
+
+
 class Kernel:
     """One Python process, in a thread of its own. Chapters follow one another in it, each in an emptied namespace:
     starting a process and importing the libraries costs as much as most chapters."""
@@ -42,7 +53,7 @@ class Kernel:
     def __init__(self) -> None:
         self._folder, self._thread = TemporaryDirectory(ignore_cleanup_errors=True), ThreadPoolExecutor(1)
         connection = Path(self._folder.name, "kernel")
-        self._manager = AsyncKernelManager(
+        self._manager = _Manager(
             kernel_name="python3", kernel_spec_manager=_ThisInterpreter(), connection_file=f"{connection}.json"
         )
         if os.name == "posix" and len(os.fsencode(connection)) < 90:  # no port is opened; a socket's path is short
@@ -95,6 +106,9 @@ class Kernel:
             raise ChapterError(f"{title} failed: {error.ename}: {error.evalue}\nIn {source}:\n{where}") from None
         except (RuntimeError, TimeoutError) as error:
             raise ChapterError(f"{title} failed: {error}. The machine may be short of memory.") from None
+        finally:
+            if self._manager.latest:
+                self._manager.latest.stop_channels()
         return [
             output.text
             for cell in notebook.cells
