@@ -127,8 +127,7 @@ class Section(BaseModel):
             settings = cls.model_validate(dict(keywords), context={"folder": Path.cwd()})
         except ValidationError as error:
             known = [*(name for name, _ in dotted_keys(cls, f"{section}.")), *others]
-            problems = (explain({**problem, "loc": (section, *problem["loc"])}, known) for problem in error.errors())
-            raise InputError("\n".join(dict.fromkeys(problems))) from None
+            raise InputError("\n".join(explain(error, known, section))) from None
         if missing := missing_files(settings, section, "the current folder"):
             raise InputError("\n".join(missing))
         return settings
@@ -152,14 +151,20 @@ def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str,
                 yield from dotted_keys(kind, f"{prefix}{name}.")
 
 
-def explain(problem: Mapping[str, Any], known: Iterable[str]) -> str:
-    parts = [
-        str(part) for part in problem["loc"] if re.fullmatch(r"\w+", str(part)) or problem["type"] == "extra_forbidden"
-    ]
+def explain(error: ValidationError, known: list[str], section: str = "") -> list[str]:
+    """A line for each problem. One value that stands for both sexes has one line."""
+    lines = [_explain_one(problem, known, section) for problem in error.errors()]
+    for_both = [re.sub(r"\.[MF](\.\d+)?(?=:)", "", line, count=1) for line in lines]
+    return list(dict.fromkeys(both if for_both.count(both) > 1 else line for line, both in zip(lines, for_both)))
+
+
+def _explain_one(problem: Mapping[str, Any], known: list[str], section: str) -> str:
+    parts = [str(part) for part in (section, *problem["loc"]) if part != ""]
+    if problem["type"] != "extra_forbidden":
+        parts = [part for part in parts if re.fullmatch(r"\w+", part)]  # pydantic names its validators too
     where, message = ".".join(parts), problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
         section = "".join(f"{part}." for part in parts[:-1] if not part.isdigit())
-        known = list(known)
         siblings = [key for key in known if key.startswith(section) and "." not in key.removeprefix(section)]
         for candidates, cutoff in ((siblings, 0.6), (known, 0.5)):
             by_name = {key.rpartition(".")[2]: key for key in reversed(candidates)}
@@ -173,7 +178,9 @@ def explain(problem: Mapping[str, Any], known: Iterable[str]) -> str:
     if isinstance(problem["input"], dict):
         return f"{where} {message}".strip()
     hint = " Rates are fractions: 0.02, or 2%." if "less than" in message and "." in message else ""
-    return f"{where}: {str(problem['input'])[:60]!r} {message.removeprefix('Input ').rstrip('.')}.{hint}"
+    given = f"[{', '.join(map(str, given))}]" if isinstance(given := problem["input"], list | tuple) else str(given)
+    message = message.removeprefix("Input ") + ("" if message.endswith((".", "?")) else ".")
+    return f"{where}: {given[:60]!r} {message}{hint}"
 
 
 def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:

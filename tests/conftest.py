@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from threadpoolctl import threadpool_limits
 import mortlib as ml
 from mortlib.cli import run_command
 from mortlib.experience.lexis import split
+from mortlib.memo.language import use_language
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.spells import build_spells
@@ -70,16 +72,6 @@ def hmd(country, sex, ages, years):
     )
 
 
-def mortlib(*arguments, cwd=None, expect=0, env=None):
-    command = [sys.executable, "-m", "mortlib", *map(str, arguments)]
-    done = subprocess.run(
-        command, capture_output=True, encoding="utf-8", errors="replace", cwd=cwd, env=os.environ | (env or {})
-    )
-    assert done.returncode == expect, done.stderr
-    assert "Traceback" not in done.stderr
-    return done
-
-
 class Outcome(NamedTuple):
     code: int
     out: str
@@ -94,16 +86,37 @@ class Outcome(NamedTuple):
         return self.rows["reserve"].sum()
 
 
-@pytest.fixture
-def command(capsys, monkeypatch):
-    """Run a quick command in this process. Each keyword is a parameter, with __ for its dots."""
-
-    def command(*arguments, **settings):
-        settings = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
-        monkeypatch.setattr(sys, "argv", ["mortlib", *map(str, arguments), *settings])
+def in_process(*arguments, cwd=None):
+    out, err = io.StringIO(), io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), redirect_stderr(err):
+        patch.setattr(sys, "argv", ["mortlib", *map(str, arguments)])
+        patch.chdir(cwd or ".")
         with pytest.raises(SystemExit) as stop:
             run_command()
-        return Outcome(stop.value.code or 0, *capsys.readouterr())
+    use_language("en")
+    return Outcome(stop.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def mortlib(*arguments, cwd=None, expect=0, env=None):
+    """With `env`, in a process of its own. Starting one takes longer than most commands."""
+    if env is None:
+        done = in_process(*arguments, cwd=cwd)
+    else:
+        line = [sys.executable, "-m", "mortlib", *map(str, arguments)]
+        ended = subprocess.run(
+            line, capture_output=True, encoding="utf-8", errors="replace", cwd=cwd, env=os.environ | env
+        )
+        done = Outcome(ended.returncode, ended.stdout, ended.stderr)
+    assert done.code == expect and "Traceback" not in done.err, done.err
+    return done
+
+
+@pytest.fixture
+def command():
+    """Run a command whatever its exit code. Each keyword is a parameter, with __ for its dots."""
+
+    def command(*arguments, **settings):
+        return in_process(*arguments, *(f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()))
 
     return command
 
@@ -112,6 +125,10 @@ def command(capsys, monkeypatch):
 def valued(command):
     """`mortlib value` on TGH05/TGF05, at 2% on 31 December 2021."""
     return partial(command, "value", "--date", "2021-12-31")
+
+
+def python_examples(page):
+    return re.findall(r"(?s)```python\n(.*?)```", page.read_text(encoding="utf-8"))
 
 
 def hashes(run):

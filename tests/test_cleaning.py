@@ -144,7 +144,9 @@ def test_chain_ladder_on_a_published_triangle_with_unobserved_cells():
         "38",
     ]
     ladder = chain_ladder(
-        pd.DataFrame([[None] * max(6 - i, 0) + list(map(int, row.split())) for i, row in enumerate(rows)])
+        pd.DataFrame([dict(enumerate(map(int, row.split()), max(6 - i, 0))) for i, row in enumerate(rows)]).sort_index(
+            axis=1
+        )
     )
     assert ladder.factors[:3].tolist() == pytest.approx([1.5065, 1.0562, 1.0256], abs=5e-5)
     assert ladder.known[:4].tolist() == pytest.approx([0.569, 0.857, 0.905, 0.928], abs=5e-4)

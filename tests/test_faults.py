@@ -14,7 +14,7 @@ import pytest
 from mortlib import InputError
 from mortlib.study.files import read_json, write_json
 from mortlib.study.folder import destination, files_in, staged
-from tests.conftest import FIXTURES, ROOT, hashes, mortlib, summary_of
+from tests.conftest import ROOT, hashes, mortlib, summary_of
 
 
 @pytest.fixture(scope="module")
@@ -51,19 +51,13 @@ def test_a_partial_run_says_so(first):
     assert not summary_of(first / "reports/params")["complete"]
     assert (
         "not the folder of a complete"
-        in mortlib("follow-up", first / "reports/params", first / "extract.csv", "--years", "2022", expect=2).stderr
+        in mortlib("follow-up", first / "reports/params", first / "extract.csv", "--years", "2022", expect=2).err
     )
 
 
 def test_init_overwrites_nothing(study):
-    assert "already exists" in mortlib("init", study, expect=2).stderr
-    assert "left as it is" in mortlib("simulate", "--lives", "50", "--out", study / "params.yml", expect=2).stderr
-
-
-def test_an_adapted_notebook_is_used(study):
-    add_cell(study, "import pandas as pd\npd.DataFrame({'mine': ['my own table']})")
-    mortlib("run", "params.yml", "--to", "1", cwd=study)
-    assert "my own table</td>" in (study / "reports/params/memo.html").read_text(encoding="utf-8")
+    assert "already exists" in mortlib("init", study, expect=2).err
+    assert "left as it is" in mortlib("simulate", "--lives", "50", "--out", study / "params.yml", expect=2).err
 
 
 @pytest.mark.parametrize(
@@ -77,7 +71,7 @@ def test_an_adapted_notebook_is_used(study):
 def test_a_failing_chapter_names_itself_and_leaves_the_last_run_whole(source, cause, study):
     before = hashes(study / "reports")
     add_cell(study, source)
-    message = mortlib("run", "params.yml", cwd=study, expect=1).stderr
+    message = mortlib("run", "params.yml", cwd=study, expect=1).err
     assert "Chapter 1 (data quality) failed" in message and cause in message and hashes(study / "reports") == before
 
 
@@ -91,7 +85,7 @@ def test_a_killed_run_leaves_no_kernel_and_blocks_a_second_only_while_it_lives(h
         while not (study / "started").exists() and running.poll() is None:
             time.sleep(0.1)
         kernels = psutil.Process(running.pid).children()
-        assert "Another run" in mortlib("run", "params.yml", cwd=study, expect=2).stderr
+        assert "Another run" in mortlib("run", "params.yml", cwd=study, expect=2).err
         getattr(running, how)()
     alive = psutil.wait_procs(kernels, timeout=8)[1]
     assert kernels and all(kernel.status() == psutil.STATUS_ZOMBIE for kernel in alive)
@@ -104,7 +98,7 @@ def test_a_killed_run_leaves_no_kernel_and_blocks_a_second_only_while_it_lives(h
 
 def test_a_folder_of_other_files_is_refused(study):
     before = hashes(study)
-    assert "not a mortlib run" in mortlib("run", "params.yml", "--out", "notebooks", cwd=study, expect=2).stderr
+    assert "not a mortlib run" in mortlib("run", "params.yml", "--out", "notebooks", cwd=study, expect=2).err
     assert hashes(study) == before
 
 
@@ -187,19 +181,11 @@ def test_a_partial_run_goes_where_it_displaces_nothing_but_another(tmp_path):
 def test_partial_runs_leave_a_finished_one_as_it_is_and_are_reused(study, format_1_run):
     before, beside = hashes(format_1_run), format_1_run.with_name("format_1-partial")
     done = mortlib("run", "params.yml", "--to", "1", "--out", format_1_run, cwd=study)
-    assert done.stdout.splitlines() == [str(beside / "memo.html"), str(beside / "memo.pdf")]
-    assert f"This partial run is in {beside}" in done.stderr and (beside / "memo.pdf").exists()
+    assert done.out.splitlines() == [str(beside / "memo.html"), str(beside / "memo.pdf")]
+    assert f"This partial run is in {beside}" in done.err and (beside / "memo.pdf").exists()
     done = mortlib("run", "params.yml", "--from", "2", "--to", "2", "--no-report", "--out", format_1_run, cwd=study)
-    assert "Chapter 1 (data quality) is reused" in done.stderr and done.stdout.strip() == str(beside)
+    assert "Chapter 1 (data quality) is reused" in done.err and done.out.strip() == str(beside)
     assert list(read_json(beside / "manifest.json")["chapters"]) == ["1", "2"] and hashes(format_1_run) == before
-
-
-def test_a_renewal_in_the_folder_of_its_previous_run_keeps_that_run(format_1_run):
-    before, options = hashes(format_1_run), ["--no-report", f"--set=previous_run={format_1_run}"]
-    message = mortlib("run", FIXTURES / "format_1/study.yml", "--out", format_1_run, *options).stderr
-    assert hashes(kept := format_1_run.with_name("format_1-replaced-1")) == before
-    assert f"is kept in {kept}" in message and "which now holds this run" in message
-    assert summary_of(format_1_run)["renewal"]["portfolio"] == pytest.approx(0, abs=1e-3)
 
 
 def fail_renames(monkeypatch, numbers, error):

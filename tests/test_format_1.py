@@ -24,7 +24,7 @@ def test_its_parameter_files_are_read(name, years):
 
 
 def test_its_run_verifies(format_1_run):
-    lines = mortlib("verify", format_1_run).stdout.splitlines()
+    lines = mortlib("verify", format_1_run).out.splitlines()
     assert [line.split()[0] for line in lines if "reserve from the model points" in line] == ["ok"] * 3
 
 
@@ -36,10 +36,13 @@ def test_its_run_is_followed_up(format_1_run, tmp_path):
     assert hashes(format_1_run) == before
 
 
-def test_its_run_serves_as_the_previous_one_and_its_reserve_is_found_again(format_1_run, tmp_path):
-    previous = f"previous_run={format_1_run}"
-    mortlib("run", RELEASE / "study.yml", "--out", tmp_path / "renewed", "--set", previous, "--no-report")
-    then, now = summary_of(format_1_run), summary_of(tmp_path / "renewed")
+def test_its_run_is_renewed_in_its_own_folder_and_kept_and_its_reserve_is_found_again(format_1_run):
+    before, options = hashes(format_1_run), ["--no-report", f"--set=previous_run={format_1_run}"]
+    message = mortlib("run", RELEASE / "study.yml", "--out", format_1_run, *options).err
+    kept = format_1_run.with_name("format_1-replaced-1")
+    assert hashes(kept) == before
+    assert f"is kept in {kept}" in message and "which now holds this run" in message
+    then, now = summary_of(kept), summary_of(format_1_run)
     assert now["reserves"]["regulatory"] == pytest.approx(then["reserves"]["regulatory"], rel=1e-9)
     moves = [now["renewal"][step] for step in ("portfolio", "discount_rate", "table")]
     assert sum(moves) == pytest.approx(now["reserves"]["best_estimate"] - then["reserves"]["best_estimate"], abs=1e-3)

@@ -62,7 +62,7 @@ def test_mistakes_are_explained(line, message, write):
 
 def test_a_misspelt_key_writes_nothing(write, tmp_path):
     path = write(*BASE, "age_mx: 95", "seed: x", name="params.yml")
-    message = mortlib("run", path, cwd=tmp_path, expect=2).stderr
+    message = mortlib("run", path, cwd=tmp_path, expect=2).err
     assert "age_mx" in message and "seed" in message and list(tmp_path.iterdir()) == [path]
 
 
@@ -76,7 +76,7 @@ def test_check_reports_every_input_at_once(write):
         "- {name: b, table: none.xlsx}",
         name="params.yml",
     )
-    message = mortlib("check", path, expect=2).stderr
+    message = mortlib("check", path, expect=2).err
     assert all(words in message for words in ("start_date", "not an HMD file", "none.xlsx"))
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import linalg
 
 import mortlib as ml
 from mortlib.reference.bootstrap import SCHEMES, replicate, resample_deaths
@@ -99,12 +100,11 @@ def test_linear_models_agree_with_a_glm(model):
         "plat": "C(age) + C(year) * (x + I(np.maximum(-x, 0))) + C(year - age)",
         "lc-poly": "(x + I(x**2) + I(x**3)) * t",
     }[model]
-    other = sm.formula.glm(
-        f"deaths ~ {formula}", cells, family=sm.families.Poisson(), exposure=small.exposure.stack().to_numpy()
-    ).fit()
+    design = linalg.orth(sm.formula.glm(f"deaths ~ {formula}", cells).exog)  # age, year and cohort are not independent
+    other = sm.GLM(cells["deaths"], design, sm.families.Poisson(), exposure=small.exposure.stack().to_numpy()).fit()
     fit = ml.fit_population(small, model)
     assert fit.deviance == pytest.approx(other.deviance, rel=1e-6)
-    assert fit.n_parameters == np.linalg.matrix_rank(other.model.exog)
+    assert fit.n_parameters == design.shape[1]
 
 
 def test_identities_of_lee_carter():

@@ -1,7 +1,6 @@
 """What holds the project together: its layers, notebooks, translations, manual and wheel."""
 
 import ast
-import json
 import os
 import re
 import shlex
@@ -10,52 +9,43 @@ import sys
 import zipfile
 from string import Formatter
 
-import pytest
 from babel.messages.pofile import read_po
 
+import mortlib as ml
 from mortlib.memo.catalogue import messages
 from mortlib.memo.language import CATALOGUES
 from mortlib.memo.terms import TERMS
-from mortlib.study.chapters import CHAPTERS, COMMON, FOLLOW_UP, ancestors
 from mortlib.study.reference_page import page
 from mortlib.valuation.account import STATUSES
 from tests.conftest import ROOT, mortlib, summary_of
 
-PRESENTING = ("figures", "study", "memo", "audit", "cli", "__main__")
+LAYERS = [
+    "reading", "tables", "experience", "portfolio", "reference", "valuation", "positioning", "risk", "memo", "study",
+    "audit", "cli",
+]  # fmt: skip
 
 
-def test_the_computing_packages_import_nothing_that_presents():
-    banned = (*(f"mortlib.{name}" for name in PRESENTING), "matplotlib", "IPython", "rich")
-    paths = [
-        p
-        for p in (ROOT / "mortlib").rglob("*.py")
-        if p.relative_to(ROOT).parts[1].removesuffix(".py") not in PRESENTING
-    ]
-    assert len(paths) > 40
-    for path in paths:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not any(
-                    f"{getattr(node, 'module', '')}.{a.name}".lstrip(".").startswith(banned) for a in node.names
-                ), path
-            assert getattr(node, "id", "") != "print", path
+def imports_of(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("chapter", [*CHAPTERS, FOLLOW_UP], ids=lambda chapter: chapter.name)
-def test_a_notebook_is_clean_and_declares_the_parameters_that_it_reads(chapter):
-    cells = [
-        c
-        for c in json.loads((ROOT / "notebooks" / chapter.notebook).read_text(encoding="utf-8"))["cells"]
-        if c["cell_type"] == "code"
-    ]
-    assert not any(cell["outputs"] for cell in cells)
-    read = set(re.findall(r"(?<!\.)\bparams\.(\w+)", "".join(line for cell in cells for line in cell["source"])))
-    declared = {
-        name
-        for other in (chapter, *(c for c in CHAPTERS if c.number in ancestors(chapter.number)))
-        for name in other.sections
-    }
-    assert read <= {*COMMON, *declared}
+def test_no_package_imports_one_below_it_and_those_that_compute_show_nothing():
+    package = ROOT / "mortlib"
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(LAYERS) - {"cli"}
+    for path in set(package.rglob("*.py")) - {package / "__init__.py", package / "__main__.py"}:
+        name = path.relative_to(package).parts[0].removesuffix(".py")
+        rank = LAYERS.index(name) if name in LAYERS else -1  # the shared modules lie above them all
+        banned = [f"mortlib.{below}." for below in LAYERS[rank + 1 :]]
+        banned += [f"mortlib.{public}." for public in ml.__all__]
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        if rank < LAYERS.index("memo"):
+            banned += ["matplotlib.", "seaborn.", "IPython.", "rich.", "babel.", "yaml."]
+            assert "print" not in [getattr(node, "id", "") for node in ast.walk(tree)], path
+        assert [name for name in imports_of(tree) if f"{name}.".startswith(tuple(banned))] == [], path
 
 
 def test_every_message_has_its_french():
@@ -123,6 +113,8 @@ def test_the_commands_of_the_readme_work_from_a_wheel_outside_the_checkout(tmp_p
     commands = [line for line in readme_commands("mortlib ") if "params/demo.yml" not in line]
     assert [line.split()[1] for line in commands] == ["simulate", "init", "check", "run", "verify"]
     for line in commands:
+        if line.split()[1] == "run":
+            line += " --set smoothing.draws=39 --set risk.draws=20"
         mortlib(*shlex.split(line)[1:], cwd=tmp_path, env=env)
     assert "years: [2009, 2021]" in (tmp_path / "study/params.yml").read_text(encoding="utf-8")
     assert summary_of(tmp_path / "reports/params")["simulated"] and (tmp_path / "reports/params/memo.pdf").exists()

@@ -9,11 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mortlib import InputError
+from mortlib.experience.lexis import split
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.layout import Layout
 from mortlib.portfolio.read import read_extract
+from mortlib.portfolio.spells import build_spells
 from mortlib.reading.text import read_bytes
-from tests.conftest import cells_of, mortlib
+from tests.conftest import mortlib
 
 ROWS = [
     ("007", "M", date(1950, 3, 14), date(2015, 1, 2), date(2020, 6, 7)),
@@ -105,7 +107,7 @@ def test_open_document(tmp_path):
 
 def test_one_date_settles_the_order_of_the_whole_file(write):
     ambiguous = ["sex,birth_date,start_date,death_date", "M,01/02/1950,03/04/2010,"]
-    assert "--date-order" in mortlib("exposure", write(*ambiguous), "--years", "2010-2011", expect=2).stderr
+    assert "--date-order" in mortlib("exposure", write(*ambiguous), "--years", "2010-2011", expect=2).err
     assert read(write(*ambiguous), date_order="mdy")["birth_date"][0] == pd.Timestamp("1950-01-02")
     assert read(write(*ambiguous, "F,01/01/1950,01/01/2010,25/12/2015"))["birth_date"][0] == pd.Timestamp("1950-02-01")
 
@@ -219,7 +221,7 @@ def test_the_locale_plays_no_part(encoding, write):
     path = write(*lines(header=[*HEADER[:4], "décès"]), encoding=encoding)
     printed = mortlib(
         "exposure", path, "--years", "2020-2020", env={"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    ).stdout
+    ).out
     assert printed.splitlines()[0] == "sex,age,year,deaths,exposure"
     assert f"M,70,2020,1,{86 / 366:.12g}" in printed
 
@@ -240,4 +242,4 @@ def test_a_damaged_extract_is_refused_or_accounted_for(write, draw):
             assert "damaged.csv" in str(error)
         else:
             assert len(portfolio.kept) + portfolio.funnel["rows_removed"].sum() == len(portfolio.records)
-            assert (cells_of(damaged, (2015, 2021))["exposure"] > 0).all()
+            assert (split(build_spells(portfolio.records, (2015, 2021)), (2015, 2021))["exposure"] > 0).all()

@@ -60,7 +60,7 @@ def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, wri
         "annexes: [credibility, population_models]",
         name="small.yml",
     )
-    printed = mortlib("compare", canada, small, "--out", tmp_path / "runs", *QUICK).stdout
+    printed = mortlib("compare", canada, small, "--out", tmp_path / "runs", *QUICK).out
     assert [line.split(",")[0] for line in printed.splitlines()] == ['"study"', '"canada"', '"small"']
 
     summary = summary_of(tmp_path / "runs/canada")

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mortlib as ml
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import files_in
@@ -49,10 +50,7 @@ def study(tmp_path_factory):
         "# Our view\nWe *agree* <script>x</script> ![a](http://example.invalid/a.png)", encoding="utf-8"
     )
     printed = mortlib("run", "study.yml", cwd=folder, env={"LC_ALL": "C.UTF-8"})
-    assert (
-        printed.stdout.split() == ["reports/study/memo.html", "reports/study/memo.pdf"]
-        and "warns:" not in printed.stderr
-    )
+    assert printed.out.split() == ["reports/study/memo.html", "reports/study/memo.pdf"] and "warns:" not in printed.err
     return folder
 
 
@@ -87,6 +85,19 @@ def test_reserves_can_be_redone_from_the_delivered_file(name, study, run):
     assert sum(plain_reserve(row, date(2021, 12, 31), lx) for row in rows.itertuples()) == pytest.approx(
         summary_of(run)["reserves"][name], rel=1e-8
     )
+
+
+def test_the_ten_lines_give_the_reserves_of_the_command_line(study, run):
+    portfolio = ml.read_portfolio(study / "données/rentes é.csv")
+    reference = ml.project_reference(simulate=True, ages=(55, 100), model=["lc-poisson", "apc"])
+    tables = ml.position(portfolio.experience(years=(2009, 2021)), [reference]).close(limit=125)
+    valuation = ml.value(portfolio, tables, date="2021-12-31", rate=0.02)
+    stated = summary_of(run)["reserves"]
+    assert [
+        valuation.total,
+        valuation.regulatory,
+        ml.measure_risk(valuation, draws=40).prudent().reserve,
+    ] == pytest.approx([stated[name] for name in ("best_estimate", "regulatory", "prudent")], rel=1e-9)
 
 
 def test_users_text_stays_text(run):
@@ -181,7 +192,7 @@ def copy(run, tmp_path):
 
 
 def test_a_public_copy_verifies(copy):
-    printed = mortlib("verify", copy).stdout
+    printed = mortlib("verify", copy).out
     assert "refitted" in printed and "private/, which is absent" in printed
 
 
@@ -201,7 +212,7 @@ def test_an_edit_fails_verification_even_with_its_hash_renewed(name, rehash, cop
     if rehash:
         manifest = read_json(copy / "manifest.json")
         write_json(copy / "manifest.json", manifest | {"outputs": manifest["outputs"] | {name: sha256(copy / name)}})
-    assert "DIFFERS" in mortlib("verify", copy, expect=1).stdout
+    assert "DIFFERS" in mortlib("verify", copy, expect=1).out
 
 
 def test_a_large_book_cannot_pass_for_a_tiny_one(copy):
@@ -252,7 +263,7 @@ def test_renewal_with_earlier_chapters_reused(study, run, tmp_path):
     again = shutil.copytree(run, tmp_path / "again")
     (again / "my notes.txt").write_text("mine", encoding="utf-8")
     changes = ["--set", "valuation.technical_rates=false", "--set", f"previous_run={run}"]
-    printed = mortlib("run", study / "study.yml", "--out", again, "--from", "9", *changes).stderr
+    printed = mortlib("run", study / "study.yml", "--out", again, "--from", "9", *changes).err
     assert printed.count("is reused") == 7 and "Chapter 8 (reserves) is run again" in printed
     summary = summary_of(again)
     move = summary["reserves"]["best_estimate"] - summary_of(run)["reserves"]["best_estimate"]

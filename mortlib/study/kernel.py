@@ -10,7 +10,7 @@ from typing import Any
 
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
+from jupyter_core.utils import ensure_event_loop, run_sync
 
 from mortlib.errors import ChapterError, InputError
 from mortlib.study.folder import PARAMETERS
@@ -69,6 +69,7 @@ class Kernel:
         if self._started.exception() is None:
             getattr(self._manager.provisioner, "process").kill()  # noqa: B009
             self._thread.submit(run_sync(self._manager.shutdown_kernel), now=True)
+        self._thread.submit(lambda: ensure_event_loop().close())
         self._thread.shutdown()
         self._folder.cleanup()
 

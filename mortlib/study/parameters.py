@@ -110,8 +110,7 @@ def resolve(values: dict[str, Any], overrides: Sequence[str], folder: Path, sour
         parameters = Parameters.model_validate(values, context={"folder": folder})
     except ValidationError as error:
         known = [key for key, _ in dotted_keys(Parameters)]
-        problems = [f"{source}: {explain(problem, known)}" for problem in error.errors()]
-        raise InputError("\n".join(dict.fromkeys(problems))) from None
+        raise InputError("\n".join(f"{source}: {problem}" for problem in explain(error, known))) from None
     pinned = sorted(_written(values))
     problems = [
         f"reasons: '{key}' is not set in this file. Set it, or remove its reason."

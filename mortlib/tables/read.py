@@ -108,11 +108,11 @@ def read_pair(
 
 
 def as_pair(tables: Any) -> Mapping[str, Any]:
-    """Rates by sex from whatever stands for tables: a name, a path, one table for both, a pair, or a result."""
+    """Rates by sex from whatever stands for tables: a name, a path, a pair, or a result."""
     if isinstance(tables, str | Path):
         return read_pair(tables)
     if isinstance(tables, MortalityTable):
-        return dict.fromkeys(REGULATORY, tables)
+        raise InputError(f'{tables.name} is the table of one sex. To use it for both, give {{"M": table, "F": table}}.')
     if isinstance(tables, tuple) and len(tables) == 2:
         tables = dict(zip(REGULATORY, tables))
     if not hasattr(tables, "keys") or set(tables.keys()) != set(REGULATORY):

@@ -322,7 +322,8 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
     on = settings.date or (dt.date(years[1], 12, 31) if years else None)
     if on is None:
         raise InputError('valuation.date is required. Give it, as date="2021-12-31".')
-    studied = portfolio.source.needs_deaths or (years is not None and "death_date" in portfolio.fields)
+    # On experience tables, the extract is read as it was for their experience.
+    studied = portfolio.source.needs_deaths or (years != portfolio.years and "death_date" in portfolio.fields)
     terms = ValuationTerms.from_keywords({**settings}, "valuation")
     portfolio = portfolio.read_again(years or (on.year, on.year), valuation=terms, needs_deaths=studied)
     tables = tables if isinstance(tables, Result) else as_pair(tables)

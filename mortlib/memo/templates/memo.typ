@@ -111,8 +111,9 @@
   text(fill: muted, cover.made_with)
 })
 #{
+  heading(outlined: false, cover.contents_title)
   set text(size: 9.5pt)
-  set par(leading: 0.45em)
-  outline(title: cover.contents_title, depth: 2, indent: 1.2em)
+  set par(justify: false)
+  columns(2, gutter: 1cm, outline(title: none, depth: 2, indent: 1.2em))
 }
 

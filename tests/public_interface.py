@@ -1,0 +1,41 @@
+"""The pinned list of public names: each with its arguments, or with its columns if it is a frame."""
+
+import inspect
+
+import pandas as pd
+
+import mortlib as ml
+from mortlib.memo.summary import Summary
+from mortlib.portfolio.quality import Quality
+from mortlib.positioning.comparison import CredibilityComparison
+from mortlib.reference.comparison import ModelComparison
+from mortlib.risk.follow_up import FollowUp
+from mortlib.risk.renewal import Renewal
+from mortlib.valuation.description import Description
+from tests.conftest import FIXTURES
+
+# The results that are returned, and never named by a user.
+RETURNED = (CredibilityComparison, Description, FollowUp, ModelComparison, Quality, Renewal, Summary)
+KINDS = {name: getattr(ml, name) for name in ml.__all__} | {kind.__name__: kind for kind in RETURNED}
+
+
+def pinned_lines():
+    return (FIXTURES / "public_interface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def members(kind):
+    return {*dir(kind), *getattr(kind, "__dataclass_fields__", ()), *(["params"] if kind is ml.Study else [])}
+
+
+def describe_line(name, results):
+    """The line that this name deserves today. `results` holds an instance of the classes whose columns are pinned."""
+    owner, _, member = name.partition(".")
+    assert not member or member in members(KINDS[owner]), f"{name} is gone"
+    found = getattr(results.get(owner, KINDS[owner]), member, None) if member else KINDS[owner]
+    if isinstance(found, pd.DataFrame) and member not in ("records", "cells") and owner != "MortalityTable":
+        return f"{name}: {' '.join(found.columns)}"
+    if not (inspect.isfunction(found) or inspect.ismethod(found) or found is ml.Study):
+        return name
+    arguments = inspect.signature(found).parameters.values()
+    bare = [argument.replace(annotation=argument.empty) for argument in arguments if argument.name != "self"]
+    return f"{name}{inspect.Signature(bare)}"

@@ -1,0 +1,72 @@
+"""The shipped notebooks: short, clean, and built on public names alone."""
+
+import ast
+import json
+import re
+
+import pytest
+
+import mortlib as ml
+from mortlib.memo.remarks import TOPICS
+from mortlib.study.chapters import BY_NUMBER, COMMON, ancestors
+from mortlib.study.notebooks import is_edited, shipped
+from tests.conftest import ROOT
+from tests.public_interface import KINDS, members, pinned_lines
+
+each_notebook = pytest.mark.parametrize("path", shipped(), ids=lambda path: path.stem)
+# Keys of the parameters, which some results also have as internal attributes.
+NOT_OURS = {"certification", "draws", "seed"}
+
+
+def code_cells(path):
+    return [cell for cell in json.loads(path.read_text(encoding="utf-8"))["cells"] if cell["cell_type"] == "code"]
+
+
+def code_of(path):
+    return "\n".join("".join(cell["source"]) for cell in code_cells(path))
+
+
+@each_notebook
+def test_it_is_committed_without_outputs_and_with_its_digest(path):
+    assert not any(cell["outputs"] for cell in code_cells(path))
+    assert not is_edited(path), "run python -m mortlib.study.notebooks"
+
+
+@each_notebook
+def test_its_cells_fit_on_a_screen(path):
+    lengths = [len(cell["source"]) for cell in code_cells(path)]
+    assert max(lengths) <= 25 and sum(length < 10 for length in lengths) > len(lengths) / 2
+
+
+@each_notebook
+def test_all_that_it_calls_is_pinned(path):
+    nodes = list(ast.walk(ast.parse(code_of(path))))
+    imported = {alias.name for node in nodes if isinstance(node, ast.Import | ast.ImportFrom) for alias in node.names}
+    assert imported <= {"mortlib", "seaborn", "matplotlib.pyplot", "pandas"}
+    used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    ours = {*ml.__all__, *(name for kind in KINDS.values() if isinstance(kind, type) for name in members(kind))}
+    pinned = {re.split(r"[(:]", line)[0].rpartition(".")[2] for line in pinned_lines()}
+    assert used & ours - NOT_OURS <= pinned and not [name for name in used if name.startswith("_")]
+
+
+def test_the_topics_that_an_edited_notebook_may_explain_are_kept():
+    topics = """
+        alerts amounts assumptions booked cash_flows declarations estimators exceptions extent first_factor
+        frozen_table headcounts holders interval longevity_shock method omissions pandemic parts population
+        regulatory_extent renewal reserves rounding rules scope smoothed
+    """
+    assert set(topics.split()) == set(TOPICS)
+
+
+@pytest.mark.parametrize("chapter", BY_NUMBER.values(), ids=lambda chapter: chapter.name)
+def test_a_chapter_declares_the_parameters_that_it_reads(chapter):
+    read = set(re.findall(r"\bparams\.(\w+)", code_of(ROOT / "notebooks" / chapter.notebook)))
+    declared = {name for number in (chapter.number, *ancestors(chapter.number)) for name in BY_NUMBER[number].sections}
+    # Chapter 1 takes from `valuation` only what bears on reading: the sections first_year, by_points and defers.
+    assert read <= {*COMMON, *declared, *["valuation"] * (chapter.number == 1)}
+
+
+def test_the_quick_start_runs_on_nothing_but_the_library(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(code_of(ROOT / "notebooks/00_quick_start.ipynb"), names := {})
+    assert names["valuation"].total > 0 and not list(tmp_path.iterdir())

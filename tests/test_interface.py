@@ -1,0 +1,181 @@
+"""The library as a script uses it: keywords, results, warnings, and the manual's examples."""
+
+import re
+import warnings
+from dataclasses import FrozenInstanceError
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mortlib as ml
+from mortlib.study.parameters import read_parameters
+from tests.conftest import ROOT, python_examples
+from tests.public_interface import describe_line, pinned_lines
+
+DATE = "2021-12-31"
+TGH05 = ml.read_table("TGH05")
+
+
+@pytest.fixture(scope="module")
+def manual(tmp_path_factory):
+    """What the examples of the manual leave behind, run in order on the files that it says to simulate."""
+    from mortlib.cli import simulate
+
+    folder, names = tmp_path_factory.mktemp("manual"), {}
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        patch.chdir(folder)
+        simulate(folder / "extract.csv", 20_000, 1, folder)
+        for example in python_examples(ROOT / "docs/python.md"):
+            exec(example, names)
+    return names | {"folder": folder}
+
+
+def test_the_examples_of_the_manual_give_what_it_says(manual):
+    valuation, tables = manual["valuation"], manual["tables"]
+    assert valuation.total == pytest.approx(valuation.rows["reserve"].sum()) and valuation.total > 0
+    assert manual["prudent"].reserve > valuation.total
+    assert (manual["brass"]["M"].ages[-1], tables["M"].ages[-1]) == (125, 120)
+    assert ml.value(manual["portfolio"], manual["folder"] / "best_estimate.csv", date=DATE).total == pytest.approx(
+        valuation.total, rel=1e-9
+    )
+    women = ml.value(manual["women"], tables, date=DATE).total
+    assert women == pytest.approx(valuation.by("sex").set_index("sex").loc["F", "reserve"], rel=1e-9)
+
+
+@pytest.fixture(scope="module")
+def results(manual):
+    portfolio = ml.read_portfolio(manual["folder"] / "extract.csv", years=(2009, 2021))
+    found = [portfolio, portfolio.quality, ml.describe(portfolio), manual["experience"].smooth(draws=39), TGH05]
+    found += [manual[name] for name in ("experience", "reference", "tables", "valuation", "risk", "prudent")]
+    found.append(ml.position(manual["experience"], manual["reference"], draws=39))
+    return {type(result).__name__: result for result in found}
+
+
+def test_no_public_name_argument_or_column_has_gone(results):
+    assert len(pinned_lines()) > 200
+    for line in pinned_lines():
+        name, _, columns = line.partition(": ")
+        now, _, columns_now = describe_line(name.partition("(")[0], results).partition(": ")
+        assert now == name and set(columns.split()) <= set(columns_now.split()), line
+    names = {re.split(r"[(:]", line)[0] for line in pinned_lines()}
+    assert set(ml.__all__) == {name for name in names if "." not in name}
+
+
+def test_the_first_release_is_called_as_it_was():
+    assert ml.annuity(TGH05, 65, 2005, 0.02, "advance", 1, 0) == ml.annuity(table=TGH05, age=65, year=2005, rate=0.02)
+    assert type(ml.annuity(TGH05, 65, 2005, 0.02)) is type(TGH05.q(65, 1940)) is float
+
+
+@pytest.mark.parametrize(
+    ("section", "key", "value"),
+    [
+        ("portfolio", "date_ordr", "dmy"),
+        ("cleaning", "minimum_settlement_age", -3),
+        ("experience", "ages", [95, 60]),
+        ("smoothing", "draws", "many"),
+        ("positioning", "method", "bras"),
+        ("closure", "limit", 150),
+        ("valuation", "rate", 2),
+        ("risk", "draw", 100),
+        ("prudence", "quantile", 75),
+    ],
+)
+def test_a_keyword_is_refused_as_its_key_is(section, key, value, manual, write):
+    def read(**keys):
+        return ml.read_portfolio(manual["folder"] / "extract.csv", **keys)
+
+    call = {
+        "portfolio": read,
+        "cleaning": read,
+        "experience": lambda **keys: manual["portfolio"].experience((2009, 2021), **keys),
+        "smoothing": manual["experience"].smooth,
+        "positioning": lambda **keys: ml.position(manual["experience"], "TG05", **keys),
+        "closure": manual["positioned"].close,
+        "valuation": lambda **keys: ml.value(manual["portfolio"], "TG05", date=DATE, **keys),
+        "risk": lambda **keys: ml.measure_risk(manual["valuation"], **keys),
+        "prudence": manual["risk"].prudent,
+    }[section]
+    with pytest.raises(ml.InputError, match=f"{section}.{key}") as as_keyword:
+        call(**{key: value})
+    with pytest.raises(ml.InputError) as as_key:
+        read_parameters(
+            write("portfolio: {simulate: 100}", "years: [2009, 2021]", name="p.yml"), [f"{section}.{key}={value}"]
+        )
+    assert str(as_key.value).endswith(f"p.yml: {as_keyword.value}") and "\n" not in str(as_key.value)
+
+
+def test_tables_may_be_named_in_any_way(manual):
+    portfolio = manual["portfolio"]
+    ways = ["TG05", {"M": "TGH05", "F": "TGF05"}, {"M": TGH05, "F": ml.read_table("TGF05")}]
+    totals = {ml.value(portfolio, tables, date=DATE).total for tables in ways}
+    assert totals == {manual["valuation"].regulatory}
+    with pytest.raises(ml.InputError, match="sex"):
+        ml.value(portfolio, TGH05, date=DATE)
+
+
+@pytest.mark.parametrize("groups", [["sex"], ["product"], ["age_group"], ["sex", "product", "frequency"]])
+def test_groups_add_up_and_the_regulatory_tables_give_no_gap(groups, manual):
+    valuation = manual["valuation"]
+    by_group = valuation.by(*groups)
+    assert len(by_group) > 1 and by_group["annuities"].sum() == (valuation.rows["status"] == "valued").sum()
+    assert by_group[["reserve", "regulatory"]].sum().tolist() == pytest.approx([valuation.total, valuation.regulatory])
+    same = ml.value(manual["portfolio"], "TG05", date=DATE).by(*groups)
+    assert same["reserve"].tolist() == pytest.approx(by_group["regulatory"].tolist(), rel=1e-12)
+
+
+def test_actual_to_expected_against_a_sum_by_hand(manual):
+    experience = manual["experience"]
+    men = experience.cells.query("sex == 'M'")
+    expected = (men["exposure"] * -np.log1p(-TGH05.q(men["age"], men["generation"]))).sum()
+    found = experience.actual_to_expected("TG05").set_index("sex").loc["M"]
+    assert (found["deaths"], found["expected"]) == pytest.approx((men["deaths"].sum(), expected), rel=1e-9)
+    assert (
+        found["low"] < found["ratio"] == pytest.approx(men["deaths"].sum() / expected)
+        and found["ratio"] < found["high"]
+    )
+
+
+@given(st.lists(st.tuples(st.integers(40, 100), st.integers(2005, 2040), st.floats(0, 0.05)), min_size=1, max_size=5))
+def test_arrays_give_what_scalars_give(lives):
+    ages, years, rates = zip(*lives)
+    assert TGH05.q(ages, year=years).tolist() == [TGH05.q(age, year=year) for age, year, _ in lives]
+    assert ml.annuity(TGH05, ages, years, rates).tolist() == pytest.approx([ml.annuity(TGH05, *life) for life in lives])
+    without_interest = ml.annuity(TGH05, ages, years, 0, timing="arrears")
+    assert ml.life_expectancy(TGH05, ages, years).tolist() == pytest.approx(without_interest.tolist())
+
+
+def test_the_simulated_surfaces_surround_the_central_one(manual):
+    mu, surfaces = manual["mu"], manual["surfaces"]
+    assert mu.columns[-1] >= 2021 + 40 and list(mu.index) == list(range(50, 96))
+    low, high = np.quantile(surfaces[:, 30, -1], [0.25, 0.75])
+    assert low < mu.iloc[30, -1] < high
+    assert np.array_equal(surfaces, manual["reference"].simulate("M", draws=100, seed=1))
+
+
+def test_a_choice_knows_who_made_it(manual):
+    by_rule, forced = (
+        {choice.key: choice for choice in positioned.choices}["positioning.method"]
+        for positioned in (manual["positioned"], manual["brass"].positioned)
+    )
+    assert (by_rule.given, by_rule.by_rule, forced.given, forced.by_rule) == (False, True, True, False)
+
+
+def test_results_are_frozen_documented_and_brief(results):
+    for name in set(results) & set(ml.__all__):
+        result = results[name]
+        assert type(result).__doc__ and len(repr(result)) < 700, name
+        with pytest.raises(FrozenInstanceError):
+            result.settings = None
+
+
+def test_what_check_warns_of_is_a_python_warning_and_a_clean_file_raises_none(write, command):
+    header, row = "sex,birth_date,start_date,death_date,amount", "M,1940-03-15,2005-01-01,,1200"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ml.InputWarning)
+        ml.value(ml.read_portfolio(write(header, row)), "TG05", date=DATE)
+    path = write(f"{header},annuités garanties", f"{row},15")
+    with pytest.warns(ml.InputWarning, match="guarantee") as caught:
+        ml.value(ml.read_portfolio(path), "TG05", date=DATE)
+    assert f"Warning: {caught[0].message}" in command("value", path, "--date", DATE).err

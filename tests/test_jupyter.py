@@ -1,0 +1,184 @@
+"""Chapters run by hand in a folder made by `init`, under plain papermill: from cold, changed, and added to."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+import mortlib as ml
+from mortlib.study.files import read_json
+from mortlib.study.notebooks import is_edited
+from mortlib.study.scaffold import init_study
+from tests.conftest import FIXTURES, ROOT, hashes, mortlib, pdf_text, program, python_examples, summary_of
+
+QUICK = "smoothing: {draws: 39}\nrisk: {draws: 20}\n"
+CLOSURE, RESERVES = "notebooks/07_closure.ipynb", "notebooks/08_reserves.ipynb"
+
+
+def papermill(folder, notebook, *options, expect=0):
+    """Returns all that the notebook showed."""
+    command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", "--no-request-save-on-cell-execute", *options]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
+    assert done.returncode == expect, done.stderr
+    return json.dumps([cell.get("outputs") for cell in read_json(folder / "out.ipynb")["cells"]], ensure_ascii=False)
+
+
+def edit(path, *new_cells, replace=("", "")):
+    """New cells go before the chapter's last section."""
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace(*replace)
+    notebook.cells[-2:-2] = new_cells
+    nbformat.write(notebook, path)
+
+
+def code(source, *tags):
+    return nbformat.v4.new_code_cell(source, metadata={"tags": list(tags)})
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    from mortlib.cli import simulate
+
+    folder = tmp_path_factory.mktemp("by hand") / "étude"
+    simulate(folder.parent / "extract.csv", 12_000, 1, None)
+    assert init_study(folder, [folder.parent / "extract.csv"]) is None
+    with (folder / "params.yml").open("a", encoding="utf-8") as file:
+        file.write(QUICK)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def by_hand(study):
+    """Chapter 7 from cold; then Brass is forced in chapter 6, exhibits are added to chapter 8, and chapter 8 is run."""
+    shown = {"cold": papermill(study.parent, study / CLOSURE)}
+    edit(study / "notebooks/06_positioning.ipynb", replace=("  # to force a method: ", "\n"))
+    edit(
+        study / RESERVES,
+        nbformat.v4.new_markdown_cell("## My own section\nI *doubt* that $x^2$ matters."),
+        code(
+            "import matplotlib.pyplot as plt\nplt.figure(figsize=(4, 2), dpi=100)\nplt.plot([1, 2], [3, 4])\nplt.show()"
+        ),
+        code("import pandas as pd\npd.DataFrame({'mine': ['my own table']})"),
+        code(python_examples(ROOT / "docs/notebooks.md")[0]),
+        code("print('an afterthought')", "annex"),
+        code("print('a scrap')", "remove-cell"),
+        code("print('reserve:', repr(valuation.total))", "remove-output"),
+    )
+    return shown | {"changed": papermill(study, RESERVES, "-p", "parameters", "params.yml")}
+
+
+@pytest.fixture(scope="module")
+def run(study, by_hand):
+    mortlib("run", "params.yml", cwd=study)
+    return study / "reports/params"
+
+
+def reserve_in(shown):
+    return float(re.search(r"reserve: ([\d.]+)", shown)[1])
+
+
+def test_a_chapter_runs_from_cold_on_the_study_of_its_folder(by_hand, study):
+    assert "Chapter 6 (positioning) done in" in by_hand["cold"] and "The delivered table" in by_hand["cold"]
+    assert str(study / "params.yml") in by_hand["cold"]
+    assert (study / "params-draft/.gitignore").read_text(encoding="utf-8") == "*\n"
+
+
+def test_what_one_chapter_changes_the_next_sees_and_no_more_is_computed(by_hand, study):
+    assert "needs: Chapter 6 (positioning), Chapter 7 (closure)." in by_hand["changed"]
+    portfolio = ml.read_portfolio(study.parent / "extract.csv")
+    experience = portfolio.experience(years=(2009, 2021))
+    by_rule, brass = (
+        ml.value(portfolio, ml.position(experience, "TG05", **keys).close(), rate=0.02).total
+        for keys in ({}, {"method": "brass"})
+    )
+    assert reserve_in(by_hand["changed"]) == pytest.approx(brass, rel=1e-9) != pytest.approx(by_rule, rel=1e-3)
+
+
+def test_the_run_gives_the_same_reserve_and_credits_the_choice_to_the_actuary(by_hand, run):
+    summary, memo = summary_of(run), " ".join(pdf_text(run / "memo.pdf").split())
+    assert summary["reserves"]["best_estimate"] == pytest.approx(reserve_in(by_hand["changed"]), rel=1e-9)
+    assert [summary["table"][sex]["method"] for sex in "MF"] == ["brass"] * 2
+    (choice,) = (one for one in read_json(run / "results/06_notes.json")["choices"] if one["in_cell"])
+    assert choice["key"] == "positioning.method" and "Chosen by the study actuary in a cell" in choice["basis"]
+    assert "edited these notebooks: 06_positioning.ipynb and 08_reserves.ipynb" in memo
+
+
+def test_whatever_a_cell_shows_reaches_both_memos_unless_it_is_tagged_out(by_hand, run):
+    assert "image/png" in by_hand["changed"] or "image/svg" in by_hand["changed"]
+    pdf, html = " ".join(pdf_text(run / "memo.pdf").split()), (run / "memo.html").read_text(encoding="utf-8")
+    html = re.sub(r"(?s)<details>.*?</details>", "", html)
+    for memo in (pdf, html):
+        assert all(text in memo for text in ("My own section", "my own table", "Actual over expected deaths, year by"))
+        assert memo.rindex("Further exhibits") < memo.index("an afterthought")
+        assert "a scrap" not in memo and not re.search(r"reserve: \d+\.\d", memo)
+    assert html.count('<figure class="own">') == 1 and "<em>doubt</em>" in html
+    pictures = subprocess.run([program("pdfimages"), "-list", run / "memo.pdf"], capture_output=True, text=True).stdout
+    assert len(re.findall(r"image .* 100 +100 ", pictures)) == 1  # the only one at 100 dots an inch
+    assert list(run.glob("results/08_actual_over_expected_deaths*.csv"))
+
+
+def test_papermill_given_the_study_as_its_own_parameters_stops_with_the_right_command(study):
+    assert "-p parameters study.yml" in papermill(study, CLOSURE, "-f", "params.yml", expect=1)
+
+
+def test_a_finished_run_is_explored_and_never_written_to(run):
+    before = hashes(run)
+    shown = papermill(run.parent, run / RESERVES, "--cwd", run / "notebooks", "-p", "parameters", "../parameters.json")
+    assert reserve_in(shown) == pytest.approx(summary_of(run)["reserves"]["best_estimate"], rel=1e-9)
+    assert hashes(run) == before
+
+
+@pytest.fixture
+def chapter_7(study, by_hand):
+    return ml.Study(study / "params.yml", chapter=7)
+
+
+def test_a_run_of_the_first_release_is_explored_without_its_extract(format_1_run):
+    before = hashes(format_1_run)
+    study = ml.Study(format_1_run / "parameters.json", chapter=3)
+    totals = study.portfolio.experience().totals.set_index("sex").to_dict("index")
+    for sex, stated in summary_of(format_1_run)["experience"].items():
+        assert totals[sex] == pytest.approx(stated)
+    assert hashes(format_1_run) == before
+
+
+def test_a_result_that_does_not_rest_on_the_earlier_chapters_is_refused(chapter_7):
+    other = ml.position(chapter_7.experience, "TG05", method="smr").close()
+    with pytest.raises(ml.InputError, match="Make that change in chapter 6"):
+        chapter_7.conclude(other)
+    with pytest.raises(ml.InputError, match="must conclude on its Tables"):
+        chapter_7.conclude(chapter_7.positioned)
+    with pytest.raises(ml.InputError, match="made in chapter 8"):
+        chapter_7.valuation  # noqa: B018
+
+
+def test_a_chapter_left_open_while_an_earlier_one_is_run_again_says_so(chapter_7, study):
+    chapter_6 = ml.Study(study / "params.yml", chapter=6)
+    chapter_6.conclude(ml.position(chapter_6.experience, chapter_6.references, method="smr", draws=39))
+    with pytest.raises(ml.InputError, match="Run this one from its start"):
+        chapter_7.positioned  # noqa: B018
+    assert set(ml.Study(study / "params.yml", chapter=7).positioned.candidates["method"]) == {"smr"}
+
+
+def test_a_notebook_edited_from_the_first_release_is_told_at_once_and_kept(write, command, tmp_path):
+    params = write("portfolio: {simulate: 500}", "years: [2009, 2021]", name="params.yml")
+    (tmp_path / "notebooks").mkdir()
+    own = shutil.copy(FIXTURES / "format_1/02_descriptive.json", tmp_path / "notebooks/02_descriptive.ipynb")
+    assert command("check", params).code == 0  # an untouched copy yields to the new one
+    edit(own, code("print('my edit')"))
+    mine = own.read_bytes()
+    for name in ("check", "run"):
+        stopped = command(name, params, *["--out", tmp_path / "run"] * (name == "run"))
+        assert stopped.code == 2 and "`mortlib notebooks`" in stopped.err and "done in" not in stopped.err
+    assert "lacks your edit" in command("notebooks", params).err
+    assert (tmp_path / "notebooks/first_release/02_descriptive.ipynb").read_bytes() == mine and not is_edited(own)
+
+    edit(own, code("print('my edit')"))
+    assert (
+        "stays as it is" in command("notebooks", params).err and is_edited(own) and command("check", params).code == 0
+    )
