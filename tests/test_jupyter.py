@@ -118,7 +118,7 @@ def test_whatever_a_cell_shows_reaches_both_memos_unless_it_is_tagged_out(by_han
         assert "a scrap" not in memo and not re.search(r"reserve: \d+\.\d", memo)
     assert html.count('<figure class="own">') == 1 and "<em>doubt</em>" in html
     pictures = subprocess.run([program("pdfimages"), "-list", run / "memo.pdf"], capture_output=True, text=True).stdout
-    assert len(re.findall(r"image .* 100 +100 ", pictures)) == 1  # the only one at 100 dots an inch
+    assert len(re.findall(r"\d image .* 100 +100 ", pictures)) == 1  # the only one at 100 dots an inch
     assert list(run.glob("results/08_actual_over_expected_deaths*.csv"))
 
 

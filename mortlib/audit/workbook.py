@@ -11,10 +11,11 @@ import xlsxwriter
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from mortlib.experience.crude import like_with_like
-from mortlib.experience.lexis import pool
+from mortlib.experience.lexis import at_ages, pool
 from mortlib.memo.labels import heading, term
 from mortlib.memo.language import _, use_language
 from mortlib.positioning.estimate import Positioning
+from mortlib.results import stack_sexes
 from mortlib.study.handover import Handover
 from mortlib.study.run import Run
 from mortlib.tables.table import MortalityTable, Pair
@@ -31,16 +32,8 @@ def audit_run(folder: Path) -> None:
     use_language(params.language)
     title = _("{text} (simulated data)", text=params.title) if run.notes[-1]["simulated"] else params.title
     path, year = folder / "results" / "audit.xlsx", params.valuation_date.year + 1
-    write_audit(
-        path,
-        title,
-        tables.published_cells,
-        tables.positioned.fits,
-        dict(tables),
-        tables.by_lives,
-        year,
-        params.valuation.rate,
-    )
+    fits, rate = tables.positioned.fits, params.valuation.rate
+    write_audit(path, title, tables.published_cells, fits, dict(tables), tables.by_lives, year, rate)
 
 
 def write_audit(
@@ -54,44 +47,30 @@ def write_audit(
     rate: float,
 ) -> None:
     """`cells` are the published ones. `year` and `rate` are those of the specimen annuities."""
-    with xlsxwriter.Workbook(
-        path, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
-    ) as book:
+    about = [
+        title,
+        _(
+            "Blue cells are live formulas. Each has the value that mortlib computed beside it, and the two should "
+            "agree."
+        ),
+        _(
+            "Cells: deaths and exposures by Lexis triangle on the fitted ages, thin cells coarsened; the positioning "
+            "formula; expected deaths."
+        ),
+        _(
+            "The sheets named lx hold survivors by age and year of birth: the delivered table, and the table fitted "
+            "by lives."
+        ),
+    ]
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
+    with xlsxwriter.Workbook(path, options) as book:
         book.set_properties({"title": title, "created": datetime(2000, 1, 1)})
-        about = book.add_worksheet(_("Read me"))
-        about.write_column(
-            0,
-            0,
-            [
-                title,
-                _(
-                    "Blue cells are live formulas. Each has the value that mortlib computed beside it, and the two "
-                    "should agree."
-                ),
-                _(
-                    "Cells: deaths and exposures by Lexis triangle on the fitted ages, thin cells coarsened; the "
-                    "positioning formula; expected deaths."
-                ),
-                _(
-                    "The sheets named lx hold survivors by age and year of birth: the delivered table, and the "
-                    "table fitted by lives."
-                ),
-            ],
-        )
-        cells = pd.concat(
-            [
-                cells.iloc[:0],
-                *(cells[(cells["sex"] == sex) & cells["age"].between(*fit.ages)] for sex, fit in fits.items()),
-            ]
-        )
+        book.add_worksheet(_("Read me")).write_column(0, 0, about)
+        cells = at_ages(cells, {sex: fit.ages for sex, fit in fits.items()})
         cells = like_with_like(pool(cells, ["sex", "age", "year", "generation"]), by_lives, tables)
         _sheet(book, _("Actual over expected"), _ratios(cells))
         _sheet(book, _("Annuities"), _annuities(tables, year, rate))
-        parameters = (
-            pd.concat({sex: fit.parameters for sex, fit in fits.items()}, names=["sex"])
-            .reset_index(level=0)
-            .reset_index(drop=True)
-        )
+        parameters = stack_sexes({sex: fit.parameters for sex, fit in fits.items()})
         _sheet(book, _CELLS, _cells(cells, fits, parameters, tables))
         named = parameters.assign(method=parameters["sex"].map(lambda sex: term(fits[sex].method)))
         _sheet(book, _PARAMETERS, named.rename(columns=heading).to_dict("records"))
@@ -103,12 +82,12 @@ def write_audit(
 def _sheet(book: Any, name: str, rows: list[dict[str, Any]]) -> None:
     sheet, live = book.add_worksheet(name[:31]), book.add_format({"font_color": "#0050A0"})
     sheet.write_row(0, 0, list(rows[0]) if rows else [], book.add_format({"bold": True, "text_wrap": True}))
-    for r, row in enumerate(rows, 1):
-        for c, item in enumerate(row.values()):
+    for line, row in enumerate(rows, 1):
+        for column, item in enumerate(row.values()):
             if isinstance(item, tuple):
-                sheet.write_formula(r, c, item[0], live, item[1])
+                sheet.write_formula(line, column, item[0], live, item[1])
             else:
-                sheet.write(r, c, item)
+                sheet.write(line, column, item)
     sheet.set_column(0, 20, 15)
     sheet.freeze_panes(1, 0)
 
@@ -124,9 +103,9 @@ def _lx(table: MortalityTable, sheet: str, age: int, generation: int, length: in
     return f"{sheet}!{xl_range_abs(row, column, row + length - 1, column)}"
 
 
-def _positioned(fit: Positioning, at: Mapping[str, str], age: int, r: int) -> str | None:
-    """The positioning as a formula on row `r`; `at` gives the address of each parameter. The blend has none."""
-    ref, second = f"I{r}", f"J{r}"
+def _positioned(fit: Positioning, at: Mapping[str, str], age: int, row: int) -> str | None:
+    """The positioning as a formula on that row; `at` gives the address of each parameter. The blend has none."""
+    ref, second = f"I{row}", f"J{row}"
     if "smr" in at:
         return f"{at['smr']}*{ref}"
     if f"f({age})" in at:
@@ -136,9 +115,9 @@ def _positioned(fit: Positioning, at: Mapping[str, str], age: int, r: int) -> st
         return f"LN(1+EXP({a}+{'+'.join(f'{b}*LN(EXP({mu})-1)' for b, mu in slopes)}))"
     if "b0" not in at:
         return None
-    x, t = (f"({column}{r}-{centre})/10" for column, centre in zip("BC", fit.estimate.centre))
+    age_term, year_term = (f"({column}{row}-{centre})/10" for column, centre in zip("BC", fit.estimate.centre))
     log = f"LN(1-EXP(-{ref}))" if fit.method == "glm-q" else f"LN({ref})"
-    regressors = {"b0": "1", "b1": log, "b2": x, "b3": t, "b4": f"{x}*{t}"}
+    regressors = {"b0": "1", "b1": log, "b2": age_term, "b3": year_term, "b4": f"{age_term}*{year_term}"}
     terms = [log] * ("b1" not in at) + [f"{address}*{regressors[name[:2]]}" for name, address in at.items()]
     return f"EXP({'+'.join(terms)})"
 
@@ -155,7 +134,7 @@ def _cells(
         }
         forces = [reference.force(*keys) for reference in fit.references]
         for i, (cell, positioned) in enumerate(zip(own.itertuples(), fit.force(*keys))):
-            r = len(rows) + 2
+            row = len(rows) + 2
             lives, amounts = (
                 "LN({}/{})".format(*(_lx(tables[sex], sheet, cell.age + step, cell.generation) for step in (0, 1)))
                 for sheet in (f"lx_{sex}_lives", f"lx_{sex}")
@@ -170,9 +149,9 @@ def _cells(
                     _("Force of the reference"): forces[0][i],
                     _("Of the second reference"): forces[1][i] if forces[1:] else None,
                 }
-                | _pair(_("Positioned force"), _positioned(fit, at, cell.age, r), positioned)
-                | _pair(_("Expected deaths"), f"F{r}*{lives}", cell.expected)
-                | _pair(_("Expected amounts"), f"H{r}*{amounts}", cell.expected_amount)
+                | _pair(_("Positioned force"), _positioned(fit, at, cell.age, row), positioned)
+                | _pair(_("Expected deaths"), f"F{row}*{lives}", cell.expected)
+                | _pair(_("Expected amounts"), f"H{row}*{amounts}", cell.expected_amount)
             )
     return rows
 
@@ -181,12 +160,10 @@ def _ratios(cells: pd.DataFrame) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for sex, own in cells.groupby("sex"):
         first, last = own["age"].min(), own["age"].max()
-        for low, high in [
-            (first, last),
-            *((max(age, first), min(age + 9, last)) for age in range(first // 10 * 10, last + 1, 10)),
-        ]:
-            r, sums = len(rows) + 2, own[own["age"].between(low, high)].sum(numeric_only=True)
-            where = f'{_CELLS}!A:A,A{r},{_CELLS}!B:B,">="&B{r},{_CELLS}!B:B,"<="&C{r}'
+        decades = [(max(age, first), min(age + 9, last)) for age in range(first // 10 * 10, last + 1, 10)]
+        for low, high in [(first, last), *decades]:
+            row, sums = len(rows) + 2, own[own["age"].between(low, high)].sum(numeric_only=True)
+            where = f'{_CELLS}!A:A,A{row},{_CELLS}!B:B,">="&B{row},{_CELLS}!B:B,"<="&C{row}'
             lives, amounts = (
                 "/".join(f"SUMIFS({_CELLS}!{c}:{c},{where})" for c in columns) for columns in ("EM", "GO")
             )
@@ -204,21 +181,21 @@ def _annuities(tables: Pair, year: int, rate: float) -> list[dict[str, Any]]:
     for sex, table in tables.items():
         other = "F" if sex == "M" else "M"
         for age in (60, 65, 70, 80, 90):
-            r, length = len(rows) + 2, int(table.ages[-1]) - age + 1
+            row, length = len(rows) + 2, int(table.ages[-1]) - age + 1
             alive, spouse = (
                 f"({_lx(tables[s], f'lx_{s}', age, year - age, length)}/{_lx(tables[s], f'lx_{s}', age, year - age)})"
                 for s in (sex, other)
             )
-            discount = f"(1+D{r})^(B{r}-{_lx(table, f'lx_{sex}', age, table.first_column - 1, length)})"
-            x, y = (survival_curve(tables[s], age, year) for s in (sex, other))
+            discount = f"(1+D{row})^(B{row}-{_lx(table, f'lx_{sex}', age, table.first_column - 1, length)})"
+            holder_alive, spouse_alive = (survival_curve(tables[s], age, year) for s in (sex, other))
             rows.append(
                 {heading("sex"): sex, heading("age"): age, heading("year"): year, _("Discount rate"): rate}
                 | _pair(_("Yearly, in advance"), f"SUMPRODUCT({alive}*{discount})", annuity(table, age, year, rate))
-                | _pair(_("Monthly, in arrears"), f"E{r}-13/24", annuity(table, age, year, rate, "arrears", 12))
+                | _pair(_("Monthly, in arrears"), f"E{row}-13/24", annuity(table, age, year, rate, "arrears", 12))
                 | _pair(
                     _("Reversion to a spouse of the same age"),
                     f"SUMPRODUCT({spouse}*(1-{alive})*{discount})",
-                    float(y * (1 - x) @ (1 + rate) ** -np.arange(len(x), dtype=float)),
+                    float(spouse_alive * (1 - holder_alive) @ (1 + rate) ** -np.arange(len(holder_alive), dtype=float)),
                 )
                 | _pair(heading("cohort_expectancy"), f"SUMPRODUCT({alive})-1", life_expectancy(table, age, year))
             )

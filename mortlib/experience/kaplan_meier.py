@@ -27,10 +27,8 @@ def kaplan_meier(spells: pd.DataFrame, years: tuple[int, int], level: float = 0.
         changes, deaths = np.zeros((2, size))
         for born_in in (year - 1, year):  # the year of age that ends this year, then the one that starts
             origin, following = (birthday(births, born_in + step).astype(np.int64)[codes] for step in (0, 1))
-            start, stop = (
-                np.maximum(np.maximum(first, origin), opens),
-                np.minimum(np.minimum(last + 1, following), closes),
-            )
+            start = np.maximum(np.maximum(first, origin), opens)
+            stop = np.minimum(np.minimum(last + 1, following), closes)
             seen = start < stop
             zero = (sex * _AGES + (born_in - generation)[codes]) * _DAYS - origin
             changes += np.bincount((zero + start)[seen], minlength=size) - np.bincount(

@@ -37,20 +37,26 @@ class LawFit:
 def fit_law(deaths: pd.Series, exposure: pd.Series, law: str, criterion: str = "ml") -> LawFit:
     """Fit by ordinary least squares, least squares weighted by E/mu_crude, or Poisson likelihood."""
     used = (exposure > 0) & ((deaths > 0) | (criterion != "wls"))
-    age, d, e = (deaths.index.to_numpy(float)[used], deaths.to_numpy(float)[used], exposure.to_numpy(float)[used])
-    if (d > 0).sum() < 3:
+    age, died, exposed = (
+        deaths.index.to_numpy(float)[used],
+        deaths.to_numpy(float)[used],
+        exposure.to_numpy(float)[used],
+    )
+    if (died > 0).sum() < 3:
         return LawFit(np.nan, np.nan, np.nan, deaths * np.nan, converged=False)
 
     def rates(theta: Array, at: Array = age) -> Array:
         return integrated_hazard(law, at - _PIVOT, theta[0] / 100, theta[1], theta[2] / 10)
 
     # Differences of crude rates are often negative, so start from a Gompertz line and then the likelihood.
-    slope, level = np.polyfit(age[d > 0] + 0.5 - _PIVOT, np.log(d[d > 0] / e[d > 0]), 1, w=np.sqrt(d[d > 0]))
+    slope, level = np.polyfit(
+        age[died > 0] + 0.5 - _PIVOT, np.log(died[died > 0] / exposed[died > 0]), 1, w=np.sqrt(died[died > 0])
+    )
     lower = np.array([0, -np.inf, 0.01])
-    fit = fit_curve(rates, [0, level, 10 * max(slope, 0.02)], d / e, e, lower=lower)
+    fit = fit_curve(rates, [0, level, 10 * max(slope, 0.02)], died / exposed, exposed, lower=lower)
     if criterion != "ml":
-        weights = e**2 / d if criterion == "wls" else np.ones(len(e))
-        fit = fit_curve(rates, fit.estimate, d / e, weights, least_squares=True, lower=lower)
+        weights = exposed**2 / died if criterion == "wls" else np.ones(len(exposed))
+        fit = fit_curve(rates, fit.estimate, died / exposed, weights, least_squares=True, lower=lower)
     a, level, g = fit.estimate / [100, 1, 10]
     mu = pd.Series(rates(fit.estimate, deaths.index.to_numpy(float)), deaths.index)
     return LawFit(a, np.exp(level - g * _PIVOT), g, mu, fit.converged, int(((exposure > 0) & ~used).sum()))

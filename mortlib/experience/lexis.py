@@ -4,7 +4,7 @@ A cell is one sex, amount band, product, age, calendar year and generation. A ta
 table by generation both apply to it without approximation, and squares are its sums.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -154,3 +154,9 @@ def make_up(cells: pd.DataFrame) -> pd.DataFrame:
         for name in ("sex", "product", "band")
     }
     return pd.concat(parts, names=["dimension", "group"]).round(3).rename("share").reset_index()
+
+
+def at_ages(cells: pd.DataFrame, ages: Mapping[str, tuple[int, int]], margin: int = 0) -> pd.DataFrame:
+    """The cells within each sex's own range of ages."""
+    first, last = (cells["sex"].map({sex: bounds[end] for sex, bounds in ages.items()}) for end in (0, 1))
+    return cells[cells["age"].between(first - margin, last + margin)]

@@ -20,7 +20,7 @@ from mortlib.experience.crude import (
     without_amounts,
 )
 from mortlib.experience.kaplan_meier import compare_estimators, kaplan_meier
-from mortlib.experience.lexis import KEYS, coarsen, pool
+from mortlib.experience.lexis import KEYS, at_ages, coarsen, pool
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
 from mortlib.experience.smoothing import Smoothing
 from mortlib.experience.sufficiency import (
@@ -123,7 +123,7 @@ class Experience(Result):
     @property
     def rates_by_age(self) -> pd.DataFrame:
         """The same with the years pooled, around the ages retained: by lives, and by amounts that can be trusted."""
-        pooled = men_first(self._at_ages_retained(coarsen(pool(self.cells, ["sex", "age"])), margin=5))
+        pooled = men_first(at_ages(coarsen(pool(self.cells, ["sex", "age"])), self.ages, margin=5))
         rates = [hoem(pooled).assign(measure="by_lives")]
         if self.amounts_trusted:
             rates.append(hoem(pooled, kind="jeffreys", by_amount=True).assign(measure="by_amounts"))
@@ -135,12 +135,8 @@ class Experience(Result):
     def kaplan_meier(self) -> pd.DataFrame:
         """Hoem's rates beside those of Kaplan-Meier, by sex, age and year."""
         both = compare_estimators(hoem(coarsen(self.observed)), kaplan_meier(self.spells, self.years))
-        both = men_first(self._at_ages_retained(both)).rename(columns={"ratio": "hoem_over_km"})
+        both = men_first(at_ages(both, self.ages)).rename(columns={"ratio": "hoem_over_km"})
         return both.assign(cochran=cochran(both))
-
-    def _at_ages_retained(self, rows: pd.DataFrame, margin: int = 0) -> pd.DataFrame:
-        first, last = (rows["sex"].map({sex: ages[end] for sex, ages in self.ages.items()}) for end in (0, 1))
-        return rows[rows["age"].between(first - margin, last + margin)]
 
     def actual_to_expected(self, tables: Any, by: str | Sequence[str] = ("sex",)) -> pd.DataFrame:
         """Deaths over those that the tables expect, with a 95% interval: by lives, and by amounts if they are trusted.
@@ -160,20 +156,15 @@ class Experience(Result):
         cells = cells.assign(
             all="all", age_group=age_groups(cells["age"]), reference=pd.Categorical(cells["reference"], names)
         )
-        return self._measured(actual_to_expected(cells, by or ["all"]).drop(columns="all", errors="ignore"))
+        return self.measured(actual_to_expected(cells, by or ["all"]).drop(columns="all", errors="ignore"))
 
     def actual_to_expected_by_group(self, tables: Any) -> pd.DataFrame:
         """The same for each sex in each `group` of each `dimension`: age, year, product and band of amount."""
-        dimensions = {
-            "age_group": True,
-            "year": True,
-            "product": "product" in self.fields,
-            "band": self.amounts_trusted,
-        }
-        known = [name for name, is_known in dimensions.items() if is_known]
-        return self._measured(ratios_by_group(self._expecting(tables), known, self.band_limits))
+        known = ["age_group", "year", *({"product"} & self.fields), *(["band"] if self.amounts_trusted else [])]
+        return self.measured(ratios_by_group(self._expecting(tables), known, self.band_limits))
 
-    def _measured(self, ratios: pd.DataFrame) -> pd.DataFrame:
+    def measured(self, ratios: pd.DataFrame) -> pd.DataFrame:
+        """Ratios by amounts are given only if the amounts can be trusted."""
         return ratios if self.amounts_trusted else without_amounts(ratios)
 
     def outside(self, tables: Any) -> pd.DataFrame:

@@ -33,23 +33,23 @@ def residuals(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame) ->
 def measures(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame, edf: float) -> dict[str, float]:
     """Fidelity and regularity. `edf` is the number of free parameters, or its effective value."""
     used = ((exposure > 0) & mu.notna()).to_numpy()
-    d, e, raw = (frame.to_numpy(float)[used] for frame in (deaths, exposure, mu))
+    died, exposed, raw = (frame.to_numpy(float)[used] for frame in (deaths, exposure, mu))
     fitted = np.maximum(raw, FLOOR)
-    crude, expected = d / e, e * fitted
-    low, high = interval(d)
-    likelihood = log_likelihood(d, expected)
+    crude, expected = died / exposed, exposed * fitted
+    low, high = interval(died)
+    likelihood = log_likelihood(died, expected)
     return {
-        "cells": len(d),
+        "cells": len(died),
         "edf": edf,
-        "deviance": deviance(d, expected),
-        "chi_square": float(np.sum((d - expected) ** 2 / expected)),
-        "mape": float(ratio(np.abs(1 - fitted[d > 0] / crude[d > 0]).sum(), np.count_nonzero(d))),
-        "r2": float(1 - ratio(np.sum((crude - fitted) ** 2), np.sum((crude - ratio(crude.sum(), len(d))) ** 2))),
-        "wmse": float(ratio(e @ (crude - fitted) ** 2, len(d))),
-        "smr": float(ratio(d.sum(), expected.sum())),
+        "deviance": deviance(died, expected),
+        "chi_square": float(np.sum((died - expected) ** 2 / expected)),
+        "mape": float(ratio(np.abs(1 - fitted[died > 0] / crude[died > 0]).sum(), np.count_nonzero(died))),
+        "r2": float(1 - ratio(np.sum((crude - fitted) ** 2), np.sum((crude - ratio(crude.sum(), len(died))) ** 2))),
+        "wmse": float(ratio(exposed @ (crude - fitted) ** 2, len(died))),
+        "smr": float(ratio(died.sum(), expected.sum())),
         "aic": 2 * edf - 2 * likelihood,
-        "bic": edf * float(np.log(max(len(d), 1))) - 2 * likelihood,
-        "coverage": float(ratio(np.sum((low <= expected) & (expected <= high)), len(d))),
+        "bic": edf * float(np.log(max(len(died), 1))) - 2 * likelihood,
+        "coverage": float(ratio(np.sum((low <= expected) & (expected <= high)), len(died))),
         "roughness_age": float(np.nansum(np.diff(mu.to_numpy(), 2, axis=0) ** 2)),
         "roughness_year": float(np.nansum(np.diff(mu.to_numpy(), 1, axis=1) ** 2)),
         "negative_rates": int((raw < 0).sum()),
@@ -76,10 +76,10 @@ def fit_tests(
     # By year and then age, so that runs are counted along age.
     used = ((exposure > 0) & mu.notna()).to_numpy().T
     year = np.nonzero(used)[0]
-    d, e, fitted = (frame.to_numpy(float).T[used] for frame in (deaths, exposure, mu))
-    expected = e * np.maximum(fitted, FLOOR)
-    observed = _statistics(d, expected, year)
-    textbook = _textbook(observed, d, expected, edf)
+    died, exposed, fitted = (frame.to_numpy(float).T[used] for frame in (deaths, exposure, mu))
+    expected = exposed * np.maximum(fitted, FLOOR)
+    observed = _statistics(died, expected, year)
+    textbook = _textbook(observed, died, expected, edf)
     p_values, powerless = textbook.copy(), np.zeros(len(TESTS), bool)
     # A likelihood fit with a free level returns the observed total.
     powerless[2] = edf > 0 and abs(observed[2]) < 0.1
@@ -89,15 +89,15 @@ def fit_tests(
         for draw in simulated:
             # When the fit returns the total, the residuals are those of deaths with that total.
             grid[used] = (
-                rng.multinomial(round(d.sum()), expected / expected.sum()) if powerless[2] else rng.poisson(expected)
+                rng.multinomial(round(died.sum()), expected / expected.sum()) if powerless[2] else rng.poisson(expected)
             )
-            again = expected if refit is None else e * np.maximum(refit(grid.T).T[used], FLOOR)
+            again = expected if refit is None else exposed * np.maximum(refit(grid.T).T[used], FLOOR)
             draw[:] = _statistics(grid[used], again, year)
         ties = np.isclose(simulated, observed, rtol=0, atol=1e-9)
         above = (np.sum((simulated > observed) & ~ties, axis=0) + (ties.sum(axis=0) + 1) / 2) / (draws + 1)
         p_values = np.where(np.arange(len(TESTS)) < 2, above, 2 * np.minimum(above, 1 - above))
-    powerless |= len(d) - edf < 1
-    shown = [*observed[:2], float(ratio(d.sum(), expected.sum())), np.sum(d > expected), *observed[4:]]
+    powerless |= len(died) - edf < 1
+    shown = [*observed[:2], float(ratio(died.sum(), expected.sum())), np.sum(died > expected), *observed[4:]]
     return pd.DataFrame(
         {
             "test": TESTS,

@@ -221,10 +221,8 @@ def _credibility(comparison: CredibilityComparison, year: int) -> Sentences:
 
 @finding.register
 def _follow_up(follow_up: FollowUp, year: int) -> Sentences:
-    ratios, statuses = (
-        follow_up.alerts.query("sex == 'all'").set_index("measure")["ratio"],
-        set(follow_up.alerts["status"]),
-    )
+    ratios = follow_up.alerts.query("sex == 'all'").set_index("measure")["ratio"]
+    statuses = set(follow_up.alerts["status"])
     yield say(
         "In {years:span}, deaths stand at {ratio:.1%} of those expected by lives.",
         years=follow_up.experience.years,

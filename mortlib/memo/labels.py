@@ -145,13 +145,10 @@ def for_figures(frame: pd.DataFrame) -> pd.DataFrame:
     """With groups in words, and the user's names made safe: matplotlib reads $x$ as a formula, and hides _x."""
     frame = name_groups(frame)
     if {"dimension", "group"} <= set(frame):
-        frame["label"] = [
-            shorten(
-                _("{subject}: {value}", subject=term(dimension), value=group) if "departure" in frame else group,
-                62,
-                placeholder="…",
-            )
-            for dimension, group in zip(frame["dimension"], frame["group"])
-        ]
+        labels = frame["group"]
+        if "departure" in frame:  # an alternative is named by its subject too
+            pairs = zip(frame["dimension"], labels)
+            labels = [_("{subject}: {value}", subject=term(subject), value=group) for subject, group in pairs]
+        frame["label"] = [shorten(label, 62, placeholder="…") for label in labels]
     names = frame.filter(["group", "label", "reference", "product", "scheme"]).astype(str)
     return frame.assign(**names.replace({r"\$": r"\\$", "^_": " _"}, regex=True))

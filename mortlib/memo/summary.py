@@ -44,13 +44,8 @@ class Summary(Result):
     @property
     def reserves(self) -> pd.DataFrame:
         reserves = np.array([self.valuation.total, self.prudent.reserve, self.valuation.regulatory])
-        return pd.DataFrame(
-            {
-                "table": ["best_estimate", "prudent", "regulatory"],
-                "reserve": reserves,
-                "departure": ratio(reserves, reserves[0]) - 1,
-            }
-        )
+        tables = pd.DataFrame({"table": ["best_estimate", "prudent", "regulatory"], "reserve": reserves})
+        return tables.assign(departure=ratio(reserves, reserves[0]) - 1)
 
     @property
     def record_of_choices(self) -> pd.DataFrame:
@@ -60,11 +55,9 @@ class Summary(Result):
     @cached_property
     def checks(self) -> list[Check]:
         cap, highest = self.certification.rate_cap, np.nan_to_num(self.valuation.book["rate"].max())
-        return (
-            []
-            if cap is None
-            else [check("technical_rate_cap", warn=highest > cap, rate=highest, cap=cap, day=self.valuation.date)]
-        )
+        if cap is None:
+            return []
+        return [check("technical_rate_cap", warn=highest > cap, rate=highest, cap=cap, day=self.valuation.date)]
 
     def _headline(self) -> str:
         return f"on {self.valuation.date}\n{self.reserves.to_string(index=False)}"

@@ -32,7 +32,7 @@ def static_view(kept: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
         amount=kept["amount"].fillna(0),
         reversion=pd.Categorical.from_codes(
             np.select([rate == group for group in groups], range(4), 4),
-            [*(f"reversion_{g}" for g in groups), "reversion_other"],
+            [*(f"reversion_{share}" for share in groups), "reversion_other"],
         ),
         settlement_age=exact_age(view["birth_date"], view["settlement_date"]),
         death_age=exact_age(view["birth_date"], view["last_day"].where(died)),
@@ -87,10 +87,8 @@ def concentration(view: pd.DataFrame) -> pd.DataFrame:
 
 def structure(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
     """Counts, shares and mean ages, plain and weighted by amount: overall, and for each group of each dimension."""
-    amount, ages = (
-        view["amount"].to_numpy(),
-        [name for name in ("settlement_age", "death_age", "mean_age") if name in view],
-    )
+    amount = view["amount"].to_numpy()
+    ages = [name for name in ("settlement_age", "death_age", "mean_age") if name in view]
     terms = {"annuities": np.ones(len(view), int), "amount": amount, "reserve": view["reserve"].to_numpy()}
     for name in ages:
         known, age = view[name].notna().to_numpy(), view[name].fillna(0).to_numpy()

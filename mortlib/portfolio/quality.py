@@ -157,15 +157,8 @@ class Quality(Result):
         rows, deaths = losses(self.cleaned.funnel)
         max_rows, max_deaths = self.settings.max_rows_lost, self.settings.max_deaths_lost
         excess = max(rows / max(max_rows, 1e-9), deaths / max(max_deaths, 1e-9))
-        return check(
-            "rows_lost",
-            fail=excess > 1,
-            warn=excess > 0.5,
-            rows=rows,
-            deaths=deaths,
-            max_rows=max_rows,
-            max_deaths=max_deaths,
-        )
+        limits = {"max_rows": max_rows, "max_deaths": max_deaths}
+        return check("rows_lost", fail=excess > 1, warn=excess > 0.5, rows=rows, deaths=deaths, **limits)
 
     @property
     def _reporting_delay(self) -> Check:

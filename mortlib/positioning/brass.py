@@ -94,8 +94,14 @@ def blended_brass(sample: Sample) -> Estimate:
     singles = [replace(sample, forces=[force]) for force in sample.forces]
     fits, first = [local_brass(single) for single in singles], sample.ages[0]
     levels = [
-        np.nan_to_num(ratio(s.by_age(s.exposure * fit.fitted(s)), s.by_age(s.exposure * s.forces[0])), nan=1)
-        for s, fit in zip(singles, fits)
+        np.nan_to_num(
+            ratio(
+                one_sample.by_age(one_sample.exposure * fit.fitted(one_sample)),
+                one_sample.by_age(one_sample.exposure * one_sample.forces[0]),
+            ),
+            nan=1,
+        )
+        for one_sample, fit in zip(singles, fits)
     ]
     corrections = [np.convolve(np.pad(level, 1, "edge"), np.ones(3) / 3, "valid") / level for level in levels]
 
@@ -111,7 +117,7 @@ def blended_brass(sample: Sample) -> Estimate:
 
     crude = five_year_expectancy(sample, sample.crude)
     found = scipy.optimize.minimize_scalar(
-        lambda w: np.nansum((expectancies(w) - crude) ** 2), bounds=(0, 1), method="bounded"
+        lambda share: np.nansum((expectancies(share) - crude) ** 2), bounds=(0, 1), method="bounded"
     )
     # Each death enters five overlapping expectancies, so only a fifth of the residuals are independent.
     error = np.sqrt(

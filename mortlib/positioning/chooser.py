@@ -158,14 +158,8 @@ class _Chooser:
                 self.cells[sex], self.offered[sex], sex, self.ages[sex], self.experience.deaths_needed,
                 by_amount=self.by_amount, companion=lender, other_sex=other_sex, use_buhlmann=use_buhlmann,
             )  # fmt: skip
-            self.credible.append(
-                {
-                    "sex": sex,
-                    "reference": self.recipes[sex].references[0],
-                    "deaths": self.sufficiency[sex].deaths,
-                    **level,
-                }
-            )
+            reference, deaths = self.recipes[sex].references[0], self.sufficiency[sex].deaths
+            self.credible.append({"sex": sex, "reference": reference, "deaths": deaths, **level})
 
     def take_the_reference(self) -> None:
         """For a sex with no experience: the other's reference if it is on offer, and else the first."""

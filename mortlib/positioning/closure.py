@@ -50,9 +50,9 @@ def anchored(q: Array, age: int, ages: Array, limit: int) -> Array:
 
 def regress(q: Array, ages: Array, limit: int) -> tuple[Array, Array]:
     """Each column's c by least squares, and its adjusted R², centred although there is no intercept."""
-    z, y = (limit - ages) ** 2.0, np.log(q)
-    c = z @ y / (z @ z)
-    unexplained = ((y - np.outer(z, c)) ** 2).sum(axis=0) / ((y - y.mean(axis=0)) ** 2).sum(axis=0)
+    squares, logs = (limit - ages) ** 2.0, np.log(q)
+    c = squares @ logs / (squares @ squares)
+    unexplained = ((logs - np.outer(squares, c)) ** 2).sum(axis=0) / ((logs - logs.mean(axis=0)) ** 2).sum(axis=0)
     return c, 1 - unexplained * len(ages) / (len(ages) - 1)
 
 
@@ -90,10 +90,10 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
     elif closure.method == "kannisto":
         tail = to_q(logistic_tail(to_mu(known), basis, older))
     else:  # the yearly rise of ln mu falls linearly with age, to meet a set force at 110
-        logs, span_to_110, n = np.log(to_mu(known)), 110 - start, (older - start)[:, None]
+        logs, span_to_110, steps = np.log(to_mu(known)), 110 - start, (older - start)[:, None]
         rise = (logs[-1] - logs[-6]) / 5
         bend = (np.log(FORCE_AT_110[sex]) - logs[-1] - span_to_110 * rise) / (span_to_110 * (span_to_110 + 1))
-        tail = to_q(np.exp(np.minimum(np.maximum.accumulate(logs[-1] + n * rise + n * (n + 1) * bend), 3)))
+        tail = to_q(np.exp(np.minimum(np.maximum.accumulate(logs[-1] + steps * rise + steps * (steps + 1) * bend), 3)))
     q[start:] = np.take_along_axis(tail, generations + slant * older[:, None] - lines[0], axis=1)
     q[limit] = 1
     if closure.method == "regressed":

@@ -45,23 +45,11 @@ def judge_closures(
     for closure in closures:
         table = replace(recipe, closure=closure).close(fit, span)
         expected, oldest = exposure * table.force(age, year, generation), age >= 95
-        scores = {
-            "deviance": deviance(deaths, expected),
-            "ratio_oldest": float(ratio(deaths[oldest].sum(), expected[oldest].sum())),
-        }
-        rows.append(
-            {
-                "closure": closure.method,
-                "start": closure.start,
-                "limit": closure.limit,
-                "along": closure.along,
-                **scores,
-            }
-        )
-    found = pd.DataFrame(rows)
-    rivals = found["deviance"][
-        found["closure"].isin(["anchored", "regressed"]) & (found["deviance"] < found["deviance"][0] - CLOSURE_TIE)
-    ]
+        ratio_oldest = float(ratio(deaths[oldest].sum(), expected[oldest].sum()))
+        rows.append({**vars(closure), "deviance": deviance(deaths, expected), "ratio_oldest": ratio_oldest})
+    found = pd.DataFrame(rows).rename(columns={"method": "closure"})
+    clearly_better = found["deviance"] < found["deviance"][0] - CLOSURE_TIE
+    rivals = found["deviance"][found["closure"].isin(["anchored", "regressed"]) & clearly_better]
     return found.assign(chosen=found.index == (rivals.idxmin() if len(rivals) else 0))
 
 

@@ -53,10 +53,8 @@ class CredibilityComparison(Result):
 
     @cached_property
     def _limits(self) -> list[float]:
-        amounts, trusted = (
-            self._lender["amount"],
-            self.positioned.companion is not None or self.experience.amounts_trusted,
-        )
+        amounts = self._lender["amount"]
+        trusted = self.positioned.companion is not None or self.experience.amounts_trusted
         quantiles = amounts.quantile(np.arange(1, GROUPS) / GROUPS) if trusted and amounts.nunique() >= 100 else []
         return sorted({float(f"{limit:.2g}") for limit in quantiles})
 

@@ -64,12 +64,19 @@ def buhlmann(groups: pd.DataFrame, *, balanced: bool = False) -> Buhlmann:
     """Buhlmann-Klugman. `balanced` weights the complement by credibility, so the largest group does not dictate it."""
     if len(groups) < 2:
         raise FitError("Buhlmann-Klugman needs two groups or more with exposure. Use limited fluctuation.")
-    e, b, c = groups["expected"], groups["second"], groups.get("third", 0 * groups["expected"])
-    total, own = e.sum(), groups["actual"] / e
+    expected, second, third = groups["expected"], groups["second"], groups.get("third", 0 * groups["expected"])
+    total, own = expected.sum(), groups["actual"] / expected
     mean = groups["actual"].sum() / total
-    u, v = ((x / e).sum() - x.sum() / total for x in (b, c))
-    variance = max(((e * (own - mean) ** 2).sum() - mean * u + mean**2 * v) / (total - (e**2).sum() / total - v), 0.0)
-    z = pd.Series(np.nan_to_num(ratio(variance, variance + (mean * b - (mean**2 + variance) * c) / e**2)), groups.index)
+    second_spread, third_spread = ((moment / expected).sum() - moment.sum() / total for moment in (second, third))
+    variance = max(
+        ((expected * (own - mean) ** 2).sum() - mean * second_spread + mean**2 * third_spread)
+        / (total - (expected**2).sum() / total - third_spread),
+        0.0,
+    )
+    z = pd.Series(
+        np.nan_to_num(ratio(variance, variance + (mean * second - (mean**2 + variance) * third) / expected**2)),
+        groups.index,
+    )
     return Buhlmann(mean, variance, credible_ratios(groups, z, z @ own / z.sum() if balanced and z.any() else mean))
 
 

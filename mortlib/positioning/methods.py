@@ -97,10 +97,8 @@ def local_likelihood(
     deaths, expected = sample.by_age(sample.deaths), sample.by_age(sample.exposure * sample.forces[0])
     gap, best = np.subtract.outer(*[inclusive(sample.ages)] * 2).T, None
     for degree, bandwidth in product(degrees, bandwidths):
-        kernel, design = (
-            np.clip(1 - (gap / bandwidth) ** 2, 0, None),
-            np.clip(gap / bandwidth, -1, 1)[..., None] ** np.arange(degree + 1),
-        )
+        kernel = np.clip(1 - (gap / bandwidth) ** 2, 0, None)
+        design = np.clip(gap / bandwidth, -1, 1)[..., None] ** np.arange(degree + 1)
         theta = np.zeros((len(deaths), degree + 1))
         theta[:, 0] = np.log(deaths.sum() / expected.sum())
         for _ in range(30):  # Newton at every age at once

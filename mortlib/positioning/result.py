@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
+from mortlib.experience.lexis import at_ages
 from mortlib.experience.result import Experience
-from mortlib.positioning.amounts import AmountEffect, effect_by_band, restate
+from mortlib.positioning.amounts import AmountEffect, effect_by_band
 from mortlib.positioning.choice import Judgement, improvement_kept, positioning_tests
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Positioning
@@ -55,11 +56,9 @@ class Positioned(PairResult):
     def _cells_of(self, sex: str) -> pd.DataFrame:
         return self.cells[self.cells["sex"] == sex]
 
-    def at_fitted_ages(self, cells: pd.DataFrame) -> pd.DataFrame:
-        first, last = (
-            cells["sex"].map({sex: recipe.ages[end] for sex, recipe in self.recipes.items()}) for end in (0, 1)
-        )
-        return cells[cells["age"].between(first, last)]
+    @property
+    def cells_at_fitted_ages(self) -> pd.DataFrame:
+        return at_ages(self.cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
 
     @property
     def by_amount(self) -> bool:
@@ -81,15 +80,12 @@ class Positioned(PairResult):
     @cached_property
     def levels(self) -> pd.DataFrame:
         """Deaths over those that each reference expects where the fit is made, and the share on its extension."""
-        cells, rows = self.at_fitted_ages(self.cells), []
-        for sex, of_sex in cells.groupby("sex"):
+        rows = []
+        for sex, cells in self.cells_at_fitted_ages.groupby("sex"):
             for name, reference in self.completed[sex].items():
-                level = without_amounts(actual_to_expected(with_expected(of_sex, {sex: reference}), "sex"))
-                rows.append(
-                    level.assign(
-                        reference=name, ages=[self.recipes[sex].ages], extended=share_extended(of_sex, reference)
-                    )
-                )
+                level = without_amounts(actual_to_expected(with_expected(cells, {sex: reference}), "sex"))
+                extended = share_extended(cells, reference)
+                rows.append(level.assign(reference=name, ages=[self.recipes[sex].ages], extended=extended))
         return men_first(pd.concat(rows)) if rows else pd.DataFrame(columns=["sex", "reference", "ratio", "extended"])
 
     @property
@@ -141,8 +137,12 @@ class Positioned(PairResult):
         """The same, with one that varies by age at every fifth age."""
         return self.parameters[self.parameters["parameter"].str.contains(r"^[^(]*$|=|[05]\)$")]
 
+    def restated(self, sex: str) -> pd.DataFrame:
+        """Its Lexis triangles as the fit sees them, at all ages."""
+        return self.recipes[sex].restated(self.cells, self.completed[sex])
+
     def _triangles(self, sex: str) -> pd.DataFrame:
-        triangles = restate(self._cells_of(sex), self.effects.get(sex))
+        triangles = self.restated(sex)
         return triangles[triangles["age"].between(*self.recipes[sex].ages)]
 
     @property

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlib.experience.crude import actual_to_expected, hoem, like_with_like, ratios_by_group, without_amounts
+from mortlib.experience.crude import actual_to_expected, hoem, like_with_like, ratios_by_group
 from mortlib.experience.lexis import coarsen, pool
 from mortlib.positioning.closure import Closure
 from mortlib.positioning.closure_choice import closure_candidates, judge_closures, pinned_closure
@@ -81,15 +81,7 @@ class Tables(PairResult):
 
     def rates(self, years: list[int], first_age: int = 50) -> pd.DataFrame:
         """q by sex and age, in each of these calendar years."""
-        grid = pd.MultiIndex.from_product(
-            [years, range(first_age, self.settings.limit + 1)], names=["year", "age"]
-        ).to_frame(index=False)
-        return stack_sexes(
-            {
-                sex: grid.assign(q=table.cohort_q(grid["age"], grid["year"] - grid["age"]))
-                for sex, table in self._tables.items()
-            }
-        )
+        return rates_in(self._tables, years, range(first_age, self.settings.limit + 1))
 
     @cached_property
     def closures(self) -> pd.DataFrame:
@@ -99,12 +91,9 @@ class Tables(PairResult):
             chosen, now = recipe.closure, self.years[1] + 1
             other_line = replace(chosen, along="generation" if chosen.along == "year" else "year")
             closures = [*self.considered[sex], other_line, replace(chosen, limit=130 if chosen.limit < 130 else 120)]
-            factors = np.array(
-                [annuity(self._closed_by(sex, closure), [65, 80, 90], now, 0.02) for closure in closures]
-            )
-            frames[sex] = _judged(self.positioned, sex, closures, chosen.limit).assign(
-                chosen=[one == chosen for one in closures]
-            )
+            factors = np.array([annuity(self._closed_by(sex, one), [65, 80, 90], now, 0.02) for one in closures])
+            frames[sex] = _judged(self.positioned, sex, closures, chosen.limit)
+            frames[sex]["chosen"] = [one == chosen for one in closures]
             frames[sex][["annuity_65", "annuity_80", "annuity_90"]] = factors / factors[closures.index(chosen)] - 1
         return stack_sexes(frames)
 
@@ -122,13 +111,8 @@ class Tables(PairResult):
     @property
     def oldest_rates(self) -> pd.DataFrame:
         """The crude q from age 85 as the fit sees them, years pooled, with 95% intervals."""
-        triangles = {
-            sex: recipe.restated(self.positioned.cells, self.positioned.completed[sex])
-            for sex, recipe in self.recipes.items()
-        }
-        rates = stack_sexes({sex: hoem(coarsen(pool(rows, "age"))) for sex, rows in triangles.items()}).query(
-            "age >= 85"
-        )
+        by_age = {sex: pool(self.positioned.restated(sex), "age") for sex in SEXES}
+        rates = stack_sexes({sex: hoem(coarsen(rows)) for sex, rows in by_age.items()}).query("age >= 85")
         return rates[["sex", "age", "q"]].assign(low=to_q(rates["low"]), high=to_q(rates["high"]))
 
     @cached_property
@@ -166,29 +150,24 @@ class Tables(PairResult):
     def _expected(self, cells: pd.DataFrame) -> pd.DataFrame:
         return like_with_like(cells, self.by_lives, self._tables)
 
-    def _measured(self, ratios: pd.DataFrame) -> pd.DataFrame:
-        return ratios if self.positioned.experience.amounts_trusted else without_amounts(ratios)
-
     @cached_property
     def _overall(self) -> pd.DataFrame:
-        cells = self._expected(self.positioned.at_fitted_ages(self.positioned.cells))
+        cells = self._expected(self.positioned.cells_at_fitted_ages)
         return actual_to_expected(cells, "sex").set_index("sex").reindex(SEXES).reset_index()
 
     @property
     def actual_to_expected(self) -> pd.DataFrame:
         """On the ages and years fitted: deaths against the table by lives, and amounts against the delivered one."""
-        return self._measured(self._overall)
+        return self.positioned.experience.measured(self._overall)
 
     @property
     def actual_to_expected_by_group(self) -> pd.DataFrame:
         """The same at all ages, for each `group` of age, product and year. Years left out of the fit show as years."""
         experience = self.positioned.experience
-        groups = ratios_by_group(
-            self._expected(self.positioned.cells), ["age_group", *({"product"} & experience.fields)]
-        )
-        return self._measured(
-            pd.concat([groups, ratios_by_group(self._expected(experience.cells), ["year"])], ignore_index=True)
-        )
+        dimensions = ["age_group", *({"product"} & experience.fields)]
+        groups = ratios_by_group(self._expected(self.positioned.cells), dimensions)
+        years = ratios_by_group(self._expected(experience.cells), ["year"])
+        return experience.measured(pd.concat([groups, years], ignore_index=True))
 
     @property
     def ratios(self) -> pd.DataFrame:
@@ -230,10 +209,15 @@ class Tables(PairResult):
         )
 
 
+def rates_in(tables: Pair, years: list[int], ages: range) -> pd.DataFrame:
+    grid = pd.MultiIndex.from_product([years, ages], names=["year", "age"]).to_frame(index=False)
+    age, generation = grid["age"], grid["year"] - grid["age"]
+    return stack_sexes({sex: grid.assign(q=tables[sex].cohort_q(age, generation)) for sex in SEXES})
+
+
 def _judged(positioned: Positioned, sex: str, closures: list[Closure], limit: int) -> pd.DataFrame:
     recipe = positioned.recipes[sex]
-    triangles = recipe.restated(positioned.cells, positioned.completed[sex])
-    return judge_closures(triangles, positioned[sex], recipe, closures, positioned.span, limit)
+    return judge_closures(positioned.restated(sex), positioned[sex], recipe, closures, positioned.span, limit)
 
 
 def _against_deaths(name: str, ratios: pd.DataFrame, due: Mapping[str, float] | None = None) -> list[Check]:
@@ -242,8 +226,5 @@ def _against_deaths(name: str, ratios: pd.DataFrame, due: Mapping[str, float] | 
     relative = ratios.div(pd.Series(due or dict.fromkeys(SEXES, 1.0))[ratios.index], axis=0)
     light, heavy = relative["high"] < 1, relative["low"] > 1
     fail = name != "oldest_ages" and (light & (relative["ratio"] < SHORTFALL_FAILS)).any()
-    return (
-        [check(name, fail=fail, warn=(light | heavy).any(), ratios=ratios, light=light.any(), heavy=heavy.any())]
-        if len(ratios)
-        else []
-    )
+    figures = {"ratios": ratios, "light": light.any(), "heavy": heavy.any()}
+    return [check(name, fail=fail, warn=(light | heavy).any(), **figures)] if len(ratios) else []

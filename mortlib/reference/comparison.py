@@ -117,18 +117,10 @@ class ModelComparison(Result):
             rng = np.random.default_rng([self.reference.seed, 11])
             arguments = self._lee_carter["M"], scheme, self._expectancy, HORIZON, rng, REPLICATES, self._settings()
             fit, whole = replicate(*arguments, future=False), replicate(*arguments, future=True)
-            rows.append(
-                (
-                    f"scheme_{scheme}",
-                    *fit.interval(),
-                    *whole.interval(),
-                    fit.failed + whole.failed,
-                    fit.floored + whole.floored,
-                )
-            )
-        return pd.DataFrame(
-            rows, columns=["resampling", "low_fit", "high_fit", "low_all", "high_all", "failed", "floored"]
-        )
+            failed, floored = fit.failed + whole.failed, fit.floored + whole.floored
+            rows.append((f"scheme_{scheme}", *fit.interval(), *whole.interval(), failed, floored))
+        columns = ["resampling", "low_fit", "high_fit", "low_all", "high_all", "failed", "floored"]
+        return pd.DataFrame(rows, columns=columns)
 
     def _headline(self) -> str:
         return f"{len(self.models)} models on {self.reference.name}."

@@ -131,11 +131,8 @@ class Reference(PairResult):
             sex: residuals(fit.population.deaths, fit.population.exposure, fit.mu.where(fit.weights > 0))
             for sex, fit in self.fits.items()
         }
-        return (
-            stack_sexes(noise)
-            .filter(["sex", "age", "year", "deviance"])
-            .rename(columns={"deviance": "deviance_residual"})
-        )
+        kept = stack_sexes(noise).filter(["sex", "age", "year", "deviance"])
+        return kept.rename(columns={"deviance": "deviance_residual"})
 
     def fan(self, last_year: int) -> pd.DataFrame:
         """Observed and projected rates at three ages, with their 95% band."""
@@ -172,15 +169,8 @@ class Reference(PairResult):
             extent = {"basis": source.basis, "ages": tuple(source.ages[[0, -1]].tolist())}
             extent["columns"] = () if source.basis == "period" else tuple(source.columns[[0, -1]].tolist())
             improvement = yearly_improvement(self[sex], year).loc[65:95].mean()
-            rows.append(
-                {
-                    "reference": self.name,
-                    "sex": sex,
-                    **extent,
-                    **summarise(self[sex], 65, year),
-                    "improvement": improvement,
-                }
-            )
+            figures = summarise(self[sex], 65, year) | {"improvement": improvement}
+            rows.append({"reference": self.name, "sex": sex, **extent, **figures})
         return pd.DataFrame(rows)
 
     @cached_property

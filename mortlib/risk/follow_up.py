@@ -101,7 +101,7 @@ class FollowUp(Result):
     @property
     def by_group(self) -> pd.DataFrame:
         groups = ratios_by_group(self._cells, ["age_group", *self._dimensions], self.earlier.band_limits)
-        return groups if self.experience.amounts_trusted else without_amounts(groups)
+        return self.experience.measured(groups)
 
     @cached_property
     def make_up(self) -> pd.DataFrame:
@@ -115,17 +115,10 @@ class FollowUp(Result):
     @cached_property
     def checks(self) -> list[Check]:
         years, left, start = self.experience.years, self.years_left, self.certified or self.earlier.valuation_date
+        figures = {"years": max(left, 0), "year": years[1], "day": start, "certified": bool(self.certified)}
         checks = [
             check("new_experience", warn=years[0] <= self.earlier.years[1]),
-            check(
-                "time_left",
-                fail=left < -0.01,
-                warn=left < 1.01,
-                years=max(left, 0),
-                year=years[1],
-                day=start,
-                certified=bool(self.certified),
-            ),
+            check("time_left", fail=left < -0.01, warn=left < 1.01, **figures),
         ]
         if len(outside := self._cells[self._cells["expected"].isna()]):
             checks.append(

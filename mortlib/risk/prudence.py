@@ -74,15 +74,8 @@ def floor(tables: Pair, approved: Pair, first_year: int, rate: float) -> pd.Data
             source.survival(age, year - age, HORIZON) @ (1 + rate) ** -np.arange(HORIZON)
             for source in (table, approved[sex])
         )
-        columns = {
-            "sex": sex,
-            "age": age,
-            "year": year,
-            "generation": year - age,
-            "own_factor": ours,
-            "approved_factor": theirs,
-        }
-        frames.append(pd.DataFrame(columns | {"floor_gap": ours / theirs - 1}))
+        lives = pd.DataFrame({"sex": sex, "age": age, "year": year, "generation": year - age})
+        frames.append(lives.assign(own_factor=ours, approved_factor=theirs, floor_gap=ours / theirs - 1))
     return pd.concat(frames, ignore_index=True).dropna()
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mortlib.positioning.tables import rates_in
 from mortlib.results import SEXES, Result, stack_sexes
 from mortlib.risk.follow_up import EarlierStudy
 from mortlib.valuation.annuity import life_expectancy
@@ -30,13 +31,9 @@ class Renewal(Result):
     @property
     def rates(self) -> pd.DataFrame:
         """Death probabilities over the earlier ones, in that year and twenty years on."""
-        grid = pd.MultiIndex.from_product(
-            [[self.year, self.year + 20], range(60, 101)], names=["year", "age"]
-        ).to_frame(index=False)
-        cells, now, before = (grid["age"], grid["year"] - grid["age"]), self.valuation.tables, self.earlier.tables
-        return stack_sexes(
-            {sex: grid.assign(rate_ratio=now[sex].cohort_q(*cells) / before[sex].cohort_q(*cells)) for sex in SEXES}
-        )
+        years, ages = [self.year, self.year + 20], range(60, 101)
+        now, before = (rates_in(tables, years, ages) for tables in (self.valuation.tables, self.earlier.tables))
+        return now.drop(columns="q").assign(rate_ratio=now["q"] / before["q"])
 
     @property
     def expectancies(self) -> pd.DataFrame:

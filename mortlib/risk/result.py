@@ -124,10 +124,8 @@ class Risk(Result):
     def index_models(self) -> pd.DataFrame:
         """Trend risk under each model of the period index, from 100 paths."""
         own = [projection.settings.method for projection in self._projections.values()]
-        rows = []
-        for method in (
-            dict.fromkeys([*own, "random-walk", "line-noise", "uncertain-line"]) if own and self.valuation.total else ()
-        ):
+        methods, rows = dict.fromkeys([*own, "random-walk", "line-noise", "uncertain-line"]), []
+        for method in methods if own and self.valuation.total else ():
             projections = {
                 sex: project(one.fit, int(one.years[-1]), replace(one.settings, method=method))
                 for sex, one in self._projections.items()
@@ -197,12 +195,12 @@ class Prudent(PairResult):
     @cached_property
     def against_data(self) -> pd.DataFrame:
         """For each sex with an experience; positive figures are prudent."""
-        positioned, rows = self.risk.tables.positioned, []
-        for sex, recipe in positioned.recipes.items():
-            if recipe.method != "reference":
-                triangles = recipe.restated(positioned.cells, positioned.completed[sex])
-                rows.append({"sex": sex, **against_data(triangles, self[sex], recipe.ages)})
-        return pd.DataFrame(rows)
+        positioned = self.risk.tables.positioned
+        return pd.DataFrame(
+            {"sex": sex, **against_data(positioned.restated(sex), self[sex], recipe.ages)}
+            for sex, recipe in positioned.recipes.items()
+            if recipe.method != "reference"
+        )
 
     @property
     def floor_rate(self) -> float:
@@ -211,17 +209,10 @@ class Prudent(PairResult):
     @cached_property
     def floor(self) -> pd.DataFrame:
         """Annuities on each `basis`, best estimate and prudent, against those on TGH05/TGF05."""
-        year, bases = (
-            self.risk.valuation.date.year + 1,
-            {"best_estimate": as_pair(self.risk.tables), "prudent": self._tables},
-        )
-        return pd.concat(
-            [
-                floor(pair, regulatory_tables(), year, self.floor_rate).assign(basis=name)
-                for name, pair in bases.items()
-            ],
-            ignore_index=True,
-        )
+        year = self.risk.valuation.date.year + 1
+        bases = {"best_estimate": as_pair(self.risk.tables), "prudent": self._tables}
+        factors = {name: floor(pair, regulatory_tables(), year, self.floor_rate) for name, pair in bases.items()}
+        return pd.concat([rows.assign(basis=name) for name, rows in factors.items()], ignore_index=True)
 
     @property
     def shortfalls(self) -> pd.DataFrame:
@@ -231,29 +222,21 @@ class Prudent(PairResult):
     @cached_property
     def checks(self) -> list[Check]:
         best, unmeasured, settings = self.risk.valuation.total, self.risk.unmeasured, self.settings
-        figures = {"margin": self.margin, "amount": self.reserve, "rise": self.reserve / best - 1 if best else np.nan}
-        checks = [
-            check(
-                "prudence",
-                warn=unmeasured or not self.margin,
-                sexes=unmeasured,
-                stress=settings.improvement_stress,
-                **figures,
-            )
-        ]
+        figures: dict[str, Any] = {
+            "margin": self.margin,
+            "amount": self.reserve,
+            "rise": self.reserve / best - 1 if best else np.nan,
+        }
+        figures |= {"sexes": unmeasured, "stress": settings.improvement_stress}
+        checks = [check("prudence", warn=unmeasured or not self.margin, **figures)]
         if len(self.against_data):
             gaps = self.against_data.set_index("sex")["death_gap"]
             checks.append(check("prudent_against_data", warn=(gaps < 0).any(), gaps=dict(gaps)))
         gaps = self.floor.query("basis == 'prudent'")["floor_gap"]
         below = int((gaps < BELOW_FLOOR).sum())
-        figures = {"count": below, "cases": len(gaps), "worst": -gaps.min()}
+        figures = {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": settings.exemption}
         binding = self.for_tariff and not settings.exemption
-        return [
-            *checks,
-            check(
-                "regulatory_floor", fail=below and binding, warn=below or gaps.empty, text=settings.exemption, **figures
-            ),
-        ]
+        return [*checks, check("regulatory_floor", fail=below and binding, warn=below or gaps.empty, **figures)]
 
     @cached_property
     def choices(self) -> list[Choice]:

@@ -28,13 +28,9 @@ class Chapter:
     @property
     def title(self) -> str:
         name = self.name.removeprefix("annexes/").replace("_", " ")
-        return (
-            "Follow-up"
-            if self == FOLLOW_UP
-            else f"Annex ({name})"
-            if self.is_annex
-            else f"Chapter {self.number} ({name})"
-        )
+        if self == FOLLOW_UP:
+            return "Follow-up"
+        return f"Annex ({name})" if self.is_annex else f"Chapter {self.number} ({name})"
 
     @property
     def notebook(self) -> str:

@@ -28,19 +28,14 @@ class Draft:
     """`parameters` is a study's file, or the parameters.json of a finished run, which is only read."""
 
     def __init__(self, parameters: Path, chapter: Chapter) -> None:
-        self.parameters, self.chapter, self.earlier = (
-            parameters,
-            chapter,
-            [BY_NUMBER[number] for number in ancestors(chapter.number)],
-        )
+        self.parameters = parameters
+        self.chapter = chapter
+        self.earlier = [BY_NUMBER[number] for number in ancestors(chapter.number)]
         manifest = read_manifest(parameters.parent) if parameters.name == PARAMETERS else None
         self.run = parameters.parent if manifest else None
         self.resolved = read_resolved(parameters) if manifest else read_parameters(parameters)
-        self.folder = (
-            self.run.with_name(f"{self.run.name}-draft")
-            if self.run
-            else parameters.with_name(f"{parameters.stem}-draft")
-        )
+        origin = self.run or parameters.with_suffix("")
+        self.folder = origin.with_name(f"{origin.name}-draft")
         self._known = manifest["inputs"] if manifest else None
         self.plan, self._tokens = self._plan(), dict[int, str]()
         if not (self.folder / MARK).is_dir() and self.folder.exists():
@@ -81,13 +76,9 @@ class Draft:
             stale: list[Chapter] = []
             for chapter in self.earlier:
                 stamp, after = self._stamp_of(chapter.number), [self._tokens.get(number) for number in chapter.after]
-                is_there = all(
-                    (self.folder / name).exists() for name in (notes_name(chapter.number), results_name(chapter.number))
-                )
-                if is_there and (stamp.get("fingerprint"), stamp.get("after")) == (
-                    self.plan.fingerprints[chapter.number],
-                    after,
-                ):
+                files = [self.folder / name(chapter.number) for name in (notes_name, results_name)]
+                is_same = stamp.get("fingerprint") == self.plan.fingerprints[chapter.number]
+                if is_same and stamp["after"] == after and all(map(Path.exists, files)):
                     self._tokens[chapter.number] = stamp["token"]
                     continue
                 self._clear(chapter)

@@ -99,14 +99,9 @@ class Study:
         use_language(self.params.language)
         use_theme()
         self._take_warnings()
-        if self._draft:
-            in_cells = [
-                f"{choice['key']}: {choice['value']}" for choice in self._earlier("choices") if choice.get("in_cell")
-            ]
-            self._tell(
-                f"{self.params.title}, from {path}."
-                + (f" Chosen in earlier cells: {'; '.join(in_cells)}." if in_cells else "")
-            )
+        self._tell(f"{self.params.title}, from {path}.")
+        for choice in (choice for choice in self._earlier("choices") if choice.get("in_cell")):
+            self._tell(f"Chosen in an earlier cell, {choice['key']}: {choice['value']}.")
 
     # What the earlier chapters concluded
 
@@ -192,15 +187,12 @@ class Study:
             return
         for name in (name for name in columns or () if name not in frame and name not in NUMBERS):
             raise InputError(f"columns: '{name}' is not in the frame. {suggestion(name, map(str, frame.columns))}")
-        shown = (
-            [name for name in columns if name in frame]
-            if columns
-            else [name for name in frame if name not in ("chosen", "missing")]
-        )
+        shown = [
+            name for name in columns or frame.columns.drop(["chosen", "missing"], errors="ignore") if name in frame
+        ]
         frame = name_groups(men_first(frame) if shown[0] == "sex" else frame)
-        strong = frame.filter(["chosen", "raised", "missing"]).eq(True).any(axis=1) | frame[shown[0]].astype(str).eq(
-            "all"
-        )
+        marked = frame.filter(["chosen", "raised", "missing"]).eq(True).any(axis=1)
+        strong = marked | frame[shown[0]].astype(str).eq("all")
         self._show(blocks.table(frame[shown], self._marked(sentence(caption, **values)), strong))
 
     def figure(
@@ -240,19 +232,10 @@ class Study:
 
     def list_checks(self) -> None:
         """Every check concluded so far, failures first, each linked to its evidence."""
-        checks = sorted(
-            [*self._earlier("checks"), *self._notes.content["checks"]],
-            key=lambda check: ("fail", "warn", "pass").index(check["status"]),
-        )
-        rows = [
-            [
-                check["status"],
-                term(check["name"]),
-                "" if check["status"] == "pass" else check["detail"],
-                check["anchor"],
-            ]
-            for check in checks
-        ]
+        checks, rows = [*self._earlier("checks"), *self._notes.content["checks"]], []
+        for check in sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check["status"])):
+            detail = "" if check["status"] == "pass" else check["detail"]
+            rows.append([check["status"], term(check["name"]), detail, check["anchor"]])
         self._show(Block("checks", "", rows=rows))
 
     def leave_room_to_sign(self) -> None:
@@ -318,16 +301,10 @@ class Study:
         content["set_in_cells"] |= lasting(changes)
         others = [key for key in changes if key not in [choice.key for choice in result.choices]]
         for choice in [*result.choices, *(Choice(key, as_text(changes[key]), True, False) for key in others)]:
-            in_cell = choice.key in changes or (
-                choice.given and "references" in changes and isinstance(result, Reference)
-            )
-            worded = word_choice(
-                choice,
-                getattr(result, "name", ""),
-                self.params.reasons.get(choice.key),
-                in_cell=in_cell,
-                is_text=choice.key in others,
-            )
+            is_new_reference = isinstance(result, Reference) and "references" in changes
+            in_cell = choice.key in changes or (choice.given and is_new_reference)
+            name, reason = getattr(result, "name", ""), self.params.reasons.get(choice.key)
+            worded = word_choice(choice, name, reason, in_cell=in_cell, is_text=choice.key in others)
             content["choices"].append(worded | {"in_cell": in_cell})
             shown.append(Block("choice", _("{subject}: {value}. {basis}", **worded)))
         return shown

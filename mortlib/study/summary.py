@@ -44,15 +44,9 @@ def side_by_side(summaries: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
         row = {"study": name, "simulated": summary["simulated"], "lives": summary["portfolio"]["lives"]}
         row["deaths"] = sum(sex["deaths"] for sex in summary["experience"].values())
         for sex, table in summary["table"].items():
-            row |= {f"{key}_{sex}": table[key] for key in ("reference", "method")} | {
-                f"expectancy_65_{sex}": round(table["expectancy_65"], 2)
-            }
-        row |= {
-            key: pd.Series([summary["reserves"][key]], dtype=float).round()[0]
-            for key in ("best_estimate", "prudent", "regulatory")
-        }
-        rows.append(
-            row
-            | {f"checks_{status}": sum(c["status"] == status for c in summary["checks"]) for status in ("fail", "warn")}
-        )
+            row |= {f"{key}_{sex}": table[key] for key in ("reference", "method")}
+            row[f"expectancy_65_{sex}"] = round(table["expectancy_65"], 2)
+        row |= dict(pd.Series(summary["reserves"])[["best_estimate", "prudent", "regulatory"]].astype(float).round())
+        statuses = [check["status"] for check in summary["checks"]]
+        rows.append(row | {f"checks_{status}": statuses.count(status) for status in ("fail", "warn")})
     return pd.DataFrame(rows)

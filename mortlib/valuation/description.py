@@ -61,13 +61,9 @@ class Description(Result):
         return self.without_reserve < len(self._view) / 2
 
     def _known(self, frame: pd.DataFrame) -> pd.DataFrame:
-        unknown = "|".join(
-            [
-                *(["amount", "weighted"] if "amounts" in self.absent else []),
-                *([] if self._has_reserves else ["reserve"]),
-            ]
-        )
-        return frame.loc[:, ~frame.columns.str.contains(unknown)] if unknown else frame
+        unknown = ["amount", "weighted"] if "amounts" in self.absent else []
+        unknown += [] if self._has_reserves else ["reserve"]
+        return frame[[name for name in frame if not any(word in name for word in unknown)]]
 
     @property
     def size(self) -> pd.DataFrame:
@@ -100,15 +96,13 @@ class Description(Result):
     @cached_property
     def _years(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         structures, pyramids = [], []
+        dimensions = [name for name in self._dimensions if name != "scheme"]
         for year in inclusive(self.years):
             if len(present := tally.present_in(self._view, year)):
                 days = np.maximum(as_days(present["start_date"]), new_year(year))
-                present["reserve"] = indicative_reserves(self.portfolio.records, days, present.index)["reserve"].fillna(
-                    0
-                )
-                structures.append(
-                    tally.structure(present, [name for name in self._dimensions if name != "scheme"]).assign(year=year)
-                )
+                reserves = indicative_reserves(self.portfolio.records, days, present.index)
+                present["reserve"] = reserves["reserve"].fillna(0)
+                structures.append(tally.structure(present, dimensions).assign(year=year))
                 pyramids.append(tally.age_pyramid(present))
         return pd.concat(structures, ignore_index=True), pd.concat(pyramids, ignore_index=True)
 

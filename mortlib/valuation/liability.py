@@ -18,7 +18,7 @@ _KEYS = ["sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate
 
 
 def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
-    """Rows that `value` accepts. `amount` includes the loading, which `loadings` gives apart; `amount2` is the sum
+    """Rows that `value_book` accepts. `amount` includes the loading, which `loadings` gives apart; `amount2` is the sum
     of squares, in which the annuities of one person count together."""
     amount, joint = book["amount"] * (1 + book["loading"]), book["reversion_rate"] > 0
     rows = book[_KEYS].assign(
@@ -122,36 +122,31 @@ class Liability:
             self._by_year(self._aggregate(grown * self.points[[name]].to_numpy()), mu)
             for name in ("amount", "loadings")
         )
-        return pd.DataFrame(
-            {
-                "ahead": self.times,
-                "benefits": total - loadings,
-                "loadings": loadings,
-                "present_value": self._by_year(self._weights, mu),
-            }
-        )
+        flows = pd.DataFrame({"ahead": self.times, "benefits": total - loadings, "loadings": loadings})
+        return flows.assign(present_value=self._by_year(self._weights, mu))
 
     def variance(self, mu: Array) -> float:
-        """Exactly, from the chance in independent lifetimes. X is the holder's annuity and R the reversion."""
-        alive = self.survival(mu)
-        x, y, w = alive[self.holder], alive[self.spouse], self.unit_values
-        paid = np.cumsum(w, axis=1)
-        rise = paid**2 - (paid - w) ** 2
-        stopped = -np.diff(x, axis=1, prepend=1) * (paid - w)  # X, if the holder died before this payment
-        x2, xr = (x * rise).sum(axis=1), (w * y * np.cumsum(stopped, axis=1)).sum(axis=1)
-        r2, rate = (y * (1 - x) * rise).sum(axis=1) - 2 * xr, self.reversion[:, 0]
-        mean = (w * (x + self.reversion * y * (1 - x))).sum(axis=1)
-        return max(float(self.points["amount2"] @ (x2 + 2 * rate * xr + rate**2 * r2 - mean**2)), 0.0)
+        """Exactly, from the chance in independent lifetimes: the moments of the holder's annuity and the reversion."""
+        alive, payment, rate = self.survival(mu), self.unit_values, self.reversion[:, 0]
+        holder, spouse = alive[self.holder], alive[self.spouse]
+        widowed, paid = spouse * (1 - holder), np.cumsum(payment, axis=1)
+        rise_of_square = paid**2 - (paid - payment) ** 2
+        paid_before_death = -np.diff(holder, axis=1, prepend=1) * (paid - payment)
+        holder_squared = (holder * rise_of_square).sum(axis=1)
+        product = (payment * spouse * np.cumsum(paid_before_death, axis=1)).sum(axis=1)
+        reversion_squared = (widowed * rise_of_square).sum(axis=1) - 2 * product
+        mean = (payment * (holder + self.reversion * spouse * (1 - holder))).sum(axis=1)
+        variances = holder_squared + 2 * rate * product + rate**2 * reversion_squared - mean**2
+        return max(float(self.points["amount2"] @ variances), 0.0)
 
     def simulate(self, mu: Array, rng: np.random.Generator, draws: int) -> Array:
         """Present values with one lifetime drawn for each point's holder and spouse."""
         alive, paid, total = self.survival(mu), np.cumsum(self.unit_values, axis=1), np.zeros(draws)
         for row, amount in enumerate(self.points["amount"]):
-            x, y = (
-                np.searchsorted(-alive[cohort], -rng.random(draws)) - 1
-                for cohort in (self.holder[row], self.spouse[row])
-            )
-            total += amount * (paid[row, x] + self.reversion[row] * (paid[row, np.maximum(x, y)] - paid[row, x]))
+            cohorts = self.holder[row], self.spouse[row]
+            holder, spouse = (np.searchsorted(-alive[cohort], -rng.random(draws)) - 1 for cohort in cohorts)
+            reversion = paid[row, np.maximum(holder, spouse)] - paid[row, holder]
+            total += amount * (paid[row, holder] + self.reversion[row] * reversion)
         return total
 
 

@@ -106,13 +106,19 @@ def _factors(book: pd.DataFrame, tables: Pair, basis: Basis, ahead: Array, woolh
 
     factors = np.zeros((2, len(book)))
     if len(book):
-        holder, x, holder_first = place(Lives.of(book), ahead)
+        holder, holder_mix, holder_first = place(Lives.of(book), ahead)
         sums = _sums(discount, schedule, holder)
-        factors[0] = x[0] * sums[0] + x[1] * sums[1] - woolhouse_term * holder_first
+        factors[0] = holder_mix[0] * sums[0] + holder_mix[1] * sums[1] - woolhouse_term * holder_first
     if len(joint := np.flatnonzero(book["reversion_rate"].to_numpy() > 0)):
-        spouse, y, spouse_first = place(Lives.of(book, "spouse_", joint), ahead[joint])
-        sums, x = _sums(discount, schedule[joint], spouse, (holder[0], holder[1][joint])), x.take(joint, axis=1)
-        widowed = sum(y[i] * (sums[i] - x[0] * sums[2 + 2 * i] - x[1] * sums[3 + 2 * i]) for i in (0, 1))
+        spouse, spouse_mix, spouse_first = place(Lives.of(book, "spouse_", joint), ahead[joint])
+        sums, holder_mix = (
+            _sums(discount, schedule[joint], spouse, (holder[0], holder[1][joint])),
+            holder_mix.take(joint, axis=1),
+        )
+        widowed = sum(
+            spouse_mix[i] * (sums[i] - holder_mix[0] * sums[2 + 2 * i] - holder_mix[1] * sums[3 + 2 * i])
+            for i in (0, 1)
+        )
         factors[1, joint] = widowed - woolhouse_term[joint] * spouse_first * (1 - holder_first[joint])
     return factors
 

@@ -141,15 +141,11 @@ class Valuation(Result):
     @cached_property
     def booked(self) -> list[Reconciliation]:
         """The insurer's own reserve against ours on TGH05/TGF05: row by row, then in total, as far as given."""
-        records, settings, reconciled = self.portfolio.records, self.settings, []
+        records, tolerance, reconciled = self.portfolio.records, self.settings.booked_tolerance, []
         if records["booked_reserve"].notna().any():
-            reconciled.append(
-                reconcile_rows(records, self.book, self._account(self._regulatory), settings.booked_tolerance)
-            )
-        if settings.booked:
-            reconciled.append(
-                reconcile_total(settings.booked, self._account(self._regulatory), settings.booked_tolerance)
-            )
+            reconciled.append(reconcile_rows(records, self.book, self._account(self._regulatory), tolerance))
+        if self.settings.booked:
+            reconciled.append(reconcile_total(self.settings.booked, self._account(self._regulatory), tolerance))
         return reconciled
 
     @property
@@ -166,17 +162,13 @@ class Valuation(Result):
             book = book_on(records, dt.date(year, 12, 31), self.settings, past=True)
             if book.empty:
                 continue
-            ours, official = (
-                value_book(book, pair, self.basis)["reserve"] for pair in (self._pair, regulatory_tables())
+            ours = value_book(book, self._pair, self.basis)["reserve"]
+            reserves = book.assign(
+                reserve=ours, regulatory=value_book(book, regulatory_tables(), self.basis)["reserve"]
             )
-            year_ends.append(
-                _beside_regulatory(book.assign(reserve=ours, regulatory=official), ["sex"]).assign(year=year)
-            )
-            died, last_day, next_end = (
-                records["died"][book.index],
-                records["last_day"][book.index],
-                pd.Timestamp(year + 1, 12, 31),
-            )
+            year_ends.append(_beside_regulatory(reserves, ["sex"]).assign(year=year))
+            died, last_day = records["died"][book.index], records["last_day"][book.index]
+            next_end = pd.Timestamp(year + 1, 12, 31)
             stays, dies = died | ~(last_day < next_end), died & (last_day <= next_end)
             results.append({"year": year + 1, **mortality_result(book[stays], dies[stays], self._pair, self.basis)})
         return men_first(pd.concat(year_ends)) if year_ends else pd.DataFrame(), pd.DataFrame(results)
@@ -249,11 +241,8 @@ class Valuation(Result):
             tell_unvalued(self.rows, self.date)
         lost = self.by_status.query("missing")
         figures = {"lost": lost, "count": len(self.book), "survivors": self.book["survivor"].sum(), "day": self.date}
-        checks = [
-            check(
-                "everything_valued", fail=len(lost), warn=self.book.empty, way_out=" ".join(map(str, doubts)), **figures
-            )
-        ]
+        way_out = " ".join(map(str, doubts))
+        checks = [check("everything_valued", fail=len(lost), warn=self.book.empty, way_out=way_out, **figures)]
         checks += [
             check("booked_reserve", warn=one.differs, way_out=one.way_out if one.differs else "", reconciliation=one)
             for one in self.booked
@@ -265,12 +254,9 @@ class Valuation(Result):
             checks.append(check("regulatory_reserve_sufficient", warn=max(self.gaps.values()) > 0, gaps=self.gaps))
         assets = self.settings.points.assets if self.settings.points else None
         if assets and self.total:
-            figures = {
-                "own": assets / self.total,
-                "official": assets / self.regulatory,
-                "shortfall": max(self.total - assets, 0),
-            }
-            checks.append(check("coverage_ratio", fail=assets < self.total, **figures))
+            cover = {"own": assets / self.total, "official": assets / self.regulatory}
+            shortfall = max(self.total - assets, 0)
+            checks.append(check("coverage_ratio", fail=shortfall > 0, shortfall=shortfall, **cover))
         return checks
 
     @property
@@ -278,13 +264,11 @@ class Valuation(Result):
         """Spot rates for a curve. Otherwise the `rate`, the `count` of annuities with their own, and the mean."""
         if self.basis.curve is not None:
             years = np.array([1, 10, 30])
-            return dict(
-                zip(("one", "ten", "thirty"), Basis(self.basis.curve).present_values(0, years) ** (-1 / years) - 1)
-            )
+            spot_rates = Basis(self.basis.curve).present_values(0, years) ** (-1 / years) - 1
+            return dict(zip(("one", "ten", "thirty"), spot_rates))
         own = self.portfolio.records["technical_rate"][self.book.index].count() if self.settings.technical_rates else 0
-        mean = (
-            np.average(self.book["rate"], weights=self.book["amount"].fillna(0) + 1e-9) if own else self.settings.rate
-        )
+        weights = self.book["amount"].fillna(0) + 1e-9
+        mean = np.average(self.book["rate"], weights=weights) if own else self.settings.rate
         return {"rate": self.settings.rate, "count": own, "others": len(self.book) - own, "mean": mean}
 
     @cached_property
