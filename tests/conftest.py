@@ -52,6 +52,23 @@ def one_thread():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def spare_the_machine():
+    """The tests already keep both cores busy, so a run in their process takes one kernel. And `verify`, which spends
+    its time reading the copies of a table, reads the same bytes once."""
+    tables = {}
+
+    def read_once(path, sex):
+        if (key := (sha256(path), sex)) not in tables:
+            tables[key] = ml.read_table(path, sex)
+        return tables[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mortlib.study.plan.SIDE_BY_SIDE", 1)
+        patch.setattr("mortlib.audit.verify.read_table", read_once)
+        yield
+
+
 def lacking(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 

@@ -78,21 +78,20 @@ def fit_tests(
     year = np.nonzero(used)[0]
     died, exposed, fitted = (frame.to_numpy(float).T[used] for frame in (deaths, exposure, mu))
     expected = exposed * np.maximum(fitted, FLOOR)
-    observed = _statistics(died, expected, year)
+    observed = _statistics(died[None], expected[None], year)[0]
     textbook = _textbook(observed, died, expected, edf)
     p_values, powerless = textbook.copy(), np.zeros(len(TESTS), bool)
     # A likelihood fit with a free level returns the observed total.
     powerless[2] = edf > 0 and abs(observed[2]) < 0.1
     if rng is not None:
-        simulated = np.empty((draws, len(TESTS)))
-        grid = np.zeros(used.shape)
-        for draw in simulated:
+        drawn, grid = np.empty((2, draws, len(died))), np.zeros(used.shape)
+        total, shares = round(died.sum()), expected / expected.sum()
+        for draw in range(draws):
             # When the fit returns the total, the residuals are those of deaths with that total.
-            grid[used] = (
-                rng.multinomial(round(died.sum()), expected / expected.sum()) if powerless[2] else rng.poisson(expected)
-            )
+            grid[used] = rng.multinomial(total, shares) if powerless[2] else rng.poisson(expected)
             again = expected if refit is None else exposed * np.maximum(refit(grid.T).T[used], FLOOR)
-            draw[:] = _statistics(grid[used], again, year)
+            drawn[:, draw] = grid[used], again
+        simulated = _statistics(drawn[0], drawn[1], year)
         ties = np.isclose(simulated, observed, rtol=0, atol=1e-9)
         above = (np.sum((simulated > observed) & ~ties, axis=0) + (ties.sum(axis=0) + 1) / 2) / (draws + 1)
         p_values = np.where(np.arange(len(TESTS)) < 2, above, 2 * np.minimum(above, 1 - above))
@@ -110,23 +109,23 @@ def fit_tests(
 
 
 def _statistics(deaths: Array, expected: Array, year: Array) -> Array:
-    """In the order of TESTS. All but the first two are standardised."""
+    """For each row of deaths, in the order of TESTS. All but the first two are standardised."""
     pearson = (deaths - expected) / np.sqrt(expected)
-    positive, size = pearson > 0, len(deaths)
-    count, above = np.bincount(year), np.bincount(year, positive)
-    pairs, n = 2 * above * (count - above), np.maximum(count, 2)
-    changes = np.count_nonzero((positive[1:] != positive[:-1]) & (year[1:] == year[:-1]))
-    runs_variance = np.sum(pairs * (pairs - n) / (n**2 * (n - 1)))
-    ranks = np.empty(size)
-    ranks[np.argsort(np.abs(pearson))] = np.arange(1, size + 1)
-    centred = [
-        deaths.sum() - expected.sum(),
-        positive.sum() - size / 2,
-        changes - np.sum(pairs / n),
-        ranks[positive].sum() - size * (size + 1) / 4,
+    positive, size = pearson > 0, len(year)
+    in_year = (year[:, None] == np.unique(year)).astype(float)
+    count, above = in_year.sum(axis=0), positive @ in_year
+    pairs, cells = 2 * above * (count - above), np.maximum(count, 2)
+    changes = np.count_nonzero((positive[:, 1:] != positive[:, :-1]) & (year[1:] == year[:-1]), axis=1)
+    runs_variance = np.sum(pairs * (pairs - cells) / (cells**2 * (cells - 1)), axis=1)
+    ranks = np.abs(pearson).argsort(axis=1).argsort(axis=1) + 1
+    centred_and_variance = [
+        (deaths.sum(axis=1) - expected.sum(axis=1), expected.sum(axis=1)),
+        (positive.sum(axis=1) - size / 2, size / 4),
+        (changes - np.sum(pairs / cells, axis=1), runs_variance),
+        ((ranks * positive).sum(axis=1) - size * (size + 1) / 4, size * (size + 1) * (2 * size + 1) / 24),
     ]
-    variances = [expected.sum(), size / 4, runs_variance, size * (size + 1) * (2 * size + 1) / 24]
-    return np.array([deviance(deaths, expected), pearson @ pearson, *np.nan_to_num(ratio(centred, np.sqrt(variances)))])
+    standardised = [np.nan_to_num(ratio(centred, np.sqrt(variance))) for centred, variance in centred_and_variance]
+    return np.column_stack([unit_deviance(deaths, expected).sum(axis=1), (pearson**2).sum(axis=1), *standardised])
 
 
 def _textbook(statistics: Array, deaths: Array, expected: Array, edf: float) -> Array:
