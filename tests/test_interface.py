@@ -179,3 +179,22 @@ def test_what_check_warns_of_is_a_python_warning_and_a_clean_file_raises_none(wr
     with pytest.warns(ml.InputWarning, match="guarantee") as caught:
         ml.value(ml.read_portfolio(path), "TG05", date=DATE)
     assert f"Warning: {caught[0].message}" in command("value", path, "--date", DATE).err
+
+
+def test_the_annex_on_models_agrees_with_the_study_on_the_model_that_they_share():
+    reference = ml.project_reference(simulate=True, ages=(65, 80), years=(1995, 2019), model="lc-poisson")
+    comparison = ml.compare_models([reference], year=2020)
+    men = reference.outlook(2020).set_index("sex").loc["M", "cohort_expectancy"]
+    assert comparison.models.query("chosen")["expectancy_M"].item() == pytest.approx(men)
+    by_index = comparison.index_models.set_index("projection")
+    assert by_index.loc["random-walk", "cohort_expectancy"] == pytest.approx(men)
+    for name in ("explained", "unit_roots", "orders", "residual_tests", "linearity"):
+        assert set(getattr(comparison, name)["sex"]) == {"M", "F"}, name
+
+
+def test_the_annex_on_credibility_keeps_each_product_between_its_own_ratio_and_the_whole(manual):
+    comparison = ml.compare_credibility(manual["experience"], manual["positioned"])
+    products = comparison.products
+    bounds = products[["own", "complement"]]
+    assert len(products) > 8 and products["credible"].between(bounds.min(axis=1), bounds.max(axis=1)).all()
+    assert comparison.bands.groupby("sex")["own_share"].sum().tolist() == pytest.approx([1, 1])
