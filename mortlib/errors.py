@@ -25,3 +25,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
     nearest = get_close_matches(word, known, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose among: {', '.join(known)}."
+
+
+def require_kind(given: object, kind: type, source: str) -> None:
+    """`source` is the call that gives one."""
+    if not isinstance(given, kind):
+        raise InputError(f"A {kind.__name__} is wanted, and this is a {type(given).__name__}. {source} gives one.")

@@ -66,7 +66,7 @@ def _sum(value: Any) -> Any:
 def _day(value: Any) -> Any:
     if isinstance(value, str) and (match := re.fullmatch(r"(1[3-9]|[23]\d)[/.](\d\d)[/.](\d{4})", value)):
         return "-".join(reversed(match.groups()))
-    if isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d", value := value.replace("/", "-")):
+    if isinstance(value, str | int) and not re.match(r"\d{4}-\d\d-\d\d", value := str(value).replace("/", "-")):
         raise ValueError("is not a date. Write it as 2021-12-31.")
     return value
 
@@ -124,7 +124,7 @@ class Section(BaseModel):
     def from_keywords(cls, keywords: Mapping[str, Any], section: str, others: Iterable[str] = ()) -> Self:
         """Validated as under `section` in a parameter file. `others` are more keys to suggest for a misspelt one."""
         try:
-            settings = cls.model_validate(dict(keywords), context={"folder": Path.cwd()})
+            settings = cls.model_validate(_plain(dict(keywords)), context={"folder": Path.cwd()})
         except ValidationError as error:
             known = [*(name for name, _ in dotted_keys(cls, f"{section}.")), *others]
             raise InputError("\n".join(explain(error, known, section))) from None
@@ -140,6 +140,13 @@ class Section(BaseModel):
 
     def __or__(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         return {**self, **changes}
+
+
+def _plain(value: Any) -> Any:
+    """The numbers, dates and arrays of numpy and pandas, as Python's own."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
@@ -175,6 +182,8 @@ def _explain_one(problem: Mapping[str, Any], known: list[str], section: str) -> 
         return f"{where} is required. Add it."
     if problem["type"] in ("model_type", "dict_type"):
         message = "should hold keys of its own, as {key: value} or indented below it."
+    if problem["type"] == "path_type":
+        return f"{where} should name a file, not be a {type(problem['input']).__name__}. Save it, and give its path."
     if isinstance(problem["input"], dict):
         return f"{where} {message}".strip()
     hint = " Rates are fractions: 0.02, or 2%." if "less than" in message and "." in message else ""

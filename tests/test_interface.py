@@ -146,6 +146,68 @@ def test_arrays_give_what_scalars_give(lives):
     assert ml.life_expectancy(TGH05, ages, years).tolist() == pytest.approx(without_interest.tolist())
 
 
+def test_a_total_on_other_tables_is_never_cut_short(manual, tmp_path):
+    valuation, frame = manual["valuation"], manual["tables"].frame
+    frame[frame["generation"] <= 1950].to_csv(path := tmp_path / "part.csv", index=False)
+    with pytest.raises(ml.InputError, match="do not follow"):
+        valuation.total_on(path)
+    extended = ml.project_reference(table=path)
+    assert ml.value(manual["portfolio"], extended, date=DATE).total == valuation.total_on(extended)
+    assert valuation.total_on(extended) == pytest.approx(valuation.total, rel=0.02)
+
+
+def test_a_pair_may_mix_results_and_is_doubted_if_swapped(manual):
+    valuation, tables = manual["valuation"], manual["tables"]
+    mixed = valuation.total_on({"M": tables["M"], "F": ml.read_table("TGF05")})
+    assert valuation.total_on({"M": tables, "F": "TG05"}) == valuation.total_on((tables["M"], "TGF05")) == mixed
+    assert mixed not in (valuation.total, valuation.regulatory)
+    for call in (valuation.total_on, lambda pair: ml.position(manual["experience"], pair)):
+        with pytest.warns(ml.InputWarning, match="probably swapped"):
+            call({"M": tables["F"], "F": tables["M"]})
+
+
+def test_the_valuation_keys_given_on_reading_are_those_of_the_valuation(manual):
+    keys = {"rate": 0.04, "technical_rates": False, "date": np.datetime64("2020-12-31")}
+    portfolio = ml.read_portfolio(manual["folder"] / "extract.csv", valuation=keys)
+    assert ml.value(portfolio, "TG05").total == ml.value(manual["portfolio"], "TG05", **keys).total
+
+
+def test_a_misspelt_value_of_the_scope_is_told(write):
+    path = write("sex,birth_date,start_date,death_date,product", "M,1940-03-15,2005-01-01,,Article 83")
+    with pytest.warns(ml.InputWarning, match="in 'product': Artcle 39\\. "):
+        ml.read_portfolio(path, include={"product": ["article 83", "Artcle 39"]})
+
+
+def test_a_dot_in_the_name_of_a_table_is_kept(manual, tmp_path):
+    manual["tables"].write(tmp_path / "at_1.5")
+    assert {path.name for path in tmp_path.iterdir()} == {"at_1.5.csv", "at_1.5.xlsx", "at_1.5.xml"}
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        "ml.value('extract.csv', tables)",
+        "ml.value(tables, portfolio)",
+        "ml.value(portfolio, {'H': table, 'F': table})",
+        "ml.value(portfolio, tables, date=2021)",
+        "ml.position(portfolio, 'TG05')",
+        "ml.position(experience, [])",
+        "ml.describe(experience)",
+        "ml.measure_risk(tables)",
+        "ml.follow_up(portfolio, tables)",
+        "ml.read_table(tables.frame)",
+        "ml.read_portfolio(tables.frame)",
+        "ml.annuity(table, 65, 2005, '2%')",
+        "table.scaled(-0.2)",
+        "table.scaled([0.8, 0.9])",
+        "valuation.by('woolhouse_term')",
+    ],
+)
+def test_a_likely_mistake_is_an_input_error(mistake, manual):
+    with pytest.raises(ml.InputError):
+        eval(mistake, manual)
+
+
 def test_the_simulated_surfaces_surround_the_central_one(manual):
     mu, surfaces = manual["mu"], manual["surfaces"]
     assert mu.columns[-1] >= 2021 + 40 and list(mu.index) == list(range(50, 96))

@@ -305,6 +305,7 @@ TERMS = {
     "thin_years": N_("Years with too few deaths"),
     "undated_starts": N_("Annuities without a start date"),
     "unread_sheets": N_("Sheets not read"),
+    "scope_unmatched": N_("Values of the scope"),
     "unused_numbers": N_("Amounts or rates not used"),
     "unused_terms": N_("Terms not used"),
     "unvalued_guarantee": N_("Guaranteed payments"),

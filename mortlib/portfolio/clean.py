@@ -12,6 +12,7 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.days import DAY, exact_age, new_year, year_end
+from mortlib.doubts import doubt
 from mortlib.portfolio import links, repairs, stacking
 from mortlib.portfolio.centuries import OLDEST_AGE
 from mortlib.portfolio.layout import Extract
@@ -226,6 +227,19 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     dead = (records["died"] & in_window) | ((reason == "death") & records["death_date"].isna())
     table = funnel.table(families.person, dead.to_numpy(), records["amount"].fillna(0).to_numpy())
     return Cleaned(records, table, extract.fields, extracted)
+
+
+def tell_unmatched(records: pd.DataFrame, scope: Mapping[str, Mapping[str, Sequence[str]]]) -> None:
+    """A misspelt value would change the scope in silence."""
+    for key, columns in scope.items():
+        for column, values in columns.items():
+            if unmatched := [value for value in values if not _among(records, column, [value]).any()]:
+                doubt(
+                    "scope_unmatched",
+                    "The scope names values that no row has in '{column}': {unmatched}.",
+                    "Write them in scope.{key} as they are in the extract, or remove them.",
+                    column=column, unmatched=", ".join(unmatched[:8]), key=key,
+                )  # fmt: skip
 
 
 def _among(records: pd.DataFrame, column: str, values: Sequence[str]) -> Array:

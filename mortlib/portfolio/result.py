@@ -14,7 +14,7 @@ from mortlib.errors import InputError
 from mortlib.experience.lexis import amount_bands, pool, split
 from mortlib.experience.result import SQUARE, Experience
 from mortlib.experience.settings import ExperienceSettings
-from mortlib.portfolio.clean import Cleaned, clean
+from mortlib.portfolio.clean import Cleaned, clean, tell_unmatched
 from mortlib.portfolio.flows import gross_up
 from mortlib.portfolio.layout import Extract
 from mortlib.portfolio.quality import Quality
@@ -49,6 +49,7 @@ class Portfolio(Cleaned, Result):
 
     @classmethod
     def of(cls, extract: Extract, source: Source, years: tuple[int, int] | None) -> "Portfolio":
+        tell_unmatched(extract.records, {"include": source.scope.include, "exclude": source.scope.exclude})
         cleaned = clean(extract, years or every_year(extract.records), source.rules)
         return cls(
             **vars(cleaned),
@@ -134,8 +135,8 @@ def read_portfolio(
 ) -> Portfolio:
     """Read and clean an extract. Keywords: the keys of `portfolio`, `scope` and `cleaning`.
 
-    With `years`, its quality is judged at once, as `mortlib check` does. `valuation` takes the keys of the valuation
-    to come, for an extract of points or of members not yet retired. `seed` seeds every simulation of the study.
+    With `years`, its quality is judged at once, as `mortlib check` does. An extract of points, or of members not yet
+    retired, needs the keys of `valuation`, which `value` then takes by default. `seed` seeds every simulation.
     """
     context = _Context.from_keywords({"years": years, "seed": seed}, "")
     scope, cleaning = (
@@ -154,6 +155,8 @@ def read_portfolio(
         ValuationTerms.from_keywords(valuation or {}, "valuation"),
         context.seed,
         needs_deaths=context.years is not None,
+        # A study gives its own section again, and may have changed it since the extract was read.
+        valuation_keys={} if isinstance(valuation, Section) else dict(valuation or {}),
     )
     with note_doubts() as doubts:
         source = source if context.years else source.opened()

@@ -1,6 +1,6 @@
 """An extract and how to read it. The reading depends on the years studied and on the kind of valuation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -34,6 +34,7 @@ class Source:
     valuation: ValuationTerms = field(default_factory=ValuationTerms)
     seed: int = 1
     needs_deaths: bool = True
+    valuation_keys: Mapping[str, Any] = field(default_factory=dict)  # those that `value` takes by default
     sheets: Sequence[Sheet] = ()  # kept open while the years are not known
 
     @property

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortlib.arrays import inclusive
 from mortlib.doubts import gather_doubts
+from mortlib.errors import require_kind
 from mortlib.experience.lexis import amount_bands, split
 from mortlib.experience.result import Experience
 from mortlib.experience.settings import SmoothingSettings
@@ -42,6 +43,7 @@ def position(
 
     `credibility` takes the keys of that section, and `draws` is `smoothing.draws`, for the tests of fit.
     """
+    require_kind(experience, Experience, "portfolio.experience()")
     settings = PositioningSettings.from_keywords(positioning, "positioning")
     leaning = CredibilitySettings.from_keywords(credibility or {}, "credibility")
     draws = SmoothingSettings.from_keywords({"draws": draws}, "smoothing").draws

@@ -29,6 +29,8 @@ class PositioningSettings(Section):
 
     def require(self, references: list[str], years: tuple[int, int]) -> None:
         """That they fit the names of the references and the window."""
+        if not references:
+            raise InputError('references is empty. Give one at least, such as "TG05".')
         if len(set(references)) < len(references):
             raise InputError("references: two have the same name. Give each its own.")
         for name in {name for chosen in self.reference.values() for name in chosen} - set(references):

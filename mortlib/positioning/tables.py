@@ -81,7 +81,7 @@ class Tables(PairResult):
 
     def rates(self, years: list[int], first_age: int = 50) -> pd.DataFrame:
         """q by sex and age, in each of these calendar years."""
-        return rates_in(self._tables, years, range(first_age, self.settings.limit + 1))
+        return rates_in(self._tables, np.ravel(years).tolist(), range(first_age, self.settings.limit + 1))
 
     @cached_property
     def closures(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mortlib.doubts import doubt
@@ -77,6 +78,10 @@ def read_hmd(
         shared = deaths.axes[axis].intersection(exposure.axes[axis])
         if shared.empty:
             raise InputError(f"{both} have no {name} in common. Give the two files of one download.")
+        if wanted is not None and np.shape(wanted) != (2,):
+            raise InputError(
+                f"{name}s is {wanted!r}. Give the first and the last, as ({shared.min()}, {shared.max()})."
+            )
         low, high = wanted or (shared.min(), shared.max())
         if not shared.min() <= low <= high <= shared.max():
             raise InputError(f"{both} cover {name}s {shared.min()}-{shared.max()}, not {low}-{high}. Change `{name}s`.")

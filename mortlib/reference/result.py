@@ -22,7 +22,7 @@ from mortlib.reference.sources import population_fitter, projection_settings, re
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, known_sex, stack_sexes
 from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable, complete, to_extinction
-from mortlib.tables.read import as_pair
+from mortlib.tables.read import as_pair, closed_tables
 from mortlib.tables.table import Pair, to_mu
 
 HORIZON = 2136  # when the generation of 2005 is extinct
@@ -95,10 +95,6 @@ class Reference(PairResult):
 
     def _pair(self) -> Pair:
         return self._extended
-
-    def close(self) -> Pair:
-        """The tables to value on: ready-made ones as they stand, and modelled ones extended to age 130."""
-        return self.ready_made or self._extended
 
     def mu(self, sex: str) -> pd.DataFrame:
         """The central force of mortality, by age and calendar year."""
@@ -178,7 +174,7 @@ class Reference(PairResult):
         if self.selection:
             faults = self.selection.faults
             return [check("projection_plausible", fail=faults, reference=self.name, faults=faults)]
-        flat = any(table.basis == "period" for table in self.close().values())
+        flat = any(table.basis == "period" for table in (self.ready_made or {}).values())
         return [check("reference_has_trend", warn=True, names=[self.name])] if flat else []
 
     @cached_property
@@ -227,6 +223,6 @@ def as_reference(tables: Any) -> Reference:
     """From whatever stands for tables."""
     if isinstance(tables, Reference):
         return tables
-    pair = as_pair(tables.close() if hasattr(tables, "close") else tables)
+    pair = as_pair(closed_tables(tables))
     name = name_of(tables if isinstance(tables, str | Path) else pair)
     return Reference(name, ReferenceSettings.model_construct(name=name), pair)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortlib.errors import InputError
+from mortlib.errors import InputError, require_kind
 from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW, alerts
 from mortlib.experience.crude import actual_to_expected, like_with_like, ratios_by_group, without_amounts
 from mortlib.experience.lexis import make_up, pool
@@ -145,4 +145,5 @@ def follow_up(portfolio: Portfolio, earlier: EarlierStudy | None, *, certified: 
             "A follow-up needs the run that made the table. Set previous_run and the new `years` in the parameters, "
             "or use `mortlib follow-up`."
         )
+    require_kind(earlier, EarlierStudy, "study.previous")
     return FollowUp(portfolio.experience(amount_bands=earlier.band_limits), earlier, certified)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.errors import InputError
+from mortlib.errors import InputError, require_kind
 from mortlib.positioning.choice import improvement_kept
 from mortlib.positioning.tables import Tables
 from mortlib.reference.projection import Projection, project
@@ -118,7 +118,7 @@ class Risk(Result):
     @cached_property
     def longevity_shock(self) -> float:
         """The reserve under Solvency II's shock."""
-        return self.valuation.total_on({sex: self.tables[sex].shocked(LONGEVITY_SHOCK) for sex in SEXES})
+        return self.valuation.total_on_pair({sex: self.tables[sex].shocked(LONGEVITY_SHOCK) for sex in SEXES})
 
     @cached_property
     def index_models(self) -> pd.DataFrame:
@@ -188,9 +188,13 @@ class Prudent(PairResult):
     def _pair(self) -> Pair:
         return self._tables
 
+    @property
+    def years(self) -> tuple[int, int]:
+        return self.risk.tables.years
+
     @cached_property
     def reserve(self) -> float:
-        return self.risk.valuation.total_on(self._tables)
+        return self.risk.valuation.total_on_pair(self._tables)
 
     @cached_property
     def against_data(self) -> pd.DataFrame:
@@ -248,6 +252,7 @@ class Prudent(PairResult):
 
 def measure_risk(valuation: Valuation, **risk: Any) -> Risk:
     """Simulate the liability of a valuation on experience tables. Keywords: the keys of `risk`."""
+    require_kind(valuation, Valuation, "value()")
     if not isinstance(valuation.tables, Tables):
         raise InputError("Risk is measured by refitting the tables. Value on those that positioned.close() gives.")
     return Risk(valuation, valuation.tables, RiskSettings.from_keywords(risk, "risk"))

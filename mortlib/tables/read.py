@@ -5,15 +5,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mortlib.doubts import doubt, gather_doubts
-from mortlib.errors import InputError
+from mortlib.doubts import doubt, gather_doubts, note_doubts
+from mortlib.errors import InputError, require_kind
 from mortlib.reading.text import read_bytes
 from mortlib.reading.workbooks import Grid
+from mortlib.results import PairResult
 from mortlib.tables.labels import sex_of, speaks_of_age_shifts, words
 from mortlib.tables.layouts import MAX_BYTES, find_series, read_small
 from mortlib.tables.rates import SURVIVORS, contrary_axis, one_generation, starts_at_radix, to_table
@@ -59,11 +61,17 @@ def read_table(
         raise InputError(f'sex is {sex!r} and by is {by!r}: give "M" or "F", and "year" or "generation".')
     if age_basis not in (None, "last", "nearest"):
         raise InputError(f'age_basis is {age_basis!r}: give "last" or "nearest".')
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"A table is read from its name or its file, not from a {type(source).__name__}. Save it first."
+        )
     if name := table_name(source):
         if age_basis == "nearest":
             raise InputError(f"{name} is used with its ages as published. Remove `age_basis`.")
         return _read_named(name, sex, by)
     path = Path(source)
+    if (delivered := path / "tables" / "best_estimate.csv").is_file():
+        raise InputError(f"{path} is the folder of a run. Name one of its tables, such as {delivered}.")
     if not path.exists():
         raise InputError(
             f"{path} does not exist, and is none of the tables {', '.join([PAIR, *NAMED])}. Check the path."
@@ -95,7 +103,12 @@ def read_pair(
     if set(sources) != set(REGULATORY):
         raise InputError(f"The tables are given for {list(sources)}. Give one for M and one for F.")
     men, women = (read_table(sources[sex], sex, by=by, age_basis=age_basis) for sex in REGULATORY)
-    # Files that name no sex can only be checked against each other.
+    tell_if_swapped(men, women)
+    return {"M": men, "F": women}
+
+
+def tell_if_swapped(men: MortalityTable, women: MortalityTable) -> None:
+    """Tables that name no sex can only be checked against each other."""
     ratio = _median_ratio(women, men) if men.basis == women.basis else np.nan
     if ratio > 1 + AGREEMENT:
         doubt(
@@ -104,7 +117,6 @@ def read_pair(
             "Check which table is given under M, and which under F.",
             women=women.name, men=men.name, ratio=ratio,
         )  # fmt: skip
-    return {"M": men, "F": women}
 
 
 def as_pair(tables: Any) -> Mapping[str, Any]:
@@ -115,11 +127,24 @@ def as_pair(tables: Any) -> Mapping[str, Any]:
         raise InputError(f'{tables.name} is the table of one sex. To use it for both, give {{"M": table, "F": table}}.')
     if isinstance(tables, tuple) and len(tables) == 2:
         tables = dict(zip(REGULATORY, tables))
-    if not hasattr(tables, "keys") or set(tables.keys()) != set(REGULATORY):
+    if not hasattr(tables, "keys"):
         raise InputError('Give the tables as "TG05", a path, {"M": ..., "F": ...}, or the result of a step.')
-    if all(isinstance(tables[sex], str | Path) for sex in REGULATORY):
-        return read_pair(tables)
-    return {sex: read_table(one, sex) if isinstance(one := tables[sex], str | Path) else one for sex in REGULATORY}
+    if set(tables.keys()) != set(REGULATORY) or all(isinstance(tables[sex], str | Path) for sex in REGULATORY):
+        return read_pair(dict(tables))
+    pair = {sex: tables[sex][sex] if isinstance(tables[sex], PairResult) else tables[sex] for sex in REGULATORY}
+    return {sex: one if hasattr(one, "force") else read_table(one, sex) for sex, one in pair.items()}
+
+
+def closed_tables(tables: Any) -> Any:
+    """To value on, or to position on. A result stays one, closed if it was not; anything else becomes a pair."""
+    if isinstance(tables, PairResult):
+        return tables.close() if hasattr(tables, "close") else tables
+    with note_doubts():  # which tells each once
+        pair = as_pair(tables)
+        for table in pair.values():
+            require_kind(table, MortalityTable, "positioned.close()")
+        tell_if_swapped(pair["M"], pair["F"])
+    return pair
 
 
 def regulatory_tables() -> dict[str, MortalityTable]:

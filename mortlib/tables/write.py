@@ -17,9 +17,10 @@ _NAMES = {"M": "Men", "F": "Women"}
 def write_tables(tables: Pair, stem: Path, title: str) -> None:
     """Write `stem` with the endings .csv, .xlsx and .xml. Every digit is kept, so each reads back the same."""
     stem.parent.mkdir(parents=True, exist_ok=True)
-    long_form(tables).to_csv(stem.with_suffix(".csv"), index=False, lineterminator="\n")
-    _workbook(tables, stem.with_suffix(".xlsx"), title)
-    _xtbml(tables, stem.with_suffix(".xml"), title)
+    stem = stem.with_suffix("") if stem.suffix in (".csv", ".xlsx", ".xml") else stem  # any other dot is in the name
+    long_form(tables).to_csv(f"{stem}.csv", index=False, lineterminator="\n")
+    _workbook(tables, Path(f"{stem}.xlsx"), title)
+    _xtbml(tables, Path(f"{stem}.xml"), title)
 
 
 def long_form(tables: Pair) -> pd.DataFrame:

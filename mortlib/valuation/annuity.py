@@ -45,14 +45,14 @@ def annuity(
     `age`, `year`, `rate` and `deferral` may be arrays, and the result is then one.
     """
     if not isinstance(table, MortalityTable):
-        raise InputError('annuity takes the table of one sex, as tables["M"] or read_table("TGH05").')
+        raise InputError('Give the table of one sex, as tables["M"] or read_table("TGH05").')
     if timing not in ("advance", "arrears"):
         raise InputError(f'timing is {timing!r}: give "advance" or "arrears".')
     if frequency not in (1, 2, 4, 12):
         raise InputError(f"frequency is {frequency!r}: give 1, 2, 4 or 12 payments a year.")
     if np.any(np.less(deferral, 0) | (np.round(deferral) != deferral)):
         raise InputError(f"deferral is {deferral!r}: give a whole number of years, zero or more.")
-    if not np.all(np.abs(rate) < 1):
+    if np.asarray(rate).dtype.kind not in "fiu" or not np.all(np.abs(rate) < 1):
         raise InputError(f"rate is {rate!r}: give a fraction, such as 0.02 for 2%.")
     age, year, deferral, _ = whole_numbers(age=age, year=year, deferral=deferral, rate=np.zeros(np.shape(rate)))
     times, first = np.arange(HORIZON), deferral[..., None]

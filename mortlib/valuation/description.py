@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortlib.arrays import inclusive
 from mortlib.days import as_days, new_year
+from mortlib.errors import require_kind
 from mortlib.portfolio import describe as tally
 from mortlib.portfolio.result import Portfolio
 from mortlib.results import Result
@@ -129,6 +130,7 @@ class Description(Result):
 
 def describe(portfolio: Portfolio, **description: Any) -> Description:
     """Describe a portfolio that was read with its `years`. Keywords: the keys of `description`."""
+    require_kind(portfolio, Portfolio, "read_portfolio()")
     settings, years = DescriptionSettings.from_keywords(description, "description"), portfolio.quality.years
     settings.require(years)
     return Description(portfolio, years, settings)

@@ -11,14 +11,14 @@ import pandas as pd
 
 from mortlib.arrays import ratio
 from mortlib.doubts import Doubt, gather_doubts
-from mortlib.errors import InputError, suggestion
+from mortlib.errors import InputError, require_kind, suggestion
 from mortlib.experience.crude import age_groups, by_dimension
 from mortlib.portfolio.describe import main_groups
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.source import ValuationTerms
 from mortlib.portfolio.window import tell_late_valuation
 from mortlib.results import SEXES, Check, Choice, Result, check, choice, men_first
-from mortlib.tables.read import as_pair, regulatory_tables
+from mortlib.tables.read import as_pair, closed_tables, regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.account import UNVALUED, account, by_status
 from mortlib.valuation.annuity import annuity, instalment_sum
@@ -32,6 +32,9 @@ from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
 
 FIRST_REGULATORY_YEAR = 1996
+DIMENSIONS = (
+    "sex", "product", "scheme", "age", "age_group", "generation", "frequency", "technical_rate", "reversion_rate",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,11 +73,20 @@ class Valuation(Result):
     @cached_property
     def total_by_lives(self) -> float:
         """The total on the table fitted by lives, if the tables have one."""
-        return self.total_on(getattr(self.tables, "by_lives", self._pair))
+        return self.total_on_pair(getattr(self.tables, "by_lives", self._pair))
 
     def total_on(self, tables: Any) -> float:
         """The total of the same annuities on other tables."""
-        return float(value_book(self.valued, as_pair(tables), self.basis)["reserve"].sum())
+        return self.total_on_pair(as_pair(closed_tables(tables)))
+
+    def total_on_pair(self, pair: Pair) -> float:
+        reserves = value_book(self.valued, pair, self.basis)["reserve"]
+        if outside := reserves.isna().sum():
+            raise InputError(
+                f"These tables do not follow {outside:,} of the annuities to extinction: {pair['M'].extent()}. "
+                "Extend them with project_reference(table=...)."
+            )
+        return float(reserves.sum())
 
     @property
     def valued(self) -> pd.DataFrame:
@@ -109,17 +121,19 @@ class Valuation(Result):
         return fates.assign(missing=fates["fate"].isin(UNVALUED))
 
     def by(self, *dimensions: str | Sequence[str]) -> pd.DataFrame:
-        """Annuities, amounts, `reserve` and `regulatory` reserve by sex, product, scheme, age_group or any term."""
+        """Annuities, amounts, `reserve` and `regulatory` reserve, by any of sex, product, scheme, age, age_group,
+        generation, frequency, technical_rate and reversion_rate."""
         names = [str(name) for name in np.hstack(dimensions)] if dimensions else ["all"]
-        annuities = self._grouped()
-        for name in (name for name in names if name not in annuities):
-            raise InputError(f"by: '{name}' is not known. {suggestion(name, annuities.columns)}")
-        return _beside_regulatory(annuities, names)
+        for name in (name for name in names if name not in ("all", *DIMENSIONS)):
+            raise InputError(f"by: '{name}' is not known. {suggestion(name, DIMENSIONS)}")
+        return _beside_regulatory(self._grouped(), names)
 
     def _grouped(self) -> pd.DataFrame:
         annuities = self.annuities.dropna(subset="reserve")
         return annuities.assign(
             all="all",
+            age=annuities["age"].astype(int),
+            technical_rate=annuities["rate"],
             age_group=age_groups(annuities["age"], 10),
             scheme=self.portfolio.records["scheme"][annuities.index],
         )
@@ -278,8 +292,10 @@ class Valuation(Result):
         return [choice(f"valuation.{key}", value, self.settings) for key, value in values.items()]
 
     def _headline(self) -> str:
+        own = self.discounting.get("count")
+        note = f"\n{own:,} are at their own technical rate; technical_rates=False applies `rate` to all." if own else ""
         totals = f"{self.total:,.0f} ({self.regulatory:,.0f} on TGH05/TGF05)"
-        return f"{len(self.valued):,} annuities on {self.date}, for {totals}."
+        return f"{len(self.valued):,} annuities on {self.date}, for {totals}.{note}"
 
 
 def _beside_regulatory(annuities: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -300,8 +316,9 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
 
     The date is by default the end of the window, if the portfolio or the tables have one.
     """
-    settings = ValuationSettings.from_keywords(valuation, "valuation")
-    tables = tables.close() if hasattr(tables, "close") else tables
+    require_kind(portfolio, Portfolio, "read_portfolio()")
+    settings = ValuationSettings.from_keywords({**portfolio.source.valuation_keys, **valuation}, "valuation")
+    tables = closed_tables(tables)
     years = portfolio.years or getattr(tables, "years", None)
     on = settings.date or (dt.date(years[1], 12, 31) if years else None)
     if on is None:
@@ -310,7 +327,6 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
     studied = portfolio.source.needs_deaths or (years != portfolio.years and "death_date" in portfolio.fields)
     terms = ValuationTerms.from_keywords({**settings}, "valuation")
     portfolio = portfolio.read_again(years or (on.year, on.year), valuation=terms, needs_deaths=studied)
-    tables = tables if isinstance(tables, Result) else as_pair(tables)
     result = Valuation(
         portfolio, tables, on, settings, valuation_basis(settings), book_on(portfolio.records, on, settings)
     )
