@@ -160,6 +160,12 @@ def pdf_text(path):
     return subprocess.run([program("pdftotext"), path, "-"], capture_output=True, encoding="utf-8", check=True).stdout
 
 
+def raw_headings(run):
+    """The columns of the memo that go by their names in the code."""
+    headings = re.findall(r"<th[^>]*>([a-z_]{2,})</th>", (run / "memo.html").read_text(encoding="utf-8"))
+    return set(headings) - {"from", "to", "de"}
+
+
 def recalculated_pairs(workbook, folder):
     """Have LibreOffice compute every formula afresh, compare each with our value beside it, and count them."""
     with zipfile.ZipFile(workbook) as source, zipfile.ZipFile(folder / "bare.xlsx", "w") as bare:

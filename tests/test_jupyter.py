@@ -18,6 +18,22 @@ from tests.conftest import FIXTURES, ROOT, hashes, mortlib, pdf_text, program, p
 QUICK = "smoothing: {draws: 39}\nrisk: {draws: 20}\n"
 CLOSURE, RESERVES = "notebooks/07_closure.ipynb", "notebooks/08_reserves.ipynb"
 
+MARKDOWN = r"""## My own section
+I *doubt* that $ x^2 \cap y_{\rm ref} $ matters.<!-- a scrap -->
+
+<div class="alert alert-warning">Be <b>careful</b> with $q_x$</div>
+
+\begin{align} a &= b \\ c &= d \end{align}"""
+EXHIBITS = """
+import pandas as pd
+mine = pd.read_csv("mine.csv")
+study.table(mine, "My scenarios.")
+study.table(mine[["share"]].describe(), "Their spread.")
+sns.heatmap(mine.pivot(index="scenario", columns="year", values="share"))
+study.figure("My heat map.")
+pd.DataFrame([range(100_000, 100_018)]).add_prefix("wide_")
+"""
+
 
 def papermill(folder, notebook, *options, expect=0):
     """Returns all that the notebook showed."""
@@ -57,9 +73,11 @@ def by_hand(study):
     """Chapter 7 from cold; then Brass is forced in chapter 6, exhibits are added to chapter 8, and chapter 8 is run."""
     shown = {"cold": papermill(study.parent, study / CLOSURE)}
     edit(study / "notebooks/06_positioning.ipynb", replace=("  # to force a method: ", "\n"))
+    (study / "notebooks/mine.csv").write_text("scenario,year,share\nM,1950,12.5\nM,1960,14.5\n", encoding="utf-8")
     edit(
         study / RESERVES,
-        nbformat.v4.new_markdown_cell("## My own section\nI *doubt* that $x^2$ matters."),
+        nbformat.v4.new_markdown_cell(MARKDOWN),
+        code(EXHIBITS),
         code(
             "import matplotlib.pyplot as plt\nplt.figure(figsize=(4, 2), dpi=100)\nplt.plot([1, 2], [3, 4])\nplt.show()"
         ),
@@ -69,7 +87,7 @@ def by_hand(study):
         code("print('a scrap')", "remove-cell"),
         code("print('reserve:', repr(valuation.total))", "remove-output"),
     )
-    return shown | {"changed": papermill(study, RESERVES, "-p", "parameters", "params.yml")}
+    return shown | {"changed": papermill(study, RESERVES, "--cwd", "notebooks", "-p", "parameters", "../params.yml")}
 
 
 @pytest.fixture(scope="module")
@@ -111,11 +129,13 @@ def test_the_run_gives_the_same_reserve_and_credits_the_choice_to_the_actuary(by
 def test_whatever_a_cell_shows_reaches_both_memos_unless_it_is_tagged_out(by_hand, run):
     assert "image/png" in by_hand["changed"] or "image/svg" in by_hand["changed"]
     pdf, html = " ".join(pdf_text(run / "memo.pdf").split()), (run / "memo.html").read_text(encoding="utf-8")
-    html = re.sub(r"(?s)<details>.*?</details>", "", html)
+    html = re.sub(r"(?s)<(details|annotation).*?</\1>", "", html)
     for memo in (pdf, html):
         assert all(text in memo for text in ("My own section", "my own table", "Actual over expected deaths, year by"))
         assert memo.rindex("Further exhibits") < memo.index("an afterthought")
+        assert "careful" in memo and "100017" in memo and not re.search(r"\\(begin|cap|rm)|dataframe|alert-warn", memo)
         assert "a scrap" not in memo and not re.search(r"reserve: \d+\.\d", memo)
+    assert "<td>M</td><td class=n>1950</td><td class=n>12.5" in html and "<td>mean</td>" in html
     assert html.count('<figure class="own">') == 1 and "<em>doubt</em>" in html
     pictures = subprocess.run([program("pdfimages"), "-list", run / "memo.pdf"], capture_output=True, text=True).stdout
     assert len(re.findall(r"\d image .* 100 +100 ", pictures)) == 1  # the only one at 100 dots an inch
@@ -126,9 +146,9 @@ def test_papermill_given_the_study_as_its_own_parameters_stops_with_the_right_co
     assert "-p parameters study.yml" in papermill(study, CLOSURE, "-f", "params.yml", expect=1)
 
 
-def test_a_finished_run_is_explored_and_never_written_to(run):
-    before = hashes(run)
-    shown = papermill(run.parent, run / RESERVES, "--cwd", run / "notebooks", "-p", "parameters", "../parameters.json")
+def test_a_finished_run_is_explored_and_never_written_to(run, study):
+    before, beside = hashes(run), study / "notebooks"
+    shown = papermill(run.parent, study / RESERVES, "--cwd", beside, "-p", "parameters", run / "parameters.json")
     assert reserve_in(shown) == pytest.approx(summary_of(run)["reserves"]["best_estimate"], rel=1e-9)
     assert hashes(run) == before
 
@@ -155,6 +175,13 @@ def test_a_result_that_does_not_rest_on_the_earlier_chapters_is_refused(chapter_
         chapter_7.conclude(chapter_7.positioned)
     with pytest.raises(ml.InputError, match="made in chapter 8"):
         chapter_7.valuation  # noqa: B018
+
+
+def test_records_changed_in_place_are_refused(study, by_hand):
+    chapter_8 = ml.Study(study / "params.yml", chapter=8)
+    chapter_8.portfolio.records["amount"] *= 1.1
+    with pytest.raises(ml.InputError, match="changed `records` in place"):
+        chapter_8.conclude(ml.value(chapter_8.portfolio, chapter_8.tables))
 
 
 def test_a_chapter_left_open_while_an_earlier_one_is_run_again_says_so(chapter_7, study):

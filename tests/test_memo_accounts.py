@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mortlib.portfolio.simulate import simulate_portfolio
-from tests.conftest import mortlib, pdf_text, summary_of
+from tests.conftest import mortlib, pdf_text, raw_headings, summary_of
 
 
 def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path):
@@ -15,7 +15,12 @@ def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path)
     blanked = lines.index[lines["status"] == "valued"][:7]
     extract.loc[blanked, "amount"] = None
     extract.to_csv(path, index=False)
-    params = write("portfolio: {path: extract.csv}", "years: [2009, 2021]", name="params.yml")
+    params = write(
+        "portfolio: {path: extract.csv}",
+        "years: [2009, 2021]",
+        "cleaning: {headcounts: {2020: 2000}}",
+        name="params.yml",
+    )
     mortlib("run", params, "--to", "8", "--out", run := tmp_path / "run", "--set", "smoothing.draws=39")
 
     summary = summary_of(run)
@@ -32,5 +37,6 @@ def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path)
     )
     assert fates["rows"].sum() == len(extract) and groups["dimension"][0] == "frequency"
     assert reserves["annuities"][0] == fates["rows"][0] == (lines["status"] == "valued").sum() - 7
+    assert not raw_headings(run)
     memo = " ".join(pdf_text(run / "memo.pdf").split())
     assert "7 row(s)" in memo and "seems to give guaranteed payments" in memo and "The booked reserve is" in memo

@@ -7,7 +7,7 @@ import pytest
 
 import mortlib as ml
 from mortlib.valuation.annuity import life_expectancy
-from tests.conftest import ROOT, canadians, data, mortlib, pdf_text, summary_of
+from tests.conftest import ROOT, canadians, data, mortlib, pdf_text, raw_headings, summary_of
 
 QUICK = ["--set", "smoothing.draws=39", "--set", "risk.draws=20"]
 
@@ -38,6 +38,7 @@ def test_elt_on_france_in_french(tmp_path):
         4335,
     ]
     assert re.search(r"87\s090", pdf) and not re.search(r"\b(the|and|with|deaths|Men|Women)\b", pdf)
+    assert not raw_headings(tmp_path)
     assert '<html lang="fr">' in (tmp_path / "memo.html").read_text(encoding="utf-8")
 
 
@@ -81,4 +82,5 @@ def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, wri
     assert statuses(summary)["prudence"] == "warn" and "Trend risk is not measured" in pdf_text(
         tmp_path / "runs/small/memo.pdf"
     )
+    assert not raw_headings(tmp_path / "runs/small") | raw_headings(tmp_path / "runs/canada")
     mortlib("verify", tmp_path / "runs/small")

@@ -18,7 +18,7 @@ from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import files_in
 from mortlib.valuation.book import annuities_in_force
-from tests.conftest import cleaned, hashes, mortlib, pdf_text, program, recalculated_pairs, summary_of
+from tests.conftest import cleaned, hashes, mortlib, pdf_text, program, raw_headings, recalculated_pairs, summary_of
 from tests.plain import plain_reserve
 from tests.restating import differences, forge, scale_tables, subjects
 
@@ -253,6 +253,7 @@ def test_follow_up(kept, status, study, copy, tmp_path):
     mortlib("follow-up", copy, tmp_path / "new.csv", "--years", "2022-2023", "--out", tmp_path / "followed")
     summary = summary_of(tmp_path / "followed")
     assert {check["name"]: check["status"] for check in summary["checks"]}["deaths_by_lives"] == status
+    assert not raw_headings(tmp_path / "followed")
     assert summary["follow_up"]["table_sha256"] == before["tables/best_estimate.csv"] and hashes(copy) == before
     assert summary["follow_up"]["years_left"] == pytest.approx(3, abs=0.01) and "Yearly follow-up" in pdf_text(
         tmp_path / "followed/memo.pdf"
@@ -270,6 +271,7 @@ def test_renewal_with_earlier_chapters_reused(study, run, tmp_path):
     assert [summary["renewal"][step] for step in ("portfolio", "discount_rate", "table")] == pytest.approx(
         [0, move, 0], abs=1e-3
     ) and move < 0
+    assert not raw_headings(again)
     assert "is kept in" in printed and hashes(run).items() < hashes(tmp_path / "again-replaced-1").items()
     assert (again / "my notes.txt").read_text(encoding="utf-8") == "mine" and "We agree" in pdf_text(again / "memo.pdf")
 

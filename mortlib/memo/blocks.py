@@ -2,15 +2,18 @@
 
 import re
 from base64 import b64encode
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 
 import pandas as pd
 
 from mortlib.memo.columns import AS_RATIOS, AS_SYMBOLS
-from mortlib.memo.labels import cell, heading, is_number, term
+from mortlib.memo.labels import cell, heading, is_known, is_number, name_groups, term, typed_cell
 from mortlib.memo.language import _
+from mortlib.results import men_first
 
+_MARKS = ["chosen", "raised", "missing"]  # columns that set a row in bold
 _NOTEBOOK_STYLE = (
     ".mortlib figure {margin: .5em 0} .mortlib img {width: 60em} .mortlib table {table-layout: auto; margin-left: 0}"
     ".mortlib td:not(.n), .mortlib th:not(.n) {text-align: left} .mortlib .strong, .mortlib .status {font-weight: bold}"
@@ -103,10 +106,16 @@ class Block:
         return {"finding": _("Finding."), "choice": _("Choice.")}.get(self.kind, "")
 
 
-def table(frame: pd.DataFrame, caption: str, strong: pd.Series) -> Block:
-    """Headings and formats follow from the names of the columns. `strong` rows are set in bold."""
+def table(frame: pd.DataFrame, caption: str, columns: Sequence[str] | None, *, as_typed: bool) -> Block:
+    """Headings and formats follow from the names of the columns, if they are all ours."""
+    names = [name for name in columns or frame if name in frame]
+    if as_typed or not all(is_known(name) or name in _MARKS for name in names):
+        return _typed_table(frame[names], caption)
+    names = names if columns else [name for name in names if name not in ("chosen", "missing")]
+    frame = name_groups(men_first(frame) if names[0] == "sex" else frame)
+    strong = frame.filter(_MARKS).eq(True).any(axis=1) | frame[names[0]].astype(str).eq("all")
+    frame = frame[names]
     shorter = (AS_RATIOS if "ratio_amount" in frame else {}) | (AS_SYMBOLS if frame.shape[1] > 10 else {})
-    names = list(map(str, frame.columns))
     header = [_(shorter[name]) if name in shorter else heading(name) for name in names]
     rows = [[cell(name, value) for name, value in zip(names, row)] for row in frame.itertuples(index=False)]
     if names[0] in ("sex", "dimension"):  # name each group once
@@ -114,3 +123,10 @@ def table(frame: pd.DataFrame, caption: str, strong: pd.Series) -> Block:
             row[0] = "" if row[0] == before[0] else row[0]
     numeric = [is_number(name, values) for name, (_label, values) in zip(names, frame.items())]
     return Block("table", caption, header=header, rows=rows, numeric=numeric, strong=list(map(bool, strong)))
+
+
+def _typed_table(frame: pd.DataFrame, caption: str) -> Block:
+    """The user's own columns, whose names say nothing of their unit."""
+    rows = [list(map(typed_cell, row)) for row in frame.itertuples(index=False)]
+    numeric = list(map(pd.api.types.is_numeric_dtype, frame.dtypes))
+    return Block("table", caption, header=list(frame), rows=rows, numeric=numeric, strong=[False] * len(rows))

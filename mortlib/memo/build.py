@@ -14,6 +14,7 @@ import typst
 from jinja2 import Environment, FileSystemLoader
 
 from mortlib import __version__
+from mortlib.errors import InputError
 from mortlib.memo.export import ANNEX, TEMPLATES, Document
 from mortlib.memo.language import _, listing, use_language
 from mortlib.reading.text import read_text
@@ -54,7 +55,7 @@ def _document(parts: Sequence[Part]) -> Document:
 
 def write_memo(run: Path, parts: Sequence[Part], title: str, language: str, summary: Mapping[str, Any]) -> None:
     use_language(language)
-    document, edited = _document(parts), [part.source.name for part in parts if part.edited]
+    document, edited = _document(parts), sorted(part.source.name for part in parts if part.edited)
     notices = {
         _("Simulated data: no figure in this memo describes a real portfolio."): summary["simulated"],
         _("Partial run: the later chapters were not computed."): not summary["complete"],
@@ -81,7 +82,13 @@ def write_memo(run: Path, parts: Sequence[Part], title: str, language: str, summ
     (run / "memo.html").write_text(
         page.render(cover, contents=document.contents, body=document.convert("html")), encoding="utf-8", newline="\n"
     )
-    (run / "memo.pdf").write_bytes(_pdf(document, cover))
+    try:
+        (run / "memo.pdf").write_bytes(_pdf(document, cover))
+    except typst.TypstError as error:
+        raise InputError(
+            f"The PDF cannot be typeset ({error}). Simplify the formulas or pictures that were added, in "
+            f"{', '.join([*edited, 'any commentary'])}."
+        ) from None
 
 
 def _pdf(document: Document, cover: Mapping[str, Any]) -> bytes:

@@ -9,8 +9,9 @@ from pathlib import Path
 from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
 
-from mortlib.memo.export import HIDDEN, paragraphs, unwrapped
+from mortlib.memo.export import HIDDEN
 from mortlib.memo.language import CATALOGUES
+from mortlib.memo.markdown import paragraphs, unwrapped
 
 # The functions that take a message, and its rank among their arguments.
 _MARKERS = {"_": 0, "N_": 0, "sentence": 0, "say": 0, "doubt": 1, "_doubt_on_rows": 1, "table": 1, "figure": 0}

@@ -48,6 +48,7 @@ AS_TYPED = {
 WORDED = {
     "source": N_("Source"),
     "movement": N_("Step"),
+    "view": N_("Counted"),
     "status": N_("Alert"),
     "sex": N_("Sex"),
     "format": N_("Format"),

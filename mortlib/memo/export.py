@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import nbformat
 import pypandoc
@@ -16,27 +17,13 @@ from nbconvert.preprocessors import TagRemovePreprocessor
 
 from mortlib.memo.blocks import Block, quoted
 from mortlib.memo.language import _
+from mortlib.memo.markdown import PLAIN, from_html, from_jupyter, offline, paragraphs, unwrapped
 
 TEMPLATES = Path(__file__).parent / "templates"
 ANNEX = "annex"
 HIDDEN = {"remove-cell", "remove_cell", "parameters", "injected-parameters"}
-_MARKDOWN = (
-    "markdown-raw_html-raw_tex-raw_attribute-citations-auto_identifiers-yaml_metadata_block-fancy_lists"
-    "+lists_without_preceding_blankline"
-)
 _SLOT = re.compile(r"(?:<p>)?MORTLIBSLOT(\d+)(?:</p>)?")
 _PICTURES = {"image/svg+xml": "svg", "image/png": "png", "image/jpeg": "jpg"}
-
-
-def paragraphs(markdown: str) -> list[str]:
-    """Headings, paragraphs and fenced code, each whole."""
-    parts = re.split(r"(?ms)^(```.*?^```|#+ [^\n]*)|\n\s*\n", markdown)
-    return [part.strip("\n") for part in parts if part and part.strip()]
-
-
-def unwrapped(paragraph: str) -> str:
-    """As the translations have it: line breaks do not count, except in lists."""
-    return re.sub(r"\n(?!- |\d+\. |\|)\s*", " ", paragraph.strip())
 
 
 @dataclass
@@ -66,8 +53,8 @@ class Document:
         return name
 
     def convert(self, to: str) -> str:
-        options = ["--mathml", "--wrap=none"]
-        text = pypandoc.convert_text("\n\n".join(self.markdown), to, _MARKDOWN, extra_args=options, verify_format=False)
+        options = ["--mathml", "--wrap=none", "--columns=10000"]  # or a wide table gets equal columns
+        text = pypandoc.convert_text("\n\n".join(self.markdown), to, PLAIN, extra_args=options, verify_format=False)
         return _SLOT.sub(lambda slot: self.pieces[int(slot[1])][to == "typst"], text)
 
     def add_chapter(self, cells: list[Any], mark: str, ours: Collection[str], folder: Path, lead: str = "") -> None:
@@ -90,12 +77,7 @@ class Document:
         """The actuary's own words, untranslated."""
         title = _("Comments of the study actuary")
         heading = self.slot(f"<h2>{escape(title)}</h2>", f"#heading(level: 2, outlined: false, {quoted(title)})")
-        self.markdown += [heading, _offline(re.sub(r"(?m)^#+ +(.*?)[ #\r]*$", r"**\1**\n", markdown))]
-
-
-def _offline(markdown: str) -> str:
-    """Nothing is fetched: a picture becomes a link."""
-    return markdown.replace("![", "[").replace("](#", "](./#")
+        self.markdown += [heading, offline(re.sub(r"(?m)^#+ +(.*?)[ #\r]*$", r"**\1**\n", markdown))]
 
 
 class _Writer:
@@ -118,7 +100,8 @@ class _Writer:
             elif (translated := _(unwrapped(text))) != unwrapped(text):
                 parts.append(translated)
             else:
-                parts.append(_offline(re.sub(r"!\[[^]]*\]\((.+?)\)", lambda link: self._linked(link, cell), text)))
+                text = re.sub(r"!\[[^]]*\]\((.+?)\)", lambda link: self._linked(link, cell), from_jupyter(text))
+                parts.append(offline(text))
         return "\n\n".join(parts)
 
     def _heading(self, title: str) -> str:
@@ -135,7 +118,8 @@ class _Writer:
 
     def _linked(self, link: re.Match[str], cell: Any) -> str:
         """A picture pasted into the cell, or in a file beside the notebook."""
-        pasted, path = cell.get("attachments", {}).get(link[1].removeprefix("attachment:"), {}), self.folder / link[1]
+        name = unquote(link[1])
+        pasted, path = cell.get("attachments", {}).get(name.removeprefix("attachment:"), {}), self.folder / name
         for kind, ending in _PICTURES.items():
             if kind in pasted:
                 return self._picture(b64decode(pasted[kind]), kind)
@@ -168,12 +152,9 @@ class _Writer:
         for kind in (kind for kind in _PICTURES if kind in data):
             return self._picture(data[kind].encode() if "svg" in kind else b64decode(data[kind]), kind)
         for kind in (kind for kind in ("text/markdown", "text/latex") if kind in data):
-            return _offline(data[kind])
+            return offline("\n\n".join(map(from_jupyter, paragraphs(data[kind]))))
         if "text/html" in data:
-            plain = "markdown-raw_html-native_divs-native_spans-fenced_divs-simple_tables-multiline_tables"
-            return _offline(
-                pypandoc.convert_text(data["text/html"], plain, "html", ["--wrap=none"], verify_format=False)
-            )
+            return offline(from_html(data["text/html"]))
         text = output.text if output.get("name") == "stdout" else data.get("text/plain", "")
         # Beside a plot, the value of the last line is only what a plotting call returns.
         has_plot = any(kind in other.get("data", {}) for other in cell.outputs for kind in _PICTURES)

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from contextlib import suppress
 from io import StringIO
 from textwrap import fill
 from typing import Any
@@ -14,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.category import StrCategoryFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
 from mortlib.memo.columns import NUMBERS
 from mortlib.memo.labels import cell, heading, tick
@@ -54,7 +53,7 @@ def heat_map(
     return figure
 
 
-def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, stamp: str) -> str:
+def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, stamp: str, *, as_typed: bool) -> str:
     """`height` is that of a row of panels. `stamp` goes in a corner, to follow a figure copied out of the memo."""
     panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     grid = panels[0].get_gridspec()
@@ -65,10 +64,13 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
         bound = ax.set_xlim if is_sideways else ax.set_ylim
         bound(*np.clip(bound(), *limits or ()))
     figure.set_size_inches(WIDTH, 0.55 + height * rows)
-    with suppress(RuntimeError):  # a colour bar keeps the layout under which it was made
-        figure.set_layout_engine("constrained")
-    _word_axes(figure, panels, columns)
-    _word_legend(figure)
+    # A colour bar keeps the layout under which it was made, and only the constrained one has room for a legend above.
+    is_constrained = len(panels) == len(figure.axes) or figure.get_constrained_layout()
+    figure.set_layout_engine("constrained" if is_constrained else "tight")
+    if not as_typed:
+        _word_axes(figure, panels, columns)
+    if is_constrained:
+        _word_legend(figure, as_typed=as_typed)
     figure.text(0.998, 0.005, stamp, ha="right", va="bottom", size=6, color="#9a5b00")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # text stays text, for the reader's fonts to draw
@@ -103,8 +105,8 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
 
 
 def _format_ticks(axis: Axis, name: str) -> None:
-    if name not in NUMBERS or isinstance(axis.get_major_formatter(), StrCategoryFormatter):
-        return
+    if name not in NUMBERS or not isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
+        return  # categories, dates, or ticks that the user has set
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log" and high > 4 * low:
         axis.set_major_locator(LogLocator(subs=(1,) if high > 150 * low else (1, 2, 5)))
@@ -117,13 +119,13 @@ def _format_ticks(axis: Axis, name: str) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, position: tick(name, value)))
 
 
-def _word_legend(figure: Figure) -> None:
+def _word_legend(figure: Figure, *, as_typed: bool) -> None:
     """One legend goes above the panels. If each has its own, they stay."""
     legends = [*figure.legends, *filter(None, map(Axes.get_legend, figure.axes))]
     if len(legends) != 1:
         return
     name, handles = legends[0].get_title().get_text(), list(filter(None, legends[0].legend_handles))
-    labels = [cell(name, text.get_text()) for text in legends[0].get_texts()]
+    labels = [text.get_text() if as_typed else cell(name, text.get_text()) for text in legends[0].get_texts()]
     legends[0].remove()
     across = max(min(len(labels), 105 // (max(map(len, labels), default=0) + 8)), 1)
     figure.legend(handles, labels, loc="outside upper center", ncols=across)

@@ -94,6 +94,16 @@ def cell(name: str, value: Any) -> str:
     return num(value) if float(value).is_integer() or abs(value) >= 1000 else sig(value, 4)
 
 
+def typed_cell(value: Any) -> str:
+    is_year = isinstance(value, int) and 1800 < value < 2200
+    return str(value) if is_year or isinstance(value, str | tuple | list) else cell("", value)
+
+
+def is_known(name: str) -> bool:
+    """Whether a column has a heading of ours."""
+    return any(name in names for names in (NUMBERS, AS_TYPED, WORDED))
+
+
 def tick(name: str, value: float) -> str:
     """As few digits as a round number on an axis needs."""
     if name in ("year", "age", "generation", "at"):

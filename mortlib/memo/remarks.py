@@ -317,6 +317,12 @@ def reserves(summary: Summary) -> Sentences:
         margin=summary.prudent.margin,
         level=summary.prudent.settings.quantile,
     )
+    if unmeasured := summary.prudent.risk.unmeasured:
+        yield say(
+            "Trend risk is not measured for {sexes:phrase}; {stress:.2%} more improvement a year stands in for it.",
+            sexes=unmeasured,
+            stress=summary.prudent.settings.improvement_stress,
+        )
     yield _finding_of_chapter(summary, 9)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 
+from mortlib.errors import InputError
 from mortlib.results import Result
 from mortlib.study.run import load
 
@@ -24,7 +25,18 @@ class Handover:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._frames: dict[str, pd.DataFrame] = {}
+        self._watched: list[tuple[str, pd.DataFrame, pd.DataFrame]] = []
         self._results: dict[int, list[Any]] = {}
+
+    def watch(self, name: str, frame: pd.DataFrame) -> None:
+        self._watched.append((name, frame, frame.copy(deep=False)))  # pandas copies a column only when it is written
+
+    def require_unaltered(self) -> None:
+        for name in (name for name, frame, as_read in self._watched if not frame.equals(as_read)):
+            raise InputError(
+                f"A cell changed `{name}` in place, so the memo would describe other data than those valued. Work on "
+                f"{name}.copy(), or correct the extract, and run the chapter from its start."
+            )
 
     def keep(self, name: str, frame: pd.DataFrame) -> list[str]:
         """Returns the files written."""
@@ -66,4 +78,5 @@ class Handover:
             return self.load(place[0])[place[1]]
         if place not in self._frames:
             self._frames[place] = load(self.folder, place)
+            self.watch(place, self._frames[place])
         return self._frames[place]

@@ -18,7 +18,8 @@ from mortlib.study.folder import PARAMETERS
 _LIBRARIES = "import mortlib.study.study"  # loaded while papermill is
 _AFRESH = """
 import os
-os.chdir({folder!r})
+os.chdir({source!r})  # as in JupyterLab, a cell finds the files beside its notebook
+os.environ["MORTLIB_EXECUTED_IN"] = {target!r}
 get_ipython().reset()
 __import__("gc").collect()
 __import__("pyarrow").default_memory_pool().release_unused()
@@ -73,11 +74,11 @@ class Kernel:
         self._thread.shutdown()
         self._folder.cleanup()
 
-    def _afresh(self, folder: Path) -> None:
+    def _afresh(self, source: Path, target: Path) -> None:
         client = self._manager.blocking_client()
         client.start_channels(hb=False)
         try:
-            client.execute(_AFRESH.format(folder=str(folder)), silent=True, reply=True, timeout=120)
+            client.execute(_AFRESH.format(source=str(source), target=str(target)), silent=True, reply=True, timeout=120)
         finally:
             client.stop_channels()
 
@@ -89,7 +90,7 @@ class Kernel:
         parameters = Path(os.path.relpath(run / PARAMETERS, target.parent)).as_posix()
         try:
             self._started.result()
-            self._afresh(target.parent)
+            self._afresh(source.resolve().parent, target.resolve().parent)
             notebook = papermill.execute_notebook(
                 source,
                 target,

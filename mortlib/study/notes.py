@@ -1,16 +1,19 @@
 """What a chapter leaves in the run folder: its files, and notes of its checks, choices and headline figures."""
 
+import re
+from itertools import count
 from typing import Any
 
 import pandas as pd
 
-from mortlib.experience.lexis import make_up
+from mortlib.experience.lexis import coarsen, make_up
 from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
 from mortlib.memo.summary import Summary
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
+from mortlib.reading.text import plain
 from mortlib.results import Result
 from mortlib.risk.follow_up import FollowUp
 from mortlib.risk.result import Prudent, Risk
@@ -57,6 +60,16 @@ class Notes:
 
     def publish(self, name: str, frame: pd.DataFrame, chapter: int | None = None) -> None:
         self._write_csv(f"results/{chapter or self.chapter:02}_{name}.csv", frame)
+
+    def publish_exhibit(self, title: str, frame: pd.DataFrame) -> None:
+        """Under a name made from its title, and numbered if that is taken."""
+        name = stem = re.sub(r"\W+", "_", plain(title))[:40].strip("_")
+        for number in count(2):
+            if f"results/{self.chapter:02}_{name}.csv" not in self.content["files"]:
+                break
+            name = f"{stem}_{number}"
+        if len(frame):
+            self.publish(name, frame)
 
     def _deliver(self, name: str, tables: Any, title: str) -> None:
         if self.publishes:
@@ -213,6 +226,15 @@ class Notes:
             self._summarise(
                 "table", **{sex: {"reference": " + ".join(recipe.references), "method": recipe.method, **found}}
             )
+
+
+def for_publication(frame: Any) -> pd.DataFrame:
+    """With its labels as columns, and with no exposure so thin that it gives a date away."""
+    frame = pd.DataFrame(frame.data if type(frame).__name__ == "Styler" else frame)
+    is_labelled = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    frame = frame.reset_index(drop=not is_labelled or frame.empty)
+    frame.columns = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame]
+    return coarsen(frame) if "exposure" in frame else frame
 
 
 def _range_as_text(value: Any) -> Any:

@@ -21,9 +21,9 @@ def find_parameters(parameters: str | os.PathLike[str], chapter: Chapter) -> Pat
             f"file instead: `papermill {chapter.notebook} OUT.ipynb -p parameters study.yml`, or, for the whole "
             "study, `mortlib run study.yml`."
         )
-    path = (
-        (Path.cwd() if "parameters" in injected else _notebook_folder(chapter)) / Path(parameters).expanduser()
-    ).resolve()
+    given_from = Path(os.environ.get("MORTLIB_EXECUTED_IN", "."))  # a run names its file from the executed notebook
+    origin = given_from if "parameters" in injected else _notebook_folder(chapter)
+    path = (origin / Path(parameters).expanduser()).resolve()
     if not path.is_file():
         raise InputError(
             f"{path} does not exist or is not a file. Set `parameters` to a study's YAML file or a run's "

@@ -1,7 +1,6 @@
 """A notebook's view of its study: the parameters, the earlier chapters' results, and what it adds to the memo."""
 
 import os
-import re
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,7 +12,6 @@ from IPython.display import display
 
 from mortlib.doubts import Doubt
 from mortlib.errors import InputError, InputWarning, suggestion
-from mortlib.experience.lexis import coarsen
 from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
 from mortlib.memo import blocks
@@ -23,7 +21,7 @@ from mortlib.memo.choices import word_choice
 from mortlib.memo.columns import NUMBERS
 from mortlib.memo.figures import to_svg
 from mortlib.memo.findings import finding
-from mortlib.memo.labels import finding_of, for_figures, name_groups, sentence, term
+from mortlib.memo.labels import finding_of, for_figures, sentence, term
 from mortlib.memo.language import _, use_language
 from mortlib.memo.remarks import TOPICS
 from mortlib.memo.summary import Summary
@@ -31,9 +29,8 @@ from mortlib.memo.theme import use_theme
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
-from mortlib.reading.text import plain
 from mortlib.reference.result import Reference
-from mortlib.results import Choice, Result, men_first
+from mortlib.results import Choice, Result
 from mortlib.risk.follow_up import EarlierStudy
 from mortlib.risk.renewal import Renewal
 from mortlib.risk.result import Prudent, Risk
@@ -42,7 +39,7 @@ from mortlib.study.chapters import BY_NUMBER, ancestors
 from mortlib.study.draft import MARK, Draft
 from mortlib.study.folder import MANIFEST, PARAMETERS
 from mortlib.study.handover import Handover, results_name
-from mortlib.study.notes import Notes
+from mortlib.study.notes import Notes, for_publication
 from mortlib.study.opening import find_parameters
 from mortlib.study.parameters import read_resolved
 from mortlib.study.run import Run, open_finished
@@ -101,7 +98,9 @@ class Study:
         self._take_warnings()
         self._tell(f"{self.params.title}, from {path}.")
         for choice in (choice for choice in self._earlier("choices") if choice.get("in_cell")):
-            self._tell(f"Chosen in an earlier cell, {choice['key']}: {choice['value']}.")
+            self._tell(
+                f"Chosen in an earlier cell, {choice['key']}: {choice['value']}. A run takes it only if it is saved."
+            )
 
     # What the earlier chapters concluded
 
@@ -174,26 +173,32 @@ class Study:
     def reads(self, *inputs: Portfolio | Reference) -> None:
         """Tell the study of its inputs before showing them, so that simulated ones are marked on every exhibit."""
         self._notes.content["simulated"] |= any(one.simulated for one in inputs)
+        for portfolio in (one for one in inputs if isinstance(one, Portfolio)):
+            self._handover.watch("records", portfolio.records)
 
     def table(
-        self, frame: pd.DataFrame, caption: str, columns: Sequence[str] | None = None, *, file: str = "", **values: Any
+        self,
+        frame: pd.DataFrame,
+        caption: str,
+        columns: Sequence[str] | None = None,
+        *,
+        file: str = "",
+        as_typed: bool = False,
+        **values: Any,
     ) -> None:
         """Show `columns` of a frame, and publish all of it. `values` fill the {fields} of the caption.
 
-        An empty frame shows nothing. A row is bold if it is a total, or if `chosen`, `raised` or `missing` marks it.
+        If all have names of ours, they take our headings and formats, unless `as_typed`. A total is then bold, as is a
+        row that `chosen`, `raised` or `missing` marks. An empty frame shows nothing.
         """
-        frame = self._publish(frame, caption, file)
+        frame = for_publication(frame)
         if frame.empty:
             return
         for name in (name for name in columns or () if name not in frame and name not in NUMBERS):
-            raise InputError(f"columns: '{name}' is not in the frame. {suggestion(name, map(str, frame.columns))}")
-        shown = [
-            name for name in columns or frame.columns.drop(["chosen", "missing"], errors="ignore") if name in frame
-        ]
-        frame = name_groups(men_first(frame) if shown[0] == "sex" else frame)
-        marked = frame.filter(["chosen", "raised", "missing"]).eq(True).any(axis=1)
-        strong = marked | frame[shown[0]].astype(str).eq("all")
-        self._show(blocks.table(frame[shown], self._marked(sentence(caption, **values)), strong))
+            raise InputError(f"columns: '{name}' is not in the frame. {suggestion(name, frame.columns)}")
+        self._notes.publish_exhibit(file or caption, frame)
+        caption = self._marked(sentence(caption, **values))
+        self._show(blocks.table(frame, caption, columns, as_typed=as_typed))
 
     def figure(
         self,
@@ -203,19 +208,22 @@ class Study:
         file: str = "",
         height: float = 1.6,
         limits: tuple[float, float] | None = None,
+        as_typed: bool = False,
         **values: Any,
     ) -> None:
         """Show the figure just drawn, and publish its `data`. `values` fill the {fields} of the caption.
 
         `height` is that of a row of panels, in inches. The axis of the values never runs beyond `limits`.
+        An axis that bears the name of a column of ours takes its heading and format, unless `as_typed`.
         """
         if not plt.get_fignums():
             raise InputError(
                 "There is no figure to show. Call study.figure in the cell that draws it, with no plt.show()."
             )
         if data is not None:
-            self._publish(data, caption, file)
-        svg = to_svg(plt.gcf(), height, limits, _("Simulated data") if self._notes.content["simulated"] else "")
+            self._notes.publish_exhibit(file or caption, for_publication(data))
+        stamp = _("Simulated data") if self._notes.content["simulated"] else ""
+        svg = to_svg(plt.gcf(), height, limits, stamp, as_typed=as_typed)
         plt.close()
         self._show(Block("figure", self._marked(sentence(caption, **values)), svg=svg))
 
@@ -270,6 +278,7 @@ class Study:
         """The memo tells one story: each result must rest on those that the earlier chapters concluded on."""
         if self._draft:
             self._draft.require_unchanged()
+        self._handover.require_unaltered()
         if not results or not all(isinstance(result, Result) for result in results):
             raise InputError("study.conclude takes the chapter's results, as in study.conclude(positioned).")
         for kind in (kind for kind, number in _MADE_IN.items() if number == self.chapter):
@@ -335,19 +344,6 @@ class Study:
         show.usual = usual  # type: ignore[attr-defined]
         warnings.showwarning = show
         warnings.simplefilter("always", InputWarning)
-
-    def _publish(self, frame: pd.DataFrame, caption: str, file: str) -> pd.DataFrame:
-        """Returns the frame with its index as columns, and with no exposure so thin that it gives a date away."""
-        frame = pd.DataFrame(frame)
-        frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
-        frame = coarsen(frame) if "exposure" in frame else frame
-        name = stem = re.sub(r"\W+", "_", plain(file or caption))[:40].strip("_")
-        taken = self._notes.content["files"]
-        for number in range(2, len(taken) + 2):
-            name = f"{stem}_{number}" if f"results/{self.chapter:02}_{name}.csv" in taken else name
-        if len(frame):
-            self._notes.publish(name, frame)
-        return frame
 
     def _marked(self, text: str) -> str:
         return _("{text} (simulated data)", text=text) if self._notes.content["simulated"] else text

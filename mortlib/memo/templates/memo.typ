@@ -21,6 +21,7 @@
 #show heading.where(level: 2): set block(above: 1.6em, below: 0.9em)
 #show outline.entry.where(level: 1): set text(weight: "bold")
 #show outline.entry.where(level: 1): set block(above: 0.9em, sticky: true)
+#let sect = sym.inter  // the name under which pandoc writes an intersection
 #let horizontalrule = line(length: 100%, stroke: 0.4pt)
 
 #let section(level, number, title) = {
@@ -63,8 +64,15 @@
   set block(breakable: true)
   set text(font: "DejaVu Sans", size: 7.6pt)
   set par(justify: false)
-  set table(stroke: none, fill: (x, y) => if y > 0 and calc.even(y) { rgb("#f4f6f8") })
+  set table(inset: 0.55em, stroke: none, fill: (x, y) => if y > 0 and calc.even(y) { rgb("#f4f6f8") })
   show table.cell.where(y: 0): set text(weight: "bold", fill: ink)
+  show figure.caption: caption => caption.body
+  // A table of many columns holds numbers, which cannot wrap: its type shrinks instead.
+  show table: grid => layout(area => {
+    let fit = if grid.columns.len() > 8 { calc.min(1, 0.97 * area.width / measure(grid).width) } else { 1 }
+    set text(size: 7.6pt * fit)
+    grid
+  })
   it
 }
 

@@ -1,0 +1,59 @@
+"""Markdown and HTML as Jupyter shows them, brought to the plain Markdown from which both memos are made."""
+
+import re
+from html import unescape
+
+import pypandoc
+
+# No raw HTML, TeX or Typst passes, so that nothing in a cell can break the page around it.
+PLAIN = (
+    "markdown-raw_html-native_divs-native_spans-fenced_divs-bracketed_spans-raw_tex-raw_attribute-citations"
+    "-auto_identifiers-yaml_metadata_block-fancy_lists+lists_without_preceding_blankline"
+)
+_TAG = re.compile(r"</?(b|i|u|em|strong|br|sup|sub|span|div|p|a|font|center|table|ul|ol|li|h\d)(\s[^<>]*)?/?>", re.I)
+_CODE_OR_COMMENT = re.compile(r"(?s)(```.*?```|`[^`\n]+`)|<!--.*?-->")
+_FORMULA = re.compile(
+    r"(?s)`[^`\n]+`|\\\$|\$\$(?P<display>.+?)\$\$|\$(?P<inline>[^$\n]+)\$"
+    r"|(?P<bare>\\begin\{(?P<name>\w+\*?)\}.*?\\end\{(?P=name)\})"
+)
+
+
+def paragraphs(markdown: str) -> list[str]:
+    """Headings, paragraphs and fenced code, each whole. Comments are left out."""
+    markdown = _CODE_OR_COMMENT.sub(lambda found: found[1] or "", markdown)
+    parts = re.split(r"(?ms)^(```.*?^```|#+ [^\n]*)|\n\s*\n", markdown)
+    return [part.strip("\n") for part in parts if part and part.strip()]
+
+
+def unwrapped(paragraph: str) -> str:
+    """As the translations have it: line breaks do not count, except in lists."""
+    return re.sub(r"\n(?!- |\d+\. |\|)\s*", " ", paragraph.strip())
+
+
+def offline(markdown: str) -> str:
+    """Nothing is fetched: a picture becomes a link."""
+    return markdown.replace("![", "[").replace("](#", "](./#")
+
+
+def from_html(html: str) -> str:
+    html = re.sub(r"(?is)<(style|script)\b.*?</\1>", "", html)
+    reader, writer = "html+tex_math_single_backslash", f"{PLAIN}-simple_tables-multiline_tables"
+    return str(pypandoc.convert_text(html, writer, reader, ["--wrap=none"], verify_format=False))
+
+
+def from_jupyter(paragraph: str) -> str:
+    """Jupyter takes HTML tags, and formulas in more forms than pandoc does."""
+    paragraph = _FORMULA.sub(_formula, paragraph)
+    paragraph = re.sub(r"""<img\s[^>]*?src=["'](.*?)["'][^>]*>""", lambda tag: f"![]({unescape(tag[1])})", paragraph)
+    if not _TAG.search(paragraph):
+        return paragraph
+    return from_html(pypandoc.convert_text(paragraph, "html", "markdown", ["--mathjax"], verify_format=False))
+
+
+def _formula(found: re.Match[str]) -> str:
+    tex = found["display"] or found["inline"] or found["bare"]
+    if not tex or not tex.strip():
+        return found[0]
+    tex = re.sub(r"\{\\(rm|bf|it|cal) +", r"\\math\1{", tex.strip())
+    tex = re.sub(r"\\tag\{(.*?)\}", r"\\qquad \\text{(\1)}", tex)
+    return f"${tex}$" if found["inline"] else f"$${tex}$$"
