@@ -48,7 +48,7 @@ AS_TYPED = {
 WORDED = {
     "source": N_("Source"),
     "movement": N_("Step"),
-    "view": N_("Counted"),
+    "view": N_("Basis of the count"),
     "status": N_("Alert"),
     "sex": N_("Sex"),
     "format": N_("Format"),

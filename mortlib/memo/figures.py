@@ -56,8 +56,8 @@ def heat_map(
 def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, stamp: str, *, as_typed: bool) -> str:
     """`height` is that of a row of panels. `stamp` goes in a corner, to follow a figure copied out of the memo."""
     panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
-    grid = panels[0].get_gridspec()
-    rows, columns = grid.get_geometry() if grid else (1, 1)
+    place = panels[0].get_subplotspec()
+    rows, columns = place.get_topmost_subplotspec().get_geometry()[:2] if place else (1, 1)
     if is_sideways := isinstance(panels[0].yaxis.get_major_formatter(), StrCategoryFormatter):
         height = 0.35 + 0.14 * len(panels[0].get_yticks())
     for ax in panels if limits else ():

@@ -305,6 +305,8 @@ TERMS = {
     "thin_years": N_("Years with too few deaths"),
     "undated_starts": N_("Annuities without a start date"),
     "unread_sheets": N_("Sheets not read"),
+    "hindsight": N_("With hindsight"),
+    "as_known": N_("As known at the time"),
     "scope_unmatched": N_("Values of the scope"),
     "unused_numbers": N_("Amounts or rates not used"),
     "unused_terms": N_("Terms not used"),
