@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-NAMES = ("exposure", "fits", "valuation", "back_test", "scale", "commands", "limits", "validation")
+NAMES = ("exposure", "fits", "valuation", "back_test", "scale", "commands", "ten_lines", "limits", "validation")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
