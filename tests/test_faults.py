@@ -72,6 +72,7 @@ def test_a_failing_chapter_names_itself_and_leaves_the_last_run_whole(source, ca
     before = hashes(study / "reports")
     add_cell(study, source)
     message = mortlib("run", "params.yml", cwd=study, expect=1).err
+    assert source in message or cause == "Kernel died"
     assert "Chapter 1 (data quality) failed" in message and cause in message and hashes(study / "reports") == before
 
 

@@ -19,7 +19,7 @@ QUICK = "smoothing: {draws: 39}\nrisk: {draws: 20}\n"
 CLOSURE, RESERVES = "notebooks/07_closure.ipynb", "notebooks/08_reserves.ipynb"
 
 MARKDOWN = r"""## My own section
-I *doubt* that $ x^2 \cap y_{\rm ref} $ matters.<!-- a scrap -->
+I *doubt* that $ x^2 \cap y_{\rm ref} $ matters.<!-- a scrap --> It costs 5 M$ or 6 M$.
 
 <div class="alert alert-warning">Be <b>careful</b> with $q_x$</div>
 
@@ -29,6 +29,8 @@ import pandas as pd
 mine = pd.read_csv("mine.csv")
 study.table(mine, "My scenarios.")
 study.table(mine[["share"]].describe(), "Their spread.")
+study.table(mine.groupby(pd.cut(mine["year"], [1900, 2000]))[["share"]].sum(), "By band.")
+display(mine.groupby(["scenario", "year"])[["share"]].describe())
 sns.heatmap(mine.pivot(index="scenario", columns="year", values="share"))
 study.figure("My heat map.")
 pd.DataFrame([range(100_000, 100_018)]).add_prefix("wide_")
@@ -134,6 +136,7 @@ def test_whatever_a_cell_shows_reaches_both_memos_unless_it_is_tagged_out(by_han
         assert all(text in memo for text in ("My own section", "my own table", "Actual over expected deaths, year by"))
         assert memo.rindex("Further exhibits") < memo.index("an afterthought")
         assert "careful" in memo and "100017" in memo and not re.search(r"\\(begin|cap|rm)|dataframe|alert-warn", memo)
+        assert "5 M$ or 6 M$" in memo and "(1900, 2000]" in memo
         assert "a scrap" not in memo and not re.search(r"reserve: \d+\.\d", memo)
     assert "<td>M</td><td class=n>1950</td><td class=n>12.5" in html and "<td>mean</td>" in html
     assert html.count('<figure class="own">') == 1 and "<em>doubt</em>" in html

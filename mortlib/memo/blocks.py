@@ -9,7 +9,7 @@ from html import escape
 import pandas as pd
 
 from mortlib.memo.columns import AS_RATIOS, AS_SYMBOLS
-from mortlib.memo.labels import cell, heading, is_known, is_number, name_groups, term, typed_cell
+from mortlib.memo.labels import cell, heading, is_known, is_number, name_groups, term, typed_cells
 from mortlib.memo.language import _
 from mortlib.results import men_first
 
@@ -127,6 +127,6 @@ def table(frame: pd.DataFrame, caption: str, columns: Sequence[str] | None, *, a
 
 def _typed_table(frame: pd.DataFrame, caption: str) -> Block:
     """The user's own columns, whose names say nothing of their unit."""
-    rows = [list(map(typed_cell, row)) for row in frame.itertuples(index=False)]
+    rows = list(map(list, zip(*(typed_cells(values) for _name, values in frame.items()))))
     numeric = list(map(pd.api.types.is_numeric_dtype, frame.dtypes))
     return Block("table", caption, header=list(frame), rows=rows, numeric=numeric, strong=[False] * len(rows))

@@ -86,7 +86,7 @@ def write_memo(run: Path, parts: Sequence[Part], title: str, language: str, summ
         (run / "memo.pdf").write_bytes(_pdf(document, cover))
     except typst.TypstError as error:
         raise InputError(
-            f"The PDF cannot be typeset ({error}). Simplify the formulas or pictures that were added, in "
+            f"The PDF cannot be typeset ({error}). Simplify the formulas, tables or pictures added in "
             f"{', '.join([*edited, 'any commentary'])}."
         ) from None
 

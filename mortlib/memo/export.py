@@ -53,7 +53,7 @@ class Document:
         return name
 
     def convert(self, to: str) -> str:
-        options = ["--mathml", "--wrap=none", "--columns=10000"]  # or a wide table gets equal columns
+        options = ["--mathml", "--wrap=none", f"--lua-filter={TEMPLATES / 'tables.lua'}"]
         text = pypandoc.convert_text("\n\n".join(self.markdown), to, PLAIN, extra_args=options, verify_format=False)
         return _SLOT.sub(lambda slot: self.pieces[int(slot[1])][to == "typst"], text)
 

@@ -69,7 +69,7 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     figure.set_layout_engine("constrained" if is_constrained else "tight")
     if not as_typed:
         _word_axes(figure, panels, columns)
-    if is_constrained:
+    if is_constrained and not figure.get_suptitle():
         _word_legend(figure, as_typed=as_typed)
     figure.text(0.998, 0.005, stamp, ha="right", va="bottom", size=6, color="#9a5b00")
     with warnings.catch_warnings():

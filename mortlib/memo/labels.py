@@ -94,9 +94,15 @@ def cell(name: str, value: Any) -> str:
     return num(value) if float(value).is_integer() or abs(value) >= 1000 else sig(value, 4)
 
 
-def typed_cell(value: Any) -> str:
-    is_year = isinstance(value, int) and 1800 < value < 2200
-    return str(value) if is_year or isinstance(value, str | tuple | list) else cell("", value)
+def typed_cells(values: pd.Series) -> list[str]:
+    """A column whose name says nothing: text stays as it is, and numbers share their count of decimals."""
+    if pd.api.types.is_integer_dtype(values) and values.between(1800, 2200).all():
+        return list(map(str, values))
+    if pd.api.types.is_float_dtype(values):
+        sizes = values.abs()[np.isfinite(values) & (values % 1 != 0)]
+        digits = int(np.clip(3 - np.floor(np.log10(sizes.min())), 0, 8)) if len(sizes) else 0
+        return [MISSING if pd.isna(value) else num(value, digits) for value in values]
+    return [str(value) if isinstance(value, str | tuple | list) else cell("", value) for value in values]
 
 
 def is_known(name: str) -> bool:

@@ -52,8 +52,8 @@ def from_jupyter(paragraph: str) -> str:
 
 def _formula(found: re.Match[str]) -> str:
     tex = found["display"] or found["inline"] or found["bare"]
-    if not tex or not tex.strip():
-        return found[0]
+    if not tex or (found["inline"] and not re.search(r"[\\_^=]", tex)):
+        return found[0]  # pandoc tells a plain formula from two amounts in dollars
     tex = re.sub(r"\{\\(rm|bf|it|cal) +", r"\\math\1{", tex.strip())
     tex = re.sub(r"\\tag\{(.*?)\}", r"\\qquad \\text{(\1)}", tex)
     return f"${tex}$" if found["inline"] else f"$${tex}$$"

@@ -16,10 +16,13 @@ from mortlib.errors import ChapterError, InputError
 from mortlib.study.folder import PARAMETERS
 
 _LIBRARIES = "import mortlib.study.study"  # loaded while papermill is
-_AFRESH = """
-import os
-os.chdir({source!r})  # as in JupyterLab, a cell finds the files beside its notebook
-os.environ["MORTLIB_EXECUTED_IN"] = {target!r}
+_ENTER = """
+__import__("os").chdir({source!r})  # as in JupyterLab, a cell finds the files beside its notebook
+__import__("os").environ["MORTLIB_EXECUTED_IN"] = {target!r}
+"""
+_FORGET = """
+import warnings
+warnings.showwarning = getattr(warnings.showwarning, "usual", warnings.showwarning)  # it holds the chapter's study
 get_ipython().reset()
 __import__("gc").collect()
 __import__("pyarrow").default_memory_pool().release_unused()
@@ -74,11 +77,11 @@ class Kernel:
         self._thread.shutdown()
         self._folder.cleanup()
 
-    def _afresh(self, source: Path, target: Path) -> None:
+    def _run(self, code: str) -> None:
         client = self._manager.blocking_client()
         client.start_channels(hb=False)
         try:
-            client.execute(_AFRESH.format(source=str(source), target=str(target)), silent=True, reply=True, timeout=120)
+            client.execute(code, silent=True, reply=True, timeout=120)
         finally:
             client.stop_channels()
 
@@ -90,7 +93,7 @@ class Kernel:
         parameters = Path(os.path.relpath(run / PARAMETERS, target.parent)).as_posix()
         try:
             self._started.result()
-            self._afresh(source.resolve().parent, target.resolve().parent)
+            self._run(_ENTER.format(source=str(source.resolve().parent), target=str(target.resolve().parent)))
             notebook = papermill.execute_notebook(
                 source,
                 target,
@@ -101,10 +104,12 @@ class Kernel:
                 request_save_on_cell_execute=False,
                 km=self._manager,
             )
+            self._run(_FORGET)
         except papermill.PapermillExecutionError as error:
             if error.ename in ("InputError", "FitError"):
                 raise InputError(f"{title}: {error.evalue}") from None
-            where = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback[-2:-1]))
+            frames = [re.sub(r"\x1b\[[\d;]*m", "", frame) for frame in error.traceback]
+            where = next((frame for frame in frames if frame.lstrip().startswith("Cell In")), error.source)
             raise ChapterError(f"{title} failed: {error.ename}: {error.evalue}\nIn {source}:\n{where}") from None
         except (RuntimeError, TimeoutError) as error:
             raise ChapterError(f"{title} failed: {error}. The machine may be short of memory.") from None

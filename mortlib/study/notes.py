@@ -234,6 +234,9 @@ def for_publication(frame: Any) -> pd.DataFrame:
     is_labelled = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
     frame = frame.reset_index(drop=not is_labelled or frame.empty)
     frame.columns = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame]
+    kinds = {name: getattr(kind, "categories", kind) for name, kind in frame.dtypes.items()}
+    ranges = (pd.IntervalDtype, pd.IntervalIndex, pd.PeriodDtype)  # the bands of pd.cut, and months or quarters
+    frame = frame.astype({name: str for name, kind in kinds.items() if isinstance(kind, ranges)})
     return coarsen(frame) if "exposure" in frame else frame
 
 
