@@ -20,7 +20,7 @@
 #show heading.where(level: 2): set text(size: 10.5pt)
 #show heading.where(level: 2): set block(above: 1.6em, below: 0.9em)
 #show outline.entry.where(level: 1): set text(weight: "bold")
-#show outline.entry.where(level: 1): set block(above: 0.9em, sticky: true)
+#show outline.entry.where(level: 1): set block(above: 0.9em)
 #let sect = sym.inter  // the name under which pandoc writes an intersection
 #let horizontalrule = line(length: 100%, stroke: 0.4pt)
 
