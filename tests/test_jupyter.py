@@ -110,6 +110,8 @@ def test_a_chapter_runs_from_cold_on_the_study_of_its_folder(by_hand, study):
 
 def test_what_one_chapter_changes_the_next_sees_and_no_more_is_computed(by_hand, study):
     assert "needs: Chapter 6 (positioning), Chapter 7 (closure)." in by_hand["changed"]
+    assert "Chosen in a cell of chapter 6, positioning.method" in by_hand["changed"]
+    assert "A check of chapter 3 fails" in by_hand["changed"]
     portfolio = ml.read_portfolio(study.parent / "extract.csv")
     experience = portfolio.experience(years=(2009, 2021))
     by_rule, brass = (

@@ -97,10 +97,12 @@ class Study:
         use_theme()
         self._take_warnings()
         self._tell(f"{self.params.title}, from {path}.")
-        for choice in (choice for choice in self._earlier("choices") if choice.get("in_cell")):
-            self._tell(
-                f"Chosen in an earlier cell, {choice['key']}: {choice['value']}. A run takes it only if it is saved."
-            )
+        for number, notes in zip(ancestors(chapter), self._run.notes):
+            for choice in (choice for choice in notes["choices"] if choice.get("in_cell")):
+                made = f"{choice['key']}: {choice['value']}"
+                self._tell(f"Chosen in a cell of chapter {number}, {made}. `mortlib run` follows the saved notebook.")
+            for check in (check for check in notes["checks"] if check["status"] == "fail"):
+                self._tell(f"A check of chapter {number} fails. {check['detail']}")
 
     # What the earlier chapters concluded
 
