@@ -43,7 +43,7 @@ class ModelComparison(Result):
         """`chosen` marks the model that the study retains, and `preferred` the one that its rule takes among all."""
         if not self.reference.model:
             return pd.DataFrame()
-        fitter = population_fitter(self.reference.settings)
+        fitter = population_fitter(self.reference.settings, self.reference.year_weights)
         selection = select_model(self.reference.populations, list(MODELS), fitter, HORIZON, self._settings())
         table = selection.comparison.rename(columns={"chosen": "preferred"})
         for sex in SEXES:
@@ -55,7 +55,7 @@ class ModelComparison(Result):
 
     @cached_property
     def _lee_carter(self) -> dict[str, PopulationFit]:
-        fit = population_fitter(self.reference.settings)
+        fit = population_fitter(self.reference.settings, self.reference.year_weights)
         return {sex: fit(population, "lc-poisson") for sex, population in self.reference.populations.items()}
 
     @property

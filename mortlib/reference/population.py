@@ -1,6 +1,7 @@
 """Deaths and exposures of a population, from Human Mortality Database files or plain tables."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -44,6 +45,11 @@ class Population:
 
     def until(self, year: int) -> "Population":
         return replace(self, deaths=self.deaths.loc[:, :year], exposure=self.exposure.loc[:, :year])
+
+    def without(self, year_weights: Mapping[int, float]) -> "Population":
+        """With the years of no weight emptied."""
+        kept = [year_weights.get(year, 1) > 0 for year in self.deaths]
+        return replace(self, deaths=self.deaths * kept, exposure=self.exposure * kept)
 
 
 def read_hmd(

@@ -1,6 +1,6 @@
 """From a fitted model to a table by calendar year, and to simulated futures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,8 +60,20 @@ class Projection:
     @cached_property
     def mu(self) -> pd.DataFrame:
         """The central projection. Years left out of the fit carry the trend, not their own deaths."""
-        central = self.surfaces(self.periods.mean[None], None if self.cohorts is None else self.cohorts.mean[None])[0]
-        return pd.DataFrame(central, self.fit.by_age.index, pd.Index(self.years, name="year"))
+        return pd.DataFrame(self.mean_path(), self.fit.by_age.index, pd.Index(self.years, name="year"))
+
+    def mean_path(self) -> Array:
+        cohorts = None if self.cohorts is None else self.cohorts.mean[None]
+        return np.asarray(self.surfaces(self.periods.mean[None], cohorts)[0])
+
+    def paths(self, rng: np.random.Generator, count: int, volatility: float) -> Array:
+        cohorts = None if self.cohorts is None else self.cohorts.simulate(rng, count, volatility)
+        return self.surfaces(self.periods.simulate(rng, count, volatility), cohorts)
+
+    def under(self, method: str) -> "Projection":
+        """With another model of the period indices."""
+        other = project(self.fit, int(self.years[-1]), replace(self.settings, method=method))
+        return replace(self, settings=other.settings, periods=other.periods)
 
     def excess(self) -> pd.Series:
         """Deaths over those of the trend, in each year that was observed but given no weight."""
@@ -100,8 +112,7 @@ class Projection:
     def simulate(self, rng: np.random.Generator, paths: int, bias: str = "recentre", volatility: float = 1.0) -> Array:
         """mu by path, age and year. A lognormal's mean lies above its centre: "recentre" removes that gap,
         "mean-reference" leaves it and moves the `benchmark` instead, and "none" ignores it."""
-        cohorts = None if self.cohorts is None else self.cohorts.simulate(rng, paths, volatility)
-        mu = self.surfaces(self.periods.simulate(rng, paths, volatility), cohorts)
+        mu = self.paths(rng, paths, volatility)
         return mu * np.exp(-(volatility**2) * self.log_variance() / 2) if bias == "recentre" else mu
 
     def benchmark(self, bias: str = "recentre", volatility: float = 1.0) -> pd.DataFrame:

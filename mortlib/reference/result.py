@@ -1,7 +1,8 @@
 """A reference: the mortality of a larger population, past and projected, whose trend a portfolio borrows."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,26 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.errors import InputError
+from mortlib.errors import FitError, InputError
 from mortlib.experience.result import name_of
+from mortlib.experience.shocks import COLUMNS, shock_years, years_in_question
 from mortlib.experience.validation import residuals
+from mortlib.reference.back_test import annuity_at_65, back_test, scores
+from mortlib.reference.blend import BASE, BLEND, Blend
 from mortlib.reference.fit import PopulationFit, estimated_effects
+from mortlib.reference.observed import find_shocks
 from mortlib.reference.population import Population
 from mortlib.reference.projection import Projection, fan, project
-from mortlib.reference.selection import Selection, select_model
-from mortlib.reference.settings import PANDEMIC, ReferenceSettings
-from mortlib.reference.sources import population_fitter, projection_settings, read_populations, read_ready_made
+from mortlib.reference.selection import SHORT_LIST, Selection, implausibilities, measures_of, select_model
+from mortlib.reference.settings import ReferenceSettings
+from mortlib.reference.sources import (
+    make_blend,
+    population_fitter,
+    projection_settings,
+    read_peers,
+    read_populations,
+    read_ready_made,
+)
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, known_sex, stack_sexes
 from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable, complete, to_extinction
@@ -26,11 +38,12 @@ from mortlib.tables.read import as_pair, closed_tables
 from mortlib.tables.table import Pair, to_mu
 
 HORIZON = 2136  # when the generation of 2005 is extinct
+LASTING_EXCESS = 4  # years in a row, after which an excess may be no shock
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reference(PairResult):
-    """Either a `ready_made` pair of tables, or `populations` with the `selection` of a model for them.
+    """Either a `ready_made` pair of tables, or `populations` with their `blend` or the `selection` of one model.
 
     `reference["M"]` is a table extended to every age and year. The frames on models are empty for a ready-made one.
     """
@@ -39,32 +52,42 @@ class Reference(PairResult):
     settings: ReferenceSettings
     ready_made: Pair | None = None
     populations: Mapping[str, Population] = field(default_factory=dict)
+    peers: Sequence[Mapping[str, Population]] = ()
+    year_weights: Mapping[int, float] = field(default_factory=dict)
     selection: Selection | None = None
+    blend: Blend | None = None
+    part: str | None = None  # of the blend, if it is projected alone
     seed: int = 1
     _projections: dict[int, dict[str, Projection]] = field(default_factory=dict)
 
     @property
     def model(self) -> str | None:
-        return self.selection.model if self.selection else None
-
-    @property
-    def eligible_models(self) -> list[str]:
-        """The one retained comes first."""
-        sound = self.selection.table.query("faults == ''")["model"] if self.selection else []
-        return list(dict.fromkeys([self.model, *sound])) if self.model else []
+        return BLEND if self.blend else self.selection.model if self.selection else None
 
     @property
     def simulated(self) -> bool:
         return any(population.simulated for population in self.populations.values())
 
     @property
-    def fits(self) -> dict[str, PopulationFit]:
+    def last_year(self) -> int | None:
+        """The last whose deaths it has seen, if it is modelled."""
+        return int(self.populations["M"].deaths.columns[-1]) if self.populations else None
+
+    @property
+    def fits(self) -> Mapping[str, PopulationFit]:
+        """Of the model retained, or of the blend's Lee-Carter."""
+        if self.blend:
+            return self.blend.fits[BASE]
         return {sex: projection.fit for sex, projection in self.selection.chosen.items()} if self.selection else {}
 
     def projections(self, last_year: int = HORIZON) -> dict[str, Projection]:
         if last_year not in self._projections:
             settings = projection_settings(self.settings)
-            self._projections[last_year] = {sex: project(fit, last_year, settings) for sex, fit in self.fits.items()}
+            self._projections[last_year] = (
+                self.blend.project(last_year, self.part)
+                if self.blend
+                else {sex: project(fit, last_year, settings) for sex, fit in self.fits.items()}
+            )
         return self._projections[last_year]
 
     def completed(self, years: tuple[int, int]) -> dict[str, CompletedTable]:
@@ -72,21 +95,43 @@ class Reference(PairResult):
         sources = self.ready_made or {sex: one.table(self.name) for sex, one in self.projections(years[1]).items()}
         return {sex: complete(self.name, source, sex, years) for sex, source in sources.items()}
 
-    def varied(self, model: str | None = None, since: int | None = None, **changes: Any) -> "Reference":
-        """Fitted again with another model, on fewer years or under other settings, with no new contest."""
-        settings = self.settings.model_copy(update=changes)
-        populations = {sex: one.since(since) if since else one for sex, one in self.populations.items()}
-        fit, model = population_fitter(settings), model or str(self.model)
-        projections = {
-            sex: project(fit(one, model), HORIZON, projection_settings(settings)) for sex, one in populations.items()
-        }
-        selection = Selection(
-            model, pd.DataFrame({"model": [model], "faults": ""}), pd.DataFrame(), {model: projections}
-        )
-        return Reference(self.name, settings, None, populations, selection, self.seed, {HORIZON: projections})
+    def refitted(self, **changes: Any) -> "Reference":
+        """With other `populations` or `year_weights`, and no new contest."""
+        other = replace(self, **changes, _projections={})
+        if self.blend:
+            return replace(other, blend=make_blend(other.settings, other.populations, other.peers, other.year_weights))
+        fit, model = population_fitter(other.settings, other.year_weights), str(self.model)
+        settings = projection_settings(other.settings)
+        pair = {sex: project(fit(one, model), HORIZON, settings) for sex, one in other.populations.items()}
+        return replace(other, selection=Selection(model, pd.DataFrame(), pd.DataFrame(), {model: pair}))
 
-    def with_pandemic(self, weight: float) -> "Reference":
-        return self.varied(year_weights=self.settings.year_weights | dict.fromkeys(PANDEMIC, weight))
+    @property
+    def other_trends(self) -> dict[str, "Reference"]:
+        """The reference on each part of the blend alone, or on each eligible model that was not retained."""
+        if self.blend:
+            return {part: replace(self, part=part, _projections={}) for part in self.blend.weights}
+        if not self.selection:
+            return {}
+        models = [model for model in self.selection.table.query("faults == ''")["model"] if model != self.model]
+        return {name: replace(self, selection=replace(self.selection, model=name), _projections={}) for name in models}
+
+    @cached_property
+    def shocks(self) -> pd.DataFrame:
+        """Each year from 2020 against the trend before it, and its `weight` in the fit."""
+        tests = find_shocks(self.populations) if self.populations else pd.DataFrame(columns=COLUMNS)
+        return tests.assign(weight=[self.year_weights.get(year, 1.0) for year in tests["year"]])
+
+    @cached_property
+    def both_ways(self) -> dict[str, "Reference"]:
+        """With the shock years `left_out` of the fit, and `counted` in it. One that cannot be fitted is missing."""
+        years, ways = years_in_question(self.shocks), {}
+        for way, weight in (("left_out", 0.0), ("counted", 1.0)) if years else ():
+            if all(self.year_weights.get(year, 1.0) == weight for year in years):
+                ways[way] = self
+                continue
+            with suppress(FitError, InputError):
+                ways[way] = self.refitted(year_weights={**self.year_weights, **dict.fromkeys(years, weight)})
+        return ways
 
     @cached_property
     def _extended(self) -> Pair:
@@ -114,7 +159,55 @@ class Reference(PairResult):
     @property
     def candidates(self) -> pd.DataFrame:
         """The models compared, both sexes together. AIC and BIC are the excess over the lowest."""
-        return self.selection.comparison if self.selection else pd.DataFrame()
+        if not self.blend:
+            return self.selection.comparison if self.selection else pd.DataFrame()
+        fits, errors = self.blend.fits, self.back_test.set_index("part")["rate_error"]
+        sizes = {model: sum(fit.n_parameters for fit in pair.values()) for model, pair in fits.items()}
+        models = pd.Series([BLEND, *SHORT_LIST], name="model")
+        table = models.to_frame().assign(
+            parameters=models.map(sizes),
+            back_test=models.map(errors),
+            faults=models.map({BLEND: " ".join(implausibilities(self.projections())), **self.blend.unusable}).fillna(
+                ""
+            ),
+        )
+        evidence = pd.DataFrame(measures_of(fit) for pair in fits.values() for fit in pair.values())
+        return Selection(BLEND, table, evidence, {}).comparison
+
+    def parts(self, year: int) -> pd.DataFrame:
+        """The blend and each `part` alone: its improvement at ages 65 to 95, and what it does to annuities at 2%."""
+        if not self.blend:
+            return pd.DataFrame()
+        rows, weights = [], {BLEND: 1.0, **self.blend.weights}
+        for part, one in {BLEND: self, **self.other_trends}.items():
+            row = {"part": part, "weight": weights[part], "chosen": part == BLEND}
+            for sex in SEXES:
+                alone, blended = (annuity_at_65(pair[sex], year) for pair in (one, self))
+                row[f"improvement_{sex}"] = yearly_improvement(one[sex], year).loc[65:95].mean()
+                row[f"annuity_{sex}"] = alone / blended - 1
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """Each annuity that the blend and its parts would have forecast at an earlier `origin`, against the outcome."""
+        if not self.blend:
+            return pd.DataFrame()
+
+        def blend_until(origin: int) -> Blend:
+            # A trend from a later year, or an order fitted to the whole index, would be hindsight.
+            plain = self.settings.model_copy(update={"projection": "random-walk", "trend_from": None})
+            earlier = {sex: one.until(origin) for sex, one in self.populations.items()}
+            return make_blend(plain, earlier, self.peers, self.year_weights)
+
+        return back_test(self.blend, blend_until, self.seed)
+
+    @property
+    def back_test(self) -> pd.DataFrame:
+        """The errors of the blend and of each `part` on this population, and how often the blend's interval held."""
+        if "annuity_gap" not in self.forecasts:
+            return pd.DataFrame(columns=["part", "rate_error", "annuity_error", "annuity_gap", "coverage", "chosen"])
+        return scores(self.forecasts, "part").assign(chosen=lambda rows: rows["part"] == BLEND)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -137,18 +230,12 @@ class Reference(PairResult):
             {sex: fan(one, np.random.default_rng([self.seed, 5]), last_year) for sex, one in projections}
         )
 
-    @property
-    def pandemic_years(self) -> list[int]:
-        return [year for year in PANDEMIC if self.populations and year in self.populations["M"].deaths.columns]
-
     def pandemic(self, year: int) -> pd.DataFrame:
-        """Life expectancy at 65 in that year, with the pandemic years left out of the fit and then counted."""
-        ways = {"left_out": 0.0, "counted": 1.0} if self.pandemic_years else {}
-        references = {way: self.with_pandemic(weight) for way, weight in ways.items()}
+        """Life expectancy at 65 in that year, with the shock years left out of the fit and then counted."""
         rows = [
             {"sex": sex, "pandemic": way, **summarise(one[sex], 65, year)}
             for sex in SEXES
-            for way, one in references.items()
+            for way, one in self.both_ways.items()
         ]
         return pd.DataFrame(rows)
 
@@ -171,28 +258,39 @@ class Reference(PairResult):
 
     @cached_property
     def checks(self) -> list[Check]:
-        if self.selection:
-            faults = self.selection.faults
-            return [check("projection_plausible", fail=faults, reference=self.name, faults=faults)]
+        if self.model:
+            faults = implausibilities(self.projections())
+            checks = [check("projection_plausible", fail=faults, reference=self.name, faults=faults)]
+            if len(self.shocks):
+                found = shock_years(self.shocks)
+                kept = [year for year in found if self.year_weights.get(year, 1) > 0]
+                lasting = self.shocks["shock"].tail(LASTING_EXCESS).sum() == LASTING_EXCESS
+                figures = {"reference": self.name, "years": found, "kept": kept, "lasting": lasting}
+                way_out = "Remove `year_weights`, or give these years a weight of 0." if kept else ""
+                checks.append(check("reference_shocks", warn=kept or lasting, way_out=way_out, **figures))
+            return checks
         flat = any(table.basis == "period" for table in (self.ready_made or {}).values())
         return [check("reference_has_trend", warn=True, names=[self.name])] if flat else []
 
     @cached_property
     def choices(self) -> list[Choice]:
-        if not self.selection:
+        if not self.model:
             return []
-        settings, men = self.settings, self.selection.chosen["M"]
+        settings, men = self.settings, self.projections()["M"]
         trend = {
             "method": settings.projection,
             "first": men.trend_from,
             "last": men.kappa.index[-1],
-            "jump_off": settings.jump_off,
+            "jump_off": "smoothed" if self.blend and settings.jump_off == "fitted" else settings.jump_off,
         }
         trend_key = min({"projection", "trend_from", "jump_off"} & settings.model_fields_set, default="projection")
-        weights = {year: settings.year_weights.get(year, 1.0) for year in self.pandemic_years}
+        given = {year: weight for year, weight in self.year_weights.items() if year in self.populations["M"].deaths}
+        weights = dict(sorted((dict(zip(self.shocks["year"], self.shocks["weight"])) | given).items()))
+        options = {"long_term_rate": settings.long_term_rate, "peers": len(settings.peers) or None}
         return [
             choice("references.model", self.model, settings, by_rule=len(settings.model) > 1),
             choice(f"references.{trend_key}", trend, settings),
+            *(choice(f"references.{key}", value, settings) for key, value in options.items() if value is not None),
             *([choice("references.year_weights", weights, settings)] if weights else []),
         ]
 
@@ -214,9 +312,16 @@ def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 
     )
     if settings.table:
         return Reference(settings.name, settings, read_ready_made(settings))
-    populations, fitter = read_populations(settings, seed), population_fitter(settings)
+    populations, weights = read_populations(settings, seed), settings.year_weights
+    if weights is None:
+        weights = dict.fromkeys(shock_years(find_shocks(populations)), 0.0)
+    peers = read_peers(settings, populations["M"].deaths.columns[-1])
+    reference = Reference(settings.name, settings, None, populations, peers, weights, seed=seed)
+    if settings.model == [BLEND]:
+        return replace(reference, blend=make_blend(settings, populations, peers, weights))
+    fitter = population_fitter(settings, weights)
     selection = select_model(populations, settings.model, fitter, HORIZON, projection_settings(settings))
-    return Reference(settings.name, settings, None, populations, selection, seed, {HORIZON: selection.chosen})
+    return replace(reference, selection=selection, _projections={HORIZON: selection.chosen})
 
 
 def as_reference(tables: Any) -> Reference:

@@ -43,6 +43,18 @@ def back_test(fit: PopulationFit, fitter: Fitter, settings: Settings) -> float:
     return float(np.mean(errors)) if errors else np.nan
 
 
+def unsound(fits: Mapping[str, PopulationFit]) -> list[str]:
+    """What forbids projecting these fits, if anything."""
+    faults = [] if all(fit.converged for fit in fits.values()) else ["not_converged"]
+    return faults + (["ridge"] if any(fit.on_ridge for fit in fits.values()) else [])
+
+
+def measures_of(fit: PopulationFit) -> dict[str, object]:
+    population = fit.population
+    scores = measures(population.deaths, population.exposure, fit.mu.where(fit.weights > 0), fit.n_parameters)
+    return {"model": fit.model, "sex": population.sex, **scores, "steps": fit.steps}
+
+
 def implausibilities(projections: Mapping[str, Projection]) -> list[str]:
     """What is wrong with the next forty years at ages 50 and over, if anything."""
     future = {}
@@ -81,10 +93,6 @@ class Selection:
         scores[["aic", "bic"]] -= scores[["aic", "bic"]].min()
         return self.table.join(scores, on="model").assign(chosen=self.table["model"] == self.model)
 
-    @property
-    def faults(self) -> list[str]:
-        return str(self.table.set_index("model").loc[self.model, "faults"]).split()
-
 
 def select_model(
     populations: Mapping[str, Population],
@@ -104,9 +112,7 @@ def select_model(
     for model in models:
         try:
             fits = {sex: fitter(population, model) for sex, population in populations.items()}
-            faults = [] if all(fit.converged for fit in fits.values()) else ["not_converged"]
-            faults += ["ridge"] if any(fit.on_ridge for fit in fits.values()) else []
-            errors = dict.fromkeys(fits, np.nan)
+            faults, errors = unsound(fits), dict.fromkeys(fits, np.nan)
             if not faults:
                 horizon = max(last_year, *(fit.kappa.index[-1] + PLAUSIBLE_YEARS for fit in fits.values()))
                 projected = {sex: project(fit, horizon, settings) for sex, fit in fits.items()}
@@ -117,11 +123,7 @@ def select_model(
             reasons.append(f"{model}: {error}")
             continue
         reasons.append(f"{model}: {', '.join(faults).replace('_', ' ')}.")
-        for sex, fit in fits.items():
-            scores = measures(
-                fit.population.deaths, fit.population.exposure, fit.mu.where(fit.weights > 0), fit.n_parameters
-            )
-            evidence.append({"model": model, "sex": sex, **scores, "steps": fit.steps, "back_test": errors[sex]})
+        evidence += [measures_of(fit) | {"back_test": errors[sex]} for sex, fit in fits.items()]
         size = sum(fit.n_parameters for fit in fits.values())
         rows.append(
             {

@@ -1,15 +1,14 @@
 """The keys of a reference."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from mortlib.reference import forecast, models, selection
-from mortlib.settings import Ages, BySex, File, Many, Positive, Section, Share, Year, Years, absolute, key, one_of
+from mortlib.reference import forecast, models
+from mortlib.reference.blend import BLEND
+from mortlib.settings import Ages, BySex, File, Many, Positive, Rate, Section, Share, Year, Years, absolute, key, one_of
 from mortlib.tables.read import table_name
-
-PANDEMIC = (2020, 2021)
 
 
 def table_source(value: str, info: ValidationInfo) -> str:
@@ -17,6 +16,28 @@ def table_source(value: str, info: ValidationInfo) -> str:
 
 
 TableSource = Annotated[str, BeforeValidator(str), AfterValidator(table_source)]
+
+
+_PEER_FILES = {"deaths": "Deaths_1x1.txt", "exposures": "Exposures_1x1.txt"}
+
+
+class Peer(Section):
+    name: str | None = key(None, "A note for the reader of the parameters.")
+    deaths: BySex[File] = Field(description="Its deaths.")
+    exposures: BySex[File] = Field(description="Its exposures.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_folder_or_pair(cls, value: Any) -> Any:
+        if isinstance(value, str | Path):
+            return {kind: Path(value, name) for kind, name in _PEER_FILES.items()}
+        return dict(zip(_PEER_FILES, value)) if isinstance(value, list | tuple) and len(value) == 2 else value
+
+    @model_validator(mode="after")
+    def _both_sexes(self) -> Self:
+        if len(self.deaths) < 2 or len(self.exposures) < 2:
+            raise ValueError("needs both sexes: one file for both, or {M: ..., F: ...}.")
+        return self
 
 
 class ReferenceSettings(Section):
@@ -33,11 +54,17 @@ class ReferenceSettings(Section):
     simulate: bool = key(False, "Instead of files: the simulated country of the simulated portfolio.")
     ages: Ages = key((50, 95), "The ages to model.")
     years: Years | None = key(None, "The years to model. By default, the last fifty of the files.")
-    year_weights: dict[Year, Share] = key(
-        dict.fromkeys(PANDEMIC, 0.0), "Year: weight in the fit. `{}` keeps the pandemic years."
+    year_weights: dict[Year, Share] | None = key(
+        None, "Year: weight in the fit. By default, none for the years from 2020 found in excess. `{}` keeps them all."
     )
-    model: Many[Annotated[str, one_of(*models.MODELS)]] = key(
-        list(selection.SHORT_LIST), "The model, or the list to choose from by back-test.", min_length=1
+    model: Many[Annotated[str, one_of(BLEND, *models.MODELS)]] = key(
+        [BLEND], "`blend`, or one model, or a list to choose from by back-test.", min_length=1
+    )
+    long_term_rate: Annotated[Rate, Field(ge=-0.01, le=0.05)] | None = key(
+        None, "The yearly improvement that the blend reaches in twenty years, tapered from age 85 to nothing at 110."
+    )
+    peers: Many[Peer] = key(
+        [], "Other countries, whose recent slope joins the blend: each a folder of HMD's two files, or the keys below."
     )
     limit_table: BySex[TableSource] = key({}, "A period table that the modelled rates never fall below.")
     penalty: Positive | None = key(None, "For `lc-penalised`. By default, by cross-validation.")
@@ -69,4 +96,9 @@ class ReferenceSettings(Section):
         idle = self.model_fields_set - {"name", "table", "by", "age_basis"}
         if self.table and idle and info.context:
             raise ValueError(f"is a ready-made table, on which `{min(idle)}` has no effect. Remove that key.")
+        if BLEND in self.model and len(self.model) > 1:
+            raise ValueError("lists `blend` among other models. Give it on its own: it is already their average.")
+        if self.model != [BLEND] and (self.peers or self.long_term_rate is not None):
+            name = "peers" if self.peers else "long_term_rate"
+            raise ValueError(f"has `{name}`, which acts only on the blend. Remove that key, or `model`.")
         return self

@@ -1,14 +1,22 @@
 """From the settings of a reference to its data, its fitter and its projection."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
 
+from mortlib.arrays import Array
+from mortlib.errors import InputError
+from mortlib.experience.shocks import shock_years
 from mortlib.portfolio.simulate import write_population
 from mortlib.portfolio.truth import TrueLaw
+from mortlib.reference.blend import BASE, Blend
 from mortlib.reference.fit import PopulationFit
 from mortlib.reference.models import fit_population
+from mortlib.reference.observed import SLOPE_YEARS, find_shocks, observed_logs, recent_slope
 from mortlib.reference.population import Population, read_hmd
 from mortlib.reference.projection import Settings
 from mortlib.reference.selection import Fitter
@@ -35,7 +43,47 @@ def read_ready_made(reference: ReferenceSettings) -> dict[str, MortalityTable]:
     return read_pair(reference.table, by=reference.by, age_basis=reference.age_basis)
 
 
-def population_fitter(reference: ReferenceSettings) -> Fitter:
+def read_peers(reference: ReferenceSettings, last_year: int) -> list[dict[str, Population]]:
+    """On the reference's ages, and with no year that it has not seen itself."""
+    peers = []
+    for peer in reference.peers:
+        pair = {sex: read_hmd(peer.deaths[sex], peer.exposures[sex], sex, reference.ages) for sex in SEXES}
+        years = pair["M"].until(last_year).deaths.columns
+        if len(years) < SLOPE_YEARS / 2 or years[-1] < last_year - SLOPE_YEARS / 2:
+            whole = pair["M"].deaths.columns
+            raise InputError(
+                f"references.peers: {peer.deaths['M']} covers {whole[0]}-{whole[-1]}, and a peer needs ten years or "
+                f"more, up to {last_year - SLOPE_YEARS // 2} at least. Remove it, or give a later download."
+            )
+        peers.append({sex: one.until(last_year) for sex, one in pair.items()})
+    return peers
+
+
+def peer_slope(peer: Mapping[str, Population]) -> Array:
+    """The recent slope of both sexes, without the peer's own shock years."""
+    weights = dict.fromkeys(shock_years(find_shocks(peer)), 0.0)
+    first = peer["M"].deaths.columns[-1] - len(weights) - SLOPE_YEARS + 1
+    fits = [fit_population(one.since(first), BASE, year_weights=weights) for one in peer.values()]
+    return np.asarray(np.mean([recent_slope(observed_logs(fit), weights) for fit in fits], axis=0))
+
+
+def make_blend(
+    reference: ReferenceSettings,
+    populations: Mapping[str, Population],
+    peers: Sequence[Mapping[str, Population]],
+    year_weights: Mapping[int, float],
+) -> Blend:
+    fitter, last = population_fitter(reference, year_weights), populations["M"].deaths.columns[-1]
+    peers = [{sex: one.until(last) for sex, one in peer.items()} for peer in peers]
+    return replace(
+        Blend.of(populations, fitter, projection_settings(reference), year_weights),
+        # At an early origin of the back-test, a peer's files may not have begun.
+        peer_slopes=[peer_slope(peer) for peer in peers if peer["M"].deaths.shape[1] >= SLOPE_YEARS / 2],
+        long_term_rate=reference.long_term_rate,
+    )
+
+
+def population_fitter(reference: ReferenceSettings, year_weights: Mapping[int, float]) -> Fitter:
     limits: dict[str, pd.Series] = {}
     for sex, source in reference.limit_table.items():
         table = read_table(source, sex)
@@ -43,7 +91,7 @@ def population_fitter(reference: ReferenceSettings) -> Fitter:
 
     def fit(population: Population, model: str) -> PopulationFit:
         return fit_population(
-            population, model, year_weights=reference.year_weights, limit=limits.get(population.sex),
+            population, model, year_weights=year_weights, limit=limits.get(population.sex),
             penalty=reference.penalty, degree=reference.degree,
         )  # fmt: skip
 

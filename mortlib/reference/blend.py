@@ -1,0 +1,166 @@
+"""The blend: one trend for both sexes, averaged over several ways of forecasting, from a smoothed start."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.errors import FitError, InputError
+from mortlib.loess import loess_matrix
+from mortlib.reference.fit import PopulationFit
+from mortlib.reference.observed import RATE_SMOOTHING, observed_logs, recent_slope, smooth_over_ages, starting_logs
+from mortlib.reference.population import Population
+from mortlib.reference.projection import Projection, Settings, project
+from mortlib.reference.selection import SHORT_LIST, Fitter, unsound
+
+BLEND, BASE = "blend", "lc-poisson"
+TAPER = (85, 110)  # the ages between which a long-term improvement falls to nothing
+YEARS_TO_RATE, YEARS_TO_SHAPE = 20, 40
+# Lee-Carter takes every yearly shock as lasting, and so overstates their part. Calibrated by `benchmarks/back_test.py`.
+PATH_SCALE = 0.85
+
+
+@dataclass(frozen=True)
+class Blended(Projection):
+    """Lee-Carter's projection, whose paths are moved onto `central` and widened by the `disagreement` of the parts."""
+
+    central: pd.DataFrame
+    disagreement: Array  # part x age x year, in ln mu: each is multiplied by one normal draw
+
+    @cached_property
+    def mu(self) -> pd.DataFrame:
+        return self.central
+
+    def log_variance(self) -> Array:
+        return np.asarray(PATH_SCALE**2 * super().log_variance() + (self.disagreement**2).sum(axis=0))
+
+    def paths(self, rng: np.random.Generator, count: int, volatility: float) -> Array:
+        opinions = volatility * rng.standard_normal((count, len(self.disagreement)))
+        shocks = super().paths(rng, count, volatility * PATH_SCALE) / self.mean_path()
+        return np.asarray(self.central.to_numpy() * shocks * np.exp(np.tensordot(opinions, self.disagreement, 1)))
+
+
+@dataclass(frozen=True)
+class Blend:
+    """`fits` holds the models that can be projected, by sex, and `unusable` the fault of each other one."""
+
+    fits: Mapping[str, Mapping[str, PopulationFit]]
+    unusable: Mapping[str, str]
+    settings: Settings
+    year_weights: Mapping[int, float]
+    peer_slopes: Sequence[Array] = ()
+    long_term_rate: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        populations: Mapping[str, Population],
+        fitter: Fitter,
+        settings: Settings,
+        year_weights: Mapping[int, float],
+    ) -> "Blend":
+        fits, unusable = {}, {}
+        for model in SHORT_LIST:
+            try:
+                pair = {sex: fitter(population, model) for sex, population in populations.items()}
+                if not (faults := unsound(pair)):
+                    for fit in pair.values():
+                        project(fit, 0, settings)
+                    fits[model] = pair
+                    continue
+                unusable[model], reason = " ".join(faults), "It has not converged."
+            except (FitError, InputError) as error:
+                unusable[model], reason = "not_fitted", str(error)
+            if model == BASE:
+                raise InputError(
+                    f"The blend rests on Lee-Carter, which cannot be projected. {reason} Change the reference's ages "
+                    "or years."
+                )
+        return cls(fits, unusable, settings, year_weights)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The models together, the recent slope and any peers count equally. An unusable model counts as Lee-Carter."""
+        slopes = ["recent_slope", *(["peers"] if self.peer_slopes else [])]
+        share = 1 / (1 + len(slopes))
+        models = {model: share / len(SHORT_LIST) * (1 + len(self.unusable) * (model == BASE)) for model in self.fits}
+        return models | dict.fromkeys(slopes, share)
+
+    @cached_property
+    def _observed(self) -> dict[str, pd.DataFrame]:
+        return {sex: observed_logs(fit) for sex, fit in self.fits[BASE].items()}
+
+    @cached_property
+    def _projected(self) -> dict[int, tuple[dict[str, Projection], dict[str, Array]]]:
+        """By horizon: Lee-Carter's projections, and the changes of every part."""
+        return {}
+
+    def project(self, last_year: int, only: str | None = None) -> dict[str, Projection]:
+        """With `only`, that part alone and as it stands, from the same start."""
+        if last_year not in self._projected:
+            bases = {sex: project(fit, last_year, self.settings) for sex, fit in self.fits[BASE].items()}
+            self._projected[last_year] = bases, {sex: self._changes(sex, base) for sex, base in bases.items()}
+        bases, parts = self._projected[last_year]
+        weights, ages = np.array(list(self.weights.values())), bases["M"].mu.index.to_numpy()
+        # One sex may have a later last year than the other, if its cells are empty.
+        horizon = min(changes.shape[-1] for changes in parts.values())
+        mean = np.mean([np.tensordot(weights, changes[..., :horizon], 1) for changes in parts.values()], axis=0)
+        blended = converge(mean, ages, self.long_term_rate)
+        projections: dict[str, Projection] = {}
+        for sex, base in bases.items():
+            own, longer = parts[sex], ((0, 0), (0, parts[sex].shape[-1] - horizon))
+            changes = own[list(self.weights).index(only)] if only else np.pad(blended, longer, "edge")
+            gaps = np.cumsum(own - np.pad(mean, longer, "edge"), axis=-1)
+            gaps = np.sqrt(weights)[:, None, None] * gaps
+            projections[sex] = Blended(
+                **{field.name: getattr(base, field.name) for field in fields(base)},
+                central=self._surface(sex, base, changes),
+                disagreement=np.pad(gaps, ((0, 0), (0, 0), (len(base.kappa), 0))),
+            )
+        return projections
+
+    def _changes(self, sex: str, base: Projection) -> Array:
+        """The yearly changes of ln mu, by part, age and year ahead."""
+        settings, last = replace(self.settings, jump_off="fitted", loess_span=None), base.kappa.index[-1]
+        changes = []
+        for pair in self.fits.values():
+            logs = np.log(project(pair[sex], base.years[-1], settings).mu.loc[:, last:])
+            logs = logs.interpolate(limit_direction="both")
+            # The start has no ripple of a single cohort, so a model must not take one away from it.
+            changes.append(smooth_over_ages(np.diff(logs, axis=1), *RATE_SMOOTHING))
+        since = base.trend_from if self.settings.trend_from else None
+        slopes = [recent_slope(self._observed[sex], self.year_weights, since)]
+        slopes += [np.mean(self.peer_slopes, axis=0)] if self.peer_slopes else []
+        return np.array([*changes, *(np.broadcast_to(slope[:, None], changes[0].shape) for slope in slopes)])
+
+    def _surface(self, sex: str, base: Projection, changes: Array) -> pd.DataFrame:
+        """The observed years, then the changes added up from the start. A year without weight carries the trend."""
+        past, population = self._observed[sex], base.fit.population
+        start = starting_logs(past, self.year_weights)
+        if self.settings.jump_off == "observed":
+            crude = (population.deaths / population.exposure)[past.columns[-1]]
+            start = np.log(crude.where(crude > 0, np.exp(start))).to_numpy()
+        past = past.reindex(columns=base.kappa.index).interpolate(axis=1, limit_direction="both")
+        logs = np.column_stack([past, start[:, None] + np.cumsum(changes, axis=1)])
+        if self.settings.loess_span:
+            logs = logs @ loess_matrix(base.years, self.settings.loess_span).T
+        mu = np.maximum(np.exp(np.minimum(logs, 5)), base.fit.by_age[["floor"]].to_numpy())
+        return pd.DataFrame(mu, past.index, pd.Index(base.years, name="year"))
+
+
+def converge(changes: Array, ages: Array, long_term_rate: float | None) -> Array:
+    """Bring the yearly changes to one rate at all ages, tapered at the oldest: the user's, or else their own mean.
+
+    Each age's own pace, kept for a century, would put the ages out of order.
+    """
+    taper = np.interp(ages, TAPER, (1, 0))
+    if long_term_rate is None:
+        adult = ages >= min(50, ages[-1] - 10)
+        rate, years = np.maximum(-changes[adult].sum(axis=0) / taper[adult].sum(), 0), YEARS_TO_SHAPE
+    else:
+        rate, years = np.full(changes.shape[1], long_term_rate), YEARS_TO_RATE
+    target, gone = -np.outer(taper, rate), np.minimum(np.arange(1, changes.shape[1] + 1) / years, 1)
+    return np.asarray(target + (changes - target) * (1 - 3 * gone**2 + 2 * gone**3))
