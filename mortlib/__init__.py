@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from mortlib.experience.whittaker import whittaker
     from mortlib.memo.figures import heat_map
     from mortlib.portfolio.result import Portfolio, read_portfolio
-    from mortlib.positioning.chooser import position
     from mortlib.positioning.comparison import compare_credibility
+    from mortlib.positioning.position import position
     from mortlib.positioning.result import Positioned
     from mortlib.positioning.tables import Tables
     from mortlib.reference.comparison import compare_models
@@ -46,7 +46,7 @@ _HOMES = {
     "valuation.annuity": ["annuity", "life_expectancy"],
     "valuation.description": ["describe"],
     "valuation.result": ["Valuation", "value"],
-    "positioning.chooser": ["position"],
+    "positioning.position": ["position"],
     "positioning.comparison": ["compare_credibility"],
     "positioning.result": ["Positioned"],
     "positioning.tables": ["Tables"],

@@ -12,12 +12,13 @@ from mortlib.audit.published_cells import SQUARE, respread
 from mortlib.errors import FitError, InputError
 from mortlib.experience.crude import actual_to_expected, with_expected
 from mortlib.experience.lexis import THIN_EXPOSURE
+from mortlib.positioning.recipe import build_both
 from mortlib.study.files import jsonable, read_json
 from mortlib.study.folder import MANIFEST, PARAMETERS, read_manifest
 from mortlib.study.run import Run, altered_files
 from mortlib.study.summary import gather_summary
 from mortlib.tables.read import read_table, regulatory_tables
-from mortlib.tables.table import MortalityTable, Pair
+from mortlib.tables.table import Pair
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.liability import FEW
@@ -48,11 +49,6 @@ class Line:
 
 def _column(tables: Pair, name: str = "q") -> pd.Series:
     return long_form(tables).set_index(_CELL)[name]
-
-
-def rebuild(run: Run, cells: pd.DataFrame) -> dict[str, MortalityTable]:
-    references = run.references()
-    return {sex: recipe.build(cells, references[sex], run.span) for sex, recipe in run.recipes().items()}
 
 
 def verify(folder: Path) -> list[Line]:
@@ -102,6 +98,7 @@ def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     summary, settings = read_json(run.folder / "results" / "summary.json"), read_json(run.folder / PARAMETERS)
     gathered = jsonable(
         gather_summary(run.folder, sorted(map(int, manifest["chapters"])), complete=manifest["complete"])
+        | {"format": manifest["format"]}
     )
     yield Line("ok" if summary == gathered else "DIFFERS", "summary.json against the chapters' own results")
     yield Line(
@@ -150,7 +147,8 @@ def _refit(run: Run, summary: Mapping[str, Any], delivered: Pair, squares: pd.Da
 
     in_thin_cells = cells["deaths"].where(cells["exposure"] < THIN_EXPOSURE, 0).groupby(cells["sex"]).sum()
     cells = respread(cells, squares)
-    refitted, recipes, by_lives = rebuild(run, cells), run.recipes(), run.tables_by_lives()
+    recipes, by_lives = run.recipes(), run.tables_by_lives()
+    refitted = build_both(recipes, cells, run.references(), run.span)
     first_year, last_year = run.params.years
     for sex in "MF":
         # Deaths are published exactly, and to pass for a thin study one would have to hide them everywhere.

@@ -6,7 +6,7 @@ deaths stay Poisson counts, so every method and test applies to the restated cel
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,10 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import pool
-from mortlib.poisson import deviance, fit_curve, interval
+from mortlib.poisson import fit_curve, interval
 from mortlib.tables.table import Rates
 
 TERMS = ("amount", "amount_by_age", "amount_squared")
-# Falls in deviance, significant at 5% and 1%: a curvature found by chance is costly at the largest amounts.
-WORTH_A_TERM = {"amount_by_age": 3.84, "amount_squared": 6.63}
 Mix = Sequence[Sequence[float]]  # each band's weight in the reserve, and its mean ln amount
 _TRIANGLE = ["age", "year", "generation"]
 
@@ -34,6 +32,7 @@ class AmountEffect:
     centre: float
     ages: tuple[int, int]
     mix: Mix
+    root: Array = field(default_factory=lambda: np.empty((0, 0)))  # times standard normals, errors of the estimate
 
     def regressors(self, log_amount: Array, age: Array) -> Array:
         z, x = np.broadcast_arrays(log_amount - self.centre, (np.clip(age, *self.ages) - 75) / 10)
@@ -48,10 +47,12 @@ class AmountEffect:
 
     def relative(self, log_amount: Array, age: Array) -> Array:
         """Mortality at these amounts over that of the reserve: the mean effect over the mix."""
+        return np.asarray(np.exp(self.estimate @ self.gaps(log_amount, age)))
+
+    def gaps(self, log_amount: Array, age: Array) -> Array:
+        """Each term's regressor, less its mean over the mix."""
         shares, logs = np.reshape(self.mix, (-1, 2)).T
-        return np.asarray(
-            np.exp(self.estimate @ (self.regressors(log_amount, age) - self.regressors(logs, age[:, None]) @ shares))
-        )
+        return np.asarray(self.regressors(log_amount, age) - self.regressors(logs, age[:, None]) @ shares)
 
 
 def holders_mix(cells: pd.DataFrame) -> Mix:
@@ -73,13 +74,13 @@ class Bands:
         centre = float(np.average(self.logs, weights=self.expected))
         self.no_effect = AmountEffect((), np.empty(0), np.empty(0), centre, ages, mix or holders_mix(cells))
 
-    def fit(self, deaths: Array, terms: tuple[str, ...]) -> tuple[float, AmountEffect]:
-        """The deviance, and the effect. Each age keeps its own level, which is profiled out."""
+    def fit(self, terms: tuple[str, ...]) -> AmountEffect:
+        """Each age keeps its own level, which is profiled out."""
         slot = self.age - self.age.min()
-        totals = np.bincount(slot, deaths)[slot]
+        totals = np.bincount(slot, self.deaths)[slot]
         used = totals > 0
         if not terms or self.count < 2 or not used.any():
-            return np.inf, self.no_effect
+            return self.no_effect
         design = replace(self.no_effect, terms=terms).regressors(self.logs, self.age)
 
         def rates(theta: Array) -> Array:
@@ -87,29 +88,19 @@ class Bands:
             return np.asarray((relative * totals / np.bincount(slot, self.expected * relative)[slot])[used])
 
         weights = self.expected[used]
-        found = fit_curve(rates, np.zeros(len(terms)), deaths[used] / weights, weights)
+        found = fit_curve(rates, np.zeros(len(terms)), self.deaths[used] / weights, weights)
         if not found.converged:  # all the deaths lie in one band
-            return np.inf, self.no_effect
-        effect = replace(
-            self.no_effect, terms=terms, estimate=found.estimate, standard_error=np.sqrt(np.diag(found.covariance))
-        )
-        return deviance(deaths[used], rates(found.estimate) * weights), effect
-
-    def select(self, deaths: Array) -> AmountEffect:
-        """The slope always; its fading with age and its curvature when the deaths call for them."""
-        misfit, best = self.fit(deaths, TERMS[:1])
-        for term in TERMS[1 : self.count] if best.terms else ():
-            if (richer := self.fit(deaths, (*best.terms, term)))[0] < misfit - WORTH_A_TERM[term]:
-                misfit, best = richer
-        return best
+            return self.no_effect
+        values, vectors = np.linalg.eigh(found.covariance)
+        root, errors = vectors * np.sqrt(np.abs(values)), np.sqrt(np.diag(found.covariance))
+        return replace(self.no_effect, terms=terms, estimate=found.estimate, standard_error=errors, root=root)
 
 
 def fit_amount_effect(
-    cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...] | None = None, mix: Mix = ()
+    cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...], mix: Mix = ()
 ) -> AmountEffect:
-    """Compare the amount bands of one sex at equal ages and years. Without `terms`, they are selected."""
-    bands = Bands(cells, reference, ages, mix)
-    return bands.select(bands.deaths) if terms is None else bands.fit(bands.deaths, terms)[1]
+    """These terms, by maximum likelihood on one sex's amount bands at equal ages and years."""
+    return Bands(cells, reference, ages, mix).fit(terms)
 
 
 def restate(cells: pd.DataFrame, effect: AmountEffect | None) -> pd.DataFrame:

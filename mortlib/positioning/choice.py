@@ -1,6 +1,6 @@
 """Judge positioning candidates on the same cells, and choose among them by stated rules."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -9,48 +9,19 @@ import pandas as pd
 
 from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError
-from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import squares
-from mortlib.experience.sufficiency import Sufficiency
 from mortlib.experience.validation import fit_tests
 from mortlib.poisson import deviance
 from mortlib.positioning.closure import Span, close
 from mortlib.positioning.closure_choice import default_closure
-from mortlib.positioning.credibility import buhlmann, credibility_sums, limited_fluctuation
 from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.methods import METHODS, TWO_REFERENCES, position
-from mortlib.positioning.recipe import Recipe, References
-from mortlib.reference.settings import PANDEMIC
+from mortlib.positioning.recipe import References
 from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable
 
 TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart
 IMPROVEMENT_KEPT = (0.85, 1.2)
-SHORTEST_HISTORY = 3
-
-
-def carries_a_table(sufficiency: Sufficiency) -> bool:
-    """Below half credibility, three years or ten ages, only a level can be estimated, and with help."""
-    wide = sufficiency.last_age - sufficiency.first_age >= 9
-    return sufficiency.deaths >= sufficiency.deaths_needed / 4 and sufficiency.history >= SHORTEST_HISTORY and wide
-
-
-def pandemic_excess(cells: pd.DataFrame, references: Mapping[str, References]) -> tuple[float, bool]:
-    """Actual over expected in 2020-2021 over that of the four years before, less one, on the reference that leaves
-    the least; and whether it is over two standard errors, with five other years left to fit."""
-    excesses, deaths = [], np.ones(2)
-    for name in references["M"]:
-        rows = with_expected(
-            cells[cells["year"].between(PANDEMIC[0] - 4, PANDEMIC[1])],
-            {sex: own[name] for sex, own in references.items()},
-        )
-        sums = rows.groupby(rows["year"].isin(PANDEMIC))[["deaths", "expected"]].sum()
-        if len(sums) < 2 or not sums["deaths"].all():
-            return np.nan, False
-        deaths = sums["deaths"].to_numpy()
-        excesses.append(np.diff(np.log(deaths / sums["expected"].to_numpy()))[0])
-    enough = len(set(cells["year"]) - set(PANDEMIC)) >= 5
-    return float(np.expm1(min(excesses))), bool(enough and min(excesses) > 2 * np.sqrt((1 / deaths).sum()))
 
 
 def common_ages(ages: tuple[int, int], references: Sequence[CompletedTable]) -> tuple[int, int]:
@@ -162,50 +133,6 @@ def _forecasts_worse(deviances: pd.Series, forecasts: Array, contenders: pd.Seri
     best = int(deviances[contenders].idxmin())
     error = 2 * np.sqrt(np.log(forecasts / forecasts[best]) ** 2 @ forecasts[best])
     return np.asarray(deviances - deviances[best] > np.maximum(3 * error, TIE))
-
-
-def credible_recipe(
-    cells: pd.DataFrame,
-    references: References,
-    sex: str,
-    ages: tuple[int, int],
-    deaths_needed: float,
-    *,
-    by_amount: bool,
-    companion: pd.DataFrame | None = None,
-    use_buhlmann: bool = False,
-    other_sex: tuple[str, float] | None = None,
-) -> tuple[Recipe, dict[str, float]]:
-    """A level by credibility, on the reference that fits the deaths best as it stands: without deaths, the lightest.
-
-    The complement is the companion's ratio; or else, given `other_sex`, that sex's level on its reference; or else 1.
-    Buhlmann-Klugman sets the portfolio among the amount bands of its companion.
-    """
-
-    def expecting(rows: pd.DataFrame, name: str) -> pd.DataFrame:
-        return with_expected(rows[(rows["sex"] == sex) & rows["age"].between(*ages)], {sex: references[name]})
-
-    name = min(references, key=lambda name: deviance(*expecting(cells, name)[["deaths", "expected"]].sum()))
-    complement = 1.0
-    if companion is None and other_sex and other_sex[0] in references:
-        name, complement = other_sex
-    own = credibility_sums(expecting(cells, name), "sex", by_amount=by_amount)
-    if own.empty:  # every amount of this sex is zero
-        own, by_amount = credibility_sums(expecting(cells, name), "sex", by_amount=False), False
-    bands = (
-        own.iloc[:0] if companion is None else credibility_sums(expecting(companion, name), "band", by_amount=by_amount)
-    )
-    complement = bands["actual"].sum() / bands["expected"].sum() if bands["actual"].any() else complement
-    levels = (
-        buhlmann(pd.concat([own, bands])).table if use_buhlmann else limited_fluctuation(own, complement, deaths_needed)
-    )
-    level = levels.iloc[0]
-    weights = {
-        "complement": level["complement"],
-        "deaths_needed": deaths_needed,
-        "z": level["z"] if use_buhlmann else None,
-    }
-    return Recipe(sex, (name,), "credibility", ages, default_closure(ages[1]), by_amount, **weights), dict(level)
 
 
 def positioning_tests(triangles: pd.DataFrame, fit: Positioning, rng: np.random.Generator, draws: int) -> pd.DataFrame:

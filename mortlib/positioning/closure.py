@@ -1,6 +1,6 @@
 """Close a positioned table at the oldest ages, and lay it out by generation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,21 +8,28 @@ import pandas as pd
 from mortlib.arrays import Array, inclusive
 from mortlib.errors import FitError
 from mortlib.tables.extend import OLDEST_AGE, logistic_tail
-from mortlib.tables.table import MortalityTable, Rates, generation_force, to_mu, to_q
+from mortlib.tables.table import MortalityTable, Pair, Rates, generation_force, to_mu, to_q
 
 METHODS = ("anchored", "regressed", "kannisto", "coale-kisker")
 JUNCTION = 2  # ages smoothed on each side of the start of a regressed closure
+# By age, the share of any excess of women's rates over men's that is taken away. Between 40 and 95, the deaths decide.
+ORDERED = {35: 1.0, 40: 0.0, 95: 0.0, 100: 1.0}
 FORCE_AT_110 = {"M": 1.0, "F": 0.8}  # Coale and Kisker (1990)
 
 
 @dataclass(frozen=True)
 class Closure:
-    """Rates are kept up to `start` (for "regressed", up to just below it) and reach q = 1 at `limit`."""
+    """Rates are kept up to `start` (for "regressed", up to just below it) and reach q = 1 at `limit`.
+
+    `slope` is that of Kannisto's logit, if it is one for all years. A `coherent` pair keeps women's rates within men's.
+    """
 
     method: str
     start: int
     limit: int = 120
     along: str = "year"
+    slope: float | None = None
+    coherent: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,7 +95,8 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
     elif closure.method == "regressed":
         tail = np.exp(np.outer((limit - older) ** 2, regress(known, basis, limit)[0]))
     elif closure.method == "kannisto":
-        tail = to_q(logistic_tail(to_mu(known), basis, older))
+        tail = to_q(logistic_tail(to_mu(known), basis, older, closure.slope))
+        tail = tail if closure.slope is None else np.maximum(tail, known[-1])
     else:  # the yearly rise of ln mu falls linearly with age, to meet a set force at 110
         logs, span_to_110, steps = np.log(to_mu(known)), 110 - start, (older - start)[:, None]
         rise = (logs[-1] - logs[-6]) / 5
@@ -103,3 +111,10 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
         q[start - JUNCTION : start + JUNCTION + 1] = np.exp(window.mean(axis=-1))
     q[ages[:, None] + generations < span.first_year - 1] = np.nan
     return MortalityTable("experience table", "generation", q, 0, int(generations[0]))
+
+
+def within_men(tables: Pair) -> Pair:
+    """At the youngest and oldest ages, women's rates are lowered to men's where they would pass them."""
+    men, women = tables["M"].values, tables["F"].values
+    taken = np.interp(tables["F"].ages, list(ORDERED), list(ORDERED.values()))[:, None]
+    return {"M": tables["M"], "F": replace(tables["F"], values=women - taken * np.maximum(women - men, 0))}

@@ -15,6 +15,10 @@ from mortlib.errors import FitError
 from mortlib.experience.lexis import pool
 
 HIGHEST_RATIO = 10
+FEW_DEATHS = 9
+# How far the truth may lie from what a thin sex leans on, as standard deviations of ln mu. They are assumptions.
+REFERENCE_SPREAD, COMPANION_SPREAD, SEX_SPREAD = 0.2, 0.1, 0.1
+SLOPE_SPREAD = 0.008  # for each year of age
 
 
 def credibility_sums(cells: pd.DataFrame, by: str | list[str], *, by_amount: bool) -> pd.DataFrame:
@@ -34,6 +38,13 @@ def blend(own: Any, z: Any, complement: Any) -> Any:
 def partial_credibility(deaths: Any, deaths_needed: float) -> Any:
     """Whitney (1918): Z = sqrt(deaths / deaths needed), at most 1."""
     return np.minimum(np.sqrt(deaths / deaths_needed), 1)
+
+
+def gradual_credibility(deaths: float, expected: float, deaths_needed: float) -> float:
+    """The same, but in a straight line under nine deaths, actual or expected. The square root is so steep there that
+    one death would move the level by a tenth."""
+    straight = min(deaths, expected) / np.sqrt(FEW_DEATHS * deaths_needed)
+    return float(min(partial_credibility(deaths, deaths_needed), straight))
 
 
 def credible_ratios(groups: pd.DataFrame, z: Any, complement: float | pd.Series) -> pd.DataFrame:

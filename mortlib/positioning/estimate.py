@@ -1,6 +1,6 @@
 """The one shape of result of every positioning method, and the cells that they fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,6 +43,11 @@ class Sample:
     def crude(self) -> Array:
         return np.asarray(self.deaths / self.exposure)
 
+    @property
+    def expected_by_age(self) -> Array:
+        """On the first reference."""
+        return self.by_age(self.exposure * self.forces[0])
+
     def by_age(self, values: Array) -> Array:
         return np.bincount(self.age - self.ages[0], values, self.ages[1] - self.ages[0] + 1)
 
@@ -58,6 +63,9 @@ class Estimate:
     centre: tuple[int, int] = (0, 0)  # the age and year from which a GLM counts
     # For a method that tunes itself: the same fit on other deaths, its tuning held.
     again: "Callable[[Sample], Estimate] | None" = field(default=None, repr=False)
+    # For an average: the weight of each method, and the covariance of ln mu between the fitted ages.
+    weights: Mapping[str, float] = field(default_factory=dict)
+    covariance: Array | None = field(default=None, repr=False)
 
     def fitted(self, sample: Sample) -> Array:
         return self.link(sample.forces, sample.age, sample.year)

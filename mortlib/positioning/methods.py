@@ -73,7 +73,7 @@ def glm(sample: Sample, terms: Sequence[str]) -> Estimate:
     )
 
 
-def _by_age(sample: Sample, log_ratio: Array, errors: Array, edf: float, *, converged: bool) -> Estimate:
+def by_age(sample: Sample, log_ratio: Array, errors: Array, edf: float, *, converged: bool) -> Estimate:
     """mu = exp(f(x)) x mu_ref."""
     parameters = {f"f({age})": pair for age, pair in zip(inclusive(sample.ages), zip(log_ratio, errors))}
     return Estimate(
@@ -83,10 +83,8 @@ def _by_age(sample: Sample, log_ratio: Array, errors: Array, edf: float, *, conv
 
 def smoothed_smr(sample: Sample, penalty: float | None = None) -> Estimate:
     """Whittaker-Henderson on the ratio by age, its penalty chosen by REML."""
-    fit = whittaker(
-        pd.Series(sample.by_age(sample.deaths)), pd.Series(sample.by_age(sample.exposure * sample.forces[0])), penalty
-    )
-    found = _by_age(sample, np.log(fit.mu.to_numpy()), fit.standard_error.to_numpy(), fit.edf, converged=fit.converged)
+    fit = whittaker(pd.Series(sample.by_age(sample.deaths)), pd.Series(sample.expected_by_age), penalty)
+    found = by_age(sample, np.log(fit.mu.to_numpy()), fit.standard_error.to_numpy(), fit.edf, converged=fit.converged)
     return replace(found, again=partial(smoothed_smr, penalty=float(np.max(fit.smoothing))))
 
 
@@ -94,7 +92,7 @@ def local_likelihood(
     sample: Sample, degrees: Sequence[int] = (0, 1, 2), bandwidths: Sequence[int] = (8, 12, 18, 27, 40)
 ) -> Estimate:
     """A local polynomial in age for the log ratio, with Epanechnikov weights; degree and bandwidth by AIC."""
-    deaths, expected = sample.by_age(sample.deaths), sample.by_age(sample.exposure * sample.forces[0])
+    deaths, expected = sample.by_age(sample.deaths), sample.expected_by_age
     gap, best = np.subtract.outer(*[inclusive(sample.ages)] * 2).T, None
     for degree, bandwidth in product(degrees, bandwidths):
         kernel = np.clip(1 - (gap / bandwidth) ** 2, 0, None)
@@ -116,7 +114,7 @@ def local_likelihood(
         if best is None or aic < best[0]:
             errors = np.sqrt((influence**2 * fitted).sum(axis=1))
             again = partial(local_likelihood, degrees=[degree], bandwidths=[bandwidth])
-            best = aic, replace(_by_age(sample, theta[:, 0], errors, edf, converged=converged), again=again)
+            best = aic, replace(by_age(sample, theta[:, 0], errors, edf, converged=converged), again=again)
     assert best is not None
     return best[1]
 

@@ -7,20 +7,23 @@ from typing import Any
 import pandas as pd
 
 from mortlib.experience.crude import with_expected
-from mortlib.positioning.amounts import Mix, fit_amount_effect, restate
-from mortlib.positioning.closure import Closure, Span, close
+from mortlib.positioning.amounts import AmountEffect, Mix, fit_amount_effect, holders_mix, restate
+from mortlib.positioning.average import Leaning, average
+from mortlib.positioning.closure import Closure, Span, close, within_men
 from mortlib.positioning.credibility import credibility_sums, credible_ratios, limited_fluctuation
 from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.methods import factor, position
+from mortlib.positioning.mixture import mixed
+from mortlib.positioning.shared_effect import fit_shared_effect
 from mortlib.tables.extend import CompletedTable
-from mortlib.tables.table import MortalityTable
+from mortlib.tables.table import MortalityTable, Pair
 
 References = Mapping[str, CompletedTable]
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """`method` is a positioning method, "credibility", or "reference" for a sex with no experience."""
+    """`method` is "average", a named method, "credibility", or "reference" for a sex with no experience."""
 
     sex: str
     references: tuple[str, ...]
@@ -28,11 +31,13 @@ class Recipe:
     ages: tuple[int, int]
     closure: Closure
     by_amount: bool = False
-    amount_terms: tuple[str, ...] | None = None
+    amount_terms: tuple[str, ...] | None = None  # None for the effect that both sexes share
     mix: Mix = ()
     complement: float = 1.0  # for credibility: the ratio relied on so far as the portfolio's own is not
     deaths_needed: float = 0.0
     z: float | None = None  # Buhlmann's weight; None for limited fluctuation
+    shares: tuple[float, ...] = ()  # of the references, if they are mixed into one
+    own_share: float | None = None  # for an average, down to 0 when it is all credibility; None for a named method
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":
@@ -44,15 +49,39 @@ class Recipe:
         """Whether the sex carries a table of its own."""
         return self.method not in ("credibility", "reference")
 
+    @property
+    def reference_shares(self) -> dict[str, float]:
+        """Of the references that give the table its trend."""
+        return dict(zip(self.references, self.shares or (1.0,)))
+
+    @property
+    def leaning(self) -> Leaning:
+        return Leaning(self.own_share or 0.0, self.complement, self.deaths_needed, self.z)
+
+    def used(self, references: References) -> list[CompletedTable]:
+        if self.shares:
+            return [mixed(references, self.reference_shares)]
+        return [references[name] for name in self.references]
+
+    def amount_effect(self, cells: pd.DataFrame, references: References) -> AmountEffect | None:
+        """From the cells of both sexes. Credibility, when it is named, weighs the deaths by amount instead."""
+        own, reference = cells[cells["sex"] == self.sex], self.used(references)[0]
+        if not (self.by_amount and own["age"].between(*self.ages).any() and (self.is_fitted or self.own_share == 0)):
+            return None
+        if self.amount_terms is not None:
+            return fit_amount_effect(own, reference, self.ages, self.amount_terms, self.mix)
+        mix = self.mix or holders_mix(own)
+        return fit_shared_effect(cells, self.sex, reference, self.ages, mix) if mix else None
+
     def restated(self, cells: pd.DataFrame, references: References) -> pd.DataFrame:
         """This sex's Lexis triangles, as the fit sees them."""
-        cells, reference = cells[cells["sex"] == self.sex], references[self.references[0]]
-        if self.by_amount and self.is_fitted:
-            return restate(cells, fit_amount_effect(cells, reference, self.ages, self.amount_terms, self.mix))
-        return restate(cells, None)
+        return restate(cells[cells["sex"] == self.sex], self.amount_effect(cells, references))
 
     def position(self, cells: pd.DataFrame, references: References) -> Positioning:
-        used = [references[name] for name in self.references]
+        used = self.used(references)
+        if self.own_share is not None:
+            sample = Sample.of(self.restated(cells, references), used, self.ages)
+            return Positioning(self.method, used, self.ages, average(sample, self.leaning))
         if self.is_fitted:
             return position(self.restated(cells, references), used, self.method, self.ages)
         sums, estimate = self.credibility_sums(cells, used[0]), factor(self.complement, 0.0, 0.0)
@@ -66,13 +95,24 @@ class Recipe:
         fitted = cells[(cells["sex"] == self.sex) & cells["age"].between(*self.ages)]
         return credibility_sums(with_expected(fitted, {self.sex: reference}), "sex", by_amount=self.by_amount)
 
-    def level(self, cells: pd.DataFrame, references: References) -> float:
-        """Deaths over those that the first reference expects, on the cells as the fit sees them."""
-        sample = Sample.of(self.restated(cells, references), [references[self.references[0]]], self.ages)
-        return float(sample.deaths.sum() / (sample.exposure @ sample.forces[0]))
+    def level_evidence(self, cells: pd.DataFrame, references: References, sample: Sample) -> tuple[float, float]:
+        """The actual and expected deaths behind the level. Weighed by amount, they count for their effective number."""
+        if self.method != "credibility" or self.own_share is not None:
+            return float(sample.deaths.sum()), float(sample.expected_by_age.sum())
+        sums = self.credibility_sums(cells, self.used(references)[0]).sum()
+        unit = sums["second"] / sums["expected"] if sums["expected"] else 1.0
+        return sums["actual"] / unit, sums["expected"] / unit
 
     def close(self, fit: Positioning, span: Span) -> MortalityTable:
         return close(fit, self.closure, max(self.ages[1], 90), span, self.sex)
 
-    def build(self, cells: pd.DataFrame, references: References, span: Span) -> MortalityTable:
-        return self.close(self.position(cells, references), span)
+
+def close_both(recipes: Mapping[str, Recipe], fits: Mapping[str, Positioning], span: Span) -> Pair:
+    tables = {sex: recipe.close(fits[sex], span) for sex, recipe in recipes.items()}
+    return within_men(tables) if recipes["F"].closure.coherent else tables
+
+
+def build_both(
+    recipes: Mapping[str, Recipe], cells: pd.DataFrame, references: Mapping[str, References], span: Span
+) -> Pair:
+    return close_both(recipes, {sex: recipe.position(cells, references[sex]) for sex, recipe in recipes.items()}, span)

@@ -11,14 +11,18 @@ import pandas as pd
 from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
 from mortlib.experience.lexis import at_ages
 from mortlib.experience.result import Experience
-from mortlib.positioning.amounts import AmountEffect, effect_by_band
-from mortlib.positioning.choice import Judgement, improvement_kept, positioning_tests
+from mortlib.experience.shocks import PANDEMIC, shock_years
+from mortlib.positioning.amounts import AmountEffect, effect_by_band, restate
+from mortlib.positioning.choice import Judgement, improvement_kept, judge, positioning_tests
 from mortlib.positioning.closure import Span
+from mortlib.positioning.drift import AGE_GROUPS, DRIFT_WARNS, LAG_WARNS, improvement_against_observed, yearly_drift
 from mortlib.positioning.estimate import Positioning
+from mortlib.positioning.methods import SHORT_LIST
 from mortlib.positioning.recipe import Recipe, References
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, men_first, stack_sexes
+from mortlib.tables.expectancy import DISORDER_WARNS, order_faults
 from mortlib.tables.extend import share_extended
 
 if TYPE_CHECKING:
@@ -37,10 +41,9 @@ class Positioned(PairResult):
     completed: Mapping[str, References]  # by sex and name
     span: Span
     years: list[int]
-    pandemic_excess: float  # of 2020 and 2021 over the four years before; missing without them
+    shocks: pd.DataFrame  # each year from 2020 against the ordinary ones
     recipes: Mapping[str, Recipe]
-    effects: Mapping[str, AmountEffect]
-    judgements: Mapping[str, Judgement]
+    contests: Mapping[str, Judgement]  # for each sex whose methods were named
     credibility: pd.DataFrame  # a row for each sex that leans on a complement
     companion: pd.DataFrame | None
     settings: PositioningSettings
@@ -70,6 +73,26 @@ class Positioned(PairResult):
 
     def _pair(self) -> Mapping[str, Positioning]:
         return self.fits
+
+    @property
+    def fitted_sexes(self) -> list[str]:
+        """Those with a shape of their own, if only in part."""
+        return [sex for sex, recipe in self.recipes.items() if recipe.is_fitted]
+
+    @cached_property
+    def effects(self) -> dict[str, AmountEffect]:
+        found = {sex: recipe.amount_effect(self.cells, self.completed[sex]) for sex, recipe in self.recipes.items()}
+        return {sex: effect for sex, effect in found.items() if effect}
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """What each sex's table is an average of: the `weight` of each reference, and that of each method."""
+        rows = []
+        for sex, recipe in self.recipes.items():
+            methods = self.fits[sex].estimate.weights or {recipe.method: 1.0}
+            for dimension, weights in (("reference", recipe.reference_shares), ("method", methods)):
+                rows += [(sex, dimension, name, weight) for name, weight in weights.items()]
+        return pd.DataFrame(rows, columns=["sex", "dimension", "group", "weight"])
 
     @cached_property
     def by_lives(self) -> dict[str, Positioning]:
@@ -107,9 +130,9 @@ class Positioned(PairResult):
     @property
     def amount_bands(self) -> pd.DataFrame:
         """Each band's mortality relative to the whole portfolio at equal ages, observed and fitted."""
-        references = {sex: self.judgements[sex].fits[0].references[0] for sex in self.effects}
+        sexes = [sex for sex in self.fitted_sexes if sex in self.effects]
         return stack_sexes(
-            {sex: effect_by_band(self._cells_of(sex), references[sex], effect) for sex, effect in self.effects.items()}
+            {sex: effect_by_band(self._cells_of(sex), self.fits[sex].references[0], self.effects[sex]) for sex in sexes}
         )
 
     @property
@@ -119,14 +142,26 @@ class Positioned(PairResult):
             sex: self.effects[sex].holders_ratio(self._cells_of(sex)) if sex in self.effects else 1.0 for sex in SEXES
         }
 
-    @property
+    @cached_property
     def candidates(self) -> pd.DataFrame:
-        """Every method on every reference: the one `chosen` first, then by AIC, as its excess over the lowest."""
-        ordered = {
-            sex: one.table.sort_values(["chosen", "aic"], ascending=[False, True])
-            for sex, one in self.judgements.items()
-        }
-        return stack_sexes(ordered)
+        """Every method on every reference: the one `chosen` first, then by AIC, as its excess over the lowest.
+
+        In an average, each has its `weight`, and the heaviest counts as chosen.
+        """
+        frames = {}
+        for sex in self.fitted_sexes:
+            if sex in self.contests:
+                table = self.contests[sex].table.assign(weight=lambda rows: rows["chosen"].astype(float))
+            else:
+                recipe, names = self.recipes[sex], self.settings.reference.get(sex) or self.completed[sex]
+                offered, now = {name: self.completed[sex][name] for name in names}, self.experience.years[1] + 1
+                table = judge(self.restated(sex), offered, SHORT_LIST, recipe.ages, self.span, sex, now).table
+                weight = table["method"].map(self.fits[sex].estimate.weights) * table["reference"].map(
+                    recipe.reference_shares
+                )
+                table = table.assign(chosen=table.index == weight.idxmax(), weight=weight.fillna(0))
+            frames[sex] = table.sort_values(["chosen", "aic"], ascending=[False, True])
+        return stack_sexes(frames)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -139,7 +174,7 @@ class Positioned(PairResult):
 
     def restated(self, sex: str) -> pd.DataFrame:
         """Its Lexis triangles as the fit sees them, at all ages."""
-        return self.recipes[sex].restated(self.cells, self.completed[sex])
+        return restate(self._cells_of(sex), self.effects.get(sex))
 
     def _triangles(self, sex: str) -> pd.DataFrame:
         triangles = self.restated(sex)
@@ -148,7 +183,7 @@ class Positioned(PairResult):
     @property
     def fit_by_age(self) -> pd.DataFrame:
         """Actual over fitted deaths, with 95% intervals."""
-        cells = {sex: with_expected(as_lives(self._triangles(sex), sex), self.fits) for sex in self.judgements}
+        cells = {sex: with_expected(as_lives(self._triangles(sex), sex), self.fits) for sex in self.fitted_sexes}
         return stack_sexes({sex: without_amounts(actual_to_expected(rows, "age")) for sex, rows in cells.items()})
 
     @cached_property
@@ -157,9 +192,21 @@ class Positioned(PairResult):
         seed = [self.experience.seed, 6, 0]
         tests = {
             sex: positioning_tests(self._triangles(sex), self.fits[sex], np.random.default_rng(seed), self.draws)
-            for sex in self.judgements
+            for sex in self.fitted_sexes
         }
         return stack_sexes(tests)
+
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """Actual over fitted deaths by lives in each year of the window, both sexes together, with 95% intervals."""
+        cells = at_ages(self.experience.cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
+        ratios = without_amounts(actual_to_expected(with_expected(cells, self.by_lives), "year"))
+        return ratios.assign(is_fitted=ratios["year"].isin(self.years))
+
+    @cached_property
+    def improvements(self) -> pd.DataFrame:
+        """The yearly improvement of each ready-made reference, beside that observed in any population given."""
+        return improvement_against_observed(self.references)
 
     def close(self, **closure: Any) -> "Tables":
         """Close the oldest ages, and lay the tables out by generation. Keywords: the keys of `closure`."""
@@ -170,9 +217,9 @@ class Positioned(PairResult):
     @cached_property
     def checks(self) -> list[Check]:
         checks, now = [], self.experience.years[1] + 1
-        if self.judgements:
-            faults = {row.sex: row.faults.split() for row in self.candidates.query("chosen").itertuples() if row.faults}
-            kept = {sex: improvement_kept(self.fits[sex], now) for sex in self.judgements}
+        if self.fitted_sexes:
+            faults = {sex: found for sex in self.fitted_sexes if (found := self._faults(sex))}
+            kept = {sex: improvement_kept(self.fits[sex], now) for sex in self.fitted_sexes}
             checks.append(check("positioning_plausible", fail=faults, kept=kept, faults=faults))
             checks.append(
                 check("positioning_fits", warn=(self.tests["p_value"] < REJECTION_WARNS).any(), tests=self.tests)
@@ -180,6 +227,41 @@ class Positioned(PairResult):
         extended = max(self.retained_levels["extended"], default=0)
         if extended > EXTENSION_WARNS:
             checks.append(check("reference_covers_window", fail=extended > EXTENSION_FAILS, warn=True, share=extended))
+        if drift := yearly_drift(with_expected(self.cells_at_fitted_ages, self.by_lives)):
+            checks.append(check("drift", warn=drift["p_value"] < DRIFT_WARNS, below=DRIFT_WARNS, **drift))
+        return checks + self._shock_checks() + self._improvement_checks()
+
+    def _faults(self, sex: str) -> list[str]:
+        if sex in self.contests:
+            return str(self.contests[sex].table.query("chosen")["faults"].iloc[0]).split()
+        falls = order_faults(self.recipes[sex].close(self.fits[sex], self.span), self.experience.years[1] + 1)
+        return ["falls_with_age"] if falls["falls_with_age"] > DISORDER_WARNS else []
+
+    def _shock_checks(self) -> list[Check]:
+        if self.shocks.empty:
+            return []
+        found = shock_years(self.shocks)
+        kept = [year for year in found if year in self.years]
+        # A test compares years: it cannot see a shock that lasts through all of them.
+        blind = set(self.shocks["year"][self.shocks["year"] <= PANDEMIC[1] + 1]) >= set(self.cells["year"])
+        used = {name for recipe in self.recipes.values() for name in recipe.references}
+        blind &= any((one.last_year or 0) < self.years[-1] for one in self.references if one.name in used)
+        way_out = "Remove positioning.years, or end it earlier." if kept else "Widen `years`." if blind else ""
+        return [check("portfolio_shocks", warn=kept or blind, way_out=way_out, years=found, kept=kept, blind=blind)]
+
+    def _improvement_checks(self) -> list[Check]:
+        checks, overall = (
+            [],
+            self.improvements[[ages == AGE_GROUPS[-1] for ages in self.improvements["ages"]] or slice(0)],
+        )
+        for name, rows in overall.groupby("reference", sort=False):
+            own, seen = (dict(zip(rows["sex"], rows[f"{kind}_improvement"])) for kind in ("table", "observed"))
+            used = [sex for sex in own if name in self.recipes[sex].references]
+            lags = any(own[sex] < seen[sex] - LAG_WARNS for sex in used)
+            figures = dict(rows.iloc[0][["reference", "population", "ages", "years"]])
+            checks.append(
+                check("improvement_observed", warn=lags, **figures, own=own, seen=seen, used=bool(used), lag=LAG_WARNS)
+            )
         return checks
 
     @cached_property
@@ -189,6 +271,8 @@ class Positioned(PairResult):
         if "amount" in self.experience.fields:
             overruled = settings.amounts and not self.by_amount
             choices.append(choice("positioning.amounts", self.by_amount, settings, by_rule=overruled))
+        if settings.amount_terms and self.by_amount:
+            choices.append(choice("positioning.amount_terms", settings.amount_terms, settings))
         if len(self.credibility):
             choices.append(choice("credibility.method", self.credibility_settings.method, self.credibility_settings))
         for key, field in (("method", "method"), ("reference", "references")):

@@ -7,24 +7,31 @@ from pydantic import Field, model_validator
 from mortlib.errors import InputError, suggestion
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.positioning import closure
-from mortlib.positioning.methods import METHODS, SHORT_LIST
+from mortlib.positioning.amounts import TERMS
+from mortlib.positioning.average import AVERAGE
+from mortlib.positioning.methods import METHODS
 from mortlib.settings import BySex, Many, Section, Years, key, one_of
 
 
 class PositioningSettings(Section):
-    reference: BySex[Many[str]] = key({}, "The reference, or those to choose from. By default, all.")
-    method: BySex[Many[Annotated[str, one_of(*METHODS, "credibility")]]] = key(
-        {}, f"The method, or those to choose from. By default: {', '.join(SHORT_LIST)}."
+    reference: BySex[Many[str]] = key({}, "The reference, or those that may be used. By default, all.")
+    method: BySex[Many[Annotated[str, one_of(AVERAGE, *METHODS, "credibility")]]] = key(
+        {}, "`average`, which is the default, or one method, or a list to choose from."
     )
     years: Years | None = key(
-        None, "The years to fit. By default, the whole window, less 2020 and 2021 if their deaths are in excess."
+        None, "The years to fit. By default, the whole window, less those from 2020 whose deaths are in excess."
     )
     amounts: bool = key(True, "Reflect amounts when they are present and can be trusted; `false` fits by lives.")
+    amount_terms: BySex[Many[Annotated[str, one_of(*TERMS)]]] = key(
+        {},
+        f"Fit just these terms, on each sex alone: any of {', '.join(TERMS)}. By default, all count by their evidence.",
+    )
 
     @model_validator(mode="after")
     def _credibility_alone(self) -> Self:
-        if any(len(methods) != 1 and ("credibility" in methods or not methods) for methods in self.method.values()):
-            raise ValueError("needs one `method` or more, and credibility only on its own.")
+        alone = {AVERAGE, "credibility"}
+        if any(len(methods) != 1 and (alone & set(methods) or not methods) for methods in self.method.values()):
+            raise ValueError("needs one `method` or more, with average or credibility only on its own.")
         return self
 
     def require(self, references: list[str], years: tuple[int, int]) -> None:
@@ -58,8 +65,9 @@ class CredibilitySettings(Section):
 
 class ClosureSettings(Section):
     method: Annotated[str, one_of(*closure.METHODS)] | None = key(
-        None, f"One of {', '.join(closure.METHODS)}. By default, by fit to the oldest deaths."
+        None, f"One of {', '.join(closure.METHODS)}. By default, `kannisto`, unless the oldest deaths reject it."
     )
     start: BySex[Annotated[int, Field(ge=70, le=109)]] = key({}, "The age at which it takes over. By default, by rule.")
     limit: int = key(120, "The age at which q = 1.", ge=115, le=130)
     along: Literal["year", "generation"] = key("year", "Close each calendar `year`, or each `generation`.")
+    coherent: bool = key(True, "Give Kannisto's law one slope for both sexes, and keep women's rates within men's.")

@@ -4,25 +4,32 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortlib.experience.crude import actual_to_expected, hoem, like_with_like, ratios_by_group
 from mortlib.experience.lexis import coarsen, pool
-from mortlib.positioning.closure import Closure
-from mortlib.positioning.closure_choice import closure_candidates, judge_closures, pinned_closure
-from mortlib.positioning.recipe import Recipe
+from mortlib.positioning.closure_choice import (
+    ClosurePair,
+    against_oldest_deaths,
+    best_closure,
+    closure_candidates,
+    closure_pair,
+)
+from mortlib.positioning.recipe import Recipe, build_both, close_both
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.settings import ClosureSettings
-from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, stack_sexes
-from mortlib.tables.expectancy import order_faults, summarise
+from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, men_first, stack_sexes
+from mortlib.tables.expectancy import DISORDER_WARNS, order_faults, sexes_cross, summarise
 from mortlib.tables.read import regulatory_tables
-from mortlib.tables.table import MortalityTable, Pair, to_q
+from mortlib.tables.table import Pair, to_q
 from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import annuity
 
-DISORDER_WARNS = 0.05  # share of the rates
+CROSSING_WARNS = 0.05  # of women's rate over men's, in any one cell
+ALL_ADULT_AGES = (40, 130)  # younger rates rightly fall after infancy, and after the hump of accidents
 SHORTFALL_FAILS = 0.97  # of the deaths expected, if it is significant too
 
 
@@ -32,43 +39,50 @@ class Tables(PairResult):
 
     positioned: Positioned
     recipes: Mapping[str, Recipe]
-    considered: Mapping[str, list[Closure]]
+    considered: list[ClosurePair]
     settings: ClosureSettings
     name = "experience table"
 
     @classmethod
     def closing(cls, positioned: Positioned, settings: ClosureSettings) -> "Tables":
-        recipes, considered = {}, {}
-        for sex, fit in positioned.fits.items():
-            closures = closure_candidates(fit, positioned.experience.years, settings.limit, settings.along)
-            pinned = pinned_closure(closures, settings.method, settings.start.get(sex))
-            considered[sex] = list(dict.fromkeys([pinned, *closures])) if pinned else closures
-            chosen = pinned or closures[_judged(positioned, sex, closures, settings.limit)["chosen"].idxmax()]
-            recipes[sex] = replace(positioned.recipes[sex], closure=chosen)
-        return cls(positioned, recipes, considered, settings)
+        fits, years = positioned.fits, positioned.experience.years
+        considered, rivals = closure_candidates(fits, years, settings)
+        if settings.method or settings.start:
+            usual = next(pair for pair in considered if pair["M"].method == (settings.method or "kannisto"))
+            starts = {sex: settings.start.get(sex, closure.start) for sex, closure in usual.items()}
+            chosen = closure_pair(fits, years, settings, usual["M"].method, starts)
+            considered = [chosen, *(pair for pair in considered if pair != chosen)]
+        else:
+            deviances = [_judged(positioned, pair)["deviance"].sum() for pair in considered[:rivals]]
+            chosen = considered[best_closure(deviances)]
+        return cls(positioned, with_closures(positioned.recipes, chosen), considered, settings)
 
     @cached_property
     def _tables(self) -> Pair:
-        return {sex: self._closed_by(sex, recipe.closure) for sex, recipe in self.recipes.items()}
+        return close_both(self.recipes, self.positioned.fits, self.positioned.span)
 
     def _pair(self) -> Pair:
         return self._tables
 
-    def _closed_by(self, sex: str, closure: Closure) -> MortalityTable:
-        return replace(self.recipes[sex], closure=closure).close(self.positioned[sex], self.positioned.span)
+    @property
+    def _chosen(self) -> ClosurePair:
+        return {sex: recipe.closure for sex, recipe in self.recipes.items()}
 
     @property
     def years(self) -> tuple[int, int]:
         """The window of the experience."""
         return self.positioned.experience.years
 
+    @property
+    def years_seen(self) -> dict[str, int]:
+        """The last year of each modelled reference that the tables use."""
+        used = {name for recipe in self.recipes.values() for name in recipe.references}
+        return {one.name: one.last_year for one in self.positioned.references if one.last_year and one.name in used}
+
     @cached_property
     def by_lives(self) -> Pair:
         """The same tables fitted with no regard to amounts, by which deaths are judged."""
-        return {
-            sex: recipe.close(self.positioned.by_lives[sex], self.positioned.span)
-            for sex, recipe in self.recipes.items()
-        }
+        return close_both(self.recipes, self.positioned.by_lives, self.positioned.span)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -86,27 +100,35 @@ class Tables(PairResult):
     @cached_property
     def closures(self) -> pd.DataFrame:
         """Each closure against the oldest deaths, and its effect on an annuity in advance at 2%."""
-        frames = {}
-        for sex, recipe in self.recipes.items():
-            chosen, now = recipe.closure, self.years[1] + 1
-            other_line = replace(chosen, along="generation" if chosen.along == "year" else "year")
-            closures = [*self.considered[sex], other_line, replace(chosen, limit=130 if chosen.limit < 130 else 120)]
-            factors = np.array([annuity(self._closed_by(sex, one), [65, 80, 90], now, 0.02) for one in closures])
-            frames[sex] = _judged(self.positioned, sex, closures, chosen.limit)
-            frames[sex]["chosen"] = [one == chosen for one in closures]
-            frames[sex][["annuity_65", "annuity_80", "annuity_90"]] = factors / factors[closures.index(chosen)] - 1
-        return stack_sexes(frames)
+        chosen, now, frames = self._chosen, self.years[1] + 1, []
+        other_line = {"along": "generation" if self.settings.along == "year" else "year"}
+        other_limit = {"limit": 130 if self.settings.limit < 130 else 120}
+        changes: list[dict[str, Any]] = [other_line, other_limit]
+        variants = [{sex: replace(one, **change) for sex, one in chosen.items()} for change in changes]
+        own = {sex: annuity(self[sex], [65, 80, 90], now, 0.02) for sex in SEXES}
+        for pair in [*self.considered, *variants]:
+            closed, rows = _closed_by(self.positioned, pair), _judged(self.positioned, pair, self.settings.limit)
+            moves = [annuity(closed[sex], [65, 80, 90], now, 0.02) / own[sex] - 1 for sex in SEXES]
+            rows["chosen"] = pair == chosen
+            rows[["annuity_65", "annuity_80", "annuity_90"]] = moves
+            frames.append(rows)
+        return men_first(pd.concat(frames))
 
     @property
     def tails(self) -> pd.DataFrame:
         """q from age 85 under each kind of `closure`, in the middle year of the window."""
         ages, year, frames = np.arange(85, self.settings.limit + 1), sum(self.years) // 2, []
-        for sex, recipe in self.recipes.items():
-            kinds = {closure.method: closure for closure in [*reversed(self.considered[sex]), recipe.closure]}
-            for method, closure in sorted(kinds.items()):
-                q = self._closed_by(sex, closure).cohort_q(ages, year - ages)
-                frames.append(pd.DataFrame({"sex": sex, "closure": method, "age": ages, "q": q}))
-        return pd.concat(frames, ignore_index=True)
+        for method, pair in sorted(self.by_method.items()):
+            for sex, table in _closed_by(self.positioned, pair).items():
+                frames.append(
+                    pd.DataFrame({"sex": sex, "closure": method, "age": ages, "q": table.cohort_q(ages, year - ages)})
+                )
+        return men_first(pd.concat(frames))
+
+    @property
+    def by_method(self) -> dict[str, ClosurePair]:
+        """The closure retained, and the first considered of each other method."""
+        return {pair["M"].method: pair for pair in [*reversed(self.considered), self._chosen]}
 
     @property
     def oldest_rates(self) -> pd.DataFrame:
@@ -141,10 +163,7 @@ class Tables(PairResult):
     @cached_property
     def coarsening_gap(self) -> float:
         """The largest relative move of a rate, when the tables are refitted from `published_cells`."""
-        completed, span = self.positioned.completed, self.positioned.span
-        refitted = {
-            sex: recipe.build(self.published_cells, completed[sex], span) for sex, recipe in self.recipes.items()
-        }
+        refitted = build_both(self.recipes, self.published_cells, self.positioned.completed, self.positioned.span)
         return max(float(np.nanmax(np.abs(refitted[sex].values / self[sex].values - 1))) for sex in SEXES)
 
     def _expected(self, cells: pd.DataFrame) -> pd.DataFrame:
@@ -179,8 +198,10 @@ class Tables(PairResult):
     @cached_property
     def checks(self) -> list[Check]:
         now, cells = self.years[1] + 1, self.positioned.cells
-        faults = pd.DataFrame([order_faults(self["M"], now), order_faults(self["F"], now, self["M"])]).max()
-        checks = [check("table_in_order", warn=faults.max() > DISORDER_WARNS, **faults)]
+        faults = pd.DataFrame([order_faults(self[sex], now, ALL_ADULT_AGES) for sex in SEXES]).max()
+        crossing = sexes_cross(self._tables, now)
+        disorder = max(faults.max(), crossing["sexes_cross"]) > DISORDER_WARNS or crossing["worst"] > CROSSING_WARNS
+        checks = [check("table_in_order", warn=disorder, **faults, **crossing)]
         checks += _against_deaths("actual_to_expected", self._overall)
         if self.positioned.experience.amounts_trusted:
             by_amount = self._overall.filter(regex="sex|_amount").rename(
@@ -192,12 +213,13 @@ class Tables(PairResult):
 
     @cached_property
     def choices(self) -> list[Choice]:
-        settings, closures = self.settings, {sex: recipe.closure for sex, recipe in self.recipes.items()}
-        by_rule = not settings.method and len(settings.start) < 2
+        settings, closures = self.settings, self._chosen
+        by_rule = not settings.method and not settings.start
         return [
             choice("closure.method" if settings.method else "closure.start", closures, settings, by_rule=by_rule),
             choice("closure.limit", settings.limit, settings),
             choice("closure.along", settings.along, settings),
+            choice("closure.coherent", settings.coherent, settings),
         ]
 
     def _headline(self) -> str:
@@ -215,9 +237,23 @@ def rates_in(tables: Pair, years: list[int], ages: range) -> pd.DataFrame:
     return stack_sexes({sex: grid.assign(q=tables[sex].cohort_q(age, generation)) for sex in SEXES})
 
 
-def _judged(positioned: Positioned, sex: str, closures: list[Closure], limit: int) -> pd.DataFrame:
-    recipe = positioned.recipes[sex]
-    return judge_closures(positioned.restated(sex), positioned[sex], recipe, closures, positioned.span, limit)
+def with_closures(recipes: Mapping[str, Recipe], closures: ClosurePair) -> dict[str, Recipe]:
+    return {sex: replace(recipe, closure=closures[sex]) for sex, recipe in recipes.items()}
+
+
+def _closed_by(positioned: Positioned, closures: ClosurePair) -> Pair:
+    return close_both(with_closures(positioned.recipes, closures), positioned.fits, positioned.span)
+
+
+def _judged(positioned: Positioned, closures: ClosurePair, limit: int | None = None) -> pd.DataFrame:
+    """A row for each sex, on the deaths below `limit`."""
+    rows, tables = [], _closed_by(positioned, closures)
+    for sex, one in closures.items():
+        fit = against_oldest_deaths(positioned.restated(sex), tables[sex], min(one.limit, limit or one.limit))
+        rows.append(
+            {"sex": sex, "closure": one.method, "start": one.start, "limit": one.limit, "along": one.along, **fit}
+        )
+    return pd.DataFrame(rows)
 
 
 def _against_deaths(name: str, ratios: pd.DataFrame, due: Mapping[str, float] | None = None) -> list[Check]:

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.tables.table import MortalityTable, Rates, generation_force
+from mortlib.tables.table import MortalityTable, Pair, Rates, generation_force
+
+DISORDER_WARNS = 0.05  # share of the rates
 
 
 def survival(table: MortalityTable, age: int, year: int, *, period: bool) -> Array:
@@ -31,18 +33,20 @@ def by_year(table: MortalityTable, ages: Array, years: Array) -> Array:
     return table.cohort_q(ages[:, None], years - ages[:, None])
 
 
-def order_faults(table: MortalityTable, year: int, other: MortalityTable | None = None) -> dict[str, float]:
-    """Over ages 60-100 and the next forty years, the share of rates that are lower five years of age later,
-    higher ten years on, and (given the men's table as `other`) higher than men's."""
-    ages, years = np.arange(60, 101), np.arange(year, year + 41)
-    q = by_year(table, ages, years)
-    shares = {
-        "falls_with_age": np.mean(q[5:] < q[:-5]),
-        "rises_with_time": np.mean(q[:, 10:] > q[:, :-10] * (1 + 1e-9)),
-    }
-    return {name: float(share) for name, share in shares.items()} | (
-        {"sexes_cross": float(np.mean(q > by_year(other, ages, years)))} if other else {}
-    )
+def order_faults(table: MortalityTable, year: int, ages: tuple[int, int] = (60, 100)) -> dict[str, float]:
+    """Over forty years, the share of rates that are lower five years of age later, and 1% higher ten years on."""
+    q = by_year(table, np.arange(ages[0], min(ages[1] + 1, table.ages[-1])), np.arange(year, year + 41))
+    faults = {"falls_with_age": (q[5:] / q[:-5], 1), "rises_with_time": (q[:, :-10] / q[:, 10:], 1 / 1.01)}
+    return {name: float(np.mean(ratios[np.isfinite(ratios)] < least)) for name, (ratios, least) in faults.items()}
+
+
+def sexes_cross(tables: Pair, year: int) -> dict[str, float]:
+    """At all ages over the next forty years: the share of women's rates that pass men's, the `worst`, and its `age`."""
+    ages, years = tables["F"].ages[:-1], np.arange(year, year + 41)
+    excess = by_year(tables["F"], ages, years) / by_year(tables["M"], ages, years) - 1
+    age = ages[np.nanargmax(excess) // len(years)]
+    share = np.mean(excess[np.isfinite(excess)] > 1e-9)
+    return {"sexes_cross": float(share), "worst": max(float(np.nanmax(excess)), 0.0), "age": int(age)}
 
 
 def yearly_improvement(rates: Rates, year: int, years: int = 30) -> pd.Series:

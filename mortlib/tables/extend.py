@@ -33,12 +33,21 @@ class CompletedTable:
         return self.table.force(age, year, generation)
 
 
-def logistic_tail(mu: Array, ages: Array, beyond: Array) -> Array:
-    """Kannisto's law: each column's logit of mu, continued as the straight line of these ages, from their last."""
+def _logit(mu: Array) -> Array:
     mu = np.minimum(mu, 0.95)
-    logits, centred = np.log(mu / (1 - mu)), ages - ages.mean()
-    slope = np.maximum(centred @ logits / (centred @ centred), 0)
-    return np.asarray(1 / (1 + np.exp(-logits[-1] - slope * (beyond - ages[-1])[:, None])))
+    return np.asarray(np.log(mu / (1 - mu)))
+
+
+def logistic_slopes(mu: Array, ages: Array) -> Array:
+    """Of each column's logit of mu over these ages."""
+    centred = ages - ages.mean()
+    return np.asarray(np.maximum(centred @ _logit(mu) / (centred @ centred), 0))
+
+
+def logistic_tail(mu: Array, ages: Array, beyond: Array, slope: float | None = None) -> Array:
+    """Kannisto's law: each column's logit of mu, continued from the last of these ages at their slope or at `slope`."""
+    slopes = logistic_slopes(mu, ages) if slope is None else slope
+    return np.asarray(1 / (1 + np.exp(-_logit(mu[-1]) - slopes * (beyond - ages[-1])[:, None])))
 
 
 def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]) -> CompletedTable:

@@ -171,6 +171,11 @@ def households(records: pd.DataFrame, on: date) -> pd.DataFrame:
     return book.assign(household=np.fmax(inherited, book.groupby("person")["amount"].transform("sum")))
 
 
+def ceiling(amounts: pd.Series) -> float:
+    """The most that one person counts for in a table: the fifth largest amount, so that no single one bends it."""
+    return float(amounts.nlargest(max(min(5, len(amounts) // 2), 1)).min())
+
+
 def reserve_mix(book: pd.DataFrame, tables: Pair, band_limits: Sequence[float]) -> dict[str, list[tuple[float, float]]]:
     """For each sex's table, each band's weight in the reserve and its mean ln amount.
 
@@ -178,11 +183,13 @@ def reserve_mix(book: pd.DataFrame, tables: Pair, band_limits: Sequence[float]) 
     at the amount of the household: women's table then suits the wives of men with large annuities too.
     """
     book = book[book["household"] > 0]
-    base, band = value_book(book, tables)["reserve"], np.searchsorted(band_limits, book["household"], side="right")
+    counted = book["household"].clip(upper=ceiling(book.groupby("person")["household"].max()))
+    base, band = value_book(book, tables)["reserve"], np.searchsorted(band_limits, counted, side="right")
     mixes = {}
     for sex, table in tables.items():
         weight = (base - value_book(book, {**tables, sex: table.scaled(1.01)})["reserve"]).fillna(0).clip(lower=0)
-        weights, logs = (np.bincount(band, values) for values in (weight, weight * np.log(book["household"])))
+        weight = weight * counted / book["household"]
+        weights, logs = (np.bincount(band, values) for values in (weight, weight * np.log(counted)))
         mixes[sex] = [(w / weights.sum(), log / w) for w, log in zip(weights, logs) if w > 0]
     return mixes
 

@@ -26,6 +26,7 @@ from mortlib.valuation.assumptions import tell_terms, tell_unvalued
 from mortlib.valuation.book import book_on
 from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_total, tell_booked
 from mortlib.valuation.discount import Basis, valuation_basis
+from mortlib.valuation.hindsight import tell_hindsight
 from mortlib.valuation.liability import Liability, duration, model_points
 from mortlib.valuation.mortality_result import mortality_result
 from mortlib.valuation.reserves import value_book
@@ -331,4 +332,6 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
         portfolio, tables, on, settings, valuation_basis(settings), book_on(portfolio.records, on, settings)
     )
     result._tell()
+    for reference, last_year in getattr(tables, "years_seen", {}).items():
+        tell_hindsight(reference, last_year, on)
     return result

@@ -1,0 +1,134 @@
+"""The default positioning: an average of descriptions of the gap, in which no little data changes much.
+
+A level, a slope and a smooth curve by age each count by their Akaike weight. As the deaths get fewer, the three give
+way together to a credible level. All are ratios to the reference by age, so the table keeps the reference's trend.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from mortlib.arrays import Array, differences, inclusive
+from mortlib.experience.whittaker import whittaker
+from mortlib.poisson import deviance
+from mortlib.positioning.credibility import REFERENCE_SPREAD, SLOPE_SPREAD, blend, gradual_credibility
+from mortlib.positioning.estimate import Estimate, Sample
+from mortlib.positioning.methods import by_age, factor, glm
+
+AVERAGE = "average"
+OWN_DEATHS = (1 / 8, 1 / 2)  # shares of full credibility between which a shape of its own comes in
+OWN_YEARS, OWN_AGES = (2.0, 2.8), (5.0, 9.0)  # the same for the effective numbers of years and of ages
+SMALLEST_SHARE = 0.05  # taken off each reference's, so that a negligible one is none
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The logarithm of the ratio to the reference at each fitted age."""
+
+    logs: Array
+    covariance: Array
+    edf: float
+    aic: float = np.nan
+
+
+def own_share(sample: Sample, exposure_by_year: pd.Series, deaths_needed: float) -> float:
+    """How far a sex has a shape of its own: it needs deaths, years and ages, and each comes in gradually."""
+    deaths = sample.deaths.sum()
+    if not deaths:
+        return 0.0
+
+    def effective(weights: Array) -> float:
+        return float(weights.sum() ** 2 / (weights**2).sum())
+
+    return float(
+        np.interp(np.log(deaths / deaths_needed), np.log(OWN_DEATHS), (0, 1))
+        * np.interp(effective(exposure_by_year.to_numpy()), OWN_YEARS, (0, 1))
+        * np.interp(effective(sample.expected_by_age), OWN_AGES, (0, 1))
+    )
+
+
+def shapes(sample: Sample, penalty: float | None = None) -> tuple[dict[str, Shape], float | None]:
+    """Each description that converges, and the penalty of the smooth one."""
+    deaths, expected, ages = sample.by_age(sample.deaths), sample.expected_by_age, inclusive(sample.ages)
+
+    def shape(logs: Array, covariance: Array, edf: float) -> Shape:
+        fitted = sample.exposure * sample.forces[0] * np.exp(logs)[sample.age - ages[0]]
+        return Shape(logs, covariance, edf, deviance(sample.deaths, fitted) + 2 * edf)
+
+    ones = np.ones(len(ages))
+    found = {"smr": shape(ones * np.log(deaths.sum() / expected.sum()), np.outer(ones, ones) / deaths.sum(), 1)}
+    if np.count_nonzero(deaths) < 5:
+        return found, None
+    if (line := glm(sample, ["age"])).converged:
+        logs, design = np.log(line.link([ones], ages, ages * 0)), np.column_stack([ones, ages - ages.mean()])
+        information = design.T * (expected * np.exp(logs)) @ design
+        found["glm-age"] = shape(logs, design @ np.linalg.solve(information, design.T), 2)
+    if (curve := whittaker(pd.Series(deaths), pd.Series(expected), penalty)).converged:
+        logs, bends, penalty = np.log(curve.mu.to_numpy()), differences(len(ages), 2), float(np.max(curve.smoothing))
+        information = np.diag(expected * np.exp(logs)) + penalty * bends.T @ bends
+        found["whittaker"] = shape(logs, np.linalg.inv(information), curve.edf)
+    return found, penalty
+
+
+@dataclass(frozen=True)
+class Leaning:
+    """What a sex leans on, so far as its `own_share` is under 1. `z` is Buhlmann's weight, if that method is used."""
+
+    own_share: float
+    complement: float
+    deaths_needed: float
+    z: float | None = None
+
+    def credible(self, sample: Sample) -> dict[str, float]:
+        deaths, expected = float(sample.deaths.sum()), float(sample.expected_by_age.sum())
+        own = deaths / expected if expected else np.nan
+        z = gradual_credibility(deaths, expected * self.complement, self.deaths_needed) if self.z is None else self.z
+        level = float(blend(own, z, self.complement)) if z else self.complement
+        error = z * np.sqrt(deaths) / expected if z else 0.0
+        return {"own": own, "z": z, "complement": self.complement, "credible": level, "standard_error": error}
+
+    def level(self, sample: Sample) -> float:
+        """Over all the fitted ages."""
+        found = self.credible(sample)
+        return float(found["credible"] ** (1 - self.own_share) * (found["own"] ** self.own_share))
+
+
+def average(sample: Sample, leaning: Leaning, penalty: float | None = None) -> Estimate:
+    """Its covariance holds that of each description, and the spread between them: the choice of method."""
+    credible, ages = leaning.credible(sample), inclusive(sample.ages)
+    tilt = SLOPE_SPREAD * (ages - np.average(ages, weights=sample.expected_by_age + 1e-9))
+    covariance = (credible["standard_error"] / credible["credible"]) ** 2 + np.outer(tilt, tilt)
+    if not leaning.own_share or not sample.deaths.any():
+        level = factor(credible["credible"], credible["standard_error"], credible["z"])
+        return replace(level, weights={"credibility": 1.0}, covariance=covariance)
+    parts, penalty = shapes(sample, penalty)
+    weights = dict(zip(parts, leaning.own_share * softmax([-part.aic / 2 for part in parts.values()])))
+    if leaning.own_share < 1:
+        parts["credibility"] = Shape(np.full(len(ages), np.log(credible["credible"])), covariance, credible["z"])
+        weights["credibility"] = 1 - leaning.own_share
+    logs, edf, covariance = np.zeros(len(ages)), 0.0, np.zeros((len(ages), len(ages)))
+    for name, part in parts.items():
+        logs, edf = logs + weights[name] * part.logs, edf + weights[name] * part.edf
+    for name, part in parts.items():
+        covariance += weights[name] * (part.covariance + np.outer(part.logs - logs, part.logs - logs))
+    found = by_age(sample, logs, np.sqrt(np.diag(covariance)), edf, converged=True)
+    return replace(found, weights=weights, covariance=covariance, again=lambda other: average(other, leaning, penalty))
+
+
+def evidence(sample: Sample, share: float) -> float:
+    """The log-likelihood of a reference: by its shapes for a sex's own `share`, and else by its bare level."""
+    deaths, expected = sample.deaths.sum(), sample.expected_by_age.sum()
+    as_it_stands = -deviance(deaths, expected) / (1 + REFERENCE_SPREAD**2 * (deaths + expected) / 2) / 2
+    fitted = logsumexp([-shape.aic / 2 for shape in shapes(sample)[0].values()]) if share else 0.0
+    return float(share * fitted + (1 - share) * as_it_stands)
+
+
+def reference_shares(evidences: Mapping[str, float]) -> dict[str, float]:
+    """The largest first, and none that is nil."""
+    shares = softmax(list(evidences.values()))
+    shares = np.maximum(shares - min(SMALLEST_SHARE, shares.max() / 2), 0)
+    ranked = sorted(zip(evidences, shares / shares.sum()), key=lambda pair: -pair[1])
+    return {name: float(share) for name, share in ranked if share}

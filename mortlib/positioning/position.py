@@ -1,0 +1,101 @@
+"""Position an experience on its references."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from mortlib.arrays import inclusive
+from mortlib.doubts import gather_doubts
+from mortlib.errors import require_kind
+from mortlib.experience.crude import with_expected
+from mortlib.experience.lexis import pool
+from mortlib.experience.result import Experience
+from mortlib.experience.settings import SmoothingSettings
+from mortlib.experience.shocks import portfolio_shocks, shock_years
+from mortlib.portfolio.result import Portfolio
+from mortlib.portfolio.settings import ExtractSettings
+from mortlib.portfolio.source import Source
+from mortlib.positioning.chooser import Chooser
+from mortlib.positioning.closure import Span
+from mortlib.positioning.mixture import mixed
+from mortlib.positioning.recipe import References
+from mortlib.positioning.result import Positioned
+from mortlib.positioning.settings import CredibilitySettings, PositioningSettings
+from mortlib.reference.result import as_reference
+from mortlib.results import SEXES
+from mortlib.valuation.book import youngest_generation
+
+
+def position(
+    experience: Experience,
+    references: Any,
+    *,
+    credibility: Mapping[str, Any] | None = None,
+    draws: int = 400,
+    **positioning: Any,
+) -> Positioned:
+    """Fit the experience to a reference, or to a list of them. Keywords: the keys of `positioning`.
+
+    `credibility` takes the keys of that section, and `draws` is `smoothing.draws`, for the tests of fit.
+    """
+    require_kind(experience, Experience, "portfolio.experience()")
+    settings = PositioningSettings.from_keywords(positioning, "positioning")
+    leaning = CredibilitySettings.from_keywords(credibility or {}, "credibility")
+    draws = SmoothingSettings.from_keywords({"draws": draws}, "smoothing").draws
+    references = [as_reference(one) for one in (references if isinstance(references, list) else [references])]
+    settings.require([reference.name for reference in references], experience.years)
+
+    span = Span.covering(experience.first_year, youngest_generation(experience.records, experience.years[1]))
+    pairs = {reference.name: reference.completed(span.years) for reference in references}
+    completed = {sex: {name: pair[sex] for name, pair in pairs.items()} for sex in SEXES}
+    companion = read_companion(leaning.companion, experience.years, experience.seed) if leaning.companion else None
+    shocks = find_shocks(experience, completed, settings)
+    left_out = [] if settings.years else shock_years(shocks)
+    years = [int(year) for year in inclusive(settings.years or experience.years) if year not in left_out]
+    chooser = Chooser(experience, completed, years, settings)
+    chooser.choose(span, companion, use_buhlmann=leaning.method == "buhlmann")
+    return Positioned(
+        experience=experience.without_lives(),
+        references=references,
+        completed=completed,
+        span=span,
+        years=years,
+        shocks=shocks.assign(is_fitted=shocks["year"].isin(years)),
+        recipes={sex: chooser.recipes[sex] for sex in SEXES},
+        contests=chooser.contests,
+        credibility=pd.DataFrame(chooser.credible),
+        companion=companion,
+        settings=settings,
+        credibility_settings=leaning,
+        draws=draws,
+    )
+
+
+def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) -> pd.DataFrame:
+    """The spells of the portfolio that a small one leans on."""
+    source = Source(extract, seed=seed + 1)
+    with gather_doubts() as doubts:
+        portfolio = Portfolio.of(source.read(years[1]), source, years)
+    for found in doubts:
+        replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
+    return portfolio.quality.spells
+
+
+def find_shocks(
+    experience: Experience, completed: Mapping[str, References], settings: PositioningSettings
+) -> pd.DataFrame:
+    """Against the references as the table will mix them: one that had the same shock accounts for the portfolio's."""
+
+    def tests(shares: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
+        cells = with_expected(experience.cells, {sex: mixed(completed[sex], shares[sex]) for sex in SEXES})
+        sums = pool(cells, "year").set_index("year")
+        return portfolio_shocks(sums["deaths"], sums["expected"])
+
+    alone = [tests({sex: {name: 1.0} for sex in SEXES}) for name in completed["M"]]
+    suspect = {year for found in alone for year in shock_years(found)}
+    if len(alone) == 1 or alone[0].empty:
+        return alone[0]
+    ordinary = [int(year) for year in inclusive(experience.years) if year not in suspect]
+    return tests(Chooser(experience, completed, ordinary, settings).shares)
