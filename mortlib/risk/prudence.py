@@ -6,8 +6,14 @@ from scipy.optimize import brentq
 
 from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError
+from mortlib.experience.alerts import alerts
+from mortlib.experience.crude import as_lives, with_expected
+from mortlib.experience.lexis import at_ages
 from mortlib.positioning.brass import five_year_expectancy
 from mortlib.positioning.estimate import Sample
+from mortlib.positioning.tables import Tables
+from mortlib.results import SEXES, men_first
+from mortlib.risk.alternatives import Setup
 from mortlib.tables.table import MortalityTable, Pair, to_q
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.liability import Liability
@@ -63,6 +69,24 @@ def against_data(triangles: pd.DataFrame, table: MortalityTable, ages: tuple[int
         "years_prudent": float((by_year >= 0).mean()),
         "final_lead": float(final),
     }
+
+
+def held_out(tables: Tables, margin: float) -> pd.DataFrame:
+    """The alerts of a follow-up, as if the study had ended earlier. Empty if the earlier years cannot be fitted."""
+    positioned = tables.positioned
+    years = np.unique(positioned.cells["year"])
+    later = years[-max(len(years) // 4, 1) :]
+    earlier = positioned.cells[~positioned.cells["year"].isin(later)]
+    setup = Setup(earlier, tables.recipes, positioned.completed, positioned.span)
+    if not earlier["deaths"].any() or not (fitted := setup.tables()):
+        return pd.DataFrame()
+    cells = pd.concat(as_lives(positioned.restated(sex), sex) for sex in SEXES)
+    cells = at_ages(cells[cells["year"].isin(later)], {sex: recipe.ages for sex, recipe in tables.recipes.items()})
+    if cells.empty:
+        return pd.DataFrame()
+    cells = with_expected(cells, {sex: table.scaled(1 - margin) for sex, table in fitted.items()})
+    found = men_first(alerts(cells, earlier.groupby("sex")["deaths"].sum().to_dict(), by_amount=False))
+    return found.assign(years=[(int(later[0]), int(later[-1]))] * len(found))
 
 
 def floor(tables: Pair, approved: Pair, first_year: int, rate: float) -> pd.DataFrame:

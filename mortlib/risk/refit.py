@@ -1,55 +1,122 @@
-"""Sampling error: tables refitted, closure included, to deaths drawn on the fitted one."""
+"""Estimation error: what else each sex's positioning might be, given the same deaths."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from mortlib.experience.lexis import pool
-from mortlib.positioning.amounts import Bands
-from mortlib.positioning.credibility import blend, partial_credibility
+from mortlib.arrays import Array, inclusive, ratio
+from mortlib.errors import FitError
+from mortlib.experience.crude import with_expected
+from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD, SLOPE_SPREAD
 from mortlib.positioning.estimate import Positioning, Sample
-from mortlib.positioning.methods import METHODS, factor
-from mortlib.positioning.recipe import Recipe, References
+from mortlib.positioning.methods import METHODS
+from mortlib.positioning.result import Positioned
+from mortlib.results import SEXES
+from mortlib.tables.table import generation_force
+
+Cells = Mapping[str, tuple[Array, Array]]  # for each sex, the ages and generations at which errors are wanted
 
 
-def refits(
-    cells: pd.DataFrame, recipe: Recipe, references: References, rng: np.random.Generator
-) -> Iterator[Positioning]:
-    """Endless refits of one sex, under the choices of its recipe. The effect of amount is selected again each time."""
-    fit = recipe.position(cells, references)
-    own = cells[cells["sex"] == recipe.sex]
-    inside = pool(own[own["age"].between(*recipe.ages)], ["band", "age", "year", "generation"])
-    if not recipe.is_fitted:
-        yield from _levels(cells, recipe, fit, rng)
-    bands = Bands(own, fit.references[0], recipe.ages, recipe.mix)
-    terms = (recipe.amount_terms or ()) if recipe.by_amount else ()
-    triangles = pool(inside, ["age", "year", "generation"])
-    sample = Sample.of(triangles, fit.references, recipe.ages)
-    band, triangle = (
-        inside.groupby(keys).ngroup().to_numpy() for keys in (["band", "age"], ["age", "year", "generation"])
+def estimation_errors(
+    positioned: Positioned, cells: Cells, rng: np.random.Generator, draws: int
+) -> tuple[dict[str, Array], int]:
+    """Draws of the error in ln mu, and how many refits did not converge and were drawn again.
+
+    The two sexes are drawn together: they share the effect of amount, and a thin one leans on the other's level.
+    """
+    samples = {
+        sex: Sample.of(positioned.restated(sex), fit.references, fit.ages) for sex, fit in positioned.fits.items()
+    }
+    by_amount = rng.standard_normal((draws, 6))
+    amounts = {sex: _amount_errors(positioned, sex, by_amount) for sex in SEXES}
+    shares = {sex: np.nan_to_num(ratio(one.expected_by_age, one.expected_by_age.sum())) for sex, one in samples.items()}
+    levels = _level_errors(positioned, samples, np.array([amounts[sex] @ shares[sex] for sex in SEXES]).T, rng)
+    errors, failed = {}, 0
+    for level, (sex, recipe) in zip(levels.T, positioned.recipes.items()):
+        fit, (age, generation) = positioned[sex], cells[sex]
+        row = np.clip(age, *fit.ages) - fit.ages[0]
+        if recipe.is_fitted and recipe.own_share is None:
+            refitted, again = _refits(fit, samples[sex], age, generation, rng, draws)
+            errors[sex], failed = refitted + amounts[sex][:, row], failed + again
+        else:
+            shapes = _shape_errors(fit, rng, draws) + (recipe.own_share or 0) * amounts[sex]
+            errors[sex] = (shapes + (level - shapes @ shares[sex])[:, None])[:, row]
+    return errors, failed
+
+
+def _amount_errors(positioned: Positioned, sex: str, normals: Array) -> Array:
+    """By fitted age: another effect of amount would restate the exposure otherwise."""
+    fit, effect = positioned[sex], positioned.effects.get(sex)
+    errors = np.zeros((len(normals), len(inclusive(fit.ages))))
+    if effect is None or not effect.terms:
+        return errors
+    own = positioned.cells_at_fitted_ages.query("sex == @sex and exposure > 0")
+    own = with_expected(own, {sex: fit.references[0]}).groupby(["band", "age"])[
+        ["exposure_log", "exposure", "expected"]
+    ]
+    own = own.sum().reset_index()
+    logs, age = (own["exposure_log"] / own["exposure"]).to_numpy(), own["age"].to_numpy()
+    weights = own["expected"].to_numpy() * effect.relative(logs, age)
+    total, *sums = (
+        np.bincount(age - fit.ages[0], weights * column, errors.shape[1]) for column in (1, *effect.gaps(logs, age))
     )
-    exposure = inside["exposure"].to_numpy()
-    _, fitted_effect = bands.fit(bands.deaths, terms)
-    mean = exposure * fitted_effect.relative(bands.logs, bands.age)[band] * fit.estimate.fitted(sample)[triangle]
-    while True:
-        deaths = rng.poisson(mean)
-        effect = bands.select(np.bincount(band, deaths)) if terms else bands.no_effect
-        relative = effect.relative(bands.logs, bands.age)
-        drawn = replace(
-            sample, deaths=np.bincount(triangle, deaths), exposure=np.bincount(triangle, exposure * relative[band])
-        )
-        yield replace(fit, estimate=(fit.estimate.again or METHODS[recipe.method])(drawn))
+    return np.asarray(-normals[:, : effect.root.shape[1]] @ effect.root.T @ np.nan_to_num(ratio(sums, total)))
 
 
-def _levels(cells: pd.DataFrame, recipe: Recipe, fit: Positioning, rng: np.random.Generator) -> Iterator[Positioning]:
-    """A credible level moves with the deaths only as far as they are believed."""
-    sums = recipe.credibility_sums(cells, fit.references[0])
-    while recipe.method == "reference" or sums.empty:
-        yield fit
-    units = float((sums["expected"] ** 2 / sums["second"]).iloc[0])  # expected deaths, counted in equal amounts
-    while True:
-        deaths = rng.poisson(units * fit.estimate.parameters["smr"][0])
-        z = partial_credibility(deaths, recipe.deaths_needed) if recipe.z is None else recipe.z
-        yield replace(fit, estimate=factor(blend(deaths / units, z, recipe.complement), 0.0, z))
+def _level_errors(
+    positioned: Positioned, samples: Mapping[str, Sample], amount_errors: Array, rng: np.random.Generator
+) -> Array:
+    """By draw and sex: where the true levels may lie, around those retained.
+
+    Before any death is seen, the two lie together near the reference's, or near the companion's. The error is the
+    spread that the deaths leave, and the distance from where they point to the level retained.
+    """
+    recipes, has_companion = positioned.recipes, positioned.companion is not None
+    deaths, expected = np.array(
+        [recipes[sex].level_evidence(positioned.cells, positioned.completed[sex], samples[sex]) for sex in SEXES]
+    ).T
+    retained = np.log([_level(positioned[sex], samples[sex]) for sex in SEXES])
+    centre = np.log([recipes[sex].complement if has_companion else 1.0 for sex in SEXES])
+    common = COMPANION_SPREAD if has_companion else REFERENCE_SPREAD
+    precision, mode = np.linalg.inv(common**2 + SEX_SPREAD**2 / 2 * np.eye(2)), retained
+    for _ in range(50):
+        information = np.diag(expected * np.exp(mode))
+        covariance = np.linalg.inv(information + precision)
+        mode = mode + np.clip(covariance @ (deaths - np.diag(information) - precision @ (mode - centre)), -1, 1)
+    root = np.linalg.cholesky(covariance + np.outer(mode - retained, mode - retained))
+    return np.asarray(rng.standard_normal(amount_errors.shape) @ root.T + amount_errors @ (covariance @ information).T)
+
+
+def _level(fit: Positioning, sample: Sample) -> float:
+    if "smr" in fit.estimate.parameters:
+        return fit.estimate.parameters["smr"][0]
+    return float(sample.exposure @ fit.estimate.fitted(sample) / sample.expected_by_age.sum())
+
+
+def _shape_errors(fit: Positioning, rng: np.random.Generator, draws: int) -> Array:
+    ages, covariance = inclusive(fit.ages), fit.estimate.covariance
+    if covariance is None:
+        return np.outer(rng.standard_normal(draws), SLOPE_SPREAD * (ages - ages.mean()))
+    return np.asarray(
+        rng.standard_normal((draws, len(ages))) @ np.linalg.cholesky(covariance + 1e-9 * np.eye(len(ages))).T
+    )
+
+
+def _refits(
+    fit: Positioning, sample: Sample, age: Array, generation: Array, rng: np.random.Generator, draws: int
+) -> tuple[Array, int]:
+    """A method that the user has named is fitted again to deaths drawn on it."""
+    central, mean = generation_force(fit, age, generation), sample.exposure * fit.estimate.fitted(sample)
+    errors: list[Array] = []
+    failed = 0
+    while len(errors) < draws:
+        estimate = (fit.estimate.again or METHODS[fit.method])(replace(sample, deaths=rng.poisson(mean)))
+        if estimate.converged:
+            errors.append(np.log(generation_force(replace(fit, estimate=estimate), age, generation) / central))
+        elif (failed := failed + 1) > draws:
+            raise FitError(
+                "Most refits do not converge, so the sampling error cannot be measured. Use a simpler "
+                "positioning.method."
+            )
+    return np.array(errors), failed

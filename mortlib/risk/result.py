@@ -1,6 +1,6 @@
 """The risk of a valuation, and the prudent table that answers it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +9,21 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError, require_kind
+from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.positioning.choice import improvement_kept
+from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD
 from mortlib.positioning.tables import Tables
-from mortlib.reference.projection import Projection, project
+from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, Result, check, choice
 from mortlib.risk.alternatives import alternatives
-from mortlib.risk.prudence import BELOW_FLOOR, against_data, floor, shortfalls, solve_margin
+from mortlib.risk.prudence import BELOW_FLOOR, against_data, floor, held_out, shortfalls, solve_margin
 from mortlib.risk.settings import PrudenceSettings, RiskSettings
 from mortlib.risk.spread import (
     LIFETIMES_PER_SURFACE,
     Spread,
+    Trend,
     chance,
-    estimation_forces,
+    estimation_factors,
     estimation_interval,
     improvement_stress,
     trend_factors,
@@ -53,21 +56,26 @@ class Risk(Result):
         return self._liability.forces(as_pair(self.tables))
 
     @cached_property
-    def _projections(self) -> dict[str, Projection]:
-        """For each sex whose reference is modelled."""
-        positioned = self.tables.positioned
-        by_name = {reference.name: reference for reference in positioned.references}
-        references = {sex: by_name[recipe.references[0]] for sex, recipe in positioned.recipes.items()}
-        return {sex: one.projections(positioned.span.years[1])[sex] for sex, one in references.items() if one.model}
+    def _trends(self) -> list[tuple[str, float, Reference]]:
+        """Each sex's references, with their shares."""
+        by_name = {reference.name: reference for reference in self.tables.positioned.references}
+        recipes = self.tables.recipes.items()
+        return [(sex, share, by_name[name]) for sex, one in recipes for name, share in one.reference_shares.items()]
+
+    @cached_property
+    def _projections(self) -> list[Trend]:
+        horizon = self.tables.positioned.span.years[1]
+        return [(sex, share, one.projections(horizon)[sex]) for sex, share, one in self._trends if one.model]
 
     @property
-    def unmeasured(self) -> list[str]:
-        """The sexes whose trend risk is not measured, as their reference is ready-made."""
-        return [sex for sex in SEXES if sex not in self._projections]
+    def unmeasured(self) -> dict[str, float]:
+        """The share of each sex's trend whose risk is not measured, as it comes from a ready-made reference."""
+        shares = {sex: sum(share for own, share, one in self._trends if own == sex and not one.model) for sex in SEXES}
+        return {sex: share for sex, share in shares.items() if share}
 
-    def _trend_factors(self, projections: dict[str, Projection], draws: int) -> Array:
+    def _trend_factors(self, projections: list[Trend], draws: int) -> Array:
         positioned, years, settings = self.tables.positioned, self.tables.years, self.settings
-        kept = {sex: np.nan_to_num(improvement_kept(positioned[sex], years[1] + 1), nan=1) for sex in projections}
+        kept = {sex: np.nan_to_num(improvement_kept(positioned[sex], years[1] + 1), nan=1) for sex in SEXES}
         return trend_factors(
             self._liability, projections, self.tables.recipes, kept, years, positioned.experience.seed, draws,
             bias=settings.bias, volatility=settings.volatility,
@@ -75,10 +83,8 @@ class Risk(Result):
 
     @cached_property
     def _refits(self) -> tuple[Array, int]:
-        positioned, recipes = self.tables.positioned, self.tables.recipes
-        return estimation_forces(
-            self._liability, positioned.cells, recipes, positioned.completed, self._rng(0), self.settings.draws
-        )
+        factors, failed = estimation_factors(self._liability, self.tables, self._rng(0), self.settings.draws)
+        return self._mu * factors, failed
 
     @cached_property
     def failed_refits(self) -> int:
@@ -99,8 +105,10 @@ class Risk(Result):
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """Of the best estimate at 95%, from the portfolio's sampling error alone."""
-        return estimation_interval(self.valuation.total, self.spread.draws["estimation"]) if self.spread else None
+        """Of the best estimate at 95%, from the estimation of the positioning alone: the trend is taken as given."""
+        if not self.valuation.total:
+            return None
+        return estimation_interval(self.valuation.total, np.array([*map(self._liability.reserve, self._refits[0])]))
 
     def sources(self, quantile: float = 0.75) -> pd.DataFrame:
         """Moments and quantiles of the liability under each source of risk. `target` is the `quantile` asked for."""
@@ -123,13 +131,10 @@ class Risk(Result):
     @cached_property
     def index_models(self) -> pd.DataFrame:
         """Trend risk under each model of the period index, from 100 paths."""
-        own = [projection.settings.method for projection in self._projections.values()]
+        own = [projection.settings.method for _, _, projection in self._projections]
         methods, rows = dict.fromkeys([*own, "random-walk", "line-noise", "uncertain-line"]), []
         for method in methods if own and self.valuation.total else ():
-            projections = {
-                sex: project(one.fit, int(one.years[-1]), replace(one.settings, method=method))
-                for sex, one in self._projections.items()
-            }
+            projections = [(sex, share, one.under(method)) for sex, share, one in self._projections]
             surfaces = self._mu * self._trend_factors(projections, min(self.settings.draws, 100))
             reserves = np.array([self._liability.reserve(surface) for surface in surfaces])
             rows.append({"projection": method, "variation": reserves.std(ddof=1) / reserves.mean()})
@@ -153,9 +158,7 @@ class Risk(Result):
         settings, margin = PrudenceSettings.from_keywords(prudence, "prudence"), 0.0
         if self.spread:
             at_quantile = np.quantile(self.spread.draws["together"], settings.quantile) / self.valuation.total - 1
-            stand_in = self._rise(
-                self._mu * improvement_stress(self._liability, self.unmeasured, settings.improvement_stress)
-            )
+            stand_in = self._rise(self._mu * improvement_stress(self._liability, self.unmeasured, settings.stress))
             margin = solve_margin(self._liability, self._mu, max(at_quantile, 0) + stand_in)
         return Prudent(self, margin, settings, for_tariff="tariff" in purpose)
 
@@ -163,8 +166,9 @@ class Risk(Result):
     def checks(self) -> list[Check]:
         if not self.valuation.total:
             return [check("risk_not_measured", warn=True)]
-        fitted = all(recipe.is_fitted for recipe in self.tables.recipes.values())
-        return [] if fitted else [check("interval_incomplete", warn=True)]
+        thin = [sex for sex, recipe in self.tables.recipes.items() if not recipe.is_fitted]
+        common = REFERENCE_SPREAD if self.tables.positioned.companion is None else COMPANION_SPREAD
+        return [check("interval_incomplete", warn=True, sexes=thin, common=common, between=SEX_SPREAD)] if thin else []
 
     def _headline(self) -> str:
         sources = self.sources().filter(["source", "variation"]).to_string(index=False, float_format="{:.2%}".format)
@@ -206,6 +210,11 @@ class Prudent(PairResult):
             if recipe.method != "reference"
         )
 
+    @cached_property
+    def held_out(self) -> pd.DataFrame:
+        """The last quarter of the years, against a table fitted without them and cut by the same margin."""
+        return held_out(self.risk.tables, self.margin)
+
     @property
     def floor_rate(self) -> float:
         return self.risk.valuation.settings.rate if self.settings.floor_rate is None else self.settings.floor_rate
@@ -231,11 +240,16 @@ class Prudent(PairResult):
             "amount": self.reserve,
             "rise": self.reserve / best - 1 if best else np.nan,
         }
-        figures |= {"sexes": unmeasured, "stress": settings.improvement_stress}
+        figures |= {"sexes": list(unmeasured), "shares": unmeasured, "stress": settings.stress}
         checks = [check("prudence", warn=unmeasured or not self.margin, **figures)]
         if len(self.against_data):
             gaps = self.against_data.set_index("sex")["death_gap"]
             checks.append(check("prudent_against_data", warn=(gaps < 0).any(), gaps=dict(gaps)))
+        if len(self.held_out):
+            statuses, ratios = set(self.held_out["status"]), dict(zip(self.held_out["sex"], self.held_out["ratio"]))
+            figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
+            figures["years"] = self.held_out["years"].iloc[0]
+            checks.append(check("prudent_held_out", fail="fail" in statuses, warn="warn" in statuses, **figures))
         gaps = self.floor.query("basis == 'prudent'")["floor_gap"]
         below = int((gaps < BELOW_FLOOR).sum())
         figures = {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": settings.exemption}
@@ -244,7 +258,11 @@ class Prudent(PairResult):
 
     @cached_property
     def choices(self) -> list[Choice]:
-        return [choice("prudence.quantile", self.settings.quantile, self.settings)]
+        stress = [choice("prudence.improvement_stress", self.settings.stress, self.settings)]
+        return [
+            choice("prudence.quantile", self.settings.quantile, self.settings),
+            *stress * bool(self.risk.unmeasured),
+        ]
 
     def _headline(self) -> str:
         return f"a margin of {self.margin:.2%} on mortality, for a reserve of {self.reserve:,.0f}."

@@ -1,12 +1,18 @@
 """The keys of `risk` and `prudence`."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
+from scipy.special import ndtri
 
 from mortlib.settings import Positive, Probability, Rate, Section, Share, key
 
+# The root mean square error of the blend on the yearly improvement, as `benchmarks/back_test.py` measures it.
+PACE_ERROR = 0.007
+
 
 class RiskSettings(Section):
-    draws: int = key(250, "Refits of the table, and paths of the trend.", ge=20, le=20_000)
+    draws: int = key(250, "Draws of the positioning, and paths of the trend.", ge=20, le=20_000)
     bias: Literal["none", "recentre", "mean-reference"] = key(
         "recentre", "Lognormal bias of the paths: `none`, `recentre` or `mean-reference`."
     )
@@ -15,8 +21,10 @@ class RiskSettings(Section):
 
 class PrudenceSettings(Section):
     quantile: Probability = key(0.75, "The quantile of the liability that the prudent table reaches.", ge=0.5)
-    improvement_stress: Share = key(
-        0.0025, "Extra yearly improvement that stands in for trend risk where it is not measured.", le=0.05
+    improvement_stress: Annotated[Share, Field(le=0.05)] | None = key(
+        None,
+        "Extra yearly improvement that stands in for the trend risk of a ready-made reference. By default, that "
+        "quantile of the error found by back-test.",
     )
     floor_rate: Rate | None = key(
         None, "The rate at which annuities are set against the regulatory floor. By default, `valuation.rate`."
@@ -24,3 +32,8 @@ class PrudenceSettings(Section):
     exemption: str | None = key(
         None, "The insurer's declaration that the floor does not apply (L.143-1), as it should be printed."
     )
+
+    @property
+    def stress(self) -> float:
+        given = self.improvement_stress
+        return float(PACE_ERROR * ndtri(self.quantile)) if given is None else given

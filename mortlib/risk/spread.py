@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mortlib.arrays import Array, ratio
-from mortlib.errors import FitError
-from mortlib.positioning.closure import Span
-from mortlib.positioning.recipe import Recipe, References
+from mortlib.positioning.closure import Closure
+from mortlib.positioning.recipe import Recipe
+from mortlib.positioning.tables import Tables
 from mortlib.reference.projection import Projection
-from mortlib.risk.refit import refits
+from mortlib.results import SEXES
+from mortlib.risk.refit import estimation_errors
 from mortlib.tables.table import Pair
 from mortlib.valuation.liability import Liability, model_points
 
@@ -20,30 +21,26 @@ LARGEST = 1000  # annuities whose lifetimes are drawn one by one; the sum of the
 LIFETIMES_PER_SURFACE = 20
 _BATCHES = 10
 
+Trend = tuple[
+    str, float, Projection
+]  # a sex, the share of its trend that a modelled reference gives, and its projection
 
-def estimation_forces(
-    liability: Liability,
-    cells: pd.DataFrame,
-    recipes: Mapping[str, Recipe],
-    references: Mapping[str, References],
-    rng: np.random.Generator,
-    draws: int,
-) -> tuple[Array, int]:
-    """The forces of each refitted table, and how many refits did not converge and were drawn again."""
-    span = Span((int(liability.generation.min()), int(liability.generation.max())), 0)
-    streams = {sex: refits(cells, recipe, references[sex], rng) for sex, recipe in recipes.items()}
-    forces: list[Array] = []
-    failed = 0
-    while len(forces) < draws:
-        fits = {sex: next(stream) for sex, stream in streams.items()}
-        if all(fit.estimate.converged for fit in fits.values()):
-            forces.append(liability.forces({sex: recipes[sex].close(fit, span) for sex, fit in fits.items()}))
-        elif (failed := failed + 1) > draws:
-            raise FitError(
-                "Most refits do not converge, so the sampling error cannot be measured. Use a simpler "
-                "positioning.method."
-            )
-    return np.array(forces), failed
+
+def _through_closure(logs: Array, age: Array, closure: Closure) -> Array:
+    """A change in ln mu fades from the start of the closure to nothing at its limit."""
+    return np.asarray(logs * np.clip((closure.limit - age) / (closure.limit - closure.start), 0, 1))
+
+
+def estimation_factors(liability: Liability, tables: Tables, rng: np.random.Generator, draws: int) -> tuple[Array, int]:
+    """What each draw of the positioning multiplies the forces by, and how many refits had to be drawn again."""
+    rows = {sex: liability.sex == code for code, sex in enumerate(SEXES)}
+    last = tables.settings.limit
+    cells = {sex: (np.minimum(liability.ages[own], last), liability.generation[own, None]) for sex, own in rows.items()}
+    errors, failed = estimation_errors(tables.positioned, cells, rng, draws)
+    logs = np.zeros((draws, *liability.ages.shape))
+    for sex, own in rows.items():
+        logs[:, own] = _through_closure(np.nan_to_num(errors[sex]), liability.ages[own], tables.recipes[sex].closure)
+    return np.exp(logs), failed
 
 
 def estimation_interval(best_estimate: float, reserves: Array, level: float = 0.95) -> tuple[float, float]:
@@ -54,7 +51,7 @@ def estimation_interval(best_estimate: float, reserves: Array, level: float = 0.
 
 def trend_factors(
     liability: Liability,
-    projections: Mapping[str, Projection],
+    projections: Sequence[Trend],
     recipes: Mapping[str, Recipe],
     kept: Mapping[str, float],
     years: tuple[int, int],
@@ -70,7 +67,7 @@ def trend_factors(
     fades through the closure, and loses the part that positioning on the `years` of experience would absorb.
     """
     logs = np.zeros((draws, *liability.ages.shape))
-    for sex, projection in projections.items():
+    for sex, share, projection in projections:
         central, closure, rows = projection.mu, recipes[sex].closure, liability.sex == "MF".index(sex)
         shift = np.log(
             projection.simulate(np.random.default_rng(seed), draws, bias, volatility)
@@ -85,14 +82,13 @@ def trend_factors(
         age = liability.ages[rows]
         i = np.clip(age - central.index[0], 0, len(central) - 1)
         j = np.clip(liability.generation[rows, None] + age - central.columns[0], 0, central.shape[1] - 2)
-        fade = np.clip((closure.limit - age) / (closure.limit - closure.start), 0, 1)
-        logs[:, rows] = kept[sex] * fade * (shift[:, i, j] + shift[:, i, j + 1]) / 2
+        logs[:, rows] += share * kept[sex] * _through_closure((shift[:, i, j] + shift[:, i, j + 1]) / 2, age, closure)
     return np.exp(logs)
 
 
-def improvement_stress(liability: Liability, sexes: Sequence[str], yearly: float) -> Array:
-    """What more improvement each year multiplies the forces of these sexes by."""
-    stressed = np.isin(liability.sex, ["MF".index(sex) for sex in sexes])
+def improvement_stress(liability: Liability, shares: Mapping[str, float], yearly: float) -> Array:
+    """What more improvement each year multiplies the forces by, on these shares of each sex's trend."""
+    stressed = np.array([shares.get(sex, 0.0) for sex in SEXES])[liability.sex]
     return np.asarray((1 - yearly) ** np.outer(stressed, liability.times))
 
 

@@ -15,7 +15,7 @@ from mortlib.portfolio.layout import Extract
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import deaths_by_year
 from mortlib.reference.settings import ReferenceSettings
-from mortlib.reference.sources import population_fitter, read_populations, read_ready_made
+from mortlib.reference.sources import population_fitter, read_peers, read_populations, read_ready_made
 from mortlib.settings import input_files, missing_files
 from mortlib.study import schema
 from mortlib.study.chapters import FOLLOW_UP, chapters_of
@@ -23,6 +23,7 @@ from mortlib.study.notebooks import find_notebook
 from mortlib.study.parameters import Resolved, read_values, resolve, sound_part
 from mortlib.valuation.booked import Reconciliation
 from mortlib.valuation.discount import valuation_basis
+from mortlib.valuation.hindsight import tell_hindsight
 from mortlib.valuation.result import Valuation, value
 
 _FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
@@ -58,7 +59,7 @@ def check_inputs(resolved: Resolved) -> Report:
     params = resolved.parameters
     readers: list[tuple[Any, Callable[[], Iterator[str]]]] = [
         ([params.portfolio, params.scope], partial(_portfolio, params)),
-        *(([source], partial(_reference, source, params.seed)) for source in params.references),
+        *(([source], partial(_reference, source, params)) for source in params.references),
         (params.credibility, partial(_companion, params)),
         (params.valuation, partial(_discounting, params)),
     ]
@@ -75,19 +76,23 @@ def check_inputs(resolved: Resolved) -> Report:
     return report
 
 
-def _reference(source: ReferenceSettings, seed: int) -> Iterator[str]:
+def _reference(source: ReferenceSettings, params: schema.Parameters) -> Iterator[str]:
     if source.table:
         for sex, table in read_ready_made(source).items():
             yield f"Reference {source.name}, {'men' if sex == 'M' else 'women'}: {table.name}; {table.extent()}."
     else:
-        population_fitter(source)
-        ages, years = read_populations(source, seed)["M"].deaths.axes
+        population_fitter(source, {})
+        ages, years = read_populations(source, params.seed)["M"].deaths.axes
+        tell_hindsight(source.name, int(years[-1]), params.valuation_date)
         yield f"Reference {source.name}: a population, ages {ages[0]}-{ages[-1]}, years {years[0]}-{years[-1]}."
+        for peer, given in zip(read_peers(source, years[-1]), source.peers):
+            name = given.name or given.deaths["M"].parent.name
+            yield f"  Its peer {name}: years to {peer['M'].deaths.columns[-1]}."
 
 
 def _companion(params: schema.Parameters) -> Iterator[str]:
     if params.credibility.companion:
-        from mortlib.positioning.chooser import read_companion  # slow to import
+        from mortlib.positioning.position import read_companion  # slow to import
 
         spells = read_companion(params.credibility.companion, params.years, params.seed)
         yield f"Companion portfolio: {spells['person'].nunique():,} people and {spells['died'].sum():,} deaths."

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from mortlib.errors import InputError
 from mortlib.study.files import read_json
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, PARAMETERS = "manifest.json", "parameters.json"
 MEMOS = ("memo.html", "memo.pdf")
 
@@ -28,7 +28,7 @@ def read_manifest(run: Path) -> dict[str, Any] | None:
             return None
     except (OSError, ValueError):
         return None
-    if manifest["format"] != FORMAT:
+    if manifest["format"] not in range(1, FORMAT + 1):
         raise InputError(
             f"{run} is in format {manifest['format']}, from a later mortlib. Upgrade, or use another folder."
         )

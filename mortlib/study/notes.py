@@ -175,6 +175,8 @@ class Notes:
         for sex, recipe in tables.recipes.items():
             made = {
                 "reference": " + ".join(recipe.references),
+                "reference_shares": recipe.reference_shares,
+                "method_weights": tables.positioned[sex].estimate.weights or {recipe.method: 1.0},
                 **{name: getattr(recipe, name) for name in ("method", "by_amount", "ages", "closure")},
             }
             ratios = dict(zip(("actual_to_expected", "actual_to_expected_by_amount"), tables.ratios.loc[sex]))

@@ -93,6 +93,9 @@ def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resol
     for reference, whole in zip(written.get("references", ()), values["references"]):
         pinned = (name for name in whole if f"references.{name}" in settings["pinned"] and not whole["table"])
         reference |= {name: whole[name] for name in pinned}
+        if whole["table"]:  # format 1 wrote, as defaults, values that no longer are
+            for name in ("model", "year_weights"):
+                reference.pop(name, None)
     return Resolved(Parameters.model_validate(written), settings["pinned"])
 
 
