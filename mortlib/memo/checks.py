@@ -1,11 +1,11 @@
 """Each check in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
-from mortlib.memo.labels import sentence, with_interval
+from mortlib.memo.labels import cell, sentence, with_interval
 from mortlib.memo.language import N_, _
 from mortlib.results import Check
 
@@ -26,10 +26,6 @@ _PLAIN = {
         "Up to {share:.0%} of the expected deaths lie outside the years or ages of the reference retained, and rest "
         "on its extension."
     ),
-    "table_in_order": N_(
-        "At ages 60 to 100 over forty years, {falls_with_age:.1%} of the rates fall with age, {rises_with_time:.1%} "
-        "rise with time, and {sexes_cross:.1%} of women's pass men's. Over 5% warns."
-    ),
     "ratios_not_computed": N_(
         "A ratio of actual to expected is missing, for a sex without experience or for want of trustworthy amounts."
     ),
@@ -46,8 +42,14 @@ _PLAIN = {
         "TGH05/TGF05. The shortfall to fund is {shortfall:money}."
     ),
     "interval_incomplete": N_(
-        "The table leans on a reference or a complement whose own error is not measured: the true uncertainty is "
-        "wider than this interval."
+        "The deaths of {sexes:phrase} are too few to measure the error of their table. The interval assumes that the "
+        "true level lies within {common:.0%} of what the table leans on, and the two sexes within {between:.0%} of "
+        "each other, as standard deviations."
+    ),
+    "prudent_held_out": N_(
+        "Fitted without {years:span} and cut by the same margin, the table is set against those years. Actual over "
+        "expected is {ratio:.1%} ({by_sex:.1%}), and over 100% is prudent. A shortfall warns if its p-value is under "
+        "{warn_below:.1%}, and fails under {fail_below:.1%}."
     ),
     "risk_not_measured": N_("Nothing is in force: there is no interval, and the prudent table has no margin."),
     "prudent_against_data": N_("Deaths against those that the prudent table expects: {gaps:+.1%}. A shortfall warns."),
@@ -73,6 +75,43 @@ def rejections(tests: pd.DataFrame) -> str:
     if rejected:
         return sentence("Tests that reject it at 5%: {tests:phrase}.", tests=rejected)
     return _("No test of fit rejects it at 5%.")
+
+
+def stand_in(shares: Mapping[str, float], stress: float) -> str:
+    if min(shares.values()) > 0.999:
+        return sentence(
+            "Trend risk is not measured for {sexes:phrase}; {stress:.2%} more improvement a year stands in for it.",
+            sexes=list(shares),
+            stress=stress,
+        )
+    return sentence(
+        "Trend risk is not measured on the share of the trend that is ready-made, {shares:.0%}. On that share, "
+        "{stress:.2%} more improvement a year stands in for it.",
+        shares=shares,
+        stress=stress,
+    )
+
+
+def _shocks(check: Check) -> Iterator[str]:
+    figures = check.figures
+    where = figures.get("reference") or _("The portfolio")
+    if figures["kept"]:
+        yield sentence(
+            "{where}: deaths are in excess in {years}, and the parameters keep {kept} in the fit. That raises the "
+            "table's mortality, and lowers the reserve.",
+            where=where, **figures,
+        )  # fmt: skip
+    elif figures["years"]:
+        yield sentence("{where}: deaths are in excess in {years}, which the fit leaves out.", where=where, **figures)
+    elif not figures.get("blind"):
+        yield sentence("{where}: no year from 2020 on is found in excess.", where=where)
+    if figures.get("blind"):
+        yield _(
+            "Every year fitted lies within 2020 to 2022, and the reference has not observed them. An excess common "
+            "to them cannot be seen, and would lower the reserve."
+        )
+    if figures.get("lasting"):
+        yield _("The last four years are all in excess. That may be a lasting change, which the projection ignores.")
 
 
 def detail_of(check: Check) -> str:
@@ -123,9 +162,47 @@ def _sentences(check: Check) -> Iterator[str]:
         case "sufficient_data":
             yield say("The data are too few to carry a table on their own ({failures:phrase}).")
         case "projection_plausible" if passes:
-            yield say("{reference}: the model retained converged and projects plausibly.")
+            yield say(
+                "{reference}: over forty years, rates rise with age, change at a plausible pace, and women's do not "
+                "pass men's."
+            )
         case "projection_plausible":
-            yield say("{reference}: no model is free of faults. That retained has these: {faults:phrase}.")
+            yield say("{reference}: the projection has these faults within forty years: {faults:phrase}.")
+        case "reference_shocks" | "portfolio_shocks":
+            yield from _shocks(check)
+        case "drift":
+            yield say(
+                "Actual over expected moves by {slope:+.1%} a year (standard error {error:.1%}), with a p-value of "
+                "{p}. Under {below:.0%} warns.",
+                p=cell("p_value", figures["p_value"]),
+            )
+            if not passes and figures["slope"] < 0:
+                yield say(
+                    "The portfolio has improved faster than the trend that the table borrows. If that goes on, the "
+                    "reserve is too low."
+                )
+            elif not passes:
+                yield say(
+                    "The portfolio has improved more slowly than the trend that the table borrows. If that goes on, "
+                    "the reserve is too high."
+                )
+        case "improvement_observed":
+            yield say(
+                "At ages {ages:span} in {years:span}, {reference} improves each year by {own:.2%}, and {population} "
+                "did by {seen:.2%}."
+            )
+            if not figures["used"]:
+                yield say("The table does not use that reference.")
+            else:
+                yield say("It warns if it is slower by more than {lag:.2%} a year, which is imprudent.")
+        case "table_in_order":
+            yield say(
+                "Over the next forty years and from age 40 to the limit, {falls_with_age:.1%} of the rates fall with "
+                "age, and {rises_with_time:.1%} rise with time. At all ages, {sexes_cross:.1%} of women's pass men's."
+            )
+            if figures["sexes_cross"]:
+                yield say("They do so by {worst:.1%} at most, at age {age}.")
+            yield say("Any of these over 5% warns.")
         case "positioning_plausible":
             yield say("Share of the reference's future improvement that is kept: {kept:.0%}.")
             if not passes:
@@ -164,10 +241,7 @@ def _sentences(check: Check) -> Iterator[str]:
                 "the best estimate."
             )
             if figures["sexes"]:
-                yield say(
-                    "Trend risk is not measured for {sexes:phrase}; {stress:.2%} more improvement a year stands in "
-                    "for it."
-                )
+                yield stand_in(figures["shares"], figures["stress"])
         case "regulatory_floor":
             if not figures["cases"]:
                 yield say("TGH05/TGF05 do not cover these years, so the floor is not tested.")

@@ -11,11 +11,17 @@ _DEFAULT = N_("The default.")
 _CLOSURE = (
     N_("Closure"),
     N_(
-        "Anchored at 100, or at the last fitted age if later, unless another Denuit-Goderniaux closure lowers the "
-        "deviance by more than 4."
+        "Kannisto's law from 100, or from the last fitted age if later, which national deaths above 100 support. A "
+        "start at 105, or an anchored closure, replaces it if it lowers the deviance of both sexes by more than 4."
     ),
 )
-_TREND = N_("Trend of {name}"), N_("The default: the simplest model, on all the years fitted.")
+_TREND = N_("Trend of {name}"), N_("The default: the simplest model of the indices, on all the years fitted.")
+_BLEND = N_("The default: an average forecasts better than a contest between models, and moves less from year to year.")
+_AVERAGE = N_(
+    "A level, a slope and a smooth curve by age count by their Akaike weights, and give way gradually to a credible "
+    "level as the deaths get fewer."
+)
+_AVERAGED = ("average", "credibility", "reference")
 _RULES = {
     "cleaning.gross_up": (
         N_("Unreported deaths"),
@@ -37,12 +43,23 @@ _RULES = {
     ),
     **dict.fromkeys(("references.projection", "references.trend_from", "references.jump_off"), _TREND),
     "references.year_weights": (
-        N_("Weight of the pandemic years in {name}"),
-        N_("By default they have none: ending on a shock would flatten the trend."),
+        N_("Weight of the years in {name}"),
+        N_("A year from 2020 on has none if its deaths are significantly above the trend before it."),
+    ),
+    "references.long_term_rate": (N_("Long-term improvement of {name}"), _DEFAULT),
+    "references.peers": (N_("Number of peer countries for {name}"), _DEFAULT),
+    "positioning.amount_terms": (N_("Terms of the effect of amount"), _DEFAULT),
+    "closure.coherent": (N_("Sexes closed together"), _DEFAULT),
+    "prudence.improvement_stress": (
+        N_("Stand-in for trend risk"),
+        N_(
+            "That quantile of the error that projections made on the yearly improvement, in a back-test on five "
+            "countries of the Human Mortality Database."
+        ),
     ),
     "positioning.years": (
         N_("Years fitted"),
-        N_("The whole window, less 2020 and 2021 when their excess of deaths is significant on every reference."),
+        N_("The whole window, less any year from 2020 on whose deaths are significantly in excess."),
     ),
     "positioning.amounts": (
         N_("Measure"),
@@ -52,10 +69,13 @@ _RULES = {
         N_("Positioning"),
         N_(
             "Among the eligible candidates within 4 of the lowest AIC, the simplest method, on the reference that it "
-            "fits best; credibility when the data cannot carry a table."
+            "fits best."
         ),
     ),
-    "positioning.reference": (N_("Reference"), N_("Among those on offer, the one that the method retained fits best.")),
+    "positioning.reference": (
+        N_("Reference"),
+        N_("Those on offer count by how well they fit the deaths. A named method takes the best."),
+    ),
     "credibility.method": (N_("Credibility"), N_("The default, which needs no other portfolio.")),
     **dict.fromkeys(("closure.method", "closure.start"), _CLOSURE),
     "closure.limit": (N_("Limit age"), N_("The default, as in TGH05/TGF05.")),
@@ -68,12 +88,18 @@ _RULES = {
 _FORMATS = {
     "experience.ages": "span", "references.model": "term", "positioning.method": "term", "credibility.method": "term",
     "closure.along": "phrase", "valuation.indexation": ".2%", "prudence.quantile": ".0%",
+    "references.long_term_rate": ".2%", "prudence.improvement_stress": ".2%",
 }  # fmt: skip
 
 
 def word_choice(choice: Choice, name: str, reason: str | None, *, in_cell: bool, is_text: bool) -> dict[str, Any]:
     """`name` is that of the reference concerned, if any, and `reason` the one that the parameters give for the key."""
     subject, rule = _RULES.get(choice.key, (choice.key, _DEFAULT))
+    if choice.key == "references.model" and choice.value == "blend":
+        rule = _BLEND
+    elif choice.key == "positioning.method" and not is_text:
+        averaged = [method in _AVERAGED for method in choice.value.values()]
+        rule = _AVERAGE if all(averaged) else rule
     basis = []
     if in_cell:
         basis.append(_("Chosen by the study actuary in a cell of the notebook."))
@@ -109,6 +135,10 @@ def _made(choice: Choice) -> str:
             )
         case "positioning.years" if len(value) > value[-1] - value[0]:
             return span((value[0], value[-1]))
+        case "positioning.amount_terms":
+            return sentence("{terms:phrase}", terms={sex: [f"effect_{one}" for one in value[sex]] for sex in value})
+        case "closure.coherent":
+            return _("yes") if value else _("no")
         case "positioning.amounts":
             return _("by amounts") if value else _("by lives")
         case "closure.method" | "closure.start":

@@ -14,6 +14,7 @@ from mortlib.memo.checks import detail_of, rejections
 from mortlib.memo.labels import sentence as say
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.comparison import CredibilityComparison
+from mortlib.positioning.recipe import Recipe
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
 from mortlib.reference.comparison import ModelComparison
@@ -32,6 +33,18 @@ def of_each_sex(frame: pd.DataFrame, column: str) -> dict[str, Any]:
 
 def measure(positioned: Positioned) -> str:
     return say("It reflects amounts.") if positioned.by_amount else say("It is fitted by lives.")
+
+
+def projected_by(reference: Reference) -> str:
+    if reference.blend:
+        return say("{name} is projected by a blend of several forecasts.", name=reference.name)
+    return say("{name} is projected by {model:term}.", name=reference.name, model=reference.model)
+
+
+def _with_shares(recipe: Recipe) -> list[str]:
+    if len(recipe.shares) < 2:
+        return list(recipe.references)
+    return [say("{name} ({share:.0%})", name=name, share=share) for name, share in recipe.reference_shares.items()]
 
 
 @singledispatch
@@ -110,7 +123,7 @@ def _smoothing(smoothing: Smoothing, year: int) -> Sentences:
 @finding.register
 def _reference(reference: Reference, year: int) -> Sentences:
     if reference.model:
-        yield say("{name} is projected by {model:term}.", name=reference.name, model=reference.model)
+        yield projected_by(reference)
     yield say(
         "On {name}, the curtate life expectancy of a person aged 65 in {year} is, in years: {values:.1f}.",
         name=reference.name,
@@ -122,13 +135,15 @@ def _reference(reference: Reference, year: int) -> Sentences:
 @finding.register
 def _positioned(positioned: Positioned, year: int) -> Sentences:
     chosen = {
-        sex: say("{method:term} on {reference}", method=recipe.method, reference=recipe.references)
+        sex: say("{method:term} on {reference}", method=recipe.method, reference=_with_shares(recipe))
         for sex, recipe in positioned.recipes.items()
     }
     yield say("The table rests on: {chosen}.", chosen=chosen)
     yield measure(positioned)
-    if ratios := of_each_sex(positioned.retained_levels, "ratio"):
-        yield say("By lives, deaths over those that this reference expects are: {ratios:.1%}.", ratios=ratios)
+    for name, rows in positioned.retained_levels.groupby("reference", sort=False):
+        ratios = of_each_sex(rows, "ratio")
+        yield say("By lives, deaths over those that {name} expects are: {ratios:.1%}.", name=name, ratios=ratios)
+    yield from (detail_of(check) for check in positioned.checks if check.name == "drift" and check.status != "pass")
 
 
 @finding.register
@@ -171,7 +186,7 @@ def _risk(risk: Risk, year: int) -> Sentences:
         yield from map(detail_of, risk.checks)
         return
     departures, half = risk.alternatives["departure"], np.diff(risk.interval)[0] / 2 / risk.valuation.total
-    yield say("Sampling error alone leaves the reserve uncertain by {half:.1%} either way, at 95%.", half=half)
+    yield say("The error of estimation alone leaves the reserve uncertain by {half:.1%} either way, at 95%.", half=half)
     yield say(
         "With chance and any measured trend risk, its standard deviation is {variation:.1%}.",
         variation=risk.sources()["variation"].iloc[-1],
@@ -193,7 +208,7 @@ def _models(comparison: ModelComparison, year: int) -> Sentences:
     models, sound = comparison.models, comparison.models.query("faults == ''")["expectancy_M"]
     yield say(
         "{sound} of {count} models are eligible. Among them, men's life expectancy at 65 ranges from {low:.1f} to "
-        "{high:.1f} years. The rule of chapter 5 would choose {model:term} from the whole list.",
+        "{high:.1f} years. A contest by back-test would choose {model:term} from the whole list.",
         sound=len(sound),
         count=len(models),
         low=sound.min(),

@@ -9,8 +9,10 @@ import pandas as pd
 from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.experience.lexis import THIN_EXPOSURE
 from mortlib.experience.result import Experience
+from mortlib.experience.shocks import years_in_question
+from mortlib.memo.checks import detail_of, stand_in
 from mortlib.memo.choices import discounting
-from mortlib.memo.findings import Sentences, measure
+from mortlib.memo.findings import Sentences, measure, projected_by
 from mortlib.memo.labels import cell, finding_of, phrase
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
@@ -133,24 +135,66 @@ def population(reference: Reference) -> Sentences:
 
 
 @topic
-def pandemic(positioned: Positioned) -> Sentences:
-    if np.isfinite(positioned.pandemic_excess):
+def trend(reference: Reference) -> Sentences:
+    settings = reference.settings
+    if reference.blend is None:
+        if len(settings.model) > 1:
+            yield say(
+                "The parameters ask for a contest. Each model is refitted without its last 15, 10 and 5 years, and "
+                "judged on up to ten years that follow, by the mean absolute gap in ln μ, weighted by deaths. A model "
+                "is eligible if it converged, is not on a ridge, and projects plausibly for forty years."
+            )
+        yield projected_by(reference)
+        return
+    if reference.blend.unusable:
         yield say(
-            "In 2020 and 2021, actual over expected stands at {excess:+.1%} against the four years before, on the "
-            "reference that best accounts for it. Chapter 9 gives the reserve both ways.",
-            excess=positioned.pandemic_excess,
+            "These models cannot be projected, and count as Lee-Carter: {models:term}.",
+            models=list(reference.blend.unusable),
+        )
+    if settings.peers:
+        yield say(
+            "The recent slope of other countries is a third part. Their number is {count}.", count=len(settings.peers)
+        )
+    if settings.long_term_rate is not None:
+        yield say(
+            "As the parameters ask, the improvement moves to {rate:.2%} a year within twenty years, and not to the "
+            "blend's own mean. That rate is the study actuary's judgement.",
+            rate=settings.long_term_rate,
         )
 
 
 @topic
+def back_test(reference: Reference) -> Sentences:
+    if reference.blend and reference.back_test.empty:
+        yield say("{name} has too few years, or lacks the ages, for a back-test.", name=reference.name)
+    elif reference.blend:
+        own = reference.forecasts.query("part == 'blend'")
+        yield say(
+            "The forecasts were made in {origins}. The blend's 95% interval held {held:,} of these {count:,} "
+            "annuities. They overlap in time, so they are far from that many independent trials.",
+            origins=own["origin"].unique().tolist(),
+            held=own["covered"].sum(),
+            count=len(own),
+        )
+
+
+@topic
+def pandemic(positioned: Positioned) -> Sentences:
+    yield from (detail_of(check) for check in positioned.checks if check.name == "portfolio_shocks")
+    if (years := years_in_question(positioned.shocks)) and set(positioned.experience.cells["year"]) - set(years):
+        yield say("Chapter 9 gives the reserve with and without {years}.", years=years)
+
+
+@topic
 def exceptions(positioned: Positioned) -> Sentences:
-    if refused := sum(len(judgement.refused) for judgement in positioned.judgements.values()):
+    if refused := sum(len(judgement.refused) for judgement in positioned.contests.values()):
         yield say("{count:,} candidates could not be fitted: year terms need ten years of experience.", count=refused)
     for sex, recipe in positioned.recipes.items():
         if recipe.method == "reference":
             yield say(
-                "{sex:term} have no experience: their table is the reference {name}, unchanged.",
+                "{sex:term} have no experience. Their table is {level:.1%} of {name}, which is their complement.",
                 sex=sex,
+                level=recipe.complement,
                 name=recipe.references,
             )
     if positioned.companion is not None and positioned.credibility.empty:
@@ -243,8 +287,8 @@ def cash_flows(valuation: Valuation) -> Sentences:
 def interval(risk: Risk) -> Sentences:
     if risk.interval:
         yield say(
-            "From the portfolio's sampling error alone, the 95% interval of the best estimate runs from {low:money} "
-            "to {high:money}.",
+            "From the error of estimation alone, the 95% interval of the best estimate runs from {low:money} to "
+            "{high:money}.",
             low=risk.interval[0],
             high=risk.interval[1],
         )
@@ -252,8 +296,9 @@ def interval(risk: Risk) -> Sentences:
         yield say("{count:,} refits did not converge and were drawn again.", count=risk.failed_refits)
     if risk.interval and risk.unmeasured:
         yield say(
-            "Trend risk is not measured for {sexes:phrase}: a ready-made reference has no volatility of its own.",
-            sexes=risk.unmeasured,
+            "A ready-made reference has no volatility of its own, so this share of the trend has no risk in the "
+            "table above: {shares:.0%}.",
+            shares=risk.unmeasured,
         )
 
 
@@ -306,7 +351,7 @@ def method(summary: Summary) -> Sentences:
     yield measure(positioned)
     for reference in positioned.references:
         if reference.model:
-            yield say("{name} is projected by {model:term}.", name=reference.name, model=reference.model)
+            yield projected_by(reference)
 
 
 @topic
@@ -318,11 +363,7 @@ def reserves(summary: Summary) -> Sentences:
         level=summary.prudent.settings.quantile,
     )
     if unmeasured := summary.prudent.risk.unmeasured:
-        yield say(
-            "Trend risk is not measured for {sexes:phrase}; {stress:.2%} more improvement a year stands in for it.",
-            sexes=unmeasured,
-            stress=summary.prudent.settings.improvement_stress,
-        )
+        yield stand_in(unmeasured, summary.prudent.settings.stress)
     yield _finding_of_chapter(summary, 9)
 
 
