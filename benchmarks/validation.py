@@ -1,9 +1,11 @@
-"""Does the whole chain, automatic choices included, find a known truth? Seeds are fixed by law, size and number."""
+"""Does the whole chain find a known truth? Dirty files go through the public calls, with every default."""
 
+import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,88 +14,91 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
+from benchmarks.true_reserve import true_reserve
 from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import like_with_like
 from mortlib.experience.lexis import split
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
+from mortlib.portfolio.simulate import YEARS, simulate_portfolio, write_population
 from mortlib.portfolio.truth import TrueLaw
-from mortlib.valuation.reserves import value_book
 
-SIZES, EACH, DRAWS = (130_000, 30_000, 5_000), {True: 50, False: 35}, 60  # more where coverage is judged
-NOW, FOLLOW_UP = YEARS[1] + 1, (2022, 2023)
+# The method was settled on series 0, and the manual reports series 1.
+SERIES = int(os.environ.get("MORTLIB_SERIES", "1"))
+EACH = {130_000: 20, 30_000: 20, 5_000: 24}  # portfolios under each law
+EVERY = 5  # one portfolio in so many also takes the other trends, and the customary recipe
+FOLLOW_UP = (2022, 2023)
 PLAIN = TrueLaw(pandemic={})
 
 
 @dataclass(frozen=True)
 class Case:
     law: TrueLaw
-    representable: bool = False
     late: bool = False
 
 
 CASES = {
-    "level only": Case(replace(PLAIN, fade=0, amount_effect=0), representable=True),
-    "amount, linear fade": Case(PLAIN, representable=True),
-    "curved fade, amount fading": Case(replace(PLAIN, fade=0.016, bend=-0.0003, amount_fade=0.03)),
-    "plateau at 0.3": Case(replace(PLAIN, plateau=0.3)),
-    "pandemic": Case(replace(PLAIN, pandemic={2020: 1.12, 2021: 1.06})),
-    "late reports, grossed up": Case(PLAIN, late=True),
+    "Level only": Case(replace(PLAIN, fade=0, amount_effect=0)),
+    "Amount, linear fade": Case(PLAIN),
+    "Sexes apart": Case(replace(PLAIN, level=(0.75, 0.88))),
+    "Curved fade": Case(replace(PLAIN, fade=0.016, bend=-0.0003, amount_fade=0.03)),
+    "Plateau": Case(replace(PLAIN, plateau=0.3)),
+    "Pandemic": Case(replace(PLAIN, pandemic={2020: 1.12, 2021: 1.06})),
+    "Late reports": Case(PLAIN, late=True),
 }
+TRUE_TREND = {sex: PLAIN.table(sex) for sex in "MF"}  # with no pandemic, as a reference that predates it
 
 
-def truth(book, records, law):
-    """The reserve with each life on its own true table, and men's expectancy at 65 at the amounts' mean logarithm."""
-    holder = records["holder"][book.index].to_numpy()
-    logs = np.log(
-        np.where(holder >= 0, records["amount"].to_numpy()[holder], book.groupby("person")["amount"].transform("sum"))
-    )
-    reserve = 0.0
-    for _, rows in book.assign(log=logs).groupby(logs // 0.5):
-        amount = np.exp(np.average(rows["log"], weights=rows["amount"]))
-        reserve += value_book(rows, {sex: law.table(sex, amount) for sex in "MF"})["reserve"].sum()
-    men = (book["sex"] == "M") & (holder < 0)
-    return reserve, ml.life_expectancy(
-        law.table("M", np.exp(np.average(logs[men], weights=book["amount"][men]))), 65, NOW
-    )
+@cache
+def estimated_trend(name):
+    with TemporaryDirectory() as folder:
+        return ml.project_reference(*write_population(CASES[name].law, SERIES, Path(folder)))
 
 
 def trial(job):
     name, lives, number = job
-    case, seed = CASES[name], [list(CASES).index(name), lives, number]
+    case, seed = CASES[name], [SERIES, list(CASES).index(name), lives, number]
     extracted = date(2022, 6, 30) if case.late else date(2025, 6, 30)
+    simulation = simulate_portfolio(
+        lives, seed, case.law, late_days=500 if case.late else 150, extracted=np.datetime64(extracted)
+    )
+    truth = true_reserve(simulation, YEARS[1])
     with (
         TemporaryDirectory() as folder,
         threadpool_limits(1),
         warnings.catch_warnings(action="ignore", category=ml.InputWarning),
     ):
-        simulation = simulate_portfolio(
-            lives, seed, case.law, late_days=500 if case.late else 150, dirty=False, extracted=np.datetime64(extracted)
-        )
         simulation.write(path := Path(folder, "lives.csv"))
         late = {"gross_up": True, "extraction_date": extracted} if case.late else {}
-        portfolio = ml.read_portfolio(path, years=YEARS, seed=number + 1000 * seed[0], **late)
+        portfolio = ml.read_portfolio(path, years=YEARS, seed=number + 1000 * seed[1], **late)
         experience = portfolio.experience()
-        # The true trend is given, but not the pandemic: the reference predates it.
-        country = {sex: PLAIN.table(sex) for sex in "MF"}
-        tables = ml.position(experience, country).close()
-        valuation = ml.value(portfolio, tables)
-        low, high = ml.measure_risk(valuation, draws=DRAWS).interval
+        valuation = ml.value(portfolio, ml.position(experience, TRUE_TREND).close())
+        low, high = ml.measure_risk(valuation).interval
+        found = {"law": name, "lives": lives, "given": valuation.total, "covered": low <= truth <= high}
+        if number % EVERY == 0:
+            found |= other_recipes(portfolio, experience, estimated_trend(name), truth)
+        if not case.late and number % 2 == 0:
+            found |= follow_up(portfolio.experience(FOLLOW_UP).spells, valuation.tables, seed)
+    return found | {key: 100 * (found[key] / truth - 1) for key in RESERVES if key in found}
 
-        # By lives, Brass on ages 60-95 and every year, and a regressed closure at 120.
-        customary = ml.position(
-            portfolio.experience(ages=(60, 95)), country, method="brass", amounts=False, years=YEARS
-        )
-        reserve, expectancy = truth(valuation.book, portfolio.records, replace(case.law, pandemic={}))
-        found = {
-            "law": name,
-            "lives": lives,
-            "representable": case.representable,
-            "reserve": 100 * (valuation.total / reserve - 1),
-            "customary": 100 * (valuation.total_on(customary.close(method="regressed")) / reserve - 1),
-            "expectancy": ml.life_expectancy(tables["M"], 65, NOW) - expectancy,
-            "covered": low <= reserve <= high,
-        }
-        return found if case.late else found | follow_up(portfolio.experience(FOLLOW_UP).spells, tables, seed)
+
+RESERVES = {
+    "given": "The true trend",
+    "estimated": "The blend, on the country's deaths",
+    "ready_made": "TGH05/TGF05, the default",
+    "customary_120": "Customary recipe, closed at 120",
+    "customary_130": "Customary recipe, closed at 130",
+}
+
+
+def other_recipes(portfolio, experience, estimated, truth):
+    valuation = ml.value(portfolio, ml.position(experience, estimated).close())
+    together = ml.measure_risk(valuation).sources().set_index("source").loc["together"]
+    found = {"estimated": valuation.total, "covered_with_trend": together["lower"] <= truth <= together["upper"]}
+    found["ready_made"] = valuation.total_on(ml.position(experience, "TG05").close())
+    # By lives, Brass on ages 60-95 and every year, and a regressed closure.
+    customary = ml.position(portfolio.experience(ages=(60, 95)), TRUE_TREND, method="brass", amounts=False, years=YEARS)
+    for limit in (120, 130):
+        found[f"customary_{limit}"] = valuation.total_on(customary.close(method="regressed", limit=limit))
+    return found
 
 
 def follow_up(spells, tables, seed):
@@ -108,70 +113,63 @@ def follow_up(spells, tables, seed):
     return failed
 
 
-def report(trials):
-    def bias(errors):
-        return f"{errors.mean():+.2f} ± {errors.sem():.2f}"
+def bias(errors):
+    return f"{errors.mean():+.2f} ± {errors.sem():.2f}"
 
-    def rmse(errors):
-        root = (errors**2).mean() ** 0.5
-        return f"{root:.2f} ± {(errors**2).sem() / (2 * root):.2f}"
 
-    def share(flags):
-        p = flags.dropna().astype(float).mean()
-        return f"{100 * p:.0f} ± {100 * np.sqrt(p * (1 - p) / flags.count()):.0f}"
+def rmse(errors):
+    root = (errors**2).mean() ** 0.5
+    return f"{root:.2f} ± {(errors**2).sem() / (2 * root):.2f}"
 
-    def row(*cells):
+
+def share(flags):
+    p = flags.dropna().astype(float).mean()
+    return f"{100 * p:.1f} ± {100 * np.sqrt(p * (1 - p) / flags.count()):.1f}"
+
+
+def table(header, rows):
+    for cells in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, cells)) + " |")
-
-    row(
-        "Lives",
-        "Law",
-        "Reserve bias %",
-        "RMSE %",
-        "e65 bias",
-        "e65 RMSE",
-        "Coverage %",
-        "Customary bias %",
-        "Customary RMSE %",
-    )
-    row(*["---"] * 9)
-    for (lives, law), t in trials.groupby(["lives", "law"], sort=False):
-        row(
-            f"{lives:,}",
-            law,
-            *(f(t[name]) for name in ("reserve", "expectancy") for f in (bias, rmse)),
-            share(t["covered"]),
-            bias(t["customary"]),
-            rmse(t["customary"]),
-        )
     print()
-    row(
-        "Lives",
-        "Portfolios",
-        "Coverage %, representable laws",
-        "Coverage %, all laws",
-        "False alerts %",
-        "Missed alerts %",
+
+
+def report(trials):
+    sizes = {f"{lives:,}": rows for lives, rows in trials.groupby("lives", sort=False)}
+    table(
+        ["Lives", "Portfolios", "Bias %", "RMSE %", "Interval holds %", "False alerts %", "Missed alerts %"],
+        [
+            [
+                size,
+                len(t),
+                bias(t["given"]),
+                rmse(t["given"]),
+                *map(share, (t["covered"], t["false_alert"], 1 - t["alert"])),
+            ]
+            for size, t in sizes.items()
+        ],
     )
-    row(*["---"] * 6)
-    for lives, t in [*((f"{n:,}", t) for n, t in trials.groupby("lives", sort=False)), ("All", trials)]:
-        row(
-            lives,
-            len(t),
-            share(t["covered"][t["representable"]]),
-            share(t["covered"]),
-            share(t["false_alert"]),
-            share(1 - t["alert"].astype(float)),
-        )
+    table(
+        ["Law", *(f"{measure} %, {size}" for size in sizes for measure in ("Bias", "RMSE"))],
+        [
+            [law, *(measure(t["given"][t["law"] == law]) for t in sizes.values() for measure in (bias, rmse))]
+            for law in CASES
+        ],
+    )
+    table(
+        ["Trend or recipe", *(f"{measure} %, {size}" for size in sizes for measure in ("Bias", "RMSE"))],
+        [
+            [name, *(measure(t[key].dropna()) for t in sizes.values() for measure in (bias, rmse))]
+            for key, name in RESERVES.items()
+        ],
+    )
+    level_only = trials[trials["law"] == "Level only"]
+    print(f"With no effect of amount, the customary bias is {bias(level_only['customary_120'].dropna())} at 120,")
+    print(f"and {bias(level_only['customary_130'].dropna())} at 130.")
+    print(f"With the trend estimated, the interval of all risks holds {share(trials['covered_with_trend'])}%.")
 
 
-def main(sizes=SIZES):
-    jobs = [
-        (name, lives, number)
-        for lives in sizes
-        for name, case in CASES.items()
-        for number in range(EACH[case.representable])
-    ]
+def main(each=EACH):
+    jobs = [(name, lives, number) for lives, count in each.items() for name in CASES for number in range(count)]
     with ProcessPoolExecutor() as pool:
         trials = pd.DataFrame(pool.map(trial, jobs))
     report(trials)
