@@ -21,6 +21,8 @@ from mortlib.positioning.methods import by_age, factor, glm
 AVERAGE = "average"
 OWN_DEATHS = (1 / 8, 1 / 2)  # shares of full credibility between which a shape of its own comes in
 OWN_YEARS, OWN_AGES = (2.0, 2.8), (5.0, 9.0)  # the same for the effective numbers of years and of ages
+DEATHS_TO_WEIGH = 50  # under so many, one death would tip the balance between two references
+OLDEST_FITTED, OLDEST_DEATHS = 100, 5
 SMALLEST_SHARE = 0.05  # taken off each reference's, so that a negligible one is none
 
 
@@ -32,6 +34,18 @@ class Shape:
     covariance: Array
     edf: float
     aic: float = np.nan
+
+
+def broad_ages(triangles: pd.DataFrame) -> tuple[int, int]:
+    """The central 99% of the exposure, stretched to the fifth oldest death, and up to 100.
+
+    A Poisson fit has no need of Cochran's criterion, whose run of ages one death can cut in two.
+    """
+    sums = triangles.groupby("age")[["exposure", "deaths"]].sum()
+    share, older_deaths = sums["exposure"].cumsum() / sums["exposure"].sum(), sums["deaths"][::-1].cumsum()
+    first = sums.index[share >= 0.005].min()
+    last = sums.index[(share.shift(fill_value=0) < 0.995) | (older_deaths[::-1] >= OLDEST_DEATHS)].max()
+    return int(min(first, OLDEST_FITTED)), int(min(last, OLDEST_FITTED))
 
 
 def own_share(sample: Sample, exposure_by_year: pd.Series, deaths_needed: float) -> float:
@@ -122,6 +136,7 @@ def evidence(sample: Sample, share: float) -> float:
     """The log-likelihood of a reference: by its shapes for a sex's own `share`, and else by its bare level."""
     deaths, expected = sample.deaths.sum(), sample.expected_by_age.sum()
     as_it_stands = -deviance(deaths, expected) / (1 + REFERENCE_SPREAD**2 * (deaths + expected) / 2) / 2
+    as_it_stands *= min((deaths + expected) / 2 / DEATHS_TO_WEIGH, 1)
     fitted = logsumexp([-shape.aic / 2 for shape in shapes(sample)[0].values()]) if share else 0.0
     return float(share * fitted + (1 - share) * as_it_stands)
 

@@ -12,7 +12,7 @@ from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import amount_bands, split
 from mortlib.experience.result import Experience
 from mortlib.positioning.amounts import Mix, restate
-from mortlib.positioning.average import AVERAGE, Leaning, evidence, own_share, reference_shares
+from mortlib.positioning.average import AVERAGE, Leaning, broad_ages, evidence, own_share, reference_shares
 from mortlib.positioning.choice import Judgement, common_ages, judge
 from mortlib.positioning.closure import Span, close
 from mortlib.positioning.closure_choice import default_closure
@@ -46,6 +46,8 @@ class Chooser:
         self.ages = dict.fromkeys(SEXES, USUAL_AGES)
         for sex, ages in experience.ages.items():
             pinned = sex in experience.settings.ages
+            if not pinned and settings.method.get(sex, [AVERAGE]) == [AVERAGE] and len(self.triangles[sex]):
+                ages = broad_ages(self.triangles[sex])
             self.ages[sex] = ages if pinned else common_ages(ages, list(self.offered[sex].values()))
         self.observed = [sex for sex in SEXES if self.triangles[sex]["age"].between(*self.ages[sex]).any()]
         self.recipes: dict[str, Recipe] = {}

@@ -19,7 +19,7 @@ from mortlib.tables.table import Rates
 
 COMMON_SPREAD = np.array([0.1, 0.03, 0.01])  # the prior standard deviation of each of TERMS
 OWN_SPREAD = np.array([0.015, 0.008, 0.002])  # and that of a sex around it
-TERM_ODDS = 0.5  # for each of the last two, before the deaths are seen
+TERM_ODDS = 0.15  # for each of the last two, before the deaths are seen
 
 
 def fit_shared_effect(cells: pd.DataFrame, sex: str, reference: Rates, ages: tuple[int, int], mix: Mix) -> AmountEffect:
