@@ -51,9 +51,9 @@ def test_all_that_it_calls_is_pinned(path):
 
 def test_the_topics_that_an_edited_notebook_may_explain_are_kept():
     topics = """
-        alerts amounts assumptions booked cash_flows declarations estimators exceptions extent first_factor
+        alerts amounts assumptions back_test booked cash_flows declarations estimators exceptions extent first_factor
         frozen_table headcounts holders interval longevity_shock method omissions pandemic parts population
-        regulatory_extent renewal reserves rounding rules scope smoothed
+        regulatory_extent renewal reserves rounding rules scope smoothed trend
     """
     assert set(topics.split()) == set(TOPICS)
 
