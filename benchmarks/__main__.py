@@ -3,7 +3,18 @@
 import sys
 from importlib import import_module
 
-NAMES = ("exposure", "fits", "valuation", "back_test", "scale", "commands", "ten_lines", "limits", "validation")
+NAMES = (
+    "exposure",
+    "fits",
+    "valuation",
+    "back_test",
+    "oldest_ages",
+    "scale",
+    "commands",
+    "ten_lines",
+    "limits",
+    "validation",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -5,6 +5,7 @@ Every country's folder under `hmd` in the data takes part, so more can be added.
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -37,13 +38,17 @@ def reference(country, last_year, **keys):
     return ml.project_reference(*files, ages=AGES, years=(last_year - 49, last_year), **keys)
 
 
+@cache
+def outcome(country, sex):
+    return hmd(country, sex, AGES, (ORIGINS[0] - 9, LAST_YEAR))
+
+
 def forecast(job):
     recipe, country, origin = job
     with threadpool_limits(1):
         made, frames = reference(country, origin, **RECIPES[recipe](country)), []
         for sex in "MF":
-            outcome = hmd(country, sex, AGES, (origin - 9, LAST_YEAR))
-            frames.append(compare_forecast(made.mu(sex), outcome, origin, made.simulate(sex, draws=1000)))
+            frames.append(compare_forecast(made.mu(sex), outcome(country, sex), origin, made.simulate(sex, draws=1000)))
     return pd.concat(frames).assign(recipe=recipe, country=country)
 
 

@@ -1,8 +1,12 @@
 """Parameter files and run folders of the first release open in this one."""
 
+import json
+
 import pytest
 
 import mortlib as ml
+from mortlib.positioning.methods import SHORT_LIST
+from mortlib.reference.selection import SHORT_LIST as MODELS
 from mortlib.study.parameters import read_parameters
 from mortlib.study.run import Run
 from tests.conftest import FIXTURES, hashes, mortlib, summary_of
@@ -64,3 +68,24 @@ def test_its_table_values_an_extract(format_1_run, valued):
         valued(extract, "--table", format_1_run / "tables/best_estimate.csv").total
     )
     assert on_the_run.total != pytest.approx(valued(extract).total, rel=1e-3) and not on_the_run.err
+
+
+def test_the_keys_that_the_manual_gives_find_its_table_again(format_1_run):
+    run = Run(format_1_run)
+    portfolio, recipes = run.portfolio(), run.recipes()
+    reference = ml.project_reference(**run.params.references[0])
+    methods = {sex: "credibility" if one.method == "credibility" else list(SHORT_LIST) for sex, one in recipes.items()}
+    terms = {sex: list(one.amount_terms) for sex, one in recipes.items() if one.amount_terms}
+    starts = {sex: one.closure.start for sex, one in recipes.items()}
+    positioned = ml.position(portfolio.experience(), reference, method=methods, amount_terms=terms)
+    valuation = ml.value(portfolio, positioned.close(method="anchored", start=starts, coherent=False))
+    # What is left is the ceiling on the four largest amounts.
+    assert valuation.total == pytest.approx(summary_of(format_1_run)["reserves"]["best_estimate"], rel=0.005)
+
+
+def test_a_ready_made_reference_of_its_parameters_is_read_without_the_defaults_of_a_model(format_1_run):
+    settings = json.loads((format_1_run / "parameters.json").read_text(encoding="utf-8"))
+    settings["parameters"]["references"][0] |= {"simulate": False, "table": {"M": "TGH05", "F": "TGF05"}}
+    settings["parameters"]["references"][0] |= {"ages": [50, 95], "years": None, "model": list(MODELS)}
+    (format_1_run / "parameters.json").write_text(json.dumps(settings), encoding="utf-8")
+    assert ml.project_reference(**Run(format_1_run).params.references[0]).model is None

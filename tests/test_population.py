@@ -167,7 +167,7 @@ def test_every_model_on_every_country(country):
             fit = ml.fit_population(one, model)
             assert np.isfinite(fit.deviance) and (fit.converged or model in ("rh", "rh1", "rh-hv")), model
     selection = select_model(pair, SHORT_LIST, ml.fit_population, 2126)
-    assert not selection.faults
+    assert not implausibilities(selection.chosen)
     for projection in selection.chosen.values():
         assert 0.3 < projection.mu.loc[80, 2060] / projection.mu.loc[80, 2019] < 0.85
 

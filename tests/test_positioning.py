@@ -16,13 +16,14 @@ from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.truth import TrueLaw
 from mortlib.positioning import wealth
 from mortlib.positioning.amounts import fit_amount_effect
-from mortlib.positioning.choice import credible_recipe, improvement_kept, judge, positioning_tests
+from mortlib.positioning.choice import improvement_kept, judge, positioning_tests
 from mortlib.positioning.closure import Closure, Span, close
-from mortlib.positioning.closure_choice import closure_candidates, judge_closures
+from mortlib.positioning.closure_choice import against_oldest_deaths, best_closure
 from mortlib.positioning.credibility import buhlmann, compare_by_simulation, limited_fluctuation
 from mortlib.positioning.estimate import Sample
 from mortlib.positioning.methods import METHODS, SHORT_LIST, TWO_REFERENCES, position
 from mortlib.positioning.recipe import Recipe
+from mortlib.positioning.shared_effect import fit_shared_effect
 from mortlib.tables.extend import complete
 from mortlib.tables.table import to_mu, to_q
 from tests.conftest import cleaned, recalculated_pairs
@@ -160,15 +161,16 @@ def test_the_tests_of_fit_reject_a_wrong_shape_only():
     assert (right["chi_square"], right["smr"], wrong["chi_square"]) == ("accepted", "no_evidence", "rejected")
 
 
-def test_the_closure_does_not_overwrite_supported_rates():
+def test_the_first_closure_stands_unless_the_oldest_deaths_clearly_reject_it():
     cells = triangles(lambda mu, age: 0.8 * mu, 7, 20_000)
     fit = position(cells, [COUNTRY], "smr", AGES)
-    recipe = Recipe("M", ("country",), "smr", AGES, Closure("anchored", 100))
-    table = judge_closures(cells, fit, recipe, closure_candidates(fit, YEARS, 120, "year"), SPAN, 120).set_index(
-        ["closure", "start"]
+    kannisto, anchored, regressed = (
+        against_oldest_deaths(cells, close(fit, closure, 95, SPAN, "M"), 120)
+        for closure in (Closure("kannisto", 100), Closure("anchored", 100), Closure("regressed", 85))
     )
-    assert table["chosen"].idxmax() == ("anchored", 105)
-    assert table.loc["regressed", "ratio_oldest"].item() < 0.9 < table.loc[("anchored", 105), "ratio_oldest"]
+    assert regressed["ratio_oldest"] < 0.9 and kannisto["ratio_oldest"] == pytest.approx(1, abs=0.02)
+    assert best_closure([anchored["deviance"], kannisto["deviance"]]) == 1
+    assert best_closure([kannisto["deviance"] + 3, kannisto["deviance"]]) == 0
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.1])
@@ -181,7 +183,11 @@ def test_the_effect_of_amount_is_recovered(slope, tmp_path):
     recipe = Recipe(
         "M", ("country",), "glm-age", AGES, Closure("anchored", 100), by_amount=True, amount_terms=("amount",)
     )
-    q = [replace(recipe, by_amount=flag).build(cells, {"country": COUNTRY}, SPAN).q(70, 1950) for flag in (True, False)]
+    fits = [replace(recipe, by_amount=flag).position(cells, {"country": COUNTRY}) for flag in (True, False)]
+    q = [recipe.close(fit, SPAN).q(70, 1950) for fit in fits]
+    shared = fit_shared_effect(cells, "F", COUNTRY, AGES, effect.mix)
+    assert abs(shared.estimate[0] + slope) < 3 * shared.standard_error[0] < 0.04
+    assert np.abs(shared.estimate[1:]).max() < 0.005
     # Among lognormal amounts, the money sits one variance above the mean logarithm.
     assert np.log(q[0] / q[1]) == pytest.approx(-slope * np.log(spells["amount"][spells["sex"] == "M"]).var(), abs=0.05)
 
@@ -218,21 +224,29 @@ def test_buhlmann_worked_example(groups, variance, z, blend):
     )
 
 
-def test_a_small_portfolio_leans_on_its_companion():
-    small = as_lives(triangles(lambda mu, age: 0.5 * mu, lives=5), "M")
-    companion = pd.concat(
-        as_lives(triangles(lambda mu, age, level=level: level * mu), "M").assign(band=level) for level in (0.7, 0.9)
+@pytest.mark.parametrize("method", ["average", "credibility"])
+def test_a_small_portfolio_leans_on_its_companion(method, tmp_path):
+    for name, lives, level in (("small", 400, 0.5), ("large", 8000, 0.8)):
+        law = TrueLaw(level=(level, level), fade=0, amount_effect=0)
+        simulate_portfolio(lives, 1, law, dirty=False).write(tmp_path / f"{name}.csv")
+    experience, country = (
+        ml.read_portfolio(tmp_path / "small.csv").experience(YEARS),
+        {s: TrueLaw().table(s) for s in "MF"},
     )
-    for options, complement in (({}, 1), ({"companion": companion}, 0.8), ({"other_sex": ("c", 0.6)}, 0.6)):
-        recipe, blend = credible_recipe(small, {"c": COUNTRY}, "M", AGES, 1082, by_amount=False, **options)
-        z = (small.query("age <= 95")["deaths"].sum() / 1082) ** 0.5
-        assert recipe.position(small, {"c": COUNTRY}).parameters["estimate"][0] == pytest.approx(
-            z * 0.5 + (1 - z) * complement
-        )
-    blend = credible_recipe(
-        small, {"c": COUNTRY}, "M", AGES, 1082, by_amount=False, companion=companion, use_buhlmann=True
-    )[1]
-    assert 0.5 < blend["credible"] < 0.8
+
+    def men(**credibility):
+        positioned = ml.position(experience, country, method=method, amounts=False, credibility=credibility)
+        row = positioned.credibility.iloc[0]
+        assert positioned.parameters["estimate"][0] == pytest.approx(row["credible"])
+        return row
+
+    alone, leaning = men(), men(companion={"path": tmp_path / "large.csv"})
+    assert 0.9 < alone["complement"] < 1 and leaning["complement"] == pytest.approx(0.8, abs=0.06)
+    for row in (alone, leaning):
+        z = (row["deaths"] / 1082.2) ** 0.5
+        assert row["credible"] == pytest.approx(z * row["own"] + (1 - z) * row["complement"], rel=1e-4)
+    greatest = men(companion={"path": tmp_path / "large.csv"}, method="buhlmann")
+    assert greatest["own"] < greatest["credible"] <= greatest["complement"] and greatest["z"] != leaning["z"]
 
 
 def test_one_death_in_one_day_does_not_make_a_table():

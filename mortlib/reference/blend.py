@@ -11,7 +11,7 @@ from mortlib.arrays import Array
 from mortlib.errors import FitError, InputError
 from mortlib.loess import loess_matrix
 from mortlib.reference.fit import PopulationFit
-from mortlib.reference.observed import RATE_SMOOTHING, observed_logs, recent_slope, smooth_over_ages, starting_logs
+from mortlib.reference.observed import observed_logs, recent_slope, starting_logs, without_noise
 from mortlib.reference.population import Population
 from mortlib.reference.projection import Projection, Settings, project
 from mortlib.reference.selection import SHORT_LIST, Fitter, unsound
@@ -130,7 +130,7 @@ class Blend:
             logs = np.log(project(pair[sex], base.years[-1], settings).mu.loc[:, last:])
             logs = logs.interpolate(limit_direction="both")
             # The start has no ripple of a single cohort, so a model must not take one away from it.
-            changes.append(smooth_over_ages(np.diff(logs, axis=1), *RATE_SMOOTHING))
+            changes.append(without_noise(np.diff(logs, axis=1), pair[sex]))
         since = base.trend_from if self.settings.trend_from else None
         slopes = [recent_slope(self._observed[sex], self.year_weights, since)]
         slopes += [np.mean(self.peer_slopes, axis=0)] if self.peer_slopes else []

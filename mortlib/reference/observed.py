@@ -13,6 +13,7 @@ from mortlib.reference.population import Population
 RATE_SMOOTHING, SLOPE_SMOOTHING = (3, 10.0), (2, 100.0)  # order of the differences in age, and lambda
 START_YEARS, START_SLOPE_YEARS, SLOPE_YEARS = 3, 10, 20
 _THIN, _HALF_BELIEVED = 20, 100  # expected deaths in a cell
+_ADULT = 25  # younger, rates turn too sharply to be smoothed
 
 
 def smooth_over_ages(values: Array, order: int, penalty: float, weights: Array | None = None) -> Array:
@@ -22,6 +23,16 @@ def smooth_over_ages(values: Array, order: int, penalty: float, weights: Array |
     return np.asarray(np.linalg.solve(fidelity + penalty * bends.T @ bends, fidelity @ values))
 
 
+def without_noise(values: Array, fit: PopulationFit) -> Array:
+    """A model's rates or changes by age, smoothed over the adult ages, and the more so where deaths are few."""
+    deaths, adult = fit.population.deaths.mean(axis=1).to_numpy(), fit.by_age.index >= _ADULT
+    smoothed = np.array(values)
+    if adult.sum() > RATE_SMOOTHING[0]:
+        trust = deaths / (deaths + _HALF_BELIEVED) + 0.001
+        smoothed[adult] = smooth_over_ages(smoothed[adult], *RATE_SMOOTHING, trust[adult])
+    return smoothed
+
+
 def observed_logs(fit: PopulationFit) -> pd.DataFrame:
     """ln mu as observed in each year that has weight, smoothed over ages.
 
@@ -29,6 +40,7 @@ def observed_logs(fit: PopulationFit) -> pd.DataFrame:
     """
     years = fit.kappa.dropna().index
     fitted = np.log(fit.mu[years]).interpolate(limit_direction="both")
+    fitted = pd.DataFrame(without_noise(fitted.to_numpy(), fit), fitted.index, fitted.columns)
     deaths, expected = fit.population.deaths[years].to_numpy(), (fit.population.exposure[years] * np.exp(fitted))
     expected = expected.to_numpy()
     # The logarithm of a small count is biased, or infinite.

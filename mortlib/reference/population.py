@@ -1,8 +1,9 @@
 """Deaths and exposures of a population, from Human Mortality Database files or plain tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,13 @@ import pandas as pd
 
 from mortlib.doubts import doubt
 from mortlib.errors import InputError
+from mortlib.results import SEXES
 from mortlib.tables.labels import axis_of, first, in_thousands, words
 from mortlib.tables.layouts import find_series, read_small
 from mortlib.tables.rates import ENOUGH_AGES, check_age_basis, mortality_level
 from mortlib.tables.series import Series, check_sex, for_sex, one_table, thousands_mark, to_frame
+
+Bounds = tuple[int, int] | None
 
 _DOWNLOAD = (
     "Log in at mortality.org, open the country's page and save the period 1x1 files of deaths and of exposure to risk."
@@ -66,8 +70,23 @@ def read_hmd(
     """
     if sex not in ("M", "F"):
         raise InputError(f'sex is {sex!r}: give "M" or "F".')
-    paths = {"deaths": Path(deaths_path), "exposures": Path(exposures_path)}
-    found = {kind: _find(path, kind) for kind, path in paths.items()}
+    return _population({"deaths": Path(deaths_path), "exposures": Path(exposures_path)}, sex, ages, years, _find)
+
+
+def read_both_sexes(
+    deaths: Mapping[str, Path], exposures: Mapping[str, Path], ages: Bounds, years: Bounds = None
+) -> dict[str, Population]:
+    """A file that holds both is read once."""
+    find = cache(_find)
+    return {
+        sex: _population({"deaths": deaths[sex], "exposures": exposures[sex]}, sex, ages, years, find) for sex in SEXES
+    }
+
+
+def _population(
+    paths: dict[str, Path], sex: str, ages: Bounds, years: Bounds, find: Callable[[Path, str], list[Series]]
+) -> Population:
+    found = {kind: find(path, kind) for kind, path in paths.items()}
     chosen = {kind: _choose(series, kind, sex) for kind, series in found.items()}
     (deaths, title), (exposure, other) = (_read(series, kind) for kind, series in chosen.items())
     if any(re.search(_INITIAL, words(label)) for label in chosen["exposures"][0].statements):

@@ -17,7 +17,7 @@ from mortlib.reference.blend import BASE, Blend
 from mortlib.reference.fit import PopulationFit
 from mortlib.reference.models import fit_population
 from mortlib.reference.observed import SLOPE_YEARS, find_shocks, observed_logs, recent_slope
-from mortlib.reference.population import Population, read_hmd
+from mortlib.reference.population import Population, read_both_sexes
 from mortlib.reference.projection import Settings
 from mortlib.reference.selection import Fitter
 from mortlib.reference.settings import ReferenceSettings
@@ -29,14 +29,14 @@ DEFAULT_YEARS = 50
 
 
 def read_populations(reference: ReferenceSettings, seed: int) -> dict[str, Population]:
-    populations = {}
     with TemporaryDirectory() as folder:
-        simulated = write_population(TrueLaw(), seed, Path(folder)) if reference.simulate else None
-        for sex in SEXES:
-            deaths, exposures = simulated or (reference.deaths[sex], reference.exposures[sex])
-            whole = read_hmd(deaths, exposures, sex, reference.ages, reference.years)
-            populations[sex] = whole if reference.years else whole.since(whole.deaths.columns[-1] - DEFAULT_YEARS + 1)
-    return populations
+        files = [reference.deaths, reference.exposures]
+        if reference.simulate:
+            files = [dict.fromkeys(SEXES, path) for path in write_population(TrueLaw(), seed, Path(folder))]
+        whole = read_both_sexes(files[0], files[1], reference.ages, reference.years)
+    if reference.years:
+        return whole
+    return {sex: one.since(one.deaths.columns[-1] - DEFAULT_YEARS + 1) for sex, one in whole.items()}
 
 
 def read_ready_made(reference: ReferenceSettings) -> dict[str, MortalityTable]:
@@ -47,7 +47,7 @@ def read_peers(reference: ReferenceSettings, last_year: int) -> list[dict[str, P
     """On the reference's ages, and with no year that it has not seen itself."""
     peers = []
     for peer in reference.peers:
-        pair = {sex: read_hmd(peer.deaths[sex], peer.exposures[sex], sex, reference.ages) for sex in SEXES}
+        pair = read_both_sexes(peer.deaths, peer.exposures, reference.ages)
         years = pair["M"].until(last_year).deaths.columns
         if len(years) < SLOPE_YEARS / 2 or years[-1] < last_year - SLOPE_YEARS / 2:
             whole = pair["M"].deaths.columns
