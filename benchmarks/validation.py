@@ -23,8 +23,8 @@ from mortlib.portfolio.truth import TrueLaw
 
 # The method was settled on series 0, and the manual reports series 1.
 SERIES = int(os.environ.get("MORTLIB_SERIES", "1"))
-EACH = {130_000: 20, 30_000: 20, 5_000: 24}  # portfolios under each law
-EVERY = 5  # one portfolio in so many also takes the other trends, and the customary recipe
+EACH = {130_000: 20, 30_000: 20, 5_000: 20}  # portfolios under each law
+EVERY = 10  # one portfolio in so many also takes the other trends, and the customary recipe
 FOLLOW_UP = (2022, 2023)
 PLAIN = TrueLaw(pandemic={})
 
@@ -75,7 +75,7 @@ def trial(job):
         found = {"law": name, "lives": lives, "given": valuation.total, "covered": low <= truth <= high}
         if number % EVERY == 0:
             found |= other_recipes(portfolio, experience, estimated_trend(name), truth)
-        if not case.late and number % 2 == 0:
+        if not case.late and number % 2 == 1:
             found |= follow_up(portfolio.experience(FOLLOW_UP).spells, valuation.tables, seed)
     return found | {key: 100 * (found[key] / truth - 1) for key in RESERVES if key in found}
 

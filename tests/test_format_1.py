@@ -77,7 +77,7 @@ def test_the_keys_that_the_manual_gives_find_its_table_again(format_1_run):
     methods = {sex: "credibility" if one.method == "credibility" else list(SHORT_LIST) for sex, one in recipes.items()}
     terms = {sex: list(one.amount_terms) for sex, one in recipes.items() if one.amount_terms}
     starts = {sex: one.closure.start for sex, one in recipes.items()}
-    positioned = ml.position(portfolio.experience(), reference, method=methods, amount_terms=terms)
+    positioned = ml.position(portfolio.experience(), reference, method=methods, amount_terms=terms, year_weights={})
     valuation = ml.value(portfolio, positioned.close(method="anchored", start=starts, coherent=False))
     # What is left is the ceiling on the four largest amounts.
     assert valuation.total == pytest.approx(summary_of(format_1_run)["reserves"]["best_estimate"], rel=0.005)

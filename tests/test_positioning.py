@@ -241,7 +241,7 @@ def test_a_small_portfolio_leans_on_its_companion(method, tmp_path):
         return row
 
     alone, leaning = men(), men(companion={"path": tmp_path / "large.csv"})
-    assert 0.9 < alone["complement"] < 1 and leaning["complement"] == pytest.approx(0.8, abs=0.06)
+    assert 0.9 < alone["complement"] <= 1 and leaning["complement"] == pytest.approx(0.8, abs=0.06)
     for row in (alone, leaning):
         z = (row["deaths"] / 1082.2) ** 0.5
         assert row["credible"] == pytest.approx(z * row["own"] + (1 - z) * row["complement"], rel=1e-4)

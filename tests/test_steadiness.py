@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import poisson
 
 import mortlib as ml
 from benchmarks.oldest_ages import actual_to_expected
@@ -61,6 +62,8 @@ def test_wives_take_the_level_of_the_men(men):
     tables = men[1].tables
     ratios = [to_mu(tables[sex].q(80, 1940)) / to_mu(COUNTRY[sex].q(80, 1940)) for sex in "MF"]
     assert ratios[1] == pytest.approx(ratios[0], rel=0.08) and ratios[1] < 0.85
+    by_lives = [to_mu(tables.by_lives[sex].q(80, 1940)) / to_mu(tables[sex].q(80, 1940)) for sex in "MF"]
+    assert by_lives[1] == pytest.approx(by_lives[0], rel=0.02) and by_lives[1] > 1.05
 
 
 @pytest.mark.parametrize(
@@ -173,13 +176,33 @@ def by_year(first, *levels):
     ],
 )
 def test_a_portfolio_s_shock_years(first, levels, shocks):
-    assert shock_years(portfolio_shocks(*by_year(first, *levels))) == shocks
+    tests = portfolio_shocks(*by_year(first, *levels))
+    assert tests["weight"].tolist() == [float(year not in shocks) for year in tests["year"]]
+
+
+def test_the_probability_of_a_shock_against_a_simulation():
+    rng, count = np.random.default_rng(1), 400_000
+    shock = (rng.random((count, 2)) < 0.5) & (rng.random((count, 1)) < 0.5)
+    logs = rng.uniform(-1, 0.5, (count, 1)) + np.pad(shock * rng.exponential(0.15, (count, 2)), ((0, 0), (1, 0)))
+    deaths = np.array([100, 135, 110])
+    likelihood = poisson.pmf(deaths, 100 * np.exp(logs)).prod(axis=1)
+    found = portfolio_shocks(pd.Series(deaths, range(2019, 2022)), pd.Series(100.0, range(2019, 2022)))
+    assert found["probability"].tolist() == pytest.approx(likelihood @ shock / likelihood.sum(), abs=0.02)
+
+
+@given(st.integers(100, 170), st.integers(100, 170))
+def test_one_death_does_not_tip_a_shock(first, second):
+    expected = pd.Series(100.0, range(2019, 2022))
+    before, after = (
+        portfolio_shocks(pd.Series([100, first + more, second], expected.index), expected) for more in (0, 1)
+    )
+    assert (after["weight"] - before["weight"]).abs().max() < 0.1
 
 
 def test_chance_alone_is_seldom_a_shock():
     rng, expected = np.random.default_rng(1), pd.Series(150.0, range(2015, 2022))
-    found = [portfolio_shocks(expected.map(rng.poisson), expected)["shock"].any() for _ in range(100)]
-    assert 0 < np.mean(found) < 0.12
+    found = [portfolio_shocks(expected.map(rng.poisson), expected)["weight"].mean() for _ in range(40)]
+    assert 0.9 < np.mean(found) < 1
 
 
 def test_a_population_s_shock_is_measured_against_its_falling_trend():
@@ -193,9 +216,12 @@ def test_a_short_window_leaves_its_shock_out_and_shows_the_reserve_both_ways(rea
     tables = tables_of(portfolio, amounts=False)
     assert tables.positioned.years == [2018, 2019, 2022, 2023]
     moves = ml.measure_risk(ml.value(portfolio, tables)).alternatives.set_index("group")["departure"]
-    assert moves["counted_in_experience"] < -0.015
-    kept = tables_of(portfolio, amounts=False, years=(2018, 2023)).positioned
-    assert check_of(kept, "portfolio_shocks").status == "warn"
+    kept = tables_of(portfolio, amounts=False, year_weights={})
+    rerun = ml.value(portfolio, kept).total / ml.value(portfolio, tables).total - 1
+    assert moves["counted_in_experience"] == pytest.approx(rerun, abs=2e-4) and rerun < -0.015
+    assert check_of(kept.positioned, "portfolio_shocks").status == "warn"
+    half = tables_of(portfolio, amounts=False, year_weights={2020: 0.5, 2021: 0.5})
+    assert tables["M"].q(80, 1940) < half["M"].q(80, 1940) < kept["M"].q(80, 1940)
     within = ml.position(portfolio.experience((2020, 2021)), COUNTRY, draws=39)
     assert check_of(within, "portfolio_shocks").figures["blind"]
 

@@ -77,6 +77,8 @@ def test_peers_are_a_third_part_and_their_later_years_are_not_seen(steady, tmp_p
     old = write_country(tmp_path / "old", gompertz(0.02, YEARS - 15), YEARS - 15)
     with pytest.raises(ml.InputError, match=r"peers: .* covers 1980-2004"):
         project(steady, peers=[old])
+    with pytest.raises(ml.InputError, match=r"peers: .*tiny.* too few deaths"):
+        project(steady, peers=[write_country(tmp_path / "tiny", gompertz(0.02), lives=10)])
 
 
 @pytest.mark.parametrize(

@@ -121,6 +121,14 @@ def pool(cells: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
     return cells.groupby(by, observed=True)[columns].sum().reset_index()
 
 
+def weighted(cells: pd.DataFrame, year_weights: Mapping[int, float]) -> pd.DataFrame:
+    """With the deaths and the exposure of these years counting for less."""
+    if not year_weights:
+        return cells
+    weights = cells["year"].map(year_weights).fillna(1)
+    return cells.assign(**{name: cells[name] * weights for name in MEASURES if name in cells})
+
+
 def squares(cells: pd.DataFrame, ages: tuple[int, int], years: tuple[int, int]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Deaths and exposure as full age-by-year frames, zero where no one was observed."""
     sums = cells.groupby(["age", "year"])[["deaths", "exposure"]].sum()

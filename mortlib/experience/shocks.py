@@ -1,24 +1,24 @@
-"""Find the years from 2020 on whose deaths are in excess, in a population and in a portfolio.
-
-Both tests take deaths and expected deaths by year. They give a row for each year tested: its `excess`, the
-`excess_limit` that it may reach by chance, and whether it is a `shock`.
-"""
-
-from itertools import combinations_with_replacement
+"""Find the years from 2020 on whose deaths are in excess, from the deaths and the expected deaths of each year."""
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from mortlib.poisson import unit_deviance
 
 PANDEMIC = (2020, 2021)
 FIRST_YEAR = PANDEMIC[0]
 COLUMNS = ["year", "excess", "excess_limit", "shock"]
+LASTING_EXCESS = 4  # last years in a row, after which an excess may be no shock
 
 TREND_YEARS, SHORTEST_TREND = 10, 4
+EVIDENCE = 1.645  # standard errors
+BEND = 0.005  # a population's trend may bend by this much a year without any shock
+
 BASE_YEARS = 5
-# A trend may bend, and a portfolio drift from its reference, by this much a year without any shock.
-BEND, DRIFT = 0.005, 0.003
-# In standard errors. Many runs of a portfolio's years are tried, so the first shock needs more evidence.
-EVIDENCE, FIRST_EVIDENCE = 1.645, 2.0
+DRIFT, YEARLY_NOISE = 0.003, 0.015  # of an ordinary portfolio around its reference: each year more, and in any one year
+USUAL_EXCESS = 0.15  # the mean of a shock's, which is taken as exponential
+WEIGHED = (0.4, 0.9)  # the probabilities of a shock between which a year's weight goes from 1 to 0
 
 
 def population_shocks(deaths: pd.Series, expected: pd.Series) -> pd.DataFrame:
@@ -43,39 +43,45 @@ def population_shocks(deaths: pd.Series, expected: pd.Series) -> pd.DataFrame:
 
 
 def portfolio_shocks(deaths: pd.Series, expected: pd.Series) -> pd.DataFrame:
-    """Each run of years against the ordinary ones from 2015 on. The most significant goes first, until none is left.
+    """Each year's `excess` over the ordinary level, the `probability` that it is a shock, and the `weight` it deserves.
 
-    So a year can be a shock with its neighbour, although it is within its limit alone.
+    A portfolio has too few deaths for a yes or no, which one death would tip. Before the deaths are seen, it is even
+    odds that there is no shock at all, and otherwise even odds for each year. The years from 2015 give the level.
     """
-    years = [year for year in expected.index if year >= FIRST_YEAR - BASE_YEARS and expected[year] > 0]
-    recent, shocks = [year for year in years if year >= FIRST_YEAR], set[int]()
-
-    def against_the_rest(run: list[int]) -> tuple[float, float]:
-        """The logarithm of the excess, and its standard error."""
-        rest = [year for year in years if year not in {*run, *shocks}]
-        counts = np.array([deaths[run].sum(), deaths[rest].sum()])
-        if not counts.all():
-            return np.nan, np.nan
-        gap = np.log(counts[0] / expected[run].sum() / (counts[1] / expected[rest].sum()))
-        return gap, np.sqrt((1 / counts).sum() + (DRIFT * (np.mean(run) - np.mean(rest))) ** 2)
-
-    while True:
-        runs = [recent[first : last + 1] for first, last in combinations_with_replacement(range(len(recent)), 2)]
-        runs = [run for run in runs if shocks.isdisjoint(run)]
-        scores = np.nan_to_num([np.divide(*against_the_rest(run)) for run in runs])
-        needed = EVIDENCE if shocks else FIRST_EVIDENCE
-        if scores.max(initial=0) <= needed:
-            break
-        shocks |= set(runs[scores.argmax()])
-    tests = {year: against_the_rest([year]) for year in recent}
-    rows = [(year, np.expm1(gap), np.expm1(needed * error), year in shocks) for year, (gap, error) in tests.items()]
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"shock": bool})
+    years = expected.index[(expected.index >= FIRST_YEAR - BASE_YEARS) & (expected > 0)].to_numpy(int)
+    died, due, recent = deaths[years].to_numpy(float), expected[years].to_numpy(), years >= FIRST_YEAR
+    if len(years) < 2 or not recent.any() or not died.any():
+        return pd.DataFrame({"year": years[recent], "excess": np.nan, "probability": np.nan, "weight": 1.0})
+    # The axes are the ordinary level, its drift, the year, and the size of a shock.
+    overall, error = np.log(died.sum() / due.sum()), 1 / np.sqrt(died.sum()) + YEARLY_NOISE
+    levels, drifts = overall + np.linspace(-1 - 4 * error, 4 * error, 250), np.linspace(-3, 3, 7)
+    ordinary = due * np.exp(levels[:, None, None] + DRIFT * drifts[:, None] * (years - years.mean()))
+    sizes = np.arange(0.005, 1.5, 0.01)
+    dispersion = 1 + died * YEARLY_NOISE**2
+    calm = -unit_deviance(died, ordinary) / dispersion / 2
+    raised = (
+        -unit_deviance(died[recent, None], ordinary[..., recent, None] * np.exp(sizes)) / dispersion[recent, None] / 2
+    )
+    shocked = logsumexp(raised, axis=-1, b=softmax(-sizes / USUAL_EXCESS))
+    either, before = np.logaddexp(calm[..., recent], shocked), calm[..., ~recent].sum(axis=-1) - drifts**2 / 2
+    no_shock, some = softmax([before + calm[..., recent].sum(axis=-1), before + (either - np.log(2)).sum(axis=-1)])
+    probability = np.tensordot(some, np.exp(shocked - either), 2)
+    excess = died[recent] / np.tensordot(no_shock + some, ordinary[..., recent], 2) - 1
+    weight = np.interp(probability, WEIGHED, (1, 0))
+    return pd.DataFrame({"year": years[recent], "excess": excess, "probability": probability, "weight": weight})
 
 
 def shock_years(tests: pd.DataFrame) -> list[int]:
-    return [int(year) for year in tests["year"][tests["shock"]]]
+    """Of a population, or those of a portfolio that are likely enough to lose some weight."""
+    found = tests["shock"] if "shock" in tests else tests["probability"] > WEIGHED[0]
+    return [int(year) for year in tests["year"][found]]
 
 
 def years_in_question(tests: pd.DataFrame) -> list[int]:
     """Those on which a reserve is shown both ways: the shocks, or else 2020 and 2021."""
     return shock_years(tests) or [int(year) for year in tests["year"] if year in PANDEMIC]
+
+
+def is_lasting(tests: pd.DataFrame) -> bool:
+    last = tests["year"].tail(LASTING_EXCESS)
+    return len(last) == LASTING_EXCESS and bool(last.isin(shock_years(tests)).all())

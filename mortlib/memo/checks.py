@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortlib.memo.labels import cell, sentence, with_interval
+from mortlib.memo.labels import cell, sentence, with_interval, year_weights
 from mortlib.memo.language import N_, _
 from mortlib.results import Check
 
@@ -101,6 +101,12 @@ def _shocks(check: Check) -> Iterator[str]:
             "table's mortality, and lowers the reserve.",
             where=where, **figures,
         )  # fmt: skip
+    elif any(figures.get("weights", {}).values()):
+        yield sentence(
+            "{where}: deaths may be in excess in some years, which have these weights in the fit: {weights}.",
+            where=where,
+            weights=year_weights(figures["weights"]),
+        )
     elif figures["years"]:
         yield sentence("{where}: deaths are in excess in {years}, which the fit leaves out.", where=where, **figures)
     elif not figures.get("blind"):
@@ -111,7 +117,9 @@ def _shocks(check: Check) -> Iterator[str]:
             "to them cannot be seen, and would lower the reserve."
         )
     if figures.get("lasting"):
-        yield _("The last four years are all in excess. That may be a lasting change, which the projection ignores.")
+        yield _("The last four years are all in excess. That may be a lasting change, which the table ignores.")
+    if figures.get("most"):
+        yield _("Over half of the window is left out, so the table rests on few years.")
 
 
 def detail_of(check: Check) -> str:
@@ -202,7 +210,7 @@ def _sentences(check: Check) -> Iterator[str]:
             )
             if figures["sexes_cross"]:
                 yield say("They do so by {worst:.1%} at most, at age {age}.")
-            yield say("Any of these over 5% warns.")
+            yield say("A share over 5% warns, as does a rate of women's that passes men's by over 10%.")
         case "positioning_plausible":
             yield say("Share of the reference's future improvement that is kept: {kept:.0%}.")
             if not passes:

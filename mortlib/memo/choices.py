@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mortlib.memo.labels import sentence
-from mortlib.memo.language import N_, _, listing, sig, span
+from mortlib.memo.labels import sentence, year_weights
+from mortlib.memo.language import N_, _, sig, span
 from mortlib.results import Choice
 
 _DEFAULT = N_("The default.")
@@ -57,9 +57,10 @@ _RULES = {
             "countries of the Human Mortality Database."
         ),
     ),
-    "positioning.years": (
-        N_("Years fitted"),
-        N_("The whole window, less any year from 2020 on whose deaths are significantly in excess."),
+    "positioning.years": (N_("Years fitted"), N_("The whole window, less any year that has no weight.")),
+    "positioning.year_weights": (
+        N_("Weight of the portfolio's years"),
+        N_("A year from 2020 on loses its weight as the probability that it is a shock goes from 40% to 90%."),
     ),
     "positioning.amounts": (
         N_("Measure"),
@@ -129,10 +130,8 @@ def _made(choice: Choice) -> str:
             return sentence(
                 "{method:phrase} from {first} to {last}, starting from the {jump_off:phrase} rates", **value
             )
-        case "references.year_weights":
-            return listing(
-                sentence("{year} ({weight:.0%})", year=year, weight=weight) for year, weight in value.items()
-            )
+        case "references.year_weights" | "positioning.year_weights":
+            return year_weights(value) or _("all count fully")
         case "positioning.years" if len(value) > value[-1] - value[0]:
             return span((value[0], value[-1]))
         case "positioning.amount_terms":

@@ -72,7 +72,6 @@ WORDED = {
     "pandemic": N_("Shock years"),
     "part": N_("Trend"),
     "shock": N_("In excess"),
-    "is_fitted": N_("Fitted"),
     "method": N_("Method"),
     "term": N_("Term"),
     "variable": "",

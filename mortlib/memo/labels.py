@@ -132,6 +132,10 @@ def by_sex(values: Mapping[str, str] | pd.Series) -> str:
     return _("; ").join(parts) if any(len(part) > 40 for part in parts) else listing(parts)
 
 
+def year_weights(weights: Mapping[int, float]) -> str:
+    return listing(sentence("{year} ({weight:.0%})", year=year, weight=weight) for year, weight in weights.items())
+
+
 def with_interval(value: float, low: float, high: float) -> str:
     return _("{value} ({low} to {high})", value=pct(value), low=pct(low), high=pct(high))
 

@@ -166,7 +166,7 @@ def trend(reference: Reference) -> Sentences:
 @topic
 def back_test(reference: Reference) -> Sentences:
     if reference.blend and reference.back_test.empty:
-        yield say("{name} has too few years, or lacks the ages, for a back-test.", name=reference.name)
+        yield say("{name} has too few years, ages or deaths for a back-test.", name=reference.name)
     elif reference.blend:
         own = reference.forecasts.query("part == 'blend'")
         yield say(

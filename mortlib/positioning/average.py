@@ -13,10 +13,10 @@ from scipy.special import logsumexp, softmax
 
 from mortlib.arrays import Array, differences, inclusive
 from mortlib.experience.whittaker import whittaker
-from mortlib.poisson import deviance
+from mortlib.poisson import deviance, fit_curve
 from mortlib.positioning.credibility import REFERENCE_SPREAD, SLOPE_SPREAD, blend, gradual_credibility
 from mortlib.positioning.estimate import Estimate, Sample
-from mortlib.positioning.methods import by_age, factor, glm
+from mortlib.positioning.methods import by_age, factor
 
 AVERAGE = "average"
 OWN_DEATHS = (1 / 8, 1 / 2)  # shares of full credibility between which a shape of its own comes in
@@ -76,10 +76,13 @@ def shapes(sample: Sample, penalty: float | None = None) -> tuple[dict[str, Shap
     found = {"smr": shape(ones * np.log(deaths.sum() / expected.sum()), np.outer(ones, ones) / deaths.sum(), 1)}
     if np.count_nonzero(deaths) < 5:
         return found, None
-    if (line := glm(sample, ["age"])).converged:
-        logs, design = np.log(line.link([ones], ages, ages * 0)), np.column_stack([ones, ages - ages.mean()])
-        information = design.T * (expected * np.exp(logs)) @ design
-        found["glm-age"] = shape(logs, design @ np.linalg.solve(information, design.T), 2)
+    design, exposed = np.column_stack([ones, (ages - ages.mean()) / 10]), expected > 0
+    start = [found["smr"].logs[0], 0]
+    line = fit_curve(
+        lambda b: np.exp(design[exposed] @ b), start, deaths[exposed] / expected[exposed], expected[exposed]
+    )
+    if line.converged:
+        found["glm-age"] = shape(design @ line.estimate, design @ line.covariance @ design.T, 2)
     if (curve := whittaker(pd.Series(deaths), pd.Series(expected), penalty)).converged:
         logs, bends, penalty = np.log(curve.mu.to_numpy()), differences(len(ages), 2), float(np.max(curve.smoothing))
         information = np.diag(expected * np.exp(logs)) + penalty * bends.T @ bends
@@ -106,8 +109,8 @@ class Leaning:
 
     def level(self, sample: Sample) -> float:
         """Over all the fitted ages."""
-        found = self.credible(sample)
-        return float(found["credible"] ** (1 - self.own_share) * (found["own"] ** self.own_share))
+        found, share = self.credible(sample), self.own_share * sample.deaths.any()
+        return float(found["credible"] ** (1 - share) * found["own"] ** share)
 
 
 def average(sample: Sample, leaning: Leaning, penalty: float | None = None) -> Estimate:

@@ -4,45 +4,51 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
+from mortlib.arrays import inclusive
 from mortlib.experience.crude import with_expected
-from mortlib.experience.lexis import amount_bands, split
+from mortlib.experience.lexis import amount_bands, split, weighted
 from mortlib.experience.result import Experience
 from mortlib.positioning.amounts import Mix, restate
-from mortlib.positioning.average import AVERAGE, Leaning, broad_ages, evidence, own_share, reference_shares
+from mortlib.positioning.average import AVERAGE, broad_ages, evidence, own_share, reference_shares
 from mortlib.positioning.choice import Judgement, common_ages, judge
 from mortlib.positioning.closure import Span, close
 from mortlib.positioning.closure_choice import default_closure
-from mortlib.positioning.credibility import buhlmann, credibility_sums, credible_ratios, limited_fluctuation
+from mortlib.positioning.credibility import buhlmann, credibility_sums
 from mortlib.positioning.estimate import Sample
 from mortlib.positioning.mixture import mixed
-from mortlib.positioning.recipe import Recipe, References
+from mortlib.positioning.recipe import Recipe, References, with_complements
 from mortlib.positioning.settings import PositioningSettings
 from mortlib.results import SEXES
+from mortlib.tables.extend import CompletedTable
 from mortlib.valuation.book import ceiling, households, reserve_mix
 
 USUAL_AGES = (60, 95)  # for a sex with no experience
 
 
 class Chooser:
-    """`choose` fills `recipes`, the `contests` among named methods, and a `credible` row for each sex that leans."""
+    """`choose` fills `recipes`, and the `contests` among named methods."""
 
     def __init__(
         self,
         experience: Experience,
         completed: Mapping[str, References],
-        years: list[int],
+        year_weights: Mapping[int, float],
         settings: PositioningSettings,
     ) -> None:
         self.experience, self.completed, self.settings = experience, completed, settings
-        self.cells = experience.cells[experience.cells["year"].isin(years)]
+        window = inclusive(settings.years or experience.years)
+        self.years = [int(year) for year in window if year_weights.get(year, 1)]
+        self.in_part = {int(year): float(weight) for year, weight in year_weights.items() if 0 < weight < 1}
+        self.cells = experience.cells[experience.cells["year"].isin(self.years)]
         self.offered = {
             sex: {name: completed[sex][name] for name in settings.reference.get(sex) or completed[sex]} for sex in SEXES
         }
-        self.triangles = {sex: restate(self.cells[self.cells["sex"] == sex], None) for sex in SEXES}
+        self.triangles = {
+            sex: restate(weighted(self.cells[self.cells["sex"] == sex], self.in_part), None) for sex in SEXES
+        }
         self.ages = dict.fromkeys(SEXES, USUAL_AGES)
         for sex, ages in experience.ages.items():
             pinned = sex in experience.settings.ages
@@ -52,7 +58,6 @@ class Chooser:
         self.observed = [sex for sex in SEXES if self.triangles[sex]["age"].between(*self.ages[sex]).any()]
         self.recipes: dict[str, Recipe] = {}
         self.contests: dict[str, Judgement] = {}
-        self.credible: list[dict[str, Any]] = []
 
     def _sample(self, sex: str, shares: Mapping[str, float]) -> Sample:
         return Sample.of(self.triangles[sex], [mixed(self.completed[sex], shares)], self.ages[sex])
@@ -78,16 +83,19 @@ class Chooser:
         }
         return {sex: reference_shares({name: evidences.get(name, 0.0) for name in self.offered[sex]}) for sex in SEXES}
 
-    def choose(self, span: Span, companion: pd.DataFrame | None, *, use_buhlmann: bool) -> None:
+    def choose(
+        self, span: Span, companion: pd.DataFrame | None, *, use_buhlmann: bool, mixes: Mapping[str, Mix] | None = None
+    ) -> None:
+        """`mixes` of amounts, if they are already known, spare the lives that they are made from."""
         by_amount = self.experience.amounts_trusted and self.settings.amounts
-        mixes = self._mixes(span) if by_amount else dict.fromkeys(SEXES, ())
+        mixes = mixes or (self._mixes(span) if by_amount else dict.fromkeys(SEXES, ()))
         for sex in SEXES:
             terms, shares, ages = self.settings.amount_terms.get(sex), self.shares[sex], self.ages[sex]
             self.recipes[sex] = Recipe(
                 sex, tuple(shares), AVERAGE, ages, default_closure(ages[1]), by_amount,
                 amount_terms=None if terms is None else tuple(dict.fromkeys(terms)), mix=mixes[sex],
                 deaths_needed=self.experience.deaths_needed, shares=tuple(shares.values()),
-                own_share=self.own_shares[sex],
+                own_share=self.own_shares[sex], year_weights=tuple(self.in_part.items()),
             )  # fmt: skip
             self.triangles[sex] = self.recipes[sex].restated(self.cells, self.completed[sex])
         methods = {sex: self.settings.method.get(sex) or [AVERAGE] for sex in self.observed}
@@ -96,7 +104,8 @@ class Chooser:
                 self._hold_contest(sex, names, span)
         lender = None if companion is None else self._lender(companion)
         for sex in (sex for sex in SEXES if sex not in self.contests):
-            self._lean(sex, lender, by_name=methods.get(sex) == ["credibility"], use_buhlmann=use_buhlmann)
+            self._lean(sex, lender, methods, use_buhlmann=use_buhlmann)
+        self.recipes = with_complements(self.recipes, self.cells, self.completed)
 
     def _mixes(self, span: Span) -> Mapping[str, Mix]:
         """The amounts that the reserve is in, at the end of the window."""
@@ -116,39 +125,40 @@ class Chooser:
         companion = companion.assign(amount=companion["amount"].clip(upper=ceiling(companion["amount"])))
         return split(companion, self.experience.years, amount_bands(companion))
 
-    def _lean(self, sex: str, lender: pd.DataFrame | None, *, by_name: bool, use_buhlmann: bool) -> None:
-        """On the companion's ratio, or else on the other sex's level, which itself leans on the reference."""
-        recipe, other = self.recipes[sex], "F" if sex == "M" else "M"
-        if (
-            other in self.contests
-            and not recipe.own_share
-            and (name := self.recipes[other].references[0]) in self.offered[sex]
-        ):
-            recipe = replace(recipe, references=(name,), shares=(1.0,))
-        reference, shares = recipe.used(self.completed[sex])[0], recipe.reference_shares
-        believed = 1.0 if other in self.contests else self.own_shares[other]
-        complement = Leaning(believed, 1.0, recipe.deaths_needed).level(self._sample(other, shares))
-        own = recipe.credibility_sums(self.cells, reference)
-        if own.empty and by_name:  # every amount of this sex is zero
-            recipe = replace(recipe, by_amount=False)
-            own = recipe.credibility_sums(self.cells, reference)
-        z = None
-        if lender is not None:
-            lent = with_expected(lender[(lender["sex"] == sex) & lender["age"].between(*recipe.ages)], {sex: reference})
-            bands = credibility_sums(lent, "band", by_amount=recipe.by_amount)
-            complement = bands["actual"].sum() / bands["expected"].sum() if bands["actual"].any() else complement
-            if use_buhlmann and len(own) and (by_name or self.own_shares[sex] < 1):
-                # It sets the portfolio among the amount bands of its companion.
-                z, complement = buhlmann(pd.concat([own, bands])).table.iloc[0][["z", "complement"]]
-        method = AVERAGE if recipe.own_share and not by_name else "credibility" if sex in self.observed else "reference"
-        recipe = replace(recipe, method=method, complement=float(complement), z=z)
-        self.recipes[sex] = replace(recipe, own_share=None) if by_name else recipe
-        if by_name or self.own_shares[sex] < 1:
-            sample = self._sample(sex, shares)
-            if by_name:
-                weight = limited_fluctuation(own, complement, recipe.deaths_needed)["z"] if z is None else z
-                level = dict(credible_ratios(own, weight, complement).iloc[0])
-            else:
-                level = recipe.leaning.credible(sample)
-            row = {"sex": sex, "reference": reference.name, "deaths": int(sample.deaths.sum()), **level}
-            self.credible.append(row | {"weight": 1.0 if by_name else 1 - self.own_shares[sex]})
+    def _lean(
+        self, sex: str, lender: pd.DataFrame | None, methods: Mapping[str, list[str]], *, use_buhlmann: bool
+    ) -> None:
+        """Give a sex that holds no contest its complement: the companion's ratio, or else the other sex's level."""
+        recipe, other = self.recipes[sex], self.recipes["F" if sex == "M" else "M"]
+        if methods.get(sex) == ["credibility"]:
+            recipe = replace(recipe, own_share=None)
+        if not recipe.own_share:
+            recipe = replace(recipe, method="credibility" if sex in self.observed else "reference")
+            if other.sex in self.contests and other.references[0] in self.offered[sex]:
+                recipe = replace(recipe, references=other.references[:1], shares=(1.0,))
+        reference = recipe.used(self.completed[sex])[0]
+        if recipe.own_share is None and recipe.credibility_sums(self.cells, reference).empty:
+            recipe = replace(recipe, by_amount=False)  # every amount of this sex is zero
+        if recipe.own_share != 1:
+            recipe = replace(recipe, leans_on_other=methods.get(other.sex) != ["credibility"])
+            if lender is not None:
+                recipe = _on_companion(recipe, self.cells, lender, reference, use_buhlmann=use_buhlmann)
+        self.recipes[sex] = recipe
+
+
+def _on_companion(
+    recipe: Recipe, cells: pd.DataFrame, lender: pd.DataFrame, reference: CompletedTable, *, use_buhlmann: bool
+) -> Recipe:
+    """Buhlmann-Klugman sets the portfolio among the amount bands of its companion."""
+    lent = lender[(lender["sex"] == recipe.sex) & lender["age"].between(*recipe.ages)]
+    bands = credibility_sums(with_expected(lent, {recipe.sex: reference}), "band", by_amount=recipe.by_amount)
+    if not bands["actual"].any():
+        return recipe
+    z, complement, own = (
+        None,
+        bands["actual"].sum() / bands["expected"].sum(),
+        recipe.credibility_sums(cells, reference),
+    )
+    if use_buhlmann and len(own):
+        z, complement = buhlmann(pd.concat([own, bands])).table.iloc[0][["z", "complement"]]
+    return replace(recipe, complement=float(complement), z=z, leans_on_other=False)

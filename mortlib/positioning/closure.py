@@ -12,8 +12,7 @@ from mortlib.tables.table import MortalityTable, Pair, Rates, generation_force, 
 
 METHODS = ("anchored", "regressed", "kannisto", "coale-kisker")
 JUNCTION = 2  # ages smoothed on each side of the start of a regressed closure
-# By age, the share of any excess of women's rates over men's that is taken away. Between 40 and 95, the deaths decide.
-ORDERED = {35: 1.0, 40: 0.0, 95: 0.0, 100: 1.0}
+ORDERED_AGES = (95, 100)  # between which an excess of women's rates over men's is taken away
 FORCE_AT_110 = {"M": 1.0, "F": 0.8}  # Coale and Kisker (1990)
 
 
@@ -113,8 +112,8 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
     return MortalityTable("experience table", "generation", q, 0, int(generations[0]))
 
 
-def within_men(tables: Pair) -> Pair:
-    """At the youngest and oldest ages, women's rates are lowered to men's where they would pass them."""
+def within_men(tables: Pair, first_age: int) -> Pair:
+    """Below their first fitted age and at the oldest ages, women's rates are lowered to men's if they pass them."""
     men, women = tables["M"].values, tables["F"].values
-    taken = np.interp(tables["F"].ages, list(ORDERED), list(ORDERED.values()))[:, None]
+    taken = np.where(tables["F"].ages < first_age, 1, np.interp(tables["F"].ages, ORDERED_AGES, (0, 1)))[:, None]
     return {"M": tables["M"], "F": replace(tables["F"], values=women - taken * np.maximum(women - men, 0))}

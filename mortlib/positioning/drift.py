@@ -1,6 +1,7 @@
 """Does the portfolio keep to the trend that it borrows, and does a ready-made table keep to the population's?"""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,10 @@ from mortlib.reference.observed import SLOPE_YEARS
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES
 
-DRIFT_WARNS = 0.05  # a p-value
 SHORTEST_DRIFT, FEWEST_DEATHS = 3, 30
-AGE_GROUPS = ((60, 69), (70, 79), (80, 89), (60, 89))
+ALL_GROUPS = (60, 89)
+AGE_GROUPS = ((60, 69), (70, 79), (80, 89), ALL_GROUPS)
 SHORTEST_COMPARISON = 8  # years
-LAG_WARNS = 0.0025  # of yearly improvement
 
 
 def yearly_drift(cells: pd.DataFrame) -> dict[str, float] | None:
@@ -38,9 +38,8 @@ def yearly_drift(cells: pd.DataFrame) -> dict[str, float] | None:
 def improvement_against_observed(references: Sequence[Reference]) -> pd.DataFrame:
     """Each ready-made table's yearly improvement beside the first population's, over its last twenty ordinary years."""
     observed, rows = next((one for one in references if one.model), None), []
-    for table in (one for one in references if one.ready_made and observed):
-        assert observed is not None
-        for sex in SEXES:
+    for table, sex in product((one for one in references if one.ready_made), SEXES):
+        if observed:
             population, rates = observed.populations[sex].without(observed.year_weights), table.mu(sex)
             years = population.deaths.columns[population.deaths.sum() > 0]
             years = years[years > years[-1] - SLOPE_YEARS].intersection(rates.columns)

@@ -6,14 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from mortlib.arrays import inclusive
 from mortlib.doubts import gather_doubts
 from mortlib.errors import require_kind
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import pool
 from mortlib.experience.result import Experience
 from mortlib.experience.settings import SmoothingSettings
-from mortlib.experience.shocks import portfolio_shocks, shock_years
+from mortlib.experience.shocks import portfolio_shocks
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.portfolio.source import Source
@@ -52,20 +51,21 @@ def position(
     completed = {sex: {name: pair[sex] for name, pair in pairs.items()} for sex in SEXES}
     companion = read_companion(leaning.companion, experience.years, experience.seed) if leaning.companion else None
     shocks = find_shocks(experience, completed, settings)
-    left_out = [] if settings.years else shock_years(shocks)
-    years = [int(year) for year in inclusive(settings.years or experience.years) if year not in left_out]
-    chooser = Chooser(experience, completed, years, settings)
+    weights = settings.year_weights
+    if weights is None:
+        weights = {} if settings.years else dict(zip(shocks["year"], shocks["weight"]))
+    chooser = Chooser(experience, completed, weights, settings)
     chooser.choose(span, companion, use_buhlmann=leaning.method == "buhlmann")
     return Positioned(
         experience=experience.without_lives(),
         references=references,
         completed=completed,
         span=span,
-        years=years,
-        shocks=shocks.assign(is_fitted=shocks["year"].isin(years)),
+        years=chooser.years,
+        year_weights={int(year): float(weight) for year, weight in weights.items() if weight < 1},
+        shocks=shocks.assign(weight=[weights.get(year, 1.0) * (year in chooser.years) for year in shocks["year"]]),
         recipes={sex: chooser.recipes[sex] for sex in SEXES},
         contests=chooser.contests,
-        credibility=pd.DataFrame(chooser.credible),
         companion=companion,
         settings=settings,
         credibility_settings=leaning,
@@ -94,8 +94,7 @@ def find_shocks(
         return portfolio_shocks(sums["deaths"], sums["expected"])
 
     alone = [tests({sex: {name: 1.0} for sex in SEXES}) for name in completed["M"]]
-    suspect = {year for found in alone for year in shock_years(found)}
     if len(alone) == 1 or alone[0].empty:
         return alone[0]
-    ordinary = [int(year) for year in inclusive(experience.years) if year not in suspect]
-    return tests(Chooser(experience, completed, ordinary, settings).shares)
+    least = pd.concat(alone).groupby("year")["weight"].min()
+    return tests(Chooser(experience, completed, dict(least), settings.model_copy(update={"years": None})).shares)

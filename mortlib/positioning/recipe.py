@@ -1,12 +1,13 @@
 """The choices that make one sex's table, so that it can be rebuilt from other deaths or under another choice."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from mortlib.experience.crude import with_expected
+from mortlib.experience.lexis import weighted
 from mortlib.positioning.amounts import AmountEffect, Mix, fit_amount_effect, holders_mix, restate
 from mortlib.positioning.average import Leaning, average
 from mortlib.positioning.closure import Closure, Span, close, within_men
@@ -38,6 +39,8 @@ class Recipe:
     z: float | None = None  # Buhlmann's weight; None for limited fluctuation
     shares: tuple[float, ...] = ()  # of the references, if they are mixed into one
     own_share: float | None = None  # for an average, down to 0 when it is all credibility; None for a named method
+    year_weights: tuple[tuple[int, float], ...] = ()  # of the years that count in part
+    leans_on_other: bool = False  # the complement is the other sex's level, and follows it when that is refitted
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":
@@ -75,7 +78,10 @@ class Recipe:
 
     def restated(self, cells: pd.DataFrame, references: References) -> pd.DataFrame:
         """This sex's Lexis triangles, as the fit sees them."""
-        return restate(cells[cells["sex"] == self.sex], self.amount_effect(cells, references))
+        return self.restated_for(cells, self.amount_effect(cells, references))
+
+    def restated_for(self, cells: pd.DataFrame, effect: AmountEffect | None) -> pd.DataFrame:
+        return restate(weighted(cells[cells["sex"] == self.sex], dict(self.year_weights)), effect)
 
     def position(self, cells: pd.DataFrame, references: References) -> Positioning:
         used = self.used(references)
@@ -84,15 +90,24 @@ class Recipe:
             return Positioning(self.method, used, self.ages, average(sample, self.leaning))
         if self.is_fitted:
             return position(self.restated(cells, references), used, self.method, self.ages)
-        sums, estimate = self.credibility_sums(cells, used[0]), factor(self.complement, 0.0, 0.0)
-        if self.method == "credibility" and len(sums):
-            z = limited_fluctuation(sums, self.complement, self.deaths_needed)["z"] if self.z is None else self.z
-            level = credible_ratios(sums, z, self.complement).iloc[0]
+        estimate = factor(self.complement, 0.0, 0.0)
+        if self.method == "credibility" and len(sums := self.credibility_sums(cells, used[0])):
+            level = self._weighed_by_amount(sums)
             estimate = factor(level["credible"], level["standard_error"], level["z"])
         return Positioning(self.method, used, self.ages, estimate)
 
+    def credible_level(self, cells: pd.DataFrame, reference: CompletedTable, sample: Sample) -> dict[str, float]:
+        if self.own_share is None:
+            return self._weighed_by_amount(self.credibility_sums(cells, reference))
+        return self.leaning.credible(sample) | {"effective_deaths": sample.deaths.sum()}
+
+    def _weighed_by_amount(self, sums: pd.DataFrame) -> dict[str, float]:
+        limited = limited_fluctuation(sums, self.complement, self.deaths_needed)
+        chosen = limited if self.z is None else credible_ratios(sums, self.z, self.complement)
+        return dict(limited.iloc[0]) | dict(chosen.iloc[0])
+
     def credibility_sums(self, cells: pd.DataFrame, reference: CompletedTable) -> pd.DataFrame:
-        fitted = cells[(cells["sex"] == self.sex) & cells["age"].between(*self.ages)]
+        fitted = weighted(cells[(cells["sex"] == self.sex) & cells["age"].between(*self.ages)], dict(self.year_weights))
         return credibility_sums(with_expected(fitted, {self.sex: reference}), "sex", by_amount=self.by_amount)
 
     def level_evidence(self, cells: pd.DataFrame, references: References, sample: Sample) -> tuple[float, float]:
@@ -107,12 +122,32 @@ class Recipe:
         return close(fit, self.closure, max(self.ages[1], 90), span, self.sex)
 
 
+def with_complements(
+    recipes: Mapping[str, Recipe], cells: pd.DataFrame, references: Mapping[str, References]
+) -> dict[str, Recipe]:
+    """A sex that leans on the other takes that one's level, which itself leans on the reference if it is thin."""
+    found = dict(recipes)
+    for recipe, other in ((recipes["M"], recipes["F"]), (recipes["F"], recipes["M"])):
+        if recipe.leans_on_other:
+            lent, believed = references[other.sex], 1.0 if other.own_share is None else other.own_share
+            sample = Sample.of(other.restated(cells, lent), recipe.used(lent), other.ages)
+            found[recipe.sex] = replace(recipe, complement=Leaning(believed, 1.0, recipe.deaths_needed).level(sample))
+    return found
+
+
+def position_both(
+    recipes: Mapping[str, Recipe], cells: pd.DataFrame, references: Mapping[str, References]
+) -> dict[str, Positioning]:
+    leaning = with_complements(recipes, cells, references)
+    return {sex: recipe.position(cells, references[sex]) for sex, recipe in leaning.items()}
+
+
 def close_both(recipes: Mapping[str, Recipe], fits: Mapping[str, Positioning], span: Span) -> Pair:
     tables = {sex: recipe.close(fits[sex], span) for sex, recipe in recipes.items()}
-    return within_men(tables) if recipes["F"].closure.coherent else tables
+    return within_men(tables, recipes["F"].ages[0]) if recipes["F"].closure.coherent else tables
 
 
 def build_both(
     recipes: Mapping[str, Recipe], cells: pd.DataFrame, references: Mapping[str, References], span: Span
 ) -> Pair:
-    return close_both(recipes, {sex: recipe.position(cells, references[sex]) for sex, recipe in recipes.items()}, span)
+    return close_both(recipes, position_both(recipes, cells, references), span)

@@ -11,25 +11,21 @@ import pandas as pd
 from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
 from mortlib.experience.lexis import at_ages
 from mortlib.experience.result import Experience
-from mortlib.experience.shocks import PANDEMIC, shock_years
-from mortlib.positioning.amounts import AmountEffect, effect_by_band, restate
-from mortlib.positioning.choice import Judgement, improvement_kept, judge, positioning_tests
+from mortlib.positioning.amounts import AmountEffect, effect_by_band
+from mortlib.positioning.checks import positioning_checks
+from mortlib.positioning.choice import Judgement, judge, positioning_tests
 from mortlib.positioning.closure import Span
-from mortlib.positioning.drift import AGE_GROUPS, DRIFT_WARNS, LAG_WARNS, improvement_against_observed, yearly_drift
-from mortlib.positioning.estimate import Positioning
+from mortlib.positioning.drift import improvement_against_observed
+from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.methods import SHORT_LIST
-from mortlib.positioning.recipe import Recipe, References
+from mortlib.positioning.recipe import Recipe, References, position_both
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
 from mortlib.reference.result import Reference
-from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, men_first, stack_sexes
-from mortlib.tables.expectancy import DISORDER_WARNS, order_faults
+from mortlib.results import SEXES, Check, Choice, PairResult, choice, men_first, stack_sexes
 from mortlib.tables.extend import share_extended
 
 if TYPE_CHECKING:
     from mortlib.positioning.tables import Tables
-
-EXTENSION_WARNS, EXTENSION_FAILS = 0.05, 0.5  # shares of the expected deaths
-REJECTION_WARNS = 0.01  # among a dozen tests, a p-value under 5% is common by chance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,10 +37,10 @@ class Positioned(PairResult):
     completed: Mapping[str, References]  # by sex and name
     span: Span
     years: list[int]
+    year_weights: Mapping[int, float]  # of those that do not count fully
     shocks: pd.DataFrame  # each year from 2020 against the ordinary ones
     recipes: Mapping[str, Recipe]
     contests: Mapping[str, Judgement]  # for each sex whose methods were named
-    credibility: pd.DataFrame  # a row for each sex that leans on a complement
     companion: pd.DataFrame | None
     settings: PositioningSettings
     credibility_settings: CredibilitySettings
@@ -98,7 +94,7 @@ class Positioned(PairResult):
     def by_lives(self) -> dict[str, Positioning]:
         """The same methods, fitted with no regard to amounts."""
         recipes = {sex: replace(recipe, by_amount=False) for sex, recipe in self.recipes.items()}
-        return {sex: recipe.position(self.cells, self.completed[sex]) for sex, recipe in recipes.items()}
+        return position_both(recipes, self.cells, self.completed) if self.by_amount else self.fits
 
     @cached_property
     def levels(self) -> pd.DataFrame:
@@ -113,9 +109,27 @@ class Positioned(PairResult):
 
     @property
     def retained_levels(self) -> pd.DataFrame:
-        """The rows of `levels` for each sex's own reference."""
-        retained = {sex: recipe.references[0] for sex, recipe in self.recipes.items()}
-        return self.levels[self.levels["reference"] == self.levels["sex"].map(retained)]
+        """The rows of `levels` for each sex's own references."""
+        pairs = zip(self.levels["sex"], self.levels["reference"])
+        return self.levels.loc[[name in self.recipes[sex].reference_shares for sex, name in pairs]]
+
+    @property
+    def references_used(self) -> list[Reference]:
+        return [
+            one for one in self.references if any(one.name in recipe.references for recipe in self.recipes.values())
+        ]
+
+    @cached_property
+    def credibility(self) -> pd.DataFrame:
+        """A row for each sex that leans on a complement, and the `weight` of that credible level in its table."""
+        rows = []
+        for sex, recipe in self.recipes.items():
+            if weight := self.fits[sex].estimate.weights.get("credibility", float(not recipe.is_fitted)):
+                sample = Sample.of(self.restated(sex), self.fits[sex].references, recipe.ages)
+                level = recipe.credible_level(self.cells, self.fits[sex].references[0], sample)
+                name, deaths = self.fits[sex].references[0].name, round(sample.deaths.sum())
+                rows.append({"sex": sex, "reference": name, "deaths": deaths, **level, "weight": weight})
+        return pd.DataFrame(rows)
 
     @property
     def amount_effect(self) -> pd.DataFrame:
@@ -174,7 +188,7 @@ class Positioned(PairResult):
 
     def restated(self, sex: str) -> pd.DataFrame:
         """Its Lexis triangles as the fit sees them, at all ages."""
-        return restate(self._cells_of(sex), self.effects.get(sex))
+        return self.recipes[sex].restated_for(self.cells, self.effects.get(sex))
 
     def _triangles(self, sex: str) -> pd.DataFrame:
         triangles = self.restated(sex)
@@ -201,7 +215,9 @@ class Positioned(PairResult):
         """Actual over fitted deaths by lives in each year of the window, both sexes together, with 95% intervals."""
         cells = at_ages(self.experience.cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
         ratios = without_amounts(actual_to_expected(with_expected(cells, self.by_lives), "year"))
-        return ratios.assign(is_fitted=ratios["year"].isin(self.years))
+        return ratios.assign(
+            weight=[self.year_weights.get(year, 1.0) * (year in self.years) for year in ratios["year"]]
+        )
 
     @cached_property
     def improvements(self) -> pd.DataFrame:
@@ -216,58 +232,14 @@ class Positioned(PairResult):
 
     @cached_property
     def checks(self) -> list[Check]:
-        checks, now = [], self.experience.years[1] + 1
-        if self.fitted_sexes:
-            faults = {sex: found for sex in self.fitted_sexes if (found := self._faults(sex))}
-            kept = {sex: improvement_kept(self.fits[sex], now) for sex in self.fitted_sexes}
-            checks.append(check("positioning_plausible", fail=faults, kept=kept, faults=faults))
-            checks.append(
-                check("positioning_fits", warn=(self.tests["p_value"] < REJECTION_WARNS).any(), tests=self.tests)
-            )
-        extended = max(self.retained_levels["extended"], default=0)
-        if extended > EXTENSION_WARNS:
-            checks.append(check("reference_covers_window", fail=extended > EXTENSION_FAILS, warn=True, share=extended))
-        if drift := yearly_drift(with_expected(self.cells_at_fitted_ages, self.by_lives)):
-            checks.append(check("drift", warn=drift["p_value"] < DRIFT_WARNS, below=DRIFT_WARNS, **drift))
-        return checks + self._shock_checks() + self._improvement_checks()
-
-    def _faults(self, sex: str) -> list[str]:
-        if sex in self.contests:
-            return str(self.contests[sex].table.query("chosen")["faults"].iloc[0]).split()
-        falls = order_faults(self.recipes[sex].close(self.fits[sex], self.span), self.experience.years[1] + 1)
-        return ["falls_with_age"] if falls["falls_with_age"] > DISORDER_WARNS else []
-
-    def _shock_checks(self) -> list[Check]:
-        if self.shocks.empty:
-            return []
-        found = shock_years(self.shocks)
-        kept = [year for year in found if year in self.years]
-        # A test compares years: it cannot see a shock that lasts through all of them.
-        blind = set(self.shocks["year"][self.shocks["year"] <= PANDEMIC[1] + 1]) >= set(self.cells["year"])
-        used = {name for recipe in self.recipes.values() for name in recipe.references}
-        blind &= any((one.last_year or 0) < self.years[-1] for one in self.references if one.name in used)
-        way_out = "Remove positioning.years, or end it earlier." if kept else "Widen `years`." if blind else ""
-        return [check("portfolio_shocks", warn=kept or blind, way_out=way_out, years=found, kept=kept, blind=blind)]
-
-    def _improvement_checks(self) -> list[Check]:
-        checks, overall = (
-            [],
-            self.improvements[[ages == AGE_GROUPS[-1] for ages in self.improvements["ages"]] or slice(0)],
-        )
-        for name, rows in overall.groupby("reference", sort=False):
-            own, seen = (dict(zip(rows["sex"], rows[f"{kind}_improvement"])) for kind in ("table", "observed"))
-            used = [sex for sex in own if name in self.recipes[sex].references]
-            lags = any(own[sex] < seen[sex] - LAG_WARNS for sex in used)
-            figures = dict(rows.iloc[0][["reference", "population", "ages", "years"]])
-            checks.append(
-                check("improvement_observed", warn=lags, **figures, own=own, seen=seen, used=bool(used), lag=LAG_WARNS)
-            )
-        return checks
+        return positioning_checks(self)
 
     @cached_property
     def choices(self) -> list[Choice]:
         settings = self.settings
         choices = [choice("positioning.years", self.years, settings)]
+        if self.year_weights or settings.year_weights is not None:
+            choices.append(choice("positioning.year_weights", dict(self.year_weights), settings))
         if "amount" in self.experience.fields:
             overruled = settings.amounts and not self.by_amount
             choices.append(choice("positioning.amounts", self.by_amount, settings, by_rule=overruled))

@@ -10,7 +10,7 @@ from mortlib.positioning import closure
 from mortlib.positioning.amounts import TERMS
 from mortlib.positioning.average import AVERAGE
 from mortlib.positioning.methods import METHODS
-from mortlib.settings import BySex, Many, Section, Years, key, one_of
+from mortlib.settings import BySex, Many, Section, Share, Year, Years, key, one_of
 
 
 class PositioningSettings(Section):
@@ -19,7 +19,10 @@ class PositioningSettings(Section):
         {}, "`average`, which is the default, or one method, or a list to choose from."
     )
     years: Years | None = key(
-        None, "The years to fit. By default, the whole window, less those from 2020 whose deaths are in excess."
+        None, "The years to fit. By default, the whole window. Given alone, they all count fully."
+    )
+    year_weights: dict[Year, Share] | None = key(
+        None, "Year: weight in the fit. By default, a year from 2020 on loses its weight as its deaths prove in excess."
     )
     amounts: bool = key(True, "Reflect amounts when they are present and can be trusted; `false` fits by lives.")
     amount_terms: BySex[Many[Annotated[str, one_of(*TERMS)]]] = key(
@@ -46,6 +49,12 @@ class PositioningSettings(Section):
             )
         if self.years and (self.years[0] < years[0] or self.years[1] > years[1]):
             raise InputError("positioning.years goes beyond `years`. Keep it inside the window.")
+        first, last = self.years or years
+        weights = self.year_weights or {}
+        for year in (year for year in weights if not first <= year <= last):
+            raise InputError(f"positioning.year_weights: {year} is not among the years {first}-{last}. Remove it.")
+        if not any(weights.get(year, 1) for year in range(first, last + 1)):
+            raise InputError("positioning.year_weights leaves no year to fit. Give one of them some weight.")
 
 
 class CredibilitySettings(Section):

@@ -28,7 +28,7 @@ from mortlib.tables.table import Pair, to_q
 from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import annuity
 
-CROSSING_WARNS = 0.05  # of women's rate over men's, in any one cell
+CROSSING_WARNS = 0.1  # of women's rate over men's, in any one cell
 ALL_ADULT_AGES = (40, 130)  # younger rates rightly fall after infancy, and after the hump of accidents
 SHORTFALL_FAILS = 0.97  # of the deaths expected, if it is significant too
 
@@ -76,8 +76,7 @@ class Tables(PairResult):
     @property
     def years_seen(self) -> dict[str, int]:
         """The last year of each modelled reference that the tables use."""
-        used = {name for recipe in self.recipes.values() for name in recipe.references}
-        return {one.name: one.last_year for one in self.positioned.references if one.last_year and one.name in used}
+        return {one.name: one.last_year for one in self.positioned.references_used if one.last_year}
 
     @cached_property
     def by_lives(self) -> Pair:

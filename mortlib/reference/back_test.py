@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, ratio
+from mortlib.errors import InputError
 from mortlib.reference.blend import BLEND, Blend
 from mortlib.reference.observed import smooth_over_ages
 from mortlib.reference.population import Population
@@ -68,7 +69,10 @@ def back_test(blend: Blend, blend_until: Callable[[int], Blend], seed: int) -> p
     # The outcome stops before the first year left out at the end, and has no cell in one left out earlier.
     outcomes = {sex: fit.population.until(years[-1]).without(blend.year_weights) for sex, fit in fits.items()}
     for origin in (years[-held - 1] for held in HELD_OUT if len(years) - held >= SHORTEST_FIT):
-        earlier = blend_until(origin)
+        try:
+            earlier = blend_until(origin)
+        except InputError:  # too thin to fit on fewer years; the memo names the origins that are left
+            continue
         for part in (BLEND, *earlier.weights):
             for sex, projection in earlier.project(years[-1], None if part == BLEND else part).items():
                 paths = projection.simulate(np.random.default_rng([seed, 5]), PATHS) if part == BLEND else None

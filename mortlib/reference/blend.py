@@ -17,6 +17,7 @@ from mortlib.reference.projection import Projection, Settings, project
 from mortlib.reference.selection import SHORT_LIST, Fitter, unsound
 
 BLEND, BASE = "blend", "lc-poisson"
+LOWEST_RATE = 1e-9  # a fit that goes lower is running away to zero, in cells without deaths
 TAPER = (85, 110)  # the ages between which a long-term improvement falls to nothing
 YEARS_TO_RATE, YEARS_TO_SHAPE = 20, 40
 # Lee-Carter takes every yearly shock as lasting, and so overstates their part. Calibrated by `benchmarks/back_test.py`.
@@ -66,18 +67,19 @@ class Blend:
         for model in SHORT_LIST:
             try:
                 pair = {sex: fitter(population, model) for sex, population in populations.items()}
-                if not (faults := unsound(pair)):
+                vanishes = any(fit.mu.min(axis=None) < LOWEST_RATE for fit in pair.values())
+                if not (faults := unsound(pair) or ["not_converged"] * vanishes):
                     for fit in pair.values():
                         project(fit, 0, settings)
                     fits[model] = pair
                     continue
-                unusable[model], reason = " ".join(faults), "It has not converged."
+                unusable[model], reason = " ".join(faults), "It has not converged, as happens with too few deaths."
             except (FitError, InputError) as error:
                 unusable[model], reason = "not_fitted", str(error)
             if model == BASE:
                 raise InputError(
-                    f"The blend rests on Lee-Carter, which cannot be projected. {reason} Change the reference's ages "
-                    "or years."
+                    f"The blend rests on Lee-Carter, which cannot be projected. {reason} Change the reference's "
+                    "`ages`, `years` or `trend_from`."
                 )
         return cls(fits, unusable, settings, year_weights)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.errors import FitError, InputError
 from mortlib.experience.result import name_of
-from mortlib.experience.shocks import COLUMNS, shock_years, years_in_question
+from mortlib.experience.shocks import COLUMNS, is_lasting, shock_years, years_in_question
 from mortlib.experience.validation import residuals
 from mortlib.reference.back_test import annuity_at_65, back_test, scores
 from mortlib.reference.blend import BASE, BLEND, Blend
@@ -38,7 +38,6 @@ from mortlib.tables.read import as_pair, closed_tables
 from mortlib.tables.table import Pair, to_mu
 
 HORIZON = 2136  # when the generation of 2005 is extinct
-LASTING_EXCESS = 4  # years in a row, after which an excess may be no shock
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -264,7 +263,7 @@ class Reference(PairResult):
             if len(self.shocks):
                 found = shock_years(self.shocks)
                 kept = [year for year in found if self.year_weights.get(year, 1) > 0]
-                lasting = self.shocks["shock"].tail(LASTING_EXCESS).sum() == LASTING_EXCESS
+                lasting = is_lasting(self.shocks)
                 figures = {"reference": self.name, "years": found, "kept": kept, "lasting": lasting}
                 way_out = "Remove `year_weights`, or give these years a weight of 0." if kept else ""
                 checks.append(check("reference_shocks", warn=kept or lasting, way_out=way_out, **figures))

@@ -13,7 +13,7 @@ from mortlib.errors import InputError
 from mortlib.experience.shocks import shock_years
 from mortlib.portfolio.simulate import write_population
 from mortlib.portfolio.truth import TrueLaw
-from mortlib.reference.blend import BASE, Blend
+from mortlib.reference.blend import BASE, LOWEST_RATE, Blend
 from mortlib.reference.fit import PopulationFit
 from mortlib.reference.models import fit_population
 from mortlib.reference.observed import SLOPE_YEARS, find_shocks, observed_logs, recent_slope
@@ -59,11 +59,13 @@ def read_peers(reference: ReferenceSettings, last_year: int) -> list[dict[str, P
     return peers
 
 
-def peer_slope(peer: Mapping[str, Population]) -> Array:
+def peer_slope(peer: Mapping[str, Population], path: Path) -> Array:
     """The recent slope of both sexes, without the peer's own shock years."""
     weights = dict.fromkeys(shock_years(find_shocks(peer)), 0.0)
     first = peer["M"].deaths.columns[-1] - len(weights) - SLOPE_YEARS + 1
     fits = [fit_population(one.since(first), BASE, year_weights=weights) for one in peer.values()]
+    if any(not fit.converged or fit.mu.min(axis=None) < LOWEST_RATE for fit in fits):
+        raise InputError(f"references.peers: {path} has too few deaths to give a trend at each age. Remove that peer.")
     return np.asarray(np.mean([recent_slope(observed_logs(fit), weights) for fit in fits], axis=0))
 
 
@@ -78,7 +80,11 @@ def make_blend(
     return replace(
         Blend.of(populations, fitter, projection_settings(reference), year_weights),
         # At an early origin of the back-test, a peer's files may not have begun.
-        peer_slopes=[peer_slope(peer) for peer in peers if peer["M"].deaths.shape[1] >= SLOPE_YEARS / 2],
+        peer_slopes=[
+            peer_slope(peer, given.deaths["M"])
+            for peer, given in zip(peers, reference.peers)
+            if peer["M"].deaths.shape[1] >= SLOPE_YEARS / 2
+        ],
         long_term_rate=reference.long_term_rate,
     )
 

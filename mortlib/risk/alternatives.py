@@ -6,13 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from mortlib.arrays import inclusive
 from mortlib.errors import FitError, InputError
 from mortlib.experience.shocks import years_in_question
+from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
-from mortlib.positioning.credibility import partial_credibility
-from mortlib.positioning.estimate import Sample
-from mortlib.positioning.methods import TWO_REFERENCES
-from mortlib.positioning.recipe import Recipe, References, close_both
+from mortlib.positioning.recipe import Recipe, References, close_both, position_both
 from mortlib.positioning.tables import Tables, with_closures
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES
@@ -34,7 +33,7 @@ class Setup:
     def tables(self) -> Pair | None:
         """None if a fit is impossible or does not converge."""
         try:
-            fits = {sex: recipe.position(self.cells, self.references[sex]) for sex, recipe in self.recipes.items()}
+            fits = position_both(self.recipes, self.cells, self.references)
         except (FitError, InputError):
             return None
         converged = all(fit.estimate.converged for fit in fits.values())
@@ -53,7 +52,7 @@ class Setup:
         return replace(self, references={sex: {**self.references[sex], reference.name: pair[sex]} for sex in SEXES})
 
 
-Alternative = tuple[str, str, Setup]  # the subject, what is chosen instead, and the set-up that follows
+Alternative = tuple[str, str, Setup | None]  # the subject, what is chosen instead, and what follows if it can be fitted
 
 
 def alternatives(tables: Tables) -> Iterator[Alternative]:
@@ -61,41 +60,43 @@ def alternatives(tables: Tables) -> Iterator[Alternative]:
     base = Setup(positioned.cells, tables.recipes, positioned.completed, positioned.span)
     for reference in positioned.references:
         if any(recipe.references != (reference.name,) for recipe in base.recipes.values()):
-            yield "reference", reference.name, _on_one_reference(tables, reference.name)
+            alone = {sex: [reference.name] for sex in SEXES}
+            yield "reference", reference.name, _chosen_again(tables, positioned.year_weights, reference=alone)
     in_use = {name for recipe in base.recipes.values() for name in recipe.reference_shares}
     modelled = [reference for reference in positioned.references if reference.model and reference.name in in_use]
     for reference in modelled:
         yield from _other_projections(base, reference)
     if years := years_in_question(positioned.shocks):
-        in_question, whole = base.cells["year"].isin(years), positioned.experience.cells
-        if in_question.any() and not in_question.all():
-            yield "pandemic", "left_out_of_experience", replace(base, cells=base.cells[~in_question])
-        if not set(years) <= set(positioned.years):
-            counted = whole[whole["year"].isin([*positioned.years, *years])]
-            yield "pandemic", "counted_in_experience", replace(base, cells=counted)
+        weights = positioned.shocks.set_index("year")["weight"][years]
+        # Years that the parameters exclude are given no weight, so that those in question can come back.
+        others = dict.fromkeys(set(inclusive(tables.years)) - set(positioned.years), 0.0) | dict(
+            positioned.year_weights
+        )
+        for name, weight in (("left_out_of_experience", 0.0), ("counted_in_experience", 1.0)):
+            if (weights != weight).any() and (weight or set(base.cells["year"]) - set(years)):
+                yield "pandemic", name, _chosen_again(tables, others | dict.fromkeys(years, weight), years=None)
     for subject, name, setup in _other_fits(base, has_amounts=positioned.experience.amounts_trusted):
-        if setup.recipes != base.recipes:
+        if setup and setup.recipes != base.recipes:
             yield subject, name, setup
     for method, closures in sorted(tables.by_method.items()):
         if method != base.recipes["M"].closure.method:
             yield "closure", method, replace(base, recipes=with_closures(base.recipes, closures))
 
 
-def _on_one_reference(tables: Tables, name: str) -> Setup:
-    """What a thin sex leans on is a ratio to the references retained: it is restated for the other one."""
-    positioned, recipes = tables.positioned, {}
-    for sex, recipe in tables.recipes.items():
-        other = "F" if sex == "M" else "M"
-        # A companion lends this sex's own level, and the other sex its own.
-        lender = other if positioned.companion is None else sex
-        references, lent = positioned.completed[lender], positioned.restated(lender)
-        sample = Sample.of(lent, [recipe.used(references)[0], references[name]], tables.recipes[lender].ages)
-        before, after = (sample.exposure @ force for force in sample.forces)
-        believed = 1.0 if lender == sex else partial_credibility(sample.deaths.sum(), recipe.deaths_needed / 2)
-        complement = recipe.complement * (before / after) ** believed if after else recipe.complement
-        alone = replace(recipe, references=(name,), shares=recipe.shares and (1.0,), complement=complement)
-        recipes[sex] = recipe if recipe.method in TWO_REFERENCES else alone
-    return Setup(positioned.cells, recipes, positioned.completed, positioned.span)
+def _chosen_again(tables: Tables, year_weights: Mapping[int, float], **keys: Any) -> Setup | None:
+    """As a study would make it with these keys of `positioning`: other data change the weights and the credibility."""
+    positioned = tables.positioned
+    chooser = Chooser(
+        positioned.experience, positioned.completed, year_weights, positioned.settings.model_copy(update=keys)
+    )
+    mixes = {sex: recipe.mix for sex, recipe in tables.recipes.items()}
+    use_buhlmann = positioned.credibility_settings.method == "buhlmann"
+    try:
+        chooser.choose(positioned.span, positioned.companion, use_buhlmann=use_buhlmann, mixes=mixes)
+    except FitError:
+        return None
+    closures = {sex: recipe.closure for sex, recipe in tables.recipes.items()}
+    return Setup(chooser.cells, with_closures(chooser.recipes, closures), positioned.completed, positioned.span)
 
 
 def _other_projections(base: Setup, reference: Reference) -> Iterator[Alternative]:

@@ -145,7 +145,7 @@ class Risk(Result):
         """The reserve with one choice changed at a time; missing where the data cannot fit it."""
         rows = []
         for subject, name, setup in alternatives(self.tables) if self.valuation.total else ():
-            other = setup.tables()
+            other = setup.tables() if setup else None
             change = self._rise(self._liability.forces(other)) if other else np.nan
             rows.append((subject, name, self.valuation.total * (1 + change), change))
         return pd.DataFrame(rows, columns=["dimension", "group", "reserve", "departure"])

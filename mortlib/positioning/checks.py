@@ -1,0 +1,82 @@
+"""The checks of a positioning."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from mortlib.experience.crude import with_expected
+from mortlib.experience.lexis import weighted
+from mortlib.experience.shocks import PANDEMIC, WEIGHED, is_lasting, shock_years
+from mortlib.positioning.choice import improvement_kept
+from mortlib.positioning.drift import ALL_GROUPS, yearly_drift
+from mortlib.results import Check, check
+from mortlib.tables.expectancy import DISORDER_WARNS, order_faults
+
+if TYPE_CHECKING:
+    from mortlib.positioning.result import Positioned
+
+EXTENSION_WARNS, EXTENSION_FAILS = 0.05, 0.5  # shares of the expected deaths
+REJECTION_WARNS = 0.01  # among a dozen tests, a p-value under 5% is common by chance
+DRIFT_WARNS = 0.05  # a p-value
+LAG_WARNS = 0.0025  # of yearly improvement
+EXCESS_YEARS = {*PANDEMIC, 2022}  # in most countries
+
+
+def positioning_checks(positioned: "Positioned") -> list[Check]:
+    return [found for subject in (_fit, _extent, _drift, _shocks, _improvement) for found in subject(positioned)]
+
+
+def _fit(positioned: "Positioned") -> Iterator[Check]:
+    if sexes := positioned.fitted_sexes:
+        now, tests = positioned.experience.years[1] + 1, positioned.tests
+        faults = {sex: found for sex in sexes if (found := _faults(positioned, sex, now))}
+        kept = {sex: improvement_kept(positioned[sex], now) for sex in sexes}
+        yield check("positioning_plausible", fail=faults, kept=kept, faults=faults)
+        yield check("positioning_fits", warn=(tests["p_value"] < REJECTION_WARNS).any(), tests=tests)
+
+
+def _faults(positioned: "Positioned", sex: str, now: int) -> list[str]:
+    if sex in positioned.contests:
+        return str(positioned.contests[sex].table.query("chosen")["faults"].iloc[0]).split()
+    table = positioned.recipes[sex].close(positioned[sex], positioned.span)
+    return ["falls_with_age"] if order_faults(table, now)["falls_with_age"] > DISORDER_WARNS else []
+
+
+def _extent(positioned: "Positioned") -> Iterator[Check]:
+    levels = positioned.retained_levels
+    shares = [positioned.recipes[sex].reference_shares[name] for sex, name in zip(levels["sex"], levels["reference"])]
+    extended = max((levels["extended"] * shares).groupby(levels["sex"]).sum(), default=0)
+    if extended > EXTENSION_WARNS:
+        yield check("reference_covers_window", fail=extended > EXTENSION_FAILS, warn=True, share=extended)
+
+
+def _drift(positioned: "Positioned") -> Iterator[Check]:
+    cells = weighted(positioned.cells_at_fitted_ages, positioned.year_weights)
+    if drift := yearly_drift(with_expected(cells, positioned.by_lives)):
+        yield check("drift", warn=drift["p_value"] < DRIFT_WARNS, below=DRIFT_WARNS, **drift)
+
+
+def _shocks(positioned: "Positioned") -> Iterator[Check]:
+    if len(positioned.shocks):
+        found, weights = shock_years(positioned.shocks), positioned.shocks.set_index("year")["weight"]
+        likely = positioned.shocks["year"][positioned.shocks["probability"] >= WEIGHED[1]]
+        kept = [int(year) for year in likely if weights[year] > 0]
+        window = positioned.experience.cells["year"].nunique()
+        lasting, most = is_lasting(positioned.shocks), (1 - weights[found]).sum() > window / 2
+        # The test compares years: it cannot see an excess that lasts through all of them.
+        unseen = any((one.last_year or 0) < positioned.years[-1] for one in positioned.references_used)
+        blind = unseen and set(positioned.cells["year"]) <= EXCESS_YEARS
+        way_out = "Give these years a weight of 0 in positioning.year_weights." if kept else ""
+        figures = {"years": found, "weights": dict(weights[found]), "kept": kept}
+        doubts = {"blind": blind, "lasting": lasting, "most": most}
+        way_out = way_out or ("Widen `years`, or set positioning.year_weights." if any(doubts.values()) else "")
+        yield check("portfolio_shocks", warn=kept or any(doubts.values()), way_out=way_out, **figures, **doubts)
+
+
+def _improvement(positioned: "Positioned") -> Iterator[Check]:
+    improvements = positioned.improvements
+    for name, rows in improvements[improvements["ages"].isin([ALL_GROUPS])].groupby("reference", sort=False):
+        own, seen = (dict(zip(rows["sex"], rows[f"{kind}_improvement"])) for kind in ("table", "observed"))
+        used = [sex for sex in own if name in positioned.recipes[sex].references]
+        lags = any(own[sex] < seen[sex] - LAG_WARNS for sex in used)
+        figures = dict(rows.iloc[0][["reference", "population", "ages", "years"]])
+        yield check("improvement_observed", warn=lags, **figures, own=own, seen=seen, used=bool(used), lag=LAG_WARNS)
