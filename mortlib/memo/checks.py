@@ -109,8 +109,10 @@ def _shocks(check: Check) -> Iterator[str]:
         )
     elif figures["years"]:
         yield sentence("{where}: deaths are in excess in {years}, which the fit leaves out.", where=where, **figures)
-    elif not figures.get("blind"):
+    elif "reference" in figures:
         yield sentence("{where}: no year from 2020 on is found in excess.", where=where)
+    elif not figures["blind"]:
+        yield _("No year from 2020 on shows more excess in the portfolio than its reference already holds.")
     if figures.get("blind"):
         yield _(
             "Every year fitted lies within 2020 to 2022, and the reference has not observed them. An excess common "
@@ -199,10 +201,7 @@ def _sentences(check: Check) -> Iterator[str]:
                 "At ages {ages:span} in {years:span}, {reference} improves each year by {own:.2%}, and {population} "
                 "did by {seen:.2%}."
             )
-            if not figures["used"]:
-                yield say("The table does not use that reference.")
-            else:
-                yield say("It warns if it is slower by more than {lag:.2%} a year, which is imprudent.")
+            yield say("It warns if it is slower by more than {lag:.2%} a year, which is imprudent.")
         case "table_in_order":
             yield say(
                 "Over the next forty years and from age 40 to the limit, {falls_with_age:.1%} of the rates fall with "

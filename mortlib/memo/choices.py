@@ -11,15 +11,26 @@ _DEFAULT = N_("The default.")
 _CLOSURE = (
     N_("Closure"),
     N_(
-        "Kannisto's law from 100, or from the last fitted age if later, which national deaths above 100 support. A "
-        "start at 105, or an anchored closure, replaces it if it lowers the deviance of both sexes by more than 4."
+        "Kannisto's law from 100, or from the last fitted age if later, which the deaths above 100 of five countries "
+        "support. A start at 105, or an anchored closure, replaces it if it lowers the deviance of both sexes by more "
+        "than 4."
     ),
 )
 _TREND = N_("Trend of {name}"), N_("The default: the simplest model of the indices, on all the years fitted.")
-_BLEND = N_("The default: an average forecasts better than a contest between models, and moves less from year to year.")
+_BLEND = N_(
+    "The default. In back-tests on five countries, made beforehand, it "
+    "forecast better than a contest between models, and moved less from year to year."
+)
 _AVERAGE = N_(
     "A level, a slope and a smooth curve by age count by their Akaike weights, and give way gradually to a credible "
     "level as the deaths get fewer."
+)
+_BROAD_AGES = (
+    N_("Ages fitted"),
+    N_(
+        "Those at which every reference has rates; for an average, within the central 99% of the exposure "
+        "or up to the fifth oldest death."
+    ),
 )
 _AVERAGED = ("average", "credibility", "reference")
 _RULES = {
@@ -47,7 +58,7 @@ _RULES = {
         N_("A year from 2020 on has none if its deaths are significantly above the trend before it."),
     ),
     "references.long_term_rate": (N_("Long-term improvement of {name}"), _DEFAULT),
-    "references.peers": (N_("Number of peer countries for {name}"), _DEFAULT),
+    "references.peers": (N_("Peer countries for {name}"), _DEFAULT),
     "positioning.amount_terms": (N_("Terms of the effect of amount"), _DEFAULT),
     "closure.coherent": (N_("Sexes closed together"), _DEFAULT),
     "prudence.improvement_stress": (
@@ -98,6 +109,8 @@ def word_choice(choice: Choice, name: str, reason: str | None, *, in_cell: bool,
     subject, rule = _RULES.get(choice.key, (choice.key, _DEFAULT))
     if choice.key == "references.model" and choice.value == "blend":
         rule = _BLEND
+    elif choice.key == "experience.ages" and name == "positioned":
+        subject, rule = _BROAD_AGES
     elif choice.key == "positioning.method" and not is_text:
         averaged = [method in _AVERAGED for method in choice.value.values()]
         rule = _AVERAGE if all(averaged) else rule

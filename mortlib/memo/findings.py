@@ -185,11 +185,15 @@ def _risk(risk: Risk, year: int) -> Sentences:
     if risk.interval is None:
         yield from map(detail_of, risk.checks)
         return
+    together = risk.sources().iloc[-1]
     departures, half = risk.alternatives["departure"], np.diff(risk.interval)[0] / 2 / risk.valuation.total
     yield say("The error of estimation alone leaves the reserve uncertain by {half:.1%} either way, at 95%.", half=half)
     yield say(
-        "With chance and any measured trend risk, its standard deviation is {variation:.1%}.",
-        variation=risk.sources()["variation"].iloc[-1],
+        "With chance and any measured trend risk, its standard deviation is {variation:.1%}, and its 95% interval runs "
+        "from {low:+.1%} to {high:+.1%}.",
+        variation=together["variation"],
+        low=together["lower"] / risk.valuation.total - 1,
+        high=together["upper"] / risk.valuation.total - 1,
     )
     yield say("Other choices would move it by {low:+.1%} to {high:+.1%}.", low=departures.min(), high=departures.max())
 

@@ -9,7 +9,6 @@ import pandas as pd
 from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.experience.lexis import THIN_EXPOSURE
 from mortlib.experience.result import Experience
-from mortlib.experience.shocks import years_in_question
 from mortlib.memo.checks import detail_of, stand_in
 from mortlib.memo.choices import discounting
 from mortlib.memo.findings import Sentences, measure, projected_by
@@ -130,6 +129,8 @@ def population(reference: Reference) -> Sentences:
         ages=ages[[0, -1]],
         years=years[[0, -1]],
     )
+    if (last := reference.projections()["M"].kappa.index[-1]) < years[-1]:
+        yield say("The years after {year} have no weight, so the projection starts from that year.", year=last)
     if empty := sum((one.exposure == 0).sum(axis=None) for one in reference.populations.values()):
         yield say("{count:,} missing or empty cells have no weight.", count=empty)
 
@@ -152,13 +153,15 @@ def trend(reference: Reference) -> Sentences:
             models=list(reference.blend.unusable),
         )
     if settings.peers:
-        yield say(
-            "The recent slope of other countries is a third part. Their number is {count}.", count=len(settings.peers)
-        )
+        peers = [
+            say("{name}, observed to {year}", name=given.label, year=peer["M"].deaths.columns[-1])
+            for given, peer in zip(settings.peers, reference.peers)
+        ]
+        yield say("The peer countries, each without its own shock years, are: {peers}.", peers="; ".join(peers))
     if settings.long_term_rate is not None:
         yield say(
-            "As the parameters ask, the improvement moves to {rate:.2%} a year within twenty years, and not to the "
-            "blend's own mean. That rate is the study actuary's judgement.",
+            "As the parameters ask, this blend converges to {rate:.2%} a year instead, within twenty years. Chapter 9 "
+            "gives the reserve without that rate.",
             rate=settings.long_term_rate,
         )
 
@@ -181,7 +184,7 @@ def back_test(reference: Reference) -> Sentences:
 @topic
 def pandemic(positioned: Positioned) -> Sentences:
     yield from (detail_of(check) for check in positioned.checks if check.name == "portfolio_shocks")
-    if (years := years_in_question(positioned.shocks)) and set(positioned.experience.cells["year"]) - set(years):
+    if (years := positioned.years_in_question) and set(positioned.experience.cells["year"]) - set(years):
         yield say("Chapter 9 gives the reserve with and without {years}.", years=years)
 
 

@@ -77,6 +77,8 @@ def _improvement(positioned: "Positioned") -> Iterator[Check]:
     for name, rows in improvements[improvements["ages"].isin([ALL_GROUPS])].groupby("reference", sort=False):
         own, seen = (dict(zip(rows["sex"], rows[f"{kind}_improvement"])) for kind in ("table", "observed"))
         used = [sex for sex in own if name in positioned.recipes[sex].references]
+        if not used:
+            continue
         lags = any(own[sex] < seen[sex] - LAG_WARNS for sex in used)
         figures = dict(rows.iloc[0][["reference", "population", "ages", "years"]])
-        yield check("improvement_observed", warn=lags, **figures, own=own, seen=seen, used=bool(used), lag=LAG_WARNS)
+        yield check("improvement_observed", warn=lags, **figures, own=own, seen=seen, lag=LAG_WARNS)

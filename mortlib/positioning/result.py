@@ -11,6 +11,7 @@ import pandas as pd
 from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
 from mortlib.experience.lexis import at_ages
 from mortlib.experience.result import Experience
+from mortlib.experience.shocks import shock_years, years_in_question
 from mortlib.positioning.amounts import AmountEffect, effect_by_band
 from mortlib.positioning.checks import positioning_checks
 from mortlib.positioning.choice import Judgement, judge, positioning_tests
@@ -114,6 +115,12 @@ class Positioned(PairResult):
         return self.levels.loc[[name in self.recipes[sex].reference_shares for sex, name in pairs]]
 
     @property
+    def years_in_question(self) -> list[int]:
+        """Those on which the reserve is shown both ways: the portfolio's shocks, and those of its references."""
+        national = {year for one in self.references_used for year in shock_years(one.shocks)}
+        return sorted({*years_in_question(self.shocks), *national.intersection(self.shocks["year"])})
+
+    @property
     def references_used(self) -> list[Reference]:
         return [
             one for one in self.references if any(one.name in recipe.references for recipe in self.recipes.values())
@@ -183,8 +190,10 @@ class Positioned(PairResult):
 
     @property
     def main_parameters(self) -> pd.DataFrame:
-        """The same, with one that varies by age at every fifth age."""
-        return self.parameters[self.parameters["parameter"].str.contains(r"^[^(]*$|=|[05]\)$")]
+        """The same, with one that varies by age at every fifth age, and at its two ends."""
+        names, sexes = self.parameters["parameter"], self.parameters["sex"]
+        at_an_end = ~sexes.duplicated() | ~sexes.duplicated(keep="last")
+        return self.parameters[names.str.contains(r"^[^(]*$|=|[05]\)$") | at_an_end]
 
     def restated(self, sex: str) -> pd.DataFrame:
         """Its Lexis triangles as the fit sees them, at all ages."""
@@ -238,6 +247,9 @@ class Positioned(PairResult):
     def choices(self) -> list[Choice]:
         settings = self.settings
         choices = [choice("positioning.years", self.years, settings)]
+        fitted_ages = {sex: self.recipes[sex].ages for sex in self.experience.ages}
+        if fitted_ages != self.experience.ages:
+            choices.append(Choice("experience.ages", fitted_ages, given=False, by_rule=True))
         if self.year_weights or settings.year_weights is not None:
             choices.append(choice("positioning.year_weights", dict(self.year_weights), settings))
         if "amount" in self.experience.fields:

@@ -117,7 +117,9 @@ class Reference(PairResult):
     @cached_property
     def shocks(self) -> pd.DataFrame:
         """Each year from 2020 against the trend before it, and its `weight` in the fit."""
-        tests = find_shocks(self.populations) if self.populations else pd.DataFrame(columns=COLUMNS)
+        tests = (
+            find_shocks(self.populations) if self.populations else pd.DataFrame(columns=COLUMNS).astype({"shock": bool})
+        )
         return tests.assign(weight=[self.year_weights.get(year, 1.0) for year in tests["year"]])
 
     @cached_property
@@ -285,7 +287,7 @@ class Reference(PairResult):
         trend_key = min({"projection", "trend_from", "jump_off"} & settings.model_fields_set, default="projection")
         given = {year: weight for year, weight in self.year_weights.items() if year in self.populations["M"].deaths}
         weights = dict(sorted((dict(zip(self.shocks["year"], self.shocks["weight"])) | given).items()))
-        options = {"long_term_rate": settings.long_term_rate, "peers": len(settings.peers) or None}
+        options = {"long_term_rate": settings.long_term_rate, "peers": [peer.label for peer in settings.peers] or None}
         return [
             choice("references.model", self.model, settings, by_rule=len(settings.model) > 1),
             choice(f"references.{trend_key}", trend, settings),

@@ -22,9 +22,14 @@ _PEER_FILES = {"deaths": "Deaths_1x1.txt", "exposures": "Exposures_1x1.txt"}
 
 
 class Peer(Section):
-    name: str | None = key(None, "A note for the reader of the parameters.")
+    name: str | None = key(None, "Its name in the memo. By default, that of its folder, or of its file.")
     deaths: BySex[File] = Field(description="Its deaths.")
     exposures: BySex[File] = Field(description="Its exposures.")
+
+    @property
+    def label(self) -> str:
+        path = self.deaths["M"]
+        return self.name or (path.parent.name if path.name == _PEER_FILES["deaths"] else path.name)
 
     @model_validator(mode="before")
     @classmethod

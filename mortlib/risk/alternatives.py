@@ -8,7 +8,6 @@ import pandas as pd
 
 from mortlib.arrays import inclusive
 from mortlib.errors import FitError, InputError
-from mortlib.experience.shocks import years_in_question
 from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
 from mortlib.positioning.recipe import Recipe, References, close_both, position_both
@@ -66,7 +65,7 @@ def alternatives(tables: Tables) -> Iterator[Alternative]:
     modelled = [reference for reference in positioned.references if reference.model and reference.name in in_use]
     for reference in modelled:
         yield from _other_projections(base, reference)
-    if years := years_in_question(positioned.shocks):
+    if years := positioned.years_in_question:
         weights = positioned.shocks.set_index("year")["weight"][years]
         # Years that the parameters exclude are given no weight, so that those in question can come back.
         others = dict.fromkeys(set(inclusive(tables.years)) - set(positioned.years), 0.0) | dict(

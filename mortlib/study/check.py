@@ -86,8 +86,7 @@ def _reference(source: ReferenceSettings, params: schema.Parameters) -> Iterator
         tell_hindsight(source.name, int(years[-1]), params.valuation_date)
         yield f"Reference {source.name}: a population, ages {ages[0]}-{ages[-1]}, years {years[0]}-{years[-1]}."
         for peer, given in zip(read_peers(source, years[-1]), source.peers):
-            name = given.name or given.deaths["M"].parent.name
-            yield f"  Its peer {name}: years to {peer['M'].deaths.columns[-1]}."
+            yield f"  Its peer {given.label}: years to {peer['M'].deaths.columns[-1]}."
 
 
 def _companion(params: schema.Parameters) -> Iterator[str]:
