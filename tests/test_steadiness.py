@@ -278,3 +278,39 @@ def test_women_never_pass_men_at_the_oldest_ages_and_the_check_sees_it_if_they_d
 def test_real_deaths_above_100_support_kannisto():
     gaps = np.log(actual_to_expected(data("hmd").parent)).abs().max(axis=1)
     assert gaps.iloc[0] < 0.1 and gaps.iloc[2] > 0.25
+
+
+@pytest.fixture(scope="module")
+def companion(tmp_path_factory):
+    def companion(rows):
+        rows.to_csv(path := tmp_path_factory.mktemp("companion") / "lives.csv", index=False)
+        return {"companion": {"path": path}}
+
+    return companion
+
+
+def test_a_companion_is_measured_at_its_own_ages_and_by_lives_for_the_table_by_lives(read, companion):
+    rows, leaning = holders(400, 9).query("sex == 'M'"), companion(holders(6000, 10))
+    valuation = ml.value(portfolio := read(rows), tables_of(portfolio, credibility=leaning))
+    with_one_woman = tables_of(read(rows, "F,1957-05-05,2019-03-01,,900,0,"), credibility=leaning)
+    assert valuation.total_on(with_one_woman) == pytest.approx(valuation.total, rel=0.003)
+    by_lives = tables_of(portfolio, credibility=leaning, amounts=False)["M"].q(80, 1940)
+    assert valuation.tables.by_lives["M"].q(80, 1940) == pytest.approx(by_lives)
+    assert by_lives > 1.05 * valuation.tables["M"].q(80, 1940)
+
+
+def test_a_companion_s_shock_and_its_blanked_amounts_do_not_pass_into_the_table(read, companion):
+    rows = holders(8000, 11, TrueLaw(pandemic={2020: 1.5, 2021: 1.5}, amount_effect=0, fade=0))
+    blanked = companion(rows.assign(amount=rows["amount"].mask(rows["death_date"] < "2019-01-01")))
+    with pytest.warns(ml.InputWarning, match="companion portfolio cannot be trusted"):
+        positioned = tables_of(read(holders(200, 12), years=(2017, 2021)), credibility=blanked).positioned
+    assert positioned.years == [2017, 2018, 2019]
+    assert positioned.credibility["complement"][0] == pytest.approx(0.8, abs=0.08)
+
+
+def test_a_year_of_almost_no_weight_counts_for_almost_nothing(men):
+    portfolio = men[1].portfolio
+    none, almost = (tables_of(portfolio, year_weights={2020: weight, 2021: weight}) for weight in (0, 1e-4))
+    assert men[1].total_on(almost) == pytest.approx(men[1].total_on(none), rel=1e-3)
+    assert almost.actual_to_expected["ratio"][0] == pytest.approx(none.actual_to_expected["ratio"][0], rel=1e-3)
+    assert ml.measure_risk(ml.value(portfolio, almost), draws=20).prudent().held_out["years"][0] == (2018, 2019)

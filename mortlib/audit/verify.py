@@ -11,7 +11,7 @@ import pandas as pd
 from mortlib.audit.published_cells import SQUARE, respread
 from mortlib.errors import FitError, InputError
 from mortlib.experience.crude import actual_to_expected, with_expected
-from mortlib.experience.lexis import THIN_EXPOSURE
+from mortlib.experience.lexis import THIN_EXPOSURE, weighted
 from mortlib.positioning.recipe import build_both
 from mortlib.study.files import jsonable, read_json
 from mortlib.study.folder import MANIFEST, PARAMETERS, read_manifest
@@ -177,7 +177,8 @@ def _refit(run: Run, summary: Mapping[str, Any], delivered: Pair, squares: pd.Da
         if not thick:
             observed = [_observed(column, ages, (first_year, last_year)) for column in rates]
             yield _furthest(f"{subject}, the rates of the ages and years observed", observed[0], observed[1], RATE)
-        fitted = with_expected(cells[(cells["sex"] == sex) & cells["age"].between(*ages)], by_lives)
+        fitted = cells[(cells["sex"] == sex) & cells["age"].between(*ages)]
+        fitted = with_expected(weighted(fitted, dict(recipes[sex].year_weights)), by_lives)
         ratio, stated = actual_to_expected(fitted, "sex")["ratio"].iloc[0], summary["table"][sex]["actual_to_expected"]
         yield _within(f"sex {sex}, actual over expected", stated, ratio, ACTUAL_TO_EXPECTED)
 

@@ -11,7 +11,7 @@ import xlsxwriter
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from mortlib.experience.crude import like_with_like
-from mortlib.experience.lexis import at_ages, pool
+from mortlib.experience.lexis import at_ages, pool, weighted
 from mortlib.memo.labels import heading, term
 from mortlib.memo.language import _, use_language
 from mortlib.positioning.estimate import Positioning
@@ -33,7 +33,8 @@ def audit_run(folder: Path) -> None:
     title = _("{text} (simulated data)", text=params.title) if run.notes[-1]["simulated"] else params.title
     path, year = folder / "results" / "audit.xlsx", params.valuation_date.year + 1
     fits, rate = tables.positioned.fits, params.valuation.rate
-    write_audit(path, title, tables.published_cells, fits, dict(tables), tables.by_lives, year, rate)
+    cells = weighted(tables.published_cells, tables.positioned.year_weights)
+    write_audit(path, title, cells, fits, dict(tables), tables.by_lives, year, rate)
 
 
 def write_audit(
@@ -46,7 +47,7 @@ def write_audit(
     year: int,
     rate: float,
 ) -> None:
-    """`cells` are the published ones. `year` and `rate` are those of the specimen annuities."""
+    """`cells` are the published ones, weighted by year. `year` and `rate` are those of the specimen annuities."""
     about = [
         title,
         _(

@@ -202,6 +202,10 @@ def exceptions(positioned: Positioned) -> Sentences:
             )
     if positioned.companion is not None and positioned.credibility.empty:
         yield say("Both sexes carry a table of their own, so the companion portfolio is not used.")
+    elif positioned.companion is not None:
+        unlent = [sex for sex in positioned.credibility["sex"] if not positioned.recipes[sex].companion_ratios]
+        if unlent:
+            yield say("The companion portfolio has no deaths of {sexes:phrase}, who cannot lean on it.", sexes=unlent)
 
 
 @topic

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mortlib.experience.crude import with_expected
-from mortlib.experience.lexis import weighted
 from mortlib.experience.shocks import PANDEMIC, WEIGHED, is_lasting, shock_years
 from mortlib.positioning.choice import improvement_kept
 from mortlib.positioning.drift import ALL_GROUPS, yearly_drift
@@ -50,8 +49,7 @@ def _extent(positioned: "Positioned") -> Iterator[Check]:
 
 
 def _drift(positioned: "Positioned") -> Iterator[Check]:
-    cells = weighted(positioned.cells_at_fitted_ages, positioned.year_weights)
-    if drift := yearly_drift(with_expected(cells, positioned.by_lives)):
+    if drift := yearly_drift(with_expected(positioned.cells_at_fitted_ages, positioned.by_lives)):
         yield check("drift", warn=drift["p_value"] < DRIFT_WARNS, below=DRIFT_WARNS, **drift)
 
 

@@ -64,14 +64,13 @@ class Chooser:
 
     @cached_property
     def own_shares(self) -> dict[str, float]:
-        return {
-            sex: own_share(
-                self._sample(sex, {next(iter(self.offered[sex])): 1.0}),
-                self.experience.cells_of(sex).groupby("year")["exposure"].sum(),
-                self.experience.deaths_needed,
-            )
-            for sex in SEXES
-        }
+        shares, window = {}, self.settings.years or self.experience.years
+        for sex in SEXES:
+            sample = self._sample(sex, {next(iter(self.offered[sex])): 1.0})
+            by_year = self.experience.cells_of(sex).groupby("year")["exposure"].sum().loc[window[0] : window[1]]
+            level_only = self.settings.method.get(sex) == ["credibility"]
+            shares[sex] = 0.0 if level_only else own_share(sample, by_year, self.experience.deaths_needed)
+        return shares
 
     @cached_property
     def shares(self) -> dict[str, dict[str, float]]:
@@ -123,7 +122,8 @@ class Chooser:
 
     def _lender(self, companion: pd.DataFrame) -> pd.DataFrame:
         companion = companion.assign(amount=companion["amount"].clip(upper=ceiling(companion["amount"])))
-        return split(companion, self.experience.years, amount_bands(companion))
+        cells = split(companion, self.experience.years, amount_bands(companion))
+        return weighted(cells[cells["year"].isin(self.years)], self.in_part)
 
     def _lean(
         self, sex: str, lender: pd.DataFrame | None, methods: Mapping[str, list[str]], *, use_buhlmann: bool
@@ -134,13 +134,13 @@ class Chooser:
             recipe = replace(recipe, own_share=None)
         if not recipe.own_share:
             recipe = replace(recipe, method="credibility" if sex in self.observed else "reference")
-            if other.sex in self.contests and other.references[0] in self.offered[sex]:
-                recipe = replace(recipe, references=other.references[:1], shares=(1.0,))
+        if other.sex in self.contests and other.references[0] in self.offered[sex]:
+            recipe = replace(recipe, references=other.references[:1], shares=(1.0,))
         reference = recipe.used(self.completed[sex])[0]
         if recipe.own_share is None and recipe.credibility_sums(self.cells, reference).empty:
             recipe = replace(recipe, by_amount=False)  # every amount of this sex is zero
         if recipe.own_share != 1:
-            recipe = replace(recipe, leans_on_other=methods.get(other.sex) != ["credibility"])
+            recipe = replace(recipe, leans_on_other=any(methods.get(one) != ["credibility"] for one in SEXES))
             if lender is not None:
                 recipe = _on_companion(recipe, self.cells, lender, reference, use_buhlmann=use_buhlmann)
         self.recipes[sex] = recipe
@@ -149,16 +149,18 @@ class Chooser:
 def _on_companion(
     recipe: Recipe, cells: pd.DataFrame, lender: pd.DataFrame, reference: CompletedTable, *, use_buhlmann: bool
 ) -> Recipe:
-    """Buhlmann-Klugman sets the portfolio among the amount bands of its companion."""
-    lent = lender[(lender["sex"] == recipe.sex) & lender["age"].between(*recipe.ages)]
-    bands = credibility_sums(with_expected(lent, {recipe.sex: reference}), "band", by_amount=recipe.by_amount)
-    if not bands["actual"].any():
+    """The companion is measured at its own ages. Buhlmann-Klugman sets the portfolio among its amount bands."""
+    lent = lender[lender["sex"] == recipe.sex]
+    if lent.empty:
         return recipe
-    z, complement, own = (
-        None,
-        bands["actual"].sum() / bands["expected"].sum(),
-        recipe.credibility_sums(cells, reference),
+    lent = with_expected(
+        lent[lent["age"].between(*common_ages(broad_ages(lent), [reference]))], {recipe.sex: reference}
     )
+    bands = [credibility_sums(lent, "band", by_amount=by_amount) for by_amount in (False, True)]
+    if not all(sums["actual"].any() for sums in bands):
+        return recipe
+    ratios = tuple(float(sums["actual"].sum() / sums["expected"].sum()) for sums in bands)
+    z, complement, own = None, ratios[recipe.by_amount], recipe.credibility_sums(cells, reference)
     if use_buhlmann and len(own):
-        z, complement = buhlmann(pd.concat([own, bands])).table.iloc[0][["z", "complement"]]
-    return replace(recipe, complement=float(complement), z=z, leans_on_other=False)
+        z, complement = buhlmann(pd.concat([own, bands[recipe.by_amount]])).table.iloc[0][["z", "complement"]]
+    return replace(recipe, complement=float(complement), z=z, companion_ratios=ratios, leans_on_other=False)

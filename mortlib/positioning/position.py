@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from mortlib.doubts import gather_doubts
+from mortlib.doubts import doubt, gather_doubts
 from mortlib.errors import require_kind
 from mortlib.experience.crude import with_expected
-from mortlib.experience.lexis import pool
+from mortlib.experience.lexis import pool, split
 from mortlib.experience.result import Experience
 from mortlib.experience.settings import SmoothingSettings
 from mortlib.experience.shocks import portfolio_shocks
@@ -50,7 +50,7 @@ def position(
     pairs = {reference.name: reference.completed(span.years) for reference in references}
     completed = {sex: {name: pair[sex] for name, pair in pairs.items()} for sex in SEXES}
     companion = read_companion(leaning.companion, experience.years, experience.seed) if leaning.companion else None
-    shocks = find_shocks(experience, completed, settings)
+    shocks = find_shocks(experience, companion, completed, settings)
     weights = settings.year_weights
     if weights is None:
         weights = {} if settings.years else dict(zip(shocks["year"], shocks["weight"]))
@@ -80,16 +80,32 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
         portfolio = Portfolio.of(source.read(years[1]), source, years)
     for found in doubts:
         replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
-    return portfolio.quality.spells
+    if portfolio.quality.amounts_trusted:
+        return portfolio.quality.spells
+    if "amount" in portfolio.fields:
+        doubt(
+            "companion_amounts",
+            "The amounts of the companion portfolio cannot be trusted, so it is counted by lives.",
+            "Restore the amounts of its dead, as of the same date as those of its living.",
+        )
+    return portfolio.quality.spells.assign(amount=1.0)
 
 
 def find_shocks(
-    experience: Experience, completed: Mapping[str, References], settings: PositioningSettings
+    experience: Experience,
+    companion: pd.DataFrame | None,
+    completed: Mapping[str, References],
+    settings: PositioningSettings,
 ) -> pd.DataFrame:
-    """Against the references as the table will mix them: one that had the same shock accounts for the portfolio's."""
+    """Against the references as the table will mix them: one that had the same shock accounts for the portfolio's.
+
+    A companion's deaths join the test, as its years take the same weights.
+    """
+    lent = [] if companion is None or companion.empty else [split(companion, experience.years)]
+    both = pd.concat([experience.cells, *lent], ignore_index=True)
 
     def tests(shares: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
-        cells = with_expected(experience.cells, {sex: mixed(completed[sex], shares[sex]) for sex in SEXES})
+        cells = with_expected(both, {sex: mixed(completed[sex], shares[sex]) for sex in SEXES})
         sums = pool(cells, "year").set_index("year")
         return portfolio_shocks(sums["deaths"], sums["expected"])
 

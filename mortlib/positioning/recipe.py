@@ -40,6 +40,7 @@ class Recipe:
     shares: tuple[float, ...] = ()  # of the references, if they are mixed into one
     own_share: float | None = None  # for an average, down to 0 when it is all credibility; None for a named method
     year_weights: tuple[tuple[int, float], ...] = ()  # of the years that count in part
+    companion_ratios: tuple[float, ...] = ()  # if the complement is a companion's: by lives, and by amounts
     leans_on_other: bool = False  # the complement is the other sex's level, and follows it when that is refitted
 
     @classmethod
@@ -61,6 +62,12 @@ class Recipe:
     def leaning(self) -> Leaning:
         return Leaning(self.own_share or 0.0, self.complement, self.deaths_needed, self.z)
 
+    def measured(self, *, by_amount: bool) -> "Recipe":
+        if by_amount == self.by_amount:
+            return self
+        complement = self.companion_ratios[by_amount] if self.companion_ratios else self.complement
+        return replace(self, by_amount=by_amount, complement=complement)
+
     def used(self, references: References) -> list[CompletedTable]:
         if self.shares:
             return [mixed(references, self.reference_shares)]
@@ -68,6 +75,7 @@ class Recipe:
 
     def amount_effect(self, cells: pd.DataFrame, references: References) -> AmountEffect | None:
         """From the cells of both sexes. Credibility, when it is named, weighs the deaths by amount instead."""
+        cells = weighted(cells, dict(self.year_weights))
         own, reference = cells[cells["sex"] == self.sex], self.used(references)[0]
         if not (self.by_amount and own["age"].between(*self.ages).any() and (self.is_fitted or self.own_share == 0)):
             return None
@@ -129,7 +137,10 @@ def with_complements(
     found = dict(recipes)
     for recipe, other in ((recipes["M"], recipes["F"]), (recipes["F"], recipes["M"])):
         if recipe.leans_on_other:
-            lent, believed = references[other.sex], 1.0 if other.own_share is None else other.own_share
+            lent, believed = (
+                references[other.sex],
+                float(other.is_fitted) if other.own_share is None else other.own_share,
+            )
             sample = Sample.of(other.restated(cells, lent), recipe.used(lent), other.ages)
             found[recipe.sex] = replace(recipe, complement=Leaning(believed, 1.0, recipe.deaths_needed).level(sample))
     return found

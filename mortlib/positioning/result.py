@@ -1,7 +1,7 @@
 """An experience positioned on its references, with the evidence for each choice."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
-from mortlib.experience.lexis import at_ages
+from mortlib.experience.lexis import at_ages, weighted
 from mortlib.experience.result import Experience
 from mortlib.experience.shocks import shock_years, years_in_question
 from mortlib.positioning.amounts import AmountEffect, effect_by_band
@@ -57,8 +57,13 @@ class Positioned(PairResult):
         return self.cells[self.cells["sex"] == sex]
 
     @property
+    def weighted_cells(self) -> pd.DataFrame:
+        """The same, each year counting for its weight."""
+        return weighted(self.cells, self.year_weights)
+
+    @property
     def cells_at_fitted_ages(self) -> pd.DataFrame:
-        return at_ages(self.cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
+        return at_ages(self.weighted_cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
 
     @property
     def by_amount(self) -> bool:
@@ -70,6 +75,10 @@ class Positioned(PairResult):
 
     def _pair(self) -> Mapping[str, Positioning]:
         return self.fits
+
+    @property
+    def leans_on_companion(self) -> bool:
+        return any(recipe.companion_ratios for recipe in self.recipes.values())
 
     @property
     def fitted_sexes(self) -> list[str]:
@@ -94,7 +103,7 @@ class Positioned(PairResult):
     @cached_property
     def by_lives(self) -> dict[str, Positioning]:
         """The same methods, fitted with no regard to amounts."""
-        recipes = {sex: replace(recipe, by_amount=False) for sex, recipe in self.recipes.items()}
+        recipes = {sex: recipe.measured(by_amount=False) for sex, recipe in self.recipes.items()}
         return position_both(recipes, self.cells, self.completed) if self.by_amount else self.fits
 
     @cached_property

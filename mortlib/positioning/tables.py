@@ -183,7 +183,7 @@ class Tables(PairResult):
         """The same at all ages, for each `group` of age, product and year. Years left out of the fit show as years."""
         experience = self.positioned.experience
         dimensions = ["age_group", *({"product"} & experience.fields)]
-        groups = ratios_by_group(self._expected(self.positioned.cells), dimensions)
+        groups = ratios_by_group(self._expected(self.positioned.weighted_cells), dimensions)
         years = ratios_by_group(self._expected(experience.cells), ["year"])
         return experience.measured(pd.concat([groups, years], ignore_index=True))
 
@@ -196,7 +196,7 @@ class Tables(PairResult):
 
     @cached_property
     def checks(self) -> list[Check]:
-        now, cells = self.years[1] + 1, self.positioned.cells
+        now, cells = self.years[1] + 1, self.positioned.weighted_cells
         faults = pd.DataFrame([order_faults(self[sex], now, ALL_ADULT_AGES) for sex in SEXES]).max()
         crossing = sexes_cross(self._tables, now)
         disorder = max(faults.max(), crossing["sexes_cross"]) > DISORDER_WARNS or crossing["worst"] > CROSSING_WARNS

@@ -121,7 +121,8 @@ def _other_fits(base: Setup, *, has_amounts: bool) -> Iterator[Alternative]:
         yield "method", method, replace(base, recipes=on_one_reference).refitting(method=method, own_share=None)
     if has_amounts:
         by_amount = not any(recipe.by_amount for recipe in base.recipes.values())
-        yield "measure", "by_amounts" if by_amount else "by_lives", base.refitting(by_amount=by_amount)
+        recipes = {sex: recipe.measured(by_amount=by_amount) for sex, recipe in base.recipes.items()}
+        yield "measure", "by_amounts" if by_amount else "by_lives", replace(base, recipes=recipes)
     for ages in ((65, 90), (60, 95)):
         if base.cells["age"].between(*ages).groupby(base.cells["sex"]).any().all():
             yield "ages", f"{ages[0]}–{ages[1]}", base.refitting(ages=ages)

@@ -74,9 +74,10 @@ def against_data(triangles: pd.DataFrame, table: MortalityTable, ages: tuple[int
 def held_out(tables: Tables, margin: float) -> pd.DataFrame:
     """The alerts of a follow-up, as if the study had ended earlier. Empty if the earlier years cannot be fitted."""
     positioned = tables.positioned
-    years = np.unique(positioned.cells["year"])
+    # A year that may be a shock would flatter any table.
+    years = np.setdiff1d(positioned.cells["year"], list(positioned.year_weights))
     later = years[-max(len(years) // 4, 1) :]
-    earlier = positioned.cells[~positioned.cells["year"].isin(later)]
+    earlier = positioned.cells[positioned.cells["year"] < min(later, default=0)]
     setup = Setup(earlier, tables.recipes, positioned.completed, positioned.span)
     if not earlier["deaths"].any() or not (fitted := setup.tables()):
         return pd.DataFrame()

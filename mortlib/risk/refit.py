@@ -72,12 +72,13 @@ def _level_errors(
     Before any death is seen, the two lie together near the reference's, or near the companion's. The error is the
     spread that the deaths leave, and the distance from where they point to the level retained.
     """
-    recipes, has_companion = positioned.recipes, positioned.companion is not None
+    recipes, has_companion = positioned.recipes, positioned.leans_on_companion
     deaths, expected = np.array(
         [recipes[sex].level_evidence(positioned.cells, positioned.completed[sex], samples[sex]) for sex in SEXES]
     ).T
     retained = np.log([_level(positioned[sex], samples[sex]) for sex in SEXES])
-    centre = np.log([recipes[sex].complement if has_companion else 1.0 for sex in SEXES])
+    lent = [np.log(one.complement) if one.companion_ratios else own for one, own in zip(recipes.values(), retained)]
+    centre = np.array(lent) * has_companion
     common = COMPANION_SPREAD if has_companion else REFERENCE_SPREAD
     precision, mode = np.linalg.inv(common**2 + SEX_SPREAD**2 / 2 * np.eye(2)), retained
     for _ in range(50):

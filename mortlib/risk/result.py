@@ -167,7 +167,7 @@ class Risk(Result):
         if not self.valuation.total:
             return [check("risk_not_measured", warn=True)]
         thin = [sex for sex, recipe in self.tables.recipes.items() if not recipe.is_fitted]
-        common = REFERENCE_SPREAD if self.tables.positioned.companion is None else COMPANION_SPREAD
+        common = COMPANION_SPREAD if self.tables.positioned.leans_on_companion else REFERENCE_SPREAD
         return [check("interval_incomplete", warn=True, sexes=thin, common=common, between=SEX_SPREAD)] if thin else []
 
     def _headline(self) -> str:
