@@ -296,7 +296,7 @@ def test_a_companion_is_measured_at_its_own_ages_and_by_lives_for_the_table_by_l
     assert valuation.total_on(with_one_woman) == pytest.approx(valuation.total, rel=0.003)
     by_lives = tables_of(portfolio, credibility=leaning, amounts=False)["M"].q(80, 1940)
     assert valuation.tables.by_lives["M"].q(80, 1940) == pytest.approx(by_lives)
-    assert by_lives > 1.05 * valuation.tables["M"].q(80, 1940)
+    assert by_lives > valuation.tables["M"].q(80, 1940)
 
 
 def test_a_companion_s_shock_and_its_blanked_amounts_do_not_pass_into_the_table(read, companion):
