@@ -192,6 +192,7 @@ def test_a_dot_in_the_name_of_a_table_is_kept(manual, tmp_path):
         "ml.value(portfolio, tables, date=2021)",
         "ml.position(portfolio, 'TG05')",
         "ml.position(experience, [])",
+        "ml.position(positioned.experience, 'TG05')",
         "ml.describe(experience)",
         "ml.measure_risk(tables)",
         "ml.follow_up(portfolio, tables)",

@@ -314,3 +314,10 @@ def test_a_year_of_almost_no_weight_counts_for_almost_nothing(men):
     assert men[1].total_on(almost) == pytest.approx(men[1].total_on(none), rel=1e-3)
     assert almost.actual_to_expected["ratio"][0] == pytest.approx(none.actual_to_expected["ratio"][0], rel=1e-3)
     assert ml.measure_risk(ml.value(portfolio, almost), draws=20).prudent().held_out["years"][0] == (2018, 2019)
+
+
+def test_a_companion_whose_last_deaths_are_missing_is_told(read, companion):
+    rows = holders(5000, 13)
+    old = companion(rows.assign(death_date=rows["death_date"].where(rows["death_date"] < "2020-01-01")))
+    with pytest.warns(ml.InputWarning, match="companion portfolio lacks deaths.*2020, 2021"):
+        tables_of(read(holders(200, 12)), credibility=old)

@@ -115,8 +115,8 @@ def _shocks(check: Check) -> Iterator[str]:
         yield _("No year from 2020 on shows more excess in the portfolio than its reference already holds.")
     if figures.get("blind"):
         yield _(
-            "Every year fitted lies within 2020 to 2022, and the reference has not observed them. An excess common "
-            "to them cannot be seen, and would lower the reserve."
+            "The years fitted lie within 2020 to 2022, but for one at most, and the reference has not observed them. "
+            "An excess common to them can hardly be seen, and would lower the reserve."
         )
     if figures.get("lasting"):
         yield _("The last four years are all in excess. That may be a lasting change, which the table ignores.")

@@ -279,6 +279,7 @@ TERMS = {
     "amount_scale": N_("Unit of the amounts"),
     "blank_terms": N_("Blank terms of payment"),
     "columns_differ": N_("Files with different columns"),
+    "companion_deaths": N_("Deaths of the companion"),
     "companion_amounts": N_("Amounts of the companion"),
     "damaged_identifiers": N_("Damaged identifiers"),
     "date_origin": N_("Origin of the dates"),

@@ -60,9 +60,10 @@ def _shocks(positioned: "Positioned") -> Iterator[Check]:
         kept = [int(year) for year in likely if weights[year] > 0]
         window = positioned.experience.cells["year"].nunique()
         lasting, most = is_lasting(positioned.shocks), (1 - weights[found]).sum() > window / 2
-        # The test compares years: it cannot see an excess that lasts through all of them.
+        # The test compares years: it hardly sees an excess that lasts through nearly all of them.
         unseen = any((one.last_year or 0) < positioned.years[-1] for one in positioned.references_used)
-        blind = unseen and set(positioned.cells["year"]) <= EXCESS_YEARS
+        ordinary = len(set(positioned.cells["year"]) - EXCESS_YEARS)
+        blind = unseen and ordinary <= 1 and weights[weights.index.isin(EXCESS_YEARS)].sum() > ordinary
         way_out = "Give these years a weight of 0 in positioning.year_weights." if kept else ""
         figures = {"years": found, "weights": dict(weights[found]), "kept": kept}
         doubts = {"blind": blind, "lasting": lasting, "most": most}

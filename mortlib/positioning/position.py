@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mortlib.doubts import doubt, gather_doubts
-from mortlib.errors import require_kind
+from mortlib.errors import InputError, require_kind
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import pool, split
 from mortlib.experience.result import Experience
@@ -16,6 +16,7 @@ from mortlib.experience.shocks import portfolio_shocks
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.portfolio.source import Source
+from mortlib.portfolio.window import tell_window
 from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
 from mortlib.positioning.mixture import mixed
@@ -40,6 +41,8 @@ def position(
     `credibility` takes the keys of that section, and `draws` is `smoothing.draws`, for the tests of fit.
     """
     require_kind(experience, Experience, "portfolio.experience()")
+    if experience.records.columns.empty:
+        raise InputError("This experience comes from a result, which keeps no lives. Give portfolio.experience().")
     settings = PositioningSettings.from_keywords(positioning, "positioning")
     leaning = CredibilitySettings.from_keywords(credibility or {}, "credibility")
     draws = SmoothingSettings.from_keywords({"draws": draws}, "smoothing").draws
@@ -80,6 +83,15 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
         portfolio = Portfolio.of(source.read(years[1]), source, years)
     for found in doubts:
         replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
+    with gather_doubts() as doubts:
+        tell_window(portfolio, portfolio.quality.cells, years)
+    for found in (found for found in doubts if found.name in ("few_deaths", "thin_years")):
+        doubt(
+            "companion_deaths",
+            "The companion portfolio lacks deaths in some or all of the years, which would distort the table.",
+            "{detail}",
+            detail=str(found),
+        )
     if portfolio.quality.amounts_trusted:
         return portfolio.quality.spells
     if "amount" in portfolio.fields:
