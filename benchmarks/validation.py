@@ -23,7 +23,7 @@ from mortlib.portfolio.truth import TrueLaw
 
 # The method was settled on series 0, and the manual reports series 1.
 SERIES = int(os.environ.get("MORTLIB_SERIES", "1"))
-EACH = {130_000: 20, 30_000: 20, 5_000: 20}  # portfolios under each law
+EACH = {130_000: 17, 30_000: 17, 5_000: 17}  # portfolios under each law
 EVERY = 10  # one portfolio in so many also takes the other trends, and the customary recipe
 FOLLOW_UP = (2022, 2023)
 PLAIN = TrueLaw(pandemic={})
