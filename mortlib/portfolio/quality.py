@@ -119,14 +119,14 @@ class Quality(Result):
         return bool(self.amount_trust and self.amount_trust.trusted and self.spells["amount"].nunique() > 1)
 
     @cached_property
-    def _window_doubts(self) -> list[Doubt]:
+    def window_doubts(self) -> list[Doubt]:
         with gather_doubts() as doubts:
             tell_window(self.cleaned, self.cells, self.years)
         return doubts
 
     def tell(self) -> None:
         """Warn of what the checks would find, with the way out."""
-        for found in self._window_doubts:
+        for found in self.window_doubts:
             found.tell()
         funnel, faulty = self.cleaned.funnel, self._losses.status != "pass"
         lost = funnel[
@@ -177,7 +177,7 @@ class Quality(Result):
         if len(self.headcounts):
             gap = (self.headcounts["gap"].abs() / self.headcounts["published"].clip(lower=1)).max()
             checks.append(check("headcounts", fail=gap > HEADCOUNT_FAILS, warn=gap > HEADCOUNT_WARNS, gap=gap))
-        raised = [sign.name for sign in self._signs if sign.raised] + [found.name for found in self._window_doubts]
+        raised = [sign.name for sign in self._signs if sign.raised] + [found.name for found in self.window_doubts]
         checks += [self._reporting_delay, check("signs_of_bad_data", warn=raised, signs=raised)]
         if trust := self.amount_trust:
             checks.append(check("amounts_share_one_date", fail=not trust.trusted, **vars(trust)))

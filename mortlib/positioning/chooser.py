@@ -96,7 +96,6 @@ class Chooser:
                 deaths_needed=self.experience.deaths_needed, shares=tuple(shares.values()),
                 own_share=self.own_shares[sex], year_weights=tuple(self.in_part.items()),
             )  # fmt: skip
-            self.triangles[sex] = self.recipes[sex].restated(self.cells, self.completed[sex])
         methods = {sex: self.settings.method.get(sex) or [AVERAGE] for sex in self.observed}
         for sex, names in methods.items():
             if names not in ([AVERAGE], ["credibility"]):
@@ -114,8 +113,8 @@ class Chooser:
         return reserve_mix(book, closed, self.experience.band_limits)
 
     def _hold_contest(self, sex: str, methods: list[str], span: Span) -> None:
-        now = self.experience.years[1] + 1
-        self.contests[sex] = judge(self.triangles[sex], self.offered[sex], methods, self.ages[sex], span, sex, now)
+        now, restated = self.experience.years[1] + 1, self.recipes[sex].restated(self.cells, self.completed[sex])
+        self.contests[sex] = judge(restated, self.offered[sex], methods, self.ages[sex], span, sex, now)
         best = self.contests[sex].chosen
         used = tuple(reference.name for reference in best.references)
         self.recipes[sex] = replace(self.recipes[sex], method=best.method, references=used, shares=(), own_share=None)

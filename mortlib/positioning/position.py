@@ -16,7 +16,6 @@ from mortlib.experience.shocks import portfolio_shocks
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.portfolio.source import Source
-from mortlib.portfolio.window import tell_window
 from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
 from mortlib.positioning.mixture import mixed
@@ -83,9 +82,7 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
         portfolio = Portfolio.of(source.read(years[1]), source, years)
     for found in doubts:
         replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
-    with gather_doubts() as doubts:
-        tell_window(portfolio, portfolio.quality.cells, years)
-    for found in (found for found in doubts if found.name in ("few_deaths", "thin_years")):
+    for found in (found for found in portfolio.quality.window_doubts if found.name in ("few_deaths", "thin_years")):
         doubt(
             "companion_deaths",
             "The companion portfolio lacks deaths in some or all of the years, which would distort the table.",

@@ -53,8 +53,10 @@ class Tables(PairResult):
             chosen = closure_pair(fits, years, settings, usual["M"].method, starts)
             considered = [chosen, *(pair for pair in considered if pair != chosen)]
         else:
-            deviances = [_judged(positioned, pair)["deviance"].sum() for pair in considered[:rivals]]
-            chosen = considered[best_closure(deviances)]
+            judged = [
+                _judged(positioned, pair, _closed_by(positioned, pair), settings.limit) for pair in considered[:rivals]
+            ]
+            chosen = considered[best_closure([rows["deviance"].sum() for rows in judged])]
         return cls(positioned, with_closures(positioned.recipes, chosen), considered, settings)
 
     @cached_property
@@ -106,7 +108,8 @@ class Tables(PairResult):
         variants = [{sex: replace(one, **change) for sex, one in chosen.items()} for change in changes]
         own = {sex: annuity(self[sex], [65, 80, 90], now, 0.02) for sex in SEXES}
         for pair in [*self.considered, *variants]:
-            closed, rows = _closed_by(self.positioned, pair), _judged(self.positioned, pair, self.settings.limit)
+            closed = _closed_by(self.positioned, pair)
+            rows = _judged(self.positioned, pair, closed, self.settings.limit)
             moves = [annuity(closed[sex], [65, 80, 90], now, 0.02) / own[sex] - 1 for sex in SEXES]
             rows["chosen"] = pair == chosen
             rows[["annuity_65", "annuity_80", "annuity_90"]] = moves
@@ -244,11 +247,11 @@ def _closed_by(positioned: Positioned, closures: ClosurePair) -> Pair:
     return close_both(with_closures(positioned.recipes, closures), positioned.fits, positioned.span)
 
 
-def _judged(positioned: Positioned, closures: ClosurePair, limit: int | None = None) -> pd.DataFrame:
+def _judged(positioned: Positioned, closures: ClosurePair, tables: Pair, limit: int) -> pd.DataFrame:
     """A row for each sex, on the deaths below `limit`."""
-    rows, tables = [], _closed_by(positioned, closures)
+    rows = []
     for sex, one in closures.items():
-        fit = against_oldest_deaths(positioned.restated(sex), tables[sex], min(one.limit, limit or one.limit))
+        fit = against_oldest_deaths(positioned.restated(sex), tables[sex], min(one.limit, limit))
         rows.append(
             {"sex": sex, "closure": one.method, "start": one.start, "limit": one.limit, "along": one.along, **fit}
         )
