@@ -15,7 +15,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
-from benchmarks.timing import DATA, hmd
+from benchmarks.timing import DATA, hmd, table
 from mortlib.reference.back_test import compare_forecast, scores
 from mortlib.reference.selection import SHORT_LIST
 from mortlib.risk.settings import PACE_ERROR
@@ -61,10 +61,9 @@ def french_annuities(job):
     return np.exp(-forces.cumsum(axis=1)) @ 1.02 ** -np.arange(1.0, 31)
 
 
-def table(frame):
-    for cells in (frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()):
-        print("| " + " | ".join(f"{100 * cell:.2f}" if isinstance(cell, float) else cell for cell in cells) + " |")
-    print()
+def percentages(frame):
+    rows = [[f"{100 * cell:.2f}" if isinstance(cell, float) else cell for cell in row] for row in frame.to_numpy()]
+    table(frame.columns, rows)
 
 
 def shock_years():
@@ -82,7 +81,9 @@ def shock_years():
             references.append(reference("FRATNP_2022", 2022, year_weights={2020: 0, 2021: 0}, **keys))
             first, *others = (ml.value(portfolio, ml.position(experience, one).close()).total for one in references)
             rows.append([recipe, *(np.array(others) / first - 1)])
-    table(pd.DataFrame(rows, columns=["Recipe", "To 2020 %", "To 2021 %", "To 2022 %", "To 2022, with 2022 counted %"]))
+    percentages(
+        pd.DataFrame(rows, columns=["Recipe", "To 2020 %", "To 2021 %", "To 2022 %", "To 2022, with 2022 counted %"])
+    )
 
 
 def main(recipes=tuple(RECIPES)):
@@ -95,9 +96,9 @@ def main(recipes=tuple(RECIPES)):
         found[sex] = scores(rows[rows["sex"] == sex], "recipe")["coverage"]
     found["move"] = np.abs(annuities[:, 1:] / annuities[:, :-1] - 1).max(axis=(1, 2))
     names = ["Rate error %", "Annuity error %", "Interval holds %", "Men %", "Women %", "Worst yearly move %"]
-    table(found.set_axis(["Recipe", *names], axis=1))
+    percentages(found.set_axis(["Recipe", *names], axis=1))
     blend = rows[rows["recipe"] == "Blend"]
-    table(scores(blend, "country").drop(columns="annuity_gap").set_axis(["Country", *names[:3]], axis=1))
+    percentages(scores(blend, "country").drop(columns="annuity_gap").set_axis(["Country", *names[:3]], axis=1))
     at_65 = scores(blend[blend["age"] == 65], "sex").set_index("sex")["coverage"]
     print(f"At 65 alone, the blend's interval holds {at_65['M']:.0%} for men and {at_65['F']:.0%} for women.")
     error = np.sqrt((blend["pace_gap"] ** 2).mean())

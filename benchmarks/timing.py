@@ -63,3 +63,9 @@ def hmd(country, sex, ages, years):
 
 def versus(subject, ours, other, theirs):
     print(f"| {subject} | {ours:.3g} s | {other} | {theirs:.3g} s | {theirs / ours:,.1f} |", flush=True)
+
+
+def table(header, rows):
+    for cells in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, cells)) + " |")
+    print()

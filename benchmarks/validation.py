@@ -14,6 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
+from benchmarks.timing import table
 from benchmarks.true_reserve import true_reserve
 from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import like_with_like
@@ -125,12 +126,6 @@ def rmse(errors):
 def share(flags):
     p = flags.dropna().astype(float).mean()
     return f"{100 * p:.1f} ± {100 * np.sqrt(p * (1 - p) / flags.count()):.1f}"
-
-
-def table(header, rows):
-    for cells in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, cells)) + " |")
-    print()
 
 
 def report(trials):
