@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from mortlib.reference.result import Reference, project_reference
     from mortlib.results import Check, Choice
     from mortlib.risk.follow_up import follow_up
-    from mortlib.risk.result import Prudent, Risk, measure_risk
+    from mortlib.risk.prudent import Prudent
+    from mortlib.risk.result import Risk, measure_risk
     from mortlib.study.study import Study
     from mortlib.tables.read import read_table
     from mortlib.tables.table import MortalityTable
@@ -51,7 +52,8 @@ _HOMES = {
     "positioning.result": ["Positioned"],
     "positioning.tables": ["Tables"],
     "risk.follow_up": ["follow_up"],
-    "risk.result": ["Prudent", "Risk", "measure_risk"],
+    "risk.prudent": ["Prudent"],
+    "risk.result": ["Risk", "measure_risk"],
     "memo.figures": ["heat_map"],
     "study.study": ["Study"],
 }

@@ -1,6 +1,7 @@
 """Alert levels of the yearly follow-up: are deaths falling short of a frozen table?"""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,22 @@ from mortlib.experience.lexis import pool
 # One-sided probabilities of so few deaths under the table.
 WARN_BELOW = 0.025
 FAIL_BELOW = 0.005
+
+
+def _widening(expected: Any, fitted_deaths: Any) -> Any:
+    # A table that leaned on its reference had few deaths, and no less precision than a thousand would give.
+    return 1 + expected / np.maximum(fitted_deaths, 1000)
+
+
+def _so_few(actual: Any, expected: Any, unit: Any) -> Any:
+    return gammaincc(actual / unit + 0.5, expected / unit)
+
+
+def alert_count(expected: float, fitted_deaths: float, level: float) -> float:
+    """The most deaths whose probability is still under `level`; missing if even none would not be so rare."""
+    counts = np.arange(int(expected) + 1)
+    rare = counts[_so_few(counts, expected, _widening(expected, fitted_deaths)) < level]
+    return float(rare[-1]) if len(rare) else np.nan
 
 
 def alerts(
@@ -34,9 +51,8 @@ def alerts(
     suffix = "_amount" * by_amount
     actual, expected = sums[f"deaths{suffix}"], sums[f"expected{suffix}"]
     unit = ratio(sums["expected_amount2"], expected) if by_amount else 1.0
-    # A table that leaned on its reference had few deaths, and no less precision than a thousand would give.
-    unit = unit * (1 + sums["expected"] / np.maximum(behind, 1000))
-    p = gammaincc(actual / unit + 0.5, (sums["expected_due"] if by_amount else expected) / unit)
+    unit = unit * _widening(sums["expected"], behind)
+    p = _so_few(actual, sums["expected_due"] if by_amount else expected, unit)
     status = np.select([p < FAIL_BELOW, p < WARN_BELOW], ["fail", "warn"], "pass")
     return pd.DataFrame(
         {"sex": sums["sex"], "deaths": sums["deaths"], "ratio": ratio(actual, expected), "p_value": p, "status": status}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, ratio
+from mortlib.experience.drift import along_slope, yearly_drift
 from mortlib.experience.lexis import pool
 from mortlib.poisson import IntervalKind, interval
 from mortlib.results import men_first
@@ -88,7 +89,10 @@ def ratios_by_group(cells: pd.DataFrame, dimensions: Sequence[str], band_limits:
     cells = cells.assign(age_group=age_groups(cells["age"]))
     if "band" in dimensions:
         cells["band"] = np.array([0, *band_limits])[cells["band"] - 1]
-    table = by_dimension({name: actual_to_expected(cells, [name, "sex"]) for name in dimensions})
+    ratios = {name: actual_to_expected(cells, [name, "sex"]) for name in dimensions}
+    if "year" in ratios:
+        ratios["year"] = along_slope(ratios["year"], yearly_drift(ratios["year"]))
+    table = by_dimension(ratios)
     # A ratio to a fraction of one expected death says nothing, and would give an exposure away.
     return table[(table["expected"] >= 0.5) | (table["deaths"] >= 3)]
 

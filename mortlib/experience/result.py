@@ -24,6 +24,8 @@ from mortlib.experience.lexis import KEYS, at_ages, coarsen, pool
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
 from mortlib.experience.smoothing import Smoothing
 from mortlib.experience.sufficiency import (
+    COCHRAN_SHARE,
+    HISTORY_NEEDED,
     LAST_FITTED_AGE,
     Sufficiency,
     assess_sufficiency,
@@ -95,6 +97,18 @@ class Experience(Result):
         wide.columns = [f"{measure}_{sex}" for measure, sex in wide.columns]
         wide.loc["all"] = wide.sum()
         return wide.round().reset_index()
+
+    @property
+    def by_age(self) -> pd.DataFrame:
+        """Deaths, exposure and the crude q of each sex, side by side, with the years pooled."""
+        return _side_by_side(pool(self.cells, ["sex", "age"]), "age")
+
+    @property
+    def by_age_group(self) -> pd.DataFrame:
+        """The same by five years of age, with their total in a last row."""
+        cells = self.cells.assign(age_group=age_groups(self.cells["age"]))
+        parts = (pool(rows, ["sex", "age_group"]) for rows in (cells, cells.assign(age_group="all")))
+        return pd.concat([_side_by_side(sums, "age_group") for sums in parts], ignore_index=True)
 
     @property
     def mean_age(self) -> float:
@@ -192,7 +206,9 @@ class Experience(Result):
     def checks(self) -> list[Check]:
         failures = {sex: self._sufficiency[sex].failures if sex in self.ages else ["no_experience"] for sex in SEXES}
         failures = {sex: names for sex, names in failures.items() if names}
-        return [check("sufficient_data", fail=failures, failures=failures)]
+        figures = {"failures": failures, "deaths": dict(zip(self.totals["sex"], self.totals["deaths"]))}
+        limits = {"deaths_needed": self.deaths_needed, "history": HISTORY_NEEDED, "share": COCHRAN_SHARE}
+        return [check("sufficient_data", fail=failures, **figures, **limits)]
 
     @cached_property
     def choices(self) -> list[Choice]:
@@ -203,6 +219,12 @@ class Experience(Result):
     def _headline(self) -> str:
         totals = self.totals.assign(ages=self.totals["sex"].map(self.ages))
         return f"{self.years[0]}-{self.years[1]}\n{totals.to_string(index=False, float_format='{:,.0f}'.format)}"
+
+
+def _side_by_side(sums: pd.DataFrame, key: str) -> pd.DataFrame:
+    rates = hoem(coarsen(sums)).set_index(key)
+    own = {sex: rates.loc[rates["sex"] == sex, ["deaths", "exposure", "q"]].add_suffix(f"_{sex}") for sex in SEXES}
+    return pd.concat([rows for rows in own.values() if len(rows)], axis="columns").sort_index().reset_index()
 
 
 def name_of(tables: Any) -> str:

@@ -18,6 +18,7 @@ from mortlib.results import Check, Choice, Result, check, choice, men_first, sta
 from mortlib.tables.read import as_pair
 
 FEWEST_AGES = 5  # with deaths, for a sex to be smoothed
+DRAWN = ("wh_poisson", "wh_classical", "makeham_ml_pooled", "thatcher_ml_pooled")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,11 +100,31 @@ class Smoothing(Result):
         """Fidelity and regularity of every way of smoothing. AIC and BIC are the excess over the lowest."""
         return stack_sexes({sex: self._score_smoothers(sex) for sex in self.fits})
 
+    @cached_property
+    def _every_fit(self) -> dict[str, dict[str, Any]]:
+        fits = {}
+        for sex, (deaths, exposure) in self._squares.items():
+            penalties = np.multiply(self.settings.classical_penalties, exposure.sum(axis=None) / 1e6)
+            classical = whittaker_classical(deaths, exposure, penalties.tolist(), self.settings.classical_orders)
+            fits[sex] = {"wh_poisson": self.fits[sex], "wh_classical": classical, **self._laws[sex]}
+        return fits
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """By age with the years pooled: the main smoothers' `mu`, the `crude` one, and each over the surface's."""
+        frames = []
+        for sex, (deaths, exposure) in self._squares.items():
+            exposed = exposure.sum(axis=1).where(lambda years: years > 0)
+            pooled = {name: (self._every_fit[sex][name].mu * exposure).sum(axis=1) / exposed for name in DRAWN}
+            crude = hoem(coarsen(pd.DataFrame({"deaths": deaths.sum(axis=1), "exposure": exposed})))["mu"]
+            for name, mu in pooled.items():
+                curve = pd.DataFrame({"mu": mu, "crude": crude}).where(lambda rates: rates > 0)
+                curve[["relative", "crude_relative"]] = curve.div(pooled["wh_poisson"], axis="index")
+                frames.append(curve.rename_axis("age").reset_index().assign(sex=sex, smoother=name))
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
     def _score_smoothers(self, sex: str) -> pd.DataFrame:
-        deaths, exposure = self._squares[sex]
-        penalties = np.multiply(self.settings.classical_penalties, exposure.sum(axis=None) / 1e6)
-        classical = whittaker_classical(deaths, exposure, penalties.tolist(), self.settings.classical_orders)
-        fits: dict[str, Any] = {"wh_poisson": self.fits[sex], "wh_classical": classical, **self._laws[sex]}
+        (deaths, exposure), fits = self._squares[sex], self._every_fit[sex]
         scores = pd.DataFrame(
             {"smoother": name, **measures(deaths, exposure, fit.mu, fit.edf), "gcv": getattr(fit, "gcv", np.nan)}
             for name, fit in fits.items()
@@ -134,13 +155,8 @@ class Smoothing(Result):
     def checks(self) -> list[Check]:
         if not self.fits:
             return []
-        converged = pd.concat([self.laws["converged"], self.penalties["converged"]])
-        figures = {
-            "failed": (~converged).sum(),
-            "fits": len(converged),
-            "negative": self.smoothers["negative_rates"].sum(),
-        }
-        return [check("smoothing_converged", warn=not self.penalties["converged"].all(), **figures)]
+        failed = [sex for sex, fit in self.fits.items() if not fit.converged]
+        return [check("smoothing_converged", warn=failed, sexes=failed)]
 
     @cached_property
     def choices(self) -> list[Choice]:

@@ -16,6 +16,11 @@ TESTS = ("likelihood_ratio", "chi_square", "smr", "signs", "runs", "wilcoxon")
 FLOOR = 1e-6  # for a method that can give negative rates
 
 
+def rejection_level(draws: int) -> float:
+    """Among a dozen tests, a p-value under 5% is common by chance. Few draws cannot give one as low as 1%."""
+    return max(0.01, 2 / (draws + 1))
+
+
 def residuals(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame) -> pd.DataFrame:
     """Response, Pearson and deviance residuals, one row per cell."""
     cells = pd.DataFrame({"deaths": deaths.stack(), "exposure": exposure.stack(), "mu": mu.stack().clip(lower=FLOOR)})

@@ -20,7 +20,8 @@ from mortlib.positioning.tables import Tables
 from mortlib.reference.comparison import ModelComparison
 from mortlib.reference.result import Reference
 from mortlib.risk.follow_up import FollowUp
-from mortlib.risk.result import Prudent, Risk
+from mortlib.risk.prudent import Prudent
+from mortlib.risk.result import Risk
 from mortlib.valuation.description import Description
 from mortlib.valuation.result import Valuation
 

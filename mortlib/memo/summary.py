@@ -12,8 +12,8 @@ from mortlib.arrays import ratio
 from mortlib.memo.findings import Sentences, finding
 from mortlib.memo.labels import sentence as say
 from mortlib.results import Check, Result, check
+from mortlib.risk.prudent import Prudent
 from mortlib.risk.renewal import Renewal
-from mortlib.risk.result import Prudent
 from mortlib.valuation.result import Valuation
 
 

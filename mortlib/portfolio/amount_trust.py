@@ -9,6 +9,8 @@ from scipy.special import ndtr
 from mortlib.arrays import ratio
 from mortlib.days import year_of
 
+BLANK_GAP, FROZEN_DRIFT = 0.01, 0.007
+
 
 @dataclass(frozen=True)
 class AmountTrust:
@@ -21,11 +23,11 @@ class AmountTrust:
 
     @property
     def blanked(self) -> bool:
-        return bool(self.blank_dead > self.blank_living + 0.01)
+        return bool(self.blank_dead > self.blank_living + BLANK_GAP)
 
     @property
     def frozen(self) -> bool:
-        return bool(self.drift > 0.007 and ndtr(-self.drift / self.drift_error) < 1e-4)
+        return bool(self.drift > FROZEN_DRIFT and ndtr(-self.drift / self.drift_error) < 1e-4)
 
     @property
     def trusted(self) -> bool:

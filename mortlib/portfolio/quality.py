@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from mortlib.errors import InputError
 from mortlib.experience.lexis import split
 from mortlib.portfolio import flows
 from mortlib.portfolio.amount_trust import AmountTrust, assess_amounts
+from mortlib.portfolio.block import describe_block
 from mortlib.portfolio.clean import FAULTS, Cleaned
 from mortlib.portfolio.describe import main_groups
 from mortlib.portfolio.settings import CleaningSettings
@@ -102,6 +104,12 @@ class Quality(Result):
         signs = pd.DataFrame(map(vars, self._signs)).rename(columns={"name": "sign", "count": "cases"})
         return signs.assign(where=[", ".join(where[:6]) + ("…" if where[6:] else "") for where in signs["where"]])
 
+    @cached_property
+    def block_of_entries(self) -> dict[str, Any] | None:
+        """Who entered in a block, and how their mortality stands against that of the others."""
+        sign = next(sign for sign in self._signs if sign.name == "block_of_entries")
+        return describe_block(self.spells, self.cells, self.years, list(map(int, sign.where))) if sign.raised else None
+
     @property
     def deaths_by_month(self) -> pd.DataFrame:
         months = deaths_by_month(self.spells, self.years)
@@ -165,7 +173,8 @@ class Quality(Result):
         known, extracted = self.completeness, self.cleaned.extracted
         if known is not None:
             short = known.min() < self.settings.minimum_completeness and not self.settings.gross_up
-            return check("reporting_delay", warn=short, year=known.idxmin(), share=known.min())
+            limits = {"least": self.settings.minimum_completeness, "grossed_up": self.settings.gross_up}
+            return check("reporting_delay", warn=short, year=known.idxmin(), share=known.min(), **limits)
         if extracted:
             months = (extracted - date(self.years[1], 12, 31)).days / 30.4
             return check("reporting_delay", warn=months < MONTHS_TO_REPORT, months=months)
@@ -178,7 +187,11 @@ class Quality(Result):
             gap = (self.headcounts["gap"].abs() / self.headcounts["published"].clip(lower=1)).max()
             checks.append(check("headcounts", fail=gap > HEADCOUNT_FAILS, warn=gap > HEADCOUNT_WARNS, gap=gap))
         raised = [sign.name for sign in self._signs if sign.raised] + [found.name for found in self.window_doubts]
-        checks += [self._reporting_delay, check("signs_of_bad_data", warn=raised, signs=raised)]
+        found: dict[str, Any] = {
+            "raised": [sign for sign in self._signs if sign.raised],
+            "block": self.block_of_entries,
+        }
+        checks += [self._reporting_delay, check("signs_of_bad_data", warn=raised, signs=raised, **found)]
         if trust := self.amount_trust:
             checks.append(check("amounts_share_one_date", fail=not trust.trusted, **vars(trust)))
         return checks

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from mortlib.experience.crude import with_expected
 from mortlib.experience.shocks import PANDEMIC, WEIGHED, is_lasting, shock_years
+from mortlib.experience.validation import rejection_level
 from mortlib.positioning.choice import improvement_kept
-from mortlib.positioning.drift import ALL_GROUPS, yearly_drift
+from mortlib.positioning.improvement import ALL_GROUPS
 from mortlib.results import Check, check
 from mortlib.tables.expectancy import DISORDER_WARNS, order_faults
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from mortlib.positioning.result import Positioned
 
 EXTENSION_WARNS, EXTENSION_FAILS = 0.05, 0.5  # shares of the expected deaths
-REJECTION_WARNS = 0.01  # among a dozen tests, a p-value under 5% is common by chance
 DRIFT_WARNS = 0.05  # a p-value
 LAG_WARNS = 0.0025  # of yearly improvement
 EXCESS_YEARS = {*PANDEMIC, 2022}  # in most countries
@@ -29,8 +28,10 @@ def _fit(positioned: "Positioned") -> Iterator[Check]:
         now, tests = positioned.experience.years[1] + 1, positioned.tests
         faults = {sex: found for sex in sexes if (found := _faults(positioned, sex, now))}
         kept = {sex: improvement_kept(positioned[sex], now) for sex in sexes}
-        yield check("positioning_plausible", fail=faults, kept=kept, faults=faults)
-        yield check("positioning_fits", warn=(tests["p_value"] < REJECTION_WARNS).any(), tests=tests)
+        if faults or positioned.contests:  # an average keeps the whole trend by construction
+            yield check("positioning_plausible", fail=faults, kept=kept, faults=faults)
+        below = rejection_level(positioned.draws)
+        yield check("positioning_fits", warn=(tests["p_value"] < below).any(), tests=tests, below=below)
 
 
 def _faults(positioned: "Positioned", sex: str, now: int) -> list[str]:
@@ -49,7 +50,7 @@ def _extent(positioned: "Positioned") -> Iterator[Check]:
 
 
 def _drift(positioned: "Positioned") -> Iterator[Check]:
-    if drift := yearly_drift(with_expected(positioned.cells_at_fitted_ages, positioned.by_lives)):
+    if drift := positioned.drift:
         yield check("drift", warn=drift["p_value"] < DRIFT_WARNS, below=DRIFT_WARNS, **drift)
 
 

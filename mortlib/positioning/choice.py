@@ -19,8 +19,10 @@ from mortlib.positioning.methods import METHODS, TWO_REFERENCES, position
 from mortlib.positioning.recipe import References
 from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable
+from mortlib.tables.table import MortalityTable
 
 TIE = 4.0  # of AIC: within it, the data do not tell two candidates apart
+MUCH_WORSE = 10.0  # of AIC: beyond it, they give a candidate next to no support
 IMPROVEMENT_KEPT = (0.85, 1.2)
 
 
@@ -39,10 +41,11 @@ def improvement_kept(fit: Positioning, year: int) -> float:
 
 @dataclass(frozen=True)
 class Judgement:
-    """One row of `table`, and one of `fits`, for each candidate that could be fitted."""
+    """One row of `table`, and one of `fits` and of `closed`, for each candidate that could be fitted."""
 
     table: pd.DataFrame
     fits: list[Positioning]
+    closed: list[MortalityTable]
     refused: list[str]
 
     @property
@@ -67,7 +70,7 @@ def judge(
     """
     years = np.unique(cells["year"])
     cut = years[-max(len(years) // 4, 1)]
-    rows, fits, forecasts, refused = [], [], [], []
+    rows, fits, closed, forecasts, refused = [], [], [], [], []
     for method in (name for name in METHODS if name in methods):
         for used in combinations(references.values(), 1 + (method in TWO_REFERENCES)):
             try:
@@ -101,6 +104,7 @@ def judge(
                 }
             )
             fits.append(fit)
+            closed.append(table)
     if not any(row["converged"] for row in rows):
         raise FitError(
             " ".join(refused[:1])
@@ -121,9 +125,8 @@ def judge(
     tied = eligible[eligible["aic"] <= eligible["aic"].min() + TIE]
     best = tied["aic"][tied["method"] == tied["method"].iloc[0]].idxmin()
     named = [" ".join(faults.columns[row]) for row in faults.to_numpy()]
-    return Judgement(
-        table.assign(aic=table["aic"] - table["aic"].min(), faults=named, chosen=table.index == best), fits, refused
-    )
+    table = table.assign(aic=table["aic"] - table["aic"].min(), faults=named, chosen=table.index == best)
+    return Judgement(table, fits, closed, refused)
 
 
 def _forecasts_worse(deviances: pd.Series, forecasts: Array, contenders: pd.Series) -> Array:

@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mortlib.arrays import inclusive
 from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
+from mortlib.experience.drift import along_slope, yearly_drift
 from mortlib.experience.lexis import at_ages, weighted
 from mortlib.experience.result import Experience
 from mortlib.experience.shocks import shock_years, years_in_question
 from mortlib.positioning.amounts import AmountEffect, effect_by_band
+from mortlib.positioning.candidates import curves, expectancies, standing
 from mortlib.positioning.checks import positioning_checks
 from mortlib.positioning.choice import Judgement, judge, positioning_tests
 from mortlib.positioning.closure import Span
-from mortlib.positioning.drift import improvement_against_observed
 from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.positioning.improvement import improvement_against_observed
 from mortlib.positioning.methods import SHORT_LIST
 from mortlib.positioning.recipe import Recipe, References, position_both
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
@@ -173,25 +176,57 @@ class Positioned(PairResult):
         }
 
     @cached_property
+    def _judgements(self) -> dict[str, Judgement]:
+        found, now = dict(self.contests), self.experience.years[1] + 1
+        for sex in (sex for sex in self.fitted_sexes if sex not in found):
+            names = self.settings.reference.get(sex) or self.completed[sex]
+            offered = {name: self.completed[sex][name] for name in names}
+            found[sex] = judge(self.restated(sex), offered, SHORT_LIST, self.recipes[sex].ages, self.span, sex, now)
+        return found
+
+    @cached_property
     def candidates(self) -> pd.DataFrame:
         """Every method on every reference: the one `chosen` first, then by AIC, as its excess over the lowest.
 
-        In an average, each has its `weight`, and the heaviest counts as chosen.
+        In an average, each has its `weight`, and the heaviest counts as chosen. `standing` says why.
         """
         frames = {}
         for sex in self.fitted_sexes:
+            table = self._judgements[sex].table
             if sex in self.contests:
-                table = self.contests[sex].table.assign(weight=lambda rows: rows["chosen"].astype(float))
+                table = table.assign(weight=table["chosen"].astype(float))
             else:
-                recipe, names = self.recipes[sex], self.settings.reference.get(sex) or self.completed[sex]
-                offered, now = {name: self.completed[sex][name] for name in names}, self.experience.years[1] + 1
-                table = judge(self.restated(sex), offered, SHORT_LIST, recipe.ages, self.span, sex, now).table
-                weight = table["method"].map(self.fits[sex].estimate.weights) * table["reference"].map(
-                    recipe.reference_shares
-                )
+                by_method, by_reference = self.fits[sex].estimate.weights, self.recipes[sex].reference_shares
+                weight = table["method"].map(by_method) * table["reference"].map(by_reference)
                 table = table.assign(chosen=table.index == weight.idxmax(), weight=weight.fillna(0))
+            table["standing"] = [standing(row, in_contest=sex in self.contests) for row in table.itertuples()]
             frames[sex] = table.sort_values(["chosen", "aic"], ascending=[False, True])
         return stack_sexes(frames)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """By age, as a share of the reference: the `method` "retained", each candidate, and the `crude` rate."""
+        sexes = [sex for sex, recipe in self.recipes.items() if recipe.method != "reference"]
+        return stack_sexes({sex: curves(self.restated(sex), self[sex], self._judgements.get(sex)) for sex in sexes})
+
+    @cached_property
+    def expectancies(self) -> pd.DataFrame:
+        """The period expectancy at 65 from the window to thirty years on, by `reference` and `method`."""
+        (first, last), frames = self.experience.years, {}
+        for sex, recipe in self.recipes.items():
+            as_they_stand = {name: reference.table for name, reference in self.completed[sex].items()}
+            retained, years = recipe.close(self[sex], self.span), inclusive((first, last + 31))
+            frames[sex] = expectancies(retained, as_they_stand, self._judgements.get(sex), years)
+        return stack_sexes(frames)
+
+    @cached_property
+    def cut_for_amounts(self) -> dict[str, float]:
+        """By how much allowing for amounts lowers each sex's expected deaths, where the fit is made."""
+        own, by_lives = (
+            with_expected(self.cells_at_fitted_ages, fits).groupby("sex")["expected"].sum()
+            for fits in (self.fits, self.by_lives)
+        )
+        return {sex: 1 - own[sex] / by_lives[sex] for sex in SEXES if sex in own}
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -233,9 +268,13 @@ class Positioned(PairResult):
         """Actual over fitted deaths by lives in each year of the window, both sexes together, with 95% intervals."""
         cells = at_ages(self.experience.cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
         ratios = without_amounts(actual_to_expected(with_expected(cells, self.by_lives), "year"))
-        return ratios.assign(
-            weight=[self.year_weights.get(year, 1.0) * (year in self.years) for year in ratios["year"]]
-        )
+        ratios["weight"] = [self.year_weights.get(year, 1.0) * (year in self.years) for year in ratios["year"]]
+        return along_slope(ratios, self.drift)
+
+    @cached_property
+    def drift(self) -> dict[str, float] | None:
+        """The yearly `slope` of those ratios, its `error` and its `p_value`; None with too few years or deaths."""
+        return yearly_drift(with_expected(self.cells_at_fitted_ages, self.by_lives))
 
     @cached_property
     def improvements(self) -> pd.DataFrame:

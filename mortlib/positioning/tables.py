@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlib.experience.crude import actual_to_expected, hoem, like_with_like, ratios_by_group
+from mortlib.experience.crude import actual_to_expected, as_lives, hoem, like_with_like, ratios_by_group, with_expected
 from mortlib.experience.lexis import coarsen, pool
 from mortlib.positioning.closure_choice import (
     ClosurePair,
@@ -85,6 +85,18 @@ class Tables(PairResult):
         """The same tables fitted with no regard to amounts, by which deaths are judged."""
         return close_both(self.recipes, self.positioned.by_lives, self.positioned.span)
 
+    @cached_property
+    def unadjusted(self) -> Pair:
+        """The references in use as they stand, closed in the same way."""
+        bare: dict[str, Any] = {"method": "reference", "complement": 1.0, "own_share": None, "leans_on_other": False}
+        recipes = {sex: replace(recipe, **bare) for sex, recipe in self.recipes.items()}
+        return build_both(recipes, self.positioned.cells, self.positioned.completed, self.positioned.span)
+
+    @property
+    def fitted_ages(self) -> dict[str, tuple[int, int]]:
+        """For each sex that has an experience."""
+        return {sex: recipe.ages for sex, recipe in self.recipes.items() if recipe.method != "reference"}
+
     @property
     def frame(self) -> pd.DataFrame:
         """q and lx by sex, generation and age."""
@@ -132,12 +144,20 @@ class Tables(PairResult):
         """The closure retained, and the first considered of each other method."""
         return {pair["M"].method: pair for pair in [*reversed(self.considered), self._chosen]}
 
+    @cached_property
+    def against_crude(self) -> pd.DataFrame:
+        """By age with the years pooled: the `crude` q as the fit sees it, its 95% interval, and the table's `q`."""
+        cells = pd.concat(as_lives(self.positioned.restated(sex), sex) for sex in SEXES)
+        sums = men_first(pool(with_expected(cells, self._tables), ["sex", "age"]))
+        rates = hoem(coarsen(sums))
+        bounds = {name: to_q(rates[name]) for name in ("low", "high")}
+        table = to_q(sums["expected"] / sums["exposure"])
+        return rates[["sex", "age"]].assign(crude=rates["q"], **bounds, q=np.where(table > 0, table, np.nan))
+
     @property
     def oldest_rates(self) -> pd.DataFrame:
-        """The crude q from age 85 as the fit sees them, years pooled, with 95% intervals."""
-        by_age = {sex: pool(self.positioned.restated(sex), "age") for sex in SEXES}
-        rates = stack_sexes({sex: hoem(coarsen(rows)) for sex, rows in by_age.items()}).query("age >= 85")
-        return rates[["sex", "age", "q"]].assign(low=to_q(rates["low"]), high=to_q(rates["high"]))
+        """Those crude rates from age 85, as `q`."""
+        return self.against_crude.query("age >= 85").drop(columns="q").rename(columns={"crude": "q"})
 
     @cached_property
     def expectancies(self) -> pd.DataFrame:
@@ -204,7 +224,9 @@ class Tables(PairResult):
         crossing = sexes_cross(self._tables, now)
         disorder = max(faults.max(), crossing["sexes_cross"]) > DISORDER_WARNS or crossing["worst"] > CROSSING_WARNS
         checks = [check("table_in_order", warn=disorder, **faults, **crossing)]
-        checks += _against_deaths("actual_to_expected", self._overall)
+        # A sex fitted to its own deaths returns their total: that is no evidence, unless something has undone it.
+        leans = any(not one.is_fitted or one.own_share not in (None, 1) for one in self.recipes.values())
+        checks += [one for one in _against_deaths("actual_to_expected", self._overall) if leans or one.status != "pass"]
         if self.positioned.experience.amounts_trusted:
             by_amount = self._overall.filter(regex="sex|_amount").rename(
                 columns=lambda name: name.removesuffix("_amount")
@@ -264,5 +286,5 @@ def _against_deaths(name: str, ratios: pd.DataFrame, due: Mapping[str, float] | 
     relative = ratios.div(pd.Series(due or dict.fromkeys(SEXES, 1.0))[ratios.index], axis=0)
     light, heavy = relative["high"] < 1, relative["low"] > 1
     fail = name != "oldest_ages" and (light & (relative["ratio"] < SHORTFALL_FAILS)).any()
-    figures = {"ratios": ratios, "light": light.any(), "heavy": heavy.any()}
+    figures = {"ratios": ratios, "light": light.any(), "heavy": heavy.any(), "due": due}
     return [check(name, fail=fail, warn=(light | heavy).any(), **figures)] if len(ratios) else []

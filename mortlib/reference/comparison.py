@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortlib.reference.bootstrap import SCHEMES, replicate
 from mortlib.reference.box_jenkins import Arima, fit_arima, unit_root_tests
+from mortlib.reference.diagnostics import SHORTEST_INDEX
 from mortlib.reference.fit import PopulationFit
 from mortlib.reference.forecast import METHODS, linearity
 from mortlib.reference.models import MODELS, inertia
@@ -21,7 +22,6 @@ from mortlib.tables.expectancy import summarise
 from mortlib.tables.extend import to_extinction
 from mortlib.tables.table import MortalityTable
 
-SHORTEST_INDEX = 15  # years, for Box-Jenkins
 REPLICATES = 100
 
 

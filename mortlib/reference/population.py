@@ -43,6 +43,7 @@ class Population:
     exposure: pd.DataFrame
     sex: str
     simulated: bool = False
+    country: str = ""  # as the title of an HMD file gives it
 
     def since(self, year: int) -> "Population":
         return replace(self, deaths=self.deaths.loc[:, year:], exposure=self.exposure.loc[:, year:])
@@ -125,7 +126,7 @@ def _population(
     if deaths.max(axis=None) < 7 and exposure.max(axis=None) > 1000 and (deaths % 1 > 0).any(axis=None):
         raise InputError(f"{paths['deaths']} holds death rates (Mx_1x1), not deaths. {_DOWNLOAD}")
     _check_level(deaths, exposure, paths)
-    return Population(deaths, exposure, sex, "simulated" in title.lower())
+    return Population(deaths, exposure, sex, "simulated" in title.lower(), title.split(",")[0].strip())
 
 
 def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, paths: dict[str, Path]) -> None:

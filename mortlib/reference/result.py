@@ -15,6 +15,7 @@ from mortlib.errors import FitError, InputError
 from mortlib.experience.result import name_of
 from mortlib.experience.shocks import COLUMNS, is_lasting, shock_years, years_in_question
 from mortlib.experience.validation import residuals
+from mortlib.reference import diagnostics
 from mortlib.reference.back_test import annuity_at_65, back_test, scores
 from mortlib.reference.blend import BASE, BLEND, Blend
 from mortlib.reference.fit import PopulationFit, estimated_effects
@@ -34,7 +35,7 @@ from mortlib.reference.sources import (
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, known_sex, stack_sexes
 from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable, complete, to_extinction
-from mortlib.tables.read import as_pair, closed_tables
+from mortlib.tables.read import REGULATORY, as_pair, closed_tables
 from mortlib.tables.table import Pair, to_mu
 
 HORIZON = 2136  # when the generation of 2005 is extinct
@@ -66,6 +67,10 @@ class Reference(PairResult):
     @property
     def simulated(self) -> bool:
         return any(population.simulated for population in self.populations.values())
+
+    @property
+    def is_regulatory(self) -> bool:
+        return {sex: table.name for sex, table in (self.ready_made or {}).items()} == REGULATORY
 
     @property
     def last_year(self) -> int | None:
@@ -214,6 +219,25 @@ class Reference(PairResult):
     def parameters(self) -> pd.DataFrame:
         """The `value` of each `parameter` of the model retained, `at` each age, year or generation."""
         return estimated_effects(self.fits) if self.fits else pd.DataFrame()
+
+    @property
+    def _models(self) -> diagnostics.Fits:
+        return list(self.blend.fits.values()) if self.blend else [self.fits] if self.fits else []
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        """The `value` of the period index `at` each year, and of a cohort index at each generation."""
+        return diagnostics.indices(self._models)
+
+    @property
+    def index_correlations(self) -> pd.DataFrame:
+        """The autocorrelations of their yearly changes, plain and partial."""
+        return diagnostics.correlations(self._models)
+
+    @cached_property
+    def index_tests(self) -> pd.DataFrame:
+        """The tests of those changes."""
+        return diagnostics.tests(self._models)
 
     @property
     def residuals(self) -> pd.DataFrame:

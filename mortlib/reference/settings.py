@@ -47,6 +47,10 @@ class Peer(Section):
 
 class ReferenceSettings(Section):
     name: str = Field(description="Its name in the memo.", min_length=1, max_length=40)
+    country: str | None = key(
+        None, "Its country, for the memo. By default, the one that its files name.", max_length=100
+    )
+    source: str | None = key(None, "Who publishes it, and which edition, for the memo.", max_length=300)
     table: BySex[TableSource] = key({}, "A ready-made table: a regulatory name or a file.")
     by: Literal["year", "generation"] | None = key(
         None, "What the columns of that table are, if the file does not say."
@@ -98,7 +102,7 @@ class ReferenceSettings(Section):
         sources = [self.table] if self.table else [] if self.simulate else [self.deaths, self.exposures]
         if any(len(source) < 2 for source in sources):
             raise ValueError("needs both sexes, and `deaths` with `exposures`: one file for both, or {M: ..., F: ...}.")
-        idle = self.model_fields_set - {"name", "table", "by", "age_basis"}
+        idle = self.model_fields_set - {"name", "country", "source", "table", "by", "age_basis"}
         if self.table and idle and info.context:
             raise ValueError(f"is a ready-made table, on which `{min(idle)}` has no effect. Remove that key.")
         if BLEND in self.model and len(self.model) > 1:

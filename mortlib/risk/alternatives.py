@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from mortlib.arrays import inclusive
 from mortlib.errors import FitError, InputError
 from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
+from mortlib.positioning.estimate import Positioning
 from mortlib.positioning.recipe import Recipe, References, close_both, position_both
 from mortlib.positioning.tables import Tables, with_closures
 from mortlib.reference.result import Reference
@@ -29,14 +31,17 @@ class Setup:
     references: Mapping[str, References]
     span: Span
 
-    def tables(self) -> Pair | None:
+    @cached_property
+    def fits(self) -> dict[str, Positioning] | None:
         """None if a fit is impossible or does not converge."""
         try:
             fits = position_both(self.recipes, self.cells, self.references)
         except (FitError, InputError):
             return None
-        converged = all(fit.estimate.converged for fit in fits.values())
-        return close_both(self.recipes, fits, self.span) if converged else None
+        return fits if all(fit.estimate.converged for fit in fits.values()) else None
+
+    def tables(self) -> Pair | None:
+        return close_both(self.recipes, self.fits, self.span) if self.fits else None
 
     def refitting(self, **changes: Any) -> "Setup":
         """A sex with no experience has nothing to refit."""

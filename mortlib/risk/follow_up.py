@@ -16,6 +16,7 @@ from mortlib.experience.result import Experience
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.recipe import Recipe
 from mortlib.results import Check, Result, check, men_first
+from mortlib.risk.deaths_to_come import deaths_to_come
 from mortlib.risk.prudence import VALIDITY
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
@@ -45,6 +46,7 @@ class EarlierStudy(Result):
     valuation: ValuationSettings
     basis: Basis
     best_estimate: float
+    margin: float
 
     def _headline(self) -> str:
         return f"{self.title}, valued on {self.valuation_date}."
@@ -72,6 +74,12 @@ class FollowUp(Result):
         """Of the table's five, at the end of the years followed."""
         elapsed = date(self.experience.years[1], 12, 31) - (self.certified or self.earlier.valuation_date)
         return VALIDITY - elapsed.days / 365.25
+
+    @property
+    def deaths_to_come(self) -> pd.DataFrame:
+        """The deaths expected in each year that the table has left, and the counts that would raise an alert."""
+        experience, earlier, years = self.experience, self.earlier, int(np.ceil(self.years_left - 0.01))
+        return deaths_to_come(experience.spells, experience.years[1], years, earlier.by_lives, earlier.deaths)
 
     @cached_property
     def alerts(self) -> pd.DataFrame:

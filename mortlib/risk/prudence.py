@@ -21,6 +21,7 @@ from mortlib.valuation.liability import Liability
 VALIDITY = 5  # years for which a table may serve
 BELOW_FLOOR = -1e-9  # a smaller gap is rounding
 FLOOR_AGES = np.arange(50, 101)
+PRICING_AGES = (60, 70)  # at which most annuities are bought
 
 
 def solve_margin(liability: Liability, mu: Array, uplift: float) -> float:
@@ -90,15 +91,17 @@ def held_out(tables: Tables, margin: float) -> pd.DataFrame:
     return found.assign(years=[(int(later[0]), int(later[-1]))] * len(found))
 
 
+def annuities_in_advance(table: MortalityTable, age: Array, year: Array | int, rate: float) -> Array:
+    """Missing for a generation that the table does not cover."""
+    return np.asarray(table.survival(age, year - age, HORIZON) @ (1.0 + rate) ** -np.arange(HORIZON))
+
+
 def floor(tables: Pair, approved: Pair, first_year: int, rate: float) -> pd.DataFrame:
     """Annuities in advance at ages 50 to 100 in each year of validity, on our table and on the approved one."""
     age, year = (grid.ravel() for grid in np.meshgrid(FLOOR_AGES, first_year + np.arange(VALIDITY)))
     frames = []
     for sex, table in tables.items():
-        ours, theirs = (
-            source.survival(age, year - age, HORIZON) @ (1 + rate) ** -np.arange(HORIZON)
-            for source in (table, approved[sex])
-        )
+        ours, theirs = (annuities_in_advance(source, age, year, rate) for source in (table, approved[sex]))
         lives = pd.DataFrame({"sex": sex, "age": age, "year": year, "generation": year - age})
         frames.append(lives.assign(own_factor=ours, approved_factor=theirs, floor_gap=ours / theirs - 1))
     return pd.concat(frames, ignore_index=True).dropna()

@@ -1,22 +1,22 @@
-"""The risk of a valuation, and the prudent table that answers it."""
+"""The risk of a valuation."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError, require_kind
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.positioning.choice import improvement_kept
 from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD
 from mortlib.positioning.tables import Tables
 from mortlib.reference.result import Reference
-from mortlib.results import SEXES, Check, Choice, PairResult, Result, check, choice
+from mortlib.results import SEXES, Check, Result, check
 from mortlib.risk.alternatives import alternatives
-from mortlib.risk.prudence import BELOW_FLOOR, against_data, floor, held_out, shortfalls, solve_margin
+from mortlib.risk.objections import Critic, judgements
+from mortlib.risk.prudence import solve_margin
 from mortlib.risk.settings import PrudenceSettings, RiskSettings
 from mortlib.risk.spread import (
     LIFETIMES_PER_SURFACE,
@@ -28,11 +28,14 @@ from mortlib.risk.spread import (
     improvement_stress,
     trend_factors,
 )
-from mortlib.tables.read import as_pair, regulatory_tables
-from mortlib.tables.table import Pair
+from mortlib.tables.read import as_pair
 from mortlib.valuation.liability import Liability
 from mortlib.valuation.result import Valuation
 
+if TYPE_CHECKING:
+    from mortlib.risk.prudent import Prudent
+
+DRIFT_GOES_ON = 10  # years, in the alternative where it does
 LONGEVITY_SHOCK = 0.2  # Solvency II's cut in every death probability
 
 
@@ -138,23 +141,52 @@ class Risk(Result):
             surfaces = self._mu * self._trend_factors(projections, min(self.settings.draws, 100))
             reserves = np.array([self._liability.reserve(surface) for surface in surfaces])
             rows.append({"projection": method, "variation": reserves.std(ddof=1) / reserves.mean()})
-        return pd.DataFrame(rows)
+        return (
+            pd.DataFrame(rows).assign(of_retained=lambda rows: rows["variation"] / rows["variation"][0])
+            if rows
+            else pd.DataFrame()
+        )
 
     @cached_property
     def alternatives(self) -> pd.DataFrame:
-        """The reserve with one choice changed at a time; missing where the data cannot fit it."""
-        rows = []
-        for subject, name, setup in alternatives(self.tables) if self.valuation.total else ():
-            other = setup.tables() if setup else None
-            change = self._rise(self._liability.forces(other)) if other else np.nan
-            rows.append((subject, name, self.valuation.total * (1 + change), change))
-        return pd.DataFrame(rows, columns=["dimension", "group", "reserve", "departure"])
+        """The reserve with one choice changed at a time; missing where the data cannot fit it.
+
+        `objection` is empty for a credible alternative, and otherwise says what stands against it.
+        """
+        total, rows = self.valuation.total, []
+        if total:
+            critic = Critic(self.tables)
+            for subject, name, setup in alternatives(self.tables):
+                if not (setup and setup.fits and (other := setup.tables())):
+                    rows.append((subject, name, np.nan, "not_fitted"))
+                    continue
+                # The table by lives is valued in full elsewhere, and has one reserve.
+                exact = self.valuation.total_by_lives if (subject, name) == ("measure", "by_lives") else None
+                reserve = exact or total * (1 + self._rise(self._liability.forces(other)))
+                rows.append((subject, name, reserve, critic.objection(subject, name, setup.fits, other)))
+            for drift in (one for one in self.tables.positioned.checks if (one.name, one.status) == ("drift", "warn")):
+                rows.append(("drift", "drift_goes_on", total * (1 + self._rise_if(drift.figures["slope"])), ""))
+        found = pd.DataFrame(rows, columns=["dimension", "group", "reserve", "objection"])
+        found.insert(3, "departure", found["reserve"] / total - 1)
+        return found
+
+    def _rise_if(self, slope: float) -> float:
+        """If the portfolio's drift from the table, nil in the middle of the window, went on for some years more."""
+        elapsed = self.valuation.date.year + 1 - np.mean(self.tables.positioned.years)
+        return self._rise(self._mu * np.exp(slope * (elapsed + np.minimum(self._liability.times, DRIFT_GOES_ON))))
+
+    @property
+    def judgements(self) -> pd.DataFrame:
+        """The `lowest` and `highest` move of the reserve under each `judgement`, with the largest `worth` first."""
+        return judgements(self.alternatives, self.valuation.total)
 
     def _rise(self, mu: Array) -> float:
         return self._liability.reserve(mu) / self._liability.reserve(self._mu) - 1
 
     def prudent(self, *, purpose: str | list[str] = "reserves", **prudence: Any) -> "Prudent":
         """The prudent table. Keywords: the keys of `prudence`. For the `purpose` "tariff", the floor is binding."""
+        from mortlib.risk.prudent import Prudent  # which holds a Risk
+
         settings, margin = PrudenceSettings.from_keywords(prudence, "prudence"), 0.0
         if self.spread:
             at_quantile = np.quantile(self.spread.draws["together"], settings.quantile) / self.valuation.total - 1
@@ -173,99 +205,6 @@ class Risk(Result):
     def _headline(self) -> str:
         sources = self.sources().filter(["source", "variation"]).to_string(index=False, float_format="{:.2%}".format)
         return f"the standard deviation of the liability, over its mean\n{sources}"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Prudent(PairResult):
-    """The best estimate with every force of mortality cut by `margin`: `prudent["M"]` and `prudent["F"]`."""
-
-    risk: Risk
-    margin: float
-    settings: PrudenceSettings
-    for_tariff: bool
-    name = "prudent table"
-
-    @cached_property
-    def _tables(self) -> Pair:
-        return {sex: self.risk.tables[sex].scaled(1 - self.margin) for sex in SEXES}
-
-    def _pair(self) -> Pair:
-        return self._tables
-
-    @property
-    def years(self) -> tuple[int, int]:
-        return self.risk.tables.years
-
-    @cached_property
-    def reserve(self) -> float:
-        return self.risk.valuation.total_on_pair(self._tables)
-
-    @cached_property
-    def against_data(self) -> pd.DataFrame:
-        """For each sex with an experience; positive figures are prudent."""
-        positioned = self.risk.tables.positioned
-        return pd.DataFrame(
-            {"sex": sex, **against_data(positioned.restated(sex), self[sex], recipe.ages)}
-            for sex, recipe in positioned.recipes.items()
-            if recipe.method != "reference"
-        )
-
-    @cached_property
-    def held_out(self) -> pd.DataFrame:
-        """The last quarter of the years, against a table fitted without them and cut by the same margin."""
-        return held_out(self.risk.tables, self.margin)
-
-    @property
-    def floor_rate(self) -> float:
-        return self.risk.valuation.settings.rate if self.settings.floor_rate is None else self.settings.floor_rate
-
-    @cached_property
-    def floor(self) -> pd.DataFrame:
-        """Annuities on each `basis`, best estimate and prudent, against those on TGH05/TGF05."""
-        year = self.risk.valuation.date.year + 1
-        bases = {"best_estimate": as_pair(self.risk.tables), "prudent": self._tables}
-        factors = {name: floor(pair, regulatory_tables(), year, self.floor_rate) for name, pair in bases.items()}
-        return pd.concat([rows.assign(basis=name) for name, rows in factors.items()], ignore_index=True)
-
-    @property
-    def shortfalls(self) -> pd.DataFrame:
-        """Each run of ages at which the prudent table is below the floor."""
-        return shortfalls(self.floor.query("basis == 'prudent'"))
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        best, unmeasured, settings = self.risk.valuation.total, self.risk.unmeasured, self.settings
-        figures: dict[str, Any] = {
-            "margin": self.margin,
-            "amount": self.reserve,
-            "rise": self.reserve / best - 1 if best else np.nan,
-        }
-        figures |= {"sexes": list(unmeasured), "shares": unmeasured, "stress": settings.stress}
-        checks = [check("prudence", warn=unmeasured or not self.margin, **figures)]
-        if len(self.against_data):
-            gaps = self.against_data.set_index("sex")["death_gap"]
-            checks.append(check("prudent_against_data", warn=(gaps < 0).any(), gaps=dict(gaps)))
-        if len(self.held_out):
-            statuses, ratios = set(self.held_out["status"]), dict(zip(self.held_out["sex"], self.held_out["ratio"]))
-            figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
-            figures["years"] = self.held_out["years"].iloc[0]
-            checks.append(check("prudent_held_out", fail="fail" in statuses, warn="warn" in statuses, **figures))
-        gaps = self.floor.query("basis == 'prudent'")["floor_gap"]
-        below = int((gaps < BELOW_FLOOR).sum())
-        figures = {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": settings.exemption}
-        binding = self.for_tariff and not settings.exemption
-        return [*checks, check("regulatory_floor", fail=below and binding, warn=below or gaps.empty, **figures)]
-
-    @cached_property
-    def choices(self) -> list[Choice]:
-        stress = [choice("prudence.improvement_stress", self.settings.stress, self.settings)]
-        return [
-            choice("prudence.quantile", self.settings.quantile, self.settings),
-            *stress * bool(self.risk.unmeasured),
-        ]
-
-    def _headline(self) -> str:
-        return f"a margin of {self.margin:.2%} on mortality, for a reserve of {self.reserve:,.0f}."
 
 
 def measure_risk(valuation: Valuation, **risk: Any) -> Risk:

@@ -19,7 +19,7 @@ from mortlib.valuation.liability import Liability, model_points
 
 LARGEST = 1000  # annuities whose lifetimes are drawn one by one; the sum of the others is normal
 LIFETIMES_PER_SURFACE = 20
-_BATCHES = 10
+_RESAMPLES = 200
 
 Trend = tuple[
     str, float, Projection
@@ -137,21 +137,26 @@ class Spread:
         return cls(draws, liability.variance(mu), float(both.var(ddof=1)))
 
     def table(self, level: float) -> pd.DataFrame:
-        """Moments and quantiles of each source. The Monte Carlo error comes from ten batches of surfaces."""
+        """Moments and quantiles of each source."""
         rows = []
         for source, values in self.draws.items():
             low, target, high = np.quantile(values, [0.025, level, 0.975])
-            batches = [np.quantile(batch, level) for batch in np.array_split(values, _BATCHES)]
             deviation = np.sqrt(self.poolable) if source == "chance" else values.std(ddof=1)
             moments = {"mean": values.mean(), "standard_deviation": deviation, "variation": deviation / values.mean()}
             quantiles = {
                 "lower": low,
                 "target": target,
                 "upper": high,
-                "monte_carlo_error": np.std(batches, ddof=1) / np.sqrt(_BATCHES),
+                "monte_carlo_error": self.monte_carlo_error(source, level),
             }
             rows.append({"source": source, **moments, **quantiles})
         return pd.DataFrame(rows)
+
+    def monte_carlo_error(self, source: str, level: float) -> float:
+        """How far another seed would move a quantile, as a standard deviation: the surfaces are resampled."""
+        values = self.draws[source]
+        picks = np.random.default_rng(0).integers(len(values), size=(_RESAMPLES, len(values)))
+        return float(np.std([np.quantile(values[rows], level) for rows in picks], ddof=1))
 
     def distributions(self, best_estimate: float) -> pd.DataFrame:
         """The distribution function of each source, against the departure from the best estimate."""

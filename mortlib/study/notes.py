@@ -16,7 +16,8 @@ from mortlib.positioning.tables import Tables
 from mortlib.reading.text import plain
 from mortlib.results import Result
 from mortlib.risk.follow_up import FollowUp
-from mortlib.risk.result import Prudent, Risk
+from mortlib.risk.prudent import Prudent
+from mortlib.risk.result import Risk
 from mortlib.study.files import write_csv, write_json
 from mortlib.study.handover import ORIGIN, Handover
 from mortlib.study.summary import notes_name

@@ -138,7 +138,7 @@ class Run:
             valuation_date=params.valuation_date,
             valuation=params.valuation,
             basis=self.basis,
-            **{name: self.recall(name) for name in ("holders_ratio", "mean_age", "best_estimate")},
+            **{name: self.recall(name) for name in ("holders_ratio", "mean_age", "best_estimate", "margin")},
         )
 
 

@@ -32,8 +32,9 @@ from mortlib.positioning.tables import Tables
 from mortlib.reference.result import Reference
 from mortlib.results import Choice, Result
 from mortlib.risk.follow_up import EarlierStudy
+from mortlib.risk.prudent import Prudent
 from mortlib.risk.renewal import Renewal
-from mortlib.risk.result import Prudent, Risk
+from mortlib.risk.result import Risk
 from mortlib.study.changes import as_text, changed_parameters, lasting, set_in_cells
 from mortlib.study.chapters import BY_NUMBER, ancestors
 from mortlib.study.draft import MARK, Draft

@@ -12,10 +12,11 @@ from mortlib.days import as_days, new_year
 from mortlib.errors import require_kind
 from mortlib.portfolio import describe as tally
 from mortlib.portfolio.result import Portfolio
-from mortlib.results import Result
+from mortlib.results import Check, Result, check
 from mortlib.valuation.book import indicative_reserves
 from mortlib.valuation.settings import DescriptionSettings
 
+YOUNGEST_MEAN = 55  # age at entry: retirement annuities start at 60 or so
 _FIELDS = {"product": "product", "scheme": "scheme", "reversion": "reversion_rate", "amounts": "amount"}
 
 
@@ -123,6 +124,11 @@ class Description(Result):
     def pyramid(self) -> pd.DataFrame:
         """People present on 1 January, by sex, year and age."""
         return self._years[1]
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        age = self.structure.query("dimension == 'all'")["settlement_age"].iloc[0]
+        return [check("annuitant_ages", warn=age < YOUNGEST_MEAN, age=age, least=YOUNGEST_MEAN)] if age > 0 else []
 
     def _headline(self) -> str:
         return f"{len(self._view):,} annuities observed in {self.years[0]}-{self.years[1]}."

@@ -115,6 +115,13 @@ class Liability:
     def reserve(self, mu: Array) -> float:
         return float(self._by_year(self._weights, mu).sum())
 
+    def by_age(self, mu: Array) -> Array:
+        """The reserve, laid out like `ages`: each payment is counted at the age of whoever receives it."""
+        alive, (single, joint, holder, spouse) = self.survival(mu), self._weights
+        values = single * alive
+        np.subtract.at(values, spouse, joint * alive[holder] * alive[spouse])
+        return np.asarray(values)
+
     def cash_flows(self, mu: Array) -> pd.DataFrame:
         """Expected payments and loadings around each anniversary of the valuation, and their present value."""
         grown = self.schedule * (1 + self.basis.indexation) ** self.times

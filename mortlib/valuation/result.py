@@ -33,6 +33,7 @@ from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
 
 FIRST_REGULATORY_YEAR = 1996
+OUTSIDE_WARNS = 0.1  # of the reserve, paid at ages that the table was not fitted on
 DIMENSIONS = (
     "sex", "product", "scheme", "age", "age_group", "generation", "frequency", "technical_rate", "reversion_rate",
 )  # fmt: skip
@@ -139,12 +140,14 @@ class Valuation(Result):
             scheme=self.portfolio.records["scheme"][annuities.index],
         )
 
-    @property
+    @cached_property
     def by_group(self) -> pd.DataFrame:
         """The same in all, then for each `group` of sex, product and age."""
-        annuities = self._grouped()
-        annuities["product"] = main_groups(self.portfolio.records["product"])[annuities.index]
-        dimensions = ["all", "sex", *({"product"} & self.portfolio.fields), "age_group"]
+        return self._by_dimension(self._grouped(), ["all", "sex", "product", "age_group"])
+
+    def _by_dimension(self, annuities: pd.DataFrame, dimensions: list[str]) -> pd.DataFrame:
+        annuities = annuities.assign(all="all", product=main_groups(self.portfolio.records["product"])[annuities.index])
+        dimensions = [name for name in dimensions if name != "product" or name in self.portfolio.fields]
         groups = by_dimension({name: _beside_regulatory(annuities, [name]) for name in dimensions})
         return groups.rename(columns={"reserve": "best_estimate"})
 
@@ -164,6 +167,17 @@ class Valuation(Result):
         return reconciled
 
     @property
+    def booked_total(self) -> float | None:
+        """The insurer's own reserve, if it was given for the whole book."""
+        whole = [one.booked for one in self.booked if np.isclose(one.ours, self.regulatory)]
+        return whole[-1] if whole else None
+
+    @cached_property
+    def uncovered(self) -> float:
+        """The reserve of the annuities that TGH05/TGF05 do not cover."""
+        return float(self._reserves["reserve"][self.annuities["regulatory"].isna()].sum())
+
+    @property
     def booked_gaps(self) -> pd.DataFrame:
         """The groups in which the booked reserve differs from ours, the likeliest cause first."""
         return self.booked[0].groups if self.booked else pd.DataFrame()
@@ -181,17 +195,27 @@ class Valuation(Result):
             reserves = book.assign(
                 reserve=ours, regulatory=value_book(book, regulatory_tables(), self.basis)["reserve"]
             )
-            year_ends.append(_beside_regulatory(reserves, ["sex"]).assign(year=year))
+            year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
             died, last_day = records["died"][book.index], records["last_day"][book.index]
             next_end = pd.Timestamp(year + 1, 12, 31)
             stays, dies = died | ~(last_day < next_end), died & (last_day <= next_end)
             results.append({"year": year + 1, **mortality_result(book[stays], dies[stays], self._pair, self.basis)})
-        return men_first(pd.concat(year_ends)) if year_ends else pd.DataFrame(), pd.DataFrame(results)
+        return pd.concat(year_ends, ignore_index=True) if year_ends else pd.DataFrame(), pd.DataFrame(results)
+
+    @property
+    def past_reserves(self) -> pd.DataFrame:
+        """`by_group` at past year-ends and at the valuation: in all, by sex and by product."""
+        if self._history[0].empty:
+            return pd.DataFrame()
+        now = self.by_group.query("dimension != 'age_group'").assign(year=self.date.year)
+        return pd.concat([self._history[0], now], ignore_index=True)
 
     @property
     def year_ends(self) -> pd.DataFrame:
         """The reserves of the annuities in force at past year-ends, on today's amounts and discounting."""
-        return self._history[0].rename(columns={"reserve": "best_estimate"})
+        if (past := self._history[0]).empty:
+            return past
+        return men_first(past.query("dimension == 'sex'").drop(columns="dimension").rename(columns={"group": "sex"}))
 
     @property
     def mortality_result(self) -> pd.DataFrame:
@@ -210,6 +234,18 @@ class Valuation(Result):
             return pd.DataFrame()
         liability = Liability(self.model_points, self.basis)
         return liability.cash_flows(liability.forces(self._pair))
+
+    @cached_property
+    def outside_fitted_ages(self) -> dict[str, float]:
+        """The shares of the reserve paid `below` and `above` the ages fitted, or to a sex that was `unobserved`."""
+        fitted = getattr(self.tables, "fitted_ages", None)
+        if fitted is None or not self.total:
+            return {}
+        liability = Liability(self.model_points, self.basis)
+        values = liability.by_age(liability.forces(self._pair))
+        first, last = np.array([fitted.get(sex, (np.nan, np.nan)) for sex in SEXES])[liability.sex].T[..., None]
+        places = {"below": liability.ages < first, "above": liability.ages > last, "unobserved": np.isnan(first)}
+        return {name: float((values * where).sum() / values.sum()) for name, where in places.items()}
 
     @property
     def duration(self) -> float:
@@ -264,9 +300,12 @@ class Valuation(Result):
         ]
         outside = self.annuities.query("regulatory.isna() and reserve.notna()")["reserve"]
         if len(outside) or self.date.year < FIRST_REGULATORY_YEAR:
-            checks.append(check("regulatory_coverage", warn=True, count=len(outside), amount=outside.sum()))
+            checks.append(check("regulatory_coverage", warn=True, count=len(outside), amount=self.uncovered))
         if self.gaps:
             checks.append(check("regulatory_reserve_sufficient", warn=max(self.gaps.values()) > 0, gaps=self.gaps))
+        if shares := self.outside_fitted_ages:
+            figures = {"share": sum(shares.values()), "most": OUTSIDE_WARNS, "ages": self.tables.fitted_ages, **shares}
+            checks.append(check("reserve_outside_ages", warn=figures["share"] > OUTSIDE_WARNS, **figures))
         assets = self.settings.points.assets if self.settings.points else None
         if assets and self.total:
             cover = {"own": assets / self.total, "official": assets / self.regulatory}

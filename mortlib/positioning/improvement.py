@@ -1,38 +1,18 @@
-"""Does the portfolio keep to the trend that it borrows, and does a ready-made table keep to the population's?"""
+"""Does a ready-made table keep to the improvement that a population has shown?"""
 
 from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from mortlib.experience.lexis import pool
-from mortlib.poisson import fit_curve
 from mortlib.reference.observed import SLOPE_YEARS
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES
 
-SHORTEST_DRIFT, FEWEST_DEATHS = 3, 30
 ALL_GROUPS = (60, 89)
 AGE_GROUPS = ((60, 69), (70, 79), (80, 89), ALL_GROUPS)
 SHORTEST_COMPARISON = 8  # years
-
-
-def yearly_drift(cells: pd.DataFrame) -> dict[str, float] | None:
-    """The yearly slope of ln(actual / expected), by Poisson regression with a level for each sex."""
-    sums = pool(cells, ["sex", "year"]).query("expected > 0")
-    sums = sums[sums.groupby("sex")["deaths"].transform("sum") > 0]
-    if sums["year"].nunique() < SHORTEST_DRIFT or sums["deaths"].sum() < FEWEST_DEATHS:
-        return None
-    design = np.column_stack([(sums["year"] - sums["year"].mean()) / 10, pd.get_dummies(sums["sex"], dtype=float)])
-    expected = sums["expected"].to_numpy()
-    fit = fit_curve(
-        lambda b: np.exp(design @ b), np.zeros(design.shape[1]), sums["deaths"].to_numpy() / expected, expected
-    )
-    slope, error = fit.estimate[0] / 10, np.sqrt(fit.covariance[0, 0]) / 10
-    # Without convergence, all the deaths lie in the first or the last year.
-    return {"slope": slope, "error": error, "p_value": float(2 * ndtr(-abs(slope) / error)) if fit.converged else 0.0}
 
 
 def improvement_against_observed(references: Sequence[Reference]) -> pd.DataFrame:

@@ -1,0 +1,64 @@
+"""The candidates side by side: why each counts or not, its curve by age, and its life expectancy over the years."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array, inclusive, ratio
+from mortlib.poisson import interval
+from mortlib.positioning.choice import MUCH_WORSE, TIE, Judgement
+from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.tables.expectancy import by_year
+from mortlib.tables.table import MortalityTable
+
+RESCALE_THE_TREND = ("brass", "glm")
+
+
+def standing(row: Any, *, in_contest: bool) -> str:
+    """Why a row of the candidates has its weight, or none."""
+    if row.chosen and in_contest:
+        return "retained"
+    if row.weight >= 0.005:
+        return "in_the_average"
+    if row.faults:
+        return str(row.faults.split()[0])
+    if row.aic > MUCH_WORSE:
+        return "fits_much_worse"
+    if in_contest:
+        return "no_better" if row.aic <= TIE else "fits_worse"
+    return "rescales_trend" if row.method in RESCALE_THE_TREND else "comparison_only"
+
+
+def curves(triangles: pd.DataFrame, retained: Positioning, judgement: Judgement | None) -> pd.DataFrame:
+    """At each fitted age, as a share of the reference retained: each method on its leading table, and the deaths."""
+    sample = Sample.of(triangles, retained.references, retained.ages)
+    leading = retained.references[0].name.split(" + ")[0]
+    rivals = {fit.method: fit for fit in (judgement.fits if judgement else ()) if fit.references[0].name == leading}
+    deaths, expected = sample.by_age(sample.deaths), sample.expected_by_age
+    crude = dict(zip(("crude", "low", "high"), (ratio(count, expected) for count in (deaths, *interval(deaths)))))
+    frames = []
+    for method, fit in {"retained": retained, **rivals}.items():
+        fitted = sample.by_age(sample.exposure * fit.force(sample.age, sample.year, sample.generation))
+        curve = {"method": method, "age": inclusive(retained.ages), "of_reference": ratio(fitted, expected)}
+        frames.append(pd.DataFrame(curve | crude))
+    return pd.concat(frames).dropna(subset="of_reference")
+
+
+def expectancies(
+    retained: MortalityTable, references: Mapping[str, MortalityTable], judgement: Judgement | None, years: Array
+) -> pd.DataFrame:
+    """The period expectancy at 65, for each reference as it stands and each method on it, beside the table retained."""
+    tables = {}
+    for name, as_it_stands in references.items():
+        tables |= {(name, "retained"): retained, (name, "unadjusted"): as_it_stands}
+        for fit, table in zip(judgement.fits, judgement.closed) if judgement else ():
+            if fit.references[0].name == name:
+                tables[name, fit.method] = table
+    frames = []
+    for (name, method), table in tables.items():
+        q = np.nan_to_num(by_year(table, inclusive((65, int(table.ages[-1]))), years), nan=1)
+        expectancy = np.cumprod(1 - q, axis=0).sum(axis=0)
+        frames.append(pd.DataFrame({"reference": name, "method": method, "year": years, "expectancy_65": expectancy}))
+    return pd.concat(frames)

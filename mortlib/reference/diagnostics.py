@@ -1,0 +1,61 @@
+"""Do the period and cohort indices behave as their projection assumes? statsmodels is loaded only when needed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortlib.reference.box_jenkins import unit_root_tests
+from mortlib.reference.fit import PopulationFit
+
+SHORTEST_INDEX = 15  # values, for Box-Jenkins
+LAGS = 10
+
+Fits = Sequence[Mapping[str, PopulationFit]]
+
+
+def _indices(fits: Fits) -> Iterator[tuple[dict[str, str], pd.Series]]:
+    """The first period index of the first model, and the cohort index of the first that has one."""
+    with_cohorts = next((pair for pair in fits if pair["M"].gamma is not None), {})
+    found = [("period_index", fit, fit.kappa.iloc[:, 0]) for pair in fits[:1] for fit in pair.values()]
+    found += [("cohort_index", fit, fit.gamma) for fit in with_cohorts.values() if fit.gamma is not None]
+    for name, fit, values in found:
+        if values.count() >= SHORTEST_INDEX and values.diff().std() > 1e-9 * values.abs().max():
+            labels = {"series": name, "sex": fit.population.sex, "model": fit.model}
+            yield labels, values.interpolate(limit_area="inside").dropna()
+
+
+def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def indices(fits: Fits) -> pd.DataFrame:
+    return _stack([pd.DataFrame({**labels, "at": one.index, "value": one.array}) for labels, one in _indices(fits)])
+
+
+def correlations(fits: Fits) -> pd.DataFrame:
+    """Of each index's yearly changes with themselves. Pure noise stays within `bound`, 19 times in 20."""
+    from statsmodels.tsa.stattools import acf, pacf
+
+    frames = []
+    for labels, index in _indices(fits):
+        changes = np.diff(index)
+        lags = min(LAGS, len(changes) // 2 - 1)
+        both = {"acf": acf(changes, nlags=lags)[1:], "pacf": pacf(changes, lags, "ywm")[1:]}
+        frames.append(pd.DataFrame({**labels, "lag": range(1, lags + 1), **both, "bound": 1.96 / len(changes) ** 0.5}))
+    return _stack(frames)
+
+
+def tests(fits: Fits) -> pd.DataFrame:
+    """The mean and spread of the yearly changes, and p-values for their stationarity, independence and normality."""
+    from scipy.stats import shapiro
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    rows = []
+    for labels, index in _indices(fits):
+        changes, roots = np.diff(index), unit_root_tests(index).set_index("differences").loc[1]
+        moments = {"mean_change": changes.mean(), "change_deviation": changes.std(ddof=1)}
+        independent = acorr_ljungbox(changes, [min(LAGS, len(changes) // 2)])["lb_pvalue"].iloc[0]
+        noise = {"ljung_box": independent, "shapiro_wilk": shapiro(changes).pvalue}
+        rows.append({**labels, **moments, "adf": roots["adf"], "kpss": roots["kpss"], **noise})
+    return pd.DataFrame(rows)

@@ -1,0 +1,158 @@
+"""The prudent table, and the case for its margin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from mortlib.errors import FitError
+from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
+from mortlib.results import SEXES, Check, Choice, PairResult, check, choice
+from mortlib.risk import comparison
+from mortlib.risk.prudence import BELOW_FLOOR, PRICING_AGES, against_data, floor, held_out, shortfalls
+from mortlib.risk.result import Risk
+from mortlib.risk.settings import PrudenceSettings
+from mortlib.tables.read import as_pair, regulatory_tables
+from mortlib.tables.table import Pair
+
+QUANTILES = (0.75, 0.9, 0.95, 0.995)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prudent(PairResult):
+    """The best estimate with every force of mortality cut by `margin`: `prudent["M"]` and `prudent["F"]`."""
+
+    risk: Risk
+    margin: float
+    settings: PrudenceSettings
+    for_tariff: bool
+    name = "prudent table"
+
+    @cached_property
+    def _tables(self) -> Pair:
+        return {sex: self.risk.tables[sex].scaled(1 - self.margin) for sex in SEXES}
+
+    def _pair(self) -> Pair:
+        return self._tables
+
+    @property
+    def years(self) -> tuple[int, int]:
+        return self.risk.tables.years
+
+    @cached_property
+    def reserve(self) -> float:
+        return self.risk.valuation.total_on_pair(self._tables)
+
+    @cached_property
+    def margins(self) -> pd.DataFrame:
+        """The margin and the reserve at the usual quantiles, and at the one `chosen`."""
+        risk, rows = self.risk, []
+        for level in sorted({*QUANTILES, self.settings.quantile}) if risk.spread else ():
+            assert risk.spread
+            chosen = level == self.settings.quantile
+            try:
+                one = self if chosen else risk.prudent(**self.settings | {"quantile": level})
+            except FitError:  # on a handful of lives, no cut in mortality reaches it
+                continue
+            reserves = {"reserve": one.reserve, "departure": one.reserve / risk.valuation.total - 1}
+            reserves["against_regulatory"] = one.reserve / risk.valuation.regulatory - 1
+            error = risk.spread.monte_carlo_error("together", level)
+            rows.append(
+                {"level": level, "margin": one.margin, **reserves, "monte_carlo_error": error, "chosen": chosen}
+            )
+        return pd.DataFrame(rows).dropna(axis="columns", how="all")
+
+    @property
+    def uncovered_alternatives(self) -> pd.DataFrame:
+        """The credible alternatives whose reserve is above the prudent one, the highest first."""
+        credible = self.risk.alternatives.query("objection == ''")
+        return credible[credible["reserve"] > self.reserve].sort_values("reserve", ascending=False)
+
+    @cached_property
+    def bridge(self) -> pd.DataFrame:
+        """From the booked or the regulatory reserve to this one, with the life expectancies at 65 on the way."""
+        risk = self.risk
+        return comparison.bridge(risk.valuation, risk.tables, self._tables) if risk.valuation.total else pd.DataFrame()
+
+    @property
+    def first_year(self) -> int:
+        """The one after the valuation, in which specimens are given and from which the floor is tested."""
+        return self.risk.valuation.date.year + 1
+
+    @property
+    def specimens(self) -> pd.DataFrame:
+        """Rates, expectancies and annuities at `floor_rate`, on the central, prudent and regulatory tables."""
+        pairs = {"central": as_pair(self.risk.tables), "prudent": self._tables, "regulatory": regulatory_tables()}
+        return comparison.specimens(pairs, self.first_year, self.floor_rate)
+
+    @cached_property
+    def against_regulatory(self) -> pd.DataFrame:
+        """The crude, central and prudent rates of the window, as a share of those of TGH05/TGF05."""
+        return comparison.against_regulatory(self.risk.tables, self._tables)
+
+    @cached_property
+    def against_data(self) -> pd.DataFrame:
+        """For each sex with an experience; positive figures are prudent."""
+        positioned = self.risk.tables.positioned
+        return pd.DataFrame(
+            {"sex": sex, **against_data(positioned.restated(sex), self[sex], recipe.ages)}
+            for sex, recipe in positioned.recipes.items()
+            if recipe.method != "reference"
+        )
+
+    @cached_property
+    def held_out(self) -> pd.DataFrame:
+        """The last quarter of the years, against a table fitted without them and cut by the same margin."""
+        return held_out(self.risk.tables, self.margin)
+
+    @property
+    def floor_rate(self) -> float:
+        return self.risk.valuation.settings.rate if self.settings.floor_rate is None else self.settings.floor_rate
+
+    @cached_property
+    def floor(self) -> pd.DataFrame:
+        """Annuities on each `basis`, best estimate and prudent, against those on TGH05/TGF05."""
+        bases = {"best_estimate": as_pair(self.risk.tables), "prudent": self._tables}
+        factors = {
+            name: floor(pair, regulatory_tables(), self.first_year, self.floor_rate) for name, pair in bases.items()
+        }
+        return pd.concat([rows.assign(basis=name) for name, rows in factors.items()], ignore_index=True)
+
+    @property
+    def shortfalls(self) -> pd.DataFrame:
+        """Each run of ages at which the prudent table is below the floor."""
+        return shortfalls(self.floor.query("basis == 'prudent'"))
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        risk, settings, checks = self.risk, self.settings, []
+        if risk.valuation.total and (risk.unmeasured or not self.margin):
+            checks.append(check("prudence", warn=True, shares=risk.unmeasured, stress=settings.stress))
+        if count := (risk.alternatives["objection"] == "").sum():
+            above = self.uncovered_alternatives
+            figures: dict[str, Any] = {"count": count, "above": above, "rise": self.reserve / risk.valuation.total - 1}
+            checks.append(check("margin_covers_alternatives", warn=len(above), **figures))
+        if len(self.held_out):
+            statuses, ratios = set(self.held_out["status"]), dict(zip(self.held_out["sex"], self.held_out["ratio"]))
+            figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
+            figures["years"] = self.held_out["years"].iloc[0]
+            checks.append(check("prudent_held_out", fail="fail" in statuses, warn="warn" in statuses, **figures))
+        cases = self.floor.query("basis == 'prudent'")
+        gaps, priced = cases["floor_gap"], cases[cases["age"].between(*PRICING_AGES)]
+        below = int((gaps < BELOW_FLOOR).sum())
+        figures = {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": settings.exemption}
+        figures |= {"runs": self.shortfalls, "when_priced": bool((priced["floor_gap"] < BELOW_FLOOR).any())}
+        binding = self.for_tariff and not settings.exemption
+        return [*checks, check("regulatory_floor", fail=below and binding, warn=below or gaps.empty, **figures)]
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        stress = [choice("prudence.improvement_stress", self.settings.stress, self.settings)]
+        return [
+            choice("prudence.quantile", self.settings.quantile, self.settings),
+            *stress * bool(self.risk.unmeasured),
+        ]
+
+    def _headline(self) -> str:
+        return f"a margin of {self.margin:.2%} on mortality, for a reserve of {self.reserve:,.0f}."
