@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from mortlib.experience.result import Experience
     from mortlib.experience.smoothing import Smoothing
     from mortlib.experience.whittaker import whittaker
-    from mortlib.memo.figures import heat_map
+    from mortlib.memo.charts import alternatives_chart, bridge_chart, heat_map, ratio_chart
     from mortlib.portfolio.result import Portfolio, read_portfolio
     from mortlib.positioning.comparison import compare_credibility
     from mortlib.positioning.position import position
@@ -54,14 +54,15 @@ _HOMES = {
     "risk.follow_up": ["follow_up"],
     "risk.prudent": ["Prudent"],
     "risk.result": ["Risk", "measure_risk"],
-    "memo.figures": ["heat_map"],
+    "memo.charts": ["alternatives_chart", "bridge_chart", "heat_map", "ratio_chart"],
     "study.study": ["Study"],
 }
 __all__ = [
     "Check", "Choice", "Experience", "FitError", "InputError", "InputWarning", "MortalityTable", "Portfolio",
-    "Positioned", "Prudent", "Reference", "Risk", "Smoothing", "Study", "Tables", "Valuation", "annuity",
-    "compare_credibility", "compare_models", "describe", "fit_population", "follow_up", "heat_map", "life_expectancy",
-    "measure_risk", "position", "project_reference", "read_hmd", "read_portfolio", "read_table", "value", "whittaker",
+    "Positioned", "Prudent", "Reference", "Risk", "Smoothing", "Study", "Tables", "Valuation", "alternatives_chart",
+    "annuity", "bridge_chart", "compare_credibility", "compare_models", "describe", "fit_population", "follow_up",
+    "heat_map", "life_expectancy", "measure_risk", "position", "project_reference", "ratio_chart", "read_hmd",
+    "read_portfolio", "read_table", "value", "whittaker",
 ]  # fmt: skip
 
 

@@ -31,7 +31,7 @@ app = typer.Typer(
 )
 Params = Annotated[Path, typer.Argument(metavar="PARAMS", help="The parameter file.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a parameter.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML and PDF memos.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the memo, in all three forms.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is a warning.")]
 Extracts = Annotated[list[Path], typer.Argument(metavar="PORTFOLIO...", help="The extract, in one file or several.")]
 # Doubts that do not bear on deaths and exposure.

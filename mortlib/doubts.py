@@ -11,6 +11,7 @@ from traceback import walk_stack
 from typing import Any
 
 from mortlib.errors import InputWarning
+from mortlib.plurals import in_english
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ class Doubt:
 
     @property
     def advice(self) -> str:
-        return self.way_out.format(**self.values)
+        return in_english(self.way_out, **self.values)
 
     def __str__(self) -> str:
-        return f"{self.finding.format(**self.values)} {self.advice}"
+        return f"{in_english(self.finding, **self.values)} {self.advice}"
 
     def tell(self) -> None:
         """Through whoever gathers the doubts, or else by a Python warning."""

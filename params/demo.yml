@@ -1,6 +1,10 @@
 # The demo: a simulated portfolio in a simulated country. Nothing is downloaded.
 title: Group annuities, 2021 study
 seed: 1
+memo:
+  entity: A fictitious insurer
+  author: Actuarial department
+  currency: EUR
 portfolio:
   simulate: 130000
 years: [2009, 2021]

@@ -6,7 +6,7 @@ portfolio:
   simulated: true   # this portfolio is artificial, and the memo must say so; remove the line for a real one
 years: [1996, 2007]
 references:
-  - name: hmd
+  - name: France
     deaths: ../data/FRATNP/Deaths_1x1.txt
     exposures: ../data/FRATNP/Exposures_1x1.txt
     ages: [30, 95]

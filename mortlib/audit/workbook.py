@@ -12,8 +12,8 @@ from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from mortlib.experience.crude import like_with_like
 from mortlib.experience.lexis import at_ages, pool, weighted
-from mortlib.memo.labels import heading, term
-from mortlib.memo.language import _, use_language
+from mortlib.memo.labels import heading, memo_title, term
+from mortlib.memo.language import N_, _, use_language
 from mortlib.positioning.estimate import Positioning
 from mortlib.results import stack_sexes
 from mortlib.study.handover import Handover
@@ -22,7 +22,7 @@ from mortlib.tables.table import MortalityTable, Pair
 from mortlib.tables.write import survivors_sheet
 from mortlib.valuation.annuity import annuity, life_expectancy, survival_curve
 
-_CELLS, _PARAMETERS = "Cells", "Parameters"  # names that formulas use are not translated
+_CELLS, _PARAMETERS = N_("Cells"), N_("Parameters")  # each is one word in every language, as formulas name them
 
 
 def audit_run(folder: Path) -> None:
@@ -30,7 +30,8 @@ def audit_run(folder: Path) -> None:
     run = Run(folder, before=9)
     tables, params = Handover(folder).load(7)[0], run.params
     use_language(params.language)
-    title = _("{text} (simulated data)", text=params.title) if run.notes[-1]["simulated"] else params.title
+    title = memo_title(params.title)
+    title = _("{text} (simulated data)", text=title) if run.notes[-1]["simulated"] else title
     path, year = folder / "results" / "audit.xlsx", params.valuation_date.year + 1
     fits, rate = tables.positioned.fits, params.valuation.rate
     cells = weighted(tables.published_cells, tables.positioned.year_weights)
@@ -59,7 +60,7 @@ def write_audit(
             "formula; expected deaths."
         ),
         _(
-            "The sheets named lx hold survivors by age and year of birth: the delivered table, and the table fitted "
+            "The sheets named lx hold survivors by age and year of birth: the central table, and the table fitted "
             "by lives."
         ),
     ]
@@ -72,9 +73,9 @@ def write_audit(
         _sheet(book, _("Actual over expected"), _ratios(cells))
         _sheet(book, _("Annuities"), _annuities(tables, year, rate))
         parameters = stack_sexes({sex: fit.parameters for sex, fit in fits.items()})
-        _sheet(book, _CELLS, _cells(cells, fits, parameters, tables))
+        _sheet(book, _(_CELLS), _cells(cells, fits, parameters, tables))
         named = parameters.assign(method=parameters["sex"].map(lambda sex: term(fits[sex].method)))
-        _sheet(book, _PARAMETERS, named.rename(columns=heading).to_dict("records"))
+        _sheet(book, _(_PARAMETERS), named.rename(columns=heading).to_dict("records"))
         for suffix, source in (("", tables), ("_lives", by_lives)):
             for sex, table in source.items():
                 survivors_sheet(book, f"lx_{sex}{suffix}", table, title)
@@ -130,7 +131,7 @@ def _cells(
     for sex, own in cells.groupby("sex"):
         fit, keys = fits[sex], [own[name].to_numpy() for name in ("age", "year", "generation")]
         at = {
-            name: f"{_PARAMETERS}!{xl_rowcol_to_cell(i + 1, 2, True, True)}"
+            name: f"{_(_PARAMETERS)}!{xl_rowcol_to_cell(i + 1, 2, True, True)}"
             for i, name in parameters["parameter"][parameters["sex"] == sex].items()
         }
         forces = [reference.force(*keys) for reference in fit.references]
@@ -164,9 +165,9 @@ def _ratios(cells: pd.DataFrame) -> list[dict[str, Any]]:
         decades = [(max(age, first), min(age + 9, last)) for age in range(first // 10 * 10, last + 1, 10)]
         for low, high in [(first, last), *decades]:
             row, sums = len(rows) + 2, own[own["age"].between(low, high)].sum(numeric_only=True)
-            where = f'{_CELLS}!A:A,A{row},{_CELLS}!B:B,">="&B{row},{_CELLS}!B:B,"<="&C{row}'
+            where = f'{_(_CELLS)}!A:A,A{row},{_(_CELLS)}!B:B,">="&B{row},{_(_CELLS)}!B:B,"<="&C{row}'
             lives, amounts = (
-                "/".join(f"SUMIFS({_CELLS}!{c}:{c},{where})" for c in columns) for columns in ("EM", "GO")
+                "/".join(f"SUMIFS({_(_CELLS)}!{c}:{c},{where})" for c in columns) for columns in ("EM", "GO")
             )
             if sums["expected_amount"] > 0:
                 rows.append(

@@ -1,23 +1,27 @@
-"""From the executed notebooks to one self-contained HTML page and one PDF."""
+"""From the executed notebooks to the memo: a web page, a PDF and a Word file."""
 
-import json
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from importlib.util import find_spec
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from string import ascii_uppercase
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import nbformat
-import typst
 from jinja2 import Environment, FileSystemLoader
 
-from mortlib import __version__
-from mortlib.errors import InputError
-from mortlib.memo.export import ANNEX, TEMPLATES, Document
-from mortlib.memo.language import _, listing, use_language
+from mortlib.memo.blocks import Block
+from mortlib.memo.cover import Identity, cover_of, what_is_signed
+from mortlib.memo.export import HIDDEN, Document
+from mortlib.memo.language import _
+from mortlib.memo.markdown import TEMPLATES
+from mortlib.memo.pdf import pdf
+from mortlib.memo.web import data_address, html
+from mortlib.memo.word import write_word
 from mortlib.reading.text import read_text
+
+# The tags that move a cell out of its chapter: after the last one, to the annexes, or to their end.
+CLOSING, ANNEX, LAST_ANNEX = PLACES = ("closing", "annex", "last-annex")
 
 
 @dataclass(frozen=True)
@@ -32,80 +36,86 @@ class Part:
     commentary: Path | None
 
 
+def _sent_to(place: str | None, cells: list[Any]) -> list[Any]:
+    return [cell for cell in cells if next((tag for tag in PLACES if tag in _tags(cell)), None) == place]
+
+
+def _tags(cell: Any) -> set[str]:
+    return set(cell.metadata.get("tags", ()))
+
+
+def _annexes(cells: list[Any], part: Part, title: str) -> Iterator[list[Any]]:
+    """Each heading of the first level opens one. One of ours that has nothing to show is left out."""
+    heading = nbformat.v4.new_markdown_cell("# " + _("Further exhibits: {chapter}", chapter=title))  # type: ignore[no-untyped-call]
+    groups = [[heading]]
+    for cell in (cell for cell in cells if not HIDDEN & _tags(cell)):
+        if cell.cell_type == "markdown" and cell.source.startswith("# "):
+            groups.append([])
+        groups[-1].append(cell)
+    for group in (group for group in groups if group != [heading]):
+        code = [cell for cell in group if cell.cell_type == "code"]
+        if not code or any(cell.get("outputs") or cell.source not in part.our_cells for cell in group):
+            yield group
+
+
+def _lists_checks(cells: list[Any]) -> bool:
+    shown = (output.get("metadata", {}).get("mortlib") or {} for cell in cells for output in cell.get("outputs", ()))
+    return any(block.get("anchors") for block in shown)
+
+
 def _document(parts: Sequence[Part]) -> Document:
-    document, letters, annexes = Document(), iter(ascii_uppercase), []
-    for part in parts:
-        cells = nbformat.read(part.executed, as_version=4).cells  # type: ignore[no-untyped-call]
-        sent = [cell for cell in cells if ANNEX in cell.metadata.get("tags", ())]
-        lead = _("The study actuary edited the notebook of this chapter.") if part.edited else ""
-        mark = next(letters) if part.mark is None else part.mark
-        document.add_chapter(
-            [cell for cell in cells if cell not in sent], mark, part.our_cells, part.source.parent, lead
-        )
+    cells = {part.source: nbformat.read(part.executed, as_version=4).cells for part in parts}  # type: ignore[no-untyped-call]
+    document, titles = Document(lists_checks=any(map(_lists_checks, cells.values()))), {}
+    letters = (first + second for first, second in product(["", *ascii_uppercase], ascii_uppercase))
+
+    def add(part: Part, mark: str) -> None:
+        lead, first = _("The study actuary edited the notebook of this chapter.") * part.edited, len(document.blocks)
+        document.add_chapter(_sent_to(None, cells[part.source]), mark, part.our_cells, part.source, lead)
+        titles[part.source] = next((block.text for block in document.blocks[first:] if block.level == 1), "")
         if part.commentary:
-            document.add_commentary(read_text(part.commentary, 2**20))
-        if sent:
-            title = next((text for level, _anchor, text in reversed(document.contents) if level == 1), "")
-            heading = nbformat.v4.new_markdown_cell("# " + _("Further exhibits: {chapter}", chapter=title))  # type: ignore[no-untyped-call]
-            annexes.append(([heading, *sent], part))
-    for cells, part in annexes:
-        document.add_chapter(cells, next(letters), (), part.source.parent)
+            document.add_commentary(read_text(part.commentary, 2**20), part.commentary)
+
+    def add_annexes(part: Part, place: str) -> None:
+        for annex in _annexes(_sent_to(place, cells[part.source]), part, titles[part.source]):
+            document.add_chapter(annex, next(letters), part.our_cells, part.source)
+
+    chapters = [part for part in parts if part.mark is not None]
+    for part in chapters:
+        add(part, part.mark or "")
+        document.markdown.append("" if part.mark else document.slot(Block("new_page", "")))
+    number = max(int(part.mark or 0) for part in chapters)
+    for part in (part for part in parts if _sent_to(CLOSING, cells[part.source])):
+        number += 1
+        document.add_chapter(_sent_to(CLOSING, cells[part.source]), str(number), part.our_cells, part.source)
+    document.markdown.append(document.slot(Block("new_page", "")))
+    for part in parts:
+        if part.mark is None:
+            add(part, next(letters))
+        add_annexes(part, ANNEX)
+    for part in parts:
+        add_annexes(part, LAST_ANNEX)
+    document.resolve_citations()
     return document
 
 
-def write_memo(run: Path, parts: Sequence[Part], title: str, language: str, summary: Mapping[str, Any]) -> None:
-    use_language(language)
-    document, edited = _document(parts), sorted(part.source.name for part in parts if part.edited)
-    notices = {
-        _("Simulated data: no figure in this memo describes a real portfolio."): summary["simulated"],
-        _("Partial run: the later chapters were not computed."): not summary["complete"],
-        _("The study actuary edited these notebooks: {names}.", names=listing(edited)): edited,
-    }
-    cover = {
-        "title": title,
-        "subtitle": _("Yearly follow-up of an experience mortality table")
-        if "follow_up" in summary
-        else _("Technical memo in support of the certification of an experience mortality table"),
-        "disclaimer": _(
-            "This memo reports what was computed and which checks passed. It is not a certification: only an "
-            "independent, approved actuary gives one."
-        ),
-        "made_with": _("Computed with mortlib {version}", version=__version__)
-        if edited
-        else _("Computed with mortlib {version}, whose notebooks were not edited", version=__version__),
-        "contents_title": _("Contents"),
-        "footer": _("Simulated data") if summary["simulated"] else "",
-        "language": language,
-        "notices": [text for text, applies in notices.items() if applies],
-    }
+def write_memo(run: Path, parts: Sequence[Part], identity: Identity) -> list[str]:
+    """Returns the files in which something could not be typeset, and is printed as it was typed."""
+    document = _document(parts)
+    signed = what_is_signed(identity)
+    document.blocks = [replace(block, text=signed) if block.kind == "form" else block for block in document.blocks]
+    cover = cover_of(identity, sorted(part.source.name for part in parts if part.edited))
+    if logo := identity.logo:
+        cover["logo"] = document.image(logo.read_bytes(), logo.suffix.lower().lstrip("."))
+
     page = Environment(loader=FileSystemLoader(TEMPLATES), autoescape=True).get_template("memo.html")
-    (run / "memo.html").write_text(
-        page.render(cover, contents=document.contents, body=document.convert("html")), encoding="utf-8", newline="\n"
+    text = page.render(
+        cover,
+        logo=logo and data_address(cover["logo"], document.images[cover["logo"]]),
+        headings=[block for block in document.blocks if block.kind == "heading"],
+        body=document.written("html", lambda block: html(block, document.images)),
     )
-    try:
-        (run / "memo.pdf").write_bytes(_pdf(document, cover))
-    except typst.TypstError as error:
-        raise InputError(
-            f"The PDF cannot be typeset ({error}). Simplify the formulas, tables or pictures added in "
-            f"{', '.join([*edited, 'any commentary'])}."
-        ) from None
-
-
-def _pdf(document: Document, cover: Mapping[str, Any]) -> bytes:
-    matplotlib = find_spec("matplotlib")
-    assert matplotlib is not None and matplotlib.origin is not None
-    fonts = Path(matplotlib.origin).parent / "mpl-data" / "fonts" / "ttf"  # those of the figures, on every machine
-    with TemporaryDirectory() as folder:
-        for name, data in document.images.items():
-            Path(folder, name).write_bytes(data)
-        source = Path(folder, "memo.typ")
-        source.write_text(
-            (TEMPLATES / "memo.typ").read_text(encoding="utf-8") + document.convert("typst"), encoding="utf-8"
-        )
-        return typst.compile(
-            source,
-            font_paths=[fonts],
-            ignore_system_fonts=True,
-            sys_inputs={"cover": json.dumps(cover)},
-            timestamp=946684800,
-        )
+    (run / "memo.html").write_text(text, encoding="utf-8", newline="\n")
+    content, faulty = pdf(document, cover)
+    (run / "memo.pdf").write_bytes(content)
+    write_word(run / "memo.docx", document, cover)
+    return list(dict.fromkeys(faulty))

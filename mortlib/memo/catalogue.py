@@ -26,13 +26,20 @@ def _in_code(code: str) -> Iterator[str]:
                 yield argument.value
 
 
+def _captions(code: str) -> Iterator[str]:
+    """A notebook may name a long caption before it uses it."""
+    for node in (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Assign)):
+        if ast.unparse(node.targets[0]) == "caption" and isinstance(node.value, ast.Constant):
+            yield str(node.value.value)
+
+
 def _in_notebook(path: Path) -> Iterator[str]:
     for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
         if HIDDEN & set(cell["metadata"].get("tags", ())):
             continue
         source = "".join(cell["source"])
         if cell["cell_type"] == "code":
-            yield from _in_code(source)
+            yield from (*_in_code(source), *_captions(source))
         else:
             yield from (unwrapped(text).lstrip("# ") for text in paragraphs(source) if not text.startswith("$$"))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mortlib.memo.language import N_, num, pct, sig
+from mortlib.memo.language import N_, in_unit, num, pct, sig, unit
 
 Format = Callable[[Any], str]
 _one, _two, _three, _four = (partial(num, digits=digits) for digits in (1, 2, 3, 4))
@@ -13,6 +13,17 @@ _share, _fine, _signed = partial(pct, digits=0), partial(pct, digits=2), partial
 
 def _plain(value: Any) -> str:
     return f"{value:.0f}"
+
+
+def _per_mille(value: float) -> str:
+    return num(1000 * value, 2)
+
+
+def _amount(value: float) -> str:
+    return num(value)
+
+
+_change, _gap = partial(in_unit, sign=True), partial(pct, sign=True)
 
 
 def _p(value: float) -> str:
@@ -44,14 +55,23 @@ AS_TYPED = {
     "made": N_("Choice"),
     "why": N_("Rule or reason"),
     "order": N_("Order number"),
+    "check": N_("Check"),
+    "found": N_("What was found"),
+    "threshold": N_("Threshold"),
+    "point": N_("Point"),
+    "asked": N_("Who must answer"),
 }
 
 # Columns whose cells are keys of TERMS.
 WORDED = {
     "source": N_("Source"),
     "movement": N_("Step"),
+    "nature": N_("Nature"),
+    "standing": N_("Standing"),
+    "objection": N_("Why it is rejected"),
+    "series": N_("Index"),
     "view": N_("Basis of the count"),
-    "status": N_("Alert"),
+    "status": N_("Result"),
     "sex": N_("Sex"),
     "format": N_("Format"),
     "separator": N_("Separator"),
@@ -83,7 +103,7 @@ WORDED = {
     "clustering": N_("Method"),
     "resampling": N_("Resampling"),
     "age_group": N_("Age"),
-    "band": N_("Amount"),
+    "band": N_("Yearly amount, from"),
     "raised": N_("Raised"),
     "converged": N_("Converged"),
     "cochran": N_("Criterion met"),
@@ -105,13 +125,13 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "last_age": N_("Last age"),
         "start": N_("Start"),
         "limit": N_("Limit"),
+        "chapter": N_("Chapter"),
+        "lag": N_("Lag, in years"),
         "at": "",
     },
-    num: {
-        "rows": N_("Rows"),
+    in_unit: {
         "released": N_("Released"),
         "expected_release": N_("Expected"),
-        "gain": N_("Gain"),
         "benefits": N_("Benefits"),
         "loadings": N_("Loadings"),
         "present_value": N_("Present value"),
@@ -119,9 +139,45 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "lower": N_("Quantile 2.5%"),
         "target": N_("Quantile"),
         "upper": N_("Quantile 97.5%"),
-        "monte_carlo_error": N_("Monte Carlo error"),
-        "prudent": N_("Prudent"),
-        "change": N_("Change"),
+        "monte_carlo_error": N_("Simulation error"),
+        "prudent": N_("Prudent table"),
+        "amount": N_("Yearly amount"),
+        "holder": N_("Holder"),
+        "reversion_reserve": N_("Reversion"),
+        "reserve": N_("Reserve"),
+        "standard_deviation": N_("Standard deviation"),
+        "reserve_above": N_("Total above"),
+        "best_estimate": N_("Central table"),
+        "regulatory": N_("TGH05/TGF05"),
+        "booked": N_("Booked"),
+    },
+    _change: {"gain": N_("Gain"), "change": N_("Change")},
+    _amount: {
+        "mean_amount": N_("Mean amount"),
+        "amount_deviation": N_("Standard deviation"),
+        "minimum": N_("Minimum"),
+        "maximum": N_("Maximum"),
+        "quantile": N_("Amount"),
+        "as_if_amount": N_("Mean in constant money"),
+        "lower_limit": N_("Amounts from"),
+    },
+    _per_mille: {
+        **dict.fromkeys(("q_M", "q_F"), N_("Rate (‰)")),
+        "q_central": N_("Central"),
+        "q_prudent": N_("Prudent"),
+        "q_regulatory": N_("Regulatory"),
+    },
+    _gap: {
+        "departure": N_("Against the central table"),
+        "against_regulatory": N_("Against TGH05/TGF05"),
+        "reserve_gap": N_("Gap"),
+        "floor_gap": N_("Against the floor"),
+        "worst": N_("Largest shortfall"),
+        "annuity_gap": N_("Mean gap"),
+        "excess": N_("Excess of deaths"),
+    },
+    num: {
+        "rows": N_("Rows"),
         "header_row": N_("Header row"),
         "blank_lines": N_("Blank lines"),
         "other_lines": N_("Totals and notes"),
@@ -132,7 +188,6 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "repaired": N_("Rows repaired"),
         "people": N_("People"),
         "deaths": N_("Deaths"),
-        "amount": N_("Yearly amount"),
         "opening": N_("Opening"),
         "entries": N_("Entries"),
         "exits": N_("Exits"),
@@ -143,22 +198,13 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "cases": N_("Cases"),
         "among": N_("Among"),
         "annuities": N_("Annuities"),
-        "holder": N_("Holder"),
-        "reversion_reserve": N_("Reversion"),
-        "reserve": N_("Reserve"),
         "zero_amounts": N_("Zero or missing"),
-        "mean_amount": N_("Mean amount"),
-        "standard_deviation": N_("Standard deviation"),
-        "minimum": N_("Minimum"),
-        "maximum": N_("Maximum"),
-        "quantile": N_("Amount"),
-        "reserve_above": N_("Total above"),
-        "as_if_amount": N_("Mean in constant money"),
         "exposure": N_("Exposure, in years"),
-        "deaths_M": N_("Deaths, men"),
-        "deaths_F": N_("Deaths, women"),
-        "exposure_M": N_("Exposure, men"),
-        "exposure_F": N_("Exposure, women"),
+        **dict.fromkeys(("deaths_M", "deaths_F"), N_("Deaths")),
+        **dict.fromkeys(("exposure_M", "exposure_F"), N_("Years of exposure")),
+        **dict.fromkeys(("deaths_expected", "deaths_expected_since"), N_("Expected")),
+        **dict.fromkeys(("warn_at", "warn_at_since"), N_("Warns at")),
+        **dict.fromkeys(("fail_at", "fail_at_since"), N_("Fails at")),
         "history": N_("Years of history"),
         "deaths_needed": N_("Deaths needed"),
         "expected": N_("Expected"),
@@ -170,10 +216,6 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "floored": N_("Cells floored"),
         "effective_deaths": N_("Effective deaths"),
         "bands": N_("Bands"),
-        "lower_limit": N_("Amounts from"),
-        "best_estimate": N_("Best estimate"),
-        "regulatory": N_("TGH05/TGF05"),
-        "booked": N_("Booked"),
     },
     _one: {
         "settlement_age": N_("Age at settlement"),
@@ -182,25 +224,34 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "death_age_weighted": N_("Weighted"),
         "mean_age": N_("Age on 1 January"),
         "mean_age_weighted": N_("Weighted"),
-        "edf": N_("Df"),
+        "edf": N_("Degrees of freedom"),
         "deviance": N_("Deviance"),
         "aic": "ΔAIC",
         "aicc": "ΔAICc",
         "held_out_deviance": N_("Held-out deviance"),
+        "expectancy_M": N_("Men"),
+        "expectancy_F": N_("Women"),
+        "expectancy_65": N_("Life expectancy at 65"),
+        "expectancy_central": N_("Central"),
+        "expectancy_prudent": N_("Prudent"),
+        "expectancy_regulatory": N_("Regulatory"),
+        "period_expectancy": N_("Period expectancy"),
+        "cohort_expectancy": N_("Cohort expectancy"),
+        "by_lives_expectancy": N_("Cohort, by lives"),
+        "regulatory_expectancy": N_("Cohort, TGH05/TGF05"),
+        "earlier_expectancy": N_("Earlier table"),
+        "later_expectancy": N_("This table"),
         "median_life": N_("Median life"),
         "deviance_residual": N_("Residual"),
     },
     _two: {
         "copies": N_("Size, in books"),
-        "earlier_expectancy": N_("Earlier table"),
-        "later_expectancy": N_("This table"),
+        "annuity_central": N_("Central"),
+        "annuity_prudent": N_("Prudent"),
+        "annuity_regulatory": N_("Regulatory"),
+        "acf": N_("Autocorrelation"),
+        "pacf": N_("Partial autocorrelation"),
         "statistic": N_("Statistic"),
-        "period_expectancy": N_("Period expectancy"),
-        "cohort_expectancy": N_("Cohort expectancy"),
-        "by_lives_expectancy": N_("Cohort, by lives"),
-        "regulatory_expectancy": N_("Cohort, TGH05/TGF05"),
-        "expectancy_M": N_("Expectancy, men"),
-        "expectancy_F": N_("Expectancy, women"),
         "hoem_over_km": N_("Hoem over Kaplan-Meier"),
         "standard_deviation_years": N_("Standard deviation"),
         "low_fit": N_("Fit, from"),
@@ -214,6 +265,8 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "r2": "R²",
         "booked_ratio": N_("Booked over ours"),
         "final_lead": N_("Lead in five years"),
+        "mean_change": N_("Mean change"),
+        "change_deviation": N_("Standard deviation"),
         "entropy": N_("Entropy"),
         "variance": N_("Variance of the ratios"),
     },
@@ -221,13 +274,14 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     sig: {
         "mu": N_("Force of mortality"),
         "q": N_("Probability of death"),
+        "crude": N_("Crude rates"),
         "smoothed": N_("Smoothed"),
         "projected": N_("Projected"),
         "penalty_age": N_("Penalty along age"),
         "penalty_year": N_("Penalty along time"),
         "value": "",
     },
-    partial(sig, digits=2): {"roughness_age": N_("Rough. age"), "roughness_year": N_("Rough. time")},
+    partial(sig, digits=2): {"roughness_age": N_("Roughness by age"), "roughness_year": N_("Roughness in time")},
     _p: {
         "p_value": N_("p-value"),
         "textbook_p_value": N_("Textbook p-value"),
@@ -245,12 +299,21 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "improvement_kept": N_("Trend kept"),
         "ages_prudent": N_("Share of ages"),
         "years_prudent": N_("Share of years"),
+        "of_retained": N_("Trend risk, against that retained"),
+        "of_reference": N_("Share of the reference"),
+        "of_regulatory": N_("Share of TGH05/TGF05"),
+        "relative": N_("Over the smoothed surface"),
         "probability": N_("Probability"),
         "extended": N_("On the extension"),
         "win_rate": N_("Limited fluctuation nearer"),
         "mean_ratio": N_("Mean ratio"),
     },
     pct: {
+        "margin": N_("Cut in mortality"),
+        "variation": N_("Share of the reserve"),
+        "improvement": N_("Yearly improvement"),
+        "improvement_M": N_("Men"),
+        "improvement_F": N_("Women"),
         "excess_limit": N_("Limit"),
         "systematic_share": N_("Systematic share"),
         "earlier_share": N_("In the study"),
@@ -274,9 +337,11 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "ratio_amount": N_("Actual over expected, by amounts"),
         "low_amount": N_("from"),
         "high_amount": N_("to"),
+        "rate_error": N_("Error on the rates"),
+        "annuity_error": N_("Error on the annuities"),
         "mape": N_("MAPE"),
         "smr": N_("SMR"),
-        "coverage": N_("Coverage"),
+        "coverage": N_("Within the interval"),
         "fitted": N_("Fitted"),
         "own": N_("Own ratio"),
         "complement": N_("Complement"),
@@ -294,27 +359,15 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "rmse_buhlmann": N_("Error, Bühlmann-Klugman"),
     },
     _fine: {
-        "variation": N_("Coefficient of variation"),
         "back_test": N_("Back-test error"),
-        "improvement": N_("Yearly improvement"),
-        "improvement_M": N_("Improvement, men"),
-        "improvement_F": N_("Improvement, women"),
         "table_improvement": N_("In the table"),
         "observed_improvement": N_("Observed"),
-        "rate_error": N_("Error on the rates"),
-        "annuity_error": N_("Error on the annuities"),
     },
     _signed: {
-        "departure": N_("Against the best estimate"),
         "death_gap": N_("Deaths, fitted ages"),
         "young_gap": N_("Ages 40–65"),
         "old_gap": N_("Ages 80–96"),
-        "floor_gap": N_("Against the floor"),
-        "worst": N_("Largest shortfall"),
         "relative_gap": N_("Relative gap"),
-        "reserve_gap": N_("Gap"),
-        "excess": N_("Excess of deaths"),
-        "annuity_gap": N_("Mean gap"),
         "annuity_M": N_("Annuity, men"),
         "annuity_F": N_("Annuity, women"),
         "annuity_65": N_("Annuity at 65"),
@@ -323,8 +376,24 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
 }
 NUMBERS = {name: (heading, form) for form, names in _BY_FORMAT.items() for name, heading in names.items()}
-AS_SYMBOLS = {  # in a crowded table
-    "period_expectancy": N_("Period e"),
-    "cohort_expectancy": N_("Cohort e"),
+SUMS = {*_BY_FORMAT[in_unit], *_BY_FORMAT[_change]}
+_THREE = ("central", "prudent", "regulatory")
+# The heading that neighbouring columns share.
+SPANS = {
+    **dict.fromkeys(("deaths_M", "exposure_M", "q_M"), N_("Men")),
+    **dict.fromkeys(("deaths_F", "exposure_F", "q_F"), N_("Women")),
+    **dict.fromkeys(("expectancy_M", "expectancy_F"), N_("Life expectancy at 65")),
+    **dict.fromkeys(("improvement_M", "improvement_F"), N_("Yearly improvement")),
+    **dict.fromkeys((f"q_{name}" for name in _THREE), N_("Death probability (‰)")),
+    **dict.fromkeys((f"expectancy_{name}" for name in _THREE), N_("Life expectancy")),
+    **dict.fromkeys((f"annuity_{name}" for name in _THREE), N_("Annuity factor")),
+    **dict.fromkeys(("deaths_expected", "warn_at", "fail_at"), N_("Deaths in the year")),
+    **dict.fromkeys(("deaths_expected_since", "warn_at_since", "fail_at_since"), N_("Deaths since the first year")),
+    **dict.fromkeys(("low", "high", "low_amount", "high_amount"), N_("95% interval")),
 }
 AS_RATIOS = {"ratio": N_("By lives"), "ratio_amount": N_("By amounts")}  # side by side
+
+
+def unit_of(name: str) -> str:
+    """Of a column of money."""
+    return unit() if name in SUMS else unit(of_sums=False) if name in (*_BY_FORMAT[_amount], "band") else ""

@@ -1,26 +1,32 @@
 """From executed notebooks to one Markdown text, through nbconvert. What a cell shows is kept, unless tagged out."""
 
 import re
-from base64 import b64decode, b64encode
+from base64 import b64decode
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from html import escape
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import nbformat
-import pypandoc
 from nbconvert.exporters.templateexporter import TemplateExporter
 from nbconvert.preprocessors import TagRemovePreprocessor
 
-from mortlib.memo.blocks import Block, quoted
+from mortlib.memo.blocks import Block
+from mortlib.memo.citations import MARK, resolved
 from mortlib.memo.language import _
-from mortlib.memo.markdown import PLAIN, from_html, from_jupyter, offline, paragraphs, unwrapped
+from mortlib.memo.markdown import (
+    TEMPLATES,
+    convert,
+    from_commentary,
+    from_html,
+    from_jupyter,
+    offline,
+    paragraphs,
+    unwrapped,
+)
 
-TEMPLATES = Path(__file__).parent / "templates"
-ANNEX = "annex"
 HIDDEN = {"remove-cell", "remove_cell", "parameters", "injected-parameters"}
 _SLOT = re.compile(r"(?:<p>)?MORTLIBSLOT(\d+)(?:</p>)?")
 _PICTURES = {"image/svg+xml": "svg", "image/png": "png", "image/jpeg": "jpg"}
@@ -28,12 +34,17 @@ _PICTURES = {"image/svg+xml": "svg", "image/png": "png", "image/jpeg": "jpg"}
 
 @dataclass
 class Document:
-    """Prose as Markdown, with a numbered slot wherever a ready-made piece goes in HTML and in Typst."""
+    """Prose as Markdown, with a numbered slot wherever a block goes.
 
+    `own_words` and `own_pictures` are the actuary's, each with the file that it comes from.
+    """
+
+    lists_checks: bool = False  # in one table, so that the chapters need not
     markdown: list[str] = field(default_factory=list)
-    pieces: list[tuple[str, str]] = field(default_factory=list)
-    contents: list[tuple[int, str, str]] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
     images: dict[str, bytes] = field(default_factory=dict)
+    own_words: dict[str, str] = field(default_factory=dict)
+    own_pictures: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._exporter = TemplateExporter(
@@ -43,52 +54,81 @@ class Document:
             remove_cell_tags=HIDDEN, remove_all_outputs_tags={"remove-output", "remove_output"}
         )  # type: ignore[no-untyped-call]
         self._exporter.register_preprocessor(tags, enabled=True)  # type: ignore[no-untyped-call]
+        self._sources: list[Path | None] = []  # of each block
 
-    def slot(self, html: str, typst: str = "") -> str:
-        self.pieces.append((html, typst))
-        return f"\n\nMORTLIBSLOT{len(self.pieces) - 1}\n\n"
+    def slot(self, block: Block, source: Path | None = None) -> str:
+        self.blocks.append(block)
+        self._sources.append(source)
+        return f"\n\nMORTLIBSLOT{len(self.blocks) - 1}\n\n"
 
     def image(self, data: bytes, ending: str) -> str:
         self.images[name := f"{len(self.images)}.{ending}"] = data
         return name
 
-    def convert(self, to: str) -> str:
-        options = ["--mathml", "--wrap=none", f"--lua-filter={TEMPLATES / 'tables.lua'}"]
-        text = pypandoc.convert_text("\n\n".join(self.markdown), to, PLAIN, extra_args=options, verify_format=False)
-        return _SLOT.sub(lambda slot: self.pieces[int(slot[1])][to == "typst"], text)
+    def written(self, to: str, write: Callable[[Block], str]) -> str:
+        return _SLOT.sub(lambda slot: write(self.blocks[int(slot[1])]), convert("\n\n".join(self.markdown), to))
 
-    def add_chapter(self, cells: list[Any], mark: str, ours: Collection[str], folder: Path, lead: str = "") -> None:
-        """`mark` is its number or letter, `ours` the cells that it came with, and `folder` where its pictures are.
+    def add_chapter(self, cells: list[Any], mark: str, ours: Collection[str], source: Path, lead: str = "") -> None:
+        """`mark` is its number or letter, and `ours` the cells that its notebook came with.
 
-        The finding, and then `lead`, go under the title. Code is folded in HTML and absent from the PDF.
+        The finding, and then `lead`, go under the title.
         """
-        conclusions = [
-            output.get("metadata", {}).get("conclusion", 0) for cell in cells for output in cell.get("outputs", ())
-        ]
-        writer = _Writer(self, mark, folder, max(conclusions, default=0))
+        writer = _Writer(self, mark, source, ours, cells)
         notebook = nbformat.v4.new_notebook()  # type: ignore[no-untyped-call]
-        notebook.cells = _without_empty_sections(cells, ours)
+        notebook.cells = _without_empty_sections(cells, ours, writer.shows)
         text, _resources = self._exporter.from_notebook_node(notebook, {"memo": writer})
-        opening = writer.finding + (writer.block(Block("paragraph", lead)) if lead else "")
+        opening = writer.finding + (self.slot(Block("paragraph", lead)) if lead else "")
         title = writer.title.strip() or "\n"
         self.markdown.append(text.replace(title, title + opening, 1))
 
-    def add_commentary(self, markdown: str) -> None:
+    def add_commentary(self, markdown: str, source: Path) -> None:
         """The actuary's own words, untranslated."""
-        title = _("Comments of the study actuary")
-        heading = self.slot(f"<h2>{escape(title)}</h2>", f"#heading(level: 2, outlined: false, {quoted(title)})")
-        self.markdown += [heading, offline(re.sub(r"(?m)^#+ +(.*?)[ #\r]*$", r"**\1**\n", markdown))]
+        heading = Block("heading", _("Comments of the study actuary"), level=2, anchor=f"comments-{len(self.blocks)}")
+        self.markdown += [self.slot(heading), text := from_commentary(markdown)]
+        self.own_words |= dict.fromkeys(paragraphs(text), source.name)
+
+    def keep_as_typed(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            slot = self.slot(Block("verbatim", text))
+            whole = re.compile(f"(?m)^{re.escape(text)}$")
+            self.markdown = [whole.sub(slot, part) for part in self.markdown]
+
+    def replace_pictures(self, names: Collection[str], notice: Block) -> None:
+        self.blocks = [notice if block.image in names else block for block in self.blocks]
+
+    def resolve_citations(self) -> None:
+        """Each goes to the exhibit of that name in its own notebook, the next one first; or else to any."""
+        exhibits = [(rank, block) for rank, block in enumerate(self.blocks) if block.key]
+
+        def resolve(mark: re.Match[str], place: int) -> str:
+            named = [(rank, block) for rank, block in exhibits if (block.kind, block.key) == mark.group(1, 2)]
+            named.sort(key=lambda one: (self._sources[one[0]] != self._sources[place], one[0] < place))
+            return resolved(mark, named[0][1].anchor, named[0][1].number) if named else mark[0]
+
+        for place, block in enumerate(self.blocks):
+            text = MARK.sub(lambda mark, place=place: resolve(mark, place), block.text)  # type: ignore[misc]
+            # An edited notebook may have lost an exhibit. A citation in brackets goes with it.
+            self.blocks[place] = replace(block, text=re.sub(" \\(\ue000\\w+:\\w+\ue001\\)", "", text))
 
 
 class _Writer:
     """What the template calls for each part of one chapter."""
 
-    def __init__(self, document: Document, mark: str, folder: Path, last_conclusion: int) -> None:
-        self.document, self.mark, self.folder, self.last_conclusion = document, mark, folder, last_conclusion
+    def __init__(self, document: Document, mark: str, source: Path, ours: Collection[str], cells: list[Any]) -> None:
+        self.document, self.mark, self.source, self.ours = document, mark, source, ours
+        outputs = (output for cell in cells for output in cell.get("outputs", ()))
+        self.last_conclusion = max((output.get("metadata", {}).get("conclusion", 0) for output in outputs), default=0)
         self.counts, self.title, self.finding = Counter[str](), "", ""
 
     def __deepcopy__(self, memo: Any) -> "_Writer":
         return self  # nbconvert copies its resources
+
+    def _slot(self, block: Block) -> str:
+        return self.document.slot(block, self.source)
+
+    def _own(self, markdown: str) -> str:
+        self.document.own_words[text := offline(markdown).strip("\n")] = self.source.name
+        return text
 
     def prose(self, cell: Any) -> str:
         parts = []
@@ -99,9 +139,11 @@ class _Writer:
                 parts.append(text)
             elif (translated := _(unwrapped(text))) != unwrapped(text):
                 parts.append(translated)
+            elif cell.source in self.ours:
+                parts.append(text)
             else:
                 text = re.sub(r"!\[[^]]*\]\((.+?)\)", lambda link: self._linked(link, cell), from_jupyter(text))
-                parts.append(offline(text))
+                parts.append(offline(text) if _SLOT.search(text) else self._own(text))
         return "\n\n".join(parts)
 
     def _heading(self, title: str) -> str:
@@ -110,16 +152,14 @@ class _Writer:
         self.counts["section"] += level == 2
         number = self.mark if level == 1 or not self.mark else f"{self.mark}.{self.counts['section']}"
         anchor = f"section-{self.mark or 0}-{self.counts['section']}"
-        self.document.contents.append((level, anchor, f"{number} {title}".strip()))
-        html = f'<h{level} id="{anchor}"><span class="number">{number}</span> {escape(title)}</h{level}>'
-        slot = self.document.slot(html, f"#section({level}, {quoted(number)}, {quoted(title)})")
+        slot = self._slot(Block("heading", title, level=level, number=number, anchor=anchor))
         self.title = self.title or slot
         return slot
 
     def _linked(self, link: re.Match[str], cell: Any) -> str:
         """A picture pasted into the cell, or in a file beside the notebook."""
         name = unquote(link[1])
-        pasted, path = cell.get("attachments", {}).get(name.removeprefix("attachment:"), {}), self.folder / name
+        pasted, path = cell.get("attachments", {}).get(name.removeprefix("attachment:"), {}), self.source.parent / name
         for kind, ending in _PICTURES.items():
             if kind in pasted:
                 return self._picture(b64decode(pasted[kind]), kind)
@@ -128,46 +168,51 @@ class _Writer:
         return link[0]
 
     def _picture(self, data: bytes, kind: str) -> str:
-        html = f'<figure class="own"><img alt="" src="data:{kind};base64,{b64encode(data).decode()}"></figure>'
-        return self.document.slot(html, f'#picture("{self.document.image(data, _PICTURES[kind])}")')
+        self.document.own_pictures[name := self.document.image(data, _PICTURES[kind])] = self.source.name
+        return self._slot(Block("picture", "", image=name))
 
-    def block(self, block: Block) -> str:
-        self.counts[block.kind] += 1
-        number = f"{self.mark}.{self.counts[block.kind]}".lstrip(".")
-        label = _("Figure {number}.", number=number) if block.kind == "figure" else _("Table {number}.", number=number)
-        image = self.document.image(block.svg.encode(), "svg") if block.svg else ""
-        return self.document.slot(block.html(label), block.typst(label, image))
+    def _block(self, block: Block) -> str:
+        if block.kind in ("figure", "table"):
+            self.counts[block.kind] += 1
+            number = f"{self.mark}.{self.counts[block.kind]}".lstrip(".")
+            image = self.document.image(block.svg.encode(), "svg") if block.svg else ""
+            block = replace(block, number=number, anchor=f"{block.kind}-{number.replace('.', '-')}", image=image)
+        return self._slot(block)
+
+    def shows(self, output: Any) -> bool:
+        """Whether it goes in the memo where it stands. A chapter that concludes twice stands by the second."""
+        metadata = output.get("metadata", {})
+        if "conclusion" in metadata:
+            is_last = metadata["conclusion"] == self.last_conclusion
+            return is_last and not self.document.lists_checks and metadata["mortlib"]["kind"] != "finding"
+        return bool(metadata.get("mortlib", True))
 
     def output(self, output: Any, cell: Any) -> str:
         data, metadata = output.get("data", {}), output.get("metadata", {})
-        if "mortlib" in metadata:
-            # A chapter that concludes twice stands by the second.
-            if not metadata["mortlib"] or metadata.get("conclusion", self.last_conclusion) < self.last_conclusion:
-                return ""
-            slot = self.block(Block(**metadata["mortlib"]))
-            if metadata["mortlib"]["kind"] != "finding":
-                return slot
-            self.finding = slot
+        if metadata.get("conclusion") == self.last_conclusion and metadata["mortlib"]["kind"] == "finding":
+            self.finding = self._block(Block(**metadata["mortlib"])) if metadata["mortlib"]["text"] else ""
+        if not self.shows(output):
             return ""
+        if "mortlib" in metadata:
+            return self._block(Block(**metadata["mortlib"]))
         for kind in (kind for kind in _PICTURES if kind in data):
             return self._picture(data[kind].encode() if "svg" in kind else b64decode(data[kind]), kind)
         for kind in (kind for kind in ("text/markdown", "text/latex") if kind in data):
-            return offline("\n\n".join(map(from_jupyter, paragraphs(data[kind]))))
+            return "\n\n".join(self._own(from_jupyter(text)) for text in paragraphs(data[kind]))
         if "text/html" in data:
-            return offline(from_html(data["text/html"]))
+            return self._own(from_html(data["text/html"]))
         text = output.text if output.get("name") == "stdout" else data.get("text/plain", "")
         # Beside a plot, the value of the last line is only what a plotting call returns.
         has_plot = any(kind in other.get("data", {}) for other in cell.outputs for kind in _PICTURES)
         if not text.strip() or (has_plot and output.output_type == "execute_result"):
             return ""
-        return self.document.slot(f"<pre>{escape(text)}</pre>", f"#raw({quoted(text.rstrip())}, block: true)")
+        return self._slot(Block("verbatim", text))
 
     def code(self, cell: Any) -> str:
-        folded = f"<details><summary>{escape(_('Code'))}</summary><pre>{escape(cell.source)}</pre></details>"
-        return self.document.slot(folded) if cell.source.strip() else ""
+        return self._slot(Block("code", cell.source)) if cell.source.strip() else ""
 
 
-def _without_empty_sections(cells: list[Any], ours: Collection[str]) -> list[Any]:
+def _without_empty_sections(cells: list[Any], ours: Collection[str], shows: Callable[[Any], bool]) -> list[Any]:
     """A section of ours whose code has nothing to show does not apply to this study."""
     sections: list[list[Any]] = [[]]
     for cell in cells:
@@ -177,7 +222,6 @@ def _without_empty_sections(cells: list[Any], ours: Collection[str]) -> list[Any
     kept = sections[0]
     for section in sections[1:]:
         code = [cell for cell in section if cell.cell_type == "code"]
-        blocks = [output.get("metadata", {}).get("mortlib", {"kind": ""}) for cell in code for output in cell.outputs]
-        shows = any(block and block["kind"] != "finding" for block in blocks)
-        kept += section if shows or not code else [cell for cell in section if cell in code or cell.source not in ours]
+        applies = not code or any(shows(output) for cell in code for output in cell.outputs)
+        kept += section if applies else [cell for cell in section if cell in code or cell.source not in ours]
     return kept

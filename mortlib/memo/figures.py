@@ -2,55 +2,25 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from io import StringIO
 from textwrap import fill
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.category import StrCategoryFormatter
+from matplotlib.collections import Collection
+from matplotlib.colors import to_hex, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
 from mortlib.memo.columns import NUMBERS
 from mortlib.memo.labels import cell, heading, tick
-from mortlib.memo.theme import DIVERGING, SEQUENTIAL, WIDTH
-
-
-def heat_map(
-    data: pd.DataFrame, value: str, *, row: str | None = None, around: tuple[float, float] | None = None
-) -> Figure:
-    """Draw `value` by age and year, with a panel for each sex and for each value of `row`. A cell without one is grey.
-
-    `around` gives the centre and the reach of a diverging scale.
-    """
-    names = [row, "sex"] if row else ["sex"]
-    panels, across = data.astype({value: float}).groupby(names, sort=False), data["sex"].nunique()
-    figure, axes = plt.subplots(-(-len(panels) // across), across, sharey=True, squeeze=False, layout="constrained")
-    low, high = (around[0] - around[1], around[0] + around[1]) if around else (0, data[value].max() or 1)
-    colours = plt.get_cmap(DIVERGING if around else SEQUENTIAL).with_extremes(bad="#dddddd")
-    ages, years = (np.arange(data[name].min(), data[name].max() + 1) for name in ("age", "year"))
-    extent = (years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5)
-    for ax, (key, panel) in zip(axes.flat, panels):
-        grid = panel.pivot(index="age", columns="year", values=value).reindex(index=ages, columns=years)
-        image = ax.imshow(
-            grid, colours, vmin=low, vmax=high, aspect="auto", origin="lower", extent=extent, interpolation="nearest"
-        )
-        ax.set(xlabel="year", ylabel="age", title=" | ".join(f"{name} = {level}" for name, level in zip(names, key)))
-        ax.grid(False)
-    is_flag = data[value].dtype == bool
-    steps: dict[str, Any] = {"boundaries": [-0.5, 0.5, 1.5], "values": [0, 1]} if is_flag else {}
-    bar = figure.colorbar(
-        image, ax=axes, fraction=0.025, pad=0.015, label=heading(value), extend="both" if around else "neither", **steps
-    )
-    if is_flag:
-        bar.set_ticks([0, 1], labels=[cell(value, False), cell(value, True)])
-    else:
-        _format_ticks(bar.ax.yaxis, value)
-    return figure
+from mortlib.memo.theme import COLOURS, SEX_COLOURS, WIDTH
 
 
 def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, stamp: str, *, as_typed: bool) -> str:
@@ -59,7 +29,7 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     place = panels[0].get_subplotspec()
     rows, columns = place.get_topmost_subplotspec().get_geometry()[:2] if place else (1, 1)
     if is_sideways := isinstance(panels[0].yaxis.get_major_formatter(), StrCategoryFormatter):
-        height = 0.35 + 0.14 * len(panels[0].get_yticks())
+        height = 0.1 + 0.155 * len(panels[0].get_yticks())
     for ax in panels if limits else ():
         bound = ax.set_xlim if is_sideways else ax.set_ylim
         bound(*np.clip(bound(), *limits or ()))
@@ -68,6 +38,7 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     is_constrained = len(panels) == len(figure.axes) or figure.get_constrained_layout()
     figure.set_layout_engine("constrained" if is_constrained else "tight")
     if not as_typed:
+        _colour_sexes(figure, panels)
         _word_axes(figure, panels, columns)
     if is_constrained and not figure.get_suptitle():
         _word_legend(figure, as_typed=as_typed)
@@ -79,6 +50,34 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     return svg[svg.index("<svg") :].replace("'DejaVu Sans'", "'DejaVu Sans', Verdana, sans-serif")
 
 
+def _legends(figure: Figure) -> list[Legend]:
+    return [*figure.legends, *filter(None, map(Axes.get_legend, figure.axes))]
+
+
+def _colour_sexes(figure: Figure, panels: list[Axes]) -> None:
+    """The series of each sex, or else the only series of a sex's own panel, takes the colour of that sex."""
+    legends = _legends(figure)
+    for legend in (legend for legend in legends if legend.get_title().get_text() == "sex"):
+        lines = zip(legend.get_texts(), legend.legend_handles)
+        drawn = {to_hex(line.get_color()): text.get_text() for text, line in lines if isinstance(line, Line2D)}
+        _recolour(figure, {old: SEX_COLOURS[sex] for old, sex in drawn.items() if sex in SEX_COLOURS})
+    for ax in () if legends else panels:
+        if sex := re.search(r"\bsex = ([MF])\b", ax.get_title("left")):
+            _recolour(ax, {to_hex(COLOURS[0]): SEX_COLOURS[sex[1]]})
+
+
+def _recolour(within: Figure | Axes, colours: Mapping[str, str]) -> None:
+    def changed(colour: Any) -> Any:
+        return to_rgba(colours.get(to_hex(colour), colour), to_rgba(colour)[3])
+
+    for artist in within.findobj(lambda artist: isinstance(artist, Line2D | Collection)):
+        if isinstance(artist, Line2D):
+            artist.set(color=changed(artist.get_color()), markerfacecolor=changed(artist.get_markerfacecolor()))
+        elif isinstance(artist, Collection):
+            faces, edges = ([*map(changed, old)] for old in (artist.get_facecolor(), artist.get_edgecolor()))
+            artist.set(facecolor=faces or "none", edgecolor=edges or "none")
+
+
 def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
     """Labels and titles that are names of columns become words. Any other text is the user's, and stays."""
     x_names, y_names = ({getter(ax) for ax in panels} - {""} for getter in (Axes.get_xlabel, Axes.get_ylabel))
@@ -87,11 +86,12 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
         facets = re.findall(r"(?:^| \| )(\w+) = (.*?)(?= \| \w+ = |$)", ax.get_title("left"))
         if facets:
             words = [level if name == "year" else cell(name, level) for name, level in facets]
-            ax.set_title(fill(", ".join(words), 78 // columns), y=1)
+            colour = SEX_COLOURS.get(dict(facets).get("sex", ""), "black")
+            ax.set_title(fill(", ".join(words), 78 // columns), y=1, color=colour)
         # A panel for each melted column takes the format of that column.
         melted = dict(facets).get("variable")
-        _format_ticks(ax.yaxis, melted if melted in NUMBERS else y_name)
-        _format_ticks(ax.xaxis, x_name)
+        format_ticks(ax.yaxis, melted if melted in NUMBERS else y_name)
+        format_ticks(ax.xaxis, x_name)
         if isinstance(ax.xaxis.get_major_formatter(), StrCategoryFormatter) and len(ax.get_xticks()) * columns > 12:
             ax.tick_params(axis="x", labelrotation=90)
         ax.set(
@@ -104,16 +104,16 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
             set_label(heading(*names))
 
 
-def _format_ticks(axis: Axis, name: str) -> None:
+def format_ticks(axis: Axis, name: str) -> None:
     if name not in NUMBERS or not isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
         return  # categories, dates, or ticks that the user has set
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log" and high > 4 * low:
         axis.set_major_locator(LogLocator(subs=(1,) if high > 150 * low else (1, 2, 5)))
     else:
-        whole = name in ("age", "year", "generation")
+        whole = name in ("age", "year", "generation", "lag")
         axis.set_major_locator(
-            MaxNLocator(4, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1 if name == "year" else 3)
+            MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1 if name == "year" else 3)
         )
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, position: tick(name, value)))
@@ -121,7 +121,7 @@ def _format_ticks(axis: Axis, name: str) -> None:
 
 def _word_legend(figure: Figure, *, as_typed: bool) -> None:
     """One legend goes above the panels. If each has its own, they stay."""
-    legends = [*figure.legends, *filter(None, map(Axes.get_legend, figure.axes))]
+    legends = _legends(figure)
     if len(legends) != 1:
         return
     name, handles = legends[0].get_title().get_text(), list(filter(None, legends[0].legend_handles))

@@ -1,9 +1,8 @@
 """Keys and numbers, worded in the memo's language."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from string import Formatter
 from textwrap import shorten
 from typing import Any
 
@@ -11,23 +10,54 @@ import numpy as np
 import pandas as pd
 
 from mortlib.doubts import Doubt
-from mortlib.memo.columns import AS_TYPED, NUMBERS, WORDED
-from mortlib.memo.language import MISSING, N_, _, day, listing, money, num, pct, sig, span
+from mortlib.memo.citations import FIELD, cite
+from mortlib.memo.columns import AS_TYPED, NUMBERS, SPANS, SUMS, WORDED, unit_of
+from mortlib.memo.language import MISSING, N_, _, amount, day, is_singular, listing, money, num, pct, scale, sig, span
 from mortlib.memo.terms import PROPER, TERMS
+from mortlib.plurals import Plurals
+from mortlib.tables.read import PAIR
 
 _POOLED = N_("Not given"), N_("All others")  # the only products and schemes that are not the user's own text
+_DEFAULT_TITLE = N_("Experience mortality table")
+_RATES_OF_A_YEAR = re.compile(r"q_([MF])_(\d{4})")
+REGULATORY = "TGH05/TGF05"
+
+
+def memo_title(title: str) -> str:
+    """Ours is translated, with the years that `init` adds to it."""
+    ours = re.fullmatch(f"{_DEFAULT_TITLE}(, [\\d-]+)?", title)
+    return _(_DEFAULT_TITLE) + (ours[1] or "") if ours else title
+
+
+def reference_name(name: str) -> str:
+    """The regulatory tables have one name in the memo, whichever the parameters use."""
+    return " + ".join(REGULATORY if part == PAIR else part for part in name.split(" + "))
 
 
 def heading(name: str) -> str:
     """Of a column or an axis. A name that an adapted notebook brings in is shown as it is."""
-    return _(NUMBERS[name][0] if name in NUMBERS else (AS_TYPED | WORDED).get(name, TERMS.get(name, name)))
+    if dated := _RATES_OF_A_YEAR.fullmatch(name):
+        return dated[2]
+    text = _(NUMBERS[name][0] if name in NUMBERS else (AS_TYPED | WORDED).get(name, TERMS.get(name, name)))
+    return f"{text} ({unit})" if (unit := unit_of(name)) else text
+
+
+def span_over(name: str) -> str:
+    """The heading that a column shares with its neighbours, if any."""
+    if dated := _RATES_OF_A_YEAR.fullmatch(name):
+        return term(dated[1])
+    return _(SPANS.get(name, ""))
 
 
 def term(key: str) -> str:
     if key in TERMS:
         return _(TERMS[key])
     parts = key.replace(",", " ").replace("_", " " if key.endswith(("_yearly", "_pooled")) else "_").split()
-    return ", ".join(map(term, parts)) if len(parts) > 1 and all(part in TERMS for part in parts) else heading(key)
+    return (
+        ", ".join([term(parts[0]), *map(phrase, parts[1:])])
+        if len(parts) > 1 and all(part in TERMS for part in parts)
+        else heading(key)
+    )
 
 
 def phrase(key: str) -> str:
@@ -36,17 +66,29 @@ def phrase(key: str) -> str:
     return text if text.startswith(PROPER) or text[:2].isupper() else text[:1].lower() + text[1:]
 
 
-class _InLanguage(Formatter):
-    def format_field(self, value: Any, format_spec: str) -> str:
-        words: dict[str, Callable[[Any], str]] = {"span": span, "money": money, "term": term, "phrase": phrase}
+class _InLanguage(Plurals):
+    def is_singular(self, count: float) -> bool:
+        return is_singular(count)
+
+    def get_field(self, field_name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
+        if cited := FIELD.fullmatch(f"{{{field_name}}}"):
+            return cite(cited[1], cited[2]), field_name
+        return super().get_field(field_name, args, kwargs)
+
+    def format_value(self, value: Any, format_spec: str) -> str:
+        words: dict[str, Callable[[Any], str]] = {
+            "span": span, "money": money, "amount": amount, "term": term, "phrase": phrase, "ref": reference_name,
+        }  # fmt: skip
         if isinstance(value, Mapping):
-            return by_sex({sex: self.format_field(item, format_spec) for sex, item in value.items()})
+            return by_sex({sex: self.format_value(item, format_spec) for sex, item in value.items()})
         if isinstance(value, list | tuple) and format_spec != "span":
-            return listing(self.format_field(item, format_spec) for item in value)
+            return listing(self.format_value(item, format_spec) for item in value)
         if isinstance(value, date):
             return day(value)
         if format_spec in words:
             return words[format_spec](value)
+        if format_spec == "+money":
+            return money(value, sign=True)
         digits = int(re.sub(r"\D", "", format_spec) or 0)
         if format_spec.endswith("g"):
             return sig(value, digits or 3)
@@ -57,10 +99,10 @@ class _InLanguage(Formatter):
 def sentence(message: str, /, **values: Any) -> str:
     """Like `_`, with each {field} written as the memo's language writes it.
 
-    A format is Python's for numbers, or `money`, `span`, `term` or `phrase`. It applies to each item of a list, and
-    to each sex's value in a mapping.
+    A format is Python's for numbers, a plural, or `money`, `amount`, `span`, `term`, `phrase` or `ref`. It applies to
+    each item of a list, and to each sex's value in a mapping. {fig.NAME} and {tab.NAME} cite an exhibit by its `file`.
     """
-    return _InLanguage().format(_(message), **values) if values else _(message)
+    return _InLanguage().format(_(message), **values) if values or FIELD.search(message) else _(message)
 
 
 def finding_of(doubt: Doubt) -> str:
@@ -84,7 +126,9 @@ def cell(name: str, value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return _("Yes") if value else _("No")
     if name in AS_TYPED:
-        return _(value) if value in _POOLED else str(value)
+        return reference_name(value) if name == "reference" else _(value) if value in _POOLED else str(value)
+    if _RATES_OF_A_YEAR.fullmatch(name):
+        name = "q_M"
     if isinstance(value, str):
         return term(value)
     if name in NUMBERS:
@@ -107,7 +151,7 @@ def typed_cells(values: pd.Series) -> list[str]:
 
 def is_known(name: str) -> bool:
     """Whether a column has a heading of ours."""
-    return any(name in names for names in (NUMBERS, AS_TYPED, WORDED))
+    return any(name in names for names in (NUMBERS, AS_TYPED, WORDED)) or bool(_RATES_OF_A_YEAR.fullmatch(name))
 
 
 def tick(name: str, value: float) -> str:
@@ -115,12 +159,11 @@ def tick(name: str, value: float) -> str:
     if name in ("year", "age", "generation", "at"):
         return f"{value:.0f}"
     percent = name in NUMBERS and "%" in NUMBERS[name][1](1.0)
-    scale, form = (1e9, _("{n} bn")) if abs(value) >= 1e9 else (1e6, _("{n} m")) if abs(value) >= 1e6 else (1, "{n}")
-    shown = value * 100 if percent else value / scale
+    shown = value * 100 if percent else value / scale() if name in SUMS else value
     if 0 < abs(shown) < 1e-5 and abs(shown) > 1e-14:
         return f"{shown:.1e}"
     digits = len(f"{shown:.7f}".rstrip("0").partition(".")[2])
-    return pct(value, digits) if percent else form.format(n=num(shown, digits))
+    return pct(value, digits) if percent else num(shown, digits)
 
 
 def by_sex(values: Mapping[str, str] | pd.Series) -> str:
@@ -129,7 +172,7 @@ def by_sex(values: Mapping[str, str] | pd.Series) -> str:
         return _("{value} for both sexes", value=values["M"])
     forms = {"M": _("{value} for men"), "F": _("{value} for women")}
     parts = [form.format(value=values[sex]) for sex, form in forms.items() if sex in values]
-    return _("; ").join(parts) if any(len(part) > 40 for part in parts) else listing(parts)
+    return _(", and ").join(parts) if any(len(part) > 32 for part in parts) else listing(parts)
 
 
 def year_weights(weights: Mapping[int, float]) -> str:
@@ -145,11 +188,11 @@ def name_groups(frame: pd.DataFrame) -> pd.DataFrame:
 
     def name(dimension: str, group: str) -> str:
         if dimension == "band":
-            return _("Amount from {limit}", limit=num(float(group)))
+            return _("From {limit}", limit=amount(float(group)))
         if dimension == "age_group":
-            return _("Age {ages}", ages=group)
+            return group
         if dimension == "frequency":
-            return _("{count} payment(s) a year", count=group)
+            return sentence("{count:,|payment|payments} a year", count=float(group))
         if dimension == "technical_rate":
             return _("Rate of {rate}", rate=pct(float(group), 2))
         if dimension == "calibration":
@@ -161,14 +204,22 @@ def name_groups(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(group=[name(*row) for row in zip(frame["dimension"], frame["group"])])
 
 
+def alternative_name(dimension: str, group: str) -> str:
+    named = name_groups(pd.DataFrame({"dimension": [dimension], "group": [group]}))["group"][0]
+    value = phrase(group) if named == term(group) and dimension != "reference" else named
+    return _(
+        "{subject}: {value}", subject=term(dimension), value=value.lower() if dimension == "calibration" else value
+    )
+
+
 def for_figures(frame: pd.DataFrame) -> pd.DataFrame:
     """With groups in words, and the user's names made safe: matplotlib reads $x$ as a formula, and hides _x."""
-    frame = name_groups(frame)
+    keys, frame = frame, name_groups(frame).copy()
     if {"dimension", "group"} <= set(frame):
-        labels = frame["group"]
-        if "departure" in frame:  # an alternative is named by its subject too
-            pairs = zip(frame["dimension"], labels)
-            labels = [_("{subject}: {value}", subject=term(subject), value=group) for subject, group in pairs]
+        # An alternative is named by its subject too.
+        labels = map(alternative_name, keys["dimension"], keys["group"]) if "departure" in frame else frame["group"]
         frame["label"] = [shorten(label, 62, placeholder="…") for label in labels]
+    if "reference" in frame:
+        frame["reference"] = frame["reference"].astype(str).map(reference_name)
     names = frame.filter(["group", "label", "reference", "product", "scheme"]).astype(str)
     return frame.assign(**names.replace({r"\$": r"\\$", "^_": " _"}, regex=True))

@@ -9,16 +9,18 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+from babel import Locale
 from babel.dates import format_date
 from babel.lists import format_list
 from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po
-from babel.numbers import get_decimal_symbol, get_group_symbol
+from babel.numbers import get_currency_symbol, get_decimal_symbol, get_group_symbol
 
 CATALOGUES = Path(__file__).parent / "translations"
 MISSING = "–"
 _LOCALES = {"en": "en_GB", "fr": "fr_FR"}
 _language = "en"
+_symbol, _decimals = "", 0  # of sums of money, which are in millions if they have decimals
 
 
 def languages() -> list[str]:
@@ -82,13 +84,61 @@ def sig(value: float | None, digits: int = 3) -> str:
     return _written(value, f".{digits - 1}e") if decimals > 8 else num(value, max(decimals, 0))
 
 
-def money(value: float | None) -> str:
-    """For a sentence; tables give the units."""
-    return _("{amount} million", amount=num(value / 1e6, 1)) if value and abs(value) >= 1e7 else num(value)
+def is_singular(count: float) -> bool:
+    return Locale.parse(_LOCALES[_language]).plural_form(count) == "one"
+
+
+def use_currency(currency: str, yearly_amounts: float | None) -> None:
+    """The book's size fixes one unit for all its sums, so that none is rounded in two ways. None is no amounts."""
+    global _symbol, _decimals
+    _symbol = "" if yearly_amounts is None else get_currency_symbol(currency, _LOCALES[_language])
+    size = yearly_amounts or 0
+    _decimals = 1 if size >= 1e7 else 2 if size >= 5e5 else 0
+
+
+def unit(*, of_sums: bool = True) -> str:
+    """As "€m". Empty for the plain numbers of a book without amounts."""
+    if not (of_sums and _decimals):
+        return _symbol
+    space = "\xa0" * (len(_symbol) > 1)
+    return f"{_symbol}{space}m" if _language == "en" else f"M{space}{_symbol}"
+
+
+def scale() -> float:
+    return 1e6 if _decimals else 1
+
+
+def in_unit(value: float | None, *, sign: bool = False) -> str:
+    """A sum for a table, whose heading gives the unit."""
+    if value and not sign and 0 < value / scale() < 0.5 * 10**-_decimals:
+        return f"<\xa0{num(10**-_decimals, _decimals)}"
+    return num(value and value / scale(), _decimals, sign=sign)
+
+
+def _with_symbol(number: str, *, in_millions: bool) -> str:
+    if number == MISSING or not _symbol:
+        return number
+    if _language != "en":
+        return f"{number}\xa0{unit(of_sums=in_millions)}"
+    digits = number.lstrip("+−")
+    return number.removesuffix(digits) + _symbol + "\xa0" * _symbol[-1].isalpha() + digits + "m" * in_millions
+
+
+def amount(value: float | None, *, sign: bool = False) -> str:
+    """To the unit, as for one annuity."""
+    return _with_symbol(num(value, sign=sign), in_millions=False)
+
+
+def money(value: float | None, *, sign: bool = False) -> str:
+    """A sum for a sentence."""
+    if not (value and _decimals and round(value / scale(), _decimals)):
+        return amount(value, sign=sign)
+    return _with_symbol(in_unit(value, sign=sign), in_millions=True)
 
 
 def day(value: date) -> str:
-    return format_date(value, "long", _LOCALES[_language])
+    text = format_date(value, "long", _LOCALES[_language])
+    return "1er" + text[1:] if _language == "fr" and value.day == 1 else text
 
 
 def span(bounds: Iterable[Any]) -> str:

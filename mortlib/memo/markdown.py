@@ -1,10 +1,12 @@
-"""Markdown and HTML as Jupyter shows them, brought to the plain Markdown from which both memos are made."""
+"""Markdown and HTML as Jupyter shows them, brought to the plain Markdown from which every memo is made."""
 
 import re
 from html import unescape
+from pathlib import Path
 
 import pypandoc
 
+TEMPLATES = Path(__file__).parent / "templates"
 # No raw HTML, TeX or Typst passes, so that nothing in a cell can break the page around it.
 PLAIN = (
     "markdown-raw_html-native_divs-native_spans-fenced_divs-bracketed_spans-raw_tex-raw_attribute-citations"
@@ -16,6 +18,18 @@ _FORMULA = re.compile(
     r"(?s)`[^`\n]+`|\\\$|\$\$(?P<display>.+?)\$\$|\$(?P<inline>[^$\n]+)\$"
     r"|(?P<bare>\\begin\{(?P<name>\w+\*?)\}.*?\\end\{(?P=name)\})"
 )
+
+
+def convert(markdown: str, to: str, *, strict: bool = False) -> str:
+    """A formula that pandoc does not understand stays as it was typed, or is an error if `strict`."""
+    options = ["--mathml", "--wrap=none", f"--lua-filter={TEMPLATES / 'tables.lua'}"]
+    options.append("--fail-if-warnings" if strict else "--quiet")
+    return str(pypandoc.convert_text(markdown, to, PLAIN, extra_args=options, verify_format=False))
+
+
+def from_commentary(markdown: str) -> str:
+    """Its headings lie under the memo's own."""
+    return offline(re.sub(r"(?m)^#+ +(.*?)[ #\r]*$", r"**\1**\n", markdown.replace("\r\n", "\n")))
 
 
 def paragraphs(markdown: str) -> list[str]:

@@ -1,7 +1,7 @@
-"""The study in brief, as the memo's first pages give it."""
+"""The study in brief, as the memo's first and last pages give it."""
 
-from collections import Counter
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,19 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import ratio
-from mortlib.memo.findings import Sentences, finding
-from mortlib.memo.labels import sentence as say
 from mortlib.results import Check, Result, check
+from mortlib.risk import comparison
+from mortlib.risk.deaths_to_come import deaths_to_come
+from mortlib.risk.prudence import valid_until
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.renewal import Renewal
+from mortlib.tables.read import as_pair
 from mortlib.valuation.result import Valuation
+
+
+def table_submitted(purpose: list[str]) -> str:
+    """By the name of its files. Only a best estimate goes without a margin."""
+    return "best_estimate" if set(purpose) == {"best-estimate"} else "prudent"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +38,19 @@ class Summary(Result):
         return self.prudent.risk.valuation
 
     @property
+    def submitted(self) -> str:
+        return table_submitted(self.certification.purpose)
+
+    @property
+    def reserve(self) -> float:
+        """On the table submitted."""
+        return self.prudent.reserve if self.submitted == "prudent" else self.valuation.total
+
+    @property
+    def until(self) -> date:
+        return valid_until(self.certification.date or self.valuation.date)
+
+    @property
     def tables(self) -> pd.DataFrame:
         """How each sex's table is made, and its life expectancy at 65."""
         tables = self.prudent.risk.tables
@@ -43,9 +63,42 @@ class Summary(Result):
 
     @property
     def reserves(self) -> pd.DataFrame:
-        reserves = np.array([self.valuation.total, self.prudent.reserve, self.valuation.regulatory])
-        tables = pd.DataFrame({"table": ["best_estimate", "prudent", "regulatory"], "reserve": reserves})
-        return tables.assign(departure=ratio(reserves, reserves[0]) - 1)
+        """On each `table`, with its life expectancies at 65. The one submitted is `chosen`."""
+        valuation, at_65 = self.valuation, self.prudent.specimens.query("age == 65").set_index("sex")
+        reserves = {
+            "regulatory": valuation.regulatory,
+            "best_estimate": valuation.total,
+            "prudent": self.prudent.reserve,
+        }
+        rows = pd.DataFrame({"table": list(reserves), "reserve": list(reserves.values())})
+        expectancies = at_65.reindex(columns=[f"expectancy_{name}" for name in ("regulatory", "central", "prudent")])
+        rows[["expectancy_M", "expectancy_F"]] = expectancies.to_numpy().T
+        rows["departure"] = ratio(rows["reserve"], valuation.total) - 1
+        if valuation.regulatory > 0 and not valuation.uncovered:
+            rows["against_regulatory"] = (rows["reserve"] / valuation.regulatory - 1)[1:]
+        return rows.assign(chosen=rows["table"] == self.submitted).dropna(subset="reserve")
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The bridge of the reserve, as far as the table submitted."""
+        return self.prudent.bridge if self.submitted == "prudent" else self.prudent.bridge[:-2]
+
+    @property
+    def extract(self) -> pd.DataFrame:
+        """Death probabilities of the table submitted, every five years of age and every ten years."""
+        tables = self.prudent if self.submitted == "prudent" else self.prudent.risk.tables
+        return comparison.extract(as_pair(tables), self.prudent.first_year)
+
+    @cached_property
+    def deaths_to_come(self) -> pd.DataFrame:
+        """The deaths expected in each year until the table ends, and the counts that would raise an alert."""
+        tables, spells = self.prudent.risk.tables, self.valuation.portfolio.quality.spells
+        fitted, last = tables.positioned.cells.groupby("sex")["deaths"].sum().to_dict(), tables.years[1]
+        return deaths_to_come(spells, last, self.until.year - last, tables.by_lives, fitted)
+
+    @property
+    def all_checks(self) -> list[dict[str, Any]]:
+        return [found for notes in self.notes for found in notes["checks"]]
 
     @property
     def record_of_choices(self) -> pd.DataFrame:
@@ -60,24 +113,4 @@ class Summary(Result):
         return [check("technical_rate_cap", warn=highest > cap, rate=highest, cap=cap, day=self.valuation.date)]
 
     def _headline(self) -> str:
-        return f"on {self.valuation.date}\n{self.reserves.to_string(index=False)}"
-
-
-@finding.register
-def _summary(summary: Summary, year: int) -> Sentences:
-    valuation = summary.valuation
-    yield say(
-        "On {day}, the best-estimate reserve is {best:money} and the prudent reserve {prudent:money}.",
-        day=valuation.date,
-        best=valuation.total,
-        prudent=summary.prudent.reserve,
-    )
-    if np.isfinite(valuation.regulatory):
-        yield say("On TGH05/TGF05 it is {amount:money}.", amount=valuation.regulatory)
-    counts = Counter(found["status"] for notes in summary.notes for found in notes["checks"])
-    yield say(
-        "Checks that fail: {failed}; that warn: {warned}; that pass: {passed}.",
-        failed=counts["fail"],
-        warned=counts["warn"],
-        passed=counts["pass"],
-    )
+        return f"on {self.valuation.date}\n{self.reserves[['table', 'reserve']].to_string(index=False)}"

@@ -6,15 +6,17 @@ import matplotlib.style
 import seaborn as sns
 
 WIDTH = 6.7  # inches: the width of the PDF's text
-# Okabe and Ito's palette for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
-SEQUENTIAL, DIVERGING = "cividis_r", "RdBu_r"
+# Each sex keeps its colour, which nothing else takes. Neighbours differ in lightness, for a print in grey.
+SEX_COLOURS = {"M": "#0B5394", "F": "#E07B2E"}
+COLOURS = ("#22303F", "#2FA58C", "#7B4B94", "#C9A227", "#6E6E6E", "#D98BB0", "#3C6B35", "#A9A9A9")
+INK, PALE = "#16385C", "#B9C2CC"
+HEAT = "cividis_r"  # darker is higher, all the way
 
 _STYLE: Any = {
     "figure.figsize": (WIDTH, 2.6),
     "figure.dpi": 150,
     "font.family": "DejaVu Sans",
-    "font.size": 7.5,
+    "font.size": 7,
     "axes.titlesize": 8,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",

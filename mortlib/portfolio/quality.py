@@ -57,6 +57,23 @@ class Quality(Result):
         return split(self.spells, self.years)
 
     @property
+    def removals(self) -> pd.DataFrame:
+        """From the rows read to those kept: each rule that removed any, with the faults last."""
+        funnel = self.cleaned.funnel
+        rules = funnel[funnel["rows_removed"] > 0]
+        removed = pd.DataFrame(
+            {
+                "rule": rules["rule"].replace("reversion", "survivor_annuity"),
+                "nature": np.where(rules["rule"].isin(FAULTS), "fault", "by_design"),
+                "rows": -rules["rows_removed"],
+                "deaths": -rules["deaths_removed"],
+                "chosen": False,
+            }
+        ).sort_values(["nature", "rows"])
+        ends = funnel[["rows", "deaths"]].iloc[[0, -1]].assign(rule=["extract", "kept"], nature="", chosen=True)
+        return pd.concat([ends[:1], removed, ends[1:]], ignore_index=True)[removed.columns]
+
+    @property
     def roll_forward(self) -> pd.DataFrame:
         """People year by year: opening count, entries, deaths, exits and closing count."""
         return flows.roll_forward(self.spells, self.years)

@@ -11,7 +11,7 @@ from mortlib.days import DAY, as_days, exact_age, year_end, year_of
 from mortlib.doubts import doubt
 from mortlib.portfolio.clean import FAULTS, Cleaned
 
-_CHANCE = 0.001  # a sign must be rarer than this by chance, over all the days or months looked at
+CHANCE = 0.001  # a sign must be rarer than this by chance, over all the days or months looked at
 _TOLD = {
     "heaped_deaths": "{count:,} of {among:,} deaths are heaped on days such as {first}. Give their real dates.",
     "months_without_deaths": "{count:,} of {among:,} months have no death, from {first}. Check that none is missing.",
@@ -52,7 +52,7 @@ def heaping(name: str, dates: pd.Series) -> Sign:
     for weight in (0, 100):  # by day of the month, then by day of the year
         expected = (cycle.month * weight + cycle.day).value_counts(normalize=True) * len(days)
         seen = (days.month * weight + days.day).value_counts().reindex(expected.index, fill_value=0)
-        rare = (seen > 0) & (pdtrc((seen - 1).clip(lower=0), expected) < _CHANCE / len(seen))
+        rare = (seen > 0) & (pdtrc((seen - 1).clip(lower=0), expected) < CHANCE / len(seen))
         heaped = rare & (seen > np.where(expected.index > 100, 2, 1.3) * expected)
         if (extra := float((seen - expected)[heaped].sum())) > excess:
             excess = extra
@@ -101,7 +101,7 @@ def repeated_deaths(spells: pd.DataFrame) -> Sign:
     for days in dates.values():
         expected *= max(pairs(days.month, days.day) / max(len(dead) * (len(dead) - 1) / 2, 1), 1 / 365)
     repeats = int(dead.duplicated(["sex", *dates]).sum())
-    rare = repeats > max(1, 2 * expected, 0.005 * len(dead)) and pdtrc(repeats - 1, expected) < _CHANCE
+    rare = repeats > max(1, 2 * expected, 0.005 * len(dead)) and pdtrc(repeats - 1, expected) < CHANCE
     return Sign("repeated_deaths", bool(rare), repeats, len(dead))
 
 
@@ -111,14 +111,14 @@ def find_signs(portfolio: Cleaned, spells: pd.DataFrame, years: tuple[int, int])
     people = portfolio.kept_columns("person", *likeness).drop_duplicates("person")
     months = deaths_by_month(spells, years)
     # Half the average rate allows for summer and for a portfolio that was younger then.
-    empty = months[(months["deaths"] == 0) & (np.exp(-months["expected"] / 2) < 10 * _CHANCE / len(months))]
+    empty = months[(months["deaths"] == 0) & (np.exp(-months["expected"] / 2) < 10 * CHANCE / len(months))]
 
     last = year_end(years[1])
     ages = exact_age(spells["birth_date"], spells["last_day"])
     alive = ~spells["died"] & (spells["last_day"] == last[()])
     # About one life in thirty passes from 100 to 106 or more.
     aged, centenarians = int((alive & (ages >= 106)).sum()), int((ages >= 100).sum())
-    too_old = bool((alive & (ages >= 112)).any() or (aged and pdtrc(aged - 1, centenarians / 30) < _CHANCE))
+    too_old = bool((alive & (ages >= 112)).any() or (aged and pdtrc(aged - 1, centenarians / 30) < CHANCE))
 
     twins = _twins(people[likeness])
 

@@ -34,7 +34,9 @@ def extract(pair: Pair, year: int) -> pd.DataFrame:
     """Death probabilities at every fifth age from 50, in that year and 10, 20 and 30 years on."""
     ages = np.arange(50, pair["M"].ages[-1] + 1, 5)
     columns = {
-        f"q_{sex}_{ahead}": pair[sex].cohort_q(ages, year + ahead - ages) for sex in SEXES for ahead in (0, 10, 20, 30)
+        f"q_{sex}_{year + ahead}": pair[sex].cohort_q(ages, year + ahead - ages)
+        for sex in SEXES
+        for ahead in (0, 10, 20, 30)
     }
     return pd.DataFrame({"age": ages, **columns})
 
@@ -68,7 +70,7 @@ def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
 
     if np.isfinite(valuation.regulatory):
         if valuation.booked_total is not None:
-            add("booked_reserve", valuation.booked_total, None)
+            add("booked_level", valuation.booked_total, None)
             add("to_regulatory", valuation.regulatory, None)
         add("regulatory_reserve", valuation.regulatory, regulatory_tables(), is_level=True)
         if valuation.uncovered:

@@ -17,7 +17,7 @@ from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.recipe import Recipe
 from mortlib.results import Check, Result, check, men_first
 from mortlib.risk.deaths_to_come import deaths_to_come
-from mortlib.risk.prudence import VALIDITY
+from mortlib.risk.prudence import VALIDITY, valid_until
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.settings import ValuationSettings
@@ -47,6 +47,7 @@ class EarlierStudy(Result):
     basis: Basis
     best_estimate: float
     margin: float
+    prudent_digest: str
 
     def _headline(self) -> str:
         return f"{self.title}, valued on {self.valuation_date}."
@@ -68,6 +69,10 @@ class FollowUp(Result):
                 f"The table starts in {self.earlier.first_year}, and covers none of these years. Change --years."
             )
         return cells
+
+    @property
+    def until(self) -> date:
+        return valid_until(self.certified or self.earlier.valuation_date)
 
     @property
     def years_left(self) -> float:
@@ -123,7 +128,13 @@ class FollowUp(Result):
     @cached_property
     def checks(self) -> list[Check]:
         years, left, start = self.experience.years, self.years_left, self.certified or self.earlier.valuation_date
-        figures = {"years": max(left, 0), "year": years[1], "day": start, "certified": bool(self.certified)}
+        figures = {
+            "years": max(left, 0),
+            "year": years[1],
+            "day": start,
+            "until": self.until,
+            "certified": bool(self.certified),
+        }
         checks = [
             check("new_experience", warn=years[0] <= self.earlier.years[1]),
             check("time_left", fail=left < -0.01, warn=left < 1.01, **figures),
@@ -140,7 +151,7 @@ class FollowUp(Result):
             checks.append(check("deaths_by_amounts", warn=True))
         drift = np.abs(self.make_up["share"] - self.make_up["earlier_share"]).max()
         ages = {"before": self.earlier.mean_age, "now": self.experience.mean_age}
-        return [*checks, check("make_up", warn=drift > SHIFT_WARNS, drift=drift, **ages)]
+        return [*checks, check("make_up", warn=drift > SHIFT_WARNS, drift=drift, points=100 * drift, **ages)]
 
     def _headline(self) -> str:
         return f"against {self.earlier.title}\n{self.alerts.round(3).to_string(index=False)}"

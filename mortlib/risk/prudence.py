@@ -1,5 +1,7 @@
 """The prudent table's margin, its standing against the data, and the regulatory floor."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
@@ -22,6 +24,11 @@ VALIDITY = 5  # years for which a table may serve
 BELOW_FLOOR = -1e-9  # a smaller gap is rounding
 FLOOR_AGES = np.arange(50, 101)
 PRICING_AGES = (60, 70)  # at which most annuities are bought
+
+
+def valid_until(start: date) -> date:
+    end: date = (pd.Timestamp(start) + pd.DateOffset(years=VALIDITY)).date()
+    return end
 
 
 def solve_margin(liability: Liability, mu: Array, uplift: float) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mortlib.study.schema import Parameters
 
-COMMON = ("title", "language", "seed", "years", "reasons", "portfolio")
+COMMON = ("title", "language", "seed", "years", "reasons", "portfolio", "currency")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Chapter:
 
 
 CHAPTERS = (
-    Chapter(1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points", "defers")),
+    Chapter(1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points", "defers", "data_origin")),
     Chapter(2, "descriptive", (1,), ("description",)),
     Chapter(3, "crude_rates", (1,), ("experience",)),
     Chapter(4, "smoothing", (3,), ("smoothing",)),

@@ -19,6 +19,7 @@ from mortlib.reference.sources import population_fitter, read_peers, read_popula
 from mortlib.settings import input_files, missing_files
 from mortlib.study import schema
 from mortlib.study.chapters import FOLLOW_UP, chapters_of
+from mortlib.study.identity import try_own_files
 from mortlib.study.notebooks import find_notebook
 from mortlib.study.parameters import Resolved, read_values, resolve, sound_part
 from mortlib.valuation.booked import Reconciliation
@@ -46,6 +47,10 @@ def check_study(path: Path, overrides: Sequence[str] = ()) -> Report:
         sound = sound_part(values, path.parent)
         return Report(errors=[str(error), *(check_inputs(Resolved(sound, [])).errors if sound else [])])
     report = check_inputs(resolved)
+    try:
+        report.doubts.extend(try_own_files(resolved.parameters))
+    except InputError as error:
+        report.errors.append(str(error))
     for chapter in [*chapters_of(resolved.parameters), FOLLOW_UP]:
         try:
             find_notebook(chapter, path.parent)

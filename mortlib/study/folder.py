@@ -15,7 +15,7 @@ from mortlib.study.files import read_json
 
 FORMAT = 2
 MANIFEST, PARAMETERS = "manifest.json", "parameters.json"
-MEMOS = ("memo.html", "memo.pdf")
+MEMOS = ("memo.html", "memo.pdf", "memo.docx")
 
 Tell = Callable[[str], None]
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mortlib.errors import InputError
+from mortlib.memo.labels import memo_title
 from mortlib.memo.language import _, span, use_language
 from mortlib.study.parameters import Resolved, resolve
 from mortlib.study.run import open_finished
@@ -24,13 +25,14 @@ def follow_up_parameters(
         "seed": True,
         "scope": True,
         "certification": True,
+        "memo": {"entity", "currency", *(["logo"] if earlier.memo.logo and earlier.memo.logo.is_file() else [])},
         "portfolio": set(type(earlier.portfolio).model_fields) - _DATED,
         "valuation": {"points"},  # which says how amounts are read
         "cleaning": set(type(earlier.cleaning).model_fields) - {"headcounts"},
     }
     values = earlier.model_dump(mode="json", include=kept, exclude_defaults=True)  # type: ignore[arg-type]
     values["portfolio"] = values.get("portfolio", {}) | {"path": str(portfolio.resolve())}
-    title = _("{title}: follow-up {years}", title=earlier.title[:170], years=span(years))
+    title = _("{title}: follow-up {years}", title=memo_title(earlier.title)[:170], years=span(years))
     return resolve(
         values | {"title": title, "years": list(years), "previous_run": str(run)}, overrides, Path.cwd(), "follow-up"
     )

@@ -40,6 +40,7 @@ class Notes:
         self.handover, self.chapter, self.publishes = handover, chapter, publishes
         self.content: dict[str, Any] = {
             "simulated": simulated,
+            "inputs": {},  # whether each is simulated
             "summary": {},
             "values": {},
             "checks": [],
@@ -62,15 +63,21 @@ class Notes:
     def publish(self, name: str, frame: pd.DataFrame, chapter: int | None = None) -> None:
         self._write_csv(f"results/{chapter or self.chapter:02}_{name}.csv", frame)
 
-    def publish_exhibit(self, title: str, frame: pd.DataFrame) -> None:
-        """Under a name made from its title, and numbered if that is taken."""
-        name = stem = re.sub(r"\W+", "_", plain(title))[:40].strip("_")
+    def publish_exhibit(self, stem: str, frame: pd.DataFrame) -> str:
+        """Returns its file, which is numbered if that name is taken."""
+        name = stem
         for number in count(2):
             if f"results/{self.chapter:02}_{name}.csv" not in self.content["files"]:
                 break
             name = f"{stem}_{number}"
-        if len(frame):
-            self.publish(name, frame)
+        if frame.empty:
+            return ""
+        self.publish(name, frame)
+        return f"results/{self.chapter:02}_{name}.csv"
+
+    def mark_input(self, name: str, *, simulated: bool) -> None:
+        self.content["inputs"][name] = bool(simulated)
+        self.content["simulated"] |= bool(simulated)
 
     def _deliver(self, name: str, tables: Any, title: str) -> None:
         if self.publishes:
@@ -135,6 +142,7 @@ class Notes:
         gross_up = dict(known) if known is not None and portfolio.source.cleaning.gross_up else None
         self._note(
             fields=sorted(portfolio.fields),
+            yearly_amounts=yearly_amounts(portfolio),
             extracted=portfolio.extracted and str(portfolio.extracted),
             gross_up=gross_up,
         )
@@ -216,7 +224,11 @@ class Notes:
         experience, earlier = follow_up.experience, follow_up.earlier
         self._count(experience)
         self._summarise(
-            "follow_up", table_sha256=earlier.digest, years=experience.years, years_left=follow_up.years_left
+            "follow_up",
+            table_sha256=earlier.digest,
+            prudent_sha256=earlier.prudent_digest,
+            years=experience.years,
+            years_left=follow_up.years_left,
         )
         ratios = follow_up.alerts.set_index(["measure", "sex"])["ratio"]
         # Where there never were amounts, each life counts for 1.
@@ -229,6 +241,15 @@ class Notes:
             self._summarise(
                 "table", **{sex: {"reference": " + ".join(recipe.references), "method": recipe.method, **found}}
             )
+
+
+def exhibit_name(title: str) -> str:
+    return re.sub(r"\W+", "_", plain(title))[:40].strip("_")
+
+
+def yearly_amounts(portfolio: Portfolio) -> float | None:
+    """The size of the book, which sets the unit of the memo's sums."""
+    return float(portfolio.funnel["amount"].iloc[-1]) if "amount" in portfolio.fields else None
 
 
 def for_publication(frame: Any) -> pd.DataFrame:

@@ -127,6 +127,7 @@ class Run:
             title=params.title,
             years=params.years,
             digest=sha256(self.folder / "tables" / "best_estimate.csv"),
+            prudent_digest=sha256(self.folder / "tables" / "prudent.csv"),
             simulated=any(notes["simulated"] for notes in self.notes),
             tables=self.delivered("best_estimate"),
             by_lives=self.tables_by_lives(),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mortlib.errors import InputError
+from mortlib.memo.language import use_language
 from mortlib.study.chapters import CHAPTERS, FOLLOW_UP, Chapter, chapters_of
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import (
@@ -19,10 +20,11 @@ from mortlib.study.folder import (
     read_manifest,
     staged,
 )
+from mortlib.study.identity import identity_of, try_own_files
 from mortlib.study.notebooks import cells_of, is_edited, packaged_notebooks
 from mortlib.study.parameters import Resolved
 from mortlib.study.plan import Plan
-from mortlib.study.run import open_finished
+from mortlib.study.run import Run, open_finished
 from mortlib.study.summary import gather_summary, notes_name
 
 RESERVES, SUMMARY = CHAPTERS[7], CHAPTERS[9]
@@ -52,6 +54,8 @@ def run_study(
     plan = Plan(resolved, study_folder, chapters)
     if params.previous_run:
         open_finished(params.previous_run)
+    for doubt in try_own_files(params) if report else ():
+        progress(f"Warning: {doubt}")
     complete = chapters == everything
     folder = destination(out, progress, complete=complete)
 
@@ -76,8 +80,9 @@ def run_study(
         write_json(staging / "results" / "summary.json", summary)
         if report:
             began = time.perf_counter()
-            _write_memo(plan, staging, summary)
-            progress(f"Memo written in {time.perf_counter() - began:.1f} s.")
+            for name in _write_memo(plan, staging, summary):
+                progress(f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out.")
+            progress(f"Memo written in {time.perf_counter() - began:.1f} s, as a web page, a PDF and memo.docx.")
         if changed := [path for path, digest in plan.inputs.items() if sha256(path) != digest]:
             raise InputError(f"{changed[0]} changed during the run. Run again.")
         _write_manifest(plan, staging, complete=complete)
@@ -91,7 +96,7 @@ def run_study(
     return folder, summary
 
 
-def _write_memo(plan: Plan, run: Path, summary: dict[str, Any]) -> None:
+def _write_memo(plan: Plan, run: Path, summary: dict[str, Any]) -> list[str]:
     from mortlib.memo.build import Part, write_memo  # nbconvert, pandoc and Typst are loaded only when needed
 
     params, parts = plan.resolved.parameters, []
@@ -100,7 +105,8 @@ def _write_memo(plan: Plan, run: Path, summary: dict[str, Any]) -> None:
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
         parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))
-    write_memo(run, parts, params.title, params.language, summary)
+    use_language(params.language)
+    return write_memo(run, parts, identity_of(Run(run), summary))
 
 
 def _write_manifest(plan: Plan, run: Path, *, complete: bool) -> None:

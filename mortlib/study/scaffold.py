@@ -19,6 +19,12 @@ _TEMPLATE = """\
 # Paths are relative to this file.
 title: {title}
 seed: 1
+language: en   # or fr
+
+memo:   # for its cover
+  entity:      # the insurer
+  author:
+  currency: EUR
 
 portfolio:
   path: {path}

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
+from mortlib.memo.settings import MemoSettings
 from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
 from mortlib.portfolio.source import Source, ValuationTerms
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
@@ -20,7 +21,9 @@ ANNEXES = ("population_models", "credibility")
 
 class Certification(Section):
     purpose: Many[Literal["tariff", "reserves", "best-estimate"]] = key(
-        ["reserves"], "Any of `tariff`, `reserves` and `best-estimate`.", min_length=1
+        ["reserves"],
+        "Any of `tariff`, `reserves` and `best-estimate`. The prudent table is submitted, unless it is the last alone.",
+        min_length=1,
     )
     code: Literal["assurances", "mutualite", "securite-sociale"] = key(
         "assurances", "The code that governs the insurer: `assurances`, `mutualite` or `securite-sociale`."
@@ -29,7 +32,7 @@ class Certification(Section):
     scope: str | None = key(None, "The contracts for which the table is meant.")
     unisex: str | None = key(None, "How unisex pricing is met.")
     date: Day | None = key(
-        None, "For a follow-up: when the table was certified. By default, its time is counted from its valuation date."
+        None, "When the table was certified. By default, its five years are counted from its valuation date."
     )
     rate_cap: Rate | None = key(None, "The legal cap on the technical rate at the valuation date.")
 
@@ -53,6 +56,7 @@ class Parameters(Section):
     risk: RiskSettings = RiskSettings()
     prudence: PrudenceSettings = PrudenceSettings()
     certification: Certification = Certification()
+    memo: MemoSettings = MemoSettings()
     commentary: dict[Annotated[int, Field(ge=1, le=10)], File] = key(
         {}, "Chapter number: a Markdown file of the study actuary's own comments, added at its end."
     )
@@ -66,6 +70,14 @@ class Parameters(Section):
     def first_year(self) -> int:
         """The first year for which the table needs rates."""
         return min(self.years[0], self.valuation_date.year)
+
+    @property
+    def currency(self) -> str:
+        return self.memo.currency
+
+    @property
+    def data_origin(self) -> str | None:
+        return self.certification.data_origin
 
     @property
     def by_points(self) -> bool:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,16 +17,19 @@ from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
 from mortlib.memo import blocks
 from mortlib.memo.blocks import Block
-from mortlib.memo.checks import detail_of
-from mortlib.memo.choices import word_choice
+from mortlib.memo.citations import plain
 from mortlib.memo.columns import NUMBERS
 from mortlib.memo.figures import to_svg
-from mortlib.memo.findings import finding
-from mortlib.memo.labels import finding_of, for_figures, sentence, term
-from mortlib.memo.language import _, use_language
-from mortlib.memo.remarks import TOPICS
+from mortlib.memo.labels import finding_of, for_figures, memo_title, sentence, term
+from mortlib.memo.language import N_, _, use_currency, use_language
 from mortlib.memo.summary import Summary
 from mortlib.memo.theme import use_theme
+from mortlib.memo.web import in_notebook
+from mortlib.memo.wording import TOPICS, Brief, finding, in_paragraphs
+from mortlib.memo.wording.checks import found_in
+from mortlib.memo.wording.choices import word_choice
+from mortlib.memo.wording.conclusion import found_of, open_points
+from mortlib.memo.wording.thresholds import threshold_of
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
@@ -40,7 +44,7 @@ from mortlib.study.chapters import BY_NUMBER, ancestors
 from mortlib.study.draft import MARK, Draft
 from mortlib.study.folder import MANIFEST, PARAMETERS
 from mortlib.study.handover import Handover, results_name
-from mortlib.study.notes import Notes, for_publication
+from mortlib.study.notes import Notes, exhibit_name, for_publication, yearly_amounts
 from mortlib.study.opening import find_parameters
 from mortlib.study.parameters import read_resolved
 from mortlib.study.run import Run, open_finished
@@ -95,7 +99,12 @@ class Study:
         self._doubts: list[dict[str, Any]] = []
         self._conclusions = 0
         use_language(self.params.language)
+        values = {key: value for notes in self._run.notes for key, value in notes["values"].items()}
+        use_currency(self.params.currency, values.get("yearly_amounts", 0))
         use_theme()
+        self._brief = Brief(self.params.years[1] + 1, self.params.data_origin, self.params.reasons)
+        if chapter == 6 and (companion := self.params.credibility.companion):
+            self._notes.mark_input("companion", simulated=bool(companion.simulate or companion.simulated))
         self._take_warnings()
         self._tell(f"{self.params.title}, from {path}.")
         for number, notes in zip(ancestors(chapter), self._run.notes):
@@ -160,7 +169,8 @@ class Study:
     def previous(self) -> EarlierStudy | None:
         """The study that `previous_run` names."""
         earlier = open_finished(self.params.previous_run).as_earlier_study() if self.params.previous_run else None
-        self._notes.content["simulated"] |= bool(earlier and earlier.simulated and self.chapter == 13)
+        if earlier and self.chapter == 13:
+            self._notes.mark_input("table", simulated=earlier.simulated)
         return earlier
 
     @cached_property
@@ -174,10 +184,13 @@ class Study:
     # What goes in the memo
 
     def reads(self, *inputs: Portfolio | Reference) -> None:
-        """Tell the study of its inputs before showing them, so that simulated ones are marked on every exhibit."""
-        self._notes.content["simulated"] |= any(one.simulated for one in inputs)
-        for portfolio in (one for one in inputs if isinstance(one, Portfolio)):
-            self._handover.watch("records", portfolio.records)
+        """Tell the study of its inputs before showing them, so that simulated ones are marked, and sums have a unit."""
+        for one in inputs:
+            name = "portfolio" if isinstance(one, Portfolio) else f"reference {one.name}"
+            self._notes.mark_input(name, simulated=one.simulated)
+            if isinstance(one, Portfolio):
+                self._handover.watch("records", one.records)
+                use_currency(self.params.currency, yearly_amounts(one))
 
     def table(
         self,
@@ -199,9 +212,11 @@ class Study:
             return
         for name in (name for name in columns or () if name not in frame and name not in NUMBERS):
             raise InputError(f"columns: '{name}' is not in the frame. {suggestion(name, frame.columns)}")
-        self._notes.publish_exhibit(file or caption, frame)
-        caption = self._marked(sentence(caption, **values))
-        self._show(blocks.table(frame, caption, columns, as_typed=as_typed))
+        block, key = (
+            blocks.table(frame, sentence(caption, **values), columns, as_typed=as_typed),
+            exhibit_name(file or caption),
+        )
+        self._show(replace(block, key=key, data=self._notes.publish_exhibit(key, frame)))
 
     def figure(
         self,
@@ -212,23 +227,25 @@ class Study:
         height: float = 1.6,
         limits: tuple[float, float] | None = None,
         as_typed: bool = False,
+        simulated: bool | None = None,
         **values: Any,
     ) -> None:
         """Show the figure just drawn, and publish its `data`. `values` fill the {fields} of the caption.
 
         `height` is that of a row of panels, in inches. The axis of the values never runs beyond `limits`.
         An axis that bears the name of a column of ours takes its heading and format, unless `as_typed`.
+        It is marked as `simulated` if an input of this chapter or of an earlier one is, unless that says otherwise.
         """
         if not plt.get_fignums():
             raise InputError(
                 "There is no figure to show. Call study.figure in the cell that draws it, with no plt.show()."
             )
-        if data is not None:
-            self._notes.publish_exhibit(file or caption, for_publication(data))
-        stamp = _("Simulated data") if self._notes.content["simulated"] else ""
-        svg = to_svg(plt.gcf(), height, limits, stamp, as_typed=as_typed)
+        key = exhibit_name(file or caption)
+        published = "" if data is None else self._notes.publish_exhibit(key, for_publication(data))
+        is_simulated = self._notes.content["simulated"] if simulated is None else simulated
+        svg = to_svg(plt.gcf(), height, limits, _("Simulated data") if is_simulated else "", as_typed=as_typed)
         plt.close()
-        self._show(Block("figure", self._marked(sentence(caption, **values)), svg=svg))
+        self._show(Block("figure", sentence(caption, **values), key=key, data=published, svg=svg))
 
     def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A frame to draw from: each `group` is in words, with a `label`, and names are shown as they were typed."""
@@ -238,16 +255,27 @@ class Study:
         """Say what a result shows on a topic, in the memo's language."""
         if topic not in TOPICS:
             raise InputError(f"topic: '{topic}' is not known. {suggestion(topic, TOPICS)}")
-        if text := " ".join(TOPICS[topic](result)):
+        for text in in_paragraphs(TOPICS[topic](result, self._brief)):
             self._show(Block("paragraph", text))
 
+    def _checks(self) -> list[dict[str, Any]]:
+        return [*self._earlier("checks"), *self._notes.content["checks"]]
+
     def list_checks(self) -> None:
-        """Every check concluded so far, failures first, each linked to its evidence."""
-        checks, rows = [*self._earlier("checks"), *self._notes.content["checks"]], []
-        for check in sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check["status"])):
-            detail = "" if check["status"] == "pass" else check["detail"]
-            rows.append([check["status"], term(check["name"]), detail, check["anchor"]])
-        self._show(Block("checks", "", rows=rows))
+        """Every check concluded so far, failures first, with what it found and its threshold."""
+        checks = sorted(self._checks(), key=lambda check: ("fail", "warn", "pass").index(check["status"]))
+        rows = pd.DataFrame(checks).assign(
+            check=[term(one["name"]) for one in checks], found=list(map(found_of, checks))
+        )
+        rows["threshold"] = [one.get("threshold") or _("Any case warns.") for one in checks]
+        shown = ["status", "check", "found", "threshold", *["chapter"] * (self.chapter != 13)]
+        self.table(rows.filter([*shown, "anchor"]), N_("The checks, failures first."), shown, file="checks")
+
+    def list_open_points(self) -> None:
+        """The checks that do not pass, and who must answer each."""
+        points, sentences = open_points(self._checks())
+        self._show(Block("paragraph", " ".join(sentences)))
+        self.table(points, N_("The open points."), ["status", "point", "found", "asked"], file="open_points")
 
     def leave_room_to_sign(self) -> None:
         self._show(Block("form", "", header=[_("Name"), _("Opinion"), _("Reservations"), _("Date and signature")]))
@@ -256,18 +284,17 @@ class Study:
         """Show the choices, checks and finding of the chapter's results, and hand them to the later chapters."""
         self._require_whole(results)
         self.reads(*(result for result in results if isinstance(result, Portfolio | Reference)))
-        content, year, shown = self._notes.content, self.params.years[1] + 1, []
+        content, shown = self._notes.content, []
         content |= {"checks": list(self._doubts), "choices": [], "set_in_cells": {}, "summary": {}}
         for result in results:
             shown += self._record_choices(result)
         for check in (check for result in results for check in result.checks):
-            shown.append(
-                self._record_check(content["checks"], check.name, check.status, detail_of(check), check.way_out)
-            )
-        text = " ".join(sentence for result in results for sentence in finding(result, year))
+            words = found_in(check), threshold_of(check), check.way_out
+            shown.append(self._record_check(content["checks"], check.name, check.status, *words))
+        text = " ".join(sentence for result in results for sentence in finding(result, self._brief))
         content["values"][f"finding_{self.chapter}"] = text
         for result in results:
-            self._notes.deposit(result, self._marked(self.params.title))
+            self._notes.deposit(result, self._marked(memo_title(self.params.title)))
         if self.chapter in _MADE_IN.values():
             self._handover.save(self.chapter, results)
             self._notes.add_files(results_name(self.chapter))
@@ -321,11 +348,13 @@ class Study:
             shown.append(Block("choice", _("{subject}: {value}. {basis}", **worded)))
         return shown
 
-    def _record_check(self, checks: list[dict[str, Any]], name: str, status: str, detail: str, way_out: str) -> Block:
-        anchor = f"check-{self.chapter}-{len(checks) + 1}"
-        check = {"name": name, "status": status, "detail": detail, "chapter": self.chapter, "anchor": anchor}
-        checks.append(check | ({"way_out": way_out} if way_out else {}))
-        return Block("check", detail, term(name), status, anchor)
+    def _record_check(
+        self, checks: list[dict[str, Any]], name: str, status: str, found: str, threshold: str, way_out: str
+    ) -> Block:
+        check = {"name": name, "status": status, "detail": f"{found} {threshold}".strip(), "threshold": threshold}
+        place = {"chapter": self.chapter, "anchor": f"check-{self.chapter}-{len(checks) + 1}"}
+        checks.append(check | place | ({"way_out": way_out} if way_out else {}))
+        return Block("check", check["detail"], term(name), status)
 
     def _take_warnings(self) -> None:
         """Whichever cell raises a doubt on the inputs, it becomes a check that warns."""
@@ -338,7 +367,7 @@ class Study:
             detail, checks = finding_of(doubt), self._notes.content["checks"]
             is_new = detail not in [check["detail"] for check in (*self._earlier("checks"), *checks)]
             if is_new and doubt.name not in _TOLD_OTHERWISE:
-                block = self._record_check(checks, doubt.name, "warn", detail, doubt.advice)
+                block = self._record_check(checks, doubt.name, "warn", detail, "", doubt.advice)
                 self._doubts.append(checks[-1])
                 self._show(block)
             self._tell(f"Warning: {doubt}")
@@ -355,7 +384,7 @@ class Study:
         if self._conclusions:
             self._notes.write()
         display(
-            {"text/html": block.in_notebook(), "text/plain": block.text},
+            {"text/html": in_notebook(block), "text/plain": plain(block.text)},
             raw=True,
             metadata={"mortlib": vars(block), **metadata},
         )  # type: ignore[no-untyped-call]

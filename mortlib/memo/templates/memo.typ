@@ -1,58 +1,50 @@
 // The look of the PDF. The body that follows calls the functions defined here.
-#let cover = json(bytes(sys.inputs.cover))
 #let ink = rgb("#16385c")
 #let muted = rgb("#555555")
+#let hairline = 0.3pt + rgb("#cdd4dc")
 #let tones = (pass: rgb("#1b6e4f"), warn: rgb("#9a5b00"), fail: rgb("#b3261e"))
-#let sans = text.with(font: "DejaVu Sans")
 
-#set document(title: cover.title)
-#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: cover.language)
-#set par(justify: true, leading: 0.58em, spacing: 0.95em)
-#set page(paper: "a4", margin: (x: 2.1cm, top: 2.1cm, bottom: 2.2cm), footer: context if here().page() > 1 {
-  set text(font: "DejaVu Sans", size: 7pt, fill: muted)
-  grid(columns: (1fr, auto, auto), gutter: 1.5em, cover.title, text(fill: tones.warn, cover.footer),
-    counter(page).display("1 / 1", both: true))
-})
-#show heading: set text(font: "DejaVu Sans", fill: ink, hyphenate: false)
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt)
+#set par(justify: true, leading: 0.56em, spacing: 0.85em)
+#set list(indent: 0.4em, spacing: 0.7em, marker: text(fill: ink)[•])
+#set page(paper: "a4", margin: (x: 2.1cm, top: 1.9cm, bottom: 2.2cm))
+#show heading: set text(fill: ink, hyphenate: false, weight: "semibold")
 #show heading: set par(justify: false)
-#show heading.where(level: 1): set text(size: 15pt)
-#show heading.where(level: 1): set block(below: 0.9em)
-#show heading.where(level: 2): set text(size: 10.5pt)
-#show heading.where(level: 2): set block(above: 1.6em, below: 0.9em)
-#show outline.entry.where(level: 1): set text(weight: "bold")
-#show outline.entry.where(level: 1): set block(above: 0.9em)
+#show heading.where(level: 1): set text(size: 18pt)
+#show heading.where(level: 1): set block(above: 1.5em, below: 0.65em)
+#show heading.where(level: 2): set text(size: 12pt)
+#show heading.where(level: 2): set block(above: 1.25em, below: 0.7em)
 #let sect = sym.inter  // the name under which pandoc writes an intersection
 #let horizontalrule = line(length: 100%, stroke: 0.4pt)
 
-#let section(level, number, title) = {
-  if level == 1 { pagebreak(weak: true) }
-  heading(level: level, if number == "" { title } else [#number#h(0.7em)#title])
+// Text comes as pairs of words and the anchor that they link to.
+#let rich(runs) = runs.map(((words, anchor)) => if anchor == "" { words } else { link(label(anchor), text(fill: ink, words)) }).join()
+#let section(level, number, title) = heading(level: level, supplement: [#number], if number == "" { title } else [#number#h(0.65em)#title])
+// A part opens a page, unless that would leave most of the last one blank.
+#let new-page() = context if here().position().y > 14cm { pagebreak(weak: true) }
+#let paragraph(runs) = par(rich(runs))
+#let finding(runs) = block(width: 100%, breakable: false, inset: (x: 10pt, y: 9pt), below: 1.1em, fill: rgb("#eef3f8"), stroke: (left: 2.5pt + ink), rich(runs))
+#let choice(runs) = block(width: 100%, inset: (left: 9pt, y: 2pt), stroke: (left: 1pt + muted), rich(runs))
+// Outlined, tinted or solid, so that the three can be told apart in grey.
+#let badge(status, word) = {
+  let tone = tones.at(status)
+  box(inset: (x: 3pt), outset: (y: 2.4pt), radius: 2pt, stroke: 0.5pt + tone, fill: (pass: white, warn: tone.lighten(78%), fail: tone).at(status),
+    text(size: 7.8pt, weight: "bold", fill: if status == "fail" { white } else { tone.darken(20%) }, word.replace(" ", "\u{a0}")))
 }
-#let paragraph(lead, body) = par(body)
-#let finding(lead, body) = block(width: 100%, inset: 9pt, fill: rgb("#eef3f8"), stroke: (left: 2.5pt + ink))[*#lead* #body]
-#let choice(lead, body) = block(width: 100%, inset: (left: 9pt, y: 2pt), stroke: (left: 1pt + muted))[*#lead* #body]
-#let badge(status, word) = box(width: 48pt, inset: (y: 2.5pt), radius: 2pt, fill: tones.at(status),
-  align(center, sans(size: 6.5pt, weight: "bold", fill: white, upper(word))))
-#let check(status, word, title, body, anchor) = block(breakable: false)[
-  #grid(columns: (auto, 1fr), gutter: 8pt, badge(status, word), [*#title.* #body]) #label(anchor)]
-#let checks(items) = {
-  set text(size: 9.3pt)
+#let check(status, word, title, body) = block(breakable: false, width: 100%, inset: (left: 9pt, y: 3pt), stroke: (left: 1pt + tones.at(status)))[
+  #badge(status, word) *#title.* #body]
+#let form(signed, fields) = block(breakable: false, {
+  par(signed)
+  table(columns: 1fr, stroke: 0.5pt + muted, rows: (1.6cm, 3.6cm, 3cm, 2.2cm), ..fields.map(name => text(size: 9pt, fill: muted, name)))
+})
+#let legend(anchor, number, caption) = block(width: 100%, sticky: true, below: 0.65em, {
   set par(justify: false, leading: 0.5em)
-  let entry((word, status, title, detail, anchor)) = (badge(status, word), {
-    link(label(anchor), text(fill: ink, weight: "bold", title))
-    if detail != "" [. #detail]
-    context text(fill: muted)[ (p.~#counter(page).at(label(anchor)).first())]
-  })
-  grid(columns: (auto, 1fr), gutter: 6pt, ..items.filter(item => item.at(3) != "").map(entry).flatten())
-  grid(columns: (auto, 1fr) * 2, gutter: 6pt, ..items.filter(item => item.at(3) == "").map(entry).flatten())
-}
-#let form(fields) = block(breakable: false, table(columns: 1fr, stroke: 0.5pt + muted,
-  rows: fields.enumerate().map(((i, _)) => if i == 1 { 4cm } else { 1.6cm }), ..fields.map(name => sans(size: 8pt, fill: muted, name))))
-#let legend(number, caption) = align(left, par(justify: false, sans(size: 7.8pt)[*#number* #caption]))
-#let chart(number, caption, file) = block(breakable: false, above: 1.3em, below: 1.4em, width: 100%, {
-  image(file, width: 100%, alt: caption)
-  v(-0.5em)
-  legend(number, caption)
+  set text(size: 9.3pt)
+  [#text(fill: ink, weight: "bold")[#number.] #rich(caption) #metadata(none) #label(anchor)]
+})
+#let chart(anchor, number, caption, file) = block(breakable: false, above: 1.2em, below: 1.1em, width: 100%, {
+  legend(anchor, number, caption)
+  image(file, width: 100%, alt: caption.map(run => run.at(0)).join())
 })
 
 // What the actuary adds in a cell. A picture is drawn at 150 dots to the inch, and shrinks to fit the page.
@@ -62,7 +54,7 @@
 })
 #show figure.where(kind: table): it => {
   set block(breakable: true)
-  set text(font: "DejaVu Sans", size: 7.6pt)
+  set text(size: 9pt)
   set par(justify: false)
   set table(inset: 0.55em, stroke: none, fill: (x, y) => if y > 0 and calc.even(y) { rgb("#f4f6f8") })
   show table.cell.where(y: 0): set text(weight: "bold", fill: ink)
@@ -70,58 +62,57 @@
   // A table of many columns holds numbers, which cannot wrap: its type shrinks instead.
   show table: grid => layout(area => {
     let fit = if grid.columns.len() > 8 { calc.min(1, 0.97 * area.width / measure(grid).width) } else { 1 }
-    set text(size: 7.6pt * fit)
+    set text(size: 9pt * fit)
     grid
   })
   it
 }
 
-// Numbers never wrap. The type shrinks until every column has room for its longest word.
-#let data(number, caption, header, rows, numeric, strong) = block(breakable: rows.len() > 22, above: 1.4em, below: 1.5em, width: 100%, layout(area => {
-  let wide(s) = measure(sans(size: 7.6pt, weight: "bold", s)).width + 0.5pt
-  let longest(items) = calc.max(0pt, ..items.dedup().sorted(key: s => -s.len()).slice(0, calc.min(4, items.dedup().len())).map(wide))
-  let gap(i) = if i > 0 and numeric.at(i - 1) and not numeric.at(i) { 8pt } else { 0pt }
-  let spans = range(header.len()).map(i => {
-    let cells = rows.map(row => row.at(i))
-    let words = header.at(i).split(" ") + if numeric.at(i) { cells } else { cells.map(c => c.split(" ")).flatten() }
-    (least: longest(words) + gap(i), most: longest(cells + (header.at(i),)) + gap(i), body: longest(cells + words) + gap(i))
+// Numbers never wrap. The type shrinks only if some column has no room for its longest word.
+#let data(anchor, number, caption, upper, header, rows, numeric, strong, statuses, badges) = {
+  let is-wordy = rows.any(row => row.any(cell => cell.len() > 90))
+  block(breakable: rows.len() > 12 or is-wordy, above: 1.2em, below: 1.3em, width: 100%, {
+    legend(anchor, number, caption)
+    context {
+      let size = 9.2pt
+      let wide(words) = measure(text(size: size, weight: "bold", words)).width + 0.5pt
+      let longest(items) = calc.max(0pt, ..items.dedup().sorted(key: s => -s.len()).slice(0, calc.min(4, items.dedup().len())).map(wide))
+      let gap(i) = if i > 0 and numeric.at(i - 1) and not numeric.at(i) { 10pt } else { 0pt }
+      let needs = range(header.len()).map(i => {
+        let cells = rows.map(row => row.at(i))
+        let words = header.at(i).split(" ") + if numeric.at(i) or i == badges { cells } else { cells.map(c => c.split(" ")).flatten() }
+        let body = longest(cells + words)
+        // A long text gains less than in proportion, or its neighbours would be left a word to a line.
+        let fair = if body > 110pt { 110pt + (body - 110pt) * 0.3 } else { body }
+        (least: longest(words) + gap(i), body: fair + gap(i), most: longest(cells + (header.at(i),)) + gap(i))
+      })
+      let room = page.width - 4.2cm - 8pt * header.len()
+      let (least, body, most) = ("least", "body", "most").map(key => needs.map(need => need.at(key)).sum())
+      let scale = calc.min(1, room / least)
+      let widths = needs.map(need => 8pt + if most <= room { need.most + (room - most) / header.len() } else if body <= room {
+        need.body + (need.most - need.body) * ((room - body) / (most - body))
+      } else if least < room { need.least + (need.body - need.least) * ((room - least) / (body - least)) } else { need.least * scale })
+      let depth = if upper == () { 1 } else { 2 }
+      let title(words) = text(weight: "bold", fill: ink, words)
+      set text(size: size * scale, hyphenate: false)
+      set par(justify: false, leading: 0.45em)
+      set table.cell(breakable: false)
+      table(
+        columns: widths, inset: (x, y) => (left: 4pt + gap(x) * scale, right: 4pt, y: if is-wordy { 4.5pt } else { 3.3pt }),
+        stroke: (x, y) => if y > depth { (top: hairline) },
+        align: (x, y) => (if numeric.at(x) { right } else { left }) + (if y < depth { bottom } else { top }),
+        table.header(
+          table.hline(stroke: 0.8pt + ink),
+          ..upper.map(((words, width)) => table.cell(colspan: width, align: center, inset: (left: 9pt, right: 4pt, top: 3.3pt, bottom: 0pt),
+            if words != "" { block(width: 100%, inset: (bottom: 3pt), stroke: (bottom: 0.4pt + ink), title(words)) })),
+          ..header.map(title),
+          table.hline(stroke: 0.4pt + ink),
+        ),
+        ..rows.enumerate().map(((y, row)) => row.enumerate().map(((x, cell)) => {
+          if x == badges { badge(statuses.at(y), cell) } else { text(weight: if strong.at(y) { "bold" } else { "regular" }, cell) }
+        })).flatten(),
+        table.hline(stroke: 0.8pt + ink),
+      )
+    }
   })
-  let room = area.width - 8pt * header.len()
-  let (least, body, most) = ("least", "body", "most").map(key => spans.map(s => s.at(key)).sum())
-  let scale = calc.min(1, room / least)
-  let widths = spans.map(s => 8pt + if most <= room { s.most * (room / most) } else if body <= room {
-    s.body + (s.most - s.body) * ((room - body) / (most - body))
-  } else if least < room { s.least + (s.body - s.least) * ((room - least) / (body - least)) } else { s.least * scale })
-  block(sticky: true, below: 0.7em, legend(number, caption))
-  set text(font: "DejaVu Sans", size: 7.6pt * scale, hyphenate: false)
-  set par(justify: false, leading: 0.45em)
-  table(
-    columns: widths, inset: (x, y) => (left: 4pt + gap(x) * scale, right: 4pt, y: 3.2pt), stroke: none,
-    align: (x, y) => (if numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
-    fill: (x, y) => if y > 0 and calc.even(y) { rgb("#f4f6f8") },
-    table.header(table.hline(stroke: 0.7pt + ink), ..header.map(h => text(weight: "bold", fill: ink, h)), table.hline(stroke: 0.4pt + ink)),
-    ..rows.zip(strong).map(((row, bold)) => row.map(c => text(weight: if bold { "bold" } else { "regular" }, c))).flatten(),
-    table.hline(stroke: 0.7pt + ink),
-  )
-}))
-
-#page({
-  set par(justify: false)
-  v(6cm)
-  sans(size: 23pt, weight: "bold", fill: ink, hyphenate: false, cover.title)
-  v(0.1cm)
-  line(length: 100%, stroke: 1.5pt + ink)
-  text(size: 14pt, cover.subtitle)
-  v(1cm)
-  for notice in cover.notices { block(width: 100%, inset: 10pt, stroke: 1pt + tones.warn, sans(size: 10pt, fill: tones.warn, notice)) }
-  v(1fr)
-  par(cover.disclaimer)
-  text(fill: muted, cover.made_with)
-})
-#{
-  heading(outlined: false, cover.contents_title)
-  set text(size: 9.5pt)
-  set par(justify: false)
-  columns(2, gutter: 1cm, outline(title: none, depth: 2, indent: 1.2em))
 }
-

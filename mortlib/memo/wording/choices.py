@@ -22,8 +22,8 @@ _BLEND = N_(
     "forecast better than a contest between models, and moved less from year to year."
 )
 _AVERAGE = N_(
-    "A level, a slope and a smooth curve by age count by their Akaike weights, and give way gradually to a credible "
-    "level as the deaths get fewer."
+    "A flat, a sloping and a smooth factor count by their Akaike weights, and give way gradually to a credible level "
+    "as the deaths get fewer."
 )
 _BROAD_AGES = (
     N_("Ages fitted"),
@@ -39,7 +39,7 @@ _RULES = {
         N_("By default deaths are taken as recorded, which is prudent for annuities."),
     ),
     "experience.ages": (
-        N_("Ages"),
+        N_("Ages smoothed"),
         N_(
             "The longest run of ages that meets Cochran's criterion with the years pooled; on thin data, the ages "
             "observed."
@@ -95,11 +95,11 @@ _RULES = {
     "valuation.date": (N_("Valuation date"), N_("The end of the window.")),
     **dict.fromkeys(("valuation.rate", "valuation.curve", "valuation.points"), (N_("Discount rate"), _DEFAULT)),
     "valuation.indexation": (N_("Yearly indexation"), _DEFAULT),
-    "prudence.quantile": (N_("Quantile reached"), _DEFAULT),
+    "prudence.quantile": (N_("Quantile of the margin"), N_("The default, for the reasons given in chapter 9.")),
 }
 _FORMATS = {
     "experience.ages": "span", "references.model": "term", "positioning.method": "term", "credibility.method": "term",
-    "closure.along": "phrase", "valuation.indexation": ".2%", "prudence.quantile": ".0%",
+    "closure.along": "phrase", "positioning.reference": "ref", "valuation.indexation": ".2%", "prudence.quantile": ".0%",
     "references.long_term_rate": ".2%", "prudence.improvement_stress": ".2%",
 }  # fmt: skip
 
@@ -118,9 +118,9 @@ def word_choice(choice: Choice, name: str, reason: str | None, *, in_cell: bool,
     if in_cell:
         basis.append(_("Chosen by the study actuary in a cell of the notebook."))
     elif choice.given and reason:
-        basis.append(_("Pinned in the parameters: {reason}", reason=reason.rstrip(".") + "."))
+        basis.append(_("Set in the parameters: {reason}", reason=reason.rstrip(".") + "."))
     elif choice.given:
-        basis.append(_("Pinned in the parameters, with no reason given."))
+        basis.append(_("Set in the parameters, with no reason given."))
     if choice.by_rule:
         basis.append(_(rule))
     return {
@@ -141,7 +141,9 @@ def _made(choice: Choice) -> str:
             value = {sex: " / ".join(map(sig, penalties)) for sex, penalties in value.items()}
         case "references.projection" | "references.trend_from" | "references.jump_off":
             return sentence(
-                "{method:phrase} from {first} to {last}, starting from the {jump_off:phrase} rates", **value
+                "{method:phrase} from {first} to {last}, starting from the {start} rates",
+                **value,
+                start={"fitted": _("fitted"), "smoothed": _("smoothed"), "observed": _("observed")}[value["jump_off"]],
             )
         case "references.year_weights" | "positioning.year_weights":
             return year_weights(value) or _("all count fully")
@@ -165,12 +167,12 @@ def _made(choice: Choice) -> str:
 
 def discounting(rates: Mapping[str, float]) -> str:
     if "ten" in rates:
-        return sentence("a curve, at {one:.3%} for 1 year, {ten:.3%} for 10 and {thirty:.3%} for 30", **rates)
+        return sentence("the rates of a curve: {one:.2%} for 1 year, {ten:.2%} for 10 and {thirty:.2%} for 30", **rates)
     if not rates["count"]:
         return sentence("{rate:.2%}", **rates)
     if not rates["others"]:
         return sentence("each annuity's technical rate, {mean:.2%} on average", **rates)
     return sentence(
-        "the technical rate of {count:,} annuities and {rate:.2%} for the other {others:,}; {mean:.2%} on average",
+        "their own technical rate for {count:,|annuity|annuities} and {rate:.2%} for the rest, or {mean:.2%} on average",
         **rates,
     )

@@ -1,0 +1,129 @@
+"""What identifies a memo: who made it and when, on what data, and the files of its tables."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mortlib import __version__
+from mortlib.memo.labels import memo_title, term
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.language import day, listing, span
+from mortlib.memo.settings import MemoSettings
+
+STALE_AFTER = 2  # years from the end of the data to the memo
+
+
+@dataclass(frozen=True)
+class Identity:
+    """`digests` holds the SHA-256 of each table's CSV file, that of the table submitted or followed first."""
+
+    title: str
+    language: str
+    settings: MemoSettings
+    years: tuple[int, int]
+    valuation_date: dt.date | None
+    has_amounts: bool
+    digests: Mapping[str, str]
+    simulated: Mapping[str, bool]  # by input: portfolio, companion, table, or "reference NAME"
+    complete: bool
+    is_follow_up: bool
+
+    @property
+    def logo(self) -> Path | None:
+        return self.settings.logo
+
+    @property
+    def date(self) -> dt.date:
+        return self.settings.date or dt.date.today()
+
+
+def _named(identity: Identity, *, simulated: bool) -> list[str]:
+    names = [name for name, flag in identity.simulated.items() if flag == simulated]
+    words = {"portfolio": say("the portfolio"), "companion": say("the companion portfolio"), "table": say("the table")}
+    return [words.get(name) or say("the reference {name:ref}", name=name.partition(" ")[2]) for name in names]
+
+
+def _notices(identity: Identity, edited: Sequence[str]) -> list[str]:
+    notices, simulated = [], _named(identity, simulated=True)
+    if simulated:
+        notice = say("Simulated data: {inputs}.", inputs=simulated)
+        if real := _named(identity, simulated=False):
+            notice += " " + say("Not simulated: {inputs}.", inputs=real)
+        notices.append(notice + " " + say("This memo is an illustration, and must not serve for real reserves."))
+    if not identity.complete:
+        notices.append(say("Partial run: the later chapters were not computed, and no table is submitted."))
+    elif identity.date.year - identity.years[1] > STALE_AFTER:
+        notices.append(
+            say(
+                "The data end in {year}, long before the date of this memo. Its conclusions hold as of that year, and "
+                "later deaths should be examined before the table is used.",
+                year=identity.years[1],
+            )
+        )
+    if edited:
+        notices.append(say("The study actuary edited these notebooks: {names}.", names=listing(edited)))
+    return notices
+
+
+def _tables(identity: Identity) -> list[dict[str, str]]:
+    tables = []
+    for rank, (name, digest) in enumerate(identity.digests.items()):
+        title = say("Prudent table") if name == "prudent" else say("Central table")
+        if rank == 0 and identity.complete and not identity.is_follow_up:
+            title = say("{table}, submitted for certification", table=title)
+        tables.append({"title": title, "file": f"tables/{name}.csv", "digest": digest})
+    return tables
+
+
+def what_is_signed(identity: Identity) -> str:
+    """Beside the signature, so that the page cannot be moved to another memo."""
+    settings, text = identity.settings, ""
+    for table in _tables(identity)[:1]:
+        text = say(
+            "This opinion bears on version {version} of the memo “{title}”, dated {day}, and on the table in the file "
+            "{file}, whose SHA-256 fingerprint begins {digest}. It is left blank for the certifying actuary.",
+            version=settings.version, title=memo_title(identity.title), day=identity.date,
+            file=table["file"], digest=table["digest"][:16],
+        )  # fmt: skip
+    return text
+
+
+def cover_of(identity: Identity, edited: Sequence[str]) -> dict[str, Any]:
+    settings, unstated, simulated = identity.settings, say("Not stated"), _named(identity, simulated=True)
+    facts = [
+        (say("Entity"), settings.entity or unstated),
+        (say("Author"), settings.author or unstated),
+        (say("Date"), day(identity.date)),
+        (say("Version"), settings.version),
+        (say("Years observed"), span(identity.years)),
+        *([(term("valuation_date"), day(identity.valuation_date))] if identity.valuation_date else []),
+        (say("Currency"), settings.currency if identity.has_amounts else say("None: each annuity counts as 1 a year")),
+    ]
+    title, version = memo_title(identity.title), say("version {version}", version=settings.version)
+    return {
+        "title": title,
+        "subtitle": say("Yearly follow-up of an experience mortality table")
+        if identity.is_follow_up
+        else say("Technical memo in support of the certification of an experience mortality table"),
+        "entity": settings.entity or "",
+        "author": settings.author or "",
+        "facts": facts,
+        "tables": _tables(identity),
+        "fingerprint": say("SHA-256 fingerprint"),
+        "notices": _notices(identity, edited),
+        "disclaimer": say(
+            "This memo supports a certification and is not one: only an independent, approved actuary gives that."
+        ),
+        "made_with": say("It was computed with mortlib {version}.", version=__version__)
+        if edited
+        else say("It was computed with mortlib {version}, whose notebooks were not edited.", version=__version__),
+        "contents_title": say("Contents"),
+        "annexes_title": say("Annexes"),
+        "show_code": say("Show the code"),
+        "running_title": " · ".join(filter(None, [settings.entity, title, version])),
+        "footer": say("Simulated data: {inputs}", inputs=simulated) if simulated else "",
+        "language": identity.language,
+        "logo": "",
+    }

@@ -1,0 +1,82 @@
+"""Blocks as HTML: for the web page, and as a notebook shows them."""
+
+from base64 import b64encode
+from collections.abc import Mapping
+from html import escape
+from mimetypes import guess_type
+
+from mortlib.memo.blocks import Block
+from mortlib.memo.citations import label, runs
+from mortlib.memo.labels import term
+from mortlib.memo.language import _
+
+_NOTEBOOK_STYLE = (
+    ".mortlib figure {margin: .5em 0} .mortlib img {width: 60em} .mortlib table {table-layout: auto; margin-left: 0}"
+    ".mortlib td:not(.n), .mortlib th:not(.n) {text-align: left} .mortlib .strong, .mortlib .status {font-weight: bold}"
+    ".mortlib .pass {color: #1b6e4f} .mortlib .warn {color: #9a5b00} .mortlib .fail {color: #b3261e}"
+    ".mortlib .finding {padding: .6em; border-left: 4px solid #16385c} .mortlib .data {display: none}"
+)
+
+
+def data_address(name: str, content: bytes) -> str:
+    return f"data:{guess_type(name)[0]};base64,{b64encode(content).decode()}"
+
+
+def linked(text: str) -> str:
+    pieces = ((escape(words), anchor) for words, anchor in runs(text))
+    return "".join(f'<a href="#{anchor}">{words}</a>' if anchor else words for words, anchor in pieces)
+
+
+def _badge(status: str) -> str:
+    return f'<span class="status {status}">{escape(term(status))}</span>'
+
+
+def _caption(block: Block) -> str:
+    number = block.number or f"[{block.key}]"
+    return f"<figcaption><b>{escape(label(block.kind, number))}.</b> {linked(block.text)}</figcaption>"
+
+
+def _grid(block: Block) -> str:
+    def line(cells: list[str], tag: str) -> str:
+        return "".join(f"<{tag}{' class=n' * right}>{value}</{tag}>" for value, right in zip(cells, block.numeric))
+
+    upper = "".join(
+        f"<th colspan={width}{' class=span' * bool(text)}>{escape(text)}</th>" for text, width in block.upper_header
+    )
+    head, body = f"<tr class=upper>{upper}</tr>" * bool(upper), []
+    head += f"<tr>{line(list(map(escape, block.header)), 'th')}</tr>"
+    for rank, row in enumerate(block.rows):
+        cells = [_badge(block.statuses[rank]) if i == block.badges else escape(text) for i, text in enumerate(row)]
+        anchor = f' id="{escape(block.anchors[rank])}"' if block.anchors else ""
+        body.append(f"<tr{anchor}{' class=strong' * block.strong[rank]}>{line(cells, 'td')}</tr>")
+    return f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+
+
+def html(block: Block, images: Mapping[str, bytes]) -> str:
+    text = escape(block.text)
+    data = f'<a class="data" href="{escape(block.data)}">{escape(_("Data (CSV)"))}</a>' if block.data else ""
+    match block.kind:
+        case "heading":
+            number = f'<span class="number">{block.number}</span>'
+            return f'<h{block.level} id="{block.anchor}">{number} {text}</h{block.level}>'
+        case "figure":
+            image = f'<img alt="{text}" src="{data_address("figure.svg", block.svg.encode())}">'
+            return f'<figure id="{block.anchor}">{image}{_caption(block)}{data}</figure>'
+        case "table":
+            return f'<figure class="table" id="{block.anchor}">{_caption(block)}{_grid(block)}{data}</figure>'
+        case "picture":
+            return f'<figure class="own"><img alt="" src="{data_address(block.image, images[block.image])}"></figure>'
+        case "form":
+            fields = "".join(f"<div>{escape(name)}</div>" for name in block.header)
+            return f'<p>{text}</p><div class="form">{fields}</div>'
+        case "check":
+            return f'<p class="check">{_badge(block.status)} <span><b>{escape(block.title)}.</b> {text}</span></p>'
+        case "verbatim" | "code":
+            return f'<pre class="{block.kind}">{text}</pre>'
+        case "new_page":
+            return ""
+    return f'<p class="{block.kind}">{linked(block.text)}</p>'
+
+
+def in_notebook(block: Block) -> str:
+    return f'<style>{_NOTEBOOK_STYLE}</style><div class="mortlib">{html(block, {})}</div>'

@@ -1,0 +1,17 @@
+"""What the memo says of each result. Loading the modules of the chapters registers their findings and topics."""
+
+from mortlib.memo.wording import (  # noqa: F401
+    annexes,
+    conclusion,
+    data,
+    follow_up,
+    observed,
+    positioning,
+    prudence,
+    reference,
+    reserves,
+    table,
+)
+from mortlib.memo.wording.topics import TOPICS, Brief, finding, in_paragraphs
+
+__all__ = ["TOPICS", "Brief", "finding", "in_paragraphs"]

@@ -1,0 +1,82 @@
+"""What the annexes say that depends on the study."""
+
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.summary import Summary
+from mortlib.memo.wording.reference import source
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, finding, topic
+from mortlib.positioning.comparison import CredibilityComparison
+from mortlib.reference.comparison import ModelComparison
+
+
+@topic
+def declarations(summary: Summary) -> Sentences:
+    declared, exemption = summary.certification, summary.prudent.settings.exemption
+    if declared.code != "assurances":
+        yield say(
+            "This insurer is governed by the {code:term}, whose own articles (A.223-8 for mutuals, A.932-3-11 for "
+            "provident institutions) may be worded otherwise.",
+            code=declared.code,
+        )
+    if "best-estimate" in declared.purpose:
+        yield say(
+            "A table used only for the Solvency II best estimate needs no certification, which is to be confirmed."
+        )
+    if declared.unisex:
+        yield say("The insurer meets the rule on unisex pricing as follows: {text}", text=as_written(declared.unisex))
+    elif "tariff" in declared.purpose:
+        yield say("The insurer has not said how it meets the rule on unisex pricing.")
+    if exemption:
+        yield say("It declares this exemption from the floor: {text}", text=as_written(exemption))
+    else:
+        yield say("The insurer declares no exemption from the floor.")
+    if declared.rate_cap is None:
+        yield say("It supplied no cap on the technical rate, so the rates are not tested against one.")
+    else:
+        yield say("It gives the cap on the technical rate as {rate:.2%}.", rate=declared.rate_cap)
+
+
+@topic
+def sources(summary: Summary) -> Sentences:
+    references = summary.prudent.risk.tables.positioned.references
+    for reference in references:
+        yield from source(reference)
+        yield NEW_PARAGRAPH
+    if not any(reference.is_regulatory for reference in references):
+        yield say(
+            "TGH05/TGF05 are read from the Society of Actuaries' library of tables, where they are 1578 and 1577."
+        )
+
+
+@topic
+def first_factor(comparison: ModelComparison) -> Sentences:
+    yield say("The first singular factor holds {shares:.1%} of the variance.", shares=comparison.first_factor)
+
+
+@finding.register
+def _models(comparison: ModelComparison, brief: Brief) -> Sentences:
+    if comparison.models.empty:
+        yield say("Every reference of this study is ready-made: there is no population to model.")
+        return
+    models, sound = comparison.models, comparison.models.query("faults == ''")["expectancy_M"]
+    yield say(
+        "Of {count:,} models, {sound:,} {sound:|is|are} eligible. Among them, men's life expectancy at 65 ranges from "
+        "{low:.1f} to {high:.1f} years. A contest by back-test would choose {model:term} from the whole list.",
+        sound=len(sound), count=len(models), low=sound.min(), high=sound.max(),
+        model=models.query("preferred")["model"].iloc[0],
+    )  # fmt: skip
+
+
+@finding.register
+def _credibility(comparison: CredibilityComparison, brief: Brief) -> Sentences:
+    wins = comparison.simulation["win_rate"]
+    yield say(
+        "In simulation, limited fluctuation is nearer the truth than Bühlmann-Klugman in {low:.0%} to {high:.0%} of "
+        "cases.",
+        low=wins.min(), high=wins.max(),
+    )  # fmt: skip
+    if comparison.products.empty:
+        yield say("There are not two products with deaths to compare.")
+    if comparison.bands.empty:
+        yield say("The amounts or the deaths are too few to build wealth bands.")
+    else:
+        yield say("The number of wealth bands is {bands:,}.", bands=comparison.bands["sex"].value_counts().to_dict())

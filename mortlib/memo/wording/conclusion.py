@@ -1,0 +1,305 @@
+"""The first two pages, which read alone, and the limits and the follow-up that close the memo."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
+from mortlib.memo.labels import cell, term
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.language import _
+from mortlib.memo.summary import Summary
+from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.data import observed_in, where_from
+from mortlib.memo.wording.positioning import allowance, made_of
+from mortlib.memo.wording.prudence import for_pricing, is_it_enough, judgements, margin_in_short, the_floor
+from mortlib.memo.wording.reference import pace, projected_by
+from mortlib.memo.wording.reserves import discounted_at
+from mortlib.memo.wording.thresholds import rule_of
+from mortlib.memo.wording.topics import (
+    NEW_PARAGRAPH,
+    Brief,
+    Sentences,
+    as_written,
+    briefed_topic,
+    compared,
+    finding,
+    topic,
+)
+from mortlib.risk.renewal import Renewal
+
+ROOM_FOR_POINTS = 1300  # characters that the table of open points can take, for the conclusion to keep to two pages
+
+
+def _effect(summary: Summary) -> Sentences:
+    valuation, reserve = summary.valuation, summary.reserve
+    if not reserve:
+        yield from found_by(valuation, "everything_valued")
+        return
+    values = {"reserve": reserve, "day": valuation.date}
+    if booked := valuation.booked_total:
+        yield say(
+            "It gives a reserve of {reserve:money} on {day}, which is {gap} than the insurer has booked.",
+            **values, gap=compared(reserve, booked),
+        )  # fmt: skip
+    elif valuation.regulatory > 0 and not valuation.uncovered:
+        yield say(
+            "It gives a reserve of {reserve:money} on {day}, which is {gap} than the regulatory tables TGH05/TGF05.",
+            **values, gap=compared(reserve, valuation.regulatory),
+        )  # fmt: skip
+    else:
+        yield say("It gives a reserve of {reserve:money} on {day}.", **values)
+
+
+@finding.register
+def _summary(summary: Summary, brief: Brief) -> Sentences:
+    uses = {
+        "reserves": say("statutory reserves"),
+        "tariff": say("pricing"),
+        "best-estimate": say("the Solvency II best estimate"),
+    }
+    request = {"uses": [uses[name] for name in summary.certification.purpose], "until": summary.until}
+    if summary.submitted == "prudent":
+        yield say("We submit the prudent table for certification, to be used for {uses} until {until}.", **request)
+    else:
+        yield say("We submit the central table, which has no margin, to be used for {uses} until {until}.", **request)
+    yield from _effect(summary)
+    statuses = [check["status"] for check in summary.all_checks]
+    count, failed = len(statuses) - statuses.count("pass"), statuses.count("fail")
+    if failed:
+        yield say(
+            "{count:,|point remains|points remain} open. {failed:,|check fails|checks fail}, and the table should not "
+            "be certified before {failed:|it is|they are} answered.",
+            count=count, failed=failed,
+        )  # fmt: skip
+    elif count:
+        yield say("No check fails, and {count:,|point remains|points remain} open.", count=count)
+    else:
+        yield say("Every check passes, and no point remains open.")
+
+
+@topic
+def scope(summary: Summary) -> Sentences:
+    declared, tables = summary.certification, summary.prudent.risk.tables
+    yield say(
+        "The table is in the file tables/{name}.csv. It is for the life annuities of this portfolio, under the "
+        "{code:term}, and must not serve for death cover or for another population.",
+        name=summary.submitted, code=declared.code,
+    )  # fmt: skip
+    if declared.scope:
+        yield say("The contracts concerned are: {scope}", scope=as_written(declared.scope))
+    elif "product" in tables.positioned.experience.fields:
+        products = [cell("product", name) for name in sorted(tables.positioned.experience.cells["product"].unique())]
+        yield say("It covers {products:|the product|the products} {products}.", products=products)
+    if declared.date:
+        yield say(
+            "Its five years run from its certification on {day}, if it is followed up every year.", day=declared.date
+        )
+    else:
+        yield say("We ask for five years from the valuation, with a follow-up every year.")
+
+
+@topic
+def reserves(summary: Summary) -> Sentences:
+    valuation, reserve = summary.valuation, summary.reserve
+    if not reserve:
+        return
+    yield say("{tab.reserves} gives the reserve on each table, and {fig.steps} the steps between them.")
+    base = valuation.booked_total or (None if valuation.uncovered else valuation.regulatory)
+    if base and base > 0:
+        if not valuation.booked_total:
+            yield say(
+                "No booked reserve was supplied for the whole portfolio, so we take it to be that on TGH05/TGF05."
+            )
+        if "reserves" not in summary.certification.purpose:
+            yield say("The table is not submitted for statutory reserves, which do not change.")
+        elif reserve > base:
+            yield say("Adopting the table requires {amount:money} more in reserves.", amount=reserve - base)
+        else:
+            yield say("Adopting the table releases {amount:money} of reserves.", amount=base - reserve)
+        if "reserves" in summary.certification.purpose and reserve < valuation.regulatory:
+            yield say(
+                "We read the regulatory floor as bearing on prices alone: the certifying actuary should confirm that it "
+                "does not bar a reserve below TGH05/TGF05."
+            )
+    yield from found_by(valuation, "regulatory_coverage")
+    yield discounted_at(valuation)
+    if "amount" not in valuation.portfolio.fields:
+        yield say("As the extract has no amounts, each annuity counts as 1 a year.")
+
+
+@briefed_topic
+def method(summary: Summary, brief: Brief) -> Sentences:
+    portfolio, positioned = summary.valuation.portfolio, summary.prudent.risk.tables.positioned
+    yield from where_from(portfolio, brief.data_origin)
+    yield observed_in(portfolio)
+    steps = portfolio.quality.removals
+    if len(removed := steps[1:-1]):
+        faults = -removed.query("nature == 'fault'")["rows"].sum()
+        yield say(
+            "Of its {read:,} rows, we set aside {faults:,} as faulty and {others:,} as outside the study (chapter 1).",
+            read=steps["rows"].iloc[0], faults=faults, others=-removed["rows"].sum() - faults,
+        )  # fmt: skip
+    yield NEW_PARAGRAPH
+    yield from made_of(positioned)
+    yield from allowance(positioned)
+    yield NEW_PARAGRAPH
+    yield say("A portfolio is too small to show how fast mortality will fall, so the trend is the reference's.")
+    for reference in positioned.references_used:
+        yield pace(reference, brief.year)
+        yield projected_by(reference)
+    yield from judgements(summary.prudent.risk)
+
+
+@topic
+def margin(summary: Summary) -> Sentences:
+    prudent = summary.prudent
+    if summary.submitted != "prudent":
+        yield say("The table submitted has no margin. We measure one all the same, for a prudent table.")
+    yield from margin_in_short(prudent)
+    yield from is_it_enough(prudent)
+    if held_out := check_of(prudent, "prudent_held_out"):
+        if held_out.status == "pass":
+            yield say("It holds on {years:span} when it is fitted without those years.", **held_out.figures)
+        else:
+            yield say("It does not hold on {years:span} when it is fitted without those years.", **held_out.figures)
+
+
+@topic
+def pricing(summary: Summary) -> Sentences:
+    if "tariff" not in summary.certification.purpose:
+        yield say("It is not submitted for that use.")
+    yield the_floor()
+    yield from for_pricing(summary.prudent)
+
+
+def next_alert(deaths: pd.DataFrame) -> Sentences:
+    """Of the frame of the deaths to come."""
+    if deaths.empty:
+        return
+    first = deaths.iloc[0]
+    yield say("Among the annuitants now observed, we expect {deaths_expected:,|death|deaths} in {year}.", **first)
+    if pd.isna(first["warn_at"]):
+        yield say("That is too few for one year alone to raise an alert.")
+    elif pd.isna(first["fail_at"]):
+        yield say("A count of {warn_at:,} or fewer would raise an alert.", **first)
+    else:
+        yield say(
+            "A count of {warn_at:,} or fewer would raise an alert, and {fail_at:,} or fewer would call for a new table.",
+            **first,
+        )
+
+
+@topic
+def next_year(summary: Summary) -> Sentences:
+    yield from next_alert(summary.deaths_to_come)
+
+
+def open_points(checks: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, list[str]]:
+    """The table of those that do not pass, failures first, and the sentences that go before and after it."""
+    points = [check for status in ("fail", "warn") for check in checks if check["status"] == status]
+    rows, room = [], ROOM_FOR_POINTS
+    for check in points:
+        rule = rule_of(check["name"], check["chapter"])
+        asked = say("{who:term} should {asked}.", who=rule.who, asked=_(rule.asked))
+        room -= len(found := found_of(check)) + len(asked)
+        rows.append({"status": check["status"], "point": term(check["name"]), "found": found, "asked": asked})
+        rows[-1] |= {"chapter": check["chapter"], "who": rule.who, "fits": room > 0 or len(rows) == 1}
+    frame = pd.DataFrame(rows, columns=["status", "point", "found", "asked", "chapter", "who", "fits"])
+    return frame[frame["fits"].astype(bool)].drop(columns=["who", "fits"]), list(_around(frame, len(checks)))
+
+
+def found_of(check: dict[str, Any]) -> str:
+    return str(check["detail"]).removesuffix(check.get("threshold", "")).strip()
+
+
+def _around(points: pd.DataFrame, checks: int) -> Iterator[str]:
+    values = {"checks": checks, "count": len(points)}
+    if points.empty:
+        yield say("All {checks:,} checks pass; {tab.checks} gives each with its threshold.", **values)
+        return
+    yield say(
+        "Of {checks:,} checks, {count:,} {count:|calls|call} for an answer ({tab.open_points}). {tab.checks} gives "
+        "every check with its threshold.",
+        **values,
+    )
+    for who, rows in points[~points["fits"].astype(bool)].groupby("who", sort=False):
+        names = [say("“{name}”", name=name) for name in dict.fromkeys(rows["point"])]
+        yield say("{who:term} must also answer on {names}, which are detailed there.", who=who, names=names)
+
+
+@topic
+def limits(summary: Summary) -> Sentences:
+    valuation = summary.valuation
+    yield say(
+        "The portfolio gives only the level of mortality and its shape by age. The future trend is the reference's, "
+        "and no test on past deaths can vouch for it."
+    )
+    yield from found_by(valuation, "reserve_outside_ages")
+    if valuation.book["reversion_rate"].any() or valuation.book["survivor"].any():
+        yield say(
+            "Spouses and survivors are valued on tables measured on holders: their own mortality is not tested. The two "
+            "lives of a couple are taken as independent."
+        )
+    if summary.prudent.risk.tables.positioned.by_amount:
+        yield say(
+            "The table suits the present mix of amounts. It would be too light for a book of small annuities alone, and "
+            "too heavy for one of large annuities."
+        )
+
+
+def deaths_by_year(deaths: pd.DataFrame) -> Sentences:
+    if deaths.empty:
+        return
+    yield say("{tab.deaths_to_come} turns that rule into counts.")
+    yield from next_alert(deaths)
+    if len(by_sex := deaths.query("sex != 'all' and year == year.min()").dropna(subset="warn_at")) > 1:
+        counts = dict(zip(by_sex["sex"], by_sex["warn_at"]))
+        yield say("One sex alone raises it at {counts:,}.", counts=counts)
+    yield say(
+        "These counts assume no new annuitant and no exit. The follow-up computes them again on the lives that it "
+        "really observes, and tests the amounts too."
+    )
+
+
+def alert_rule() -> str:
+    return say(
+        "Too few deaths mean too low a reserve. An alert warns when so few would have a probability under {warn:.1%}, "
+        "for either sex or both, and fails under {fail:.1%}.",
+        warn=WARN_BELOW, fail=FAIL_BELOW,
+    )  # fmt: skip
+
+
+@topic
+def alerts(summary: Summary) -> Sentences:
+    yield say(
+        "Each year, the new deaths are set against the table as it stands, with no refit. A certification lasts five "
+        "years at most, and lapses after two without a follow-up."
+    )
+    yield alert_rule()
+    yield NEW_PARAGRAPH
+    yield from deaths_by_year(summary.deaths_to_come)
+
+
+@topic
+def renewal(renewal: Renewal) -> Sentences:
+    changes = renewal.movement.set_index("movement")["change"]
+    yield say(
+        "The earlier table comes from the study “{title}”, valued on {day}. {tab.movement} changes the portfolio first, "
+        "then the discounting, and the table last. The new central table itself accounts for {change:+money}.",
+        title=renewal.earlier.title, day=renewal.earlier.valuation_date, change=changes["by_table"],
+    )  # fmt: skip
+    if renewal.uncovered:
+        yield say(
+            "The earlier table does not cover {count:,|annuity|annuities}, counted wholly in the portfolio's step.",
+            count=renewal.uncovered,
+        )
+    ratios = renewal.rates.query("year == year.min()")["rate_ratio"]
+    yield say(
+        "In {year}, its rates are {low:.0%} to {high:.0%} of the earlier ones, depending on the age "
+        "({fig.changed_rates}).",
+        year=renewal.year, low=ratios.min(), high=ratios.max(),
+    )  # fmt: skip
+    if count := len(renewal.parameters):
+        yield say("{count:,|parameter has|parameters have} changed ({tab.changed_parameters}).", count=count)

@@ -1,0 +1,220 @@
+"""Chapter 6: the gap between the portfolio and its reference."""
+
+import numpy as np
+
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.wording.checks import found_by
+from mortlib.memo.wording.reference import in_short
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, topic
+from mortlib.positioning.choice import MUCH_WORSE
+from mortlib.positioning.result import Positioned
+
+FLAT = 0.03  # a factor that moves less than this over the ages is called flat
+
+
+def _references(positioned: Positioned, sex: str) -> str:
+    names = {one.name: in_short(one) for one in positioned.references}
+    recipe = positioned.recipes[sex]
+    if len(recipe.shares) < 2:
+        return say("{names}", names=[names[name] for name in recipe.references])
+    shares = [say("{share:.0%} of {name}", name=names[name], share=w) for name, w in recipe.reference_shares.items()]
+    return say("a mix of {shares}", shares=shares)
+
+
+def made_of(positioned: Positioned) -> Sentences:
+    """The table in two sentences, for the chapter and for the summary."""
+    references, factors = {sex: _references(positioned, sex) for sex in positioned.recipes}, {}
+    for sex, recipe in positioned.recipes.items():
+        if recipe.method == "reference":
+            factors[sex] = say("is {level:.0%}", level=recipe.complement)
+            continue
+        curve = positioned.curves.query("sex == @sex and method == 'retained'").set_index("age")["of_reference"]
+        if np.ptp(curve) < FLAT:
+            factors[sex] = say("is {level:.0%}", level=curve.mean())
+        else:
+            factors[sex] = say(
+                "goes from {low:.0%} at age {first} to {high:.0%} at {last}",
+                low=curve.iloc[0], first=curve.index[0], high=curve.iloc[-1], last=curve.index[-1],
+            )  # fmt: skip
+    reference = references["M"] if len(set(references.values())) == 1 else references
+    yield say("The central table is the mortality of {reference}, times a factor.", reference=reference)
+    yield say("That factor {factors}.", factors=factors)
+
+
+def _per_doubling(positioned: Positioned) -> dict[str, float]:
+    slopes = positioned.amount_effect.query("term == 'effect_amount'")
+    return dict(zip(slopes["sex"], 1 - 2.0 ** slopes["estimate"]))
+
+
+def allowance(positioned: Positioned) -> Sentences:
+    cuts = positioned.cut_for_amounts if positioned.by_amount else {}
+    if cuts and min(cuts.values()) > 0:
+        yield say(
+            "Holders of large annuities live longer, and allowing for that lowers the rates by {cuts:.0%}.", cuts=cuts
+        )
+    elif cuts:
+        yield say(
+            "Allowing for amounts moves the rates by {moves:+.0%}.", moves={sex: -cut for sex, cut in cuts.items()}
+        )
+    elif "amount" in positioned.experience.fields:
+        yield say("It is fitted by lives, with no allowance for the longer lives of those who hold large annuities.")
+
+
+@finding.register
+def _positioned(positioned: Positioned, brief: Brief) -> Sentences:
+    yield from made_of(positioned)
+    yield from allowance(positioned)
+
+
+def _why_this_reference(positioned: Positioned) -> Sentences:
+    used, candidates = [one.name for one in positioned.references_used], positioned.candidates
+    unused = [one.name for one in positioned.references if one.name not in used]
+    if unused and positioned.settings.reference:
+        yield say(
+            "The parameters restrict the choice of reference, and {names:ref} {names:|is|are} not used.", names=unused
+        )
+    elif unused:
+        best = (
+            candidates.groupby(["reference", "sex"])["aic"].min().groupby("reference").sum() if len(candidates) else {}
+        )
+        if all(best.get(name, 0) > MUCH_WORSE for name in unused):
+            yield say("The deaths fit {names:ref} much worse, so {names:|it has|they have} no weight.", names=unused)
+        else:
+            yield say("The deaths fit {names:ref} less well, so {names:|it has|they have} no weight.", names=unused)
+    elif len(used) > 1:
+        yield say("The deaths do not single out one reference, so each counts by how well it fits them.")
+
+
+def _why_this_method(positioned: Positioned) -> Sentences:
+    for sex, contest in positioned.contests.items():
+        values = {"sex": sex, "method": positioned.recipes[sex].method, "count": len(contest.table)}
+        if contest.table["method"].nunique() > 1:
+            yield say(
+                "For {sex:phrase}, “{method:term}” is the simplest of the {count:,} candidates named that fits about as "
+                "well as the best.",
+                **values,
+            )
+        else:
+            yield say("For {sex:phrase}, the study actuary chose the method “{method:term}”.", **values)
+    averaged = [sex for sex in positioned.fitted_sexes if sex not in positioned.contests]
+    if averaged:
+        yield say(
+            "The factor is an average of three forms, flat, sloping and smooth by age, each weighted by its fit, so "
+            "that a few deaths cannot tip the choice."
+        )
+        flat = {sex: positioned[sex].estimate.weights.get("smr", 0) for sex in averaged}
+        if max(flat.values()) < 0.005:
+            yield say("The flat form fits much worse than the other two, and has no weight.")
+        else:
+            yield say("The flat form has a weight of {weights:.0%}.", weights=flat)
+    if positioned.fitted_sexes:
+        yield say("{tab.candidates} gives every candidate, and why it counts or not.")
+
+
+@topic
+def shape(positioned: Positioned) -> Sentences:
+    ages = {sex: recipe.ages for sex, recipe in positioned.recipes.items() if recipe.method != "reference"}
+    if ages:
+        yield say(
+            "{fig.curves} shows the portfolio's mortality as a share of the reference's. The fit uses the ages "
+            "{ages:span}; beyond them, the factor stays what it is at the nearest.",
+            ages=ages,
+        )
+    yield from _why_this_reference(positioned)
+    yield from _why_this_method(positioned)
+    yield NEW_PARAGRAPH
+    yield from exceptions(positioned)
+
+
+@topic
+def exceptions(positioned: Positioned) -> Sentences:
+    for row in positioned.credibility.itertuples():
+        recipe = positioned.recipes[row.sex]
+        lender = say("the reference")
+        if recipe.companion_ratios:
+            lender = say("the companion portfolio")
+        elif recipe.leans_on_other:
+            lender = say("the other sex and the reference")
+        values = row._asdict() | {"lender": lender}
+        if recipe.method == "reference":
+            yield say("There is no experience for {sex:phrase}, whose level is taken from {lender}.", **values)
+        elif recipe.is_fitted:
+            yield say(
+                "With {deaths:,|death|deaths}, {sex:phrase} carry a shape of their own only in part: a single level, "
+                "which leans on {lender}, takes {weight:.0%} of the weight.",
+                **values,
+            )
+        else:
+            yield say(
+                "With {deaths:,|death|deaths}, {sex:phrase} get a single level. Their own ratio of {own:.0%} counts "
+                "for {z:.0%}, and the rest is the {complement:.0%} taken from {lender}.",
+                **values,
+            )
+    if refused := sum(len(judgement.refused) for judgement in positioned.contests.values()):
+        yield say(
+            "{count:,|candidate|candidates} could not be fitted: year terms need ten years of experience.",
+            count=refused,
+        )
+    if positioned.companion is not None and positioned.credibility.empty:
+        yield say("Both sexes carry a table of their own, so the companion portfolio is not used.")
+    elif positioned.companion is not None:
+        unlent = [sex for sex in positioned.credibility["sex"] if not positioned.recipes[sex].companion_ratios]
+        if unlent:
+            yield say("The companion portfolio has no deaths of {sexes:phrase}, who cannot lean on it.", sexes=unlent)
+
+
+@topic
+def expectancies(positioned: Positioned) -> Sentences:
+    rows = positioned.expectancies
+    now, end = positioned.experience.years[1] + 1, rows["year"].max()
+    retained = rows.query("method == 'retained'").groupby(["year", "sex"])["expectancy_65"].first()
+    yield say(
+        "{fig.expectancies} carries each choice into the future, as the life expectancy at 65 on the rates of each "
+        "single year. On the table retained, it gains {gain:.1f} between {now} and {end}, in years.",
+        gain=dict(retained[end] - retained[now]), now=now, end=end,
+    )  # fmt: skip
+    rivals = rows[(rows["year"] == end) & ~rows["method"].isin(["retained", "unadjusted"])]
+    if len(rivals):
+        by_method = rivals.groupby(["sex", "reference"])["expectancy_65"].agg(np.ptp).max()
+        by_reference = rivals.groupby(["sex", "method"])["expectancy_65"].agg(np.ptp).max()
+        values = {"end": end, "by_method": by_method, "by_reference": by_reference}
+        if rivals["method"].nunique() > 1:
+            yield say("By {end}, the choice of method moves it by up to {by_method:.1f} years.", **values)
+        if rivals["reference"].nunique() > 1:
+            yield say("The choice of reference moves it by up to {by_reference:.1f} years.", **values)
+
+
+@topic
+def amount_effect(positioned: Positioned) -> Sentences:
+    if not positioned.by_amount:
+        return
+    falls, cited = _per_doubling(positioned), say(" ({fig.amount_bands})") * bool(len(positioned.amount_bands))
+    if falls and min(falls.values()) > 0:
+        yield say(
+            "At equal ages, mortality falls by {falls:.0%} each time the amount doubles{cited}.",
+            falls=falls,
+            cited=cited,
+        )
+    elif falls:
+        moves = {sex: -fall for sex, fall in falls.items()}
+        yield say(
+            "At equal ages, mortality moves by {moves:+.0%} each time the amount doubles{cited}.",
+            moves=moves,
+            cited=cited,
+        )
+    slopes = positioned.amount_effect.query("term == 'effect_amount'")
+    if falls and (slopes["estimate"].abs() < 1.96 * slopes["standard_error"]).all():
+        yield say("The deaths are too few to tell that from no effect at all.")
+    yield say(
+        "One table must serve annuities of all sizes, so we set it at the mortality of those that carry the reserve. "
+        "It therefore expects other deaths than a count of heads shows, and we keep a “table by lives”, with no such "
+        "allowance, to test against counts. Chapter 9 gives what the allowance adds to the reserve."
+    )
+
+
+@topic
+def pandemic(positioned: Positioned) -> Sentences:
+    yield from found_by(positioned, "portfolio_shocks")
+    if (years := positioned.years_in_question) and set(positioned.experience.cells["year"]) - set(years):
+        yield say("Chapter 9 gives the reserve with and without the portfolio's deaths of {years}.", years=years)
+    yield from found_by(positioned, "improvement_observed")

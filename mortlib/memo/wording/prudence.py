@@ -1,0 +1,311 @@
+"""Chapter 9: the risk, the margin that answers it, and the floor."""
+
+from mortlib.memo.labels import alternative_name
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.topics import (
+    NEW_PARAGRAPH,
+    Brief,
+    Sentences,
+    as_written,
+    briefed_topic,
+    finding,
+    of_each_sex,
+    topic,
+)
+from mortlib.risk.prudence import PRICING_AGES
+from mortlib.risk.prudent import Prudent
+from mortlib.risk.result import Risk
+
+
+def margin_in_short(prudent: Prudent) -> Sentences:
+    central = prudent.risk.valuation.total
+    if not prudent.margin:
+        yield from found_by(prudent, "prudence") if central else found_by(prudent.risk, "risk_not_measured")
+        return
+    yield say(
+        "The prudent table cuts the central mortality by {margin:.1%} at every age. That adds {added:money} "
+        "({rise:.1%}) to the reserve, which should then suffice with a probability of {level}.",
+        margin=prudent.margin, added=prudent.reserve - central, rise=prudent.reserve / central - 1,
+        level=_level(prudent.settings.quantile),
+    )  # fmt: skip
+
+
+def _level(quantile: float) -> str:
+    return say("{level:.1%}", level=quantile) if round(quantile, 2) != quantile else say("{level:.0%}", level=quantile)
+
+
+@finding.register
+def _prudent(prudent: Prudent, brief: Brief) -> Sentences:
+    yield from margin_in_short(prudent)
+    yield from found_by(prudent, "margin_covers_alternatives")
+
+
+@topic
+def interval(risk: Risk) -> Sentences:
+    if not risk.interval:
+        return
+    sources = risk.sources().set_index("source")["standard_deviation"]
+    largest = sources.drop("together").idxmax()
+    yield say(
+        "The cost of the annuities may differ from the central reserve because the table was estimated on a limited "
+        "number of deaths, because the trend may be other than we project, and because lifetimes are random."
+    )
+    yield say(
+        "In {tab.sources}, the standard deviation is {variation:.1%} of the reserve in all, and the largest source is "
+        "{largest:phrase}.",
+        variation=risk.sources()["variation"].iloc[-1], largest=largest,
+    )  # fmt: skip
+    if largest == "trend":
+        yield say("More data on the portfolio would therefore do little to reduce it.")
+    if risk.unmeasured:
+        yield say("That total understates the risk, as a ready-made reference has no volatility to measure.")
+    yield from found_by(risk, "interval_incomplete")
+
+
+@topic
+def estimation(risk: Risk) -> Sentences:
+    if risk.interval:
+        yield say(
+            "From the error of estimation alone, the 95% interval of the central reserve runs from {low:money} to "
+            "{high:money}.",
+            low=risk.interval[0], high=risk.interval[1],
+        )  # fmt: skip
+    if risk.failed_refits:
+        yield say("{count:,|refit|refits} did not converge, and had to be drawn again.", count=risk.failed_refits)
+
+
+@topic
+def longevity_shock(risk: Risk) -> Sentences:
+    if best := risk.valuation.total:
+        yield say(
+            "For scale, the Solvency II longevity shock, a lasting cut of 20% in every death probability, raises the "
+            "central reserve by {rise:.1%}, to {amount:money}. It is a sensitivity, not a capital figure.",
+            rise=risk.longevity_shock / best - 1, amount=risk.longevity_shock,
+        )  # fmt: skip
+
+
+@briefed_topic
+def quantile(prudent: Prudent, brief: Brief) -> Sentences:
+    if (margins := prudent.margins).empty:
+        return
+    settings, level = prudent.settings, _level(prudent.settings.quantile)
+    if reason := brief.reasons.get("prudence.quantile"):
+        yield say(
+            "We set the margin at the {level} quantile, for this reason: {reason}",
+            level=level,
+            reason=as_written(reason),
+        )
+    elif "quantile" in settings.model_fields_set and settings.quantile != type(settings)().quantile:
+        yield say("The study actuary set the margin at the {level} quantile, and gave no reason.", level=level)
+    else:
+        yield say(
+            "We know of no rule that fixes the margin. We set it at the {level} quantile, so that the reserve falls "
+            "short one time in four at most. We go no higher because the table is followed up every year and replaced "
+            "within five, and because rarer outcomes are for the solvency capital to bear.",
+            level=level,
+        )
+    yield say("{tab.margins} gives the price of other levels.")
+    if len(higher := margins[margins["level"] > settings.quantile]):
+        yield say(
+            "Going to {level} would add a further {amount:money}.",
+            level=_level(higher["level"].iloc[0]), amount=higher["reserve"].iloc[0] - prudent.reserve,
+        )  # fmt: skip
+    yield say(
+        "These reserves come from {draws:,} simulated futures, and another set would move ours by about {error:money}; "
+        "the last row rests on very few of them.",
+        draws=prudent.risk.settings.draws, error=margins.query("chosen")["monte_carlo_error"].iloc[0],
+    )  # fmt: skip
+    yield NEW_PARAGRAPH
+    yield from found_by(prudent, "prudence")
+    yield from longevity_shock(prudent.risk)
+
+
+def is_it_enough(prudent: Prudent) -> Sentences:
+    """The margin against the credible alternatives, for the chapter and for the summary."""
+    credible = prudent.risk.alternatives.query("objection == ''")
+    if credible.empty:
+        return
+    yield say(
+        "The credible alternatives move the central reserve by {low:+.1%} to {high:+.1%}.",
+        low=credible["departure"].min(), high=credible["departure"].max(),
+    )  # fmt: skip
+    if (above := prudent.uncovered_alternatives).empty:
+        yield say("The margin covers every one of them, taken one at a time.")
+        return
+    top, margins = above.iloc[0], prudent.margins
+    yield say(
+        "The margin covers {covered:,} of the {count:,}, taken one at a time. It does not cover “{name}”, which needs "
+        "{more:money} more than the prudent reserve.",
+        covered=len(credible) - len(above), count=len(credible), more=top["reserve"] - prudent.reserve,
+        name=alternative_name(top["dimension"], top["group"]),
+    )  # fmt: skip
+    if top["dimension"] == "part":
+        yield say("That forecast is only one part of the blend, and the margin already allows for their disagreement.")
+    if len(enough := margins[margins["reserve"] >= top["reserve"]]):
+        yield say("A margin at the {level} quantile would cover them all.", level=_level(enough["level"].iloc[0]))
+    else:
+        yield say("No margin up to the {level} quantile would cover it.", level=_level(margins["level"].iloc[-1]))
+
+
+def judgements(risk: Risk) -> Sentences:
+    """The two that weigh most."""
+    subjects = {
+        "trend": say("the future trend"),
+        "amounts": say("the allowance for amounts"),
+        "pandemic": say("the treatment of the shock years"),
+        "method": say("the form and the ages of the fit"),
+        "closure": say("the closure of the oldest ages"),
+        "credibility": say("how far to believe so few deaths"),
+    }
+    for rank, row in enumerate(risk.judgements.head(2).itertuples()):
+        subject = subjects[row.judgement]
+        yield (
+            say("The next is {subject}.", subject=subject)
+            if rank
+            else say("The largest judgement is {subject}.", subject=subject)
+        )
+        if row.judgement == "amounts" and risk.tables.positioned.by_amount:
+            yield say("It accounts for {change:+money} of the central reserve.", change=-row.lowest)
+        elif row.judgement == "credibility":
+            yield say("Believing them fully would move the central reserve by {lowest:+money}.", **row._asdict())
+        elif row.lowest == row.highest:
+            yield say("The other choice would move the central reserve by {lowest:+money}.", **row._asdict())
+        else:
+            yield say(
+                "Other credible choices would move the central reserve by {lowest:+money} to {highest:+money}.",
+                **row._asdict(),
+            )
+
+
+@topic
+def alternatives(prudent: Prudent) -> Sentences:
+    rows = prudent.risk.alternatives
+    if rows["reserve"].isna().all():
+        return
+    yield say("{fig.alternatives} rebuilds the table with one choice changed at a time.")
+    if rejected := (rows["objection"][rows["reserve"].notna()] != "").sum():
+        yield say(
+            "We reject {count:,|alternative|alternatives}, for the {count:|reason|reasons} written there, and without "
+            "regard to the reserve.",
+            count=rejected,
+        )
+    if unfitted := rows["reserve"].isna().sum():
+        yield say(
+            "{count:,|alternative|alternatives} could not be fitted, and {count:|is|are} not shown.", count=unfitted
+        )
+    yield from is_it_enough(prudent)
+    yield NEW_PARAGRAPH
+    yield from judgements(prudent.risk)
+
+
+@topic
+def held_out(prudent: Prudent) -> Sentences:
+    if not (check := check_of(prudent, "prudent_held_out")):
+        yield say("The years or the deaths are too few to test the table on years that its fit has not seen.")
+        return
+    yield say(
+        "The prudent table is bound to look prudent on the deaths to which it was fitted. A real test needs years that "
+        "it has not seen ({tab.held_out})."
+    )
+    yield from found_by(prudent, "prudent_held_out")
+    if check.status != "pass":
+        yield say("That shortfall is more than chance: the margin would not have been enough.")
+    elif min(check.figures["by_sex"].values()) < 1:
+        yield say("Under 100% is imprudent, but chance can explain this shortfall.")
+    else:
+        yield say("Over 100%, the table would have been prudent.")
+    yield say("This tests the level and any drift, and says nothing of the trend to come.")
+
+
+@topic
+def three_tables(prudent: Prudent) -> Sentences:
+    shares = prudent.against_regulatory
+    if len(shares):
+        own = shares.query("table == 'prudent'")
+        lightest, heaviest = (own.loc[own.groupby("sex")["of_regulatory"].agg(end)] for end in ("idxmin", "idxmax"))
+        ranges = {
+            sex: say("{low:.0%} to {high:.0%}", low=low, high=of_each_sex(heaviest, "of_regulatory")[sex])
+            for sex, low in of_each_sex(lightest, "of_regulatory").items()
+        }
+        yield say(
+            "{fig.against_regulatory} draws our two tables against TGH05/TGF05, in the years observed. Depending on the "
+            "age, the prudent rates are {ranges} of the regulatory ones. Where they are above 100%, TGH05/TGF05 are the "
+            "more prudent.",
+            ranges=ranges,
+        )
+    at_65 = prudent.specimens.query("age == 65")
+    yield say(
+        "{tab.specimens} gives specimen values. On the prudent table, an annuity of 1 a year from age 65 is worth "
+        "{factors:.2f}.",
+        factors=of_each_sex(at_65, "annuity_prudent"),
+    )
+
+
+@topic
+def bridge(prudent: Prudent) -> Sentences:
+    if (steps := prudent.bridge).empty:
+        return
+    changes = steps.set_index("movement")["change"]
+    yield say("{tab.bridge} builds the reserve step by step.")
+    if "to_reference" in changes:
+        yield say(
+            "Changing from TGH05/TGF05 to our reference, unadjusted, moves it by {to_reference:+money}.", **changes
+        )
+    yield say("Our annuitants' own mortality, counted by lives, moves it by {to_lives:+money}.", **changes)
+    if "to_amounts" in changes:
+        yield say("The allowance for amounts brings {to_amounts:+money}, and the margin {to_margin:+money}.", **changes)
+    else:
+        yield say("The margin brings {to_margin:+money}.", **changes)
+
+
+def for_pricing(prudent: Prudent) -> Sentences:
+    """The floor at the ages at which annuities are bought, for the chapter and for the summary."""
+    check = check_of(prudent, "regulatory_floor")
+    assert check
+    if not check.figures["cases"]:
+        yield from found_by(prudent, "regulatory_floor")
+        return
+    if check.figures["when_priced"]:
+        yield say(
+            "The prudent table cannot be used for pricing as it stands, as it falls below that floor at retirement ages."
+        )
+    elif check.figures["count"]:
+        yield say(
+            "The prudent table meets that floor at ages {ages:span}, where most annuities are bought.",
+            ages=PRICING_AGES,
+        )
+    else:
+        yield say("The prudent table meets that floor, for each sex.")
+    at_65 = prudent.floor.query("basis == 'prudent' and age == 65 and year == year.min()")
+    gaps = {
+        sex: say("{gap:.1%} above", gap=gap) if gap >= 0 else say("{gap:.1%} below", gap=-gap)
+        for sex, gap in of_each_sex(at_65, "floor_gap").items()
+    }
+    if gaps:
+        yield say("Against TGH05/TGF05, its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
+    if exemption := prudent.settings.exemption:
+        yield say(
+            "The insurer declares that the floor does not apply, which we have not verified: {text}",
+            text=as_written(exemption),
+        )
+
+
+def the_floor() -> str:
+    return say(
+        "A life annuity may not be priced lower on an insurer's own table than on the regulatory one (article A.132-18 "
+        "of the Code des assurances)."
+    )
+
+
+@topic
+def floor(prudent: Prudent) -> Sentences:
+    yield the_floor()
+    yield from for_pricing(prudent)
+    if len(prudent.floor):
+        yield NEW_PARAGRAPH
+        yield say("{fig.floor} gives the gap at each age, in the first and the last of five years.")
+        yield from found_by(prudent, "regulatory_floor")
+        if len(prudent.shortfalls) and not prudent.settings.exemption:
+            yield say("At those ages, a tariff must stay on TGH05/TGF05.")
+        yield say("This test is sex by sex. A unisex tariff needs its own, which this memo does not make.")

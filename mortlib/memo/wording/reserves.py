@@ -1,0 +1,158 @@
+"""Chapter 8: the reserves on the central table."""
+
+import numpy as np
+
+from mortlib.memo.labels import finding_of, name_groups
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.wording.checks import check_of, found_by, found_in
+from mortlib.memo.wording.choices import discounting
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, compared, finding, topic
+from mortlib.valuation.result import Valuation
+
+
+@finding.register
+def _valuation(valuation: Valuation, brief: Brief) -> Sentences:
+    if not valuation.total:
+        yield from found_by(valuation, "everything_valued")
+        return
+    yield say(
+        "On {day}, the central table gives a reserve of {amount:money} for the {count:,|annuity|annuities} in force.",
+        day=valuation.date, count=len(valuation.valued), amount=valuation.total,
+    )  # fmt: skip
+    if valuation.regulatory > 0 and not valuation.uncovered:
+        yield say(
+            "That is {gap} than the {regulatory:money} on TGH05/TGF05.",
+            gap=compared(valuation.total, valuation.regulatory), regulatory=valuation.regulatory,
+        )  # fmt: skip
+    yield from found_by(valuation, "regulatory_coverage")
+    if "amount" not in valuation.portfolio.fields:
+        yield say("As the extract has no amounts, each annuity counts as 1 a year.")
+
+
+def discounted_at(valuation: Valuation) -> str:
+    text = say("Payments are discounted at {rates}.", rates=discounting(valuation.discounting))
+    if indexation := valuation.settings.indexation:
+        text += " " + say("They grow by {rate:.2%} a year.", rate=indexation)
+    return text
+
+
+@topic
+def assumptions(valuation: Valuation) -> Sentences:
+    yield say("{tab.rows_accounted} accounts for every row of the extract.")
+    yield from found_by(valuation, "everything_valued")
+    if survivors := valuation.valued["survivor"].sum():
+        yield say("The annuities valued include {count:,} paid to survivors.", count=survivors)
+    if valuation.total:
+        yield discounted_at(valuation)
+        yield say("Their mean term, weighted by present value, is {years:.1f} years.", years=valuation.duration)
+    yield from map(finding_of, valuation.accepted)
+
+
+@topic
+def booked(valuation: Valuation) -> Sentences:
+    if not valuation.booked:
+        yield say(
+            "The insurer supplied no booked reserve. Our reading of the amounts and terms is therefore not confirmed "
+            "by its accounts."
+        )
+    for check in (check for check in valuation.checks if check.name == "booked_reserve"):
+        yield found_in(check)
+        if spread := check.figures["reconciliation"].spread:
+            yield say(
+                "Row by row, nine ratios in ten lie between {low:.3f} and {high:.3f}.",
+                low=spread[0.05],
+                high=spread[0.95],
+            )
+        if check.status == "pass":
+            yield say("That confirms our reading of the amounts and terms.")
+    if len(valuation.booked_gaps):
+        yield say("{tab.booked_reserve} lists the groups that differ most.")
+
+
+@topic
+def parts(valuation: Valuation) -> Sentences:
+    if not valuation.total:
+        return
+    yield say("A total can hide a group that is short, so {tab.reserves} gives the reserves by group.")
+    yield from found_by(valuation, "regulatory_reserve_sufficient")
+    groups = name_groups(
+        valuation.by_group.query("dimension == 'age_group' and best_estimate > 0.02 * @valuation.total")
+    )
+    if len(groups := groups.dropna(subset="reserve_gap")) > 1:
+        first, last = groups.iloc[0], groups.iloc[-1]
+        yield say(
+            "By age, the gap goes from {young:+.1%} at {first} to {old:+.1%} at {last}.",
+            young=first["reserve_gap"], first=first["group"], old=last["reserve_gap"], last=last["group"],
+        )  # fmt: skip
+    if reversions := valuation.annuities["reversion_reserve"].sum():
+        yield say("Future reversions make up {share:.1%} of the central reserve.", share=reversions / valuation.total)
+    yield from found_by(valuation, "coverage_ratio")
+    if outside := check_of(valuation, "reserve_outside_ages"):
+        yield NEW_PARAGRAPH
+        yield found_in(outside)
+        if min(outside.figures["above"], outside.figures["below"]) >= 0.0005:
+            yield say("Of the reserve, {above:.1%} lies above those ages and {below:.1%} below.", **outside.figures)
+        elif outside.figures["above"] > 0.95 * outside.figures["share"]:
+            yield say("Nearly all of it lies at the oldest ages.")
+        yield say("That part rests on the reference and on the closure, not on the portfolio's deaths.")
+
+
+@topic
+def year_ends(valuation: Valuation) -> Sentences:
+    if (past := valuation.past_reserves).empty:
+        return
+    yield say("{tab.past_totals} values the annuities in force at past year-ends, on today's amounts and discounting.")
+    if len(gaps := past.query("dimension == 'all'").set_index("year")["reserve_gap"].dropna()) > 1:
+        yield say(
+            "The gap to TGH05/TGF05 goes from {first:+.1%} in {start} to {last:+.1%} in {end}.",
+            first=gaps.iloc[0], start=gaps.index[0], last=gaps.iloc[-1], end=gaps.index[-1],
+        )  # fmt: skip
+    if len(products := past.query("dimension == 'product' and year == year.max()").dropna(subset="reserve_gap")):
+        low, high = (name_groups(products).loc[rank] for rank in products["reserve_gap"].agg(["idxmin", "idxmax"]))
+        yield say(
+            "By product ({fig.past_reserves}), it now runs from {low:+.1%} for {lowest} to {high:+.1%} for {highest}.",
+            low=low["reserve_gap"], lowest=low["group"], high=high["reserve_gap"], highest=high["group"],
+        )  # fmt: skip
+    results = valuation.mortality_result
+    gain, deviation = results["gain"].sum(), np.sqrt((results["standard_deviation"] ** 2).sum())
+    yield NEW_PARAGRAPH
+    values = {"years": results["year"].iloc[[0, -1]], "size": abs(gain), "deviation": deviation}
+    if gain >= 0:
+        yield say(
+            "In {years:span}, deaths released {size:money} more of the reserve than the central table expected "
+            "({tab.mortality_result}).",
+            **values,
+        )
+    else:
+        yield say(
+            "In {years:span}, deaths released {size:money} less of the reserve than the central table expected "
+            "({tab.mortality_result}).",
+            **values,
+        )
+    if abs(gain) <= 1.96 * deviation:
+        yield say("With a standard deviation of {deviation:money}, chance can explain that.", **values)
+    elif gain < 0:
+        yield say("With a standard deviation of {deviation:money}, that suggests too high a mortality.", **values)
+    else:
+        yield say("With a standard deviation of {deviation:money}, that suggests that the table is prudent.", **values)
+
+
+@topic
+def cash_flows(valuation: Valuation) -> Sentences:
+    flows = valuation.cash_flows.sum()
+    yield say(
+        "The flows of {fig.cash_flows} come from {count:,|model point|model points}, in which lives of one sex and year "
+        "of birth share one mean age, so that no date shows. They reproduce the reserve within {gap:.3%}.",
+        count=len(valuation.model_points), gap=abs(flows["present_value"] / valuation.total - 1),
+    )  # fmt: skip
+    if flows["loadings"] > 0:
+        yield say("The loadings still to be collected add up to {loadings:money}.", loadings=flows["loadings"])
+
+
+@topic
+def instalments(valuation: Valuation) -> Sentences:
+    yield say(
+        "For a monthly annuity at 65 and 2%, this formula of Woolhouse is within {gap:.3%} of the sum of the "
+        "instalments one by one.",
+        gap=valuation.woolhouse_gap,
+    )

@@ -1,0 +1,149 @@
+"""Chapter 7: the finished table, and whether it holds against the deaths."""
+
+import pandas as pd
+
+from mortlib.memo.labels import name_groups
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.topics import Brief, Sentences, finding, of_each_sex, topic
+from mortlib.positioning.tables import Tables
+
+_TESTS = ("positioning_fits", "drift", "actual_to_expected", "actual_to_expected_by_amount", "oldest_ages")
+NAMED_GROUPS = 4
+
+
+@finding.register
+def _tables(tables: Tables, brief: Brief) -> Sentences:
+    at_65 = tables.expectancies.query("age == 65")
+    values = {"year": tables.years[1] + 1, "own": of_each_sex(at_65, "cohort_expectancy")}
+    yield say("On the central table, life expectancy at 65 in {year} is, in years, {own:.1f}.", **values)
+    if at_65["regulatory_expectancy"].notna().all():
+        yield say("On TGH05/TGF05 it is {values:.1f}.", values=of_each_sex(at_65, "regulatory_expectancy"))
+    made = [check for check in (*tables.positioned.checks, *tables.checks) if check.name in _TESTS]
+    if open_points := [check.name for check in made if check.status != "pass"]:
+        yield say("Set against the deaths, the table leaves open: {names:phrase}.", names=open_points)
+    elif len(tables.positioned.fitted_sexes) == 2:
+        yield say("Set against the deaths, it passes each of the checks of this chapter.")
+    elif made:
+        yield say("The deaths do not contradict it, but they are too few to confirm it.")
+
+
+@topic
+def extent(tables: Tables) -> Sentences:
+    span = tables.positioned.span
+    yield say(
+        "The table is by generation. It covers both sexes and the generations {generations:span}, from the age that "
+        "each has in {year} up to {limit}.",
+        generations=span.generations, year=span.first_year, limit=tables.settings.limit,
+    )  # fmt: skip
+
+
+@topic
+def crude(tables: Tables) -> Sentences:
+    yield from extent(tables)
+    rates = tables.against_crude.dropna(subset="q")
+    inside = rates["q"].between(rates["low"], rates["high"])
+    yield say(
+        "In {fig.against_crude}, it passes through the 95% interval of the crude rate at {inside:,} of the "
+        "{count:,} ages, both sexes counted.",
+        inside=inside.sum(), count=len(rates),
+    )  # fmt: skip
+    yield from found_by(tables.positioned, "positioning_fits")
+    if check_of(tables, "actual_to_expected"):
+        yield from found_by(tables, "actual_to_expected")
+    else:
+        yield say("In total it returns the deaths to which it was fitted, which is no evidence either way.")
+    yield from found_by(tables, "actual_to_expected_by_amount")
+
+
+@topic
+def holders(tables: Tables) -> Sentences:
+    yield say(
+        "The cells are published with the results, so that the table can be refitted without personal data. Thin ones "
+        "share their exposure equally across the years, which moves no refitted rate by more than {gap:.2%}.",
+        gap=tables.coarsening_gap,
+    )
+
+
+@topic
+def drift(tables: Tables) -> Sentences:
+    positioned = tables.positioned
+    if not (found := positioned.drift):
+        yield say("The years or the deaths are too few to test whether the portfolio follows the borrowed trend.")
+        return
+    yield say("If the portfolio follows the trend that it borrows, the yearly ratios of {fig.by_year} have no slope.")
+    yield from found_by(positioned, "drift")
+    if (check := check_of(positioned, "drift")) and check.status == "pass":
+        yield say(
+            "That is no evidence of drift, but the test cannot rule out one of up to {most:.1%} a year in the "
+            "imprudent direction.",
+            most=1.96 * found["error"] - found["slope"],
+        )
+    else:
+        yield say("Chapter 9 gives the reserve if the drift goes on.")
+
+
+def outlying_groups(groups: pd.DataFrame) -> Sentences:
+    """Of ratios by lives: those whose interval misses 100%."""
+    groups = name_groups(groups)
+    light, heavy = groups[groups["high"] < 1], groups[groups["low"] > 1]
+    if light.empty and heavy.empty:
+        yield say("Each of the {count:,} intervals holds 100%.", count=len(groups))
+        return
+    yield say(
+        "Of the {count:,} intervals, {missing:,} {missing:|misses|miss} 100%, where chance alone would give one in "
+        "twenty.",
+        count=len(groups), missing=len(light) + len(heavy),
+    )  # fmt: skip
+    if light.empty:
+        yield say("All lie above it, which is the prudent side.")
+        return
+    names = [
+        say("{sex:phrase} aged {group} ({ratio:.0%})", **row)
+        if row["dimension"] == "age_group"
+        else say("{sex:phrase} in “{group}” ({ratio:.0%})", **row)
+        for row in light.nlargest(NAMED_GROUPS, "expected").to_dict("records")
+    ]
+    if len(light) > NAMED_GROUPS:
+        yield say("The largest groups with too few deaths are {names}.", names=names)
+    else:
+        yield say("Deaths are too few among {names}.", names=names)
+
+
+@topic
+def subgroups(tables: Tables) -> Sentences:
+    groups = tables.actual_to_expected_by_group
+    if len(groups) and len(groups := groups.query("dimension != 'year'")):
+        yield say(
+            "A table that is right in total can be wrong for a group. {fig.by_group} sets each group's deaths against "
+            "the table by lives; below 100%, the group outlives it."
+        )
+        yield from outlying_groups(groups)
+        products = groups.query("dimension == 'product'")
+        if tables.positioned.by_amount and ((products["high"] < 1) | (products["low"] > 1)).any():
+            yield say(
+                "Products may differ through their amounts alone, and the table suits them only in their present mix."
+            )
+
+
+@topic
+def closure(tables: Tables) -> Sentences:
+    closures = tables.closures
+    chosen = {
+        sex: say("“{method:term}” from age {start}", method=recipe.closure.method, start=recipe.closure.start)
+        for sex, recipe in tables.recipes.items()
+    }
+    yield say(
+        "Annuities are paid far beyond the ages that the data support, so the table is closed by an assumption: "
+        "{chosen}, with everyone dead at {limit} ({fig.tails}).",
+        chosen=chosen, limit=tables.settings.limit,
+    )  # fmt: skip
+    if not (tables.settings.method or tables.settings.start) and tables.recipes["M"].closure.method == "kannisto":
+        yield say("That law lets mortality level off above 100, as national deaths show that it does.")
+    yield from found_by(tables, "oldest_ages")
+    yield say(
+        "{tab.closures} compares {count:,} closures, and chapter 9 gives the reserve on the other kinds.",
+        count=len(closures) // 2,
+    )
+    if (order := check_of(tables, "table_in_order")) and order.status != "pass":
+        yield from found_by(tables, "table_in_order")
