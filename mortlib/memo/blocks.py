@@ -11,6 +11,7 @@ from mortlib.memo.labels import cell, heading, is_known, is_number, name_groups,
 from mortlib.memo.language import _
 from mortlib.results import men_first
 
+ONE_PAGE = 16  # rows, up to which a table is never cut by a page
 _MARKS = ["chosen", "raised", "missing"]  # columns that set a row in bold
 
 
@@ -51,15 +52,18 @@ def table(frame: pd.DataFrame, caption: str, columns: Sequence[str] | None, *, a
     if as_typed or not all(is_known(name) or name in _MARKS for name in names):
         return _typed_table(frame[names], caption)
     names = names if columns else [name for name in names if name not in ("chosen", "missing")]
+    names = [name for name in names if name != "faults" or frame[name].any()]
     frame = name_groups(men_first(frame) if names[0] == "sex" else frame)
     strong = frame.filter(_MARKS).eq(True).any(axis=1) | frame[names[0]].astype(str).eq("all")
     anchors, frame = list(frame.get("anchor", ())), frame[names]
     shorter = AS_RATIOS if {"ratio", "ratio_amount"} <= set(names) else {}
     header = [_(shorter[name]) if name in shorter else heading(name) for name in names]
     rows = [[cell(name, value) for name, value in zip(names, row)] for row in frame.itertuples(index=False)]
-    if names[0] in ("sex", "dimension", "series"):  # name each group once
+    if names[0] in ("sex", "dimension", "series") and len(rows) <= ONE_PAGE:  # name each group once
         for row, before in reversed(list(zip(rows[1:], rows))):
             row[0] = "" if row[0] == before[0] else row[0]
+    numeric = [is_number(name, values) for name, (_label, values) in zip(names, frame.items())]
+    numeric[0] &= names[0] not in ("year", "age", "delay", "level", "copies")  # which name their rows
     has_badges = "status" in names and frame["status"].isin(["pass", "warn", "fail"]).all()
     return Block(
         "table",
@@ -67,7 +71,7 @@ def table(frame: pd.DataFrame, caption: str, columns: Sequence[str] | None, *, a
         header=header,
         spans=list(map(span_over, names)),
         rows=rows,
-        numeric=[is_number(name, values) for name, (_label, values) in zip(names, frame.items())],
+        numeric=numeric,
         strong=list(map(bool, strong)),
         statuses=list(frame["status"]) if has_badges else [],
         badges=names.index("status") if has_badges else -1,

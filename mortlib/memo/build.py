@@ -87,7 +87,6 @@ def _document(parts: Sequence[Part]) -> Document:
     for part in (part for part in parts if _sent_to(CLOSING, cells[part.source])):
         number += 1
         document.add_chapter(_sent_to(CLOSING, cells[part.source]), str(number), part.our_cells, part.source)
-    document.markdown.append(document.slot(Block("new_page", "")))
     for part in parts:
         if part.mark is None:
             add(part, next(letters))

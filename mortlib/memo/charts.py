@@ -1,6 +1,6 @@
 """The charts that seaborn has no name for. Each returns an ordinary figure, for `study.figure` to show."""
 
-from textwrap import fill, shorten
+from textwrap import fill
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -87,10 +87,7 @@ def _ratio_panel(ax: Axes, rows: pd.DataFrame, dimension: str) -> None:
         if "fitted" in own:
             ax.plot(place, own["fitted"], color=colour, lw=0.8, ls="-" if sex == "M" else "--")
     width, step = max(110 // len(deaths), 8), -(-len(deaths) // _MOST_LABELS)
-    labels = [
-        f"{fill(shorten(names[key], 2 * width, placeholder='…') if ' ' in names[key] else names[key][: 2 * width], width)}\n({num(count)})"
-        for key, count in deaths.items()
-    ]
+    labels = [f"{fill(names[key], width, max_lines=2, placeholder='…')}\n({num(deaths[key])})" for key in deaths.index]
     ax.set_xticks(range(0, len(deaths), step), labels[::step], size=6.2)
     ax.axhline(1, color="0.3", lw=0.7)
     ax.grid(False, axis="x")
@@ -132,11 +129,11 @@ def alternatives_chart(alternatives: pd.DataFrame, margin: float) -> Figure:
     for row, one in enumerate(rows.itertuples()):
         words = pct(one.departure, sign=True) + (f"   {phrase(one.objection)}" if one.rejected else "")
         shade = "0.35" if one.rejected else "black"
-        _write(ax, max(one.departure, 0), row, words, color=shade, bbox={"fc": "w", "ec": "none", "pad": 0.6})
+        _write(ax, max(one.departure, margin), row, words, color=shade)
         ax.get_yticklabels()[row].set_color(shade)
     low, high = min(rows["departure"].min(), 0), max(rows["departure"].max(), margin)
     reach = max(high - low, 0.002)
-    room = max(high + 0.14 * reach, rows["departure"][rows["rejected"]].clip(lower=0).max() + 0.6 * reach)
+    room = max(high + 0.14 * reach, rows["departure"][rows["rejected"]].clip(lower=margin).max() + 0.62 * reach)
     ax.grid(False, axis="y")
     ax.set(xlim=(low - 0.03 * reach, room), ylim=(len(rows) - 0.5, -0.5), xlabel="departure")
     keys = [_("Credible"), _("Rejected"), _("Prudent table, {rise}", rise=pct(margin, sign=True))]

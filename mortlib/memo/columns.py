@@ -310,7 +310,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
     },
     pct: {
         "margin": N_("Cut in mortality"),
-        "variation": N_("Share of the reserve"),
+        "variation": N_("Over the reserve"),
         "improvement": N_("Yearly improvement"),
         "improvement_M": N_("Men"),
         "improvement_F": N_("Women"),
@@ -339,6 +339,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "high_amount": N_("to"),
         "rate_error": N_("Error on the rates"),
         "annuity_error": N_("Error on the annuities"),
+        "back_test": N_("Error on the rates"),
         "mape": N_("MAPE"),
         "smr": N_("SMR"),
         "coverage": N_("Within the interval"),
@@ -358,11 +359,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "rmse_limited": N_("Error, limited fluctuation"),
         "rmse_buhlmann": N_("Error, Bühlmann-Klugman"),
     },
-    _fine: {
-        "back_test": N_("Back-test error"),
-        "table_improvement": N_("In the table"),
-        "observed_improvement": N_("Observed"),
-    },
+    _fine: {"table_improvement": N_("In the table"), "observed_improvement": N_("Observed")},
     _signed: {
         "death_gap": N_("Deaths, fitted ages"),
         "young_gap": N_("Ages 40–65"),

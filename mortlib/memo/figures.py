@@ -29,7 +29,7 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     place = panels[0].get_subplotspec()
     rows, columns = place.get_topmost_subplotspec().get_geometry()[:2] if place else (1, 1)
     if is_sideways := isinstance(panels[0].yaxis.get_major_formatter(), StrCategoryFormatter):
-        height = 0.1 + 0.155 * len(panels[0].get_yticks())
+        height = 0.1 + (0.2 if len(panels[0].get_yticks()) < 9 else 0.16) * len(panels[0].get_yticks())
     for ax in panels if limits else ():
         bound = ax.set_xlim if is_sideways else ax.set_ylim
         bound(*np.clip(bound(), *limits or ()))
@@ -85,7 +85,7 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
         x_name, y_name = ax.get_xlabel() or min(x_names, default=""), ax.get_ylabel() or min(y_names, default="")
         facets = re.findall(r"(?:^| \| )(\w+) = (.*?)(?= \| \w+ = |$)", ax.get_title("left"))
         if facets:
-            words = [level if name == "year" else cell(name, level) for name, level in facets]
+            words = [_facet(name, level) for name, level in facets]
             colour = SEX_COLOURS.get(dict(facets).get("sex", ""), "black")
             ax.set_title(fill(", ".join(words), 78 // columns), y=1, color=colour)
         # A panel for each melted column takes the format of that column.
@@ -102,6 +102,12 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
     for names, set_label in ((x_names, figure.supxlabel), (y_names, figure.supylabel)):
         if len(names) == 1 and not names & {"label", "value", "at"}:
             set_label(heading(*names))
+
+
+def _facet(name: str, level: str) -> str:
+    if name == "variable" and level in NUMBERS:
+        return heading(level)
+    return level if name == "year" else cell(name, level)
 
 
 def format_ticks(axis: Axis, name: str) -> None:

@@ -52,6 +52,8 @@ def span_over(name: str) -> str:
 def term(key: str) -> str:
     if key in TERMS:
         return _(TERMS[key])
+    if key in NUMBERS:
+        return _(NUMBERS[key][0])
     parts = key.replace(",", " ").replace("_", " " if key.endswith(("_yearly", "_pooled")) else "_").split()
     return (
         ", ".join([term(parts[0]), *map(phrase, parts[1:])])
@@ -111,7 +113,8 @@ def finding_of(doubt: Doubt) -> str:
     for key, value in values.items():
         if key in ("field", "fields") or value in ("year", "generation"):
             values[key] = listing(map(phrase, value.split(", ")))
-    return sentence(doubt.finding, **values)
+    # The console gives bare numbers, and the memo their currency.
+    return _InLanguage().format(_(doubt.finding).replace("{amount:,.0f}", "{amount:amount}"), **values)
 
 
 def is_number(name: str, values: pd.Series) -> bool:

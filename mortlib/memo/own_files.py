@@ -21,7 +21,8 @@ def try_commentary(paths: Iterable[Path]) -> None:
                 "commentary",
                 "In {file}, the paragraph at line {line} cannot be typeset, and will be printed as it was typed.",
                 "Give each link its address, and simplify any formula in: {start}",
-                file=path.name, line=text.partition(faulty[:40])[0].count("\n") + 1, start=" ".join(faulty.split())[:60],
+                file=path.name, line=text.partition(faulty[:40])[0].count("\n") + 1,
+                start=" ".join(faulty.split())[:60],
             )  # fmt: skip
 
 

@@ -53,7 +53,8 @@ def _source(block: Block) -> str:
         case "verbatim":
             return f"#raw({quoted(block.text.rstrip())}, block: true)"
         case "new_page":
-            return "#new-page()"
+            # The conclusion is set tighter than the rest, to keep to two pages.
+            return "#new-page()\n#set text(size: 11pt)\n#set par(leading: 0.62em, spacing: 1em)"
         case "code":
             return ""
     return _call(block.kind, list(runs(block.text)))

@@ -1,5 +1,6 @@
 """The study in brief, as the memo's first and last pages give it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -19,7 +20,7 @@ from mortlib.tables.read import as_pair
 from mortlib.valuation.result import Valuation
 
 
-def table_submitted(purpose: list[str]) -> str:
+def table_submitted(purpose: Collection[str]) -> str:
     """By the name of its files. Only a best estimate goes without a margin."""
     return "best_estimate" if set(purpose) == {"best-estimate"} else "prudent"
 

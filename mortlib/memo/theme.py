@@ -10,13 +10,13 @@ WIDTH = 6.7  # inches: the width of the PDF's text
 SEX_COLOURS = {"M": "#0B5394", "F": "#E07B2E"}
 COLOURS = ("#22303F", "#2FA58C", "#7B4B94", "#C9A227", "#6E6E6E", "#D98BB0", "#3C6B35", "#A9A9A9")
 INK, PALE = "#16385C", "#B9C2CC"
-HEAT = "cividis_r"  # darker is higher, all the way
+HEAT = "mako_r"  # darker is higher, all the way
 
 _STYLE: Any = {
     "figure.figsize": (WIDTH, 2.6),
     "figure.dpi": 150,
     "font.family": "DejaVu Sans",
-    "font.size": 7,
+    "font.size": 7.3,
     "axes.titlesize": 8,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",

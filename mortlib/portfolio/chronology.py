@@ -100,7 +100,7 @@ def _mended(dated: dict[str, Column], layout: Layout, file: str) -> dict[str, Co
         if count and name not in layout.columns:
             doubt(
                 "partial_dates",
-                "In {file}, '{header}' gives {count:,} dates by year or month only. The middle of it is taken: 1 "
+                "In {file}, '{header}' gives {count:,|date|dates} by year or month only. The middle of it is taken: 1 "
                 "July, or the 15th.",
                 "Give whole dates, or accept this by naming the column under portfolio.columns.{field}.",
                 file=file,

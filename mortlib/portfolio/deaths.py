@@ -126,7 +126,8 @@ def _pair(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> p
     if len(lost := deaths["row"][~deaths["row"].isin(pairs["row"])]):
         doubt(
             "deaths_unmatched",
-            "In {file}, {count:,} deaths match no record, from row {row}. They are left out.",
+            "In {file}, {count:,|death|deaths} {count:|matches|match} no record, from row {row}. {count:|It is|They "
+            "are} left out.",
             "Check that portfolio.deaths has the extract's identifiers, and that the extract still holds the dead.",
             **_rows(lost, file),
         )
@@ -140,8 +141,8 @@ def _pair(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> p
     if len(shared := pairs["row"][pairs["shared"]]):
         doubt(
             "deaths_shared",
-            "In {file}, {count:,} deaths have an identifier that several lives share, from row {row}. Each is given to "
-            "the first of them.",
+            "In {file}, {count:,|death|deaths} {count:|has|have} an identifier that several lives share, from row "
+            "{row}. Each is given to the first of them.",
             "Add the dates of birth to portfolio.deaths.",
             **_rows(shared, file),
         )
@@ -164,8 +165,8 @@ def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: st
     if len(clashing := pairs["row"][pairs["death_date"].notna() & (pairs["death_date"] != kept)]):
         doubt(
             "deaths_disagree",
-            "In {file}, {count:,} deaths give a second date to one life, from row {row}. The extract's is kept, or "
-            "else the earliest.",
+            "In {file}, {count:,|death|deaths} {count:|gives|give} a second date to one life, from row {row}. The "
+            "extract's is kept, or else the earliest.",
             "Correct the extract or portfolio.deaths.",
             **_rows(clashing, file),
         )

@@ -26,8 +26,8 @@ def undamaged(column: Column, file: str) -> Column:
     rows = damaged[column.codes]
     doubt(
         "damaged_identifiers",
-        "In {file}, a spreadsheet has damaged {count:,} identifiers in '{header}', from row {row}. Each of those rows "
-        "is taken as a life of its own.",
+        "In {file}, a spreadsheet has damaged {count:,|identifier|identifiers} in '{header}', from row {row}. Each of "
+        "those rows is taken as a life of its own.",
         "Export that column as text, or list it under portfolio.ignore.",
         file=file,
         count=int(rows.sum()),

@@ -33,7 +33,8 @@ def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | No
     if len(nines):
         doubt(
             "absurd_amounts",
-            "{count:,} amounts are all nines, from row {row}. They are taken as unknown.",
+            "{count:,|amount|amounts} {count:|is|are} all nines, from row {row}. {count:|It is|They are} taken as "
+            "unknown.",
             way_out,
             **rows_of(records.loc[nines]),
         )
@@ -50,8 +51,8 @@ def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | No
     elif len(absurd):
         doubt(
             "absurd_amounts",
-            "{count:,} amounts stand far above any usual annuity, from row {row}. They make {share:.0%} of the total, "
-            "and weigh on the table as on the reserve.",
+            "{count:,|amount|amounts} {count:|stands|stand} far above any usual annuity, from row {row}. {count:|It "
+            "makes|They make} {share:.0%} of the total, and {count:|weighs|weigh} on the table as on the reserve.",
             way_out,
             share=float(absurd.sum() / positive.sum()),
             **rows_of(records.loc[absurd.index]),
@@ -113,8 +114,8 @@ def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, va
         if len(revived):
             doubt(
                 "deaths_withdrawn",
-                "{count:,} rows are dead in one extract and alive in a later one, from row {row} of the later. They "
-                "are taken as alive. The order is {order}.",
+                "{count:,|row|rows} {count:|is|are} dead in one extract and alive in a later one, from row {row} of "
+                "the later. {count:|It is|They are} taken as alive. The order is {order}.",
                 "Check the order: list the files oldest first in portfolio.path, or put a date in each name.",
                 order=order,
                 **rows_of(revived),
@@ -126,8 +127,8 @@ def tell_last_seen(records: pd.DataFrame, last_seen: Array, superseded: Array) -
     if last_seen.sum() > _FEW_LEAVERS * (~superseded).sum():
         doubt(
             "successive_extracts",
-            "{count:,} open rows are missing from the latest extract, from row {row}. They are closed on the date of "
-            "the last extract that has them, and not valued.",
+            "{count:,|open row|open rows} {count:|is|are} missing from the latest extract, from row {row}. {count:|It "
+            "is|They are} closed on the date of the last extract that has {count:|it|them}, and not valued.",
             "If that is right, set portfolio.successive to true. If the dates are each row's own, keep the last row of "
             "each annuity and set portfolio.columns.extract_date to null.",
             **rows_of(records[np.asarray(last_seen)]),
@@ -141,7 +142,8 @@ def tell_duplicates(records: pd.DataFrame, current: Array) -> None:
     if amounts[repeats].sum() > _FEW_DUPLICATES * amounts[current].sum():
         doubt(
             "duplicates",
-            "{count:,} rows, {amount:,.0f} a year, repeat another in every column and are left out, from row {row}.",
+            "{count:,|row|rows}, {amount:,.0f} a year, {count:|repeats|repeat} another in every column and "
+            "{count:|is|are} left out, from row {row}.",
             "Set cleaning.rules.duplicate to true to confirm this, or to false if they are separate annuities.",
             amount=float(amounts[repeats].sum()),
             **rows_of(records[repeats]),
@@ -152,8 +154,8 @@ def tell_presumed_survivors(records: pd.DataFrame, presumed: Array) -> None:
     if presumed.any():
         doubt(
             "presumed_survivors",
-            "{count:,} rows look like a holder's spouse, with the amount of a reversion, from row {row}. "
-            "They are taken as reversions, payable only once the holder has died.",
+            "{count:,|row|rows} {count:|looks|look} like a holder's spouse, with the amount of a reversion, from row "
+            "{row}. {count:|It is|They are} taken as reversions, payable only once the holder has died.",
             "Mark each row's role under portfolio.columns.role, or confirm this with cleaning.rules.reversion: true.",
             **rows_of(records[presumed]),
         )

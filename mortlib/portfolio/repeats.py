@@ -37,8 +37,9 @@ def tell_histories(columns: Columns, identifier: Column, is_open: Array, file: s
     if (later := differs.any(axis=1).to_numpy()).any():
         doubt(
             "repeated_annuities",
-            "In {file}, {count:,} rows have the identifier, start and terms of another and differ by {headers}, from "
-            "row {row}. Each is valued as an annuity of its own: if they are states of one, it counts several times.",
+            "In {file}, {count:,|row|rows} {count:|has|have} the identifier, start and terms of another and "
+            "{count:|differs|differ} by {headers}, from row {row}. Each is valued as an annuity of its own: if they "
+            "are states of one, it counts several times.",
             "If they are separate annuities, set portfolio.successive to false. If not, keep the last row of each, or "
             "name a column that dates whole extracts as portfolio.columns.extract_date.",
             file=file,

@@ -53,8 +53,8 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
     elif joining and young.any() and not layout.defers:
         doubt(
             "pensioners_unmarked",
-            "In {file}, '{header}' is a date of joining, and nothing says who has retired. {count:,} members under "
-            "{age} are valued as in payment.",
+            "In {file}, '{header}' is a date of joining, and nothing says who has retired. {count:,|member|members} "
+            "under {age} {count:|is|are} valued as in payment.",
             "Give valuation.retirement_age, or name the column as portfolio.columns.settlement_date if payments begin "
             "then.",
             file=file,

@@ -50,7 +50,7 @@ def expectancies(
     retained: MortalityTable, references: Mapping[str, MortalityTable], judgement: Judgement | None, years: Array
 ) -> pd.DataFrame:
     """The period expectancy at 65, for each reference as it stands and each method on it, beside the table retained."""
-    tables = {}
+    tables: dict[tuple[str, str], MortalityTable] = {}
     for name, as_it_stands in references.items():
         tables |= {(name, "retained"): retained, (name, "unadjusted"): as_it_stands}
         for fit, table in zip(judgement.fits, judgement.closed) if judgement else ():

@@ -65,7 +65,9 @@ def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
 
     def add(name: str, reserve: float, pair: Pair | None, *, is_level: bool = False) -> None:
         year = tables.years[1] + 1
-        at_65 = {f"expectancy_{sex}": summarise(pair[sex], 65, year)["cohort_expectancy"] for sex in pair or ()}
+        at_65 = {
+            f"expectancy_{sex}": summarise(one, 65, year)["cohort_expectancy"] for sex, one in (pair or {}).items()
+        }
         rows.append({"movement": name, "reserve": reserve, **at_65, "chosen": is_level or not rows})
 
     if np.isfinite(valuation.regulatory):

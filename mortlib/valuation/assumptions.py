@@ -38,11 +38,16 @@ def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
     """`lines` holds the `row`, `amount` and `status` of each record."""
     for status, rows in lines[lines["status"].isin(UNVALUED)].groupby("status", observed=True):
         if rows["amount"].isna().all():
-            doubt("not_valued", "{count:,} rows are not valued, from row {row}.", _CAUSES[status], **rows_of(rows))
+            doubt(
+                "not_valued",
+                "{count:,|row|rows} {count:|is|are} not valued, from row {row}.",
+                _CAUSES[status],
+                **rows_of(rows),
+            )
             continue
         doubt(
             "not_valued",
-            "{count:,} rows, {amount:,.0f} a year, are not valued, from row {row}.",
+            "{count:,|row|rows}, {amount:,.0f} a year, {count:|is|are} not valued, from row {row}.",
             _CAUSES[status],
             amount=float(rows["amount"].sum()),
             **rows_of(rows),
@@ -77,32 +82,32 @@ def _tell_reversions(
     lapsed = (rows["spouse_death_date"] <= pd.Timestamp(on)) | (rows["reversion_end_date"] <= pd.Timestamp(on))
     _doubt_on_rows(
         "spouses_without_rate",
-        "{count:,} annuities, {amount:,.0f} a year, have a spouse's birth date and no reversion rate, from row {row}. "
-        "No reversion is valued for them.",
+        "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} a spouse's birth date and no reversion "
+        "rate, from row {row}. No reversion is valued for {count:|it|them}.",
         "Name the rates with portfolio.columns.reversion_rate, or give one as portfolio.defaults.reversion_rate (0 for "
         "none).",
         rows[rows["spouse_birth_date"].notna() & rows["reversion_rate"].isna() & ~book["survivor"] & ~lapsed],
     )
     _doubt_on_rows(
         "spouse_ages",
-        "{count:,} reversions have no spouse's birth date, from row {row}. The spouse's age is assumed from the "
-        "holder's.",
+        "{count:,|reversion|reversions} {count:|has|have} no spouse's birth date, from row {row}. The spouse's age is "
+        "assumed from the holder's.",
         "Name the dates with portfolio.columns.spouse_birth_date, or set valuation.spouse_age_gap.",
         rows[book["spouse_assumed"]],
     )
     if not (records["reversion_rate"] > 0).any():
         _doubt_on_rows(
             "spouses_without_rate",
-            "{count:,} spouses' rows have an amount of zero, from row {row}, and no holder has a reversion rate. No "
-            "reversion is valued for them.",
+            "{count:,|spouse's row|spouses' rows} {count:|has|have} an amount of zero, from row {row}, and no holder "
+            "has a reversion rate. No reversion is valued for {count:|it|them}.",
             "Give each holder's rate under portfolio.columns.reversion_rate, with the spouse's birth date.",
             rows[(rows["holder"] == rows.index) & (rows["amount"] == 0)],  # those tied to a holder are told above
         )
     due = reversions_unaccounted(records, on)
     _doubt_on_rows(
         "reversions_due",
-        "{count:,} dead holders had a reversion, with no survivor's annuity and no spouse's death on file, from row "
-        "{row}. If those spouses live, {amount:,.0f} a year is due and is not valued.",
+        "{count:,|dead holder|dead holders} had a reversion, with no survivor's annuity and no spouse's death on file, "
+        "from row {row}. If those spouses live, {amount:,.0f} a year is due and is not valued.",
         "Add the survivors' rows or portfolio.columns.spouse_death_date; set that key to null if they have rows under "
         "other identifiers.",
         due.assign(amount=due["amount"] * due["reversion_rate"]),
@@ -111,8 +116,9 @@ def _tell_reversions(
     holders = records.loc[waiting["holder"]].set_axis(waiting.index)
     _doubt_on_rows(
         "survivors_of_the_living",
-        "{count:,} survivors' annuities, {amount:,.0f} a year, started after their holder's, who has no death on file, "
-        "from row {row}. They are valued as reversions still to come.",
+        "{count:,|survivor's annuity|survivors' annuities}, {amount:,.0f} a year, started after {count:|its|their} "
+        "holder's, who has no death on file, from row {row}. {count:|It is|They are} valued as reversions still to "
+        "come.",
         "If they are in payment, give the holder's date of death.",
         waiting[
             (waiting["start_date"] > holders["start_date"])
@@ -126,8 +132,8 @@ def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame, o
     for field in (field for field in ("frequency", "timing") if field in portfolio.fields):
         _doubt_on_rows(
             "blank_terms",
-            "{count:,} annuities, {amount:,.0f} a year, have a blank frequency or timing where others have one, from "
-            "row {row}. Yearly, or in arrears, is assumed.",
+            "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} a blank frequency or timing where "
+            "others have one, from row {row}. Yearly, or in arrears, is assumed.",
             "Fill them in, or set portfolio.defaults.{field}.",
             rows[rows[field].isna()],
             field=field,
@@ -144,23 +150,26 @@ def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame, o
     if (earlier.abs() @ rows["amount"].fillna(0)) > 0.02 * rows["amount"].sum():
         _doubt_on_rows(
             "payment_dates",
-            "By their first payment dates, {count:,} annuities are not paid at whole periods from the valuation, as is "
-            "assumed, from row {row}. On their real days the reserve would differ by about {effect:+,.0f}.",
+            "By their first payment dates, {count:,|annuity|annuities} {count:|is|are} not paid at whole periods from "
+            "the valuation, as is assumed, from row {row}. On their real days the reserve would differ by about "
+            "{effect:+,.0f}.",
             "Allow for this apart; without deferred annuities, portfolio.columns.first_payment_date: null accepts it.",
             rows[earlier.abs() > 0.02],
             effect=effect,
         )
     _doubt_on_rows(
         "undated_starts",
-        "{count:,} annuities, {amount:,.0f} a year, have no start date, from row {row}. They are valued as in payment.",
+        "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} no start date, from row {row}. "
+        "{count:|It is|They are} valued as in payment.",
         "Give the dates; or name the column as portfolio.columns.settlement_date if a blank means not yet retired.",
         rows[rows["start_date"].isna() & (rows["role"] != "contributor") & ~rows["unreadable_date"]],
     )
     unmarked = rows["role"].isna() & ~book["survivor"] & (book["deferral"] == 0) & np.isinf(book["term"])
     _doubt_on_rows(
         "young_pensioners",
-        "{count:,} annuities, {amount:,.0f} a year, are valued as in payment for life to holders under {age}, from row "
-        "{row}. They may be members not yet retired, or orphans.",
+        "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|is|are} valued as in payment for life to holders "
+        "under {age}, from row {row}. {count:|That may be a member not yet retired, or an orphan|They may be members "
+        "not yet retired, or orphans}.",
         "Name portfolio.columns.settlement_date or role, and give valuation.retirement_age; or accept them with "
         "portfolio.columns.role: null.",
         rows[unmarked & (book["age"] < YOUNGEST_PENSIONER) & rows["first_payment_date"].isna()],
@@ -177,15 +186,15 @@ def _tell_ends(
     planned = rows["end_date"].dt.year.between(known_by.year + 2, 2098) & rows["death_date"].isna()
     _doubt_on_rows(
         "fixed_terms",
-        "{count:,} annuities, {amount:,.0f} a year, have an end date well after the valuation and no reason, from row "
-        "{row}. They are valued for life.",
+        "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} an end date well after the valuation and "
+        "no reason, from row {row}. {count:|It is|They are} valued for life.",
         "If they are temporary, say so in a column named as portfolio.columns.role.",
         rows[open_ended & planned & np.isinf(book["term"])],
     )
     _doubt_on_rows(
         "future_starts",
-        "{count:,} annuities, {amount:,.0f} a year, start well after the valuation, from row {row}. They are listed as "
-        "not yet started, and not valued.",
+        "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|starts|start} well after the valuation, from row "
+        "{row}. {count:|It is|They are} listed as not yet started, and not valued.",
         "Set valuation.future_starts to true to value them as deferred, or to false to leave them out.",
         records[(lines["status"] == "not_yet_started") & (records["start_date"] > known_by + _HALF_A_YEAR)],
     )
@@ -193,8 +202,9 @@ def _tell_ends(
     never_paid = (left["role"] == "contributor") | (left["end_date"] <= left["settlement_date"])
     _doubt_on_rows(
         "left_before_payment",
-        "{count:,} rows, {amount:,.0f} a year, end before any payment, with no transfer or surrender, from row {row}. "
-        "They are not valued, though members who leave an employer may keep their rights.",
+        "{count:,|row|rows}, {amount:,.0f} a year, {count:|ends|end} before any payment, with no transfer or "
+        "surrender, from row {row}. {count:|It is|They are} not valued, though members who leave an employer may keep "
+        "their rights.",
         "If they do, set portfolio.columns.end_date to null. If nothing is owed, name that column there.",
         left[never_paid & left["death_date"].isna() & (left["end_reason"].isna() | (left["end_reason"] == "other"))],
     )
@@ -202,8 +212,8 @@ def _tell_ends(
     if len(last) > len(book) and last["end_date"].max() >= last_event(records[has_ended(records, on)]):
         _doubt_on_rows(
             "end_of_observation",
-            "{count:,} rows, {amount:,.0f} a year, end on one same day before the valuation, and are not valued. That "
-            "day may only be the end of the observation.",
+            "{count:,|row|rows}, {amount:,.0f} a year, {count:|ends|end} on one same day before the valuation, and "
+            "{count:|is|are} not valued. That day may only be the end of the observation.",
             "Set valuation.date to it.",
             last,
         )

@@ -14,7 +14,7 @@
   set par(justify: false)
   set text(hyphenate: false)
   let small(words) = text(size: 8.5pt, fill: muted, words)
-  block(width: 100%, fill: ink, outset: (x: 2.1cm), inset: (top: 1.7cm, bottom: 1.1cm), {
+  block(width: 100%, fill: ink, outset: (x: 2.1cm), inset: (top: 2cm, bottom: 1.4cm), {
     set text(fill: white)
     let logo = if cover.logo != "" { box(fill: white, inset: 6pt, radius: 2pt, image(cover.logo, width: 3.6cm, height: 1.4cm, fit: "contain")) }
     grid(columns: (1fr, auto), gutter: 1em, align: horizon, text(size: 12pt, tracking: 0.04em, cover.entity), logo)
@@ -47,8 +47,7 @@
       v(-0.5em)
       line(length: 100%, stroke: 0.6pt + ink)
       v(-0.3em)
-      set text(size: 10pt)
-      grid(columns: (1fr, auto), column-gutter: 0.6em, row-gutter: 0.68em, ..parts.map(part => (link(part.location(), part.body), link(part.location())[#part.location().page()])).flatten())
+      grid(columns: (1fr, auto), column-gutter: 0.6em, row-gutter: 0.8em, ..parts.map(part => (link(part.location(), part.body), link(part.location())[#part.location().page()])).flatten())
     }
     grid(columns: (1fr, 1.08fr), gutter: 0.9cm, entries(cover.contents_title, parts.filter(part => not is-annex(part))), entries(cover.annexes_title, parts.filter(is-annex)))
   }

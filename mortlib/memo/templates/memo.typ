@@ -11,7 +11,7 @@
 #show heading: set text(fill: ink, hyphenate: false, weight: "semibold")
 #show heading: set par(justify: false)
 #show heading.where(level: 1): set text(size: 18pt)
-#show heading.where(level: 1): set block(above: 1.5em, below: 0.65em)
+#show heading.where(level: 1): set block(above: 1.6em, below: 0.7em)
 #show heading.where(level: 2): set text(size: 12pt)
 #show heading.where(level: 2): set block(above: 1.25em, below: 0.7em)
 #let sect = sym.inter  // the name under which pandoc writes an intersection
@@ -20,8 +20,11 @@
 // Text comes as pairs of words and the anchor that they link to.
 #let rich(runs) = runs.map(((words, anchor)) => if anchor == "" { words } else { link(label(anchor), text(fill: ink, words)) }).join()
 #let section(level, number, title) = heading(level: level, supplement: [#number], if number == "" { title } else [#number#h(0.65em)#title])
-// A part opens a page, unless that would leave most of the last one blank.
-#let new-page() = context if here().position().y > 14cm { pagebreak(weak: true) }
+// What follows opens a page, unless that would leave most of this one blank.
+#let new-page() = {
+  block(breakable: false, height: 17cm, spacing: 0pt)
+  v(-17cm)
+}
 #let paragraph(runs) = par(rich(runs))
 #let finding(runs) = block(width: 100%, breakable: false, inset: (x: 10pt, y: 9pt), below: 1.1em, fill: rgb("#eef3f8"), stroke: (left: 2.5pt + ink), rich(runs))
 #let choice(runs) = block(width: 100%, inset: (left: 9pt, y: 2pt), stroke: (left: 1pt + muted), rich(runs))
@@ -39,7 +42,7 @@
 })
 #let legend(anchor, number, caption) = block(width: 100%, sticky: true, below: 0.65em, {
   set par(justify: false, leading: 0.5em)
-  set text(size: 9.3pt)
+  set text(size: 0.89em)
   [#text(fill: ink, weight: "bold")[#number.] #rich(caption) #metadata(none) #label(anchor)]
 })
 #let chart(anchor, number, caption, file) = block(breakable: false, above: 1.2em, below: 1.1em, width: 100%, {
@@ -71,10 +74,10 @@
 // Numbers never wrap. The type shrinks only if some column has no room for its longest word.
 #let data(anchor, number, caption, upper, header, rows, numeric, strong, statuses, badges) = {
   let is-wordy = rows.any(row => row.any(cell => cell.len() > 90))
-  block(breakable: rows.len() > 12 or is-wordy, above: 1.2em, below: 1.3em, width: 100%, {
+  block(breakable: rows.len() > 16 or is-wordy, above: 1.2em, below: 1.3em, width: 100%, {
     legend(anchor, number, caption)
     context {
-      let size = 9.2pt
+      let size = 0.88em.to-absolute()
       let wide(words) = measure(text(size: size, weight: "bold", words)).width + 0.5pt
       let longest(items) = calc.max(0pt, ..items.dedup().sorted(key: s => -s.len()).slice(0, calc.min(4, items.dedup().len())).map(wide))
       let gap(i) = if i > 0 and numeric.at(i - 1) and not numeric.at(i) { 10pt } else { 0pt }

@@ -110,7 +110,7 @@ def stand_in(shares: Mapping[str, float], stress: float) -> str:
 
 def sign_found(sign: Any, block: Mapping[str, Any] | None) -> str:
     if sign.name == "block_of_entries" and block:
-        return say("{count:,} people entered in {years}, against about {usual:,} in other years.", **block)
+        return say("In {years}, {count:,} people entered, against about {usual:,} in other years.", **block)
     return say(_SIGNS[sign.name], count=sign.count, among=sign.among)
 
 
@@ -120,7 +120,7 @@ def ages_below_floor(runs: pd.DataFrame) -> dict[str, str]:
     for sex, rows in runs.groupby("sex"):
         below = pd.Series(sorted({age for row in rows.itertuples() for age in range(row.first_age, row.last_age + 1)}))
         spans = [span((run.min(), run.max())) for _, run in below.groupby(below - below.index)]
-        ages[str(sex)] = say("{spans}", spans=spans)
+        ages[str(sex)] = ", ".join(spans)
     return ages
 
 
@@ -298,7 +298,8 @@ def _of_the_reserves(check: Check) -> Iterator[str]:
         case "booked_reserve":
             booked = figures["reconciliation"]
             yield say(
-                "The booked reserve is {booked:money}, and ours on TGH05/TGF05 is {ours:money}: a ratio of {ratio:.3f}.",
+                "The booked reserve is {booked:money}, and ours on TGH05/TGF05 is {ours:money}: a ratio of "
+                "{ratio:.3f}.",
                 booked=booked.booked, ours=booked.ours, ratio=booked.ratio,
             )  # fmt: skip
             if booked.differs and booked.telling:
@@ -325,8 +326,8 @@ def _of_the_reserves(check: Check) -> Iterator[str]:
             )  # fmt: skip
         case "prudent_held_out":
             yield say(
-                "Refitted without {years:span} and cut by the same margin, the table sees {ratio:.1%} of the deaths "
-                "that it expects there ({by_sex:.1%}).",
+                "We fit the table again without {years:span}, and apply the same margin. Deaths in those years are "
+                "then {ratio:.1%} of those expected ({by_sex:.1%}).",
                 **figures,
             )
         case "regulatory_floor":

@@ -99,8 +99,8 @@ _RULES = {
 }
 _FORMATS = {
     "experience.ages": "span", "references.model": "term", "positioning.method": "term", "credibility.method": "term",
-    "closure.along": "phrase", "positioning.reference": "ref", "valuation.indexation": ".2%", "prudence.quantile": ".0%",
-    "references.long_term_rate": ".2%", "prudence.improvement_stress": ".2%",
+    "closure.along": "phrase", "valuation.indexation": ".2%", "prudence.quantile": ".0%",
+    "positioning.reference": "ref", "references.long_term_rate": ".2%", "prudence.improvement_stress": ".2%",
 }  # fmt: skip
 
 
@@ -173,6 +173,7 @@ def discounting(rates: Mapping[str, float]) -> str:
     if not rates["others"]:
         return sentence("each annuity's technical rate, {mean:.2%} on average", **rates)
     return sentence(
-        "their own technical rate for {count:,|annuity|annuities} and {rate:.2%} for the rest, or {mean:.2%} on average",
+        "their own technical rate for {count:,|annuity|annuities} and {rate:.2%} for the rest, or {mean:.2%} on "
+        "average",
         **rates,
     )

@@ -29,7 +29,12 @@ from mortlib.memo.wording.topics import (
 )
 from mortlib.risk.renewal import Renewal
 
-ROOM_FOR_POINTS = 1300  # characters that the table of open points can take, for the conclusion to keep to two pages
+ROOM_FOR_POINTS = 1500  # characters that the table of open points can take, for the conclusion to keep to two pages
+# The warnings that bear most on the decision come first, and the others in the order of the chapters.
+WEIGHTIEST = (
+    "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "annuitant_ages", "drift",
+    "prudent_held_out", "margin_covers_alternatives", "prudence", "signs_of_bad_data", "regulatory_floor",
+)  # fmt: skip
 
 
 def _effect(summary: Summary) -> Sentences:
@@ -45,7 +50,8 @@ def _effect(summary: Summary) -> Sentences:
         )  # fmt: skip
     elif valuation.regulatory > 0 and not valuation.uncovered:
         yield say(
-            "It gives a reserve of {reserve:money} on {day}, which is {gap} than the regulatory tables TGH05/TGF05.",
+            "It gives a reserve of {reserve:money} on {day}, which is {gap} than on the regulatory tables, "
+            "TGH05/TGF05.",
             **values, gap=compared(reserve, valuation.regulatory),
         )  # fmt: skip
     else:
@@ -69,8 +75,8 @@ def _summary(summary: Summary, brief: Brief) -> Sentences:
     count, failed = len(statuses) - statuses.count("pass"), statuses.count("fail")
     if failed:
         yield say(
-            "{count:,|point remains|points remain} open. {failed:,|check fails|checks fail}, and the table should not "
-            "be certified before {failed:|it is|they are} answered.",
+            "There {count:|is|are} {count:,|open point|open points}, including {failed:,|failed check|failed checks}: "
+            "the table should not be certified before {failed:|that one is|those are} answered.",
             count=count, failed=failed,
         )  # fmt: skip
     elif count:
@@ -120,8 +126,8 @@ def reserves(summary: Summary) -> Sentences:
             yield say("Adopting the table releases {amount:money} of reserves.", amount=base - reserve)
         if "reserves" in summary.certification.purpose and reserve < valuation.regulatory:
             yield say(
-                "We read the regulatory floor as bearing on prices alone: the certifying actuary should confirm that it "
-                "does not bar a reserve below TGH05/TGF05."
+                "We read the regulatory floor as bearing on prices alone: the certifying actuary should confirm that "
+                "it does not bar a reserve below TGH05/TGF05."
             )
     yield from found_by(valuation, "regulatory_coverage")
     yield discounted_at(valuation)
@@ -136,11 +142,12 @@ def method(summary: Summary, brief: Brief) -> Sentences:
     yield observed_in(portfolio)
     steps = portfolio.quality.removals
     if len(removed := steps[1:-1]):
-        faults = -removed.query("nature == 'fault'")["rows"].sum()
+        rows = -removed.groupby("nature")["rows"].sum()
+        parts = [say("{fault:,} as faulty", **rows)] if "fault" in rows else []
+        parts += [say("{by_design:,} as outside the study", **rows)] if "by_design" in rows else []
         yield say(
-            "Of its {read:,} rows, we set aside {faults:,} as faulty and {others:,} as outside the study (chapter 1).",
-            read=steps["rows"].iloc[0], faults=faults, others=-removed["rows"].sum() - faults,
-        )  # fmt: skip
+            "Of the {read:,} rows read, we set aside {parts} (chapter 1).", read=steps["rows"].iloc[0], parts=parts
+        )
     yield NEW_PARAGRAPH
     yield from made_of(positioned)
     yield from allowance(positioned)
@@ -149,6 +156,7 @@ def method(summary: Summary, brief: Brief) -> Sentences:
     for reference in positioned.references_used:
         yield pace(reference, brief.year)
         yield projected_by(reference)
+    yield NEW_PARAGRAPH
     yield from judgements(summary.prudent.risk)
 
 
@@ -161,15 +169,17 @@ def margin(summary: Summary) -> Sentences:
     yield from is_it_enough(prudent)
     if held_out := check_of(prudent, "prudent_held_out"):
         if held_out.status == "pass":
-            yield say("It holds on {years:span} when it is fitted without those years.", **held_out.figures)
+            yield say("Fitted without {years:span}, the prudent table holds on those years.", **held_out.figures)
         else:
-            yield say("It does not hold on {years:span} when it is fitted without those years.", **held_out.figures)
+            yield say(
+                "Fitted without {years:span}, the prudent table does not hold on those years.", **held_out.figures
+            )
 
 
 @topic
 def pricing(summary: Summary) -> Sentences:
     if "tariff" not in summary.certification.purpose:
-        yield say("It is not submitted for that use.")
+        yield say("The table is not submitted for that use.")
     yield the_floor()
     yield from for_pricing(summary.prudent)
 
@@ -186,7 +196,8 @@ def next_alert(deaths: pd.DataFrame) -> Sentences:
         yield say("A count of {warn_at:,} or fewer would raise an alert.", **first)
     else:
         yield say(
-            "A count of {warn_at:,} or fewer would raise an alert, and {fail_at:,} or fewer would call for a new table.",
+            "A count of {warn_at:,} or fewer would raise an alert, and {fail_at:,} or fewer would call for a review of "
+            "the table.",
             **first,
         )
 
@@ -198,7 +209,9 @@ def next_year(summary: Summary) -> Sentences:
 
 def open_points(checks: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, list[str]]:
     """The table of those that do not pass, failures first, and the sentences that go before and after it."""
-    points = [check for status in ("fail", "warn") for check in checks if check["status"] == status]
+    ranks = {name: rank for rank, name in enumerate(WEIGHTIEST)}
+    points = [check for check in checks if check["status"] != "pass"]
+    points.sort(key=lambda check: (check["status"] != "fail", ranks.get(check["name"], len(ranks))))
     rows, room = [], ROOM_FOR_POINTS
     for check in points:
         rule = rule_of(check["name"], check["chapter"])
@@ -224,9 +237,11 @@ def _around(points: pd.DataFrame, checks: int) -> Iterator[str]:
         "every check with its threshold.",
         **values,
     )
+    if not points["fits"].all():
+        yield say("For want of room, some are detailed only there.")
     for who, rows in points[~points["fits"].astype(bool)].groupby("who", sort=False):
         names = [say("“{name}”", name=name) for name in dict.fromkeys(rows["point"])]
-        yield say("{who:term} must also answer on {names}, which are detailed there.", who=who, names=names)
+        yield say("{who:term} must also answer on {names}.", who=who, names=names)
 
 
 @topic
@@ -237,16 +252,14 @@ def limits(summary: Summary) -> Sentences:
         "and no test on past deaths can vouch for it."
     )
     yield from found_by(valuation, "reserve_outside_ages")
+    yield NEW_PARAGRAPH
     if valuation.book["reversion_rate"].any() or valuation.book["survivor"].any():
         yield say(
-            "Spouses and survivors are valued on tables measured on holders: their own mortality is not tested. The two "
-            "lives of a couple are taken as independent."
+            "Spouses and survivors are valued on tables measured on holders: their own mortality is not tested. The "
+            "two lives of a couple are taken as independent."
         )
     if summary.prudent.risk.tables.positioned.by_amount:
-        yield say(
-            "The table suits the present mix of amounts. It would be too light for a book of small annuities alone, and "
-            "too heavy for one of large annuities."
-        )
+        yield say("The table suits the present mix of amounts. A book of much larger annuities would need another.")
 
 
 def deaths_by_year(deaths: pd.DataFrame) -> Sentences:
@@ -256,7 +269,7 @@ def deaths_by_year(deaths: pd.DataFrame) -> Sentences:
     yield from next_alert(deaths)
     if len(by_sex := deaths.query("sex != 'all' and year == year.min()").dropna(subset="warn_at")) > 1:
         counts = dict(zip(by_sex["sex"], by_sex["warn_at"]))
-        yield say("One sex alone raises it at {counts:,}.", counts=counts)
+        yield say("For one sex alone, the count that raises an alert is {counts:,}.", counts=counts)
     yield say(
         "These counts assume no new annuitant and no exit. The follow-up computes them again on the lives that it "
         "really observes, and tests the amounts too."
@@ -286,8 +299,8 @@ def alerts(summary: Summary) -> Sentences:
 def renewal(renewal: Renewal) -> Sentences:
     changes = renewal.movement.set_index("movement")["change"]
     yield say(
-        "The earlier table comes from the study “{title}”, valued on {day}. {tab.movement} changes the portfolio first, "
-        "then the discounting, and the table last. The new central table itself accounts for {change:+money}.",
+        "The earlier table comes from the study “{title}”, valued on {day}. {tab.movement} changes the portfolio "
+        "first, then the discounting, and the table last. The new central table itself accounts for {change:+money}.",
         title=renewal.earlier.title, day=renewal.earlier.valuation_date, change=changes["by_table"],
     )  # fmt: skip
     if renewal.uncovered:

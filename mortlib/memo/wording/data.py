@@ -85,6 +85,7 @@ def rules(portfolio: Portfolio) -> Sentences:
     )  # fmt: skip
     if "survivor_annuity" in set(removed["rule"]):
         yield say("Survivors are left out because the table is measured on the holders of the annuities.")
+    yield NEW_PARAGRAPH
     faults = -removed.query("nature == 'fault'")[["rows", "deaths"]].sum()
     if faults["deaths"]:
         yield say(
@@ -103,7 +104,8 @@ def headcounts(portfolio: Portfolio) -> Sentences:
     yield say(
         "The number of people observed goes from {opening:,} to {closing:,}, through {entries:,|entry|entries}, "
         "{deaths:,|death|deaths} and {exits:,|other exit|other exits} ({tab.roll_forward}).",
-        opening=years["opening"].iloc[0], closing=years["closing"].iloc[-1], **years[["entries", "deaths", "exits"]].sum(),
+        opening=years["opening"].iloc[0], closing=years["closing"].iloc[-1],
+        **years[["entries", "deaths", "exits"]].sum(),
     )  # fmt: skip
     if counts.empty:
         yield say("The insurer supplied no headcount of its own, so we cannot confirm that the extract is complete.")
@@ -113,7 +115,7 @@ def headcounts(portfolio: Portfolio) -> Sentences:
 
 
 def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
-    share = ratio(sign.count, portfolio.funnel["deaths"].iloc[-1])
+    share = float(ratio(sign.count, portfolio.funnel["deaths"].iloc[-1]))
     match sign.name:
         case "block_of_entries" if block := portfolio.quality.block_of_entries:
             yield say("They account for {share:.0%} of the deaths.", **block)
@@ -124,7 +126,7 @@ def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
                     **block,
                 )
                 differs = not block["low"] <= 1 <= block["high"]
-                yield say("They may well be another risk.") if differs else say("That is no evidence of another risk.")
+                yield say("They may be another risk.") if differs else say("That is no evidence of another risk.")
             yield say("The insurer should say where they came from.")
         case "heaped_births":
             yield say("Those ages may be wrong by months, but such errors largely cancel out.")
@@ -158,8 +160,10 @@ def anomalies(portfolio: Portfolio) -> Sentences:
         yield sign_found(sign, portfolio.quality.block_of_entries)
         yield from _effect_of(sign, portfolio)
     yield NEW_PARAGRAPH
+    yield say("{fig.deaths_by_month} sets the deaths against the headcount, which they should follow.")
     yield say("Deaths that are reported late would make the last years look lighter than they were.")
     yield from found_by(portfolio, "reporting_delay")
+    yield NEW_PARAGRAPH
     yield from amounts(portfolio)
 
 

@@ -14,6 +14,7 @@ from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding
 from mortlib.results import SEXES
 
 SIGNIFICANT = 0.05
+AGREEMENT = 0.1  # between smoothers
 
 
 def slope_along(groups: pd.DataFrame, dimension: str) -> dict[str, float] | None:
@@ -45,7 +46,7 @@ def _experience(experience: Experience, brief: Brief) -> Sentences:
     else:
         yield from found_by(experience, "sufficient_data")
     if ratios := of_each_sex(_against_regulatory(experience), "ratio"):
-        yield say("By lives, deaths stand at {ratios:.0%} of those that TGH05/TGF05 expect.", ratios=ratios)
+        yield say("Against TGH05/TGF05, the ratio of actual to expected deaths is {ratios:.0%}.", ratios=ratios)
 
 
 @topic
@@ -136,7 +137,7 @@ def estimators(experience: Experience) -> Sentences:
         )  # fmt: skip
 
 
-def _spread_of_smoothers(smoothing: Smoothing) -> dict[str, object]:
+def _spread_of_smoothers(smoothing: Smoothing) -> dict[str, float]:
     """Where the middle four fifths of the deaths lie."""
     by_age = smoothing.cells.groupby("age")["deaths"].sum()
     share = by_age.cumsum() / by_age.sum()
@@ -150,10 +151,18 @@ def _smoothing(smoothing: Smoothing, brief: Brief) -> Sentences:
     if thin := [sex for sex in SEXES if sex not in smoothing.fits]:
         yield say("The deaths of {sexes:phrase} fall at fewer than five ages: there is nothing to smooth.", sexes=thin)
     if smoothing.fits:
-        yield say(
-            "Between ages {first} and {last}, where most deaths fall, four ways of smoothing agree within {gap:.0%}.",
-            **_spread_of_smoothers(smoothing),
-        )
+        spread = _spread_of_smoothers(smoothing)
+        if spread["gap"] <= AGREEMENT:
+            yield say(
+                "Between ages {first} and {last}, where most deaths fall, four smoothers agree within {gap:.0%}.",
+                **spread,
+            )
+        else:
+            yield say(
+                "Even between ages {first} and {last}, where most deaths fall, four smoothers differ by up to "
+                "{gap:.0%}.",
+                **spread,
+            )
         yield say("The smoothed rates serve only as a second opinion: the table is fitted to the deaths themselves.")
 
 
@@ -161,8 +170,8 @@ def _smoothing(smoothing: Smoothing, brief: Brief) -> Sentences:
 def smoothers(smoothing: Smoothing) -> Sentences:
     if smoothing.fits:
         yield say(
-            "{fig.curves} lays them over the crude rates. We keep Whittaker-Henderson in its Poisson form, which "
-            "imposes no law and cannot give a negative rate."
+            "{fig.curves} lays four smoothers over the crude rates. We keep Whittaker-Henderson in its Poisson form, "
+            "which imposes no law and cannot give a negative rate."
         )
         yield tests_of_fit(smoothing.tests, rejection_level(smoothing.settings.draws))
         yield say(

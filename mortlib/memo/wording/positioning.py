@@ -26,19 +26,19 @@ def made_of(positioned: Positioned) -> Sentences:
     references, factors = {sex: _references(positioned, sex) for sex in positioned.recipes}, {}
     for sex, recipe in positioned.recipes.items():
         if recipe.method == "reference":
-            factors[sex] = say("is {level:.0%}", level=recipe.complement)
+            factors[sex] = say("{level:.0%} at all ages", level=recipe.complement)
             continue
         curve = positioned.curves.query("sex == @sex and method == 'retained'").set_index("age")["of_reference"]
         if np.ptp(curve) < FLAT:
-            factors[sex] = say("is {level:.0%}", level=curve.mean())
+            factors[sex] = say("{level:.0%} at all ages", level=curve.mean())
         else:
             factors[sex] = say(
-                "goes from {low:.0%} at age {first} to {high:.0%} at {last}",
+                "{low:.0%} at age {first} and {high:.0%} at {last}",
                 low=curve.iloc[0], first=curve.index[0], high=curve.iloc[-1], last=curve.index[-1],
             )  # fmt: skip
     reference = references["M"] if len(set(references.values())) == 1 else references
     yield say("The central table is the mortality of {reference}, times a factor.", reference=reference)
-    yield say("That factor {factors}.", factors=factors)
+    yield say("That factor is {factors}.", factors=factors)
 
 
 def _per_doubling(positioned: Positioned) -> dict[str, float]:
@@ -46,9 +46,14 @@ def _per_doubling(positioned: Positioned) -> dict[str, float]:
     return dict(zip(slopes["sex"], 1 - 2.0 ** slopes["estimate"]))
 
 
+def _is_evident(positioned: Positioned) -> bool:
+    slopes = positioned.amount_effect.query("term == 'effect_amount'")
+    return bool((slopes["estimate"].abs() > 1.96 * slopes["standard_error"]).any())
+
+
 def allowance(positioned: Positioned) -> Sentences:
     cuts = positioned.cut_for_amounts if positioned.by_amount else {}
-    if cuts and min(cuts.values()) > 0:
+    if cuts and min(cuts.values()) > 0 and _is_evident(positioned):
         yield say(
             "Holders of large annuities live longer, and allowing for that lowers the rates by {cuts:.0%}.", cuts=cuts
         )
@@ -90,8 +95,8 @@ def _why_this_method(positioned: Positioned) -> Sentences:
         values = {"sex": sex, "method": positioned.recipes[sex].method, "count": len(contest.table)}
         if contest.table["method"].nunique() > 1:
             yield say(
-                "For {sex:phrase}, “{method:term}” is the simplest of the {count:,} candidates named that fits about as "
-                "well as the best.",
+                "For {sex:phrase}, “{method:term}” is the simplest of the {count:,} candidates named that fits about "
+                "as well as the best.",
                 **values,
             )
         else:
@@ -120,7 +125,12 @@ def shape(positioned: Positioned) -> Sentences:
             "{ages:span}; beyond them, the factor stays what it is at the nearest.",
             ages=ages,
         )
+        if positioned.by_amount:
+            yield say(
+                "From here on, the crude rates carry the same allowance for amounts as the table, to be comparable."
+            )
     yield from _why_this_reference(positioned)
+    yield NEW_PARAGRAPH
     yield from _why_this_method(positioned)
     yield NEW_PARAGRAPH
     yield from exceptions(positioned)
@@ -170,18 +180,22 @@ def expectancies(positioned: Positioned) -> Sentences:
     retained = rows.query("method == 'retained'").groupby(["year", "sex"])["expectancy_65"].first()
     yield say(
         "{fig.expectancies} carries each choice into the future, as the life expectancy at 65 on the rates of each "
-        "single year. On the table retained, it gains {gain:.1f} between {now} and {end}, in years.",
+        "single year. On the central table, the years gained between {now} and {end} are {gain:.1f}.",
         gain=dict(retained[end] - retained[now]), now=now, end=end,
     )  # fmt: skip
     rivals = rows[(rows["year"] == end) & ~rows["method"].isin(["retained", "unadjusted"])]
     if len(rivals):
-        by_method = rivals.groupby(["sex", "reference"])["expectancy_65"].agg(np.ptp).max()
-        by_reference = rivals.groupby(["sex", "method"])["expectancy_65"].agg(np.ptp).max()
-        values = {"end": end, "by_method": by_method, "by_reference": by_reference}
-        if rivals["method"].nunique() > 1:
-            yield say("By {end}, the choice of method moves it by up to {by_method:.1f} years.", **values)
+        own = rivals[rivals["reference"].isin([one.name for one in positioned.references_used])]
+        if own["method"].nunique() > 1:
+            spread = own.groupby(["sex", "reference"])["expectancy_65"].agg(np.ptp).max()
+            yield say(
+                "By {end}, the methods differ by up to {spread:.1f} years on the reference that we use, rejected ones "
+                "included.",
+                end=end, spread=spread,
+            )  # fmt: skip
         if rivals["reference"].nunique() > 1:
-            yield say("The choice of reference moves it by up to {by_reference:.1f} years.", **values)
+            spread = rivals.groupby(["sex", "method"])["expectancy_65"].agg(np.ptp).groupby("sex").median().max()
+            yield say("For a given method, the references typically differ by up to {spread:.1f} years.", spread=spread)
 
 
 @topic
@@ -202,8 +216,7 @@ def amount_effect(positioned: Positioned) -> Sentences:
             moves=moves,
             cited=cited,
         )
-    slopes = positioned.amount_effect.query("term == 'effect_amount'")
-    if falls and (slopes["estimate"].abs() < 1.96 * slopes["standard_error"]).all():
+    if falls and not _is_evident(positioned):
         yield say("The deaths are too few to tell that from no effect at all.")
     yield say(
         "One table must serve annuities of all sizes, so we set it at the mortality of those that carry the reserve. "

@@ -52,8 +52,8 @@ def interval(risk: Risk) -> Sentences:
         "number of deaths, because the trend may be other than we project, and because lifetimes are random."
     )
     yield say(
-        "In {tab.sources}, the standard deviation is {variation:.1%} of the reserve in all, and the largest source is "
-        "{largest:phrase}.",
+        "In {tab.sources}, the standard deviation is {variation:.1%} of the reserve in all, and its largest source is "
+        "“{largest:phrase}”.",
         variation=risk.sources()["variation"].iloc[-1], largest=largest,
     )  # fmt: skip
     if largest == "trend":
@@ -105,6 +105,7 @@ def quantile(prudent: Prudent, brief: Brief) -> Sentences:
             "within five, and because rarer outcomes are for the solvency capital to bear.",
             level=level,
         )
+    yield NEW_PARAGRAPH
     yield say("{tab.margins} gives the price of other levels.")
     if len(higher := margins[margins["level"] > settings.quantile]):
         yield say(
@@ -161,12 +162,12 @@ def judgements(risk: Risk) -> Sentences:
     for rank, row in enumerate(risk.judgements.head(2).itertuples()):
         subject = subjects[row.judgement]
         yield (
-            say("The next is {subject}.", subject=subject)
+            say("The next largest is {subject}.", subject=subject)
             if rank
             else say("The largest judgement is {subject}.", subject=subject)
         )
         if row.judgement == "amounts" and risk.tables.positioned.by_amount:
-            yield say("It accounts for {change:+money} of the central reserve.", change=-row.lowest)
+            yield say("It moves the central reserve by {change:+money}.", change=-row.lowest)
         elif row.judgement == "credibility":
             yield say("Believing them fully would move the central reserve by {lowest:+money}.", **row._asdict())
         elif row.lowest == row.highest:
@@ -194,6 +195,7 @@ def alternatives(prudent: Prudent) -> Sentences:
         yield say(
             "{count:,|alternative|alternatives} could not be fitted, and {count:|is|are} not shown.", count=unfitted
         )
+    yield NEW_PARAGRAPH
     yield from is_it_enough(prudent)
     yield NEW_PARAGRAPH
     yield from judgements(prudent.risk)
@@ -218,6 +220,12 @@ def held_out(prudent: Prudent) -> Sentences:
     yield say("This tests the level and any drift, and says nothing of the trend to come.")
 
 
+def _range(low: float, high: float) -> str:
+    if high - low < 0.01:
+        return say("{level:.0%} at all ages", level=low)
+    return say("between {low:.0%} and {high:.0%}", low=low, high=high)
+
+
 @topic
 def three_tables(prudent: Prudent) -> Sentences:
     shares = prudent.against_regulatory
@@ -225,13 +233,13 @@ def three_tables(prudent: Prudent) -> Sentences:
         own = shares.query("table == 'prudent'")
         lightest, heaviest = (own.loc[own.groupby("sex")["of_regulatory"].agg(end)] for end in ("idxmin", "idxmax"))
         ranges = {
-            sex: say("{low:.0%} to {high:.0%}", low=low, high=of_each_sex(heaviest, "of_regulatory")[sex])
+            sex: _range(low, of_each_sex(heaviest, "of_regulatory")[sex])
             for sex, low in of_each_sex(lightest, "of_regulatory").items()
         }
         yield say(
-            "{fig.against_regulatory} draws our two tables against TGH05/TGF05, in the years observed. Depending on the "
-            "age, the prudent rates are {ranges} of the regulatory ones. Where they are above 100%, TGH05/TGF05 are the "
-            "more prudent.",
+            "{fig.against_regulatory} draws our two tables against TGH05/TGF05, in the years observed. As a share of "
+            "the regulatory rates, the prudent ones are {ranges}. Above 100%, it is the regulatory table that is the "
+            "more prudent at that age.",
             ranges=ranges,
         )
     at_65 = prudent.specimens.query("age == 65")
@@ -268,7 +276,8 @@ def for_pricing(prudent: Prudent) -> Sentences:
         return
     if check.figures["when_priced"]:
         yield say(
-            "The prudent table cannot be used for pricing as it stands, as it falls below that floor at retirement ages."
+            "The prudent table cannot be used for pricing as it stands, as it falls below that floor at retirement "
+            "ages."
         )
     elif check.figures["count"]:
         yield say(
@@ -279,11 +288,11 @@ def for_pricing(prudent: Prudent) -> Sentences:
         yield say("The prudent table meets that floor, for each sex.")
     at_65 = prudent.floor.query("basis == 'prudent' and age == 65 and year == year.min()")
     gaps = {
-        sex: say("{gap:.1%} above", gap=gap) if gap >= 0 else say("{gap:.1%} below", gap=-gap)
+        sex: say("{gap:.1%} above the floor", gap=gap) if gap >= 0 else say("{gap:.1%} below the floor", gap=-gap)
         for sex, gap in of_each_sex(at_65, "floor_gap").items()
     }
     if gaps:
-        yield say("Against TGH05/TGF05, its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
+        yield say("Its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
     if exemption := prudent.settings.exemption:
         yield say(
             "The insurer declares that the floor does not apply, which we have not verified: {text}",

@@ -13,9 +13,10 @@ def pace(reference: Reference, year: int) -> str:
     outlook = reference.outlook(year)
     falls = dict(zip(outlook["sex"], outlook["improvement"]))
     if max(map(abs, falls.values())) < 1e-6:
-        return say("On {name:ref}, mortality does not improve at all.", name=reference.name)
+        return say("In the reference {name:ref}, mortality does not improve at all.", name=reference.name)
     return say(
-        "On {name:ref}, mortality at ages 65 to 95 falls each year by {falls:.1%} over the next thirty years.",
+        "In the reference {name:ref}, mortality at ages 65 to 95 will fall each year by {falls:.1%}, on average over "
+        "thirty years.",
         name=reference.name, falls=falls,
     )  # fmt: skip
 
@@ -97,12 +98,11 @@ def _ready_made(reference: Reference) -> Sentences:
 @topic
 def source(reference: Reference) -> Sentences:
     yield from _population(reference) if reference.model else _ready_made(reference)
-    settings = reference.settings
+    settings, is_named = reference.settings, set(reference.settings.table.values()) & set(NAMED)
     if settings.source:
         yield say("Its source is given as: {source}", source=as_written(settings.source))
-    elif not (settings.simulate or reference.simulated or set(settings.table.values()) & set(NAMED)):
-        if not any(one.country for one in reference.populations.values()):
-            yield say("Its publisher is not stated.")
+    elif not (reference.simulated or is_named or any(one.country for one in reference.populations.values())):
+        yield say("Its publisher is not stated.")
 
 
 @topic
@@ -117,7 +117,7 @@ def population(reference: Reference) -> Sentences:
 def projected_by(reference: Reference) -> str:
     if reference.blend:
         return say(
-            "The trend of {name} is a blend of several forecasts, because none is reliably the best and a contest "
+            "We project {name} by a blend of several forecasts, because none is reliably the best and a contest "
             "between them would make the reserve jump from year to year.",
             name=reference.name,
         )
@@ -145,10 +145,12 @@ def trend(reference: Reference, brief: Brief) -> Sentences:
     falls = (parts["improvement_M"] + parts["improvement_F"]) / 2
     yield say(
         "{tab.parts} lists them. Taken alone, they give a yearly improvement from {low:.1%} ({slowest:phrase}) to "
-        "{high:.1%} ({fastest:phrase}), while the last twenty ordinary years showed {recent:.1%}.",
-        low=falls.min(), slowest=falls.idxmin(), high=falls.max(), fastest=falls.idxmax(), recent=falls["recent_slope"],
+        "{high:.1%} ({fastest:phrase}), and the recent slope simply continues the last twenty ordinary years.",
+        low=falls.min(), slowest=falls.idxmin(), high=falls.max(), fastest=falls.idxmax(),
     )  # fmt: skip
-    yield say("The two sexes share one trend. Chapter 9 gives the reserve on each forecast alone.")
+    yield say(
+        "The blend averages the yearly changes of the two sexes. Chapter 9 gives the reserve on each forecast alone."
+    )
     if reference.blend.unusable:
         yield say(
             "{models:|This model|These models} cannot be projected, and Lee-Carter stands in: {models:term}.",
@@ -223,7 +225,7 @@ def improvement(references: list[Reference], brief: Brief) -> Sentences:
     for reference in references:
         falls = reference.improvement(brief.year).groupby("age")["improvement"].mean()
         yield say(
-            "On {name:ref}, the yearly fall is {young:.1%} at 65 and {old:.1%} at 90.",
+            "In {name:ref}, the yearly fall is {young:.1%} at 65 and {old:.1%} at 90.",
             name=reference.name, young=falls[65], old=falls[90],
         )  # fmt: skip
     if not any(reference.model for reference in references):

@@ -43,8 +43,12 @@ def assumptions(valuation: Valuation) -> Sentences:
     if survivors := valuation.valued["survivor"].sum():
         yield say("The annuities valued include {count:,} paid to survivors.", count=survivors)
     if valuation.total:
+        yield NEW_PARAGRAPH
         yield discounted_at(valuation)
-        yield say("Their mean term, weighted by present value, is {years:.1f} years.", years=valuation.duration)
+        yield say(
+            "Their mean term, weighted by present value, is {years:.1f} years ({fig.cash_flows}).",
+            years=valuation.duration,
+        )
     yield from map(finding_of, valuation.accepted)
 
 
@@ -141,8 +145,8 @@ def year_ends(valuation: Valuation) -> Sentences:
 def cash_flows(valuation: Valuation) -> Sentences:
     flows = valuation.cash_flows.sum()
     yield say(
-        "The flows of {fig.cash_flows} come from {count:,|model point|model points}, in which lives of one sex and year "
-        "of birth share one mean age, so that no date shows. They reproduce the reserve within {gap:.3%}.",
+        "The cash flows come from {count:,|model point|model points}, in which lives of one sex and year of birth "
+        "share one mean age, so that no date shows. They reproduce the reserve within {gap:.3%}.",
         count=len(valuation.model_points), gap=abs(flows["present_value"] / valuation.total - 1),
     )  # fmt: skip
     if flows["loadings"] > 0:

@@ -5,20 +5,24 @@ import pandas as pd
 from mortlib.memo.labels import name_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by
-from mortlib.memo.wording.topics import Brief, Sentences, finding, of_each_sex, topic
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, of_each_sex, topic
 from mortlib.positioning.tables import Tables
 
 _TESTS = ("positioning_fits", "drift", "actual_to_expected", "actual_to_expected_by_amount", "oldest_ages")
 NAMED_GROUPS = 4
 
 
+def _in_years(frame: pd.DataFrame, column: str) -> dict[str, str]:
+    return {sex: say("{years:.1f} years", years=years) for sex, years in of_each_sex(frame, column).items()}
+
+
 @finding.register
 def _tables(tables: Tables, brief: Brief) -> Sentences:
     at_65 = tables.expectancies.query("age == 65")
-    values = {"year": tables.years[1] + 1, "own": of_each_sex(at_65, "cohort_expectancy")}
-    yield say("On the central table, life expectancy at 65 in {year} is, in years, {own:.1f}.", **values)
+    values = {"year": tables.years[1] + 1, "own": _in_years(at_65, "cohort_expectancy")}
+    yield say("On the central table, life expectancy at 65 in {year} is {own}.", **values)
     if at_65["regulatory_expectancy"].notna().all():
-        yield say("On TGH05/TGF05 it is {values:.1f}.", values=of_each_sex(at_65, "regulatory_expectancy"))
+        yield say("TGH05/TGF05 give {values}.", values=_in_years(at_65, "regulatory_expectancy"))
     made = [check for check in (*tables.positioned.checks, *tables.checks) if check.name in _TESTS]
     if open_points := [check.name for check in made if check.status != "pass"]:
         yield say("Set against the deaths, the table leaves open: {names:phrase}.", names=open_points)
@@ -49,10 +53,11 @@ def crude(tables: Tables) -> Sentences:
         inside=inside.sum(), count=len(rates),
     )  # fmt: skip
     yield from found_by(tables.positioned, "positioning_fits")
+    yield NEW_PARAGRAPH
     if check_of(tables, "actual_to_expected"):
         yield from found_by(tables, "actual_to_expected")
     else:
-        yield say("In total it returns the deaths to which it was fitted, which is no evidence either way.")
+        yield say("In total, the table returns the deaths to which it was fitted, which is no evidence either way.")
     yield from found_by(tables, "actual_to_expected_by_amount")
 
 

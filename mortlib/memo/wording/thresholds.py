@@ -1,6 +1,6 @@
 """For each check: its threshold in words, who must answer if it does not pass, and what is asked of them."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.memo.labels import sentence
@@ -19,11 +19,12 @@ from mortlib.tables.expectancy import DISORDER_WARNS
 INSURER, STUDY_ACTUARY, CERTIFIER = "insurer", "study_actuary", "certifier"
 
 
-class Rule(NamedTuple):
+@dataclass(frozen=True)
+class Rule:
     threshold: str
     who: str
     asked: str
-    limits: dict[str, float] = {}  # those that the check's own figures lack
+    limits: dict[str, float] = field(default_factory=dict)  # those that the check's own figures lack
 
 
 _ALERT = N_(
