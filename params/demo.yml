@@ -4,6 +4,7 @@ seed: 1
 memo:
   entity: A fictitious insurer
   author: Actuarial department
+  date: 2023-03-31
   currency: EUR
 portfolio:
   simulate: 130000

@@ -14,24 +14,14 @@ import mortlib as ml
 from benchmarks.oldest_ages import actual_to_expected
 from benchmarks.true_reserve import true_reserve
 from mortlib.experience.shocks import population_shocks, portfolio_shocks, shock_years
+from mortlib.memo.wording.checks import check_of
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.truth import TrueLaw
 from mortlib.positioning.average import Leaning, average, own_share, reference_shares
 from mortlib.positioning.estimate import Sample
-from mortlib.reference.result import as_reference
 from mortlib.tables.table import to_mu
+from tests.books import COUNTRY, LATER, PLAIN, holders, tables_of
 from tests.conftest import data
-
-PLAIN = TrueLaw(pandemic={})
-COUNTRY = as_reference({sex: PLAIN.table(sex) for sex in "MF"})
-LATER = np.datetime64("2025-06-30")
-COLUMNS = ["sex", "birth_date", "start_date", "death_date", "amount", "reversion_rate", "spouse_birth_date"]
-
-
-def holders(lives, seed, law=PLAIN):
-    simulation = simulate_portfolio(lives, seed, law, dirty=False, extracted=LATER)
-    rows = simulation.records[simulation.planted == ""].query("order == 1")
-    return rows[rows["end_date"].isna() | rows["death_date"].notna()][COLUMNS]
 
 
 @pytest.fixture(scope="module")
@@ -42,14 +32,6 @@ def read(tmp_path_factory):
         return ml.read_portfolio(path, years=years)
 
     return read
-
-
-def tables_of(portfolio, references=COUNTRY, **keys):
-    return ml.position(portfolio.experience(), references, draws=39, **keys).close()
-
-
-def check_of(result, name):
-    return next(check for check in result.checks if check.name == name)
 
 
 @pytest.fixture(scope="module")
@@ -238,7 +220,8 @@ def test_a_portfolio_that_improves_faster_drifts_and_fails_on_the_years_not_fitt
     assert drift.status == "warn" and drift.figures["slope"] == pytest.approx(other.params["year"], rel=0.02)
     assert drift.figures["slope"] == pytest.approx(-0.03, abs=3 * other.bse["year"])
     prudent = ml.measure_risk(ml.value(portfolio, tables), draws=20).prudent(improvement_stress=0)
-    assert [check_of(prudent, name).status for name in ("prudent_against_data", "prudent_held_out")] == ["pass", "fail"]
+    assert (prudent.against_data["death_gap"] > 0).all() and check_of(prudent, "prudent_held_out").status == "fail"
+    assert prudent.uncovered_alternatives["group"].iloc[0] == "drift_goes_on"
 
 
 def test_a_true_trend_raises_neither(men):

@@ -39,6 +39,7 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     figure.set_layout_engine("constrained" if is_constrained else "tight")
     if not as_typed:
         _colour_sexes(figure, panels)
+        _space_markers(panels)
         _word_axes(figure, panels, columns)
     if is_constrained and not figure.get_suptitle():
         _word_legend(figure, as_typed=as_typed)
@@ -76,6 +77,16 @@ def _recolour(within: Figure | Axes, colours: Mapping[str, str]) -> None:
         elif isinstance(artist, Collection):
             faces, edges = ([*map(changed, old)] for old in (artist.get_facecolor(), artist.get_edgecolor()))
             artist.set(facecolor=faces or "none", edgecolor=edges or "none")
+
+
+def _space_markers(panels: list[Axes]) -> None:
+    """Curves that run together take their markers in turn, so that each can be followed in grey."""
+    for ax in panels:
+        curves = [line for line in ax.lines if line.get_linestyle() != "None" and len(line.get_xydata()) > 20]  # type: ignore[arg-type]
+        marked = [line for line in curves if line.get_marker() not in ("None", "") and line.get_markevery() is None]
+        for rank, line in enumerate(marked):
+            step = max(len(line.get_xydata()) // 4, len(marked))  # type: ignore[arg-type]
+            line.set(markevery=(rank * step // len(marked), step), markersize=4.6, markeredgewidth=0.4)
 
 
 def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:

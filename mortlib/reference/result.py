@@ -181,7 +181,7 @@ class Reference(PairResult):
         return Selection(BLEND, table, evidence, {}).comparison
 
     def parts(self, year: int) -> pd.DataFrame:
-        """The blend and each `part` alone: its improvement at ages 65 to 95, and what it does to annuities at 2%."""
+        """The blend and each `part` alone: its improvement at 65-95 and at 90-100, and what it does to annuities."""
         if not self.blend:
             return pd.DataFrame()
         rows, weights = [], {BLEND: 1.0, **self.blend.weights}
@@ -191,7 +191,8 @@ class Reference(PairResult):
                 alone, blended = (annuity_at_65(pair[sex], year) for pair in (one, self))
                 row[f"improvement_{sex}"] = yearly_improvement(one[sex], year).loc[65:95].mean()
                 row[f"annuity_{sex}"] = alone / blended - 1
-            rows.append(row)
+            oldest = np.mean([yearly_improvement(one[sex], year).loc[90:].mean() for sex in SEXES])
+            rows.append(row | {"improvement_oldest": oldest})
         return pd.DataFrame(rows)
 
     @cached_property

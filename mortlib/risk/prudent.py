@@ -1,6 +1,6 @@
 """The prudent table, and the case for its margin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortlib.errors import FitError
 from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
+from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice
 from mortlib.risk import comparison
 from mortlib.risk.prudence import BELOW_FLOOR, PRICING_AGES, against_data, floor, held_out, shortfalls
@@ -17,6 +18,7 @@ from mortlib.tables.read import as_pair, regulatory_tables
 from mortlib.tables.table import Pair
 
 QUANTILES = (0.75, 0.9, 0.95, 0.995)
+COVERAGE_WARNS = 0.8  # of a 95% interval, in a back-test whose cases overlap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +76,11 @@ class Prudent(PairResult):
         """From the booked or the regulatory reserve to this one, with the life expectancies at 65 on the way."""
         risk = self.risk
         return comparison.bridge(risk.valuation, risk.tables, self._tables) if risk.valuation.total else pd.DataFrame()
+
+    @cached_property
+    def by_group(self) -> pd.DataFrame:
+        """The `prudent` reserve beside the regulatory one: in all, and by sex, product and age."""
+        return replace(self.risk.valuation, tables=self).by_group.rename(columns={"best_estimate": "prudent"})
 
     @property
     def first_year(self) -> int:
@@ -133,6 +140,7 @@ class Prudent(PairResult):
             above = self.uncovered_alternatives
             figures: dict[str, Any] = {"count": count, "above": above, "rise": self.reserve / risk.valuation.total - 1}
             checks.append(check("margin_covers_alternatives", warn=len(above), **figures))
+        checks += filter(None, map(_back_test, risk.tables.positioned.references_used))
         if len(self.held_out):
             statuses, ratios = set(self.held_out["status"]), dict(zip(self.held_out["sex"], self.held_out["ratio"]))
             figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
@@ -156,3 +164,13 @@ class Prudent(PairResult):
 
     def _headline(self) -> str:
         return f"a margin of {self.margin:.2%} on mortality, for a reserve of {self.reserve:,.0f}."
+
+
+def _back_test(reference: Reference) -> Check | None:
+    """The margin rests on the bands of the trend: would they have held on this population?"""
+    if reference.back_test.empty:
+        return None
+    own = reference.back_test.query("chosen").iloc[0]
+    figures = {"reference": reference.name, "coverage": own["coverage"], "gap": own["annuity_gap"]}
+    too_narrow = own["coverage"] < COVERAGE_WARNS and own["annuity_gap"] < 0
+    return check("trend_back_test", warn=too_narrow, least=COVERAGE_WARNS, **figures)

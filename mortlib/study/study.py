@@ -29,7 +29,7 @@ from mortlib.memo.wording import TOPICS, Brief, finding, in_paragraphs
 from mortlib.memo.wording.checks import found_in
 from mortlib.memo.wording.choices import word_choice
 from mortlib.memo.wording.conclusion import found_of, open_points
-from mortlib.memo.wording.thresholds import threshold_of
+from mortlib.memo.wording.thresholds import TOLD_IN, threshold_of
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
@@ -267,9 +267,12 @@ class Study:
         rows = pd.DataFrame(checks).assign(
             check=[term(one["name"]) for one in checks], found=list(map(found_of, checks))
         )
+        rows["chapter"] = [TOLD_IN.get(one["name"], one["chapter"]) for one in checks]
         rows["threshold"] = [one.get("threshold") or _("Any case warns.") for one in checks]
         shown = ["status", "check", "found", "threshold", *["chapter"] * (self.chapter != 13)]
-        self.table(rows.filter([*shown, "anchor"]), N_("The checks, failures first."), shown, file="checks")
+        self.table(
+            rows.filter([*shown, "anchor"]), N_("The checks. Any that do not pass come first."), shown, file="checks"
+        )
 
     def list_open_points(self) -> None:
         """The checks that do not pass, and who must answer each."""

@@ -14,6 +14,7 @@
 #show heading.where(level: 1): set block(above: 1.6em, below: 0.7em)
 #show heading.where(level: 2): set text(size: 12pt)
 #show heading.where(level: 2): set block(above: 1.25em, below: 0.7em)
+#show regex("[+−][€$£][0-9,.]*[0-9]m?|TGH05/TGF05"): box  // never cut by the end of a line
 #let sect = sym.inter  // the name under which pandoc writes an intersection
 #let horizontalrule = line(length: 100%, stroke: 0.4pt)
 
@@ -26,7 +27,7 @@
   v(-17cm)
 }
 #let paragraph(runs) = par(rich(runs))
-#let finding(runs) = block(width: 100%, breakable: false, inset: (x: 10pt, y: 9pt), below: 1.1em, fill: rgb("#eef3f8"), stroke: (left: 2.5pt + ink), rich(runs))
+#let finding(runs) = block(width: 100%, breakable: false, sticky: true, inset: (x: 10pt, y: 9pt), below: 1.1em, fill: rgb("#eef3f8"), stroke: (left: 2.5pt + ink), rich(runs))
 #let choice(runs) = block(width: 100%, inset: (left: 9pt, y: 2pt), stroke: (left: 1pt + muted), rich(runs))
 // Outlined, tinted or solid, so that the three can be told apart in grey.
 #let badge(status, word) = {
@@ -80,7 +81,7 @@
       let size = 0.88em.to-absolute()
       let wide(words) = measure(text(size: size, weight: "bold", words)).width + 0.5pt
       let longest(items) = calc.max(0pt, ..items.dedup().sorted(key: s => -s.len()).slice(0, calc.min(4, items.dedup().len())).map(wide))
-      let gap(i) = if i > 0 and numeric.at(i - 1) and not numeric.at(i) { 10pt } else { 0pt }
+      let gap(i) = if i == 0 or numeric.at(i) { 0pt } else if numeric.at(i - 1) { 10pt } else if is-wordy { 4pt } else { 0pt }
       let needs = range(header.len()).map(i => {
         let cells = rows.map(row => row.at(i))
         let words = header.at(i).split(" ") + if numeric.at(i) or i == badges { cells } else { cells.map(c => c.split(" ")).flatten() }

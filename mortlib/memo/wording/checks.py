@@ -8,10 +8,13 @@ import pandas as pd
 from mortlib.memo.labels import alternative_name, cell, sentence, with_interval, year_weights
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.language import N_, span
+from mortlib.portfolio.amount_trust import FROZEN_DRIFT
 from mortlib.results import Check, Result
 
 _PLAIN = {
-    "rows_lost": N_("Faults in the extract cost {rows:.1%} of the rows and {deaths:.1%} of the deaths."),
+    "rows_lost": N_(
+        "Faults cost {rows:.1%} of the rows and {deaths:.1%} of the deaths that we would otherwise have studied."
+    ),
     "headcounts": N_("The largest gap with the insurer's own headcounts is {gap:.1%}."),
     "reference_has_trend": N_(
         "{names:ref} {names:|is a period table|are period tables}, with no future improvement, which is imprudent for "
@@ -198,6 +201,8 @@ def _of_the_data(check: Check) -> Iterator[str]:
             )
             if pd.notna(figures["drift"]):
                 yield say("That of the dead moves by {drift:+.1%} for each later year of death.", **figures)
+                if passes and abs(figures["drift"]) > FROZEN_DRIFT:
+                    yield say("That is not the significant rise that frozen amounts would show.")
             if not passes:
                 yield say("The amounts of the dead cannot be trusted, so the table is fitted by lives.")
         case "annuitant_ages" if passes:
@@ -227,7 +232,10 @@ def _of_the_table(check: Check) -> Iterator[str]:
             ratios = {sex: with_interval(*row) for sex, row in figures["ratios"].iterrows()}
             yield say(_AGAINST_DEATHS[name], ratios=ratios)
             if figures["due"] and max(abs(due - 1) for due in figures["due"].values()) >= 0.005:
-                yield say("As the table also serves spouses, the holders alone should show {due:.1%}.", **figures)
+                yield say(
+                    "The allowance for amounts also counts reversions, so the target for these ratios is {due:.1%}.",
+                    **figures,
+                )
             if figures["light"]:
                 yield say("Deaths fall significantly short of the table, which is imprudent for annuities.")
             elif figures["heavy"]:
@@ -324,10 +332,24 @@ def _of_the_reserves(check: Check) -> Iterator[str]:
                 count=figures["count"], above=len(above), rise=figures["rise"], departure=top["departure"],
                 name=alternative_name(top["dimension"], top["group"]),
             )  # fmt: skip
+        case "trend_back_test":
+            if figures["gap"] < 0:
+                yield say(
+                    "Made in the past, our forecast of {reference} would have put annuities {size:.1%} too low on "
+                    "average.",
+                    **figures, size=-figures["gap"],
+                )  # fmt: skip
+            else:
+                yield say(
+                    "Made in the past, our forecast of {reference} would have put annuities {gap:.1%} too high on "
+                    "average.",
+                    **figures,
+                )
+            yield say("Its 95% interval held {coverage:.0%} of them.", **figures)
         case "prudent_held_out":
             yield say(
-                "We fit the table again without {years:span}, and apply the same margin. Deaths in those years are "
-                "then {ratio:.1%} of those expected ({by_sex:.1%}).",
+                "We fit the table again without {years:span}, and apply the same margin. At the ages fitted, deaths in "
+                "those years are then {ratio:.1%} of those expected ({by_sex:.1%}).",
                 **figures,
             )
         case "regulatory_floor":

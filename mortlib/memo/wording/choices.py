@@ -16,7 +16,10 @@ _CLOSURE = (
         "than 4."
     ),
 )
-_TREND = N_("Trend of {name}"), N_("The default: the simplest model of the indices, on all the years fitted.")
+_TREND = (
+    N_("Indices of the models of {name}"),
+    N_("The default: the simplest model of the indices, on all the years fitted."),
+)
 _BLEND = N_(
     "The default. In back-tests on five countries, made beforehand, it "
     "forecast better than a contest between models, and moved less from year to year."

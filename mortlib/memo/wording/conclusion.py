@@ -13,7 +13,7 @@ from mortlib.memo.summary import Summary
 from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.data import observed_in, where_from
 from mortlib.memo.wording.positioning import allowance, made_of
-from mortlib.memo.wording.prudence import for_pricing, is_it_enough, judgements, margin_in_short, the_floor
+from mortlib.memo.wording.prudence import for_pricing, is_it_enough, judgements, margin_in_short, margin_used, the_floor
 from mortlib.memo.wording.reference import pace, projected_by
 from mortlib.memo.wording.reserves import discounted_at
 from mortlib.memo.wording.thresholds import rule_of
@@ -33,7 +33,8 @@ ROOM_FOR_POINTS = 1500  # characters that the table of open points can take, for
 # The warnings that bear most on the decision come first, and the others in the order of the chapters.
 WEIGHTIEST = (
     "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "annuitant_ages", "drift",
-    "prudent_held_out", "margin_covers_alternatives", "prudence", "signs_of_bad_data", "regulatory_floor",
+    "prudent_held_out", "margin_covers_alternatives", "trend_back_test", "prudence",
+    "signs_of_bad_data", "regulatory_floor",
 )  # fmt: skip
 
 
@@ -88,9 +89,10 @@ def _summary(summary: Summary, brief: Brief) -> Sentences:
 @topic
 def scope(summary: Summary) -> Sentences:
     declared, tables = summary.certification, summary.prudent.risk.tables
+    yield say("We estimate a central table, with no margin; the prudent table is the same with less mortality.")
     yield say(
-        "The table is in the file tables/{name}.csv. It is for the life annuities of this portfolio, under the "
-        "{code:term}, and must not serve for death cover or for another population.",
+        "The table submitted is in the file tables/{name}.csv. It is for the life annuities of this portfolio, under "
+        "the {code:term}, and must not serve for death cover or for another population.",
         name=summary.submitted, code=declared.code,
     )  # fmt: skip
     if declared.scope:
@@ -114,7 +116,9 @@ def reserves(summary: Summary) -> Sentences:
     yield say("{tab.reserves} gives the reserve on each table, and {fig.steps} the steps between them.")
     base = valuation.booked_total or (None if valuation.uncovered else valuation.regulatory)
     if base and base > 0:
-        if not valuation.booked_total:
+        if not valuation.booked:
+            yield say("No booked reserve was supplied, so we take it to be that on TGH05/TGF05.")
+        elif not valuation.booked_total:
             yield say(
                 "No booked reserve was supplied for the whole portfolio, so we take it to be that on TGH05/TGF05."
             )
@@ -129,6 +133,8 @@ def reserves(summary: Summary) -> Sentences:
                 "We read the regulatory floor as bearing on prices alone: the certifying actuary should confirm that "
                 "it does not bar a reserve below TGH05/TGF05."
             )
+    if "to_reference" in set(summary.steps["movement"]):
+        yield say("The step to the reference only changes the starting point; the next bring it to our own annuitants.")
     yield from found_by(valuation, "regulatory_coverage")
     yield discounted_at(valuation)
     if "amount" not in valuation.portfolio.fields:
@@ -148,6 +154,8 @@ def method(summary: Summary, brief: Brief) -> Sentences:
         yield say(
             "Of the {read:,} rows read, we set aside {parts} (chapter 1).", read=steps["rows"].iloc[0], parts=parts
         )
+        if (survivors := -removed.query("rule == 'survivor_annuity'")["rows"].sum()) > rows.sum() / 2:
+            yield say("Most are survivors' annuities ({count:,}), which are valued but not studied.", count=survivors)
     yield NEW_PARAGRAPH
     yield from made_of(positioned)
     yield from allowance(positioned)
@@ -160,11 +168,29 @@ def method(summary: Summary, brief: Brief) -> Sentences:
     yield from judgements(summary.prudent.risk)
 
 
+def _verdict(summary: Summary) -> Sentences:
+    doubted = {check["name"] for check in summary.all_checks if check["status"] != "pass"}
+    if not summary.prudent.margin:
+        return
+    if "prudent_held_out" in doubted:
+        yield say("No: it would not have held on the last years observed.")
+    elif doubted & {"sufficient_data", "interval_incomplete"}:
+        yield say("We cannot show that it is, because the deaths are too few to measure the risk well.")
+    elif doubted & {"margin_covers_alternatives", "trend_back_test", "drift"}:
+        yield say("It is enough for the level of prudence that we chose, but not for every credible outcome.")
+    elif "prudence" in doubted:
+        yield say("It is, as far as we can tell: the risk on the trend is assumed, and not measured.")
+    else:
+        yield say("Yes, on every test that we can make.")
+
+
 @topic
 def margin(summary: Summary) -> Sentences:
     prudent = summary.prudent
     if summary.submitted != "prudent":
         yield say("The table submitted has no margin. We measure one all the same, for a prudent table.")
+    else:
+        yield from _verdict(summary)
     yield from margin_in_short(prudent)
     yield from is_it_enough(prudent)
     if held_out := check_of(prudent, "prudent_held_out"):
@@ -174,6 +200,7 @@ def margin(summary: Summary) -> Sentences:
             yield say(
                 "Fitted without {years:span}, the prudent table does not hold on those years.", **held_out.figures
             )
+        yield from margin_used(prudent)
 
 
 @topic
@@ -189,7 +216,11 @@ def next_alert(deaths: pd.DataFrame) -> Sentences:
     if deaths.empty:
         return
     first = deaths.iloc[0]
-    yield say("Among the annuitants now observed, we expect {deaths_expected:,|death|deaths} in {year}.", **first)
+    yield say(
+        "Among the annuitants still observed, we expect {deaths_expected:,|death|deaths} in {year}, counting each "
+        "person once and with no margin.",
+        **first,
+    )
     if pd.isna(first["warn_at"]):
         yield say("That is too few for one year alone to raise an alert.")
     elif pd.isna(first["fail_at"]):
@@ -205,6 +236,15 @@ def next_alert(deaths: pd.DataFrame) -> Sentences:
 @topic
 def next_year(summary: Summary) -> Sentences:
     yield from next_alert(summary.deaths_to_come)
+
+
+@topic
+def to_supply(summary: Summary) -> Sentences:
+    portfolio = summary.valuation.portfolio
+    lacking = [say("its booked reserve")] * (not summary.valuation.booked and "amount" in portfolio.fields)
+    lacking += [say("its own headcounts")] * portfolio.quality.headcounts.empty
+    if lacking:
+        yield say("To tie the extract to its accounts, the insurer should also supply {items}.", items=lacking)
 
 
 def open_points(checks: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, list[str]]:
@@ -272,14 +312,14 @@ def deaths_by_year(deaths: pd.DataFrame) -> Sentences:
         yield say("For one sex alone, the count that raises an alert is {counts:,}.", counts=counts)
     yield say(
         "These counts assume no new annuitant and no exit. The follow-up computes them again on the lives that it "
-        "really observes, and tests the amounts too."
+        "really observes."
     )
 
 
 def alert_rule() -> str:
     return say(
-        "Too few deaths mean too low a reserve. An alert warns when so few would have a probability under {warn:.1%}, "
-        "for either sex or both, and fails under {fail:.1%}.",
+        "Too few deaths mean too low a reserve. We raise an alert when so few would have a probability under "
+        "{warn:.1%}, for either sex or both, and call for a review of the table under {fail:.1%}.",
         warn=WARN_BELOW, fail=FAIL_BELOW,
     )  # fmt: skip
 
@@ -287,8 +327,8 @@ def alert_rule() -> str:
 @topic
 def alerts(summary: Summary) -> Sentences:
     yield say(
-        "Each year, the new deaths are set against the table as it stands, with no refit. A certification lasts five "
-        "years at most, and lapses after two without a follow-up."
+        "Each year, with no refit, the count of deaths is set against the table by lives, and their amounts against "
+        "the central table. A certification lasts five years at most, and lapses after two without a follow-up."
     )
     yield alert_rule()
     yield NEW_PARAGRAPH

@@ -121,8 +121,8 @@ def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
             yield say("They account for {share:.0%} of the deaths.", **block)
             if pd.notna(block["low"]):
                 yield say(
-                    "At equal sex, age and year, their mortality is {ratio:.0%} of the others' ({low:.0%} to "
-                    "{high:.0%}).",
+                    "At equal sex, age and year, and whatever their amounts, their mortality is {ratio:.0%} of the "
+                    "others' ({low:.0%} to {high:.0%}).",
                     **block,
                 )
                 differs = not block["low"] <= 1 <= block["high"]
@@ -161,6 +161,8 @@ def anomalies(portfolio: Portfolio) -> Sentences:
         yield from _effect_of(sign, portfolio)
     yield NEW_PARAGRAPH
     yield say("{fig.deaths_by_month} sets the deaths against the headcount, which they should follow.")
+    if check and not {"months_without_deaths", "heaped_deaths", "thin_years"} & set(check.figures["signs"]):
+        yield say("No month or year lacks deaths beyond what chance allows.")
     yield say("Deaths that are reported late would make the last years look lighter than they were.")
     yield from found_by(portfolio, "reporting_delay")
     yield NEW_PARAGRAPH

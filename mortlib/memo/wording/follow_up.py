@@ -55,12 +55,15 @@ def alerts_raised(follow_up: FollowUp) -> Sentences:
             "Counts are set against the table by lives, which makes no allowance for amounts, and amounts against the "
             "central table itself."
         )
+    yield NEW_PARAGRAPH
     yield say("{tab.alerts} gives the result.")
     yield from found_by(follow_up, "deaths_by_lives")
     yield from found_by(follow_up, "deaths_by_amounts")
     overall = follow_up.alerts.query("sex == 'all'").iloc[-1]
     if overall["ratio"] < 1 - follow_up.earlier.margin:
-        yield say("On that measure, the margin of the prudent table was used up in these years.")
+        yield say("On that measure, deaths fell short even of the prudent table in these years.")
+        if overall["status"] == "pass":
+            yield say("That raises no alert, as chance can still explain it, but it should be watched.")
 
 
 @topic

@@ -46,7 +46,10 @@ def _experience(experience: Experience, brief: Brief) -> Sentences:
     else:
         yield from found_by(experience, "sufficient_data")
     if ratios := of_each_sex(_against_regulatory(experience), "ratio"):
-        yield say("Against TGH05/TGF05, the ratio of actual to expected deaths is {ratios:.0%}.", ratios=ratios)
+        yield say(
+            "Against TGH05/TGF05, the ratio of actual to expected deaths, each counted once, is {ratios:.0%}.",
+            ratios=ratios,
+        )
 
 
 @topic
@@ -196,7 +199,7 @@ def smoothed(comparison: pd.DataFrame) -> Sentences:
     inside = comparison["over_smoothed"].between(comparison["low"], comparison["high"]).groupby(comparison["sex"])
     if len(comparison):
         yield say(
-            "In {fig.against_smoothing}, the share of the ages at which the table lies within the margin of the "
-            "smoothed surface is {shares:.0%}.",
+            "In {fig.against_smoothing}, the share of the ages at which the table lies within the band of the smoothed "
+            "surface is {shares:.0%}.",
             shares=dict(inside.mean()),
         )

@@ -9,6 +9,7 @@ from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding
 from mortlib.positioning.choice import MUCH_WORSE
 from mortlib.positioning.result import Positioned
 
+STRAIGHT = 2.2  # degrees of freedom, under which a curve is hardly more than a line
 FLAT = 0.03  # a factor that moves less than this over the ages is called flat
 
 
@@ -54,15 +55,14 @@ def _is_evident(positioned: Positioned) -> bool:
 def allowance(positioned: Positioned) -> Sentences:
     cuts = positioned.cut_for_amounts if positioned.by_amount else {}
     if cuts and min(cuts.values()) > 0 and _is_evident(positioned):
-        yield say(
-            "Holders of large annuities live longer, and allowing for that lowers the rates by {cuts:.0%}.", cuts=cuts
-        )
+        yield say("It includes a cut of {cuts:.0%}, because holders of large annuities live longer.", cuts=cuts)
     elif cuts:
         yield say(
-            "Allowing for amounts moves the rates by {moves:+.0%}.", moves={sex: -cut for sex, cut in cuts.items()}
+            "It includes {moves:+.0%} for the effect of the annuity's amount on mortality.",
+            moves={sex: -cut for sex, cut in cuts.items()},
         )
     elif "amount" in positioned.experience.fields:
-        yield say("It is fitted by lives, with no allowance for the longer lives of those who hold large annuities.")
+        yield say("It makes no allowance for the longer lives of those who hold large annuities.")
 
 
 @finding.register
@@ -83,9 +83,15 @@ def _why_this_reference(positioned: Positioned) -> Sentences:
             candidates.groupby(["reference", "sex"])["aic"].min().groupby("reference").sum() if len(candidates) else {}
         )
         if all(best.get(name, 0) > MUCH_WORSE for name in unused):
-            yield say("The deaths fit {names:ref} much worse, so {names:|it has|they have} no weight.", names=unused)
+            yield say(
+                "We also tried {names:ref} as a reference, and dropped {names:|it|them}: the fit is much worse.",
+                names=unused,
+            )
         else:
-            yield say("The deaths fit {names:ref} less well, so {names:|it has|they have} no weight.", names=unused)
+            yield say(
+                "We also tried {names:ref} as a reference, and dropped {names:|it|them}: the fit is less good.",
+                names=unused,
+            )
     elif len(used) > 1:
         yield say("The deaths do not single out one reference, so each counts by how well it fits them.")
 
@@ -112,6 +118,8 @@ def _why_this_method(positioned: Positioned) -> Sentences:
             yield say("The flat form fits much worse than the other two, and has no weight.")
         else:
             yield say("The flat form has a weight of {weights:.0%}.", weights=flat)
+        if max(flat.values()) < 0.005 and all(positioned[sex].estimate.edf < STRAIGHT for sex in averaged):
+            yield say("The smooth form comes out straight, so the factor is in effect a simple slope.")
     if positioned.fitted_sexes:
         yield say("{tab.candidates} gives every candidate, and why it counts or not.")
 
@@ -180,7 +188,8 @@ def expectancies(positioned: Positioned) -> Sentences:
     retained = rows.query("method == 'retained'").groupby(["year", "sex"])["expectancy_65"].first()
     yield say(
         "{fig.expectancies} carries each choice into the future, as the life expectancy at 65 on the rates of each "
-        "single year. On the central table, the years gained between {now} and {end} are {gain:.1f}.",
+        "single year; the thick line, in every panel, is the table retained. On it, the years gained between {now} and "
+        "{end} are {gain:.1f}.",
         gain=dict(retained[end] - retained[now]), now=now, end=end,
     )  # fmt: skip
     rivals = rows[(rows["year"] == end) & ~rows["method"].isin(["retained", "unadjusted"])]

@@ -100,8 +100,8 @@ def quantile(prudent: Prudent, brief: Brief) -> Sentences:
         yield say("The study actuary set the margin at the {level} quantile, and gave no reason.", level=level)
     else:
         yield say(
-            "We know of no rule that fixes the margin. We set it at the {level} quantile, so that the reserve falls "
-            "short one time in four at most. We go no higher because the table is followed up every year and replaced "
+            "We know of no rule that fixes the margin. We set it at the {level} quantile, so that the reserve should "
+            "fall short one time in four. We go no higher because the table is followed up every year and replaced "
             "within five, and because rarer outcomes are for the solvency capital to bear.",
             level=level,
         )
@@ -128,7 +128,7 @@ def is_it_enough(prudent: Prudent) -> Sentences:
     if credible.empty:
         return
     yield say(
-        "The credible alternatives move the central reserve by {low:+.1%} to {high:+.1%}.",
+        "The other choices that we find credible move the central reserve by {low:+.1%} to {high:+.1%}.",
         low=credible["departure"].min(), high=credible["departure"].max(),
     )  # fmt: skip
     if (above := prudent.uncovered_alternatives).empty:
@@ -142,11 +142,24 @@ def is_it_enough(prudent: Prudent) -> Sentences:
         name=alternative_name(top["dimension"], top["group"]),
     )  # fmt: skip
     if top["dimension"] == "part":
-        yield say("That forecast is only one part of the blend, and the margin already allows for their disagreement.")
+        yield from _about_the_part(prudent, top["group"])
     if len(enough := margins[margins["reserve"] >= top["reserve"]]):
-        yield say("A margin at the {level} quantile would cover them all.", level=_level(enough["level"].iloc[0]))
+        level = _level(enough["level"].iloc[0])
+        yield say("Covering them all would take a margin near the {level} quantile.", level=level)
     else:
         yield say("No margin up to the {level} quantile would cover it.", level=_level(margins["level"].iloc[-1]))
+
+
+def _about_the_part(prudent: Prudent, part: str) -> Sentences:
+    blends = [one for one in prudent.risk.tables.positioned.references_used if one.blend]
+    if len(blends) == 1:
+        parts = blends[0].parts(prudent.years[1] + 1).set_index("part")
+        yield say(
+            "That forecast has {weight:.0%} of the weight in our blend. At ages 90 to 100 it improves by {own:.1%} a "
+            "year, against {blend:.1%} for the blend.",
+            weight=parts["weight"][part], own=parts["improvement_oldest"][part],
+            blend=parts["improvement_oldest"]["blend"],
+        )  # fmt: skip
 
 
 def judgements(risk: Risk) -> Sentences:
@@ -191,6 +204,8 @@ def alternatives(prudent: Prudent) -> Sentences:
             "regard to the reserve.",
             count=rejected,
         )
+    if "part" in set(rows["dimension"]):
+        yield say("Each forecast in the blend counts as credible, since our own table gives it some weight.")
     if unfitted := rows["reserve"].isna().sum():
         yield say(
             "{count:,|alternative|alternatives} could not be fitted, and {count:|is|are} not shown.", count=unfitted
@@ -199,6 +214,12 @@ def alternatives(prudent: Prudent) -> Sentences:
     yield from is_it_enough(prudent)
     yield NEW_PARAGRAPH
     yield from judgements(prudent.risk)
+
+
+def margin_used(prudent: Prudent) -> Sentences:
+    check = check_of(prudent, "prudent_held_out")
+    if check and (central := check.figures["ratio"] * (1 - prudent.margin)) < 0.995 and check.figures["ratio"] >= 1:
+        yield say("Without its margin it would have seen only {central:.1%} of the deaths expected.", central=central)
 
 
 @topic
@@ -216,7 +237,8 @@ def held_out(prudent: Prudent) -> Sentences:
     elif min(check.figures["by_sex"].values()) < 1:
         yield say("Under 100% is imprudent, but chance can explain this shortfall.")
     else:
-        yield say("Over 100%, the table would have been prudent.")
+        yield say("The ratio exceeds 100%, so the prudent table would have held.")
+    yield from margin_used(prudent)
     yield say("This tests the level and any drift, and says nothing of the trend to come.")
 
 
@@ -244,10 +266,20 @@ def three_tables(prudent: Prudent) -> Sentences:
         )
     at_65 = prudent.specimens.query("age == 65")
     yield say(
-        "{tab.specimens} gives specimen values. On the prudent table, an annuity of 1 a year from age 65 is worth "
-        "{factors:.2f}.",
+        "{tab.specimens} and {tab.factors} give specimen values. On the prudent table, an annuity of 1 a year from age "
+        "65 is worth {factors:.2f}.",
         factors=of_each_sex(at_65, "annuity_prudent"),
     )
+
+
+@topic
+def prudent_groups(prudent: Prudent) -> Sentences:
+    if not prudent.reserve:
+        return
+    groups = prudent.by_group.query("dimension == 'sex'").dropna(subset="reserve_gap")
+    yield say("{tab.prudent_reserves} gives the prudent reserve by group.")
+    if len(groups):
+        yield say("Against TGH05/TGF05, it differs by {gaps:+.1%}.", gaps=of_each_sex(groups, "reserve_gap"))
 
 
 @topic
@@ -258,7 +290,8 @@ def bridge(prudent: Prudent) -> Sentences:
     yield say("{tab.bridge} builds the reserve step by step.")
     if "to_reference" in changes:
         yield say(
-            "Changing from TGH05/TGF05 to our reference, unadjusted, moves it by {to_reference:+money}.", **changes
+            "Starting from our reference, unadjusted, in place of TGH05/TGF05 moves it by {to_reference:+money}.",
+            **changes,
         )
     yield say("Our annuitants' own mortality, counted by lives, moves it by {to_lives:+money}.", **changes)
     if "to_amounts" in changes:
@@ -293,6 +326,7 @@ def for_pricing(prudent: Prudent) -> Sentences:
     }
     if gaps:
         yield say("Its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
+        yield say("This test is sex by sex: a unisex tariff needs its own, which this memo does not make.")
     if exemption := prudent.settings.exemption:
         yield say(
             "The insurer declares that the floor does not apply, which we have not verified: {text}",
@@ -317,4 +351,3 @@ def floor(prudent: Prudent) -> Sentences:
         yield from found_by(prudent, "regulatory_floor")
         if len(prudent.shortfalls) and not prudent.settings.exemption:
             yield say("At those ages, a tariff must stay on TGH05/TGF05.")
-        yield say("This test is sex by sex. A unisex tariff needs its own, which this memo does not make.")

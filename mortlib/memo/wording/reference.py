@@ -15,8 +15,8 @@ def pace(reference: Reference, year: int) -> str:
     if max(map(abs, falls.values())) < 1e-6:
         return say("In the reference {name:ref}, mortality does not improve at all.", name=reference.name)
     return say(
-        "In the reference {name:ref}, mortality at ages 65 to 95 will fall each year by {falls:.1%}, on average over "
-        "thirty years.",
+        "In the reference {name:ref}, projected mortality at ages 65 to 95 falls each year by {falls:.1%}, on average "
+        "over thirty years.",
         name=reference.name, falls=falls,
     )  # fmt: skip
 
@@ -144,9 +144,11 @@ def trend(reference: Reference, brief: Brief) -> Sentences:
     parts = reference.parts(brief.year).query("not chosen").set_index("part")
     falls = (parts["improvement_M"] + parts["improvement_F"]) / 2
     yield say(
-        "{tab.parts} lists them. Taken alone, they give a yearly improvement from {low:.1%} ({slowest:phrase}) to "
-        "{high:.1%} ({fastest:phrase}), and the recent slope simply continues the last twenty ordinary years.",
+        "{tab.parts} lists them: statistical models, and the recent slope, which continues the last twenty ordinary "
+        "years and has {weight:.0%} of the weight. Taken alone, they give a yearly improvement from {low:.1%} "
+        "({slowest:phrase}) to {high:.1%} ({fastest:phrase}).",
         low=falls.min(), slowest=falls.idxmin(), high=falls.max(), fastest=falls.idxmax(),
+        weight=parts["weight"]["recent_slope"],
     )  # fmt: skip
     yield say(
         "The blend averages the yearly changes of the two sexes. Chapter 9 gives the reserve on each forecast alone."
@@ -176,21 +178,27 @@ def back_test(reference: Reference) -> Sentences:
             "{name} has too few years, ages or deaths to test that forecast on its own past.", name=reference.name
         )
     elif reference.blend:
-        own, scores = reference.forecasts.query("part == 'blend'"), reference.back_test.query("chosen").iloc[0]
+        own, scores = reference.forecasts.query("part == 'blend'"), reference.back_test.set_index("part")
+        values = {"origins": own["origin"].unique().tolist(), "count": len(own), **scores.loc["blend"]}
         yield say(
-            "Made as of {origins}, the same blend would have missed the annuities that followed by {error:.1%} on "
-            "average ({tab.back_test}).",
-            origins=own["origin"].unique().tolist(), error=scores["annuity_error"],
-        )  # fmt: skip
-        if scores["annuity_gap"] < -scores["annuity_error"] / 2:
+            "We made the same blend as of {origins}, and compared {count:,} annuities with what came to pass "
+            "({tab.back_test}). It missed them by {annuity_error:.1%} on average.",
+            **values,
+        )
+        if values["annuity_gap"] < -values["annuity_error"] / 2:
             yield say("It was mostly too low, which is the imprudent side.")
-        elif scores["annuity_gap"] > scores["annuity_error"] / 2:
+        elif values["annuity_gap"] > values["annuity_error"] / 2:
             yield say("It was mostly too high, which is the prudent side.")
         yield say(
-            "Its 95% interval held {held:,} of those {count:,} annuities, which overlap too much to be independent "
-            "trials.",
-            held=own["covered"].sum(), count=len(own),
-        )  # fmt: skip
+            "Its 95% interval held {coverage:.0%} of them, but they overlap too much to be independent trials.",
+            **values,
+        )
+        if (best := scores["annuity_error"].idxmin()) != "blend":
+            yield say(
+                "In hindsight, “{best:phrase}” did best here. We do not reweigh the blend for that: its weights were "
+                "fixed beforehand, on Belgium, England and Wales, France, Sweden and the United States.",
+                best=best,
+            )
 
 
 @briefed_topic
@@ -256,7 +264,7 @@ def indices(reference: Reference) -> Sentences:
             yield say("Independence is not rejected at the 5% level ({fig.index_correlations}).")
     if len(tests) > len(period):
         yield say(
-            "The cohort index is that of the model “{model:term}”. It matters less, as it is projected only for "
-            "generations that are not yet observed.",
+            "The cohort index is that of the model “{model:term}”. Changes that are not independent mean a smooth "
+            "pattern across generations, which that model carries into old age: one reason not to rely on it alone.",
             model=tests["model"].iloc[-1],
         )

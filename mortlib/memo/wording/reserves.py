@@ -49,6 +49,11 @@ def assumptions(valuation: Valuation) -> Sentences:
             "Their mean term, weighted by present value, is {years:.1f} years ({fig.cash_flows}).",
             years=valuation.duration,
         )
+        if (loadings := valuation.cash_flows["loadings"].sum()) > 0:
+            yield say(
+                "The reserve includes the loadings for expenses, which add up to {loadings:money} undiscounted.",
+                loadings=loadings,
+            )
     yield from map(finding_of, valuation.accepted)
 
 
@@ -79,14 +84,11 @@ def parts(valuation: Valuation) -> Sentences:
         return
     yield say("A total can hide a group that is short, so {tab.reserves} gives the reserves by group.")
     yield from found_by(valuation, "regulatory_reserve_sufficient")
-    groups = name_groups(
-        valuation.by_group.query("dimension == 'age_group' and best_estimate > 0.02 * @valuation.total")
-    )
-    if len(groups := groups.dropna(subset="reserve_gap")) > 1:
-        first, last = groups.iloc[0], groups.iloc[-1]
+    if len(groups := valuation.by_group.query("dimension == 'age_group'").dropna(subset="reserve_gap")) > 1:
+        low, high = (groups.loc[rank] for rank in groups["reserve_gap"].agg(["idxmin", "idxmax"]))
         yield say(
-            "By age, the gap goes from {young:+.1%} at {first} to {old:+.1%} at {last}.",
-            young=first["reserve_gap"], first=first["group"], old=last["reserve_gap"], last=last["group"],
+            "By age, the gap runs from {low:+.1%} (ages {lowest}) to {high:+.1%} (ages {highest}).",
+            low=low["reserve_gap"], lowest=low["group"], high=high["reserve_gap"], highest=high["group"],
         )  # fmt: skip
     if reversions := valuation.annuities["reversion_reserve"].sum():
         yield say("Future reversions make up {share:.1%} of the central reserve.", share=reversions / valuation.total)
@@ -149,8 +151,6 @@ def cash_flows(valuation: Valuation) -> Sentences:
         "share one mean age, so that no date shows. They reproduce the reserve within {gap:.3%}.",
         count=len(valuation.model_points), gap=abs(flows["present_value"] / valuation.total - 1),
     )  # fmt: skip
-    if flows["loadings"] > 0:
-        yield say("The loadings still to be collected add up to {loadings:money}.", loadings=flows["loadings"])
 
 
 @topic

@@ -25,11 +25,11 @@ def _tables(tables: Tables, brief: Brief) -> Sentences:
         yield say("TGH05/TGF05 give {values}.", values=_in_years(at_65, "regulatory_expectancy"))
     made = [check for check in (*tables.positioned.checks, *tables.checks) if check.name in _TESTS]
     if open_points := [check.name for check in made if check.status != "pass"]:
-        yield say("Set against the deaths, the table leaves open: {names:phrase}.", names=open_points)
+        yield say("Against the deaths, the central table does not pass on: {names:phrase}.", names=open_points)
     elif len(tables.positioned.fitted_sexes) == 2:
-        yield say("Set against the deaths, it passes each of the checks of this chapter.")
+        yield say("The central table passes each test against the deaths.")
     elif made:
-        yield say("The deaths do not contradict it, but they are too few to confirm it.")
+        yield say("The deaths do not contradict the central table, but they are too few to confirm it.")
 
 
 @topic

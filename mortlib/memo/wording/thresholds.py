@@ -32,7 +32,10 @@ _ALERT = N_(
 )
 _ALERT_LIMITS = {"warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
 _AGAINST_DEATHS = Rule(
-    N_("It warns if the 95% interval misses the ratio due, and fails if the ratio is also under {least:.0%} of it."),
+    N_(
+        "It warns if the 95% interval excludes the target ratio, and fails if the ratio is also under {least:.0%} of "
+        "that target."
+    ),
     STUDY_ACTUARY,
     N_("explain the gap, or refit the table"),
     {"least": SHORTFALL_FAILS},
@@ -148,7 +151,10 @@ RULES = {
         N_("decide whether the trend or the margin must allow for it"),
     ),
     "table_in_order": Rule(
-        N_("A share over {share:.0%} warns, as does a rate of women's more than {crossing:.0%} above men's."),
+        N_(
+            "It warns if over {share:.0%} of the rates are out of order, as it does for a rate of women's more than "
+            "{crossing:.0%} above men's."
+        ),
         STUDY_ACTUARY,
         N_("explain the disorder, or change the closure"),
         {"share": DISORDER_WARNS, "crossing": CROSSING_WARNS},
@@ -191,6 +197,11 @@ RULES = {
         CERTIFIER,
         N_("accept the margin, or ask for a higher quantile"),
     ),
+    "trend_back_test": Rule(
+        N_("It warns if the interval held under {least:.0%} of them and the forecasts were too low on average."),
+        CERTIFIER,
+        N_("accept the margin, or ask for a higher quantile"),
+    ),
     "prudent_held_out": Rule(_ALERT, CERTIFIER, N_("accept the margin, or ask for a higher quantile"), _ALERT_LIMITS),
     "regulatory_floor": Rule(
         N_(
@@ -224,6 +235,7 @@ RULES = {
 # A doubt on an input has no measure: that it was raised is the warning.
 _ON_THE_EXTRACT = Rule(_ANY, INSURER, N_("confirm this reading of the extract"))
 _ON_ANOTHER_INPUT = Rule(_ANY, STUDY_ACTUARY, N_("confirm that this is meant, or change the parameters"))
+TOLD_IN = {"trend_back_test": 5, "drift": 7, "positioning_fits": 7}  # another chapter than the one that makes them
 _EXTRACT_CHAPTERS = (1, 8)
 
 
