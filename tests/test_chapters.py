@@ -7,7 +7,7 @@ import re
 import pytest
 
 import mortlib as ml
-from mortlib.memo.remarks import TOPICS
+from mortlib.memo.wording import TOPICS
 from mortlib.study.chapters import BY_NUMBER, COMMON, ancestors
 from mortlib.study.notebooks import is_edited, shipped
 from tests.conftest import ROOT
@@ -51,11 +51,16 @@ def test_all_that_it_calls_is_pinned(path):
 
 def test_the_topics_that_an_edited_notebook_may_explain_are_kept():
     topics = """
-        alerts amounts assumptions back_test booked cash_flows declarations estimators exceptions extent first_factor
-        frozen_table headcounts holders interval longevity_shock method omissions pandemic parts population
-        regulatory_extent renewal reserves rounding rules scope smoothed trend
+        ageing alerts alerts_raised alternatives amount_effect amounts anomalies assumptions back_test booked bridge
+        cash_flows closure crude deaths declarations drift estimation estimators exceptions expectancies extent
+        first_factor floor followed_years frozen_table headcounts held_out holders improvement indices instalments
+        interval laws limits longevity_shock make_up margin method next_year omissions origin pandemic parts
+        population pricing projection prudent_groups quantile regulatory regulatory_extent renewal reserves rounding
+        rules scope shape shift smoothed smoothers source sources subgroups three_tables to_supply trend year_ends
+        years_left
     """
-    assert set(topics.split()) == set(TOPICS)
+    explained = {name for path in shipped() for name in re.findall(r'explain\(\w+, "(\w+)"', code_of(path))}
+    assert set(topics.split()) == set(TOPICS) >= explained
 
 
 @pytest.mark.parametrize("chapter", BY_NUMBER.values(), ids=lambda chapter: chapter.name)

@@ -103,7 +103,7 @@ def reserve_in(shown):
 
 
 def test_a_chapter_runs_from_cold_on_the_study_of_its_folder(by_hand, study):
-    assert "Chapter 6 (positioning) done in" in by_hand["cold"] and "The delivered table" in by_hand["cold"]
+    assert "Chapter 6 (positioning) done in" in by_hand["cold"] and "The central table" in by_hand["cold"]
     assert str(study / "params.yml") in by_hand["cold"]
     assert (study / "params-draft/.gitignore").read_text(encoding="utf-8") == "*\n"
 
@@ -136,7 +136,7 @@ def test_whatever_a_cell_shows_reaches_both_memos_unless_it_is_tagged_out(by_han
     html = re.sub(r"(?s)<(details|annotation).*?</\1>", "", html)
     for memo in (pdf, html):
         assert all(text in memo for text in ("My own section", "my own table", "Actual over expected deaths, year by"))
-        assert memo.rindex("Further exhibits") < memo.index("an afterthought")
+        assert memo.rindex("The valuation in detail") < memo.index("an afterthought")
         assert "careful" in memo and "100017" in memo and not re.search(r"\\(begin|cap|rm)|dataframe|alert-warn", memo)
         assert "5 M$ or 6 M$" in memo and "(1900, 2000]" in memo
         assert "a scrap" not in memo and not re.search(r"reserve: \d+\.\d", memo)

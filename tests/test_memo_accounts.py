@@ -39,4 +39,8 @@ def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path)
     assert reserves["annuities"][0] == fates["rows"][0] == (lines["status"] == "valued").sum() - 7
     assert not raw_headings(run)
     memo = " ".join(pdf_text(run / "memo.pdf").split())
-    assert "7 row(s)" in memo and "seems to give guaranteed payments" in memo and "The booked reserve is" in memo
+    assert (
+        "7 rows on which something may be owed are not valued" in memo
+        and "seems to give guaranteed payments" in memo
+        and "The booked reserve is" in memo
+    )

@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
+from mortlib.study.files import read_json
 from mortlib.valuation.annuity import life_expectancy
 from tests.conftest import ROOT, canadians, data, mortlib, pdf_text, raw_headings, summary_of
+from tests.reading import prose_of, require_readable
 
 QUICK = ["--set", "smoothing.draws=39", "--set", "risk.draws=20"]
 
@@ -31,7 +33,7 @@ def test_elt_on_france_in_french(tmp_path):
     assert [summary["table"][sex]["actual_to_expected"] for sex in "MF"] == pytest.approx([1, 1], abs=0.03)
     last = pd.read_csv(tmp_path / "tables/best_estimate.csv").groupby(["sex", "generation"]).last()
     assert (last["age"] == 120).all() and (last["q"] == 1).all() and ("F", 2005) in last.index
-    pdf = pdf_text(tmp_path / "memo.pdf")
+    pdf, html = pdf_text(tmp_path / "memo.pdf"), (tmp_path / "memo.html").read_text(encoding="utf-8")
     assert pd.read_csv(tmp_path / "results/01_signs.csv", index_col=0).loc["repeated_deaths"][:3].tolist() == [
         True,
         120,
@@ -39,7 +41,16 @@ def test_elt_on_france_in_french(tmp_path):
     ]
     assert re.search(r"87\s090", pdf) and not re.search(r"\b(the|and|with|deaths|Men|Women)\b", pdf)
     assert not raw_headings(tmp_path)
-    assert '<html lang="fr">' in (tmp_path / "memo.html").read_text(encoding="utf-8")
+    require_readable(tmp_path)
+    words = " ".join(pdf.split())
+    assert "(pays : France)" in words and "Human Mortality Database" in words and "Deaths_1x1.txt" in words
+    assert statuses(summary)["annuitant_ages"] == "warn" and "L’âge moyen à l’entrée est de 43,5 ans" in words
+    assert not re.search(r"\b202[01]\b", prose_of(html)) and "€" not in pdf
+    national = [
+        cell["outputs"] for cell in read_json(tmp_path / "notebooks/05_reference.ipynb")["cells"] if "outputs" in cell
+    ]
+    assert "<svg" in str(national) and "Données simulées" not in str(national)
+    assert '<html lang="fr">' in html
 
 
 def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, write):
@@ -83,4 +94,6 @@ def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, wri
         tmp_path / "runs/small/memo.pdf"
     )
     assert not raw_headings(tmp_path / "runs/small") | raw_headings(tmp_path / "runs/canada")
+    require_readable(tmp_path / "runs/small")
+    require_readable(tmp_path / "runs/canada")
     mortlib("verify", tmp_path / "runs/small")

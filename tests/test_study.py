@@ -20,6 +20,7 @@ from mortlib.study.folder import files_in
 from mortlib.valuation.book import annuities_in_force
 from tests.conftest import cleaned, hashes, mortlib, pdf_text, program, raw_headings, recalculated_pairs, summary_of
 from tests.plain import plain_reserve
+from tests.reading import require_readable
 from tests.restating import differences, forge, scale_tables, subjects
 
 PRODUCTS = ["=1+1", "<b>", "#panic()", "$x$"]
@@ -123,16 +124,39 @@ def test_the_memo_shows_no_code_and_no_variable_name(run):
     pdf = pdf_text(run / "memo.pdf")
     headers = set(pd.read_csv(run / "results/01_columns.csv")["header"])
     assert set(re.findall(r"\b[a-z]+_\w+|\bnan\b|\binf\b|\{\w+\}|study\.\w+", pdf)) <= headers
-    assert pdf.index("Summary") < pdf.index("Data quality") and pdf.count("Simulated data") > 30
+    assert all("Simulated data" in page for page in pdf.split("\f")[:-1]) and "(simulated data)" not in pdf
+
+
+def test_the_first_two_pages_answer_the_certifier(run):
+    require_readable(run)
+    front, reserves = (
+        " ".join(" ".join(pdf_text(run / "memo.pdf").split("\f")[1:3]).split()),
+        summary_of(run)["reserves"],
+    )
+    deaths = pd.read_csv(run / "results/10_deaths_to_come.csv").iloc[0]
+    answers = [
+        "We submit the prudent table for certification, to be used for statutory reserves until 31 December 2026",
+        f"a reserve of €{reserves['prudent'] / 1e6:,.1f}m on 31 December 2021",
+        f"€{abs(reserves['prudent'] - reserves['regulatory']) / 1e6:,.1f}m",
+        "rentes é.csv",
+        f"moves the central reserve by +€{(reserves['best_estimate'] - reserves['by_lives']) / 1e6:,.1f}m",
+        f"cuts the central mortality by {reserves['margin']:.1%}",
+        f"A count of {deaths['warn_at']:,.0f} or fewer would raise an alert",
+        "The insurer should explain this",
+    ]
+    assert [answer for answer in answers if answer not in front] == []
+    assert sha256(run / "tables/prudent.csv")[:32] in pdf_text(run / "memo.pdf").split("\f")[0]
 
 
 def test_nothing_personal_lies_outside_private(study, run):
     records = pd.read_csv(study / "données/rentes é.csv")
     dates = set(records.filter(like="_date").stack().dropna()) - {"2021-12-31"}
     for name in files_in(run):
-        if name.endswith(".xlsx"):
+        if name.endswith((".xlsx", ".docx")):
             with zipfile.ZipFile(run / name) as book:
-                text = " ".join(book.read(part).decode() for part in book.namelist() if part.startswith("xl/"))
+                text = " ".join(
+                    book.read(part).decode() for part in book.namelist() if re.match("(xl|word)/.*xml", part)
+                )
         elif not name.startswith("private/"):
             text = pdf_text(run / name) if name.endswith(".pdf") else (run / name).read_text(encoding="utf-8")
         assert name.startswith("private/") or not (
@@ -254,6 +278,9 @@ def test_follow_up(kept, status, study, copy, tmp_path):
     summary = summary_of(tmp_path / "followed")
     assert {check["name"]: check["status"] for check in summary["checks"]}["deaths_by_lives"] == status
     assert not raw_headings(tmp_path / "followed")
+    require_readable(tmp_path / "followed")
+    verdict = "we propose to keep the table in use" if status == "pass" else "The table should be reviewed"
+    assert verdict in " ".join(pdf_text(tmp_path / "followed/memo.pdf").split())
     assert summary["follow_up"]["table_sha256"] == before["tables/best_estimate.csv"] and hashes(copy) == before
     assert summary["follow_up"]["years_left"] == pytest.approx(3, abs=0.01) and "Yearly follow-up" in pdf_text(
         tmp_path / "followed/memo.pdf"
@@ -272,6 +299,7 @@ def test_renewal_with_earlier_chapters_reused(study, run, tmp_path):
         [0, move, 0], abs=1e-3
     ) and move < 0
     assert not raw_headings(again)
+    require_readable(again)
     assert "is kept in" in printed and hashes(run).items() < hashes(tmp_path / "again-replaced-1").items()
     assert (again / "my notes.txt").read_text(encoding="utf-8") == "mine" and "We agree" in pdf_text(again / "memo.pdf")
 

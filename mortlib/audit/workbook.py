@@ -82,7 +82,7 @@ def write_audit(
 
 
 def _sheet(book: Any, name: str, rows: list[dict[str, Any]]) -> None:
-    sheet, live = book.add_worksheet(name[:31]), book.add_format({"font_color": "#0050A0"})
+    sheet, live = book.add_worksheet(name.replace("/", "-")[:31]), book.add_format({"font_color": "#0050A0"})
     sheet.write_row(0, 0, list(rows[0]) if rows else [], book.add_format({"bold": True, "text_wrap": True}))
     for line, row in enumerate(rows, 1):
         for column, item in enumerate(row.values()):

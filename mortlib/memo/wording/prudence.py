@@ -279,7 +279,9 @@ def prudent_groups(prudent: Prudent) -> Sentences:
     groups = prudent.by_group.query("dimension == 'sex'").dropna(subset="reserve_gap")
     yield say("{tab.prudent_reserves} gives the prudent reserve by group.")
     if len(groups):
-        yield say("Against TGH05/TGF05, it differs by {gaps:+.1%}.", gaps=of_each_sex(groups, "reserve_gap"))
+        yield say(
+            "Against TGH05/TGF05, it differs by {gaps:+.1%}.", gaps=dict(zip(groups["group"], groups["reserve_gap"]))
+        )
 
 
 @topic
