@@ -159,6 +159,7 @@ FAULTS = {
     "trend_back_test": on_a_quickening_country,
     "prudent_held_out": lambda b: ml.measure_risk(b.fading, draws=20).prudent(improvement_stress=0),
     "regulatory_floor": lambda b: b.risk.prudent(quantile=0.5, purpose="tariff"),
+    "reserve_below_regulatory": lambda b: Summary(b.risk.prudent(quantile=0.5), None, Certification(), []),
     "technical_rate_cap": lambda b: Summary(b.risk.prudent(), None, Certification(rate_cap=0.01), []),
 }  # fmt: skip
 # Against the first release's table, made on 2012-2019.

@@ -1,1 +1,1 @@
-"""The memo: its blocks, labels and language, and the HTML and PDF made from the executed notebooks."""
+"""The memo: its blocks, labels and language, and the HTML, PDF and Word files made from the executed notebooks."""

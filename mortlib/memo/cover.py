@@ -10,7 +10,7 @@ from mortlib import __version__
 from mortlib.memo.labels import memo_title, term
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.language import day, listing, span
-from mortlib.memo.settings import MemoSettings
+from mortlib.memo.settings import MemoSettings, date_of
 
 STALE_AFTER = 2  # years from the end of the data to the memo
 
@@ -36,7 +36,7 @@ class Identity:
 
     @property
     def date(self) -> dt.date:
-        return self.settings.date or dt.date.today()
+        return date_of(self.settings)
 
 
 def _named(identity: Identity, *, simulated: bool) -> list[str]:

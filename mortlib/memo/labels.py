@@ -164,7 +164,7 @@ def tick(name: str, value: float) -> str:
     percent = name in NUMBERS and "%" in NUMBERS[name][1](1.0)
     shown = value * 100 if percent else value / scale() if name in SUMS else value
     if 0 < abs(shown) < 1e-5 and abs(shown) > 1e-14:
-        return f"{shown:.1e}"
+        return sig(shown, 2)
     digits = len(f"{shown:.7f}".rstrip("0").partition(".")[2])
     return pct(value, digits) if percent else num(shown, digits)
 

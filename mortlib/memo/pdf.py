@@ -107,7 +107,11 @@ def rasterise(images: Mapping[str, bytes], names: Iterable[str], dots_an_inch: i
 
 
 def _typeset(document: Document, cover: Mapping[str, Any]) -> bytes:
-    source = _template("memo.typ") + _template("cover.typ") + document.written("typst", _source)
+    # A sentence that announces a formula stays on its page.
+    body = re.sub(
+        r"(?m)(?<=\n\n)([^\W\d].*:)(?=\n\n\$ )", r"#block(sticky: true)[\1]", document.written("typst", _source)
+    )
+    source = _template("memo.typ") + _template("cover.typ") + body
     return bytes(_compile(source, document.images, sys_inputs={"cover": json.dumps(cover)}))
 
 

@@ -1,5 +1,7 @@
 """The keys of `memo`."""
 
+import datetime as dt
+
 from mortlib.settings import Day, File, Section, key
 
 
@@ -12,3 +14,7 @@ class MemoSettings(Section):
         "EUR", "That of the amounts: an ISO code or a symbol. Nothing is converted.", min_length=1, max_length=8
     )
     logo: File | None = key(None, "A picture for the cover: PNG, JPEG or SVG.")
+
+
+def date_of(memo: MemoSettings) -> dt.date:
+    return memo.date or dt.date.today()

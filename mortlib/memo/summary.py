@@ -108,10 +108,14 @@ class Summary(Result):
 
     @cached_property
     def checks(self) -> list[Check]:
-        cap, highest = self.certification.rate_cap, np.nan_to_num(self.valuation.book["rate"].max())
-        if cap is None:
-            return []
-        return [check("technical_rate_cap", warn=highest > cap, rate=highest, cap=cap, day=self.valuation.date)]
+        valuation, checks = self.valuation, []
+        if "reserves" in self.certification.purpose and valuation.regulatory > 0 and not valuation.uncovered:
+            gap = self.reserve / valuation.regulatory - 1
+            checks.append(check("reserve_below_regulatory", warn=gap < 0, gap=abs(gap)))
+        if (cap := self.certification.rate_cap) is not None:
+            highest = np.nan_to_num(valuation.book["rate"].max())
+            checks.append(check("technical_rate_cap", warn=highest > cap, rate=highest, cap=cap, day=valuation.date))
+        return checks
 
     def _headline(self) -> str:
         return f"on {self.valuation.date}\n{self.reserves[['table', 'reserve']].to_string(index=False)}"

@@ -226,7 +226,7 @@ TERMS = {
     "fits_much_worse": N_("Fits the deaths much worse"),
     "fits_worse": N_("Fits the deaths worse"),
     "no_better": N_("No better than the one retained"),
-    "rescales_trend": N_("Rescales the trend"),
+    "rescales_trend": N_("No weight: it rescales the trend"),
     "comparison_only": N_("For comparison only"),
     "local": N_("Local likelihood"),
     "brass": N_("Brass"),
@@ -384,6 +384,7 @@ TERMS = {
     "thousands_assumed": N_("Thousands separator"),
     # Checks
     "fixed_terms": N_("Future end dates"),
+    "reserve_below_regulatory": N_("Reserve against TGH05/TGF05"),
     "technical_rate_cap": N_("Cap on the technical rate"),
     "deaths_by_lives": N_("Deaths by lives"),
     "deaths_by_amounts": N_("Deaths by amounts"),

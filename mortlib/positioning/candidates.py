@@ -52,10 +52,11 @@ def expectancies(
     """The period expectancy at 65, for each reference as it stands and each method on it, beside the table retained."""
     tables: dict[tuple[str, str], MortalityTable] = {}
     for name, as_it_stands in references.items():
-        tables |= {(name, "retained"): retained, (name, "unadjusted"): as_it_stands}
+        tables[name, "retained"] = retained
         for fit, table in zip(judgement.fits, judgement.closed) if judgement else ():
             if fit.references[0].name == name:
                 tables[name, fit.method] = table
+        tables[name, "unadjusted"] = as_it_stands  # last, so that each method keeps its line from figure to figure
     frames = []
     for (name, method), table in tables.items():
         q = np.nan_to_num(by_year(table, inclusive((65, int(table.ages[-1]))), years), nan=1)

@@ -286,5 +286,5 @@ def _against_deaths(name: str, ratios: pd.DataFrame, due: Mapping[str, float] | 
     relative = ratios.div(pd.Series(due or dict.fromkeys(SEXES, 1.0))[ratios.index], axis=0)
     light, heavy = relative["high"] < 1, relative["low"] > 1
     fail = name != "oldest_ages" and (light & (relative["ratio"] < SHORTFALL_FAILS)).any()
-    figures = {"ratios": ratios, "light": light.any(), "heavy": heavy.any(), "due": due}
+    figures = {"ratios": ratios, "light": list(light.index[light]), "heavy": list(heavy.index[heavy]), "due": due}
     return [check(name, fail=fail, warn=(light | heavy).any(), **figures)] if len(ratios) else []

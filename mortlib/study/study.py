@@ -22,6 +22,7 @@ from mortlib.memo.columns import NUMBERS
 from mortlib.memo.figures import to_svg
 from mortlib.memo.labels import finding_of, for_figures, memo_title, sentence, term
 from mortlib.memo.language import N_, _, use_currency, use_language
+from mortlib.memo.settings import date_of
 from mortlib.memo.summary import Summary
 from mortlib.memo.theme import use_theme
 from mortlib.memo.web import in_notebook
@@ -102,7 +103,9 @@ class Study:
         values = {key: value for notes in self._run.notes for key, value in notes["values"].items()}
         use_currency(self.params.currency, values.get("yearly_amounts", 0))
         use_theme()
-        self._brief = Brief(self.params.years[1] + 1, self.params.data_origin, self.params.reasons)
+        self._brief = Brief(
+            self.params.years[1] + 1, date_of(self.params.memo), self.params.data_origin, self.params.reasons
+        )
         if chapter == 6 and (companion := self.params.credibility.companion):
             self._notes.mark_input("companion", simulated=bool(companion.simulate or companion.simulated))
         self._take_warnings()

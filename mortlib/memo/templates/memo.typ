@@ -14,7 +14,7 @@
 #show heading.where(level: 1): set block(above: 1.6em, below: 0.7em)
 #show heading.where(level: 2): set text(size: 12pt)
 #show heading.where(level: 2): set block(above: 1.25em, below: 0.7em)
-#show regex("[+−][€$£][0-9,.]*[0-9]m?|TGH05/TGF05"): box  // never cut by the end of a line
+#show regex("[+−][€$£][0-9,.]*[0-9]m?|TGH05/TGF05|\\b31 [Dd][ée]cemb[er]{2}"): box  // never cut by the end of a line
 #let sect = sym.inter  // the name under which pandoc writes an intersection
 #let horizontalrule = line(length: 100%, stroke: 0.4pt)
 
@@ -78,7 +78,7 @@
   block(breakable: rows.len() > 16 or is-wordy, above: 1.2em, below: 1.3em, width: 100%, {
     legend(anchor, number, caption)
     context {
-      let size = 0.88em.to-absolute()
+      let size = (if is-wordy and header.len() > 4 { 0.8em } else { 0.88em }).to-absolute()
       let wide(words) = measure(text(size: size, weight: "bold", words)).width + 0.5pt
       let longest(items) = calc.max(0pt, ..items.dedup().sorted(key: s => -s.len()).slice(0, calc.min(4, items.dedup().len())).map(wide))
       let gap(i) = if i == 0 or numeric.at(i) { 0pt } else if numeric.at(i - 1) { 10pt } else if is-wordy { 4pt } else { 0pt }
@@ -87,7 +87,8 @@
         let words = header.at(i).split(" ") + if numeric.at(i) or i == badges { cells } else { cells.map(c => c.split(" ")).flatten() }
         let body = longest(cells + words)
         // A long text gains less than in proportion, or its neighbours would be left a word to a line.
-        let fair = if body > 110pt { 110pt + (body - 110pt) * 0.3 } else { body }
+        let usual = if is-wordy { calc.max(longest(words), cells.map(wide).sum() / cells.len()) } else { body }
+        let fair = if usual > 110pt { 110pt + (usual - 110pt) * 0.5 } else { usual }
         (least: longest(words) + gap(i), body: fair + gap(i), most: longest(cells + (header.at(i),)) + gap(i))
       })
       let room = page.width - 4.2cm - 8pt * header.len()

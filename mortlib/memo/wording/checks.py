@@ -92,9 +92,16 @@ def tests_of_fit(tests: pd.DataFrame, below: float) -> str:
         return say("The cells are too few for any test of fit.")
     rejected = made[made["p_value"] < below].groupby("sex")["test"].agg(list).to_dict()
     if rejected:
-        return say("The fit is rejected by these tests: {tests:phrase}.", tests=rejected)
+        return say(
+            "At the {level:.0%} level, the fit is rejected by these tests: {tests:phrase}.", tests=rejected, level=below
+        )
     lowest = cell("p_value", made["p_value"].min())
-    return say("None of the {count:,} tests of fit rejects it: the lowest p-value is {p}.", count=len(made), p=lowest)
+    return say(
+        "None of the {count:,} tests of fit rejects it at the {level:.0%} level: the lowest p-value is {p}.",
+        count=len(made),
+        p=lowest,
+        level=below,
+    )
 
 
 def stand_in(shares: Mapping[str, float], stress: float) -> str:
@@ -237,9 +244,16 @@ def _of_the_table(check: Check) -> Iterator[str]:
                     **figures,
                 )
             if figures["light"]:
-                yield say("Deaths fall significantly short of the table, which is imprudent for annuities.")
-            elif figures["heavy"]:
-                yield say("Deaths significantly exceed the table, which errs on the prudent side.")
+                yield say(
+                    "For {light:phrase}, deaths fall significantly short of the table, which is imprudent for "
+                    "annuities.",
+                    **figures,
+                )
+            if figures["heavy"]:
+                yield say(
+                    "For {heavy:phrase}, deaths significantly exceed the table, which errs on the prudent side.",
+                    **figures,
+                )
         case "projection_plausible" if passes:
             yield say(
                 "Over forty years, the projected rates of {reference} rise with age, improve at a plausible pace, and "
@@ -317,7 +331,7 @@ def _of_the_reserves(check: Check) -> Iterator[str]:
         case "regulatory_reserve_sufficient":
             yield say("Against TGH05/TGF05, the central reserve differs by {gaps:+.1%}.", **figures)
             if short := [sex for sex, gap in figures["gaps"].items() if gap > 0]:
-                yield say("For {sexes:phrase}, the regulatory table gives too low a reserve.", sexes=short)
+                yield say("For {sexes:phrase}, the regulatory reserve falls short of the central one.", sexes=short)
         case "prudence" if figures["shares"]:
             yield stand_in(figures["shares"], figures["stress"])
         case "prudence":
@@ -333,23 +347,33 @@ def _of_the_reserves(check: Check) -> Iterator[str]:
                 name=alternative_name(top["dimension"], top["group"]),
             )  # fmt: skip
         case "trend_back_test":
-            if figures["gap"] < 0:
+            if abs(figures["gap"]) < 0.0005:
+                yield say("Tried on the past, our forecast of {reference} shows no bias on annuities.", **figures)
+            elif figures["gap"] < 0:
                 yield say(
-                    "Made in the past, our forecast of {reference} would have put annuities {size:.1%} too low on "
+                    "Tried on the past, our forecast of {reference} would have put annuities {size:.1%} too low on "
                     "average.",
                     **figures, size=-figures["gap"],
                 )  # fmt: skip
             else:
                 yield say(
-                    "Made in the past, our forecast of {reference} would have put annuities {gap:.1%} too high on "
+                    "Tried on the past, our forecast of {reference} would have put annuities {gap:.1%} too high on "
                     "average.",
                     **figures,
                 )
-            yield say("Its 95% interval held {coverage:.0%} of them.", **figures)
+            yield say("Its 95% interval held {coverage:.0%} of the outcomes.", **figures)
         case "prudent_held_out":
             yield say(
                 "We fit the table again without {years:span}, and apply the same margin. At the ages fitted, deaths in "
                 "those years are then {ratio:.1%} of those expected ({by_sex:.1%}).",
+                **figures,
+            )
+        case "reserve_below_regulatory" if passes:
+            yield say("The reserve proposed is {gap:.1%} above that on TGH05/TGF05.", **figures)
+        case "reserve_below_regulatory":
+            yield say(
+                "The reserve proposed is {gap:.1%} below that on TGH05/TGF05. We read the regulatory floor as bearing "
+                "on prices alone.",
                 **figures,
             )
         case "regulatory_floor":

@@ -31,8 +31,8 @@ _AVERAGE = N_(
 _BROAD_AGES = (
     N_("Ages fitted"),
     N_(
-        "Those at which every reference has rates; for an average, within the central 99% of the exposure "
-        "or up to the fifth oldest death."
+        "Those at which every reference has rates. An average of methods also leaves out the extreme ages, which hold "
+        "1% of the exposure and very few deaths, and stops at 100."
     ),
 )
 _AVERAGED = ("average", "credibility", "reference")
@@ -89,7 +89,10 @@ _RULES = {
     ),
     "positioning.reference": (
         N_("Reference"),
-        N_("Those on offer count by how well they fit the deaths. A named method takes the best."),
+        N_(
+            "Those on offer count by how well they fit the deaths. If a method is named, only the one that fits best "
+            "counts."
+        ),
     ),
     "credibility.method": (N_("Credibility"), N_("The default, which needs no other portfolio.")),
     **dict.fromkeys(("closure.method", "closure.start"), _CLOSURE),

@@ -32,8 +32,9 @@ from mortlib.risk.renewal import Renewal
 ROOM_FOR_POINTS = 1500  # characters that the table of open points can take, for the conclusion to keep to two pages
 # The warnings that bear most on the decision come first, and the others in the order of the chapters.
 WEIGHTIEST = (
-    "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "annuitant_ages", "drift",
-    "prudent_held_out", "margin_covers_alternatives", "trend_back_test", "prudence",
+    "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "annuitant_ages",
+    "reference_hindsight", "drift",
+    "prudent_held_out", "margin_covers_alternatives", "reserve_below_regulatory", "trend_back_test", "prudence",
     "signs_of_bad_data", "regulatory_floor",
 )  # fmt: skip
 
@@ -86,8 +87,8 @@ def _summary(summary: Summary, brief: Brief) -> Sentences:
         yield say("Every check passes, and no point remains open.")
 
 
-@topic
-def scope(summary: Summary) -> Sentences:
+@briefed_topic
+def scope(summary: Summary, brief: Brief) -> Sentences:
     declared, tables = summary.certification, summary.prudent.risk.tables
     yield say("We estimate a central table, with no margin; the prudent table is the same with less mortality.")
     yield say(
@@ -106,6 +107,8 @@ def scope(summary: Summary) -> Sentences:
         )
     else:
         yield say("We ask for five years from the valuation, with a follow-up every year.")
+    if summary.until < brief.today:
+        yield say("That period is already over at the date of this memo: the study is a retrospective one.")
 
 
 @topic
@@ -128,13 +131,10 @@ def reserves(summary: Summary) -> Sentences:
             yield say("Adopting the table requires {amount:money} more in reserves.", amount=reserve - base)
         else:
             yield say("Adopting the table releases {amount:money} of reserves.", amount=base - reserve)
-        if "reserves" in summary.certification.purpose and reserve < valuation.regulatory:
-            yield say(
-                "We read the regulatory floor as bearing on prices alone: the certifying actuary should confirm that "
-                "it does not bar a reserve below TGH05/TGF05."
-            )
     if "to_reference" in set(summary.steps["movement"]):
-        yield say("The step to the reference only changes the starting point; the next bring it to our own annuitants.")
+        yield say(
+            "The first step replaces TGH05/TGF05 by our reference mortality, and the next fit it to our annuitants."
+        )
     yield from found_by(valuation, "regulatory_coverage")
     yield discounted_at(valuation)
     if "amount" not in valuation.portfolio.fields:
@@ -152,10 +152,16 @@ def method(summary: Summary, brief: Brief) -> Sentences:
         parts = [say("{fault:,} as faulty", **rows)] if "fault" in rows else []
         parts += [say("{by_design:,} as outside the study", **rows)] if "by_design" in rows else []
         yield say(
-            "Of the {read:,} rows read, we set aside {parts} (chapter 1).", read=steps["rows"].iloc[0], parts=parts
+            "Of the {read:,} rows read, we set aside {parts}, and keep {kept:,} (chapter 1).",
+            read=steps["rows"].iloc[0],
+            parts=parts,
+            kept=steps["rows"].iloc[-1],
         )
         if (survivors := -removed.query("rule == 'survivor_annuity'")["rows"].sum()) > rows.sum() / 2:
-            yield say("Most are survivors' annuities ({count:,}), which are valued but not studied.", count=survivors)
+            yield say(
+                "Most rows set aside are survivors' annuities ({count:,}); those in force are still valued.",
+                count=survivors,
+            )
     yield NEW_PARAGRAPH
     yield from made_of(positioned)
     yield from allowance(positioned)
@@ -164,7 +170,10 @@ def method(summary: Summary, brief: Brief) -> Sentences:
     for reference in positioned.references_used:
         yield pace(reference, brief.year)
         yield projected_by(reference)
-    yield NEW_PARAGRAPH
+
+
+@topic
+def largest_judgements(summary: Summary) -> Sentences:
     yield from judgements(summary.prudent.risk)
 
 
@@ -192,7 +201,7 @@ def margin(summary: Summary) -> Sentences:
     else:
         yield from _verdict(summary)
     yield from margin_in_short(prudent)
-    yield from is_it_enough(prudent)
+    yield from is_it_enough(prudent, in_short=True)
     if held_out := check_of(prudent, "prudent_held_out"):
         if held_out.status == "pass":
             yield say("Fitted without {years:span}, the prudent table holds on those years.", **held_out.figures)
@@ -272,13 +281,18 @@ def _around(points: pd.DataFrame, checks: int) -> Iterator[str]:
     if points.empty:
         yield say("All {checks:,} checks pass; {tab.checks} gives each with its threshold.", **values)
         return
-    yield say(
-        "Of {checks:,} checks, {count:,} {count:|calls|call} for an answer ({tab.open_points}). {tab.checks} gives "
-        "every check with its threshold.",
-        **values,
-    )
-    if not points["fits"].all():
-        yield say("For want of room, some are detailed only there.")
+    if points["fits"].all():
+        yield say(
+            "Of {checks:,} checks, {count:,} {count:|calls|call} for an answer ({tab.open_points}). {tab.checks} gives "
+            "every check with its threshold.",
+            **values,
+        )
+    else:
+        yield say(
+            "Of {checks:,} checks, {count:,} call for an answer. {tab.open_points} gives those that weigh most, and "
+            "{tab.checks} all of them, with their thresholds.",
+            **values,
+        )
     for who, rows in points[~points["fits"].astype(bool)].groupby("who", sort=False):
         names = [say("“{name}”", name=name) for name in dict.fromkeys(rows["point"])]
         yield say("{who:term} must also answer on {names}.", who=who, names=names)
@@ -326,10 +340,14 @@ def alert_rule() -> str:
 
 @topic
 def alerts(summary: Summary) -> Sentences:
-    yield say(
-        "Each year, with no refit, the count of deaths is set against the table by lives, and their amounts against "
-        "the central table. A certification lasts five years at most, and lapses after two without a follow-up."
-    )
+    if summary.prudent.risk.tables.positioned.by_amount:
+        yield say(
+            "Each year, with no refit, the count of deaths is set against the table by lives, and their amounts "
+            "against the central table."
+        )
+    else:
+        yield say("Each year, with no refit, the count of deaths is set against the central table.")
+    yield say("A certification lasts five years at most, and lapses after two without a follow-up.")
     yield alert_rule()
     yield NEW_PARAGRAPH
     yield from deaths_by_year(summary.deaths_to_come)

@@ -107,6 +107,11 @@ def headcounts(portfolio: Portfolio) -> Sentences:
         opening=years["opening"].iloc[0], closing=years["closing"].iloc[-1],
         **years[["entries", "deaths", "exits"]].sum(),
     )  # fmt: skip
+    if years["exits"].sum() > years["deaths"].sum():
+        yield say(
+            "So many exits are unusual for life annuities. We take them to be unrelated to health, which the insurer "
+            "should confirm."
+        )
     if counts.empty:
         yield say("The insurer supplied no headcount of its own, so we cannot confirm that the extract is complete.")
     else:

@@ -76,8 +76,8 @@ def deaths(experience: Experience) -> Sentences:
 def regulatory_extent(experience: Experience) -> Sentences:
     if len(outside := experience.outside("TG05")):
         yield say(
-            "TGH05/TGF05 start in 1996 and span the generations 1900 to 2005. This comparison leaves out the "
-            "{exposure:,|year|years} of exposure and {deaths:,|death|deaths} that they do not cover.",
+            "TGH05/TGF05 start at each birthday in 1996, and span the generations 1900 to 2005. This comparison leaves "
+            "out the {exposure:,|year|years} of exposure and {deaths:,|death|deaths} that they do not cover.",
             **outside[["exposure", "deaths"]].sum(),
         )
 

@@ -115,7 +115,7 @@ def _why_this_method(positioned: Positioned) -> Sentences:
         )
         flat = {sex: positioned[sex].estimate.weights.get("smr", 0) for sex in averaged}
         if max(flat.values()) < 0.005:
-            yield say("The flat form fits much worse than the other two, and has no weight.")
+            yield say("The flat form gets no weight.")
         else:
             yield say("The flat form has a weight of {weights:.0%}.", weights=flat)
         if max(flat.values()) < 0.005 and all(positioned[sex].estimate.edf < STRAIGHT for sex in averaged):
@@ -229,8 +229,8 @@ def amount_effect(positioned: Positioned) -> Sentences:
         yield say("The deaths are too few to tell that from no effect at all.")
     yield say(
         "One table must serve annuities of all sizes, so we set it at the mortality of those that carry the reserve. "
-        "It therefore expects other deaths than a count of heads shows, and we keep a “table by lives”, with no such "
-        "allowance, to test against counts. Chapter 9 gives what the allowance adds to the reserve."
+        "It is therefore not meant to predict the number of deaths: for that we keep a “table by lives”, with no such "
+        "allowance. Chapter 9 gives what the allowance adds to the reserve."
     )
 
 

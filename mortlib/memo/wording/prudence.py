@@ -17,6 +17,9 @@ from mortlib.risk.prudence import PRICING_AGES
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.result import Risk
 
+MOST_NAMED = 2  # alternatives, after the highest
+OFF_CENTRE = 0.15  # standard deviations
+
 
 def margin_in_short(prudent: Prudent) -> Sentences:
     central = prudent.risk.valuation.total
@@ -58,6 +61,12 @@ def interval(risk: Risk) -> Sentences:
     )  # fmt: skip
     if largest == "trend":
         yield say("More data on the portfolio would therefore do little to reduce it.")
+    if abs(offset := risk.sources()["mean"].iloc[-1] - risk.valuation.total) > OFF_CENTRE * sources["together"]:
+        yield say(
+            "On average, the simulated cost differs from the central reserve by {offset:+money}, which the margin "
+            "takes in.",
+            offset=offset,
+        )
     if risk.unmeasured:
         yield say("That total understates the risk, as a ready-made reference has no volatility to measure.")
     yield from found_by(risk, "interval_incomplete")
@@ -122,7 +131,7 @@ def quantile(prudent: Prudent, brief: Brief) -> Sentences:
     yield from longevity_shock(prudent.risk)
 
 
-def is_it_enough(prudent: Prudent) -> Sentences:
+def is_it_enough(prudent: Prudent, *, in_short: bool = False) -> Sentences:
     """The margin against the credible alternatives, for the chapter and for the summary."""
     credible = prudent.risk.alternatives.query("objection == ''")
     if credible.empty:
@@ -142,23 +151,42 @@ def is_it_enough(prudent: Prudent) -> Sentences:
         name=alternative_name(top["dimension"], top["group"]),
     )  # fmt: skip
     if top["dimension"] == "part":
-        yield from _about_the_part(prudent, top["group"])
+        yield from _about_the_part(prudent, top["group"], in_short=in_short)
+    others = [
+        say("“{name}” ({departure:+.1%})", name=alternative_name(row.dimension, row.group), departure=row.departure)
+        for row in above[1:].itertuples()
+    ]
+    if len(others) > MOST_NAMED:
+        yield say("The next highest are {names}.", names=others[:MOST_NAMED])
+    elif others:
+        yield say("Nor does it cover {names}.", names=others)
     if len(enough := margins[margins["reserve"] >= top["reserve"]]):
         level = _level(enough["level"].iloc[0])
-        yield say("Covering them all would take a margin near the {level} quantile.", level=level)
+        yield say("Covering every alternative would take a margin near the {level} quantile.", level=level)
     else:
-        yield say("No margin up to the {level} quantile would cover it.", level=_level(margins["level"].iloc[-1]))
-
-
-def _about_the_part(prudent: Prudent, part: str) -> Sentences:
-    blends = [one for one in prudent.risk.tables.positioned.references_used if one.blend]
-    if len(blends) == 1:
-        parts = blends[0].parts(prudent.years[1] + 1).set_index("part")
         yield say(
-            "That forecast has {weight:.0%} of the weight in our blend. At ages 90 to 100 it improves by {own:.1%} a "
-            "year, against {blend:.1%} for the blend.",
-            weight=parts["weight"][part], own=parts["improvement_oldest"][part],
-            blend=parts["improvement_oldest"]["blend"],
+            "No margin up to the {level} quantile would cover every alternative.",
+            level=_level(margins["level"].iloc[-1]),
+        )
+
+
+def _about_the_part(prudent: Prudent, part: str, *, in_short: bool) -> Sentences:
+    blends = [one for one in prudent.risk.tables.positioned.references_used if one.blend]
+    if len(blends) != 1:
+        return
+    parts, errors = blends[0].parts(prudent.years[1] + 1).set_index("part"), blends[0].back_test.set_index("part")
+    if len(errors) and errors["annuity_error"].idxmin() == part:
+        yield say(
+            "That forecast has {weight:.0%} of the weight in our blend, though it did best on the reference's past "
+            "(chapter 5).",
+            weight=parts["weight"][part],
+        )
+    else:
+        yield say("That forecast has {weight:.0%} of the weight in our blend.", weight=parts["weight"][part])
+    if not in_short:
+        yield say(
+            "At ages 90 to 100 it improves by {own:.1%} a year, against {blend:.1%} for the blend.",
+            own=parts["improvement_oldest"][part], blend=parts["improvement_oldest"]["blend"],
         )  # fmt: skip
 
 
@@ -180,7 +208,7 @@ def judgements(risk: Risk) -> Sentences:
             else say("The largest judgement is {subject}.", subject=subject)
         )
         if row.judgement == "amounts" and risk.tables.positioned.by_amount:
-            yield say("It moves the central reserve by {change:+money}.", change=-row.lowest)
+            yield say("Doing without it would move the central reserve by {change:+money}.", change=row.lowest)
         elif row.judgement == "credibility":
             yield say("Believing them fully would move the central reserve by {lowest:+money}.", **row._asdict())
         elif row.lowest == row.highest:
@@ -219,7 +247,7 @@ def alternatives(prudent: Prudent) -> Sentences:
 def margin_used(prudent: Prudent) -> Sentences:
     check = check_of(prudent, "prudent_held_out")
     if check and (central := check.figures["ratio"] * (1 - prudent.margin)) < 0.995 and check.figures["ratio"] >= 1:
-        yield say("Without its margin it would have seen only {central:.1%} of the deaths expected.", central=central)
+        yield say("It needed its margin: deaths were only {central:.1%} of those expected without it.", central=central)
 
 
 @topic
@@ -351,5 +379,3 @@ def floor(prudent: Prudent) -> Sentences:
         yield NEW_PARAGRAPH
         yield say("{fig.floor} gives the gap at each age, in the first and the last of five years.")
         yield from found_by(prudent, "regulatory_floor")
-        if len(prudent.shortfalls) and not prudent.settings.exemption:
-            yield say("At those ages, a tariff must stay on TGH05/TGF05.")

@@ -14,6 +14,12 @@ def pace(reference: Reference, year: int) -> str:
     falls = dict(zip(outlook["sex"], outlook["improvement"]))
     if max(map(abs, falls.values())) < 1e-6:
         return say("In the reference {name:ref}, mortality does not improve at all.", name=reference.name)
+    if reference.last_year and reference.last_year > year:
+        return say(
+            "In the reference {name:ref}, observed up to {last} and then projected, mortality at ages 65 to 95 falls "
+            "each year by {falls:.1%}, on average over thirty years.",
+            name=reference.name, falls=falls, last=reference.last_year,
+        )  # fmt: skip
     return say(
         "In the reference {name:ref}, projected mortality at ages 65 to 95 falls each year by {falls:.1%}, on average "
         "over thirty years.",
@@ -47,7 +53,9 @@ def _population(reference: Reference) -> Sentences:
             **facts,
         )
         return
-    if facts["country"]:
+    if facts["country"] == reference.name:
+        yield say("The reference {name} is that country's population, at ages {ages:span} in {years:span}.", **facts)
+    elif facts["country"]:
         yield say("The reference {name} is the population of {country}, at ages {ages:span} in {years:span}.", **facts)
     else:
         yield say(
@@ -261,7 +269,7 @@ def indices(reference: Reference) -> Sentences:
                 sexes=dependent,
             )
         else:
-            yield say("Independence is not rejected at the 5% level ({fig.index_correlations}).")
+            yield say("For that index, independence is not rejected at the 5% level ({fig.index_correlations}).")
     if len(tests) > len(period):
         yield say(
             "The cohort index is that of the model “{model:term}”. Changes that are not independent mean a smooth "

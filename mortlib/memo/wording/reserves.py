@@ -1,6 +1,7 @@
 """Chapter 8: the reserves on the central table."""
 
 import numpy as np
+import pandas as pd
 
 from mortlib.memo.labels import finding_of, name_groups
 from mortlib.memo.labels import sentence as say
@@ -40,6 +41,13 @@ def discounted_at(valuation: Valuation) -> str:
 def assumptions(valuation: Valuation) -> Sentences:
     yield say("{tab.rows_accounted} accounts for every row of the extract.")
     yield from found_by(valuation, "everything_valued")
+    records = valuation.portfolio.records.loc[valuation.valued.index]
+    if last_day := (records["end_date"] == pd.Timestamp(valuation.date)).sum():
+        yield say(
+            "They include {count:,|annuity|annuities} whose record ends on that very day, and which we take to be "
+            "still in force.",
+            count=last_day,
+        )
     if survivors := valuation.valued["survivor"].sum():
         yield say("The annuities valued include {count:,} paid to survivors.", count=survivors)
     if valuation.total:
@@ -61,8 +69,8 @@ def assumptions(valuation: Valuation) -> Sentences:
 def booked(valuation: Valuation) -> Sentences:
     if not valuation.booked:
         yield say(
-            "The insurer supplied no booked reserve. Our reading of the amounts and terms is therefore not confirmed "
-            "by its accounts."
+            "The insurer supplied no booked reserve. Our reading of the extract is therefore not confirmed by its "
+            "accounts."
         )
     for check in (check for check in valuation.checks if check.name == "booked_reserve"):
         yield found_in(check)
@@ -107,7 +115,7 @@ def parts(valuation: Valuation) -> Sentences:
 def year_ends(valuation: Valuation) -> Sentences:
     if (past := valuation.past_reserves).empty:
         return
-    yield say("{tab.past_totals} values the annuities in force at past year-ends, on today's amounts and discounting.")
+    yield say("{tab.past_totals} values the annuities in force at past year-ends, on today's terms.")
     if len(gaps := past.query("dimension == 'all'").set_index("year")["reserve_gap"].dropna()) > 1:
         yield say(
             "The gap to TGH05/TGF05 goes from {first:+.1%} in {start} to {last:+.1%} in {end}.",

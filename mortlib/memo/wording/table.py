@@ -113,6 +113,8 @@ def outlying_groups(groups: pd.DataFrame) -> Sentences:
         yield say("The largest groups with too few deaths are {names}.", names=names)
     else:
         yield say("Deaths are too few among {names}.", names=names)
+    if len(heavy):
+        yield say("The {count:|other lies|others lie} above 100%, which is the prudent side.", count=len(heavy))
 
 
 @topic
@@ -121,7 +123,7 @@ def subgroups(tables: Tables) -> Sentences:
     if len(groups) and len(groups := groups.query("dimension != 'year'")):
         yield say(
             "A table that is right in total can be wrong for a group. {fig.by_group} sets each group's deaths against "
-            "the table by lives; below 100%, the group outlives it."
+            "those expected, counting each person once; below 100%, the group outlives the table."
         )
         yield from outlying_groups(groups)
         products = groups.query("dimension == 'product'")
@@ -144,7 +146,7 @@ def closure(tables: Tables) -> Sentences:
         chosen=chosen, limit=tables.settings.limit,
     )  # fmt: skip
     if not (tables.settings.method or tables.settings.start) and tables.recipes["M"].closure.method == "kannisto":
-        yield say("That law lets mortality level off above 100, as national deaths show that it does.")
+        yield say("That law lets mortality level off above 100, as we found it to do in five countries.")
     yield from found_by(tables, "oldest_ages")
     yield say(
         "{tab.closures} compares {count:,} closures, and chapter 9 gives the reserve on the other kinds.",

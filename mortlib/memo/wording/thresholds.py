@@ -198,7 +198,9 @@ RULES = {
         N_("accept the margin, or ask for a higher quantile"),
     ),
     "trend_back_test": Rule(
-        N_("It warns if the interval held under {least:.0%} of them and the forecasts were too low on average."),
+        N_(
+            "It warns if the interval held under {least:.0%} of the outcomes and the forecasts were too low on average."
+        ),
         CERTIFIER,
         N_("accept the margin, or ask for a higher quantile"),
     ),
@@ -210,6 +212,11 @@ RULES = {
         ),
         INSURER,
         N_("confirm that no tariff falls below TGH05/TGF05"),
+    ),
+    "reserve_below_regulatory": Rule(
+        N_("It warns if the reserve proposed is below that on TGH05/TGF05."),
+        CERTIFIER,
+        N_("confirm that the law allows that reserve"),
     ),
     "technical_rate_cap": Rule(
         N_("A rate above the cap of {cap:.2%} warns."), INSURER, N_("confirm that those contracts predate the cap")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import singledispatch
 from typing import Any, TypeVar
 
@@ -15,9 +16,10 @@ NEW_PARAGRAPH = "\n"
 
 @dataclass(frozen=True)
 class Brief:
-    """What a result does not know of its study. `year` is the one after the window."""
+    """What a result does not know of its study. `year` is the one after the window, and `today` the memo's date."""
 
     year: int
+    today: date
     data_origin: str | None
     reasons: Mapping[str, str]
 
