@@ -22,6 +22,7 @@ from mortlib.memo.web import linked
 
 DOTS_AN_INCH = 200
 TEXT_WIDTH, LOGO_HEIGHT = 6.6, 0.7  # inches
+LETTERS_A_LINE, UNBROKEN_ROWS = 105, 16  # of a table
 # The parts of the document from which pandoc takes its styles, page and footer.
 _REFERENCE = {
     "[Content_Types].xml": "types.xml",
@@ -38,29 +39,29 @@ def _styled(style: str, content: str) -> str:
 
 def _widths(block: Block) -> list[float]:
     """Each column has room for its longest word, and longer texts share the rest."""
-    needs = []
+    least, wanted = [], []
     for column, is_numeric in zip(zip(block.header, *block.rows), block.numeric):
-        word = max(len(word) for text in column for word in text.split(" "))
         longest = max(map(len, column[1:]))
-        needs.append(
-            3 + max(word, longest if is_numeric else min(longest, 12 + 2.5 * longest**0.5), len(column[0]) / 2.5)
-        )
-    return list(100 * np.array(needs) / sum(needs))
+        least.append(3 + max(longest * is_numeric, *(len(word) for text in column for word in text.split(" "))))
+        wanted.append(max(least[-1], 3 + min(longest, 12 + 2.5 * longest**0.5), 3 + len(column[0]) / 2.5))
+    more = np.subtract(wanted, least)
+    needs = least + more * np.clip((LETTERS_A_LINE - sum(least)) / max(more.sum(), 1), 0, 1)
+    return list(100 * needs / needs.sum())
 
 
 def _table(block: Block) -> str:
-    def line(cells: list[str], tag: str, *, strong: bool) -> str:
+    def line(cells: list[str], tag: str, *, strong: bool, kept: bool = True) -> str:
         inner = ""
         for text, is_numeric in zip(map(escape, cells), block.numeric):
-            inner += (
-                f'<{tag} align="{"right" if is_numeric else "left"}">{f"<b>{text}</b>" if strong else text}</{tag}>'
-            )
+            content = _styled("Kept Row" if kept else "Compact", f"<b>{text}</b>" if strong else text)
+            inner += f'<{tag} align="{"right" if is_numeric else "left"}">{content}</{tag}>'
         return f"<tr>{inner}</tr>"
 
     columns = "".join(f'<col style="width: {width:.1f}%">' for width in _widths(block))
     upper = "".join(f'<th colspan={n} align="center"><b>{escape(text)}</b></th>' for text, n in block.upper_header)
     head = f"<tr>{upper}</tr>" * bool(upper) + line(block.header, "th", strong=True)
-    body = "".join(line(row, "td", strong=strong) for row, strong in zip(block.rows, block.strong))
+    kept = len(block.rows) - 1 if len(block.rows) <= UNBROKEN_ROWS else 0
+    body = "".join(line(row, "td", strong=block.strong[rank], kept=rank < kept) for rank, row in enumerate(block.rows))
     return f"<table><colgroup>{columns}</colgroup><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 

@@ -18,6 +18,7 @@
   {{ style("First Paragraph", base="BodyText") }}
   {{ style("Block Text", '<w:ind w:left="480"/>', base="BodyText") }}
   {{ style("Compact", space(20, 20), '<w:sz w:val="18"/>') }}
+  {{ style("Kept Row", '<w:keepNext/>', base="Compact") }}
   {{ style("Title", space(700, 160), '<w:b/>' ~ ink ~ '<w:sz w:val="52"/>') }}
   {{ style("Subtitle", '<w:pBdr>' ~ rule("bottom", 12, "16385C", 8) ~ '</w:pBdr>' ~ space(0, 300), ink ~ '<w:sz w:val="26"/>') }}
   {{ style("heading 1", '<w:keepNext/><w:pBdr>' ~ rule("bottom", 6, "16385C", 2) ~ '</w:pBdr>' ~ space(440, 160) ~ '<w:outlineLvl w:val="0"/>', '<w:b/>' ~ ink ~ '<w:sz w:val="32"/>', id="Heading1") }}
