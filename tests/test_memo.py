@@ -191,12 +191,18 @@ def test_the_word_file_has_real_headings_tables_equations_and_pictures(memo):
 
 @pytest.mark.parametrize(
     ("commentary", "line"),
-    [("Fine.\n\nSee [the minutes]().", 3), ("$\\nosuchsymbol{x}$", 1), ("$A \\cap B$, at 5 M$ or 6 M$.", None)],
+    [
+        ("Fine.\n\nSee [the minutes]().", 3),
+        ("$\\nosuchsymbol{x}$", 1),
+        ("$A \\cap B$, at 5 M$ or 6 M$.", None),
+        ("Noted[^1].\n\n[^1]: A note.\n\nSee [this]().", 5),
+        ("Fine.\n\n![A chart](chart.png)", 3),
+    ],
 )
 def test_check_catches_commentary_that_cannot_be_typeset(commentary, line, write, command):
     write(commentary, name="comments.md")
     said = command("check", write(*BASE, "commentary: {7: comments.md}", name="study.yml")).err
-    assert re.findall(r"In comments.md, the paragraph at line (\d)", said) == [str(line)] * bool(line)
+    assert re.findall(r"In comments.md, the \w+ at line (\d)", said) == [str(line)] * bool(line)
 
 
 @pytest.mark.parametrize("name", ["check", "run"])

@@ -133,6 +133,7 @@ class Smoothing(Result):
         criteria = scores[["aic", "bic"]].where(scores["cells"] == scores["cells"].max(), axis=0)
         scores[["aic", "bic"]] = criteria - criteria.min()
         scores[["roughness_age", "roughness_year"]] *= 1000
+        scores.loc[scores["cells"] == 0, ["deviance", "roughness_age", "roughness_year"]] = np.nan  # nothing was fitted
         return scores.assign(chosen=scores["aic"] == 0)
 
     def compare(self, tables: Any, years: list[int] | None = None) -> pd.DataFrame:

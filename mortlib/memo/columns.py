@@ -245,7 +245,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "deviance_residual": N_("Residual"),
     },
     _two: {
-        "copies": N_("Size, in books"),
+        "copies": N_("Multiple of this portfolio"),
         "annuity_central": N_("Central"),
         "annuity_prudent": N_("Prudent"),
         "annuity_regulatory": N_("Regulatory"),
@@ -386,7 +386,9 @@ SPANS = {
     **dict.fromkeys((f"expectancy_{name}" for name in _THREE), N_("Life expectancy")),
     **dict.fromkeys((f"annuity_{name}" for name in _THREE), N_("Annuity factor")),
     **dict.fromkeys(("deaths_expected", "warn_at", "fail_at"), N_("Deaths in the year")),
-    **dict.fromkeys(("deaths_expected_since", "warn_at_since", "fail_at_since"), N_("Deaths since the first year")),
+    **dict.fromkeys(
+        ("deaths_expected_since", "warn_at_since", "fail_at_since"), N_("Deaths added up over these years")
+    ),
     **dict.fromkeys(("low", "high", "low_amount", "high_amount"), N_("95% interval")),
 }
 AS_RATIOS = {"ratio": N_("By lives"), "ratio_amount": N_("By amounts")}  # side by side

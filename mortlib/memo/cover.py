@@ -71,7 +71,9 @@ def _tables(identity: Identity) -> list[dict[str, str]]:
     tables = []
     for rank, (name, digest) in enumerate(identity.digests.items()):
         title = say("Prudent table") if name == "prudent" else say("Central table")
-        if rank == 0 and identity.complete and not identity.is_follow_up:
+        if rank == 0 and identity.is_follow_up:
+            title = say("{table}, in use", table=title)
+        elif rank == 0 and identity.complete:
             title = say("{table}, submitted for certification", table=title)
         tables.append({"title": title, "file": f"tables/{name}.csv", "digest": digest})
     return tables

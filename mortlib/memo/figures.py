@@ -86,7 +86,7 @@ def _space_markers(panels: list[Axes]) -> None:
         marked = [line for line in curves if line.get_marker() not in ("None", "") and line.get_markevery() is None]
         for rank, line in enumerate(marked):
             step = max(len(line.get_xydata()) // 4, len(marked))  # type: ignore[arg-type]
-            line.set(markevery=(rank * step // len(marked), step), markersize=4.6, markeredgewidth=0.4)
+            line.set(markevery=(rank * step // len(marked), step), markersize=5.8, markeredgewidth=0.3)
 
 
 def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:

@@ -65,7 +65,10 @@ def _symbols(language: str) -> dict[int, str]:
 def _written(value: float | None, form: str, scale: float = 1, unit: str = "") -> str:
     if value is None or not math.isfinite(value):
         return MISSING
-    return format(float(value) * scale, form).translate(_symbols(_language)) + unit
+    text = format(float(value) * scale, form)
+    if not text.strip("+0."):  # what rounds to nothing has no sign
+        text = text.lstrip("+")
+    return text.translate(_symbols(_language)) + unit
 
 
 def num(value: float | None, digits: int = 0, *, sign: bool = False) -> str:

@@ -14,7 +14,15 @@ LARGEST_LOGO = 10 * 2**20
 
 def try_commentary(paths: Iterable[Path]) -> None:
     for path in dict.fromkeys(paths):
-        if can_set(from_commentary(text := read_text(path, 2**20).replace("\r\n", "\n"))):
+        text = read_text(path, 2**20).replace("\r\n", "\n")
+        if "![" in text:
+            doubt(
+                "commentary",
+                "In {file}, the picture at line {line} is not reproduced: only its caption is printed.",
+                "Put the picture in a Markdown cell of the chapter's notebook.",
+                file=path.name, line=text.partition("![")[0].count("\n") + 1,
+            )  # fmt: skip
+        if can_set(from_commentary(text)):
             continue
         for faulty in [one for one in paragraphs(text) if not can_set(from_commentary(one))] or [text.strip()]:
             doubt(

@@ -18,6 +18,9 @@ from mortlib.memo.labels import term
 from mortlib.memo.language import _
 from mortlib.memo.markdown import TEMPLATES, convert
 
+# A paragraph that announces a formula or a table stays on its page.
+_LEAD_IN = re.compile(r"(?<=\n\n)[^\W\d].*(:(?=\n\n\$ )|\.(?=\n\n#data\())")
+
 
 def quoted(text: str) -> str:
     """A Typst string, in which nothing is markup."""
@@ -82,6 +85,8 @@ def _template(name: str) -> str:
 
 def can_set(markdown: str) -> bool:
     """Whether pandoc understands its formulas, and Typst all that pandoc makes of it."""
+    if note := re.match(r"(\[\^[^]]+\]):", markdown):  # pandoc objects to a footnote that nothing cites
+        markdown = f"{note[1]}\n\n{markdown}"
     try:
         _compile(_template("memo.typ") + convert(markdown, "typst", strict=True), {})
     except (typst.TypstError, RuntimeError):
@@ -107,10 +112,7 @@ def rasterise(images: Mapping[str, bytes], names: Iterable[str], dots_an_inch: i
 
 
 def _typeset(document: Document, cover: Mapping[str, Any]) -> bytes:
-    # A sentence that announces a formula stays on its page.
-    body = re.sub(
-        r"(?m)(?<=\n\n)([^\W\d].*:)(?=\n\n\$ )", r"#block(sticky: true)[\1]", document.written("typst", _source)
-    )
+    body = _LEAD_IN.sub(r"#block(sticky: true)[\g<0>]", document.written("typst", _source))
     source = _template("memo.typ") + _template("cover.typ") + body
     return bytes(_compile(source, document.images, sys_inputs={"cover": json.dumps(cover)}))
 

@@ -13,10 +13,10 @@ from mortlib.study.schema import Parameters
 
 def identity_of(run: Run, summary: Mapping[str, Any]) -> Identity:
     params, followed = run.params, summary.get("follow_up")
+    names = dict.fromkeys([table_submitted(params.certification.purpose), "prudent", "best_estimate"])
     if followed:
-        digests = {"best_estimate": followed["table_sha256"], "prudent": followed["prudent_sha256"]}
+        digests = {name: followed["prudent_sha256" if name == "prudent" else "table_sha256"] for name in names}
     else:
-        names = dict.fromkeys([table_submitted(params.certification.purpose), "prudent", "best_estimate"])
         paths = {name: run.folder / "tables" / f"{name}.csv" for name in names}
         digests = {name: sha256(path) for name, path in paths.items() if path.exists()}
     return Identity(

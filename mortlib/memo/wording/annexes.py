@@ -49,7 +49,10 @@ def sources(summary: Summary) -> Sentences:
 
 @topic
 def first_factor(comparison: ModelComparison) -> Sentences:
-    yield say("The first singular factor holds {shares:.1%} of the variance.", shares=comparison.first_factor)
+    yield say(
+        "The share of the variance that the first singular factor holds is {shares:.1%}.",
+        shares=comparison.first_factor,
+    )
 
 
 @finding.register

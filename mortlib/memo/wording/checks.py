@@ -41,7 +41,7 @@ _PLAIN = {
     ),
     "interval_incomplete": N_(
         "The deaths of {sexes:phrase} are too few to measure the error of their table. We assume standard deviations "
-        "of {common:.0%} on the level that it leans on, and of {between:.0%} between the sexes."
+        "of {common:.0%} on the level borrowed from the reference, and of {between:.0%} between the sexes."
     ),
     "risk_not_measured": N_("Nothing is in force, so no risk is measured and the prudent table has no margin."),
     "technical_rate_cap": N_("The highest technical rate on {day} is {rate:.2%}."),
@@ -107,8 +107,8 @@ def tests_of_fit(tests: pd.DataFrame, below: float) -> str:
 def stand_in(shares: Mapping[str, float], stress: float) -> str:
     if min(shares.values()) > 0.999:
         return say(
-            "Trend risk is not measured for {sexes:phrase}, as their reference is ready-made. An extra improvement of "
-            "{stress:.2%} a year stands in for it in the margin.",
+            "For {sexes:phrase}, the reference is a ready-made table, on which trend risk cannot be measured. An extra "
+            "improvement of {stress:.2%} a year stands in for it in the margin.",
             sexes=list(shares), stress=stress,
         )  # fmt: skip
     return say(
@@ -145,7 +145,8 @@ def _shocks(check: Check) -> Iterator[str]:
         )  # fmt: skip
     elif any(figures.get("weights", {}).values()):
         yield say(
-            "The portfolio's deaths may be in excess in some years, which count for less in the fit: {weights}.",
+            "The portfolio's deaths may be in excess in some years, which get these lower weights in the fit: "
+            "{weights}.",
             weights=year_weights(figures["weights"]),
         )
     elif figures["years"]:
@@ -181,6 +182,8 @@ def _floor(check: Check) -> Iterator[str]:
 def _of_the_data(check: Check) -> Iterator[str]:
     figures, passes = check.figures, check.status == "pass"
     match check.name:
+        case "reporting_delay" if figures.get("share", 0) >= 0.9995:
+            yield say("Judging by the delays of reporting, the deaths of every year are all on file.")
         case "reporting_delay" if "share" in figures:
             yield say("The least complete year is {year}, with {share:.1%} of its deaths on file.", **figures)
             if figures["grossed_up"]:
@@ -199,6 +202,8 @@ def _of_the_data(check: Check) -> Iterator[str]:
             yield say("The tests on dates, duplicates, exits and entries find no anomaly.")
         case "signs_of_bad_data":
             yield from (sign_found(sign, figures["block"]) for sign in figures["raised"])
+            if (block := figures["block"]) and (block["low"] > 1 or block["high"] < 1):
+                yield say("The mortality of those entrants is {ratio:.0%} of the others'.", **block)
             if others := figures["signs"][len(figures["raised"]) :]:
                 yield say("The years observed raise these doubts: {others:phrase}.", others=others)
         case "amounts_share_one_date":
@@ -240,7 +245,7 @@ def _of_the_table(check: Check) -> Iterator[str]:
             yield say(_AGAINST_DEATHS[name], ratios=ratios)
             if figures["due"] and max(abs(due - 1) for due in figures["due"].values()) >= 0.005:
                 yield say(
-                    "The allowance for amounts also counts reversions, so the target for these ratios is {due:.1%}.",
+                    "Reversions weigh in the table but not in this test, so a perfect table would give {due:.1%}.",
                     **figures,
                 )
             if figures["light"]:
@@ -388,7 +393,7 @@ def _of_the_follow_up(check: Check) -> Iterator[str]:
         case "new_experience" if check.status == "pass":
             yield say("None of these years served to fit the table.")
         case "new_experience":
-            yield say("Some of these years served to fit the table, so they are no test of it.")
+            yield say("The years followed overlap those that served to fit the table, which are no test of it.")
         case "time_left":
             if figures["certified"]:
                 yield say("Certified on {day}, the table may serve until {until}.", **figures)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
+from mortlib.memo.cover import STALE_AFTER
 from mortlib.memo.labels import cell, term
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.language import _
@@ -96,6 +97,8 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
         "the {code:term}, and must not serve for death cover or for another population.",
         name=summary.submitted, code=declared.code,
     )  # fmt: skip
+    if summary.submitted != "prudent":
+        yield say("That use may need no certification, which is to be confirmed.")
     if declared.scope:
         yield say("The contracts concerned are: {scope}", scope=as_written(declared.scope))
     elif "product" in tables.positioned.experience.fields:
@@ -106,9 +109,18 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
             "Its five years run from its certification on {day}, if it is followed up every year.", day=declared.date
         )
     else:
-        yield say("We ask for five years from the valuation, with a follow-up every year.")
+        yield say(
+            "Until the date of certification is known, we count its five years from the valuation. It must be followed "
+            "up every year."
+        )
     if summary.until < brief.today:
         yield say("That period is already over at the date of this memo: the study is a retrospective one.")
+    elif brief.today.year - tables.years[1] > STALE_AFTER:
+        yield say(
+            "This memo is dated {day}, and no death after {year} has been examined.",
+            day=brief.today,
+            year=tables.years[1],
+        )
 
 
 @topic
@@ -127,13 +139,16 @@ def reserves(summary: Summary) -> Sentences:
             )
         if "reserves" not in summary.certification.purpose:
             yield say("The table is not submitted for statutory reserves, which do not change.")
+            if "best-estimate" in summary.certification.purpose:
+                yield say("These reserves only compare the tables: they are not the Solvency II best estimate itself.")
         elif reserve > base:
             yield say("Adopting the table requires {amount:money} more in reserves.", amount=reserve - base)
         else:
             yield say("Adopting the table releases {amount:money} of reserves.", amount=base - reserve)
     if "to_reference" in set(summary.steps["movement"]):
         yield say(
-            "The first step replaces TGH05/TGF05 by our reference mortality, and the next fit it to our annuitants."
+            "The first step replaces TGH05/TGF05 by our reference mortality, and those that follow fit it to our "
+            "annuitants."
         )
     yield from found_by(valuation, "regulatory_coverage")
     yield discounted_at(valuation)
@@ -165,6 +180,8 @@ def method(summary: Summary, brief: Brief) -> Sentences:
     yield NEW_PARAGRAPH
     yield from made_of(positioned)
     yield from allowance(positioned)
+    if named := {sex: positioned.recipes[sex].method for sex in positioned.contests}:
+        yield say("Its method, from those that the study actuary named, is {methods:term}.", methods=named)
     yield NEW_PARAGRAPH
     yield say("A portfolio is too small to show how fast mortality will fall, so the trend is the reference's.")
     for reference in positioned.references_used:
@@ -201,6 +218,9 @@ def margin(summary: Summary) -> Sentences:
     else:
         yield from _verdict(summary)
     yield from margin_in_short(prudent)
+    if prudent.risk.unmeasured and prudent.margin:
+        yield say("That probability rests on an assumed risk on the trend.")
+    yield NEW_PARAGRAPH
     yield from is_it_enough(prudent, in_short=True)
     if held_out := check_of(prudent, "prudent_held_out"):
         if held_out.status == "pass":
@@ -217,7 +237,12 @@ def pricing(summary: Summary) -> Sentences:
     if "tariff" not in summary.certification.purpose:
         yield say("The table is not submitted for that use.")
     yield the_floor()
+    if summary.certification.code != "assurances":
+        yield say("We take the insurer's own code to say the same.")
     yield from for_pricing(summary.prudent)
+    floor = summary.prudent.floor
+    if len(floor) and (last := floor["year"].max()) < summary.until.year:
+        yield say("The floor is tested up to {last}: it must be tested again for any later tariff.", last=last)
 
 
 def next_alert(deaths: pd.DataFrame) -> Sentences:
@@ -302,8 +327,8 @@ def _around(points: pd.DataFrame, checks: int) -> Iterator[str]:
 def limits(summary: Summary) -> Sentences:
     valuation = summary.valuation
     yield say(
-        "The portfolio gives only the level of mortality and its shape by age. The future trend is the reference's, "
-        "and no test on past deaths can vouch for it."
+        "The portfolio tells us only of past mortality. The future trend is the reference's, and no test on past "
+        "deaths can vouch for it."
     )
     yield from found_by(valuation, "reserve_outside_ages")
     yield NEW_PARAGRAPH
@@ -319,7 +344,7 @@ def limits(summary: Summary) -> Sentences:
 def deaths_by_year(deaths: pd.DataFrame) -> Sentences:
     if deaths.empty:
         return
-    yield say("{tab.deaths_to_come} turns that rule into counts.")
+    yield say("{tab.deaths_to_come} turns the rule for alerts into counts.")
     yield from next_alert(deaths)
     if len(by_sex := deaths.query("sex != 'all' and year == year.min()").dropna(subset="warn_at")) > 1:
         counts = dict(zip(by_sex["sex"], by_sex["warn_at"]))

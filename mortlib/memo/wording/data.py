@@ -83,6 +83,8 @@ def rules(portfolio: Portfolio) -> Sentences:
         "that sets most aside is “{rule:phrase}”, with {rows:,|row|rows}.",
         read=read, kept=kept, rule=largest["rule"], rows=-largest["rows"],
     )  # fmt: skip
+    if largest["rule"] == "outside_window":
+        yield say("Those annuities were not in force in the years observed.")
     if "survivor_annuity" in set(removed["rule"]):
         yield say("Survivors are left out because the table is measured on the holders of the annuities.")
     yield NEW_PARAGRAPH
@@ -95,7 +97,7 @@ def rules(portfolio: Portfolio) -> Sentences:
         )  # fmt: skip
     elif faults["rows"]:
         yield say("Faults take {rows:,|row|rows}, and no death.", **faults)
-    yield say("A row set aside here is still valued if something is owed on it.")
+    yield say("A row set aside here still counts in a reserve if something is owed on it.")
 
 
 @topic
@@ -107,6 +109,8 @@ def headcounts(portfolio: Portfolio) -> Sentences:
         opening=years["opening"].iloc[0], closing=years["closing"].iloc[-1],
         **years[["entries", "deaths", "exits"]].sum(),
     )  # fmt: skip
+    if not years["entries"].sum():
+        yield say("As no one enters, the insurer should confirm that the portfolio is closed.")
     if years["exits"].sum() > years["deaths"].sum():
         yield say(
             "So many exits are unusual for life annuities. We take them to be unrelated to health, which the insurer "

@@ -20,14 +20,25 @@ def _follow_up(follow_up: FollowUp, brief: Brief) -> Sentences:
         )
     elif "warn" in statuses:
         yield say("An alert is raised: deaths fall short of the table by more than chance easily explains.")
+    elif (fresh := check_of(follow_up, "new_experience")) and fresh.status != "pass":
+        yield say(
+            "No alert is raised, but that proves little: years that served to fit the table are among those followed."
+        )
     elif follow_up.years_left < 0.01:
         yield say("No alert is raised, but the table's five years end on {until}.", until=follow_up.until)
     else:
-        yield say("No alert is raised, and we propose to keep the table in use, until {until}.", until=follow_up.until)
+        yield say(
+            "No alert is raised, and we propose to keep the certified table in use, until {until}.",
+            until=follow_up.until,
+        )
     yield say(
         "In {years:span} we observe {deaths:,|death|deaths}, which is {ratio:.1%} of those expected.",
         years=follow_up.experience.years, deaths=overall["deaths"], ratio=overall["ratio"],
     )  # fmt: skip
+    for row in follow_up.alerts.query("sex == 'all' and measure == 'by_amounts'").itertuples():
+        yield say("By amounts, they are {ratio:.1%}.", ratio=row.ratio)
+    if follow_up.alerts.query("sex == 'all'")["ratio"].min() < 1 - follow_up.earlier.margin and statuses == {"pass"}:
+        yield say("That is short even of the prudent table, but within what chance explains.")
 
 
 @topic

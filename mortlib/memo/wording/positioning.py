@@ -105,8 +105,9 @@ def _why_this_method(positioned: Positioned) -> Sentences:
                 "as well as the best.",
                 **values,
             )
-        else:
-            yield say("For {sex:phrase}, the study actuary chose the method “{method:term}”.", **values)
+    if alone := [sex for sex, contest in positioned.contests.items() if contest.table["method"].nunique() == 1]:
+        methods = {sex: positioned.recipes[sex].method for sex in alone}
+        yield say("The study actuary chose the method: {methods:term}.", methods=methods)
     averaged = [sex for sex in positioned.fitted_sexes if sex not in positioned.contests]
     if averaged:
         yield say(
@@ -120,8 +121,26 @@ def _why_this_method(positioned: Positioned) -> Sentences:
             yield say("The flat form has a weight of {weights:.0%}.", weights=flat)
         if max(flat.values()) < 0.005 and all(positioned[sex].estimate.edf < STRAIGHT for sex in averaged):
             yield say("The smooth form comes out straight, so the factor is in effect a simple slope.")
-    if positioned.fitted_sexes:
+    if len(positioned.candidates) > len(positioned.fitted_sexes):
         yield say("{tab.candidates} gives every candidate, and why it counts or not.")
+
+
+def _coinciding(positioned: Positioned) -> Sentences:
+    if positioned.curves.empty:
+        return
+    curves = positioned.curves.pivot(index=["sex", "age"], columns="method", values="of_reference")
+    gaps = curves.sub(curves.pop("retained"), axis=0).abs().max()
+    if len(close := gaps[gaps < FLAT]) > 1:
+        yield say(
+            "Of the {count:,} methods drawn, {close:,} run together with the curve retained.",
+            count=len(gaps),
+            close=len(close),
+        )
+        if len(apart := gaps.drop(close.index)):
+            yield say(
+                "The {names:|one that stands|ones that stand} apart {names:|is|are}: {names:phrase}.",
+                names=list(apart.index),
+            )
 
 
 @topic
@@ -137,6 +156,7 @@ def shape(positioned: Positioned) -> Sentences:
             yield say(
                 "From here on, the crude rates carry the same allowance for amounts as the table, to be comparable."
             )
+    yield from _coinciding(positioned)
     yield from _why_this_reference(positioned)
     yield NEW_PARAGRAPH
     yield from _why_this_method(positioned)
@@ -168,6 +188,8 @@ def exceptions(positioned: Positioned) -> Sentences:
                 "for {z:.0%}, and the rest is the {complement:.0%} taken from {lender}.",
                 **values,
             )
+    if len(positioned.credibility) and positioned.by_amount:
+        yield say("These ratios differ from those of chapter 3, as they keep to the ages fitted and allow for amounts.")
     if refused := sum(len(judgement.refused) for judgement in positioned.contests.values()):
         yield say(
             "{count:,|candidate|candidates} could not be fitted: year terms need ten years of experience.",

@@ -128,6 +128,13 @@ def quantile(prudent: Prudent, brief: Brief) -> Sentences:
     )  # fmt: skip
     yield NEW_PARAGRAPH
     yield from found_by(prudent, "prudence")
+    if prudent.risk.unmeasured and prudent.margin:
+        measured = prudent.risk.sources(settings.quantile)["target"].iloc[-1]
+        yield say(
+            "That stand-in accounts for {assumed:money} of the margin, and the risks of {tab.sources} for "
+            "{measured:money}.",
+            assumed=prudent.reserve - measured, measured=measured - prudent.risk.valuation.total,
+        )  # fmt: skip
     yield from longevity_shock(prudent.risk)
 
 
@@ -161,8 +168,8 @@ def is_it_enough(prudent: Prudent, *, in_short: bool = False) -> Sentences:
     elif others:
         yield say("Nor does it cover {names}.", names=others)
     if len(enough := margins[margins["reserve"] >= top["reserve"]]):
-        level = _level(enough["level"].iloc[0])
-        yield say("Covering every alternative would take a margin near the {level} quantile.", level=level)
+        low, high = _level(margins["level"].drop(enough.index).iloc[-1]), _level(enough["level"].iloc[0])
+        yield say("Covering every alternative would take a quantile between {low} and {high}.", low=low, high=high)
     else:
         yield say(
             "No margin up to the {level} quantile would cover every alternative.",
@@ -177,8 +184,8 @@ def _about_the_part(prudent: Prudent, part: str, *, in_short: bool) -> Sentences
     parts, errors = blends[0].parts(prudent.years[1] + 1).set_index("part"), blends[0].back_test.set_index("part")
     if len(errors) and errors["annuity_error"].idxmin() == part:
         yield say(
-            "That forecast has {weight:.0%} of the weight in our blend, though it did best on the reference's past "
-            "(chapter 5).",
+            "That forecast has {weight:.0%} of the weight in our blend, though it did best in the back-test of chapter "
+            "5.",
             weight=parts["weight"][part],
         )
     else:
@@ -210,12 +217,17 @@ def judgements(risk: Risk) -> Sentences:
         if row.judgement == "amounts" and risk.tables.positioned.by_amount:
             yield say("Doing without it would move the central reserve by {change:+money}.", change=row.lowest)
         elif row.judgement == "credibility":
-            yield say("Believing them fully would move the central reserve by {lowest:+money}.", **row._asdict())
+            yield say(
+                "Believing them fully, with a flat factor that we reject, would move the central reserve by "
+                "{lowest:+money}.",
+                **row._asdict(),
+            )
         elif row.lowest == row.highest:
             yield say("The other choice would move the central reserve by {lowest:+money}.", **row._asdict())
         else:
             yield say(
-                "Other credible choices would move the central reserve by {lowest:+money} to {highest:+money}.",
+                "Other credible choices on that point would move the central reserve by {lowest:+money} to "
+                "{highest:+money}.",
                 **row._asdict(),
             )
 
@@ -330,6 +342,12 @@ def bridge(prudent: Prudent) -> Sentences:
         yield say("The margin brings {to_margin:+money}.", **changes)
 
 
+def _against_the_floor(gap: float) -> str:
+    if abs(gap) < 0.0005:
+        return say("level with the floor")
+    return say("{gap:.1%} above the floor", gap=gap) if gap > 0 else say("{gap:.1%} below the floor", gap=-gap)
+
+
 def for_pricing(prudent: Prudent) -> Sentences:
     """The floor at the ages at which annuities are bought, for the chapter and for the summary."""
     check = check_of(prudent, "regulatory_floor")
@@ -350,10 +368,7 @@ def for_pricing(prudent: Prudent) -> Sentences:
     else:
         yield say("The prudent table meets that floor, for each sex.")
     at_65 = prudent.floor.query("basis == 'prudent' and age == 65 and year == year.min()")
-    gaps = {
-        sex: say("{gap:.1%} above the floor", gap=gap) if gap >= 0 else say("{gap:.1%} below the floor", gap=-gap)
-        for sex, gap in of_each_sex(at_65, "floor_gap").items()
-    }
+    gaps = {sex: _against_the_floor(gap) for sex, gap in of_each_sex(at_65, "floor_gap").items()}
     if gaps:
         yield say("Its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
         yield say("This test is sex by sex: a unisex tariff needs its own, which this memo does not make.")

@@ -235,8 +235,8 @@ def projection(reference: Reference, brief: Brief) -> Sentences:
 @briefed_topic
 def improvement(references: list[Reference], brief: Brief) -> Sentences:
     yield say(
-        "Chapter 6 corrects the level of a reference but keeps its improvement, so it is the curves of "
-        "{fig.improvement} that pass into the reserve."
+        "{fig.improvement} gives the improvement by age. That of the reference which chapter 6 retains passes into the "
+        "reserve, as only its level is corrected."
     )
     for reference in references:
         falls = reference.improvement(brief.year).groupby("age")["improvement"].mean()

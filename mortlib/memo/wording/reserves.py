@@ -10,6 +10,8 @@ from mortlib.memo.wording.choices import discounting
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, compared, finding, topic
 from mortlib.valuation.result import Valuation
 
+LEAP = 0.25  # of the reserve, from one year-end to the next
+
 
 @finding.register
 def _valuation(valuation: Valuation, brief: Brief) -> Sentences:
@@ -121,6 +123,14 @@ def year_ends(valuation: Valuation) -> Sentences:
             "The gap to TGH05/TGF05 goes from {first:+.1%} in {start} to {last:+.1%} in {end}.",
             first=gaps.iloc[0], start=gaps.index[0], last=gaps.iloc[-1], end=gaps.index[-1],
         )  # fmt: skip
+    totals = past.query("dimension == 'all' and best_estimate > 0").set_index("year")["best_estimate"]
+    if (moves := totals.pct_change()).abs().max() > LEAP:
+        year = moves.abs().idxmax()
+        yield say(
+            "The reserve moves by {move:+.0%} in {year} alone, which the insurer should be able to explain.",
+            move=moves[year],
+            year=year,
+        )
     if len(products := past.query("dimension == 'product' and year == year.max()").dropna(subset="reserve_gap")):
         low, high = (name_groups(products).loc[rank] for rank in products["reserve_gap"].agg(["idxmin", "idxmax"]))
         yield say(

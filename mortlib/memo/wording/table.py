@@ -25,7 +25,10 @@ def _tables(tables: Tables, brief: Brief) -> Sentences:
         yield say("TGH05/TGF05 give {values}.", values=_in_years(at_65, "regulatory_expectancy"))
     made = [check for check in (*tables.positioned.checks, *tables.checks) if check.name in _TESTS]
     if open_points := [check.name for check in made if check.status != "pass"]:
-        yield say("Against the deaths, the central table does not pass on: {names:phrase}.", names=open_points)
+        yield say(
+            "Against the deaths, {names:|one check calls|these checks call} for an answer: {names:phrase}.",
+            names=open_points,
+        )
     elif len(tables.positioned.fitted_sexes) == 2:
         yield say("The central table passes each test against the deaths.")
     elif made:
@@ -37,7 +40,7 @@ def extent(tables: Tables) -> Sentences:
     span = tables.positioned.span
     yield say(
         "The table is by generation. It covers both sexes and the generations {generations:span}, from the age that "
-        "each has in {year} up to {limit}.",
+        "each has in {year}, or from birth, up to {limit}.",
         generations=span.generations, year=span.first_year, limit=tables.settings.limit,
     )  # fmt: skip
 
@@ -101,7 +104,7 @@ def outlying_groups(groups: pd.DataFrame) -> Sentences:
         count=len(groups), missing=len(light) + len(heavy),
     )  # fmt: skip
     if light.empty:
-        yield say("All lie above it, which is the prudent side.")
+        yield say("{count:|It lies|They lie} above 100%, which is the prudent side.", count=len(heavy))
         return
     names = [
         say("{sex:phrase} aged {group} ({ratio:.0%})", **row)
@@ -147,6 +150,8 @@ def closure(tables: Tables) -> Sentences:
     )  # fmt: skip
     if not (tables.settings.method or tables.settings.start) and tables.recipes["M"].closure.method == "kannisto":
         yield say("That law lets mortality level off above 100, as we found it to do in five countries.")
+    if tables.settings.coherent:
+        yield say("At the oldest ages, and below the ages fitted, women's rates are kept no higher than men's.")
     yield from found_by(tables, "oldest_ages")
     yield say(
         "{tab.closures} compares {count:,} closures, and chapter 9 gives the reserve on the other kinds.",

@@ -242,7 +242,14 @@ RULES = {
 # A doubt on an input has no measure: that it was raised is the warning.
 _ON_THE_EXTRACT = Rule(_ANY, INSURER, N_("confirm this reading of the extract"))
 _ON_ANOTHER_INPUT = Rule(_ANY, STUDY_ACTUARY, N_("confirm that this is meant, or change the parameters"))
-TOLD_IN = {"trend_back_test": 5, "drift": 7, "positioning_fits": 7}  # another chapter than the one that makes them
+# Another chapter than the one that makes them.
+TOLD_IN = {
+    "trend_back_test": 5,
+    "drift": 7,
+    "positioning_fits": 7,
+    "technical_rate_cap": 8,
+    "reserve_below_regulatory": 9,
+}
 _EXTRACT_CHAPTERS = (1, 8)
 
 
