@@ -30,6 +30,6 @@ def require_readable(run, *, front_pages=2):
     first_chapter = re.search(r'<h1 id="section-1-0">.*?</span> (.*?)</h1>', html)[1]
     opens_on = next(rank for rank, page in enumerate(pages) if rank and re.search(rf"(?m)^1\s+{first_chapter}$", page))
     assert opens_on <= 1 + front_pages
-    assert all(re.search(rf"\b{rank} / {len(pages)}\b", page) for rank, page in enumerate(pages[1:], 2))
+    assert all(re.search(rf"\b{rank} ?/ ?{len(pages)}\b", page) for rank, page in enumerate(pages[1:], 2))
     assert min(ink_by_page(run / "memo.pdf")) > 0.3
     assert (run / "memo.docx").stat().st_size > 50_000

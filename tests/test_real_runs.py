@@ -78,9 +78,8 @@ def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, wri
     summary = summary_of(tmp_path / "runs/canada")
     assert summary["reserves"]["regulatory"] is None and statuses(summary)["regulatory_coverage"] == "warn"
     assert [summary["table"][sex]["actual_to_expected"] for sex in "MF"] == pytest.approx([1, 1], abs=0.03)
-    assert [
-        statuses(summary)[name] for name in ("table_in_order", "positioning_plausible", "projection_plausible")
-    ] == ["pass"] * 3
+    assert [statuses(summary)[name] for name in ("table_in_order", "projection_plausible")] == ["pass"] * 2
+    assert "positioning_plausible" not in statuses(summary)  # an average is checked only if it has a fault
     men, women = (
         life_expectancy(ml.read_table(tmp_path / "runs/canada/tables/best_estimate.csv", sex), 65, 1994) for sex in "MF"
     )
@@ -90,9 +89,9 @@ def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, wri
     assert [summary["table"][sex]["method"] for sex in "MF"] == ["reference", "credibility"]
     assert summary["table"]["M"]["actual_to_expected"] is None and statuses(summary)["sufficient_data"] == "fail"
     assert summary["reserves"]["best_estimate"] == pytest.approx(summary["reserves"]["regulatory"], rel=0.02)
-    assert statuses(summary)["prudence"] == "warn" and "Trend risk is not measured" in pdf_text(
-        tmp_path / "runs/small/memo.pdf"
-    )
+    assert statuses(summary)["prudence"] == "warn" and "trend risk cannot be measured" in (
+        tmp_path / "runs/small/memo.html"
+    ).read_text(encoding="utf-8")
     assert not raw_headings(tmp_path / "runs/small") | raw_headings(tmp_path / "runs/canada")
     require_readable(tmp_path / "runs/small")
     require_readable(tmp_path / "runs/canada")

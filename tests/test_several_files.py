@@ -70,7 +70,7 @@ def test_deaths_in_a_file_of_their_own(write, valued, command):
     assert "everyone is taken to be alive" in valued(living).err
     strays = write("matricule;date de décès", "2;20/03/2019", "77;21/04/2020", "2;22/03/2019", name="strays.csv")
     told = valued(living, portfolio__deaths=strays).err
-    assert "match no record, from row 3" in told and "second date to one life, from row 4" in told
+    assert "matches no record, from row 3" in told and "second date to one life, from row 4" in told
 
 
 def test_a_list_of_exits_kills_only_the_dead(write, valued):

@@ -41,7 +41,7 @@ def test_one_line_for_each_row_in_order(write, valued):
     ]  # fmt: skip
     assert rows["reserve"].isna().tolist() == [False] * 4 + [True] * 6 + [False]
     assert done.total == pytest.approx(YEARLY, abs=1)
-    assert done.err.count("are not valued") == 6 and "1 line(s) ignored" in done.err
+    assert done.err.count("not valued, from row") == 6 and "1 line(s) ignored" in done.err
 
 
 @given(st.lists(st.tuples(*(st.sampled_from(cells.split("|")) for cells in (
@@ -205,7 +205,7 @@ def test_savers_are_not_taken_for_pensioners_in_silence(headers, cells, write, v
 def test_an_exit_from_the_saving_phase_cancels_no_pension_in_silence(write, valued):
     head = "id;sexe;date de naissance;date d'entrée;date de décès;montant annuel;date de liquidation;date de radiation"
     path = write(head, "1;H;01/01/1952;15/01/2005;;1200;15/01/2015;14/01/2015", f"2;{MAN};1200;15/01/2015;")
-    assert "end before any payment" in valued(path).err
+    assert "ends before any payment" in valued(path).err
     for column, count in (("null", 2), ("H", 1)):
         done = valued(path, portfolio__columns__end_date=column)
         assert done.total == pytest.approx(count * YEARLY, abs=2) and not done.err
