@@ -139,7 +139,7 @@ def test_the_first_two_pages_answer_the_certifier(run):
         f"a reserve of €{reserves['prudent'] / 1e6:,.1f}m on 31 December 2021",
         f"€{abs(reserves['prudent'] - reserves['regulatory']) / 1e6:,.1f}m",
         "rentes é.csv",
-        f"moves the central reserve by +€{(reserves['best_estimate'] - reserves['by_lives']) / 1e6:,.1f}m",
+        f"move the central reserve by −€{(reserves['best_estimate'] - reserves['by_lives']) / 1e6:,.1f}m",
         f"cuts the central mortality by {reserves['margin']:.1%}",
         f"A count of {deaths['warn_at']:,.0f} or fewer would raise an alert",
         "The insurer should explain this",

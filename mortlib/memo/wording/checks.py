@@ -185,9 +185,13 @@ def _of_the_data(check: Check) -> Iterator[str]:
         case "reporting_delay" if figures.get("share", 0) >= 0.9995:
             yield say("Judging by the delays of reporting, the deaths of every year are all on file.")
         case "reporting_delay" if "share" in figures:
-            yield say("The least complete year is {year}, with {share:.1%} of its deaths on file.", **figures)
+            yield say(
+                "The least complete year is {year}, with an estimated {share:.1%} of its deaths on file.", **figures
+            )
             if figures["grossed_up"]:
                 yield say("The deaths still to be reported are allowed for.")
+            elif not passes:
+                yield say("The rest are not allowed for, so mortality is slightly understated.")
         case "reporting_delay" if figures.get("months", -1) >= 0:
             yield say(
                 "Deaths have no report date, and the extract was taken {months:,|month|months} after the last year "
@@ -245,7 +249,8 @@ def _of_the_table(check: Check) -> Iterator[str]:
             yield say(_AGAINST_DEATHS[name], ratios=ratios)
             if figures["due"] and max(abs(due - 1) for due in figures["due"].values()) >= 0.005:
                 yield say(
-                    "Reversions weigh in the table but not in this test, so a perfect table would give {due:.1%}.",
+                    "The table weighs each annuity with its reversion, and this test by the holder's amount alone. The "
+                    "target is therefore not 100%, but {due:.1%}.",
                     **figures,
                 )
             if figures["light"]:

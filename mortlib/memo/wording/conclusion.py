@@ -110,8 +110,8 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
         )
     else:
         yield say(
-            "Until the date of certification is known, we count its five years from the valuation. It must be followed "
-            "up every year."
+            "Until the date of certification is known, we count the five years of validity from the valuation. The "
+            "table must be followed up every year."
         )
     if summary.until < brief.today:
         yield say("That period is already over at the date of this memo: the study is a retrospective one.")
@@ -251,8 +251,8 @@ def next_alert(deaths: pd.DataFrame) -> Sentences:
         return
     first = deaths.iloc[0]
     yield say(
-        "Among the annuitants still observed, we expect {deaths_expected:,|death|deaths} in {year}, counting each "
-        "person once and with no margin.",
+        "Among the annuitants still observed, we expect {deaths_expected:,|death|deaths} in {year}, before any margin "
+        "or allowance for amounts.",
         **first,
     )
     if pd.isna(first["warn_at"]):

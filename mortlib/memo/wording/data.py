@@ -202,7 +202,7 @@ def make_up(description: Description) -> Sentences:
         yield say("The main product is {group}, with {count_share:.0%} of them.", **main)
     for top in description.concentration.itertuples():
         if top.level == 0.9:
-            yield say("The largest tenth of the annuities carry {share:.0%} of the money.", share=top.reserve_share)
+            yield say("The largest tenth of the annuities carry {share:.0%} of the reserves.", share=top.reserve_share)
             if top.reserve_share > 0.2:
                 yield say("Their mortality therefore matters more than their number suggests.")
     if (ages := check_of(description, "annuitant_ages")) and ages.status != "pass":

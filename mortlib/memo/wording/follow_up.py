@@ -4,7 +4,7 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.conclusion import alert_rule, deaths_by_year
 from mortlib.memo.wording.table import outlying_groups
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, topic
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, briefed_topic, finding, topic
 from mortlib.risk.follow_up import FollowUp
 
 
@@ -38,11 +38,11 @@ def _follow_up(follow_up: FollowUp, brief: Brief) -> Sentences:
     for row in follow_up.alerts.query("sex == 'all' and measure == 'by_amounts'").itertuples():
         yield say("By amounts, they are {ratio:.1%}.", ratio=row.ratio)
     if follow_up.alerts.query("sex == 'all'")["ratio"].min() < 1 - follow_up.earlier.margin and statuses == {"pass"}:
-        yield say("That is short even of the prudent table, but within what chance explains.")
+        yield say("Even the prudent table expects more, but chance can explain the gap.")
 
 
-@topic
-def frozen_table(follow_up: FollowUp) -> Sentences:
+@briefed_topic
+def frozen_table(follow_up: FollowUp, brief: Brief) -> Sentences:
     earlier = follow_up.earlier
     yield say(
         "The table comes from the study “{title}”, made on the deaths of {years:span}; the cover gives its "
@@ -55,6 +55,11 @@ def frozen_table(follow_up: FollowUp) -> Sentences:
         margin=earlier.margin, rest=1 - earlier.margin,
     )  # fmt: skip
     yield from found_by(follow_up, "time_left")
+    if 0 <= (follow_up.until - brief.today).days < 3 * 365:
+        yield say(
+            "Over two of those years have passed, so the insurer should confirm that the certification has not lapsed "
+            "for want of an earlier follow-up."
+        )
     yield say("Its reserves are not computed again in this memo.")
 
 

@@ -226,7 +226,10 @@ def expectancies(positioned: Positioned) -> Sentences:
             )  # fmt: skip
         if rivals["reference"].nunique() > 1:
             spread = rivals.groupby(["sex", "method"])["expectancy_65"].agg(np.ptp).groupby("sex").median().max()
-            yield say("For a given method, the references typically differ by up to {spread:.1f} years.", spread=spread)
+            yield say(
+                "For a given method, the median gap between the references is at most {spread:.1f} years.",
+                spread=spread,
+            )
 
 
 @topic

@@ -215,7 +215,10 @@ def judgements(risk: Risk) -> Sentences:
             else say("The largest judgement is {subject}.", subject=subject)
         )
         if row.judgement == "amounts" and risk.tables.positioned.by_amount:
-            yield say("Doing without it would move the central reserve by {change:+money}.", change=row.lowest)
+            yield say(
+                "Doing without it, which we reject, would move the central reserve by {change:+money}.",
+                change=row.lowest,
+            )
         elif row.judgement == "credibility":
             yield say(
                 "Believing them fully, with a flat factor that we reject, would move the central reserve by "
@@ -280,6 +283,8 @@ def held_out(prudent: Prudent) -> Sentences:
         yield say("The ratio exceeds 100%, so the prudent table would have held.")
     yield from margin_used(prudent)
     yield say("This tests the level and any drift, and says nothing of the trend to come.")
+    if prudent.risk.tables.positioned.by_amount:
+        yield say("Nor does it test the allowance for amounts, which is taken out so that each death counts for one.")
 
 
 def _range(low: float, high: float) -> str:

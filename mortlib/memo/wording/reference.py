@@ -235,8 +235,8 @@ def projection(reference: Reference, brief: Brief) -> Sentences:
 @briefed_topic
 def improvement(references: list[Reference], brief: Brief) -> Sentences:
     yield say(
-        "{fig.improvement} gives the improvement by age. That of the reference which chapter 6 retains passes into the "
-        "reserve, as only its level is corrected."
+        "{fig.improvement} gives the improvement by age. Chapter 6 retains a reference and corrects its level; its "
+        "improvement passes into the reserve."
     )
     for reference in references:
         falls = reference.improvement(brief.year).groupby("age")["improvement"].mean()

@@ -20,7 +20,7 @@ def _in_years(frame: pd.DataFrame, column: str) -> dict[str, str]:
 def _tables(tables: Tables, brief: Brief) -> Sentences:
     at_65 = tables.expectancies.query("age == 65")
     values = {"year": tables.years[1] + 1, "own": _in_years(at_65, "cohort_expectancy")}
-    yield say("On the central table, life expectancy at 65 in {year} is {own}.", **values)
+    yield say("On the central table, cohort life expectancy at 65 in {year} is {own}.", **values)
     if at_65["regulatory_expectancy"].notna().all():
         yield say("TGH05/TGF05 give {values}.", values=_in_years(at_65, "regulatory_expectancy"))
     made = [check for check in (*tables.positioned.checks, *tables.checks) if check.name in _TESTS]
