@@ -47,9 +47,9 @@
       v(-0.5em)
       line(length: 100%, stroke: 0.6pt + ink)
       v(-0.3em)
-      // A numbered heading is its number, a space and its title.
-      let title-of(part) = if part.supplement.at("text", default: "") == "" { part.body } else { part.body.children.last() }
-      let entry(part) = (part.supplement, title-of(part), [#part.location().page()]).map(words => link(part.location(), words))
+      // A heading of ours is its number, a space and its title. One that the actuary typed has no number.
+      let words-of(part) = if part.supplement.at("text", default: "").len() in (1, 2) { (part.supplement, part.body.children.last()) } else { ([], part.body) }
+      let entry(part) = (..words-of(part), [#part.location().page()]).map(words => link(part.location(), words))
       grid(columns: (auto, 1fr, auto), column-gutter: 0.6em, row-gutter: 0.8em, align: (left, left, right), ..parts.map(entry).flatten())
     }
     grid(columns: (1fr, 1.08fr), gutter: 0.9cm, entries(cover.contents_title, parts.filter(part => not is-annex(part))), entries(cover.annexes_title, parts.filter(is-annex)))
