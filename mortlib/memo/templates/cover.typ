@@ -41,7 +41,7 @@
   v(1fr)
   context {
     let parts = query(heading.where(level: 1))
-    let is-annex(part) = part.supplement.at("text", default: "").match(regex("[A-Z]")) != none
+    let is-annex(part) = part.supplement.at("text", default: "").match(regex("^[A-Z]+$")) != none
     let entries(title, parts) = if parts != () {
       text(size: 12pt, weight: "semibold", fill: ink, title)
       v(-0.5em)
