@@ -91,14 +91,14 @@ def _summary(summary: Summary, brief: Brief) -> Sentences:
 @briefed_topic
 def scope(summary: Summary, brief: Brief) -> Sentences:
     declared, tables = summary.certification, summary.prudent.risk.tables
+    if summary.submitted != "prudent":
+        yield say("That use may need no certification, which is to be confirmed.")
     yield say("We estimate a central table, with no margin; the prudent table is the same with less mortality.")
     yield say(
         "The table submitted is in the file tables/{name}.csv. It is for the life annuities of this portfolio, under "
         "the {code:term}, and must not serve for death cover or for another population.",
         name=summary.submitted, code=declared.code,
     )  # fmt: skip
-    if summary.submitted != "prudent":
-        yield say("That use may need no certification, which is to be confirmed.")
     if declared.scope:
         yield say("The contracts concerned are: {scope}", scope=as_written(declared.scope))
     elif "product" in tables.positioned.experience.fields:
@@ -140,7 +140,7 @@ def reserves(summary: Summary) -> Sentences:
         if "reserves" not in summary.certification.purpose:
             yield say("The table is not submitted for statutory reserves, which do not change.")
             if "best-estimate" in summary.certification.purpose:
-                yield say("These reserves only compare the tables: they are not the Solvency II best estimate itself.")
+                yield say("Our figures only compare the tables: they are not the Solvency II best estimate itself.")
         elif reserve > base:
             yield say("Adopting the table requires {amount:money} more in reserves.", amount=reserve - base)
         else:
