@@ -43,7 +43,11 @@ def test_elt_on_france_in_french(tmp_path):
     assert not raw_headings(tmp_path)
     require_readable(tmp_path)
     words = " ".join(pdf.split())
-    assert "(pays : France)" in words and "Human Mortality Database" in words and "Deaths_1x1.txt" in words
+    assert (
+        "La référence France est la population de ce pays" in words
+        and "Human Mortality Database" in words
+        and "Deaths_1x1.txt" in words
+    )
     assert statuses(summary)["annuitant_ages"] == "warn" and "L’âge moyen à l’entrée est de 43,5 ans" in words
     assert not re.search(r"\b202[01]\b", prose_of(html)) and "€" not in pdf
     national = [
