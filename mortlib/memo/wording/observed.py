@@ -30,6 +30,12 @@ def slope_along(groups: pd.DataFrame, dimension: str) -> dict[str, float] | None
     return drift | {"first": first, "last": last, "at_first": low, "at_last": high}
 
 
+def _ages_at_death(cells: pd.DataFrame, *quantiles: float) -> list[int]:
+    by_age = cells.groupby("age")["deaths"].sum()
+    share = by_age.cumsum() / by_age.sum()
+    return [share.index[share >= quantile][0] for quantile in quantiles]
+
+
 def _against_regulatory(experience: Experience) -> pd.DataFrame:
     with gather_doubts():  # the chapter tells them
         return experience.actual_to_expected("TG05")
@@ -54,11 +60,9 @@ def _experience(experience: Experience, brief: Brief) -> Sentences:
 
 @topic
 def deaths(experience: Experience) -> Sentences:
-    by_age = experience.observed.groupby("age")["deaths"].sum()
     yield say("{tab.age_groups} gives the deaths and the exposure by age; {tab.ages} has each single age.")
-    if by_age.sum() >= 20:
-        share = by_age.cumsum() / by_age.sum()
-        first, last = (share.index[share >= level][0] for level in (0.05, 0.95))
+    if experience.observed["deaths"].sum() >= 20:
+        first, last = _ages_at_death(experience.observed, 0.05, 0.95)
         yield say(
             "Nine deaths in ten fall between ages {first} and {last}. As it is the deaths that make a rate precise, "
             "the portfolio says little outside that range.",
@@ -142,9 +146,7 @@ def estimators(experience: Experience) -> Sentences:
 
 def _spread_of_smoothers(smoothing: Smoothing) -> dict[str, float]:
     """Where the middle four fifths of the deaths lie."""
-    by_age = smoothing.cells.groupby("age")["deaths"].sum()
-    share = by_age.cumsum() / by_age.sum()
-    first, last = (share.index[share >= level][0] for level in (0.1, 0.9))
+    first, last = _ages_at_death(smoothing.cells, 0.1, 0.9)
     curves = smoothing.curves[smoothing.curves["age"].between(first, last)]
     return {"first": first, "last": last, "gap": (curves["relative"] - 1).abs().max()}
 
