@@ -32,6 +32,17 @@ def _calendar() -> tuple[Array, Array, Array, Array]:
     return opens, leap, year + _FIRST_YEAR, anniversary
 
 
+@cache
+def _months() -> tuple[Array, Array, Array]:
+    """Each month's first day; then each day's month, and its number in that month, the last counting as the 31st."""
+    months = np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR}-02", dtype="datetime64[M]")
+    opens = months.astype("datetime64[D]").view(np.int64)
+    month = np.repeat(np.arange(len(opens) - 1), np.diff(opens))
+    number = np.arange(opens[0], opens[-1]) - opens[month] + 1
+    number[opens[1:] - opens[0] - 1] = 31
+    return opens, month, number
+
+
 def _position(dates: Any) -> Array:
     """In the tables by day. A missing date gets the first."""
     opens = _calendar()[0]
@@ -73,6 +84,19 @@ def birthday(births: Any, years: Any) -> Array:
     opens, leap, _, anniversary = _calendar()
     year = np.clip(np.asarray(years) - _FIRST_YEAR, 0, len(leap) - 1)
     return np.asarray(opens[year] + anniversary[leap[year], _position(births)]).view("datetime64[D]")
+
+
+def months_between(first: Any, last: Any) -> Array:
+    """Whole months. One that starts on the last day of a month ends on the last day of the next."""
+    (_, month, number), first, last = _months(), _position(first), _position(last)
+    return np.asarray(month[last] - month[first] - (number[last] < number[first]))
+
+
+def months_after(dates: Any, months: Any) -> Array:
+    """The same day of that later month, or its last."""
+    (opens, month, number), at = _months(), _position(dates)
+    later = np.clip(month[at] + months, 0, len(opens) - 2)
+    return np.asarray(np.minimum(opens[later] + number[at], opens[later + 1]) - 1).view("datetime64[D]")
 
 
 def exact_age(births: Any, on: Any) -> Array:

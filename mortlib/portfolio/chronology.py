@@ -18,7 +18,7 @@ from mortlib.reading.sheets import Column
 
 _BIRTHS = ("birth_date", "spouse_birth_date")
 _ESSENTIAL = ("birth_date", "start_date", "end_date", "status_date", "death_date")
-_ENDINGS = ("end_date", "death_date", "spouse_death_date", "reversion_end_date", "report_date")
+_ENDINGS = ("end_date", "death_date", "spouse_death_date", "reversion_end_date", "guarantee_end_date", "report_date")
 # Day zero of spreadsheets and databases, then that of SAS and of Unix.
 _OLD_ZEROS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[s]")
 _LATE_ZEROS = np.array(["1904-01-01", "1960-01-01", "1970-01-01"], "datetime64[s]")

@@ -61,7 +61,8 @@ class Cleaned:
     valuation takes it; `holder` is the position of the holder's row for a survivor's annuity, and -1 otherwise;
     `died` says whether the record ends by death, on `last_day`, having been observed from `observed_from`;
     `doubtful` marks a row of which it cannot be told whether it is in force; `retired` one whose payments are known to
-    have begun. `extracted` is the day of the extract, if known.
+    have begun; `payments_dated` one whose first payment date is the extract's own.
+    `extracted` is the day of the extract, if known.
     """
 
     records: pd.DataFrame
@@ -178,6 +179,7 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     late = (records["settlement_date"] > records["start_date"]) & funnel.on("start_at_settlement")
     funnel.note(4, "start_at_settlement", has("settlement_date"), int((late & in_scope).sum()))
     records["observed_from"] = records["start_date"].mask(late, records["settlement_date"])
+    records["payments_dated"] = records["first_payment_date"].notna()
     records["first_payment_date"] = records["first_payment_date"].fillna(records["settlement_date"].where(late))
     records["settlement_date"] = records["settlement_date"].fillna(records["start_date"])
 

@@ -13,6 +13,8 @@ from mortlib.reading.sheets import NIR, Column
 
 YES = r"^(1|o|oui|y|yes|x|true|vrai)$"
 _NO = r"^(0([.,]0+)?|n|(non?|sans|pas de|without)( r[ée]versi\pL+)?|aucune?|n[ée]ant|false|faux|)$"
+NO_DURATION = r"^(aucune?|sans( garantie)?|n[ée]ant|non?|)$"
+DURATION = rf"^\d+([.,]\d+)? ?(ans?|ann[ée]es?|annuit[ée]s?|y|yrs?|years?|mois|months?)?$|{NO_DURATION}"
 _NUMBER = re.compile(r"(?i)[-+(−]?\s*[€$£]?\s*[\d.,][\d\s.,'’]*(e[-+]\d+)?\s*(%|[€$£]|eur\w*|usd|gbp|chf)?\s*[-)]?")
 _PART_OF_DATE = re.compile(r"(\d\d?|[^\W\d]{3,9}\.?)[-/. ]\d{4}|\d{4}[-/]\d\d|(00\W)?\d\d\W\d{4}")
 
@@ -67,6 +69,12 @@ def bears_out(column: Column, naming: Naming) -> bool:
     if field in CODED:
         kind = "death" if naming.kind == "flag" else field.removeprefix("spouse_")
         return holds_codes(column, kind, in_words=naming.weak and field == "role")
+    if field == "guaranteed_years":
+        return (
+            not is_yes_or_no(column)
+            and bool(column.matches(DURATION).all())
+            and not column.matches(r"\d{4}|[.,]\d\d[1-9]").any()
+        )
     if field in RATE_CEILINGS:
         return mostly(column, lambda text: abs(number(text)) <= 100 * RATE_CEILINGS[field])
     if field in (*MONEY, "coefficient", "order"):

@@ -6,8 +6,8 @@ FIELDS = (
     "id", "nir", "contract", "order", "role", "name", "title", "sex", "birth_date", "start_date", "settlement_date",
     "end_date", "end_reason", "status_date", "death_date", "report_date", "extract_date", "amount", "coefficient",
     "frequency", "timing", "reversion_rate", "spouse_sex", "spouse_birth_date", "spouse_death_date",
-    "reversion_end_date", "first_payment_date", "technical_rate", "loading", "booked_reserve", "product", "scheme",
-    "simulated",
+    "reversion_end_date", "first_payment_date", "guaranteed_years", "guarantee_end_date", "technical_rate", "loading",
+    "booked_reserve", "product", "scheme", "simulated",
 )  # fmt: skip
 DATES = tuple(name for name in FIELDS if name.endswith("_date"))
 TEXTS = ("id", "contract", "name", "product", "scheme")
@@ -40,6 +40,7 @@ _WHEN = "date year month day"
 _MONEY = "amount unit cents thousands gross total current holder annuity"
 _AMOUNT = f"{_MONEY} instalment payment yearly half-yearly quarterly monthly year month last retirement"
 _TERM = "code type payment annuity instalment"
+_GUARANTEE = "annuity duration year yearly month monthly quarterly count number instalment payment option timing"
 
 # In order: a header takes the first naming that its column's content bears out.
 NAMINGS = (
@@ -72,6 +73,8 @@ NAMINGS = (
     Naming("extract_date", "status date", rank=1, weak=True, kind="constant"),
     Naming("status_date", "status|event date", "effect last current annuity holder contract"),
     Naming("first_payment_date", "first payment|instalment", "date annuity"),
+    Naming("guarantee_end_date", "guarantee end|timing", "date annuity duration payment instalment"),
+    Naming("guaranteed_years", "guarantee", _GUARANTEE, weak=True),
     Naming("frequency", "payment|instalment year|yearly", _TERM, rank=1, weak=True),
     Naming("amount", "amount|annuity|instalment", _AMOUNT),
     Naming("amount", "payment|gross|yearly|quarterly|monthly", _AMOUNT, rank=1, weak=True),

@@ -15,6 +15,7 @@ from mortlib.portfolio.columns import Columns, find_column, record_rows, refuse_
 from mortlib.portfolio.content import holds_codes, holds_nirs
 from mortlib.portfolio.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
 from mortlib.portfolio.frequencies import frequency_codes
+from mortlib.portfolio.guarantees import read_guarantees
 from mortlib.portfolio.identity import marked_as_nirs, sex_from_nir, undamaged
 from mortlib.portfolio.layout import Extract, Layout
 from mortlib.portfolio.money import PER_YEAR, read_amounts, read_rates, read_sums
@@ -158,7 +159,9 @@ def _read_numbers(
     """Fill in the amounts and rates, and return the form of each."""
     forms = {}
     data["order"] = parse_numbers(columns.used.get("order", absent), layout.decimal)
-    data |= {name: np.full(len(absent.codes), np.nan) for name in (*MONEY, *RATE_CEILINGS)}
+    data |= {name: np.full(len(absent.codes), np.nan) for name in (*MONEY, *RATE_CEILINGS, "guaranteed_years")}
+    factors = columns.used.get("coefficient", absent)
+    data["has_coefficient"] = factors.filled[factors.codes]
     if "amount" in columns.used:
         data["amount"], period, forms["amount"] = read_amounts(columns, data["frequency"], layout, notes, sheet.name)
         unsaid = "frequency" not in {*columns.used, *layout.columns, *layout.defaults} and not layout.amount_per
@@ -167,6 +170,8 @@ def _read_numbers(
     if "booked_reserve" in columns.used:
         data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
         forms["booked_reserve"] = scale.removeprefix("units")
+    if "guaranteed_years" in columns.used:
+        data["guaranteed_years"], forms["guaranteed_years"] = read_guarantees(columns, data["frequency"], layout)
     for name in (name for name in RATE_CEILINGS if name in columns.used):
         data[name], forms[name] = read_rates(columns, name, layout)
     return forms

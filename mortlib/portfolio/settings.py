@@ -8,6 +8,7 @@ from mortlib.errors import suggestion
 from mortlib.portfolio.clean import SWITCHES
 from mortlib.portfolio.codes import meaning_of, meanings
 from mortlib.portfolio.fields import CODED, FIELDS, MONEY, RATE_CEILINGS
+from mortlib.portfolio.guarantees import UNITS
 from mortlib.portfolio.money import SCALES
 from mortlib.settings import Age, Day, File, Files, Many, Money, Rate, Section, Share, Year, key, one_of
 
@@ -34,6 +35,7 @@ class Defaults(Section):
 class ExtractSettings(Section):
     path: Files = key([], "The extract; or several, oldest first, to be stacked. `*` stands for any part of a name.")
     simulate: int | None = key(None, "Instead of `path`: simulate this many lives, from `seed`.", ge=10, le=30_000_000)
+    simulate_guarantees: bool = key(False, "Give one simulated holder in ten some guaranteed years.")
     simulated: bool = key(False, "Label the file as artificial throughout the memo.")
     sheet: Many[str] = key([], "The sheet of a workbook, or a list of sheets to stack.")
     successive: bool | None = key(
@@ -54,10 +56,11 @@ class ExtractSettings(Section):
     codes: dict[Annotated[str, one_of(*(name for name in CODED if name != "spouse_sex"))], dict[str, str]] = key(
         {}, "Field: {code: meaning}, for codes that are not recognised."
     )
-    units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY)], str] = key(
+    units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY, "guaranteed_years")], str] = key(
         {},
         "Field: `percent`, `fraction` or `basis_points` for a column of rates; `units`, `cents` or `thousands` for one "
-        "of money. `reversion_rate: amount` reads the spouse's annuity, over the same period as the holder's.",
+        "of money. `reversion_rate: amount` reads the spouse's annuity, over the same period as the holder's. "
+        "`guaranteed_years` may be in `years`, `quarters`, `months` or `instalments`.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
         None, "`dmy`, `mdy` or `ymd`, when no date of the file settles it."
@@ -77,7 +80,8 @@ class ExtractSettings(Section):
             raise ValueError("needs `path`, the extract to read (or else `simulate`, but not both).")
         for name, unit in self.units.items():
             of_rates = ["percent", "fraction", "basis_points", *["amount"] * (name == "reversion_rate")]
-            if unit not in (known := list(SCALES) if name in MONEY else of_rates):
+            known = list(SCALES if name in MONEY else of_rates if name in RATE_CEILINGS else UNITS)
+            if unit not in known:
                 raise ValueError(f"gives {name} the unit '{unit}', which is not known. {suggestion(unit, known)}")
         for name, codes in self.codes.items():
             for meaning in set(codes.values()) - set(known := meanings(name)):

@@ -55,10 +55,12 @@ def simulate_portfolio(
     late_days: float = 150,
     dirty: bool = True,
     extracted: np.datetime64 = EXTRACTED,
+    guarantees: bool = False,
 ) -> Simulation:
     """`lives` holders observed in 2009-2021, their survivors' annuities, and rows with planted faults.
 
     One death in eight is reported late, by `late_days` on average; those not yet reported look alive.
+    With `guarantees`, one holder in ten has 5, 10 or 15 years guaranteed, and nothing else changes.
     """
     law, rng = law or TrueLaw(), np.random.default_rng(seed)
     holders = _holders(lives, rng)
@@ -119,6 +121,9 @@ def simulate_portfolio(
     for name, categories in _CATEGORIES.items():
         records[name] = pd.Categorical.from_codes(records[name], categories)
     planted = records.pop("planted")
+    if guarantees:
+        years = np.array([5, 10, 15, *[0] * 27], np.int8)[records["id"] % 30] * (planted != "reversion")
+        records.insert(records.columns.get_loc("product"), "guaranteed_years", years)
     return Simulation(records, planted, law)
 
 

@@ -71,7 +71,8 @@ class Source:
         with TemporaryDirectory() as folder:
             paths = self.portfolio.path or [Path(folder, "simulated.csv")]
             if self.portfolio.simulate:
-                simulate_portfolio(self.portfolio.simulate, self.seed).write(paths[0])
+                guarantees = self.portfolio.simulate_guarantees
+                simulate_portfolio(self.portfolio.simulate, self.seed, guarantees=guarantees).write(paths[0])
             return replace(self, sheets=list(open_sheets(paths, self.layout)))
 
     def read(self, last_year: int) -> Extract:

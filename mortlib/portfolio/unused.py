@@ -8,7 +8,15 @@ from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.portfolio.codes import meaning_of
 from mortlib.portfolio.columns import Columns, says_the_same
-from mortlib.portfolio.content import holds_codes, holds_nirs, holds_numbers, holds_written_dates, mostly
+from mortlib.portfolio.content import (
+    YES,
+    holds_codes,
+    holds_nirs,
+    holds_numbers,
+    holds_written_dates,
+    is_yes_or_no,
+    mostly,
+)
 from mortlib.portfolio.fields import CODED
 from mortlib.portfolio.headers import Reading
 from mortlib.portfolio.layout import Layout
@@ -28,6 +36,7 @@ _CENTS = re.compile(r"[\d\s]+[.,]\d\d")
 _NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant|nil|level)$"
 _GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
 _GUARANTEED_PAYMENTS = rf"(annuit\S*|\bans|years?|yrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)"
+_GUARANTEE_FIELDS = {"guaranteed_years", "guarantee_end_date"}
 _JOINT = r"r[ée]versible|\bjoint\b|\b(jl|r[ée]v\.?) ?\d|\bj ?& ?s\b|\b(2|deux) t[êe]tes"
 _REVERSIBLE = rf"{_JOINT}|\b(50|60|66|67|70|75|80|100) ?%"
 _OTHER_ROLES = r"temporai?r|orph[ae]|[ée]ducation|invalidit|rentes? (de )?(r[ée]versi?on|conjoint)|\bwidow"
@@ -46,11 +55,13 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
         if not column.filled.any() or (reading and reading.field in CODED and _repeats(column, coded, reading)):
             continue
         kind = _looks_like(column, reading) or ("terms" if _shows_widowed_holders(column, columns) else None)
+        if kind == "guarantee" and _marks_guarantees(column, columns):
+            continue
         if kind and (kind == "guarantee" or not _restates(column, columns)):
             kinds[column.letter] = kind
             headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
     for column in _labelling(columns):
-        if column.matches(_GUARANTEED_PAYMENTS).any():
+        if column.matches(_GUARANTEED_PAYMENTS).any() and not _GUARANTEE_FIELDS & {*columns.used, *layout.columns}:
             headers.setdefault("guarantee", f"'{column.header}'")
     _tell_labels(sheet, columns, layout)
 
@@ -62,7 +73,8 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
                 "unvalued_guarantee",
                 "In {file}, {headers} seems to give guaranteed payments. They are not valued, so the reserve is too "
                 "low.",
-                "Reserve for them apart, and list the column under portfolio.ignore.",
+                "Name their whole length as portfolio.columns.guaranteed_years, or their end as guarantee_end_date. If "
+                "it gives something else, list the column under portfolio.ignore.",
                 **values,
             )
         elif kind == "dates":
@@ -129,6 +141,13 @@ def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
         meanings = {meaning_of(text, "death") for text in column.sample()}
         return meanings <= {"death", "in_force", ""} and roles <= {"holder", None}
     return any(says_the_same(column, other) for other in coded if len(other.texts) > 1)
+
+
+def _marks_guarantees(column: Column, columns: Columns) -> bool:
+    """A yes or no, whose every yes has its length or its end in a column that is read."""
+    lengths = [columns.used[name] for name in _GUARANTEE_FIELDS & set(columns.used)]
+    given = np.any([one.matches("[1-9]")[one.codes] for one in lengths], axis=0)
+    return is_yes_or_no(column) and not (column.matches(YES)[column.codes] & ~given).any()
 
 
 def _shows_widowed_holders(column: Column, columns: Columns) -> bool:

@@ -127,6 +127,8 @@ _PHRASES = {
     r"(nature|type) (du |de )?droits?": "role",
     r"(?<!date )(rente|montant|pension|annuity|arrerages?)( \w+)? (a la|a l|at) (liquidation|effet|retirement|inception"
     r"|commencement)": r"\1\2 initial",
+    r"(garanti\w*|guarantee\w*|certain\w*)( period)? (jusqu (au?|en)|until|to|expiry|expiration)": r"\1 end",
+    r"(echeance|expiration) (de la |de |des )?((annuites |periode )?garanti\w*)": r"end \3",
     r"civil title": "title",
     r"post ?code|sort ?code|(nombre|nb|number) (d |of )?(enfants|children)": "address",
     r"post": "after",  # as in "post 97 pension", and no postal matter
