@@ -1,18 +1,23 @@
-"""A million annuities with reversions, beside a NumPy calculation for each policy, timed on a sample."""
+"""A million annuities with reversions, beside a NumPy calculation timed on a sample; then with every term."""
 
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.timing import best, versus
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.tables.read import regulatory_tables
-from mortlib.valuation.book import annuities_in_force
+from mortlib.valuation.book import annuities_in_force, book_on
+from mortlib.valuation.discount import Basis, two_step_curve
 from mortlib.valuation.reserves import value_book
+from mortlib.valuation.settings import ValuationSettings
+
+ON = date(2021, 12, 31)
 
 
 def per_policy(book, tables):
@@ -38,11 +43,36 @@ def per_policy(book, tables):
     return reserves
 
 
+def with_every_term(lives, rng):
+    """Each has a reversion and a real day of payment. Most are guaranteed; some are deferred, dead or temporary."""
+    size, day = len(lives), pd.Timestamp(ON)
+
+    def days(low, high):
+        return pd.to_timedelta(rng.integers(365 * low, 365 * high, size), "D")
+
+    kind = rng.choice(["plain", "deferred", "dead", "temporary"], size, p=[0.85, 0.05, 0.05, 0.05])
+    return lives.assign(
+        first_payment_date=(lives["settlement_date"] + days(0, 1)).mask(kind == "deferred", day + days(2, 15)),
+        guarantee_end_date=pd.Series(day + days(1, 20), lives.index).where((rng.random(size) < 0.7) | (kind == "dead")),
+        death_date=pd.Series(day, lives.index).where(kind == "dead"),
+        role=np.where(kind == "temporary", "temporary", "holder"),
+        end_date=pd.Series(day + days(1, 20), lives.index).where(kind == "temporary"),
+    )
+
+
+def read(lives, folder):
+    lives.to_parquet(path := Path(folder, "lives.parquet"), index=False)
+    return clean(read_extract([path], YEARS[1]), YEARS).records
+
+
 def main():
+    tables, lives = regulatory_tables(), simulate_portfolio(3_800_000, 1, dirty=False).records
+    lives = lives.query("reversion_rate > 0 and end_date.isna() and spouse_death_date.isna()")
+    lives = lives.query("birth_date > '1917' and spouse_birth_date > '1917'")[:1_000_000]
+    lives = lives.drop(columns=["id", "order", "end_reason", "report_date"])
     with TemporaryDirectory() as folder:
-        simulate_portfolio(3_800_000, 1, dirty=False).write(path := Path(folder, "lives.csv"))
-        book = annuities_in_force(clean(read_extract([path], YEARS[1]), YEARS).records, date(2021, 12, 31))
-    book, tables = book.query("reversion_rate > 0 and age < 105 and spouse_age < 105")[:1_000_000], regulatory_tables()
+        book = annuities_in_force(read(lives, folder), ON)
+        records = read(with_every_term(lives, np.random.default_rng(1)), folder)
     sample = book[::20]
     np.testing.assert_allclose(per_policy(sample, tables), value_book(sample, tables)["reserve"], rtol=1e-6)
     baseline = best(lambda: per_policy(sample, tables), 3) * len(book) / len(sample)
@@ -52,3 +82,9 @@ def main():
         "NumPy for each policy",
         baseline,
     )
+    settings, curve = ValuationSettings(pro_rata=True), Basis(two_step_curve(0.02, 0.03), 0.01)
+    full = book_on(records, ON, settings)
+    print(f"{len(full):,} annuities with every term")
+    print(f"  their terms, from the dates of the records: {best(lambda: book_on(records, ON, settings), 3):.2f} s")
+    print(f"  at their technical rates: {best(lambda: value_book(full, tables)):.2f} s")
+    print(f"  on a curve, indexed: {best(lambda: value_book(full, tables, curve)):.2f} s")

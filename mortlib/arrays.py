@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -27,3 +28,14 @@ def parts(size: int, length: int = 250_000) -> list[slice]:
 def differences(size: int, order: int) -> Array:
     """The matrix K such that K @ v holds the differences of v of that order."""
     return np.diff(np.eye(size), order, axis=0)
+
+
+def group(*keys: Any) -> tuple[Array, Array]:
+    """A number for each distinct combination of the keys, and one row that has it."""
+    numbers, distinct = pd.factorize(keys[0], use_na_sentinel=False)
+    for values in keys[1:]:
+        codes, others = pd.factorize(values, use_na_sentinel=False)
+        numbers, distinct = pd.factorize(numbers * len(others) + codes)
+    examples = np.empty(len(distinct), np.int64)
+    examples[numbers] = np.arange(len(numbers))
+    return numbers, examples

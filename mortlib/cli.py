@@ -283,6 +283,7 @@ def simulate(
     lives: Annotated[int, typer.Option(min=10, max=30_000_000)] = 130_000,
     seed: Annotated[int, typer.Option(min=0)] = 1,
     population: Annotated[Path | None, typer.Option(help="A folder for the simulated country's HMD files.")] = None,
+    guarantees: Annotated[bool, typer.Option("--guarantees", help="Give some holders guaranteed years.")] = False,
 ) -> None:
     """Simulate a portfolio observed in 2009-2021, with planted faults."""
     from mortlib.portfolio.simulate import simulate_portfolio, write_population
@@ -291,7 +292,7 @@ def simulate(
         if path.exists() and (path.is_dir() or (path.stat().st_size and not _is_simulated(path))):
             raise InputError(f"{path} already exists and was not simulated, so it is left as it is. Give another name.")
         path.parent.mkdir(parents=True, exist_ok=True)
-    simulation = simulate_portfolio(lives, seed)
+    simulation = simulate_portfolio(lives, seed, guarantees=guarantees)
     simulation.write(out)
     print(out, *(write_population(simulation.law, seed, population) if population else ()), sep="\n")
 

@@ -8,6 +8,7 @@ memo:
   currency: EUR
 portfolio:
   simulate: 130000
+  simulate_guarantees: true
 years: [2009, 2021]
 description:
   inflation: {2009: 0.1%, 2010: 1.5%, 2011: 2.1%, 2012: 2%, 2013: 0.9%, 2014: 0.5%, 2015: 0%,

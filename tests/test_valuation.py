@@ -16,7 +16,8 @@ from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import instalment_sum, life_expectancy
 from mortlib.valuation.book import annuities_in_force, deferred_to, reversions_unaccounted
 from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
-from mortlib.valuation.liability import Liability, duration, model_points
+from mortlib.valuation.liability import Liability, duration
+from mortlib.valuation.model_points import model_points
 from mortlib.valuation.mortality_result import mortality_result
 from mortlib.valuation.reserves import value_book
 from tests.conftest import cleaned, data

@@ -21,7 +21,7 @@ from mortlib.tables.read import read_table, regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import life_expectancy
-from mortlib.valuation.liability import FEW
+from mortlib.valuation.model_points import FEW
 from mortlib.valuation.reserves import value_book
 
 # What is allowed is fixed here, and nothing in a run folder changes it. docs/memo.md gives the same figures.
@@ -223,5 +223,5 @@ def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Pair], squa
 
 def _rounded_share(points: pd.DataFrame) -> float:
     few = points.groupby(["sex", "generation"], observed=True)["annuities"].transform("sum") < FEW
-    rounded = few | (points["deferral"] > 0) | np.isfinite(points["term"])
+    rounded = few | (points["deferral"] + points["delay"] > 0) | np.isfinite(points["term"])
     return float(points["amount"][rounded].sum() / points["amount"].sum())

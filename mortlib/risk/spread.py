@@ -15,7 +15,8 @@ from mortlib.reference.projection import Projection
 from mortlib.results import SEXES
 from mortlib.risk.refit import estimation_errors
 from mortlib.tables.table import Pair
-from mortlib.valuation.liability import Liability, model_points
+from mortlib.valuation.liability import Liability
+from mortlib.valuation.model_points import model_points
 
 LARGEST = 1000  # annuities whose lifetimes are drawn one by one; the sum of the others is normal
 LIFETIMES_PER_SURFACE = 20

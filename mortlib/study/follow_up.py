@@ -9,7 +9,7 @@ from mortlib.memo.language import _, span, use_language
 from mortlib.study.parameters import Resolved, resolve
 from mortlib.study.run import open_finished
 
-_DATED = {"path", "simulate", "deaths", "successive", "swapped_dates", "extraction_date"}
+_DATED = {"path", "simulate", "simulate_guarantees", "deaths", "successive", "swapped_dates", "extraction_date"}
 
 
 def follow_up_parameters(

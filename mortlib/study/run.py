@@ -24,6 +24,7 @@ from mortlib.tables.extend import CompletedTable, complete
 from mortlib.tables.table import MortalityTable, Pair
 from mortlib.tables.write import from_long_form
 from mortlib.valuation.discount import Basis
+from mortlib.valuation.model_points import LATER_TERMS
 
 
 def read_csv(path: Path) -> pd.DataFrame:
@@ -66,6 +67,10 @@ class Run:
             records["rule"] = rules.set_axis(records.index[~records["kept"]])
             records["unreadable_date"] = records["rule"] == "unreadable_date"
             records = records.assign(retired=records["role"] == "holder", booked_reserve=np.nan)
+        if "guaranteed_years" not in records:  # formats 1 and 2 valued no guarantee and no day of payment
+            no_day = pd.Series(pd.NaT, records.index, "datetime64[s]")
+            records = records.assign(guaranteed_years=np.nan, guarantee_end_date=no_day)
+            records = records.assign(payments_dated=False, has_coefficient=False)
         extracted = self.notes[0]["values"].get("extracted")
         portfolio = Portfolio(
             records=records,
@@ -119,7 +124,9 @@ class Run:
     def model_points(self) -> pd.DataFrame:
         sexes = pd.CategoricalDtype(["M", "F"])
         points = self.published(8, "model_points").rename(columns={"forgone": "woolhouse_term"})
-        return points.astype({"sex": sexes, "spouse_sex": sexes, "deferral": float, "term": float})
+        points = points.assign(**{name: 0.0 for name in LATER_TERMS if name not in points})
+        times = dict.fromkeys(("deferral", "term", *LATER_TERMS), float)
+        return points.astype({"sex": sexes, "spouse_sex": sexes, **times})
 
     def as_earlier_study(self) -> EarlierStudy:
         params = self.params

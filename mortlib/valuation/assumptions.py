@@ -5,10 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from mortlib.days import DAY, exact_age
+from mortlib.days import DAY
 from mortlib.doubts import doubt, rows_of
 from mortlib.portfolio.clean import Cleaned
 from mortlib.portfolio.flows import has_ended
+from mortlib.portfolio.guarantees import LONGEST_GUARANTEE
 from mortlib.portfolio.window import last_event
 from mortlib.valuation.account import UNVALUED
 from mortlib.valuation.book import reversions_unaccounted
@@ -67,7 +68,8 @@ def tell_terms(portfolio: Cleaned, book: pd.DataFrame, lines: pd.DataFrame, on: 
     book = book[lines["reserve"].notna()[book.index]]
     rows = records.loc[book.index]
     _tell_reversions(records, rows, book, lines, on)
-    _tell_payments(portfolio, rows, book, on)
+    _tell_payments(portfolio, rows, book)
+    _tell_guarantees(rows, book)
     _tell_ends(portfolio, records, rows, book, lines, on)
 
 
@@ -103,7 +105,7 @@ def _tell_reversions(
             "Give each holder's rate under portfolio.columns.reversion_rate, with the spouse's birth date.",
             rows[(rows["holder"] == rows.index) & (rows["amount"] == 0)],  # those tied to a holder are told above
         )
-    due = reversions_unaccounted(records, on)
+    due = reversions_unaccounted(records, on).drop(book.index, errors="ignore")  # those follow a guarantee
     _doubt_on_rows(
         "reversions_due",
         "{count:,|dead holder|dead holders} had a reversion, with no survivor's annuity and no spouse's death on file, "
@@ -128,7 +130,7 @@ def _tell_reversions(
     )
 
 
-def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame, on: date) -> None:
+def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame) -> None:
     for field in (field for field in ("frequency", "timing") if field in portfolio.fields):
         _doubt_on_rows(
             "blank_terms",
@@ -138,25 +140,6 @@ def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame, o
             rows[rows[field].isna()],
             field=field,
         )
-    # The valuation has payments fall on its own day (in advance), or a whole period later (in arrears).
-    day_after, period = np.datetime64(on) + DAY, 1 / book["frequency"]
-    paying = rows["first_payment_date"] <= pd.Timestamp(on)
-    paying &= "first_payment_date" in portfolio.fields
-    since = pd.Series(exact_age(rows["first_payment_date"].where(paying), day_after), rows.index)
-    next_payment = (0.01 - since) % period - 0.01  # within a few days of the period's end is on it
-    next_payment = next_payment.mask(~book["in_advance"] & (next_payment < 0), next_payment + period)
-    earlier = (period.where(~book["in_advance"], 0) - next_payment).fillna(0)
-    effect = float(earlier @ rows["amount"].fillna(0))
-    if (earlier.abs() @ rows["amount"].fillna(0)) > 0.02 * rows["amount"].sum():
-        _doubt_on_rows(
-            "payment_dates",
-            "By their first payment dates, {count:,|annuity|annuities} {count:|is|are} not paid at whole periods from "
-            "the valuation, as is assumed, from row {row}. On their real days the reserve would differ by about "
-            "{effect:+,.0f}.",
-            "Allow for this apart; without deferred annuities, portfolio.columns.first_payment_date: null accepts it.",
-            rows[earlier.abs() > 0.02],
-            effect=effect,
-        )
     _doubt_on_rows(
         "undated_starts",
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} no start date, from row {row}. "
@@ -165,6 +148,7 @@ def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame, o
         rows[rows["start_date"].isna() & (rows["role"] != "contributor") & ~rows["unreadable_date"]],
     )
     unmarked = rows["role"].isna() & ~book["survivor"] & (book["deferral"] == 0) & np.isinf(book["term"])
+    unmarked &= ~book["dead"]
     _doubt_on_rows(
         "young_pensioners",
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|is|are} valued as in payment for life to holders "
@@ -174,6 +158,32 @@ def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame, o
         "portfolio.columns.role: null.",
         rows[unmarked & (book["age"] < YOUNGEST_PENSIONER) & rows["first_payment_date"].isna()],
         age=YOUNGEST_PENSIONER,
+    )
+
+
+def _tell_guarantees(rows: pd.DataFrame, book: pd.DataFrame) -> None:
+    by_years = (rows["guaranteed_years"] > 0) & rows["guarantee_end_date"].isna()
+    _doubt_on_rows(
+        "guarantee_start",
+        "{count:,|guarantee|guarantees}, on {amount:,.0f} a year, {count:|has|have} no date to count from, from row "
+        "{row}. {count:|It is|They are} taken as over.",
+        "Give the date of settlement, or the end of the guarantee as portfolio.columns.guarantee_end_date.",
+        rows[by_years & rows["settlement_date"].isna() & (book["guarantee"] == 0) & ~rows["payments_dated"]],
+    )
+    _doubt_on_rows(
+        "guarantee_start",
+        "{count:,|survivor's annuity|survivors' annuities}, {amount:,.0f} a year, {count:|has|have} a guarantee that "
+        "no holder's row gives, from row {row}. It is counted from the survivor's own start, which may be too late.",
+        "Give its end as portfolio.columns.guarantee_end_date.",
+        rows[by_years & book["survivor"] & (book["guarantee"] > 0)],
+    )
+    _doubt_on_rows(
+        "long_guarantees",
+        "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|is|are} valued as guaranteed for over {years} more "
+        "years, from row {row}. That date may only stand for no date.",
+        "Empty those cells of the end of the guarantee.",
+        rows[book["guarantee"] > LONGEST_GUARANTEE],
+        years=LONGEST_GUARANTEE,
     )
 
 

@@ -14,14 +14,21 @@ from mortlib.portfolio.links import spouse_sex
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import woolhouse
+from mortlib.valuation.guarantees import after_deaths, died_in_payment, without_copied_guarantees, without_survivor
 from mortlib.valuation.reserves import value_book
+from mortlib.valuation.schedule import payment_terms
 from mortlib.valuation.settings import ValuationSettings
 
 
 def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, past: bool = False) -> pd.DataFrame:
     """The annuities in force that day, on the terms of the valuation. A `past` day has no future starts."""
     later = bool(valuation.future_starts) and not past
-    book = annuities_in_force(records, on, valuation.rate, valuation.spouse_age_gap, future_starts=later)
+    book = annuities_in_force(
+        records, on, valuation.rate, valuation.spouse_age_gap,
+        future_starts=later, anniversary=valuation.payment_dates == "anniversary",
+    )  # fmt: skip
+    if valuation.pro_rata:
+        book = book.assign(pro_rata=(records["timing"] != "advance")[book.index] / (2 * book["frequency"]))
     points = valuation.points
     if points:
         book = book.assign(amount=book["amount"] * points.service_value)
@@ -33,14 +40,22 @@ def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, pa
 
 
 def annuities_in_force(
-    records: pd.DataFrame, on: date, rate: float = np.nan, spouse_age_gap: int = 3, *, future_starts: bool = False
+    records: pd.DataFrame,
+    on: date,
+    rate: float = np.nan,
+    spouse_age_gap: int = 3,
+    *,
+    future_starts: bool = False,
+    anniversary: bool = False,
 ) -> pd.DataFrame:
-    """Every liability in force at the end of that day, whatever the experience left out.
+    """Every liability in force at the end of that day, whatever the experience left out, and every guarantee that
+    has outlived its holder, who is marked `dead`.
 
     With `future_starts`, also the holders' annuities that start later, as deferred ones.
     """
-    living = in_force(records, on).to_numpy()
-    owed, day = records["liability"].to_numpy() & living & ~dormant(records, on), np.datetime64(on)
+    records = without_copied_guarantees(records)
+    living, dead, day = in_force(records, on).to_numpy(), died_in_payment(records, on), np.datetime64(on)
+    owed = (records["liability"].to_numpy() & living & ~dormant(records, on)) | dead
     undated = np.zeros(len(records), bool)
     if future_starts:
         later = records["liability"] & not_yet_started(records, on) & (records["holder"] < 0)
@@ -48,16 +63,25 @@ def annuities_in_force(
         undated = (later & records["first_payment_date"].isna()).to_numpy()
         records = records.assign(first_payment_date=records["first_payment_date"].mask(undated, records["start_date"]))
         owed |= later.to_numpy()
-    book = pd.concat(terms(records.iloc[part][owed[part]], day, rate, spouse_age_gap) for part in parts(len(records)))
+    if dead.any():  # a death that closed the row is not the end of its term
+        records = records.assign(doubtful=records["doubtful"].mask(dead, records["unreadable_date"]))
+        records["role"] = records["role"].mask(dead & (records["end_date"] == records["death_date"]))
+    book = pd.concat(
+        terms(records.iloc[part][owed[part]], day, rate, spouse_age_gap, anniversary=anniversary)
+        for part in parts(len(records))
+    )
+    book["dead"] = dead[owed]
     if undated.any():  # in arrears, the first payment comes a period after the start
-        return _timed(book, book["in_advance"] & ~(undated & (records["timing"] != "advance"))[book.index])
-    return book
+        in_arrears = (undated & (records["timing"] != "advance"))[book.index]
+        counted_too = in_arrears & records["guarantee_end_date"].notna()[book.index]
+        book["guarantee"] = (book["guarantee"] - counted_too / book["frequency"]).clip(lower=0)
+        book = _timed(book, book["in_advance"] & ~in_arrears)
+    return after_deaths(book, records, on)
 
 
 def _timed(book: pd.DataFrame, in_advance: pd.Series) -> pd.DataFrame:
-    return book.assign(
-        in_advance=in_advance, woolhouse_term=woolhouse(book["frequency"].to_numpy(), in_advance.to_numpy())
-    )
+    from_a_payment = (in_advance | (book["delay"] > 0)).to_numpy()
+    return book.assign(in_advance=in_advance, woolhouse_term=woolhouse(book["frequency"].to_numpy(), from_a_payment))
 
 
 def not_yet_started(records: pd.DataFrame, on: date) -> pd.Series:
@@ -88,7 +112,12 @@ def dormant(records: pd.DataFrame, on: date) -> Array:
 
 
 def terms(
-    records: pd.DataFrame, on: np.ndarray | np.datetime64, rate: float = np.nan, spouse_age_gap: int = 3
+    records: pd.DataFrame,
+    on: np.ndarray | np.datetime64,
+    rate: float = np.nan,
+    spouse_age_gap: int = 3,
+    *,
+    anniversary: bool = False,
 ) -> pd.DataFrame:
     """Exact ages at the end of the day `on`, and payment terms: by default yearly, in arrears, unloaded.
 
@@ -106,20 +135,13 @@ def terms(
     assumed = (reversion > 0) & np.isnat(partner_birth) & ~np.isnat(birth)
     gap = spouse_age_gap * ((partner == "F").astype(int) - (records["sex"] == "F")).to_numpy()
     partner_birth[assumed] = birthday(birth[assumed], year_of(birth[assumed]) + gap[assumed])
-    deferred = as_days(records["first_payment_date"]) >= day_after
     temporary = (records["end_reason"] == "temporary") | (records["role"] == "temporary")
     unknown = records["doubtful"] | (temporary & records["end_date"].isna())
     temporary &= records["end_date"].notna()
-
-    def years_to(dates: pd.Series, rows: np.ndarray, otherwise: float) -> np.ndarray:
-        """To the end of that day, on the clock of anniversaries of the valuation."""
-        years = np.full(len(records), otherwise)
-        years[rows] = exact_age(np.broadcast_to(day_after, len(records))[rows], as_days(dates[rows]) + DAY)
-        return years
-
     frequency = records["frequency"].fillna("1").cat.rename_categories(int).astype(np.int8)
+    times = payment_terms(records, day_after, frequency.to_numpy(), temporary.to_numpy(), anniversary=anniversary)
     # A deferred annuity starts on its first payment date, whatever its timing.
-    in_advance = (records["timing"] == "advance") | deferred
+    in_advance = (records["timing"] == "advance") | (times["deferral"] > 0)
     return pd.DataFrame(
         {
             "person": records["person"],
@@ -130,9 +152,9 @@ def terms(
             "amount": records["amount"],
             "frequency": frequency,
             "in_advance": in_advance,
-            "woolhouse_term": woolhouse(frequency.to_numpy(), in_advance.to_numpy()),
-            "deferral": years_to(records["first_payment_date"], deferred, 0.0),
-            "term": years_to(records["end_date"], temporary.to_numpy(), np.inf),
+            "woolhouse_term": woolhouse(frequency.to_numpy(), in_advance.to_numpy() | (times["delay"] > 0)),
+            **times,
+            "pro_rata": 0.0,
             "rate": records["technical_rate"].fillna(rate),
             "loading": records["loading"].fillna(0),
             "reversion_rate": reversion,
@@ -213,19 +235,26 @@ def reversions_unaccounted(records: pd.DataFrame, on: date) -> pd.DataFrame:
     due = records["liability"] & records["died"] & (records["death_date"] <= day) & (records["reversion_rate"] > 0)
     due &= ~(records["spouse_death_date"] <= day) & ~(records["reversion_end_date"] <= day) & (records["holder"] < 0)
     due &= records["death_date"] >= records["start_date"]
-    served = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
-    holders = records[due & ~records["person"].isin(served)]
-    # A survivor with a number of their own is known by the birth date, and by starting after the death.
-    latest = records["start_date"][records["birth_date"].isin(holders["spouse_birth_date"])]
-    latest = latest.groupby(records["birth_date"]).max().reindex(holders["spouse_birth_date"]).to_numpy()
-    return holders[~(holders["death_date"] <= latest)]
+    return without_survivor(records, records[due])
 
 
 def deferred_to(book: pd.DataFrame, records: pd.DataFrame, age: int, *, first_paid: bool) -> pd.DataFrame:
     """Members not known to have retired wait for that age. They are `first_paid` on reaching it, or else as their
     timing says."""
-    rows = records.loc[book.index, ["first_payment_date", "retired"]]
-    younger = ~rows["retired"] & rows["first_payment_date"].isna() & (book["age"] < age)
-    waiting = younger | book["awaits_a_date"]
+    columns = ["first_payment_date", "retired", "birth_date", "death_date", "guaranteed_years", "guarantee_end_date"]
+    rows = records.loc[book.index, columns]
+    unretired = ~rows["retired"] & rows["first_payment_date"].isna()
+    waiting = ((unretired & (book["age"] < age)) | book["awaits_a_date"]) & ~book["dead"]
     deferral = book["deferral"].mask(waiting, (age - book["age"]).clip(lower=0).fillna(0))
-    return _timed(book.assign(deferral=deferral, awaits_a_date=False), book["in_advance"] | (waiting & first_paid))
+    # Their guarantee has not begun.
+    years_left = exact_age(rows["birth_date"], rows["guarantee_end_date"]) - book["age"] - deferral
+    payments = np.floor(years_left * book["frequency"] + 0.02) + (book["in_advance"] | first_paid)
+    guarantee = (payments / book["frequency"]).clip(lower=0).fillna(rows["guaranteed_years"]).fillna(0)
+    book = book.assign(
+        deferral=deferral,
+        delay=book["delay"].mask(waiting, 0),
+        guarantee=book["guarantee"].mask(waiting, guarantee),
+        awaits_a_date=False,
+    )
+    died_waiting = book["dead"] & unretired & (exact_age(rows["birth_date"], rows["death_date"]) < age)
+    return _timed(book, book["in_advance"] | (waiting & first_paid))[~died_waiting]

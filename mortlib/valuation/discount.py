@@ -47,6 +47,20 @@ class Basis:
             logs = np.interp(times, knots, values) + forward * np.maximum(times - knots[-1], 0) + 0 * rate
         return np.asarray(np.exp(times * np.log1p(self.indexation) - logs))
 
+    def annuity_certain(self, rate: Array, begins: Array, years: Array, frequency: Array | int) -> Array:
+        """Of 1 a year for that many years, each instalment falling in the middle of its period from `begins` on."""
+        if self.curve is None:
+            force = np.log1p(rate) - np.log1p(self.indexation)
+            force[np.abs(force) < 1e-12] = 1e-12
+            return np.asarray(
+                np.exp(-force * begins) * -np.expm1(-force * years) / (2 * frequency * np.sinh(force / (2 * frequency)))
+            )
+        # The integral of the curve stands for the sum, within 0.01%. Before today, it keeps its first rate.
+        edges = np.arange(-12, 12 * 250) / 12
+        middles = edges[:-1] + 1 / 24
+        integral = np.append(0, np.cumsum(self.present_values(0, np.abs(middles)) ** np.sign(middles)) / 12)
+        return np.asarray(np.interp(begins + years, edges, integral) - np.interp(begins, edges, integral))
+
 
 def rates_from_tme(tme: float) -> tuple[float, float]:
     """The two rates of a scheme by points, under the rule of 2010."""

@@ -1,100 +1,116 @@
-"""The book as model points, and their cash flows on any number of mortality surfaces.
+"""The cash flows of model points, on any number of mortality surfaces."""
 
-Lives of one sex and generation share one mean age. That moves the total by under 0.01%, takes every date out of
-the model points, and leaves a few hundred survival curves to simulate whatever the size of the book.
-"""
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, ratio
+from mortlib.arrays import Array, group, ratio
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.reserves import group
-
-FEW = 5  # the mean age of fewer lives is rounded to the half-year
-_KEYS = ["sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate", "rate", "deferral", "term"]
+from mortlib.valuation.model_points import cohorts
 
 
-def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
-    """Rows that `value_book` accepts. `amount` includes the loading, which `loadings` gives apart; `amount2` is the sum
-    of squares, in which the annuities of one person count together."""
-    amount, joint = book["amount"] * (1 + book["loading"]), book["reversion_rate"] > 0
-    rows = book[_KEYS].assign(
-        spouse_sex=book["spouse_sex"].where(joint, book["sex"]),
-        spouse_generation=book["spouse_generation"].where(joint, book["generation"]),
-        deferral=(book["deferral"] * 4).round() / 4,
-        term=(book["term"] * 4).round() / 4,
-    )
-    numbers, examples = group(
-        *(rows[key].cat.codes if key.endswith("sex") else rows[key] for key in _KEYS), *([] if pooled else [book.index])
-    )
-    sums = {
-        "annuities": np.ones(len(book)),
-        "amount": amount,
-        "loadings": amount - book["amount"],
-        "woolhouse_term": amount * book["woolhouse_term"],
-        "amount2": amount * amount.groupby(book["person"]).transform("sum"),
-    }
-    points = rows.iloc[examples].assign(
-        loading=0.0, **{name: np.bincount(numbers, values) for name, values in sums.items()}
-    )
-    points["woolhouse_term"] = np.nan_to_num(ratio(points["woolhouse_term"], points["amount"]))
+@dataclass(frozen=True)
+class _Weights:
+    """By year ahead: on each cohort's survival, on each couple's, on nothing, and on each deferred guarantee's
+    holder reaching it, or else on the spouse."""
 
-    def lives(prefix: str, weight: pd.Series) -> pd.DataFrame:
-        return pd.DataFrame({"cohort": _cohort(book, prefix), "weight": weight, "aged": weight * book[f"{prefix}age"]})
-
-    # A spouse's age bears on the reserve far less than a holder's.
-    found = pd.concat(
-        [lives("", amount + 1e-9), lives("spouse_", 0.3 * amount * book["reversion_rate"] + 1e-9)[joint]]
-    ).groupby("cohort")
-    age = found["aged"].sum() / found["weight"].sum()
-    age = age.where(found.size() >= FEW, age // 0.5 / 2 + 0.25)
-    points = points.assign(
-        age=age[_cohort(points, "")].to_numpy(), spouse_age=age[_cohort(points, "spouse_")].to_numpy()
-    )
-    return points.sort_values(_KEYS, ignore_index=True)
+    single: Array
+    joint: Array
+    certain: Array
+    if_reached: Array
+    if_not: Array
 
 
-def _cohort(rows: pd.DataFrame, prefix: str) -> Array:
-    return np.asarray(2 * rows[f"{prefix}generation"] + (rows[f"{prefix}sex"] == "F"))
+def _sums(numbers: Array, rows: Array, count: int) -> Array:
+    total = np.zeros((count, rows.shape[1]))
+    np.add.at(total, numbers, rows)
+    return total
 
 
 class Liability:
     """`forces(tables)` gives mu by cohort and year ahead; the other methods take such arrays."""
 
     def __init__(self, points: pd.DataFrame, basis: Basis | None = None) -> None:
-        self.points, self.basis = points, basis or Basis()
-        both = np.concatenate([_cohort(points, ""), _cohort(points, "spouse_")])
-        cohorts, first, position = np.unique(both, return_index=True, return_inverse=True)
+        self.basis, self._of_the_dead = basis or Basis(), points[points["sex"].isna()]
+        self.points = living = points[points["sex"].notna()]
+        both = np.concatenate([cohorts(living, ""), cohorts(living, "spouse_")])
+        distinct, first, position = np.unique(both, return_index=True, return_inverse=True)
         self.holder, self.spouse = position.reshape(2, -1)
-        self.sex, self.generation = cohorts % 2, cohorts // 2
-        age = np.concatenate([points["age"], points["spouse_age"]])[first]
-        self.times = np.arange(HORIZON - int(age.min(initial=HORIZON - 1)))
+        self.sex, self.generation = distinct % 2, distinct // 2
+        age = np.concatenate([living["age"], living["spouse_age"]])[first]
+        last_certain = (points["deferral"] + points["delay"] + points["guarantee"])[points["guarantee"] > 0]
+        self.times = np.arange(max(HORIZON - int(age.min(initial=HORIZON - 1)), int(max(last_certain, default=0)) + 3))
         self.ages, self.fraction = age.astype(int)[:, None] + self.times, (age % 1)[:, None]
-        self.reversion = points["reversion_rate"].to_numpy()[:, None]
+        self.reversion = living["reversion_rate"].to_numpy()[:, None]
+        self._couple, examples = group(self.holder, self.spouse)
+        self._couples = self.holder[examples], self.spouse[examples]
 
-        def payments(start: pd.Series) -> Array:
-            """Of 1 a year from then on. One that falls between two anniversaries is shared between them."""
-            since = self.times + 1 - start.to_numpy()[:, None]
-            return np.asarray(
-                np.clip(since, 0, 1) - points[["woolhouse_term"]].to_numpy() * np.clip(1 - np.abs(since - 1), 0, 1)
-            )
+        # A guarantee that is deferred needs its holder to reach the first payment.
+        self._waiting = waiting = np.flatnonzero((living["guarantee"] > 0) & (living["deferral"] > 0))
+        deferral = living["deferral"].to_numpy()[waiting]
+        self._reaching = np.clip(1 - np.abs(self.times - deferral[:, None]), 0, 1)
+        self._wait, self._waits = group(self._couple[waiting], deferral)
 
-        self.schedule = payments(points["deferral"]) - payments(np.maximum(points["term"], points["deferral"]))
-        self.unit_values = self.schedule * self.basis.present_values(points[["rate"]].to_numpy(), self.times)
-        self._weights = self._aggregate(self.unit_values * points[["amount"]].to_numpy())
+        _, start, end = self._bounds(living)
+        self.schedule = self._payments(living, start, end)
+        self.unit_values = self.schedule * self._discount(living)
+        if living["pro_rata"].any():  # to pay at a death is to pay the living of one year, less those of the next
+            self.unit_values += np.diff(self._at_death * self._discount(living, 0.5), axis=1, prepend=0)
+        self._weights = self._aggregate(self.unit_values, "amount", discounted=True)
 
-    def _aggregate(self, weights: Array) -> tuple[Array, Array, Array, Array]:
-        """Weights on each cohort's survival, then on each couple's joint survival, with the couples."""
-        single = np.zeros(self.ages.shape)
-        np.add.at(single, self.holder, weights)
-        np.add.at(single, self.spouse, weights * self.reversion)
-        couple, examples = group(self.holder, self.spouse)
-        joint = np.zeros((len(examples), len(self.times)))
-        np.add.at(joint, couple, weights * self.reversion)
-        return single, joint, self.holder[examples], self.spouse[examples]
+    @staticmethod
+    def _bounds(points: pd.DataFrame) -> tuple[Array, Array, Array]:
+        """When the payments begin, when they cease to be certain, and when they end."""
+        first = (points["deferral"] + points["delay"]).to_numpy()
+        end = np.maximum(points["term"].to_numpy(), first)
+        return first, np.minimum(first + points["guarantee"].to_numpy(), end), end
+
+    def _payments(self, points: pd.DataFrame, start: Array, end: Array) -> Array:
+        """Of 1 a year. One that falls between two anniversaries is shared between them."""
+
+        def for_ever(start: Array, forgone: Array) -> Array:
+            since = self.times + 1 - start[:, None]
+            return np.asarray(np.clip(since, 0, 1) - forgone * np.clip(1 - np.abs(since - 1), 0, 1))
+
+        forgone, ends = points[["woolhouse_term"]].to_numpy(), np.isfinite(end)
+        payments = for_ever(start, forgone)
+        payments[ends] -= for_ever(end[ends], forgone[ends])
+        return payments
+
+    def _discount(self, points: pd.DataFrame, later: float = 0.0) -> Array:
+        numbers, examples = group(rates := points["rate"].to_numpy())
+        return np.asarray(self.basis.present_values(rates[examples, None], self.times + later)[numbers])
+
+    def _guaranteed(self, points: pd.DataFrame, *, discounted: bool) -> Array:
+        growth = self._discount(points) if discounted else (1 + self.basis.indexation) ** self.times
+        return np.asarray(self._payments(points, *self._bounds(points)[:2]) * growth)
+
+    @property
+    def _at_death(self) -> Array:
+        """What a death in each year is owed, for the part of a period that was lived."""
+        (_, start, end), mean = self._bounds(self.points), self.points["pro_rata"].to_numpy()
+        period = 2 * mean * (self.points["delay"].to_numpy() > 0)
+        start, end = (np.clip(self.times + 1 - np.maximum(time - period, 0)[:, None], 0, 1) for time in (start, end))
+        return np.asarray(mean[:, None] * (start - end))
+
+    def _aggregate(self, unit: Array, amount: str, *, discounted: bool | None = None) -> _Weights:
+        """Of these payments for life and, unless `discounted` is None, of the guaranteed ones."""
+        weights, count = unit * self.points[[amount]].to_numpy(), len(self.ages)
+        single = _sums(self.holder, weights, count) + _sums(self.spouse, weights := weights * self.reversion, count)
+        certain, later = np.zeros(len(self.times)), np.zeros((len(self._waiting), len(self.times)))
+        if discounted is not None:
+            for points in (self.points.query("guarantee > 0 and deferral == 0"), self._of_the_dead):
+                certain += points[amount].to_numpy() @ self._guaranteed(points, discounted=discounted)
+            points = self.points.iloc[self._waiting]
+            later = points[[amount]].to_numpy() * self._guaranteed(points, discounted=discounted)
+        reached, missed = (
+            _sums(self._wait, rows, len(self._waits)) for rows in (later, later * self.reversion[self._waiting])
+        )
+        return _Weights(single, _sums(self._couple, weights, len(self._couples[0])), certain, reached, missed)
 
     def forces(self, tables: Pair) -> Array:
         mu = np.empty(self.ages.shape)
@@ -108,52 +124,99 @@ class Liability:
         exact = lx[:, :-1] + self.fraction * np.diff(lx, axis=1)
         return np.asarray(exact / exact[:, :1])
 
-    def _by_year(self, weights: tuple[Array, Array, Array, Array], mu: Array) -> Array:
-        alive, (single, joint, holder, spouse) = self.survival(mu), weights
-        return np.asarray((single * alive).sum(axis=0) - np.einsum("ck,ck,ck->k", joint, alive[holder], alive[spouse]))
+    def _by_year(self, weights: _Weights, alive: Array) -> Array:
+        holder, spouse = self._couples
+        for_life = (weights.single * alive).sum(axis=0)
+        for_life -= np.einsum("ck,ck,ck->k", weights.joint, alive[holder], alive[spouse])
+        rows = self._waiting[self._waits]
+        reaches = (self._reaching[self._waits] * alive[self.holder[rows]]).sum(axis=1)
+        deferred = reaches @ weights.if_reached + (1 - reaches) @ (weights.if_not * alive[self.spouse[rows]])
+        return np.asarray(for_life + weights.certain + deferred)
 
     def reserve(self, mu: Array) -> float:
-        return float(self._by_year(self._weights, mu).sum())
+        return float(self._by_year(self._weights, self.survival(mu)).sum())
 
     def by_age(self, mu: Array) -> Array:
-        """The reserve, laid out like `ages`: each payment is counted at the age of whoever receives it."""
-        alive, (single, joint, holder, spouse) = self.survival(mu), self._weights
-        values = single * alive
-        np.subtract.at(values, spouse, joint * alive[holder] * alive[spouse])
+        """The reserve but for its guaranteed part, laid out like `ages`: each payment is counted at the age of
+        whoever receives it."""
+        alive, (holder, spouse) = self.survival(mu), self._couples
+        values = self._weights.single * alive
+        np.subtract.at(values, spouse, self._weights.joint * alive[holder] * alive[spouse])
         return np.asarray(values)
 
     def cash_flows(self, mu: Array) -> pd.DataFrame:
         """Expected payments and loadings around each anniversary of the valuation, and their present value."""
-        grown = self.schedule * (1 + self.basis.indexation) ** self.times
-        total, loadings = (
-            self._by_year(self._aggregate(grown * self.points[[name]].to_numpy()), mu)
-            for name in ("amount", "loadings")
-        )
-        flows = pd.DataFrame({"ahead": self.times, "benefits": total - loadings, "loadings": loadings})
-        return flows.assign(present_value=self._by_year(self._weights, mu))
+        alive, growth = self.survival(mu), 1 + self.basis.indexation
+
+        def flows(amount: str, *, discounted: bool) -> Array:
+            def worth(later: float) -> Array:
+                return self._discount(self.points, later) if discounted else growth ** (self.times + later)
+
+            regular = self._by_year(self._aggregate(self.schedule * worth(0), amount, discounted=discounted), alive)
+            if not self.points["pro_rata"].any():
+                return regular
+            owed = self._aggregate(self._at_death * worth(0.5), amount)
+            at_death = self._by_year(owed, alive) - self._by_year(owed, np.pad(alive[:, 1:], ((0, 0), (0, 1))))
+            return np.asarray(regular + np.convolve(at_death, [0.5, 0.5])[:-1])
+
+        total, loadings = flows("amount", discounted=False), flows("loadings", discounted=False)
+        table = pd.DataFrame({"ahead": self.times, "benefits": total - loadings, "loadings": loadings})
+        return table.assign(present_value=flows("amount", discounted=True))
+
+    @cached_property
+    def _deferred_guarantees(self) -> Array:
+        return self._guaranteed(self.points.iloc[self._waiting], discounted=True)
+
+    def _own_values(self) -> Array:
+        """What the holder gains by each year alive. Reaching a deferred guarantee is worth the whole of it."""
+        own = self.unit_values.copy()
+        own[self._waiting] += self._reaching * self._deferred_guarantees.sum(axis=1, keepdims=True)
+        return np.asarray(own)
 
     def variance(self, mu: Array) -> float:
         """Exactly, from the chance in independent lifetimes: the moments of the holder's annuity and the reversion."""
-        alive, payment, rate = self.survival(mu), self.unit_values, self.reversion[:, 0]
+        alive, payment, own, rate = self.survival(mu), self.unit_values, self._own_values(), self.reversion[:, 0]
         holder, spouse = alive[self.holder], alive[self.spouse]
-        widowed, paid = spouse * (1 - holder), np.cumsum(payment, axis=1)
-        rise_of_square = paid**2 - (paid - payment) ** 2
-        paid_before_death = -np.diff(holder, axis=1, prepend=1) * (paid - payment)
-        holder_squared = (holder * rise_of_square).sum(axis=1)
-        product = (payment * spouse * np.cumsum(paid_before_death, axis=1)).sum(axis=1)
-        reversion_squared = (widowed * rise_of_square).sum(axis=1) - 2 * product
-        mean = (payment * (holder + self.reversion * spouse * (1 - holder))).sum(axis=1)
-        variances = holder_squared + 2 * rate * product + rate**2 * reversion_squared - mean**2
+        widowed, dying = spouse * (1 - holder), -np.diff(holder, axis=1, prepend=1)
+
+        def rise_of_square(values: Array) -> Array:
+            return np.asarray(values * (2 * np.cumsum(values, axis=1) - values))
+
+        def with_reversion(values: Array) -> Array:
+            """The mean product of the reversion and of these values up to the holder's death."""
+            before_death = dying * (np.cumsum(values, axis=1) - values)
+            return np.asarray((payment * spouse * np.cumsum(before_death, axis=1)).sum(axis=1))
+
+        reversion = (payment * widowed).sum(axis=1)
+        reversion_squared = (widowed * rise_of_square(payment)).sum(axis=1) - 2 * with_reversion(payment)
+        # The spouse of a holder who dies before a deferred guarantee is paid during it too.
+        rows, early = self._waiting, self._deferred_guarantees
+        spouse_alone = spouse[rows] * (1 - (self._reaching * holder[rows]).sum(axis=1, keepdims=True))
+        reversion[rows] += (spouse_alone * early).sum(axis=1)
+        rise = rise_of_square(payment[rows] + early) - rise_of_square(payment[rows])
+        reversion_squared[rows] += (spouse_alone * rise).sum(axis=1)
+
+        square = (
+            (holder * rise_of_square(own)).sum(axis=1) + 2 * rate * with_reversion(own) + rate**2 * reversion_squared
+        )
+        variances = square - ((own * holder).sum(axis=1) + rate * reversion) ** 2
         return max(float(self.points["amount2"] @ variances), 0.0)
 
     def simulate(self, mu: Array, rng: np.random.Generator, draws: int) -> Array:
         """Present values with one lifetime drawn for each point's holder and spouse."""
-        alive, paid, total = self.survival(mu), np.cumsum(self.unit_values, axis=1), np.zeros(draws)
+        alive, total = self.survival(mu), np.full(draws, self._weights.certain.sum())
+        paid, own = np.cumsum(self.unit_values, axis=1), np.cumsum(self._own_values(), axis=1)
+        deferred = dict(
+            zip(self._waiting, zip(self._reaching.cumsum(axis=1), self._deferred_guarantees.cumsum(axis=1)))
+        )
         for row, amount in enumerate(self.points["amount"]):
-            cohorts = self.holder[row], self.spouse[row]
-            holder, spouse = (np.searchsorted(-alive[cohort], -rng.random(draws)) - 1 for cohort in cohorts)
+            lives = self.holder[row], self.spouse[row]
+            holder, spouse = (np.searchsorted(-alive[cohort], -rng.random(draws)) - 1 for cohort in lives)
             reversion = paid[row, np.maximum(holder, spouse)] - paid[row, holder]
-            total += amount * (paid[row, holder] + self.reversion[row] * reversion)
+            if row in deferred:
+                reached, early = deferred[row]
+                reversion += (1 - reached[holder]) * early[spouse]
+            total += amount * (own[row, holder] + self.reversion[row] * reversion)
         return total
 
 

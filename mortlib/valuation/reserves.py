@@ -1,87 +1,49 @@
-"""The one valuation engine.
+"""The one valuation engine: what is certain, what needs the holder alive, and what then passes to the spouse."""
 
-With lx linear within each year of age, a life's survival curve at an exact age is a mix of the curves at the
-two whole ages around it. So sums are taken once per sex, generation, whole age and basis, never per life.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from math import prod
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
-from mortlib.arrays import Array, parts
+from mortlib.arrays import Array, group, parts, ratio
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
+from mortlib.valuation.lives import Lives, Rows, YearlySums
 
-_WIDTH = 2 * HORIZON + 2
-_CHUNK = 500
-
-
-def survivors(tables: Pair, cohorts: Array) -> Array:
-    """lx of each cohort (2 x generation + 1 for women), end to end. Missing where the table has no rate."""
-    q = np.full((len(cohorts), _WIDTH - 1), np.nan)
-    for code, sex in enumerate("MF"):
-        rows = cohorts % 2 == code
-        if sex in tables:
-            q[rows, :HORIZON] = tables[sex].cohort_q(np.arange(HORIZON), cohorts[rows, None] // 2)
-    begun = np.logical_or.accumulate(~np.isnan(q), axis=1)
-    lives = np.where(np.logical_or.accumulate(q == 1, axis=1), 0, np.where(begun, 1 - q, 1))
-    lx = np.cumprod(np.column_stack([np.ones(len(q)), lives]), axis=1)
-    lx[:, :-1][~begun] = np.nan
-    return lx.ravel()
+_BLOCK = 16_384  # rows, whose arrays stay in the processor's cache
+_MOST_SUMS = 20_000_000  # held at once
 
 
 @dataclass(frozen=True)
-class Lives:
-    """Lives placed in the array of `survivors`: where their cohort starts, and their exact age."""
+class Payments:
+    """Of 1 a year, from `start` to `end` in years from the valuation. `schedule` numbers their `rate`."""
 
-    cohorts: Array
     start: Array
-    age: Array
+    end: Array
+    rate: Array
+    schedule: Array
+    woolhouse_term: Array
+    pro_rata: Array  # the mean payment at death
+    accruing: Array  # whether `start` is the day of a payment in arrears, and not the beginning of its period
 
-    @classmethod
-    def of(cls, book: pd.DataFrame, prefix: str = "", rows: Array | slice = slice(None)) -> "Lives":
-        sex = book[f"{prefix}sex"].cat.codes.to_numpy()[rows]
-        age, generation = (book[prefix + name].to_numpy()[rows] for name in ("age", "generation"))
-        known = (sex >= 0) & (age >= 0) & (age < HORIZON)
-        cohort = (2 * generation + sex) * known
-        cohorts = np.flatnonzero(np.bincount(cohort))
-        start = np.zeros(cohort.max(initial=0) + 1, np.int64)
-        start[cohorts] = np.arange(len(cohorts)) * _WIDTH
-        return cls(cohorts, start.take(cohort), np.where(known, age, np.nan))
+    def __getitem__(self, rows: Rows) -> "Payments":
+        return Payments(*(getattr(self, one.name)[rows] for one in fields(self)))
 
-    def mix(self, lx: Array, ahead: Array | float = 0.0) -> tuple[Array, Array]:
-        """Where in `lx` the curve from `ahead` years on starts, and the weights of that age and the next."""
-        now = np.fmax(self.age, 0)  # an unknown age still gives a missing weight
-        whole = now.astype(np.int64)
-        at, fraction = self.start + whole, self.age - whole
-        here = lx.take(at)
-        alive = here + fraction * (lx.take(at + 1) - here)
-        alive[alive == 0] = np.nan
-        if np.any(ahead):
-            then = np.minimum(now + ahead, HORIZON)
-            whole = then.astype(np.int64)
-            at, fraction = self.start + whole, then - whole
-        return at, np.array([1 - fraction, fraction]) / alive
+    def between(self, start: Array, end: Array) -> "Payments":
+        return Payments(start, end, *(getattr(self, one.name) for one in fields(self)[2:]))
 
 
 def value_book(book: pd.DataFrame, tables: Pair, basis: Basis | None = None) -> pd.DataFrame:
-    """`holder`, `reversion` and total `reserve` of each annuity.
+    """`holder`, `reversion` and total `reserve` of each annuity. The first holds any guaranteed payments.
 
     They are missing where a life or its amount is unknown, or the tables do not follow it to extinction.
     """
-    basis, factors = basis or Basis(), np.empty((2, len(book)))
-    for part in parts(len(book), 1_000_000):
-        rows = book.iloc[part]
-        woolhouse_term, deferral, term = (rows[name].to_numpy() for name in ("woolhouse_term", "deferral", "term"))
-        factors[:, part] = _factors(rows, tables, basis, deferral, woolhouse_term)
-        if (ends := np.isfinite(term)).any():
-            factors[:, part][:, ends] -= _factors(
-                rows[ends], tables, basis, np.maximum(term, deferral)[ends], woolhouse_term[ends]
-            )
-    holder, reversion = factors * (book["amount"] * (1 + book["loading"])).to_numpy()
+    factors = np.zeros((2, len(book)))
+    for part in parts(len(book), 1_000_000) if len(book) else ():
+        factors[:, part] = _factors(book.iloc[part], tables, basis or Basis())
+    holder, reversion = factors * (book["amount"].to_numpy() * (1 + book["loading"].to_numpy()))
     if "valuable" in book:
         holder[~book["valuable"] | book["awaits_a_date"]] = np.nan
     reversion *= book["reversion_rate"].to_numpy()
@@ -90,69 +52,95 @@ def value_book(book: pd.DataFrame, tables: Pair, basis: Basis | None = None) -> 
     )
 
 
-def _factors(book: pd.DataFrame, tables: Pair, basis: Basis, ahead: Array, woolhouse_term: Array) -> Array:
-    """The holder's factor a_x and the reversion's a_y - a_xy, for payments from `ahead` years on."""
-    rate = book["rate"].to_numpy()
-    schedule, examples = group(rate, ahead) if ahead.any() else group(rate)
-    discount = basis.present_values(rate[examples, None], ahead[examples, None] + np.arange(HORIZON))
-    woolhouse_term = woolhouse_term * discount[:, 0].take(schedule)  # of the first payment
+def _factors(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
+    """The holder's factor a_x and the reversion's a_y - a_xy, each after the guarantee; and the guarantee itself."""
+    rate, deferral, delay, guarantee, term, woolhouse_term, pro_rata = (
+        book[name].to_numpy()
+        for name in ("rate", "deferral", "delay", "guarantee", "term", "woolhouse_term", "pro_rata")
+    )
+    rate = rate if basis.curve is None else np.zeros(len(book))
+    first = deferral + delay
+    end = np.maximum(term, first)
+    start = np.minimum(first + guarantee, end)
+    payments = Payments(start, end, rate, group(rate)[0], woolhouse_term, pro_rata, delay > 0)
+    dead = book["dead"].to_numpy() if "dead" in book else np.zeros(len(book), bool)
+    holders, factors = Lives.of(book, tables), np.zeros((2, len(book)))
 
-    def place(lives: Lives, ahead: Array) -> tuple[tuple[Array, Array], Array, Array]:
-        """The curves and each life's place among them; its two weights; its chance of the first payment."""
-        lx = survivors(tables, lives.cohorts)
-        at, weights = lives.mix(lx, ahead)
-        first = weights[0] * lx.take(at) + weights[1] * lx.take(at + 1) if ahead.any() else np.ones(len(at))
-        return (sliding_window_view(lx, HORIZON + 1), at), weights, first
-
-    factors = np.zeros((2, len(book)))
-    if len(book):
-        holder, holder_mix, holder_first = place(Lives.of(book), ahead)
-        sums = _sums(discount, schedule, holder)
-        factors[0] = holder_mix[0] * sums[0] + holder_mix[1] * sums[1] - woolhouse_term * holder_first
+    factors[0] = _annuity(payments, basis, holders)
+    factors[0, dead | ((guarantee > 0) & (start >= end))] = 0  # whatever the table knows of that life
     if len(joint := np.flatnonzero(book["reversion_rate"].to_numpy() > 0)):
-        spouse, spouse_mix, spouse_first = place(Lives.of(book, "spouse_", joint), ahead[joint])
-        sums, holder_mix = (
-            _sums(discount, schedule[joint], spouse, (holder[0], holder[1][joint])),
-            holder_mix.take(joint, axis=1),
-        )
-        widowed = sum(
-            spouse_mix[i] * (sums[i] - holder_mix[0] * sums[2 + 2 * i] - holder_mix[1] * sums[3 + 2 * i])
-            for i in (0, 1)
-        )
-        factors[1, joint] = widowed - woolhouse_term[joint] * spouse_first * (1 - holder_first[joint])
+        rows: Rows = joint if len(joint) < len(book) else slice(None)
+        spouses, theirs = Lives.of(book, tables, "spouse_", rows), payments[rows]
+        together = np.where(dead[rows], 0, _annuity(theirs, basis, spouses, holders[rows]))
+        factors[1, rows] = _annuity(theirs, basis, spouses) - together
+
+    if len(sure := np.flatnonzero(guarantee > 0)):
+        frequency = book["frequency"].to_numpy()[sure] if "frequency" in book else 12
+        begins = first[sure] + woolhouse_term[sure] - 0.5  # half a period before the first payment
+        certain = basis.annuity_certain(rate[sure], begins, start[sure] - first[sure], frequency)
+        # A deferred guarantee needs its holder to reach it. If not, any reversion takes its place.
+        waiting = np.flatnonzero(deferral[sure] > 0)
+        later = sure[waiting]
+        reaches = np.where(dead[later], 0, holders[later].survival(deferral[later]))
+        certain[waiting] *= reaches
+        factors[0, sure] += certain
+        if (married := book["reversion_rate"].to_numpy()[later] > 0).any():
+            rows = later[married]
+            instead = payments[rows].between(first[rows], start[rows])
+            factors[1, rows] += (1 - reaches[married]) * _annuity(
+                instead, basis, Lives.of(book, tables, "spouse_", rows)
+            )
     return factors
 
 
-def group(*keys: Array) -> tuple[Array, Array]:
-    """A number for each distinct combination of the keys, and one row that has it."""
-    numbers, distinct = pd.factorize(keys[0], use_na_sentinel=False)
-    for values in keys[1:]:
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        numbers = numbers * len(distinct) + codes
-    if keys[1:]:
-        numbers, distinct = pd.factorize(numbers)
-    examples = np.empty(len(distinct), np.int64)
-    examples[numbers] = np.arange(len(numbers))
-    return numbers, examples
+def _annuity(payments: Payments, basis: Basis, *lives: Lives) -> Array:
+    """Of the payments made while all these lives last."""
+    values = _for_life(payments, basis, *lives)
+    if len(rows := np.flatnonzero(np.isfinite(payments.end))):
+        ending = payments[rows]
+        values[rows] -= _for_life(ending.between(ending.end, ending.end), basis, *(one[rows] for one in lives))
+    return values
 
 
-def _sums(discount: Array, schedule: Array, *lives: tuple[Array, Array]) -> Array:
-    """Discounted sums of the first life's survivors from its whole age and the next; then, given a second life,
-    the four sums of their products. One row for each sum."""
-    key = schedule
-    for curves, at in lives:
-        key = key * len(curves) + at
-    numbers, examples = group(key)
-    sums = []
-    for part in parts(len(examples), _CHUNK):
-        rows = examples[part]
-        first, *second = (curves[at[rows]] for curves, at in lives)
-        weighted = [discount[schedule[rows]] * first[:, i : i + HORIZON] for i in (0, 1)]
-        joint = [
-            np.einsum("nk,nk->n", one, other[:, j : j + HORIZON])
-            for one in weighted
-            for other in second
-            for j in (0, 1)
-        ]
-        sums.append([*(one.sum(axis=1) for one in weighted), *joint])
-    return np.concatenate(sums, axis=1).take(numbers, axis=1)
+def _for_life(payments: Payments, basis: Basis, *lives: Lives) -> Array:
+    rates = np.zeros(payments.schedule.max() + 1)
+    rates[payments.schedule] = payments.rate
+    discount = basis.present_values(rates[:, None], np.arange(HORIZON + 1))
+    sums, count = YearlySums(discount, payments.schedule, lives, payments.start), len(payments.start)
+    if sums.size > _MOST_SUMS:
+        halves = parts(count, count // 2 + 1)
+        return np.concatenate([_for_life(payments[rows], basis, *(one[rows] for one in lives)) for rows in halves])
+    has_pro_rata, starts_later = payments.pro_rata.any(), payments.start.any()
+    # On a curve, a payment between two whole years is discounted between the two. A flat rate needs only one.
+    tables = [sums.table(), *([sums.table(1)] if basis.curve is not None and (has_pro_rata or starts_later) else [])]
+
+    values = np.empty(count)
+    for rows in parts(count, _BLOCK):
+        these, theirs = payments[rows], [one[rows] for one in lives]
+        yearly, *delayed = sums.look_up(tables, rows, these.start)
+        a_year = ratio(delayed[0], yearly) if delayed else discount[:, 1].take(these.schedule)
+        alive, today = np.ones(1), np.ones(1)
+        if starts_later:
+            whole = np.minimum(these.start, HORIZON - 1).astype(np.int64)
+            place = these.schedule * discount.shape[1] + whole
+            yearly = yearly / discount.take(place)
+            if delayed:
+                yearly += (these.start - whole) * (delayed[0] / discount.take(place + 1) - yearly)
+            alive = prod(one.survival(these.start) for one in theirs)  # type: ignore[assignment]
+            today = basis.present_values(these.rate, these.start)
+        value = yearly - these.woolhouse_term * alive
+        if has_pro_rata:
+            value += _at_death(these, theirs, yearly, alive, np.nan_to_num(a_year, nan=1))
+        values[rows] = value * today
+    return values
+
+
+def _at_death(payments: Payments, lives: list[Lives], yearly: Array, alive: Array, a_year: Array) -> Array:
+    """The part of its period that was lived, paid in the middle of the year of death. `a_year` discounts one year."""
+    value = payments.pro_rata * (alive - (1 - a_year) * yearly) / np.sqrt(a_year)
+    if payments.accruing.any():  # a death before the first of these payments is owed its share of that one
+        period = 2 * payments.pro_rata
+        length = np.minimum(period, payments.start) * payments.accruing
+        dying = prod(one.survival(payments.start - length) for one in lives) - alive
+        value += dying * (period - length / 2) * (1 + (1 - a_year) * length / 2)
+    return np.asarray(value)

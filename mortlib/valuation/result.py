@@ -27,7 +27,8 @@ from mortlib.valuation.book import book_on
 from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_total, tell_booked
 from mortlib.valuation.discount import Basis, valuation_basis
 from mortlib.valuation.hindsight import tell_hindsight
-from mortlib.valuation.liability import Liability, duration, model_points
+from mortlib.valuation.liability import Liability, duration
+from mortlib.valuation.model_points import model_points
 from mortlib.valuation.mortality_result import mortality_result
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
@@ -76,6 +77,13 @@ class Valuation(Result):
     def total_by_lives(self) -> float:
         """The total on the table fitted by lives, if the tables have one."""
         return self.total_on_pair(getattr(self.tables, "by_lives", self._pair))
+
+    @cached_property
+    def total_on_other_dates(self) -> float:
+        """The total if the annuities without a first payment date followed the other of the two `payment_dates`."""
+        other = "anniversary" if self.settings.payment_dates == "calendar" else "calendar"
+        book = book_on(self.portfolio.records, self.date, self.settings.model_copy(update={"payment_dates": other}))
+        return float(value_book(book, self._pair, self.basis)["reserve"].sum())
 
     def total_on(self, tables: Any) -> float:
         """The total of the same annuities on other tables."""
@@ -134,7 +142,7 @@ class Valuation(Result):
         annuities = self.annuities.dropna(subset="reserve")
         return annuities.assign(
             all="all",
-            age=annuities["age"].astype(int),
+            age=np.floor(annuities["age"]).astype(int if annuities["age"].notna().all() else "Int64"),
             technical_rate=annuities["rate"],
             age_group=age_groups(annuities["age"], 10),
             scheme=self.portfolio.records["scheme"][annuities.index],
@@ -242,10 +250,10 @@ class Valuation(Result):
         if fitted is None or not self.total:
             return {}
         liability = Liability(self.model_points, self.basis)
-        values = liability.by_age(liability.forces(self._pair))
+        values = liability.by_age(mu := liability.forces(self._pair))
         first, last = np.array([fitted.get(sex, (np.nan, np.nan)) for sex in SEXES])[liability.sex].T[..., None]
         places = {"below": liability.ages < first, "above": liability.ages > last, "unobserved": np.isnan(first)}
-        return {name: float((values * where).sum() / values.sum()) for name, where in places.items()}
+        return {name: float((values * where).sum() / liability.reserve(mu)) for name, where in places.items()}
 
     @property
     def duration(self) -> float:
@@ -279,7 +287,9 @@ class Valuation(Result):
 
     def _tell(self) -> None:
         tell_unvalued(self.rows, self.date)
-        tell_late_valuation(self.portfolio, self.portfolio.records.index.isin(self.book.index), self.date)
+        tell_late_valuation(
+            self.portfolio, self.portfolio.records.index.isin(self.book.index[~self.book["dead"]]), self.date
+        )
         for assumption in self._assumptions:
             if assumption not in self.accepted:
                 assumption.tell()

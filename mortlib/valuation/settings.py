@@ -1,6 +1,6 @@
 """The keys of `description` and `valuation`."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -49,6 +49,12 @@ class ValuationSettings(Section):
     curve_name: str = key("Euro", "Which curve, in a file that holds several: in EIOPA's, the currency or country.")
     volatility_adjustment: bool = key(False, "Take EIOPA's curve with the volatility adjustment.")
     indexation: Rate = key(0.0, "The yearly rise of every annuity.")
+    payment_dates: Literal["calendar", "anniversary"] = key(
+        "calendar",
+        "For rows without a first payment date: `calendar` pays at whole periods from the valuation, and `anniversary` "
+        "at whole periods from the settlement.",
+    )
+    pro_rata: bool = key(False, "`true` pays at death the part of its period that an annuity in arrears has run.")
     points: Points | None = key(None, "For a scheme by points (L.441).")
     retirement_age: Age | None = key(
         None, "Members not yet retired are first paid at this age. Without it, they are not valued."

@@ -1,0 +1,100 @@
+"""The book as model points.
+
+Lives of one sex and generation share one mean age. That moves the total by under 0.01%, takes every date out of
+the model points, and leaves a few hundred survival curves to simulate whatever the size of the book.
+"""
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array, group, ratio
+
+FEW = 5  # the mean age of fewer lives is rounded to the half-year, and their other times too
+LATER_TERMS = ("delay", "guarantee", "pro_rata")  # which the model points of formats 1 and 2 lack
+_KEYS = [
+    "sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate", "rate", "deferral", "delay", "term",
+    "guarantee",
+]  # fmt: skip
+
+
+def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
+    """Rows that `value_book` accepts. `amount` includes the loading, which `loadings` gives apart; `amount2` is the sum
+    of squares, in which the annuities of one person count together. What the dead are owed has no sex or age."""
+    book = _apart_from_the_dead(book)
+    amount, joint = book["amount"] * (1 + book["loading"]), book["reversion_rate"] > 0
+    # What the rounding takes from the delay joins Woolhouse's term, which stands for a delay too.
+    rounding = book["delay"] - _quarters(book["delay"])
+    rows = book[_KEYS].assign(
+        spouse_sex=book["spouse_sex"].where(joint, book["sex"]),
+        spouse_generation=book["spouse_generation"].where(joint, book["generation"]),
+        deferral=_quarters(book["deferral"]),
+        delay=book["delay"] - rounding,
+        term=_quarters(book["term"] - rounding),
+        guarantee=np.ceil(book["guarantee"]),
+    )
+    numbers, examples = group(
+        *(rows[key].cat.codes if key.endswith("sex") else rows[key] for key in _KEYS), *([] if pooled else [book.index])
+    )
+    sums = {
+        "annuities": book["annuities"],
+        "amount": amount,
+        "loadings": amount - book["amount"],
+        "amount2": amount * amount.groupby(book["person"]).transform("sum"),
+    }
+    points = rows.iloc[examples].assign(
+        loading=0.0, **{name: np.bincount(numbers, values) for name, values in sums.items()}
+    )
+
+    def mean(values: pd.Series, step: float = 0.0) -> Array:
+        means = np.nan_to_num(ratio(np.bincount(numbers, amount * values), points["amount"]))
+        return np.where(points["annuities"] < FEW, np.round(means / step) * step, means) if step else means
+
+    points = points.assign(
+        woolhouse_term=mean(book["woolhouse_term"]) + mean(rounding, 1 / 24),
+        guarantee=mean(book["guarantee"], 1 / 12),
+        pro_rata=mean(book["pro_rata"]),
+    )
+    points["term"] = points["term"].mask(points["sex"].isna(), points["delay"] + points["guarantee"])
+
+    def lives(prefix: str, weight: pd.Series) -> pd.DataFrame:
+        return pd.DataFrame({"cohort": cohorts(book, prefix), "weight": weight, "aged": weight * book[f"{prefix}age"]})
+
+    # A spouse's age bears on the reserve far less than a holder's.
+    found = pd.concat(
+        [lives("", amount + 1e-9), lives("spouse_", 0.3 * amount * book["reversion_rate"] + 1e-9)[joint]]
+    ).groupby("cohort")
+    age = found["aged"].sum(min_count=1) / found["weight"].sum()
+    age = age.where(found.size() >= FEW, age // 0.5 / 2 + 0.25)
+    points = points.assign(
+        age=age[cohorts(points, "")].to_numpy(), spouse_age=age[cohorts(points, "spouse_")].to_numpy()
+    )
+    return points.sort_values(_KEYS, ignore_index=True)
+
+
+def _quarters(years: pd.Series) -> pd.Series:
+    return (years * 4).round() / 4
+
+
+def _apart_from_the_dead(book: pd.DataFrame) -> pd.DataFrame:
+    """A dead holder's annuity is two: one that is certain, and the spouse's, deferred to its end."""
+    book = book.assign(annuities=1.0)
+    if "dead" not in book or not book["dead"].any():
+        return book
+    dead = book[book["dead"]]
+    certain = dead.assign(
+        sex=dead["sex"].mask(dead["dead"]), generation=0, age=np.nan, reversion_rate=0.0, pro_rata=0.0, term=np.inf,
+        guarantee=np.minimum(dead["guarantee"], dead["term"] - dead["delay"]),
+    )  # fmt: skip
+    married = dead[dead["reversion_rate"] > 0]
+    spouses = married.assign(
+        **{name: married[f"spouse_{name}"] for name in ("sex", "generation", "age")},
+        amount=married["amount"] * married["reversion_rate"],
+        delay=married["delay"] + married["guarantee"],
+        person=-1 - married["person"],
+        **dict.fromkeys(("reversion_rate", "guarantee", "annuities"), 0.0),
+    )
+    return pd.concat([book[~book["dead"]], certain, spouses], ignore_index=True)
+
+
+def cohorts(rows: pd.DataFrame, prefix: str) -> Array:
+    return np.asarray(2 * rows[f"{prefix}generation"] + (rows[f"{prefix}sex"] == "F"))

@@ -1,0 +1,75 @@
+"""When each annuity is paid: its next payment, its last, and how many are guaranteed."""
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.days import DAY, as_days, exact_age, months_after, months_between
+
+_ONE_PERIOD = 400 * DAY  # at most. A first payment any later ends a deferral.
+_COLUMNS = [
+    "start_date", "settlement_date", "first_payment_date", "payments_dated", "end_date", "timing", "guaranteed_years",
+    "guarantee_end_date",
+]  # fmt: skip
+
+
+def payment_terms(
+    records: pd.DataFrame, day_after: Array, frequency: Array, ends: Array, *, anniversary: bool
+) -> dict[str, Array]:
+    """In years from the valuation: the `deferral`, the `delay` to a next payment that has its own day, the `term` of
+    the rows that `ends` marks, and the `guarantee`, as the years of payments still certain."""
+    count, day_after = len(records), np.broadcast_to(day_after, len(records))
+    terms = {name: np.zeros(count) for name in ("deferral", "delay", "guarantee")} | {"term": np.full(count, np.inf)}
+    special = records[["first_payment_date", "guarantee_end_date"]].notna().any(axis=1).to_numpy()
+    special = special | ends | (records["guaranteed_years"] > 0).to_numpy() | anniversary
+    if special.any():
+        rows = slice(None) if special.all() else special
+        found = _terms(records[_COLUMNS][rows], day_after[rows], frequency[rows], ends[rows], anniversary=anniversary)
+        for name, values in found.items():
+            terms[name][rows] = values
+    return terms
+
+
+def _terms(
+    rows: pd.DataFrame, day_after: Array, frequency: Array, ends: Array, *, anniversary: bool
+) -> dict[str, Array]:
+    settled, first, on = as_days(rows["settlement_date"]), as_days(rows["first_payment_date"]), day_after - DAY
+    step, in_advance, given = (
+        12 // frequency.astype(int),
+        (rows["timing"] == "advance").to_numpy(),
+        rows["payments_dated"].to_numpy(),
+    )
+    deferred = (first > on) & ~((settled <= on) & (first <= settled + _ONE_PERIOD))
+    by_anniversary = anniversary & ~given & ~deferred & (settled <= on)
+    dated = given | by_anniversary
+    # Payments fall at whole periods from this day. With no date, the next is a day away, or a period in arrears.
+    anchor = np.select([given | deferred, by_anniversary, in_advance], [first, settled, day_after], on)
+
+    def paid_by(days: Array) -> Array:
+        return np.asarray(np.maximum(months_between(anchor, days) // step + 1, 0))
+
+    def years_to(days: Array) -> Array:
+        """To the end of that day, on the clock of anniversaries of the valuation."""
+        return exact_age(day_after, days + DAY)
+
+    made = paid_by(on)
+    wait = years_to(months_after(anchor, made * step))
+    # In arrears and paid this very day, it is as if it had no date.
+    just_paid = ~in_advance & (made > 0) & (months_after(anchor, (made - 1) * step) == on)
+    deferral, delay = np.where(deferred, wait, 0), np.where(dated & ~deferred & ~just_paid, wait, 0)
+    terms = {"deferral": deferral, "delay": delay}
+    if ends.any():
+        end = as_days(rows["end_date"])
+        whole_payments = deferral + delay + (paid_by(end) - made) / frequency
+        terms["term"] = np.where(ends, np.where(dated, whole_payments, years_to(end)), np.inf)
+
+    years, stated_end = rows["guaranteed_years"].fillna(0).to_numpy(), as_days(rows["guarantee_end_date"])
+    if years.any() or not np.isnat(stated_end).all():
+        in_all = np.ceil(years * frequency - 1e-6)
+        last_day = months_after(settled, np.round(12 * years).astype(int)) - in_advance * DAY
+        by_years = np.minimum(paid_by(last_day), np.where(given, in_all, np.inf))
+        # With no date of settlement, an annuity that was deferred is guaranteed from its first payment.
+        from_first = deferred | (given & ~(settled > as_days(rows["start_date"])) & ~(first <= settled + _ONE_PERIOD))
+        certain = np.where(np.isnat(stated_end), np.where(from_first, in_all, by_years), paid_by(stated_end))
+        terms["guarantee"] = np.maximum(certain - made, 0) / frequency
+    return terms

@@ -1,0 +1,263 @@
+"""Guarantees, days of payment and the payment at death, against sums made payment by payment."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mortlib as ml
+from mortlib.doubts import gather_doubts
+from mortlib.tables.read import regulatory_tables
+from mortlib.tables.write import long_form
+from mortlib.valuation.liability import Liability
+from mortlib.valuation.model_points import model_points
+from mortlib.valuation.reserves import value_book
+from tests.payments import HEADER, Contract, months_on, summed
+
+ON, TABLES, WITHIN = date(2021, 12, 31), regulatory_tables(), 0.003
+A_DAY_OF_AGE = 1e-4  # the figures summed by hand count ages in years of 365.25 days
+LX = long_form(TABLES).set_index(["sex", "generation", "age"])["lx"].to_dict()
+PLAIN, WIFE = Contract(), {"reversion_rate": 0.6, "spouse_birth_date": date(1955, 6, 15)}
+DEAD = Contract(start_date=date(2016, 12, 31), guaranteed_years=10, death_date=date(2020, 3, 1))
+CURVE = {1: 0.005, 5: 0.02, 10: 0.03, 30: 0.035, 100: 0.035}
+
+
+def on_the_curve(years):
+    return np.exp(-np.interp(years, [0, *CURVE], [0, *(term * np.log1p(rate) for term, rate in CURVE.items())]))
+
+
+@pytest.fixture(scope="module")
+def valuation(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("contracts")
+    (folder / "curve.csv").write_text("maturity,rate\n" + "".join(f"{term},{rate}\n" for term, rate in CURVE.items()))
+
+    def valuation(*contracts, on=ON, curve=False, **keys):
+        (folder / "rows.csv").write_text("\n".join([HEADER, *(one.csv() for one in contracts)]))
+        with gather_doubts():
+            portfolio = ml.read_portfolio(folder / "rows.csv")
+            return ml.value(portfolio, "TG05", date=on, curve=folder / "curve.csv" if curve else None, **keys)
+
+    return valuation
+
+
+@pytest.mark.parametrize(
+    ("contract", "keys", "reserve"),
+    [
+        (PLAIN, {}, 18_686.51),
+        (replace(PLAIN, guaranteed_years=15), {}, 20_313.47),
+        (replace(PLAIN, guarantee_end_date=date(2036, 12, 31)), {}, 20_313.47),
+        (replace(PLAIN, guaranteed_years=15, **WIFE), {}, 23_583.42),
+        (DEAD, {}, 5_656.15),
+        (PLAIN, {"pro_rata": True}, 19_095.57),
+    ],
+)
+def test_reserves_that_were_summed_by_hand(contract, keys, reserve, valuation):
+    assert valuation(contract, **keys).total == pytest.approx(reserve, rel=A_DAY_OF_AGE)
+    assert summed(contract, ON, LX, **keys) == pytest.approx(reserve, rel=2e-4)
+
+
+def random_contract(rng, on, *, oldest=85, dated=False):
+    """Each term is present or not, whatever the others are. Only an annuity with days of payment may be temporary."""
+
+    def days(low, high):
+        return timedelta(int(rng.uniform(low, high) * 365.25))
+
+    def maybe(chance):
+        return rng.random() < chance
+
+    frequency, timing = int(rng.choice([1, 2, 4, 12])), str(rng.choice(["arrears", "advance"]))
+    start = on - days(0, 14)
+    one = Contract(str(rng.choice(["M", "F"])), on - days(55, oldest), start, frequency=frequency, timing=timing)
+    one = replace(one, technical_rate=float(rng.choice([0, 0.01, 0.035])), amount=round(rng.lognormal(7, 1), 2))
+    deferred = maybe(0.15) and one.birth_date.year > on.year - 65
+    if deferred:
+        one = replace(one, first_payment_date=on + days(1.2, 10))
+    elif maybe(0.5):
+        one = replace(one, first_payment_date=months_on(start, 12 // frequency * (timing == "arrears")))
+    if maybe(0.35):
+        one = replace(one, guaranteed_years=int(rng.choice([5, 10, 15, 20])))
+    elif maybe(0.4):
+        one = replace(one, guarantee_end_date=on + days(-2, 20))
+    if (one.first_payment_date or dated) and maybe(0.15):
+        return replace(one, role="temporary", end_date=max(on, one.first_payment_date or on) + days(3, 15))
+    if maybe(0.5):
+        spouse = max(one.birth_date + days(-6, 9), on - days(oldest, oldest))
+        one = replace(one, reversion_rate=float(rng.choice([0.5, 0.6, 1])), spouse_birth_date=spouse)
+    certain = summed(replace(one, death_date=on, reversion_rate=0), on, LX, anniversary=dated)
+    # The reversion of a dead holder is valued only after a guarantee, and so at an older age.
+    if not deferred and certain and maybe(0.3) and (one.spouse_birth_date or on).year > on.year - 68:
+        one = replace(one, death_date=start + (on - start) / 2 + timedelta(0))
+    return one
+
+
+@settings(max_examples=16)
+@given(
+    seed=st.integers(0, 2**32),
+    on=st.sampled_from([ON, date(2020, 6, 30), date(2019, 2, 11)]),
+    anniversary=st.booleans(),
+    pro_rata=st.booleans(),
+    curve=st.booleans(),
+)
+def test_any_mix_of_terms_equals_the_sum_of_its_payments(valuation, seed, on, anniversary, pro_rata, curve):
+    rng = np.random.default_rng(seed)
+    contracts = [random_contract(rng, on, dated=anniversary) for _ in range(12)]
+    convention = "anniversary" if anniversary else "calendar"
+    found = valuation(*contracts, on=on, curve=curve, pro_rata=pro_rata, payment_dates=convention).rows["reserve"]
+    keys = {"anniversary": anniversary, "pro_rata": pro_rata, "discount": on_the_curve if curve else None}
+    for contract, reserve in zip(contracts, found):
+        assert reserve == pytest.approx(summed(contract, on, LX, **keys), rel=WITHIN), contract
+
+
+@pytest.mark.parametrize(("age", "frequency", "short"), [(70, 1, 0.031), (85, 1, 0.07), (70, 4, 0.008), (85, 4, 0.018)])
+def test_what_the_calendar_misses_on_annuities_paid_at_their_anniversaries(age, frequency, short, valuation):
+    starts = (date(2015, 1, 1) + timedelta(day) for day in range(0, 365, 2))
+    found = valuation(*(Contract("M", date(2022 - age, 1, 1), start, frequency=frequency) for start in starts))
+    assert 1 - found.total / found.total_on_other_dates == pytest.approx(short, abs=0.001)
+
+
+@pytest.fixture(scope="module")
+def mixed(valuation):
+    rng = np.random.default_rng(5)
+    contracts = [random_contract(rng, ON, dated=True) for _ in range(500)]
+    return valuation(*contracts, pro_rata=True, payment_dates="anniversary", indexation=0.01)
+
+
+def test_model_points_and_cash_flows_follow_the_terms(mixed):
+    book = mixed.valued
+    assert min(book["dead"].sum(), (book["guarantee"] * book["deferral"] > 0).sum()) > 5
+    assert value_book(mixed.model_points, TABLES, mixed.basis)["reserve"].sum() == pytest.approx(mixed.total, rel=0.001)
+    assert mixed.cash_flows["present_value"].sum() == pytest.approx(mixed.total, rel=0.001)
+    undiscounted = value_book(book.assign(rate=0.0), TABLES, mixed.basis)["reserve"].sum()
+    assert mixed.cash_flows["benefits"].sum() == pytest.approx(undiscounted, rel=0.001)
+
+
+def test_the_cash_flows_of_a_guarantee_are_whole_while_it_runs(valuation):
+    assert valuation(replace(PLAIN, guaranteed_years=15)).cash_flows["benefits"][1:16].tolist() == [1200] * 15
+    assert valuation(DEAD).cash_flows["benefits"].tolist()[:7] == [0, *[1200] * 5, 0]
+
+
+@pytest.mark.parametrize("kind", ["guarantee > 0 and deferral > 0", "guarantee > 0 and deferral == 0", "dead"])
+def test_the_variance_of_guaranteed_annuities_against_simulated_lifetimes(kind, mixed):
+    liability = Liability(model_points(mixed.valued.query(kind)[:12].assign(amount=1.0), pooled=False))
+    mu = liability.forces(TABLES)
+    drawn = liability.simulate(mu, np.random.default_rng(1), 200_000)
+    assert drawn.mean() == pytest.approx(liability.reserve(mu), rel=0.001)
+    assert drawn.var() == pytest.approx(liability.variance(mu), rel=0.02)
+
+
+def test_a_guarantee_lowers_the_risk_and_a_dead_holder_has_none(valuation):
+    def variance(contract):
+        liability = Liability(valuation(contract).model_points)
+        return liability.variance(liability.forces(TABLES))
+
+    assert variance(DEAD) == 0 < variance(replace(PLAIN, guaranteed_years=15)) < variance(PLAIN) / 2
+
+
+COUPLE = "id,role,sex,birth_date,start_date,death_date,amount,reversion_rate,spouse_birth_date,guaranteed_years"
+HUSBAND = "1,holder,M,1952-01-01,2016-12-31,2020-03-01,1200,60%,1955-06-15,10"
+
+
+@pytest.mark.parametrize(
+    "widow",
+    [
+        [],
+        ["1,reversion,F,1955-06-15,2020-03-02,,720,,,"],
+        ["1,reversion,F,1955-06-15,2020-03-02,,720,,,10"],
+        ["1,reversion,F,1955-06-15,2027-01-01,,720,,,"],
+    ],
+    ids=["no row", "from the death", "with the holder's guarantee", "from the end of the guarantee"],
+)
+def test_the_reversion_follows_the_guarantee_however_the_widow_is_written(widow, write, valued):
+    done = valued(write(COUPLE, HUSBAND, *widow), "--strict")
+    assert (done.code, done.err) == (0, "")
+    assert done.total == pytest.approx(summed(replace(DEAD, **WIFE), ON, LX), rel=1e-6)
+
+
+def test_a_death_under_guarantee_counts_in_the_experience_and_ends_with_the_guarantee(write, command, valued):
+    extract = write(HEADER, DEAD.csv(), replace(DEAD, guaranteed_years=5).csv())
+    assert command("exposure", extract, "--years", "2017-2021").rows["deaths"].sum() == 2
+    assert valued(extract).rows["status"].tolist() == ["valued", "dead"]
+
+
+def test_nothing_is_guaranteed_after_an_exit_or_to_whoever_died_before_retiring(write, valued):
+    rows = [
+        "M,1952-01-01,2016-12-31,2016-12-31,,2019-01-01,transfer,1200,10",
+        "M,1952-01-01,2016-12-31,2016-12-31,2020-01-01,2019-01-01,surrender,1200,10",
+        "M,1962-01-01,2016-12-31,,2020-01-01,,,1200,10",
+    ]
+    header = "sex,birth_date,start_date,settlement_date,death_date,end_date,end_reason,amount,guaranteed_years"
+    assert valued(write(header, *rows), valuation__retirement_age=65).total == 0
+
+
+def test_the_guarantee_of_a_member_starts_at_retirement(write, valued):
+    rows = "M,1972-01-01,2005-01-01,,,1200,10", "M,1952-01-01,2000-01-01,2015-01-01,,0,"
+    extract = write("sex,birth_date,start_date,settlement_date,death_date,amount,guaranteed_years", *rows)
+    member = Contract("M", date(1972, 1, 1), date(2005, 1, 1), first_payment_date=date(2036, 12, 31))
+    expected = summed(replace(member, guaranteed_years=10), ON, LX)
+    assert valued(extract, valuation__retirement_age=65).total == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("annuités garanties", "15"),
+        ("Nb annuités garanties", "15,0"),
+        ("Durée garantie", "15 ans"),
+        ("durée de garantie (mois)", "180"),
+        ("Garantie", "180 mois"),
+        ("NB_TRIM_GAR", "60"),
+        ("Guarantee period (years)", "15"),
+        ("Years certain", "15"),
+        ("Date de fin de garantie", "31/12/2036"),
+        ("fin des annuités garanties", "31/12/2036"),
+        ("Guaranteed until", "2036-12-31"),
+        ("Guarantee expiry date", "2036-12-31"),
+    ],
+)
+def test_a_guarantee_as_systems_write_it(header, cell, write, valued):
+    extract = write(
+        f"sexe;naissance;date d'effet;décès;rente annuelle;{header}", f"H;01/01/1952;31/12/2021;;1200;{cell}"
+    )
+    done = valued(extract, "--strict")
+    assert (done.err, done.total) == ("", pytest.approx(20_313.47, rel=A_DAY_OF_AGE))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "words"),
+    [
+        ("annuités garanties", "180", "portfolio.units.guaranteed_years"),
+        ("annuités garanties", "oui", "portfolio.columns.guaranteed_years"),
+        ("annuités garanties restantes", "12", "whole length"),
+        ("capital garanti", "15000", "not valued"),
+        ("fin de garantie", "31/12/2089", "may only stand for no date"),
+    ],
+)
+def test_a_doubtful_guarantee_is_told(header, cell, words, write, valued):
+    extract = write(
+        f"sexe;naissance;date d'effet;décès;rente annuelle;{header}", f"H;01/01/1952;31/12/2021;;1200;{cell}"
+    )
+    done = valued(extract, "--strict")
+    assert done.code and words in done.err
+
+
+@pytest.mark.parametrize(("sex", "spouse"), [("M", date(1955, 1, 1)), ("F", date(1949, 1, 1))])
+def test_an_undated_wife_is_the_younger(sex, spouse, valuation):
+    undated = replace(PLAIN, sex=sex, reversion_rate=0.6)
+    assert valuation(undated).total == pytest.approx(summed(replace(undated, spouse_birth_date=spouse), ON, LX))
+
+
+def test_a_negative_amount_is_not_valued(valuation):
+    rows = valuation(PLAIN, replace(PLAIN, sex="F", amount=-1200)).rows
+    assert rows["status"].tolist() == ["valued", "no_amount"] and pd.isna(rows["reserve"][1])
+
+
+def test_a_death_under_guarantee_releases_only_what_follows_it(write):
+    holder = replace(DEAD, death_date=date(2021, 6, 1))
+    with gather_doubts():
+        portfolio = ml.read_portfolio(write(HEADER, holder.csv()), years=(2020, 2021))
+        released = ml.value(portfolio, "TG05").mortality_result["released"]
+    assert released.tolist() == pytest.approx([summed(replace(holder, death_date=None), ON, LX) - 5_656.15], abs=0.01)
