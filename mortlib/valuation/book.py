@@ -15,6 +15,7 @@ from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import woolhouse
 from mortlib.valuation.guarantees import after_deaths, died_in_payment, without_copied_guarantees, without_survivor
+from mortlib.valuation.points import yearly_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.schedule import payment_terms
 from mortlib.valuation.settings import ValuationSettings
@@ -31,7 +32,7 @@ def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, pa
         book = book.assign(pro_rata=(records["timing"] != "advance")[book.index] / (2 * book["frequency"]))
     points = valuation.points
     if points:
-        book = book.assign(amount=book["amount"] * points.service_value)
+        book = book.assign(amount=yearly_amounts(records, valuation)[book.index])
     if points and points.retirement_age is not None:
         book = deferred_to(book, records, points.retirement_age, first_paid=False)
     elif valuation.retirement_age is not None:
@@ -185,12 +186,16 @@ def indicative_reserves(records: pd.DataFrame, days: np.ndarray, rows: np.ndarra
 
 
 def households(records: pd.DataFrame, on: date) -> pd.DataFrame:
-    """The annuities in force, at their technical rates or else 2%, each with the yearly amount of its household:
-    all that the person holds, or for a survivor what the holder held."""
+    """The annuities in force, at their technical rates or else 2%, each with the amount of its household."""
     book = annuities_in_force(records, on, 0.02)
-    holder = records["holder"].to_numpy()[book.index]
+    return book.assign(household=household_amounts(records, book))
+
+
+def household_amounts(records: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+    """For some of the records: all that the person holds among them, or for a survivor what the holder held."""
+    holder = records["holder"].to_numpy()[rows.index]
     inherited = np.where(holder >= 0, records["amount"].to_numpy()[holder], np.nan)
-    return book.assign(household=np.fmax(inherited, book.groupby("person")["amount"].transform("sum")))
+    return np.fmax(inherited, records["amount"][rows.index].groupby(rows["person"]).transform("sum"))
 
 
 def ceiling(amounts: pd.Series) -> float:

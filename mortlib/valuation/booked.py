@@ -1,4 +1,4 @@
-"""Our reserve on TGH05/TGF05 against the insurer's own, which shows misreadings that no rule foresees."""
+"""Our reserve on the table in use against the insurer's own, which shows misreadings that no rule foresees."""
 
 from dataclasses import dataclass
 
@@ -34,6 +34,7 @@ class Reconciliation:
     tolerance: float
     spread: dict[float, float]  # quantile: ratio
     groups: pd.DataFrame  # those that differ by more than the tolerance, the likeliest cause first
+    on_current: bool = False  # ours is on the insurer's current table, and not on TGH05/TGF05
 
     @property
     def ratio(self) -> float:
@@ -67,7 +68,9 @@ class Reconciliation:
     def names(self) -> list[str]:
         """Of the groups. A status or a reversion says its own dimension."""
         return [
-            group.replace("_", " ") if dimension in ("fate", "reversion") else f"{dimension.replace('_', ' ')} {group}"
+            group.replace("_", " ")
+            if dimension in ("fate", "reversion", "guarantee")
+            else f"{dimension.replace('_', ' ')} {group}"
             for dimension, group in zip(self.groups["dimension"], self.groups["group"])
         ]
 
@@ -102,6 +105,7 @@ def reconcile_rows(records: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFram
         "frequency": book["frequency"],
         "timing": book["in_advance"].map({True: "advance", False: "arrears"}),
         "reversion": (book["reversion_rate"] > 0).map({True: "with_reversion", False: "without_reversion"}),
+        "guarantee": (book["guarantee"] > 0).map({True: "with_guarantee", False: "without_guarantee"}),
         "technical_rate": book["rate"].round(5),
     }
     sums = {name: rows.groupby(groups, observed=True).sum().rename(str) for name, groups in dimensions.items()}
@@ -125,8 +129,9 @@ def tell_booked(found: Reconciliation) -> None:
     if found.differs:
         doubt(
             "booked_reserve",
-            "The booked reserve is {booked:,.0f}, and ours on TGH05/TGF05 is {ours:,.0f}: a ratio of {ratio:.3f}.",
+            "The booked reserve is {booked:,.0f}, and ours on {table} is {ours:,.0f}: a ratio of {ratio:.3f}.",
             "{advice}",
+            table="valuation.current_table" if found.on_current else "TGH05/TGF05",
             booked=found.booked,
             ours=found.ours,
             ratio=found.ratio,

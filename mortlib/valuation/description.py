@@ -10,9 +10,10 @@ import pandas as pd
 from mortlib.arrays import inclusive
 from mortlib.days import as_days, new_year
 from mortlib.errors import require_kind
+from mortlib.experience.lexis import pool
 from mortlib.portfolio import describe as tally
 from mortlib.portfolio.result import Portfolio
-from mortlib.results import Check, Result, check
+from mortlib.results import Check, Result, check, men_first
 from mortlib.valuation.book import indicative_reserves
 from mortlib.valuation.settings import DescriptionSettings
 
@@ -125,6 +126,11 @@ class Description(Result):
         """People present on 1 January, by sex, year and age."""
         return self._years[1]
 
+    @property
+    def exposure_by_age(self) -> pd.DataFrame:
+        """For grouped data, in place of the pyramid."""
+        return pd.DataFrame()
+
     @cached_property
     def checks(self) -> list[Check]:
         age = self.structure.query("dimension == 'all'")["settlement_age"].iloc[0]
@@ -134,9 +140,47 @@ class Description(Result):
         return f"{len(self._view):,} annuities observed in {self.years[0]}-{self.years[1]}."
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupedDescription(Description):
+    """Grouped data show who is exposed, and nothing of single annuities: the other frames are empty."""
+
+    @cached_property
+    def structure(self) -> pd.DataFrame:
+        """The exposure and the deaths in each `group` of each `dimension`."""
+        cells, sums = self.portfolio.quality.cells.assign(all="all"), {}
+        cells["lived"] = (cells["age"] + 0.5) * cells["exposure"]
+        for name in ("all", "sex", *({"product"} & self.portfolio.fields)):
+            sums[name] = cells.groupby(name, sort=False)[["exposure", "deaths", "exposure_amount", "lived"]].sum()
+        rows = pd.concat(sums, names=["dimension", "group"])
+        lived, amounts = rows.pop("lived"), rows.pop("exposure_amount")
+        rows = rows.assign(
+            exposure_share=rows["exposure"] / rows["exposure"].iloc[0], exposed_age=lived / rows["exposure"]
+        )
+        if self.portfolio.quality.amounts_trusted:
+            rows = rows.assign(amount_share=amounts / amounts.iloc[0], mean_amount=amounts / rows["exposure"])
+        return rows.reset_index()
+
+    @property
+    def exposure_by_age(self) -> pd.DataFrame:
+        return men_first(pool(self.portfolio.quality.cells, ["sex", "year", "age"]))[["sex", "year", "age", "exposure"]]
+
+    @cached_property
+    def by_year(self) -> pd.DataFrame:
+        return pd.DataFrame(columns=["year", "dimension", "mean_age"])
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        return []
+
+    def _headline(self) -> str:
+        return f"{self.structure['exposure'][0]:,.0f} years of exposure in {self.years[0]}-{self.years[1]}."
+
+    size = amounts = concentration = settlement_pace = pyramid = property(lambda self: pd.DataFrame())
+
+
 def describe(portfolio: Portfolio, **description: Any) -> Description:
     """Describe a portfolio that was read with its `years`. Keywords: the keys of `description`."""
     require_kind(portfolio, Portfolio, "read_portfolio()")
     settings, years = DescriptionSettings.from_keywords(description, "description"), portfolio.quality.years
     settings.require(years)
-    return Description(portfolio, years, settings)
+    return (GroupedDescription if portfolio.is_grouped else Description)(portfolio, years, settings)

@@ -14,7 +14,7 @@ from mortlib.reading.text import plain
 from mortlib.tables.labels import unit_of
 from mortlib.tables.layouts import read_small
 from mortlib.valuation.curves import Curve, find_curves, maturity_of
-from mortlib.valuation.settings import ValuationSettings
+from mortlib.valuation.settings import Points, ValuationSettings
 
 FIRST_STEP_YEARS = 8
 DEFAULT_CURVE = "Euro"
@@ -65,6 +65,10 @@ class Basis:
 def rates_from_tme(tme: float) -> tuple[float, float]:
     """The two rates of a scheme by points, under the rule of 2010."""
     return min(max(0.75 * tme, 0.015), 0.035), min(max(0.6 * tme, 0.015), 0.035)
+
+
+def rates_of_2010(points: Points) -> tuple[float, float]:
+    return points.rates or rates_from_tme(points.tme or 0.0)
 
 
 def two_step_curve(first: float, then: float) -> Array:
@@ -163,5 +167,5 @@ def valuation_basis(valuation: ValuationSettings) -> Basis:
     if valuation.curve:
         curve = read_curve(valuation.curve, valuation.curve_name, adjusted=valuation.volatility_adjustment)
     elif points := valuation.points:
-        curve = two_step_curve(*(points.rates or rates_from_tme(points.tme or 0.0)))
+        curve = two_step_curve(*rates_of_2010(points))
     return Basis(curve, valuation.indexation)

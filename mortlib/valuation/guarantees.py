@@ -7,6 +7,11 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.portfolio.flows import has_died
+from mortlib.tables.table import Pair
+from mortlib.valuation.discount import Basis
+from mortlib.valuation.model_points import FEW
+from mortlib.valuation.reserves import value_book
+from mortlib.valuation.schedule import retirement_day
 
 
 def has_guarantee(records: pd.DataFrame) -> Array:
@@ -18,11 +23,8 @@ def died_in_payment(records: pd.DataFrame, on: date) -> Array:
     guaranteed = has_guarantee(records)
     if not guaranteed.any():
         return guaranteed
-    death, settled = records["death_date"], records["settlement_date"]
-    deferred = records["first_payment_date"] > settled + pd.Timedelta(days=400)
-    too_early = (
-        (death < settled) | (settled > pd.Timestamp(on)) | (deferred & ~(death >= records["first_payment_date"]))
-    )
+    death, retired = records["death_date"], retirement_day(records)
+    too_early = (death < retired) | (retired > np.datetime64(on))
     left = (records["end_date"] < death) | records["end_reason"].isin(["transfer", "surrender", "option_change"])
     paying = records["liability"] & (records["role"] != "contributor") & ~too_early & ~left
     return np.asarray(guaranteed & paying & has_died(records, on))
@@ -70,4 +72,22 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
         reversion_rate=book["reversion_rate"].mask(served, 0),
         spouse_assumed=book["spouse_assumed"] & ~served,
         deferral=np.maximum(book["deferral"], wait),
+    )
+
+
+def guarantee_costs(book: pd.DataFrame, tables: Pair, basis: Basis) -> pd.DataFrame:
+    """Without its guarantee, a dead holder's annuity would only be the spouse's."""
+    rows = book[book["guarantee"] > 0]
+    if rows.empty:
+        return pd.DataFrame()
+    reserve, bare = (value_book(one, tables, basis)["reserve"] for one in (rows, rows.assign(guarantee=0.0)))
+    figures = rows[["amount"]].assign(
+        annuities=1, years=rows["guarantee"], reserve=reserve, guarantee_cost=reserve - bare
+    )
+    sums = figures.groupby(np.where(rows["dead"], "holder_dead", "holder_alive")).sum()
+    sums["years_certain"] = (sums.pop("years") / sums["annuities"]).where(sums["annuities"] >= FEW)
+    return (
+        sums[["annuities", "amount", "years_certain", "reserve", "guarantee_cost"]]
+        .rename_axis("holder_state")
+        .reset_index()
     )

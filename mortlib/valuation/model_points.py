@@ -89,7 +89,7 @@ def _apart_from_the_dead(book: pd.DataFrame) -> pd.DataFrame:
     spouses = married.assign(
         **{name: married[f"spouse_{name}"] for name in ("sex", "generation", "age")},
         amount=married["amount"] * married["reversion_rate"],
-        delay=married["delay"] + married["guarantee"],
+        deferral=married["guarantee"],
         person=-1 - married["person"],
         **dict.fromkeys(("reversion_rate", "guarantee", "annuities"), 0.0),
     )

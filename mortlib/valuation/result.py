@@ -1,16 +1,17 @@
 """A valuation: a reserve or a reason for each row of an extract, and the reserves set beside the regulatory ones."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortlib.arrays import ratio
-from mortlib.doubts import Doubt, gather_doubts
+from mortlib.doubts import Doubt, doubt, gather_doubts
 from mortlib.errors import InputError, require_kind, suggestion
 from mortlib.experience.crude import age_groups, by_dimension
 from mortlib.portfolio.describe import main_groups
@@ -25,11 +26,14 @@ from mortlib.valuation.annuity import annuity, instalment_sum
 from mortlib.valuation.assumptions import tell_terms, tell_unvalued
 from mortlib.valuation.book import book_on
 from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_total, tell_booked
-from mortlib.valuation.discount import Basis, valuation_basis
+from mortlib.valuation.current import current_tables
+from mortlib.valuation.discount import Basis, rates_of_2010, valuation_basis
+from mortlib.valuation.guarantees import guarantee_costs
 from mortlib.valuation.hindsight import tell_hindsight
 from mortlib.valuation.liability import Liability, duration
 from mortlib.valuation.model_points import model_points
 from mortlib.valuation.mortality_result import mortality_result
+from mortlib.valuation.points import ACCOUNT_WARNS, purchases, roll_forward, tell_beyond_grids, yearly_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
 
@@ -42,7 +46,10 @@ DIMENSIONS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Valuation(Result):
-    """The annuities of `portfolio` in force at the end of `date`, on `tables`. `book` holds their terms."""
+    """The annuities of `portfolio` in force at the end of `date`, on `tables`. `book` holds their terms.
+
+    `current_tables` are those in use today, if they are not TGH05/TGF05. Frames then have a `current` reserve too.
+    """
 
     portfolio: Portfolio
     tables: Any
@@ -50,6 +57,7 @@ class Valuation(Result):
     settings: ValuationSettings
     basis: Basis
     book: pd.DataFrame
+    current_tables: Pair | None = None
 
     @cached_property
     def _pair(self) -> Pair:
@@ -62,6 +70,34 @@ class Valuation(Result):
     @cached_property
     def _regulatory(self) -> pd.Series:
         return value_book(self.book, regulatory_tables(), self.basis)["reserve"]
+
+    @cached_property
+    def _in_use(self) -> pd.Series:
+        """On the table on which the insurer books its reserve."""
+        if self.current_tables is None:
+            return self._regulatory
+        return value_book(self.book, self.current_tables, self.basis)["reserve"]
+
+    @cached_property
+    def current(self) -> float:
+        """The total on `valuation.current_table`, for the annuities that it covers; missing without one."""
+        return float(self._in_use.sum(min_count=1)) if self.current_tables else np.nan
+
+    @cached_property
+    def outside_current(self) -> pd.Series:
+        """The reserves of the annuities that the current table does not cover."""
+        reserves = self._reserves["reserve"]
+        return reserves[reserves.notna() & self._in_use.isna() & bool(self.current_tables)]
+
+    @property
+    def whole_current(self) -> float | None:
+        """`current`, if it is that of every annuity and so can be set against the other totals."""
+        return self.current if self.current > 0 and self.outside_current.empty else None
+
+    @property
+    def is_specimen(self) -> bool:
+        """Grouped data have no annuities: the book then stands for 1,000 a year, and its total is no reserve."""
+        return self.portfolio.is_grouped
 
     @cached_property
     def total(self) -> float:
@@ -107,7 +143,8 @@ class Valuation(Result):
         """Each annuity in force with its terms and its reserves. These are personal data."""
         reserves = self._reserves.rename(columns={"reversion": "reversion_reserve"})
         regulatory = self._regulatory if self.date.year >= FIRST_REGULATORY_YEAR else np.nan
-        return self.book.assign(**reserves, regulatory=regulatory)
+        current = {"current": self._in_use} if self.current_tables else {}
+        return self.book.assign(**reserves, regulatory=regulatory, **current)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -119,10 +156,10 @@ class Valuation(Result):
         return self._account(self._reserves["reserve"])
 
     def _account(self, reserves: pd.Series) -> pd.DataFrame:
-        records, points = self.portfolio.records, self.settings.points
+        records = self.portfolio.records
         prevail = self.portfolio.source.cleaning.rules.get("status_over_end_date") is False
         lines = account(records, self.book, reserves, self.date, end_dates_prevail=prevail)
-        return lines.assign(row=records["row"], amount=records["amount"] * (points.service_value if points else 1))
+        return lines.assign(row=records["row"], amount=yearly_amounts(records, self.settings))
 
     @property
     def by_status(self) -> pd.DataFrame:
@@ -155,7 +192,9 @@ class Valuation(Result):
 
     def _by_dimension(self, annuities: pd.DataFrame, dimensions: list[str]) -> pd.DataFrame:
         annuities = annuities.assign(all="all", product=main_groups(self.portfolio.records["product"])[annuities.index])
-        dimensions = [name for name in dimensions if name != "product" or name in self.portfolio.fields]
+        dimensions = [
+            name for name in dimensions if name != "product" or (name in self.portfolio.fields and not self.is_specimen)
+        ]
         groups = by_dimension({name: _beside_regulatory(annuities, [name]) for name in dimensions})
         return groups.rename(columns={"reserve": "best_estimate"})
 
@@ -166,18 +205,18 @@ class Valuation(Result):
 
     @cached_property
     def booked(self) -> list[Reconciliation]:
-        """The insurer's own reserve against ours on TGH05/TGF05: row by row, then in total, as far as given."""
+        """The insurer's own reserve against ours on the table in use: row by row, then in total, as far as given."""
         records, tolerance, reconciled = self.portfolio.records, self.settings.booked_tolerance, []
         if records["booked_reserve"].notna().any():
-            reconciled.append(reconcile_rows(records, self.book, self._account(self._regulatory), tolerance))
+            reconciled.append(reconcile_rows(records, self.book, self._account(self._in_use), tolerance))
         if self.settings.booked:
-            reconciled.append(reconcile_total(self.settings.booked, self._account(self._regulatory), tolerance))
-        return reconciled
+            reconciled.append(reconcile_total(self.settings.booked, self._account(self._in_use), tolerance))
+        return [replace(one, on_current=bool(self.current_tables)) for one in reconciled]
 
     @property
     def booked_total(self) -> float | None:
         """The insurer's own reserve, if it was given for the whole book."""
-        whole = [one.booked for one in self.booked if np.isclose(one.ours, self.regulatory)]
+        whole = [one.booked for one in self.booked if np.isclose(one.ours, self._in_use.sum())]
         return whole[-1] if whole else None
 
     @cached_property
@@ -188,20 +227,21 @@ class Valuation(Result):
     @property
     def booked_gaps(self) -> pd.DataFrame:
         """The groups in which the booked reserve differs from ours, the likeliest cause first."""
-        return self.booked[0].groups if self.booked else pd.DataFrame()
+        groups = self.booked[0].groups if self.booked else pd.DataFrame()
+        return groups.rename(columns={"regulatory": "current"}) if self.current_tables else groups
 
     @cached_property
     def _history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         records, (first, last) = self.portfolio.records, self.portfolio.years or (0, 0)
         last = min(last, self.date.year)
         year_ends, results = [], []
-        for year in range(max(last - self.settings.history, first), last):
+        for year in range(max(last - self.settings.history, first), last * (not self.is_specimen)):
             book = book_on(records, dt.date(year, 12, 31), self.settings, past=True)
             if book.empty:
                 continue
-            ours = value_book(book, self._pair, self.basis)["reserve"]
+            pairs = {"reserve": self._pair, "regulatory": regulatory_tables(), "current": self.current_tables}
             reserves = book.assign(
-                reserve=ours, regulatory=value_book(book, regulatory_tables(), self.basis)["reserve"]
+                **{name: value_book(book, pair, self.basis)["reserve"] for name, pair in pairs.items() if pair}
             )
             year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
             died, last_day = records["died"][book.index], records["last_day"][book.index]
@@ -267,8 +307,12 @@ class Valuation(Result):
 
     @cached_property
     def _assumptions(self) -> list[Doubt]:
+        if self.is_specimen:
+            return []
         with gather_doubts() as assumed:
             tell_terms(self.portfolio, self.book, self.rows, self.date)
+            if self.settings.points:
+                tell_beyond_grids(self.portfolio.records.loc[self.book.index], self.settings)
         return assumed
 
     @property
@@ -286,6 +330,14 @@ class Valuation(Result):
         return [assumption for assumption in self._assumptions if meant.get(assumption.name)]
 
     def _tell(self) -> None:
+        if self.is_specimen:
+            doubt(
+                "specimen_book",
+                "Grouped data have no annuities. What is valued is a specimen of 1,000 a year, spread like the "
+                "exposure of the last year: it is no reserve.",
+                "Give an extract of the annuities in force to value them.",
+            )
+            return
         tell_unvalued(self.rows, self.date)
         tell_late_valuation(
             self.portfolio, self.portfolio.records.index.isin(self.book.index[~self.book["dead"]]), self.date
@@ -304,6 +356,7 @@ class Valuation(Result):
         figures = {"lost": lost, "count": len(self.book), "survivors": self.book["survivor"].sum(), "day": self.date}
         way_out = " ".join(map(str, doubts))
         checks = [check("everything_valued", fail=len(lost), warn=self.book.empty, way_out=way_out, **figures)]
+        checks = [] if self.is_specimen and not len(lost) else checks
         checks += [
             check("booked_reserve", warn=one.differs, way_out=one.way_out if one.differs else "", reconciliation=one)
             for one in self.booked
@@ -311,17 +364,56 @@ class Valuation(Result):
         outside = self.annuities.query("regulatory.isna() and reserve.notna()")["reserve"]
         if len(outside) or self.date.year < FIRST_REGULATORY_YEAR:
             checks.append(check("regulatory_coverage", warn=True, count=len(outside), amount=self.uncovered))
+        if len(outside := self.outside_current):
+            checks.append(check("current_coverage", warn=True, count=len(outside), amount=outside.sum()))
         if self.gaps:
             checks.append(check("regulatory_reserve_sufficient", warn=max(self.gaps.values()) > 0, gaps=self.gaps))
         if shares := self.outside_fitted_ages:
             figures = {"share": sum(shares.values()), "most": OUTSIDE_WARNS, "ages": self.tables.fitted_ages, **shares}
             checks.append(check("reserve_outside_ages", warn=figures["share"] > OUTSIDE_WARNS, **figures))
-        assets = self.settings.points.assets if self.settings.points else None
-        if assets and self.total:
-            cover = {"own": assets / self.total, "official": assets / self.regulatory}
+        return checks + list(self._scheme_checks())
+
+    def _scheme_checks(self) -> Iterator[Check]:
+        if not (points := self.settings.points):
+            return
+        if points.rule_of_2010:
+            yield check("rule_of_2010", warn=True)
+        closing = self.special_reserve["closing_reserve"].iloc[-1] if points.roll_forward else None
+        if points.assets and closing is not None:
+            figures = {"closing": closing, "stated": points.assets, "most": ACCOUNT_WARNS}
+            yield check("special_reserve", warn=abs(closing / points.assets - 1) > ACCOUNT_WARNS, **figures)
+        if (assets := points.assets or closing) is not None and self.total:
+            cover = {"own": assets / self.total, "official": assets / self.regulatory, "current": assets / self.current}
             shortfall = max(self.total - assets, 0)
-            checks.append(check("coverage_ratio", fail=shortfall > 0, shortfall=shortfall, **cover))
-        return checks
+            yield check("coverage_ratio", fail=shortfall > 0, shortfall=shortfall, assets=assets, **cover)
+
+    @property
+    def special_reserve(self) -> pd.DataFrame:
+        """For a scheme by points: its special technical reserve, rolled forward year by year."""
+        return roll_forward(self.settings.points, self.date)
+
+    @property
+    def purchases(self) -> pd.DataFrame:
+        """For a scheme by points: what a contribution of 1,000 buys at each age, and its `worth` over its price."""
+        return purchases(self.settings, self._pair, self.basis, self.date.year + 1)
+
+    @property
+    def has_undated_payments(self) -> bool:
+        """Whether `payment_dates` decides for some annuity. A specimen has no anniversary."""
+        undated = ~self.portfolio.records["payments_dated"][self.book.index] & (self.book["deferral"] == 0)
+        return bool(undated.any()) and not self.is_specimen
+
+    @cached_property
+    def guarantees(self) -> pd.DataFrame:
+        """The annuities whose guarantee still runs, by `holder_state`: their reserve, and what the guarantee adds."""
+        return guarantee_costs(self.valued, self._pair, self.basis)
+
+    @cached_property
+    def paid_at_death(self) -> float:
+        """The part of the total that `pro_rata` brings."""
+        if not self.settings.pro_rata:
+            return 0.0
+        return self.total - float(value_book(self.book.assign(pro_rata=0.0), self._pair, self.basis)["reserve"].sum())
 
     @property
     def discounting(self) -> dict[str, float]:
@@ -329,7 +421,10 @@ class Valuation(Result):
         if self.basis.curve is not None:
             years = np.array([1, 10, 30])
             spot_rates = Basis(self.basis.curve).present_values(0, years) ** (-1 / years) - 1
-            return dict(zip(("one", "ten", "thirty"), spot_rates))
+            rates = dict(zip(("one", "ten", "thirty"), spot_rates))
+            if self.settings.points and self.settings.points.rule_of_2010:
+                rates |= {"rule_of_2010": True, "then": rates_of_2010(self.settings.points)[1]}
+            return rates
         own = self.portfolio.records["technical_rate"][self.book.index].count() if self.settings.technical_rates else 0
         weights = self.book["amount"].fillna(0) + 1e-9
         mean = np.average(self.book["rate"], weights=weights) if own else self.settings.rate
@@ -339,6 +434,10 @@ class Valuation(Result):
     def choices(self) -> list[Choice]:
         discount = "curve" if self.settings.curve else "points" if self.settings.points else "rate"
         values = {"date": self.date, discount: self.discounting, "indexation": self.settings.indexation}
+        if self.has_undated_payments:
+            values["payment_dates"] = self.settings.payment_dates
+        if (self.portfolio.records["timing"] != "advance")[self.book.index].any() and not self.is_specimen:
+            values["pro_rata"] = self.settings.pro_rata
         return [choice(f"valuation.{key}", value, self.settings) for key, value in values.items()]
 
     def _headline(self) -> str:
@@ -349,16 +448,13 @@ class Valuation(Result):
 
 
 def _beside_regulatory(annuities: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """The gap is over the annuities that both tables cover."""
-    columns = annuities[["amount", "reserve", "regulatory"]].assign(
-        annuities=1, covered=annuities["reserve"].where(annuities["regulatory"].notna())
-    )
+    """Each gap is over the annuities that both tables cover."""
+    gaps = {name: gap for name, gap in (("regulatory", "reserve_gap"), ("current", "current_gap")) if name in annuities}
+    covered = {gap: annuities["reserve"].where(annuities[name].notna()) for name, gap in gaps.items()}
+    columns = annuities[["amount", "reserve", *gaps]].assign(annuities=1, **covered)
     sums = columns.groupby([annuities[name] for name in by], observed=True, dropna=False).sum(min_count=1)
-    return (
-        sums[["annuities", "amount", "reserve", "regulatory"]]
-        .assign(reserve_gap=ratio(sums["covered"], sums["regulatory"]) - 1)
-        .reset_index()
-    )
+    sums = sums.assign(**{gap: ratio(sums[gap], sums[name]) - 1 for name, gap in gaps.items()})
+    return sums[["annuities", "amount", "reserve", *chain.from_iterable(gaps.items())]].reset_index()
 
 
 def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
@@ -368,6 +464,8 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
     """
     require_kind(portfolio, Portfolio, "read_portfolio()")
     settings = ValuationSettings.from_keywords({**portfolio.source.valuation_keys, **valuation}, "valuation")
+    for key in (key for key in ("points", "booked", "retirement_age") if settings[key] and portfolio.is_grouped):
+        raise InputError(f"valuation.{key} needs the annuities, and these are grouped data. Remove that key.")
     tables = closed_tables(tables)
     years = portfolio.years or getattr(tables, "years", None)
     on = settings.date or (dt.date(years[1], 12, 31) if years else None)
@@ -378,8 +476,10 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
     terms = ValuationTerms.from_keywords({**settings}, "valuation")
     portfolio = portfolio.read_again(years or (on.year, on.year), valuation=terms, needs_deaths=studied)
     result = Valuation(
-        portfolio, tables, on, settings, valuation_basis(settings), book_on(portfolio.records, on, settings)
-    )
+        portfolio, tables, on, settings, valuation_basis(settings), book_on(portfolio.records, on, settings),
+        current_tables(settings),
+    )  # fmt: skip
+    roll_forward(settings.points, on)  # which refuses an account that ends in another year
     result._tell()
     for reference, last_year in getattr(tables, "years_seen", {}).items():
         tell_hindsight(reference, last_year, on)

@@ -13,6 +13,13 @@ _COLUMNS = [
 ]  # fmt: skip
 
 
+def retirement_day(records: pd.DataFrame) -> Array:
+    """The settlement; or the first payment, if that comes long after a start which may only be the day of joining."""
+    settled, first = as_days(records["settlement_date"]), as_days(records["first_payment_date"])
+    deferred = ~np.isnat(first) & ~(first <= settled + _ONE_PERIOD) & ~(settled > as_days(records["start_date"]))
+    return np.where(deferred, first, settled)
+
+
 def payment_terms(
     records: pd.DataFrame, day_after: Array, frequency: Array, ends: Array, *, anniversary: bool
 ) -> dict[str, Array]:
@@ -69,7 +76,7 @@ def _terms(
         last_day = months_after(settled, np.round(12 * years).astype(int)) - in_advance * DAY
         by_years = np.minimum(paid_by(last_day), np.where(given, in_all, np.inf))
         # With no date of settlement, an annuity that was deferred is guaranteed from its first payment.
-        from_first = deferred | (given & ~(settled > as_days(rows["start_date"])) & ~(first <= settled + _ONE_PERIOD))
+        from_first = deferred | (given & (retirement_day(rows) != settled))
         certain = np.where(np.isnat(stated_end), np.where(from_first, in_all, by_years), paid_by(stated_end))
         terms["guarantee"] = np.maximum(certain - made, 0) / frequency
     return terms

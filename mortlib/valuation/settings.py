@@ -1,11 +1,12 @@
 """The keys of `description` and `valuation`."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from mortlib.errors import InputError
-from mortlib.settings import Age, Day, File, Money, Positive, Rate, Section, Share, Year, key
+from mortlib.reference.settings import TableSource
+from mortlib.settings import Age, BySex, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
 
 
 class DescriptionSettings(Section):
@@ -19,23 +20,69 @@ class DescriptionSettings(Section):
             raise InputError(f"description.inflation lacks {min(lacking)}. Give every year of the window.")
 
 
+class Coefficients(Section):
+    retirement_age: dict[Age, Positive] = key({}, "Age at retirement: the factor on the pension.")
+    reversion: dict[Share, Positive] = key({}, "Reversion rate: the factor on the pension.")
+    guarantee: dict[Annotated[int, Field(ge=0, le=45)], Positive] = key(
+        {}, "Years guaranteed: the factor on the pension."
+    )
+    purchase: dict[Age, Positive] = key({}, "Age at a contribution: the factor on the points that it buys.")
+
+
+class YearOfAccount(Section):
+    contributions: Annotated[Sum, Field(ge=0)] = key(0.0, "Before any loading.")
+    benefits: Annotated[Sum, Field(ge=0)] = key(0.0, "The pensions paid.")
+    investment_income: Sum = key(0.0, "Of the scheme's assets, before it is shared.")
+
+
+class RollForward(Section):
+    opening: Annotated[Sum, Field(ge=0)] = Field(description="The special technical reserve before the first year.")
+    years: dict[Year, YearOfAccount] = Field(
+        description="Year: its `contributions`, `benefits` and `investment_income`, up to that of the valuation.",
+        min_length=1,
+    )
+    profit_share: Share = key(0.85, "The share of the investment income that is credited: 85% at least.", ge=0.85)
+
+    @model_validator(mode="after")
+    def _consecutive(self) -> Self:
+        for year in sorted(set(range(min(self.years), max(self.years))) - set(self.years)):
+            raise ValueError(f"lacks the year {year}. Give every year from the first to the last.")
+        return self
+
+
 class Points(Section):
     service_value: Positive = Field(
         description="The yearly pension of one point. The extract's amounts are then numbers of points."
     )
     tme: Rate | None = key(
-        None, "The State borrowing rate, from which the two rates follow: 75% and 60% of it, within 1.5% and 3.5%."
+        None,
+        "Instead of `valuation.curve`, for the rule of 2010: the State borrowing rate, of which 75% and 60% give two "
+        "rates within 1.5% and 3.5%.",
     )
     rates: tuple[Rate, Rate] | None = key(None, "Or the two rates themselves: for eight years, and afterwards.")
     retirement_age: Age | None = key(
         None, "Members below it, with no first payment date and not marked as pensioners, are deferred to it."
     )
-    assets: Positive | None = key(None, "The special technical reserve (PTS), for the coverage ratio.")
+    assets: Money | None = key(
+        None, "The special technical reserve (PTS), for the coverage ratio. By default, as `roll_forward` closes."
+    )
+    loading: Share = key(0.0, "The share of the contributions that the insurer keeps.", lt=1)
+    roll_forward: RollForward | None = key(None, "The account of the special technical reserve, year by year.")
+    coefficients: Coefficients = key(
+        Coefficients(), "The scheme's grids, for the rows that have no `coefficient` of their own."
+    )
+    purchase_value: Positive | None = key(None, "The price of one point, to set what a contribution buys against it.")
+
+    @property
+    def rule_of_2010(self) -> bool:
+        return self.tme is not None or self.rates is not None
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
-        if (self.tme is None) == (self.rates is None):
-            raise ValueError("needs either `tme` or `rates`.")
+        if self.tme is not None and self.rates is not None:
+            raise ValueError("has `tme` and `rates`, which each give the two rates of 2010. Keep one.")
+        if self.coefficients.purchase and self.purchase_value is None:
+            raise ValueError("has `coefficients.purchase`, which needs `purchase_value`. Add it.")
         return self
 
 
@@ -62,7 +109,10 @@ class ValuationSettings(Section):
     future_starts: bool | None = key(
         None, "`true` values the annuities that start after the date, as deferred. By default they are only listed."
     )
-    booked: Money | None = key(None, "The total reserve that the insurer has booked on TGH05/TGF05, to reconcile with.")
+    current_table: BySex[TableSource] = key(
+        {}, "The table in use today, if not TGH05/TGF05: a regulatory name or a file. It joins every comparison."
+    )
+    booked: Money | None = key(None, "The total reserve that the insurer has booked on that table, to reconcile with.")
     booked_tolerance: Share = key(0.02, "A larger gap with the booked reserve raises a warning.")
     history: int = key(5, "How many past year-ends to compare.", ge=0, le=30)
     spouse_age_gap: int = key(
@@ -71,6 +121,13 @@ class ValuationSettings(Section):
 
     @model_validator(mode="after")
     def _one_discounting(self) -> Self:
-        if self.curve and self.points:
-            raise ValueError("has `curve` and `points`, which each set the discounting. Keep one.")
+        if self.points and self.curve and self.points.rule_of_2010:
+            raise ValueError("has `curve`, and the rates of 2010 under `points`. Each sets the discounting: keep one.")
+        if self.points and not self.curve and not self.points.rule_of_2010:
+            raise ValueError(
+                "has `points` and no `curve`. Give the risk-free curve that article A.441-4 requires; or, to redo an "
+                "old valuation by the rule of 2010, `points.tme` or `points.rates`."
+            )
+        if len(self.current_table) == 1:
+            raise ValueError("needs `current_table` for both sexes: one source for both, or {M: ..., F: ...}.")
         return self
