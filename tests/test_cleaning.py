@@ -6,11 +6,11 @@ import pytest
 
 from mortlib import InputError
 from mortlib.experience.crude import with_expected
-from mortlib.experience.lexis import split
+from mortlib.experience.lexis import gross_up, split
 from mortlib.portfolio import describe
 from mortlib.portfolio.amount_trust import assess_amounts
 from mortlib.portfolio.clean import Rules
-from mortlib.portfolio.flows import chain_ladder, completeness, gross_up, reconcile, roll_forward
+from mortlib.portfolio.flows import chain_ladder, completeness, reconcile, roll_forward
 from mortlib.portfolio.signs import find_signs, losses
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells

@@ -17,6 +17,7 @@ KEYS = ["sex", "band", "product", "age", "year", "generation"]
 MEASURES = [
     "deaths", "exposure", "deaths_amount", "exposure_amount", "exposure_amount2", "exposure_log", "exposure_amount_log",
 ]  # fmt: skip
+NO_BAND = 0  # the band of grouped data, whose cells hold every amount
 THIN_EXPOSURE = 5.0  # years, below which a published cell is coarsened
 _SECONDS = 86_400
 
@@ -168,3 +169,12 @@ def at_ages(cells: pd.DataFrame, ages: Mapping[str, tuple[int, int]], margin: in
     """The cells within each sex's own range of ages."""
     first, last = (cells["sex"].map({sex: bounds[end] for sex, bounds in ages.items()}) for end in (0, 1))
     return cells[cells["age"].between(first - margin, last + margin)]
+
+
+def gross_up(cells: pd.DataFrame, known: pd.Series) -> pd.DataFrame:
+    """Allow for unreported deaths by scaling each year's exposure down to its known share.
+
+    The rates are those that grossing up the deaths would give, and the deaths stay Poisson counts.
+    """
+    share = known.reindex(cells["year"]).to_numpy()
+    return cells.assign(**{name: cells[name] * share for name in cells if str(name).startswith("exposure")})[share > 0]

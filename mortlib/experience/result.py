@@ -1,7 +1,7 @@
 """The experience of a window: deaths and exposure, and all that they show before any model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,8 +19,9 @@ from mortlib.experience.crude import (
     with_expected,
     without_amounts,
 )
+from mortlib.experience.factors import COLUMN, DURATION, by_duration, cells_in_parts
 from mortlib.experience.kaplan_meier import compare_estimators, kaplan_meier
-from mortlib.experience.lexis import KEYS, at_ages, coarsen, pool
+from mortlib.experience.lexis import KEYS, at_ages, coarsen, gross_up, pool
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
 from mortlib.experience.smoothing import Smoothing
 from mortlib.experience.sufficiency import (
@@ -58,6 +59,8 @@ class Experience(Result):
     records: pd.DataFrame  # with the annuities in force, which the mix of amounts needs
     first_year: int  # for which a table needs rates
     seed: int
+    traits: pd.DataFrame = field(default_factory=pd.DataFrame)  # of each record: its settlement, and its factors
+    completeness: pd.Series | None = None  # of each year's deaths, if the cells allow for it
 
     def __post_init__(self) -> None:
         for sex, (first, last) in self.ages.items():
@@ -72,7 +75,32 @@ class Experience(Result):
 
     def without_lives(self) -> "Experience":
         """The cells alone, for a result that need not keep millions of rows in memory."""
-        return replace(self, spells=pd.DataFrame(), records=pd.DataFrame())
+        return replace(self, spells=pd.DataFrame(), records=pd.DataFrame(), traits=pd.DataFrame())
+
+    @property
+    def is_grouped(self) -> bool:
+        return "grouped" in self.fields
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether mortality can be compared between the bands of amount."""
+        return self.amounts_trusted and not self.is_grouped
+
+    def cells_by(self, names: Sequence[str]) -> Iterator[pd.DataFrame]:
+        """The cells, in parts, with these columns of `traits` or the `duration` too. A person has the traits of their
+        first record: a later one would tell that they survived."""
+        if self.traits.empty:
+            raise InputError(
+                f"by: '{names[0].removeprefix(COLUMN)}' needs the lives, which neither grouped data nor the experience "
+                "of a result have. Give portfolio.experience() of an extract."
+            )
+        kept = self.records.loc[self.records["rule"].isna(), ["person", "observed_from"]]
+        first = kept.sort_values("observed_from", kind="stable")["person"].drop_duplicates()
+        columns = ["settlement_date" if name == DURATION else name for name in names]
+        spells = self.spells.join(self.traits.loc[first.index, columns].set_axis(first), on="person")
+        limits = self.band_limits if "amount" in self.fields else None
+        for cells in cells_in_parts(by_duration(spells) if DURATION in names else spells, names, self.years, limits):
+            yield cells if self.completeness is None else gross_up(cells, self.completeness)
 
     @cached_property
     def ages(self) -> dict[str, tuple[int, int]]:
@@ -147,7 +175,9 @@ class Experience(Result):
 
     @cached_property
     def kaplan_meier(self) -> pd.DataFrame:
-        """Hoem's rates beside those of Kaplan-Meier, by sex, age and year."""
+        """Hoem's rates beside those of Kaplan-Meier, by sex, age and year. Grouped data have none."""
+        if self.is_grouped:
+            return pd.DataFrame(columns=[*SQUARE, "hoem_over_km", "cochran"]).astype({"cochran": bool})
         both = compare_estimators(hoem(coarsen(self.observed)), kaplan_meier(self.spells, self.years))
         both = men_first(at_ages(both, self.ages)).rename(columns={"ratio": "hoem_over_km"})
         return both.assign(cochran=cochran(both))
@@ -155,26 +185,42 @@ class Experience(Result):
     def actual_to_expected(self, tables: Any, by: str | Sequence[str] = ("sex",)) -> pd.DataFrame:
         """Deaths over those that the tables expect, with a 95% interval: by lives, and by amounts if they are trusted.
 
-        `by` names any of sex, age, age_group, year, generation, product and band. A list of tables adds `reference`.
+        `by` names any of sex, age, age_group, year, generation, product, band (by number), amount (the lowest of the
+        band), duration (years since settlement) and the columns in `factors`. A list of tables adds `reference`.
         """
-        by, known = [by] if isinstance(by, str) else list(by), [*KEYS, "age_group", "reference"]
-        for name in (name for name in by if name not in known):
-            raise InputError(f"by: '{name}' is not known. {suggestion(name, known)}")
+        by, ours = [by] if isinstance(by, str) else list(by), [*KEYS, "age_group", "amount", DURATION, "reference"]
+        for name in (name for name in by if name not in (*ours, *self.settings.factors)):
+            raise InputError(
+                f"by: '{name}' is not known. {suggestion(name, [*ours, *self.settings.factors])} A column of the "
+                f'extract must first be named, as in portfolio.experience(factors=["{name}"]).'
+            )
         if isinstance(tables, list) and "reference" not in by:
             by.insert(0, "reference")
         sources = tables if isinstance(tables, list) else [tables]
         names = [name_of(source) for source in sources]
         if len(set(names)) < len(names):
             names = [f"{name} {number}" for number, name in enumerate(names, 1)]
-        cells = pd.concat([self._expecting(source).assign(reference=name) for source, name in zip(sources, names)])
-        cells = cells.assign(
-            all="all", age_group=age_groups(cells["age"]), reference=pd.Categorical(cells["reference"], names)
+        keys = [name if name in ours else COLUMN + name for name in by] or ["all"]
+        sums = pd.concat(
+            self._sums(source, keys, pd.Categorical([name], names)) for source, name in zip(sources, names)
         )
-        return self.measured(actual_to_expected(cells, by or ["all"]).drop(columns="all", errors="ignore"))
+        ratios = self.measured(actual_to_expected(sums, keys).drop(columns="all", errors="ignore"))
+        return ratios.rename(columns={COLUMN + name: name for name in by if name not in ratios})
+
+    def _sums(self, tables: Any, keys: list[str], reference: pd.Categorical) -> pd.DataFrame:
+        parts: Iterable[pd.DataFrame] = [self._expecting(tables)]
+        if traits := [key for key in keys if key == DURATION or key.startswith(COLUMN)]:
+            pair = as_pair(tables)
+            parts = (with_expected(cells, pair) for cells in self.cells_by(traits))
+        limits, sums = np.array([0, *self.band_limits]), []
+        for cells in (cells.dropna(subset="expected") for cells in parts):
+            more = {"all": "all", "age_group": age_groups(cells["age"]), "amount": limits[cells["band"] - 1]}
+            sums.append(pool(cells.assign(**more, reference=reference.repeat(len(cells))), keys))
+        return pd.concat(sums)
 
     def actual_to_expected_by_group(self, tables: Any) -> pd.DataFrame:
         """The same for each sex in each `group` of each `dimension`: age, year, product and band of amount."""
-        known = ["age_group", "year", *({"product"} & self.fields), *(["band"] if self.amounts_trusted else [])]
+        known = ["age_group", "year", *({"product"} & self.fields), *(["band"] if self.has_bands else [])]
         return self.measured(ratios_by_group(self._expecting(tables), known, self.band_limits))
 
     def measured(self, ratios: pd.DataFrame) -> pd.DataFrame:

@@ -12,6 +12,9 @@ class ExperienceSettings(Section):
     amount_bands: Many[Positive] | None = key(
         None, "Limits between the bands of amount. By default, rounded quantiles."
     )
+    factors: Many[str] = key(
+        [], "Columns of the extract, by header or letter, whose effect on mortality is to be measured."
+    )
     tolerance: Probability = key(0.05, "Full credibility: the relative error allowed.")
     probability: Probability = key(0.9, "Full credibility: the probability of staying within it.")
 

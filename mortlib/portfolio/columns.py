@@ -65,7 +65,7 @@ def find_column(columns: Sequence[Column], name: str) -> Column | None:
 def assign_columns(sheet: Sheet, layout: Layout, optional: Sequence[str] = (), keep: Sequence[str] = ()) -> Columns:
     """The user's word first, then the headers'.
 
-    A field of `optional` may be named by a header of another file. The columns of `keep` serve the scope.
+    A field of `optional` may be named by a header of another file. Those of `keep` serve the scope, or as factors.
     """
     used = _named_columns(sheet, layout.columns, optional)
     readings = {name: _as_named(column, name) for name, column in used.items()}

@@ -7,9 +7,9 @@ import pandas as pd
 
 from mortlib.arrays import ratio
 from mortlib.days import as_days, exact_age, new_year, year_end, year_of
+from mortlib.experience.factors import ALL_OTHERS, NOT_GIVEN
 
 FEW = 5  # no mean or quantile of fewer annuities than this is published
-NOT_GIVEN, ALL_OTHERS = "Not given", "All others"
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 _COLUMNS = ["person", "sex", "product", "scheme", "birth_date", "settlement_date", "last_day"]
 

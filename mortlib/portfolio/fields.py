@@ -9,6 +9,7 @@ FIELDS = (
     "reversion_end_date", "first_payment_date", "guaranteed_years", "guarantee_end_date", "technical_rate", "loading",
     "booked_reserve", "product", "scheme", "simulated",
 )  # fmt: skip
+GROUPED_FIELDS = ("age", "year", "generation", "deaths", "exposure", "deaths_amount", "exposure_amount")
 DATES = tuple(name for name in FIELDS if name.endswith("_date"))
 TEXTS = ("id", "contract", "name", "product", "scheme")
 CODED = ("sex", "spouse_sex", "title", "end_reason", "role", "frequency", "timing")

@@ -116,12 +116,3 @@ def completeness(records: pd.DataFrame, known_by: date, years: tuple[int, int]) 
     overlap = np.clip(1 - np.abs(np.subtract.outer(inclusive(years), triangle.index.to_numpy())), 0, 1)
     older = np.clip(triangle.index[0] - inclusive(years), 0, 1)
     return pd.Series(overlap @ share + older, pd.Index(inclusive(years), name="year"), name="completeness")
-
-
-def gross_up(cells: pd.DataFrame, known: pd.Series) -> pd.DataFrame:
-    """Allow for unreported deaths by scaling each year's exposure down to its known share.
-
-    The rates are those that grossing up the deaths would give, and the deaths stay Poisson counts.
-    """
-    share = known.reindex(cells["year"]).to_numpy()
-    return cells.assign(**{name: cells[name] * share for name in cells if str(name).startswith("exposure")})[share > 0]

@@ -25,6 +25,8 @@ class Layout:
     successive: bool | None = None
     deaths: Sequence[Path] = ()
     deaths_sheet: str | None = None
+    exposure: str | None = None  # of grouped data, as is `sex`
+    sex: str | None = None
     by_points: bool = False  # the valuation is that of a scheme by points
     defers: bool = False  # it has a retirement age
     needs_deaths: bool = True  # a valuation alone can do with a list of the living
@@ -44,3 +46,4 @@ class Extract:
     codes: pd.DataFrame  # each code met, its meaning and its count
     layout: Layout = field(default_factory=Layout)
     parts: Sequence[str] = ()  # the names of the files or sheets that were stacked
+    grouped: pd.DataFrame | None = None  # the rows of grouped data, for which `records` are specimens

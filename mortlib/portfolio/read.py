@@ -7,10 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import doubt, gather_doubts
+from mortlib.errors import InputError
 from mortlib.portfolio.columns import assign_columns, is_called, refuse_lacking
 from mortlib.portfolio.deaths import join_deaths
+from mortlib.portfolio.fields import GROUPED_FIELDS
 from mortlib.portfolio.file_names import date_in_name
+from mortlib.portfolio.grouped import is_grouped, read_grouped
+from mortlib.portfolio.grouped_cells import specimen_sheet
 from mortlib.portfolio.headers import HeaderWords
 from mortlib.portfolio.identity import without_nirs
 from mortlib.portfolio.layout import Extract, Layout
@@ -41,8 +45,16 @@ def read_extract(
     """
     layout = layout or Layout()
     several = len(paths) > 1 or len(layout.sheet) > 1 or bool(layout.deaths)
-    parts, names, unmatched = [], [], set(layout.ignore)
-    for sheet in sheets or open_sheets(paths, layout):
+    parts: list[pd.DataFrame] = []
+    names, unmatched = [], set(layout.ignore)
+    for sheet in (opened := iter(sheets or open_sheets(paths, layout))):
+        if not parts and is_grouped(sheet, layout):
+            return _from_grouped([sheet, *opened], last_year, layout)
+        for name in (name for name in GROUPED_FIELDS if name in layout.columns):
+            raise InputError(
+                f"portfolio.columns.{name} is for grouped data, and {sheet.path} is read as a list of lives. Remove "
+                "that key, or name age, year, deaths and exposure."
+            )
         columns = assign_columns(sheet, layout, _ENDINGS if several else (), keep)
         if not several:
             _require_deaths(sheet, frozenset(columns.used), layout)
@@ -60,6 +72,16 @@ def read_extract(
         name: without_nirs(records[name], records["birth_date"]) for name in {"id", "contract"} & extract.fields
     }
     return replace(extract, records=records.assign(**identifiers))
+
+
+def _from_grouped(sheets: list[Sheet], last_year: int, layout: Layout) -> Extract:
+    grouped = read_grouped(sheets, layout)
+    rows, specimens = grouped.rows, specimen_sheet(grouped.rows, last_year, sheets[0].path)
+    with gather_doubts():  # they would be on specimens
+        records = read_extract([sheets[0].path], last_year, Layout(), sheets=[specimens]).records
+    has = {"amount": "exposure_amount" in rows, "product": rows["product"].any(), "exposure_stated": grouped.stated}
+    fields = {"grouped", "sex", f"{grouped.kind}_exposure", *(name for name, found in has.items() if found)}
+    return Extract(records, frozenset(fields), grouped.files, grouped.recognised, grouped.codes, grouped=rows)
 
 
 def _shows_deaths(fields: frozenset[str]) -> bool:

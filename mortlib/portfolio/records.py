@@ -182,7 +182,8 @@ def _scope_column(columns: Columns, name: str) -> Column:
     if column is None:
         headers = [column.header for column in columns.all]
         raise InputError(
-            f"{columns.all[0].path} has no column '{name}', which `scope` names. {suggestion(name, headers)}"
+            f"{columns.all[0].path} has no column '{name}', which `scope` or experience.factors names. "
+            + suggestion(name, headers)
         )
     return column
 

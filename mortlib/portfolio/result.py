@@ -11,11 +11,11 @@ import pandas as pd
 
 from mortlib.doubts import Doubt, note_doubts
 from mortlib.errors import InputError
-from mortlib.experience.lexis import amount_bands, pool, split
+from mortlib.experience.lexis import amount_bands, gross_up, pool, split
 from mortlib.experience.result import SQUARE, Experience
 from mortlib.experience.settings import ExperienceSettings
 from mortlib.portfolio.clean import Cleaned, clean, tell_unmatched
-from mortlib.portfolio.flows import gross_up
+from mortlib.portfolio.factors import traits
 from mortlib.portfolio.layout import Extract
 from mortlib.portfolio.quality import Quality
 from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
@@ -49,6 +49,10 @@ class Portfolio(Cleaned, Result):
 
     @classmethod
     def of(cls, extract: Extract, source: Source, years: tuple[int, int] | None) -> "Portfolio":
+        if extract.grouped is not None:
+            from mortlib.portfolio.grouped_result import GroupedPortfolio  # which is a Portfolio
+
+            return GroupedPortfolio.from_cells(extract, source, years)
         tell_unmatched(extract.records, {"include": source.scope.include, "exclude": source.scope.exclude})
         cleaned = clean(extract, years or every_year(extract.records), source.rules)
         return cls(
@@ -59,6 +63,11 @@ class Portfolio(Cleaned, Result):
             years=years,
             source=source,
         )
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether the file holds deaths and exposure by cell, and no lives."""
+        return "grouped" in self.fields
 
     @property
     def simulated(self) -> bool:
@@ -73,8 +82,8 @@ class Portfolio(Cleaned, Result):
     def read_again(self, years: tuple[int, int], **changes: Any) -> "Portfolio":
         """As `mortlib run` would read it for these years. The `changes` are to its source."""
         source = replace(self.source, **changes)
-        key = years, source.layout.by_points, source.layout.defers, source.needs_deaths
-        if (years, source.layout) == (self.years, self.source.layout):
+        key = years, source.layout.by_points, source.layout.defers, source.needs_deaths, source.factors
+        if (years, source.layout, source.factors) == (self.years, self.source.layout, self.source.factors):
             return self
         if key not in self._readings:
             with note_doubts(self.doubts) as doubts:
@@ -84,7 +93,9 @@ class Portfolio(Cleaned, Result):
 
     def experience(self, years: Sequence[int] | str | None = None, **experience: Any) -> Experience:
         """Deaths and exposure in `years`, by default those of the portfolio. Keywords: the keys of `experience`."""
-        settings = ExperienceSettings.from_keywords(experience, "experience")
+        settings = ExperienceSettings.from_keywords(
+            {"factors": self.source.factors or None, **experience}, "experience"
+        )
         window = _Context.from_keywords({"years": years}, "").years or self.years
         if window is None:
             raise InputError("years is required. Give the first and the last, as years=(2009, 2021).")
@@ -92,12 +103,12 @@ class Portfolio(Cleaned, Result):
         quality, valued = portfolio.quality, self.source.valuation.date
         if portfolio is not self:
             quality.tell()
-        limits = sorted(settings.amount_bands or amount_bands(quality.spells)) if "amount" in self.fields else None
-        cells = split(quality.spells, window, limits)
+        cells, limits, by_record = portfolio._cells(settings)
+        known = quality.completeness if self.source.cleaning.gross_up else None
         return Experience(
             years=window,
-            cells=gross_up(cells, quality.completeness) if self.source.cleaning.gross_up else cells,
-            band_limits=limits or [],
+            cells=cells if known is None else gross_up(cells, known),
+            band_limits=limits,
             amounts_trusted=quality.amounts_trusted,
             fields=portfolio.fields,
             settings=settings,
@@ -106,7 +117,18 @@ class Portfolio(Cleaned, Result):
             records=portfolio.records,
             first_year=min(window[0], valued.year) if valued else window[0],
             seed=self.source.seed,
+            traits=by_record,
+            completeness=known,
         )
+
+    def _cells(self, settings: ExperienceSettings) -> tuple[pd.DataFrame, list[float], pd.DataFrame]:
+        """With the limits of their bands of amount, and the traits of each record."""
+        spells, years, factors = self.quality.spells, self.quality.years, tuple(dict.fromkeys(settings.factors))
+        limits = sorted(settings.amount_bands or amount_bands(spells)) if "amount" in self.fields else None
+        at_hand = all(f"source:{name}" in self.records for name in factors)
+        sources = self if at_hand else self.read_again(years, factors=factors)
+        by_record = traits(self.records, sources.records, factors, settlements="settlement_date" in self.fields)
+        return split(spells, years, limits), limits or [], by_record
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -131,12 +153,14 @@ def read_portfolio(
     years: Sequence[int] | str | None = None,
     valuation: Mapping[str, Any] | None = None,
     seed: int = 1,
+    factors: Sequence[str] = (),
     **keys: Any,
 ) -> Portfolio:
     """Read and clean an extract. Keywords: the keys of `portfolio`, `scope` and `cleaning`.
 
     With `years`, its quality is judged at once, as `mortlib check` does. An extract of points, or of members not yet
     retired, needs the keys of `valuation`, which `value` then takes by default. `seed` seeds every simulation.
+    `factors` are the columns that the experience will be cut by, which are then not reported as unused.
     """
     context = _Context.from_keywords({"years": years, "seed": seed}, "")
     scope, cleaning = (
@@ -157,6 +181,7 @@ def read_portfolio(
         needs_deaths=context.years is not None,
         # A study gives its own section again, and may have changed it since the extract was read.
         valuation_keys={} if isinstance(valuation, Section) else dict(valuation or {}),
+        factors=tuple(ExperienceSettings.from_keywords({"factors": factors}, "experience").factors),
     )
     with note_doubts() as doubts:
         source = source if context.years else source.opened()

@@ -7,7 +7,7 @@ from pydantic import AliasChoices, BeforeValidator, model_validator
 from mortlib.errors import suggestion
 from mortlib.portfolio.clean import SWITCHES
 from mortlib.portfolio.codes import meaning_of, meanings
-from mortlib.portfolio.fields import CODED, FIELDS, MONEY, RATE_CEILINGS
+from mortlib.portfolio.fields import CODED, FIELDS, GROUPED_FIELDS, MONEY, RATE_CEILINGS
 from mortlib.portfolio.guarantees import UNITS
 from mortlib.portfolio.money import SCALES
 from mortlib.settings import Age, Day, File, Files, Many, Money, Rate, Section, Share, Year, key, one_of
@@ -33,7 +33,9 @@ class Defaults(Section):
 
 
 class ExtractSettings(Section):
-    path: Files = key([], "The extract; or several, oldest first, to be stacked. `*` stands for any part of a name.")
+    path: Files = key(
+        [], "The extract, or grouped data; or several files, oldest first. `*` stands for any part of a name."
+    )
     simulate: int | None = key(None, "Instead of `path`: simulate this many lives, from `seed`.", ge=10, le=30_000_000)
     simulate_guarantees: bool = key(False, "Give one simulated holder in ten some guaranteed years.")
     simulated: bool = key(False, "Label the file as artificial throughout the memo.")
@@ -44,7 +46,7 @@ class ExtractSettings(Section):
     )
     deaths: Files = key([], "Deaths kept in a file of their own, joined by identifier.")
     deaths_sheet: str | None = key(None, "Their sheet: in `deaths`, or without it in the extract's workbook.")
-    columns: dict[Annotated[str, one_of(*FIELDS)], str | None] = key(
+    columns: dict[Annotated[str, one_of(*FIELDS, *GROUPED_FIELDS)], str | None] = key(
         {}, "Field: the header or the letter of its column; `null` says that the extract has none."
     )
     ignore: Many[str] = key([], "Columns that are knowingly not used, by header or letter.")
@@ -72,6 +74,12 @@ class ExtractSettings(Section):
         None, "`true` exchanges back the day and month of the dates that a spreadsheet converted in the wrong order."
     )
     decimal: Literal[".", ","] | None = key(None, "The decimal mark, when no number of the column settles it.")
+    exposure: Literal["central", "initial"] | None = key(
+        None,
+        "For grouped data: `central`, the years lived, or `initial`, with the dead counted to the end of the year. By "
+        "default, by its header.",
+    )
+    sex: Literal["M", "F"] | None = key(None, "For grouped data of one sex, with no column for it: `M` or `F`.")
     extraction_date: Day | None = key(None, "When the extract was taken. Exposure stops then.")
 
     @model_validator(mode="after")

@@ -36,6 +36,7 @@ class Source:
     needs_deaths: bool = True
     valuation_keys: Mapping[str, Any] = field(default_factory=dict)  # those that `value` takes by default
     sheets: Sequence[Sheet] = ()  # kept open while the years are not known
+    factors: tuple[str, ...] = ()  # columns to carry along for the experience
 
     @property
     def layout(self) -> Layout:
@@ -77,5 +78,6 @@ class Source:
 
     def read(self, last_year: int) -> Extract:
         keep = [*self.scope.include, *self.scope.exclude, *(["contract"] if self.scope.contracts else [])]
+        keep += [name for name in self.factors if name not in keep]
         sheets = self.sheets or (self.opened().sheets if self.portfolio.simulate else ())
         return read_extract(self.portfolio.path, last_year, self.layout, keep, sheets)

@@ -177,6 +177,12 @@ def _parquet(data: bytes, path: Path) -> Sheet:
     return _sheet(path, heading, [column.fill_null("") for column in body], {"format": "parquet"})
 
 
+def sheet_of(texts: pd.DataFrame, path: Path) -> Sheet:
+    """Rows that no file holds."""
+    heading = Heading(0, 0, list(texts), [""] * texts.shape[1], [])
+    return _sheet(path, heading, [pa.array(list(cells), pa.string()) for _, cells in texts.items()], {})
+
+
 def _records(data: bytes, separator: str, path: Path | None) -> Iterator[list[str]]:
     """Rows of a delimited text; without a path, a first look that stops quietly at a fault."""
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="ignore", newline="")
