@@ -105,7 +105,7 @@ def fit_amount_effect(
 
 def restate(cells: pd.DataFrame, effect: AmountEffect | None) -> pd.DataFrame:
     """One sex's deaths and exposure by Lexis triangle, the exposure restated for `effect` if there is one."""
-    exposure = cells["exposure"] * (_relative(cells, effect) if effect and effect.terms else 1)
+    exposure = cells["exposure"] * (relative_by_cell(cells, effect) if effect and effect.terms else 1)
     return pool(cells[[*_TRIANGLE, "deaths"]].assign(exposure=exposure), _TRIANGLE)
 
 
@@ -122,7 +122,8 @@ def effect_by_band(cells: pd.DataFrame, reference: Rates, effect: AmountEffect) 
 
     sums = pool(
         cells.assign(
-            expected=levelled(cells["expected"]), expected_fit=levelled(cells["expected"] * _relative(cells, effect))
+            expected=levelled(cells["expected"]),
+            expected_fit=levelled(cells["expected"] * relative_by_cell(cells, effect)),
         ),
         "band",
     )
@@ -134,6 +135,6 @@ def effect_by_band(cells: pd.DataFrame, reference: Rates, effect: AmountEffect) 
     )
 
 
-def _relative(cells: pd.DataFrame, effect: AmountEffect) -> Array:
+def relative_by_cell(cells: pd.DataFrame, effect: AmountEffect) -> Array:
     band = cells.groupby(["band", "age"])[["exposure_log", "exposure"]].transform("sum")
     return effect.relative((band["exposure_log"] / band["exposure"]).to_numpy(), cells["age"].to_numpy())

@@ -48,6 +48,9 @@ def position(
     references = [as_reference(one) for one in (references if isinstance(references, list) else [references])]
     settings.require([reference.name for reference in references], experience.years)
 
+    if experience.is_grouped and settings.amount_terms:
+        raise InputError("positioning.amount_terms needs bands of amount, which grouped data lack. Remove that key.")
+
     span = Span.covering(experience.first_year, youngest_generation(experience.records, experience.years[1]))
     pairs = {reference.name: reference.completed(span.years) for reference in references}
     completed = {sex: {name: pair[sex] for name, pair in pairs.items()} for sex in SEXES}
@@ -80,6 +83,8 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
     source = Source(extract, seed=seed + 1)
     with gather_doubts() as doubts:
         portfolio = Portfolio.of(source.read(years[1]), source, years)
+    if portfolio.is_grouped:
+        raise InputError("credibility.companion holds grouped data, and a companion needs its lives. Give an extract.")
     for found in doubts:
         replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
     for found in (found for found in portfolio.quality.window_doubts if found.name in ("few_deaths", "thin_years")):

@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 
 from mortlib.experience.crude import with_expected
-from mortlib.experience.lexis import weighted
+from mortlib.experience.lexis import NO_BAND, weighted
 from mortlib.positioning.amounts import AmountEffect, Mix, fit_amount_effect, holders_mix, restate
 from mortlib.positioning.average import Leaning, average
 from mortlib.positioning.closure import Closure, Span, close, within_men
 from mortlib.positioning.credibility import credibility_sums, credible_ratios, limited_fluctuation
 from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.positioning.grouped_effect import fit_grouped_effect
 from mortlib.positioning.methods import factor, position
 from mortlib.positioning.mixture import mixed
 from mortlib.positioning.shared_effect import fit_shared_effect
@@ -79,6 +80,8 @@ class Recipe:
         own, reference = cells[cells["sex"] == self.sex], self.used(references)[0]
         if not (self.by_amount and own["age"].between(*self.ages).any() and (self.is_fitted or self.own_share == 0)):
             return None
+        if (own["band"] == NO_BAND).all():
+            return fit_grouped_effect(cells, self.sex, self.ages)
         if self.amount_terms is not None:
             return fit_amount_effect(own, reference, self.ages, self.amount_terms, self.mix)
         mix = self.mix or holders_mix(own)

@@ -163,7 +163,7 @@ class Positioned(PairResult):
     @property
     def amount_bands(self) -> pd.DataFrame:
         """Each band's mortality relative to the whole portfolio at equal ages, observed and fitted."""
-        sexes = [sex for sex in self.fitted_sexes if sex in self.effects]
+        sexes = [sex for sex in self.fitted_sexes if sex in self.effects and self.experience.has_bands]
         return stack_sexes(
             {sex: effect_by_band(self._cells_of(sex), self.fits[sex].references[0], self.effects[sex]) for sex in sexes}
         )

@@ -169,6 +169,12 @@ class _Data:
             effects[name] = effects[name] - beyond.T @ (beyond @ effects[name])
         problem = Problem(structure, cells, spec.criterion)
         solution = problem.solve(effects | fixed, spec.max_steps)
+        if (
+            spec.polynomial and not solution.converged
+        ):  # on few deaths, the first factor is noise: start from a flat one
+            flat, years = np.full(sizes["beta1"], 1 / sizes["beta1"]), self.labels["year"]
+            effects |= {"beta1": flat, "kappa1": -0.01 * sizes["beta1"] * (years - years.mean())}
+            solution = problem.solve(effects | fixed, spec.max_steps)
         return problem, replace(solution, effects=normalise(solution.effects, structure))
 
     def result(self, model: str, problem: Problem, solution: Solution) -> PopulationFit:
