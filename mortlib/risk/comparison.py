@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from mortlib.arrays import ratio
 from mortlib.experience.crude import actual_to_expected, age_groups, as_lives, with_expected
 from mortlib.experience.lexis import at_ages, pool
 from mortlib.positioning.tables import Tables
 from mortlib.results import SEXES, men_first, stack_sexes
 from mortlib.risk.prudence import annuities_in_advance
-from mortlib.tables.expectancy import summarise
 from mortlib.tables.read import as_pair, regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.result import Valuation
@@ -41,15 +41,18 @@ def extract(pair: Pair, year: int) -> pd.DataFrame:
     return pd.DataFrame({"age": ages, **columns})
 
 
-def against_regulatory(tables: Tables, prudent: Pair) -> pd.DataFrame:
+def against_regulatory(tables: Tables, prudent: Pair, current: Pair | None = None) -> pd.DataFrame:
     """Over the window, as a share of TGH05/TGF05: each `table` by age, and the crude rates by five years of age."""
     cells = pd.concat(as_lives(tables.positioned.restated(sex), sex) for sex in SEXES)
     cells = with_expected(at_ages(cells, tables.fitted_ages), regulatory_tables()).dropna(subset="expected")
     if cells.empty:
         return pd.DataFrame()
     official, frames = pool(cells, ["sex", "age"]), []
-    for name, pair in {"prudent": prudent, "best_estimate": as_pair(tables)}.items():
-        share = pool(with_expected(cells, pair), ["sex", "age"])["expected"] / official["expected"]
+    pairs = {"prudent": prudent, "best_estimate": as_pair(tables)} | ({"current": current} if current else {})
+    for name, pair in pairs.items():
+        own = with_expected(cells, pair)
+        sums = pool(own.assign(expected_there=cells["expected"].where(own["expected"].notna())), ["sex", "age"])
+        share = ratio(sums["expected"], sums["expected_there"])
         frames.append(official[["sex", "age"]].assign(table=name, of_regulatory=share))
     cells["age_group"] = age_groups(cells["age"])
     crude = actual_to_expected(cells, ["sex", "age_group"]).set_index(["sex", "age_group"])
@@ -60,20 +63,26 @@ def against_regulatory(tables: Tables, prudent: Pair) -> pd.DataFrame:
 
 
 def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
-    """From the booked or the regulatory reserve to the prudent one. A row is a level, or a `change` on the way."""
+    """From the booked, current or regulatory reserve to the prudent one. A row is a level, or a `change` on the way."""
     rows: list[dict[str, object]] = []
 
     def add(name: str, reserve: float, pair: Pair | None, *, is_level: bool = False) -> None:
         year = tables.years[1] + 1
         at_65 = {
-            f"expectancy_{sex}": summarise(one, 65, year)["cohort_expectancy"] for sex, one in (pair or {}).items()
+            f"expectancy_{sex}": annuities_in_advance(one, np.array([65]), year, 0)[0] - 1
+            for sex, one in (pair or {}).items()
         }
         rows.append({"movement": name, "reserve": reserve, **at_65, "chosen": is_level or not rows})
 
+    in_use = valuation.current if valuation.current_tables else valuation.regulatory
+    if np.isfinite(in_use) and valuation.booked_total is not None:
+        add("booked_level", valuation.booked_total, None)
+        add("to_regulatory", in_use, None)
+    if np.isfinite(valuation.current):
+        add("current_reserve", valuation.current, valuation.current_tables, is_level=True)
+        if np.isfinite(valuation.regulatory):
+            add("to_regulatory_tables", valuation.regulatory, None)
     if np.isfinite(valuation.regulatory):
-        if valuation.booked_total is not None:
-            add("booked_level", valuation.booked_total, None)
-            add("to_regulatory", valuation.regulatory, None)
         add("regulatory_reserve", valuation.regulatory, regulatory_tables(), is_level=True)
         if valuation.uncovered:
             add("to_uncovered", valuation.regulatory + valuation.uncovered, None)

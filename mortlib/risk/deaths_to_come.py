@@ -26,10 +26,11 @@ def deaths_to_come(
     since_birthday = np.clip(exact_age(present["birth_date"], day) - (last_year - generation), 0, 1)
     cohorts = pd.Series(since_birthday, present.index).groupby([present["sex"], generation], observed=True)
     calendar, expected = last_year + 1 + np.arange(years), {sex: np.zeros(years) for sex in SEXES}
+    weight = present["weight"].iloc[0] if "weight" in present else 1  # a specimen stands for several people
     for (sex, born), (count, part) in cohorts.agg(["size", "mean"]).iterrows():
         before, after = (by_lives[sex].force(calendar - born - step, calendar, born) for step in (1, 0))
         hazard = np.nan_to_num((1 - part) * before + part * after, nan=np.inf)
-        expected[sex] += -count * np.diff(np.exp(-np.cumsum([0, *hazard])))
+        expected[sex] += -count * weight * np.diff(np.exp(-np.cumsum([0, *hazard])))
     expected = {"all": expected["M"] + expected["F"]} | {
         sex: deaths for sex, deaths in expected.items() if deaths.any()
     }

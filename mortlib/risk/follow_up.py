@@ -48,6 +48,7 @@ class EarlierStudy(Result):
     best_estimate: float
     margin: float
     prudent_digest: str
+    is_specimen: bool = False  # `best_estimate` is then no reserve
 
     def _headline(self) -> str:
         return f"{self.title}, valued on {self.valuation_date}."
@@ -108,7 +109,7 @@ class FollowUp(Result):
 
     @property
     def _dimensions(self) -> list[str]:
-        banded = self.experience.amounts_trusted and self.earlier.band_limits
+        banded = self.experience.has_bands and self.earlier.band_limits
         return [*({"product"} & self.experience.fields), *(["band"] if banded else [])]
 
     @property

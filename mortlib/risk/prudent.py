@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortlib.errors import FitError
@@ -11,11 +12,23 @@ from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice
 from mortlib.risk import comparison
-from mortlib.risk.prudence import BELOW_FLOOR, PRICING_AGES, against_data, floor, held_out, shortfalls
+from mortlib.risk.prudence import (
+    BELOW_FLOOR,
+    FLOOR_AGES,
+    PRICING_AGES,
+    VALIDITY,
+    against_data,
+    annuities_in_advance,
+    floor,
+    held_out,
+    shortfalls,
+)
 from mortlib.risk.result import Risk
 from mortlib.risk.settings import PrudenceSettings
-from mortlib.tables.read import as_pair, regulatory_tables
-from mortlib.tables.table import Pair
+from mortlib.risk.unisex import Mix, approved_unisex, mix_survivors, share_of_men
+from mortlib.tables.read import REGULATORY, as_pair, regulatory_tables
+from mortlib.tables.table import MortalityTable, Pair
+from mortlib.valuation.points import USUAL_RETIREMENT_AGE, retirement_age
 
 QUANTILES = (0.75, 0.9, 0.95, 0.995)
 COVERAGE_WARNS = 0.8  # of a 95% interval, in a back-test whose cases overlap
@@ -59,6 +72,7 @@ class Prudent(PairResult):
                 continue
             reserves = {"reserve": one.reserve, "departure": one.reserve / risk.valuation.total - 1}
             reserves["against_regulatory"] = one.reserve / risk.valuation.regulatory - 1
+            reserves["against_current"] = one.reserve / (risk.valuation.whole_current or np.nan) - 1
             error = risk.spread.monte_carlo_error("together", level)
             rows.append(
                 {"level": level, "margin": one.margin, **reserves, "monte_carlo_error": error, "chosen": chosen}
@@ -91,12 +105,13 @@ class Prudent(PairResult):
     def specimens(self) -> pd.DataFrame:
         """Rates, expectancies and annuities at `floor_rate`, on the central, prudent and regulatory tables."""
         pairs = {"central": as_pair(self.risk.tables), "prudent": self._tables, "regulatory": regulatory_tables()}
+        pairs |= {"current": current} if (current := self.risk.valuation.current_tables) else {}
         return comparison.specimens(pairs, self.first_year, self.floor_rate)
 
     @cached_property
     def against_regulatory(self) -> pd.DataFrame:
         """The crude, central and prudent rates of the window, as a share of those of TGH05/TGF05."""
-        return comparison.against_regulatory(self.risk.tables, self._tables)
+        return comparison.against_regulatory(self.risk.tables, self._tables, self.risk.valuation.current_tables)
 
     @cached_property
     def against_data(self) -> pd.DataFrame:
@@ -132,6 +147,45 @@ class Prudent(PairResult):
         return shortfalls(self.floor.query("basis == 'prudent'"))
 
     @cached_property
+    def unisex_mix(self) -> Mix:
+        """The age at which the sexes are mixed, and men's share of the amounts there."""
+        age = self.settings.unisex_age or retirement_age(self.risk.valuation.settings) or USUAL_RETIREMENT_AGE
+        given = self.settings.unisex_share
+        return Mix(age, share_of_men(self.risk.tables.positioned.experience, age) if given is None else given)
+
+    @cached_property
+    def unisex(self) -> MortalityTable:
+        """The prudent table for both sexes, for pricing: their survivors, mixed as `unisex_mix` says."""
+        return mix_survivors(self._tables, self.unisex_mix)
+
+    @cached_property
+    def unisex_floor(self) -> pd.DataFrame:
+        """Annuities on the unisex table against those on TGF05, or on `prudence.unisex_floor_table`."""
+        approved = approved_unisex(self.settings.unisex_floor_table)
+        return floor({"all": self.unisex}, {"all": approved}, self.first_year, self.floor_rate)
+
+    @property
+    def unisex_specimens(self) -> pd.DataFrame:
+        """In `first_year`: the annuity on the unisex table, between men's and women's, and against its floor."""
+        ages = comparison.SPECIMEN_AGES
+        tables = {"factor_M": self["M"], "factor_F": self["F"], "factor_unisex": self.unisex}
+        tables["factor_floor"] = approved_unisex(self.settings.unisex_floor_table)
+        factors = {
+            name: annuities_in_advance(one, ages, self.first_year, self.floor_rate) for name, one in tables.items()
+        }
+        return pd.DataFrame(
+            {"age": ages, **factors, "floor_gap": factors["factor_unisex"] / factors["factor_floor"] - 1}
+        )
+
+    def _floor_check(self, name: str, cases: pd.DataFrame, **figures: Any) -> Check:
+        gaps, priced = cases["floor_gap"], cases[cases["age"].between(*PRICING_AGES)]
+        below = int((gaps < BELOW_FLOOR).sum())
+        figures |= {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": self.settings.exemption}
+        figures |= {"runs": shortfalls(cases), "when_priced": bool((priced["floor_gap"] < BELOW_FLOOR).any())}
+        binding = self.for_tariff and not self.settings.exemption
+        return check(name, fail=below and binding, warn=below or len(gaps) < figures.get("needed", 1), **figures)
+
+    @cached_property
     def checks(self) -> list[Check]:
         risk, settings, checks = self.risk, self.settings, []
         if risk.valuation.total and (risk.unmeasured or not self.margin):
@@ -146,13 +200,13 @@ class Prudent(PairResult):
             figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
             figures["years"] = self.held_out["years"].iloc[0]
             checks.append(check("prudent_held_out", fail="fail" in statuses, warn="warn" in statuses, **figures))
-        cases = self.floor.query("basis == 'prudent'")
-        gaps, priced = cases["floor_gap"], cases[cases["age"].between(*PRICING_AGES)]
-        below = int((gaps < BELOW_FLOOR).sum())
-        figures = {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": settings.exemption}
-        figures |= {"runs": self.shortfalls, "when_priced": bool((priced["floor_gap"] < BELOW_FLOOR).any())}
-        binding = self.for_tariff and not settings.exemption
-        return [*checks, check("regulatory_floor", fail=below and binding, warn=below or gaps.empty, **figures)]
+        official = settings.unisex_floor_table not in (None, REGULATORY["F"])
+        every_case = {"needed": len(FLOOR_AGES) * VALIDITY} if official else {}
+        return [
+            *checks,
+            self._floor_check("regulatory_floor", self.floor.query("basis == 'prudent'")),
+            self._floor_check("unisex_floor", self.unisex_floor, official=official, **every_case),
+        ]
 
     @cached_property
     def choices(self) -> list[Choice]:
@@ -160,6 +214,7 @@ class Prudent(PairResult):
         return [
             choice("prudence.quantile", self.settings.quantile, self.settings),
             *stress * bool(self.risk.unmeasured),
+            choice("prudence.unisex_share", self.unisex_mix, self.settings),
         ]
 
     def _headline(self) -> str:

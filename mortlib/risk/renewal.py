@@ -64,7 +64,8 @@ class Renewal(Result):
     def movement(self) -> pd.DataFrame:
         """The move of the best estimate, changing the portfolio and the date, then the discounting, then the table."""
         new = self.valuation.annuities["reserve"]
-        totals = [self.earlier.best_estimate, *(step.fillna(new).sum() for step in self._steps), self.valuation.total]
+        earlier = self.earlier.best_estimate if self.earlier.is_specimen == self.valuation.is_specimen else np.nan
+        totals = [earlier, *(step.fillna(new).sum() for step in self._steps), self.valuation.total]
         steps = ["earlier_reserve", "by_portfolio", "by_discount", "by_table"]
         return pd.DataFrame({"movement": steps, "change": np.diff(totals, prepend=np.nan), "reserve": totals})
 

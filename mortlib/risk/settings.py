@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 from scipy.special import ndtri
 
-from mortlib.settings import Positive, Probability, Rate, Section, Share, key
+from mortlib.reference.settings import TableSource
+from mortlib.settings import Age, Positive, Probability, Rate, Section, Share, key
 
 # The root mean square error of the blend on the yearly improvement, as `benchmarks/back_test.py` measures it.
 PACE_ERROR = 0.007
@@ -28,6 +29,15 @@ class PrudenceSettings(Section):
     )
     floor_rate: Rate | None = key(
         None, "The rate at which annuities are set against the regulatory floor. By default, `valuation.rate`."
+    )
+    unisex_age: Annotated[Age, Field(ge=40, le=90)] | None = key(
+        None, "The age at which the unisex table mixes the sexes. By default, the valuation's retirement age, or 65."
+    )
+    unisex_share: Share | None = key(
+        None, "Men's share in the unisex table at that age. By default, theirs of the amounts in the last five years."
+    )
+    unisex_floor_table: TableSource | None = key(
+        None, "The official unisex table (A.132-18-1), as a file, for the contracts that may use it. By default, TGF05."
     )
     exemption: str | None = key(
         None, "The insurer's declaration that the floor does not apply (L.143-1), as it should be printed."

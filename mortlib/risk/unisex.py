@@ -1,0 +1,53 @@
+"""One table for both sexes, as a tariff may not tell them apart, and the approved table that bounds it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortlib.arrays import ratio
+from mortlib.errors import InputError
+from mortlib.experience.result import Experience
+from mortlib.tables.read import REGULATORY, read_table, table_name
+from mortlib.tables.table import MortalityTable, Pair
+
+SPAN = 5  # the last years, and the first ages, in which the sexes are counted
+
+
+@dataclass(frozen=True)
+class Mix:
+    age: int
+    men: float
+
+
+def share_of_men(experience: Experience, age: int) -> float:
+    """Of the amounts, or else of the lives, just after that age in the last years. With none there, at all ages."""
+    cells, measure = experience.cells, "exposure_amount" if experience.amounts_trusted else "exposure"
+    recent = cells[(cells["year"] > cells["year"].max() - SPAN) & cells["age"].between(age, age + SPAN - 1)]
+    cells = recent if recent[measure].sum() > 0 else cells
+    return float(cells[measure][cells["sex"] == "M"].sum() / cells[measure].sum())
+
+
+def mix_survivors(tables: Pair, mix: Mix) -> MortalityTable:
+    """Each generation is in these proportions at that age, and has more and more women as the men die first.
+
+    A generation that enters the table later is taken to have had, until then, the first rates that it gives.
+    """
+    weights, rates = [], []
+    for sex, share in (("M", mix.men), ("F", 1 - mix.men)):
+        q = tables[sex].frame.bfill(axis="columns").fillna(0).to_numpy()
+        lx = np.cumprod(np.vstack([np.ones(q.shape[1]), 1 - q[:-1]]), axis=0)
+        weights.append(share * lx / lx[mix.age - tables[sex].first_age])
+        rates.append(q)
+    mixed = ratio(weights[0] * rates[0] + weights[1] * rates[1], weights[0] + weights[1])
+    known = ~np.isnan(tables["M"].values) | ~np.isnan(tables["F"].values)
+    return replace(tables["M"], name="unisex table", values=np.where(known, mixed, np.nan))
+
+
+def approved_unisex(source: str | None) -> MortalityTable:
+    """Without the official unisex table, the law takes the more prudent of the two."""
+    if source and table_name(source) not in (None, REGULATORY["F"]):
+        raise InputError(
+            f"prudence.unisex_floor_table is {source}, which is no floor for a unisex annuity. Give the official "
+            "unisex table as a file, or remove the key for TGF05."
+        )
+    return read_table(source or REGULATORY["F"])
