@@ -109,6 +109,11 @@ WORDED = {
     "cochran": N_("Criterion met"),
     "stationary": N_("Stationary"),
     "ordered": N_("Ordered"),
+    "duration": N_("Years since settlement"),
+    "holder_state": N_("Holder"),
+    "matters": N_("Matters"),
+    "treatment": N_("What it needs"),
+    "who": N_("Among"),
 }
 
 _BY_FORMAT: dict[Format, dict[str, str]] = {
@@ -150,8 +155,20 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "best_estimate": N_("Central table"),
         "regulatory": N_("TGH05/TGF05"),
         "booked": N_("Booked"),
+        "current": N_("Table in use"),
+        "guarantee_cost": N_("Due to the guarantee"),
+        "opening_reserve": N_("Opening"),
+        "closing_reserve": N_("Closing"),
+        "short_by": N_("Missed where too low"),
     },
-    _change: {"gain": N_("Gain"), "change": N_("Change")},
+    _change: {
+        "gain": N_("Gain"),
+        "change": N_("Change"),
+        "missed": N_("Missed"),
+        "net_contributions": N_("Net contributions"),
+        "benefits_paid": N_("Pensions paid"),
+        "profit_share": N_("Investment income"),
+    },
     _amount: {
         "mean_amount": N_("Mean amount"),
         "amount_deviation": N_("Standard deviation"),
@@ -166,11 +183,18 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "q_central": N_("Central"),
         "q_prudent": N_("Prudent"),
         "q_regulatory": N_("Regulatory"),
+        "q_current": N_("In use"),
     },
     _gap: {
         "departure": N_("Against the central table"),
         "against_regulatory": N_("Against TGH05/TGF05"),
+        "against_current": N_("Against the table in use"),
         "reserve_gap": N_("Gap"),
+        "current_gap": N_("Gap"),
+        "missed_share": N_("Of its reserve"),
+        "per_doubling": N_("When the amount doubles"),
+        "doubling_low": N_("from"),
+        "doubling_high": N_("to"),
         "floor_gap": N_("Against the floor"),
         "worst": N_("Largest shortfall"),
         "annuity_gap": N_("Mean gap"),
@@ -216,6 +240,8 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "floored": N_("Cells floored"),
         "effective_deaths": N_("Effective deaths"),
         "bands": N_("Bands"),
+        "groups": N_("Groups"),
+        "freedom": N_("Degrees of freedom"),
     },
     _one: {
         "settlement_age": N_("Age at settlement"),
@@ -235,6 +261,10 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "expectancy_central": N_("Central"),
         "expectancy_prudent": N_("Prudent"),
         "expectancy_regulatory": N_("Regulatory"),
+        "expectancy_current": N_("In use"),
+        "years_certain": N_("Mean years left"),
+        "exposed_age": N_("Mean age"),
+        "points_bought": N_("Points"),
         "period_expectancy": N_("Period expectancy"),
         "cohort_expectancy": N_("Cohort expectancy"),
         "by_lives_expectancy": N_("Cohort, by lives"),
@@ -249,6 +279,12 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "annuity_central": N_("Central"),
         "annuity_prudent": N_("Prudent"),
         "annuity_regulatory": N_("Regulatory"),
+        "annuity_current": N_("In use"),
+        "factor_M": N_("Men"),
+        "factor_F": N_("Women"),
+        "factor_unisex": N_("Unisex"),
+        "factor_floor": N_("Floor"),
+        "pension_bought": N_("Yearly pension"),
         "acf": N_("Autocorrelation"),
         "pacf": N_("Partial autocorrelation"),
         "statistic": N_("Statistic"),
@@ -307,6 +343,12 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "extended": N_("On the extension"),
         "win_rate": N_("Limited fluctuation nearer"),
         "mean_ratio": N_("Mean ratio"),
+        "relative_mortality": N_("Against the base"),
+        "relative_low": N_("from"),
+        "relative_high": N_("to"),
+        "worth_M": N_("Men"),
+        "worth_F": N_("Women"),
+        "worsening_ages": N_("Ages that worsen"),
     },
     pct: {
         "margin": N_("Cut in mortality"),
@@ -328,6 +370,7 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
         "count_share": N_("Share of annuities"),
         "amount_share": N_("Share of amounts"),
         "share": N_("Share"),
+        "exposure_share": N_("Share of exposure"),
         "inflation": N_("Inflation"),
         "share_of_deaths": N_("Share of all deaths"),
         "cochran_ages": N_("Cochran, by age"),
@@ -375,21 +418,25 @@ _BY_FORMAT: dict[Format, dict[str, str]] = {
 }
 NUMBERS = {name: (heading, form) for form, names in _BY_FORMAT.items() for name, heading in names.items()}
 SUMS = {*_BY_FORMAT[in_unit], *_BY_FORMAT[_change]}
-_THREE = ("central", "prudent", "regulatory")
+_TABLES = ("central", "prudent", "regulatory", "current")
 # The heading that neighbouring columns share.
 SPANS = {
     **dict.fromkeys(("deaths_M", "exposure_M", "q_M"), N_("Men")),
     **dict.fromkeys(("deaths_F", "exposure_F", "q_F"), N_("Women")),
     **dict.fromkeys(("expectancy_M", "expectancy_F"), N_("Life expectancy at 65")),
     **dict.fromkeys(("improvement_M", "improvement_F", "improvement_oldest"), N_("Yearly improvement")),
-    **dict.fromkeys((f"q_{name}" for name in _THREE), N_("Death probability (‰)")),
-    **dict.fromkeys((f"expectancy_{name}" for name in _THREE), N_("Life expectancy")),
-    **dict.fromkeys((f"annuity_{name}" for name in _THREE), N_("Annuity factor")),
+    **dict.fromkeys((f"q_{name}" for name in _TABLES), N_("Death probability (‰)")),
+    **dict.fromkeys((f"expectancy_{name}" for name in _TABLES), N_("Life expectancy")),
+    **dict.fromkeys((f"annuity_{name}" for name in _TABLES), N_("Annuity factor")),
     **dict.fromkeys(("deaths_expected", "warn_at", "fail_at"), N_("Deaths in the year")),
     **dict.fromkeys(
         ("deaths_expected_since", "warn_at_since", "fail_at_since"), N_("Deaths added up over these years")
     ),
     **dict.fromkeys(("low", "high", "low_amount", "high_amount"), N_("95% interval")),
+    **dict.fromkeys(("doubling_low", "doubling_high"), N_("95% interval")),
+    **dict.fromkeys(("relative_mortality", "relative_low", "relative_high"), N_("Mortality, all else equal")),
+    **dict.fromkeys(("factor_M", "factor_F", "factor_unisex"), N_("Annuity on the prudent table")),
+    **dict.fromkeys(("worth_M", "worth_F"), N_("Its value over its price")),
 }
 AS_RATIOS = {"ratio": N_("By lives"), "ratio_amount": N_("By amounts")}  # side by side
 

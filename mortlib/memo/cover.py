@@ -70,7 +70,7 @@ def _notices(identity: Identity, edited: Sequence[str]) -> list[str]:
 def _tables(identity: Identity) -> list[dict[str, str]]:
     tables = []
     for rank, (name, digest) in enumerate(identity.digests.items()):
-        title = say("Prudent table") if name == "prudent" else say("Central table")
+        title = term(name)
         if rank == 0 and identity.is_follow_up:
             title = say("{table}, in use", table=title)
         elif rank == 0 and identity.complete:
@@ -101,7 +101,7 @@ def cover_of(identity: Identity, edited: Sequence[str]) -> dict[str, Any]:
         (say("Version"), settings.version),
         (say("Years observed"), span(identity.years)),
         *([(term("valuation_date"), day(identity.valuation_date))] if identity.valuation_date else []),
-        (say("Currency"), settings.currency if identity.has_amounts else say("None: each annuity counts as 1 a year")),
+        (say("Currency"), settings.currency if identity.has_amounts else say("None: the data have no amounts")),
     ]
     title, version = memo_title(identity.title), say("version {version}", version=settings.version)
     return {

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.doubts import Doubt
+from mortlib.experience.factors import COLUMN, DURATION
 from mortlib.memo.citations import FIELD, cite
 from mortlib.memo.columns import AS_TYPED, NUMBERS, SPANS, SUMS, WORDED, unit_of
 from mortlib.memo.language import MISSING, N_, _, amount, day, is_singular, listing, money, num, pct, scale, sig, span
@@ -38,6 +39,8 @@ def heading(name: str) -> str:
     """Of a column or an axis. A name that an adapted notebook brings in is shown as it is."""
     if dated := _RATES_OF_A_YEAR.fullmatch(name):
         return dated[2]
+    if name.startswith(COLUMN):
+        return term(name)
     text = _(NUMBERS[name][0] if name in NUMBERS else (AS_TYPED | WORDED).get(name, TERMS.get(name, name)))
     return f"{text} ({unit})" if (unit := unit_of(name)) else text
 
@@ -50,6 +53,8 @@ def span_over(name: str) -> str:
 
 
 def term(key: str) -> str:
+    if key.startswith(COLUMN):
+        return key.removeprefix(COLUMN)
     if key in TERMS:
         return _(TERMS[key])
     if key in NUMBERS:
@@ -65,7 +70,9 @@ def term(key: str) -> str:
 def phrase(key: str) -> str:
     """A term inside a sentence."""
     text = term(key)
-    return text if text.startswith(PROPER) or text[:2].isupper() else text[:1].lower() + text[1:]
+    return (
+        text if key.startswith(COLUMN) or text.startswith(PROPER) or text[:2].isupper() else text[:1].lower() + text[1:]
+    )
 
 
 class _InLanguage(Plurals):
@@ -194,6 +201,8 @@ def name_groups(frame: pd.DataFrame) -> pd.DataFrame:
             return _("From {limit}", limit=amount(float(group)))
         if dimension == "age_group":
             return group
+        if dimension == DURATION or dimension.startswith(COLUMN):
+            return cell("group", group)
         if dimension == "frequency":
             return sentence("{count:,|payment|payments} a year", count=float(group))
         if dimension == "technical_rate":

@@ -64,24 +64,38 @@ class Summary(Result):
 
     @property
     def reserves(self) -> pd.DataFrame:
-        """On each `table`, with its life expectancies at 65. The one submitted is `chosen`."""
+        """On each `table`, with its life expectancies at 65. The one submitted is `chosen`. Grouped data have none."""
         valuation, at_65 = self.valuation, self.prudent.specimens.query("age == 65").set_index("sex")
         reserves = {
+            "current": valuation.current,
             "regulatory": valuation.regulatory,
             "best_estimate": valuation.total,
             "prudent": self.prudent.reserve,
         }
         rows = pd.DataFrame({"table": list(reserves), "reserve": list(reserves.values())})
-        expectancies = at_65.reindex(columns=[f"expectancy_{name}" for name in ("regulatory", "central", "prudent")])
+        names = ("current", "regulatory", "central", "prudent")
+        expectancies = at_65.reindex(columns=[f"expectancy_{name}" for name in names])
         rows[["expectancy_M", "expectancy_F"]] = expectancies.to_numpy().T
         rows["departure"] = ratio(rows["reserve"], valuation.total) - 1
         if valuation.regulatory > 0 and not valuation.uncovered:
-            rows["against_regulatory"] = (rows["reserve"] / valuation.regulatory - 1)[1:]
-        return rows.assign(chosen=rows["table"] == self.submitted).dropna(subset="reserve")
+            rows["against_regulatory"] = (rows["reserve"] / valuation.regulatory - 1).drop(1)
+        if current := valuation.whole_current:
+            rows["against_current"] = (rows["reserve"] / current - 1).drop(0)
+        return rows.assign(chosen=rows["table"] == self.submitted).dropna(subset="reserve", ignore_index=True)[
+            : 0 if valuation.is_specimen else None
+        ]
+
+    @property
+    def specimens(self) -> pd.DataFrame:
+        """In place of the reserves, for grouped data: the expectancies and annuities at 65 and 80 on each table."""
+        rows = self.prudent.specimens.query("age in [65, 80]").filter(regex="sex|age|expectancy|annuity")
+        return rows if self.valuation.is_specimen else rows[:0]
 
     @property
     def steps(self) -> pd.DataFrame:
         """The bridge of the reserve, as far as the table submitted."""
+        if self.valuation.is_specimen:
+            return self.prudent.bridge[:0]
         return self.prudent.bridge if self.submitted == "prudent" else self.prudent.bridge[:-2]
 
     @property
@@ -109,7 +123,8 @@ class Summary(Result):
     @cached_property
     def checks(self) -> list[Check]:
         valuation, checks = self.valuation, []
-        if "reserves" in self.certification.purpose and valuation.regulatory > 0 and not valuation.uncovered:
+        comparable = valuation.regulatory > 0 and not valuation.uncovered
+        if "reserves" in self.certification.purpose and comparable and not valuation.is_specimen:
             gap = self.reserve / valuation.regulatory - 1
             checks.append(check("reserve_below_regulatory", warn=gap < 0, gap=abs(gap)))
         if (cap := self.certification.rate_cap) is not None:

@@ -5,12 +5,14 @@ from mortlib.memo.wording import (  # noqa: F401
     conclusion,
     data,
     follow_up,
+    groups,
     observed,
     positioning,
     prudence,
     reference,
     reserves,
     table,
+    terms_of_contract,
 )
 from mortlib.memo.wording.topics import TOPICS, Brief, finding, in_paragraphs
 

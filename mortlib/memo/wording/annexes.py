@@ -4,8 +4,11 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
 from mortlib.memo.wording.reference import source
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, finding, topic
+from mortlib.positioning.choice import MUCH_WORSE
 from mortlib.positioning.comparison import CredibilityComparison
+from mortlib.positioning.stand_alone import FEWEST_DEATHS, StandAlone
 from mortlib.reference.comparison import ModelComparison
+from mortlib.results import SEXES
 
 
 @topic
@@ -83,3 +86,54 @@ def _credibility(comparison: CredibilityComparison, brief: Brief) -> Sentences:
         yield say("The amounts or the deaths are too few to build wealth bands.")
     else:
         yield say("The number of wealth bands is {bands:,}.", bands=comparison.bands["sex"].value_counts().to_dict())
+
+
+@finding.register
+def _stand_alone(comparison: StandAlone, brief: Brief) -> Sentences:
+    if not comparison.ages:
+        yield say(
+            "Neither sex has the {least} deaths that we ask of a model fitted with no reference.", least=FEWEST_DEATHS
+        )
+        return
+    rivals = comparison.models.query("not chosen").dropna(subset="annuity_65")
+    if rivals.empty:
+        yield say("No model converges on the portfolio's deaths alone, which is why the table borrows its trend.")
+        return
+    yield say(
+        "Fitted to the portfolio's deaths alone, these models move an annuity at 65 by {low:+.1%} to {high:+.1%} "
+        "against our table by lives.",
+        low=rivals["annuity_65"].min(), high=rivals["annuity_65"].max(),
+    )  # fmt: skip
+
+
+@topic
+def own_trend(comparison: StandAlone) -> Sentences:
+    if not comparison.ages:
+        return
+    models = comparison.models
+    ours, rivals = models.query("chosen").set_index("sex"), models.query("not chosen and faults == ''")
+    yield say("The models are fitted at ages {ages:span} ({tab.models}).", ages=comparison.ages)
+    if thin := [sex for sex in SEXES if sex not in comparison.ages]:
+        yield say("The deaths of {sexes:phrase} are too few for them.", sexes=thin)
+    if faulty := (models["faults"] != "").sum():
+        yield say(
+            "{count:,|fit is|fits are} of no use, for want of converging or for projecting a mortality that rises.",
+            count=faulty,
+        )
+    for sex, rows in rivals.groupby("sex", sort=False):
+        yield NEW_PARAGRAPH
+        yield say(
+            "For {sex:phrase}, the sound ones improve by {low:.1%} to {high:.1%} a year, and our table by {own:.1%}.",
+            sex=sex, low=rows["improvement"].min(), high=rows["improvement"].max(), own=ours["improvement"][sex],
+        )  # fmt: skip
+        best = rows.loc[rows["aic"].idxmin()]
+        if best["aic"] < ours["aic"][sex] - MUCH_WORSE:
+            yield say(
+                "The model “{model:term}” fits the deaths much better than our table, and gives an annuity of "
+                "{annuity_65:+.1%} against it.",
+                **best,
+            )
+        else:
+            yield say("None fits the deaths much better than our table, once its parameters are counted.")
+    yield NEW_PARAGRAPH
+    yield say("{fig.expectancies} carries each model into the future.")

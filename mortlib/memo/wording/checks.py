@@ -5,7 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from mortlib.memo.labels import alternative_name, cell, sentence, with_interval, year_weights
+from mortlib.memo.labels import (
+    REGULATORY,
+    alternative_name,
+    cell,
+    name_groups,
+    phrase,
+    sentence,
+    with_interval,
+    year_weights,
+)
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.language import N_, span
 from mortlib.portfolio.amount_trust import FROZEN_DRIFT
@@ -31,6 +40,16 @@ _PLAIN = {
     "regulatory_coverage": N_(
         "TGH05/TGF05 start in 1996 and span the generations 1900 to 2005. They leave out {count:,|annuity|annuities}, "
         "with a central reserve of {amount:money}."
+    ),
+    "current_coverage": N_(
+        "The table in use does not cover {count:,|annuity|annuities}, with a central reserve of {amount:money}."
+    ),
+    "rule_of_2010": N_(
+        "The rights are discounted by the rule of 2010, and not on the risk-free curve that article A.441-4 now "
+        "requires."
+    ),
+    "special_reserve": N_(
+        "Rolled forward, the special technical reserve comes to {closing:money}; the insurer states {stated:money}."
     ),
     "reserve_outside_ages": N_(
         "Payments at ages that the table was not fitted on make up {share:.1%} of the central reserve."
@@ -179,6 +198,52 @@ def _floor(check: Check) -> Iterator[str]:
         )  # fmt: skip
 
 
+def table_in_use(*, is_current: bool) -> str:
+    return say("the table in use") if is_current else REGULATORY
+
+
+def unisex_bound(check: Check) -> str:
+    return say("the official unisex table supplied") if check.figures["official"] else "TGF05"
+
+
+def _unisex_floor(check: Check) -> Iterator[str]:
+    figures = {**check.figures, "table": unisex_bound(check)}
+    if figures["cases"] < figures.get("needed", 1):
+        yield say("The unisex floor is not tested in full: {table} lacks some of the ages or generations.", **figures)
+    if figures["count"]:
+        yield say(
+            "Annuities are cheaper on the unisex table than on {table} at ages {ages}, by up to {worst:.1%}.",
+            ages=ages_below_floor(figures["runs"])["all"], **figures,
+        )  # fmt: skip
+    elif figures["cases"]:
+        yield say("At no age tested is an annuity cheaper on the unisex table than on {table}.", **figures)
+
+
+def _of_the_groups(check: Check) -> Iterator[str]:
+    if check.name == "survivors_mortality":
+        yield say(
+            "We observe {deaths:,|death|deaths} of survivors, which is {ratio:.1%} of those that the valuation "
+            "assumes.",
+            **check.figures["first"],
+        )
+        if check.status != "pass":
+            worst = check.figures["worst"]
+            among = say("both sexes") if worst["sex"] == "all" else phrase(worst["sex"])
+            yield say(
+                "For {among} and {measure:phrase}, the ratio is {ratio:.1%}, which is too low for chance.",
+                among=among, **worst,
+            )  # fmt: skip
+    elif check.status == "pass":
+        yield say("No group needs a table or a factor of its own.")
+    else:
+        groups = name_groups(check.figures["groups"].sort_values("missed", key=abs, ascending=False))
+        yield say(
+            "One table does not suit {count:,|group|groups}. It misses most on “{group}” ({dimension:phrase}), whose "
+            "own mortality would move its reserve by {missed:+money} ({missed_share:+.1%}).",
+            count=len(groups), **groups.iloc[0],
+        )  # fmt: skip
+
+
 def _of_the_data(check: Check) -> Iterator[str]:
     figures, passes = check.figures, check.status == "pass"
     match check.name:
@@ -203,7 +268,7 @@ def _of_the_data(check: Check) -> Iterator[str]:
         case "reporting_delay":
             yield say("Neither report dates nor the date of the extract are known, so late deaths cannot be ruled out.")
         case "signs_of_bad_data" if passes:
-            yield say("The tests on dates, duplicates, exits and entries find no anomaly.")
+            yield say("The tests that these data allow find no anomaly.")
         case "signs_of_bad_data":
             yield from (sign_found(sign, figures["block"]) for sign in figures["raised"])
             if (block := figures["block"]) and (block["low"] > 1 or block["high"] < 1):
@@ -330,8 +395,8 @@ def _of_the_reserves(check: Check) -> Iterator[str]:
         case "booked_reserve":
             booked = figures["reconciliation"]
             yield say(
-                "The booked reserve is {booked:money}, and ours on TGH05/TGF05 is {ours:money}: a ratio of "
-                "{ratio:.3f}.",
+                "The booked reserve is {booked:money}, and ours on {table} is {ours:money}: a ratio of {ratio:.3f}.",
+                table=table_in_use(is_current=booked.on_current),
                 booked=booked.booked, ours=booked.ours, ratio=booked.ratio,
             )  # fmt: skip
             if booked.differs and booked.telling:
@@ -388,6 +453,10 @@ def _of_the_reserves(check: Check) -> Iterator[str]:
             )
         case "regulatory_floor":
             yield from _floor(check)
+        case "unisex_floor":
+            yield from _unisex_floor(check)
+        case "one_table_for_all" | "survivors_mortality":
+            yield from _of_the_groups(check)
         case _:
             yield from _of_the_follow_up(check)
 
@@ -423,5 +492,7 @@ def sentences(check: Check) -> Iterator[str]:
         yield say(_PLAIN[check.name], **check.figures)
     else:
         yield from _of_the_data(check)
+    if check.name == "coverage_ratio" and pd.notna(check.figures["current"]):
+        yield say("On the table in use, it covers {current:.1%}.", **check.figures)
     if check.name == "coverage_ratio" and check.figures["shortfall"]:
-        yield say("The shortfall to fund is {shortfall:money}.", **check.figures)
+        yield say("The shortfall to fund, by a complementary reserve (PTSC), is {shortfall:money}.", **check.figures)

@@ -101,6 +101,12 @@ _RULES = {
     "valuation.date": (N_("Valuation date"), N_("The end of the window.")),
     **dict.fromkeys(("valuation.rate", "valuation.curve", "valuation.points"), (N_("Discount rate"), _DEFAULT)),
     "valuation.indexation": (N_("Yearly indexation"), _DEFAULT),
+    "valuation.payment_dates": (N_("Days of payment"), N_("The default, for annuities with no first payment date.")),
+    "valuation.pro_rata": (N_("Payment at death"), _DEFAULT),
+    "prudence.unisex_share": (
+        N_("Mix of the unisex table"),
+        N_("Men's share of the amounts in the five years of age that follow, over the last five years observed."),
+    ),
     "prudence.quantile": (N_("Quantile of the margin"), N_("The default, for the reasons given in chapter 9.")),
 }
 _FORMATS = {
@@ -159,6 +165,12 @@ def _made(choice: Choice) -> str:
             return sentence("{terms:phrase}", terms={sex: [f"effect_{one}" for one in value[sex]] for sex in value})
         case "closure.coherent":
             return _("yes") if value else _("no")
+        case "valuation.payment_dates":
+            return _("at whole periods from the valuation") if value == "calendar" else _("on the anniversaries")
+        case "valuation.pro_rata":
+            return _("pro rata") if value else _("none")
+        case "prudence.unisex_share":
+            return sentence("{men:.0%} of men at age {age}", **vars(value))
         case "positioning.amounts":
             return _("by amounts") if value else _("by lives")
         case "closure.method" | "closure.start":
@@ -172,6 +184,10 @@ def _made(choice: Choice) -> str:
 
 
 def discounting(rates: Mapping[str, float]) -> str:
+    if rates.get("rule_of_2010"):
+        return sentence(
+            "the two rates of the rule of 2010: {one:.2%} for eight years, and {then:.2%} afterwards", **rates
+        )
     if "ten" in rates:
         return sentence("the rates of a curve: {one:.2%} for 1 year, {ten:.2%} for 10 and {thirty:.2%} for 30", **rates)
     if not rates["count"]:

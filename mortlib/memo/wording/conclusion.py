@@ -11,12 +11,12 @@ from mortlib.memo.labels import cell, term
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.language import _
 from mortlib.memo.summary import Summary
-from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.checks import check_of, found_by, table_in_use
 from mortlib.memo.wording.data import observed_in, where_from
 from mortlib.memo.wording.positioning import allowance, made_of
 from mortlib.memo.wording.prudence import for_pricing, is_it_enough, judgements, margin_in_short, margin_used, the_floor
 from mortlib.memo.wording.reference import pace, projected_by
-from mortlib.memo.wording.reserves import discounted_at
+from mortlib.memo.wording.reserves import discounted_at, specimen
 from mortlib.memo.wording.thresholds import rule_of
 from mortlib.memo.wording.topics import (
     NEW_PARAGRAPH,
@@ -33,10 +33,10 @@ from mortlib.risk.renewal import Renewal
 ROOM_FOR_POINTS = 1500  # characters that the table of open points can take, for the conclusion to keep to two pages
 # The warnings that bear most on the decision come first, and the others in the order of the chapters.
 WEIGHTIEST = (
-    "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "annuitant_ages",
-    "reference_hindsight", "drift",
+    "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "exposure_kind",
+    "annuitant_ages", "reference_hindsight", "drift",
     "prudent_held_out", "margin_covers_alternatives", "reserve_below_regulatory", "trend_back_test", "prudence",
-    "signs_of_bad_data", "regulatory_floor",
+    "survivors_mortality", "one_table_for_all", "rule_of_2010", "signs_of_bad_data", "regulatory_floor",
 )  # fmt: skip
 
 
@@ -46,10 +46,19 @@ def _effect(summary: Summary) -> Sentences:
         yield from found_by(valuation, "everything_valued")
         return
     values = {"reserve": reserve, "day": valuation.date}
-    if booked := valuation.booked_total:
+    if valuation.is_specimen:
+        yield say("The data are grouped, so we value specimen annuities and no reserve.")
+        if valuation.regulatory > 0 and not valuation.uncovered:
+            yield say("They are worth {gap:+.1%} against TGH05/TGF05.", gap=reserve / valuation.regulatory - 1)
+    elif booked := valuation.booked_total:
         yield say(
             "It gives a reserve of {reserve:money} on {day}, which is {gap} than the insurer has booked.",
             **values, gap=compared(reserve, booked),
+        )  # fmt: skip
+    elif current := valuation.whole_current:
+        yield say(
+            "It gives a reserve of {reserve:money} on {day}, which is {gap} than on the table in use.",
+            **values, gap=compared(reserve, current),
         )  # fmt: skip
     elif valuation.regulatory > 0 and not valuation.uncovered:
         yield say(
@@ -126,16 +135,20 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
 @topic
 def reserves(summary: Summary) -> Sentences:
     valuation, reserve = summary.valuation, summary.reserve
-    if not reserve:
+    if not reserve or valuation.is_specimen:
         return
     yield say("{tab.reserves} gives the reserve on each table, and {fig.steps} the steps between them.")
-    base = valuation.booked_total or (None if valuation.uncovered else valuation.regulatory)
+    in_use = (
+        valuation.whole_current if valuation.current_tables else None if valuation.uncovered else valuation.regulatory
+    )
+    base, table = valuation.booked_total or in_use, table_in_use(is_current=bool(valuation.current_tables))
     if base and base > 0:
         if not valuation.booked:
-            yield say("No booked reserve was supplied, so we take it to be that on TGH05/TGF05.")
+            yield say("No booked reserve was supplied, so we take it to be that on {table}.", table=table)
         elif not valuation.booked_total:
             yield say(
-                "No booked reserve was supplied for the whole portfolio, so we take it to be that on TGH05/TGF05."
+                "No booked reserve was supplied for the whole portfolio, so we take it to be that on {table}.",
+                table=table,
             )
         if "reserves" not in summary.certification.purpose:
             yield say("The table is not submitted for statutory reserves, which do not change.")
@@ -147,13 +160,21 @@ def reserves(summary: Summary) -> Sentences:
             yield say("Adopting the table releases {amount:money} of reserves.", amount=base - reserve)
     if "to_reference" in set(summary.steps["movement"]):
         yield say(
-            "The first step replaces TGH05/TGF05 by our reference mortality, and those that follow fit it to our "
+            "From TGH05/TGF05, a first step goes to our reference mortality, and those that follow fit it to our "
             "annuitants."
         )
     yield from found_by(valuation, "regulatory_coverage")
+    yield from found_by(valuation, "current_coverage")
     yield discounted_at(valuation)
     if "amount" not in valuation.portfolio.fields:
         yield say("As the extract has no amounts, each annuity counts as 1 a year.")
+
+
+@topic
+def specimen_annuities(summary: Summary) -> Sentences:
+    if summary.valuation.is_specimen:
+        yield say("{tab.specimen_annuities} gives life expectancies and annuities on each table.")
+        yield from specimen(summary.valuation)
 
 
 @briefed_topic
@@ -162,7 +183,7 @@ def method(summary: Summary, brief: Brief) -> Sentences:
     yield from where_from(portfolio, brief.data_origin)
     yield observed_in(portfolio)
     steps = portfolio.quality.removals
-    if len(removed := steps[1:-1]):
+    if len(removed := steps[1:-1]) and not portfolio.is_grouped:
         rows = -removed.groupby("nature")["rows"].sum()
         parts = [say("{fault:,} as faulty", **rows)] if "fault" in rows else []
         parts += [say("{by_design:,} as outside the study", **rows)] if "by_design" in rows else []
@@ -239,7 +260,7 @@ def pricing(summary: Summary) -> Sentences:
     yield the_floor()
     if summary.certification.code != "assurances":
         yield say("We take the insurer's own code to say the same.")
-    yield from for_pricing(summary.prudent)
+    yield from for_pricing(summary.prudent, with_unisex=True)
     floor = summary.prudent.floor
     if len(floor) and (last := floor["year"].max()) < summary.until.year:
         yield say("The floor is tested up to {last}: it must be tested again for any later tariff.", last=last)
@@ -275,6 +296,9 @@ def next_year(summary: Summary) -> Sentences:
 @topic
 def to_supply(summary: Summary) -> Sentences:
     portfolio = summary.valuation.portfolio
+    if portfolio.is_grouped:
+        yield say("We have not seen the records, so the insurer should also state how it cleaned and grouped them.")
+        return
     lacking = [say("its booked reserve")] * (not summary.valuation.booked and "amount" in portfolio.fields)
     lacking += [say("its own headcounts")] * portfolio.quality.headcounts.empty
     if lacking:
@@ -332,11 +356,22 @@ def limits(summary: Summary) -> Sentences:
     )
     yield from found_by(valuation, "reserve_outside_ages")
     yield NEW_PARAGRAPH
-    if valuation.book["reversion_rate"].any() or valuation.book["survivor"].any():
+    if valuation.is_specimen:
         yield say(
-            "Spouses and survivors are valued on tables measured on holders: their own mortality is not tested. The "
-            "two lives of a couple are taken as independent."
+            "Grouped data cannot show duplicates, wrong dates, or who was counted. Nor can they tell whether the table "
+            "suits survivors, recent settlements or the largest annuities."
         )
+    if valuation.book["reversion_rate"].any() or valuation.book["survivor"].any():
+        if "survivors_mortality" in {check["name"] for check in summary.all_checks}:
+            yield say(
+                "Spouses are valued on tables measured on holders. Chapter 8 tests them on the survivors, and nothing "
+                "tests them on spouses whose holder lives."
+            )
+        else:
+            yield say(
+                "Spouses and survivors are valued on tables measured on holders: their own mortality is not tested."
+            )
+        yield say("The two lives of a couple are taken as independent.")
     if summary.prudent.risk.tables.positioned.by_amount:
         yield say("The table suits the present mix of amounts. A book of much larger annuities would need another.")
 
@@ -386,6 +421,8 @@ def renewal(renewal: Renewal) -> Sentences:
         "first, then the discounting, and the table last. The new central table itself accounts for {change:+money}.",
         title=renewal.earlier.title, day=renewal.earlier.valuation_date, change=changes["by_table"],
     )  # fmt: skip
+    if renewal.earlier.is_specimen != renewal.valuation.is_specimen:
+        yield say("One of the two studies is on grouped data and has no reserve, so the portfolio's step is not known.")
     if renewal.uncovered:
         yield say(
             "The earlier table does not cover {count:,|annuity|annuities}, counted wholly in the portfolio's step.",

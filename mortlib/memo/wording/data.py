@@ -13,6 +13,12 @@ from mortlib.valuation.description import Description
 
 def observed_in(portfolio: Portfolio) -> str:
     kept = portfolio.funnel.iloc[-1]
+    if portfolio.is_grouped:
+        return say(
+            "The study rests on grouped data: {deaths:,|death|deaths} in {exposure:,|year|years} of exposure, observed "
+            "in {years:span}.",
+            deaths=kept["deaths"], exposure=portfolio.quality.cells["exposure"].sum(), years=portfolio.years,
+        )  # fmt: skip
     return say(
         "The study rests on {people:,|person|people} and {deaths:,|death|deaths}, observed in {years:span}.",
         people=kept["people"], deaths=kept["deaths"], years=portfolio.years,
@@ -51,11 +57,41 @@ def origin(portfolio: Portfolio, brief: Brief) -> Sentences:
     if portfolio.extracted:
         yield say("The extract is dated {day}.", day=portfolio.extracted)
     yield say("{tab.columns} shows what each of its columns was taken for.")
+    if portfolio.is_grouped:
+        yield NEW_PARAGRAPH
+        yield from _as_grouped(portfolio)
+
+
+def _as_grouped(portfolio: Portfolio) -> Sentences:
+    yield say("The file holds no lives, but deaths and exposure by sex, age last birthday and calendar year.")
+    if "initial_exposure" in portfolio.fields:
+        yield say(
+            "Its exposure is stated to be initial, with the dead counted to the end of their year. We take off half a "
+            "year for each death, and every exposure in this memo is then central."
+        )
+    elif "exposure_stated" in portfolio.fields:
+        yield say("Its exposure is stated to be central: it is the years really lived.")
+    else:
+        yield say(
+            "It does not say whether its exposure is central or initial. We take it as central: the years really lived."
+        )
+    cells = portfolio.quality.cells
+    if "generation" not in set(portfolio.columns["field"]):
+        yield say("Each age in each year holds two years of birth, and we give half of it to each.")
+    for sex in {"M", "F"} - set(cells["sex"]):
+        yield say("It has no {sex:phrase}, whose table therefore rests on no experience of their own.", sex=sex)
 
 
 @topic
 def amounts(portfolio: Portfolio) -> Sentences:
-    if "amount" not in portfolio.fields:
+    if portfolio.is_grouped:
+        if portfolio.quality.amounts_trusted:
+            yield say(
+                "The amounts of the dead and of those exposed are taken to be as of one date, which we cannot test."
+            )
+        else:
+            yield say("With no usable amounts, the table is fitted by lives.")
+    elif "amount" not in portfolio.fields:
         yield say("The extract has no amounts: every annuity counts as 1 a year, and the table is fitted by lives.")
     elif portfolio.quality.amounts_trusted:
         yield say(
@@ -83,7 +119,7 @@ def rules(portfolio: Portfolio) -> Sentences:
         "that sets most aside is “{rule:phrase}”, with {rows:,|row|rows}.",
         read=read, kept=kept, rule=largest["rule"], rows=-largest["rows"],
     )  # fmt: skip
-    if largest["rule"] == "outside_window":
+    if largest["rule"] == "outside_window" and not portfolio.is_grouped:
         yield say("Those annuities were not in force in the years observed.")
     if "survivor_annuity" in set(removed["rule"]):
         yield say("Survivors are left out because the table is measured on the holders of the annuities.")
@@ -97,11 +133,14 @@ def rules(portfolio: Portfolio) -> Sentences:
         )  # fmt: skip
     elif faults["rows"]:
         yield say("Faults take {rows:,|row|rows}, and no death.", **faults)
-    yield say("A row set aside here still counts in a reserve if something is owed on it.")
+    if not portfolio.is_grouped:
+        yield say("A row set aside here still counts in a reserve if something is owed on it.")
 
 
 @topic
 def headcounts(portfolio: Portfolio) -> Sentences:
+    if portfolio.is_grouped:
+        return
     years, counts = portfolio.quality.roll_forward, portfolio.quality.headcounts
     yield say(
         "The number of people observed goes from {opening:,} to {closing:,}, through {entries:,|entry|entries}, "
@@ -158,6 +197,12 @@ def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
 def anomalies(portfolio: Portfolio) -> Sentences:
     check = check_of(portfolio, "signs_of_bad_data")
     raised = check.figures["raised"] if check else []
+    if portfolio.is_grouped:
+        yield say("Cells can show a year that lacks its deaths, but not heaped dates, duplicates or doubtful exits.")
+        for name in ("signs_of_bad_data", "reporting_delay"):
+            yield from found_by(portfolio, name)
+        yield from amounts(portfolio)
+        return
     yield say(
         "We looked for what no single row shows: heaped dates, duplicates, doubtful exits, blocks of entries "
         "({tab.signs})."
@@ -181,7 +226,11 @@ def anomalies(portfolio: Portfolio) -> Sentences:
 @finding.register
 def _description(description: Description, brief: Brief) -> Sentences:
     men = description.structure.query("dimension == 'sex' and group == 'M'").sum(numeric_only=True)
-    if men["count_share"] in (0, 1):
+    if description.portfolio.is_grouped:
+        yield say("Men make up {exposure_share:.0%} of the exposure.", **men)
+        if "amount_share" in men:
+            yield say("They hold {amount_share:.0%} of the amounts.", **men)
+    elif men["count_share"] in (0, 1):
         yield say("All the annuitants are {sex:phrase}.", sex="M" if men["count_share"] else "F")
     elif "amount_share" in men:
         yield say("Men hold {count_share:.0%} of the annuities and {amount_share:.0%} of the amounts.", **men)
@@ -193,6 +242,10 @@ def _description(description: Description, brief: Brief) -> Sentences:
 @topic
 def make_up(description: Description) -> Sentences:
     groups = description.structure
+    if description.portfolio.is_grouped:
+        yield say("{tab.structure} shares out the exposure, whose mean age is {exposed_age:.1f}.", **groups.iloc[0])
+        yield say("{fig.exposure_by_age} shows the ages exposed, and so where the data will be thin.")
+        return
     yield say(
         "{tab.structure} describes the {count:,|annuity|annuities} of the study, whether still paid or not.",
         count=description.size["annuities"][0],
@@ -230,6 +283,8 @@ def ageing(description: Description) -> Sentences:
 
 @topic
 def omissions(description: Description) -> Sentences:
+    if description.portfolio.is_grouped:
+        return
     if description.without_reserve:
         yield say(
             "{count:,|annuity has|annuities have} no reserve at entry, for want of an amount or of a rate in "

@@ -127,6 +127,8 @@ def regulatory(experience: Experience) -> Sentences:
 
 @topic
 def rounding(experience: Experience) -> Sentences:
+    if experience.is_grouped:
+        yield say("Here, the insurer counted the deaths and the exposure itself, and chapter 1 says how we read them.")
     yield say(
         "The exact exposure of a life or two would give a date away. Where a published cell holds under {years:,} "
         "years, its exposure is rounded to the quarter-year; the fits use the exact values.",

@@ -48,7 +48,7 @@ def _per_doubling(positioned: Positioned) -> dict[str, float]:
 
 
 def _is_evident(positioned: Positioned) -> bool:
-    slopes = positioned.amount_effect.query("term == 'effect_amount'")
+    slopes = positioned.amount_effect.query("term in ['effect_amount', 'effect_overall']")
     return bool((slopes["estimate"].abs() > 1.96 * slopes["standard_error"]).any())
 
 
@@ -250,7 +250,15 @@ def amount_effect(positioned: Positioned) -> Sentences:
             moves=moves,
             cited=cited,
         )
-    if falls and not _is_evident(positioned):
+    if positioned.experience.is_grouped:
+        levels = positioned.amount_effect.query("term == 'effect_overall'")
+        yield say(
+            "Grouped data have no bands of amount, so we compare the mean annuity of the dead with that of those "
+            "exposed, at equal ages. At 75 it is {shares:.0%} of it, and mortality by amounts is that share of "
+            "mortality by lives. It is the share of the years observed, whatever the mix has become.",
+            shares=dict(zip(levels["sex"], np.exp(levels["estimate"]))),
+        )
+    if len(positioned.amount_effect) and not _is_evident(positioned):
         yield say("The deaths are too few to tell that from no effect at all.")
     yield say(
         "One table must serve annuities of all sizes, so we set it at the mortality of those that carry the reserve. "

@@ -2,7 +2,8 @@
 
 from mortlib.memo.labels import alternative_name
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.checks import check_of, found_by, unisex_bound
+from mortlib.memo.wording.reserves import specimen
 from mortlib.memo.wording.topics import (
     NEW_PARAGRAPH,
     Brief,
@@ -25,6 +26,13 @@ def margin_in_short(prudent: Prudent) -> Sentences:
     central = prudent.risk.valuation.total
     if not prudent.margin:
         yield from found_by(prudent, "prudence") if central else found_by(prudent.risk, "risk_not_measured")
+        return
+    if prudent.risk.valuation.is_specimen:
+        yield say(
+            "The prudent table cuts the central mortality by {margin:.1%} at every age. That adds {rise:.1%} to the "
+            "value of the specimen portfolio, which should then suffice with a probability of {level}.",
+            margin=prudent.margin, rise=prudent.reserve / central - 1, level=_level(prudent.settings.quantile),
+        )  # fmt: skip
         return
     yield say(
         "The prudent table cuts the central mortality by {margin:.1%} at every age. That adds {added:money} "
@@ -50,6 +58,8 @@ def interval(risk: Risk) -> Sentences:
         return
     sources = risk.sources().set_index("source")["standard_deviation"]
     largest = sources.drop("together").idxmax()
+    yield from specimen(risk.valuation)
+    yield NEW_PARAGRAPH
     yield say(
         "The cost of the annuities may differ from the central reserve because the table was estimated on a limited "
         "number of deaths, because the trend may be other than we project, and because lifetimes are random."
@@ -327,6 +337,11 @@ def prudent_groups(prudent: Prudent) -> Sentences:
         yield say(
             "Against TGH05/TGF05, it differs by {gaps:+.1%}.", gaps=dict(zip(groups["group"], groups["reserve_gap"]))
         )
+    if "current_gap" in groups and len(groups := groups.dropna(subset="current_gap")):
+        yield say(
+            "Against the table in use, it differs by {gaps:+.1%}.",
+            gaps=dict(zip(groups["group"], groups["current_gap"])),
+        )
 
 
 @topic
@@ -353,7 +368,47 @@ def _against_the_floor(gap: float) -> str:
     return say("{gap:.1%} above the floor", gap=gap) if gap > 0 else say("{gap:.1%} below the floor", gap=-gap)
 
 
-def for_pricing(prudent: Prudent) -> Sentences:
+def _unisex_verdict(prudent: Prudent) -> Sentences:
+    check = check_of(prudent, "unisex_floor")
+    assert check
+    at_65 = prudent.unisex_floor.query("age == 65 and year == year.min()")["floor_gap"]
+    if at_65.empty:
+        yield from found_by(prudent, "unisex_floor")
+    elif check.figures["when_priced"]:
+        yield say(
+            "A tariff must be unisex, and our unisex table cannot serve as it stands: its floor is {table}, and at 65 "
+            "it is {gap}.",
+            table=unisex_bound(check), gap=_against_the_floor(at_65.iloc[0]),
+        )  # fmt: skip
+    else:
+        yield say(
+            "A tariff must be unisex, and our unisex table meets its floor, {table}, at retirement ages: at 65 it is "
+            "{gap}.",
+            table=unisex_bound(check), gap=_against_the_floor(at_65.iloc[0]),
+        )  # fmt: skip
+
+
+@topic
+def unisex(prudent: Prudent) -> Sentences:
+    check = check_of(prudent, "unisex_floor")
+    assert check
+    yield say(
+        "A premium may not differ by sex, so we also deliver a unisex table, in tables/unisex.csv. It mixes the "
+        "survivors of the prudent table, with {men:.0%} of men at age {age}; their share then falls, as they die "
+        "first. It suits only new business in that mix, and is not meant for reserves.",
+        **vars(prudent.unisex_mix),
+    )
+    yield NEW_PARAGRAPH
+    if not check.figures["official"]:
+        yield say(
+            "An insurer that prices both sexes on one approved table must take TGF05, which is therefore the floor. "
+            "Workplace group contracts may take the official unisex table (A.132-18-1), which was not supplied."
+        )
+    yield say("{tab.unisex} sets the unisex table against {table}.", table=unisex_bound(check))
+    yield from found_by(prudent, "unisex_floor")
+
+
+def for_pricing(prudent: Prudent, *, with_unisex: bool = False) -> Sentences:
     """The floor at the ages at which annuities are bought, for the chapter and for the summary."""
     check = check_of(prudent, "regulatory_floor")
     assert check
@@ -376,7 +431,7 @@ def for_pricing(prudent: Prudent) -> Sentences:
     gaps = {sex: _against_the_floor(gap) for sex, gap in of_each_sex(at_65, "floor_gap").items()}
     if gaps:
         yield say("Its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
-        yield say("This test is sex by sex: a unisex tariff needs its own, which this memo does not make.")
+    yield from _unisex_verdict(prudent) if with_unisex else ()
     if exemption := prudent.settings.exemption:
         yield say(
             "The insurer declares that the floor does not apply, which we have not verified: {text}",

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from mortlib.experience.result import name_of
 from mortlib.memo.labels import finding_of, name_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, found_in
 from mortlib.memo.wording.choices import discounting
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, compared, finding, topic
+from mortlib.portfolio.grouped_cells import SPECIMEN_TOTAL
 from mortlib.valuation.result import Valuation
 
 LEAP = 0.25  # of the reserve, from one year-end to the next
@@ -18,17 +20,32 @@ def _valuation(valuation: Valuation, brief: Brief) -> Sentences:
     if not valuation.total:
         yield from found_by(valuation, "everything_valued")
         return
-    yield say(
-        "On {day}, the central table gives a reserve of {amount:money} for the {count:,|annuity|annuities} in force.",
-        day=valuation.date, count=len(valuation.valued), amount=valuation.total,
-    )  # fmt: skip
+    if valuation.is_specimen:
+        yield say(
+            "Grouped data give no reserve. On {day}, a specimen portfolio of {yearly:amount} a year is worth "
+            "{amount:money} on the central table.",
+            day=valuation.date, yearly=SPECIMEN_TOTAL, amount=valuation.total,
+        )  # fmt: skip
+    else:
+        yield say(
+            "On {day}, the central table gives a reserve of {amount:money} for the {count:,|annuity|annuities} in "
+            "force.",
+            day=valuation.date, count=len(valuation.valued), amount=valuation.total,
+        )  # fmt: skip
     if valuation.regulatory > 0 and not valuation.uncovered:
         yield say(
             "That is {gap} than the {regulatory:money} on TGH05/TGF05.",
             gap=compared(valuation.total, valuation.regulatory), regulatory=valuation.regulatory,
         )  # fmt: skip
     yield from found_by(valuation, "regulatory_coverage")
-    if "amount" not in valuation.portfolio.fields:
+    if current := valuation.whole_current:
+        yield say(
+            "It is {gap} than the {current:money} on the table in use.",
+            gap=compared(valuation.total, current),
+            current=current,
+        )
+    yield from found_by(valuation, "current_coverage")
+    if "amount" not in valuation.portfolio.fields and not valuation.is_specimen:
         yield say("As the extract has no amounts, each annuity counts as 1 a year.")
 
 
@@ -40,8 +57,21 @@ def discounted_at(valuation: Valuation) -> str:
 
 
 @topic
+def specimen(valuation: Valuation) -> Sentences:
+    if valuation.is_specimen:
+        yield say(
+            "As the data are grouped, every “reserve” here is the value of a specimen portfolio: annuities of "
+            "{yearly:amount} a year in all, spread over the sexes and ages as the exposure of the last year is. They "
+            "are paid yearly in arrears, with no reversion or guarantee.",
+            yearly=SPECIMEN_TOTAL,
+        )
+
+
+@topic
 def assumptions(valuation: Valuation) -> Sentences:
-    yield say("{tab.rows_accounted} accounts for every row of the extract.")
+    yield from specimen(valuation)
+    if not valuation.is_specimen:
+        yield say("{tab.rows_accounted} accounts for every row of the extract.")
     yield from found_by(valuation, "everything_valued")
     records = valuation.portfolio.records.loc[valuation.valued.index]
     if last_day := (records["end_date"] == pd.Timestamp(valuation.date)).sum():
@@ -69,7 +99,7 @@ def assumptions(valuation: Valuation) -> Sentences:
 
 @topic
 def booked(valuation: Valuation) -> Sentences:
-    if not valuation.booked:
+    if not valuation.booked and not valuation.is_specimen:
         yield say(
             "The insurer supplied no booked reserve. Our reading of the extract is therefore not confirmed by its "
             "accounts."
@@ -102,7 +132,15 @@ def parts(valuation: Valuation) -> Sentences:
         )  # fmt: skip
     if reversions := valuation.annuities["reversion_reserve"].sum():
         yield say("Future reversions make up {share:.1%} of the central reserve.", share=reversions / valuation.total)
-    yield from found_by(valuation, "coverage_ratio")
+    if current := valuation.current_tables:
+        yield NEW_PARAGRAPH
+        sexes = valuation.by_group.query("dimension == 'sex'").dropna(subset="current_gap")
+        yield say("The table in use today is {name}.", name=name_of(current))
+        if len(sexes):
+            yield say(
+                "Against it, the central reserve differs by {gaps:+.1%}.",
+                gaps=dict(zip(sexes["group"], sexes["current_gap"])),
+            )
     if outside := check_of(valuation, "reserve_outside_ages"):
         yield NEW_PARAGRAPH
         yield found_in(outside)

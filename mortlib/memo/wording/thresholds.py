@@ -185,6 +185,18 @@ RULES = {
         N_("A share over {most:.0%} warns."), CERTIFIER, N_("accept the reference and the closure at those ages")
     ),
     "coverage_ratio": Rule(N_("It fails under 100%."), INSURER, N_("say how the shortfall will be funded")),
+    "current_coverage": Rule(_ANY, INSURER, N_("say on which table those annuities are reserved today")),
+    "rule_of_2010": Rule(_ANY, STUDY_ACTUARY, N_("use the risk-free curve, unless this redoes an old valuation")),
+    "special_reserve": Rule(N_("A gap over {most:.1%} warns."), INSURER, N_("explain the gap with its accounts")),
+    "one_table_for_all": Rule(
+        N_(
+            "It warns if a factor matters at the {below:.0%} level, given the others, and one table misses over "
+            "{material:.0%} of the reserve of a group that stands apart."
+        ),
+        CERTIFIER,
+        N_("accept one table for the present mix, or ask for a table or a factor for that group"),
+    ),
+    "survivors_mortality": Rule(_ALERT, CERTIFIER, N_("decide whether reversions need a lighter table"), _ALERT_LIMITS),
     "interval_incomplete": Rule(_ANY, CERTIFIER, N_("judge those assumptions")),
     "risk_not_measured": Rule(_ANY, STUDY_ACTUARY, N_("check the valuation date")),
     "prudence": Rule(
@@ -212,6 +224,14 @@ RULES = {
         ),
         INSURER,
         N_("confirm that no tariff falls below TGH05/TGF05"),
+    ),
+    "unisex_floor": Rule(
+        N_(
+            "Any annuity below the floor, at ages 50 to 100 over five years, warns. It fails if the table is meant for "
+            "pricing."
+        ),
+        INSURER,
+        N_("confirm that no unisex tariff falls below that floor"),
     ),
     "reserve_below_regulatory": Rule(
         N_("It warns if the reserve proposed is below that on TGH05/TGF05."),

@@ -1,0 +1,114 @@
+"""Chapter 8: guarantees, days of payment, and a scheme by points."""
+
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.wording.checks import found_by
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, compared, topic
+from mortlib.valuation.result import Valuation
+
+
+def _guarantees(valuation: Valuation) -> Sentences:
+    if (rows := valuation.guarantees).empty:
+        return
+    cost, book = rows["guarantee_cost"].sum(), valuation.valued
+    without = valuation.total - cost
+    yield say(
+        "{count:,|annuity has|annuities have} payments that are still guaranteed ({tab.guarantees}). These are owed "
+        "whether or not the holder lives, and any reversion follows them. They add {cost:money} ({share:.2%}) to the "
+        "central reserve.",
+        count=rows["annuities"].sum(), cost=cost, share=cost / without if without > 0 else None,
+    )  # fmt: skip
+    if dead := book["dead"].sum():
+        yield say(
+            "{count:,} of those holders {count:|has|have} died, and {count:|counts|count} as such in the experience.",
+            count=dead,
+        )
+    if ((book["guarantee"] > 0) & (book["deferral"] > 0)).any():
+        yield say("The guarantee of a deferred annuity is owed only if its holder reaches the first payment.")
+    yield NEW_PARAGRAPH
+
+
+def _days(valuation: Valuation) -> Sentences:
+    if dated := valuation.portfolio.records["payments_dated"][valuation.valued.index].sum():
+        yield say(
+            "The extract gives the first payment date of {count:,|annuity|annuities}, which we value on "
+            "{count:|its|their} real days.",
+            count=dated,
+        )
+    if not valuation.has_undated_payments:
+        return
+    gap = compared(valuation.total_on_other_dates, valuation.total)
+    if valuation.settings.payment_dates == "calendar":
+        yield say(
+            "Where the day of payment is not known, we take the next one to fall a whole period after the valuation, "
+            "or at once if it is in advance. If those annuities were paid on the anniversaries of their settlement, "
+            "the central reserve would be {gap}. The insurer should confirm which it is.",
+            gap=gap,
+        )
+    else:
+        yield say(
+            "Where the day of payment is not known, we take it to be the anniversary of the settlement. If those "
+            "annuities were paid at whole periods from the valuation, the central reserve would be {gap}.",
+            gap=gap,
+        )
+
+
+@topic
+def terms(valuation: Valuation) -> Sentences:
+    if valuation.is_specimen or not valuation.total:
+        return
+    yield from _guarantees(valuation)
+    yield from _days(valuation)
+    if valuation.settings.pro_rata:
+        yield say(
+            "At a death, an annuity in arrears pays the part of its period that was lived, which adds {amount:money}.",
+            amount=valuation.paid_at_death,
+        )
+
+
+@topic
+def scheme(valuation: Valuation) -> Sentences:
+    if not (points := valuation.settings.points):
+        return
+    yield say(
+        "This is a scheme by points (article L.441-1). Its reserve is the theoretical one (PMT): the value of the "
+        "points acquired, each giving {value:.5g} a year.",
+        value=points.service_value,
+    )
+    grids = {
+        "retirement_age": say("the age at retirement"),
+        "reversion": say("the reversion"),
+        "guarantee": say("the guarantee"),
+    }
+    if used := [words for name, words in grids.items() if points.coefficients[name]]:
+        yield say(
+            "Holders' pensions take the scheme's coefficients for {subjects}, unless their row gives its own.",
+            subjects=used,
+        )
+    if points.rule_of_2010:
+        yield from found_by(valuation, "rule_of_2010")
+    elif valuation.settings.volatility_adjustment:
+        yield say(
+            "Article A.441-4 requires the risk-free curve: we use the one supplied, with the volatility adjustment."
+        )
+    else:
+        yield say("Article A.441-4 requires the risk-free curve: we use the one supplied.")
+    yield NEW_PARAGRAPH
+    if account := points.roll_forward:
+        yield say(
+            "{tab.special_reserve} rolls forward the special technical reserve (PTS), with a loading of {loading:.1%} "
+            "on the contributions and {share:.0%} of the investment income.",
+            loading=points.loading, share=account.profit_share,
+        )  # fmt: skip
+    yield from found_by(valuation, "special_reserve")
+    yield from found_by(valuation, "coverage_ratio")
+    if not (points.assets or account):
+        yield say("The special technical reserve was not supplied, so the coverage of the scheme is not known.")
+    if len(bought := valuation.purchases):
+        worth = bought[["worth_M", "worth_F"]].to_numpy()
+        yield NEW_PARAGRAPH
+        yield say(
+            "On the central table, the pension that a contribution buys is worth {low:.0%} to {high:.0%} of what is "
+            "credited for it, depending on age and sex ({tab.purchases}). Over 100%, a new contribution brings in less "
+            "than the rights that it creates.",
+            low=worth.min(), high=worth.max(),
+        )  # fmt: skip
