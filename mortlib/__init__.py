@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mortlib.positioning.comparison import compare_credibility
     from mortlib.positioning.position import position
     from mortlib.positioning.result import Positioned
+    from mortlib.positioning.stand_alone import compare_stand_alone
     from mortlib.positioning.tables import Tables
     from mortlib.reference.comparison import compare_models
     from mortlib.reference.models import fit_population
@@ -20,8 +21,10 @@ if TYPE_CHECKING:
     from mortlib.reference.result import Reference, project_reference
     from mortlib.results import Check, Choice
     from mortlib.risk.follow_up import follow_up
+    from mortlib.risk.groups import compare_groups
     from mortlib.risk.prudent import Prudent
     from mortlib.risk.result import Risk, measure_risk
+    from mortlib.risk.survivors import compare_survivors
     from mortlib.study.study import Study
     from mortlib.tables.read import read_table
     from mortlib.tables.table import MortalityTable
@@ -50,8 +53,11 @@ _HOMES = {
     "positioning.position": ["position"],
     "positioning.comparison": ["compare_credibility"],
     "positioning.result": ["Positioned"],
+    "positioning.stand_alone": ["compare_stand_alone"],
     "positioning.tables": ["Tables"],
     "risk.follow_up": ["follow_up"],
+    "risk.groups": ["compare_groups"],
+    "risk.survivors": ["compare_survivors"],
     "risk.prudent": ["Prudent"],
     "risk.result": ["Risk", "measure_risk"],
     "memo.charts": ["alternatives_chart", "bridge_chart", "heat_map", "ratio_chart"],
@@ -60,9 +66,9 @@ _HOMES = {
 __all__ = [
     "Check", "Choice", "Experience", "FitError", "InputError", "InputWarning", "MortalityTable", "Portfolio",
     "Positioned", "Prudent", "Reference", "Risk", "Smoothing", "Study", "Tables", "Valuation", "alternatives_chart",
-    "annuity", "bridge_chart", "compare_credibility", "compare_models", "describe", "fit_population", "follow_up",
-    "heat_map", "life_expectancy", "measure_risk", "position", "project_reference", "ratio_chart", "read_hmd",
-    "read_portfolio", "read_table", "value", "whittaker",
+    "annuity", "bridge_chart", "compare_credibility", "compare_groups", "compare_models", "compare_stand_alone",
+    "compare_survivors", "describe", "fit_population", "follow_up", "heat_map", "life_expectancy", "measure_risk",
+    "position", "project_reference", "ratio_chart", "read_hmd", "read_portfolio", "read_table", "value", "whittaker",
 ]  # fmt: skip
 
 

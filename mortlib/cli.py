@@ -265,10 +265,13 @@ def exposure(
     params = resolve({"portfolio": source, "years": window(years)}, overrides or (), Path.cwd(), "exposure").parameters
     with gather_doubts() as doubts:
         cleaned = _read(params, needs_deaths=True)
-        spells = build_spells(cleaned.records, params.years)
-        cells = split(spells, params.years)
+        if cleaned.is_grouped:
+            cells = cleaned.quality.cells
+        else:
+            spells = build_spells(cleaned.records, params.years)
+            cells = split(spells, params.years)
+            tell_signs([repeated_deaths(spells), *exits_like_deaths(cleaned, spells, params.years)])
         tell_window(cleaned, cells, params.years)
-        tell_signs([repeated_deaths(spells), *exits_like_deaths(cleaned, spells, params.years)])
     for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
         tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")
     warn([found for found in doubts if found.name not in ON_MONEY])

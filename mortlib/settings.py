@@ -96,7 +96,8 @@ Ages = Annotated[tuple[Age, Age], BeforeValidator(_bounds), AfterValidator(_orde
 Positive = Annotated[float, Field(gt=0)]
 Many = Annotated[list[T], BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])]
 Files = Annotated[Many[File], AfterValidator(matching_files)]
-Money = Annotated[float, BeforeValidator(_sum), Field(gt=0)]
+Sum = Annotated[float, BeforeValidator(_sum)]
+Money = Annotated[Sum, Field(gt=0)]
 BySex = Annotated[
     dict[Annotated[str, one_of("M", "F")], T], BeforeValidator(lambda v: v if isinstance(v, dict) else {"M": v, "F": v})
 ]
@@ -200,9 +201,7 @@ def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from input_files(item, key)
-    elif isinstance(value, Path) or (
-        key.startswith("references.") and key.endswith("table") and Path(value).is_absolute()
-    ):
+    elif isinstance(value, Path) or (key.endswith("table") and value and Path(value).is_absolute()):
         yield key, Path(value)
 
 

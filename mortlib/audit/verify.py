@@ -13,6 +13,7 @@ from mortlib.errors import FitError, InputError
 from mortlib.experience.crude import actual_to_expected, with_expected
 from mortlib.experience.lexis import THIN_EXPOSURE, weighted
 from mortlib.positioning.recipe import build_both
+from mortlib.risk.unisex import Mix, mix_survivors
 from mortlib.study.files import jsonable, read_json
 from mortlib.study.folder import MANIFEST, PARAMETERS, read_manifest
 from mortlib.study.run import Run, altered_files
@@ -105,7 +106,7 @@ def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         "ok" if settings["parameters"] == manifest["parameters"] else "DIFFERS", "the parameters against the manifest"
     )
     # Whatever is delivered or stated is checked, whichever chapters the manifest says were run.
-    reserves = summary["reserves"]
+    reserves = summary["reserves"] | summary.get("specimen", {})
     tables: dict[str, Pair] = {
         name: run.delivered(name)
         for name in ("best_estimate", "prudent")
@@ -120,6 +121,12 @@ def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         margin = {sex: table.scaled(1 - reserves["margin"]) for sex, table in tables["best_estimate"].items()}
         subject = "the prudent table against the best estimate and its margin"
         yield _furthest(subject, _column(tables["prudent"]), _column(margin), ROUNDING)
+    if "unisex" in summary or any(run.folder.glob("tables/unisex.*")):
+        yield from _copies(run.folder / "tables" / "unisex.csv", unisex := run.delivered("unisex"))
+        mixed = dict.fromkeys(unisex, mix_survivors(tables["prudent"], Mix(**summary["unisex"])))
+        yield _furthest(
+            "the unisex table against the prudent one and its mix", _column(unisex), _column(mixed), ROUNDING
+        )
     squares = run.published(3, "rates")[[*SQUARE, "deaths", "exposure"]]
     yield from _reserves(run, reserves, tables, squares)
     yield from _refit(run, summary, tables["best_estimate"], squares)
@@ -197,6 +204,7 @@ def _observed(rates: pd.Series, ages: tuple[int, int], years: tuple[int, int]) -
 
 def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Pair], squares: pd.DataFrame) -> Iterator[Line]:
     bases = tables | {"regulatory": regulatory_tables()}
+    bases |= {"current": run.current_tables()} if stated.get("current") is not None else {}
     if not any(stated[name] for name in bases) and not any(run.folder.glob("results/*_model_points.csv")):
         yield Line("not checked", "the reserves: none is stated, and there are no model points")
         return

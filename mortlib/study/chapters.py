@@ -38,7 +38,9 @@ class Chapter:
 
 
 CHAPTERS = (
-    Chapter(1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points", "defers", "data_origin")),
+    Chapter(
+        1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points", "defers", "data_origin", "factors")
+    ),
     Chapter(2, "descriptive", (1,), ("description",)),
     Chapter(3, "crude_rates", (1,), ("experience",)),
     Chapter(4, "smoothing", (3,), ("smoothing",)),
@@ -50,6 +52,7 @@ CHAPTERS = (
     Chapter(10, "summary", (2, 9), ("previous_run",)),
     Chapter(11, "annexes/population_models", (5,)),
     Chapter(12, "annexes/credibility", (6,)),
+    Chapter(14, "annexes/stand_alone", (7,)),
 )
 FOLLOW_UP = Chapter(13, "follow_up", (1,), ("previous_run", "certification"))
 BY_NUMBER = {chapter.number: chapter for chapter in (*CHAPTERS, FOLLOW_UP)}

@@ -11,11 +11,14 @@ import pandas as pd
 
 from mortlib.doubts import Doubt, gather_doubts
 from mortlib.errors import InputError
+from mortlib.experience.factors import COLUMN
+from mortlib.experience.result import name_of
 from mortlib.portfolio.layout import Extract
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import deaths_by_year
 from mortlib.reference.settings import ReferenceSettings
 from mortlib.reference.sources import population_fitter, read_peers, read_populations, read_ready_made
+from mortlib.risk.unisex import approved_unisex
 from mortlib.settings import input_files, missing_files
 from mortlib.study import schema
 from mortlib.study.chapters import FOLLOW_UP, chapters_of
@@ -67,6 +70,7 @@ def check_inputs(resolved: Resolved) -> Report:
         *(([source], partial(_reference, source, params)) for source in params.references),
         (params.credibility, partial(_companion, params)),
         (params.valuation, partial(_discounting, params)),
+        (params.prudence, partial(_unisex_floor, params)),
     ]
     report = Report(errors=missing_files(params))
     with gather_doubts() as doubts:
@@ -77,7 +81,7 @@ def check_inputs(resolved: Resolved) -> Report:
                         report.lines.append(line)
             except InputError as error:
                 report.errors.append(str(error))
-    report.doubts.extend(doubts)
+    report.doubts.extend(found for found in doubts if found.name != "specimen_book")
     return report
 
 
@@ -109,6 +113,12 @@ def _discounting(params: schema.Parameters) -> Iterator[str]:
         yield f"Discount curve: {rates[0]:.3%} at {years[0]:g} year(s), to {rates[-1]:.3%} at {years[-1]:g}."
 
 
+def _unisex_floor(params: schema.Parameters) -> Iterator[str]:
+    if source := params.prudence.unisex_floor_table:
+        table = approved_unisex(source)
+        yield f"Unisex floor: {table.name}; {table.extent()}."
+
+
 def _portfolio(params: schema.Parameters) -> Iterator[str]:
     source = params.source()
     extract = source.read(params.years[1])
@@ -118,12 +128,21 @@ def _portfolio(params: schema.Parameters) -> Iterator[str]:
         valuation_basis(params.valuation)
     except (InputError, OSError):  # reported on its own
         settings.pop("curve")
+        if points := params.valuation.points:
+            settings["points"] = points.model_copy(update={"rates": (params.valuation.rate,) * 2})
+    if not all(path.is_file() for _, path in input_files(params.valuation.current_table, "table")):
+        settings.pop("current_table")  # likewise
     valuation = value(portfolio, "TG05", **settings)
-    yield from _in_force(valuation)
-    yield from _terms(extract, valuation)
+    if portfolio.is_grouped:
+        yield from _grouped(portfolio)
+    else:
+        yield from _in_force(valuation)
+        yield from _terms(extract, valuation)
+        yield from _scheme(valuation)
     for reconciliation in valuation.booked:
         yield from _booked(reconciliation)
     yield from _experience(portfolio)
+    yield from _factors(portfolio)
     yield ""
 
 
@@ -159,17 +178,49 @@ def _columns(extract: Extract) -> Iterator[str]:
     yield from _grid(rows, 4)
 
 
+def _grouped(portfolio: Portfolio) -> Iterator[str]:
+    kind = "initial, less half of the deaths" if "initial_exposure" in portfolio.fields else "central"
+    measure = "by lives and by amounts" if portfolio.quality.amounts_trusted else "by lives"
+    yield f"\nGrouped data, {measure}, by age last birthday. The exposure is {kind}."
+    yield "The study will give specimen annuities, and no reserve."
+    sums = portfolio.quality.cells.groupby("sex")[["deaths", "exposure"]].sum().reindex(["M", "F"], fill_value=0)
+    yield from _grid(
+        [["", *sums], *([name, *map(_number, row)] for name, row in zip(("men", "women"), sums.to_numpy()))]
+    )
+    for step in portfolio.funnel.query("rows_removed > 0").itertuples():
+        yield f"  Set aside, {_words(step.rule)}: {step.rows_removed:,} row(s)."
+
+
+def _scheme(valuation: Valuation) -> Iterator[str]:
+    for year in valuation.special_reserve.tail(1).itertuples():
+        yield f"\nSpecial technical reserve, rolled forward to the end of {year.year}: {_number(year.closing_reserve)}"
+
+
+def _factors(portfolio: Portfolio) -> Iterator[str]:
+    if not portfolio.source.factors:
+        return
+    yield "\nFactors, in numbers of rows"
+    rows, levels = [], portfolio.experience().traits[portfolio.records["rule"].isna()]
+    for name in portfolio.source.factors:
+        counts = levels[COLUMN + name].value_counts()
+        shown = ", ".join(f"{level} {count:,}" for level, count in counts[counts > 0][:6].items())
+        rows.append([name, shown + f", and {len(counts) - 6:,} more" * (len(counts) > 6)])
+    yield from _grid(rows, 2)
+
+
 def _in_force(valuation: Valuation) -> Iterator[str]:
     book = valuation.annuities.dropna(subset="reserve")
     yield f"\nIn force on {valuation.date}, with a first reserve on TGH05/TGF05"
     rows = [["", "people", "annuities", "yearly total", "mean annuity", "mean age", "reserve"]]
     for name, group in {"men": book[book["sex"] == "M"], "women": book[book["sex"] == "F"], "all": book}.items():
-        amount = group["amount"]
-        figures = [group["person"].nunique(), len(group), amount.sum(), amount.mean()]
+        amount, living = group["amount"], group[~group["dead"]]
+        figures = [living["person"].nunique(), len(group), amount.sum(), amount.mean()]
         rows.append(
-            [name, *map(_number, figures), _number(group["age"].mean(), ".1f"), _number(group["reserve"].sum())]
+            [name, *map(_number, figures), _number(living["age"].mean(), ".1f"), _number(group["reserve"].sum())]
         )
     yield from _grid(rows)
+    if current := valuation.current_tables:
+        yield f"  On the table in use, {name_of(current)}: {_number(valuation.current)}"
     yield "\nEvery row of the extract"
     fates = valuation.by_status
     rows = [[_words(row.fate), _number(row.rows), _number(row.amount)] for row in fates.itertuples()]
@@ -214,6 +265,14 @@ def _terms(extract: Extract, valuation: Valuation) -> Iterator[str]:
     if valuation.basis.curve is not None:
         rows[-1] = ["rate", "the curve", ""]
     counts = {"survivors": book["survivor"], "deferred": book["deferral"] > 0, "temporary": np.isfinite(book["term"])}
+    counts |= {"still guaranteed": book["guarantee"] > 0, "of which holder dead": book["dead"]}
+    counts |= {"paid pro rata at death": book["pro_rata"] > 0}
+    dated = valuation.portfolio.records["payments_dated"][book.index].sum()
+    days = (
+        f"from the first payment for {dated:,}" * bool(dated),
+        f"{valuation.settings.payment_dates} for {len(book) - dated:,}" * bool(dated < len(book)),
+    )
+    rows.append(["days of payment", ", ".join(filter(None, days)), "valuation.payment_dates" * bool(dated < len(book))])
     rows += [[name, f"{found.sum():,}", ""] for name, found in counts.items() if found.any()]
     yield "\nTerms, in numbers of annuities"
     yield from _grid([[name, text + f" ({note})" * bool(note)] for name, text, note in rows], 2)
@@ -236,7 +295,8 @@ def _experience(portfolio: Portfolio) -> Iterator[str]:
     quality.tell()
     by_year = deaths_by_year(quality.cells, quality.years)
     kept = portfolio.funnel.iloc[-1]
-    yield f"\nExperience: {kept['people']:,} people and {kept['deaths']:,} deaths"
+    people = "" if portfolio.is_grouped else f"{kept['people']:,} people and "
+    yield f"\nExperience: {people}{kept['deaths']:,} deaths"
     rows = [
         [str(row.Index), _number(row.deaths), _number(row.exposure), _number(row.rate, ".2%")]
         for row in by_year.itertuples()

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from mortlib.errors import InputError
 from mortlib.study.files import read_json
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST, PARAMETERS = "manifest.json", "parameters.json"
 MEMOS = ("memo.html", "memo.pdf", "memo.docx")
 

@@ -27,11 +27,14 @@ def follow_up_parameters(
         "certification": True,
         "memo": {"entity", "currency", *(["logo"] if earlier.memo.logo and earlier.memo.logo.is_file() else [])},
         "portfolio": set(type(earlier.portfolio).model_fields) - _DATED,
-        "valuation": {"points"},  # which says how amounts are read
         "cleaning": set(type(earlier.cleaning).model_fields) - {"headcounts"},
     }
     values = earlier.model_dump(mode="json", include=kept, exclude_defaults=True)  # type: ignore[arg-type]
     values["portfolio"] = values.get("portfolio", {}) | {"path": str(portfolio.resolve())}
+    if earlier.factors:  # which a follow-up does not measure, and which are no doubt either
+        values["portfolio"]["ignore"] = [*earlier.portfolio.ignore, *earlier.factors]
+    if points := earlier.valuation.points:  # which says how amounts are read; nothing is discounted
+        values["valuation"] = {"points": {"service_value": points.service_value, "rates": [0, 0]}}
     title = _("{title}: follow-up {years}", title=memo_title(earlier.title)[:170], years=span(years))
     return resolve(
         values | {"title": title, "years": list(years), "previous_run": str(run)}, overrides, Path.cwd(), "follow-up"

@@ -17,7 +17,8 @@ def identity_of(run: Run, summary: Mapping[str, Any]) -> Identity:
     if followed:
         digests = {name: followed["prudent_sha256" if name == "prudent" else "table_sha256"] for name in names}
     else:
-        paths = {name: run.folder / "tables" / f"{name}.csv" for name in names}
+        priced = ["unisex"] * ("tariff" in params.certification.purpose)
+        paths = {name: run.folder / "tables" / f"{name}.csv" for name in (*names, *priced)}
         digests = {name: sha256(path) for name, path in paths.items() if path.exists()}
     return Identity(
         title=params.title,

@@ -10,6 +10,7 @@ from mortlib.experience.lexis import coarsen, make_up
 from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
 from mortlib.memo.summary import Summary
+from mortlib.portfolio.grouped_result import GroupedPortfolio
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
@@ -22,14 +23,16 @@ from mortlib.study.files import write_csv, write_json
 from mortlib.study.handover import ORIGIN, Handover
 from mortlib.study.summary import notes_name
 from mortlib.tables.read import as_pair
+from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.description import Description
 from mortlib.valuation.result import Valuation
 
 _TERMS = [
-    "sex", "generation", "age", "amount", "frequency", "in_advance", "deferral", "rate", "loading", "reversion_rate",
-    "spouse_age", "holder", "reversion_reserve", "best_estimate", "regulatory",
+    "sex", "generation", "age", "amount", "frequency", "in_advance", "deferral", "delay", "guarantee", "dead",
+    "rate", "loading", "reversion_rate", "spouse_age", "holder", "reversion_reserve", "best_estimate", "regulatory",
+    "current",
 ]  # fmt: skip
 
 
@@ -95,7 +98,7 @@ class Notes:
         match result:
             case Portfolio():
                 self._portfolio(result)
-            case Description():
+            case Description() if len(result.by_year):
                 self.publish("yearly", result.by_year)
             case Experience():
                 self.add_files(*self.handover.keep("cells", result.cells))
@@ -117,10 +120,13 @@ class Notes:
                 self._valuation(result)
             case Risk():
                 shock = {"longevity_shock": result.longevity_shock} if result.interval else {}
-                self._summarise("reserves", estimation_interval=result.interval, **shock)
+                self._summarise(_section(result.valuation), estimation_interval=result.interval, **shock)
             case Prudent():
                 self._deliver("prudent", result, title)
-                self._summarise("reserves", prudent=result.reserve, margin=result.margin)
+                self._deliver("unisex", dict.fromkeys(result, result.unisex), title)
+                self._summarise(_section(result.risk.valuation), prudent=result.reserve)
+                self._summarise("reserves", margin=result.margin)
+                self._summarise("unisex", **vars(result.unisex_mix))
                 self._note(margin=result.margin)
             case Summary(renewal=renewal) if renewal:
                 moves = dict(zip(("portfolio", "discount_rate", "table"), renewal.movement["change"][1:]))
@@ -131,10 +137,13 @@ class Notes:
     def _portfolio(self, portfolio: Portfolio) -> None:
         records, quality = portfolio.records, portfolio.quality
         self.add_files(*self.handover.keep("records", records), *self.handover.keep("spells", quality.spells))
-        traced = records[[*ORIGIN, "sex", "birth_date", "start_date", "end_date", "death_date", "amount", "rule"]]
-        traced = traced.assign(file=pd.Categorical(portfolio.files["file"]).take(records["file"]))
-        self._write_csv("private/set_aside.csv", traced[traced["rule"].notna()].rename(columns={"rule": "reason"}))
-        self._write_csv("private/lives.csv", traced[traced["rule"].isna()].drop(columns="rule"))
+        if isinstance(portfolio, GroupedPortfolio):
+            self.add_files(*self.handover.keep("grouped", portfolio.grouped))
+        else:
+            traced = records[[*ORIGIN, "sex", "birth_date", "start_date", "end_date", "death_date", "amount", "rule"]]
+            traced = traced.assign(file=pd.Categorical(portfolio.files["file"]).take(records["file"]))
+            self._write_csv("private/set_aside.csv", traced[traced["rule"].notna()].rename(columns={"rule": "reason"}))
+            self._write_csv("private/lives.csv", traced[traced["rule"].isna()].drop(columns="rule"))
         self.publish("all_rules", portfolio.funnel)
         known = quality.completeness
         if known is not None:
@@ -148,8 +157,9 @@ class Notes:
         )
         self._summarise(
             "portfolio",
-            rows_read=len(records),
-            rows_set_aside=records["rule"].count(),
+            rows_read=portfolio.funnel["rows"].iloc[0],
+            rows_set_aside=portfolio.funnel["rows_removed"].sum(),
+            grouped=portfolio.is_grouped,
             lives=portfolio.funnel["people"].iloc[-1],
         )
 
@@ -162,9 +172,7 @@ class Notes:
             one.name: {sex: positioned.completed[sex][one.name].source for sex in one} for one in positioned.references
         }
         rates = {
-            (number, sex): table.frame.rename_axis(columns="column").stack().dropna().rename("q")
-            for number, pair in enumerate(sources.values())
-            for sex, table in pair.items()
+            (number, sex): _rates(table) for number, pair in enumerate(sources.values()) for sex, table in pair.items()
         }
         self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index(), chapter=5)
         self.publish("all_parameters", positioned.parameters)
@@ -198,8 +206,9 @@ class Notes:
         self.add_files(*self.handover.keep("book", valuation.book))
         origins = valuation.portfolio.records[ORIGIN].eval("file = file + 1")
         annuities = valuation.annuities.rename(columns={"reserve": "best_estimate"})
-        self._write_csv("private/reserves.csv", origins.loc[annuities.index].join(annuities[_TERMS]))
-        self._write_csv("private/accounts.csv", origins.join(valuation.rows.drop(columns="row")))
+        if not valuation.is_specimen:
+            self._write_csv("private/reserves.csv", origins.loc[annuities.index].join(annuities.filter(_TERMS)))
+            self._write_csv("private/accounts.csv", origins.join(valuation.rows.drop(columns="row")))
         lost = valuation.by_status.query("missing")
         figures = {
             "rows_not_valued": lost["rows"].sum(),
@@ -213,11 +222,21 @@ class Notes:
         for reconciliation in valuation.booked:
             figures |= {"booked": reconciliation.booked, "booked_ratio": reconciliation.ratio}
         for check in (check for check in valuation.checks if check.name == "coverage_ratio"):
-            figures["coverage"] = check.figures["own"]
+            figures |= {"coverage": check.figures["own"], "special_reserve": check.figures["assets"]}
+        if current := valuation.current_tables:
+            figures["current"] = valuation.current
+            self.publish(
+                "current_rates",
+                pd.concat({sex: _rates(one) for sex, one in current.items()}, names=["sex"]).reset_index(),
+            )
+            forms = {sex: [one.basis, one.later_generations_use_last] for sex, one in current.items()}
+            self._note(current_table=forms)
+        if len(valuation.guarantees):
+            figures["guarantees"] = valuation.guarantees["guarantee_cost"].sum()
         if valuation.total:
             self.publish("model_points", valuation.model_points.rename(columns={"woolhouse_term": "forgone"}))
             figures["duration"] = valuation.duration
-        self._summarise("reserves", **figures)
+        self._summarise(_section(valuation), **figures)
         self._note(basis=valuation.basis, best_estimate=valuation.total)
 
     def _follow_up(self, follow_up: FollowUp) -> None:
@@ -241,6 +260,15 @@ class Notes:
             self._summarise(
                 "table", **{sex: {"reference": " + ".join(recipe.references), "method": recipe.method, **found}}
             )
+
+
+def _section(valuation: Valuation) -> str:
+    """Of the summary. The value of a specimen must not pass for a reserve."""
+    return "specimen" if valuation.is_specimen else "reserves"
+
+
+def _rates(table: MortalityTable) -> pd.Series:
+    return table.frame.rename_axis(columns="column").stack().dropna().rename("q")
 
 
 def exhibit_name(title: str) -> str:

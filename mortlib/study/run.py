@@ -1,7 +1,9 @@
 """Reading a run folder, of this release or an earlier one. Only `load` and `portfolio` need its private/ part."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import pandas as pd
 import pyarrow.parquet
 
 from mortlib.errors import InputError
+from mortlib.portfolio.grouped_result import GroupedPortfolio
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.closure import Span
 from mortlib.positioning.recipe import Recipe
@@ -39,6 +42,10 @@ def load(folder: Path, name: str) -> pd.DataFrame:
     frame = frame.assign(**dates)  # Parquet has no unit of seconds
     pyarrow.default_memory_pool().release_unused()
     return pd.concat([load(folder, "origins"), frame], axis=1) if name == "records" else frame
+
+
+def _table(name: str, basis: Any, rates: pd.DataFrame) -> MortalityTable:
+    return MortalityTable.from_frame(name, basis, rates.pivot(index="age", columns="column", values="q"))
 
 
 class Run:
@@ -72,14 +79,16 @@ class Run:
             records = records.assign(guaranteed_years=np.nan, guarantee_end_date=no_day)
             records = records.assign(payments_dated=False, has_coefficient=False)
         extracted = self.notes[0]["values"].get("extracted")
-        portfolio = Portfolio(
+        is_grouped = "grouped" in self.recall("fields")
+        kind = partial(GroupedPortfolio, grouped=load(self.folder, "grouped")) if is_grouped else Portfolio
+        portfolio = kind(
             records=records,
             funnel=self.published(1, "all_rules"),
             fields=frozenset(self.recall("fields")),
             extracted=date.fromisoformat(extracted) if extracted else None,
             files=self.published(1, "files"),
             columns=self.published(1, "columns"),
-            codes=self.published(1, "codes"),
+            codes=self.published(1, "codes") if (self.folder / "results" / "01_codes.csv").exists() else pd.DataFrame(),
             years=params.years,
             source=params.source(),
         )
@@ -108,9 +117,15 @@ class Run:
         bases = list(self.recall("references").items())
         for (number, sex), rows in self.published(5, "reference_rates").groupby(["reference", "sex"]):
             name, basis = bases[number]
-            source = MortalityTable.from_frame(name, basis[sex], rows.pivot(index="age", columns="column", values="q"))
-            references[sex][name] = complete(name, source, sex, self.span.years)
+            references[sex][name] = complete(name, _table(name, basis[sex], rows), sex, self.span.years)
         return references
+
+    def current_tables(self) -> Pair:
+        rates = self.published(8, "current_rates")
+        return {
+            sex: replace(_table("current table", basis, rates[rates["sex"] == sex]), later_generations_use_last=later)
+            for sex, (basis, later) in self.recall("current_table").items()
+        }
 
     def recipes(self) -> dict[str, Recipe]:
         return {sex: Recipe.from_dict(values) for sex, values in self.recall("recipes").items()}
@@ -146,6 +161,7 @@ class Run:
             valuation_date=params.valuation_date,
             valuation=params.valuation,
             basis=self.basis,
+            is_specimen="grouped" in self.recall("fields"),
             **{name: self.recall(name) for name in ("holders_ratio", "mean_age", "best_estimate", "margin")},
         )
 

@@ -56,7 +56,10 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
         try:
             with gather_doubts() as doubts:
                 extract = read_extract(paths, year)
-                years = propose_window(clean(extract, every_year(extract.records))) or years
+                if extract.grouped is None:
+                    years = propose_window(clean(extract, every_year(extract.records))) or years
+                else:
+                    years = int(extract.grouped["year"].min()), int(extract.grouped["year"].max())
         except InputError as error:
             problem = str(error)
             notes = [*problem.splitlines(), *notes]

@@ -16,7 +16,7 @@ from mortlib.settings import Day, File, Many, Rate, Section, Years, key, one_of
 from mortlib.tables.read import REGULATORY
 from mortlib.valuation.settings import DescriptionSettings, ValuationSettings
 
-ANNEXES = ("population_models", "credibility")
+ANNEXES = ("population_models", "credibility", "stand_alone")
 
 
 class Certification(Section):
@@ -80,6 +80,10 @@ class Parameters(Section):
         return self.certification.data_origin
 
     @property
+    def factors(self) -> list[str]:
+        return self.experience.factors
+
+    @property
     def by_points(self) -> bool:
         return self.valuation.points is not None
 
@@ -93,7 +97,9 @@ class Parameters(Section):
 
     def source(self, *, needs_deaths: bool = True) -> Source:
         terms = ValuationTerms.model_validate({**self.valuation})
-        return Source(self.portfolio, self.scope, self.cleaning, terms, self.seed, needs_deaths)
+        return Source(
+            self.portfolio, self.scope, self.cleaning, terms, self.seed, needs_deaths, factors=tuple(self.factors)
+        )
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

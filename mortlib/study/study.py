@@ -72,6 +72,7 @@ _TOLD_OTHERWISE = (
     "signs_of_bad_data",
     "amounts_share_one_date",
     "table_covers",
+    "specimen_book",
 )
 
 
@@ -85,7 +86,7 @@ class Study:
     def __init__(self, parameters: str | os.PathLike[str], chapter: int) -> None:
         if chapter not in BY_NUMBER:
             raise InputError(
-                f"chapter is {chapter!r}: give 1 to 10, 11 or 12 for the annexes, or 13 for the follow-up."
+                f"chapter is {chapter!r}: give 1 to 10, 11, 12 or 14 for the annexes, or 13 for the follow-up."
             )
         path = find_parameters(parameters, BY_NUMBER[chapter])
         is_driven = path.name == PARAMETERS and not path.with_name(MANIFEST).exists()  # by a run, or by a later chapter

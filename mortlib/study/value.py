@@ -46,6 +46,11 @@ def read_tables(table: str, params: Parameters) -> Pair:
 
 def value_rows(portfolio: Portfolio, tables: Pair, params: Parameters) -> pd.DataFrame:
     """The reserve is 0 where nothing is owed, and blank where something may be."""
+    if portfolio.is_grouped:
+        raise InputError(
+            f"{portfolio.files['file'][0]} holds grouped data, and no annuity to value. Give an extract of the "
+            "annuities; or run a study on this file, for its table."
+        )
     lines = value(portfolio, tables, **params.valuation).rows
     nothing = lines["status"].isin(set(NOT_OWED) - {"not_yet_started"})
     rows = pd.DataFrame(
