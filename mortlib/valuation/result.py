@@ -1,7 +1,7 @@
 """A valuation: a reserve or a reason for each row of an extract, and the reserves set beside the regulatory ones."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -18,7 +18,7 @@ from mortlib.portfolio.describe import main_groups
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.source import ValuationTerms
 from mortlib.portfolio.window import tell_late_valuation
-from mortlib.results import SEXES, Check, Choice, Result, check, choice, men_first
+from mortlib.results import SEXES, Check, Choice, Result, choice, men_first
 from mortlib.tables.read import as_pair, closed_tables, regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.account import UNVALUED, account, by_status
@@ -26,6 +26,7 @@ from mortlib.valuation.annuity import annuity, instalment_sum
 from mortlib.valuation.assumptions import tell_terms, tell_unvalued
 from mortlib.valuation.book import book_on
 from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_total, tell_booked
+from mortlib.valuation.checks import FIRST_REGULATORY_YEAR, valuation_checks
 from mortlib.valuation.current import current_tables
 from mortlib.valuation.discount import Basis, rates_of_2010, valuation_basis
 from mortlib.valuation.guarantees import guarantee_costs
@@ -33,12 +34,10 @@ from mortlib.valuation.hindsight import tell_hindsight
 from mortlib.valuation.liability import Liability, duration
 from mortlib.valuation.model_points import model_points
 from mortlib.valuation.mortality_result import mortality_result
-from mortlib.valuation.points import ACCOUNT_WARNS, purchases, roll_forward, tell_beyond_grids, yearly_amounts
+from mortlib.valuation.points import purchases, roll_forward, tell_beyond_grids, yearly_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
 
-FIRST_REGULATORY_YEAR = 1996
-OUTSIDE_WARNS = 0.1  # of the reserve, paid at ages that the table was not fitted on
 DIMENSIONS = (
     "sex", "product", "scheme", "age", "age_group", "generation", "frequency", "technical_rate", "reversion_rate",
 )  # fmt: skip
@@ -350,42 +349,7 @@ class Valuation(Result):
 
     @cached_property
     def checks(self) -> list[Check]:
-        with gather_doubts() as doubts:
-            tell_unvalued(self.rows, self.date)
-        lost = self.by_status.query("missing")
-        figures = {"lost": lost, "count": len(self.book), "survivors": self.book["survivor"].sum(), "day": self.date}
-        way_out = " ".join(map(str, doubts))
-        checks = [check("everything_valued", fail=len(lost), warn=self.book.empty, way_out=way_out, **figures)]
-        checks = [] if self.is_specimen and not len(lost) else checks
-        checks += [
-            check("booked_reserve", warn=one.differs, way_out=one.way_out if one.differs else "", reconciliation=one)
-            for one in self.booked
-        ]
-        outside = self.annuities.query("regulatory.isna() and reserve.notna()")["reserve"]
-        if len(outside) or self.date.year < FIRST_REGULATORY_YEAR:
-            checks.append(check("regulatory_coverage", warn=True, count=len(outside), amount=self.uncovered))
-        if len(outside := self.outside_current):
-            checks.append(check("current_coverage", warn=True, count=len(outside), amount=outside.sum()))
-        if self.gaps:
-            checks.append(check("regulatory_reserve_sufficient", warn=max(self.gaps.values()) > 0, gaps=self.gaps))
-        if shares := self.outside_fitted_ages:
-            figures = {"share": sum(shares.values()), "most": OUTSIDE_WARNS, "ages": self.tables.fitted_ages, **shares}
-            checks.append(check("reserve_outside_ages", warn=figures["share"] > OUTSIDE_WARNS, **figures))
-        return checks + list(self._scheme_checks())
-
-    def _scheme_checks(self) -> Iterator[Check]:
-        if not (points := self.settings.points):
-            return
-        if points.rule_of_2010:
-            yield check("rule_of_2010", warn=True)
-        closing = self.special_reserve["closing_reserve"].iloc[-1] if points.roll_forward else None
-        if points.assets and closing is not None:
-            figures = {"closing": closing, "stated": points.assets, "most": ACCOUNT_WARNS}
-            yield check("special_reserve", warn=abs(closing / points.assets - 1) > ACCOUNT_WARNS, **figures)
-        if (assets := points.assets or closing) is not None and self.total:
-            cover = {"own": assets / self.total, "official": assets / self.regulatory, "current": assets / self.current}
-            shortfall = max(self.total - assets, 0)
-            yield check("coverage_ratio", fail=shortfall > 0, shortfall=shortfall, assets=assets, **cover)
+        return valuation_checks(self)
 
     @property
     def special_reserve(self) -> pd.DataFrame:

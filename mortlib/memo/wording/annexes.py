@@ -95,12 +95,12 @@ def _stand_alone(comparison: StandAlone, brief: Brief) -> Sentences:
             "Neither sex has the {least} deaths that we ask of a model fitted with no reference.", least=FEWEST_DEATHS
         )
         return
-    rivals = comparison.models.query("not chosen").dropna(subset="annuity_65")
+    rivals = comparison.models.query("not chosen and faults == ''")
     if rivals.empty:
-        yield say("No model converges on the portfolio's deaths alone, which is why the table borrows its trend.")
+        yield say("No model is sound on the portfolio's deaths alone, which is why the table borrows its trend.")
         return
     yield say(
-        "Fitted to the portfolio's deaths alone, these models move an annuity at 65 by {low:+.1%} to {high:+.1%} "
+        "Fitted to the portfolio's deaths alone, the sound models move an annuity at 65 by {low:+.1%} to {high:+.1%} "
         "against our table by lives.",
         low=rivals["annuity_65"].min(), high=rivals["annuity_65"].max(),
     )  # fmt: skip
@@ -122,10 +122,20 @@ def own_trend(comparison: StandAlone) -> Sentences:
         )
     for sex, rows in rivals.groupby("sex", sort=False):
         yield NEW_PARAGRAPH
-        yield say(
-            "For {sex:phrase}, the sound ones improve by {low:.1%} to {high:.1%} a year, and our table by {own:.1%}.",
-            sex=sex, low=rows["improvement"].min(), high=rows["improvement"].max(), own=ours["improvement"][sex],
-        )  # fmt: skip
+        paces = {"low": rows["improvement"].min(), "high": rows["improvement"].max(), "own": ours["improvement"][sex]}
+        if len(rows) > 1:
+            yield say(
+                "For {sex:phrase}, the sound ones improve by {low:.1%} to {high:.1%} a year, and our table by "
+                "{own:.1%}.",
+                sex=sex,
+                **paces,
+            )
+        else:
+            yield say(
+                "For {sex:phrase}, the one sound model improves by {low:.1%} a year, and our table by {own:.1%}.",
+                sex=sex,
+                **paces,
+            )
         best = rows.loc[rows["aic"].idxmin()]
         if best["aic"] < ours["aic"][sex] - MUCH_WORSE:
             yield say(

@@ -49,7 +49,9 @@ def _effect(summary: Summary) -> Sentences:
     if valuation.is_specimen:
         yield say("The data are grouped, so we value specimen annuities and no reserve.")
         if valuation.regulatory > 0 and not valuation.uncovered:
-            yield say("They are worth {gap:+.1%} against TGH05/TGF05.", gap=reserve / valuation.regulatory - 1)
+            yield say(
+                "On that table, they are worth {gap} than on TGH05/TGF05.", gap=compared(reserve, valuation.regulatory)
+            )
     elif booked := valuation.booked_total:
         yield say(
             "It gives a reserve of {reserve:money} on {day}, which is {gap} than the insurer has booked.",
@@ -166,6 +168,11 @@ def reserves(summary: Summary) -> Sentences:
     yield from found_by(valuation, "regulatory_coverage")
     yield from found_by(valuation, "current_coverage")
     yield discounted_at(valuation)
+    for cover in (one for one in valuation.checks if one.name == "coverage_ratio" and summary.reserve):
+        yield say(
+            "The scheme's special technical reserve covers {share:.1%} of the reserve on the table submitted.",
+            share=cover.figures["assets"] / summary.reserve,
+        )
     if "amount" not in valuation.portfolio.fields:
         yield say("As the extract has no amounts, each annuity counts as 1 a year.")
 

@@ -254,8 +254,8 @@ def amount_effect(positioned: Positioned) -> Sentences:
         levels = positioned.amount_effect.query("term == 'effect_overall'")
         yield say(
             "Grouped data have no bands of amount, so we compare the mean annuity of the dead with that of those "
-            "exposed, at equal ages. At 75 it is {shares:.0%} of it, and mortality by amounts is that share of "
-            "mortality by lives. It is the share of the years observed, whatever the mix has become.",
+            "exposed, at equal ages. At 75 their ratio is {shares:.0%}, and so is that of mortality by amounts to "
+            "mortality by lives. It is the ratio of the years observed, whatever the mix has become.",
             shares=dict(zip(levels["sex"], np.exp(levels["estimate"]))),
         )
     if len(positioned.amount_effect) and not _is_evident(positioned):

@@ -3,7 +3,6 @@
 from mortlib.memo.labels import alternative_name
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, unisex_bound
-from mortlib.memo.wording.reserves import specimen
 from mortlib.memo.wording.topics import (
     NEW_PARAGRAPH,
     Brief,
@@ -58,7 +57,6 @@ def interval(risk: Risk) -> Sentences:
         return
     sources = risk.sources().set_index("source")["standard_deviation"]
     largest = sources.drop("together").idxmax()
-    yield from specimen(risk.valuation)
     yield NEW_PARAGRAPH
     yield say(
         "The cost of the annuities may differ from the central reserve because the table was estimated on a limited "

@@ -1,0 +1,66 @@
+"""The checks of a valuation: whether all is valued, and how it stands against the accounts and the other tables."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from mortlib.doubts import gather_doubts
+from mortlib.results import Check, check
+from mortlib.valuation.assumptions import tell_unvalued
+from mortlib.valuation.points import ACCOUNT_WARNS
+
+if TYPE_CHECKING:
+    from mortlib.valuation.result import Valuation
+
+FIRST_REGULATORY_YEAR = 1996
+OUTSIDE_WARNS = 0.1  # of the reserve, paid at ages that the table was not fitted on
+
+
+def valuation_checks(valuation: "Valuation") -> list[Check]:
+    with gather_doubts() as doubts:
+        tell_unvalued(valuation.rows, valuation.date)
+    lost = valuation.by_status.query("missing")
+    figures = {
+        "lost": lost,
+        "count": len(valuation.book),
+        "survivors": valuation.book["survivor"].sum(),
+        "day": valuation.date,
+    }
+    way_out = " ".join(map(str, doubts))
+    checks = [check("everything_valued", fail=len(lost), warn=valuation.book.empty, way_out=way_out, **figures)]
+    checks = [] if valuation.is_specimen and not len(lost) else checks
+    checks += [
+        check("booked_reserve", warn=one.differs, way_out=one.way_out if one.differs else "", reconciliation=one)
+        for one in valuation.booked
+    ]
+    outside = valuation.annuities.query("regulatory.isna() and reserve.notna()")["reserve"]
+    if len(outside) or valuation.date.year < FIRST_REGULATORY_YEAR:
+        checks.append(check("regulatory_coverage", warn=True, count=len(outside), amount=valuation.uncovered))
+    if len(outside := valuation.outside_current):
+        checks.append(check("current_coverage", warn=True, count=len(outside), amount=outside.sum()))
+    if valuation.gaps:
+        checks.append(
+            check("regulatory_reserve_sufficient", warn=max(valuation.gaps.values()) > 0, gaps=valuation.gaps)
+        )
+    if shares := valuation.outside_fitted_ages:
+        figures = {"share": sum(shares.values()), "most": OUTSIDE_WARNS, "ages": valuation.tables.fitted_ages, **shares}
+        checks.append(check("reserve_outside_ages", warn=figures["share"] > OUTSIDE_WARNS, **figures))
+    return checks + list(_scheme_checks(valuation))
+
+
+def _scheme_checks(valuation: "Valuation") -> Iterator[Check]:
+    if not (points := valuation.settings.points):
+        return
+    if points.rule_of_2010:
+        yield check("rule_of_2010", warn=True)
+    closing = valuation.special_reserve["closing_reserve"].iloc[-1] if points.roll_forward else None
+    if points.assets and closing is not None:
+        figures = {"closing": closing, "stated": points.assets, "most": ACCOUNT_WARNS}
+        yield check("special_reserve", warn=abs(closing / points.assets - 1) > ACCOUNT_WARNS, **figures)
+    if (assets := points.assets or closing) is not None and valuation.total:
+        cover = {
+            "own": assets / valuation.total,
+            "official": assets / valuation.regulatory,
+            "current": assets / valuation.current,
+        }
+        shortfall = max(valuation.total - assets, 0)
+        yield check("coverage_ratio", fail=shortfall > 0, shortfall=shortfall, assets=assets, **cover)
