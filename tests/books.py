@@ -1,11 +1,13 @@
 """Clean simulated books on a known law, for tests that then spoil them."""
 
 import numpy as np
+import pandas as pd
 
 import mortlib as ml
 from mortlib.portfolio.simulate import simulate_portfolio
-from mortlib.portfolio.truth import TrueLaw
+from mortlib.portfolio.truth import FIRST_YEAR, TrueLaw
 from mortlib.reference.result import as_reference
+from tests.conftest import decimal_to_date
 
 PLAIN = TrueLaw(pandemic={})
 COUNTRY = as_reference({sex: PLAIN.table(sex) for sex in "MF"})
@@ -21,3 +23,26 @@ def holders(lives, seed, law=PLAIN):
 
 def tables_of(portfolio, references=COUNTRY, **keys):
     return ml.position(portfolio.experience(), references, draws=39, **keys).close()
+
+
+def with_known_groups(lives, seed, *, managers=0.7, selection=(0.5, 0.7, 0.85), widows=1.0):
+    """Deaths drawn month by month. Managers, the first years after settlement and the survivors, who are a fifth of
+    the rows, have these multiples of one mortality. The region has no effect."""
+    rng = np.random.default_rng(seed)
+    sex, manager, widowed = rng.integers(0, 2, lives), rng.random(lives) < 0.3, rng.random(lives) < 0.2
+    settled, age = rng.uniform(1997, 2021.5, lives), rng.uniform(60, 82, lives)
+    level, died = 0.8 * np.where(manager, managers, 1) * np.where(widowed, widows, 1), np.full(lives, np.nan)
+    for month in range(25 * 12):
+        since, wears_off = (month + 0.5) / 12, (*selection, 1)[min(month // 12, len(selection))]
+        force = PLAIN.national[sex, (age + since).astype(int), (settled + since).astype(int) - FIRST_YEAR]
+        dies = np.isnan(died) & (rng.random(lives) < -np.expm1(-force * level * wears_off / 12))
+        died[dies] = settled[dies] + (month + rng.uniform(0.05, 0.95, dies.sum())) / 12
+    dates = {"birth_date": settled - age, "settlement_date": settled, "start_date": settled, "death_date": died}
+    rows = pd.DataFrame({name: decimal_to_date(pd.Series(years).where(years < 2024)) for name, years in dates.items()})
+    return rows.assign(
+        sex=np.array(["M", "F"])[sex],
+        role=np.where(widowed, "reversion", "holder"),
+        amount=1000,
+        grade=np.where(manager, "manager", "staff"),
+        region=rng.choice(["north", "south", "east", "west"], lives),
+    )

@@ -8,14 +8,28 @@ import mortlib as ml
 from mortlib.memo.summary import Summary
 from mortlib.portfolio.quality import Quality
 from mortlib.positioning.comparison import CredibilityComparison
+from mortlib.positioning.stand_alone import StandAlone
 from mortlib.reference.comparison import ModelComparison
 from mortlib.risk.follow_up import FollowUp
+from mortlib.risk.groups import Groups
 from mortlib.risk.renewal import Renewal
+from mortlib.risk.survivors import Survivors
 from mortlib.valuation.description import Description
 from tests.conftest import FIXTURES
 
 # The results that are returned, and never named by a user.
-RETURNED = (CredibilityComparison, Description, FollowUp, ModelComparison, Quality, Renewal, Summary)
+RETURNED = (
+    CredibilityComparison,
+    Description,
+    FollowUp,
+    Groups,
+    ModelComparison,
+    Quality,
+    Renewal,
+    StandAlone,
+    Summary,
+    Survivors,
+)
 KINDS = {name: getattr(ml, name) for name in ml.__all__} | {kind.__name__: kind for kind in RETURNED}
 
 

@@ -18,7 +18,9 @@ from mortlib.portfolio.simulate import YEARS
 from mortlib.portfolio.truth import TrueLaw
 from mortlib.study.run import Run
 from mortlib.study.schema import Certification
-from tests.books import COUNTRY, holders, tables_of
+from mortlib.tables.read import regulatory_tables
+from mortlib.tables.write import long_form
+from tests.books import COUNTRY, holders, tables_of, with_known_groups
 from tests.conftest import ROOT
 
 
@@ -109,8 +111,20 @@ def on_a_quickening_country(book):
 
 
 def on_points(book):
-    keys = {"points": {"service_value": 1, "rates": [0.02, 0.02], "assets": 1000}}
+    account = {"opening": 900, "years": {2021: {"contributions": 50}}}
+    keys = {"points": {"service_value": 1, "rates": [0.02, 0.02], "assets": 1000, "roll_forward": account}}
     return ml.value(book.read(book.rows.head(200), valuation=keys), "TG05")
+
+
+def on_a_short_table(book):
+    rows = long_form(regulatory_tables()).query("generation > 1935")
+    rows.to_csv(path := book.folder / "in_use.csv", index=False)
+    return ml.value(book.few_men.portfolio, "TG05", current_table=str(path))
+
+
+def with_groups(book):
+    portfolio = book.read(with_known_groups(10_000, 1, widows=0.6), factors=["grade"])
+    return ml.value(portfolio, tables_of(portfolio))
 
 
 FAULTS = {
@@ -151,7 +165,12 @@ FAULTS = {
     "reserve_outside_ages": lambda b: ml.value(
         b.sound, b.position(experience=b.sound.experience(ages=(70, 85))).close()
     ),
+    "current_coverage": on_a_short_table,
     "coverage_ratio": on_points,
+    "rule_of_2010": on_points,
+    "special_reserve": on_points,
+    "one_table_for_all": lambda b: ml.compare_groups((found := with_groups(b)).portfolio.experience(), found),
+    "survivors_mortality": lambda b: ml.compare_survivors(with_groups(b)),
     "interval_incomplete": lambda b: ml.measure_risk(b.few_men, draws=20),
     "risk_not_measured": lambda b: ml.measure_risk(ml.value(b.read(b.rows[b.rows["death_date"] < "2021"]), b.tables)),
     "prudence": lambda b: b.risk.prudent(),
@@ -159,6 +178,7 @@ FAULTS = {
     "trend_back_test": on_a_quickening_country,
     "prudent_held_out": lambda b: ml.measure_risk(b.fading, draws=20).prudent(improvement_stress=0),
     "regulatory_floor": lambda b: b.risk.prudent(quantile=0.5, purpose="tariff"),
+    "unisex_floor": lambda b: b.risk.prudent(purpose="tariff"),
     "reserve_below_regulatory": lambda b: Summary(b.risk.prudent(quantile=0.5), None, Certification(), []),
     "technical_rate_cap": lambda b: Summary(b.risk.prudent(), None, Certification(rate_cap=0.01), []),
 }  # fmt: skip
@@ -186,7 +206,9 @@ def require_found_and_worded(result, name):
 
 def test_every_check_of_the_code_has_a_fault_a_name_and_a_threshold():
     code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "mortlib").rglob("*.py"))
-    names = set(re.findall(r'(?<![\w.])(?:check|_against_deaths)\(\s*"(\w+)"', code)) | {"deaths_by_lives"}
+    names = set(re.findall(r'(?<![\w.])(?:check|_against_deaths|self._floor_check)\(\s*"(\w+)"', code)) | {
+        "deaths_by_lives"
+    }
     assert names == {*FAULTS, *FAULTS_OF_A_FOLLOW_UP} == set(RULES) and names <= set(TERMS)
 
 

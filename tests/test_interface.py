@@ -238,7 +238,7 @@ def test_what_check_warns_of_is_a_python_warning_and_a_clean_file_raises_none(wr
     with warnings.catch_warnings():
         warnings.simplefilter("error", ml.InputWarning)
         ml.value(ml.read_portfolio(write(header, row)), "TG05", date=DATE)
-    path = write(f"{header},annuités garanties", f"{row},15")
+    path = write(f"{header},produit", f"{row},Rente 15 ans garantis")
     with pytest.warns(ml.InputWarning, match="guarantee") as caught:
         ml.value(ml.read_portfolio(path), "TG05", date=DATE)
     assert f"Warning: {caught[0].message}" in command("value", path, "--date", DATE).err

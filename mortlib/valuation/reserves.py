@@ -1,12 +1,11 @@
 """The one valuation engine: what is certain, what needs the holder alive, and what then passes to the spouse."""
 
 from dataclasses import dataclass, fields
-from math import prod
 
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, group, parts, ratio
+from mortlib.arrays import Array, group, parts
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
@@ -66,13 +65,14 @@ def _factors(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
     dead = book["dead"].to_numpy() if "dead" in book else np.zeros(len(book), bool)
     holders, factors = Lives.of(book, tables), np.zeros((2, len(book)))
 
-    factors[0] = _annuity(payments, basis, holders)
+    married = book["reversion_rate"].to_numpy() > 0
+    if (single := _rows(~married)) is not None:
+        factors[0, single] = _annuities(payments[single], basis, holders[single])[0]
+    if (joint := _rows(married)) is not None:
+        spouses = Lives.of(book, tables, "spouse_", joint)
+        factors[0, joint], spouse, together = _annuities(payments[joint], basis, holders[joint], spouses)
+        factors[1, joint] = spouse - np.where(dead[joint], 0, together)
     factors[0, dead | ((guarantee > 0) & (start >= end))] = 0  # whatever the table knows of that life
-    if len(joint := np.flatnonzero(book["reversion_rate"].to_numpy() > 0)):
-        rows: Rows = joint if len(joint) < len(book) else slice(None)
-        spouses, theirs = Lives.of(book, tables, "spouse_", rows), payments[rows]
-        together = np.where(dead[rows], 0, _annuity(theirs, basis, spouses, holders[rows]))
-        factors[1, rows] = _annuity(theirs, basis, spouses) - together
 
     if len(sure := np.flatnonzero(guarantee > 0)):
         frequency = book["frequency"].to_numpy()[sure] if "frequency" in book else 12
@@ -84,63 +84,74 @@ def _factors(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
         reaches = np.where(dead[later], 0, holders[later].survival(deferral[later]))
         certain[waiting] *= reaches
         factors[0, sure] += certain
-        if (married := book["reversion_rate"].to_numpy()[later] > 0).any():
-            rows = later[married]
-            instead = payments[rows].between(first[rows], start[rows])
-            factors[1, rows] += (1 - reaches[married]) * _annuity(
-                instead, basis, Lives.of(book, tables, "spouse_", rows)
-            )
+        if len(rows := later[married[later]]):
+            instead, spouses = payments[rows].between(first[rows], start[rows]), Lives.of(book, tables, "spouse_", rows)
+            factors[1, rows] += (1 - reaches[married[later]]) * _annuities(instead, basis, spouses)[0]
     return factors
 
 
-def _annuity(payments: Payments, basis: Basis, *lives: Lives) -> Array:
-    """Of the payments made while all these lives last."""
+def _rows(marked: Array) -> Rows | None:
+    """A slice copies nothing."""
+    return slice(None) if marked.all() else np.flatnonzero(marked) if marked.any() else None
+
+
+def _annuities(payments: Payments, basis: Basis, *lives: Lives) -> Array:
+    """Of the payments made while each life lasts; and for two lives, while both do."""
     values = _for_life(payments, basis, *lives)
     if len(rows := np.flatnonzero(np.isfinite(payments.end))):
         ending = payments[rows]
-        values[rows] -= _for_life(ending.between(ending.end, ending.end), basis, *(one[rows] for one in lives))
+        values[:, rows] -= _for_life(ending.between(ending.end, ending.end), basis, *(one[rows] for one in lives))
     return values
 
 
 def _for_life(payments: Payments, basis: Basis, *lives: Lives) -> Array:
-    rates = np.zeros(payments.schedule.max() + 1)
+    rates, count = np.zeros(payments.schedule.max() + 1), len(payments.start)
     rates[payments.schedule] = payments.rate
     discount = basis.present_values(rates[:, None], np.arange(HORIZON + 1))
-    sums, count = YearlySums(discount, payments.schedule, lives, payments.start), len(payments.start)
-    if sums.size > _MOST_SUMS:
+    statuses = [[one] for one in lives] + [list(lives)] * (len(lives) > 1)
+    sums = [YearlySums(discount, payments.schedule, status, payments.start) for status in statuses]
+    if sums[-1].size > _MOST_SUMS:
         halves = parts(count, count // 2 + 1)
-        return np.concatenate([_for_life(payments[rows], basis, *(one[rows] for one in lives)) for rows in halves])
+        return np.hstack([_for_life(payments[rows], basis, *(one[rows] for one in lives)) for rows in halves])
     has_pro_rata, starts_later = payments.pro_rata.any(), payments.start.any()
     # On a curve, a payment between two whole years is discounted between the two. A flat rate needs only one.
-    tables = [sums.table(), *([sums.table(1)] if basis.curve is not None and (has_pro_rata or starts_later) else [])]
+    two_years = basis.curve is not None and (has_pro_rata or starts_later)
+    tables = [[one.table(later) for later in range(1 + two_years)] for one in sums]
 
-    values = np.empty(count)
+    values = np.empty((len(sums), count))
     for rows in parts(count, _BLOCK):
         these, theirs = payments[rows], [one[rows] for one in lives]
-        yearly, *delayed = sums.look_up(tables, rows, these.start)
-        a_year = ratio(delayed[0], yearly) if delayed else discount[:, 1].take(these.schedule)
+        found = np.array([one.look_up(own, rows, these.start) for one, own in zip(sums, tables)])
+        yearly, delayed = found[:, 0], found[:, -1]
+        a_year = delayed / np.maximum(yearly, 1e-300) if two_years else discount[:, 1].take(these.schedule)
         alive, today = np.ones(1), np.ones(1)
         if starts_later:
             whole = np.minimum(these.start, HORIZON - 1).astype(np.int64)
             place = these.schedule * discount.shape[1] + whole
             yearly = yearly / discount.take(place)
-            if delayed:
-                yearly += (these.start - whole) * (delayed[0] / discount.take(place + 1) - yearly)
-            alive = prod(one.survival(these.start) for one in theirs)  # type: ignore[assignment]
-            today = basis.present_values(these.rate, these.start)
+            if two_years:
+                yearly += (these.start - whole) * (delayed / discount.take(place + 1) - yearly)
+            alive, today = _survival(theirs, these.start), basis.present_values(these.rate, these.start)
         value = yearly - these.woolhouse_term * alive
         if has_pro_rata:
-            value += _at_death(these, theirs, yearly, alive, np.nan_to_num(a_year, nan=1))
-        values[rows] = value * today
+            value += _at_death(these, theirs, yearly, alive, np.where(a_year > 0, a_year, 1))
+        values[:, rows] = value * today
     return values
+
+
+def _survival(lives: list[Lives], ahead: Array) -> Array:
+    """Of each life; and for two lives, of both."""
+    each = [one.survival(ahead) for one in lives]
+    return np.array([*each, each[0] * each[1]] if len(each) > 1 else each)
 
 
 def _at_death(payments: Payments, lives: list[Lives], yearly: Array, alive: Array, a_year: Array) -> Array:
     """The part of its period that was lived, paid in the middle of the year of death. `a_year` discounts one year."""
-    value = payments.pro_rata * (alive - (1 - a_year) * yearly) / np.sqrt(a_year)
+    interest = 1 - a_year
+    value = (alive - interest * yearly) * (payments.pro_rata / np.sqrt(a_year))
     if payments.accruing.any():  # a death before the first of these payments is owed its share of that one
         period = 2 * payments.pro_rata
         length = np.minimum(period, payments.start) * payments.accruing
-        dying = prod(one.survival(payments.start - length) for one in lives) - alive
-        value += dying * (period - length / 2) * (1 + (1 - a_year) * length / 2)
+        dying = _survival(lives, payments.start - length) - alive
+        value += dying * ((period - length / 2) * (1 + interest * (length / 2)))
     return np.asarray(value)

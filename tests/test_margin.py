@@ -1,0 +1,102 @@
+"""The interval, the stress, the table in use and the unisex table, each against a figure found another way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mortlib as ml
+from mortlib.memo.wording.checks import check_of
+from mortlib.portfolio.simulate import YEARS
+from mortlib.risk.unisex import Mix, mix_survivors
+from mortlib.tables.read import regulatory_tables
+from mortlib.tables.table import MortalityTable, to_mu, to_q
+from mortlib.tables.write import long_form
+from mortlib.valuation.annuity import annuity
+from tests.books import holders, tables_of
+
+TG05 = regulatory_tables()
+
+
+@pytest.fixture(scope="module")
+def portfolio(tmp_path_factory):
+    rows = holders(30_000, 8).assign(amount=1000, reversion_rate=0, spouse_birth_date=None)
+    rows.to_csv(path := tmp_path_factory.mktemp("margin") / "book.csv", index=False)
+    return ml.read_portfolio(path, years=YEARS, extraction_date="2025-06-30")
+
+
+@pytest.fixture(scope="module")
+def risk(portfolio):
+    """On one factor for each sex, and a reference with no model behind its trend."""
+    tables = tables_of(portfolio, method="smr")
+    return ml.measure_risk(ml.value(portfolio, tables, current_table="TGF05"), draws=300)
+
+
+def test_the_interval_is_that_of_a_poisson_count(risk):
+    valuation, variance = risk.valuation, 0
+    for sex, deaths in risk.tables.positioned.cells.groupby("sex")["deaths"].sum().items():
+        one_deviation = {one: risk.tables[one].scaled(1 - (one == sex) / np.sqrt(deaths)) for one in "MF"}
+        variance += (valuation.total_on(one_deviation) - valuation.total) ** 2
+    low, high = risk.interval
+    assert (high - low) / 2 == pytest.approx(1.96 * np.sqrt(variance), rel=0.15)  # 300 draws: 4% of error
+
+
+def test_the_stress_adds_the_reserve_of_a_faster_improvement(risk):
+    def improved(table):
+        ahead = np.maximum(table.ages[:, None] + table.columns - 2021.5, 0)
+        q = np.where(table.values == 1, 1, to_q(to_mu(table.values.clip(max=0.999)) * 0.995**ahead))
+        return MortalityTable.from_frame("faster", "generation", pd.DataFrame(q, table.ages, table.columns))
+
+    added = risk.valuation.total_on({sex: improved(risk.tables[sex]) for sex in "MF"}) - risk.valuation.total
+    stressed, bare = (risk.prudent(improvement_stress=stress).reserve for stress in (0.005, 0))
+    assert stressed - bare == pytest.approx(added, rel=0.1) and risk.prudent().reserve > bare + added / 2
+
+
+def test_the_table_in_use_is_a_column_of_every_comparison(risk, portfolio):
+    valuation, prudent = risk.valuation, risk.prudent()
+    alone = ml.value(portfolio, {"M": TG05["F"], "F": TG05["F"]}, date="2021-12-31")
+    assert valuation.current == pytest.approx(alone.total) and valuation.current > valuation.regulatory
+    assert valuation.by("sex")["current"].tolist() == pytest.approx(alone.by("sex")["reserve"].tolist())
+    assert prudent.bridge["reserve"].iloc[0] == pytest.approx(alone.total)
+    frames = valuation.past_reserves, prudent.by_group, prudent.margins, prudent.specimens, prudent.against_regulatory
+    assert all("current" in frame.to_csv() for frame in frames)
+
+
+def test_the_booked_reserve_is_set_against_the_table_in_use(risk, portfolio):
+    keys = {"booked": risk.valuation.current, "date": "2021-12-31"}
+    assert check_of(ml.value(portfolio, "TG05", current_table="TGF05", **keys), "booked_reserve").status == "pass"
+    assert check_of(ml.value(portfolio, "TG05", **keys), "booked_reserve").status == "warn"
+
+
+def test_the_regulatory_tables_as_the_table_in_use_add_no_column(portfolio):
+    assert "current" not in ml.value(portfolio, "TG05", current_table={"M": "TGH05", "F": "TGF05"}).by_group
+
+
+def at_65(table):
+    return annuity(table, 65, 2022, 0.02, "arrears")
+
+
+def test_survivors_mixed_from_birth_give_the_known_figure():
+    lx = {sex: table.survivors()[1957].dropna() for sex, table in TG05.items()}
+    first = lx["M"].index[0]  # the tables start in 1996, where both sexes have the same radix
+    assert [at_65(TG05["M"]), at_65(TG05["F"])] == pytest.approx([18.7191, 20.7995], abs=5e-5)
+    assert at_65(mix_survivors(TG05, Mix(first, 0.6))) == pytest.approx(19.5563, abs=5e-5)
+
+
+def test_the_unisex_annuity_is_the_mean_of_both_sexes_at_the_age_of_the_mix(risk, portfolio):
+    prudent = risk.prudent(unisex_share=0.7)
+    assert at_65(prudent.unisex) == pytest.approx(0.7 * at_65(prudent["M"]) + 0.3 * at_65(prudent["F"]))
+    cells = portfolio.experience().cells.query("year > 2016 and 65 <= age < 70")
+    men = cells.query("sex == 'M'")["exposure"].sum() / cells["exposure"].sum()
+    assert risk.prudent().unisex_mix.men == pytest.approx(men)
+
+
+def test_the_unisex_floor_is_tgf05_or_the_official_table_given(risk, tmp_path):
+    prudent = risk.prudent(purpose="tariff")
+    gap = annuity(prudent.unisex, 65, 2022, 0.02, "advance") / annuity(TG05["F"], 65, 2022, 0.02, "advance") - 1
+    assert prudent.unisex_specimens.set_index("age")["floor_gap"][65] == pytest.approx(gap)
+    assert gap < 0 and check_of(prudent, "unisex_floor").status == "fail"
+    heavy = long_form({"M": TG05["M"].scaled(2)})
+    heavy[["generation", "age", "q"]].to_csv(path := tmp_path / "official.csv", index=False)
+    assert check_of(risk.prudent(purpose="tariff", unisex_floor_table=str(path)), "unisex_floor").status == "pass"
+    with pytest.raises(ml.InputError, match="no floor"):
+        check_of(risk.prudent(unisex_floor_table="TGH05"), "unisex_floor")
