@@ -53,11 +53,11 @@ def test_the_topics_that_an_edited_notebook_may_explain_are_kept():
     topics = """
         ageing alerts alerts_raised alternatives amount_effect amounts anomalies assumptions back_test booked bridge
         cash_flows closure crude deaths declarations drift estimation estimators exceptions expectancies extent
-        first_factor floor followed_years frozen_table headcounts held_out holders improvement indices instalments
-        interval largest_judgements laws limits longevity_shock make_up margin method next_year omissions origin
-        pandemic parts population pricing projection prudent_groups quantile regulatory regulatory_extent renewal
-        reserves rounding rules scope shape shift smoothed smoothers source sources subgroups three_tables to_supply
-        trend year_ends years_left
+        factors first_factor floor followed_years frozen_table headcounts held_out holders improvement indices
+        instalments interval largest_judgements laws limits longevity_shock make_up margin method next_year omissions
+        origin own_trend pandemic parts population pricing projection prudent_groups quantile regression regulatory
+        regulatory_extent renewal reserves rounding rules scheme scope shape shift smoothed smoothers source sources
+        specimen specimen_annuities subgroups survivors terms three_tables to_supply trend unisex year_ends years_left
     """
     explained = {name for path in shipped() for name in re.findall(r'explain\(\w+, "(\w+)"', code_of(path))}
     assert set(topics.split()) == set(TOPICS) >= explained
