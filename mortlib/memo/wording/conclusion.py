@@ -1,20 +1,22 @@
-"""The first two pages, which read alone, and the limits and the follow-up that close the memo."""
+"""The first two pages, which read alone."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.memo.cover import STALE_AFTER
 from mortlib.memo.labels import cell, term
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.language import _
 from mortlib.memo.summary import Summary
-from mortlib.memo.wording.checks import check_of, found_by, table_in_use
+from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.checks_on_reserves import table_in_use
 from mortlib.memo.wording.data import observed_in, where_from
+from mortlib.memo.wording.limits import next_alert
 from mortlib.memo.wording.positioning import allowance, made_of
-from mortlib.memo.wording.prudence import for_pricing, is_it_enough, judgements, margin_in_short, margin_used, the_floor
+from mortlib.memo.wording.pricing import for_pricing, the_floor
+from mortlib.memo.wording.prudence import is_it_enough, judgements, margin_in_short, margin_used
 from mortlib.memo.wording.reference import pace, projected_by
 from mortlib.memo.wording.reserves import discounted_at, specimen
 from mortlib.memo.wording.thresholds import rule_of
@@ -28,7 +30,6 @@ from mortlib.memo.wording.topics import (
     finding,
     topic,
 )
-from mortlib.risk.renewal import Renewal
 
 ROOM_FOR_POINTS = 1500  # characters that the table of open points can take, for the conclusion to keep to two pages
 # The warnings that bear most on the decision come first, and the others in the order of the chapters.
@@ -273,28 +274,6 @@ def pricing(summary: Summary) -> Sentences:
         yield say("The floor is tested up to {last}: it must be tested again for any later tariff.", last=last)
 
 
-def next_alert(deaths: pd.DataFrame) -> Sentences:
-    """Of the frame of the deaths to come."""
-    if deaths.empty:
-        return
-    first = deaths.iloc[0]
-    yield say(
-        "Among the annuitants still observed, we expect {deaths_expected:,|death|deaths} in {year}, before any margin "
-        "or allowance for amounts.",
-        **first,
-    )
-    if pd.isna(first["warn_at"]):
-        yield say("That is too few for one year alone to raise an alert.")
-    elif pd.isna(first["fail_at"]):
-        yield say("A count of {warn_at:,} or fewer would raise an alert.", **first)
-    else:
-        yield say(
-            "A count of {warn_at:,} or fewer would raise an alert, and {fail_at:,} or fewer would call for a review of "
-            "the table.",
-            **first,
-        )
-
-
 @topic
 def next_year(summary: Summary) -> Sentences:
     yield from next_alert(summary.deaths_to_come)
@@ -352,94 +331,3 @@ def _around(points: pd.DataFrame, checks: int) -> Iterator[str]:
     for who, rows in points[~points["fits"].astype(bool)].groupby("who", sort=False):
         names = [say("“{name}”", name=name) for name in dict.fromkeys(rows["point"])]
         yield say("{who:term} must also answer on {names}.", who=who, names=names)
-
-
-@topic
-def limits(summary: Summary) -> Sentences:
-    valuation = summary.valuation
-    yield say(
-        "The portfolio tells us only of past mortality. The future trend is the reference's, and no test on past "
-        "deaths can vouch for it."
-    )
-    yield from found_by(valuation, "reserve_outside_ages")
-    yield NEW_PARAGRAPH
-    if valuation.is_specimen:
-        yield say(
-            "Grouped data cannot show duplicates, wrong dates, or who was counted. Nor can they tell whether the table "
-            "suits survivors, recent settlements or the largest annuities."
-        )
-    if valuation.book["reversion_rate"].any() or valuation.book["survivor"].any():
-        if "survivors_mortality" in {check["name"] for check in summary.all_checks}:
-            yield say(
-                "Spouses are valued on tables measured on holders. Chapter 8 tests them on the survivors, and nothing "
-                "tests them on spouses whose holder lives."
-            )
-        else:
-            yield say(
-                "Spouses and survivors are valued on tables measured on holders: their own mortality is not tested."
-            )
-        yield say("The two lives of a couple are taken as independent.")
-    if summary.prudent.risk.tables.positioned.by_amount:
-        yield say("The table suits the present mix of amounts. A book of much larger annuities would need another.")
-
-
-def deaths_by_year(deaths: pd.DataFrame) -> Sentences:
-    if deaths.empty:
-        return
-    yield say("{tab.deaths_to_come} turns the rule for alerts into counts.")
-    yield from next_alert(deaths)
-    if len(by_sex := deaths.query("sex != 'all' and year == year.min()").dropna(subset="warn_at")) > 1:
-        counts = dict(zip(by_sex["sex"], by_sex["warn_at"]))
-        yield say("For one sex alone, the count that raises an alert is {counts:,}.", counts=counts)
-    yield say(
-        "These counts assume no new annuitant and no exit. The follow-up computes them again on the lives that it "
-        "really observes."
-    )
-
-
-def alert_rule() -> str:
-    return say(
-        "Too few deaths mean too low a reserve. We raise an alert when so few would have a probability under "
-        "{warn:.1%}, for either sex or both, and call for a review of the table under {fail:.1%}.",
-        warn=WARN_BELOW, fail=FAIL_BELOW,
-    )  # fmt: skip
-
-
-@topic
-def alerts(summary: Summary) -> Sentences:
-    if summary.prudent.risk.tables.positioned.by_amount:
-        yield say(
-            "Each year, with no refit, the count of deaths is set against the table by lives, and their amounts "
-            "against the central table."
-        )
-    else:
-        yield say("Each year, with no refit, the count of deaths is set against the central table.")
-    yield say("A certification lasts five years at most, and lapses after two without a follow-up.")
-    yield alert_rule()
-    yield NEW_PARAGRAPH
-    yield from deaths_by_year(summary.deaths_to_come)
-
-
-@topic
-def renewal(renewal: Renewal) -> Sentences:
-    changes = renewal.movement.set_index("movement")["change"]
-    yield say(
-        "The earlier table comes from the study “{title}”, valued on {day}. {tab.movement} changes the portfolio "
-        "first, then the discounting, and the table last. The new central table itself accounts for {change:+money}.",
-        title=renewal.earlier.title, day=renewal.earlier.valuation_date, change=changes["by_table"],
-    )  # fmt: skip
-    if renewal.earlier.is_specimen != renewal.valuation.is_specimen:
-        yield say("One of the two studies is on grouped data and has no reserve, so the portfolio's step is not known.")
-    if renewal.uncovered:
-        yield say(
-            "The earlier table does not cover {count:,|annuity|annuities}, counted wholly in the portfolio's step.",
-            count=renewal.uncovered,
-        )
-    ratios = renewal.rates.query("year == year.min()")["rate_ratio"]
-    yield say(
-        "In {year}, its rates are {low:.0%} to {high:.0%} of the earlier ones, depending on the age "
-        "({fig.changed_rates}).",
-        year=renewal.year, low=ratios.min(), high=ratios.max(),
-    )  # fmt: skip
-    if count := len(renewal.parameters):
-        yield say("{count:,|parameter has|parameters have} changed ({tab.changed_parameters}).", count=count)

@@ -1,8 +1,8 @@
-"""Chapter 9: the risk, the margin that answers it, and the floor."""
+"""Chapter 9: the risk, and the margin that answers it."""
 
 from mortlib.memo.labels import alternative_name
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by, unisex_bound
+from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.topics import (
     NEW_PARAGRAPH,
     Brief,
@@ -13,7 +13,6 @@ from mortlib.memo.wording.topics import (
     of_each_sex,
     topic,
 )
-from mortlib.risk.prudence import PRICING_AGES
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.result import Risk
 
@@ -358,97 +357,3 @@ def bridge(prudent: Prudent) -> Sentences:
         yield say("The allowance for amounts brings {to_amounts:+money}, and the margin {to_margin:+money}.", **changes)
     else:
         yield say("The margin brings {to_margin:+money}.", **changes)
-
-
-def _against_the_floor(gap: float) -> str:
-    if abs(gap) < 0.0005:
-        return say("level with the floor")
-    return say("{gap:.1%} above the floor", gap=gap) if gap > 0 else say("{gap:.1%} below the floor", gap=-gap)
-
-
-def _unisex_verdict(prudent: Prudent) -> Sentences:
-    check = check_of(prudent, "unisex_floor")
-    assert check
-    at_65 = prudent.unisex_floor.query("age == 65 and year == year.min()")["floor_gap"]
-    if at_65.empty:
-        yield from found_by(prudent, "unisex_floor")
-    elif check.figures["when_priced"]:
-        yield say(
-            "A tariff must be unisex, and our unisex table cannot serve as it stands: its floor is {table}, and at 65 "
-            "it is {gap}.",
-            table=unisex_bound(check), gap=_against_the_floor(at_65.iloc[0]),
-        )  # fmt: skip
-    else:
-        yield say(
-            "A tariff must be unisex, and our unisex table meets its floor, {table}, at retirement ages: at 65 it is "
-            "{gap}.",
-            table=unisex_bound(check), gap=_against_the_floor(at_65.iloc[0]),
-        )  # fmt: skip
-
-
-@topic
-def unisex(prudent: Prudent) -> Sentences:
-    check = check_of(prudent, "unisex_floor")
-    assert check
-    yield say(
-        "A premium may not differ by sex, so we also deliver a unisex table, in tables/unisex.csv. It mixes the "
-        "survivors of the prudent table, with {men:.0%} of men at age {age}; their share then falls, as they die "
-        "first. It suits only new business in that mix, and is not meant for reserves.",
-        **vars(prudent.unisex_mix),
-    )
-    yield NEW_PARAGRAPH
-    if not check.figures["official"]:
-        yield say(
-            "An insurer that prices both sexes on one approved table must take TGF05, which is therefore the floor. "
-            "Workplace group contracts may take the official unisex table (A.132-18-1), which was not supplied."
-        )
-    yield say("{tab.unisex} sets the unisex table against {table}.", table=unisex_bound(check))
-    yield from found_by(prudent, "unisex_floor")
-
-
-def for_pricing(prudent: Prudent, *, with_unisex: bool = False) -> Sentences:
-    """The floor at the ages at which annuities are bought, for the chapter and for the summary."""
-    check = check_of(prudent, "regulatory_floor")
-    assert check
-    if not check.figures["cases"]:
-        yield from found_by(prudent, "regulatory_floor")
-        return
-    if check.figures["when_priced"]:
-        yield say(
-            "The prudent table cannot be used for pricing as it stands, as it falls below that floor at retirement "
-            "ages."
-        )
-    elif check.figures["count"]:
-        yield say(
-            "The prudent table meets that floor at ages {ages:span}, where most annuities are bought.",
-            ages=PRICING_AGES,
-        )
-    else:
-        yield say("The prudent table meets that floor, for each sex.")
-    at_65 = prudent.floor.query("basis == 'prudent' and age == 65 and year == year.min()")
-    gaps = {sex: _against_the_floor(gap) for sex, gap in of_each_sex(at_65, "floor_gap").items()}
-    if gaps:
-        yield say("Its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
-    yield from _unisex_verdict(prudent) if with_unisex else ()
-    if exemption := prudent.settings.exemption:
-        yield say(
-            "The insurer declares that the floor does not apply, which we have not verified: {text}",
-            text=as_written(exemption),
-        )
-
-
-def the_floor() -> str:
-    return say(
-        "A life annuity may not be priced lower on an insurer's own table than on the regulatory one (article A.132-18 "
-        "of the Code des assurances)."
-    )
-
-
-@topic
-def floor(prudent: Prudent) -> Sentences:
-    yield the_floor()
-    yield from for_pricing(prudent)
-    if len(prudent.floor):
-        yield NEW_PARAGRAPH
-        yield say("{fig.floor} gives the gap at each age, in the first and the last of five years.")
-        yield from found_by(prudent, "regulatory_floor")
