@@ -34,9 +34,9 @@ def pension_of_one(age, deferral=0):
 def scheme(write):
     curve = write("maturity,rate", *(f"{term},{rate}" for term, rate in zip(YEARS_AHEAD, SPOT)), name="curve.csv")
 
-    def scheme(*rows, curve=curve, on=date(2021, 12, 31), **points):
+    def scheme(*rows, header=HEADER, curve=curve, on=date(2021, 12, 31), **points):
         keys = {"curve": curve, "points": {"service_value": 1.5, "retirement_age": 65, **points}}
-        return ml.value(ml.read_portfolio(write(HEADER, *rows), valuation=keys), "TG05", date=on)
+        return ml.value(ml.read_portfolio(write(header, *rows), valuation=keys), "TG05", date=on)
 
     return scheme
 
@@ -51,6 +51,12 @@ def test_on_the_curve_a_member_waits_for_retirement_and_a_younger_pensioner_does
         [1500 * pension_of_one(50, 15), 1500 * pension_of_one(60)]
     )
     assert "rule_of_2010" not in statuses(valuation)
+
+
+def test_a_pensioner_known_only_by_a_status_is_paid_at_once(scheme):
+    rows = "H;01/01/1962;01/01/2000;;1000;retraité", "H;01/01/1962;01/01/2000;;1000;cotisant"
+    reserves = scheme(*rows, header="sexe;naissance;date d'entrée;date de décès;points;statut").rows["reserve"]
+    assert reserves.tolist() == pytest.approx([1500 * pension_of_one(60), 1500 * pension_of_one(60, 5)])
 
 
 def test_the_rule_of_2010_is_named_and_overstates_the_rights_at_the_end_of_2025(scheme):

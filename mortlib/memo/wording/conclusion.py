@@ -31,7 +31,7 @@ from mortlib.memo.wording.topics import (
     topic,
 )
 
-ROOM_FOR_POINTS = 1500  # characters that the table of open points can take, for the conclusion to keep to two pages
+ROOM_FOR_POINTS = 1300  # characters that the table of open points can take, for the conclusion to keep to two pages
 # The warnings that bear most on the decision come first, and the others in the order of the chapters.
 WEIGHTIEST = (
     "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "exposure_kind",
