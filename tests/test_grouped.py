@@ -89,6 +89,11 @@ def test_the_kind_of_exposure_is_read_from_its_header_or_told(header, exposure, 
         (["age,year,deaths,exposure", "70,2020,20,1000"], "portfolio.sex"),
         (["sex,age,deaths,exposure", "M,70,20,1000"], "year"),
         ([f"{HEADER},deaths_amount", f"{CELL},5000"], "exposure_amount"),
+        ([f"{HEADER},deaths_amount,exposure_amount", f"{CELL},,1e6"], "no amount"),
+        ([HEADER, *(f"M,{age},2020,20,1000" for age in (60, 65, 70))], "steps of 5"),
+        ([HEADER.replace("age", "Age at entry"), CELL], "recognised as age"),
+        (["age,year,deaths men,exposure men", "70,2020,20,1000"], "one row for each sex"),
+        ([f"{HEADER},product", f"{CELL},A", f"{CELL},B", "M,70,2020,40,2000,Global"], r"row 4.*add up"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_way_out(lines, words, write):
@@ -102,6 +107,11 @@ def test_totals_are_no_cells_and_what_is_added_up_is_told(write):
         portfolio = read(write(*lines), (2020, 2020))
     assert portfolio.experience().cells["deaths"].sum() == 60
     assert {doubt.name for doubt in doubts} == {"repeated_cells", "unused_terms"}
+
+
+def test_years_that_one_sex_lacks_are_told(write):
+    with pytest.warns(ml.InputWarning, match="only one of the sexes in these years: 2021"):
+        read(write(HEADER, CELL, "F,70,2020,15,1000", "M,70,2021,20,1000"), (2020, 2021))
 
 
 def test_one_sex_from_another_tool_gives_a_table_for_both():

@@ -74,7 +74,14 @@ def test_a_column_that_only_goes_with_a_factor_does_not_matter_given_it(rows, re
     assert groups.groups.set_index("group")["high"]["A"] < 0.9
     tests = groups.factors.set_index("dimension")
     assert tests["matters"][["column:fund", "column:grade"]].tolist() == [False, True]
-    assert tests["p_value"][["column:region", "column:copy"]].isna().all()
+    assert tests["p_value"][["column:region", "column:copy"]].isna().tolist() == [False, True]
+
+
+def test_neither_a_copy_of_a_factor_nor_survivors_without_one_move_what_is_missed(rows, read):
+    rows = rows.assign(grade=rows["grade"].where(rows["role"] == "holder"))
+    found = compared(read(rows.assign(code=rows["grade"].str[:4]), "grade", "code")).groups.set_index("group")
+    assert found["treatment"][["manager", "mana"]].tolist() == ["own_table", "not_tested"]
+    assert found["missed"]["manager"] == pytest.approx(-found["missed"]["staff"], rel=0.02)
 
 
 def cells_of_two_factors(rng):
@@ -134,8 +141,17 @@ def test_many_levels_are_pooled_and_none_of_a_few_people_is_named(rows, read):
 
 def test_a_column_that_names_each_person_is_told_and_never_shown(rows, read):
     with gather_doubts() as doubts:
-        groups = compared(read(rows[:3000].assign(surname=lambda rows: "Name" + rows.index.astype(str)), "surname"))
+        groups = compared(read(rows[:3000].assign(street=lambda rows: "Name" + rows.index.astype(str)), "street"))
     assert "factor_levels" in {doubt.name for doubt in doubts} and "Name" not in groups.groups.to_csv()
+
+
+def test_a_lone_person_joins_the_largest_group_and_a_name_is_no_factor(rows, read):
+    rows = rows[:3000].query("role == 'holder'").assign(surname="Martin")
+    rows.loc[rows.index[0], "grade"] = "chairman"
+    found = read(rows, "grade").experience().actual_to_expected(COUNTRY, by="grade")
+    assert found["grade"].tolist() == ["manager", "staff"]
+    with pytest.raises(ml.InputError, match="identifies people"):
+        read(rows, "surname").experience()
 
 
 def test_a_factor_that_the_extract_lacks_is_refused_with_the_nearest(rows, read, groups):

@@ -32,6 +32,7 @@ class Columns:
     readings: dict[str, Reading]
     ignored: list[Column]
     unused: list[tuple[Column, Reading | None]]
+    grouping: frozenset[str] = frozenset()  # the letters of those ignored that serve the scope, or as factors
 
     def select(self, rows: Array) -> "Columns":
         return Columns(
@@ -39,6 +40,7 @@ class Columns:
             self.readings,
             [column.select(rows) for column in self.ignored],
             [(column.select(rows), reading) for column, reading in self.unused],
+            self.grouping,
         )
 
     @property
@@ -93,10 +95,13 @@ def assign_columns(sheet: Sheet, layout: Layout, optional: Sequence[str] = (), k
         used["start_date"], readings["start_date"] = used.pop("settlement_date"), readings["settlement_date"]
 
     taken = {column.letter for column in (*used.values(), *ignored)}
-    ignored += [c for c in free if c.letter not in taken and any(is_called(c, name) for name in keep)]
+    kept = [c for c in free if c.letter not in taken and any(is_called(c, name) for name in keep)]
+    ignored += kept
     taken |= {column.letter for column in ignored}
     unused = [(column, reading) for column, reading in understood if column.letter not in taken]
-    return Columns(used, {name: readings[name] for name in used}, ignored, unused)
+    return Columns(
+        used, {name: readings[name] for name in used}, ignored, unused, frozenset(column.letter for column in kept)
+    )
 
 
 def tell_guesses(sheet: Sheet, columns: Columns) -> None:

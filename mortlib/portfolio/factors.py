@@ -32,15 +32,20 @@ def traits(records: pd.DataFrame, sources: pd.DataFrame, factors: Sequence[str],
 
 def _levels(texts: pd.Series, people: pd.Series, name: str) -> pd.Series:
     labels = pd.Series(texts.cat.categories, dtype=object)
-    values, codes = labels.map(number), texts.cat.codes.to_numpy()
+    values, codes = labels.str.replace("[€$£]", "", regex=True).map(number), texts.cat.codes.to_numpy()
     numeric = (values.notna() | (labels == "")).all()
-    is_quantity = words_of(name).ideas & _MONEY or (values.dropna() % 1 != 0).any()  # and not a code
+    is_quantity = (
+        words_of(name).ideas & _MONEY or labels.str.contains("[€$£]").any() or (values.dropna() % 1 != 0).any()
+    )  # and not a code
     if numeric and is_quantity and values.count() > _MOST_NUMBERS:
         labels = _fifths(values, values.to_numpy()[codes])
     labels = labels.replace("", NOT_GIVEN)
-    sizes = people.groupby(labels.factorize()[0][codes]).nunique()
-    labels = labels.mask(sizes.reindex(labels.factorize()[0], fill_value=0).to_numpy() < SMALLEST_GROUP, ALL_OTHERS)
+    labels = labels.mask(labels.map(_headcounts(labels, codes, people)).fillna(0) < SMALLEST_GROUP, ALL_OTHERS)
+    sizes = _headcounts(labels, codes, people)
     in_order = dict.fromkeys(labels[values.sort_values(kind="stable").index] if numeric else labels)
+    if 0 < sizes.get(ALL_OTHERS, 0) < SMALLEST_GROUP <= sizes.max():  # on their own, these few would show
+        labels = labels.replace(ALL_OTHERS, sizes.idxmax())
+        del in_order[ALL_OTHERS]
     order = sorted(in_order, key=lambda label: (label == ALL_OTHERS, label == NOT_GIVEN))
     if len(order) < 2:
         doubt(
@@ -51,6 +56,11 @@ def _levels(texts: pd.Series, people: pd.Series, name: str) -> pd.Series:
             header=name, least=SMALLEST_GROUP,
         )  # fmt: skip
     return pd.Series(pd.Categorical(labels, order).take(codes), texts.index)
+
+
+def _headcounts(labels: pd.Series, codes: np.ndarray, people: pd.Series) -> pd.Series:
+    numbers, names = labels.factorize()
+    return people.groupby(numbers[codes]).nunique().rename(index=dict(enumerate(names)))
 
 
 def _fifths(values: pd.Series, by_row: np.ndarray) -> pd.Series:

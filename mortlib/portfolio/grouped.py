@@ -26,7 +26,7 @@ _FILLING = (
 )
 _HEADERS = {
     "sex": r"sexe?|genre|gender",
-    "age": r"x|(attained )?age( .*)?",
+    "age": r"x|(attained )?age(?!.*(entr|issue|souscri|adhesion|liquidation|retire|start))( .*)?",
     "year": r"t|(calendar )?year|(an|annee|exercice)( calendaire| civile| observation| inventaire)?|observation year",
     "generation": r"generation|cohorte?|(year birth|birth year|annee naissance)",
     "product": r"produit|product",
@@ -40,6 +40,7 @@ _KINDS = {"central": r"\b(central\w*|e ?c|(person|life) years?|annees vecues)\b"
 _TOTAL = r"^\W*((sous|sub|grand)[ -]?)?(tota(l|ux)|somme|sum|ensemble|tous|toutes|all|both)\b"
 _OPEN_AGE = r"^(\d+ ?(ans )?(\+|et plus|ou plus|and over|or more)|(>=?|≥) ?\d+)$"
 _OTHER_AGE = r"nearest|proche|arrondi|millesime|dans l annee|31 12|1er janvier|next"
+_FEW = 0.002  # of the deaths, which may be those of annuities of nil
 _LIMITS = {"age": (0, 120), "year": (1700, 2150), "generation": (1580, 2150)}
 
 
@@ -74,7 +75,8 @@ def is_grouped(sheet: Sheet, layout: Layout) -> bool:
     dated = any(
         {"birth"} <= words_of(one.header).ideas and one.matches(r"\d\D\w+\D\d|\d{5}").any() for one in sheet.columns
     )
-    return not dated and "birth_date" not in layout.columns and len(set(_NEEDED) & set(found)) >= 3
+    side_by_side = {"age"} <= set(found) and any(re.search(r"\bexpo", plain(one.header)) for one in sheet.columns)
+    return not dated and "birth_date" not in layout.columns and (len(set(_NEEDED) & set(found)) >= 3 or side_by_side)
 
 
 def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> Grouped:
@@ -122,6 +124,7 @@ def _read_sheet(sheet: Sheet, layout: Layout) -> Grouped:
         rows[name] = np.nan_to_num(parse_numbers(cells[name], layout.decimal))
     kind, stated = _kind_of_exposure(sheet, cells["exposure"], layout)
     _require_sound(rows, cells, kind)
+    _require_single_ages(rows, cells["age"])
     for suffix in (suffix for suffix in ("", "_amount") if kind == "initial" and f"exposure{suffix}" in rows):
         rows[f"exposure{suffix}"] -= rows[f"deaths{suffix}"] / 2  # the dead were counted to the end of their year
 
@@ -133,6 +136,8 @@ def _read_sheet(sheet: Sheet, layout: Layout) -> Grouped:
     fields |= {
         one.letter: "ignored" if any(is_called(one, name) for name in layout.ignore) else "unused" for one in others
     }
+    for column in [*filter(None, [used.get("product")]), *others]:
+        _refuse_totals(rows, column.select(is_cell))
     _tell_readings(sheet, used, [one for one in others if fields[one.letter] == "unused"], rows, layout)
     recognised = pd.DataFrame(
         {
@@ -178,6 +183,8 @@ def _choose(sheet: Sheet, layout: Layout) -> dict[str, Column]:
 def _sex(
     sheet: Sheet, column: Column | None, layout: Layout, count: int
 ) -> tuple[list[str], list[tuple[str, str, str, int]]]:
+    if column is not None and layout.sex:
+        raise InputError(f"{sheet.path} gives the sex in its column '{column.header}'. Remove portfolio.sex.")
     if column is not None:
         sexes, met = decode(column, "sex", "sex", layout.codes.get("sex", {}))
         if sexes.isna().any():
@@ -239,6 +246,12 @@ def _require_sound(rows: pd.DataFrame, cells: dict[str, Column], kind: str) -> N
         faults.append(("generation", wrong, "does not go with that age, last birthday, in that year"))
     if "deaths_amount" in rows:
         released, exposed = rows["deaths_amount"], rows["exposure_amount"]
+        lacking = (deaths > 0) & (released == 0)
+        if deaths[lacking].sum() > _FEW * deaths.sum():
+            raise InputError(
+                f"{cells['deaths_amount'].cite(np.asarray(lacking))} gives no amount to the deaths of its row. Give "
+                "them all, or list both columns of amounts under portfolio.ignore."
+            )
         faults += [
             ("deaths_amount", (released > 0) & (deaths == 0), "is the amount of no death"),
             ("exposure_amount", (exposed <= least * released) & (released > 0), "is too small for that of the dead"),
@@ -246,6 +259,28 @@ def _require_sound(rows: pd.DataFrame, cells: dict[str, Column], kind: str) -> N
     for name, wrong, fault in faults:
         if wrong.any():
             raise InputError(f"{cells[name].cite(np.asarray(wrong))} {fault}. Correct it.")
+
+
+def _require_single_ages(rows: pd.DataFrame, column: Column) -> None:
+    steps = np.diff(np.unique(rows["age"][~rows["open_age"]]))
+    if len(steps) > 1 and np.median(steps) > 1:
+        raise InputError(
+            f"{column.path}: '{column.header}' goes by steps of {np.median(steps):g} years, like groups of ages. Give "
+            "a row to each single age."
+        )
+
+
+def _refuse_totals(rows: pd.DataFrame, column: Column) -> None:
+    """Under any name, one value of a column may mark the sum of the others."""
+    sums = rows[["deaths", "exposure"]].groupby(column.codes).sum()
+    halves = sums.index[
+        (2 * sums["deaths"] == sums["deaths"].sum())
+        & np.isclose(2 * sums["exposure"], sums["exposure"].sum(), rtol=1e-4)
+    ]
+    if len(halves) == 1:
+        raise InputError(
+            f"{column.cite(column.codes == halves[0])} marks rows that add up all the others. Remove them."
+        )
 
 
 def _tell_readings(

@@ -24,7 +24,7 @@ from mortlib.results import Check
 _NOT_FOR_CELLS = {
     "scope": ("include", "contracts", "exclude"),
     "cleaning": ("minimum_settlement_age", "earliest_date", "max_amount", "headcounts", "gross_up", "revaluation"),
-    "portfolio": ("deaths", "deaths_sheet"),
+    "portfolio": ("deaths", "deaths_sheet", "successive"),
 }
 
 
@@ -110,6 +110,18 @@ class GroupedQuality(Quality):
     def tell(self) -> None:
         for found in self.window_doubts:
             found.tell()
+        years = self.cells.groupby("sex")["year"].agg(set)
+        if len(years) == 2 and (uneven := sorted(years["M"] ^ years["F"])):
+            doubt(
+                "years_of_one_sex",
+                "The grouped data hold only one of the sexes in these years: {years}.",
+                "Add the rows that are missing, or narrow `years`.",
+                years=", ".join(map(str, uneven)),
+            )
+        if (extracted := self.cleaned.source.portfolio.extraction_date) and extracted.year < self.cells["year"].max():
+            raise InputError(
+                f"portfolio.extraction_date is {extracted}, and the grouped data go on after it. Correct it."
+            )
         if "amount" in self.cleaned.fields and not self.amounts_trusted:
             doubt(
                 "grouped_amounts",

@@ -15,6 +15,7 @@ from mortlib.experience.lexis import amount_bands, gross_up, pool, split
 from mortlib.experience.result import SQUARE, Experience
 from mortlib.experience.settings import ExperienceSettings
 from mortlib.portfolio.clean import Cleaned, clean, tell_unmatched
+from mortlib.portfolio.codes import key
 from mortlib.portfolio.factors import traits
 from mortlib.portfolio.layout import Extract
 from mortlib.portfolio.quality import Quality
@@ -125,6 +126,11 @@ class Portfolio(Cleaned, Result):
         """With the limits of their bands of amount, and the traits of each record."""
         spells, years, factors = self.quality.spells, self.quality.years, tuple(dict.fromkeys(settings.factors))
         limits = sorted(settings.amount_bands or amount_bands(spells)) if "amount" in self.fields else None
+        personal = self.columns[self.columns["field"].isin(["id", "name", "nir"])]
+        for name in (name for name in factors if key(name) in map(key, (*personal["header"], *personal["field"]))):
+            raise InputError(
+                f"experience.factors names '{name}', which identifies people and would be published. Remove it."
+            )
         at_hand = all(f"source:{name}" in self.records for name in factors)
         sources = self if at_hand else self.read_again(years, factors=factors)
         by_record = traits(self.records, sources.records, factors, settlements="settlement_date" in self.fields)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, inclusive, ratio
+from mortlib.arrays import Array, inclusive
 from mortlib.errors import FitError, require_kind
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import squares
@@ -83,7 +83,10 @@ class StandAlone(Result):
 
     def _outlook(self, sex: str, table: MortalityTable) -> dict[str, float]:
         ages = inclusive(self.ages[sex])
-        falls = np.log(ratio(*(generation_force(table, ages, self.year + ahead - ages) for ahead in (0, YEARS_SHOWN))))
+        now, later = (
+            generation_force(table, ages, self.year + ahead - ages).clip(1e-9, 10) for ahead in (0, YEARS_SHOWN)
+        )
+        falls = np.log(now / later)
         return {
             "improvement": float(np.mean(falls) / YEARS_SHOWN),
             "worsening_ages": float(np.mean(falls < 0)),
@@ -110,7 +113,7 @@ class StandAlone(Result):
                     rows.append({"model": model, "faults": "not_fitted" if fit is None else "not_converged"})
                     continue
                 outlook = self._outlook(sex, self._surface(sex, fit))
-                faults = "rises_with_time" * (outlook["worsening_ages"] > 0)
+                faults = "rises_at_some_ages" * (outlook["worsening_ages"] > 0)
                 rows.append(
                     {
                         "model": model,

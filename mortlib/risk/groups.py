@@ -106,7 +106,9 @@ class Groups(Result):
         )
         logs = np.zeros(len(book))
         for name in (name for name in self.dimensions if name != DURATION):
-            logs += levels[name].map(self._regression.effects["estimate"][name]).astype(float).fillna(0).to_numpy()
+            own = levels[name].map(self._regression.effects["estimate"][name]).astype(float)
+            weights = levels["reserve"].where(own.notna())  # a group that was not measured stays on the table
+            logs += own.fillna((own * weights).sum() / max(weights.sum(), 1e-9)).to_numpy()
         reserves, tables = levels["reserve"].to_numpy(), as_pair(self._tables)
         return levels.assign(missed=missed_by_annuity(book, reserves, logs, tables, valuation.basis))
 
@@ -157,6 +159,7 @@ class Groups(Result):
         differs = rows["matters"] & apart & (rows["missed_share"].abs() >= MATERIAL)
         verdicts = {
             "in_present_mix": (rows["dimension"] == "band") & self._tables.positioned.by_amount,
+            "not_tested": rows["estimate"].isna(),
             "one_table": ~differs,
             "own_table": (rows["deaths"] >= self.experience.deaths_needed) & (rows["dimension"] != DURATION),
         }
@@ -171,7 +174,7 @@ class Groups(Result):
         tests, by_factor = self._regression.tests, self.groups.groupby("dimension", sort=False)
         return tests.assign(
             groups=by_factor.size().to_numpy(),
-            matters=tests["p_value"] < SIGNIFICANT,
+            matters=(tests["p_value"] < SIGNIFICANT).astype("boolean").mask(tests["p_value"].isna()),
             short_by=by_factor["missed"].agg(lambda missed: missed.clip(lower=0).sum()).to_numpy(),
         )
 

@@ -38,10 +38,19 @@ def regress(cells: pd.DataFrame, factors: Sequence[str], controls: Sequence[str]
         kept = _independent(gram, wanted)
         return kept, *_poisson(deaths, design[:, kept], offset)
 
-    kept, estimate, covariance, likelihood = fit(list(range(len(terms))))
+    def but_for(names: set[str]) -> list[int]:
+        return [rank for rank, term in enumerate(terms) if term[0] not in names]
+
+    # A factor that only repeats others is left out, the last first, so that those others keep their whole effect.
+    repeats: set[str] = set()
+    for name in reversed(factors):
+        if len(_independent(gram, but_for(repeats | {name}))) == len(_independent(gram, but_for(repeats))):
+            repeats.add(name)
+
+    kept, estimate, covariance, likelihood = fit(but_for(repeats))
     tests, effects = [], {}
     for name in factors:
-        rest, *_, without = fit([rank for rank, term in enumerate(terms) if term[0] != name])
+        rest, *_, without = fit(but_for(repeats | {name}))
         freedom, statistic = len(kept) - len(rest), max(2 * (likelihood - without), 0)
         p_value = chdtrc(freedom, statistic) if freedom else np.nan
         tests.append({"dimension": name, "freedom": freedom, "statistic": statistic, "p_value": p_value})
