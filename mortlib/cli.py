@@ -37,7 +37,7 @@ Extracts = Annotated[list[Path], typer.Argument(metavar="PORTFOLIO...", help="Th
 # Doubts that do not bear on deaths and exposure.
 ON_MONEY = (
     "amounts_absent", "amount_period", "amount_scale", "lesser_amount", "absurd_amounts", "points_without_value",
-    "unvalued_guarantee", "unused_numbers",
+    "unvalued_guarantee", "guarantee_length", "unused_numbers",
 )  # fmt: skip
 
 

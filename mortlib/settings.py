@@ -94,6 +94,8 @@ Years = Annotated[tuple[Year, Year], BeforeValidator(_bounds), AfterValidator(_o
 Age = Annotated[int, Field(ge=0, le=110)]
 Ages = Annotated[tuple[Age, Age], BeforeValidator(_bounds), AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
+HIGHEST_COEFFICIENT = 10  # on a pension by points. Any more is a percentage without its sign.
+Coefficient = Annotated[float, BeforeValidator(_fraction), Field(gt=0, le=HIGHEST_COEFFICIENT)]
 Many = Annotated[list[T], BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])]
 Files = Annotated[Many[File], AfterValidator(matching_files)]
 Sum = Annotated[float, BeforeValidator(_sum)]

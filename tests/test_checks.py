@@ -122,6 +122,11 @@ def on_a_short_table(book):
     return ml.value(book.few_men.portfolio, "TG05", current_table=str(path))
 
 
+def on_an_old_curve(book):
+    (path := book.folder / "EIOPA_RFR_20201231.csv").write_text("maturity,rate\n1,0.01\n30,0.02\n")
+    return ml.value(book.few_men.portfolio, "TG05", curve=path)
+
+
 def with_groups(book):
     portfolio = book.read(with_known_groups(10_000, 1, widows=0.6), factors=["grade"])
     return ml.value(portfolio, tables_of(portfolio))
@@ -166,6 +171,8 @@ FAULTS = {
         b.sound, b.position(experience=b.sound.experience(ages=(70, 85))).close()
     ),
     "current_coverage": on_a_short_table,
+    "payment_dates": lambda b: b.few_men,
+    "curve_date": on_an_old_curve,
     "coverage_ratio": on_points,
     "rule_of_2010": on_points,
     "special_reserve": on_points,

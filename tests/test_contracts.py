@@ -261,3 +261,54 @@ def test_a_death_under_guarantee_releases_only_what_follows_it(write):
         portfolio = ml.read_portfolio(write(HEADER, holder.csv()), years=(2020, 2021))
         released = ml.value(portfolio, "TG05").mortality_result["released"]
     assert released.tolist() == pytest.approx([summed(replace(holder, death_date=None), ON, LX) - 5_656.15], abs=0.01)
+
+
+BY_CONTRACT = f"contract,{COUPLE},end_date"
+
+
+def test_a_widow_under_a_contract_of_her_own_waits_for_the_end_of_the_guarantee(write, valued):
+    done = valued(write(BY_CONTRACT, f"C1,{HUSBAND},", "C2,2,reversion,F,1955-06-15,2020-03-02,,720,,,10,"))
+    assert done.total == pytest.approx(summed(replace(DEAD, **WIFE), ON, LX), rel=1e-6) and not done.err
+
+
+@pytest.mark.parametrize(
+    "row",
+    ["C1,2,temporary,F,1980-01-01,2020-03-02,,1200,,,,2026-12-31", "C1,1,reversion,F,1955-06-15,2020-03-02,,1200,,,,"],
+    ids=["a child", "the widow, at the whole annuity"],
+)
+def test_a_row_that_may_pay_the_same_guarantee_is_told(row, write, valued):
+    assert "rest of a dead holder's guarantee" in valued(write(BY_CONTRACT, f"C1,{HUSBAND},", row)).err
+
+
+def test_a_guarantee_whose_amount_went_with_its_holder_is_told(write, valued):
+    blank, nil = (valued(write(HEADER, PLAIN.csv(), replace(DEAD, amount=amount).csv())) for amount in (None, 0))
+    assert blank.rows["status"][1] == "no amount" and "not valued" in blank.err and "amount of nil" in nil.err
+
+
+def test_payments_made_some_days_late_are_all_guaranteed(valuation):
+    late = replace(DEAD, first_payment_date=date(2018, 1, 5))
+    assert valuation(late).total == pytest.approx(sum(1200 / 1.02 ** (5 / 365 + year) for year in range(6)))
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "keys"),
+    [
+        ("date d'effet;Annuités garanties restantes", "01/01/2015;9", {"guaranteed_years": "E"}),
+        ("date d'effet;annuités garanties;Prochaine échéance", "01/01/2015;9;01/01/2022", {"first_payment_date": "F"}),
+        ("date de souscription;annuités garanties", "01/01/1995;15", {}),
+    ],
+)
+def test_a_guarantee_that_cannot_be_counted_from_the_retirement_is_told(headers, cells, keys, write, valued):
+    extract = write(f"sexe;naissance;rente annuelle;{headers};date de décès", f"H;01/01/1952;1200;{cells};")
+    assert (
+        "counted in full" in valued(extract, **{f"portfolio__columns__{name}": one for name, one in keys.items()}).err
+    )
+
+
+def test_a_product_with_a_guarantee_and_no_length_on_its_row_is_told(write, valued):
+    header, row = (
+        "sex,birth_date,start_date,death_date,amount,product,guaranteed_years",
+        "M,1952-01-01,2020-01-01,,1200",
+    )
+    assert not valued(write(header, f"{row},Rente 15 AG,15", f"{row},Viagère,")).err
+    assert "guaranteed payments" in valued(write(header, f"{row},Rente 15 AG,15", f"{row},Rente 15 AG,")).err

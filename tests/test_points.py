@@ -108,3 +108,29 @@ def test_what_a_contribution_buys(scheme):
     assert bought["points_bought"] == pytest.approx(960 / 20 * 1.25)
     alive = np.cumprod(1 - regulatory_tables()["M"].cohort_q(np.arange(40, 110), 1982))
     assert bought["worth_M"] == pytest.approx(90 * (alive * (1 + SPOT) ** -YEARS_AHEAD)[25:].sum() / 960, rel=0.002)
+
+
+def test_a_member_past_the_retirement_age_takes_the_coefficient_of_today(scheme):
+    late = scheme("M,1955-01-01,2000-01-01,,,1000,,,", PENSIONER, coefficients={"retirement_age": {60: 1, 67: "110%"}})
+    assert late.rows["amount"][0] == pytest.approx(1650)
+
+
+def test_the_special_reserve_bears_a_loss_in_full(scheme):
+    account = {"opening": 10_000, "years": {2021: {"investment_income": -400}}}
+    assert scheme(MEMBER, roll_forward=account).special_reserve["closing_reserve"][0] == 9600
+
+
+def test_a_percentage_without_its_sign_is_no_coefficient(scheme):
+    with pytest.raises(ml.InputError, match="retirement_age"):
+        scheme(MEMBER, coefficients={"retirement_age": {60: 85}})
+    with pytest.raises(ml.InputError, match=r"row 2.*85%"):
+        scheme(f"{MEMBER},85", header=f"{HEADER},coefficient")
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "words"),
+    [("points", "Rente annuelle (€)", "seems to be money"), ("reversion_rate", "Coefficient de réversion", "a factor")],
+)
+def test_a_header_that_a_scheme_by_points_puts_in_doubt_is_told(ours, theirs, words, scheme):
+    with pytest.warns(ml.InputWarning, match=words):
+        scheme("M,1962-01-01,2000-01-01,2021-12-31,,1000,0.88,1964-01-01,", header=HEADER.replace(ours, theirs))

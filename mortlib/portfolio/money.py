@@ -20,7 +20,9 @@ from mortlib.portfolio.frequencies import tell_exchanged
 from mortlib.portfolio.layout import Layout
 from mortlib.portfolio.words import words_of
 from mortlib.reading.numbers import parse_numbers, parse_rates
+from mortlib.reading.sheets import Column
 from mortlib.reading.text import plain
+from mortlib.settings import HIGHEST_COEFFICIENT
 
 PER_YEAR = {"year": 1, "half-year": 2, "quarter": 4, "month": 12}
 SCALES = {"units": 1.0, "cents": 0.01, "thousands": 1000.0}
@@ -41,9 +43,7 @@ def read_amounts(
     where = {"file": file, "header": column.header}
     amounts, scale = read_sums(columns, "amount", layout)
     if "coefficient" in columns.used:  # for early or late retirement, in a scheme by points
-        factors = columns.used["coefficient"]
-        scales = np.where(factors.matches("%")[factors.codes], 0.01, 1)
-        amounts = amounts * np.nan_to_num(parse_numbers(factors, grouped=False) * scales, nan=1)
+        amounts = amounts * _coefficients(columns.used["coefficient"], amounts)
     if reading.naming.kind == "lesser" and "amount" not in layout.columns:
         doubt(
             "lesser_amount",
@@ -58,6 +58,13 @@ def read_amounts(
             "Give the value of a point under valuation.points.",
             **where,
         )
+    if layout.by_points and reading.naming.kind != "points" and _in_money(columns) and "amount" not in layout.columns:
+        doubt(
+            "points_without_value",
+            "In {file}, '{header}' seems to be money, and is taken as a number of points.",
+            "Set valuation.points.service_value to 1 for pensions, or name the points as portfolio.columns.amount.",
+            **where,
+        )
     payments = np.append(frequency.categories.astype(float), float(layout.defaults.get("frequency", "nan")))
     payments = payments[frequency.codes]
     period = _period(columns, payments, layout, where)
@@ -69,6 +76,21 @@ def read_amounts(
     return amounts * times, period, f"per_{period}" + f", {scale}" * (scale != "units")
 
 
+def _in_money(columns: Columns) -> bool:
+    return bool(columns.readings["amount"].ideas & {"unit", "annuity", "instalment"}) and not re.search(
+        r"(?i)p(oin)?ts", columns.used["amount"].header
+    )
+
+
+def _coefficients(column: Column, amounts: Array) -> Array:
+    factors = parse_numbers(column, grouped=False) * np.where(column.matches("%")[column.codes], 0.01, 1)
+    if (absurd := (factors > HIGHEST_COEFFICIENT) | ((factors <= 0) & (amounts > 0))).any():
+        raise InputError(
+            f"{column.cite(absurd)} is not a plausible coefficient. Write it as 0.85 or 85%, or leave it blank."
+        )
+    return np.asarray(np.nan_to_num(factors, nan=1))
+
+
 def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
     """A column of money in whole units, and the unit that it was in."""
     said = [scale for scale in SCALES if scale in columns.readings[name].ideas]
@@ -78,6 +100,13 @@ def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
 
 def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
     column, unit = columns.used[name], layout.units.get(name)
+    if layout.by_points and "coefficient" in columns.readings[name].ideas and name not in layout.columns:
+        doubt(
+            "guessed_column",
+            "In {file}, '{header}' is taken for a rate. In a scheme by points, it may be a factor on the pension.",
+            "Name it under portfolio.columns, as {field} or as coefficient.",
+            file=column.path.name, header=column.header, field=name,
+        )  # fmt: skip
     if unit == "amount" and "amount" in columns.used:  # the spouse's annuity, over the same period as the holder's
         spouse, holder = (parse_numbers(one, layout.decimal) for one in (column, columns.used["amount"]))
         rates = np.asarray(ratio(spouse, holder))

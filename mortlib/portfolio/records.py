@@ -73,6 +73,7 @@ def describe_columns(columns: Columns, forms: dict[str, str], dates: Chronology,
     names = {column.letter: name for name, column in reversed(columns.used.items())}
     others = {letter: "unused_dates" for letter, kind in kinds.items() if kind == "dates"}
     others |= {column.letter: "ignored" for column in columns.ignored}
+    others |= dict.fromkeys(columns.grouping, "grouping")
     return pd.DataFrame(
         {
             "header": column.header,
@@ -171,7 +172,9 @@ def _read_numbers(
         data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
         forms["booked_reserve"] = scale.removeprefix("units")
     if "guaranteed_years" in columns.used:
-        data["guaranteed_years"], forms["guaranteed_years"] = read_guarantees(columns, data["frequency"], layout)
+        data["guaranteed_years"], forms["guaranteed_years"] = read_guarantees(
+            columns, data["frequency"], layout, sheet.name
+        )
     for name in (name for name in RATE_CEILINGS if name in columns.used):
         data[name], forms[name] = read_rates(columns, name, layout)
     return forms

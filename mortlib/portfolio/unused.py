@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from mortlib.arrays import Array
 from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.portfolio.codes import meaning_of
@@ -35,7 +36,9 @@ _LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
 _CENTS = re.compile(r"[\d\s]+[.,]\d\d")
 _NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant|nil|level)$"
 _GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
-_GUARANTEED_PAYMENTS = rf"(annuit\S*|\bans|years?|yrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)"
+_GUARANTEED_PAYMENTS = (
+    rf"(annuit\S*|\bans|years?|yrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)|\d ?(ag|c ?& ?l)\b|rvag"
+)
 _GUARANTEE_FIELDS = {"guaranteed_years", "guarantee_end_date"}
 _JOINT = r"r[ée]versible|\bjoint\b|\b(jl|r[ée]v\.?) ?\d|\bj ?& ?s\b|\b(2|deux) t[êe]tes"
 _REVERSIBLE = rf"{_JOINT}|\b(50|60|66|67|70|75|80|100) ?%"
@@ -61,7 +64,8 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
             kinds[column.letter] = kind
             headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
     for column in _labelling(columns):
-        if column.matches(_GUARANTEED_PAYMENTS).any() and not _GUARANTEE_FIELDS & {*columns.used, *layout.columns}:
+        unmeasured = column.matches(_GUARANTEED_PAYMENTS)[column.codes] & ~_with_guarantee(columns)
+        if unmeasured.any() and None not in (layout.columns.get(name, "") for name in _GUARANTEE_FIELDS):
             headers.setdefault("guarantee", f"'{column.header}'")
     _tell_labels(sheet, columns, layout)
 
@@ -71,8 +75,8 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
         if kind == "guarantee":
             doubt(
                 "unvalued_guarantee",
-                "In {file}, {headers} seems to give guaranteed payments. They are not valued, so the reserve is too "
-                "low.",
+                "In {file}, {headers} seems to give guaranteed payments. Those that have no length or end in a column "
+                "that is read are not valued, so the reserve is too low.",
                 "Name their whole length as portfolio.columns.guaranteed_years, or their end as guarantee_end_date. If "
                 "it gives something else, list the column under portfolio.ignore.",
                 **values,
@@ -145,9 +149,12 @@ def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
 
 def _marks_guarantees(column: Column, columns: Columns) -> bool:
     """A yes or no, whose every yes has its length or its end in a column that is read."""
+    return is_yes_or_no(column) and not (column.matches(YES)[column.codes] & ~_with_guarantee(columns, "[1-9]")).any()
+
+
+def _with_guarantee(columns: Columns, written: str = r"\d") -> Array:
     lengths = [columns.used[name] for name in _GUARANTEE_FIELDS & set(columns.used)]
-    given = np.any([one.matches("[1-9]")[one.codes] for one in lengths], axis=0)
-    return is_yes_or_no(column) and not (column.matches(YES)[column.codes] & ~given).any()
+    return np.asarray(np.any([one.matches(written)[one.codes] for one in lengths], axis=0))
 
 
 def _shows_widowed_holders(column: Column, columns: Columns) -> bool:

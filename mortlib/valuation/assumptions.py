@@ -13,6 +13,7 @@ from mortlib.portfolio.guarantees import LONGEST_GUARANTEE
 from mortlib.portfolio.window import last_event
 from mortlib.valuation.account import UNVALUED
 from mortlib.valuation.book import reversions_unaccounted
+from mortlib.valuation.guarantees import successors
 
 YOUNGEST_PENSIONER = 45
 _HALF_A_YEAR = 183 * DAY
@@ -70,6 +71,7 @@ def tell_terms(portfolio: Cleaned, book: pd.DataFrame, lines: pd.DataFrame, on: 
     _tell_reversions(records, rows, book, lines, on)
     _tell_payments(portfolio, rows, book)
     _tell_guarantees(rows, book)
+    _tell_after_deaths(records, book)
     _tell_ends(portfolio, records, rows, book, lines, on)
 
 
@@ -158,6 +160,28 @@ def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame) -
         "portfolio.columns.role: null.",
         rows[unmarked & (book["age"] < YOUNGEST_PENSIONER) & rows["first_payment_date"].isna()],
         age=YOUNGEST_PENSIONER,
+    )
+
+
+def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
+    if not book["dead"].any():
+        return
+    dead, pairs = records.loc[book.index[book["dead"]]], successors(book, book, records)
+    _doubt_on_rows(
+        "guarantee_after_death",
+        "{count:,|holder has|holders have} died under a guarantee that still runs, and {count:|has|have} an amount of "
+        "nil, from row {row}. Nothing is valued for it.",
+        "Give the annuity as it was at the death, or empty the guarantee if it was paid off.",
+        dead[dead["amount"] == 0],
+    )
+    rows, held = (records.loc[pairs[name]].set_axis(pairs.index) for name in ("position", "held"))
+    in_full = np.isclose(rows["amount"], held["amount"], rtol=0.01) & (held["reversion_rate"] < 0.99)
+    _doubt_on_rows(
+        "guarantee_after_death",
+        "{count:,|annuity|annuities}, {amount:,.0f} a year, may be paying the rest of a dead holder's guarantee, from "
+        "row {row}. That is valued on the holder's row too, so the reserve may be too high.",
+        "Leave out the rows that only pay a guarantee, and give a survivor's row the amount of the reversion.",
+        rows[((rows["holder"] < 0) | in_full) & (held["amount"] > 0)].drop_duplicates(["file", "row"]),
     )
 
 

@@ -32,7 +32,7 @@ def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, pa
         book = book.assign(pro_rata=(records["timing"] != "advance")[book.index] / (2 * book["frequency"]))
     points = valuation.points
     if points:
-        book = book.assign(amount=yearly_amounts(records, valuation)[book.index])
+        book = book.assign(amount=yearly_amounts(records, valuation, on)[book.index])
     if points and points.retirement_age is not None:
         book = deferred_to(book, records, points.retirement_age, first_paid=False)
     elif valuation.retirement_age is not None:

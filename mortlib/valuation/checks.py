@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 from mortlib.doubts import gather_doubts
 from mortlib.results import Check, check
 from mortlib.valuation.assumptions import tell_unvalued
+from mortlib.valuation.discount import date_of_curve
 from mortlib.valuation.points import ACCOUNT_WARNS
 
 if TYPE_CHECKING:
     from mortlib.valuation.result import Valuation
 
 FIRST_REGULATORY_YEAR = 1996
+DATES_WARN = 0.005  # of the reserve, between the two conventions
 OUTSIDE_WARNS = 0.1  # of the reserve, paid at ages that the table was not fitted on
 
 
@@ -44,7 +46,19 @@ def valuation_checks(valuation: "Valuation") -> list[Check]:
     if shares := valuation.outside_fitted_ages:
         figures = {"share": sum(shares.values()), "most": OUTSIDE_WARNS, "ages": valuation.tables.fitted_ages, **shares}
         checks.append(check("reserve_outside_ages", warn=figures["share"] > OUTSIDE_WARNS, **figures))
-    return checks + list(_scheme_checks(valuation))
+    return [*checks, *_checks_on_terms(valuation), *_scheme_checks(valuation)]
+
+
+def _checks_on_terms(valuation: "Valuation") -> Iterator[Check]:
+    settings = valuation.settings
+    if "payment_dates" not in settings.model_fields_set and valuation.has_undated_payments and valuation.total:
+        gap = valuation.total_on_other_dates - valuation.total
+        figures = {"gap": gap, "share": gap / valuation.total, "most": DATES_WARN}
+        way_out = "Give the first payment dates, or set valuation.payment_dates."
+        warn = abs(figures["share"]) > DATES_WARN
+        yield check("payment_dates", warn=warn, way_out=way_out * warn, **figures)
+    if settings.curve and (day := date_of_curve(settings.curve)):
+        yield check("curve_date", warn=abs((day - valuation.date).days) > 31, day=day, on=valuation.date)
 
 
 def _scheme_checks(valuation: "Valuation") -> Iterator[Check]:

@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.doubts import doubt
@@ -108,6 +110,13 @@ def read_curve(path: Path, name: str = DEFAULT_CURVE, *, adjusted: bool = False)
         row, maturity, rate = curve.points[wrong.argmax()]
         raise InputError(f"{path} is not a curve: row {row} has '{maturity[:40]}' and '{rate[:40]}'. {_FORM}")
     return np.array([maturities, rates])
+
+
+def date_of_curve(path: Path) -> date | None:
+    """EIOPA gives it in the name of each file."""
+    found = re.search(r"RFR_(20\d{6})", path.name)
+    day = pd.to_datetime(found[1] if found else "", format="%Y%m%d", errors="coerce")
+    return None if pd.isna(day) else day.date()
 
 
 def _choose(curves: list[Curve], name: str, path: Path) -> Curve:

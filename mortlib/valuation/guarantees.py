@@ -13,6 +13,8 @@ from mortlib.valuation.model_points import FEW
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.schedule import retirement_day
 
+_MOST_ROWS_OF_A_CONTRACT = 8
+
 
 def has_guarantee(records: pd.DataFrame) -> Array:
     return np.asarray((records["guaranteed_years"] > 0) | records["guarantee_end_date"].notna())
@@ -50,6 +52,33 @@ def without_survivor(records: pd.DataFrame, holders: pd.DataFrame, on: date | No
     return holders[~(holders["death_date"] <= latest)]
 
 
+def successors(among: pd.DataFrame, book: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
+    """Each living row's `position`, beside that of a dead holder's guarantee (`held`) that it follows.
+
+    It is that holder's survivor; or it starts after the death, under the same contract or with the spouse's birth date.
+    """
+    dead, rows = records.loc[book.index[book["dead"]]], records.loc[among.index[~among["dead"]]]
+    rows = rows[(rows["holder"] >= 0) | (rows["start_date"] >= dead["death_date"].min())]
+    late = pd.DataFrame({"held": dead.index, "died": dead["death_date"], "of": dead["contract"].astype(str)})
+    living = pd.DataFrame({"position": rows.index, "starts": rows["start_date"], "own": rows["contract"].astype(str)})
+    linked = (rows["holder"] >= 0) & (rows["holder"] != rows.index)
+    by_link = living.assign(key=records["person"].to_numpy()[rows["holder"]])[linked].merge(
+        late.assign(key=dead["person"])
+    )
+    by_birth = living.assign(key=rows["birth_date"])[~linked & (rows["holder"] >= 0)].merge(
+        late.assign(key=dead["spouse_birth_date"]).dropna(subset="key")
+    )
+    # A group contract has many holders, and links no one.
+    sizes = records["contract"][records["contract"].isin(set(late["of"]) - {""})].astype(str).value_counts()
+    alone = late["of"].map(sizes) <= _MOST_ROWS_OF_A_CONTRACT
+    by_contract = living[~linked].merge(late[alone], left_on="own", right_on="of")
+    others = pd.concat([by_birth, by_contract]).query("starts >= died")
+    pairs = pd.concat([by_link.drop(columns="key"), others.drop(columns="key")]).drop_duplicates(["position", "held"])
+    return pairs.assign(same_contract=pairs["own"] == pairs["of"])[["position", "held", "same_contract"]].astype(
+        {"position": int, "held": int}
+    )
+
+
 def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.DataFrame:
     """Keep the dead whose guarantee still runs. The reversion follows it: on the survivor's row, or else on theirs."""
     if not book["dead"].any():
@@ -58,20 +87,18 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
     dead = records.loc[book.index[book["dead"]], ["person", "contract", "death_date", "spouse_birth_date"]]
     served = book.index.isin(dead.index.difference(without_survivor(records, dead, on).index))
 
-    rows = records.loc[book.index[book["survivor"] & ~book["dead"]], ["holder", "contract"]]
-    rows = rows.assign(person=records["person"].to_numpy()[rows["holder"]], position=rows.index)
-    pairs = rows.merge(dead[["person", "contract"]].assign(held=dead.index), on="person", suffixes=("", "_held"))
+    pairs = successors(book[book["survivor"]], book, records)
     # A holder of several annuities leaves a reversion on each, and only its own guarantee holds it back.
-    annuities = np.bincount(
-        records["person"][records["liability"] & (records["holder"] < 0)], minlength=records["person"].max() + 1
-    )
-    pairs = pairs[(pairs["contract"] == pairs["contract_held"]) | (annuities[pairs["person"]] == 1)]
+    holders = records["person"][records["liability"] & (records["holder"] < 0)]
+    annuities = np.bincount(holders, minlength=records["person"].max() + 1)
+    pairs = pairs[pairs["same_contract"] | (annuities[records["person"][pairs["held"]]] == 1)]
     years = pd.Series(book["guarantee"][pairs["held"]].to_numpy(), pairs["position"]).groupby(level=0).max()
     wait = np.ceil(years.reindex(book.index, fill_value=0) * book["frequency"] - 1e-6) / book["frequency"]
     return book.assign(
         reversion_rate=book["reversion_rate"].mask(served, 0),
         spouse_assumed=book["spouse_assumed"] & ~served,
         deferral=np.maximum(book["deferral"], wait),
+        guarantee=book["guarantee"].mask(wait > 0, 0),
     )
 
 

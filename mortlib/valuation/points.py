@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.days import exact_age
+from mortlib.days import DAY, exact_age
 from mortlib.doubts import doubt, rows_of
 from mortlib.errors import InputError
 from mortlib.results import SEXES
@@ -27,7 +27,9 @@ def retirement_age(valuation: ValuationSettings) -> int | None:
     return valuation.retirement_age if own is None else own
 
 
-def _grids(records: pd.DataFrame, valuation: ValuationSettings) -> dict[str, tuple[dict[float, float], Array]]:
+def _grids(
+    records: pd.DataFrame, valuation: ValuationSettings, on: date
+) -> dict[str, tuple[dict[float, float], Array]]:
     """Each grid that is given, and where each row stands on it. It is missing for a row to which none applies."""
     if not valuation.points:
         return {}
@@ -37,7 +39,9 @@ def _grids(records: pd.DataFrame, valuation: ValuationSettings) -> dict[str, tup
     if given.retirement_age:
         dated = records["retired"] | records["first_payment_date"].notna()
         age = np.floor(exact_age(records["birth_date"], retirement_day(records)))
-        grids["retirement_age"] = given.retirement_age, np.where(dated, age, retirement_age(valuation) or np.nan)
+        today = np.floor(exact_age(records["birth_date"], np.datetime64(on) + DAY))
+        soonest = np.maximum(today, retirement_age(valuation) or np.nan)  # a member past that age retires now
+        grids["retirement_age"] = given.retirement_age, np.where(dated, age, soonest)
     if given.reversion:
         grids["reversion"] = {0: 1.0, **given.reversion}, records["reversion_rate"].fillna(0).to_numpy()
     if given.guarantee:
@@ -49,16 +53,16 @@ def _grids(records: pd.DataFrame, valuation: ValuationSettings) -> dict[str, tup
     return {name: (dict(sorted(grid.items())), np.where(applies, at, np.nan)) for name, (grid, at) in grids.items()}
 
 
-def yearly_amounts(records: pd.DataFrame, valuation: ValuationSettings) -> pd.Series:
+def yearly_amounts(records: pd.DataFrame, valuation: ValuationSettings, on: date) -> pd.Series:
     """In a scheme by points: points x service value x coefficients, each in a straight line between its entries."""
     amounts = records["amount"] * (valuation.points.service_value if valuation.points else 1)
-    for grid, at in _grids(records, valuation).values():
+    for grid, at in _grids(records, valuation, on).values():
         amounts = amounts * np.where(np.isnan(at), 1, np.interp(at, list(grid), list(grid.values())))
     return amounts
 
 
-def tell_beyond_grids(records: pd.DataFrame, valuation: ValuationSettings) -> None:
-    for name, (grid, at) in _grids(records, valuation).items():
+def tell_beyond_grids(records: pd.DataFrame, valuation: ValuationSettings, on: date) -> None:
+    for name, (grid, at) in _grids(records, valuation, on).items():
         if (beyond := (at < min(grid) - 1e-9) | (at > max(grid) + 1e-9)).any():
             doubt(
                 "beyond_the_grid",
@@ -71,7 +75,10 @@ def tell_beyond_grids(records: pd.DataFrame, valuation: ValuationSettings) -> No
 
 
 def roll_forward(points: Points | None, on: date) -> pd.DataFrame:
-    """Each year, the reserve gains the contributions net of loading and its share of the income, and pays benefits."""
+    """Each year, the reserve gains the contributions net of loading and its share of the income, and pays benefits.
+
+    It bears a loss in full.
+    """
     if not (points and (account := points.roll_forward)):
         return pd.DataFrame()
     if max(account.years) != on.year:
@@ -84,7 +91,7 @@ def roll_forward(points: Points | None, on: date) -> pd.DataFrame:
             "year": year,
             "net_contributions": (1 - points.loading) * flows.contributions,
             "benefits_paid": -flows.benefits,
-            "profit_share": account.profit_share * flows.investment_income,
+            "profit_share": min(account.profit_share * flows.investment_income, flows.investment_income),
         }
         for year, flows in sorted(account.years.items())
     )

@@ -158,7 +158,7 @@ class Valuation(Result):
         records = self.portfolio.records
         prevail = self.portfolio.source.cleaning.rules.get("status_over_end_date") is False
         lines = account(records, self.book, reserves, self.date, end_dates_prevail=prevail)
-        return lines.assign(row=records["row"], amount=yearly_amounts(records, self.settings))
+        return lines.assign(row=records["row"], amount=yearly_amounts(records, self.settings, self.date))
 
     @property
     def by_status(self) -> pd.DataFrame:
@@ -311,7 +311,7 @@ class Valuation(Result):
         with gather_doubts() as assumed:
             tell_terms(self.portfolio, self.book, self.rows, self.date)
             if self.settings.points:
-                tell_beyond_grids(self.portfolio.records.loc[self.book.index], self.settings)
+                tell_beyond_grids(self.portfolio.records.loc[self.book.index], self.settings, self.date)
         return assumed
 
     @property

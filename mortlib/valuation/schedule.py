@@ -7,6 +7,7 @@ from mortlib.arrays import Array
 from mortlib.days import DAY, as_days, exact_age, months_after, months_between
 
 _ONE_PERIOD = 400 * DAY  # at most. A first payment any later ends a deferral.
+_PAID_LATE = 45 * DAY
 _COLUMNS = [
     "start_date", "settlement_date", "first_payment_date", "payments_dated", "end_date", "timing", "guaranteed_years",
     "guarantee_end_date",
@@ -74,7 +75,8 @@ def _terms(
     if years.any() or not np.isnat(stated_end).all():
         in_all = np.ceil(years * frequency - 1e-6)
         last_day = months_after(settled, np.round(12 * years).astype(int)) - in_advance * DAY
-        by_years = np.minimum(paid_by(last_day), np.where(given, in_all, np.inf))
+        # Their number is what is promised, even if each is paid some days after it is due.
+        by_years = np.where(given, np.minimum(paid_by(last_day + _PAID_LATE), in_all), paid_by(last_day))
         # With no date of settlement, an annuity that was deferred is guaranteed from its first payment.
         from_first = deferred | (given & (retirement_day(rows) != settled))
         certain = np.where(np.isnat(stated_end), np.where(from_first, in_all, by_years), paid_by(stated_end))

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from mortlib.errors import InputError
 from mortlib.reference.settings import TableSource
-from mortlib.settings import Age, BySex, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
+from mortlib.settings import Age, BySex, Coefficient, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
 
 
 class DescriptionSettings(Section):
@@ -21,12 +21,12 @@ class DescriptionSettings(Section):
 
 
 class Coefficients(Section):
-    retirement_age: dict[Age, Positive] = key({}, "Age at retirement: the factor on the pension.")
-    reversion: dict[Share, Positive] = key({}, "Reversion rate: the factor on the pension.")
-    guarantee: dict[Annotated[int, Field(ge=0, le=45)], Positive] = key(
+    retirement_age: dict[Age, Coefficient] = key({}, "Age at retirement: the factor on the pension.")
+    reversion: dict[Share, Coefficient] = key({}, "Reversion rate: the factor on the pension.")
+    guarantee: dict[Annotated[int, Field(ge=0, le=45)], Coefficient] = key(
         {}, "Years guaranteed: the factor on the pension."
     )
-    purchase: dict[Age, Positive] = key({}, "Age at a contribution: the factor on the points that it buys.")
+    purchase: dict[Age, Coefficient] = key({}, "Age at a contribution: the factor on the points that it buys.")
 
 
 class YearOfAccount(Section):
