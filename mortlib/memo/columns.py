@@ -436,7 +436,7 @@ SPANS = {
     **dict.fromkeys(("doubling_low", "doubling_high"), N_("95% interval")),
     **dict.fromkeys(("relative_mortality", "relative_low", "relative_high"), N_("Mortality, all else equal")),
     **dict.fromkeys(("factor_M", "factor_F", "factor_unisex"), N_("Annuity on the prudent table")),
-    **dict.fromkeys(("worth_M", "worth_F"), N_("Its value over its price")),
+    **dict.fromkeys(("worth_M", "worth_F"), N_("Its value over the sum credited")),
 }
 AS_RATIOS = {"ratio": N_("By lives"), "ratio_amount": N_("By amounts")}  # side by side
 

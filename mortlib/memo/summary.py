@@ -124,7 +124,7 @@ class Summary(Result):
     def checks(self) -> list[Check]:
         valuation, checks = self.valuation, []
         comparable = valuation.regulatory > 0 and not valuation.uncovered
-        if "reserves" in self.certification.purpose and comparable and not valuation.is_specimen:
+        if "reserves" in self.certification.purpose and comparable:
             gap = self.reserve / valuation.regulatory - 1
             checks.append(check("reserve_below_regulatory", warn=gap < 0, gap=abs(gap)))
         if (cap := self.certification.rate_cap) is not None:

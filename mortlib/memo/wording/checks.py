@@ -40,6 +40,11 @@ _PLAIN = {
         "The rights are discounted by the rule of 2010, and not on the risk-free curve that article A.441-4 now "
         "requires."
     ),
+    "payment_dates": N_(
+        "Paid on their anniversaries, the annuities with no known day of payment would move the central reserve by "
+        "{gap:+money} ({share:+.1%})."
+    ),
+    "curve_date": N_("The curve is that of {day}, and the valuation is on {on}."),
     "special_reserve": N_(
         "Rolled forward, the special technical reserve comes to {closing:money}; the insurer states {stated:money}."
     ),
@@ -206,7 +211,11 @@ def _of_the_data(check: Check) -> Iterator[str]:
             yield say("There are deaths enough to carry a table: {deaths:,}.", **figures)
         case "sufficient_data":
             yield say("The experience is too thin to carry a table on its own.")
-            yield say("It falls short on {failures:phrase}.", **figures)
+            absent = [sex for sex, failed in figures["failures"].items() if list(failed) == ["no_experience"]]
+            if absent:
+                yield say("There is none for {sexes:phrase}.", sexes=absent)
+            if short := {sex: failed for sex, failed in figures["failures"].items() if sex not in absent}:
+                yield say("It falls short on {failures:phrase}.", failures=short)
         case "smoothing_converged" if passes:
             yield say("The smoothed surface has converged.")
         case "smoothing_converged":

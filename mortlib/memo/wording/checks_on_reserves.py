@@ -85,10 +85,10 @@ def _of_the_groups(check: Check) -> Iterator[str]:
     elif check.status == "pass":
         yield say("No group needs a table or a factor of its own.")
     else:
-        groups = name_groups(check.figures["groups"].sort_values("missed", key=abs, ascending=False))
+        groups = name_groups(check.figures["groups"].sort_values("missed", ascending=False))
         yield say(
-            "One table does not suit {count:,|group|groups}. It misses most on “{group}” ({dimension:phrase}), whose "
-            "own mortality would move its reserve by {missed:+money} ({missed_share:+.1%}).",
+            "One table does not suit {count:,|group|groups}. The least well covered is “{group}” ({dimension:phrase}), "
+            "whose own mortality would move its reserve by {missed:+money} ({missed_share:+.1%}).",
             count=len(groups), **groups.iloc[0],
         )  # fmt: skip
 

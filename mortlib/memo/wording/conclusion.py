@@ -37,7 +37,8 @@ WEIGHTIEST = (
     "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "exposure_kind",
     "annuitant_ages", "reference_hindsight", "drift",
     "prudent_held_out", "margin_covers_alternatives", "reserve_below_regulatory", "trend_back_test", "prudence",
-    "survivors_mortality", "one_table_for_all", "rule_of_2010", "signs_of_bad_data", "regulatory_floor",
+    "special_reserve", "curve_date", "survivors_mortality", "one_table_for_all", "rule_of_2010", "payment_dates",
+    "signs_of_bad_data", "regulatory_floor",
 )  # fmt: skip
 
 
@@ -157,6 +158,12 @@ def reserves(summary: Summary) -> Sentences:
             yield say("The table is not submitted for statutory reserves, which do not change.")
             if "best-estimate" in summary.certification.purpose:
                 yield say("Our figures only compare the tables: they are not the Solvency II best estimate itself.")
+        elif valuation.settings.points:
+            yield say(
+                "In this scheme by points, the reserve is the theoretical one (PMT). Adopting the table moves it by "
+                "{change:+money}, and leaves the special technical reserve as it is.",
+                change=reserve - base,
+            )
         elif reserve > base:
             yield say("Adopting the table requires {amount:money} more in reserves.", amount=reserve - base)
         else:
@@ -169,10 +176,12 @@ def reserves(summary: Summary) -> Sentences:
     yield from found_by(valuation, "regulatory_coverage")
     yield from found_by(valuation, "current_coverage")
     yield discounted_at(valuation)
-    for cover in (one for one in valuation.checks if one.name == "coverage_ratio" and summary.reserve):
+    if cover := check_of(valuation, "coverage_ratio"):
         yield say(
-            "The scheme's special technical reserve covers {share:.1%} of the reserve on the table submitted.",
-            share=cover.figures["assets"] / summary.reserve,
+            "On the table submitted, the {assets:money} of the special technical reserve cover {share:.1%} of the "
+            "rights.",
+            assets=cover.figures["assets"],
+            share=cover.figures["assets"] / reserve,
         )
     if "amount" not in valuation.portfolio.fields:
         yield say("As the extract has no amounts, each annuity counts as 1 a year.")
@@ -252,7 +261,13 @@ def margin(summary: Summary) -> Sentences:
     yield NEW_PARAGRAPH
     yield from is_it_enough(prudent, in_short=True)
     if held_out := check_of(prudent, "prudent_held_out"):
-        if held_out.status == "pass":
+        if held_out.status == "pass" and held_out.figures["ratio"] < 1:
+            yield say(
+                "Fitted without {years:span}, the prudent table uses up its margin on those years: deaths are "
+                "{ratio:.1%} of those that it expects, which chance can explain.",
+                **held_out.figures,
+            )
+        elif held_out.status == "pass":
             yield say("Fitted without {years:span}, the prudent table holds on those years.", **held_out.figures)
         else:
             yield say(

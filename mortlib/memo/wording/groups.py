@@ -25,7 +25,7 @@ def _survivors(survivors: Survivors, brief: Brief) -> Sentences:
 
 
 def _named(rows: pd.DataFrame) -> list[str]:
-    rows = name_groups(rows.sort_values("missed", key=abs, ascending=False))
+    rows = name_groups(rows.sort_values("missed", ascending=False))
     names = [say("“{group}” ({dimension:phrase}, {missed:+money})", **row) for row in rows[:NAMED].to_dict("records")]
     return names + [say("{count:,|other|others}", count=len(rows) - NAMED)] * (len(rows) > NAMED)
 
@@ -52,23 +52,27 @@ def factors(groups: Groups) -> Sentences:
         )
     yield NEW_PARAGRAPH
     yield say(
-        "One table is right in total, so what it misses on one group it makes up on the others. {tab.groups} gives "
-        "each group's mortality, and {tab.missed} what its reserve would gain or lose on it."
+        "We take the table to be right in total, and measure only how the reserve is shared between the groups. "
+        "{tab.groups} gives each group's mortality, and {tab.missed} what its reserve would gain or lose on it."
     )
     if len(bands := rows.query("treatment == 'in_present_mix' and missed > 0")) and "band" in matter:
         yield say(
-            "It puts {amount:money} too little on the largest annuities and as much too much on the smallest, so it "
-            "holds only for the present mix of amounts.",
+            "The table already allows for amounts, so they call for nothing more. But it puts {amount:money} too "
+            "little on the largest annuities and as much too much on the smallest, and holds only for the present mix.",
             amount=bands["missed"].sum(),
         )
     if len(own := rows.query("treatment == 'own_table'")):
         yield say(
-            "These groups differ, and have deaths enough to deserve a table of their own: {names}.", names=_named(own)
+            "{count:|This group differs, and has|These groups differ, and have} deaths enough to deserve a separate "
+            "table: {names}.",
+            names=_named(own),
+            count=len(own),
         )
     if len(adjusted := rows.query("treatment == 'adjustment'")):
         yield say(
-            "These differ, and call for a factor on the table rather than one of their own: {names}.",
+            "{count:|This group differs, and calls|These groups differ, and call} for a factor on the table: {names}.",
             names=_named(adjusted),
+            count=len(adjusted),
         )
     if own.empty and adjusted.empty:
         yield from found_by(groups, "one_table_for_all")
@@ -81,12 +85,15 @@ def regression(groups: Groups) -> Sentences:
     yield say(
         "A group needs something of its own if its factor matters, if it stands apart from the mean at the 5% level, "
         "and if one table misses over 2% of its reserve. It deserves a table from {needed:,} deaths, and otherwise a "
-        "factor. A factor with no effect passes for one about one time in twenty.",
+        "factor. A factor with no effect passes for one about one time in twenty. A group may look ordinary as "
+        "observed and differ once the other factors are equal; and the intervals printed are against the base, not the "
+        "mean.",
         needed=groups.experience.deaths_needed,
     )
     if groups.experience.settings.factors:
         yield say(
-            "A person keeps the groups of their first record. Groups of fewer than {least} people are pooled.",
+            "A person keeps the groups of their first record. Groups of fewer than {least} people are pooled, and join "
+            "the largest if they are still too few.",
             least=SMALLEST_GROUP,
         )
     if groups.pooled:
@@ -114,6 +121,10 @@ def survivors(survivors: Survivors) -> Sentences:
         "it."
     )
     yield found_in(survivors.checks[0])
+    for _, row in survivors.ratios.query("measure == 'by_amounts'")[:1].iterrows():
+        yield say(
+            "By amounts, which a few large annuities sway, the ratio is {ratio:.1%} ({low:.1%} to {high:.1%}).", **row
+        )
     if survivors.checks[0].status == "pass":
         heavier = (survivors.ratios["low"] > 1).any()
         yield (
@@ -123,7 +134,7 @@ def survivors(survivors: Survivors) -> Sentences:
         )
     if book["survivor"].any():
         yield say(
-            "At their own ratios, the reserve of the survivors now paid would move by {change:+money}.",
+            "At their own ratios by lives, the reserve of the survivors now paid would move by {change:+money}.",
             change=survivors.change_of_reserve,
         )
     if reversions := survivors.valuation.annuities["reversion_reserve"].sum():

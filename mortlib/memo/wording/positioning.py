@@ -255,7 +255,8 @@ def amount_effect(positioned: Positioned) -> Sentences:
         yield say(
             "Grouped data have no bands of amount, so we compare the mean annuity of the dead with that of those "
             "exposed, at equal ages. At 75 their ratio is {shares:.0%}, and so is that of mortality by amounts to "
-            "mortality by lives. It is the ratio of the years observed, whatever the mix has become.",
+            "mortality by lives. It is the ratio of the years observed, whatever the mix has become, so the allowance "
+            "may be smaller than the records would give.",
             shares=dict(zip(levels["sex"], np.exp(levels["estimate"]))),
         )
     if len(positioned.amount_effect) and not _is_evident(positioned):

@@ -26,6 +26,8 @@ def _unisex_verdict(prudent: Prudent) -> Sentences:
             "it is {gap}.",
             table=unisex_bound(check), gap=_against_the_floor(at_65.iloc[0]),
         )  # fmt: skip
+        if not check.figures["official"]:
+            yield say("Workplace contracts may have a lower floor, which is not tested.")
     else:
         yield say(
             "A tariff must be unisex, and our unisex table meets its floor, {table}, at retirement ages: at 65 it is "

@@ -61,8 +61,8 @@ def specimen(valuation: Valuation) -> Sentences:
     if valuation.is_specimen:
         yield say(
             "As the data are grouped, every “reserve” here is the value of a specimen portfolio: annuities of "
-            "{yearly:amount} a year in all, spread over the sexes and ages as the exposure of the last year is. They "
-            "are paid yearly in arrears, with no reversion or guarantee.",
+            "{yearly:amount} a year in all, spread over the sexes and ages as the exposure of the last year is, by "
+            "amounts if they are given. They are paid yearly in arrears, with no reversion or guarantee.",
             yearly=SPECIMEN_TOTAL,
         )
 

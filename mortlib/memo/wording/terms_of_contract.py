@@ -3,6 +3,7 @@
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, compared, topic
+from mortlib.valuation.points import retirement_age
 from mortlib.valuation.result import Valuation
 
 
@@ -63,6 +64,8 @@ def terms(valuation: Valuation) -> Sentences:
             "At a death, an annuity in arrears pays the part of its period that was lived, which adds {amount:money}.",
             amount=valuation.paid_at_death,
         )
+    elif not valuation.valued["in_advance"].all():
+        yield say("Nothing is taken to be paid for the part of a period that ends in a death.")
 
 
 @topic
@@ -74,6 +77,8 @@ def scheme(valuation: Valuation) -> Sentences:
         "points acquired, each giving {value:.5g} a year.",
         value=points.service_value,
     )
+    if age := retirement_age(valuation.settings):
+        yield say("Members who have not retired are deferred to age {age}.", age=age)
     grids = {
         "retirement_age": say("the age at retirement"),
         "reversion": say("the reversion"),
@@ -100,12 +105,15 @@ def scheme(valuation: Valuation) -> Sentences:
             loading=points.loading, share=account.profit_share,
         )  # fmt: skip
     yield from found_by(valuation, "special_reserve")
+    if points.assets and account:
+        yield say("We take the insurer's figure.")
     yield from found_by(valuation, "coverage_ratio")
     if not (points.assets or account):
         yield say("The special technical reserve was not supplied, so the coverage of the scheme is not known.")
     if len(bought := valuation.purchases):
         worth = bought[["worth_M", "worth_F"]].to_numpy()
         yield NEW_PARAGRAPH
+        yield say("A point is bought for {price:.5g}.", price=points.purchase_value)
         yield say(
             "On the central table, the pension that a contribution buys is worth {low:.0%} to {high:.0%} of what is "
             "credited for it, depending on age and sex ({tab.purchases}). Over 100%, a new contribution brings in less "

@@ -187,6 +187,8 @@ RULES = {
     "coverage_ratio": Rule(N_("It fails under 100%."), INSURER, N_("say how the shortfall will be funded")),
     "current_coverage": Rule(_ANY, INSURER, N_("say on which table those annuities are reserved today")),
     "rule_of_2010": Rule(_ANY, STUDY_ACTUARY, N_("use the risk-free curve, unless this redoes an old valuation")),
+    "payment_dates": Rule(N_("A gap over {most:.1%} warns."), INSURER, N_("say on which days its annuities are paid")),
+    "curve_date": Rule(N_("A gap of over a month warns."), STUDY_ACTUARY, N_("use the curve of the valuation date")),
     "special_reserve": Rule(N_("A gap over {most:.1%} warns."), INSURER, N_("explain the gap with its accounts")),
     "one_table_for_all": Rule(
         N_(
@@ -231,7 +233,7 @@ RULES = {
             "pricing."
         ),
         INSURER,
-        N_("confirm that no unisex tariff falls below that floor"),
+        N_("confirm which floor applies, and price at no less"),
     ),
     "reserve_below_regulatory": Rule(
         N_("It warns if the reserve proposed is below that on TGH05/TGF05."),
