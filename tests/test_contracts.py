@@ -312,3 +312,47 @@ def test_a_product_with_a_guarantee_and_no_length_on_its_row_is_told(write, valu
     )
     assert not valued(write(header, f"{row},Rente 15 AG,15", f"{row},Viagère,")).err
     assert "guaranteed payments" in valued(write(header, f"{row},Rente 15 AG,15", f"{row},Rente 15 AG,")).err
+
+
+FAMILY = (
+    "contract,id,role,sex,birth_date,start_date,death_date,amount,reversion_rate,spouse_birth_date,guaranteed_years"
+)
+WIDOW = Contract("F", date(1955, 6, 15), amount=720)
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_reversion_that_starts_just_after_the_valuation_is_owed(number, write, valued):
+    rows = (
+        ",1,holder,M,1952-01-01,2016-12-31,2021-12-12,1200,60%,1955-06-15,",
+        f",{number},reversion,F,1955-06-15,2022-01-01,,720,,,",
+    )
+    done = valued(write(FAMILY, *rows))
+    assert done.total == pytest.approx(summed(WIDOW, ON, LX), rel=5e-4) and not done.err
+
+
+@pytest.mark.parametrize("contract", ["", "G1"])
+@pytest.mark.parametrize("years", ["", 10])
+def test_each_of_two_reversions_follows_its_own_annuity(contract, years, write, valued):
+    rows = [
+        f"{contract},1,holder,M,1952-01-01,2016-12-31,2020-03-01,1200,60%,1955-06-15,{years}",
+        f"{contract},1,holder,M,1952-01-01,2014-12-31,2020-03-01,500,100%,1955-06-15,",
+        *(f"{contract},2,reversion,F,1955-06-15,2020-04-01,,{amount},,," for amount in (720, 500)),
+    ]
+    first = summed(replace(DEAD, **WIFE) if years else WIDOW, ON, LX)
+    assert valued(write(FAMILY, *rows)).total == pytest.approx(first + summed(replace(WIDOW, amount=500), ON, LX))
+
+
+def test_under_a_group_contract_the_spouse_of_a_living_holder_is_valued_once(write, valued):
+    rows = [
+        "G1,1,holder,M,1952-01-01,2016-12-31,,1200,60%,1955-06-15,",
+        "G1,2,reversion,F,1955-06-15,2016-12-31,,720,,,",
+        "G1,3,holder,F,1950-05-21,2015-01-01,,400,,,",
+    ]
+    assert valued(write(FAMILY, *rows)).rows["status"].tolist() == ["valued", "reversion with holder", "valued"]
+
+
+def test_an_annuity_in_arrears_that_is_settled_later_first_pays_a_period_after(write, valued):
+    header = "sex,birth_date,start_date,settlement_date,death_date,amount,timing"
+    done = valued(write(header, "M,1960-01-01,2000-01-01,2024-12-31,,1200,arrears"))
+    deferred = Contract("M", date(1960, 1, 1), date(2000, 1, 1), first_payment_date=date(2025, 12, 31))
+    assert done.total == pytest.approx(summed(deferred, ON, LX))

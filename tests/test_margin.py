@@ -98,5 +98,7 @@ def test_the_unisex_floor_is_tgf05_or_the_official_table_given(risk, tmp_path):
     heavy = long_form({"M": TG05["M"].scaled(2)})
     heavy[["generation", "age", "q"]].to_csv(path := tmp_path / "official.csv", index=False)
     assert check_of(risk.prudent(purpose="tariff", unisex_floor_table=str(path)), "unisex_floor").status == "pass"
+    with pytest.warns(ml.InputWarning, match="is for sex M"):
+        check_of(risk.prudent(unisex_floor_table=str(path.rename(tmp_path / "TGH05.csv"))), "unisex_floor")
     with pytest.raises(ml.InputError, match="no floor"):
         check_of(risk.prudent(unisex_floor_table="TGH05"), "unisex_floor")

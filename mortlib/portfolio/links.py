@@ -1,6 +1,6 @@
 """How rows relate: the same person, a holder and a survivor, an annuity and its successor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,35 @@ class Families:
 
 
 def link(records: pd.DataFrame, number: Array, series: Array, usable: Array) -> Families:
-    """Recognise survivors' annuities: by their role, or on the evidence of `_survivors`."""
+    """Recognise survivors' annuities, and find the holder of each."""
+    families = _by_number_or_contract(records, number, series, usable)
+    rows, holder, reversion = np.arange(len(records)), families.holder, families.reversion
+    holder = np.where(reversion & reversion[holder], rows, holder)  # a widow's first reversion does not hold her second
+    if (alone := usable & reversion & (holder == rows)).any():
+        found = _by_spouse(records[alone], records[usable & ~reversion & (records["reversion_rate"] > 0)])
+        holder[found.index] = found
+    return replace(families, holder=holder)
+
+
+def _by_spouse(survivors: pd.DataFrame, holders: pd.DataFrame) -> pd.Series:
+    """The one holder who gives that spouse's birth date and that reversion, and whose start or death began it."""
+    own = survivors[["birth_date", "start_date", "amount"]].dropna().reset_index(names="position")
+    holders = holders.assign(reversion=holders["amount"] * holders["reversion_rate"], holder=holders.index)
+    holders = holders[["holder", "spouse_birth_date", "start_date", "death_date", "reversion"]]
+    # By nearest amount, so that a large book is not joined with itself on birth dates alone.
+    pairs = pd.merge_asof(
+        own.sort_values("amount"), holders.dropna(subset=["reversion", "spouse_birth_date"]).sort_values("reversion"),
+        left_on="amount", right_on="reversion", left_by="birth_date", right_by="spouse_birth_date",
+        direction="nearest", suffixes=("", "_held"),
+    )  # fmt: skip
+    widowed = (pairs["start_date"] - pairs["death_date"]).between(0 * DAY, _FOLLOWS_A_DEATH)
+    at_the_rate = (pairs["amount"] / pairs["reversion"] - 1).abs() < _AT_THE_RATE
+    pairs = pairs[at_the_rate & (widowed | (pairs["start_date"] == pairs["start_date_held"]))]
+    return pairs.drop_duplicates("holder", keep=False).set_index("position")["holder"].astype(int)
+
+
+def _by_number_or_contract(records: pd.DataFrame, number: Array, series: Array, usable: Array) -> Families:
+    """A survivor is known by the role, or on the evidence of `_survivors`."""
     size = len(records)
     holder, reversion = np.arange(size), np.array(records["role"] == "reversion")
     conflicting, presumed = np.zeros((2, size), bool)

@@ -43,7 +43,7 @@ def read_amounts(
     where = {"file": file, "header": column.header}
     amounts, scale = read_sums(columns, "amount", layout)
     if "coefficient" in columns.used:  # for early or late retirement, in a scheme by points
-        amounts = amounts * _coefficients(columns.used["coefficient"], amounts)
+        amounts = amounts * _coefficients(columns.used["coefficient"], amounts, layout)
     if reading.naming.kind == "lesser" and "amount" not in layout.columns:
         doubt(
             "lesser_amount",
@@ -82,9 +82,9 @@ def _in_money(columns: Columns) -> bool:
     )
 
 
-def _coefficients(column: Column, amounts: Array) -> Array:
+def _coefficients(column: Column, amounts: Array, layout: Layout) -> Array:
     factors = parse_numbers(column, grouped=False) * np.where(column.matches("%")[column.codes], 0.01, 1)
-    if (absurd := (factors > HIGHEST_COEFFICIENT) | ((factors <= 0) & (amounts > 0))).any():
+    if layout.by_points and (absurd := (factors > HIGHEST_COEFFICIENT) | ((factors <= 0) & (amounts > 0))).any():
         raise InputError(
             f"{column.cite(absurd)} is not a plausible coefficient. Write it as 0.85 or 85%, or leave it blank."
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortlib.arrays import ratio
+from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.result import Experience
 from mortlib.tables.read import REGULATORY, read_table, table_name
@@ -50,4 +51,9 @@ def approved_unisex(source: str | None) -> MortalityTable:
             f"prudence.unisex_floor_table is {source}, which is no floor for a unisex annuity. Give the official "
             "unisex table as a file, or remove the key for TGF05."
         )
-    return read_table(source or REGULATORY["F"])
+    # Read as for women, so that a table of men is told. One of both sexes is what is wanted.
+    with gather_doubts() as doubts:
+        table = read_table(source or REGULATORY["F"], "F")
+    for doubt in (doubt for doubt in doubts if doubt.name != "both_sexes"):
+        doubt.tell()
+    return table

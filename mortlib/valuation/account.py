@@ -42,7 +42,9 @@ def account(
         "in_force_with_past_end": contradicts & (ended | ~records["liability"]) & ~has_died(records, on),
         "void": ~records["liability"],
         "left": ended & ~booked,
-        "not_yet_started": not_yet_started(records, on) & ~booked & (records["holder"] < 0),
+        "not_yet_started": not_yet_started(records, on)
+        & ~booked
+        & ((records["holder"] < 0) | (records["holder"] == records.index)),
         "reversion_with_holder": ~booked,
         "unreadable_date": records["unreadable_date"],
         "temporary_without_end": temporary & records["end_date"].isna(),

@@ -57,13 +57,17 @@ def annuities_in_force(
     records = without_copied_guarantees(records)
     living, dead, day = in_force(records, on).to_numpy(), died_in_payment(records, on), np.datetime64(on)
     owed = (records["liability"].to_numpy() & living & ~dormant(records, on)) | dead
-    undated = np.zeros(len(records), bool)
+    to_come, holder = records["liability"] & not_yet_started(records, on), records["holder"].to_numpy()
+    later = to_come & (holder >= 0) & (records["death_date"].to_numpy()[holder] <= day)  # owed since the holder's death
     if future_starts:
-        later = records["liability"] & not_yet_started(records, on) & (records["holder"] < 0)
-        later &= ~records["person"].isin(records["person"][owed & (records["end_reason"] == "option_change")])
-        undated = (later & records["first_payment_date"].isna()).to_numpy()
+        changed = records["person"].isin(records["person"][owed & (records["end_reason"] == "option_change")])
+        later |= to_come & (holder < 0) & ~changed
+    undated = (later & records["first_payment_date"].isna()).to_numpy()
+    if undated.any():
         records = records.assign(first_payment_date=records["first_payment_date"].mask(undated, records["start_date"]))
-        owed |= later.to_numpy()
+    owed |= later.to_numpy()
+    settles_later = ~records["payments_dated"] & (records["first_payment_date"] > day)
+    undated = undated | (settles_later & (records["timing"] == "arrears")).to_numpy()
     if dead.any():  # a death that closed the row is not the end of its term
         records = records.assign(doubtful=records["doubtful"].mask(dead, records["unreadable_date"]))
         records["role"] = records["role"].mask(dead & (records["end_date"] == records["death_date"]))

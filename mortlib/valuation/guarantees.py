@@ -73,7 +73,9 @@ def successors(among: pd.DataFrame, book: pd.DataFrame, records: pd.DataFrame) -
     alone = late["of"].map(sizes) <= _MOST_ROWS_OF_A_CONTRACT
     by_contract = living[~linked].merge(late[alone], left_on="own", right_on="of")
     others = pd.concat([by_birth, by_contract]).query("starts >= died")
-    pairs = pd.concat([by_link.drop(columns="key"), others.drop(columns="key")]).drop_duplicates(["position", "held"])
+    pairs = pd.concat([by_link.drop(columns="key"), others.drop(columns="key")], ignore_index=True).drop_duplicates(
+        ["position", "held"]
+    )
     return pairs.assign(same_contract=pairs["own"] == pairs["of"])[["position", "held", "same_contract"]].astype(
         {"position": int, "held": int}
     )
@@ -88,18 +90,27 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
     served = book.index.isin(dead.index.difference(without_survivor(records, dead, on).index))
 
     pairs = successors(book[book["survivor"]], book, records)
+    own, held = (records.loc[pairs[name]].set_axis(pairs.index) for name in ("position", "held"))
     # A holder of several annuities leaves a reversion on each, and only its own guarantee holds it back.
-    holders = records["person"][records["liability"] & (records["holder"] < 0)]
-    annuities = np.bincount(holders, minlength=records["person"].max() + 1)
-    pairs = pairs[pairs["same_contract"] | (annuities[records["person"][pairs["held"]]] == 1)]
+    annuities = records[records["liability"] & (records["holder"] < 0) & records["person"].isin(held["person"])]
+    in_all, in_contract = (
+        annuities.groupby(keys, observed=True)["row"].transform("size").reindex(pairs["held"]).to_numpy()
+        for keys in (["person"], ["person", "contract"])
+    )
+    at_the_rate = np.isclose(own["amount"], held["amount"] * held["reversion_rate"], rtol=0.02)
+    pairs = pairs[(in_all == 1) | (pairs["same_contract"] & (in_contract == 1)) | at_the_rate]
+    # Until it starts, that reversion is on the holder's row.
+    on_holders = (own["start_date"] > pd.Timestamp(on)) & (held["reversion_rate"] > 0)
+    unstarted = pairs["position"][on_holders[pairs.index]]
     years = pd.Series(book["guarantee"][pairs["held"]].to_numpy(), pairs["position"]).groupby(level=0).max()
     wait = np.ceil(years.reindex(book.index, fill_value=0) * book["frequency"] - 1e-6) / book["frequency"]
-    return book.assign(
+    book = book.assign(
         reversion_rate=book["reversion_rate"].mask(served, 0),
         spouse_assumed=book["spouse_assumed"] & ~served,
         deferral=np.maximum(book["deferral"], wait),
         guarantee=book["guarantee"].mask(wait > 0, 0),
     )
+    return book.drop(unstarted)
 
 
 def guarantee_costs(book: pd.DataFrame, tables: Pair, basis: Basis) -> pd.DataFrame:

@@ -69,7 +69,7 @@ def tell_beyond_grids(records: pd.DataFrame, valuation: ValuationSettings, on: d
                 "For {count:,|row|rows}, from row {row}, a grid of coefficients does not reach far enough. Its nearest "
                 "entry is taken.",
                 "Extend valuation.points.coefficients.{grid} to cover {low:g} to {high:g}, or give those rows their "
-                "own coefficient.",
+                "date of settlement or their own coefficient.",
                 grid=name, low=float(np.nanmin(at)), high=float(np.nanmax(at)), **rows_of(records[beyond]),
             )  # fmt: skip
 
