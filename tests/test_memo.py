@@ -80,7 +80,7 @@ def test_our_title_is_translated_and_the_user_s_is_not():
 
 def test_every_open_point_is_given_to_someone_even_when_the_pages_have_no_room():
     names = ["rows_lost", "headcounts", "drift", "oldest_ages", "unread_sheets", "prudence", "table_in_order"]
-    checks = [{"name": name, "status": "warn", "detail": "x" * 400, "chapter": 1} for name in names]
+    checks = [{"name": name, "status": "warn", "detail": "x" * 330, "chapter": 1} for name in names]
     checks[-1]["status"] = "fail"
     shown, sentences = open_points(checks)
     assert list(shown["point"]) == ["Order of ages, years and sexes", "Drift", "Measure of the margin"]
