@@ -104,6 +104,12 @@ def _stand_alone(comparison: StandAlone, brief: Brief) -> Sentences:
         "against our table by lives.",
         low=rivals["annuity_65"].min(), high=rivals["annuity_65"].max(),
     )  # fmt: skip
+    if len(rivals) < (tried := (~comparison.models["chosen"]).sum()) / 2:
+        yield say(
+            "With only {count} of {tried} fits sound, the portfolio cannot give a trend of its own.",
+            count=len(rivals),
+            tried=tried,
+        )
 
 
 @topic

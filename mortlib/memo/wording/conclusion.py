@@ -37,7 +37,7 @@ WEIGHTIEST = (
     "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "exposure_kind",
     "annuitant_ages", "reference_hindsight", "drift",
     "prudent_held_out", "margin_covers_alternatives", "reserve_below_regulatory", "trend_back_test", "prudence",
-    "special_reserve", "curve_date", "survivors_mortality", "one_table_for_all", "rule_of_2010", "payment_dates",
+    "curve_date", "one_table_for_all", "survivors_mortality", "special_reserve", "rule_of_2010", "payment_dates",
     "signs_of_bad_data", "regulatory_floor",
 )  # fmt: skip
 

@@ -61,6 +61,7 @@ def factors(groups: Groups) -> Sentences:
             "little on the largest annuities and as much too much on the smallest, and holds only for the present mix.",
             amount=bands["missed"].sum(),
         )
+    yield NEW_PARAGRAPH
     if len(own := rows.query("treatment == 'own_table'")):
         yield say(
             "{count:|This group differs, and has|These groups differ, and have} deaths enough to deserve a separate "
@@ -153,5 +154,7 @@ def survivors(survivors: Survivors) -> Sentences:
             yield say("They follow it less than is assumed, which overstates the largest reversions.")
         elif theirs["doubling_high"] < holders["doubling_low"]:
             yield say("They follow it more than is assumed, which understates the largest reversions.")
+        elif theirs["doubling_high"] > 0:
+            yield say("The deaths are too few to confirm that assumption, or to reject it.")
         else:
             yield say("The deaths do not contradict that assumption.")

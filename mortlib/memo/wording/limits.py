@@ -57,7 +57,12 @@ def limits(summary: Summary) -> Sentences:
                 "Spouses and survivors are valued on tables measured on holders: their own mortality is not tested."
             )
         yield say("The two lives of a couple are taken as independent.")
-    if summary.prudent.risk.tables.positioned.by_amount:
+    if (by_amount := summary.prudent.risk.tables.positioned.by_amount) and summary.valuation.is_specimen:
+        yield say(
+            "The table suits the mix of amounts of the years observed. The allowance, and so the value of the "
+            "annuities, may be too low for today's."
+        )
+    elif by_amount:
         yield say("The table suits the present mix of amounts. A book of much larger annuities would need another.")
 
 

@@ -1,7 +1,7 @@
 """Chapter 8: guarantees, days of payment, and a scheme by points."""
 
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import found_by
+from mortlib.memo.wording.checks import check_of, found_by, found_in
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, compared, topic
 from mortlib.valuation.points import retirement_age
 from mortlib.valuation.result import Valuation
@@ -78,7 +78,13 @@ def scheme(valuation: Valuation) -> Sentences:
         value=points.service_value,
     )
     if age := retirement_age(valuation.settings):
-        yield say("Members who have not retired are deferred to age {age}.", age=age)
+        deferred = valuation.annuities.query("deferral > 0 and not survivor")["reserve"].sum()
+        yield say(
+            "Members who have not retired are deferred to age {age}. The rights not yet in payment are worth "
+            "{amount:money}.",
+            age=age,
+            amount=deferred,
+        )
     grids = {
         "retirement_age": say("the age at retirement"),
         "reversion": say("the reversion"),
@@ -97,6 +103,9 @@ def scheme(valuation: Valuation) -> Sentences:
         )
     else:
         yield say("Article A.441-4 requires the risk-free curve: we use the one supplied.")
+    if (dated := check_of(valuation, "curve_date")) and dated.status != "pass":
+        yield found_in(dated)
+        yield say("The rights and their coverage are therefore not those of that day.")
     yield NEW_PARAGRAPH
     if account := points.roll_forward:
         yield say(
