@@ -3,6 +3,7 @@
 import re
 
 from mortlib.audit.verify import verify
+from mortlib.risk.unisex import Mix, mix_survivors
 from mortlib.study.files import read_json, write_json
 from mortlib.study.run import Run
 from mortlib.tables.write import write_tables
@@ -36,7 +37,7 @@ def subjects(texts):
 
 
 def scale_tables(folder, factor, noted_gap):
-    """Scale both tables, and restate the reserves that follow from them."""
+    """Scale the tables, and restate the reserves that follow from them."""
     run = Run(folder)
     best = {sex: table.scaled(factor) for sex, table in run.delivered("best_estimate").items()}
     prudent = {sex: table.scaled(1 - run.recall("margin")) for sex, table in best.items()}
@@ -44,4 +45,8 @@ def scale_tables(folder, factor, noted_gap):
     for name, tables in (("best_estimate", best), ("prudent", prudent)):
         write_tables(tables, folder / "tables" / name, "altered")
         reserves[name] = value_book(run.model_points(), tables, run.basis)["reserve"].sum()
+    if mix := summary_of(folder).get("unisex"):
+        write_tables(
+            dict.fromkeys(prudent, mix_survivors(prudent, Mix(**mix))), folder / "tables" / "unisex", "altered"
+        )
     forge(folder, reserves, coarsening_gap=noted_gap, model_point_reserve=reserves["best_estimate"])
