@@ -356,3 +356,29 @@ def test_an_annuity_in_arrears_that_is_settled_later_first_pays_a_period_after(w
     done = valued(write(header, "M,1960-01-01,2000-01-01,2024-12-31,,1200,arrears"))
     deferred = Contract("M", date(1960, 1, 1), date(2000, 1, 1), first_payment_date=date(2025, 12, 31))
     assert done.total == pytest.approx(summed(deferred, ON, LX))
+
+
+def test_a_widow_with_no_role_and_no_shared_number_is_tied_by_her_reversion_or_told(write, valued):
+    def done(amount):
+        holder = ",1,,M,1952-01-01,2016-12-31,2020-03-01,1200,60%,1955-06-15,10"
+        return valued(write(FAMILY, holder, f",2,,F,1955-06-15,2020-04-01,,{amount},,,"))
+
+    assert done(720).total == pytest.approx(summed(replace(DEAD, **WIFE), ON, LX)) and not done(720).err
+    assert "nothing ties" in done(760).err
+
+
+def test_one_reversion_may_be_paid_while_another_waits_for_its_guarantee(write, valued):
+    rows = [
+        "A,1,holder,M,1952-01-01,2014-12-31,2020-03-01,500,100%,1955-06-15,",
+        "B,1,holder,M,1952-01-01,2016-12-31,2020-03-01,1200,60%,1955-06-15,10",
+        "A,1,reversion,F,1955-06-15,2020-04-01,,500,,,",
+        "B,1,reversion,F,1955-06-15,2027-01-01,,720,,,10",
+    ]
+    expected = summed(replace(DEAD, **WIFE), ON, LX) + summed(replace(WIDOW, amount=500), ON, LX)
+    assert valued(write(FAMILY, *rows)).total == pytest.approx(expected)
+
+
+def test_a_transfer_does_not_start_a_guarantee_again(write, valued):
+    header = "sex,birth_date,settlement_date,start_date,first_payment_date,death_date,amount,guaranteed_years"
+    done = valued(write(header, "M,1952-01-01,2010-12-31,2019-12-31,2020-12-31,,1200,10"))
+    assert done.total == pytest.approx(summed(PLAIN, ON, LX))

@@ -9,6 +9,7 @@ from mortlib.arrays import Array
 from mortlib.days import DAY
 
 _FOLLOWS_A_DEATH = 400 * DAY  # a reversion may wait for the next yearly payment
+_A_QUARTER = 93 * DAY
 _AT_THE_RATE = 0.02  # how near the survivor's share must be to the reversion rate
 
 
@@ -31,7 +32,24 @@ def link(records: pd.DataFrame, number: Array, series: Array, usable: Array) -> 
     if (alone := usable & reversion & (holder == rows)).any():
         found = _by_spouse(records[alone], records[usable & ~reversion & (records["reversion_rate"] > 0)])
         holder[found.index] = found
-    return replace(families, holder=holder)
+    unserved = ~np.isin(families.person, families.person[holder[reversion]])
+    widowing = records[usable & ~reversion & unserved & records["death_date"].notna() & (records["reversion_rate"] > 0)]
+    if len(widowing):
+        unmarked = usable & ~reversion & records["role"].isna() & ~(records["reversion_rate"] > 0)
+        found = _widowed(
+            records[unmarked & records["birth_date"].isin(widowing["spouse_birth_date"].dropna())], widowing
+        )
+        holder[found.index], reversion[found.index] = found, True
+    return replace(families, holder=holder, reversion=reversion)
+
+
+def _widowed(rows: pd.DataFrame, dead: pd.DataFrame) -> pd.Series:
+    """With no role to go by, all must fit closely: in a large book, a stranger may share the spouse's birth date."""
+    found = _by_spouse(rows, dead)
+    own, held = rows.loc[found.index], dead.loc[found].set_axis(found.index)
+    exact = (own["amount"] - held["amount"] * held["reversion_rate"]).abs() <= 1
+    soon = (own["start_date"] - held["death_date"]).between(0 * DAY, _A_QUARTER)
+    return found[exact & soon & (own["sex"] == spouse_sex(held))]
 
 
 def _by_spouse(survivors: pd.DataFrame, holders: pd.DataFrame) -> pd.Series:

@@ -175,6 +175,19 @@ def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
         dead[dead["amount"] == 0],
     )
     rows, held = (records.loc[pairs[name]].set_axis(pairs.index) for name in ("position", "held"))
+    untied = dead[
+        (dead["reversion_rate"] > 0) & (book["reversion_rate"][dead.index] == 0) & ~dead["person"].isin(held["person"])
+    ]
+    followed = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
+    _doubt_on_rows(
+        "guarantee_after_death",
+        "For {count:,|dead holder|dead holders} under a guarantee, from row {row}, the survivor seems to have a row "
+        "that nothing ties to the holder's. It is valued as in payment, beside the guarantee.",
+        "Give the survivor's row the holder's identifier or contract, or a role.",
+        untied[
+            ~untied["person"].isin(followed) & untied[["spouse_death_date", "reversion_end_date"]].isna().all(axis=1)
+        ],
+    )
     in_full = np.isclose(rows["amount"], held["amount"], rtol=0.01) & (held["reversion_rate"] < 0.99)
     _doubt_on_rows(
         "guarantee_after_death",

@@ -35,7 +35,8 @@ def died_in_payment(records: pd.DataFrame, on: date) -> Array:
 def without_copied_guarantees(records: pd.DataFrame) -> pd.DataFrame:
     """A survivor's row often repeats the holder's guarantee, which is owed once, on the holder's row."""
     holder, guaranteed = records["holder"].to_numpy(), has_guarantee(records)
-    copied = guaranteed & (holder >= 0) & (holder != np.arange(len(records))) & guaranteed[holder]
+    person = records["person"].to_numpy()
+    copied = guaranteed & (holder >= 0) & np.isin(person[holder], person[guaranteed & (holder < 0)])
     if not copied.any():
         return records
     return records.assign(**{name: records[name].mask(copied) for name in ("guaranteed_years", "guarantee_end_date")})
@@ -47,6 +48,8 @@ def without_survivor(records: pd.DataFrame, holders: pd.DataFrame, on: date | No
     served = records["person"].to_numpy()[records["holder"][(records["holder"] >= 0) & started]]
     holders = holders[~holders["person"].isin(served)]
     # A survivor with a number of their own is known by the birth date, and by starting after the death.
+    marked = records["birth_date"][(records["holder"] == records.index) & started].dropna()  # whatever its start
+    holders = holders[~holders["spouse_birth_date"].isin(marked)]
     latest = records["start_date"][records["birth_date"].isin(holders["spouse_birth_date"]) & started]
     latest = latest.groupby(records["birth_date"]).max().reindex(holders["spouse_birth_date"]).to_numpy()
     return holders[~(holders["death_date"] <= latest)]
@@ -102,6 +105,9 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
     # Until it starts, that reversion is on the holder's row.
     on_holders = (own["start_date"] > pd.Timestamp(on)) & (held["reversion_rate"] > 0)
     unstarted = pairs["position"][on_holders[pairs.index]]
+    followed = records["person"].to_numpy()[records["holder"][book.index[book["survivor"]]]]
+    served |= book["dead"].to_numpy() & book["person"].isin(followed).to_numpy()
+    served &= ~book.index.isin(pairs["held"][on_holders[pairs.index]])
     years = pd.Series(book["guarantee"][pairs["held"]].to_numpy(), pairs["position"]).groupby(level=0).max()
     wait = np.ceil(years.reindex(book.index, fill_value=0) * book["frequency"] - 1e-6) / book["frequency"]
     book = book.assign(

@@ -17,8 +17,14 @@ _COLUMNS = [
 def retirement_day(records: pd.DataFrame) -> Array:
     """The settlement; or the first payment, if that comes long after a start which may only be the day of joining."""
     settled, first = as_days(records["settlement_date"]), as_days(records["first_payment_date"])
-    deferred = ~np.isnat(first) & ~(first <= settled + _ONE_PERIOD) & ~(settled > as_days(records["start_date"]))
+    deferred = ~np.isnat(first) & ~(first <= settled + _ONE_PERIOD) & ~_has_settlement(records)
     return np.where(deferred, first, settled)
+
+
+def _has_settlement(records: pd.DataFrame) -> Array:
+    """A date of its own, and not just the start."""
+    settled, start = as_days(records["settlement_date"]), as_days(records["start_date"])
+    return np.asarray((settled > start) | (settled < start))
 
 
 def payment_terms(
@@ -78,7 +84,7 @@ def _terms(
         # Their number is what is promised, even if each is paid some days after it is due.
         by_years = np.where(given, np.minimum(paid_by(last_day + _PAID_LATE), in_all), paid_by(last_day))
         # With no date of settlement, an annuity that was deferred is guaranteed from its first payment.
-        from_first = deferred | (given & (retirement_day(rows) != settled))
+        from_first = (deferred & ~(settled < as_days(rows["start_date"]))) | (given & (retirement_day(rows) != settled))
         certain = np.where(np.isnat(stated_end), np.where(from_first, in_all, by_years), paid_by(stated_end))
         terms["guarantee"] = np.maximum(certain - made, 0) / frequency
     return terms
