@@ -8,7 +8,7 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.days import DAY
 
-_FOLLOWS_A_DEATH = 400 * DAY  # a reversion may wait for the next yearly payment
+FOLLOWS_A_DEATH = 400 * DAY  # a reversion may wait for the next yearly payment
 _A_QUARTER = 93 * DAY
 _AT_THE_RATE = 0.02  # how near the survivor's share must be to the reversion rate
 
@@ -63,7 +63,7 @@ def _by_spouse(survivors: pd.DataFrame, holders: pd.DataFrame) -> pd.Series:
         left_on="amount", right_on="reversion", left_by="birth_date", right_by="spouse_birth_date",
         direction="nearest", suffixes=("", "_held"),
     )  # fmt: skip
-    widowed = (pairs["start_date"] - pairs["death_date"]).between(0 * DAY, _FOLLOWS_A_DEATH)
+    widowed = (pairs["start_date"] - pairs["death_date"]).between(0 * DAY, FOLLOWS_A_DEATH)
     at_the_rate = (pairs["amount"] / pairs["reversion"] - 1).abs() < _AT_THE_RATE
     pairs = pairs[at_the_rate & (widowed | (pairs["start_date"] == pairs["start_date_held"]))]
     return pairs.drop_duplicates("holder", keep=False).set_index("position")["holder"].astype(int)
@@ -164,7 +164,7 @@ def _survivors(
     married &= rows["spouse_birth_date"].notna() | (rows["reversion_rate"] != head["reversion_rate"])
     stranger = married | head["spouse_birth_date"].notna() | (rows["role"] == "holder")
     stranger |= rows.groupby("holder")["birth_date"].transform("nunique") > 2
-    unlikely = (head["reversion_rate"] == 0) | (rows["start_date"] > death + _FOLLOWS_A_DEATH)
+    unlikely = (head["reversion_rate"] == 0) | (rows["start_date"] > death + FOLLOWS_A_DEATH)
     unlikely |= rows["sex"] != spouse_sex(head)
     stranger |= unlikely & (rows["number"] != head["number"])
     own_annuity = (rows["role"] == "holder") & ~same

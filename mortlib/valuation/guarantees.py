@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.portfolio.flows import has_died
+from mortlib.portfolio.links import FOLLOWS_A_DEATH
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.model_points import FEW
@@ -42,17 +43,29 @@ def without_copied_guarantees(records: pd.DataFrame) -> pd.DataFrame:
     return records.assign(**{name: records[name].mask(copied) for name in ("guaranteed_years", "guarantee_end_date")})
 
 
-def without_survivor(records: pd.DataFrame, holders: pd.DataFrame, on: date | None = None) -> pd.DataFrame:
-    """Those of some dead holders for whose spouse the extract has no annuity; or none that has started by `on`."""
-    started = ~(records["start_date"] > pd.Timestamp(on or pd.NaT))
-    served = records["person"].to_numpy()[records["holder"][(records["holder"] >= 0) & started]]
-    holders = holders[~holders["person"].isin(served)]
+def without_survivor(records: pd.DataFrame, holders: pd.DataFrame) -> pd.DataFrame:
+    """Those of some dead holders for whose spouse the extract has no annuity."""
+    holders = _without_known_survivor(records, holders)
     # A survivor with a number of their own is known by the birth date, and by starting after the death.
-    marked = records["birth_date"][(records["holder"] == records.index) & started].dropna()  # whatever its start
-    holders = holders[~holders["spouse_birth_date"].isin(marked)]
-    latest = records["start_date"][records["birth_date"].isin(holders["spouse_birth_date"]) & started]
+    latest = records["start_date"][records["birth_date"].isin(holders["spouse_birth_date"])]
     latest = latest.groupby(records["birth_date"]).max().reindex(holders["spouse_birth_date"]).to_numpy()
     return holders[~(holders["death_date"] <= latest)]
+
+
+def _without_known_survivor(records: pd.DataFrame, holders: pd.DataFrame) -> pd.DataFrame:
+    """One who is tied to them; or who is marked as a survivor, tied to no one, and has the spouse's birth date."""
+    served = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
+    untied = records["birth_date"][records["holder"] == records.index].dropna()
+    return holders[~holders["person"].isin(served) & ~holders["spouse_birth_date"].isin(untied)]
+
+
+def _with_no_row_for_the_spouse(records: pd.DataFrame, dead: pd.DataFrame) -> pd.Index:
+    """Money hangs on this, so a stranger with the same birth date must also have started soon after the death."""
+    dead = _without_known_survivor(records, dead).reset_index(names="held")
+    likely = records[(records["holder"] < 0) & records["birth_date"].isin(dead["spouse_birth_date"].dropna())]
+    pairs = dead.merge(likely[["birth_date", "start_date"]], left_on="spouse_birth_date", right_on="birth_date")
+    follows = (pairs["start_date"] - pairs["death_date"]).between(pd.Timedelta(0), FOLLOWS_A_DEATH)
+    return pd.Index(dead["held"]).difference(pairs["held"][follows])
 
 
 def successors(among: pd.DataFrame, book: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
@@ -84,30 +97,38 @@ def successors(among: pd.DataFrame, book: pd.DataFrame, records: pd.DataFrame) -
     )
 
 
-def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.DataFrame:
-    """Keep the dead whose guarantee still runs. The reversion follows it: on the survivor's row, or else on theirs."""
-    if not book["dead"].any():
-        return book
-    book = book[~book["dead"] | ((book["guarantee"] > 0) & (book["term"] > book["delay"]))]
-    dead = records.loc[book.index[book["dead"]], ["person", "contract", "death_date", "spouse_birth_date"]]
-    served = book.index.isin(dead.index.difference(without_survivor(records, dead, on).index))
-
+def _own_reversions(book: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
+    """The survivors among the `successors`. Each of a holder's annuities holds back its own reversion alone."""
     pairs = successors(book[book["survivor"]], book, records)
     own, held = (records.loc[pairs[name]].set_axis(pairs.index) for name in ("position", "held"))
-    # A holder of several annuities leaves a reversion on each, and only its own guarantee holds it back.
     annuities = records[records["liability"] & (records["holder"] < 0) & records["person"].isin(held["person"])]
     in_all, in_contract = (
         annuities.groupby(keys, observed=True)["row"].transform("size").reindex(pairs["held"]).to_numpy()
         for keys in (["person"], ["person", "contract"])
     )
     at_the_rate = np.isclose(own["amount"], held["amount"] * held["reversion_rate"], rtol=0.02)
-    pairs = pairs[(in_all == 1) | (pairs["same_contract"] & (in_contract == 1)) | at_the_rate]
-    # Until it starts, that reversion is on the holder's row.
-    on_holders = (own["start_date"] > pd.Timestamp(on)) & (held["reversion_rate"] > 0)
-    unstarted = pairs["position"][on_holders[pairs.index]]
-    followed = records["person"].to_numpy()[records["holder"][book.index[book["survivor"]]]]
-    served |= book["dead"].to_numpy() & book["person"].isin(followed).to_numpy()
-    served &= ~book.index.isin(pairs["held"][on_holders[pairs.index]])
+    pairs = pairs.assign(starts=own["start_date"], has_rate=held["reversion_rate"] > 0)
+    return pairs[(in_all == 1) | (pairs["same_contract"] & (in_contract == 1)) | at_the_rate]
+
+
+def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.DataFrame:
+    """Keep the dead whose guarantee still runs. The reversion follows it: on the survivor's row once that has started,
+    and until then on theirs."""
+    if not book["dead"].any():
+        return book
+    book = book[~book["dead"] | ((book["guarantee"] > 0) & (book["term"] > book["delay"]))]
+    dead = records.loc[book.index[book["dead"]], ["person", "death_date", "spouse_birth_date"]]
+    pairs = _own_reversions(book, records)
+    unstarted = pairs[(pairs["starts"] > pd.Timestamp(on)) & pairs["has_rate"]]
+    # A survivor who is not in the book, and is still to start, takes no reversion off the holder's row.
+    absent = (records["start_date"] > pd.Timestamp(on)) & ~records.index.isin(book.index)
+    present = records[["person", "start_date"]].assign(
+        holder=records["holder"].mask(absent, -1), birth_date=records["birth_date"].mask(absent)
+    )
+    served = book.index.isin(
+        dead.index.difference(_with_no_row_for_the_spouse(present, dead)).difference(unstarted["held"])
+    )
+
     years = pd.Series(book["guarantee"][pairs["held"]].to_numpy(), pairs["position"]).groupby(level=0).max()
     wait = np.ceil(years.reindex(book.index, fill_value=0) * book["frequency"] - 1e-6) / book["frequency"]
     book = book.assign(
@@ -116,7 +137,7 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
         deferral=np.maximum(book["deferral"], wait),
         guarantee=book["guarantee"].mask(wait > 0, 0),
     )
-    return book.drop(unstarted)
+    return book.drop(unstarted["position"])
 
 
 def guarantee_costs(book: pd.DataFrame, tables: Pair, basis: Basis) -> pd.DataFrame:
