@@ -11,7 +11,7 @@ def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path)
     simulate_portfolio(3000, 2).records.drop_duplicates().to_csv(path := tmp_path / "extract.csv", index=False)
     extract, lines = pd.read_csv(path, dtype=str), valued(path).rows
     extract["provision"] = lines["reserve"].fillna(0) * extract["frequency"].eq("12").map({True: 1.2, False: 1})
-    extract["option"] = "15 annuités garanties"
+    extract["annuités garanties restantes"] = "15"
     blanked = lines.index[lines["status"] == "valued"][:7]
     extract.loc[blanked, "amount"] = None
     extract.to_csv(path, index=False)

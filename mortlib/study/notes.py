@@ -159,7 +159,7 @@ class Notes:
             "portfolio",
             rows_read=portfolio.funnel["rows"].iloc[0],
             rows_set_aside=portfolio.funnel["rows_removed"].sum(),
-            grouped=portfolio.is_grouped,
+            **({"grouped": True} if portfolio.is_grouped else {}),
             lives=portfolio.funnel["people"].iloc[-1],
         )
 

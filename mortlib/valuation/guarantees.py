@@ -14,6 +14,10 @@ from mortlib.valuation.model_points import FEW
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.schedule import retirement_day
 
+_FAMILY = [
+    "row", "person", "holder", "contract", "liability", "birth_date", "start_date", "death_date", "spouse_birth_date",
+    "amount", "reversion_rate",
+]  # fmt: skip
 _MOST_ROWS_OF_A_CONTRACT = 8
 
 
@@ -73,6 +77,7 @@ def successors(among: pd.DataFrame, book: pd.DataFrame, records: pd.DataFrame) -
 
     It is that holder's survivor; or it starts after the death, under the same contract or with the spouse's birth date.
     """
+    records = records[_FAMILY]
     dead, rows = records.loc[book.index[book["dead"]]], records.loc[among.index[~among["dead"]]]
     rows = rows[(rows["holder"] >= 0) | (rows["start_date"] >= dead["death_date"].min())]
     late = pd.DataFrame({"held": dead.index, "died": dead["death_date"], "of": dead["contract"].astype(str)})
@@ -116,6 +121,7 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
     and until then on theirs."""
     if not book["dead"].any():
         return book
+    records = records[_FAMILY]  # rows are picked many times, which takes long on a wide frame
     book = book[~book["dead"] | ((book["guarantee"] > 0) & (book["term"] > book["delay"]))]
     dead = records.loc[book.index[book["dead"]], ["person", "death_date", "spouse_birth_date"]]
     pairs = _own_reversions(book, records)
