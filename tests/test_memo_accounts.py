@@ -38,7 +38,7 @@ def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path)
     assert fates["rows"].sum() == len(extract) and groups["dimension"][0] == "frequency"
     assert reserves["annuities"][0] == fates["rows"][0] == (lines["status"] == "valued").sum() - 7
     assert not raw_headings(run)
-    memo = " ".join(pdf_text(run / "memo.pdf").split())
+    memo = " ".join(pdf_text(run / "memo.pdf").split()).replace("\N{SOFT HYPHEN} ", "")
     assert (
         "7 rows on which something may be owed are not valued" in memo
         and "seems to give guaranteed payments" in memo
