@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortlib.arrays import Array, ratio
 from mortlib.experience.drift import along_slope, yearly_drift
-from mortlib.experience.lexis import pool
+from mortlib.experience.lexis import lowest_amounts, pool
 from mortlib.poisson import IntervalKind, interval
 from mortlib.results import men_first
 from mortlib.tables.table import Rates, to_q
@@ -88,7 +88,7 @@ def ratios_by_group(cells: pd.DataFrame, dimensions: Sequence[str], band_limits:
     """`actual_to_expected` of each sex in each group of each dimension. A band goes by its lowest amount."""
     cells = cells.assign(age_group=age_groups(cells["age"]))
     if "band" in dimensions:
-        cells["band"] = np.array([0, *band_limits])[cells["band"] - 1]
+        cells["band"] = lowest_amounts(cells["band"], band_limits)
     ratios = {name: actual_to_expected(cells, [name, "sex"]) for name in dimensions}
     if "year" in ratios:
         ratios["year"] = along_slope(ratios["year"], yearly_drift(ratios["year"]))

@@ -107,6 +107,11 @@ def split(spells: pd.DataFrame, years: tuple[int, int], band_limits: Sequence[fl
     return pd.DataFrame({name: values[order] for name, values in zip(KEYS + MEASURES, columns)}).astype({"deaths": int})
 
 
+def lowest_amounts(bands: pd.Series, limits: Sequence[float]) -> Array:
+    """Where each of these bands, numbered from 1, begins."""
+    return np.asarray(np.array([0, *limits])[bands - 1])
+
+
 def amount_bands(spells: pd.DataFrame) -> list[float]:
     """Round limits at quantiles that narrow towards the top, where the money is."""
     amounts = spells["amount"][spells["amount"] > 0]

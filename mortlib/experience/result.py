@@ -21,7 +21,7 @@ from mortlib.experience.crude import (
 )
 from mortlib.experience.factors import COLUMN, DURATION, by_duration, cells_in_parts
 from mortlib.experience.kaplan_meier import compare_estimators, kaplan_meier
-from mortlib.experience.lexis import KEYS, at_ages, coarsen, gross_up, pool
+from mortlib.experience.lexis import KEYS, at_ages, coarsen, gross_up, lowest_amounts, pool
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
 from mortlib.experience.smoothing import Smoothing
 from mortlib.experience.sufficiency import (
@@ -212,9 +212,13 @@ class Experience(Result):
         if traits := [key for key in keys if key == DURATION or key.startswith(COLUMN)]:
             pair = as_pair(tables)
             parts = (with_expected(cells, pair) for cells in self.cells_by(traits))
-        limits, sums = np.array([0, *self.band_limits]), []
+        sums = []
         for cells in (cells.dropna(subset="expected") for cells in parts):
-            more = {"all": "all", "age_group": age_groups(cells["age"]), "amount": limits[cells["band"] - 1]}
+            more = {
+                "all": "all",
+                "age_group": age_groups(cells["age"]),
+                "amount": lowest_amounts(cells["band"], self.band_limits),
+            }
             sums.append(pool(cells.assign(**more, reference=reference.repeat(len(cells))), keys))
         return pd.concat(sums)
 

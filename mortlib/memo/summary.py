@@ -81,9 +81,8 @@ class Summary(Result):
             rows["against_regulatory"] = (rows["reserve"] / valuation.regulatory - 1).drop(1)
         if current := valuation.whole_current:
             rows["against_current"] = (rows["reserve"] / current - 1).drop(0)
-        return rows.assign(chosen=rows["table"] == self.submitted).dropna(subset="reserve", ignore_index=True)[
-            : 0 if valuation.is_specimen else None
-        ]
+        rows = rows.assign(chosen=rows["table"] == self.submitted).dropna(subset="reserve", ignore_index=True)
+        return rows[:0] if valuation.is_specimen else rows
 
     @property
     def specimens(self) -> pd.DataFrame:

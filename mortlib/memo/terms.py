@@ -204,7 +204,6 @@ TERMS = {
     "not_fitted": N_("Cannot be fitted"),
     "ridge": N_("On a ridge"),
     "falls_with_age": N_("Falls with age"),
-    "rises_with_time": N_("Rises with time"),
     "positioned": N_("Our table by lives"),
     "improvement_out_of_bounds": N_("Implausible improvement"),
     "sexes_cross": N_("Sexes cross"),

@@ -105,6 +105,12 @@ def _usual(kind: str) -> dict[str, str]:
     return _usual("end_reason") | usual if kind == "death" else usual
 
 
+def sex_named_in(name: str) -> str | None:
+    """The one sex that the name of a file or a sheet gives. A lone letter is not enough."""
+    sexes = {meaning_of(word, "sex") for word in plain(name).split() if len(word) > 2} - {None}
+    return sexes.pop() if len(sexes) == 1 else None
+
+
 def meaning_of(text: str, kind: str) -> str | None:
     """None for a code that is not a usual one. `kind` is a field, or "death" for a yes or no."""
     meaning = _usual(kind).get(key(re.sub(r"\.0+$|^0(?=\d+$)", "", text)))

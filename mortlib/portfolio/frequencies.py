@@ -62,3 +62,9 @@ def _tell(columns: Columns, file: str) -> None:
         file=file,
         header=columns.used["frequency"].header,
     )
+
+
+def payments_a_year(frequency: pd.Categorical, layout: Layout) -> Array:
+    """Of each row, or else the user's default. Missing with neither."""
+    counts = np.append(frequency.categories.astype(float), float(layout.defaults.get("frequency", "nan")))
+    return np.asarray(counts[frequency.codes])

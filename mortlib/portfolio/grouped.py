@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortlib.doubts import doubt
 from mortlib.errors import InputError, suggestion
-from mortlib.portfolio.codes import decode, meaning_of
+from mortlib.portfolio.codes import decode, sex_named_in
 from mortlib.portfolio.columns import find_column, is_called
 from mortlib.portfolio.layout import Layout
 from mortlib.portfolio.words import words_of
@@ -72,11 +72,12 @@ def _columns(sheet: Sheet, layout: Layout) -> dict[str, list[Column]]:
 def is_grouped(sheet: Sheet, layout: Layout) -> bool:
     """It has ages or years, an exposure or deaths by count, and nobody's date of birth."""
     found = _columns(sheet, layout)
-    dated = any(
-        {"birth"} <= words_of(one.header).ideas and one.matches(r"\d\D\w+\D\d|\d{5}").any() for one in sheet.columns
+    side_by_side = "age" in found and any(re.search(r"\bexpo", plain(one.header)) for one in sheet.columns)
+    if "birth_date" in layout.columns or not (len(set(_NEEDED) & set(found)) >= 3 or side_by_side):
+        return False
+    return not any(
+        "birth" in words_of(one.header).ideas and one.matches(r"\d\D\w+\D\d|\d{5}").any() for one in sheet.columns
     )
-    side_by_side = {"age"} <= set(found) and any(re.search(r"\bexpo", plain(one.header)) for one in sheet.columns)
-    return not dated and "birth_date" not in layout.columns and (len(set(_NEEDED) & set(found)) >= 3 or side_by_side)
 
 
 def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> Grouped:
@@ -192,14 +193,13 @@ def _sex(
                 f"{column.cite(sexes.isna())} is no sex. Give it on every row, or map it under portfolio.codes.sex."
             )
         return list(sexes), met
-    words = plain(f"{sheet.path.stem} {sheet.form.get('sheet', '')}").split()
-    named = {layout.sex} if layout.sex else {meaning_of(word, "sex") for word in words if len(word) > 2} - {None}
-    if len(named) != 1:
+    named = layout.sex or sex_named_in(f"{sheet.path.stem} {sheet.form.get('sheet', '')}")
+    if not named:
         raise InputError(
             f"{sheet.path} has no column for the sex, and each sex has its own table. Add that column; or, if the file "
             "holds one sex, set portfolio.sex to M or F."
         )
-    return [str(*named)] * count, []
+    return [named] * count, []
 
 
 def _whole_numbers(column: Column, name: str, open_age: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.portfolio.columns import Columns
 from mortlib.portfolio.content import NO_DURATION, is_yes_or_no
+from mortlib.portfolio.frequencies import payments_a_year
 from mortlib.portfolio.layout import Layout
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.text import plain
@@ -35,9 +36,9 @@ def read_guarantees(columns: Columns, frequency: pd.Categorical, layout: Layout,
     unit = layout.units.get("guaranteed_years") or next((_UNIT_OF[idea] for idea in _UNIT_OF if idea in ideas), "years")
     bare = pc.replace_substring_regex(pc.if_else(column.matches(NO_DURATION), "", column.texts), r"(\d) ?\pL+$", r"\1")
     numbers = parse_numbers(replace(column, texts=bare), grouped=False)
-    payments = np.append(frequency.categories.astype(float), float(layout.defaults.get("frequency", 1)))
+    payments = np.nan_to_num(payments_a_year(frequency, layout), nan=1)
     in_months, in_years = (column.matches(rf"\d ?{word}\pL*$")[column.codes] for word in ("m", "[ay]"))
-    years = numbers / np.select([in_months, in_years], [12, 1], UNITS[unit] or payments[frequency.codes])
+    years = numbers / np.select([in_months, in_years], [12, 1], UNITS[unit] or payments)
     if (absurd := (years < 0) | (years > LONGEST_GUARANTEE)).any():
         raise InputError(f"{column.cite(absurd)} is not a plausible guarantee in {unit}. {_WAY_OUT}")
     if (years > 0).any():

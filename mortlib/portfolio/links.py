@@ -10,7 +10,7 @@ from mortlib.days import DAY
 
 FOLLOWS_A_DEATH = 400 * DAY  # a reversion may wait for the next yearly payment
 _A_QUARTER = 93 * DAY
-_AT_THE_RATE = 0.02  # how near the survivor's share must be to the reversion rate
+AT_THE_RATE = 0.02  # how near the survivor's share must be to the reversion rate
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def _by_spouse(survivors: pd.DataFrame, holders: pd.DataFrame) -> pd.Series:
         direction="nearest", suffixes=("", "_held"),
     )  # fmt: skip
     widowed = (pairs["start_date"] - pairs["death_date"]).between(0 * DAY, FOLLOWS_A_DEATH)
-    at_the_rate = (pairs["amount"] / pairs["reversion"] - 1).abs() < _AT_THE_RATE
+    at_the_rate = (pairs["amount"] / pairs["reversion"] - 1).abs() < AT_THE_RATE
     pairs = pairs[at_the_rate & (widowed | (pairs["start_date"] == pairs["start_date_held"]))]
     return pairs.drop_duplicates("holder", keep=False).set_index("position")["holder"].astype(int)
 
@@ -141,7 +141,7 @@ def _follow_a_death(records: pd.DataFrame, number: Array) -> Array:
     dead = rows[rows["death_date"].notna()].sort_values("death_date").drop_duplicates("contract")
     pairs = rows.merge(dead, on="contract", suffixes=("", "_held"))
     after = (pairs["start_date"] >= pairs["death_date_held"]) & (pairs["number"] != pairs["number_held"])
-    at_the_rate = (pairs["amount"] / pairs["amount_held"] / pairs["reversion_rate_held"] - 1).abs() < _AT_THE_RATE
+    at_the_rate = (pairs["amount"] / pairs["amount_held"] / pairs["reversion_rate_held"] - 1).abs() < AT_THE_RATE
     found[pairs["position"][after & (at_the_rate | (pairs["birth_date"] == pairs["spouse_birth_date_held"]))]] = True
     return found
 
@@ -171,7 +171,7 @@ def _survivors(
     after &= (same | declared | ~stranger) & ~own_annuity
 
     share = rows["amount"] / head["amount"]
-    at_the_rate = (share / head["reversion_rate"] - 1).abs() < _AT_THE_RATE
+    at_the_rate = (share / head["reversion_rate"] - 1).abs() < AT_THE_RATE
     day_one = (rows["start_date"] == head["start_date"]) & rows["follows"] & ~(share > 1)
     in_waiting = at_the_rate | (day_one & (head["reversion_rate"].isna() | share.isna() | (share == 0)))
     named = declared | (at_the_rate & day_one & ~stranger & ~unlikely)

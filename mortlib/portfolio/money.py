@@ -16,7 +16,7 @@ from mortlib.errors import InputError
 from mortlib.portfolio.columns import Columns
 from mortlib.portfolio.content import YES, is_yes_or_no
 from mortlib.portfolio.fields import RATE_CEILINGS
-from mortlib.portfolio.frequencies import tell_exchanged
+from mortlib.portfolio.frequencies import payments_a_year, tell_exchanged
 from mortlib.portfolio.layout import Layout
 from mortlib.portfolio.words import words_of
 from mortlib.reading.numbers import parse_numbers, parse_rates
@@ -65,8 +65,7 @@ def read_amounts(
             "Set valuation.points.service_value to 1 for pensions, or name the points as portfolio.columns.amount.",
             **where,
         )
-    payments = np.append(frequency.categories.astype(float), float(layout.defaults.get("frequency", "nan")))
-    payments = payments[frequency.codes]
+    payments = payments_a_year(frequency, layout)
     period = _period(columns, payments, layout, where)
     name = "" if _is_our_own(columns) else re.sub(r"\d", "", file)  # in a name, 1000 is no unit
     _tell_notes([*notes, column.group, name], period, scale, layout, where)

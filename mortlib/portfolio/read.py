@@ -45,7 +45,7 @@ def read_extract(
     """
     layout = layout or Layout()
     several = len(paths) > 1 or len(layout.sheet) > 1 or bool(layout.deaths)
-    parts: list[pd.DataFrame] = []
+    parts: list[Extract] = []
     names, unmatched = [], set(layout.ignore)
     for sheet in (opened := iter(sheets or open_sheets(paths, layout))):
         if not parts and is_grouped(sheet, layout):

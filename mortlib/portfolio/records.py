@@ -10,7 +10,7 @@ import pyarrow as pa
 from mortlib.days import year_end
 from mortlib.errors import InputError, suggestion
 from mortlib.portfolio.chronology import Chronology, read_dates
-from mortlib.portfolio.codes import decode, meaning_of
+from mortlib.portfolio.codes import decode, meaning_of, sex_named_in
 from mortlib.portfolio.columns import Columns, find_column, record_rows, refuse_lacking, tell_guesses
 from mortlib.portfolio.content import holds_codes, holds_nirs
 from mortlib.portfolio.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
@@ -24,7 +24,6 @@ from mortlib.portfolio.status import read_status
 from mortlib.portfolio.unused import tell_unused
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import Column, Sheet
-from mortlib.reading.text import plain
 
 Data = dict[str, Any]
 
@@ -149,9 +148,7 @@ def _read_identity(sheet: Sheet, columns: Columns, data: Data) -> dict[str, Colu
 
 
 def _sex_in_name(sheet: Sheet) -> str | None:
-    words = plain(sheet.form.get("sheet", "")).split()
-    sexes = {meaning_of(word, "sex") for word in words if len(word) > 2} - {None}
-    return sexes.pop() if len(sexes) == 1 else None
+    return sex_named_in(sheet.form.get("sheet", ""))
 
 
 def _read_numbers(

@@ -65,10 +65,10 @@ class Portfolio(Cleaned, Result):
             source=source,
         )
 
-    @property
-    def is_grouped(self) -> bool:
-        """Whether the file holds deaths and exposure by cell, and no lives."""
-        return "grouped" in self.fields
+    def is_read_as(self, name: str, *fields: str) -> bool:
+        """Whether that is the name, or the header, of one of these fields in the extract."""
+        read = self.columns[self.columns["field"].isin(fields)]
+        return key(name) in map(key, (*read["header"], *read["field"]))
 
     @property
     def simulated(self) -> bool:
@@ -126,8 +126,7 @@ class Portfolio(Cleaned, Result):
         """With the limits of their bands of amount, and the traits of each record."""
         spells, years, factors = self.quality.spells, self.quality.years, tuple(dict.fromkeys(settings.factors))
         limits = sorted(settings.amount_bands or amount_bands(spells)) if "amount" in self.fields else None
-        personal = self.columns[self.columns["field"].isin(["id", "name", "nir"])]
-        for name in (name for name in factors if key(name) in map(key, (*personal["header"], *personal["field"]))):
+        for name in (name for name in factors if self.is_read_as(name, "id", "name", "nir")):
             raise InputError(
                 f"experience.factors names '{name}', which identifies people and would be published. Remove it."
             )

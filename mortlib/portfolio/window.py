@@ -81,7 +81,7 @@ def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int])
         )
     if empty := [str(year) for year in by_year.index[by_year["exposure"] == 0]]:
         doubt("empty_years", "No one is observed in {years}.", "Narrow `years`.", years=", ".join(empty))
-    if portfolio.extracted and portfolio.extracted < date(last, 12, 31) and "grouped" not in portfolio.fields:
+    if portfolio.extracted and portfolio.extracted < date(last, 12, 31) and not portfolio.is_grouped:
         doubt(
             "window_after_extraction",
             "The window runs to the end of {last}, past the extraction on {day}. Exposure stops on that day.",
@@ -93,7 +93,7 @@ def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int])
 
 def _after_the_last_event(portfolio: Cleaned, by_year: pd.DataFrame) -> list[int]:
     """A small book has too few deaths for a test, but its dates all stop when the extract was taken."""
-    if portfolio.extracted or "grouped" in portfolio.fields:
+    if portfolio.extracted or portfolio.is_grouped:
         return []
     last = last_event(portfolio.records)
     later = by_year[(by_year.index > last.year) & (by_year["weight"] > 0)]

@@ -54,9 +54,8 @@ class CredibilityComparison(Result):
     @cached_property
     def _limits(self) -> list[float]:
         amounts = self._lender["amount"]
-        trusted = (
-            self.positioned.companion is not None or self.experience.has_bands
-        ) and not self.experience.is_grouped
+        has_amounts = self.positioned.companion is not None or self.experience.amounts_trusted
+        trusted = has_amounts and not self.experience.is_grouped
         quantiles = amounts.quantile(np.arange(1, GROUPS) / GROUPS) if trusted and amounts.nunique() >= 100 else []
         return sorted({float(f"{limit:.2g}") for limit in quantiles})
 

@@ -59,12 +59,14 @@ class StandAlone(Result):
     @cached_property
     def _fits(self) -> dict[tuple[str, str], PopulationFit | None]:
         fits: dict[tuple[str, str], PopulationFit | None] = {}
-        for sex, model in ((sex, model) for sex in self.ages for model in MODELS):
-            population, weights = Population(*self._squares(sex), sex), self.tables.positioned.year_weights
-            try:
-                fits[sex, model] = fit_population(population, model, year_weights=weights, degree=DEGREE)
-            except (FitError, np.linalg.LinAlgError):
-                fits[sex, model] = None
+        weights = self.tables.positioned.year_weights
+        for sex in self.ages:
+            population = Population(*self._squares(sex), sex)
+            for model in MODELS:
+                try:
+                    fits[sex, model] = fit_population(population, model, year_weights=weights, degree=DEGREE)
+                except (FitError, np.linalg.LinAlgError):
+                    fits[sex, model] = None
         return fits
 
     def _surface(self, sex: str, fit: PopulationFit | None) -> MortalityTable:

@@ -12,9 +12,8 @@ from mortlib.days import DAY, exact_age
 from mortlib.errors import InputError, require_kind
 from mortlib.experience.crude import actual_to_expected, age_groups, by_dimension, with_expected, without_amounts
 from mortlib.experience.factors import COLUMN, DURATION, duration_groups
-from mortlib.experience.lexis import weighted
+from mortlib.experience.lexis import lowest_amounts, weighted
 from mortlib.experience.result import Experience
-from mortlib.portfolio.codes import key
 from mortlib.portfolio.describe import main_groups
 from mortlib.positioning.tables import Tables
 from mortlib.results import Check, Result, check
@@ -50,10 +49,8 @@ class Groups(Result):
     @property
     def _columns(self) -> list[str]:
         """But for those that are the sex, the product or the amount, which are there already."""
-        read = self.valuation.portfolio.columns
-        ours = read[read["field"].isin(["sex", "product", "amount"])]
-        taken = set(map(key, (*ours["header"], *ours["field"])))
-        return [COLUMN + name for name in dict.fromkeys(self.experience.settings.factors) if key(name) not in taken]
+        portfolio, names = self.valuation.portfolio, dict.fromkeys(self.experience.settings.factors)
+        return [COLUMN + name for name in names if not portfolio.is_read_as(name, "sex", "product", "amount")]
 
     def _pooled(self, most: int) -> Experience:
         traits = self.experience.traits
@@ -76,7 +73,7 @@ class Groups(Result):
             crossed = pd.concat(sums).groupby(keys, observed=True).sum().reset_index()
             if len(crossed) * crossed[keys].nunique().sum() <= _LARGEST_DESIGN:
                 break
-        return experience, crossed.assign(band=np.array([0, *experience.band_limits])[crossed["band"] - 1])
+        return experience, crossed.assign(band=lowest_amounts(crossed["band"], experience.band_limits))
 
     @cached_property
     def dimensions(self) -> list[str]:

@@ -159,17 +159,20 @@ class Prudent(PairResult):
         return mix_survivors(self._tables, self.unisex_mix)
 
     @cached_property
+    def _approved_unisex(self) -> MortalityTable:
+        return approved_unisex(self.settings.unisex_floor_table)
+
+    @cached_property
     def unisex_floor(self) -> pd.DataFrame:
         """Annuities on the unisex table against those on TGF05, or on `prudence.unisex_floor_table`."""
-        approved = approved_unisex(self.settings.unisex_floor_table)
-        return floor({"all": self.unisex}, {"all": approved}, self.first_year, self.floor_rate)
+        return floor({"all": self.unisex}, {"all": self._approved_unisex}, self.first_year, self.floor_rate)
 
     @property
     def unisex_specimens(self) -> pd.DataFrame:
         """In `first_year`: the annuity on the unisex table, between men's and women's, and against its floor."""
         ages = comparison.SPECIMEN_AGES
         tables = {"factor_M": self["M"], "factor_F": self["F"], "factor_unisex": self.unisex}
-        tables["factor_floor"] = approved_unisex(self.settings.unisex_floor_table)
+        tables["factor_floor"] = self._approved_unisex
         factors = {
             name: annuities_in_advance(one, ages, self.first_year, self.floor_rate) for name, one in tables.items()
         }

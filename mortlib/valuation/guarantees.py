@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.portfolio.flows import has_died
-from mortlib.portfolio.links import FOLLOWS_A_DEATH
+from mortlib.portfolio.links import AT_THE_RATE, FOLLOWS_A_DEATH
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.model_points import FEW
@@ -111,7 +111,7 @@ def _own_reversions(book: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
         annuities.groupby(keys, observed=True)["row"].transform("size").reindex(pairs["held"]).to_numpy()
         for keys in (["person"], ["person", "contract"])
     )
-    at_the_rate = np.isclose(own["amount"], held["amount"] * held["reversion_rate"], rtol=0.02)
+    at_the_rate = np.isclose(own["amount"], held["amount"] * held["reversion_rate"], rtol=AT_THE_RATE)
     pairs = pairs.assign(starts=own["start_date"], has_rate=held["reversion_rate"] > 0)
     return pairs[(in_all == 1) | (pairs["same_contract"] & (in_contract == 1)) | at_the_rate]
 

@@ -231,10 +231,12 @@ class Valuation(Result):
 
     @cached_property
     def _history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        if self.is_specimen:
+            return pd.DataFrame(), pd.DataFrame()
         records, (first, last) = self.portfolio.records, self.portfolio.years or (0, 0)
         last = min(last, self.date.year)
         year_ends, results = [], []
-        for year in range(max(last - self.settings.history, first), last * (not self.is_specimen)):
+        for year in range(max(last - self.settings.history, first), last):
             book = book_on(records, dt.date(year, 12, 31), self.settings, past=True)
             if book.empty:
                 continue

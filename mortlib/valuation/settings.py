@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from mortlib.errors import InputError
+from mortlib.portfolio.guarantees import LONGEST_GUARANTEE
 from mortlib.reference.settings import TableSource
 from mortlib.settings import Age, BySex, Coefficient, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
 
@@ -23,7 +24,7 @@ class DescriptionSettings(Section):
 class Coefficients(Section):
     retirement_age: dict[Age, Coefficient] = key({}, "Age at retirement: the factor on the pension.")
     reversion: dict[Share, Coefficient] = key({}, "Reversion rate: the factor on the pension.")
-    guarantee: dict[Annotated[int, Field(ge=0, le=45)], Coefficient] = key(
+    guarantee: dict[Annotated[int, Field(ge=0, le=LONGEST_GUARANTEE)], Coefficient] = key(
         {}, "Years guaranteed: the factor on the pension."
     )
     purchase: dict[Age, Coefficient] = key({}, "Age at a contribution: the factor on the points that it buys.")
