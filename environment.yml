@@ -2,9 +2,8 @@
 name: mortlib
 channels: [conda-forge]
 dependencies:
-  - python=3.11
-  - jupyterlab
+  - python>=3.11,<3.16
   - pip
   - pip:
       - --constraint constraints.txt
-      - --editable .
+      - --editable .[lab]

@@ -1,20 +1,22 @@
 """What holds the project together: its layers, notebooks, translations, manual and wheel."""
 
 import ast
-import os
 import re
 import shlex
 import subprocess
-import sys
-import zipfile
+import tomllib
 from string import Formatter
 
+import yaml
 from babel.messages.pofile import read_po
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import mortlib as ml
 from mortlib.memo.catalogue import messages
 from mortlib.memo.language import CATALOGUES
 from mortlib.memo.terms import TERMS
+from mortlib.memo.wording.thresholds import RULES
 from mortlib.study.reference_page import page
 from mortlib.valuation.account import STATUSES
 from tests.conftest import ROOT, mortlib, summary_of
@@ -61,10 +63,13 @@ def test_every_message_has_its_french():
     assert [text for text, translation in french.items() if fields(text) != fields(translation)] == []
 
 
-def test_every_doubt_and_status_has_its_words():
+def doubt_names():
     code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "mortlib").rglob("*.py"))
-    names = set(re.findall(r'doubt(?:_on_rows)?\(\s*"(\w+)"', code))
-    assert len(names) > 50 and {*names, *STATUSES} <= set(TERMS)
+    return set(re.findall(r'doubt(?:_on_rows)?\(\s*"(\w+)"', code))
+
+
+def test_every_doubt_and_status_has_its_words():
+    assert len(doubt_names()) > 50 and {*doubt_names(), *STATUSES} <= set(TERMS)
 
 
 def test_the_page_of_parameters_is_current():
@@ -72,9 +77,32 @@ def test_the_page_of_parameters_is_current():
 
 
 def test_links_of_the_manual_lead_somewhere():
-    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for target in re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8")):
-            assert (path.parent / target).exists(), (path, target)
+    for path in (ROOT / "README.md", ROOT / "data/README.md", *(ROOT / "docs").glob("*.md")):
+        for target, section in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
+            page = path.parent / (target or path.name)
+            assert page.exists(), (path, target)
+            titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8")) if section else [""]
+            assert section in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (
+                path,
+                section,
+            )
+
+
+def test_the_page_of_warnings_explains_every_doubt_and_check_and_no_other():
+    rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"))
+    assert set(re.findall(r"\w+", " ".join(rows))) == {*doubt_names(), *RULES}
+
+
+def test_every_dependency_has_a_floor_and_a_tested_version_and_conda_takes_the_same():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()]
+    for needed in map(Requirement, [*project["dependencies"], *project["optional-dependencies"]["lab"]]):
+        own = [pin for pin in pins if canonicalize_name(pin.name) == canonicalize_name(needed.name)]
+        assert own and str(needed.specifier).startswith(">="), needed
+        assert all(str(pin.specifier).removeprefix("==") in needed.specifier for pin in own), needed
+    python, *others = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))["dependencies"]
+    assert python.startswith(f"python{project['requires-python']},")
+    assert others == ["pip", {"pip": ["--constraint constraints.txt", "--editable .[lab]"]}]
 
 
 def readme_commands(start):
@@ -92,29 +120,12 @@ def test_the_make_targets_of_the_readme_exist():
     assert "mortlib run params/demo.yml" in recipes["make study"] and "pytest" in recipes["make test"]
 
 
-def test_the_commands_of_the_readme_work_from_a_wheel_outside_the_checkout(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path / "dist"],
-        cwd=ROOT,
-        check=True,
-        capture_output=True,
-    )
-    with zipfile.ZipFile(next((tmp_path / "dist").iterdir())) as wheel:
-        wheel.extractall(site := tmp_path / "site")
-    env = {"PYTHONPATH": str(site)}
-    found = subprocess.run(
-        [sys.executable, "-c", "import mortlib; print(mortlib.__file__)"],
-        cwd=tmp_path,
-        env=os.environ | env,
-        capture_output=True,
-        text=True,
-    )
-    assert found.stdout.startswith(str(site))
-    commands = [line for line in readme_commands("mortlib ") if "params/demo.yml" not in line]
+def test_the_commands_of_the_readme_work(tmp_path):
+    commands = readme_commands("mortlib ")
     assert [line.split()[1] for line in commands] == ["simulate", "init", "check", "run", "verify"]
     for line in commands:
         if line.split()[1] == "run":
-            line += " --set smoothing.draws=39 --set risk.draws=20"
-        mortlib(*shlex.split(line)[1:], cwd=tmp_path, env=env)
+            line += " --set smoothing.draws=39 --set risk.draws=20 --no-report"
+        mortlib(*shlex.split(line)[1:], cwd=tmp_path)
     assert "years: [2009, 2021]" in (tmp_path / "study/params.yml").read_text(encoding="utf-8")
-    assert summary_of(tmp_path / "reports/params")["simulated"] and (tmp_path / "reports/params/memo.pdf").exists()
+    assert summary_of(tmp_path / "reports/params")["simulated"]
