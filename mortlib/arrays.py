@@ -30,6 +30,15 @@ def differences(size: int, order: int) -> Array:
     return np.diff(np.eye(size), order, axis=0)
 
 
+def fill_gaps(rows: Array) -> Array:
+    """With straight lines across the gaps within each row. Its ends stay missing."""
+    filled, places = rows.copy(), np.arange(rows.shape[1])
+    for row in np.flatnonzero(np.isnan(rows).any(axis=1) & ~np.isnan(rows).all(axis=1)):
+        known = ~np.isnan(rows[row])
+        filled[row] = np.interp(places, places[known], rows[row, known], np.nan, np.nan)
+    return filled
+
+
 def group(*keys: Any) -> tuple[Array, Array]:
     """A number for each distinct combination of the keys, and one row that has it."""
     numbers, distinct = pd.factorize(keys[0], use_na_sentinel=False)

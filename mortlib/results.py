@@ -1,7 +1,7 @@
 """What the result of every step carries: its checks and its choices, as data."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +9,23 @@ import pandas as pd
 
 from mortlib.errors import InputError
 from mortlib.settings import Section
+from mortlib.verdicts import verdict
 
 SEXES = ("M", "F")
 
 
 @dataclass(frozen=True)
 class Check:
-    """`status` is "pass", "warn" or "fail", and `figures` the evidence. `way_out` is for the study actuary."""
+    """`status` is "pass", "warn" or "fail", and `figures` what was found. `way_out` is for the study actuary.
+
+    `evidence` holds the few numbers from which the status follows.
+    """
 
     name: str
     status: str
     figures: Mapping[str, Any]
     way_out: str = ""
+    evidence: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -33,8 +38,10 @@ class Choice:
     by_rule: bool
 
 
-def check(name: str, *, fail: object = False, warn: object = False, way_out: Any = "", **figures: Any) -> Check:
-    return Check(name, "fail" if fail else "warn" if warn else "pass", figures, way_out)
+def check(name: str, evidence: Mapping[str, Any] | None = None, /, *, way_out: Any = "", **figures: Any) -> Check:
+    """`way_out` is kept only if the check does not pass."""
+    status = verdict(name, evidence or {})
+    return Check(name, status, figures, way_out if status != "pass" else "", evidence or {})
 
 
 def choice(key: str, value: Any, settings: Section, *, by_rule: bool = False) -> Choice:

@@ -2,7 +2,7 @@
 
 import re
 
-from mortlib.audit.verify import verify
+from mortlib.audit.verify_tables import table_lines
 from mortlib.risk.unisex import Mix, mix_survivors
 from mortlib.study.files import read_json, write_json
 from mortlib.study.run import Run
@@ -19,6 +19,10 @@ def forge(folder, reserves, **values):
         for recorded, new in ((stated, reserves), (content.get("values", {}), reserves | values)):
             recorded.update({name: new[name] for name in recorded.keys() & new.keys()})
         write_json(path, content)
+    renew_hashes(folder)
+
+
+def renew_hashes(folder):
     outputs = {name: digest for name, digest in hashes(folder).items() if name != "manifest.json"}
     write_json(folder / "manifest.json", read_json(folder / "manifest.json") | {"outputs": outputs})
 
@@ -29,7 +33,9 @@ def cut_reserves(folder, factor):
 
 
 def differences(folder):
-    return [line.text for line in verify(folder) if line.status == "DIFFERS"]
+    """Of the tables and reserves alone: the files that restate them are bound to differ too."""
+    lines = table_lines(Run(folder), read_json(folder / "manifest.json"))
+    return [line.text for line in lines if line.status == "DIFFERS"]
 
 
 def subjects(texts):

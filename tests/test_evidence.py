@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import mortlib as ml
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW, alert_count, alerts
+from mortlib.experience.alerts import alert_count, alerts
 from mortlib.memo.summary import Summary
 from mortlib.portfolio.simulate import YEARS
 from mortlib.study.schema import Certification
+from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 from tests.books import holders, tables_of
 
 
@@ -90,7 +91,8 @@ def test_the_share_outside_the_fitted_ages_is_the_value_of_the_later_payments(pr
 def test_past_reserves_add_up_and_equal_a_valuation_at_that_date(prudent):
     valuation = prudent.risk.valuation
     past = valuation.past_reserves.pivot_table("best_estimate", "year", "dimension", aggfunc="sum")
-    assert past["sex"].tolist() == pytest.approx(past["all"].tolist()) and past["all"][2021] == valuation.total
+    assert past["sex"].tolist() == pytest.approx(past["all"].tolist())
+    assert past["all"][2021] == pytest.approx(valuation.total, rel=1e-14)  # summed in another order
     assert past["all"][2018] == pytest.approx(ml.value(valuation.portfolio, valuation.tables, date="2018-12-31").total)
 
 

@@ -73,8 +73,8 @@ def spells_on_days(entry, exit, died):
         {
             "sex": sex,
             "birth_date": np.datetime64("1941-01-01"),
-            "first_day": day + np.array(entry) + 1,
-            "last_day": day + np.array(exit),
+            "first_day": day + np.array(entry, "m8[D]") + np.timedelta64(1, "D"),
+            "last_day": day + np.array(exit, "m8[D]"),
             "died": died,
         }
     )

@@ -9,7 +9,7 @@ from mortlib.portfolio.simulate import YEARS
 from mortlib.valuation.annuity import life_expectancy
 from tests.books import COUNTRY, holders, tables_of
 from tests.conftest import data, mortlib, pdf_text, raw_headings, summary_of
-from tests.reading import require_readable
+from tests.reading import require_described, require_readable
 
 MEASURES = ["deaths", "exposure", "deaths_amount", "exposure_amount"]
 HEADER, CELL = "sex,age,year,deaths,exposure", "M,70,2020,20,1000"
@@ -155,6 +155,7 @@ def test_a_study_on_grouped_data_gives_the_table_and_specimens(lives, tmp_path, 
     assert "specimen annuities and no reserve" in words and "stated to be central" in words and "Bongaarts" in words
     assert not raw_headings(run)
     require_readable(run)
+    require_described(run)
     assert "unisex table against the prudent" in mortlib("verify", run).out
     unisex = pd.read_csv(run / "tables/unisex.csv").groupby("sex")["q"]
     assert unisex.get_group("M").tolist() == unisex.get_group("F").tolist()

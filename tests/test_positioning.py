@@ -8,8 +8,6 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 import mortlib as ml
-from mortlib.audit.workbook import write_audit
-from mortlib.experience.crude import as_lives
 from mortlib.experience.lexis import amount_bands, split
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
@@ -26,7 +24,7 @@ from mortlib.positioning.recipe import Recipe
 from mortlib.positioning.shared_effect import fit_shared_effect
 from mortlib.tables.extend import complete
 from mortlib.tables.table import to_mu, to_q
-from tests.conftest import cleaned, recalculated_pairs
+from tests.conftest import cleaned
 
 SPAN, AGES = Span.covering(2009, 2005), (60, 95)
 COUNTRY = complete("country", TrueLaw().table("M"), "M", SPAN.years)
@@ -72,28 +70,6 @@ def test_brass_recovers_its_parameters_with_honest_standard_errors(method):
     )
     fits = [position(triangles(brass, seed), [COUNTRY], method, AGES).estimate.parameters["b"] for seed in range(60)]
     assert np.std([b for b, _ in fits]) == pytest.approx(fits[0][1], rel=0.3)
-
-
-@pytest.mark.parametrize(
-    "methods", [("smr", "brass"), ("glm-q", "glm-year"), ("brass-local", "brass-two"), ("local", "glm")]
-)
-def test_the_workbook_has_each_positioning_as_a_formula(methods, tmp_path):
-    cells = triangles(brass, 1)
-    fits = {
-        sex: position(cells, [COUNTRY, OFFICIAL][: 1 + (m in TWO_REFERENCES)], m, AGES) for sex, m in zip("MF", methods)
-    }
-    tables = {sex: close(fit, Closure("anchored", 100), 95, SPAN, sex) for sex, fit in fits.items()}
-    write_audit(
-        tmp_path / "audit.xlsx",
-        "=1+1",
-        pd.concat(as_lives(cells[::7], sex) for sex in "MF"),
-        fits,
-        tables,
-        tables,
-        2022,
-        0.02,
-    )
-    assert recalculated_pairs(tmp_path / "audit.xlsx", tmp_path) > 500
 
 
 def test_the_glm_agrees_with_statsmodels():

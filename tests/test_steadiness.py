@@ -215,7 +215,7 @@ def test_a_portfolio_that_improves_faster_drifts_and_fails_on_the_years_not_fitt
     tables = tables_of(portfolio, country)
     drift, years = check_of(tables.positioned, "drift"), tables.positioned.by_year
     other = sm.GLM(
-        years["deaths"], sm.add_constant(years["year"]), sm.families.Poisson(), exposure=years["expected"]
+        years["deaths"], sm.add_constant(years["year"]), sm.families.Poisson(), offset=np.log(years["expected"])
     ).fit()
     assert drift.status == "warn" and drift.figures["slope"] == pytest.approx(other.params["year"], rel=0.02)
     assert drift.figures["slope"] == pytest.approx(-0.03, abs=3 * other.bse["year"])

@@ -9,10 +9,7 @@ from scipy.special import gammaincc
 
 from mortlib.arrays import ratio
 from mortlib.experience.lexis import pool
-
-# One-sided probabilities of so few deaths under the table.
-WARN_BELOW = 0.025
-FAIL_BELOW = 0.005
+from mortlib.verdicts import too_few_deaths
 
 
 def _widening(expected: Any, fitted_deaths: Any) -> Any:
@@ -53,7 +50,7 @@ def alerts(
     unit = ratio(sums["expected_amount2"], expected) if by_amount else 1.0
     unit = unit * _widening(sums["expected"], behind)
     p = _so_few(actual, sums["expected_due"] if by_amount else expected, unit)
-    status = np.select([p < FAIL_BELOW, p < WARN_BELOW], ["fail", "warn"], "pass")
+    status = list(map(too_few_deaths, p))
     return pd.DataFrame(
         {"sex": sums["sex"], "deaths": sums["deaths"], "ratio": ratio(actual, expected), "p_value": p, "status": status}
     )

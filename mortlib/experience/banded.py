@@ -7,6 +7,8 @@ import scipy  # which loads its linear algebra only when it is used
 
 from mortlib.arrays import Array, differences
 
+_SMALL = 130  # cells, as many as a curve by age has
+
 
 class Penalty:
     """Sums of squared differences along each axis of a grid.
@@ -58,16 +60,23 @@ def factorise(matrix: Array, weights: Array) -> Array:
     """The Cholesky factor of diag(weights) + matrix."""
     system = matrix.copy(order="F")
     system[0] += weights
-    return np.asarray(scipy.linalg.cholesky_banded(system, overwrite_ab=True, lower=True, check_finite=False))
+    # LAPACK is called directly, as the checks of scipy's wrappers take longer than a small system.
+    factor, failed = scipy.linalg.lapack.dpbtrf(system, lower=1, overwrite_ab=1)
+    if failed:
+        raise np.linalg.LinAlgError("The penalised system is not positive definite.")
+    return np.asarray(factor)
 
 
 def solve(factor: Array, right: Array) -> Array:
-    return np.asarray(scipy.linalg.cho_solve_banded((factor, True), right, check_finite=False))
+    return np.asarray(scipy.linalg.lapack.dpbtrs(factor, right, lower=1)[0])
 
 
 def inverse_diagonal(factor: Array) -> Array:
-    """The diagonal of the inverse, block by block from the end (Takahashi's recursion), never forming it whole."""
+    """The diagonal of the inverse, block by block from the end (Takahashi's recursion),
+    unless it is small."""
     width, size = factor.shape[0] - 1, factor.shape[1]
+    if size <= _SMALL:
+        return np.diag(solve(factor, np.eye(size)))
     diagonal, later = np.empty(size), np.zeros((0, 0))
     for start in reversed(range(0, size, width)):
         columns = np.arange(start, min(start + width, size))

@@ -258,7 +258,7 @@ class Experience(Result):
         failures = {sex: names for sex, names in failures.items() if names}
         figures = {"failures": failures, "deaths": dict(zip(self.totals["sex"], self.totals["deaths"]))}
         limits = {"deaths_needed": self.deaths_needed, "history": HISTORY_NEEDED, "share": COCHRAN_SHARE}
-        return [check("sufficient_data", fail=failures, **figures, **limits)]
+        return [check("sufficient_data", {"cases": len(failures)}, **figures, **limits)]
 
     @cached_property
     def choices(self) -> list[Choice]:

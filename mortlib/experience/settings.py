@@ -8,7 +8,9 @@ from mortlib.settings import Ages, BySex, Many, Positive, Probability, Section, 
 
 
 class ExperienceSettings(Section):
-    ages: BySex[Ages] = key({}, "The ages to fit. By default, the longest run that meets Cochran's criterion.")
+    ages: BySex[Ages] = key(
+        {}, "The ages to smooth and to fit. By default, they are chosen by the rules in [Methods](methods.md)."
+    )
     amount_bands: Many[Positive] | None = key(
         None, "Limits between the bands of amount. By default, rounded quantiles."
     )

@@ -157,7 +157,7 @@ class Smoothing(Result):
         if not self.fits:
             return []
         failed = [sex for sex, fit in self.fits.items() if not fit.converged]
-        return [check("smoothing_converged", warn=failed, sexes=failed)]
+        return [check("smoothing_converged", {"cases": len(failed)}, sexes=failed)]
 
     @cached_property
     def choices(self) -> list[Choice]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ Labelled = Any  # a Series by age, or a DataFrame of ages by years
 _BOUNDS = (np.log(1e-3), np.log(1e9))
 # A faint pull towards the overall rate keeps the solution finite when a handful of deaths cannot fix a slope.
 _RIDGE = 1e-6
+_penalty = lru_cache(8)(Penalty)  # a test of fit smooths hundreds of grids of one shape
 
 
 @dataclass(frozen=True)
@@ -176,9 +178,9 @@ def _prepare(deaths: Labelled, exposure: Labelled, order: int | Sequence[int]) -
             "Deaths and exposure must be two Series by age, or two frames of ages by years, with the same labels."
         )
     for axis in deaths.axes:
-        if not pd.api.types.is_numeric_dtype(axis) or len(set(np.diff(axis))) > 1 or axis.has_duplicates:
+        if not pd.api.types.is_numeric_dtype(axis) or len(set(np.diff(axis).tolist())) > 1 or axis.has_duplicates:
             raise InputError("Ages and years must be evenly spaced numbers: add the missing ones with zero exposure.")
-    d, e = (np.asarray(values, float).reshape(len(values), -1) for values in (deaths, exposure))
+    d, e = (values.to_numpy(float).reshape(len(values), -1) for values in (deaths, exposure))
     d, e = (np.where(np.isnan(d + e), 0, values) for values in (d, e))
     if (wrong := (d < 0) | (e < 0) | np.isinf(d + e) | ((d > 0) & (e == 0))).any():
         age = deaths.index[np.argmax(wrong.any(axis=1))]
@@ -187,7 +189,7 @@ def _prepare(deaths: Labelled, exposure: Labelled, order: int | Sequence[int]) -
         )
     if not e.any():
         raise FitError("There is no exposure to smooth.")
-    penalty = Penalty((d.shape[0], d.shape[1]), _pair(order, "order").astype(int).tolist())
+    penalty = _penalty(d.shape, tuple(_pair(order, "order").astype(int).tolist()))
     return penalty, penalty.flatten(d), penalty.flatten(e)
 
 

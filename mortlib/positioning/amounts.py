@@ -68,6 +68,7 @@ class Bands:
     def __init__(self, cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], mix: Mix = ()) -> None:
         inside = cells[cells["age"].between(*ages)]
         forces = reference.force(*(inside[key].to_numpy() for key in _TRIANGLE))
+        inside = inside[["band", "age", "deaths", "exposure", "exposure_log"]]
         sums = pool(inside.assign(expected=inside["exposure"] * forces), ["band", "age"])
         self.age, self.deaths, self.expected = (sums[name].to_numpy() for name in ("age", "deaths", "expected"))
         self.logs, self.count = (sums["exposure_log"] / sums["exposure"]).to_numpy(), sums["band"].nunique()

@@ -8,14 +8,12 @@ from mortlib.experience.validation import rejection_level
 from mortlib.positioning.choice import improvement_kept
 from mortlib.positioning.improvement import ALL_GROUPS
 from mortlib.results import Check, check
-from mortlib.tables.expectancy import DISORDER_WARNS, order_faults
+from mortlib.tables.expectancy import order_faults
+from mortlib.verdicts import DISORDER_WARNS, DRIFT_WARNS, EXTENSION_WARNS, LAG_WARNS
 
 if TYPE_CHECKING:
     from mortlib.positioning.result import Positioned
 
-EXTENSION_WARNS, EXTENSION_FAILS = 0.05, 0.5  # shares of the expected deaths
-DRIFT_WARNS = 0.05  # a p-value
-LAG_WARNS = 0.0025  # of yearly improvement
 EXCESS_YEARS = {*PANDEMIC, 2022}  # in most countries
 
 
@@ -29,9 +27,9 @@ def _fit(positioned: "Positioned") -> Iterator[Check]:
         faults = {sex: found for sex in sexes if (found := _faults(positioned, sex, now))}
         kept = {sex: improvement_kept(positioned[sex], now) for sex in sexes}
         if faults or positioned.contests:  # an average keeps the whole trend by construction
-            yield check("positioning_plausible", fail=faults, kept=kept, faults=faults)
+            yield check("positioning_plausible", {"cases": len(faults)}, kept=kept, faults=faults)
         below = rejection_level(positioned.draws)
-        yield check("positioning_fits", warn=(tests["p_value"] < below).any(), tests=tests, below=below)
+        yield check("positioning_fits", {"p_value": tests["p_value"].min(), "level": below}, tests=tests, below=below)
 
 
 def _faults(positioned: "Positioned", sex: str, now: int) -> list[str]:
@@ -46,12 +44,12 @@ def _extent(positioned: "Positioned") -> Iterator[Check]:
     shares = [positioned.recipes[sex].reference_shares[name] for sex, name in zip(levels["sex"], levels["reference"])]
     extended = max((levels["extended"] * shares).groupby(levels["sex"]).sum(), default=0)
     if extended > EXTENSION_WARNS:
-        yield check("reference_covers_window", fail=extended > EXTENSION_FAILS, warn=True, share=extended)
+        yield check("reference_covers_window", {"share": extended}, share=extended)
 
 
 def _drift(positioned: "Positioned") -> Iterator[Check]:
     if drift := positioned.drift:
-        yield check("drift", warn=drift["p_value"] < DRIFT_WARNS, below=DRIFT_WARNS, **drift)
+        yield check("drift", {"p_value": drift["p_value"]}, below=DRIFT_WARNS, **drift)
 
 
 def _shocks(positioned: "Positioned") -> Iterator[Check]:
@@ -69,7 +67,9 @@ def _shocks(positioned: "Positioned") -> Iterator[Check]:
         figures = {"years": found, "weights": dict(weights[found]), "kept": kept}
         doubts = {"blind": blind, "lasting": lasting, "most": most}
         way_out = way_out or ("Widen `years`, or set positioning.year_weights." if any(doubts.values()) else "")
-        yield check("portfolio_shocks", warn=kept or any(doubts.values()), way_out=way_out, **figures, **doubts)
+        yield check(
+            "portfolio_shocks", {"cases": len(kept) + sum(doubts.values())}, way_out=way_out, **figures, **doubts
+        )
 
 
 def _improvement(positioned: "Positioned") -> Iterator[Check]:
@@ -79,6 +79,6 @@ def _improvement(positioned: "Positioned") -> Iterator[Check]:
         used = [sex for sex in own if name in positioned.recipes[sex].references]
         if not used:
             continue
-        lags = any(own[sex] < seen[sex] - LAG_WARNS for sex in used)
+        lag = max(seen[sex] - own[sex] for sex in used)
         figures = dict(rows.iloc[0][["reference", "population", "ages", "years"]])
-        yield check("improvement_observed", warn=lags, **figures, own=own, seen=seen, lag=LAG_WARNS)
+        yield check("improvement_observed", {"lag": lag}, **figures, own=own, seen=seen, lag=LAG_WARNS)

@@ -112,8 +112,13 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
     return MortalityTable("experience table", "generation", q, 0, int(generations[0]))
 
 
+def share_within_men(ages: Array, first_age: int) -> Array:
+    """How much of an excess of women's rate over men's is taken away."""
+    return np.where(ages < first_age, 1, np.interp(ages, ORDERED_AGES, (0, 1)))
+
+
 def within_men(tables: Pair, first_age: int) -> Pair:
     """Below their first fitted age and at the oldest ages, women's rates are lowered to men's if they pass them."""
     men, women = tables["M"].values, tables["F"].values
-    taken = np.where(tables["F"].ages < first_age, 1, np.interp(tables["F"].ages, ORDERED_AGES, (0, 1)))[:, None]
+    taken = share_within_men(tables["F"].ages, first_age)[:, None]
     return {"M": tables["M"], "F": replace(tables["F"], values=women - taken * np.maximum(women - men, 0))}

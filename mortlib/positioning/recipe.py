@@ -60,6 +60,11 @@ class Recipe:
         return dict(zip(self.references, self.shares or (1.0,)))
 
     @property
+    def last_regressed(self) -> int:
+        """The last age from which a regressed closure is fitted."""
+        return max(self.ages[1], 90)
+
+    @property
     def leaning(self) -> Leaning:
         return Leaning(self.own_share or 0.0, self.complement, self.deaths_needed, self.z)
 
@@ -130,7 +135,7 @@ class Recipe:
         return sums["actual"] / unit, sums["expected"] / unit
 
     def close(self, fit: Positioning, span: Span) -> MortalityTable:
-        return close(fit, self.closure, max(self.ages[1], 90), span, self.sex)
+        return close(fit, self.closure, self.last_regressed, span, self.sex)
 
 
 def with_complements(

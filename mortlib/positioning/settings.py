@@ -22,7 +22,9 @@ class PositioningSettings(Section):
         None, "The years to fit. By default, the whole window. Given alone, they all count fully."
     )
     year_weights: dict[Year, Share] | None = key(
-        None, "Year: weight in the fit. By default, a year from 2020 on loses its weight as its deaths prove in excess."
+        None,
+        "The weight of some years in the fit, as `{2020: 0}`. By default, a year from 2020 on loses its weight as its "
+        "deaths prove in excess.",
     )
     amounts: bool = key(True, "Reflect amounts when they are present and can be trusted; `false` fits by lives.")
     amount_terms: BySex[Many[Annotated[str, one_of(*TERMS)]]] = key(

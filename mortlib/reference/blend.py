@@ -130,7 +130,7 @@ class Blend:
         changes = []
         for pair in self.fits.values():
             logs = np.log(project(pair[sex], base.years[-1], settings).mu.loc[:, last:])
-            logs = logs.interpolate(limit_direction="both")
+            logs = logs.interpolate(limit_direction="both") if logs.isna().any(axis=None) else logs
             # The start has no ripple of a single cohort, so a model must not take one away from it.
             changes.append(without_noise(np.diff(logs, axis=1), pair[sex]))
         since = base.trend_from if self.settings.trend_from else None

@@ -286,17 +286,17 @@ class Reference(PairResult):
     def checks(self) -> list[Check]:
         if self.model:
             faults = implausibilities(self.projections())
-            checks = [check("projection_plausible", fail=faults, reference=self.name, faults=faults)]
+            checks = [check("projection_plausible", {"cases": len(faults)}, reference=self.name, faults=faults)]
             if len(self.shocks):
                 found = shock_years(self.shocks)
                 kept = [year for year in found if self.year_weights.get(year, 1) > 0]
                 lasting = is_lasting(self.shocks)
                 figures = {"reference": self.name, "years": found, "kept": kept, "lasting": lasting}
                 way_out = "Remove `year_weights`, or give these years a weight of 0." if kept else ""
-                checks.append(check("reference_shocks", warn=kept or lasting, way_out=way_out, **figures))
+                checks.append(check("reference_shocks", {"cases": len(kept) + lasting}, way_out=way_out, **figures))
             return checks
         flat = any(table.basis == "period" for table in (self.ready_made or {}).values())
-        return [check("reference_has_trend", warn=True, names=[self.name])] if flat else []
+        return [check("reference_has_trend", names=[self.name])] if flat else []
 
     @cached_property
     def choices(self) -> list[Choice]:

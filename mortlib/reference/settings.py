@@ -64,7 +64,9 @@ class ReferenceSettings(Section):
     ages: Ages = key((50, 95), "The ages to model.")
     years: Years | None = key(None, "The years to model. By default, the last fifty of the files.")
     year_weights: dict[Year, Share] | None = key(
-        None, "Year: weight in the fit. By default, none for the years from 2020 found in excess. `{}` keeps them all."
+        None,
+        "The weight of some years in the fit, as `{2020: 0}`. By default, none for the years from 2020 found in "
+        "excess. `{}` keeps them all.",
     )
     model: Many[Annotated[str, one_of(BLEND, *models.MODELS)]] = key(
         [BLEND], "`blend`, or one model, or a list to choose from by back-test.", min_length=1

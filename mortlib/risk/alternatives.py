@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortlib.arrays import inclusive
 from mortlib.errors import FitError, InputError
+from mortlib.experience.lexis import pool
 from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Positioning
@@ -61,7 +62,8 @@ Alternative = tuple[str, str, Setup | None]  # the subject, what is chosen inste
 
 def alternatives(tables: Tables) -> Iterator[Alternative]:
     positioned = tables.positioned
-    base = Setup(positioned.cells, tables.recipes, positioned.completed, positioned.span)
+    cells = pool(positioned.cells, ["sex", "band", "age", "year", "generation"])  # no fit tells the products apart
+    base = Setup(cells, tables.recipes, positioned.completed, positioned.span)
     for reference in positioned.references:
         if any(recipe.references != (reference.name,) for recipe in base.recipes.values()):
             alone = {sex: [reference.name] for sex in SEXES}

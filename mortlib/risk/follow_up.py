@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.errors import InputError, require_kind
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW, alerts
+from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import actual_to_expected, like_with_like, ratios_by_group, without_amounts
 from mortlib.experience.lexis import make_up, pool
 from mortlib.experience.result import Experience
@@ -21,8 +21,7 @@ from mortlib.risk.prudence import VALIDITY, valid_until
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.settings import ValuationSettings
-
-SHIFT_WARNS = 0.1  # in a group's share of the exposure
+from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,22 +136,20 @@ class FollowUp(Result):
             "certified": bool(self.certified),
         }
         checks = [
-            check("new_experience", warn=years[0] <= self.earlier.years[1]),
-            check("time_left", fail=left < -0.01, warn=left < 1.01, **figures),
+            check("new_experience", {"cases": max(self.earlier.years[1] + 1 - years[0], 0)}),
+            check("time_left", {"years": left}, **figures),
         ]
         if len(outside := self._cells[self._cells["expected"].isna()]):
-            checks.append(
-                check("table_covers", warn=True, exposure=outside["exposure"].sum(), deaths=outside["deaths"].sum())
-            )
+            checks.append(check("table_covers", exposure=outside["exposure"].sum(), deaths=outside["deaths"].sum()))
         for measure, rows in self.alerts.groupby("measure", sort=False):
-            statuses, ratios = set(rows["status"]), dict(zip(rows["sex"], rows["ratio"]))
+            ratios = dict(zip(rows["sex"], rows["ratio"]))
             figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
-            checks.append(check(f"deaths_{measure}", fail="fail" in statuses, warn="warn" in statuses, **figures))
+            checks.append(check(f"deaths_{measure}", {"p_value": rows["p_value"].min()}, **figures))
         if not self.experience.amounts_trusted and any(recipe.by_amount for recipe in self.earlier.recipes.values()):
-            checks.append(check("deaths_by_amounts", warn=True))
+            checks.append(check("deaths_by_amounts"))
         drift = np.abs(self.make_up["share"] - self.make_up["earlier_share"]).max()
         ages = {"before": self.earlier.mean_age, "now": self.experience.mean_age}
-        return [*checks, check("make_up", warn=drift > SHIFT_WARNS, drift=drift, points=100 * drift, **ages)]
+        return [*checks, check("make_up", {"shift": drift}, drift=drift, points=100 * drift, **ages)]
 
     def _headline(self) -> str:
         return f"against {self.earlier.title}\n{self.alerts.round(3).to_string(index=False)}"

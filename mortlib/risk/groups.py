@@ -188,7 +188,7 @@ class Groups(Result):
         if not self.dimensions:
             return []
         apart = self.groups[self.groups["treatment"].isin(["own_table", "adjustment"])]
-        return [check("one_table_for_all", warn=len(apart), groups=apart, below=SIGNIFICANT, material=MATERIAL)]
+        return [check("one_table_for_all", {"cases": len(apart)}, groups=apart, below=SIGNIFICANT, material=MATERIAL)]
 
     def _headline(self) -> str:
         return f"which factors matter, given the others\n{self.factors.round(3).to_string(index=False)}"

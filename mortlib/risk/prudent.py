@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from mortlib.errors import FitError
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice
 from mortlib.risk import comparison
@@ -18,20 +17,19 @@ from mortlib.risk.prudence import (
     PRICING_AGES,
     VALIDITY,
     against_data,
-    annuities_in_advance,
     floor,
     held_out,
     shortfalls,
 )
 from mortlib.risk.result import Risk
 from mortlib.risk.settings import PrudenceSettings
-from mortlib.risk.unisex import Mix, approved_unisex, mix_survivors, share_of_men
+from mortlib.risk.unisex import Mix, approved_unisex, mix_survivors, share_of_men, unisex_specimens
 from mortlib.tables.read import REGULATORY, as_pair, regulatory_tables
 from mortlib.tables.table import MortalityTable, Pair
 from mortlib.valuation.points import USUAL_RETIREMENT_AGE, retirement_age
+from mortlib.verdicts import COVERAGE_WARNS, FAIL_BELOW, WARN_BELOW
 
 QUANTILES = (0.75, 0.9, 0.95, 0.995)
-COVERAGE_WARNS = 0.8  # of a 95% interval, in a back-test whose cases overlap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,7 +128,7 @@ class Prudent(PairResult):
 
     @property
     def floor_rate(self) -> float:
-        return self.risk.valuation.settings.rate if self.settings.floor_rate is None else self.settings.floor_rate
+        return self.settings.rate_of_floor(self.risk.valuation.settings.rate)
 
     @cached_property
     def floor(self) -> pd.DataFrame:
@@ -170,15 +168,7 @@ class Prudent(PairResult):
     @property
     def unisex_specimens(self) -> pd.DataFrame:
         """In `first_year`: the annuity on the unisex table, between men's and women's, and against its floor."""
-        ages = comparison.SPECIMEN_AGES
-        tables = {"factor_M": self["M"], "factor_F": self["F"], "factor_unisex": self.unisex}
-        tables["factor_floor"] = self._approved_unisex
-        factors = {
-            name: annuities_in_advance(one, ages, self.first_year, self.floor_rate) for name, one in tables.items()
-        }
-        return pd.DataFrame(
-            {"age": ages, **factors, "floor_gap": factors["factor_unisex"] / factors["factor_floor"] - 1}
-        )
+        return unisex_specimens(self._tables, self.unisex, self._approved_unisex, self.first_year, self.floor_rate)
 
     def _floor_check(self, name: str, cases: pd.DataFrame, **figures: Any) -> Check:
         gaps, priced = cases["floor_gap"], cases[cases["age"].between(*PRICING_AGES)]
@@ -186,23 +176,25 @@ class Prudent(PairResult):
         figures |= {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": self.settings.exemption}
         figures |= {"runs": shortfalls(cases), "when_priced": bool((priced["floor_gap"] < BELOW_FLOOR).any())}
         binding = self.for_tariff and not self.settings.exemption
-        return check(name, fail=below and binding, warn=below or len(gaps) < figures.get("needed", 1), **figures)
+        untested = max(figures.get("needed", 1) - len(gaps), 0)
+        return check(name, {"cases": below, "untested": untested, "binding": binding}, **figures)
 
     @cached_property
     def checks(self) -> list[Check]:
         risk, settings, checks = self.risk, self.settings, []
         if risk.valuation.total and (risk.unmeasured or not self.margin):
-            checks.append(check("prudence", warn=True, shares=risk.unmeasured, stress=settings.stress))
+            checks.append(check("prudence", shares=risk.unmeasured, stress=settings.stress))
         if count := (risk.alternatives["objection"] == "").sum():
             above = self.uncovered_alternatives
             figures: dict[str, Any] = {"count": count, "above": above, "rise": self.reserve / risk.valuation.total - 1}
-            checks.append(check("margin_covers_alternatives", warn=len(above), **figures))
+            highest = risk.alternatives.query("objection == ''")["reserve"].max()
+            checks.append(check("margin_covers_alternatives", {"highest": highest, "prudent": self.reserve}, **figures))
         checks += filter(None, map(_back_test, risk.tables.positioned.references_used))
         if len(self.held_out):
-            statuses, ratios = set(self.held_out["status"]), dict(zip(self.held_out["sex"], self.held_out["ratio"]))
+            ratios = dict(zip(self.held_out["sex"], self.held_out["ratio"]))
             figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
             figures["years"] = self.held_out["years"].iloc[0]
-            checks.append(check("prudent_held_out", fail="fail" in statuses, warn="warn" in statuses, **figures))
+            checks.append(check("prudent_held_out", {"p_value": self.held_out["p_value"].min()}, **figures))
         official = settings.unisex_floor_table not in (None, REGULATORY["F"])
         every_case = {"needed": len(FLOOR_AGES) * VALIDITY} if official else {}
         return [
@@ -230,5 +222,6 @@ def _back_test(reference: Reference) -> Check | None:
         return None
     own = reference.back_test.query("chosen").iloc[0]
     figures = {"reference": reference.name, "coverage": own["coverage"], "gap": own["annuity_gap"]}
-    too_narrow = own["coverage"] < COVERAGE_WARNS and own["annuity_gap"] < 0
-    return check("trend_back_test", warn=too_narrow, least=COVERAGE_WARNS, **figures)
+    return check(
+        "trend_back_test", {"coverage": own["coverage"], "gap": own["annuity_gap"]}, least=COVERAGE_WARNS, **figures
+    )

@@ -106,12 +106,12 @@ class Risk(Result):
         )
         return Spread.of(self._liability, self._mu, valuation.total, self._refits[0], trend, lifetimes)
 
-    @property
+    @cached_property
     def interval(self) -> tuple[float, float] | None:
         """Of the best estimate at 95%, from the estimation of the positioning alone: the trend is taken as given."""
         if not self.valuation.total:
             return None
-        return estimation_interval(self.valuation.total, np.array([*map(self._liability.reserve, self._refits[0])]))
+        return estimation_interval(self.valuation.total, self._liability.reserves(self._refits[0]))
 
     def sources(self, quantile: float = 0.75) -> pd.DataFrame:
         """Moments and quantiles of the liability under each source of risk. `target` is the `quantile` asked for."""
@@ -139,7 +139,7 @@ class Risk(Result):
         for method in methods if own and self.valuation.total else ():
             projections = [(sex, share, one.under(method)) for sex, share, one in self._projections]
             surfaces = self._mu * self._trend_factors(projections, min(self.settings.draws, 100))
-            reserves = np.array([self._liability.reserve(surface) for surface in surfaces])
+            reserves = self._liability.reserves(surfaces)
             rows.append({"projection": method, "variation": reserves.std(ddof=1) / reserves.mean()})
         return (
             pd.DataFrame(rows).assign(of_retained=lambda rows: rows["variation"] / rows["variation"][0])
@@ -197,10 +197,10 @@ class Risk(Result):
     @cached_property
     def checks(self) -> list[Check]:
         if not self.valuation.total:
-            return [check("risk_not_measured", warn=True)]
+            return [check("risk_not_measured")]
         thin = [sex for sex, recipe in self.tables.recipes.items() if not recipe.is_fitted]
         common = COMPANION_SPREAD if self.tables.positioned.leans_on_companion else REFERENCE_SPREAD
-        return [check("interval_incomplete", warn=True, sexes=thin, common=common, between=SEX_SPREAD)] if thin else []
+        return [check("interval_incomplete", sexes=thin, common=common, between=SEX_SPREAD)] if thin else []
 
     def _headline(self) -> str:
         sources = self.sources().filter(["source", "variation"]).to_string(index=False, float_format="{:.2%}".format)

@@ -47,3 +47,6 @@ class PrudenceSettings(Section):
     def stress(self) -> float:
         given = self.improvement_stress
         return float(PACE_ERROR * ndtri(self.quantile)) if given is None else given
+
+    def rate_of_floor(self, valuation_rate: float) -> float:
+        return valuation_rate if self.floor_rate is None else self.floor_rate

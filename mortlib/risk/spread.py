@@ -126,7 +126,7 @@ class Spread:
         scale = best_estimate / liability.reserve(mu)
 
         def reserves(surfaces: Array) -> Array:
-            return np.array([[scale * liability.reserve(surface)] for surface in surfaces])
+            return scale * liability.reserves(surfaces)[:, None]
 
         draws = {"estimation": reserves(estimated)} | ({} if factors is None else {"trend": reserves(mu * factors)})
         both = draws["estimation"] if factors is None else reserves(estimated * factors)
@@ -157,7 +157,7 @@ class Spread:
         """How far another seed would move a quantile, as a standard deviation: the surfaces are resampled."""
         values = self.draws[source]
         picks = np.random.default_rng(0).integers(len(values), size=(_RESAMPLES, len(values)))
-        return float(np.std([np.quantile(values[rows], level) for rows in picks], ddof=1))
+        return float(np.quantile(values[picks].reshape(_RESAMPLES, -1), level, axis=1).std(ddof=1))
 
     def distributions(self, best_estimate: float) -> pd.DataFrame:
         """The distribution function of each source, against the departure from the best estimate."""

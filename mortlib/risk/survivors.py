@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortlib.days import DAY
 from mortlib.errors import InputError, require_kind
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW, alerts
+from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import actual_to_expected, with_expected
 from mortlib.experience.lexis import gross_up, split, weighted
 from mortlib.portfolio.spells import build_spells
@@ -20,6 +20,7 @@ from mortlib.tables.read import as_pair
 from mortlib.valuation.book import dormant, household_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
+from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 
 FEWEST_EXPECTED = 5  # deaths, for any test
 DEATHS_FOR_A_SLOPE = 100
@@ -131,10 +132,9 @@ class Survivors(Result):
     def checks(self) -> list[Check]:
         if self.ratios.empty:
             return []
-        tested = self.ratios
-        statuses, worst = set(tested["status"]), tested.loc[tested["p_value"].idxmin()]
+        worst = self.ratios.loc[self.ratios["p_value"].idxmin()]
         figures = {"first": self.ratios.iloc[0], "worst": worst, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
-        return [check("survivors_mortality", fail="fail" in statuses, warn="warn" in statuses, **figures)]
+        return [check("survivors_mortality", {"p_value": worst["p_value"]}, **figures)]
 
     def _headline(self) -> str:
         return f"their deaths over those expected\n{self.ratios.round(3).to_string(index=False)}"

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from mortlib.arrays import ratio
 from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.result import Experience
+from mortlib.risk.comparison import SPECIMEN_AGES
+from mortlib.risk.prudence import annuities_in_advance
 from mortlib.tables.read import REGULATORY, read_table, table_name
 from mortlib.tables.table import MortalityTable, Pair
 
@@ -57,3 +60,12 @@ def approved_unisex(source: str | None) -> MortalityTable:
     for doubt in (doubt for doubt in doubts if doubt.name != "both_sexes"):
         doubt.tell()
     return table
+
+
+def unisex_specimens(
+    prudent: Pair, unisex: MortalityTable, floor: MortalityTable, year: int, rate: float
+) -> pd.DataFrame:
+    tables = {"factor_M": prudent["M"], "factor_F": prudent["F"], "factor_unisex": unisex, "factor_floor": floor}
+    factors = {name: annuities_in_advance(one, SPECIMEN_AGES, year, rate) for name, one in tables.items()}
+    gaps = factors["factor_unisex"] / factors["factor_floor"] - 1
+    return pd.DataFrame({"age": SPECIMEN_AGES, **factors, "floor_gap": gaps})

@@ -6,8 +6,6 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.tables.table import MortalityTable, Pair, Rates, generation_force
 
-DISORDER_WARNS = 0.05  # share of the rates
-
 
 def survival(table: MortalityTable, age: int, year: int, *, period: bool) -> Array:
     """Probabilities of living 0, 1, 2... more years: along the generation, or at the rates of one year."""

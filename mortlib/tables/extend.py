@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, inclusive, ratio
+from mortlib.arrays import Array, fill_gaps, inclusive, ratio
 from mortlib.errors import InputError
 from mortlib.tables.read import read_table
 from mortlib.tables.table import MortalityTable, to_mu, to_q
@@ -68,10 +68,8 @@ def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]
         if source.basis == "period"
         else inclusive((min(first, source.columns[0]), max(years[1], source.columns[-1])))
     )
-    logs = pd.DataFrame(np.log(to_mu(frame)), frame.index, frame.columns).reindex(columns=columns)
-    logs = logs.interpolate(axis=1, limit_area="inside")
-    forwards = _continue(logs.to_numpy())
-    logs = pd.DataFrame(_continue(forwards[:, ::-1])[:, ::-1]).interpolate().to_numpy()
+    forwards = _continue(fill_gaps(np.log(to_mu(frame.reindex(columns=columns)))))
+    logs = fill_gaps(_continue(forwards[:, ::-1])[:, ::-1].T).T
 
     ages, mu = frame.index.to_numpy(), np.exp(np.minimum(logs, np.log(_HIGHEST_FORCE)))
     shape = to_mu(read_table("TH00-02" if sex == "M" else "TF00-02").values[: ages[0] + 1])

@@ -44,7 +44,7 @@ _QUANTITIES = ("q", "lx", "px", "mx", "Lx", "rate", None)
 
 def table_name(source: str | Path) -> str | None:
     """The regulatory table, or pair of tables, that `source` names, if it does."""
-    spelling = re.sub(r"\W", "", str(source)).upper()
+    spelling = re.sub(r"\W", "", str(source)).upper().replace("TGH05TGF05", PAIR)
     return next((name for name in (*NAMED, PAIR) if spelling == name.replace("-", "")), None)
 
 

@@ -1,5 +1,6 @@
 """Deliver tables by generation as CSV, as a workbook laid out like the official one, and as XTbML."""
 
+import math
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,8 @@ def survivors_sheet(book: Any, name: str, table: MortalityTable, title: str) -> 
     sheet.write_row(1, 0, ["Age", *lx.columns], bold)
     sheet.write_column(2, 0, lx.index, bold)
     for row, survivors in enumerate(lx.to_numpy().tolist(), 2):
-        sheet.write_row(row, 1, survivors, whole)
+        for column, count in enumerate(survivors, 1):
+            sheet.write_number(row, column, count, whole)
     sheet.freeze_panes(2, 1)
 
 
@@ -80,10 +82,11 @@ def _xtbml(tables: Pair, path: Path, title: str) -> None:
                 Increment=1,
             ).set("id", axis)
         values = SubElement(element, "Values")
-        for age, row in table.frame.iterrows():
+        for age, row in zip(table.ages, table.values.tolist()):
             line = SubElement(SubElement(values, "Axis", t=str(age)), "Axis")
-            for generation, q in row.dropna().items():
-                SubElement(line, "Y", t=str(generation)).text = repr(float(q))
+            for generation, q in enumerate(row, table.first_column):
+                if not math.isnan(q):
+                    SubElement(line, "Y", t=str(generation)).text = repr(q)
     indent(root, " ")
     # ASCII with character references is UTF-8, and also survives readers that use the locale's encoding.
     ElementTree(root).write(path, encoding="us-ascii")
