@@ -130,7 +130,10 @@ def test_model_points_and_cash_flows_follow_the_terms(mixed):
     book = mixed.valued
     assert min(book["dead"].sum(), (book["guarantee"] * book["deferral"] > 0).sum()) > 5
     assert value_book(mixed.model_points, TABLES, mixed.basis)["reserve"].sum() == pytest.approx(mixed.total, rel=0.001)
-    assert mixed.cash_flows["present_value"].sum() == pytest.approx(mixed.total, rel=0.001)
+    liability = Liability(mixed.model_points, mixed.basis)
+    unscaled = liability.cash_flows(liability.forces(TABLES))["present_value"].sum()
+    assert unscaled == pytest.approx(mixed.total, rel=0.001)
+    assert mixed.cash_flows["present_value"].sum() == pytest.approx(mixed.total)
     undiscounted = value_book(book.assign(rate=0.0), TABLES, mixed.basis)["reserve"].sum()
     assert mixed.cash_flows["benefits"].sum() == pytest.approx(undiscounted, rel=0.001)
 

@@ -17,8 +17,15 @@ from mortlib.valuation.annuity import woolhouse
 from mortlib.valuation.guarantees import after_deaths, died_in_payment, without_copied_guarantees, without_survivor
 from mortlib.valuation.points import yearly_amounts
 from mortlib.valuation.reserves import value_book
-from mortlib.valuation.schedule import payment_terms
+from mortlib.valuation.schedule import FOR_SCHEDULE, payment_terms
 from mortlib.valuation.settings import ValuationSettings
+
+# All that `terms` reads. Picking rows takes as long as the frame is wide.
+_FOR_TERMS = [
+    "person", "holder", "sex", "product", "role", "birth_date", "birth_assumed", "doubtful", "amount", "frequency",
+    "technical_rate", "loading", "reversion_rate", "spouse_sex", "spouse_birth_date", "spouse_death_date",
+    "reversion_end_date", "end_reason", *FOR_SCHEDULE,
+]  # fmt: skip
 
 
 def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, past: bool = False) -> pd.DataFrame:
@@ -72,7 +79,7 @@ def annuities_in_force(
         records = records.assign(doubtful=records["doubtful"].mask(dead, records["unreadable_date"]))
         records["role"] = records["role"].mask(dead & (records["end_date"] == records["death_date"]))
     book = pd.concat(
-        terms(records.iloc[part][owed[part]], day, rate, spouse_age_gap, anniversary=anniversary)
+        terms(records[_FOR_TERMS].iloc[part][owed[part]], day, rate, spouse_age_gap, anniversary=anniversary)
         for part in parts(len(records))
     )
     book["dead"] = dead[owed]
@@ -138,8 +145,12 @@ def terms(
     reversion = np.where(lapsed | (records["holder"] >= 0), 0, records["reversion_rate"].fillna(0))
     partner, partner_birth = spouse_sex(records), as_days(records["spouse_birth_date"])
     assumed = (reversion > 0) & np.isnat(partner_birth) & ~np.isnat(birth)
-    gap = spouse_age_gap * ((partner == "F").astype(int) - (records["sex"] == "F")).to_numpy()
+    gap = spouse_age_gap * ((partner == "F").to_numpy(np.int8) - (records["sex"] == "F").to_numpy(np.int8))
+    has_partner, partner_age = ~np.isnat(partner_birth) | assumed, np.full(len(records), np.nan)
     partner_birth[assumed] = birthday(birth[assumed], year_of(birth[assumed]) + gap[assumed])
+    partner_age[has_partner] = exact_age(
+        partner_birth[has_partner], day_after[has_partner] if day_after.ndim else day_after
+    )
     temporary = (records["end_reason"] == "temporary") | (records["role"] == "temporary")
     unknown = records["doubtful"] | (temporary & records["end_date"].isna())
     temporary &= records["end_date"].notna()
@@ -165,7 +176,7 @@ def terms(
             "reversion_rate": reversion,
             "spouse_sex": partner,
             "spouse_generation": np.where(np.isnat(partner_birth), 0, year_of(partner_birth)).astype(np.int16),
-            "spouse_age": exact_age(partner_birth, day_after),
+            "spouse_age": partner_age,
             "spouse_assumed": assumed | guessed,
             "valuable": ~unknown,
             "awaits_a_date": (records["role"] == "contributor") & records["first_payment_date"].isna(),
@@ -185,6 +196,7 @@ def indicative_reserves(records: pd.DataFrame, days: np.ndarray, rows: np.ndarra
         )
         for sex, t in regulatory_tables().items()
     }
+    records = records[_FOR_TERMS]
     books = (terms(records.loc[rows[part]], as_days(days[part]) - DAY, 0.02) for part in parts(len(rows)))
     return pd.concat(value_book(book, tables) for book in books)
 

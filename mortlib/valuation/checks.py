@@ -7,14 +7,12 @@ from mortlib.doubts import gather_doubts
 from mortlib.results import Check, check
 from mortlib.valuation.assumptions import tell_unvalued
 from mortlib.valuation.discount import date_of_curve
-from mortlib.valuation.points import ACCOUNT_WARNS
+from mortlib.verdicts import ACCOUNT_WARNS, DATES_WARN, OUTSIDE_WARNS
 
 if TYPE_CHECKING:
     from mortlib.valuation.result import Valuation
 
 FIRST_REGULATORY_YEAR = 1996
-DATES_WARN = 0.005  # of the reserve, between the two conventions
-OUTSIDE_WARNS = 0.1  # of the reserve, paid at ages that the table was not fitted on
 
 
 def valuation_checks(valuation: "Valuation") -> list[Check]:
@@ -28,24 +26,30 @@ def valuation_checks(valuation: "Valuation") -> list[Check]:
         "day": valuation.date,
     }
     way_out = " ".join(map(str, doubts))
-    checks = [check("everything_valued", fail=len(lost), warn=valuation.book.empty, way_out=way_out, **figures)]
+    evidence = {"rows": lost["rows"].sum(), "annuities": len(valuation.book)}
+    checks = [check("everything_valued", evidence, way_out=way_out, **figures)]
     checks = [] if valuation.is_specimen and not len(lost) else checks
     checks += [
-        check("booked_reserve", warn=one.differs, way_out=one.way_out if one.differs else "", reconciliation=one)
+        check(
+            "booked_reserve",
+            {"cases": int(one.differs)},
+            way_out=one.way_out if one.differs else "",
+            reconciliation=one,
+        )
         for one in valuation.booked
     ]
     outside = valuation.annuities.query("regulatory.isna() and reserve.notna()")["reserve"]
     if len(outside) or valuation.date.year < FIRST_REGULATORY_YEAR:
-        checks.append(check("regulatory_coverage", warn=True, count=len(outside), amount=valuation.uncovered))
+        checks.append(check("regulatory_coverage", count=len(outside), amount=valuation.uncovered))
     if len(outside := valuation.outside_current):
-        checks.append(check("current_coverage", warn=True, count=len(outside), amount=outside.sum()))
+        checks.append(check("current_coverage", count=len(outside), amount=outside.sum()))
     if valuation.gaps:
         checks.append(
-            check("regulatory_reserve_sufficient", warn=max(valuation.gaps.values()) > 0, gaps=valuation.gaps)
+            check("regulatory_reserve_sufficient", {"gap": max(valuation.gaps.values())}, gaps=valuation.gaps)
         )
     if shares := valuation.outside_fitted_ages:
         figures = {"share": sum(shares.values()), "most": OUTSIDE_WARNS, "ages": valuation.tables.fitted_ages, **shares}
-        checks.append(check("reserve_outside_ages", warn=figures["share"] > OUTSIDE_WARNS, **figures))
+        checks.append(check("reserve_outside_ages", {"share": figures["share"]}, **figures))
     return [*checks, *_checks_on_terms(valuation), *_scheme_checks(valuation)]
 
 
@@ -55,21 +59,20 @@ def _checks_on_terms(valuation: "Valuation") -> Iterator[Check]:
         gap = valuation.total_on_other_dates - valuation.total
         figures = {"gap": gap, "share": gap / valuation.total, "most": DATES_WARN}
         way_out = "Give the first payment dates, or set valuation.payment_dates."
-        warn = abs(figures["share"]) > DATES_WARN
-        yield check("payment_dates", warn=warn, way_out=way_out * warn, **figures)
+        yield check("payment_dates", {"share": figures["share"]}, way_out=way_out, **figures)
     if settings.curve and (day := date_of_curve(settings.curve)):
-        yield check("curve_date", warn=abs((day - valuation.date).days) > 31, day=day, on=valuation.date)
+        yield check("curve_date", {"days": (day - valuation.date).days}, day=day, on=valuation.date)
 
 
 def _scheme_checks(valuation: "Valuation") -> Iterator[Check]:
     if not (points := valuation.settings.points):
         return
     if points.rule_of_2010:
-        yield check("rule_of_2010", warn=True)
+        yield check("rule_of_2010")
     closing = valuation.special_reserve["closing_reserve"].iloc[-1] if points.roll_forward else None
     if points.assets and closing is not None:
         figures = {"closing": closing, "stated": points.assets, "most": ACCOUNT_WARNS}
-        yield check("special_reserve", warn=abs(closing / points.assets - 1) > ACCOUNT_WARNS, **figures)
+        yield check("special_reserve", {"gap": closing / points.assets - 1}, **figures)
     if (assets := points.assets or closing) is not None and valuation.total:
         cover = {
             "own": assets / valuation.total,
@@ -77,4 +80,4 @@ def _scheme_checks(valuation: "Valuation") -> Iterator[Check]:
             "current": assets / valuation.current,
         }
         shortfall = max(valuation.total - assets, 0)
-        yield check("coverage_ratio", fail=shortfall > 0, shortfall=shortfall, assets=assets, **cover)
+        yield check("coverage_ratio", {"coverage": cover["own"]}, shortfall=shortfall, assets=assets, **cover)

@@ -16,8 +16,8 @@ from mortlib.portfolio.result import Portfolio
 from mortlib.results import Check, Result, check, men_first
 from mortlib.valuation.book import indicative_reserves
 from mortlib.valuation.settings import DescriptionSettings
+from mortlib.verdicts import YOUNGEST_MEAN
 
-YOUNGEST_MEAN = 55  # age at entry: retirement annuities start at 60 or so
 _FIELDS = {"product": "product", "scheme": "scheme", "reversion": "reversion_rate", "amounts": "amount"}
 
 
@@ -100,8 +100,9 @@ class Description(Result):
     def _years(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         structures, pyramids = [], []
         dimensions = [name for name in self._dimensions if name != "scheme"]
+        view = self._view.drop(columns=["holder", "reversion_reserve", "initial", "reserve", "first_seen"])
         for year in inclusive(self.years):
-            if len(present := tally.present_in(self._view, year)):
+            if len(present := tally.present_in(view, year)):
                 days = np.maximum(as_days(present["start_date"]), new_year(year))
                 reserves = indicative_reserves(self.portfolio.records, days, present.index)
                 present["reserve"] = reserves["reserve"].fillna(0)
@@ -134,7 +135,7 @@ class Description(Result):
     @cached_property
     def checks(self) -> list[Check]:
         age = self.structure.query("dimension == 'all'")["settlement_age"].iloc[0]
-        return [check("annuitant_ages", warn=age < YOUNGEST_MEAN, age=age, least=YOUNGEST_MEAN)] if age > 0 else []
+        return [check("annuitant_ages", {"age": age}, age=age, least=YOUNGEST_MEAN)] if age > 0 else []
 
     def _headline(self) -> str:
         return f"{len(self._view):,} annuities observed in {self.years[0]}-{self.years[1]}."

@@ -143,7 +143,7 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
         deferral=np.maximum(book["deferral"], wait),
         guarantee=book["guarantee"].mask(wait > 0, 0),
     )
-    return book.drop(unstarted["position"])
+    return book.drop(unstarted["position"]) if len(unstarted) else book
 
 
 def guarantee_costs(book: pd.DataFrame, tables: Pair, basis: Basis) -> pd.DataFrame:

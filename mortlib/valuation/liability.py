@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, group, ratio
+from mortlib.arrays import Array, group, parts, ratio
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
@@ -120,14 +120,19 @@ class Liability:
         return np.where(np.isnan(mu), np.inf, mu)  # past the end of a closed table
 
     def survival(self, mu: Array) -> Array:
-        lx = np.exp(-np.cumsum(np.column_stack([np.zeros(len(mu)), mu]), axis=1))
-        exact = lx[:, :-1] + self.fraction * np.diff(lx, axis=1)
-        return np.asarray(exact / exact[:, :1])
+        lx = np.exp(-np.cumsum(mu, axis=-1))
+        exact = self.fraction * lx
+        exact[..., 0] += 1 - self.fraction[:, 0]
+        exact[..., 1:] += (1 - self.fraction) * lx[..., :-1]
+        return np.asarray(exact / exact[..., :1])
 
     def _by_year(self, weights: _Weights, alive: Array) -> Array:
         holder, spouse = self._couples
-        for_life = (weights.single * alive).sum(axis=0)
-        for_life -= np.einsum("ck,ck,ck->k", weights.joint, alive[holder], alive[spouse])
+        together = np.einsum("ck,ck,ck->k", weights.joint, alive[holder], alive[spouse])
+        return np.asarray(self._but_for_couples(weights, alive) - together)
+
+    def _but_for_couples(self, weights: _Weights, alive: Array) -> Array:
+        for_life = np.einsum("ck,ck->k", weights.single, alive)
         rows = self._waiting[self._waits]
         reaches = (self._reaching[self._waits] * alive[self.holder[rows]]).sum(axis=1)
         deferred = reaches @ weights.if_reached + (1 - reaches) @ (weights.if_not * alive[self.spouse[rows]])
@@ -135,6 +140,17 @@ class Liability:
 
     def reserve(self, mu: Array) -> float:
         return float(self._by_year(self._weights, self.survival(mu)).sum())
+
+    def reserves(self, surfaces: Array) -> Array:
+        """`reserve` on each of many surfaces. The couples, who take most of the time, are one product a year."""
+        reserves, couples = np.empty(len(surfaces)), np.zeros((len(self.ages), len(self.ages)))
+        for part in parts(len(surfaces), 50):
+            alive = self.survival(surfaces[part])
+            reserves[part] = [self._but_for_couples(self._weights, one).sum() for one in alive]
+            for joint, that_year in zip(self._weights.joint.T, np.ascontiguousarray(np.moveaxis(alive, -1, 0))):
+                couples[self._couples] = joint
+                reserves[part] -= np.einsum("dc,dc->d", that_year @ couples, that_year)
+        return reserves
 
     def by_age(self, mu: Array) -> Array:
         """The reserve but for its guaranteed part, laid out like `ages`: each payment is counted at the age of

@@ -18,7 +18,6 @@ from mortlib.valuation.discount import Basis
 from mortlib.valuation.schedule import retirement_day
 from mortlib.valuation.settings import Points, ValuationSettings
 
-ACCOUNT_WARNS = 0.005  # between the reserve rolled forward and the one stated
 USUAL_RETIREMENT_AGE = 65
 
 

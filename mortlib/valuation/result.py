@@ -278,11 +278,18 @@ class Valuation(Result):
 
     @cached_property
     def cash_flows(self) -> pd.DataFrame:
-        """Expected payments and their present value, by years `ahead`."""
+        """Expected payments and their present value, by years `ahead`. They are those of the model points, and
+        the present values are scaled to add up to `total`."""
         if not self.total:
             return pd.DataFrame()
         liability = Liability(self.model_points, self.basis)
-        return liability.cash_flows(liability.forces(self._pair))
+        flows = liability.cash_flows(liability.forces(self._pair))
+        return flows.assign(present_value=flows["present_value"] * (self.total / flows["present_value"].sum()))
+
+    @cached_property
+    def model_point_reserves(self) -> pd.Series:
+        """Their sum is near `total`, but for the mean ages."""
+        return value_book(self.model_points, self._pair, self.basis)["reserve"]
 
     @cached_property
     def outside_fitted_ages(self) -> dict[str, float]:

@@ -8,7 +8,7 @@ from mortlib.days import DAY, as_days, exact_age, months_after, months_between
 
 _ONE_PERIOD = 400 * DAY  # at most. A first payment any later ends a deferral.
 _PAID_LATE = 45 * DAY
-_COLUMNS = [
+FOR_SCHEDULE = [
     "start_date", "settlement_date", "first_payment_date", "payments_dated", "end_date", "timing", "guaranteed_years",
     "guarantee_end_date",
 ]  # fmt: skip
@@ -38,7 +38,9 @@ def payment_terms(
     special = special | ends | (records["guaranteed_years"] > 0).to_numpy() | anniversary
     if special.any():
         rows = slice(None) if special.all() else special
-        found = _terms(records[_COLUMNS][rows], day_after[rows], frequency[rows], ends[rows], anniversary=anniversary)
+        found = _terms(
+            records[FOR_SCHEDULE][rows], day_after[rows], frequency[rows], ends[rows], anniversary=anniversary
+        )
         for name, values in found.items():
             terms[name][rows] = values
     return terms

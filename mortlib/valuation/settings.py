@@ -12,7 +12,7 @@ from mortlib.settings import Age, BySex, Coefficient, Day, File, Money, Positive
 
 class DescriptionSettings(Section):
     inflation: dict[Year, Rate] = key(
-        {}, "Year: inflation, for each year of the window, to show amounts in constant money."
+        {}, "The inflation of each year observed, as `{2020: 0.5%}`, to show amounts in constant money."
     )
 
     def require(self, years: tuple[int, int]) -> None:
@@ -39,7 +39,7 @@ class YearOfAccount(Section):
 class RollForward(Section):
     opening: Annotated[Sum, Field(ge=0)] = Field(description="The special technical reserve before the first year.")
     years: dict[Year, YearOfAccount] = Field(
-        description="Year: its `contributions`, `benefits` and `investment_income`, up to that of the valuation.",
+        description="For each year, its `contributions`, `benefits` and `investment_income`, up to the valuation.",
         min_length=1,
     )
     profit_share: Share = key(0.85, "The share of the investment income that is credited: 85% at least.", ge=0.85)
