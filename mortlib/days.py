@@ -54,7 +54,7 @@ def as_days(dates: Any) -> Array:
     if values.dtype != "datetime64[s]" or values.ndim == 0:
         return values.astype("datetime64[D]", copy=False)
     days = (values.view(np.int64) // _SECONDS).view("datetime64[D]")
-    days[np.isnat(values)] = np.datetime64("NaT")
+    days[np.isnat(values)] = np.datetime64("NaT", "D")
     return np.asarray(days)
 
 
@@ -68,22 +68,27 @@ def year_end(years: Any) -> Array:
 
 def year_of(dates: Any) -> Array:
     """Meaningless for a missing date."""
-    return np.asarray(_calendar()[2][_position(dates)])
+    return np.asarray(_calendar()[2].take(_position(dates)))
 
 
 def build_dates(years: Array, months: Array, days: Array) -> Array:
     """Dates from their parts; missing where there is no such day."""
     month = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
     dates = as_days(month) + (days - 1) * DAY
-    exists = (months >= 1) & (months <= 12) & (days >= 1) & (dates < as_days(month + 1))
+    exists = (months >= 1) & (months <= 12) & (days >= 1) & (dates < as_days(month + np.timedelta64(1, "M")))
     return np.where(exists, dates, np.datetime64("NaT", "D"))
 
 
 def birthday(births: Any, years: Any) -> Array:
     """The day of each of these years on which the age changes."""
+    return _birthday(_position(births), years)
+
+
+def _birthday(born: Array, years: Any) -> Array:
     opens, leap, _, anniversary = _calendar()
     year = np.clip(np.asarray(years) - _FIRST_YEAR, 0, len(leap) - 1)
-    return np.asarray(opens[year] + anniversary[leap[year], _position(births)]).view("datetime64[D]")
+    day = anniversary.take(born + leap.take(year) * np.int64(anniversary.shape[1]))
+    return np.asarray(opens.take(year) + day).view("datetime64[D]")
 
 
 def months_between(first: Any, last: Any) -> Array:
@@ -102,12 +107,12 @@ def months_after(dates: Any, months: Any) -> Array:
 def exact_age(births: Any, on: Any) -> Array:
     """Age at the start of a day: completed years, plus the elapsed share of the current year of age."""
     births, on = as_days(births), as_days(on)
-    year = year_of(on)
-    this_year = birthday(births, year)
+    year, born = year_of(on), _position(births)
+    this_year = _birthday(born, year)
     to_come = this_year > on
-    other = birthday(births, year + 1 - 2 * to_come)
+    other = _birthday(born, year + 1 - 2 * to_come)
     length = np.maximum(np.abs((other - this_year).view(np.int64)), 1)
-    age = year - year_of(births) + (on - this_year).view(np.int64) / length
+    age = year - _calendar()[2].take(born) + (on - this_year).view(np.int64) / length
     return np.where(np.isnat(births) | np.isnat(on), np.nan, age)
 
 

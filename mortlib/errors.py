@@ -20,11 +20,18 @@ class ChapterError(RuntimeError):
     """A chapter failed for a reason that is not the user's input."""
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word of which this one may be a misspelling or a part. A looser match would mislead."""
+    spelt = {str(name).lower(): name for name in known}
+    found = get_close_matches(word := str(word).lower(), spelt, 1, 0.8)
+    found = found or [name for name in spelt if len(word) > 2 and word in name.replace("-", "_").split("_")]
+    return spelt[found[0]] if len(found) == 1 else None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word if there is one, and all of them otherwise."""
-    known = list(known)
-    nearest = get_close_matches(word, known, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose among: {', '.join(known)}."
+    found = nearest(word, known := list(known))
+    return f"Did you mean '{found}'?" if found else f"Choose among: {', '.join(known)}."
 
 
 def require_kind(given: object, kind: type, source: str) -> None:

@@ -4,7 +4,6 @@ import datetime as dt
 import glob
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, get_args
 
@@ -19,8 +18,9 @@ from pydantic import (
     model_validator,
 )
 from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
 
-from mortlib.errors import InputError, suggestion
+from mortlib.errors import InputError, nearest, suggestion
 
 T = TypeVar("T")
 
@@ -152,6 +152,15 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def as_json(value: Any) -> Any:
+    """A section must dump itself: before pydantic 2.14, nothing else builds the schema that it has deferred."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if isinstance(value, list | tuple):
+        return list(map(as_json, value))
+    return to_jsonable_python({key: as_json(item) for key, item in value.items()} if isinstance(value, dict) else value)
+
+
 def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
     """Every dotted key of a section, those within it included."""
     for name, field in model.model_fields.items():
@@ -176,10 +185,11 @@ def _explain_one(problem: Mapping[str, Any], known: list[str], section: str) -> 
     if problem["type"] == "extra_forbidden":
         section = "".join(f"{part}." for part in parts[:-1] if not part.isdigit())
         siblings = [key for key in known if key.startswith(section) and "." not in key.removeprefix(section)]
-        for candidates, cutoff in ((siblings, 0.6), (known, 0.5)):
-            by_name = {key.rpartition(".")[2]: key for key in reversed(candidates)}
-            if nearest := get_close_matches(parts[-1].lower(), by_name, 1, cutoff):
-                return f"'{where}' is not a parameter. Did you mean '{by_name[nearest[0]]}'?"
+        name = nearest(parts[-1], [key.removeprefix(section) for key in siblings])
+        elsewhere = [key for key in known if key.rpartition(".")[2] == parts[-1].lower()]  # in the wrong section
+        meant = [section + name] if name else [key for key in elsewhere if key.startswith(section)] or elsewhere
+        if meant:
+            return f"'{where}' is not a parameter. Did you mean {' or '.join(map(repr, meant[:3]))}?"
         return f"'{where}' is not a parameter. Choose among: {', '.join(siblings)}."
     if problem["type"] == "missing":
         return f"{where} is required. Add it."
@@ -189,8 +199,10 @@ def _explain_one(problem: Mapping[str, Any], known: list[str], section: str) -> 
         return f"{where} should name a file, not be a {type(problem['input']).__name__}. Save it, and give its path."
     if isinstance(problem["input"], dict):
         return f"{where} {message}".strip()
-    hint = " Rates are fractions: 0.02, or 2%." if "less than" in message and "." in message else ""
+    hint = " Rates are fractions: 0.02, or 2%." if re.search(r"less than.*(\.| 1$)", message) else ""
     given = f"[{', '.join(map(str, given))}]" if isinstance(given := problem["input"], list | tuple) else str(given)
+    if isinstance(problem["input"], float):  # some versions of pydantic give the number as they converted it
+        given = given.removesuffix(".0")
     message = message.removeprefix("Input ") + ("" if message.endswith((".", "?")) else ".")
     return f"{where}: {given[:60]!r} {message}{hint}"
 

@@ -67,12 +67,12 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
     placeholders = {}
     for name, dates in parsed.items():
         zero = _stands_for_none(name, dates, values)
-        values[name][zero] = np.datetime64("NaT")
+        values[name][zero] = np.datetime64("NaT", "D")
         placeholders[name] = int(dates.placeholder.sum() + zero.sum())
     unreadable = np.any([dates.unreadable for dates in parsed.values()], axis=0)
     if {"death_date", "birth_date"} <= set(values):  # a death before birth is no death, and no proof of life either
         absurd = values["death_date"] < values["birth_date"]
-        values["death_date"][absurd] = np.datetime64("NaT")
+        values["death_date"][absurd] = np.datetime64("NaT", "D")
         unreadable |= absurd
     counted = "serial" if origin == "excel" else origin
     forms = {name: dates.form.replace("serial", counted) for name, dates in parsed.items()}

@@ -277,7 +277,7 @@ def _check_chronology(
     funnel.drop(5, "reason_without_date", closed & np.isnat(end) & np.isnat(death), reasons)
     funnel.drop(5, "end_without_reason", reason.isna() & ~np.isnat(end) & np.isnat(death), reasons and ends)
     # A start or an end may be planned; a birth or a death may not.
-    known_by = np.datetime64(extraction or "NaT")
+    known_by = np.datetime64(extraction or "NaT", "D")
     funnel.drop(5, "after_extraction", (birth > known_by) | (death > known_by), extraction is not None or None)
     last_seen = np.fmin(np.fmin(end, death), year_end(years[1]))
     ancient = last_seen - birth > 365 * OLDEST_AGE * DAY

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import ratio
+from mortlib.arrays import group, ratio
 from mortlib.days import as_days, exact_age, new_year, year_end, year_of
 from mortlib.experience.factors import ALL_OTHERS, NOT_GIVEN
 
@@ -31,7 +31,7 @@ def static_view(kept: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
     return view.assign(
         amount=kept["amount"].fillna(0),
         reversion=pd.Categorical.from_codes(
-            np.select([rate == group for group in groups], range(4), 4),
+            np.select([rate == share for share in groups], range(4), 4),
             [*(f"reversion_{share}" for share in groups), "reversion_other"],
         ),
         settlement_age=exact_age(view["birth_date"], view["settlement_date"]),
@@ -93,9 +93,11 @@ def structure(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
     for name in ages:
         known, age = view[name].notna().to_numpy(), view[name].fillna(0).to_numpy()
         terms |= {f"n_{name}": known, f"x_{name}": age, f"w_{name}": known * amount, f"wx_{name}": age * amount}
-    finest = (
-        pd.DataFrame(terms, view.index, copy=False).groupby([view[name] for name in dimensions], observed=True).sum()
-    )
+    numbers, examples = group(*(view[name].cat.codes for name in dimensions))
+    finest = pd.DataFrame(
+        {name: np.bincount(numbers, values, len(examples)) for name, values in terms.items()},
+        pd.MultiIndex.from_frame(view[list(dimensions)].iloc[examples]),
+    ).astype({"annuities": int})
     parts = {"all": finest.groupby(lambda _: "all").sum()} | {
         name: finest.groupby(name, observed=True).sum().rename(str) for name in dimensions
     }
@@ -112,7 +114,8 @@ def structure(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
 
 def age_pyramid(rows: pd.DataFrame) -> pd.DataFrame:
     """People present on 1 January by sex and age, from the rows of `present_in`."""
-    people = rows[rows["mean_age"].notna() & ~rows["person"].where(rows["mean_age"].notna()).duplicated()]
+    people = rows.loc[rows["mean_age"].notna(), ["person", "sex", "year", "mean_age"]]
+    people = people.iloc[np.unique(people["person"], return_index=True)[1]]
     return (
         people.groupby(["sex", "year", people["mean_age"].astype(int).rename("age")], observed=True)
         .size()

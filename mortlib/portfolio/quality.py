@@ -23,8 +23,6 @@ from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.window import tell_window
 from mortlib.results import Check, Choice, Result, check, choice
 
-HEADCOUNT_WARNS, HEADCOUNT_FAILS = 0.01, 0.05
-MONTHS_TO_REPORT = 12  # after the window, before which an extract may lack its last deaths
 _NUMBERED_APART = " If people are numbered within an employer or a plan, name it as portfolio.columns.scheme."
 
 
@@ -180,37 +178,34 @@ class Quality(Result):
     @property
     def _losses(self) -> Check:
         rows, deaths = losses(self.cleaned.funnel)
-        max_rows, max_deaths = self.settings.max_rows_lost, self.settings.max_deaths_lost
-        excess = max(rows / max(max_rows, 1e-9), deaths / max(max_deaths, 1e-9))
-        limits = {"max_rows": max_rows, "max_deaths": max_deaths}
-        return check("rows_lost", fail=excess > 1, warn=excess > 0.5, rows=rows, deaths=deaths, **limits)
+        limits = {"max_rows": self.settings.max_rows_lost, "max_deaths": self.settings.max_deaths_lost}
+        return check("rows_lost", figures := {"rows": rows, "deaths": deaths, **limits}, **figures)
 
     @property
     def _reporting_delay(self) -> Check:
         known, extracted = self.completeness, self.cleaned.extracted
         if known is not None:
-            short = known.min() < self.settings.minimum_completeness and not self.settings.gross_up
             limits = {"least": self.settings.minimum_completeness, "grossed_up": self.settings.gross_up}
-            return check("reporting_delay", warn=short, year=known.idxmin(), share=known.min(), **limits)
+            return check("reporting_delay", figures := {"share": known.min(), **limits}, year=known.idxmin(), **figures)
         if extracted:
             months = (extracted - date(self.years[1], 12, 31)).days / 30.4
-            return check("reporting_delay", warn=months < MONTHS_TO_REPORT, months=months)
-        return check("reporting_delay", warn=True)
+            return check("reporting_delay", {"months": months}, months=months)
+        return check("reporting_delay")
 
     @cached_property
     def checks(self) -> list[Check]:
         checks = [self._losses]
         if len(self.headcounts):
             gap = (self.headcounts["gap"].abs() / self.headcounts["published"].clip(lower=1)).max()
-            checks.append(check("headcounts", fail=gap > HEADCOUNT_FAILS, warn=gap > HEADCOUNT_WARNS, gap=gap))
+            checks.append(check("headcounts", {"gap": gap}, gap=gap))
         raised = [sign.name for sign in self._signs if sign.raised] + [found.name for found in self.window_doubts]
         found: dict[str, Any] = {
             "raised": [sign for sign in self._signs if sign.raised],
             "block": self.block_of_entries,
         }
-        checks += [self._reporting_delay, check("signs_of_bad_data", warn=raised, signs=raised, **found)]
+        checks += [self._reporting_delay, check("signs_of_bad_data", {"cases": len(raised)}, signs=raised, **found)]
         if trust := self.amount_trust:
-            checks.append(check("amounts_share_one_date", fail=not trust.trusted, **vars(trust)))
+            checks.append(check("amounts_share_one_date", {"cases": int(not trust.trusted)}, **vars(trust)))
         return checks
 
     @cached_property

@@ -110,7 +110,9 @@ class ScopeSettings(Section):
 
 
 class CleaningSettings(Section):
-    rules: dict[Annotated[str, one_of(*SWITCHES)], bool] = key({}, f"Rule: true or false, for {', '.join(SWITCHES)}.")
+    rules: dict[Annotated[str, one_of(*SWITCHES)], bool] = key(
+        {}, f"Switch rules on or off, as `{{surrender: true}}`. They are {', '.join(SWITCHES)}."
+    )
     minimum_settlement_age: Age | None = key(None, "Leave annuities settled younger out of the experience.")
     earliest_date: Day | None = key(None, "Leave lives born earlier out of the experience.")
     max_amount: Money | None = key(
@@ -120,9 +122,11 @@ class CleaningSettings(Section):
         0.10, "The check fails above this share of rows lost to faults, and warns above half of it."
     )
     max_deaths_lost: Share = key(0.02, "The same for deaths.")
-    headcounts: dict[Year, int] = key({}, "Year: people in force on 31 December by another source, to reconcile with.")
+    headcounts: dict[Year, int] = key(
+        {}, "The people in force on 31 December by another source, as `{2021: 16617}`, to reconcile with."
+    )
     minimum_completeness: Share = key(0.99, "Warn when less than this share of a year's deaths is on file.")
     gross_up: bool = key(False, "Allow for the deaths not yet reported.")
     revaluation: dict[Year, Rate] = key(
-        {}, "Year: rise on 1 January. Brings amounts frozen at death or exit up to date."
+        {}, "The rise on 1 January of each year, as `{2020: 1%}`. It brings amounts frozen at death or exit up to date."
     )

@@ -156,7 +156,7 @@ class _Readings:
         placeholder = self.column.filled & (self.no_date | (far & self._conventional()))
         unreadable = self.column.filled & ~placeholder & (np.isnat(dates) | (dates > _LAST_REAL_DAY))
         unreadable |= ~placeholder & (dates < np.datetime64("1600"))
-        values = np.where(placeholder | unreadable, np.datetime64("NaT"), dates).astype("datetime64[s]")
+        values = np.where(placeholder | unreadable, np.datetime64("NaT", "D"), dates).astype("datetime64[s]")
         forms = np.unique(self.forms[~np.isnat(values)])
         form = ", ".join(sorted({order if f.startswith("parts") else f.removesuffix("yy") for f in forms}))
         counted = (self.forms == "serial") & ~np.isnat(values)
