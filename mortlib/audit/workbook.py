@@ -1,204 +1,213 @@
-"""The audit workbook: the cells and tables, with the main figures as live formulas beside ours."""
+"""The audit workbook: one chain of live formulas, from the references to the reserves."""
 
-from collections.abc import Mapping
-from datetime import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xlsxwriter
-from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
+from xlsxwriter.utility import quote_sheetname
 
-from mortlib.experience.crude import like_with_like
-from mortlib.experience.lexis import at_ages, pool, weighted
+from mortlib.audit.book import Book, put
+from mortlib.audit.closure_sheet import Closing
+from mortlib.audit.discount_sheet import Curve
+from mortlib.audit.formulas import Formula, Named
+from mortlib.audit.guide_sheet import write_guide
+from mortlib.audit.positioned_sheet import References, has_formula
+from mortlib.audit.rates_sheets import Rates
+from mortlib.audit.reserve_sheets import POINTS, Points
+from mortlib.audit.sheets import FINE, HEADER_ROW, SHARE, SUM, Inputs
+from mortlib.audit.specimen_sheets import fitted_cells, named_rates, write_annuities, write_cells, write_ratios
+from mortlib.audit.survivors_sheets import Survivors
+from mortlib.days import DAY, decimal_year
 from mortlib.memo.labels import heading, memo_title, term
-from mortlib.memo.language import N_, _, use_language
-from mortlib.positioning.estimate import Positioning
-from mortlib.results import stack_sexes
+from mortlib.memo.language import N_, _, day
+from mortlib.results import SEXES
+from mortlib.study.folder import WORKBOOK
 from mortlib.study.handover import Handover
 from mortlib.study.run import Run
-from mortlib.tables.table import MortalityTable, Pair
-from mortlib.tables.write import survivors_sheet
-from mortlib.valuation.annuity import annuity, life_expectancy, survival_curve
+from mortlib.tables.read import regulatory_tables
 
-_CELLS, _PARAMETERS = N_("Cells"), N_("Parameters")  # each is one word in every language, as formulas name them
-
-
-def audit_run(folder: Path) -> None:
-    """Write the workbook of a run whose reserves have just been valued."""
-    run = Run(folder, before=9)
-    tables, params = Handover(folder).load(7)[0], run.params
-    use_language(params.language)
-    title = memo_title(params.title)
-    title = _("{text} (simulated data)", text=title) if run.notes[-1]["simulated"] else title
-    path, year = folder / "results" / "audit.xlsx", params.valuation_date.year + 1
-    fits, rate = tables.positioned.fits, params.valuation.rate
-    cells = weighted(tables.published_cells, tables.positioned.year_weights)
-    write_audit(path, title, cells, fits, dict(tables), tables.by_lives, year, rate)
+MOST_POINTS = 1_000_000  # a sheet has few more rows
+_RESERVES, _INPUTS, _ANNUITIES = N_("Reserves"), N_("Inputs"), N_("Annuities")
+_RATIOS, _CELLS = N_("Actual and expected"), N_("Cells")
+_VALUED = {
+    "best_estimate": N_("Points, central"),
+    "prudent": N_("Points, prudent"),
+    "regulatory": "Points, TGH05 TGF05",
+    "current": N_("Points, in use"),
+}
 
 
-def write_audit(
-    path: Path,
-    title: str,
-    cells: pd.DataFrame,
-    fits: Mapping[str, Positioning],
-    tables: Pair,
-    by_lives: Pair,
-    year: int,
-    rate: float,
-) -> None:
-    """`cells` are the published ones, weighted by year. `year` and `rate` are those of the specimen annuities."""
-    about = [
-        title,
-        _(
-            "Blue cells are live formulas. Each has the value that mortlib computed beside it, and the two should "
-            "agree."
-        ),
-        _(
-            "Cells: deaths and exposures by Lexis triangle on the fitted ages, thin cells coarsened; the positioning "
-            "formula; expected deaths."
-        ),
-        _(
-            "The sheets named lx hold survivors by age and year of birth: the central table, and the table fitted "
-            "by lives."
-        ),
-    ]
-    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
-    with xlsxwriter.Workbook(path, options) as book:
-        book.set_properties({"title": title, "created": datetime(2000, 1, 1)})
-        book.add_worksheet(_("Read me")).write_column(0, 0, about)
-        cells = at_ages(cells, {sex: fit.ages for sex, fit in fits.items()})
-        cells = like_with_like(pool(cells, ["sex", "age", "year", "generation"]), by_lives, tables)
-        _sheet(book, _("Actual over expected"), _ratios(cells))
-        _sheet(book, _("Annuities"), _annuities(tables, year, rate))
-        parameters = stack_sexes({sex: fit.parameters for sex, fit in fits.items()})
-        _sheet(book, _(_CELLS), _cells(cells, fits, parameters, tables))
-        named = parameters.assign(method=parameters["sex"].map(lambda sex: term(fits[sex].method)))
-        _sheet(book, _(_PARAMETERS), named.rename(columns=heading).to_dict("records"))
-        for suffix, source in (("", tables), ("_lives", by_lives)):
-            for sex, table in source.items():
-                survivors_sheet(book, f"lx_{sex}{suffix}", table, title)
+@contextmanager
+def audit_workbook(folder: Path) -> Iterator[None]:
+    """Entered once the reserves are valued, and left once the margin is known: most of it is written in between."""
+    workbook = _Workbook(Run(folder, before=9))
+    yield
+    workbook.finish(Run(folder, before=10))
+    workbook.book.save(folder / WORKBOOK)
 
 
-def _sheet(book: Any, name: str, rows: list[dict[str, Any]]) -> None:
-    sheet, live = book.add_worksheet(name.replace("/", "-")[:31]), book.add_format({"font_color": "#0050A0"})
-    sheet.write_row(0, 0, list(rows[0]) if rows else [], book.add_format({"bold": True, "text_wrap": True}))
-    for line, row in enumerate(rows, 1):
-        for column, item in enumerate(row.values()):
-            if isinstance(item, tuple):
-                sheet.write_formula(line, column, item[0], live, item[1])
-            else:
-                sheet.write(line, column, item)
-    sheet.set_column(0, 20, 15)
-    sheet.freeze_panes(1, 0)
+class _Workbook:
+    def __init__(self, run: Run) -> None:
+        title = memo_title(run.params.title)
+        self.title = _("{text} (simulated data)", text=title) if run.notes[-1]["simulated"] else title
+        self.book, self.inputs = Book(self.title), Inputs(_(_INPUTS))
+        self.guide = self.book.file.add_worksheet(_("Read me"))
+        self.survivors = Survivors(range(run.span.generations[0], run.span.generations[1] + 1))
+        self.central, self.stated = run.delivered("best_estimate"), run.stated_reserves
+        self.tables = {"best_estimate": self.central, "regulatory": regulatory_tables()}
+        self.tables |= {"current": run.current_tables()} if self.stated.get("current") is not None else {}
+        self.lx = {name: self.survivors.named(name, pair) for name, pair in self.tables.items()}
+        self.names = ["best_estimate", "prudent", *list(self.tables)[1:]]
+        self.reserves: dict[str, np.ndarray] = {}
+        points = run.published(8, "model_points") if self.stated["best_estimate"] else pd.DataFrame()
+        has_points = 0 < len(points) <= MOST_POINTS
 
+        self._add_front_sheets(has_points=has_points)
+        for_all, indexation = self._general_inputs(run)
+        self._write_tables(run)
+        self.points = None
+        if has_points:
+            curve = None if run.basis.curve is None else Curve.write(self.book, run.basis, for_all, indexation)
+            now = float(decimal_year(np.datetime64(run.params.valuation_date) + DAY))
+            self.points = Points(points, self.survivors, for_all, indexation, curve, now)
+            self._write_points(self.points)
 
-def _pair(label: str, formula: str | None, ours: float) -> dict[str, Any]:
-    """A formula carries our value too, for a viewer that does not recalculate."""
-    return {label: formula and (f"={formula}", ours), _("{label}, mortlib", label=label): ours}
-
-
-def _lx(table: MortalityTable, sheet: str, age: int, generation: int, length: int = 1) -> str:
-    """Where `survivors_sheet` puts these survivors."""
-    row, column = 2 + age - table.first_age, 1 + generation - table.first_column
-    return f"{sheet}!{xl_range_abs(row, column, row + length - 1, column)}"
-
-
-def _positioned(fit: Positioning, at: Mapping[str, str], age: int, row: int) -> str | None:
-    """The positioning as a formula on that row; `at` gives the address of each parameter. The blend has none."""
-    ref, second = f"I{row}", f"J{row}"
-    if "smr" in at:
-        return f"{at['smr']}*{ref}"
-    if f"f({age})" in at:
-        return f"EXP({at[f'f({age})']})*{ref}"
-    if a := at.get("a", at.get(f"a({age})")):
-        slopes = [(at["b1"], ref), (at["b2"], second)] if "b1" in at else [(at.get("b") or at[f"b({age})"], ref)]
-        return f"LN(1+EXP({a}+{'+'.join(f'{b}*LN(EXP({mu})-1)' for b, mu in slopes)}))"
-    if "b0" not in at:
-        return None
-    age_term, year_term = (f"({column}{row}-{centre})/10" for column, centre in zip("BC", fit.estimate.centre))
-    log = f"LN(1-EXP(-{ref}))" if fit.method == "glm-q" else f"LN({ref})"
-    regressors = {"b0": "1", "b1": log, "b2": age_term, "b3": year_term, "b4": f"{age_term}*{year_term}"}
-    terms = [log] * ("b1" not in at) + [f"{address}*{regressors[name[:2]]}" for name, address in at.items()]
-    return f"EXP({'+'.join(terms)})"
-
-
-def _cells(
-    cells: pd.DataFrame, fits: Mapping[str, Positioning], parameters: pd.DataFrame, tables: Pair
-) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
-    for sex, own in cells.groupby("sex"):
-        fit, keys = fits[sex], [own[name].to_numpy() for name in ("age", "year", "generation")]
-        at = {
-            name: f"{_(_PARAMETERS)}!{xl_rowcol_to_cell(i + 1, 2, True, True)}"
-            for i, name in parameters["parameter"][parameters["sex"] == sex].items()
+    def _add_front_sheets(self, *, has_points: bool) -> None:
+        if has_points:
+            self.book.add(_(_RESERVES), _("The sum of the model points on each table, beside the memo's figure."))
+        notes = {
+            _INPUTS: _("The margin, the discounting, the closure, and the parameters that the study fitted."),
+            _ANNUITIES: _("Specimens at whole ages, along the generation. As given, they are those of the memo."),
+            _RATIOS: _(
+                "Deaths against the table by lives, and amounts against the central table. The thin cells are blurred, "
+                "so the ratios can differ slightly from the memo's."
+            ),
         }
-        forces = [reference.force(*keys) for reference in fit.references]
-        for i, (cell, positioned) in enumerate(zip(own.itertuples(), fit.force(*keys))):
-            row = len(rows) + 2
-            lives, amounts = (
-                "LN({}/{})".format(*(_lx(tables[sex], sheet, cell.age + step, cell.generation) for step in (0, 1)))
-                for sheet in (f"lx_{sex}_lives", f"lx_{sex}")
-            )
-            rows.append(
-                {
-                    heading(name): getattr(cell, name)
-                    for name in ("sex", "age", "year", "generation", "deaths", "exposure")
-                }
-                | {_("Amounts of the dead"): cell.deaths_amount, _("Exposure by amounts"): cell.exposure_amount}
-                | {
-                    _("Force of the reference"): forces[0][i],
-                    _("Of the second reference"): forces[1][i] if forces[1:] else None,
-                }
-                | _pair(_("Positioned force"), _positioned(fit, at, cell.age, row), positioned)
-                | _pair(_("Expected deaths"), f"F{row}*{lives}", cell.expected)
-                | _pair(_("Expected amounts"), f"H{row}*{amounts}", cell.expected_amount)
-            )
-    return rows
+        for name, note in notes.items():
+            self.book.add(_(name), note)
 
+    def _general_inputs(self, run: Run) -> tuple[Formula, Formula]:
+        """The margin comes first, and is filled in later. Returns the one rate and the indexation."""
+        given = {
+            "margin": (_("Margin: cut in every force of mortality"), 0.0, (-1.0, 0.99)),
+            "rate_for_all": (
+                _("One discount rate for all the model points (blank for those of the study)"),
+                np.nan,
+                (-0.1, 0.25),
+            ),
+            "indexation": (_("Yearly indexation of the model points"), run.basis.indexation, (-0.1, 0.25)),
+        }
+        for name, (subject, value, allowed) in given.items():
+            cell = self.inputs.add(subject, "", value, SHARE, allowed)
+            self.book.name(name, self.inputs.sheet, cell.text.rpartition("!")[2])
+        return Formula("rate_for_all", np.nan), Formula("indexation", run.basis.indexation)
 
-def _ratios(cells: pd.DataFrame) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
-    for sex, own in cells.groupby("sex"):
-        first, last = own["age"].min(), own["age"].max()
-        decades = [(max(age, first), min(age + 9, last)) for age in range(first // 10 * 10, last + 1, 10)]
-        for low, high in [(first, last), *decades]:
-            row, sums = len(rows) + 2, own[own["age"].between(low, high)].sum(numeric_only=True)
-            where = f'{_(_CELLS)}!A:A,A{row},{_(_CELLS)}!B:B,">="&B{row},{_(_CELLS)}!B:B,"<="&C{row}'
-            lives, amounts = (
-                "/".join(f"SUMIFS({_(_CELLS)}!{c}:{c},{where})" for c in columns) for columns in ("EM", "GO")
-            )
-            if sums["expected_amount"] > 0:
-                rows.append(
-                    {heading("sex"): sex, heading("first_age"): low, heading("last_age"): high}
-                    | _pair(_("By lives"), lives, sums["deaths"] / sums["expected"])
-                    | _pair(_("By amounts"), amounts, sums["deaths_amount"] / sums["expected_amount"])
-                )
-    return rows
+    def _write_tables(self, run: Run) -> None:
+        book, inputs, recipes = self.book, self.inputs, run.recipes()
+        fits, fits_by_lives = Handover(run.folder).load_fits()
+        subject, fitted = _("Factor on every positioned force"), [sex for sex in SEXES if has_formula(fits[sex])]
+        levels = {sex: inputs.add(subject, sex, 1.0, FINE, (0.01, 10.0)).text for sex in fitted}
+        closings = {sex: Closing.of(recipes[sex], inputs) for sex in SEXES}
+        central = Rates(self.central, fits, closings, run.span)
+        references = References.write(book, inputs, fits, *central.cells)
+        grid = central.write(book, inputs, references, levels, by_lives=False)
+        by_lives = rates = named_rates(book, "q_central", grid, self.central)
 
+        notes = {
+            "best_estimate": _("The survivors of the central table, from 100,000 at the first age of each generation."),
+            "prudent": _(
+                "The survivors of the prudent table: those of the central one, with every force cut by the margin."
+            ),
+            "regulatory": _(
+                "The survivors of TGH05 for men and TGF05 for women. The last generation serves for later ones."
+            ),
+            "current": _("The survivors of the table in use."),
+        }
+        for name in self.names:
+            book.add(self.survivors.grid(name).sheet, notes[name])
+        for name, lx in self.lx.items():
+            formula = self.survivors.from_rates(grid, run.span.first_year) if name == "best_estimate" else None
+            self.survivors.write(book, name, lx, formula)
 
-def _annuities(tables: Pair, year: int, rate: float) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
-    for sex, table in tables.items():
-        other = "F" if sex == "M" else "M"
-        for age in (60, 65, 70, 80, 90):
-            row, length = len(rows) + 2, int(table.ages[-1]) - age + 1
-            alive, spouse = (
-                f"({_lx(tables[s], f'lx_{s}', age, year - age, length)}/{_lx(tables[s], f'lx_{s}', age, year - age)})"
-                for s in (sex, other)
+        cells, tables = fitted_cells(run), run.tables_by_lives()
+        if any(recipe.by_amount for recipe in recipes.values()):
+            observed = Rates(tables, fits_by_lives, closings, run.span, cells["year"].max())
+            by_lives = named_rates(
+                book, "q_lives", observed.write(book, inputs, references, levels, by_lives=True), tables
             )
-            discount = f"(1+D{row})^(B{row}-{_lx(table, f'lx_{sex}', age, table.first_column - 1, length)})"
-            holder_alive, spouse_alive = (survival_curve(tables[s], age, year) for s in (sex, other))
-            rows.append(
-                {heading("sex"): sex, heading("age"): age, heading("year"): year, _("Discount rate"): rate}
-                | _pair(_("Yearly, in advance"), f"SUMPRODUCT({alive}*{discount})", annuity(table, age, year, rate))
-                | _pair(_("Monthly, in arrears"), f"E{row}-13/24", annuity(table, age, year, rate, "arrears", 12))
-                | _pair(
-                    _("Reversion to a spouse of the same age"),
-                    f"SUMPRODUCT({spouse}*(1-{alive})*{discount})",
-                    float(spouse_alive * (1 - holder_alive) @ (1 + rate) ** -np.arange(len(holder_alive), dtype=float)),
-                )
-                | _pair(heading("cohort_expectancy"), f"SUMPRODUCT({alive})-1", life_expectancy(table, age, year))
+        book.add(
+            _(_CELLS),
+            _(
+                "The deaths and exposure fitted, by age, year and year of birth. Thin cells are blurred, and any year "
+                "that counts in part is weighted."
+            ),
+        )
+        book.name("cells", _(_CELLS), f"$A${HEADER_ROW + 2}")
+        write_cells(book, _(_CELLS), cells, self.survivors, by_lives, rates)
+        write_ratios(book, _(_RATIOS), _(_CELLS), cells, run.notes_of(7)["summary"]["table"])
+
+    def _write_points(self, points: Points) -> None:
+        self.book.add(
+            POINTS,
+            _(
+                "The model points of results/08_model_points.csv. Times are in years from the valuation. A point with "
+                "no sex is the guarantee of a holder who has died. Rows added below the last are not counted."
+            ),
+        )
+        for name in self.names:
+            self.book.add(
+                _(_VALUED[name]),
+                _("Each row values the same row of Points. A reserve is blank if the table does not cover its lives."),
             )
-    return rows
+        points.write(self.book)
+        self.reserves = {name: points.value(self.book, _(_VALUED[name]), lx) for name, lx in self.lx.items()}
+
+    def finish(self, run: Run) -> None:
+        self.stated = run.stated_reserves
+        subject, sex, _margin, *form = self.inputs.rows[0]
+        self.inputs.rows[0] = (subject, sex, run.recall("margin"), *form)  # type: ignore[assignment]
+        self.inputs.write(self.book)
+        prudent = self.survivors.named("prudent", run.delivered("prudent"))
+        self.survivors.write(self.book, "prudent", prudent, self.survivors.with_margin())
+        tables: dict[str, Named] = {name: self.lx.get(name, prudent) for name in self.names}
+        write_annuities(self.book, _(_ANNUITIES), self.survivors, tables, *run.specimen_terms)
+        if self.points:
+            self.reserves["prudent"] = self.points.value(self.book, _(_VALUED["prudent"]), prudent)
+            self._write_reserves(self.points.points["sex"], run)
+        write_guide(self.book, self.guide, self.title, has_points=bool(self.points))
+
+    def _write_reserves(self, sexes: pd.Series, run: Run) -> None:
+        book, sheet = self.book, self.book.sheet(_(_RESERVES))
+        first, last = HEADER_ROW + 2, HEADER_ROW + 1 + len(sexes)
+        subject = (
+            _("Value of the specimen book, which is no reserve")
+            if run.is_specimen
+            else _("Reserve on {day}", day=day(run.params.valuation_date))
+        )
+        labels = [heading("table"), subject, _("In the memo"), _("Gap"), _("Holders: men"), _("Holders: women")]
+        sheet.set_row(HEADER_ROW, 48)
+        for place, label in enumerate([*labels, _("Guarantees of the dead"), _("Model points not covered")]):
+            put(sheet, HEADER_ROW, place, label, book.heading)
+        for row, name in enumerate(self.names, HEADER_ROW + 1):
+            cells, reserves = f"{quote_sheetname(_(_VALUED[name]))}!$A${first}:$A${last}", self.reserves[name]
+            total, stated, number = float(np.nansum(reserves)), self.stated[name] or np.nan, row + 1
+            put(sheet, row, 0, term(name))
+            put(sheet, row, 1, total, book.style(SUM, bold=True), f"SUM({cells})")
+            put(sheet, row, 2, stated, book.style(SUM))
+            put(sheet, row, 3, total / stated - 1, book.style(SHARE), f'IF(C{number}>0,B{number}/C{number}-1,"")')
+            for place, sex in enumerate(SEXES, 4):
+                formula = f'SUMIF({POINTS}!$A${first}:$A${last},"{sex}",{cells})'
+                put(sheet, row, place, float(np.nansum(reserves[sexes == sex])), book.style(SUM), formula)
+            put(
+                sheet,
+                row,
+                6,
+                round(float(np.nansum(reserves[sexes.isna()])), 2),
+                book.style(SUM),
+                f"ROUND(B{number}-E{number}-F{number},2)",
+            )
+            put(sheet, row, 7, int(np.isnan(reserves).sum()), book.style(SUM), f"{len(sexes)}-COUNT({cells})")
+            book.name(f"reserve_{name}", _(_RESERVES), f"$B${number}")
+        sheet.set_column(0, 7, 19)

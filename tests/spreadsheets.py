@@ -1,0 +1,67 @@
+"""Change the inputs of a workbook, and have LibreOffice calculate it with no stored value to fall back on."""
+
+import re
+import subprocess
+import zipfile
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineWorkbook
+
+from tests.conftest import program
+
+
+def sheets_of(path):
+    with CalamineWorkbook.from_path(path) as book:
+        return {
+            name: pd.DataFrame(book.get_sheet_by_name(name).to_python(skip_empty_area=False), dtype=object)
+            for name in book.sheet_names
+        }
+
+
+def rows_of(sheet):
+    """A sheet of columns, under its headings."""
+    return sheet.iloc[3:].set_axis(sheet.iloc[2], axis=1).reset_index(drop=True).infer_objects()
+
+
+def input_cell(sheets, subject, sex=""):
+    inputs = sheets["Inputs"]
+    (row,) = inputs.index[inputs[0].astype(str).str.startswith(subject) & (inputs[1] == sex)]
+    return "Inputs", f"C{row + 1}"
+
+
+def _typed(xml, cell, value):
+    content = f' t="inlineStr"><is><t>{value}</t></is>' if isinstance(value, str) else f"><v>{value}</v>"
+    xml, count = re.subn(rf'<c r="{cell}"( s="\d+")[^>]*?(/>|>.*?</c>)', rf'<c r="{cell}"\1{content}</c>', xml, count=1)
+    assert count == 1, cell
+    return xml
+
+
+def recalculated(folder, *cases):
+    """Each case is a workbook and its changes, as {(sheet, cell): value}. Returns the sheets of each."""
+    copies = [folder / f"case{number}.xlsx" for number in range(len(cases))]
+    for copy, (workbook, changes) in zip(copies, cases):
+        with CalamineWorkbook.from_path(workbook) as book:
+            parts = {f"xl/worksheets/sheet{rank}.xml": name for rank, name in enumerate(book.sheet_names, 1)}
+        with zipfile.ZipFile(workbook) as source, zipfile.ZipFile(copy, "w") as bare:
+            for part in source.namelist():
+                xml = re.sub(r"</f><v>[^<]*</v>", "</f>", source.read(part).decode())
+                for (sheet, cell), value in changes.items():
+                    xml = _typed(xml, cell, value) if parts.get(part) == sheet else xml
+                bare.writestr(part, xml)
+    options = [f"-env:UserInstallation={(folder / 'profile').as_uri()}", "--headless", "--convert-to", "xlsx"]
+    subprocess.run([program("soffice"), *options, "--outdir", folder / "out", *copies], capture_output=True, check=True)
+    return [sheets_of(folder / "out" / copy.name) for copy in copies]
+
+
+def differing_cells(stored, calculated):
+    """By sheet, the first cell whose calculated value is not the stored one."""
+    found = {}
+    for name, sheet in stored.items():
+        cells = [one.reindex_like(sheet).fillna("").to_numpy().ravel() for one in (sheet, calculated[name])]
+        for place, (ours, theirs) in enumerate(zip(*cells)):
+            are_numbers = not isinstance(ours, str) and not isinstance(theirs, str)
+            if not (abs(ours - theirs) <= 1e-9 * (1 + abs(ours)) if are_numbers else ours == theirs):
+                found[name] = (np.unravel_index(place, sheet.shape), ours, theirs)
+                break
+    return found
