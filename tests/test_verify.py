@@ -89,3 +89,21 @@ def test_a_tiny_book_passes_with_its_limits_stated_and_fails_once_its_reserves_a
     assert "not checked the reserves to 0.1%" in printed and "not checked sex F, the refit" in printed
     forge(tiny, cut_reserves(tiny, 0.8))
     assert [text.endswith("with 5% allowed") for text in differences(tiny)] == [True] * 3
+
+
+def test_the_result_files_and_verdicts_of_the_first_release_are_held_too(format_1_run):
+    reserves = pd.read_csv(path := format_1_run / "results/08_reserves.csv")
+    reserves.assign(best_estimate=reserves["best_estimate"] * 0.999).to_csv(path, index=False)
+    for path in format_1_run.glob("results/*.json"):
+        path.write_text(path.read_text(encoding="utf-8").replace('"warn"', '"pass"'), encoding="utf-8")
+    forge(format_1_run, {})
+    printed = mortlib("verify", format_1_run, expect=1).out
+    assert "DIFFERS     08_reserves.csv against the summary" in printed and "DIFFERS     the check " in printed
+
+
+def test_a_run_of_the_first_release_is_packed_with_a_warning_of_its_paths(format_1_run):
+    settings = read_json(format_1_run / "parameters.json")
+    settings["parameters"]["portfolio"] |= {"simulate": None, "path": [str(format_1_run.with_name("extract.csv"))]}
+    write_json(format_1_run / "parameters.json", settings)
+    forge(format_1_run, {})
+    assert "parameters.json: a folder of your machine is named there" in mortlib("pack", format_1_run).err

@@ -1,55 +1,23 @@
-"""Check a run from its public part alone: the hashes, then the table and the reserves computed again."""
+"""Check a run from its public part alone: the hashes, the table and the reserves, then all that states them."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from mortlib.audit.published_cells import SQUARE, respread
-from mortlib.errors import FitError, InputError
-from mortlib.experience.crude import actual_to_expected, with_expected
-from mortlib.experience.lexis import THIN_EXPOSURE, weighted
-from mortlib.positioning.recipe import build_both
-from mortlib.risk.unisex import Mix, mix_survivors
-from mortlib.study.files import jsonable, read_json
-from mortlib.study.folder import MANIFEST, PARAMETERS, read_manifest
+from mortlib.audit.comparisons import Line
+from mortlib.audit.verify_memo import memo_lines
+from mortlib.audit.verify_results import result_lines
+from mortlib.audit.verify_tables import table_lines
+from mortlib.audit.verify_verdicts import verdict_lines
+from mortlib.audit.verify_workbook import workbook_lines
+from mortlib.study.folder import MANIFEST, PARAMETERS, not_a_run, read_manifest
 from mortlib.study.run import Run, altered_files
-from mortlib.study.summary import gather_summary
-from mortlib.tables.read import read_table, regulatory_tables
-from mortlib.tables.table import Pair
-from mortlib.tables.write import long_form
-from mortlib.valuation.annuity import life_expectancy
-from mortlib.valuation.model_points import FEW
-from mortlib.valuation.reserves import value_book
 
-# What is allowed is fixed here, and nothing in a run folder changes it. docs/memo.md gives the same figures.
-ROUNDING = 1e-6  # between machines and library versions
-RESERVE, ROUGH_RESERVE = 0.001, 0.05
-EXPECTANCY, ROUGH_EXPECTANCY = 0.0025, 0.015
-RATE = 0.05  # the worst of some ten thousand, most of them extrapolated
-ACTUAL_TO_EXPECTED = 0.005
-EXPOSURE, SMALL_EXPOSURE = 0.01, 1000.0  # the gap at an age counts against at least this many years
-
-# Below these, the public data are too coarse for some of the comparisons.
-FEW_DEATHS, SOME_DEATHS, MANY_DEATHS = 20, 1000, 3000  # of one sex
-THIN_SHARE = 0.05  # with no more of them in thin cells, some deaths do as well as many
-MANY_ANNUITIES = 1000
-ROUNDED_SHARE = 0.02  # of a small book's amounts, in model points whose age or dates are rounded
-
-_CELL = ["sex", "generation", "age"]
-
-
-@dataclass(frozen=True)
-class Line:
-    status: str  # "ok", "DIFFERS" or "not checked"
-    text: str
-
-
-def _column(tables: Pair, name: str = "q") -> pd.Series:
-    return long_form(tables).set_index(_CELL)[name]
+_PARTS = {
+    "the tables and reserves": table_lines,
+    "the result files": result_lines,
+    "the verdicts": verdict_lines,
+    "the workbook": workbook_lines,
+    "the memo": memo_lines,
+}
 
 
 def verify(folder: Path) -> list[Line]:
@@ -57,179 +25,18 @@ def verify(folder: Path) -> list[Line]:
     if manifest is None:
         if (folder / PARAMETERS).exists():
             return [Line("DIFFERS", f"{MANIFEST} is missing or damaged: this is not a finished run")]
-        raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Check the path.")
+        raise not_a_run(folder)
     lines = [Line("DIFFERS", f"{name} {state}") for name, state in altered_files(folder, manifest).items()]
     lines = lines or [Line("ok", "every file has the hash that the manifest records")]
-    try:
-        lines += _recompute(Run(folder), manifest)
-    except (OSError, ValueError, LookupError, TypeError, ArithmeticError, FitError) as error:
-        lines.append(Line("DIFFERS", f"the results cannot be computed again ({type(error).__name__}: {error})"))
+    for subject, compare in _PARTS.items():
+        try:
+            lines.extend(compare(Run(folder), manifest))
+        except Exception as error:  # a damaged file can fail in any way, and the other parts are still worth checking
+            lines.append(Line("DIFFERS", f"{subject} cannot be checked ({type(error).__name__}: {error})"))
     limits = [
         "the cleaning and the split into cells, which need the extract",
         "the projection of a modelled reference, the choices made by rule, and the simulations",
-        "the memo, the workbook and the other results, beyond their hashes: read them against the figures above",
+        "the memo's other sentences and figures, and the results not named above, beyond their hashes",
     ]
     limits += ["private/, which is absent"] * (not (folder / "private").exists())
     return lines + [Line("not checked", text) for text in limits]
-
-
-def _within(subject: str, stated: float, found: float, allowed: float, *, against: float = 0.0) -> Line:
-    """The gap is relative to the recomputed figure, or to `against` if that is larger."""
-    scale = max(abs(found), against)
-    gap = 0.0 if stated == found else abs(stated - found) / scale if scale else np.inf
-    of = f" of {against:,.0f}" if gap and against > abs(found) else ""
-    figures = [f"{figure:,.0f}" if abs(figure) >= 1e5 else f"{figure:.6g}" for figure in (stated, found)]
-    return Line(
-        "ok" if gap <= allowed else "DIFFERS",
-        f"{subject}: stated {figures[0]}, recomputed {figures[1]}; differs by {gap:.4%}{of}, "
-        f"with {100 * allowed:g}% allowed",
-    )
-
-
-def _furthest(subject: str, stated: pd.Series, found: pd.Series, allowed: float, *, against: float = 0.0) -> Line:
-    """Compare the pair that is furthest apart. A figure that only one side has is further than any."""
-    stated, found = stated.align(found)
-    gaps = ((stated - found).abs() / found.abs().clip(lower=against)).mask(stated == found, 0)
-    at = gaps.fillna(np.inf).idxmax()
-    place = ", ".join(f"{name} {key}" for name, key in zip(gaps.index.names, at))
-    return _within(f"{subject}, at worst ({place})", stated[at], found[at], allowed, against=against)
-
-
-def _recompute(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
-    summary, settings = read_json(run.folder / "results" / "summary.json"), read_json(run.folder / PARAMETERS)
-    gathered = jsonable(
-        gather_summary(run.folder, sorted(map(int, manifest["chapters"])), complete=manifest["complete"])
-        | {"format": manifest["format"]}
-    )
-    yield Line("ok" if summary == gathered else "DIFFERS", "summary.json against the chapters' own results")
-    yield Line(
-        "ok" if settings["parameters"] == manifest["parameters"] else "DIFFERS", "the parameters against the manifest"
-    )
-    # Whatever is delivered or stated is checked, whichever chapters the manifest says were run.
-    reserves = summary["reserves"] | summary.get("specimen", {})
-    tables: dict[str, Pair] = {
-        name: run.delivered(name)
-        for name in ("best_estimate", "prudent")
-        if reserves[name] is not None or any(run.folder.glob(f"tables/{name}.*"))
-    }
-    if not tables and reserves["regulatory"] is None:
-        yield Line("not checked", "tables and reserves: this is a partial run, or a follow-up")
-        return
-    for name, written in tables.items():
-        yield from _copies(run.folder / "tables" / f"{name}.csv", written)
-    if "prudent" in tables:
-        margin = {sex: table.scaled(1 - reserves["margin"]) for sex, table in tables["best_estimate"].items()}
-        subject = "the prudent table against the best estimate and its margin"
-        yield _furthest(subject, _column(tables["prudent"]), _column(margin), ROUNDING)
-    if "unisex" in summary or any(run.folder.glob("tables/unisex.*")):
-        yield from _copies(run.folder / "tables" / "unisex.csv", unisex := run.delivered("unisex"))
-        mixed = dict.fromkeys(unisex, mix_survivors(tables["prudent"], Mix(**summary["unisex"])))
-        yield _furthest(
-            "the unisex table against the prudent one and its mix", _column(unisex), _column(mixed), ROUNDING
-        )
-    squares = run.published(3, "rates")[[*SQUARE, "deaths", "exposure"]]
-    yield from _reserves(run, reserves, tables, squares)
-    yield from _refit(run, summary, tables["best_estimate"], squares)
-
-
-def _copies(path: Path, written: Pair) -> Iterator[Line]:
-    survivors = pd.read_csv(path).set_index(_CELL)["lx"]
-    yield _furthest(f"{path.name}, its lx against its q", survivors, _column(written, "lx"), ROUNDING)
-    for copy in (path.with_suffix(".xlsx"), path.with_suffix(".xml")):
-        rates = _column({sex: read_table(copy, sex) for sex in written})
-        yield _furthest(f"{copy.name} against {path.name}", rates, _column(written), ROUNDING)
-
-
-def _refit(run: Run, summary: Mapping[str, Any], delivered: Pair, squares: pd.DataFrame) -> Iterator[Line]:
-    cells = run.published(7, "fitted_cells")
-    same_years = squares[squares["year"].isin(cells["year"])]
-    for measure, keys, allowed, against in (
-        ("deaths", SQUARE, 0.0, 1.0),
-        ("exposure", ["sex", "age"], EXPOSURE, SMALL_EXPOSURE),
-    ):
-        sums = [frame.groupby(keys)[measure].sum() for frame in (same_years, cells)]
-        stated, found = sums[0].align(sums[1], fill_value=0)
-        subject = f"the {measure} of the crude rates against the published cells"
-        yield _furthest(subject, stated, found, allowed, against=against)
-
-    in_thin_cells = cells["deaths"].where(cells["exposure"] < THIN_EXPOSURE, 0).groupby(cells["sex"]).sum()
-    cells = respread(cells, squares)
-    recipes, by_lives = run.recipes(), run.tables_by_lives()
-    refitted = build_both(recipes, cells, run.references(), run.span)
-    first_year, last_year = run.params.years
-    for sex in "MF":
-        # Deaths are published exactly, and to pass for a thin study one would have to hide them everywhere.
-        deaths = max(squares["deaths"][squares["sex"] == sex].sum(), summary["experience"][sex]["deaths"])
-        if 0 < deaths < FEW_DEATHS:  # with none, the table owes nothing to the cells
-            yield _too_thin(f"sex {sex}, the refit and actual over expected", deaths, FEW_DEATHS)
-            continue
-        expectancies = [life_expectancy(tables[sex], 65, last_year + 1) for tables in (delivered, refitted)]
-        rates = [_column({sex: tables[sex]}).droplevel("sex") for tables in (delivered, refitted)]
-        subject = f"sex {sex}, refitted from the published cells"
-        thick = deaths >= MANY_DEATHS or (deaths >= SOME_DEATHS and in_thin_cells[sex] <= THIN_SHARE * deaths)
-        if thick:
-            yield _within(f"{subject}, life expectancy at 65", expectancies[0], expectancies[1], EXPECTANCY)
-            yield _furthest(f"{subject}, every rate", rates[0], rates[1], RATE)
-        else:
-            yield _within(
-                f"{subject}, life expectancy at 65, roughly", expectancies[0], expectancies[1], ROUGH_EXPECTANCY
-            )
-            yield _too_thin(
-                f"sex {sex}, life expectancy to {EXPECTANCY:.2%} and the extrapolated rates", deaths, MANY_DEATHS
-            )
-        if deaths < SOME_DEATHS:
-            yield _too_thin(f"sex {sex}, the fitted rates one by one and actual over expected", deaths, SOME_DEATHS)
-            continue
-        ages = recipes[sex].ages
-        if not thick:
-            observed = [_observed(column, ages, (first_year, last_year)) for column in rates]
-            yield _furthest(f"{subject}, the rates of the ages and years observed", observed[0], observed[1], RATE)
-        fitted = cells[(cells["sex"] == sex) & cells["age"].between(*ages)]
-        fitted = with_expected(weighted(fitted, dict(recipes[sex].year_weights)), by_lives)
-        ratio, stated = actual_to_expected(fitted, "sex")["ratio"].iloc[0], summary["table"][sex]["actual_to_expected"]
-        yield _within(f"sex {sex}, actual over expected", stated, ratio, ACTUAL_TO_EXPECTED)
-
-
-def _too_thin(subject: str, deaths: float, needed: int) -> Line:
-    return Line(
-        "not checked",
-        f"{subject}: the published cells are too thin, with {deaths:,.0f} of the {needed:,} deaths needed",
-    )
-
-
-def _observed(rates: pd.Series, ages: tuple[int, int], years: tuple[int, int]) -> pd.Series:
-    cells = rates.index.to_frame()
-    return rates[cells["age"].between(*ages) & (cells["age"] + cells["generation"]).between(*years)]
-
-
-def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Pair], squares: pd.DataFrame) -> Iterator[Line]:
-    bases = tables | {"regulatory": regulatory_tables()}
-    bases |= {"current": run.current_tables()} if stated.get("current") is not None else {}
-    if not any(stated[name] for name in bases) and not any(run.folder.glob("results/*_model_points.csv")):
-        yield Line("not checked", "the reserves: none is stated, and there are no model points")
-        return
-    points = run.model_points()
-    # A book is small only if all that is published says so.
-    exposed = squares["exposure"][squares["year"] == squares["year"].max()].sum()
-    size = max(len(points), points["annuities"].sum(), stated["annuities"], exposed)
-    rough = bool(size < MANY_ANNUITIES and _rounded_share(points) > ROUNDED_SHARE)
-    for name, basis in bases.items():
-        # As in the study, the regulatory reserve is that of the annuities which TGH05/TGF05 cover.
-        reserves = value_book(points, basis, run.basis)["reserve"]
-        if name == "regulatory" and stated[name] is None and reserves.isna().all():
-            yield Line("not checked", "the regulatory reserve: TGH05/TGF05 cover none of the model points")
-            continue
-        subject = f"{name} reserve from the model points{', roughly' * rough}"
-        yield _within(subject, stated[name] or 0.0, reserves.sum(), ROUGH_RESERVE if rough else RESERVE)
-    if rough:
-        yield Line(
-            "not checked",
-            f"the reserves to {RESERVE:.1%}: with under {MANY_ANNUITIES:,} annuities, too many model points have a "
-            "rounded age or date",
-        )
-
-
-def _rounded_share(points: pd.DataFrame) -> float:
-    few = points.groupby(["sex", "generation"], observed=True)["annuities"].transform("sum") < FEW
-    rounded = few | (points["deferral"] + points["delay"] > 0) | np.isfinite(points["term"])
-    return float(points["amount"][rounded].sum() / points["amount"].sum())

@@ -1,0 +1,104 @@
+"""Hold each form of the memo against the run: its tables' fingerprints, its headline figures and its verdicts."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from html import unescape
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+from pypdf import PdfReader
+
+from mortlib.audit.comparisons import Line
+from mortlib.memo.citations import MARK
+from mortlib.memo.labels import term
+from mortlib.memo.language import in_unit, num, use_currency, use_language
+from mortlib.memo.summary import table_submitted
+from mortlib.memo.wording.conclusion import found_of
+from mortlib.study.folder import MEMOS
+from mortlib.study.identity import identity_of
+from mortlib.study.run import Run
+
+_FINDINGS = "what each check found"
+_NAME_LETTERS = 12  # of a check's name, which stay on the line of its verdict
+
+
+def _bare(text: str) -> str:
+    """Letters and digits alone, as lines break and spaces change from one form to another."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def _pages(path: Path) -> Iterator[str]:
+    if path.suffix == ".pdf":
+        yield from (page.extract_text() for page in PdfReader(path).pages)
+    elif path.suffix == ".docx":
+        with ZipFile(path) as parts:
+            yield unescape(re.sub("<[^>]*>", "", parts.read("word/document.xml").decode()))
+    else:
+        yield unescape(re.sub("<[^>]*>", "", path.read_text(encoding="utf-8")))
+
+
+def memo_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
+    if not (memos := [run.folder / name for name in MEMOS if (run.folder / name).exists()]):
+        yield Line("not checked", "the memo: this run has none")
+        return
+    use_language(run.params.language)
+    try:
+        wanted = dict(_earlier_headlines(run) if manifest["format"] < 4 else _headlines(run))
+    finally:
+        use_language("en")
+    for path in memos:
+        # In a PDF, a page may end in the middle of a finding.
+        subjects = [subject for subject in wanted if subject != _FINDINGS or path.suffix != ".pdf"]
+        text, lacking = "", subjects
+        for page in _pages(path):  # the later pages of a PDF are slow to read, and seldom needed
+            text += _bare(page)
+            if not (lacking := [subject for subject in lacking if not _is_printed(wanted[subject], text)]):
+                break
+        if lacking:
+            yield Line("DIFFERS", f"{path.name} does not give {'; nor '.join(lacking)}")
+        else:
+            yield Line("ok", f"{path.name} gives {'; '.join(subjects)}")
+
+
+Wanted = list[Counter[str]]  # the ways in which something may be printed: each is texts, so many times each
+
+
+def _is_printed(ways: Wanted, text: str) -> bool:
+    return any(all(text.count(_bare(words)) >= count for words, count in way.items()) for way in ways)
+
+
+def _earlier_headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
+    """The units have changed between releases, so any will do."""
+    for name in ("best_estimate", "prudent", "regulatory") if run.summary["complete"] else ():
+        if reserve := run.summary["reserves"][name]:
+            forms = [f"{reserve:.0f}", *(f"{reserve / 1e6:.{digits}f}" for digits in (1, 2))]
+            yield f"the {name} reserve", [Counter([form]) for form in forms]
+
+
+def _headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
+    summary, identity = run.summary, identity_of(run, run.summary)
+    use_currency(run.params.currency, run.recall("yearly_amounts"))
+    if identity.digests:
+        yield "the fingerprints of the tables", [Counter(identity.digests.values())]
+    if not summary["complete"]:
+        return
+    finding = run.conclusion
+    reserve = summary["reserves"][table_submitted(run.params.certification.purpose)]
+    if not reserve or _bare(in_unit(reserve)) in _bare(finding):
+        yield "the conclusion", [Counter(filter(_bare, MARK.sub("\0", finding).split("\0")))]
+    else:
+        yield "a conclusion on the reserve", []
+    if (rows := run.exhibit("10_reserves", "table", "reserve", "expectancy_M", "expectancy_F")) is not None:
+        figures = [
+            num(row.expectancy_M, 1) + num(row.expectancy_F, 1) + in_unit(summary["reserves"][row.table])
+            for row in rows.astype({"expectancy_M": float, "expectancy_F": float}).itertuples()
+        ]
+        yield "the reserves and life expectancies", [Counter(figures)]
+    if (rows := run.exhibit("13_checks" if identity.is_follow_up else "10_checks", "check", "anchor")) is not None:
+        names = rows.set_index("anchor")["check"].map(_bare).str[:_NAME_LETTERS]
+        verdicts = [term(check["status"]) + names[check["anchor"]] for check in summary["checks"]]
+        yield f"the {len(verdicts)} verdicts", [Counter(verdicts)]
+        yield _FINDINGS, [Counter(map(found_of, summary["checks"]))]

@@ -1,0 +1,115 @@
+"""Hold the audit workbook against the run: its inputs, and the survivors and reserves that it stores."""
+
+import re
+from collections.abc import Iterator, Mapping
+from html import unescape
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineWorkbook
+
+from mortlib.arrays import Array
+from mortlib.audit.closure_sheet import Closing
+from mortlib.audit.comparisons import ROUNDING, Line, furthest, within
+from mortlib.audit.discount_sheet import spot_rates
+from mortlib.audit.reserve_sheets import POINTS, inputs_of
+from mortlib.audit.sheets import HEADER_ROW, Inputs
+from mortlib.audit.specimen_sheets import fitted_cells
+from mortlib.audit.survivors_sheets import Survivors
+from mortlib.results import SEXES
+from mortlib.study.folder import WORKBOOK
+from mortlib.study.run import Run
+from mortlib.tables.read import regulatory_tables
+from mortlib.valuation.reserves import value_book
+
+ON_A_CURVE = 5e-4  # the workbook discounts each payment, where the library interpolates between sums
+_NAME = re.compile(r'<definedName name="(\w+)">\'?(.+?)\'?!\$[A-Z]\$(\d+)')
+
+
+def workbook_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
+    if not (path := run.folder / WORKBOOK).exists():
+        return
+    with CalamineWorkbook.from_path(path) as book, ZipFile(path) as parts:
+        if manifest["format"] < 4:
+            for sex, table in run.delivered("best_estimate").items():
+                cells = _cells(book, f"lx_{sex}")
+                # The sheet starts at birth, and the delivered table at the youngest age that it covers.
+                ages, generations = cells.iloc[2:, 0].astype(int), cells.iloc[1, 1:].astype(int)
+                lx = table.survivors().reindex(index=ages, columns=generations).fillna(0).to_numpy()
+                yield _same(f"lx_{sex}", cells.iloc[2:, 1:], lx)
+        else:
+            names = _NAME.findall(parts.read("xl/workbook.xml").decode())
+            ranges = {
+                name: _cells(book, unescape(sheet).replace("''", "'")).iloc[int(row) - 1 :]
+                for name, sheet, row in names
+                if name.startswith(("lx_", "reserve_", "margin", "reference_", "cells", "log_discount"))
+            }
+            yield from _chain(run, ranges, _cells(book, POINTS) if POINTS in book.sheet_names else None)
+    yield Line("not checked", "the workbook's formulas: have the spreadsheet recalculate them")
+
+
+def _cells(book: CalamineWorkbook, sheet: str) -> pd.DataFrame:
+    return pd.DataFrame(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
+
+
+def _same(subject: str, cells: pd.DataFrame, ours: Array) -> Line:
+    """A blank is 0."""
+    stored = cells.iloc[: len(ours), : ours.shape[1]].replace("", 0).to_numpy(float)
+    stated, found = (
+        pd.DataFrame(values).rename_axis(index="row", columns="column").stack() for values in (stored, ours)
+    )
+    return furthest(f"the workbook's {subject}", stated, found, ROUNDING, against=1)
+
+
+def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataFrame | None) -> Iterator[Line]:
+    stated, (oldest, youngest) = run.stated_reserves, run.span.generations
+    tables = {name: run.delivered(name) for name in ("best_estimate", "prudent")} | {"regulatory": regulatory_tables()}
+    tables |= {"current": run.current_tables()} if stated.get("current") is not None else {}
+    yield from _inputs(run, ranges)
+    for name, pair in tables.items():
+        lx = Survivors(range(oldest, youngest + 1)).named(name, pair)
+        yield _same(lx.name, ranges[lx.name].iloc[:, 1:], lx.values[: len(ranges[lx.name])])
+    if stored_points is None:
+        return
+    points = run.published(8, "model_points")
+    inputs = inputs_of(points, on_a_curve=run.basis.curve is not None)
+    codes = {sex: code for code, sex in enumerate(SEXES, 1)}
+    numbers = np.nan_to_num(inputs.astype(object).replace(codes | {"": 0}).to_numpy(float))
+    yield _same("model points", stored_points.iloc[HEADER_ROW + 1 :].replace(codes), numbers)
+    book = run.model_points()
+    for name, pair in tables.items():
+        found = value_book(book, pair, run.basis)["reserve"].sum()
+        live, printed = ranges[f"reserve_{name}"].iloc[0, 1:3]
+        yield within(f"the workbook's {name} reserve, against the model points", live, found, ON_A_CURVE)
+        yield within(f"the workbook's {name} reserve of the memo", printed or 0.0, stated[name] or 0.0, ROUNDING)
+
+
+def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:
+    """In the order of their sheet. The parameters by lives come last, and are published nowhere else."""
+    recipes, parameters, closures = run.recipes(), run.published(6, "all_parameters"), Inputs("")
+    parameters = parameters[~parameters["sex"].isin(parameters.query("parameter == 'w'")["sex"])]
+    for recipe in recipes.values():
+        Closing.of(recipe, closures)
+    values = [run.stated_reserves["margin"], 0, run.basis.indexation, *[1] * parameters["sex"].nunique()]
+    values += [row[2] for row in closures.rows]
+    values += [share for recipe in recipes.values() for share in recipe.shares if share < 1]
+    yield _same("inputs", ranges["margin"].iloc[:, 2:], np.tile([*values, *parameters["estimate"]], (2, 1)).T)
+
+    references = run.references()
+    used = [name for recipe in recipes.values() for name in recipe.references]
+    for rank, name in enumerate(dict.fromkeys(used), 1):
+        sheet = ranges[f"reference_{rank}"]
+        forces = sheet.iloc[1:, 1:].replace("", np.nan).to_numpy(float, copy=True)
+        for place, label in enumerate(sheet.iloc[0, 1:]):
+            (sex, _space, column), ages = label.partition(" "), np.flatnonzero(~np.isnan(forces[:, place]))
+            at = np.full(len(ages), int(column or 0))
+            forces[ages, place] = references[sex][name].force(ages, at, at)
+        yield _same(f"reference {rank}", sheet.iloc[1:, 1:], np.nan_to_num(forces))
+
+    cells = fitted_cells(run)[["deaths", "exposure", "deaths_amount", "exposure_amount"]]
+    if len(cells):
+        yield _same("deaths and exposure", ranges["cells"].iloc[:, [5, 6, 8, 9]], cells.to_numpy(float))
+    if "log_discount" in ranges:
+        yield _same("curve", ranges["log_discount"].iloc[:, 1:], spot_rates(run.basis)[:, None])
