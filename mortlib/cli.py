@@ -53,7 +53,7 @@ def tell(message: str, style: str | None = None) -> None:
 
 def warn(doubts: list[Doubt]) -> None:
     for found in doubts:
-        tell(f"Warning: {found}", "yellow")
+        tell(f"Warning: {found} [{found.name}]", "yellow")
 
 
 def _show_version(asked: bool) -> None:
@@ -81,7 +81,9 @@ def run(
     params: Params,
     out: Annotated[Path | None, typer.Option(help="The run folder. By default, reports/ and the file's name.")] = None,
     overrides: Overrides = None,
-    first: Annotated[int, typer.Option("--from", min=1, help="Reuse the chapters before this one, if unchanged.")] = 1,
+    first: Annotated[
+        int | None, typer.Option("--from", min=1, help="Run again from this chapter, even what has not changed.")
+    ] = None,
     last: Annotated[int | None, typer.Option("--to", min=1, help="Stop after this chapter.")] = None,
     no_report: NoReport = False,
 ) -> None:
@@ -95,16 +97,23 @@ def run(
 
 
 def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple[Path, dict[str, Any]]:
-    from mortlib.audit.workbook import audit_run
-    from mortlib.study.runner import run_study
+    from mortlib.audit.dictionary import write_dictionary
+    from mortlib.audit.workbook import audit_workbook
+    from mortlib.memo.citations import plain
+    from mortlib.study.folder import fingerprint
+    from mortlib.study.run import Run
+    from mortlib.study.runner import Audit, run_study
 
-    written, summary = run_study(resolved, folder, out, tell, audit_run, **options)
+    written, summary = run_study(resolved, folder, out, tell, Audit(audit_workbook, write_dictionary), **options)
     for found in summary["checks"]:
         if found["status"] != "pass":
             tell(
                 f"{found['status'].upper()} {found['name']}: {found['detail']} {found.get('way_out', '')}".strip(),
                 "red" if found["status"] == "fail" else "yellow",
             )
+    if summary["complete"]:
+        tell(plain(Run(written).conclusion), "bold")
+    tell(f"Fingerprint of the run: {fingerprint(written)}")
     return out if written == out.resolve() else written, summary
 
 
@@ -137,15 +146,36 @@ def compare(
 
 
 @app.command()
-def verify(folder: Annotated[Path, typer.Argument(metavar="RUN")]) -> None:
-    """Check a run's hashes, refit its table and revalue its reserves, without private/ or the extract."""
+def verify(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or its packed file.")]) -> None:
+    """Check a run's hashes, and compute its table, reserves and verdicts again, without private/ or the extract."""
     from mortlib.audit import verify
+    from mortlib.audit.pack import unpacked
+    from mortlib.study.folder import MANIFEST, fingerprint
 
-    lines = verify.verify(folder)
-    print("\n".join(f"{line.status:12}{line.text}" for line in lines))
+    with unpacked(folder) as run:
+        lines = verify.verify(run)
+        print("\n".join(f"{line.status:12}{line.text}" for line in lines))
+        if (run / MANIFEST).is_file():
+            print(f"Fingerprint of the run: {fingerprint(run)}")
     if any(line.status == "DIFFERS" for line in lines):
         tell("Verification failed.", "red")
         raise typer.Exit(1)
+
+
+@app.command()
+def pack(
+    folder: Annotated[Path, typer.Argument(metavar="RUN")],
+    out: Annotated[Path | None, typer.Option(help="The ZIP file. By default, beside RUN and named after it.")] = None,
+) -> None:
+    """Pack all that the certifier may receive in one ZIP file: the run without private/."""
+    from mortlib.audit.pack import pack_run
+    from mortlib.study.folder import fingerprint
+
+    written, remarks = pack_run(folder, out)
+    for remark in remarks:
+        tell(f"Warning: {remark}", "yellow")
+    tell(f"Fingerprint of the run: {fingerprint(folder)}\nSend it to the certifier apart from the file.")
+    print(written)
 
 
 @app.command()
@@ -232,7 +262,7 @@ def init(
         raise InputError(
             f"{problem}\nThe folder is ready: settle this in {folder / 'params.yml'}, and set `years` there."
         )
-    tell(f"Next, in {folder}: mortlib check params.yml, and then mortlib run params.yml")
+    tell(f"Next: mortlib check {folder / 'params.yml'}, and then mortlib run {folder / 'params.yml'}")
 
 
 @app.command()
@@ -287,16 +317,25 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0)] = 1,
     population: Annotated[Path | None, typer.Option(help="A folder for the simulated country's HMD files.")] = None,
     guarantees: Annotated[bool, typer.Option("--guarantees", help="Give some holders guaranteed years.")] = False,
+    messy: Annotated[bool, typer.Option("--messy", help="Write it as a French policy system might.")] = False,
+    extracted: Annotated[int, typer.Option(min=2022, max=2030, help="The year at whose end it is extracted.")] = 2022,
 ) -> None:
     """Simulate a portfolio observed in 2009-2021, with planted faults."""
+    import numpy as np
+
+    from mortlib.portfolio.french_export import write_french_export
     from mortlib.portfolio.simulate import simulate_portfolio, write_population
 
     for path in (out, *((population / name for name in ("Deaths_1x1.txt", "Exposures_1x1.txt")) if population else ())):
         if path.exists() and (path.is_dir() or (path.stat().st_size and not _is_simulated(path))):
             raise InputError(f"{path} already exists and was not simulated, so it is left as it is. Give another name.")
         path.parent.mkdir(parents=True, exist_ok=True)
-    simulation = simulate_portfolio(lives, seed, guarantees=guarantees)
-    simulation.write(out)
+    day = np.datetime64(f"{extracted}-12-31")
+    simulation = simulate_portfolio(lives, seed, guarantees=guarantees, extracted=day)
+    if messy:
+        write_french_export(simulation.records, day, out)
+    else:
+        simulation.write(out)
     print(out, *(write_population(simulation.law, seed, population) if population else ()), sep="\n")
 
 
@@ -311,6 +350,8 @@ def main() -> None:
     # Going over the objects of pandas and scipy, as they load and again on leaving, costs a tenth of a quick command.
     gc.set_threshold(2_000_000)
     atexit.register(gc.freeze)
+    # With JupyterLab installed, checking a notebook would build a parser of web addresses: a tenth of the demo's time.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     run_command()
 
 

@@ -4,6 +4,9 @@ import re
 import subprocess
 from html import unescape
 
+import pandas as pd
+
+from mortlib.study.files import read_json
 from tests.conftest import pdf_text, program
 
 
@@ -33,3 +36,15 @@ def require_readable(run, *, front_pages=2):
     assert all(re.search(rf"\b{rank} ?/ ?{len(pages)}\b", page) for rank, page in enumerate(pages[1:], 2))
     assert min(ink_by_page(run / "memo.pdf")) > 0.3
     assert (run / "memo.docx").stat().st_size > 50_000
+
+
+def require_described(run):
+    """The dictionary has every public file, and every column of each, in words of ours."""
+    entries = pd.read_csv(run / "dictionary.csv", keep_default_na=False)
+    written = read_json(run / "manifest.json")["outputs"]
+    public = [name for name in ("manifest.json", *written) if not name.startswith("private/")]
+    assert set(entries["file"]) == {*public, "*.csv"}
+    for name in (name for name in public if name.endswith(".csv") and "/" in name):
+        assert ["", *pd.read_csv(run / name, nrows=0)] == list(entries["column"][entries["file"] == name]), name
+    unknown = entries[entries["description"].str.fullmatch("|.*(added by the study actuary|ajoutée par l’actuaire).*")]
+    assert unknown[["file", "column"]].to_numpy().tolist() == []

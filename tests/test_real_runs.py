@@ -9,7 +9,7 @@ import mortlib as ml
 from mortlib.study.files import read_json
 from mortlib.valuation.annuity import life_expectancy
 from tests.conftest import ROOT, canadians, data, mortlib, pdf_text, raw_headings, summary_of
-from tests.reading import prose_of, require_readable
+from tests.reading import prose_of, require_described, require_readable
 
 QUICK = ["--set", "smoothing.draws=39", "--set", "risk.draws=20"]
 
@@ -42,6 +42,8 @@ def test_elt_on_france_in_french(tmp_path):
     assert re.search(r"87\s090", pdf) and not re.search(r"\b(the|and|with|deaths|Men|Women)\b", pdf)
     assert not raw_headings(tmp_path)
     require_readable(tmp_path)
+    require_described(tmp_path)
+    mortlib("verify", tmp_path)
     words = " ".join(pdf.split())
     assert (
         "La référence France est la population de ce pays" in words
@@ -99,4 +101,6 @@ def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, wri
     assert not raw_headings(tmp_path / "runs/small") | raw_headings(tmp_path / "runs/canada")
     require_readable(tmp_path / "runs/small")
     require_readable(tmp_path / "runs/canada")
-    mortlib("verify", tmp_path / "runs/small")
+    for name in ("small", "canada"):
+        require_described(tmp_path / "runs" / name)
+        mortlib("verify", tmp_path / "runs" / name)

@@ -5,13 +5,12 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 import pandas as pd
-from pydantic_core import to_jsonable_python
 
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.reference.result import Reference
 from mortlib.results import Result
-from mortlib.settings import Section, input_files
+from mortlib.settings import Section, as_json, input_files
 from mortlib.study.schema import Parameters
 
 
@@ -40,7 +39,7 @@ def lasting(changes: dict[str, Any]) -> dict[str, Any]:
     """Those that a follow-up or a renewal takes over. Files are left out: their paths are the user's own."""
     left_out = ("references", "credibility", "positioning.reference", "portfolio.simulate", "portfolio.path")
     return {
-        key: to_jsonable_python(value)
+        key: as_json(value)
         for key, value in changes.items()
         if not key.startswith(left_out) and not any(input_files(value))
     }
@@ -48,7 +47,7 @@ def lasting(changes: dict[str, Any]) -> dict[str, Any]:
 
 def as_text(value: Any) -> str:
     """Files go by their name alone: a folder that has moved is no change of method."""
-    value = to_jsonable_python(value)
+    value = as_json(value)
     if isinstance(value, dict):
         return ", ".join(f"{key}: {as_text(item)}" for key, item in value.items() if item not in (None, [], {}))
     if isinstance(value, list):

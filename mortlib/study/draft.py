@@ -72,7 +72,7 @@ class Draft:
     def refresh(self, progress: Tell) -> None:
         """Bring the earlier chapters up to date: from the draft, or else the finished run, or else their notebooks."""
         with FileLock(self.folder / MARK / "lock"):
-            write_json(self.folder / PARAMETERS, self.plan.settings)
+            self.plan.write_parameters(self.folder)
             stale: list[Chapter] = []
             for chapter in self.earlier:
                 stamp, after = self._stamp_of(chapter.number), [self._tokens.get(number) for number in chapter.after]

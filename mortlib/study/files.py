@@ -7,6 +7,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -51,10 +52,16 @@ def read_json(path: Path) -> Any:
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        for part in parts(len(frame)):
-            table = _guarded(frame.iloc[part])
-            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=part.start == 0))
+
+    def as_text(part: slice) -> pa.Buffer:
+        text = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(
+            _guarded(frame.iloc[part]), text, pyarrow.csv.WriteOptions(include_header=part.start == 0)
+        )
+        return text.getvalue()
+
+    with path.open("wb") as file, ThreadPoolExecutor(2) as pool:
+        file.writelines(pool.map(as_text, parts(len(frame), 100_000)))
 
 
 def print_csv(frame: pd.DataFrame) -> None:

@@ -11,10 +11,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from mortlib.errors import InputError
-from mortlib.study.files import read_json
+from mortlib.study.files import read_json, sha256
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST, PARAMETERS = "manifest.json", "parameters.json"
+WORKBOOK, DICTIONARY = "results/audit.xlsx", "dictionary.csv"
 MEMOS = ("memo.html", "memo.pdf", "memo.docx")
 
 Tell = Callable[[str], None]
@@ -33,6 +34,19 @@ def read_manifest(run: Path) -> dict[str, Any] | None:
             f"{run} is in format {manifest['format']}, from a later mortlib. Upgrade, or use another folder."
         )
     return manifest
+
+
+def not_a_run(folder: Path) -> InputError:
+    runs = sorted(path.parent for around in (folder, folder.parent) for path in around.glob(f"[!.]*/{MANIFEST}"))
+    hint = f"These are runs: {', '.join(map(str, runs[:5]))}." if runs else "Give the folder that `mortlib run` wrote."
+    return InputError(
+        f"{folder} is not a run folder: it {f'has no {MANIFEST}' if folder.exists() else 'does not exist'}. {hint}"
+    )
+
+
+def fingerprint(run: Path) -> str:
+    """The manifest holds the hash of every other file, so its own stands for the whole run."""
+    return sha256(run / MANIFEST)
 
 
 def files_in(folder: Path) -> list[str]:

@@ -20,7 +20,7 @@ from mortlib.risk.follow_up import FollowUp
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.result import Risk
 from mortlib.study.files import write_csv, write_json
-from mortlib.study.handover import ORIGIN, Handover
+from mortlib.study.handover import FITS, ORIGIN, Handover
 from mortlib.study.summary import notes_name
 from mortlib.tables.read import as_pair
 from mortlib.tables.table import MortalityTable
@@ -49,6 +49,7 @@ class Notes:
             "checks": [],
             "choices": [],
             "files": [],
+            "captions": {},  # of the exhibits, by their files
         }
 
     def write(self) -> None:
@@ -66,7 +67,7 @@ class Notes:
     def publish(self, name: str, frame: pd.DataFrame, chapter: int | None = None) -> None:
         self._write_csv(f"results/{chapter or self.chapter:02}_{name}.csv", frame)
 
-    def publish_exhibit(self, stem: str, frame: pd.DataFrame) -> str:
+    def publish_exhibit(self, stem: str, frame: pd.DataFrame, caption: str) -> str:
         """Returns its file, which is numbered if that name is taken."""
         name = stem
         for number in count(2):
@@ -76,6 +77,7 @@ class Notes:
         if frame.empty:
             return ""
         self.publish(name, frame)
+        self.content["captions"][f"results/{self.chapter:02}_{name}.csv"] = caption
         return f"results/{self.chapter:02}_{name}.csv"
 
     def mark_input(self, name: str, *, simulated: bool) -> None:
@@ -175,6 +177,8 @@ class Notes:
             (number, sex): _rates(table) for number, pair in enumerate(sources.values()) for sex, table in pair.items()
         }
         self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index(), chapter=5)
+        self.handover.keep_fits(positioned.fits, positioned.by_lives)
+        self.add_files(FITS)
         self.publish("all_parameters", positioned.parameters)
         bases = {name: {sex: table.basis for sex, table in pair.items()} for name, pair in sources.items()}
         self._note(
@@ -231,10 +235,13 @@ class Notes:
             )
             forms = {sex: [one.basis, one.later_generations_use_last] for sex, one in current.items()}
             self._note(current_table=forms)
+        if (curve := valuation.basis.curve) is not None:
+            self.publish("curve", pd.DataFrame({"maturity": curve[0], "spot_rate": curve[1]}))
         if len(valuation.guarantees):
             figures["guarantees"] = valuation.guarantees["guarantee_cost"].sum()
         if valuation.total:
-            self.publish("model_points", valuation.model_points.rename(columns={"woolhouse_term": "forgone"}))
+            points = valuation.model_points.rename(columns={"woolhouse_term": "forgone"})
+            self.publish("model_points", points.assign(best_estimate=valuation.model_point_reserves))
             figures["duration"] = valuation.duration
         self._summarise(_section(valuation), **figures)
         self._note(basis=valuation.basis, best_estimate=valuation.total)

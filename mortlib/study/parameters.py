@@ -16,14 +16,20 @@ from mortlib.errors import InputError
 from mortlib.memo.language import languages
 from mortlib.reading.text import read_text
 from mortlib.settings import dotted_keys, explain
+from mortlib.study.paths import with_paths
 from mortlib.study.schema import Parameters
 
 MAX_BYTES = 2**20
 MAX_REPEATED = 200_000  # characters that all the aliases of a document may stand for
+_OF_EXTRACTS = (".csv", ".xlsx", ".xls", ".ods", ".parquet", ".gz")
 _PER_VALUE = 4  # counted for each value beside its text, as even an empty one must be validated
 
 
 class _TooManyAliases(yaml.MarkedYAMLError):
+    pass
+
+
+class _GivenTwice(yaml.MarkedYAMLError):
     pass
 
 
@@ -57,7 +63,7 @@ class _Loader(yaml.SafeLoader):
         seen = set()
         for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
             if key.value in seen:
-                raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
+                raise _GivenTwice(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
             seen.add(key.value)
 
 
@@ -80,7 +86,7 @@ def read_parameters(path: Path, overrides: Sequence[str] = ()) -> Resolved:
 
 def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resolved:
     """A run's parameters.json, with `changes` to dotted keys. It holds every key, and only some were written."""
-    settings = json.loads(path.read_text(encoding="utf-8"))
+    settings = with_paths(json.loads(path.read_text(encoding="utf-8")), path.parent)
     values = settings["parameters"]
     for key, value in (changes or {}).items():
         section, _, name = key.rpartition(".")
@@ -100,6 +106,10 @@ def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resol
 
 
 def read_values(path: Path) -> dict[str, Any]:
+    if path.is_dir() and (path / "params.yml").is_file():
+        raise InputError(f"{path} is a folder. Give its parameter file, {path / 'params.yml'}.")
+    if path.suffix.lower() in _OF_EXTRACTS:
+        raise InputError(f"{path} is not a parameter file. `mortlib init DIR --portfolio {path}` writes one for it.")
     values = _parse(read_text(path, MAX_BYTES), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a parameter file. `mortlib init` writes one to start from.")
@@ -116,7 +126,8 @@ def resolve(values: dict[str, Any], overrides: Sequence[str], folder: Path, sour
         raise InputError("\n".join(f"{source}: {problem}" for problem in explain(error, known))) from None
     pinned = sorted(_written(values))
     problems = [
-        f"reasons: '{key}' is not set in this file. Set it, or remove its reason."
+        f"reasons: '{key}' is not set in this file. "
+        "Set it and name it with its section, as closure.limit, or remove its reason."
         for key in parameters.reasons
         if key not in pinned
     ]
@@ -168,6 +179,8 @@ def _parse(text: str, source: str) -> Any:
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{source}, line {mark.line + 1}" if mark else source
+        if isinstance(error, _GivenTwice):
+            raise InputError(f"{where}: {error.problem}. Keep one, with the keys of both under it.") from None
         if isinstance(error, _TooManyAliases):
             raise InputError(
                 f"{where}: the aliases (*name) of this value repeat more than {MAX_REPEATED:,} characters. "

@@ -4,9 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from pydantic_core import to_jsonable_python
-
-from mortlib.settings import dotted_keys
+from mortlib.settings import as_json, dotted_keys
 from mortlib.study.schema import Parameters
 
 _INTRODUCTION = """\
@@ -28,7 +26,7 @@ def page() -> str:
     for key, field in dotted_keys(Parameters):
         if field.description and not key.startswith("credibility.companion."):
             section, _, name = key.partition(".")
-            default = "required" if field.is_required() else to_jsonable_python(field.default)
+            default = "required" if field.is_required() else as_json(field.default)
             if not field.is_required():
                 default = "" if default in (None, [], {}) else f"`{json.dumps(default).replace(chr(34), '')}`"
             sections.setdefault(f"`{section}`" if name else "General", []).append(

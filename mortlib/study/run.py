@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,7 @@ class Run:
         )
         self.notes: list[dict[str, Any]] = [read_json(path) for path in paths]
 
-    @property
+    @cached_property
     def params(self) -> Parameters:
         """As they were used: those of the file, and over them the keys that were set in cells."""
         changes = {key: value for notes in self.notes for key, value in notes.get("set_in_cells", {}).items()}
@@ -79,8 +79,7 @@ class Run:
             records = records.assign(guaranteed_years=np.nan, guarantee_end_date=no_day)
             records = records.assign(payments_dated=False, has_coefficient=False)
         extracted = self.notes[0]["values"].get("extracted")
-        is_grouped = "grouped" in self.recall("fields")
-        kind = partial(GroupedPortfolio, grouped=load(self.folder, "grouped")) if is_grouped else Portfolio
+        kind = partial(GroupedPortfolio, grouped=load(self.folder, "grouped")) if self.is_specimen else Portfolio
         portfolio = kind(
             records=records,
             funnel=self.published(1, "all_rules"),
@@ -99,8 +98,42 @@ class Run:
     def published(self, chapter: int, name: str) -> pd.DataFrame:
         return read_csv(self.folder / "results" / f"{chapter:02}_{name}.csv")
 
+    def exhibit(self, name: str, *columns: str) -> pd.DataFrame | None:
+        """A file of results/, if it is there with these columns: an edited chapter or another release may lack it."""
+        path = self.folder / "results" / f"{name}.csv"
+        frame = read_csv(path) if path.exists() else None
+        return frame if frame is not None and set(columns) <= set(frame) else None
+
+    @cached_property
+    def summary(self) -> Any:
+        return read_json(self.folder / "results" / "summary.json")
+
+    @property
+    def conclusion(self) -> str:
+        """The paragraph that opens the memo of a complete run."""
+        return str(self.recall("finding_13" if "follow_up" in self.summary else "finding_10"))
+
+    def notes_of(self, chapter: int) -> Any:
+        return read_json(self.folder / notes_name(chapter))
+
+    @property
+    def is_specimen(self) -> bool:
+        return "grouped" in self.recall("fields")
+
+    @property
+    def stated_reserves(self) -> dict[str, Any]:
+        """Those of the summary; or for grouped data, the values of their specimen."""
+        sections = (notes["summary"].get(name, {}) for notes in self.notes for name in ("reserves", "specimen"))
+        return {name: value for section in sections for name, value in section.items()}
+
     def recall(self, name: str) -> Any:
         return {key: value for notes in self.notes for key, value in notes["values"].items()}[name]
+
+    @property
+    def specimen_terms(self) -> tuple[int, float]:
+        """The year and the rate of the specimen annuities, and of the test of the floor."""
+        params = self.params
+        return params.valuation_date.year + 1, params.prudence.rate_of_floor(params.valuation.rate)
 
     @property
     def span(self) -> Span:
@@ -161,7 +194,7 @@ class Run:
             valuation_date=params.valuation_date,
             valuation=params.valuation,
             basis=self.basis,
-            is_specimen="grouped" in self.recall("fields"),
+            is_specimen=self.is_specimen,
             **{name: self.recall(name) for name in ("holders_ratio", "mean_age", "best_estimate", "margin")},
         )
 

@@ -64,7 +64,7 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
             problem = str(error)
             notes = [*problem.splitlines(), *notes]
         else:
-            found = [f"  {row.header}: {row.field.removesuffix('_dates')}" for row in extract.recognised.itertuples()]
+            found = [f"  {row.header} -> {row.field.removesuffix('_dates')}" for row in extract.recognised.itertuples()]
             notes = ["Columns found:", *found, *(f"To settle: {' '.join(str(one).split())}" for one in doubts)]
     title = f"Experience mortality table, {years[0]}-{years[1]}"
     text = _TEMPLATE.format(

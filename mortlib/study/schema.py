@@ -62,9 +62,7 @@ class Parameters(Section):
     )
     previous_run: File | None = key(None, "The run folder of the last table, to say what has changed since.")
     annexes: Many[Annotated[str, one_of(*ANNEXES)]] = key([], f"Annexes to add: {', '.join(ANNEXES)}.")
-    reasons: dict[str, str] = key(
-        {}, "Key: why it is pinned, as in `closure.limit: house standard`. The memo prints it."
-    )
+    reasons: dict[str, str] = key({}, "Why you set a key, as in `closure.limit: house standard`. The memo prints it.")
 
     @property
     def first_year(self) -> int:

@@ -22,6 +22,8 @@ from mortlib.valuation.result import value
 def value_parameters(
     paths: Sequence[Path], day: str, table: str, rate: str | None, overrides: Sequence[str]
 ) -> Resolved:
+    if wrong := [path for path in paths if path.suffix.lower() in (".yml", ".yaml")]:
+        raise InputError(f"{wrong[0]} is a parameter file. Give `value` the extract itself, and any key with --set.")
     source = PAIR if Path(table).is_dir() else table
     values = {
         "portfolio": {"path": list(map(str, paths))},
