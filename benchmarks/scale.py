@@ -1,5 +1,6 @@
-"""The demo with both memos, then the same study on extracts of 1.3 and 10 million lives."""
+"""The demo, the same study on 1.3 and 10 million lives, and each of them again after a change to the valuation."""
 
+import os
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,16 +8,16 @@ from tempfile import TemporaryDirectory
 from benchmarks.timing import ROOT, measured
 
 MORTLIB = (sys.executable, "-m", "mortlib")
+SIZES = os.environ.get("MORTLIB_LIVES", "130_000 1_300_000 10_000_000")
 
 
-def main(sizes=(130_000, 1_300_000, 10_000_000)):
-    for lives in sizes:
+def main():
+    for lives in map(int, SIZES.split()):
         with TemporaryDirectory() as folder:
-            path, settings = Path(folder, "lives.csv"), []
+            path, run = Path(folder, "lives.csv"), [*MORTLIB, "run", ROOT / "params/demo.yml", "--out", f"{folder}/run"]
             if lives != 130_000:  # the demo simulates its own extract, within the time measured
                 measured(*MORTLIB, "simulate", "--lives", lives, "--out", path)
-                settings = ["--set", "portfolio.simulate=null", "--set", f"portfolio.path={path}"]
-            seconds, memory = measured(
-                *MORTLIB, "run", ROOT / "params/demo.yml", "--out", Path(folder, "run"), *settings
-            )
-            print(f"| {lives:,} | {seconds:.0f} s | {memory:.1f} GB |", flush=True)
+                run += ["--set", "portfolio.simulate=null", "--set", f"portfolio.path={path}"]
+            seconds, memory = measured(*run)
+            again, _ = measured(*run, "--set", "valuation.pro_rata=true")
+            print(f"| {lives:,} | {seconds:.0f} s | {memory:.1f} GB | {again:.0f} s |", flush=True)

@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import zipfile
 from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,6 @@ from typing import NamedTuple
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-from python_calamine import CalamineWorkbook
 from threadpoolctl import threadpool_limits
 
 import mortlib as ml
@@ -65,7 +63,7 @@ def spare_the_machine():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mortlib.study.plan.SIDE_BY_SIDE", 1)
-        patch.setattr("mortlib.audit.verify.read_table", read_once)
+        patch.setattr("mortlib.audit.verify_tables.read_table", read_once)
         yield
 
 
@@ -164,35 +162,6 @@ def raw_headings(run):
     """The columns of the memo that go by their names in the code."""
     headings = re.findall(r"<th[^>]*>([a-z_]{2,})</th>", (run / "memo.html").read_text(encoding="utf-8"))
     return set(headings) - {"from", "to", "de"}
-
-
-def recalculated_pairs(workbook, folder):
-    """Have LibreOffice compute every formula afresh, compare each with our value beside it, and count them."""
-    with zipfile.ZipFile(workbook) as source, zipfile.ZipFile(folder / "bare.xlsx", "w") as bare:
-        for part in source.namelist():
-            bare.writestr(part, re.sub(rb"</f><v>[^<]*</v>", b"</f>", source.read(part)))
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    subprocess.run(
-        [
-            program("soffice"),
-            profile,
-            "--headless",
-            "--convert-to",
-            "xlsx",
-            "--outdir",
-            folder / "out",
-            folder / "bare.xlsx",
-        ],
-        capture_output=True,
-        check=True,
-    )
-    book, count = CalamineWorkbook.from_path(folder / "out" / "bare.xlsx"), 0
-    for name in book.sheet_names:
-        header, *rows = book.get_sheet_by_name(name).to_python()
-        for i in (i for i, label in enumerate(header) if str(label).endswith(", mortlib")):
-            assert [row[i - 1] for row in rows] == pytest.approx([row[i] for row in rows], rel=1e-7), header[i]
-            count += len(rows)
-    return count
 
 
 def cleaned(path, years, rules=None, layout=None, keep=()):

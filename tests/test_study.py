@@ -5,7 +5,9 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import zipfile
+from dataclasses import replace
 from datetime import date
 from html import escape
 
@@ -14,14 +16,23 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
+from mortlib.audit.verify_memo import memo_lines
+from mortlib.audit.verify_results import result_lines
+from mortlib.audit.verify_verdicts import verdict_lines
+from mortlib.audit.verify_workbook import workbook_lines
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
+from mortlib.positioning.recipe import close_both
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import files_in
+from mortlib.study.handover import Handover
+from mortlib.study.run import Run
 from mortlib.valuation.book import annuities_in_force
-from tests.conftest import cleaned, hashes, mortlib, pdf_text, program, raw_headings, recalculated_pairs, summary_of
+from mortlib.valuation.reserves import value_book
+from tests.conftest import ROOT, cleaned, hashes, mortlib, pdf_text, program, raw_headings, summary_of
 from tests.plain import plain_reserve
-from tests.reading import require_readable
-from tests.restating import differences, forge, scale_tables, subjects
+from tests.reading import require_described, require_readable
+from tests.restating import differences, forge, renew_hashes, scale_tables, subjects
+from tests.spreadsheets import differing_cells, input_cell, recalculated, rows_of, sheets_of
 
 PRODUCTS = ["=1+1", "<b>", "#panic()", "$x$"]
 PARAMETERS = """
@@ -40,7 +51,7 @@ commentary: {7: comments.md}
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("étude 2021")
+    folder = tmp_path_factory.mktemp("étude {2021}")
     (folder / "données").mkdir()
     records = simulate_portfolio(25_000, 4, late_days=1, extracted=np.datetime64("2024-06-30")).records
     records.assign(
@@ -52,6 +63,7 @@ def study(tmp_path_factory):
     )
     printed = mortlib("run", "study.yml", cwd=folder, env={"LC_ALL": "C.UTF-8"})
     assert printed.out.split() == ["reports/study/memo.html", "reports/study/memo.pdf"] and "warns:" not in printed.err
+    assert f"Fingerprint of the run: {sha256(folder / 'reports/study/manifest.json')}" in printed.err
     return folder
 
 
@@ -148,9 +160,11 @@ def test_the_first_two_pages_answer_the_certifier(run):
     assert sha256(run / "tables/prudent.csv")[:32] in pdf_text(run / "memo.pdf").split("\f")[0]
 
 
-def test_nothing_personal_lies_outside_private(study, run):
+def test_nothing_personal_and_no_path_lies_outside_private(study, run):
     records = pd.read_csv(study / "données/rentes é.csv")
     dates = set(records.filter(like="_date").stack().dropna()) - {"2021-12-31"}
+    paths = [str(study.parent), str(ROOT), sys.prefix]
+    assert str(study.parent) in (run / "private/paths.json").read_text(encoding="utf-8")
     for name in files_in(run):
         if name.endswith((".xlsx", ".docx")):
             with zipfile.ZipFile(run / name) as book:
@@ -160,7 +174,9 @@ def test_nothing_personal_lies_outside_private(study, run):
         elif not name.startswith("private/"):
             text = pdf_text(run / name) if name.endswith(".pdf") else (run / name).read_text(encoding="utf-8")
         assert name.startswith("private/") or not (
-            re.search(r"ZQ1\d{6}", text) or dates & set(re.findall(r"\d{4}-\d\d-\d\d(?!T)", text))
+            re.search(r"ZQ1\d{6}", text)
+            or any(path in text for path in paths)
+            or dates & set(re.findall(r"\d{4}-\d\d-\d\d(?!T)", text))
         ), name
     thin = pd.read_csv(run / "results/03_rates.csv").query("exposure < 5")["exposure"]
     assert len(thin) and not (thin % 0.25).any()
@@ -206,8 +222,90 @@ def test_the_page_opens_offline_with_no_request_and_no_error(run, tmp_path):
     assert "CONSOLE" not in done.stderr and not re.search(r'(src|<link[^>]*href)="(?!data:)', html)
 
 
-def test_the_workbook_recalculates_to_our_values(run, tmp_path):
-    assert recalculated_pairs(run / "results/audit.xlsx", tmp_path) > 5000
+def test_the_workbook_gives_the_reserves_and_follows_a_change_of_any_input(run, tmp_path):
+    stored, opened = sheets_of(book := run / "results/audit.xlsx"), Run(run)
+    fits, stated = Handover(run).load_fits()[0], summary_of(run)["reserves"]
+    # Each of four specimens of a man of 60 to 80 in 2022, at 2%, has one input changed.
+    changes = {("Annuities", "B5"): 67, ("Annuities", "C6"): 2030, ("Annuities", "A7"): "F", ("Annuities", "D4"): 0.035}
+    changes |= {("Annuities", "B8"): 126, input_cell(stored, "One discount rate"): 0.03}
+    changes |= {input_cell(stored, "Positioning: f(80)", "Men"): fits["M"].estimate.parameters["f(80)"][0] + 0.5}
+    changes |= {input_cell(stored, "Margin"): 0.2}
+    as_given, changed = recalculated(tmp_path, (book, {}), (book, changes))
+    assert differing_cells(stored, as_given) == {}
+    reserves = [stated[name] for name in ("best_estimate", "prudent", "regulatory")]
+    assert list(rows_of(as_given["Reserves"]).iloc[:, 1]) == pytest.approx(reserves, rel=5e-4)
+    ratios = rows_of(as_given["Actual and expected"]).drop_duplicates("Sex")["By lives"]
+    assert list(ratios) == pytest.approx(
+        [one["actual_to_expected"] for one in summary_of(run)["table"].values()], rel=5e-3
+    )
+
+    def link(forces, age, year):
+        return fits["M"].estimate.link(forces, age, year) * np.exp(0.5 * (age == 80))
+
+    men = replace(fits["M"], estimate=replace(fits["M"].estimate, link=link))
+    central = close_both(opened.recipes(), {**fits, "M": men}, opened.span)
+    tables = {
+        "Central table": central,
+        "Prudent table": {sex: table.scaled(0.8) for sex, table in central.items()},
+        "TGH05/TGF05": {"M": ml.read_table("TGH05"), "F": ml.read_table("TGF05")},
+    }
+    lives = [("M", 60, 2022, 0.035), ("M", 67, 2022, 0.02), ("M", 70, 2030, 0.02), ("F", 80, 2022, 0.02)]
+    for rank, (name, pair) in enumerate(tables.items()):
+        *factors, too_old = rows_of(changed["Annuities"])[f"Annuity of 1 a year: {name}"][:5]
+        assert factors == pytest.approx([ml.annuity(pair[sex], *life) for sex, *life in lives], rel=1e-9)
+        assert too_old == "Not in the table"
+        reserve = value_book(opened.model_points().assign(rate=0.03), pair)["reserve"].sum()
+        assert rows_of(changed["Reserves"]).iloc[rank, 1] == pytest.approx(reserve, rel=1e-9)
+
+
+def test_the_workbook_has_only_functions_that_excel_2016_has(run):
+    with zipfile.ZipFile(run / "results/audit.xlsx") as book:
+        formulas = " ".join(
+            text for part in book.namelist() for text in re.findall("<f[^>]*>(.*?)</f>", book.read(part).decode())
+        )
+    known = "ABS AND COUNT EXP GEOMEAN IF IFERROR INDEX INT LN MAX MIN NA NOT OR ROUND SINH SQRT"
+    known += " SUM SUMIF SUMIFS SUMPRODUCT"
+    assert {"INDEX", "SUMPRODUCT"} < set(re.findall(r"([\w.]+)\(", formulas)) <= set(known.split())
+
+
+def test_the_memos_formula_on_the_published_model_points_gives_their_reserves(run):
+    points = pd.read_csv(run / "results/08_model_points.csv").query("term == inf and guarantee == 0")
+    lx = pd.read_csv(run / "tables/best_estimate.csv").set_index(["sex", "generation", "age"])["lx"].sort_index()
+
+    def alive(sex, generation, age, times):
+        ages, counts = [*lx[sex, generation].index, 126], [*lx[sex, generation], 0]
+        return np.interp(age + times, ages, counts) / np.interp(age, ages, counts)
+
+    for point in points.sample(60, random_state=1).itertuples():
+        times = point.deferral + point.delay + np.arange(130)
+        holder = alive(point.sex, point.generation, point.age, times)
+        spouse = alive(point.spouse_sex, point.spouse_generation, point.spouse_age, times)
+        worth = (holder + point.reversion_rate * spouse * (1 - holder)) / (1 + point.rate) ** times
+        assert point.amount * (worth.sum() - point.forgone * worth[0]) == pytest.approx(point.best_estimate)
+    flows = pd.read_csv(run / "results/08_cash_flows.csv")
+    assert flows["ahead"][0] == 0 and flows["present_value"].sum() == pytest.approx(
+        summary_of(run)["reserves"]["best_estimate"]
+    )
+
+
+def test_the_dictionary_describes_every_public_file_and_column(run):
+    require_described(run)
+    entries = pd.read_csv(run / "dictionary.csv").set_index(["file", "column"])
+    total = f"the central reserve, {summary_of(run)['reserves']['best_estimate']:,.0f}."
+    assert entries.loc[("results/08_cash_flows.csv", "present_value"), "adds_up_to"].endswith(total)
+    assert "Woolhouse" in entries.loc[("results/08_model_points.csv", "forgone"), "description"]
+
+
+def test_the_packed_run_holds_all_but_private_and_verifies(run, tmp_path):
+    before, packed = hashes(run), tmp_path / "sent" / "study.zip"
+    fingerprint = f"Fingerprint of the run: {before['manifest.json']}"
+    told = mortlib("pack", run, "--out", packed).err
+    assert fingerprint in told and "Warning" not in told and hashes(run) == before
+    with zipfile.ZipFile(packed) as files:
+        assert sorted(files.namelist()) == [f"study/{name}" for name in before if not name.startswith("private/")]
+    printed = mortlib("verify", packed).out
+    assert fingerprint in printed and "refitted" in printed and "private/, which is absent" in printed
+    assert "already exists" in mortlib("pack", run, "--out", packed, expect=2).err
 
 
 @pytest.fixture
@@ -215,9 +313,88 @@ def copy(run, tmp_path):
     return shutil.copytree(run, tmp_path / "copy", ignore=shutil.ignore_patterns("private"))
 
 
-def test_a_public_copy_verifies(copy):
-    printed = mortlib("verify", copy).out
-    assert "refitted" in printed and "private/, which is absent" in printed
+def test_a_file_that_was_added_is_not_packed_and_one_that_was_edited_stops_the_packing(copy):
+    (copy / "names.txt").write_text("mine", encoding="utf-8")
+    printed = mortlib("pack", copy)
+    with zipfile.ZipFile(printed.out.strip()) as files:
+        assert "names.txt was not written by the run" in printed.err and "copy/names.txt" not in files.namelist()
+    (copy / "memo.docx").write_bytes(b"finished by hand")
+    assert "memo.docx was edited" in mortlib("pack", copy, "--out", copy.with_suffix(".zip"), expect=2).err
+
+
+def found_by(compare, folder):
+    """One part of `verify`, on a run whose hashes were renewed."""
+    renew_hashes(folder)
+    return [line.text for line in compare(Run(folder), read_json(folder / "manifest.json")) if line.status == "DIFFERS"]
+
+
+def test_an_altered_result_file_is_found(copy):
+    columns = {
+        "08_reserves": "best_estimate", "08_cash_flows": "present_value", "08_rows_accounted": "reserve",
+        "08_year_ends": "regulatory", "09_prudent_reserves": "prudent", "09_bridge": "change", "09_margins": "margin",
+        "09_alternatives": "reserve", "09_factors": "annuity_prudent", "09_floor": "floor_gap", "10_steps": "reserve",
+        "10_reserves": "expectancy_F", "10_extract": "q_M_2032", "03_ages": "deaths_F", "09_sources": "mean",
+        "09_unisex": "floor_gap",
+    }  # fmt: skip
+    assert found_by(result_lines, copy) == []
+    for name, column in columns.items():
+        frame = pd.read_csv(path := copy / f"results/{name}.csv")
+        frame.assign(**{column: frame[column] * 0.999}).to_csv(path, index=False)
+    assert {text.partition(".csv")[0] for text in found_by(result_lines, copy)} == set(columns)
+
+
+@pytest.mark.parametrize("evidence_too", [False, True])
+def test_warnings_turned_to_passes_are_found(evidence_too, copy):
+    warned = {check["name"] for check in summary_of(copy)["checks"] if check["status"] == "warn"}
+    harmless = {"signs_of_bad_data": {"cases": 0}, "unisex_floor": {"cases": 0}}
+    for path in [copy / "results/summary.json", *copy.glob("results/*_notes.json")]:
+        content = read_json(path)
+        for check in content["checks"]:
+            check["status"] = "pass"
+            check["evidence"] |= harmless.get(check["name"], {}) if evidence_too else {}
+        write_json(path, content)
+    found = found_by(verdict_lines, copy)
+    assert set(re.findall(r"the check (\w+): stated pass", " ".join(found))) == warned > set(harmless)
+    assert len(found_by(memo_lines, copy)) == 3
+
+
+def test_a_file_that_was_removed_is_found(copy):
+    (copy / "results/09_alternatives.csv").unlink()
+    assert found_by(result_lines, copy) == ["results/09_alternatives.csv was published by the run, and is gone"]
+
+
+def test_a_warning_that_was_removed_is_found(copy):
+    summary = summary_of(copy)
+    summary["checks"] = [check for check in summary["checks"] if check["name"] != "unisex_floor"]
+    write_json(copy / "results/summary.json", summary)
+    assert "the check unisex_floor: stated nothing, and the run's files give warn" in found_by(verdict_lines, copy)
+
+
+def test_the_memo_of_another_study_and_an_altered_figure_are_found(copy):
+    shutil.copyfile(ROOT / "reports/demo-memo.pdf", copy / "memo.pdf")
+    html, reserve = (copy / "memo.html").read_text(encoding="utf-8"), summary_of(copy)["reserves"]["regulatory"] / 1e6
+    (copy / "memo.html").write_text(html.replace(f"{reserve:,.1f}", f"{reserve - 1:,.1f}"), encoding="utf-8")
+    renew_hashes(copy)
+    web, pdf = (line for line in mortlib("verify", copy, expect=1).out.splitlines() if line.startswith("DIFFERS"))
+    assert web.endswith("memo.html does not give the reserves and life expectancies")
+    assert "memo.pdf does not give the fingerprints of the tables; nor the conclusion" in pdf
+
+
+def test_a_workbook_with_other_figures_is_found(run, copy):
+    with (
+        zipfile.ZipFile(run / "results/audit.xlsx") as source,
+        zipfile.ZipFile(copy / "results/audit.xlsx", "w") as book,
+    ):
+        for part in source.namelist():  # the prudent reserve gains a digit, as do a factor and a force of the reference
+            content = source.read(part)
+            for sheet, cell in (("sheet3.", b"C7"), ("sheet6.", b"AA80")):
+                content = re.sub(rb'(<c r="%b".*?<v>)' % cell, rb"\g<1>1", content) if sheet in part else content
+            book.writestr(part, re.sub(rb'(<c r="B5".*?<v>)', rb"\g<1>1", content) if "sheet2." in part else content)
+    assert subjects(found_by(workbook_lines, copy)) == [
+        "the workbook's inputs",
+        "the workbook's reference 1",
+        "the workbook's prudent reserve, against the model points",
+    ]
 
 
 @pytest.mark.parametrize("rehash", [False, True])
@@ -279,6 +456,8 @@ def test_follow_up(kept, status, study, copy, tmp_path):
     assert {check["name"]: check["status"] for check in summary["checks"]}["deaths_by_lives"] == status
     assert not raw_headings(tmp_path / "followed")
     require_readable(tmp_path / "followed")
+    require_described(tmp_path / "followed")
+    mortlib("verify", tmp_path / "followed")
     verdict = "we propose to keep the certified table in use" if status == "pass" else "The table should be reviewed"
     assert verdict in " ".join(pdf_text(tmp_path / "followed/memo.pdf").split())
     signed = " ".join(pdf_text(tmp_path / "followed/memo.pdf").split()).partition("This opinion bears")[2]
@@ -293,7 +472,7 @@ def test_renewal_with_earlier_chapters_reused(study, run, tmp_path):
     again = shutil.copytree(run, tmp_path / "again")
     (again / "my notes.txt").write_text("mine", encoding="utf-8")
     changes = ["--set", "valuation.technical_rates=false", "--set", f"previous_run={run}"]
-    printed = mortlib("run", study / "study.yml", "--out", again, "--from", "9", *changes).err
+    printed = mortlib("run", study / "study.yml", "--out", again, *changes).err
     assert printed.count("is reused") == 7 and "Chapter 8 (reserves) is run again" in printed
     summary = summary_of(again)
     move = summary["reserves"]["best_estimate"] - summary_of(run)["reserves"]["best_estimate"]
@@ -302,6 +481,7 @@ def test_renewal_with_earlier_chapters_reused(study, run, tmp_path):
     ) and move < 0
     assert not raw_headings(again)
     require_readable(again)
+    require_described(again)
     assert "is kept in" in printed and hashes(run).items() < hashes(tmp_path / "again-replaced-1").items()
     assert (again / "my notes.txt").read_text(encoding="utf-8") == "mine" and "We agree" in pdf_text(again / "memo.pdf")
 

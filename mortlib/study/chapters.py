@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mortlib.study.schema import Parameters
 
-COMMON = ("title", "language", "seed", "years", "reasons", "portfolio", "currency")
+COMMON = ("title", "language", "seed", "years", "portfolio", "currency")
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ CHAPTERS = (
     Chapter(3, "crude_rates", (1,), ("experience",)),
     Chapter(4, "smoothing", (3,), ("smoothing",)),
     Chapter(5, "reference", (), ("references",)),
-    Chapter(6, "positioning", (4, 5), ("positioning", "credibility")),
-    Chapter(7, "closure", (6,), ("closure",)),
+    Chapter(6, "positioning", (3, 5), ("positioning", "credibility", "smoothing")),
+    Chapter(7, "closure", (4, 6), ("closure",)),
     Chapter(8, "reserves", (7,), ("valuation", "valuation_date")),
     Chapter(9, "risk_and_prudence", (8,), ("risk", "prudence", "certification")),
     Chapter(10, "summary", (2, 9), ("previous_run",)),

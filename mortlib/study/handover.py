@@ -1,7 +1,8 @@
 """A chapter's results, kept whole in private/ for the later chapters. They are read back only by the same code."""
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,23 @@ import cloudpickle
 import pandas as pd
 
 from mortlib.errors import InputError
+from mortlib.positioning.estimate import Positioning
 from mortlib.results import Result
 from mortlib.study.run import load
 
 ORIGIN = ["file", "row", "id", "contract"]
+FITS = "private/06_fits.pickle"
+Fits = Mapping[str, Positioning]
 
 
 def results_name(chapter: int) -> str:
     return f"private/{chapter:02}_results.pickle"
+
+
+@lru_cache(4)
+def _loaded(folder: Path, name: str, *version: int) -> pd.DataFrame:
+    """A kernel runs one chapter after another, and nearly all of them read the records."""
+    return load(folder, name)
 
 
 class Handover:
@@ -73,10 +83,19 @@ class Handover:
                 self._results[chapter] = Unpickler(file).load()
         return self._results[chapter]
 
+    def keep_fits(self, central: Fits, by_lives: Fits) -> None:
+        """Apart from the results that hold them, so that the audit workbook need not load the records."""
+        (self.folder / FITS).write_bytes(cloudpickle.dumps((central, by_lives)))
+
+    def load_fits(self) -> tuple[Fits, Fits]:
+        central, by_lives = pickle.loads((self.folder / FITS).read_bytes())
+        return central, by_lives
+
     def _find(self, place: str | tuple[int, int]) -> Any:
         if isinstance(place, tuple):
             return self.load(place[0])[place[1]]
         if place not in self._frames:
-            self._frames[place] = load(self.folder, place)
+            written = (self.folder / "private" / f"{place}.parquet").stat()
+            self._frames[place] = _loaded(self.folder, place, written.st_mtime_ns, written.st_size).copy(deep=False)
             self.watch(place, self._frames[place])
         return self._frames[place]

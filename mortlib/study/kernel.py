@@ -14,8 +14,10 @@ from jupyter_core.utils import ensure_event_loop, run_sync
 
 from mortlib.errors import ChapterError, InputError
 from mortlib.study.folder import PARAMETERS
+from mortlib.study.notebooks import write_notebook
 
-_LIBRARIES = "import mortlib.study.study"  # loaded while papermill is
+# Loaded while papermill is. Their objects last as long as the kernel, so no collection need go over them.
+_LIBRARIES = "import gc; gc.disable(); import mortlib.study.study; gc.freeze(); gc.set_threshold(3000); gc.enable()"
 _ENTER = """
 __import__("os").chdir({source!r})  # as in JupyterLab, a cell finds the files beside its notebook
 __import__("os").environ["MORTLIB_EXECUTED_IN"] = {target!r}
@@ -62,6 +64,7 @@ class Kernel:
         )
         if os.name == "posix" and len(os.fsencode(connection)) < 90:  # no port is opened; a socket's path is short
             self._manager.transport, self._manager.ip = "ipc", str(connection)
+        self._is_closed = False
         self._started = self._thread.submit(run_sync(self._manager.start_kernel))
 
     def submit(self, source: Path, target: Path, run: Path, title: str) -> Future[list[str]]:
@@ -70,6 +73,9 @@ class Kernel:
 
     def close(self) -> None:
         """Stops a chapter that is still running."""
+        if self._is_closed:
+            return
+        self._is_closed = True
         if self._started.exception() is None:
             getattr(self._manager.provisioner, "process").kill()  # noqa: B009
             self._thread.submit(run_sync(self._manager.shutdown_kernel), now=True)
@@ -95,8 +101,8 @@ class Kernel:
             self._started.result()
             self._run(_ENTER.format(source=str(source.resolve().parent), target=str(target.resolve().parent)))
             notebook = papermill.execute_notebook(
-                source,
-                target,
+                str(source).replace("{", "{{").replace("}", "}}"),  # papermill takes a path for a template
+                None,
                 {"parameters": parameters},
                 kernel_name="python3",
                 language="python",
@@ -116,9 +122,15 @@ class Kernel:
         finally:
             if self._manager.latest:
                 self._manager.latest.stop_channels()
-        return [
-            output.text
-            for cell in notebook.cells
-            for output in cell.get("outputs", ())
-            if output.get("name") == "stderr"
-        ]
+        return _save(notebook, target)
+
+
+def _save(notebook: Any, target: Path) -> list[str]:
+    """Without the paths that papermill and Python's warnings name. Returns what went to standard error."""
+    told = [one for cell in notebook.cells for one in cell.get("outputs", ()) if one.get("name") == "stderr"]
+    warnings = [output.text for output in told]
+    for output in told:
+        output.text = re.sub(r"(?m)^.*[/\\](?=[^/\\\n]+\.py:\d+: )", "", output.text)
+    notebook.metadata.papermill.update(input_path=target.name, output_path=target.name)
+    write_notebook(target, notebook)
+    return warnings

@@ -33,7 +33,7 @@ def _read(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def _write(path: Path, notebook: Any) -> None:
+def write_notebook(path: Path, notebook: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", encoding="utf-8", newline="\n")
 
@@ -98,7 +98,7 @@ def copy_notebooks(parameters: Path) -> list[str]:
             if "parameters" in cell["metadata"].get("tags", ()):
                 default = json.dumps("../" * len(name.parts) + parameters.name, ensure_ascii=False)
                 cell["source"] = [f"parameters = {default}  #" + "".join(cell["source"]).partition("#")[2]]
-        _write(target, notebook)
+        write_notebook(target, notebook)
     return told
 
 
@@ -108,4 +108,4 @@ if __name__ == "__main__":
         for cell in (cell for cell in notebook["cells"] if cell["cell_type"] == "code"):
             cell.update(outputs=[], execution_count=None)
         notebook["metadata"]["mortlib"] = {"copied": source_digest(path)}
-        _write(path, notebook)
+        write_notebook(path, notebook)

@@ -10,19 +10,20 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from importlib.metadata import requires, version
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from packaging.requirements import Requirement
-from pydantic_core import to_jsonable_python
 
 from mortlib.errors import InputError
-from mortlib.settings import input_files, missing_files
+from mortlib.settings import as_json, input_files, missing_files
 from mortlib.study.chapters import COMMON, Chapter, ancestors
-from mortlib.study.files import sha256
-from mortlib.study.folder import FORMAT, MANIFEST, Tell, read_manifest
+from mortlib.study.files import sha256, write_json
+from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, Tell, read_manifest
 from mortlib.study.notebooks import find_notebook, source_digest
 from mortlib.study.parameters import Resolved
+from mortlib.study.paths import PATHS, public_names, without_paths
 from mortlib.study.summary import notes_name
 
 SIDE_BY_SIDE = 2
@@ -43,23 +44,33 @@ class Plan:
         if known is None and (problems := missing_files(params)):
             raise InputError("\n".join(problems))
         self.resolved, self.versions = resolved, package_versions()
-        self.settings = {"format": FORMAT, "parameters": params.model_dump(mode="json"), "pinned": resolved.pinned}
+        names = public_names(path for _, path in input_files(params))
+        settings = {"format": FORMAT, "parameters": params.model_dump(mode="json"), "pinned": resolved.pinned}
+        self.settings, self._paths = without_paths(settings, names)
         self.notebooks = {chapter: find_notebook(chapter, study_folder) for chapter in chapters}
         self.files = [(key, path / MANIFEST if key == "previous_run" else path) for key, path in input_files(params)]
-        paths = sorted({path for _, path in self.files})
-        self.inputs = {path: sha256(path) if known is None else known.get(str(path), "") for path in paths}
+        self.names = {path: names.get(path) or f"{names[path.parent]}/{MANIFEST}" for _, path in self.files}
+        self.inputs = {  # before format 4, a manifest gave them by their paths
+            path: sha256(path) if known is None else known.get(name) or known.get(str(path), "")
+            for path, name in self.names.items()
+        }
         self.fingerprints: dict[int, str] = {}
         code = [sha256(path) for path in sorted(Path(__file__).parents[1].rglob("*.p[yo]"))]
         for chapter, notebook in self.notebooks.items():
             sections = (*COMMON, *chapter.sections)
             basis = [
-                [to_jsonable_python(getattr(params, name)) for name in sections],
+                [as_json(getattr(params, name)) for name in sections],
                 [key for key in resolved.pinned if key.split(".")[0] in sections],
+                {key: reason for key, reason in params.reasons.items() if key.split(".")[0] in sections},
                 [self.inputs[path] for path in self.files_of(sections)],
                 [self.fingerprints[number] for number in chapter.after],
                 [source_digest(notebook), self.versions, code],
             ]
             self.fingerprints[chapter.number] = hashlib.sha256(json.dumps(basis).encode()).hexdigest()
+
+    def write_parameters(self, folder: Path) -> None:
+        write_json(folder / PARAMETERS, self.settings)
+        write_json(folder / PATHS, self._paths)
 
     def files_of(self, sections: Collection[str]) -> list[Path]:
         return [path for key, path in self.files if key.split(".")[0] in sections]
@@ -108,6 +119,9 @@ class Plan:
                     kernel, target = idle.pop(), folder / "notebooks" / chapter.notebook
                     job = kernel.submit(self.notebooks[chapter], target, folder, chapter.title)
                     running[job] = chapter, kernel, time.perf_counter()
+                if _one_after_another(unfinished):
+                    while idle:  # its memory is better used by the other
+                        idle.pop().close()
                 yield from done
                 done.clear()
                 for job in wait(running, return_when=FIRST_COMPLETED).done:
@@ -120,6 +134,10 @@ class Plan:
                     idle.append(kernel)
                     done.append(chapter)
         yield from done
+
+
+def _one_after_another(numbers: Collection[int]) -> bool:
+    return all(one in ancestors(other) or other in ancestors(one) for one, other in combinations(numbers, 2))
 
 
 def package_versions() -> dict[str, str]:

@@ -2,24 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from mortlib.errors import InputError
 from mortlib.memo.language import use_language
-from mortlib.study.chapters import CHAPTERS, FOLLOW_UP, Chapter, chapters_of
+from mortlib.study.chapters import CHAPTERS, FOLLOW_UP, Chapter, ancestors, chapters_of
 from mortlib.study.files import read_json, sha256, write_json
-from mortlib.study.folder import (
-    MANIFEST,
-    PARAMETERS,
-    Tell,
-    destination,
-    files_in,
-    partial_beside,
-    read_manifest,
-    staged,
-)
+from mortlib.study.folder import MANIFEST, Tell, destination, files_in, partial_beside, read_manifest, staged
 from mortlib.study.identity import identity_of, try_own_files
 from mortlib.study.notebooks import cells_of, is_edited, packaged_notebooks
 from mortlib.study.parameters import Resolved
@@ -30,26 +25,35 @@ from mortlib.study.summary import gather_summary, notes_name
 RESERVES, SUMMARY = CHAPTERS[7], CHAPTERS[9]
 
 
+@dataclass(frozen=True)
+class Audit:
+    """What is added for the certifier. The `workbook` is entered once the reserves are valued, and left at the end."""
+
+    workbook: Callable[[Path], AbstractContextManager[None]]
+    dictionary: Callable[[Path], None]
+
+
 def run_study(
     resolved: Resolved,
     study_folder: Path,
     out: Path,
     progress: Tell,
-    audit: Callable[[Path], None],
+    audit: Audit,
     *,
-    first: int = 1,
+    first: int | None = None,
     last: int | None = None,
     report: bool = True,
     follow_up: bool = False,
 ) -> tuple[Path, dict[str, Any]]:
-    """Run chapters `first` to `last`, and return the run's folder and its summary. `audit` adds its workbook.
+    """Run chapters `first` to `last`, and return the run's folder and its summary.
 
+    With no `first`, every chapter that still holds is taken from the run in `out`, unless it was edited.
     The folder is `out`, unless the run is partial and `out` holds a finished one.
     """
     params, out = resolved.parameters, out.resolve()
     everything = [CHAPTERS[0], FOLLOW_UP] if follow_up else chapters_of(params)
     chapters = [chapter for chapter in everything if last is None or chapter.number <= last]
-    if not 1 <= first <= chapters[-1].number:
+    if first is not None and not 1 <= first <= chapters[-1].number:
         raise InputError(f"--from {first} is not a chapter to run. Give 1 to {chapters[-1].number}.")
     plan = Plan(resolved, study_folder, chapters)
     if params.previous_run:
@@ -59,30 +63,34 @@ def run_study(
     complete = chapters == everything
     folder = destination(out, progress, complete=complete)
 
+    use_language(params.language)
     with staged(folder, progress) as staging:
         _refuse_to_replace_inputs(folder, plan.inputs)
-        write_json(staging / PARAMETERS, plan.settings)
-        reused: list[Chapter] = []
-        for chapter in (chapter for chapter in chapters if chapter.number < first):
-            if reason := plan.reuse(chapter, [out, partial_beside(out)], reused, staging):
-                progress(f"{chapter.title} is run again: {reason}.")
-                continue
-            reused.append(chapter)
-            progress(f"{chapter.title} is reused: its inputs and parameters are unchanged.")
-        if RESERVES in reused and SUMMARY in chapters:
-            audit(staging)
-        for chapter in plan.execute([chapter for chapter in chapters if chapter not in reused], staging, progress):
-            if chapter == RESERVES and SUMMARY in chapters:  # a core is free while the risk is simulated
-                audit(staging)
-                import_module("mortlib.memo.build" if report else __name__)
-
-        summary = gather_summary(staging, [chapter.number for chapter in chapters], complete=complete)
-        write_json(staging / "results" / "summary.json", summary)
-        if report:
-            began = time.perf_counter()
-            for name in _write_memo(plan, staging, summary):
-                progress(f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out.")
-            progress(f"Memo written in {time.perf_counter() - began:.1f} s, as a web page, a PDF and memo.docx.")
+        plan.write_parameters(staging)
+        reused = _reuse(plan, first, [out, partial_beside(out)], staging, progress)
+        done = plan.execute([chapter for chapter in chapters if chapter not in reused], staging, progress)
+        with ExitStack() as workbook, ThreadPoolExecutor(1) as beside:  # a core is free while the risk is simulated
+            jobs: list[Future[Any]] = []
+            awaited = {*ancestors(SUMMARY.number)}
+            for chapter in chain(reused, done):
+                if chapter == RESERVES and SUMMARY in chapters:
+                    jobs.append(beside.submit(lambda: workbook.enter_context(audit.workbook(staging))))
+                    import_module("mortlib.memo.build" if report else __name__)
+                if awaited == {chapter.number} and SUMMARY in chapters:
+                    jobs.append(beside.submit(workbook.close))
+                awaited.discard(chapter.number)
+            summary = gather_summary(staging, [chapter.number for chapter in chapters], complete=complete)
+            write_json(staging / "results" / "summary.json", summary)
+            if report:
+                began = time.perf_counter()
+                for name in _write_memo(plan, staging, summary):
+                    progress(
+                        f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out."
+                    )
+                progress(f"Memo written in {time.perf_counter() - began:.1f} s, as a web page, a PDF and memo.docx.")
+            for job in jobs:
+                job.result()
+        audit.dictionary(staging)
         if changed := [path for path, digest in plan.inputs.items() if sha256(path) != digest]:
             raise InputError(f"{changed[0]} changed during the run. Run again.")
         _write_manifest(plan, staging, complete=complete)
@@ -96,6 +104,26 @@ def run_study(
     return folder, summary
 
 
+def _reuse(plan: Plan, first: int | None, runs: list[Path], staging: Path, progress: Tell) -> list[Chapter]:
+    reused: list[Chapter] = []
+    if first is None and not any(map(read_manifest, runs)):
+        return reused
+    for chapter, notebook in plan.notebooks.items():
+        if chapter.in_front if first is None else chapter.number >= first:  # the conclusion depends on the day
+            continue
+        if first is None and is_edited(notebook):
+            reason: str | None = "its notebook was edited, and may read other files (--from reuses it all the same)"
+        else:
+            reason = plan.reuse(chapter, runs, reused, staging)
+        reused += [] if reason else [chapter]
+        progress(
+            f"{chapter.title} is run again: {reason}."
+            if reason
+            else f"{chapter.title} is reused: its inputs and parameters are unchanged."
+        )
+    return reused
+
+
 def _write_memo(plan: Plan, run: Path, summary: dict[str, Any]) -> list[str]:
     from mortlib.memo.build import Part, write_memo  # nbconvert, pandoc and Typst are loaded only when needed
 
@@ -105,7 +133,6 @@ def _write_memo(plan: Plan, run: Path, summary: dict[str, Any]) -> list[str]:
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
         parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))
-    use_language(params.language)
     return write_memo(run, parts, identity_of(Run(run), summary))
 
 
@@ -123,7 +150,7 @@ def _write_manifest(plan: Plan, run: Path, *, complete: bool) -> None:
         "complete": complete,
         "seed": plan.resolved.parameters.seed,
         "versions": plan.versions,
-        "inputs": plan.inputs,
+        "inputs": {plan.names[path]: digest for path, digest in plan.inputs.items()},
     }
     outputs_now = {name: sha256(run / name) for name in files_in(run)}
     write_json(run / MANIFEST, plan.settings | described | {"chapters": chapters, "outputs": outputs_now})

@@ -35,7 +35,7 @@ from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
 from mortlib.reference.result import Reference
-from mortlib.results import Choice, Result
+from mortlib.results import Check, Choice, Result
 from mortlib.risk.follow_up import EarlierStudy
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.renewal import Renewal
@@ -220,7 +220,7 @@ class Study:
             blocks.table(frame, sentence(caption, **values), columns, as_typed=as_typed),
             exhibit_name(file or caption),
         )
-        self._show(replace(block, key=key, data=self._notes.publish_exhibit(key, frame)))
+        self._show(replace(block, key=key, data=self._notes.publish_exhibit(key, frame, plain(block.text))))
 
     def figure(
         self,
@@ -244,12 +244,12 @@ class Study:
             raise InputError(
                 "There is no figure to show. Call study.figure in the cell that draws it, with no plt.show()."
             )
-        key = exhibit_name(file or caption)
-        published = "" if data is None else self._notes.publish_exhibit(key, for_publication(data))
+        key, caption = exhibit_name(file or caption), sentence(caption, **values)
+        published = "" if data is None else self._notes.publish_exhibit(key, for_publication(data), plain(caption))
         is_simulated = self._notes.content["simulated"] if simulated is None else simulated
         svg = to_svg(plt.gcf(), height, limits, _("Simulated data") if is_simulated else "", as_typed=as_typed)
         plt.close()
-        self._show(Block("figure", sentence(caption, **values), key=key, data=published, svg=svg))
+        self._show(Block("figure", caption, key=key, data=published, svg=svg))
 
     def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A frame to draw from: each `group` is in words, with a `label`, and names are shown as they were typed."""
@@ -296,8 +296,7 @@ class Study:
         for result in results:
             shown += self._record_choices(result)
         for check in (check for result in results for check in result.checks):
-            words = found_in(check), threshold_of(check), check.way_out
-            shown.append(self._record_check(content["checks"], check.name, check.status, *words))
+            shown.append(self._record_check(content["checks"], check, found_in(check), threshold_of(check)))
         text = " ".join(sentence for result in results for sentence in finding(result, self._brief))
         content["values"][f"finding_{self.chapter}"] = text
         for result in results:
@@ -355,13 +354,12 @@ class Study:
             shown.append(Block("choice", _("{subject}: {value}. {basis}", **worded)))
         return shown
 
-    def _record_check(
-        self, checks: list[dict[str, Any]], name: str, status: str, found: str, threshold: str, way_out: str
-    ) -> Block:
-        check = {"name": name, "status": status, "detail": f"{found} {threshold}".strip(), "threshold": threshold}
+    def _record_check(self, checks: list[dict[str, Any]], check: Check, found: str, threshold: str) -> Block:
+        detail = f"{found} {threshold}".strip()
+        words = {"detail": detail, "threshold": threshold, **({"way_out": check.way_out} if check.way_out else {})}
         place = {"chapter": self.chapter, "anchor": f"check-{self.chapter}-{len(checks) + 1}"}
-        checks.append(check | place | ({"way_out": way_out} if way_out else {}))
-        return Block("check", check["detail"], term(name), status)
+        checks.append({"name": check.name, "status": check.status, "evidence": check.evidence, **words, **place})
+        return Block("check", detail, term(check.name), check.status)
 
     def _take_warnings(self) -> None:
         """Whichever cell raises a doubt on the inputs, it becomes a check that warns."""
@@ -374,7 +372,7 @@ class Study:
             detail, checks = finding_of(doubt), self._notes.content["checks"]
             is_new = detail not in [check["detail"] for check in (*self._earlier("checks"), *checks)]
             if is_new and doubt.name not in _TOLD_OTHERWISE:
-                block = self._record_check(checks, doubt.name, "warn", detail, "", doubt.advice)
+                block = self._record_check(checks, Check(doubt.name, "warn", {}, doubt.advice), detail, "")
                 self._doubts.append(checks[-1])
                 self._show(block)
             self._tell(f"Warning: {doubt}")
