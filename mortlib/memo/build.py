@@ -1,6 +1,8 @@
 """From the executed notebooks to the memo: a web page, a PDF and a Word file."""
 
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -114,7 +116,12 @@ def write_memo(run: Path, parts: Sequence[Part], identity: Identity) -> list[str
         body=document.written("html", lambda block: html(block, document.images)),
     )
     (run / "memo.html").write_text(text, encoding="utf-8", newline="\n")
-    content, faulty = pdf(document, cover)
+    with ThreadPoolExecutor(1) as beside:  # Typst and pandoc do the work, outside the interpreter
+        word = beside.submit(write_word, run / "memo.docx", copy(document), cover)
+        content, faulty = pdf(document, cover)
     (run / "memo.pdf").write_bytes(content)
-    write_word(run / "memo.docx", document, cover)
+    if faulty:  # the document has been mended since
+        write_word(run / "memo.docx", document, cover)
+    else:
+        word.result()
     return list(dict.fromkeys(faulty))

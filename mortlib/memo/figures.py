@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.category import StrCategoryFormatter
 from matplotlib.collections import Collection
 from matplotlib.colors import to_hex, to_rgba
@@ -46,9 +47,19 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     figure.text(0.998, 0.005, stamp, ha="right", va="bottom", size=6, color="#9a5b00")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # text stays text, for the reader's fonts to draw
+        _lay_out(figure)
         figure.savefig(text := StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f]", "", text.getvalue())
     return svg[svg.index("<svg") :].replace("'DejaVu Sans'", "'DejaVu Sans', Verdana, sans-serif")
+
+
+def _lay_out(figure: Figure) -> None:
+    """Left to `savefig`, this would draw the whole figure once more."""
+    FigureCanvasSVG(figure)
+    figure.set_dpi(72)  # that of SVG
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
 
 
 def _legends(figure: Figure) -> list[Legend]:

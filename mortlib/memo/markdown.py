@@ -1,6 +1,7 @@
 """Markdown and HTML as Jupyter shows them, brought to the plain Markdown from which every memo is made."""
 
 import re
+from functools import lru_cache
 from html import unescape
 from pathlib import Path
 
@@ -20,6 +21,7 @@ _FORMULA = re.compile(
 )
 
 
+@lru_cache(2)  # the web page and the Word file start from the same HTML
 def convert(markdown: str, to: str, *, strict: bool = False) -> str:
     """A formula that pandoc does not understand stays as it was typed, or is an error if `strict`."""
     options = ["--mathml", "--wrap=none", f"--lua-filter={TEMPLATES / 'tables.lua'}"]

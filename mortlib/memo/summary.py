@@ -125,10 +125,11 @@ class Summary(Result):
         comparable = valuation.regulatory > 0 and not valuation.uncovered
         if "reserves" in self.certification.purpose and comparable:
             gap = self.reserve / valuation.regulatory - 1
-            checks.append(check("reserve_below_regulatory", warn=gap < 0, gap=abs(gap)))
+            checks.append(check("reserve_below_regulatory", {"gap": gap}, gap=abs(gap)))
         if (cap := self.certification.rate_cap) is not None:
             highest = np.nan_to_num(valuation.book["rate"].max())
-            checks.append(check("technical_rate_cap", warn=highest > cap, rate=highest, cap=cap, day=valuation.date))
+            rates = {"rate": highest, "cap": cap}
+            checks.append(check("technical_rate_cap", rates, **rates, day=valuation.date))
         return checks
 
     def _headline(self) -> str:

@@ -193,9 +193,9 @@ def discounting(rates: Mapping[str, float]) -> str:
     if not rates["count"]:
         return sentence("{rate:.2%}", **rates)
     if not rates["others"]:
-        return sentence("each annuity's technical rate, {mean:.2%} on average", **rates)
+        return sentence("each annuity's technical rate, {mean:.2%} on average by amount", **rates)
     return sentence(
         "their own technical rate for {count:,|annuity|annuities} and {rate:.2%} for the rest, or {mean:.2%} on "
-        "average",
+        "average by amount",
         **rates,
     )

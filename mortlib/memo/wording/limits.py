@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, topic
 from mortlib.risk.renewal import Renewal
+from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 
 
 def next_alert(deaths: pd.DataFrame) -> Sentences:

@@ -201,11 +201,12 @@ def year_ends(valuation: Valuation) -> Sentences:
 
 @topic
 def cash_flows(valuation: Valuation) -> Sentences:
-    flows = valuation.cash_flows.sum()
+    total = valuation.model_point_reserves.sum()
     yield say(
-        "The cash flows come from {count:,|model point|model points}, in which lives of one sex and year of birth "
-        "share one mean age, so that no date shows. They reproduce the reserve within {gap:.3%}.",
-        count=len(valuation.model_points), gap=abs(flows["present_value"] / valuation.total - 1),
+        "The book is published as {count:,|model point|model points}, in which lives of one sex and year of birth "
+        "share one mean age, so that no date shows. On the central table they give {total:money}, within {gap:.3%} of "
+        "the reserve. The cash flows are theirs, with the present values scaled to the reserve.",
+        count=len(valuation.model_points), total=total, gap=abs(total / valuation.total - 1),
     )  # fmt: skip
 
 

@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass, field
 
-from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.memo.labels import sentence
 from mortlib.memo.language import N_, _
 from mortlib.portfolio.amount_trust import BLANK_GAP, FROZEN_DRIFT
-from mortlib.portfolio.quality import HEADCOUNT_FAILS, HEADCOUNT_WARNS, MONTHS_TO_REPORT
 from mortlib.portfolio.signs import CHANCE
-from mortlib.positioning.checks import EXTENSION_FAILS, EXTENSION_WARNS
 from mortlib.positioning.choice import IMPROVEMENT_KEPT
-from mortlib.positioning.tables import CROSSING_WARNS, SHORTFALL_FAILS
 from mortlib.reference.selection import IMPROVEMENT
 from mortlib.results import Check
-from mortlib.risk.follow_up import SHIFT_WARNS
-from mortlib.tables.expectancy import DISORDER_WARNS
+from mortlib.verdicts import (
+    CROSSING_WARNS,
+    DISORDER_WARNS,
+    EXTENSION_FAILS,
+    EXTENSION_WARNS,
+    FAIL_BELOW,
+    HEADCOUNT_FAILS,
+    HEADCOUNT_WARNS,
+    MONTHS_TO_REPORT,
+    SHIFT_WARNS,
+    SHORTFALL_FAILS,
+    WARN_BELOW,
+)
 
 INSURER, STUDY_ACTUARY, CERTIFIER = "insurer", "study_actuary", "certifier"
 
