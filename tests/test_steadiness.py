@@ -19,6 +19,7 @@ from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.truth import TrueLaw
 from mortlib.positioning.average import Leaning, average, own_share, reference_shares
 from mortlib.positioning.estimate import Sample
+from mortlib.risk.prudence import held_out
 from mortlib.tables.table import to_mu
 from tests.books import COUNTRY, LATER, PLAIN, holders, tables_of
 from tests.conftest import data
@@ -222,6 +223,19 @@ def test_a_portfolio_that_improves_faster_drifts_and_fails_on_the_years_not_fitt
     prudent = ml.measure_risk(ml.value(portfolio, tables), draws=20).prudent(improvement_stress=0)
     assert (prudent.against_data["death_gap"] > 0).all() and check_of(prudent, "prudent_held_out").status == "fail"
     assert prudent.uncovered_alternatives["group"].iloc[0] == "drift_goes_on"
+
+
+def test_the_years_held_out_have_no_say_in_the_effect_of_amount(men):
+    tables = men[1].tables
+    cells, before = tables.positioned.cells, held_out(tables, 0.0)
+    later = cells["year"] >= before["years"][0][0]
+    triangle = cells.groupby(["sex", "age", "year", "generation"])
+    poorest = cells["band"] == triangle["band"].transform("min")
+    moved = cells["deaths"].mask(later, triangle["deaths"].transform("sum") * poorest)  # the same deaths, all poor
+    experience = replace(tables.positioned.experience, cells=cells.assign(deaths=moved))
+    other = replace(tables, positioned=replace(tables.positioned, experience=experience))
+    assert moved.sum() == cells["deaths"].sum() and (moved != cells["deaths"]).sum() > 50
+    assert held_out(other, 0.0)["ratio"].tolist() == pytest.approx(before["ratio"].tolist(), rel=1e-12)
 
 
 def test_a_true_trend_raises_neither(men):

@@ -89,7 +89,9 @@ def held_out(tables: Tables, margin: float) -> pd.DataFrame:
     setup = Setup(earlier, tables.recipes, positioned.completed, positioned.span)
     if not earlier["deaths"].any() or not (fitted := setup.tables()):
         return pd.DataFrame()
-    cells = pd.concat(as_lives(positioned.restated(sex), sex) for sex in SEXES)
+    # The effect of amount is the earlier years' too: against that of all years, its error would pass for a gap.
+    effects = {sex: recipe.amount_effect(earlier, positioned.completed[sex]) for sex, recipe in tables.recipes.items()}
+    cells = pd.concat(as_lives(tables.recipes[sex].restated_for(positioned.cells, effects[sex]), sex) for sex in SEXES)
     cells = at_ages(cells[cells["year"].isin(later)], {sex: recipe.ages for sex, recipe in tables.recipes.items()})
     if cells.empty:
         return pd.DataFrame()
