@@ -7,6 +7,7 @@ import atexit
 import gc
 import re
 import sys
+from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -88,23 +89,25 @@ def run(
     no_report: NoReport = False,
 ) -> None:
     """Run a study and write its tables, results and memo."""
-    from mortlib.study.parameters import read_parameters
+    from mortlib.study.kernel import Kernel
 
-    out = out or Path("reports", params.stem)
-    resolved = read_parameters(params, overrides or ())
-    out, _ = _run(resolved, params.parent, out, first=first, last=last, report=not no_report)
+    with closing(Kernel()) as kernel:  # it loads its libraries while this process loads its own
+        from mortlib.study.parameters import read_parameters
+
+        resolved, out = read_parameters(params, overrides or ()), out or Path("reports", params.stem)
+        out, _ = _run(resolved, params.parent, out, first=first, last=last, report=not no_report, kernel=kernel)
     print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
 
 
 def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple[Path, dict[str, Any]]:
     from mortlib.audit.dictionary import write_dictionary
-    from mortlib.audit.workbook import audit_workbook
+    from mortlib.audit.workbook import begin_workbook
     from mortlib.memo.citations import plain
     from mortlib.study.folder import fingerprint
     from mortlib.study.run import Run
     from mortlib.study.runner import Audit, run_study
 
-    written, summary = run_study(resolved, folder, out, tell, Audit(audit_workbook, write_dictionary), **options)
+    written, summary = run_study(resolved, folder, out, tell, Audit(begin_workbook, write_dictionary), **options)
     for found in summary["checks"]:
         if found["status"] != "pass":
             tell(

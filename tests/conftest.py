@@ -62,7 +62,7 @@ def spare_the_machine():
         return tables[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mortlib.study.plan.SIDE_BY_SIDE", 1)
+        patch.setattr("mortlib.study.schedule.SIDE_BY_SIDE", 1)
         patch.setattr("mortlib.audit.verify_tables.read_table", read_once)
         yield
 

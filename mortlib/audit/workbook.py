@@ -1,7 +1,6 @@
 """The audit workbook: one chain of live formulas, from the references to the reserves."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -39,13 +38,15 @@ _VALUED = {
 }
 
 
-@contextmanager
-def audit_workbook(folder: Path) -> Iterator[None]:
-    """Entered once the reserves are valued, and left once the margin is known: most of it is written in between."""
+def begin_workbook(folder: Path) -> Callable[[], None]:
+    """Most of it is written once the reserves are valued. What is returned adds the rest, once the margin is known."""
     workbook = _Workbook(Run(folder, before=9))
-    yield
-    workbook.finish(Run(folder, before=10))
-    workbook.book.save(folder / WORKBOOK)
+
+    def finish() -> None:
+        workbook.finish(Run(folder, before=10))
+        workbook.book.save(folder / WORKBOOK)
+
+    return finish
 
 
 class _Workbook:

@@ -1,6 +1,6 @@
 """From the executed notebooks to the memo: a web page, a PDF and a Word file."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import dataclass, replace
@@ -99,6 +99,17 @@ def _document(parts: Sequence[Part]) -> Document:
     return document
 
 
+def _write_page(path: Path, document: Document, cover: Mapping[str, Any]) -> None:
+    page = Environment(loader=FileSystemLoader(TEMPLATES), autoescape=True).get_template("memo.html")
+    text = page.render(
+        cover,
+        logo=cover["logo"] and data_address(cover["logo"], document.images[cover["logo"]]),
+        headings=[block for block in document.blocks if block.kind == "heading"],
+        body=document.written("html", lambda block: html(block, document.images)),
+    )
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
 def write_memo(run: Path, parts: Sequence[Part], identity: Identity) -> list[str]:
     """Returns the files in which something could not be typeset, and is printed as it was typed."""
     document = _document(parts)
@@ -108,16 +119,9 @@ def write_memo(run: Path, parts: Sequence[Part], identity: Identity) -> list[str
     if logo := identity.logo:
         cover["logo"] = document.image(logo.read_bytes(), logo.suffix.lower().lstrip("."))
 
-    page = Environment(loader=FileSystemLoader(TEMPLATES), autoescape=True).get_template("memo.html")
-    text = page.render(
-        cover,
-        logo=logo and data_address(cover["logo"], document.images[cover["logo"]]),
-        headings=[block for block in document.blocks if block.kind == "heading"],
-        body=document.written("html", lambda block: html(block, document.images)),
-    )
-    (run / "memo.html").write_text(text, encoding="utf-8", newline="\n")
     with ThreadPoolExecutor(1) as beside:  # Typst and pandoc do the work, outside the interpreter
         word = beside.submit(write_word, run / "memo.docx", copy(document), cover)
+        _write_page(run / "memo.html", document, cover)
         content, faulty = pdf(document, cover)
     (run / "memo.pdf").write_bytes(content)
     if faulty:  # the document has been mended since

@@ -89,8 +89,10 @@ class Draft:
             for chapter in [*stale, self.chapter]:
                 self._require_inputs(chapter)
             if stale:
+                from mortlib.study.schedule import run_chapters  # Jupyter's client is loaded only when needed
+
                 progress(f"Computing what this chapter needs: {', '.join(chapter.title for chapter in stale)}.")
-                for chapter in self.plan.execute(stale, self.folder, progress):
+                for chapter in run_chapters(self.plan, stale, self.folder, progress):
                     self._stamp(chapter)
 
     def _take_from(self, run: Path, chapter: Chapter) -> bool:

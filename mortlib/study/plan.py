@@ -2,32 +2,22 @@
 
 import hashlib
 import json
-import os
 import platform
 import shutil
-import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, closing
+from collections.abc import Collection, Mapping, Sequence
 from importlib.metadata import requires, version
-from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 from packaging.requirements import Requirement
 
 from mortlib.errors import InputError
 from mortlib.settings import as_json, input_files, missing_files
-from mortlib.study.chapters import COMMON, Chapter, ancestors
+from mortlib.study.chapters import COMMON, Chapter
 from mortlib.study.files import sha256, write_json
-from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, Tell, read_manifest
+from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, read_manifest
 from mortlib.study.notebooks import find_notebook, source_digest
 from mortlib.study.parameters import Resolved
 from mortlib.study.paths import PATHS, public_names, without_paths
-from mortlib.study.summary import notes_name
-
-SIDE_BY_SIDE = 2
-LARGE_EXTRACT = 500e6  # bytes, above which chapters run one at a time, to spare memory
 
 
 class Plan:
@@ -97,47 +87,6 @@ class Plan:
                     shutil.copyfile(run / name, folder / name)
                 return None
         return reason
-
-    def execute(self, chapters: Collection[Chapter], folder: Path, progress: Tell) -> Iterator[Chapter]:
-        """Run these chapters into a folder, side by side where they can be. Each is yielded once the next has begun."""
-        from mortlib.study.kernel import Kernel  # only a run that has chapters to compute needs it
-
-        size = sum(path.stat().st_size for path in self.resolved.parameters.portfolio.path if path.exists())
-        workers = 1 if size > LARGE_EXTRACT else min(SIDE_BY_SIDE, os.cpu_count() or 1)
-        # The chapters that the most others wait for go first.
-        waiting = sorted(
-            chapters, key=lambda chapter: -sum(chapter.number in ancestors(other.number) for other in chapters)
-        )
-        running: dict[Future[list[str]], tuple[Chapter, Any, float]] = {}
-        done: list[Chapter] = []
-        with ExitStack() as stack:
-            idle = [stack.enter_context(closing(Kernel())) for _ in range(min(workers, len(waiting)))]
-            while waiting or running:
-                unfinished = {chapter.number for chapter in (*waiting, *(job[0] for job in running.values()))}
-                for chapter in [chapter for chapter in waiting if not unfinished & set(chapter.after)][: len(idle)]:
-                    waiting.remove(chapter)
-                    kernel, target = idle.pop(), folder / "notebooks" / chapter.notebook
-                    job = kernel.submit(self.notebooks[chapter], target, folder, chapter.title)
-                    running[job] = chapter, kernel, time.perf_counter()
-                if _one_after_another(unfinished):
-                    while idle:  # its memory is better used by the other
-                        idle.pop().close()
-                yield from done
-                done.clear()
-                for job in wait(running, return_when=FIRST_COMPLETED).done:
-                    chapter, kernel, began = running.pop(job)
-                    for warning in job.result():
-                        progress(f"{chapter.title} warns: {warning.strip()}")
-                    if not (folder / notes_name(chapter.number)).exists():
-                        raise InputError(f"{self.notebooks[chapter]} never calls study.conclude(). Put that cell back.")
-                    progress(f"{chapter.title} done in {time.perf_counter() - began:.1f} s.")
-                    idle.append(kernel)
-                    done.append(chapter)
-        yield from done
-
-
-def _one_after_another(numbers: Collection[int]) -> bool:
-    return all(one in ancestors(other) or other in ancestors(one) for one, other in combinations(numbers, 2))
 
 
 def package_versions() -> dict[str, str]:

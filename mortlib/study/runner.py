@@ -1,9 +1,8 @@
 """Run a study: its chapters, then the summary, the audit workbook, the memo and the manifest."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from importlib import import_module
 from itertools import chain
@@ -16,10 +15,12 @@ from mortlib.study.chapters import CHAPTERS, FOLLOW_UP, Chapter, ancestors, chap
 from mortlib.study.files import read_json, sha256, write_json
 from mortlib.study.folder import MANIFEST, Tell, destination, files_in, partial_beside, read_manifest, staged
 from mortlib.study.identity import identity_of, try_own_files
+from mortlib.study.kernel import Kernel
 from mortlib.study.notebooks import cells_of, is_edited, packaged_notebooks
 from mortlib.study.parameters import Resolved
 from mortlib.study.plan import Plan
 from mortlib.study.run import Run, open_finished
+from mortlib.study.schedule import run_chapters
 from mortlib.study.summary import gather_summary, notes_name
 
 RESERVES, SUMMARY = CHAPTERS[7], CHAPTERS[9]
@@ -27,9 +28,9 @@ RESERVES, SUMMARY = CHAPTERS[7], CHAPTERS[9]
 
 @dataclass(frozen=True)
 class Audit:
-    """What is added for the certifier. The `workbook` is entered once the reserves are valued, and left at the end."""
+    """What is added for the certifier. Beginning the workbook returns the function that finishes it."""
 
-    workbook: Callable[[Path], AbstractContextManager[None]]
+    begin_workbook: Callable[[Path], Callable[[], None]]
     dictionary: Callable[[Path], None]
 
 
@@ -44,11 +45,12 @@ def run_study(
     last: int | None = None,
     report: bool = True,
     follow_up: bool = False,
+    kernel: Kernel | None = None,
 ) -> tuple[Path, dict[str, Any]]:
     """Run chapters `first` to `last`, and return the run's folder and its summary.
 
     With no `first`, every chapter that still holds is taken from the run in `out`, unless it was edited.
-    The folder is `out`, unless the run is partial and `out` holds a finished one.
+    The folder is `out`, unless the run is partial and `out` holds a finished one. A `kernel` may be started ahead.
     """
     params, out = resolved.parameters, out.resolve()
     everything = [CHAPTERS[0], FOLLOW_UP] if follow_up else chapters_of(params)
@@ -68,28 +70,19 @@ def run_study(
         _refuse_to_replace_inputs(folder, plan.inputs)
         plan.write_parameters(staging)
         reused = _reuse(plan, first, [out, partial_beside(out)], staging, progress)
-        done = plan.execute([chapter for chapter in chapters if chapter not in reused], staging, progress)
-        with ExitStack() as workbook, ThreadPoolExecutor(1) as beside:  # a core is free while the risk is simulated
-            jobs: list[Future[Any]] = []
-            awaited = {*ancestors(SUMMARY.number)}
-            for chapter in chain(reused, done):
-                if chapter == RESERVES and SUMMARY in chapters:
-                    jobs.append(beside.submit(lambda: workbook.enter_context(audit.workbook(staging))))
-                    import_module("mortlib.memo.build" if report else __name__)
-                if awaited == {chapter.number} and SUMMARY in chapters:
-                    jobs.append(beside.submit(workbook.close))
-                awaited.discard(chapter.number)
+        done = run_chapters(plan, [one for one in chapters if one not in reused], staging, progress, kernel)
+        with ThreadPoolExecutor(1) as beside:  # a core is free while the risk is simulated
+            finished, workbook = chain(reused, done), None
+            if SUMMARY in chapters:
+                workbook = _prepare(finished, beside, audit, staging, report=report)
+            for _chapter in finished:
+                pass
             summary = gather_summary(staging, [chapter.number for chapter in chapters], complete=complete)
             write_json(staging / "results" / "summary.json", summary)
             if report:
-                began = time.perf_counter()
-                for name in _write_memo(plan, staging, summary):
-                    progress(
-                        f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out."
-                    )
-                progress(f"Memo written in {time.perf_counter() - began:.1f} s, as a web page, a PDF and memo.docx.")
-            for job in jobs:
-                job.result()
+                _write_memo(plan, staging, summary, progress)
+            if workbook:
+                workbook.result()
         audit.dictionary(staging)
         if changed := [path for path, digest in plan.inputs.items() if sha256(path) != digest]:
             raise InputError(f"{changed[0]} changed during the run. Run again.")
@@ -102,6 +95,24 @@ def run_study(
             "which the earlier run is kept, or the study will be compared with itself."
         )
     return folder, summary
+
+
+def _prepare(
+    finished: Iterator[Chapter], beside: ThreadPoolExecutor, audit: Audit, run: Path, *, report: bool
+) -> Future[None]:
+    """Wait for the chapters that the summary reads, and return the job that finishes the workbook.
+
+    Once the reserves are valued, the workbook is begun and the memo's libraries are loaded.
+    """
+    awaited = {*ancestors(SUMMARY.number)}
+    while awaited:
+        chapter = next(finished)
+        awaited.discard(chapter.number)
+        if chapter == RESERVES:
+            begun = beside.submit(audit.begin_workbook, run)
+            if report:
+                import_module("mortlib.memo.build")
+    return beside.submit(lambda: begun.result()())
 
 
 def _reuse(plan: Plan, first: int | None, runs: list[Path], staging: Path, progress: Tell) -> list[Chapter]:
@@ -124,16 +135,18 @@ def _reuse(plan: Plan, first: int | None, runs: list[Path], staging: Path, progr
     return reused
 
 
-def _write_memo(plan: Plan, run: Path, summary: dict[str, Any]) -> list[str]:
+def _write_memo(plan: Plan, run: Path, summary: dict[str, Any], progress: Tell) -> None:
     from mortlib.memo.build import Part, write_memo  # nbconvert, pandoc and Typst are loaded only when needed
 
-    params, parts = plan.resolved.parameters, []
+    params, parts, began = plan.resolved.parameters, [], time.perf_counter()
     for chapter in sorted(plan.notebooks, key=lambda chapter: not chapter.in_front):
         mark = None if chapter.is_annex else "" if chapter.in_front else str(chapter.number)
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
         parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))
-    return write_memo(run, parts, identity_of(Run(run), summary))
+    for name in write_memo(run, parts, identity_of(Run(run), summary)):
+        progress(f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out.")
+    progress(f"Memo written in {time.perf_counter() - began:.1f} s, as a web page, a PDF and memo.docx.")
 
 
 def _write_manifest(plan: Plan, run: Path, *, complete: bool) -> None:

@@ -1,0 +1,68 @@
+"""Execute one notebook with papermill, in a kernel that then forgets it."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import papermill
+
+from mortlib.errors import ChapterError, InputError
+from mortlib.study.folder import PARAMETERS
+from mortlib.study.kernel import Kernel
+from mortlib.study.notebooks import write_notebook
+
+_ENTER = """
+__import__("os").chdir({source!r})  # as in JupyterLab, a cell finds the files beside its notebook
+__import__("os").environ["MORTLIB_EXECUTED_IN"] = {target!r}
+"""
+_FORGET = """
+import warnings
+warnings.showwarning = getattr(warnings.showwarning, "usual", warnings.showwarning)  # it holds the chapter's study
+get_ipython().reset()
+__import__("gc").collect()
+__import__("pyarrow").default_memory_pool().release_unused()
+"""
+
+
+def execute(kernel: Kernel, source: Path, target: Path, run: Path, title: str) -> list[str]:
+    """Run `source` into `target`. Returns what it wrote to standard error."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Relative, so that the executed notebook runs again wherever the folder is moved.
+    parameters = Path(os.path.relpath(run / PARAMETERS, target.parent)).as_posix()
+    try:
+        kernel.run(_ENTER.format(source=str(source.resolve().parent), target=str(target.resolve().parent)))
+        notebook = papermill.execute_notebook(
+            str(source).replace("{", "{{").replace("}", "}}"),  # papermill takes a path for a template
+            None,
+            {"parameters": parameters},
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            km=kernel.manager,
+        )
+        kernel.run(_FORGET)
+    except papermill.PapermillExecutionError as error:
+        if error.ename in ("InputError", "FitError"):
+            raise InputError(f"{title}: {error.evalue}") from None
+        frames = [re.sub(r"\x1b\[[\d;]*m", "", frame) for frame in error.traceback]
+        where = next((frame for frame in frames if frame.lstrip().startswith("Cell In")), error.source)
+        raise ChapterError(f"{title} failed: {error.ename}: {error.evalue}\nIn {source}:\n{where}") from None
+    except (RuntimeError, TimeoutError) as error:
+        raise ChapterError(f"{title} failed: {error}. The machine may be short of memory.") from None
+    finally:
+        if kernel.manager.latest:
+            kernel.manager.latest.stop_channels()
+    return _save(notebook, target)
+
+
+def _save(notebook: Any, target: Path) -> list[str]:
+    """Without the paths that papermill and Python's warnings name. Returns what went to standard error."""
+    told = [one for cell in notebook.cells for one in cell.get("outputs", ()) if one.get("name") == "stderr"]
+    warnings = [output.text for output in told]
+    for output in told:
+        output.text = re.sub(r"(?m)^.*[/\\](?=[^/\\\n]+\.py:\d+: )", "", output.text)
+    notebook.metadata.papermill.update(input_path=target.name, output_path=target.name)
+    write_notebook(target, notebook)
+    return warnings
