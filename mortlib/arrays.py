@@ -1,12 +1,17 @@
 """Array helpers shared by the computing packages."""
 
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+T = TypeVar("T")
+_PART = 250_000  # rows
 
 
 def ratio(numerator: Any, denominator: Any) -> Array:
@@ -20,9 +25,21 @@ def inclusive(bounds: tuple[int, int]) -> Array:
     return np.arange(bounds[0], bounds[1] + 1)
 
 
-def parts(size: int, length: int = 250_000) -> list[slice]:
+def parts(size: int, length: int = _PART) -> list[slice]:
     """Slices that cover `size` rows, one at least: work done part by part needs little memory."""
     return [slice(start, start + length) for start in range(0, max(size, 1), length)]
+
+
+def by_parts(work: Callable[[slice], T], size: int) -> list[T]:
+    """What `work` makes of each part of `size` rows. Two parts go at once, as NumPy lets threads run side by side.
+
+    The parts are the same on any machine, and so are sums over them.
+    """
+    if size <= _PART:
+        return [work(slice(0, size))]
+    count = 2 * -(-size // (2 * _PART))
+    with ThreadPoolExecutor(2) as threads:
+        return list(threads.map(work, parts(size, -(-size // count))))
 
 
 def differences(size: int, order: int) -> Array:
@@ -41,10 +58,12 @@ def fill_gaps(rows: Array) -> Array:
 
 def group(*keys: Any) -> tuple[Array, Array]:
     """A number for each distinct combination of the keys, and one row that has it."""
-    numbers, distinct = pd.factorize(keys[0], use_na_sentinel=False)
+    # By default the hash table is sized for a million distinct keys, and falls out of the processor's cache.
+    numbered = partial(pd.factorize, use_na_sentinel=False, size_hint=1000)
+    numbers, distinct = numbered(keys[0])
     for values in keys[1:]:
-        codes, others = pd.factorize(values, use_na_sentinel=False)
-        numbers, distinct = pd.factorize(numbers * len(others) + codes)
+        codes, others = numbered(values)
+        numbers, distinct = numbered(numbers * len(others) + codes)
     examples = np.empty(len(distinct), np.int64)
     examples[numbers] = np.arange(len(numbers))
     return numbers, examples

@@ -15,6 +15,7 @@ DAY = np.timedelta64(1, "D")
 
 _FIRST_YEAR, _LAST_YEAR = 1500, 2400
 _SECONDS = 86_400
+_MANY = 50_000
 
 
 @cache
@@ -107,6 +108,15 @@ def months_after(dates: Any, months: Any) -> Array:
 def exact_age(births: Any, on: Any) -> Array:
     """Age at the start of a day: completed years, plus the elapsed share of the current year of age."""
     births, on = as_days(births), as_days(on)
+    if on.ndim == 0 and births.size > _MANY:  # more lives than days of birth
+        born = _position(births)
+        first = born.min(where=born > 0, initial=born.max())
+        ages = _exact_age((np.arange(first, born.max() + 1) + _calendar()[0][0]).view("datetime64[D]"), on)
+        return np.where(born > 0, ages.take(born - first, mode="clip"), np.nan)
+    return _exact_age(births, on)
+
+
+def _exact_age(births: Array, on: Array) -> Array:
     year, born = year_of(on), _position(births)
     this_year = _birthday(born, year)
     to_come = this_year > on

@@ -195,8 +195,9 @@ def name_survivors(records: pd.DataFrame, families: Families) -> None:
 
 def spouse_sex(records: pd.DataFrame) -> pd.Series:
     """As declared, and otherwise the opposite of the holder's."""
-    opposite = records["sex"].cat.rename_categories({"M": "F", "F": "M"}).cat.reorder_categories(["M", "F"])
-    return records["spouse_sex"].fillna(opposite)
+    own, declared = (records[name].cat.codes.to_numpy() for name in ("sex", "spouse_sex"))
+    codes = np.where((declared < 0) & (own >= 0), 1 - own, declared)
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=records["spouse_sex"].dtype), records.index)
 
 
 def fill_reversion_data(records: pd.DataFrame, families: Families) -> Array:

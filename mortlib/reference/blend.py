@@ -40,8 +40,10 @@ class Blended(Projection):
 
     def paths(self, rng: np.random.Generator, count: int, volatility: float) -> Array:
         opinions = volatility * rng.standard_normal((count, len(self.disagreement)))
-        shocks = super().paths(rng, count, volatility * PATH_SCALE) / self.mean_path()
-        return np.asarray(self.central.to_numpy() * shocks * np.exp(np.tensordot(opinions, self.disagreement, 1)))
+        mu, apart = super().paths(rng, count, volatility * PATH_SCALE), np.tensordot(opinions, self.disagreement, 1)
+        mu *= self.central.to_numpy() / self.mean_path()
+        mu *= np.exp(apart, out=apart)
+        return mu
 
 
 @dataclass(frozen=True)

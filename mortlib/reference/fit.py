@@ -44,10 +44,13 @@ class PopulationFit:
         """mu by age and year, from kappa by year and index and gamma by age and year. Leading axes are paths."""
         if self.curve is not None:
             return self.curve(kappa)
-        eta = self.by_age["alpha"].to_numpy()[:, None] + self.beta @ np.swapaxes(kappa, -1, -2)
+        eta = self.beta @ np.swapaxes(kappa, -1, -2)
+        eta += self.by_age["alpha"].to_numpy()[:, None]  # in place, as a thousand paths fill the processor's cache
         if gamma is not None:
             eta = eta + self.by_age["loading"].to_numpy()[:, None] * gamma
-        return np.asarray(self.by_age["floor"].to_numpy()[:, None] + np.exp(np.minimum(eta, 5)))
+        mu = np.exp(np.minimum(eta, 5, out=eta), out=eta)
+        mu += self.by_age["floor"].to_numpy()[:, None]
+        return np.asarray(mu)
 
     @cached_property
     def cohort_grid(self) -> Array | None:

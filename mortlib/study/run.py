@@ -37,9 +37,12 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 def load(folder: Path, name: str) -> pd.DataFrame:
     table = pyarrow.parquet.read_table(folder / "private" / f"{name}.parquet", use_threads=False, pre_buffer=False)
-    frame = table.to_pandas(split_blocks=True, self_destruct=True)
-    dates = {name: frame[name].dt.as_unit("s") for name, kind in frame.dtypes.items() if kind.kind == "M"}
-    frame = frame.assign(**dates)  # Parquet has no unit of seconds
+    for place, field in enumerate(table.schema):
+        if pyarrow.types.is_timestamp(field.type):  # Parquet has no unit of seconds
+            table = table.set_column(place, field.name, table[place].cast(pyarrow.timestamp("s"), safe=False))
+    frame, blanks = table.to_pandas(split_blocks=True, self_destruct=True), dict[Any, pd.Series]()
+    for field in [field for field, values in frame.items() if values.dtype.kind in "Mf" and values.isna().all()]:
+        frame[field] = blanks.setdefault(frame[field].dtype, frame[field])  # the absent fields share their memory
     pyarrow.default_memory_pool().release_unused()
     return pd.concat([load(folder, "origins"), frame], axis=1) if name == "records" else frame
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, parts
+from mortlib.arrays import Array, by_parts
 from mortlib.days import DAY, as_days, birthday, exact_age, year_of
 from mortlib.portfolio.flows import has_ended, in_force
 from mortlib.portfolio.links import spouse_sex
@@ -78,10 +78,12 @@ def annuities_in_force(
     if dead.any():  # a death that closed the row is not the end of its term
         records = records.assign(doubtful=records["doubtful"].mask(dead, records["unreadable_date"]))
         records["role"] = records["role"].mask(dead & (records["end_date"] == records["death_date"]))
-    book = pd.concat(
-        terms(records[_FOR_TERMS].iloc[part][owed[part]], day, rate, spouse_age_gap, anniversary=anniversary)
-        for part in parts(len(records))
-    )
+    narrow = records[_FOR_TERMS]
+
+    def terms_of(part: slice) -> pd.DataFrame:
+        return terms(narrow.iloc[part][owed[part]], day, rate, spouse_age_gap, anniversary=anniversary)
+
+    book = pd.concat(by_parts(terms_of, len(records)))
     book["dead"] = dead[owed]
     if undated.any():  # in arrears, the first payment comes a period after the start
         in_arrears = (undated & (records["timing"] != "advance"))[book.index]
@@ -197,8 +199,12 @@ def indicative_reserves(records: pd.DataFrame, days: np.ndarray, rows: np.ndarra
         for sex, t in regulatory_tables().items()
     }
     records = records[_FOR_TERMS]
-    books = (terms(records.loc[rows[part]], as_days(days[part]) - DAY, 0.02) for part in parts(len(rows)))
-    return pd.concat(value_book(book, tables) for book in books)
+    places = records.index.get_indexer(rows)
+
+    def reserves_of(part: slice) -> pd.DataFrame:
+        return value_book(terms(records.take(places[part]), as_days(days[part]) - DAY, 0.02), tables)
+
+    return pd.concat(by_parts(reserves_of, len(rows)))
 
 
 def households(records: pd.DataFrame, on: date) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, group, parts
+from mortlib.arrays import Array, by_parts, group, parts
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
@@ -39,9 +39,9 @@ def value_book(book: pd.DataFrame, tables: Pair, basis: Basis | None = None) -> 
 
     They are missing where a life or its amount is unknown, or the tables do not follow it to extinction.
     """
-    factors = np.zeros((2, len(book)))
-    for part in parts(len(book), 1_000_000) if len(book) else ():
-        factors[:, part] = _factors(book.iloc[part], tables, basis or Basis())
+    factors = np.zeros((2, 0))
+    if len(book):
+        factors = np.hstack(by_parts(lambda part: _factors(book.iloc[part], tables, basis or Basis()), len(book)))
     holder, reversion = factors * (book["amount"].to_numpy() * (1 + book["loading"].to_numpy()))
     if "valuable" in book:
         holder[~book["valuable"] | book["awaits_a_date"]] = np.nan

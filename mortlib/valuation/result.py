@@ -31,9 +31,9 @@ from mortlib.valuation.current import current_tables
 from mortlib.valuation.discount import Basis, rates_of_2010, valuation_basis
 from mortlib.valuation.guarantees import guarantee_costs
 from mortlib.valuation.hindsight import tell_hindsight
+from mortlib.valuation.history import past_year_end
 from mortlib.valuation.liability import Liability, duration
 from mortlib.valuation.model_points import model_points
-from mortlib.valuation.mortality_result import mortality_result
 from mortlib.valuation.points import purchases, roll_forward, tell_beyond_grids, yearly_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
@@ -177,7 +177,6 @@ class Valuation(Result):
     def _grouped(self) -> pd.DataFrame:
         annuities = self.annuities.dropna(subset="reserve")
         return annuities.assign(
-            all="all",
             age=np.floor(annuities["age"]).astype(int if annuities["age"].notna().all() else "Int64"),
             technical_rate=annuities["rate"],
             age_group=age_groups(annuities["age"], 10),
@@ -190,7 +189,7 @@ class Valuation(Result):
         return self._by_dimension(self._grouped(), ["all", "sex", "product", "age_group"])
 
     def _by_dimension(self, annuities: pd.DataFrame, dimensions: list[str]) -> pd.DataFrame:
-        annuities = annuities.assign(all="all", product=main_groups(self.portfolio.records["product"])[annuities.index])
+        annuities = annuities.assign(product=main_groups(self.portfolio.records["product"])[annuities.index])
         dimensions = [
             name for name in dimensions if name != "product" or (name in self.portfolio.fields and not self.is_specimen)
         ]
@@ -235,20 +234,14 @@ class Valuation(Result):
             return pd.DataFrame(), pd.DataFrame()
         records, (first, last) = self.portfolio.records, self.portfolio.years or (0, 0)
         last = min(last, self.date.year)
+        pairs = {"reserve": self._pair, "regulatory": regulatory_tables()}
+        pairs |= {"current": self.current_tables} if self.current_tables else {}
         year_ends, results = [], []
         for year in range(max(last - self.settings.history, first), last):
-            book = book_on(records, dt.date(year, 12, 31), self.settings, past=True)
-            if book.empty:
-                continue
-            pairs = {"reserve": self._pair, "regulatory": regulatory_tables(), "current": self.current_tables}
-            reserves = book.assign(
-                **{name: value_book(book, pair, self.basis)["reserve"] for name, pair in pairs.items() if pair}
-            )
-            year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
-            died, last_day = records["died"][book.index], records["last_day"][book.index]
-            next_end = pd.Timestamp(year + 1, 12, 31)
-            stays, dies = died | ~(last_day < next_end), died & (last_day <= next_end)
-            results.append({"year": year + 1, **mortality_result(book[stays], dies[stays], self._pair, self.basis)})
+            reserves, result = past_year_end(records, year, self.settings, self.basis, pairs)
+            if result:
+                year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
+                results.append(result)
         return pd.concat(year_ends, ignore_index=True) if year_ends else pd.DataFrame(), pd.DataFrame(results)
 
     @property
@@ -425,7 +418,9 @@ def _beside_regulatory(annuities: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     gaps = {name: gap for name, gap in (("regulatory", "reserve_gap"), ("current", "current_gap")) if name in annuities}
     covered = {gap: annuities["reserve"].where(annuities[name].notna()) for name, gap in gaps.items()}
     columns = annuities[["amount", "reserve", *gaps]].assign(annuities=1, **covered)
-    sums = columns.groupby([annuities[name] for name in by], observed=True, dropna=False).sum(min_count=1)
+    whole = pd.Series(pd.Categorical.from_codes(np.zeros(len(annuities), np.int8), ["all"]), columns.index, name="all")
+    keys = [whole if name == "all" else annuities[name] for name in by]
+    sums = columns.groupby(keys, observed=True, dropna=False).sum(min_count=1)
     sums = sums.assign(**{gap: ratio(sums[gap], sums[name]) - 1 for name, gap in gaps.items()})
     return sums[["annuities", "amount", "reserve", *chain.from_iterable(gaps.items())]].reset_index()
 

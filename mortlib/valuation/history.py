@@ -1,0 +1,29 @@
+"""The annuities in force at a past year-end: their reserves, and what the next year's deaths released."""
+
+import datetime as dt
+from collections.abc import Mapping
+
+import pandas as pd
+
+from mortlib.tables.table import Pair
+from mortlib.valuation.book import book_on
+from mortlib.valuation.discount import Basis
+from mortlib.valuation.mortality_result import mortality_result
+from mortlib.valuation.reserves import value_book
+from mortlib.valuation.settings import ValuationSettings
+
+
+def past_year_end(
+    records: pd.DataFrame, year: int, settings: ValuationSettings, basis: Basis, tables: Mapping[str, Pair]
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Each annuity's sex, amount and reserve under each name of `tables`; and the mortality result of the next year,
+    on those named "reserve"."""
+    book = book_on(records, dt.date(year, 12, 31), settings, past=True)
+    if book.empty:
+        return book, {}
+    died, last_day = records["died"][book.index], records["last_day"][book.index]
+    next_end = pd.Timestamp(year + 1, 12, 31)
+    stays, dies = died | ~(last_day < next_end), died & (last_day <= next_end)
+    result = mortality_result(book, dies, tables["reserve"], basis, stays)
+    reserves = {name: value_book(book, pair, basis)["reserve"] for name, pair in tables.items()}
+    return book[["sex", "amount"]].assign(**reserves), {"year": year + 1, **result}
