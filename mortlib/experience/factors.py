@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import group
+from mortlib.arrays import by_parts, group
 from mortlib.days import DAY, as_days, birthday, year_of
 from mortlib.experience.lexis import split
 
@@ -28,16 +28,21 @@ def duration_groups(years: pd.Series) -> pd.Series:
 
 def by_duration(spells: pd.DataFrame) -> pd.DataFrame:
     """Cut the spells at the anniversaries of their `settlement_date` that open a group."""
+    cut = pd.concat(by_parts(lambda part: _cut(spells.iloc[part]), len(spells)), ignore_index=True)
+    return cut.assign(duration=pd.Categorical.from_codes(cut["duration"], dtype=_LEVELS))
+
+
+def _cut(spells: pd.DataFrame) -> pd.DataFrame:
     undated = spells["settlement_date"].isna()
-    pieces, dated = [spells[undated].assign(duration=len(DURATIONS))], spells[~undated]
-    settled, first, last = (as_days(dated[name]) for name in ("settlement_date", "first_day", "last_day"))
+    settled, first, last = (as_days(spells[name][~undated]) for name in ("settlement_date", "first_day", "last_day"))
+    spells = spells.drop(columns="settlement_date")
+    pieces, dated = [spells[undated].assign(duration=np.int8(len(DURATIONS)))], spells[~undated]
     cuts = [birthday(settled, year_of(settled) + years) for years in list(DURATIONS)[1:]]
     for code, (opens, next_opens) in enumerate(zip([first, *cuts], [*cuts, last + DAY])):
         since, until = np.maximum(first, opens), np.minimum(last, next_opens - DAY)
-        piece = dated.assign(first_day=since, last_day=until, died=dated["died"] & (until == last), duration=code)
-        pieces.append(piece[since <= until])
-    cut = pd.concat(pieces, ignore_index=True)
-    return cut.assign(duration=pd.Categorical.from_codes(cut["duration"], dtype=_LEVELS))
+        piece = dated[rows := since <= until].assign(first_day=since[rows], last_day=until[rows])
+        pieces.append(piece.assign(died=piece["died"] & (until == last)[rows], duration=np.int8(code)))
+    return pd.concat(pieces, ignore_index=True)
 
 
 def cells_in_parts(

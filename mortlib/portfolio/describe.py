@@ -11,7 +11,10 @@ from mortlib.experience.factors import ALL_OTHERS, NOT_GIVEN
 
 FEW = 5  # no mean or quantile of fewer annuities than this is published
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
+FOR_PYRAMID = ["person", "sex", "year", "mean_age"]
+_AGES = ("settlement_age", "death_age", "mean_age")
 _COLUMNS = ["person", "sex", "product", "scheme", "birth_date", "settlement_date", "last_day"]
+FOR_VIEW = [*_COLUMNS, "observed_from", "reversion_rate", "died", "amount"]
 
 
 def main_groups(values: pd.Series, most: int = 8) -> pd.Series:
@@ -87,25 +90,34 @@ def concentration(view: pd.DataFrame) -> pd.DataFrame:
 
 def structure(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
     """Counts, shares and mean ages, plain and weighted by amount: overall, and for each group of each dimension."""
+    return structure_of([sums_by(view, dimensions)])
+
+
+def sums_by(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
+    """All that `structure` adds up, by every dimension at once."""
     amount = view["amount"].to_numpy()
-    ages = [name for name in ("settlement_age", "death_age", "mean_age") if name in view]
     terms = {"annuities": np.ones(len(view), int), "amount": amount, "reserve": view["reserve"].to_numpy()}
-    for name in ages:
+    for name in (name for name in _AGES if name in view):
         known, age = view[name].notna().to_numpy(), view[name].fillna(0).to_numpy()
         terms |= {f"n_{name}": known, f"x_{name}": age, f"w_{name}": known * amount, f"wx_{name}": age * amount}
     numbers, examples = group(*(view[name].cat.codes for name in dimensions))
-    finest = pd.DataFrame(
+    return pd.DataFrame(
         {name: np.bincount(numbers, values, len(examples)) for name, values in terms.items()},
         pd.MultiIndex.from_frame(view[list(dimensions)].iloc[examples]),
     ).astype({"annuities": int})
+
+
+def structure_of(by_part: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """From the `sums_by` of each part of the annuities."""
+    finest = pd.concat(by_part)
     parts = {"all": finest.groupby(lambda _: "all").sum()} | {
-        name: finest.groupby(name, observed=True).sum().rename(str) for name in dimensions
+        name: finest.groupby(name, observed=True).sum().rename(str) for name in finest.index.names
     }
     sums = pd.concat(parts, names=["dimension", "group"])
     table = sums[["annuities", "amount", "reserve"]]
     shares = dict(zip(("count_share", "amount_share", "reserve_share"), ratio(table, table.iloc[0]).T))
     table = table.assign(**shares, mean_amount=(sums["amount"] / sums["annuities"]).where(sums["annuities"] >= FEW))
-    for name in ages:
+    for name in (name for name in _AGES if f"n_{name}" in sums):
         enough = sums[f"n_{name}"] >= FEW
         table[name] = np.where(enough, ratio(sums[f"x_{name}"], sums[f"n_{name}"]), np.nan)
         table[f"{name}_weighted"] = np.where(enough, ratio(sums[f"wx_{name}"], sums[f"w_{name}"]), np.nan)
@@ -114,7 +126,7 @@ def structure(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
 
 def age_pyramid(rows: pd.DataFrame) -> pd.DataFrame:
     """People present on 1 January by sex and age, from the rows of `present_in`."""
-    people = rows.loc[rows["mean_age"].notna(), ["person", "sex", "year", "mean_age"]]
+    people = rows.loc[rows["mean_age"].notna(), FOR_PYRAMID]
     people = people.iloc[np.unique(people["person"], return_index=True)[1]]
     return (
         people.groupby(["sex", "year", people["mean_age"].astype(int).rename("age")], observed=True)

@@ -21,7 +21,7 @@ import warnings
 warnings.showwarning = getattr(warnings.showwarning, "usual", warnings.showwarning)  # it holds the chapter's study
 get_ipython().reset()
 __import__("gc").collect()
-__import__("pyarrow").default_memory_pool().release_unused()
+__import__("pyarrow").default_memory_pool().release_unused()  # on Linux, that of NumPy too
 """
 
 

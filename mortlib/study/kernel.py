@@ -18,9 +18,10 @@ _LIBRARIES = "import gc; gc.disable(); import mortlib.study.study; gc.freeze(); 
 _ENVIRONMENT = {
     # One BLAS thread: the matrices are small, chapters run side by side, and sums keep their order.
     **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # On Linux, the memory of small arrays is kept for the next ones, and that of large ones is given back at once.
-    "MALLOC_MMAP_THRESHOLD_": str(2**22),
-    "MALLOC_TRIM_THRESHOLD_": str(2**26),
+    # On Linux, the memory of one array is kept for the next: asking the system for it takes a tenth of the time.
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": "33000000",
+    "MALLOC_TRIM_THRESHOLD_": "130000000",
     "ARROW_DEFAULT_MEMORY_POOL": "system",
     "MPLBACKEND": "module://matplotlib_inline.backend_inline",  # so that a user's plot is an output
     "PYDEVD_DISABLE_FILE_VALIDATION": "1",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -188,17 +189,21 @@ def terms(
     )
 
 
-def indicative_reserves(records: pd.DataFrame, days: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
-    """The reserves of these rows at the start of a day each, on TGH05/TGF05 at their technical rates or else 2%."""
-    # A generation starts at its birthday of 1996: for the months before it, borrow the next generation's rate.
-    tables = {
+@cache
+def _indicative_tables() -> Pair:
+    """A generation starts at its birthday of 1996: for the months before it, borrow the next generation's rate."""
+    return {
         sex: replace(
             t,
             values=t.frame.fillna(t.frame.shift(-1, axis=1).where(np.add.outer(t.ages, t.columns) == 1995)).to_numpy(),
         )
         for sex, t in regulatory_tables().items()
     }
-    records = records[_FOR_TERMS]
+
+
+def indicative_reserves(records: pd.DataFrame, days: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
+    """The reserves of these rows at the start of a day each, on TGH05/TGF05 at their technical rates or else 2%."""
+    records, tables = records[_FOR_TERMS], _indicative_tables()
     places = records.index.get_indexer(rows)
 
     def reserves_of(part: slice) -> pd.DataFrame:

@@ -1,13 +1,13 @@
 """Who the annuitants are and where the money is, in the window and year by year."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import inclusive
+from mortlib.arrays import by_parts, inclusive
 from mortlib.days import as_days, new_year
 from mortlib.errors import require_kind
 from mortlib.experience.lexis import pool
@@ -45,7 +45,7 @@ class Description(Result):
     def _view(self) -> pd.DataFrame:
         records = self.portfolio.records
         pooled = {name: tally.main_groups(records[name]) for name in ("product", "scheme")}
-        view = tally.static_view(records.assign(**pooled)[records["rule"].isna()], self.years)
+        view = tally.static_view(records[tally.FOR_VIEW].assign(**pooled)[records["rule"].isna()], self.years)
         initial = indicative_reserves(records, view["first_seen"].to_numpy(), view.index)
         return view.assign(
             holder=initial["holder"],
@@ -99,16 +99,21 @@ class Description(Result):
     @cached_property
     def _years(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         structures, pyramids = [], []
-        dimensions = [name for name in self._dimensions if name != "scheme"]
         view = self._view.drop(columns=["holder", "reversion_reserve", "initial", "reserve", "first_seen"])
         for year in inclusive(self.years):
-            if len(present := tally.present_in(view, year)):
-                days = np.maximum(as_days(present["start_date"]), new_year(year))
-                reserves = indicative_reserves(self.portfolio.records, days, present.index)
-                present["reserve"] = reserves["reserve"].fillna(0)
-                structures.append(tally.structure(present, dimensions).assign(year=year))
-                pyramids.append(tally.age_pyramid(present))
+            if found := list(filter(None, by_parts(partial(self._in_year, view, year), len(view)))):
+                structures.append(tally.structure_of([sums for sums, _ in found]).assign(year=year))
+                pyramids.append(tally.age_pyramid(pd.concat([people for _, people in found])))
         return pd.concat(structures, ignore_index=True), pd.concat(pyramids, ignore_index=True)
+
+    def _in_year(self, view: pd.DataFrame, year: int, part: slice) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        present = tally.present_in(view.iloc[part], year)
+        if present.empty:
+            return None
+        days = np.maximum(as_days(present["start_date"]), new_year(year))
+        present["reserve"] = indicative_reserves(self.portfolio.records, days, present.index)["reserve"].fillna(0)
+        dimensions = [name for name in self._dimensions if name != "scheme"]
+        return tally.sums_by(present, dimensions), present[tally.FOR_PYRAMID]
 
     @cached_property
     def by_year(self) -> pd.DataFrame:
