@@ -32,6 +32,7 @@ def input_cell(sheets, subject, sex=""):
 
 def _typed(xml, cell, value):
     content = f' t="inlineStr"><is><t>{value}</t></is>' if isinstance(value, str) else f"><v>{value}</v>"
+    content = ">" if value is None else content
     xml, count = re.subn(rf'<c r="{cell}"( s="\d+")[^>]*?(/>|>.*?</c>)', rf'<c r="{cell}"\1{content}</c>', xml, count=1)
     assert count == 1, cell
     return xml

@@ -163,7 +163,10 @@ def test_each_model_point_has_the_librarys_reserve_whatever_its_terms(basis, all
     older = points.assign(age=points["age"].mask(points.index == 5, 70.25), rate=0.015)
     older.loc[5, "generation"] = 1951
     changes = {("Inputs", "C4"): 0.015, ("Inputs", "C5"): 0.02, (POINTS, "B9"): 70.25}
-    as_given, changed = recalculated(tmp_path, (path, {}), (path, changes))
+    cleared = {(POINTS, "B10"): None, (POINTS, "D11"): None}  # which a spreadsheet reads as 0
+    as_given, changed, blank = recalculated(tmp_path, (path, {}), (path, changes), (path, cleared))
+    is_valued = pd.to_numeric(rows_of(blank["valued"])["Reserve"], errors="coerce").notna()
+    assert list(np.flatnonzero(~is_valued)) == [1, 6, 7]
     assert differing_cells(sheets_of(path), as_given) == {}
     for sheets, book, discounting in ((as_given, points, basis), (changed, older, Basis(indexation=0.02))):
         factors = rows_of(sheets["valued"])["Reserve"].replace("", np.nan).to_numpy(float) / points["amount"]

@@ -253,7 +253,7 @@ def test_the_workbook_gives_the_reserves_and_follows_a_change_of_any_input(run, 
     for rank, (name, pair) in enumerate(tables.items()):
         *factors, too_old = rows_of(changed["Annuities"])[f"Annuity of 1 a year: {name}"][:5]
         assert factors == pytest.approx([ml.annuity(pair[sex], *life) for sex, *life in lives], rel=1e-9)
-        assert too_old == "Not in the table"
+        assert too_old == "Not valued"
         reserve = value_book(opened.model_points().assign(rate=0.03), pair)["reserve"].sum()
         assert rows_of(changed["Reserves"]).iloc[rank, 1] == pytest.approx(reserve, rel=1e-9)
 
@@ -343,6 +343,27 @@ def test_an_altered_result_file_is_found(copy):
     assert {text.partition(".csv")[0] for text in found_by(result_lines, copy)} == set(columns)
 
 
+def test_reserves_moved_between_ages_and_a_reversed_gap_are_found(copy):
+    rows = pd.read_csv(path := copy / "results/09_prudent_reserves.csv")
+    rows["prudent"] += 0.05 * rows["prudent"][0] * (rows["group"].eq("60–69") * 1 - rows["group"].eq("70–79"))
+    rows.eval("reserve_gap = prudent / regulatory - 1").to_csv(path, index=False)
+    rows = pd.read_csv(path := copy / "results/08_reserves.csv")
+    rows.loc[rows["group"] == "M", "reserve_gap"] *= -1
+    rows.to_csv(path, index=False)
+    assert subjects(found_by(result_lines, copy)) == [
+        "09_prudent_reserves.csv, prudent reserve of age group 60–69",
+        "09_prudent_reserves.csv, prudent reserve of age group 70–79",
+        "08_reserves.csv, its reserve_gap",
+    ]
+
+
+def test_an_open_point_turned_to_a_pass_in_the_conclusion_alone_is_found(copy):
+    page = (copy / "memo.html").read_text(encoding="utf-8")
+    (copy / "memo.html").write_text(page.replace(">Warn<", ">Pass<", 1), encoding="utf-8")
+    (found,) = found_by(memo_lines, copy)
+    assert re.fullmatch(r"memo.html does not give the \d+ verdicts \(see Warn, .+\)", found)
+
+
 @pytest.mark.parametrize("evidence_too", [False, True])
 def test_warnings_turned_to_passes_are_found(evidence_too, copy):
     warned = {check["name"] for check in summary_of(copy)["checks"] if check["status"] == "warn"}
@@ -385,14 +406,18 @@ def test_a_workbook_with_other_figures_is_found(run, copy):
         zipfile.ZipFile(run / "results/audit.xlsx") as source,
         zipfile.ZipFile(copy / "results/audit.xlsx", "w") as book,
     ):
-        for part in source.namelist():  # the prudent reserve gains a digit, as do a factor and a force of the reference
+        for part in source.namelist():  # the prudent reserve gains a digit, as do some inputs and a ratio
             content = source.read(part)
-            for sheet, cell in (("sheet3.", b"C7"), ("sheet6.", b"AA80")):
+            for sheet, cell in (("sheet3.", b"C7"), ("sheet4.", b"D6"), ("sheet5.", b"K4"), ("sheet6.", b"AA80")):
                 content = re.sub(rb'(<c r="%b".*?<v>)' % cell, rb"\g<1>1", content) if sheet in part else content
             book.writestr(part, re.sub(rb'(<c r="B5".*?<v>)', rb"\g<1>1", content) if "sheet2." in part else content)
-    assert subjects(found_by(workbook_lines, copy)) == [
-        "the workbook's inputs",
+    found = found_by(workbook_lines, copy)
+    assert "(sheet Annuities, cell D6)" in found[2]
+    assert subjects(found) == [
+        "the workbook's parameters",
         "the workbook's reference 1",
+        "the workbook's specimens",
+        "the workbook's ratios of the memo",
         "the workbook's prudent reserve, against the model points",
     ]
 

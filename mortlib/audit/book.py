@@ -20,6 +20,7 @@ from xlsxwriter.utility import quote_sheetname
 from mortlib.memo.language import _, num
 
 _INPUT = {"bg_color": "#FFF6CC", "font_color": "#0000C0"}
+_HEADING: dict[str, Any] = {"bold": True, "bg_color": "#DDE6F0", "text_wrap": True, "valign": "top"}
 
 
 class Book:
@@ -39,7 +40,11 @@ class Book:
 
     @property
     def heading(self) -> Any:
-        return self.style(bold=True, bg_color="#DDE6F0", text_wrap=True, valign="top")
+        return self.style(**_HEADING)
+
+    @property
+    def over_numbers(self) -> Any:
+        return self.style(**_HEADING, align="right")
 
     def add(self, name: str, note: str) -> None:
         sheet, self.notes[name] = self.file.add_worksheet(name), note

@@ -38,13 +38,13 @@ def within(subject: str, stated: float, found: float, allowed: float, *, against
         if scale
         else np.inf
     )
-    of = f" of {against:,.0f}" if gap and against > abs(found) else ""
     figures = [f"{figure:,.0f}" if abs(figure) >= 1e5 else f"{figure:.6g}" for figure in (stated, found)]
-    return Line(
-        "ok" if gap <= allowed else "DIFFERS",
-        f"{subject}: stated {figures[0]}, recomputed {figures[1]}; differs by {gap:.4%}{of}, "
-        f"with {100 * allowed:g}% allowed",
-    )
+    if against == 1 > abs(found):
+        verdict = f"differs by {gap:.3g}, with {allowed:g} allowed"
+    else:
+        of = f" of {against:,.0f}" if gap and against > abs(found) else ""
+        verdict = f"differs by {gap:.4%}{of}, with {100 * allowed:g}% allowed"
+    return holds(gap <= allowed, f"{subject}: stated {figures[0]}, recomputed {figures[1]}; {verdict}")
 
 
 def furthest(subject: str, stated: pd.Series, found: pd.Series, allowed: float, *, against: float = 0.0) -> Line:

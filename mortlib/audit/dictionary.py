@@ -1,6 +1,5 @@
 """dictionary.csv: what each published file and each of its columns holds, and what the file adds up to."""
 
-import csv
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,11 +10,13 @@ import pandas as pd
 from mortlib.audit.glossary_of_columns import COLUMNS
 from mortlib.audit.glossary_of_files import FILES, KEYS, UNITS
 from mortlib.audit.totals import FIGURES, Total, totals_of
-from mortlib.memo.labels import heading, is_known, span_over
+from mortlib.memo.columns import AS_TYPED
+from mortlib.memo.labels import heading, is_known, span_over, term
 from mortlib.memo.language import _, num
+from mortlib.memo.terms import TERMS
 from mortlib.study.files import write_csv
 from mortlib.study.folder import DICTIONARY, MANIFEST, files_in
-from mortlib.study.run import Run
+from mortlib.study.run import Run, read_csv
 
 
 def write_dictionary(folder: Path) -> None:
@@ -37,9 +38,9 @@ def write_dictionary(folder: Path) -> None:
         if name == "results/summary.json":
             rows += [(name, key, _(KEYS.get(key, "")), "") for key in dict.fromkeys(_keys(run.summary))]
         elif name.endswith(".csv") and name != DICTIONARY:
-            with (folder / name).open(encoding="utf-8", newline="") as file:
-                for column in next(csv.reader(file)):
-                    rows.append((name, column, _of_column(name, column), " ".join(totals.get((name, column), ()))))
+            for column, values in read_csv(folder / name).items():
+                words = f"{_of_column(name, str(column))}{_codes(str(column), values)}"
+                rows.append((name, column, words, " ".join(totals.get((name, column), ()))))
     rows.insert(0, ("*.csv", "", _(UNITS), ""))
     write_csv(folder / DICTIONARY, pd.DataFrame(rows, columns=["file", "column", "description", "adds_up_to"]))
     # With this mark, Excel reads the accents of a file that is opened by a double click.
@@ -58,8 +59,16 @@ def _of_column(file: str, column: str) -> str:
         return _(text)
     if is_known(column) and heading(column):
         words = re.sub(r" \([^()]*\)$", "", heading(column))  # the file is not in the memo's units
-        return _("{subject}: {value}", subject=span, value=words) if (span := span_over(column)) else words
+        return (_("{subject}: {value}", subject=span, value=words) if (span := span_over(column)) else words) + "."
     return _("A column added by the study actuary.")
+
+
+def _codes(column: str, values: pd.Series) -> str:
+    """With the memo's words for each, unless they are the same."""
+    codes = values.dropna().unique() if pd.api.types.is_string_dtype(values) and column not in AS_TYPED else ()
+    words = {code: term(code) for code in codes if code in TERMS and column != "sex"}
+    named = [f"{code} = {text}" for code, text in words.items() if text.lower() != code.replace("_", " ")]
+    return " " + _("Its codes: {codes}.", codes="; ".join(named)) if named else ""
 
 
 def _adds_up(total: Total, frame: pd.DataFrame, figure: float) -> str:

@@ -4,7 +4,7 @@ Only functions that Excel 2016 and LibreOffice both have are offered.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -88,7 +88,13 @@ MIN = _function("MIN", lambda *values: reduce(np.fmin, values))  # like the spre
 MAX = _function("MAX", lambda *values: reduce(np.fmax, values))
 AND = _function("AND", lambda *values: reduce(np.logical_and, values))
 OR = _function("OR", lambda *values: reduce(np.logical_or, values))
+COUNT = _function("COUNT", lambda *values: sum(~np.isnan(value) for value in values))
 SUMPRODUCT = _function("SUMPRODUCT", lambda values: values.sum(axis=1, keepdims=True))
+
+
+def if_filled(cells: Sequence[Formula], formula: Formula) -> Formula:
+    """An error if one of these cells was cleared: a spreadsheet would read it as 0."""
+    return IF(COUNT(*cells).equals(len(cells)), formula, NOT_AVAILABLE)
 
 
 @dataclass(frozen=True)

@@ -282,4 +282,61 @@ COLUMNS = {
     **dict.fromkeys(
         ("fail_at", "fail_at_since"), N_("The count of deaths at or below which the table must be reviewed.")
     ),
+    "rule": N_("The rule of cleaning."),
+    "repaired": N_("The rows that the rule corrected and kept."),
+    "rows_removed": N_("The rows that the rule set aside."),
+    "deaths_removed": N_("The deaths on the rows that the rule set aside."),
+    "field": N_("The field that the extract's column was taken for."),
+    "code": N_("The text as the extract has it."),
+    "meaning": N_("What that text was taken to mean."),
+    "rows": N_("The number of rows of the extract."),
+    "header": N_("The header of the column in the extract."),
+    "deaths": N_("The number of deaths observed, by lives."),
+    "exposure": N_("The years lived under observation, by lives. A thin cell is rounded."),
+    "entries": N_("The people who came under observation in the year."),
+    "amount": N_("The sum of the yearly amounts, without loadings."),
+    "annuities": N_("The number of annuities valued."),
+    "reserve": N_("The reserve on the table of that row, or else on the central table."),
+    "mean_amount": N_("The mean yearly amount of an annuity. It is blank under five annuities."),
+    "settlement_age": N_("The mean exact age at settlement."),
+    "death_age": N_("The mean exact age at death."),
+    "inflation": N_("The inflation of that year, as the parameters give it."),
+    "zero_amounts": N_("The annuities whose amount is zero or missing."),
+    "amount_deviation": N_("The standard deviation of the yearly amounts."),
+    "02_pyramid.people": N_("The people present on 1 January."),
+    "03_rates_by_age.mu": N_(
+        "The crude force of mortality. By lives, it is deaths over exposure. By amounts, each life counts for its "
+        "amount, though the columns of deaths and exposure stay by lives."
+    ),
+    "ratio": N_("Actual over expected deaths."),
+    "deviance": N_("The Poisson deviance of the fit. The lower it is, the closer the fit."),
+    "converged": N_("Whether the fit reached its optimum."),
+    "statistic": N_("The statistic of the test."),
+    "p_value": N_("The probability of a result at least as extreme, if what is tested is true."),
+    "improvement": N_("The mean yearly fall in mortality over the next thirty years."),
+    "table_improvement": N_("The mean yearly fall in mortality in that table, over those ages and years."),
+    "observed_improvement": N_("The same fall, as observed in the population."),
+    "mean_change": N_("The mean yearly change of the index."),
+    "change_deviation": N_("The standard deviation of the yearly changes of the index."),
+    "05_models.parameters": N_("The number of parameters of the model."),
+    "shock": N_("Whether the year's excess is over its limit."),
+    "period_expectancy": N_(
+        "The whole years left to live on the rates of one calendar year: at 65, unless the row has an age."
+    ),
+    "cohort_expectancy": N_("The whole years left to live along the generation: at 65, unless the row has an age."),
+    "by_lives_expectancy": N_("That cohort expectancy on the table by lives."),
+    "regulatory_expectancy": N_("That cohort expectancy on TGH05/TGF05."),
+    "estimate": N_("The fitted value of the parameter."),
+    "08_cash_flows.loadings": N_("The loadings on those payments, not discounted."),
+    "08_model_points.generation": N_("The holder's year of birth. It is 0 for the guarantee of a holder who has died."),
+    "08_model_points.annuities": N_(
+        "The number of annuities. A reversion that waits for the end of a dead holder's guarantee counts for none, as"
+        " the guarantee counts for it."
+    ),
+    "08_mortality_result.standard_deviation": N_("The standard deviation of the release, by chance alone."),
+    "09_sources.mean": N_("The mean of the simulated costs of the annuities."),
+    "09_sources.standard_deviation": N_("The standard deviation of those costs."),
+    "of_regulatory": N_("The deaths expected on that table, or those observed, over those expected on TGH05/TGF05."),
+    "margin": N_("The share by which every force of mortality of the central table is cut."),
+    "factor_floor": N_("The annuity on the table that sets the unisex floor."),
 }

@@ -54,7 +54,11 @@ class References:
             ages, columns = (np.concatenate(axis) for axis in zip(*read.values()))
             sheet = f"{_('Reference')} {rank}"
             grids[name] = Grid(sheet, range(ages.max() + 1), range(columns.min(), columns.max() + 1))
-            note = _("The force of mortality of {name}, extended as the memo says.", name=reference_name(name))
+            note = _(
+                "The force of mortality of {name}, extended as the memo says. Above the start of the closure, it moves "
+                "nothing.",
+                name=reference_name(name),
+            )
             book.add(sheet, note)
             book.name(f"reference_{rank}", sheet, "$A$4")
             _write_reference(book, grids[name], pair, read)

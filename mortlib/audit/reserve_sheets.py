@@ -23,6 +23,7 @@ from mortlib.audit.formulas import (
     Formula,
     Named,
     as_formula,
+    if_filled,
 )
 from mortlib.audit.sheets import FINE, RATE, SHARE, SUM, WHOLE, Columns, write_columns
 from mortlib.audit.survivors_sheets import Survivors
@@ -102,7 +103,8 @@ class Points:
         if term := cells.get("term"):
             cells["end"] = columns.computed(_("Payments end"), IF(term.is_blank, BLANK, MAX(term, first)))
             start = MIN(start, cells["end"])
-        cells["start"] = start = columns.computed(_("Payments depend on a life from"), start)
+        needed = [cells[name] for name in ("age", "spouse_age", "amount", "rate", "forgone") if name in cells]
+        cells["start"] = start = columns.computed(_("Payments depend on a life from"), if_filled(needed, start))
         if not self.curve:
             a_year = (1 + self.indexation) / (1 + rate_used(cells["rate"], self.for_all))
             cells["a_year"] = columns.computed(_("Discount factor for a year"), a_year, RATE)

@@ -66,7 +66,8 @@ def write_columns(book: Book, name: str, parts: Iterable[Columns], width: int = 
         book.append(name, zip(numbers, zip(*cells)), f"{letters}{last}")
     sheet.set_row(HEADER_ROW, 64)
     for place, column in enumerate(columns):
-        put(sheet, HEADER_ROW, place, column.heading, book.heading)
+        is_text = np.ravel(column.formula.value)[0] in (*SEXES, "")
+        put(sheet, HEADER_ROW, place, column.heading, book.heading if is_text else book.over_numbers)
         if column.allowed:
             limit(sheet, (HEADER_ROW + 1, place, last - 1, place), column.allowed)
     sheet.set_column(0, len(columns), width)
@@ -123,7 +124,7 @@ class Grid:
         put(sheet, 3, 0, heading("age"), book.heading)
         for sex in SEXES:
             for column in self.columns:
-                put(sheet, 3, self.place(sex, column), f"{sex} {column or ''}".strip(), book.heading)
+                put(sheet, 3, self.place(sex, column), f"{sex} {column or ''}".strip(), book.over_numbers)
         rows, of_labels, of_cells = {}, number_of(book.heading), number_of(style)
         for age, label in enumerate([*self.above, *self.ages], self.ages[0] - len(self.above)):
             number = self.number(age)
@@ -157,7 +158,7 @@ class Inputs:
     def write(self, book: Book) -> None:
         sheet = book.sheet(self.sheet)
         for place, label in enumerate([_("Input"), heading("sex"), _("Value"), _("In the study")]):
-            put(sheet, HEADER_ROW, place, label, book.heading)
+            put(sheet, HEADER_ROW, place, label, book.over_numbers if place > 1 else book.heading)
         for row, (subject, sex, value, number, allowed) in enumerate(self.rows, HEADER_ROW + 1):
             styles = None, None, book.style(number, is_input=True), book.style(number)
             for place, (item, style) in enumerate(zip((subject, sex, value, value), styles)):

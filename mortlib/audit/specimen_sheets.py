@@ -8,7 +8,7 @@ import pandas as pd
 from xlsxwriter.utility import quote_sheetname
 
 from mortlib.audit.book import Book
-from mortlib.audit.formulas import IF, INT, LN, LONGEST, NOT_AVAILABLE, ROW, SUMPRODUCT, Formula, Named
+from mortlib.audit.formulas import IF, INT, LN, LONGEST, NOT_AVAILABLE, ROW, SUMPRODUCT, Formula, Named, if_filled
 from mortlib.audit.sheets import FINE, HEADER_ROW, RATE, SHARE, SUM, WHOLE, Columns, Grid, write_columns
 from mortlib.audit.survivors_sheets import AGES, Survivors
 from mortlib.experience.crude import like_with_like
@@ -94,8 +94,9 @@ def write_ratios(
         actual = columns.computed(labels[0], total(letters[0], f"deaths{suffix}"), SUM)
         expected = columns.computed(labels[1], total(letters[1], f"expected{suffix}"), SUM)
         columns.computed(labels[2], _or_else(actual / expected, ""), "0.0%")
-        columns.fixed(_("In the memo"), frame[key].to_numpy(float), "0.0%")
+        columns.fixed(_("In the memo, at the ages fitted"), frame[key].to_numpy(float), "0.0%")
     write_columns(book, sheet, [columns], 15)
+    book.name("ratios", sheet, f"$A${HEADER_ROW + 2}")
 
 
 def _or_else(formula: Formula, text: str) -> Formula:
@@ -124,7 +125,8 @@ def write_annuities(
     # The results come next to the inputs, and cite the workings that are written after them.
     workings = Columns(columns.columns + [columns.columns[0]] * (3 * len(tables)))
     is_whole = (INT(age) + INT(born) + INT(older)).equals(age + born + older)
-    own = workings.computed(_("Holder's column in lx"), IF(is_whole, survivors.column(sex, born), NOT_AVAILABLE), WHOLE)
+    own = if_filled([age, interest, frequency, in_advance], IF(is_whole, survivors.column(sex, born), NOT_AVAILABLE))
+    own = workings.computed(_("Holder's column in lx"), own, WHOLE)
     other = survivors.column(IF((reversion > 0).equals(sex.equals("M")), "F", "M"), born - older)
     other = workings.computed(_("Spouse's column in lx"), other, WHOLE)
     count = workings.computed(_("Years summed"), (LONGEST - 1) - age - older * (older < 0), WHOLE)
@@ -144,6 +146,7 @@ def write_annuities(
         for name, formula in formulas:
             number = RATE if label == heading("q") else FINE
             subject = _("{subject}: {value}", subject=label, value=name)
-            columns.computed(subject, _or_else(formula, _("Not in the table")), number)
+            columns.computed(subject, _or_else(formula, _("Not valued")), number)
     columns.columns += workings.columns[len(columns.columns) :]
     write_columns(book, sheet, [columns], 14)
+    book.name("specimens", sheet, f"$A${HEADER_ROW + 2}")

@@ -36,7 +36,8 @@ def verify(folder: Path) -> list[Line]:
     limits = [
         "the cleaning and the split into cells, which need the extract",
         "the projection of a modelled reference, the choices made by rule, and the simulations",
-        "the memo's other sentences and figures, and the results not named above, beyond their hashes",
+        "how the reserves are split between products, which the model points do not tell apart",
+        "the memo's other sentences and figures, and the results and columns not named above, beyond their hashes",
     ]
     limits += ["private/, which is absent"] * (not (folder / "private").exists())
     return lines + [Line("not checked", text) for text in limits]

@@ -22,12 +22,17 @@ from mortlib.study.identity import identity_of
 from mortlib.study.run import Run
 
 _FINDINGS = "what each check found"
+_VERDICTS = "verdicts"
 _NAME_LETTERS = 12  # of a check's name, which stay on the line of its verdict
 
 
 def _bare(text: str) -> str:
     """Letters and digits alone, as lines break and spaces change from one form to another."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def _start_of(name: str) -> str:
+    return next((name[:end] for end in range(len(name)) if len(_bare(name[:end])) >= _NAME_LETTERS), name)
 
 
 def _pages(path: Path) -> Iterator[str]:
@@ -58,6 +63,7 @@ def memo_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
             if not (lacking := [subject for subject in lacking if not _is_printed(wanted[subject], text)]):
                 break
         if lacking:
+            lacking = [_with_the_cases(subject, wanted[subject], text) for subject in lacking]
             yield Line("DIFFERS", f"{path.name} does not give {'; nor '.join(lacking)}")
         else:
             yield Line("ok", f"{path.name} gives {'; '.join(subjects)}")
@@ -68,6 +74,13 @@ Wanted = list[Counter[str]]  # the ways in which something may be printed: each 
 
 def _is_printed(ways: Wanted, text: str) -> bool:
     return any(all(text.count(_bare(words)) >= count for words, count in way.items()) for way in ways)
+
+
+def _with_the_cases(subject: str, ways: Wanted, text: str) -> str:
+    if not subject.endswith(_VERDICTS):
+        return subject
+    cases = [f"{words}…" for words, count in ways[0].items() if text.count(_bare(words)) < count]
+    return f"{subject} (see {'; '.join(cases[:3])})"
 
 
 def _earlier_headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
@@ -98,7 +111,13 @@ def _headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
         ]
         yield "the reserves and life expectancies", [Counter(figures)]
     if (rows := run.exhibit("13_checks" if identity.is_follow_up else "10_checks", "check", "anchor")) is not None:
-        names = rows.set_index("anchor")["check"].map(_bare).str[:_NAME_LETTERS]
-        verdicts = [term(check["status"]) + names[check["anchor"]] for check in summary["checks"]]
-        yield f"the {len(verdicts)} verdicts", [Counter(verdicts)]
+        names = rows.set_index("anchor")["check"]
+        verdicts = [(check["status"], names[check["anchor"]]) for check in summary["checks"]]
+        # An open point gives its verdict a second time, in the conclusion.
+        points = run.exhibit("13_open_points" if identity.is_follow_up else "10_open_points", "point")
+        shown = set(() if points is None else points["point"])
+        worst = {name: status for status, name in sorted(verdicts, reverse=True) if status != "pass"}
+        verdicts += [(status, name) for name, status in worst.items() if name in shown]
+        printed = Counter(f"{term(status)}, {_start_of(name)}" for status, name in verdicts)
+        yield f"the {len(summary['checks'])} {_VERDICTS}", [printed]
         yield _FINDINGS, [Counter(map(found_of, summary["checks"]))]

@@ -10,6 +10,8 @@ import pandas as pd
 from mortlib.audit.comparisons import ROUNDING, Line, furthest, holds, together, within
 from mortlib.audit.totals import totals_of
 from mortlib.audit.verify_tables import RESERVE, ROUGH_RESERVE, is_tiny
+from mortlib.days import DAY, exact_age, new_year, year_end
+from mortlib.experience.crude import age_groups
 from mortlib.memo.summary import table_submitted
 from mortlib.positioning.tables import rates_in
 from mortlib.risk.comparison import extract, specimens
@@ -32,7 +34,8 @@ def result_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     if (run.folder / "tables" / "prudent.csv").exists():
         yield from together("these files follow from the delivered tables and the parameters", _against_tables(run))
     if (run.folder / "results" / "08_model_points.csv").exists():
-        yield from together("these files follow from the model points", _against_points(run))
+        subject = "the reserves by sex, age and margin in these files, and their gaps, follow from the model points"
+        yield from together(subject, _against_points(run))
 
 
 def _all_there(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
@@ -129,17 +132,40 @@ def _against_points(run: Run) -> Iterator[Line]:
         reserves = value_book(points, pair, run.basis)["reserve"].rename_axis("row")
         if name in points:
             yield furthest("08_model_points.csv, its reserves", points[name].rename_axis("row"), reserves, ROUNDING)
-        yield from _by_sex(run, name, points, reserves, allowed)
+        yield from _by_group(run, name, points, reserves, allowed)
+    if reserves.notna().all():  # otherwise a gap is over the annuities that TGH05/TGF05 cover
+        for file, name in (("08_reserves", "best_estimate"), ("09_prudent_reserves", "prudent")):
+            if (rows := run.exhibit(file, name, "regulatory", "reserve_gap")) is not None:
+                rows = rows.rename_axis("row").dropna(subset="reserve_gap")
+                gaps = rows[name] / rows["regulatory"] - 1
+                yield furthest(f"{file}.csv, its reserve_gap", rows["reserve_gap"], gaps, ROUNDING, against=1)
+    if "best_estimate" in tables and (margins := run.exhibit("09_margins", "margin", "reserve")) is not None:
+        for row in margins.itertuples():
+            cut = {sex: table.scaled(1 - row.margin) for sex, table in tables["best_estimate"].items()}
+            found = value_book(points, cut, run.basis)["reserve"].sum()
+            yield within(f"09_margins.csv, its reserve at a margin of {row.margin:.2%}", row.reserve, found, allowed)
 
 
-def _by_sex(run: Run, name: str, points: pd.DataFrame, reserves: pd.Series, allowed: float) -> Iterator[Line]:
-    """The guarantees of the dead have no sex in the model points, and their spouses have their own: both are slack."""
+def _by_group(run: Run, name: str, points: pd.DataFrame, reserves: pd.Series, allowed: float) -> Iterator[Line]:
+    """The guarantees of the dead have no sex or age in the model points, and their spouses have their own: both are
+    slack. So is a generation that lies astride two groups of age."""
     file = "09_prudent_reserves" if name == "prudent" else "08_reserves"
-    if (rows := run.exhibit(file, "dimension", "group", name)) is None or not reserves.sum():
+    if (rows := run.exhibit(file, "dimension", "group", name)) is None or not (total := reserves.sum()):
         return
     dead = points[points["sex"].isna()]
-    slack = (dead["amount"] * (dead["guarantee"] + _LONGEST_REVERSION)).sum() / reserves.sum()
-    by_sex = rows.query("dimension == 'sex'").set_index("group")[name].dropna()
-    for sex, stated in by_sex.rename(_SEXES_IN_FORMAT_1).items():
-        subject, found = f"{file}.csv, {name} reserve of sex {sex}", reserves[points["sex"] == sex].sum()
-        yield within(subject, stated, found, round(allowed + slack, 4), against=reserves.sum())
+    slack = (dead["amount"] * (dead["guarantee"] + _LONGEST_REVERSION)).sum()
+    born, alive = points["generation"].clip(lower=1800), points["sex"].notna()
+    day_after = np.datetime64(run.params.valuation_date) + DAY
+    ages = (pd.Series(exact_age(birth, day_after)) for birth in (new_year(born), year_end(born)))
+    oldest, youngest = (age_groups(age, 10) for age in ages)
+    for row in rows.dropna(subset=name).itertuples():
+        if row.dimension == "sex":
+            surely = maybe = points["sex"] == _SEXES_IN_FORMAT_1.get(row.group, row.group)
+        elif row.dimension == "age_group" and row.group in oldest.cat.categories:
+            first, last = (alive & (groups == row.group) for groups in (oldest, youngest))
+            surely, maybe = first & last, first | last
+        else:
+            continue
+        subject = f"{file}.csv, {name} reserve of {row.dimension.replace('_', ' ')} {row.group}"
+        margin = round(allowed + (slack + reserves[maybe & ~surely].sum()) / total, 4)
+        yield within(subject, getattr(row, name), reserves[surely].sum(), margin, against=total)

@@ -9,22 +9,28 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook
+from xlsxwriter.utility import xl_rowcol_to_cell
 
 from mortlib.arrays import Array
 from mortlib.audit.closure_sheet import Closing
-from mortlib.audit.comparisons import ROUNDING, Line, furthest, within
+from mortlib.audit.comparisons import ROUNDING, Line, within
 from mortlib.audit.discount_sheet import spot_rates
 from mortlib.audit.reserve_sheets import POINTS, inputs_of
 from mortlib.audit.sheets import HEADER_ROW, Inputs
 from mortlib.audit.specimen_sheets import fitted_cells
 from mortlib.audit.survivors_sheets import Survivors
 from mortlib.results import SEXES
+from mortlib.risk.comparison import specimens
 from mortlib.study.folder import WORKBOOK
 from mortlib.study.run import Run
 from mortlib.tables.read import regulatory_tables
+from mortlib.tables.table import Pair
 from mortlib.valuation.reserves import value_book
 
 ON_A_CURVE = 5e-4  # the workbook discounts each payment, where the library interpolates between sums
+_CODES = {sex: code for code, sex in enumerate(SEXES, 1)}
+_RATIOS = ["actual_to_expected", "actual_to_expected_by_amount"]
+_READ = ("lx_", "reserve_", "margin", "reference_", "cells", "log_discount", "q_central", "ratios", "specimens")
 _NAME = re.compile(r'<definedName name="(\w+)">\'?(.+?)\'?!\$[A-Z]\$(\d+)')
 
 
@@ -44,23 +50,28 @@ def workbook_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
             ranges = {
                 name: _cells(book, unescape(sheet).replace("''", "'")).iloc[int(row) - 1 :]
                 for name, sheet, row in names
-                if name.startswith(("lx_", "reserve_", "margin", "reference_", "cells", "log_discount"))
+                if name.startswith(_READ)
             }
             yield from _chain(run, ranges, _cells(book, POINTS) if POINTS in book.sheet_names else None)
-    yield Line("not checked", "the workbook's formulas: have the spreadsheet recalculate them")
+    yield Line("not checked", "the workbook's formulas, and the other values that they store: recalculate it")
 
 
 def _cells(book: CalamineWorkbook, sheet: str) -> pd.DataFrame:
-    return pd.DataFrame(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
+    cells = pd.DataFrame(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
+    cells.attrs["sheet"] = sheet
+    return cells
 
 
 def _same(subject: str, cells: pd.DataFrame, ours: Array) -> Line:
     """A blank is 0."""
     stored = cells.iloc[: len(ours), : ours.shape[1]].replace("", 0).to_numpy(float)
-    stated, found = (
-        pd.DataFrame(values).rename_axis(index="row", columns="column").stack() for values in (stored, ours)
-    )
-    return furthest(f"the workbook's {subject}", stated, found, ROUNDING, against=1)
+    gaps = np.nan_to_num(np.abs(stored - ours) / np.maximum(np.abs(ours), 1), nan=np.inf)
+    if not gaps.size or gaps.max() <= ROUNDING:
+        return Line("ok", f"the workbook's {subject}")
+    row, column = np.unravel_index(gaps.argmax(), gaps.shape)
+    place = xl_rowcol_to_cell(cells.index[row], cells.columns[column])
+    subject = f"the workbook's {subject}, at worst (sheet {cells.attrs['sheet']}, cell {place})"
+    return within(subject, stored[row, column], ours[row, column], ROUNDING, against=1)
 
 
 def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataFrame | None) -> Iterator[Line]:
@@ -68,6 +79,7 @@ def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataF
     tables = {name: run.delivered(name) for name in ("best_estimate", "prudent")} | {"regulatory": regulatory_tables()}
     tables |= {"current": run.current_tables()} if stated.get("current") is not None else {}
     yield from _inputs(run, ranges)
+    yield from _front_sheets(run, ranges, tables)
     for name, pair in tables.items():
         lx = Survivors(range(oldest, youngest + 1)).named(name, pair)
         yield _same(lx.name, ranges[lx.name].iloc[:, 1:], lx.values[: len(ranges[lx.name])])
@@ -75,15 +87,34 @@ def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataF
         return
     points = run.published(8, "model_points")
     inputs = inputs_of(points, on_a_curve=run.basis.curve is not None)
-    codes = {sex: code for code, sex in enumerate(SEXES, 1)}
-    numbers = np.nan_to_num(inputs.astype(object).replace(codes | {"": 0}).to_numpy(float))
-    yield _same("model points", stored_points.iloc[HEADER_ROW + 1 :].replace(codes), numbers)
+    numbers = np.nan_to_num(inputs.astype(object).replace(_CODES | {"": 0}).to_numpy(float))
+    yield _same("model points", stored_points.iloc[HEADER_ROW + 1 :].replace(_CODES), numbers)
     book = run.model_points()
     for name, pair in tables.items():
         found = value_book(book, pair, run.basis)["reserve"].sum()
         live, printed = ranges[f"reserve_{name}"].iloc[0, 1:3]
         yield within(f"the workbook's {name} reserve, against the model points", live, found, ON_A_CURVE)
         yield within(f"the workbook's {name} reserve of the memo", printed or 0.0, stated[name] or 0.0, ROUNDING)
+
+
+def _front_sheets(run: Run, ranges: Mapping[str, pd.DataFrame], tables: Mapping[str, Pair]) -> Iterator[Line]:
+    """The central rates, the specimens, and the ratios that are copied from the memo."""
+    (oldest, youngest), central, (year, rate) = run.span.generations, tables["best_estimate"], run.specimen_terms
+    ages, generations = np.arange(len(ranges["q_central"]))[:, None], np.arange(oldest, youngest + 1)
+    rates = np.hstack([central[sex].cohort_q(ages, generations) for sex in SEXES])
+    yield _same("q_central", ranges["q_central"].iloc[:, 1:], np.nan_to_num(rates))
+
+    lives = specimens(tables, year, rate)
+    terms = np.tile([year, rate, 1, 1, 0, 0], (len(lives), 1))  # yearly, in advance, and with no reversion
+    found = lives.reindex(columns=[f"{figure}_{name}" for figure in ("annuity", "expectancy", "q") for name in tables])
+    cells = ranges["specimens"].replace(_CODES).apply(pd.to_numeric, errors="coerce").fillna(0)
+    cells.attrs = ranges["specimens"].attrs
+    yield _same("specimens", cells, np.column_stack([lives["sex"].map(_CODES), lives["age"], terms, found.fillna(0)]))
+
+    if "ratios" in ranges:
+        rows = ranges["ratios"].drop_duplicates(0)
+        stated = pd.DataFrame(run.summary["table"]).T.loc[rows[0], _RATIOS]
+        yield _same("ratios of the memo", rows[[6, 10]], np.nan_to_num(stated.to_numpy(float)))
 
 
 def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:
@@ -95,7 +126,7 @@ def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:
     values = [run.stated_reserves["margin"], 0, run.basis.indexation, *[1] * parameters["sex"].nunique()]
     values += [row[2] for row in closures.rows]
     values += [share for recipe in recipes.values() for share in recipe.shares if share < 1]
-    yield _same("inputs", ranges["margin"].iloc[:, 2:], np.tile([*values, *parameters["estimate"]], (2, 1)).T)
+    yield _same("parameters", ranges["margin"].iloc[:, 2:], np.tile([*values, *parameters["estimate"]], (2, 1)).T)
 
     references = run.references()
     used = [name for recipe in recipes.values() for name in recipe.references]

@@ -80,7 +80,10 @@ class _Workbook:
             self.book.add(_(_RESERVES), _("The sum of the model points on each table, beside the memo's figure."))
         notes = {
             _INPUTS: _("The margin, the discounting, the closure, and the parameters that the study fitted."),
-            _ANNUITIES: _("Specimens at whole ages, along the generation. As given, they are those of the memo."),
+            _ANNUITIES: _(
+                "Specimens at whole ages, along the generation. As given, they are those of the memo. A row is not "
+                "valued if an input is blank, or if the table lacks that life."
+            ),
             _RATIOS: _(
                 "Deaths against the table by lives, and amounts against the central table. The thin cells are blurred, "
                 "so the ratios can differ slightly from the memo's."
@@ -154,7 +157,8 @@ class _Workbook:
             POINTS,
             _(
                 "The model points of results/08_model_points.csv. Times are in years from the valuation. A point with "
-                "no sex is the guarantee of a holder who has died. Rows added below the last are not counted."
+                "no sex is the guarantee of a holder who has died. Rows added below the last are not counted. A blank "
+                "age, amount, rate or Woolhouse's term gives an error."
             ),
         )
         for name in self.names:
@@ -190,7 +194,7 @@ class _Workbook:
         labels = [heading("table"), subject, _("In the memo"), _("Gap"), _("Holders: men"), _("Holders: women")]
         sheet.set_row(HEADER_ROW, 48)
         for place, label in enumerate([*labels, _("Guarantees of the dead"), _("Model points not covered")]):
-            put(sheet, HEADER_ROW, place, label, book.heading)
+            put(sheet, HEADER_ROW, place, label, book.over_numbers if place else book.heading)
         for row, name in enumerate(self.names, HEADER_ROW + 1):
             cells, reserves = f"{quote_sheetname(_(_VALUED[name]))}!$A${first}:$A${last}", self.reserves[name]
             total, stated, number = float(np.nansum(reserves)), self.stated[name] or np.nan, row + 1

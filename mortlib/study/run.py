@@ -175,6 +175,8 @@ class Run:
     def model_points(self) -> pd.DataFrame:
         sexes = pd.CategoricalDtype(["M", "F"])
         points = self.published(8, "model_points").rename(columns={"forgone": "woolhouse_term"})
+        if "woolhouse_term" not in points:
+            raise InputError("results/08_model_points.csv has lost its column forgone")
         points = points.assign(**{name: 0.0 for name in LATER_TERMS if name not in points})
         times = dict.fromkeys(("deferral", "term", *LATER_TERMS), float)
         return points.astype({"sex": sexes, "spouse_sex": sexes, **times})
