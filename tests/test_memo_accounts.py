@@ -3,6 +3,9 @@
 import pandas as pd
 import pytest
 
+import mortlib as ml
+from mortlib.memo.labels import name_groups
+from mortlib.memo.wording.reserves import parts
 from mortlib.portfolio.simulate import simulate_portfolio
 from tests.conftest import mortlib, pdf_text, raw_headings, summary_of
 
@@ -44,3 +47,23 @@ def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path)
         and "seems to give guaranteed payments" in memo
         and "The booked reserve is" in memo
     )
+
+
+def test_annuities_without_a_sex_or_a_birth_date_are_accounted_for_at_every_year_end(tmp_path):
+    simulate_portfolio(2000, 2, guarantees=True).write(path := tmp_path / "extract.csv")
+    rows = pd.read_csv(path, dtype=str)
+    living = rows.index[rows["death_date"].isna() & rows["end_date"].isna() & (rows["start_date"] < "2015")]
+    owed = rows.index[rows["guaranteed_years"].notna() & rows["death_date"].between("2019", "2022")]
+    rows.loc[[living[0], *owed[::2]], ["sex", "title"]] = None
+    rows.loc[[living[1], *owed[1::2]], "birth_date"] = None
+    rows.to_csv(path, index=False)
+    portfolio = ml.read_portfolio(path, years=(2009, 2021))
+    now, then = (ml.value(portfolio, "TG05", date=f"{year}-12-31") for year in (2021, 2020))
+
+    past = now.past_reserves.query("year == 2020").set_index("dimension")
+    assert past["annuities"]["all"] == past["annuities"]["sex"].sum() == len(then.valued) < len(then.book)
+    assert past["best_estimate"]["sex"].sum() == pytest.approx(then.total)
+    shown = name_groups(now.by_group).groupby("dimension")
+    assert shown["best_estimate"].sum().tolist() == pytest.approx([now.total] * 4)
+    assert all("Not given" in set(shown.get_group(name)["group"]) for name in ("sex", "age_group"))
+    assert set(now.gaps) == {"M", "F"} and "Not given" not in " ".join(parts(now))

@@ -71,7 +71,7 @@ def _same(subject: str, cells: pd.DataFrame, ours: Array) -> Line:
     row, column = np.unravel_index(gaps.argmax(), gaps.shape)
     place = xl_rowcol_to_cell(cells.index[row], cells.columns[column])
     subject = f"the workbook's {subject}, at worst (sheet {cells.attrs['sheet']}, cell {place})"
-    return within(subject, stored[row, column], ours[row, column], ROUNDING, against=1)
+    return within(subject, float(stored[row, column]), float(ours[row, column]), ROUNDING, against=1)
 
 
 def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataFrame | None) -> Iterator[Line]:

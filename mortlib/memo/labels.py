@@ -193,10 +193,17 @@ def with_interval(value: float, low: float, high: float) -> str:
     return _("{value} ({low} to {high})", value=pct(value), low=pct(low), high=pct(high))
 
 
+def known_groups(frame: pd.DataFrame, dimension: str) -> pd.DataFrame:
+    """The rows of a dimension that a sentence can name."""
+    return frame[(frame["dimension"] == dimension) & ~frame["group"].isin(_POOLED)]
+
+
 def name_groups(frame: pd.DataFrame) -> pd.DataFrame:
     """Word the `group` of each row according to its `dimension`. The user's own names stay as typed."""
 
     def name(dimension: str, group: str) -> str:
+        if group in _POOLED:
+            return _(group)
         if dimension == "band":
             return _("From {limit}", limit=amount(float(group)))
         if dimension == "age_group":

@@ -16,8 +16,8 @@ from mortlib.valuation.settings import ValuationSettings
 def past_year_end(
     records: pd.DataFrame, year: int, settings: ValuationSettings, basis: Basis, tables: Mapping[str, Pair]
 ) -> tuple[pd.DataFrame, dict[str, float]]:
-    """Each annuity's sex, amount and reserve under each name of `tables`; and the mortality result of the next year,
-    on those named "reserve"."""
+    """The sex, the amount and the reserve under each name of `tables`, of the annuities that those named "reserve"
+    can value; and on these, the mortality result of the next year."""
     book = book_on(records, dt.date(year, 12, 31), settings, past=True)
     if book.empty:
         return book, {}
@@ -26,4 +26,5 @@ def past_year_end(
     stays, dies = died | ~(last_day < next_end), died & (last_day <= next_end)
     result = mortality_result(book, dies, tables["reserve"], basis, stays)
     reserves = {name: value_book(book, pair, basis)["reserve"] for name, pair in tables.items()}
-    return book[["sex", "amount"]].assign(**reserves), {"year": year + 1, **result}
+    valued = book[["sex", "amount"]].assign(**reserves).dropna(subset="reserve")
+    return valued, {"year": year + 1, **result}

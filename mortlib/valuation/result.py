@@ -14,6 +14,7 @@ from mortlib.arrays import ratio
 from mortlib.doubts import Doubt, doubt, gather_doubts
 from mortlib.errors import InputError, require_kind, suggestion
 from mortlib.experience.crude import age_groups, by_dimension
+from mortlib.experience.factors import NOT_GIVEN
 from mortlib.portfolio.describe import main_groups
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.source import ValuationTerms
@@ -194,12 +195,13 @@ class Valuation(Result):
             name for name in dimensions if name != "product" or (name in self.portfolio.fields and not self.is_specimen)
         ]
         groups = by_dimension({name: _beside_regulatory(annuities, [name]) for name in dimensions})
-        return groups.rename(columns={"reserve": "best_estimate"})
+        # The guarantee of a holder who has died is valued without a sex or an age.
+        return groups.fillna({"group": NOT_GIVEN}).rename(columns={"reserve": "best_estimate"})
 
     @cached_property
     def gaps(self) -> dict[str, float]:
         """Each sex's reserve over its regulatory one, less one."""
-        return dict(self.by("sex").set_index("sex")["reserve_gap"].dropna())
+        return dict(self.by("sex").dropna(subset=["sex", "reserve_gap"]).set_index("sex")["reserve_gap"])
 
     @cached_property
     def booked(self) -> list[Reconciliation]:
@@ -239,7 +241,7 @@ class Valuation(Result):
         year_ends, results = [], []
         for year in range(max(last - self.settings.history, first), last):
             reserves, result = past_year_end(records, year, self.settings, self.basis, pairs)
-            if result:
+            if len(reserves):
                 year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
                 results.append(result)
         return pd.concat(year_ends, ignore_index=True) if year_ends else pd.DataFrame(), pd.DataFrame(results)

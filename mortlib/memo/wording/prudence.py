@@ -1,6 +1,6 @@
 """Chapter 9: the risk, and the margin that answers it."""
 
-from mortlib.memo.labels import alternative_name
+from mortlib.memo.labels import alternative_name, known_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.topics import (
@@ -328,7 +328,7 @@ def three_tables(prudent: Prudent) -> Sentences:
 def prudent_groups(prudent: Prudent) -> Sentences:
     if not prudent.reserve:
         return
-    groups = prudent.by_group.query("dimension == 'sex'").dropna(subset="reserve_gap")
+    groups = known_groups(prudent.by_group, "sex").dropna(subset="reserve_gap")
     yield say("{tab.prudent_reserves} gives the prudent reserve by group.")
     if len(groups):
         yield say(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.experience.result import name_of
-from mortlib.memo.labels import finding_of, name_groups
+from mortlib.memo.labels import finding_of, known_groups, name_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, found_in
 from mortlib.memo.wording.choices import discounting
@@ -73,8 +73,8 @@ def assumptions(valuation: Valuation) -> Sentences:
     if not valuation.is_specimen:
         yield say("{tab.rows_accounted} accounts for every row of the extract.")
     yield from found_by(valuation, "everything_valued")
-    records = valuation.portfolio.records.loc[valuation.valued.index]
-    if last_day := (records["end_date"] == pd.Timestamp(valuation.date)).sum():
+    ends = valuation.portfolio.records["end_date"][valuation.valued.index]
+    if last_day := (ends == pd.Timestamp(valuation.date)).sum():
         yield say(
             "They include {count:,|annuity|annuities} whose record ends on that very day, and which we take to be "
             "still in force.",
@@ -124,7 +124,7 @@ def parts(valuation: Valuation) -> Sentences:
         return
     yield say("A total can hide a group that is short, so {tab.reserves} gives the reserves by group.")
     yield from found_by(valuation, "regulatory_reserve_sufficient")
-    if len(groups := valuation.by_group.query("dimension == 'age_group'").dropna(subset="reserve_gap")) > 1:
+    if len(groups := known_groups(valuation.by_group, "age_group").dropna(subset="reserve_gap")) > 1:
         low, high = (groups.loc[rank] for rank in groups["reserve_gap"].agg(["idxmin", "idxmax"]))
         yield say(
             "By age, the gap runs from {low:+.1%} (ages {lowest}) to {high:+.1%} (ages {highest}).",
@@ -134,7 +134,7 @@ def parts(valuation: Valuation) -> Sentences:
         yield say("Future reversions make up {share:.1%} of the central reserve.", share=reversions / valuation.total)
     if current := valuation.current_tables:
         yield NEW_PARAGRAPH
-        sexes = valuation.by_group.query("dimension == 'sex'").dropna(subset="current_gap")
+        sexes = known_groups(valuation.by_group, "sex").dropna(subset="current_gap")
         yield say("The table in use today is {name}.", name=name_of(current))
         if len(sexes):
             yield say(
@@ -155,7 +155,10 @@ def parts(valuation: Valuation) -> Sentences:
 def year_ends(valuation: Valuation) -> Sentences:
     if (past := valuation.past_reserves).empty:
         return
-    yield say("{tab.past_totals} values the annuities in force at past year-ends, on today's terms.")
+    yield say(
+        "{tab.past_totals} values the annuities in force at past year-ends, on today's terms, but for any that cannot "
+        "be valued."
+    )
     if len(gaps := past.query("dimension == 'all'").set_index("year")["reserve_gap"].dropna()) > 1:
         yield say(
             "The gap to TGH05/TGF05 goes from {first:+.1%} in {start} to {last:+.1%} in {end}.",
