@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 T = TypeVar("T")
-_PART = 250_000  # rows
+_PART = 500_000  # rows
 
 
 def ratio(numerator: Any, denominator: Any) -> Array:

@@ -108,12 +108,18 @@ def months_after(dates: Any, months: Any) -> Array:
 def exact_age(births: Any, on: Any) -> Array:
     """Age at the start of a day: completed years, plus the elapsed share of the current year of age."""
     births, on = as_days(births), as_days(on)
-    if on.ndim == 0 and births.size > _MANY:  # more lives than days of birth
-        born = _position(births)
-        first = born.min(where=born > 0, initial=born.max())
-        ages = _exact_age((np.arange(first, born.max() + 1) + _calendar()[0][0]).view("datetime64[D]"), on)
-        return np.where(born > 0, ages.take(born - first, mode="clip"), np.nan)
-    return _exact_age(births, on)
+    if births.ndim != 1 or births.size < _MANY:
+        return _exact_age(births, on)
+    # There are more lives than days of birth, and most are often wanted on one day: their ages are looked up.
+    day, born = on.min(), _position(births)
+    others = np.flatnonzero(np.broadcast_to(on != day, births.shape))
+    if len(others) > len(births) / 2:
+        return _exact_age(births, on)
+    first = born.min(where=born > 0, initial=born.max())
+    by_birth = _exact_age((np.arange(first, born.max() + 1) + _calendar()[0][0]).view("datetime64[D]"), day)
+    ages = np.where(born > 0, by_birth.take(born - first, mode="clip"), np.nan)
+    ages[others] = _exact_age(births[others], np.broadcast_to(on, births.shape)[others])
+    return ages
 
 
 def _exact_age(births: Array, on: Array) -> Array:

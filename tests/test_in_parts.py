@@ -26,9 +26,12 @@ def test_small_parts_give_the_figures_of_one(tmp_path, monkeypatch):
 
     def figures():
         valuation = ml.value(portfolio, "TG05", history=2)
-        return valuation.annuities, valuation.past_reserves, valuation.mortality_result, ml.describe(portfolio).by_year
+        description, experience = ml.describe(portfolio), portfolio.experience()
+        yield from (valuation.annuities, valuation.past_reserves, valuation.mortality_result)
+        yield from (description.by_year, description.pyramid, experience.kaplan_meier)
+        yield experience.actual_to_expected("TG05", by=["duration"])
 
-    whole = figures()
+    whole = list(figures())
     monkeypatch.setattr("mortlib.arrays._PART", 700)
     for one, other in zip(whole, figures()):
         assert len(one) > 1
@@ -41,6 +44,9 @@ def test_the_ages_of_many_are_those_of_a_few_at_a_time(day):
     births[::1000] = np.datetime64("NaT", "D")
     few = np.concatenate([exact_age(part, np.datetime64(day, "D")) for part in np.split(births, 10)])
     np.testing.assert_array_equal(exact_age(births, np.datetime64(day, "D")), few)
+    days = np.datetime64(day, "D") + np.arange(60_000) * (np.arange(60_000) % 7 == 0)  # a few on later days
+    few = np.concatenate([exact_age(*pair) for pair in zip(np.split(births, 10), np.split(days, 10))])
+    np.testing.assert_array_equal(exact_age(births, days), few)
     assert np.isnan(exact_age(np.full(60_000, "NaT", "datetime64[D]"), np.datetime64(day, "D"))).all()
 
 

@@ -4,11 +4,32 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from mortlib.arrays import inclusive, ratio
+from mortlib.arrays import Array, by_parts, inclusive, ratio
 from mortlib.days import as_days, birthday, new_year, year_of
 from mortlib.tables.table import to_mu
 
 _AGES, _DAYS = 122, 367
+
+
+def _counts(spells: pd.DataFrame, years: tuple[int, int]) -> Array:
+    """For each year: the changes in those at risk, and the deaths, by sex and age and then by day of the clock."""
+    first, last = (as_days(spells[name]).astype(np.int64) for name in ("first_day", "last_day"))
+    codes, births = pd.factorize(spells["birth_date"])
+    sex, died = spells["sex"].cat.codes.to_numpy().astype(np.int64), spells["died"].to_numpy()
+    generation, size = year_of(births), 2 * _AGES * _DAYS
+    counts = np.zeros((len(inclusive(years)), 2, size), np.int32)
+    for year, (changes, deaths) in zip(inclusive(years), counts):
+        opens, closes = new_year([year, year + 1]).astype(np.int64)
+        for born_in in (year - 1, year):  # the year of age that ends this year, then the one that starts
+            origin, following = (birthday(births, born_in + step).astype(np.int64)[codes] for step in (0, 1))
+            start = np.maximum(np.maximum(first, origin), opens)
+            stop = np.minimum(np.minimum(last + 1, following), closes)
+            seen = start < stop
+            zero = (sex * _AGES + (born_in - generation)[codes]) * _DAYS - origin
+            changes += np.bincount((zero + start)[seen], minlength=size)
+            changes -= np.bincount((zero + stop)[seen], minlength=size)
+            deaths += np.bincount((zero + last)[seen & died & (stop == last + 1)], minlength=size)
+    return counts.reshape(len(counts), 2, -1, _DAYS)
 
 
 def kaplan_meier(spells: pd.DataFrame, years: tuple[int, int], level: float = 0.95) -> pd.DataFrame:
@@ -17,25 +38,10 @@ def kaplan_meier(spells: pd.DataFrame, years: tuple[int, int], level: float = 0.
     The clock counts days since the last birthday. A life is at risk from its first day to its last, so deaths
     precede the censorings of the same day. Where all those at risk die, q is 1 and mu and the variance are missing.
     """
-    first, last = (as_days(spells[name]).astype(np.int64) for name in ("first_day", "last_day"))
-    codes, births = pd.factorize(spells["birth_date"])
-    sex, died = spells["sex"].cat.codes.to_numpy().astype(np.int64), spells["died"].to_numpy()
-    generation, size = year_of(births), 2 * _AGES * _DAYS
     frames = []
-    for year in inclusive(years):
-        opens, closes = new_year([year, year + 1]).astype(np.int64)
-        changes, deaths = np.zeros((2, size))
-        for born_in in (year - 1, year):  # the year of age that ends this year, then the one that starts
-            origin, following = (birthday(births, born_in + step).astype(np.int64)[codes] for step in (0, 1))
-            start = np.maximum(np.maximum(first, origin), opens)
-            stop = np.minimum(np.minimum(last + 1, following), closes)
-            seen = start < stop
-            zero = (sex * _AGES + (born_in - generation)[codes]) * _DAYS - origin
-            changes += np.bincount((zero + start)[seen], minlength=size) - np.bincount(
-                (zero + stop)[seen], minlength=size
-            )
-            deaths += np.bincount((zero + last)[seen & died & (stop == last + 1)], minlength=size)
-        at_risk, deaths = changes.reshape(-1, _DAYS).cumsum(axis=1), deaths.reshape(-1, _DAYS)
+    counts = sum(by_parts(lambda part: _counts(spells.iloc[part], years), len(spells)), np.zeros(()))
+    for year, (changes, deaths) in zip(inclusive(years), counts):
+        at_risk = changes.cumsum(axis=1)
         survival = np.prod(1 - deaths / np.maximum(at_risk, 1), axis=1)
         greenwood = np.sum(ratio(deaths, at_risk * (at_risk - deaths)), axis=1, where=deaths > 0)
         square = {"sex": np.repeat(["M", "F"], _AGES), "age": np.tile(np.arange(_AGES), 2), "year": year}

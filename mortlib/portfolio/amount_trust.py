@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from mortlib.arrays import ratio
+from mortlib.arrays import group, ratio
 from mortlib.days import year_of
 
 BLANK_GAP, FROZEN_DRIFT = 0.01, 0.007
@@ -45,14 +45,18 @@ def assess_amounts(records: pd.DataFrame) -> AmountTrust:
     rows = records[~blank]
     log, died, entry = np.log(rows["amount"].to_numpy()), rows["died"].to_numpy(), year_of(rows["start_date"])
     last = np.where(rows["last_day"].isna(), 9999, year_of(rows["last_day"]))
-    keys = [rows["sex"], rows["product"], year_of(rows["birth_date"]) // 3, entry]
-    group, gap = rows.groupby(keys, observed=True).ngroup().to_numpy(), np.zeros(len(rows))
-    for year in np.unique(last[died]):
-        at_risk, dying = last >= year, died & (last == year)
-        gap[dying] = log[dying] - ratio(np.bincount(group, log * at_risk), np.bincount(group, at_risk))[group[dying]]
+    keys = rows["sex"].cat.codes, rows["product"].cat.codes, year_of(rows["birth_date"]) // 3, entry
+    (alike, examples), (years, rank) = group(*keys), np.unique(last[died], return_inverse=True)
+    # Each is at risk in as many of the years of death as have begun by its last day.
+    places, shape = alike * (len(years) + 1) + np.searchsorted(years, last, "right"), (len(examples), len(years) + 1)
+    logs, lives = (
+        np.bincount(places, weights, shape[0] * shape[1]).reshape(shape)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        for weights in (log, None)
+    )
+    gap = log[died] - ratio(logs, lives)[alike[died], rank + 1]
     drift = error = np.nan
     if died.sum() >= 30 and np.ptp(last[died]):
         when = last[died] - last[died].mean()
-        drift, error = when @ gap[died] / (when @ when), max(gap[died].std() / np.sqrt(when @ when), 1e-12)
+        drift, error = when @ gap / (when @ when), max(gap.std() / np.sqrt(when @ when), 1e-12)
     blank_living = float(np.nan_to_num(ratio((blank & ~dead).sum(), (~dead).sum())))
     return AmountTrust(float(ratio((blank & dead).sum(), dead.sum())), blank_living, drift, error)

@@ -134,8 +134,9 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     rules = rules or Rules()
     records, has = extract.records.copy(deep=False), extract.fields.__contains__
     funnel = _Funnel(len(records), rules.switches)
-    series = stacking.numberings(extract)
-    number = stacking.identify(extract, series)
+    number = stacking.identifiers(extract)
+    series = stacking.numberings(extract, number)
+    number = stacking.identify(extract, number, series)
     reason = records["end_reason"]
 
     superseded, vanished = stacking.reconcile_extracts(records, extract, series)

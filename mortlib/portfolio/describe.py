@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import group, ratio
+from mortlib.arrays import Array, group, ratio
 from mortlib.days import as_days, exact_age, new_year, year_end, year_of
 from mortlib.experience.factors import ALL_OTHERS, NOT_GIVEN
 
@@ -96,15 +96,18 @@ def structure(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
 def sums_by(view: pd.DataFrame, dimensions: Sequence[str]) -> pd.DataFrame:
     """All that `structure` adds up, by every dimension at once."""
     amount = view["amount"].to_numpy()
-    terms = {"annuities": np.ones(len(view), int), "amount": amount, "reserve": view["reserve"].to_numpy()}
-    for name in (name for name in _AGES if name in view):
-        known, age = view[name].notna().to_numpy(), view[name].fillna(0).to_numpy()
-        terms |= {f"n_{name}": known, f"x_{name}": age, f"w_{name}": known * amount, f"wx_{name}": age * amount}
     numbers, examples = group(*(view[name].cat.codes for name in dimensions))
-    return pd.DataFrame(
-        {name: np.bincount(numbers, values, len(examples)) for name, values in terms.items()},
-        pd.MultiIndex.from_frame(view[list(dimensions)].iloc[examples]),
-    ).astype({"annuities": int})
+
+    def total(values: Array | None, rows: Array | slice = slice(None)) -> Array:
+        return np.bincount(numbers[rows], values, len(examples))
+
+    sums = {"annuities": total(None), "amount": total(amount), "reserve": total(view["reserve"].to_numpy())}
+    for name in (name for name in _AGES if name in view):
+        known = np.flatnonzero(view[name].notna())
+        age, weight = view[name].to_numpy()[known], amount[known]
+        terms = {"n": None, "x": age, "w": weight, "wx": weight * age}
+        sums |= {f"{term}_{name}": total(values, known) for term, values in terms.items()}
+    return pd.DataFrame(sums, pd.MultiIndex.from_frame(view[list(dimensions)].iloc[examples]))
 
 
 def structure_of(by_part: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -126,14 +129,14 @@ def structure_of(by_part: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def age_pyramid(rows: pd.DataFrame) -> pd.DataFrame:
     """People present on 1 January by sex and age, from the rows of `present_in`."""
-    people = rows.loc[rows["mean_age"].notna(), FOR_PYRAMID]
-    people = people.iloc[np.unique(people["person"], return_index=True)[1]]
-    return (
-        people.groupby(["sex", "year", people["mean_age"].astype(int).rename("age")], observed=True)
-        .size()
-        .rename("people")
-        .reset_index()
-    )
+    present, person = np.flatnonzero(rows["mean_age"].notna())[::-1], rows["person"].to_numpy()
+    first = np.full(person.max(initial=0) + 1, -1)
+    first[person[present]] = present  # the last that is written stays
+    people = rows[FOR_PYRAMID].take(first[first >= 0])
+    people["age"] = people["mean_age"].astype(int)
+    numbers, examples = group(people["sex"].cat.codes, people["age"])
+    counts = people[["sex", "year", "age"]].iloc[examples].assign(people=np.bincount(numbers))
+    return counts.sort_values(["sex", "age"], ignore_index=True)
 
 
 def settlement_pace(view: pd.DataFrame) -> pd.DataFrame:

@@ -139,7 +139,8 @@ class Quality(Result):
 
     @property
     def amounts_trusted(self) -> bool:
-        return bool(self.amount_trust and self.amount_trust.trusted and self.spells["amount"].nunique() > 1)
+        amounts = self.spells["amount"]
+        return bool(self.amount_trust and self.amount_trust.trusted and amounts.min() < amounts.max())
 
     @cached_property
     def window_doubts(self) -> list[Doubt]:

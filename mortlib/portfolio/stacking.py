@@ -8,7 +8,13 @@ from mortlib.errors import InputError
 from mortlib.portfolio.layout import Extract
 
 
-def numberings(extract: Extract) -> Array:
+def identifiers(extract: Extract) -> Array:
+    """A number for each text of the `id` column, or else of the contract's."""
+    name = "id" if "id" in extract.fields else "contract"
+    return np.asarray(pd.factorize(extract.records[name])[0])
+
+
+def numberings(extract: Extract, numbers: Array) -> Array:
     """For each row, the series in which its identifier is given. Two schemes may each count from 1."""
     records = extract.records
     series = np.zeros(len(records), np.int64)
@@ -16,7 +22,6 @@ def numberings(extract: Extract) -> Array:
     within = [part for part in ("scheme", "product", "contract") if part in extract.fields and part != name]
     if name is None or not (within or records["file"].any()):
         return series
-    numbers = pd.factorize(records[name])[0]
     shared = (np.bincount(numbers)[numbers] > 1) & (records[name] != "") & (records["role"] != "reversion")
     columns = ["file", "birth_date", "spouse_birth_date", "start_date", *within]
     rows = records.loc[shared, columns].assign(number=numbers[shared]).dropna(subset="birth_date")
@@ -55,15 +60,14 @@ def _mostly_other_people(rows: pd.DataFrame, part: str) -> bool:
     return bool(enough and (~known[0] & ~known[1])[again].mean() > 0.5)
 
 
-def identify(extract: Extract, series: Array) -> Array:
+def identify(extract: Extract, numbers: Array, series: Array) -> Array:
     """A number for each identifier. A row without one is a life of its own."""
     records = extract.records
     if "id" not in extract.fields:
         return np.arange(len(records))
-    numbers, names = pd.factorize(records["id"])
     if series.any():
-        numbers, names = pd.factorize(series * len(names) + numbers)
-    return np.where(records["id"] == "", len(names) + np.arange(len(records)), numbers)
+        numbers = pd.factorize(series * len(records) + numbers)[0]
+    return np.where(records["id"] == "", numbers.max(initial=-1) + 1 + np.arange(len(records)), numbers)
 
 
 def reconcile_extracts(records: pd.DataFrame, extract: Extract, series: Array) -> tuple[Array, Array]:

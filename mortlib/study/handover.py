@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -53,8 +54,16 @@ class Handover:
         self._frames[name] = frame
         parts = {"origins": frame[ORIGIN], name: frame.drop(columns=ORIGIN)} if name == "records" else {name: frame}
         (self.folder / "private").mkdir(exist_ok=True)
-        for part, rows in parts.items():
-            rows.to_parquet(self.folder / "private" / f"{part}.parquet")
+
+        def write(part: str) -> None:
+            # A dictionary of dates or amounts would take longer to make than to write them out.
+            coded = [name for name, kind in parts[part].dtypes.items() if kind.kind not in "Mfi" and name != "id"]
+            parts[part].to_parquet(
+                self.folder / "private" / f"{part}.parquet", use_dictionary=coded, write_statistics=False
+            )
+
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(write, parts))
         return [f"private/{part}.parquet" for part in parts]
 
     def save(self, chapter: int, results: Sequence[Result]) -> None:
