@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -39,7 +40,10 @@ def by_parts(work: Callable[[slice], T], size: int) -> list[T]:
         return [work(slice(0, size))]
     count = 2 * -(-size // (2 * _PART))
     with ThreadPoolExecutor(2) as threads:
-        return list(threads.map(work, parts(size, -(-size // count))))
+        found = list(threads.map(work, parts(size, -(-size // count))))
+    if count > 4:  # in a chapter's kernel on Linux, this gives back what the parts have freed
+        pyarrow.default_memory_pool().release_unused()
+    return found
 
 
 def differences(size: int, order: int) -> Array:

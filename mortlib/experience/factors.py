@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import by_parts, group
+from mortlib.arrays import group, parts
 from mortlib.days import DAY, as_days, birthday, year_of
 from mortlib.experience.lexis import split
 
@@ -18,7 +18,7 @@ NOT_GIVEN, ALL_OTHERS = "Not given", "All others"
 # The first year of each group. Selection wears off within a few.
 DURATIONS = {0: "0", 1: "1", 2: "2", 3: "3–4", 5: "5–9", 10: "10 +"}
 _LEVELS = pd.CategoricalDtype([*DURATIONS.values(), NOT_GIVEN], ordered=True)
-_MOST_SPELLS, _MOST_GROUPS = 100_000, 1000  # in one part
+_MOST_SPELLS, _MOST_GROUPS = 250_000, 1000  # in one part
 
 
 def duration_groups(years: pd.Series) -> pd.Series:
@@ -28,11 +28,6 @@ def duration_groups(years: pd.Series) -> pd.Series:
 
 def by_duration(spells: pd.DataFrame) -> pd.DataFrame:
     """Cut the spells at the anniversaries of their `settlement_date` that open a group."""
-    cut = pd.concat(by_parts(lambda part: _cut(spells.iloc[part]), len(spells)), ignore_index=True)
-    return cut.assign(duration=pd.Categorical.from_codes(cut["duration"], dtype=_LEVELS))
-
-
-def _cut(spells: pd.DataFrame) -> pd.DataFrame:
     undated = spells["settlement_date"].isna()
     settled, first, last = (as_days(spells[name][~undated]) for name in ("settlement_date", "first_day", "last_day"))
     spells = spells.drop(columns="settlement_date")
@@ -42,13 +37,22 @@ def _cut(spells: pd.DataFrame) -> pd.DataFrame:
         since, until = np.maximum(first, opens), np.minimum(last, next_opens - DAY)
         piece = dated[rows := since <= until].assign(first_day=since[rows], last_day=until[rows])
         pieces.append(piece.assign(died=piece["died"] & (until == last)[rows], duration=np.int8(code)))
-    return pd.concat(pieces, ignore_index=True)
+    cut = pd.concat(pieces, ignore_index=True)
+    return cut.assign(duration=pd.Categorical.from_codes(cut["duration"], dtype=_LEVELS))
 
 
 def cells_in_parts(
     spells: pd.DataFrame, names: Sequence[str], years: tuple[int, int], band_limits: Sequence[float] | None
 ) -> Iterator[pd.DataFrame]:
-    """The cells of `split`, with a column for each of these categories of the spells."""
+    """The cells of `split`, with a column for each of these categories of the spells, or for their `duration`."""
+    for part in parts(len(spells)):
+        rows = by_duration(spells.iloc[part]) if DURATION in names else spells.iloc[part]
+        yield from _cells_by_levels(rows, names, years, band_limits)
+
+
+def _cells_by_levels(
+    spells: pd.DataFrame, names: Sequence[str], years: tuple[int, int], band_limits: Sequence[float] | None
+) -> Iterator[pd.DataFrame]:
     keys = ["product", *names]
     numbers, examples = group(*(spells[key].cat.codes.to_numpy() for key in keys))
     levels = spells[keys].iloc[examples].reset_index(drop=True)

@@ -19,7 +19,7 @@ from mortlib.experience.crude import (
     with_expected,
     without_amounts,
 )
-from mortlib.experience.factors import COLUMN, DURATION, by_duration, cells_in_parts
+from mortlib.experience.factors import COLUMN, DURATION, cells_in_parts
 from mortlib.experience.kaplan_meier import compare_estimators, kaplan_meier
 from mortlib.experience.lexis import KEYS, at_ages, coarsen, gross_up, lowest_amounts, pool
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
@@ -94,13 +94,15 @@ class Experience(Result):
                 f"by: '{names[0].removeprefix(COLUMN)}' needs the lives, which neither grouped data nor the experience "
                 "of a result have. Give portfolio.experience() of an extract."
             )
+        spells = self._spells_with(["settlement_date" if name == DURATION else name for name in names])
+        limits = self.band_limits if "amount" in self.fields else None
+        for cells in cells_in_parts(spells, names, self.years, limits):
+            yield cells if self.completeness is None else gross_up(cells, self.completeness)
+
+    def _spells_with(self, traits: list[str]) -> pd.DataFrame:
         kept = self.records.loc[self.records["rule"].isna(), ["person", "observed_from"]]
         first = kept.sort_values("observed_from", kind="stable")["person"].drop_duplicates()
-        columns = ["settlement_date" if name == DURATION else name for name in names]
-        spells = self.spells.join(self.traits.loc[first.index, columns].set_axis(first), on="person")
-        limits = self.band_limits if "amount" in self.fields else None
-        for cells in cells_in_parts(by_duration(spells) if DURATION in names else spells, names, self.years, limits):
-            yield cells if self.completeness is None else gross_up(cells, self.completeness)
+        return self.spells.join(self.traits.loc[first.index, traits].set_axis(first), on="person")
 
     @cached_property
     def ages(self) -> dict[str, tuple[int, int]]:

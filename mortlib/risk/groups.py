@@ -87,7 +87,6 @@ class Groups(Result):
     def _regression(self) -> Regression:
         return regress(self._crossed[1], self.dimensions, _CONTROLS)
 
-    @cached_property
     def _in_force(self) -> pd.DataFrame:
         """The levels of each annuity, its `reserve`, and what is `missed` on it through every factor but duration."""
         valuation, book = self.valuation, self.valuation.valued
@@ -109,8 +108,8 @@ class Groups(Result):
         reserves, tables = levels["reserve"].to_numpy(), as_pair(self._tables)
         return levels.assign(missed=missed_by_annuity(book, reserves, logs, tables, valuation.basis))
 
-    def _reserves(self, name: str) -> pd.DataFrame:
-        sums = self._in_force.groupby(name, observed=True).agg(
+    def _reserves(self, in_force: pd.DataFrame, name: str) -> pd.DataFrame:
+        sums = in_force.groupby(name, observed=True).agg(
             annuities=("reserve", "size"), reserve=("reserve", "sum"), missed=("missed", "sum")
         )
         if name != DURATION:
@@ -120,7 +119,7 @@ class Groups(Result):
             "age_group", observed=True
         )
         absorbed = by_age["held"].sum() / by_age["expected"].sum()
-        book, years, tables = self.valuation.valued, self._in_force["years"], as_pair(self._tables)
+        book, years, tables = self.valuation.valued, in_force["years"], as_pair(self._tables)
         return sums.assign(missed=missed_by_selection(book, years, relative, absorbed, tables, self.valuation.basis))
 
     @cached_property
@@ -128,19 +127,19 @@ class Groups(Result):
         """For each `group`: actual over expected; its mortality `relative` to the `base` group, the other factors
         being equal; the reserve that one table has `missed`, positive where it is too low; and the `treatment` that
         the group needs."""
-        frames = {}
+        if not self.dimensions:
+            return pd.DataFrame(columns=["dimension", "group", "treatment"])
+        frames, in_force = {}, self._in_force()
         for name in self.dimensions:
             cells = self._crossed[1]
             as_lives = cells.assign(deaths_amount=cells["deaths"], expected_amount=1.0, expected_amount2=1.0)
             rows = without_amounts(actual_to_expected(as_lives, name))
             rows = rows.assign(**self._regression.effects.loc[name].set_axis(rows.index))
-            money = self._reserves(name).rename(index=str).reindex(rows[name].astype(str)).set_axis(rows.index)
+            money = self._reserves(in_force, name).rename(index=str).reindex(rows[name].astype(str)).set_axis(rows.index)
             # The reserve of a few annuities would be someone's own.
             frames[name] = rows.assign(**money.where(money["annuities"] >= FEW, axis=0)).assign(
                 matters=self._regression.tests.set_index("dimension")["p_value"][name] < SIGNIFICANT
             )
-        if not frames:
-            return pd.DataFrame(columns=["dimension", "group", "treatment"])
         rows = by_dimension(frames)
         margin = (_Z * rows["error"]).where(~rows["base"] & (rows["deaths"] > 0))
         rows = rows.assign(

@@ -45,8 +45,9 @@ def missed_by_selection(
 
     `relative` is the mortality of each group, and `absorbed` the mean of it that the table holds at each group of ages.
     """
-    book, missed = book.assign(reversion_rate=0.0, years=years).query("years.notna() and not dead"), {}
-    for name, rows in book.groupby(duration_groups(book["years"]), observed=True):
+    groups, missed = duration_groups(years).where(years.notna() & ~book["dead"]), {}
+    for name in groups.cat.remove_unused_categories().cat.categories:
+        rows = book[groups == name].assign(reversion_rate=0.0, years=years)
         liability = Liability(model_points(rows), basis)
         ahead = duration_groups(pd.Series(np.floor(rows["years"].mean()) + liability.times)).astype(str)
         at_ages = age_groups(pd.Series(liability.ages.ravel())).map(absorbed).astype(float).ffill().fillna(1)

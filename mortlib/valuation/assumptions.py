@@ -16,6 +16,8 @@ from mortlib.valuation.book import reversions_unaccounted
 from mortlib.valuation.guarantees import successors
 
 YOUNGEST_PENSIONER = 45
+# Wide columns that no doubt reads: picking rows copies them.
+_NOT_READ = ["id", "order", "report_date", "extract_date", "booked_reserve", "technical_rate", "loading", "last_day"]
 _HALF_A_YEAR = 183 * DAY
 _CAUSES = {
     "missing_from_last_extract": "The last file lacks them. If the files are parts of one extract, set "
@@ -67,7 +69,7 @@ def tell_terms(portfolio: Cleaned, book: pd.DataFrame, lines: pd.DataFrame, on: 
     """Every doubt on the terms of the annuities in force. `lines` is the account of all the records."""
     records = portfolio.records.assign(amount=lines["amount"])
     book = book[lines["reserve"].notna()[book.index]]
-    rows = records.loc[book.index]
+    rows = records.drop(columns=_NOT_READ).loc[book.index]
     _tell_reversions(records, rows, book, lines, on)
     _tell_payments(portfolio, rows, book)
     _tell_guarantees(rows, book)
