@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mortlib import InputError
+from mortlib.doubts import gather_doubts
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import gross_up, split
 from mortlib.portfolio import describe
@@ -357,3 +358,19 @@ def test_twins_by_chance_are_no_sign(write):
         if s.name == "probable_duplicates"
     )
     assert births.duplicated().sum() > 1500 and not twins.raised
+
+
+def test_old_people_with_no_settlement_date_are_doubted_until_that_is_confirmed(write):
+    path = write(
+        "id,sex,birth_date,start_date,settlement_date,death_date",
+        "1,M,1940-03-03,2000-01-01,2003-04-01,",
+        "2,M,1965-03-03,2000-01-01,,",
+        "3,F,1931-03-03,1997-01-01,,2015-06-06",
+        "4,F,1945-03-03,1997-01-01,,",
+        "5,F,1945-03-03,1997-01-01,,2010-06-06",
+    )
+    for switches, expected in (({}, [(2, 4, 1)]), ({"start_at_settlement": True}, [])):
+        with gather_doubts() as doubts:
+            cleaned(path, YEARS, Rules(switches=switches))
+        found = [one.values for one in doubts if one.name == "old_unsettled"]
+        assert [(one["count"], one["row"], one["deaths"]) for one in found] == expected

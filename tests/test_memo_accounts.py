@@ -5,7 +5,7 @@ import pytest
 
 import mortlib as ml
 from mortlib.memo.labels import name_groups
-from mortlib.memo.wording.reserves import parts
+from mortlib.memo.wording.reserves import parts, year_ends
 from mortlib.portfolio.simulate import simulate_portfolio
 from tests.conftest import mortlib, pdf_text, raw_headings, summary_of
 
@@ -67,3 +67,15 @@ def test_annuities_without_a_sex_or_a_birth_date_are_accounted_for_at_every_year
     assert shown["best_estimate"].sum().tolist() == pytest.approx([now.total] * 4)
     assert all("Not given" in set(shown.get_group(name)["group"]) for name in ("sex", "age_group"))
     assert set(now.gaps) == {"M", "F"} and "Not given" not in " ".join(parts(now))
+    assert now.discounting["count"] + now.discounting["others"] == len(now.valued)
+
+
+@pytest.mark.parametrize(("years", "results"), [((2009, 2021), [2020, 2021]), ((2021, 2021), [])])
+def test_a_valuation_after_the_window_shows_its_last_year_end(years, results, tmp_path):
+    simulate_portfolio(1000, 2).write(path := tmp_path / "extract.csv")
+    valuation = ml.value(ml.read_portfolio(path, years=years), "TG05", date="2022-06-30", history=3)
+    assert list(valuation.past_reserves["year"].unique()[-2:]) == [2021, 2022]
+    assert list(valuation.mortality_result.get("year", [])) == results
+    assert "Its last row is that of the valuation, on 30 June 2022." in " ".join(year_ends(valuation)).replace(
+        "\xa0", " "
+    )

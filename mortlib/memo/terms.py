@@ -391,6 +391,7 @@ TERMS = {
     "specimen_book": N_("Specimen annuities"),
     "pensioners_unmarked": N_("Pensioners not marked"),
     "points_without_value": N_("Points without a value"),
+    "old_unsettled": N_("Old people with no settlement date"),
     "presumed_survivors": N_("Presumed reversions"),
     "spouses_without_rate": N_("Spouses without a reversion rate"),
     "successive_extracts": N_("Successive extracts"),

@@ -179,6 +179,8 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     links.name_survivors(records, families)
     records["retired"] |= families.reversion | records["role"].isin(["holder", "temporary"])
     unsettled = records.pop("unsettled") & ~records["retired"] & records["first_payment_date"].isna()
+    if "start_at_settlement" not in rules.switches:
+        repairs.tell_old_unsettled(records, unsettled & usable & records["role"].isna(), years[1])
     records["role"] = records["role"].mask(unsettled & (reason != "temporary"), "contributor")
     records["retired"] &= records["role"] != "contributor"
     # An extract of annuitants can show no death before settlement, so that time is not exposure.

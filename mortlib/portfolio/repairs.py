@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
+from mortlib.days import exact_age
 from mortlib.doubts import doubt, rows_of
 from mortlib.portfolio.file_names import form_a_series
 from mortlib.portfolio.layout import Extract
@@ -13,6 +14,7 @@ from mortlib.portfolio.layout import Extract
 _FEW_DUPLICATES = 0.01  # of the amounts
 _FEW_LEAVERS = 0.05  # of the annuities
 _NINES = 10.0 ** np.arange(5, 16)  # 999,999.99 and the like stand for "unknown"
+LATEST_RETIREMENT = 75
 HUGE_AMOUNT = 2e6
 USUAL_MEDIANS = (10, 100_000)
 
@@ -158,4 +160,21 @@ def tell_presumed_survivors(records: pd.DataFrame, presumed: Array) -> None:
             "{row}. {count:|It is|They are} taken as reversions, payable only once the holder has died.",
             "Mark each row's role under portfolio.columns.role, or confirm this with cleaning.rules.reversion: true.",
             **rows_of(records[presumed]),
+        )
+
+
+def tell_old_unsettled(records: pd.DataFrame, unsettled: pd.Series, last_year: int) -> None:
+    """A blank settlement date is read as not yet retired, which at a great age is more likely a hole in the file."""
+    rows = records.loc[unsettled, ["row", "birth_date", "end_date", "death_date"]]
+    last_seen = rows[["end_date", "death_date"]].assign(end=pd.Timestamp(last_year, 12, 31)).min(axis=1)
+    if len(rows := rows[exact_age(rows["birth_date"], last_seen) >= LATEST_RETIREMENT]):
+        doubt(
+            "old_unsettled",
+            "{count:,|row|rows} with no settlement date {count:|is|are} taken as not yet retired, though aged {age} or "
+            "over, from row {row}. This leaves {deaths:,|death|deaths} out of the experience.",
+            "Give their settlement dates. If they have not retired, confirm it with "
+            "cleaning.rules.start_at_settlement: true.",
+            age=LATEST_RETIREMENT,
+            deaths=int(rows["death_date"].count()),
+            **rows_of(rows),
         )

@@ -67,7 +67,7 @@ def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
     rows: list[dict[str, object]] = []
 
     def add(name: str, reserve: float, pair: Pair | None, *, is_level: bool = False) -> None:
-        year = tables.years[1] + 1
+        year = valuation.date.year + 1  # that of the specimens
         at_65 = {
             f"expectancy_{sex}": annuities_in_advance(one, np.array([65]), year, 0)[0] - 1
             for sex, one in (pair or {}).items()

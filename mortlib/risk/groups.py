@@ -135,7 +135,9 @@ class Groups(Result):
             as_lives = cells.assign(deaths_amount=cells["deaths"], expected_amount=1.0, expected_amount2=1.0)
             rows = without_amounts(actual_to_expected(as_lives, name))
             rows = rows.assign(**self._regression.effects.loc[name].set_axis(rows.index))
-            money = self._reserves(in_force, name).rename(index=str).reindex(rows[name].astype(str)).set_axis(rows.index)
+            money = (
+                self._reserves(in_force, name).rename(index=str).reindex(rows[name].astype(str)).set_axis(rows.index)
+            )
             # The reserve of a few annuities would be someone's own.
             frames[name] = rows.assign(**money.where(money["annuities"] >= FEW, axis=0)).assign(
                 matters=self._regression.tests.set_index("dimension")["p_value"][name] < SIGNIFICANT

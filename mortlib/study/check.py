@@ -212,7 +212,9 @@ def _in_force(valuation: Valuation) -> Iterator[str]:
     book = valuation.annuities.dropna(subset="reserve")
     yield f"\nIn force on {valuation.date}, with a first reserve on TGH05/TGF05"
     rows = [["", "people", "annuities", "yearly total", "mean annuity", "mean age", "reserve"]]
-    for name, group in {"men": book[book["sex"] == "M"], "women": book[book["sex"] == "F"], "all": book}.items():
+    groups = {"men": book[book["sex"] == "M"], "women": book[book["sex"] == "F"]}
+    groups |= {"sex not given": book[book["sex"].isna()]} if book["sex"].hasnans else {}
+    for name, group in (groups | {"all": book}).items():
         amount, living = group["amount"], group[~group["dead"]]
         figures = [living["person"].nunique(), len(group), amount.sum(), amount.mean()]
         rows.append(

@@ -27,7 +27,7 @@ _CAUSES = {
     "unreadable_date": "A date cannot be read, or is a death before the birth. Correct it.",
     "undated_exit": "They or their holder died or left, with no date. Give it.",
     "not_yet_retired": "They are not yet retired, having no settlement date or a contributor's status. Give the age of "
-    "their first payment as valuation.retirement_age.",
+    "their first payment as valuation.retirement_age, or the settlement date of any who have retired.",
     "temporary_without_end": "They are temporary, with no end. Give it, under portfolio.columns.end_date.",
     "no_sex": "The sex is blank or not understood. Give it, or map its code under portfolio.codes.sex.",
     "no_birth_date": "The birth date is blank. Give it.",

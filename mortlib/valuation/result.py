@@ -235,15 +235,15 @@ class Valuation(Result):
         if self.is_specimen:
             return pd.DataFrame(), pd.DataFrame()
         records, (first, last) = self.portfolio.records, self.portfolio.years or (0, 0)
-        last = min(last, self.date.year)
+        end = min(last + 1, self.date.year)
         pairs = {"reserve": self._pair, "regulatory": regulatory_tables()}
         pairs |= {"current": self.current_tables} if self.current_tables else {}
         year_ends, results = [], []
-        for year in range(max(last - self.settings.history, first), last):
+        for year in range(max(end - self.settings.history, first), end):
             reserves, result = past_year_end(records, year, self.settings, self.basis, pairs)
             if len(reserves):
                 year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
-                results.append(result)
+                results += [result] if year < last else []  # the deaths of a later year were not studied
         return pd.concat(year_ends, ignore_index=True) if year_ends else pd.DataFrame(), pd.DataFrame(results)
 
     @property
@@ -393,10 +393,10 @@ class Valuation(Result):
             if self.settings.points and self.settings.points.rule_of_2010:
                 rates |= {"rule_of_2010": True, "then": rates_of_2010(self.settings.points)[1]}
             return rates
-        own = self.portfolio.records["technical_rate"][self.book.index].count() if self.settings.technical_rates else 0
-        weights = self.book["amount"].fillna(0) + 1e-9
-        mean = np.average(self.book["rate"], weights=weights) if own else self.settings.rate
-        return {"rate": self.settings.rate, "count": own, "others": len(self.book) - own, "mean": mean}
+        book = self.valued
+        own = self.portfolio.records["technical_rate"][book.index].count() if self.settings.technical_rates else 0
+        mean = np.average(book["rate"], weights=book["amount"] + 1e-9) if own else self.settings.rate
+        return {"rate": self.settings.rate, "count": own, "others": len(book) - own, "mean": mean}
 
     @cached_property
     def choices(self) -> list[Choice]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from mortlib.experience.factors import NOT_GIVEN
 from mortlib.memo.cover import STALE_AFTER
 from mortlib.memo.labels import cell, term
 from mortlib.memo.labels import sentence as say
@@ -115,8 +116,9 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
     if declared.scope:
         yield say("The contracts concerned are: {scope}", scope=as_written(declared.scope))
     elif "product" in tables.positioned.experience.fields:
-        products = [cell("product", name) for name in sorted(tables.positioned.experience.cells["product"].unique())]
-        yield say("It covers {products:|the product|the products} {products}.", products=products)
+        names = sorted(set(tables.positioned.experience.cells["product"].unique()) - {NOT_GIVEN, ""})
+        if products := [cell("product", name) for name in names]:
+            yield say("It covers {products:|the product|the products} {products}.", products=products)
     if declared.date:
         yield say(
             "Its five years run from its certification on {day}, if it is followed up every year.", day=declared.date
@@ -168,6 +170,8 @@ def reserves(summary: Summary) -> Sentences:
             yield say("Adopting the table requires {amount:money} more in reserves.", amount=reserve - base)
         else:
             yield say("Adopting the table releases {amount:money} of reserves.", amount=base - reserve)
+    if lost := valuation.by_status.query("missing")["rows"].sum():
+        yield say("These reserves leave out {count:,|row|rows} that cannot be valued.", count=lost)
     if "to_reference" in set(summary.steps["movement"]):
         yield say(
             "From TGH05/TGF05, a first step goes to our reference mortality, and those that follow fit it to our "

@@ -128,13 +128,14 @@ def rules(portfolio: Portfolio) -> Sentences:
     if faults["deaths"]:
         yield say(
             "Faults take {rows:,|row|rows} and {deaths:,|death|deaths}. Counting those deaths would raise the measured "
-            "mortality by {rise:.1%}, so leaving them out errs on the prudent side.",
+            "mortality by {rise:.1%} at most, as their exposure would come back too. So far as leaving them out lowers "
+            "it, it errs on the prudent side.",
             **faults, rise=ratio(faults["deaths"], steps["deaths"].iloc[-1]),
         )  # fmt: skip
     elif faults["rows"]:
         yield say("Faults take {rows:,|row|rows}, and no death.", **faults)
     if not portfolio.is_grouped:
-        yield say("A row set aside here still counts in a reserve if something is owed on it.")
+        yield say("A row set aside here still counts in a reserve if something is owed on it and it can be valued.")
 
 
 @topic

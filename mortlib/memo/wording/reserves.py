@@ -159,6 +159,8 @@ def year_ends(valuation: Valuation) -> Sentences:
         "{tab.past_totals} values the annuities in force at past year-ends, on today's terms, but for any that cannot "
         "be valued."
     )
+    if (valuation.date.month, valuation.date.day) != (12, 31):
+        yield say("Its last row is that of the valuation, on {day}.", day=valuation.date)
     if len(gaps := past.query("dimension == 'all'").set_index("year")["reserve_gap"].dropna()) > 1:
         yield say(
             "The gap to TGH05/TGF05 goes from {first:+.1%} in {start} to {last:+.1%} in {end}.",
@@ -178,7 +180,8 @@ def year_ends(valuation: Valuation) -> Sentences:
             "By product ({fig.past_reserves}), it now runs from {low:+.1%} for {lowest} to {high:+.1%} for {highest}.",
             low=low["reserve_gap"], lowest=low["group"], high=high["reserve_gap"], highest=high["group"],
         )  # fmt: skip
-    results = valuation.mortality_result
+    if (results := valuation.mortality_result).empty:
+        return
     gain, deviation = results["gain"].sum(), np.sqrt((results["standard_deviation"] ** 2).sum())
     yield NEW_PARAGRAPH
     values = {"years": results["year"].iloc[[0, -1]], "size": abs(gain), "deviation": deviation}

@@ -20,7 +20,8 @@ def _guarantees(valuation: Valuation) -> Sentences:
     )  # fmt: skip
     if dead := book["dead"].sum():
         yield say(
-            "{count:,} of those holders {count:|has|have} died, and {count:|counts|count} as such in the experience.",
+            "{count:,} of those holders {count:|has|have} died. A guarantee does not put off a death in the "
+            "experience.",
             count=dead,
         )
     if ((book["guarantee"] > 0) & (book["deferral"] > 0)).any():
