@@ -19,5 +19,5 @@ def main():
                 measured(*MORTLIB, "simulate", "--lives", lives, "--out", path)
                 run += ["--set", "portfolio.simulate=null", "--set", f"portfolio.path={path}"]
             seconds, memory = measured(*run)
-            again, _ = measured(*run, "--set", "valuation.rate=0.015")
+            again, _ = measured(*run, "--set", "valuation.indexation=0.01")
             print(f"| {lives:,} | {seconds:.0f} s | {memory:.1f} GB | {again:.0f} s |", flush=True)

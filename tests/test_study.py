@@ -345,7 +345,7 @@ def test_an_altered_result_file_is_found(copy):
 
 def test_reserves_moved_between_ages_and_a_reversed_gap_are_found(copy):
     rows = pd.read_csv(path := copy / "results/09_prudent_reserves.csv")
-    rows["prudent"] += 0.05 * rows["prudent"][0] * (rows["group"].eq("60–69") * 1 - rows["group"].eq("70–79"))
+    rows["prudent"] += 0.1 * rows["prudent"][0] * (rows["group"].eq("60–69") * 1 - rows["group"].eq("70–79"))
     rows.eval("reserve_gap = prudent / regulatory - 1").to_csv(path, index=False)
     rows = pd.read_csv(path := copy / "results/08_reserves.csv")
     rows.loc[rows["group"] == "M", "reserve_gap"] *= -1

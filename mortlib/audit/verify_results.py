@@ -149,7 +149,7 @@ def _against_points(run: Run) -> Iterator[Line]:
 
 def _by_group(run: Run, name: str, points: pd.DataFrame, reserves: pd.Series, allowed: float) -> Iterator[Line]:
     """The guarantees of the dead have no sex or age in the model points, and their spouses have their own: both are
-    slack. So is a generation that lies astride two groups of age."""
+    slack. A generation that lies astride two groups of age may count in either."""
     file = "09_prudent_reserves" if name == "prudent" else "08_reserves"
     if (rows := run.exhibit(file, "dimension", "group", name)) is None or not (total := reserves.sum()):
         return
@@ -168,5 +168,6 @@ def _by_group(run: Run, name: str, points: pd.DataFrame, reserves: pd.Series, al
         else:
             continue
         subject = f"{file}.csv, {name} reserve of {row.dimension.replace('_', ' ')} {row.group}"
-        margin = round(allowed + (slack + reserves[maybe & ~surely].sum()) / total, 4)
-        yield within(subject, getattr(row, name), reserves[surely].sum(), margin, against=total)
+        stated = getattr(row, name)
+        found = np.clip(stated, reserves[surely].sum(), reserves[maybe].sum())
+        yield within(subject, stated, found, round(allowed + slack / total, 4), against=total)

@@ -69,7 +69,7 @@ def tell_terms(portfolio: Cleaned, book: pd.DataFrame, lines: pd.DataFrame, on: 
     """Every doubt on the terms of the annuities in force. `lines` is the account of all the records."""
     records = portfolio.records.assign(amount=lines["amount"])
     book = book[lines["reserve"].notna()[book.index]]
-    rows = records.drop(columns=_NOT_READ).loc[book.index]
+    rows = records.drop(columns=_NOT_READ, errors="ignore").loc[book.index]
     _tell_reversions(records, rows, book, lines, on)
     _tell_payments(portfolio, rows, book)
     _tell_guarantees(rows, book)
