@@ -150,3 +150,10 @@ def test_thin_cells_are_coarsened_and_others_untouched():
     )
     assert cells["exposure"].tolist() == [0, 0.25, 0.25, 7.123]
     assert cells["exposure_amount"].tolist() == pytest.approx([0, 0.25, 0.5, 9])
+
+
+def test_a_large_annuity_in_a_thin_cell_keeps_its_exposure_by_amounts_and_its_amount_does_not_show():
+    cells = pd.DataFrame({"age": 80, "exposure": [0.5, 3, 4, 9], "exposure_amount": [200_000, 3000, 4000, 9000]})
+    coarse = coarsen(cells, within=["age"])
+    assert coarse["exposure"].tolist() == [2.5, 2.5, 2.5, 9]
+    assert coarse["exposure_amount"].tolist() == pytest.approx([69_000, 69_000, 69_000, 9000])

@@ -229,15 +229,14 @@ def test_the_workbook_gives_the_reserves_and_follows_a_change_of_any_input(run, 
     changes = {("Annuities", "B5"): 67, ("Annuities", "C6"): 2030, ("Annuities", "A7"): "F", ("Annuities", "D4"): 0.035}
     changes |= {("Annuities", "B8"): 126, input_cell(stored, "One discount rate"): 0.03}
     changes |= {input_cell(stored, "Positioning: f(80)", "Men"): fits["M"].estimate.parameters["f(80)"][0] + 0.5}
-    changes |= {input_cell(stored, "Margin"): 0.2}
+    changes |= {input_cell(stored, "Margin"): 0.2, ("Annuities", "G9"): None, ("Annuities", "H10"): None}
     as_given, changed = recalculated(tmp_path, (book, {}), (book, changes))
     assert differing_cells(stored, as_given) == {}
     reserves = [stated[name] for name in ("best_estimate", "prudent", "regulatory")]
     assert list(rows_of(as_given["Reserves"]).iloc[:, 1]) == pytest.approx(reserves, rel=5e-4)
-    ratios = rows_of(as_given["Actual and expected"]).drop_duplicates("Sex")["By lives"]
-    assert list(ratios) == pytest.approx(
-        [one["actual_to_expected"] for one in summary_of(run)["table"].values()], rel=5e-3
-    )
+    ratios = rows_of(as_given["Actual and expected"]).drop_duplicates("Sex")
+    for column, key in (("By lives", "actual_to_expected"), ("By amounts", "actual_to_expected_by_amount")):
+        assert list(ratios[column]) == pytest.approx([one[key] for one in summary_of(run)["table"].values()], rel=5e-3)
 
     def link(forces, age, year):
         return fits["M"].estimate.link(forces, age, year) * np.exp(0.5 * (age == 80))
@@ -251,9 +250,9 @@ def test_the_workbook_gives_the_reserves_and_follows_a_change_of_any_input(run, 
     }
     lives = [("M", 60, 2022, 0.035), ("M", 67, 2022, 0.02), ("M", 70, 2030, 0.02), ("F", 80, 2022, 0.02)]
     for rank, (name, pair) in enumerate(tables.items()):
-        *factors, too_old = rows_of(changed["Annuities"])[f"Annuity of 1 a year: {name}"][:5]
+        *factors, too_old, no_reversion, no_gap = rows_of(changed["Annuities"])[f"Annuity of 1 a year: {name}"][:7]
         assert factors == pytest.approx([ml.annuity(pair[sex], *life) for sex, *life in lives], rel=1e-9)
-        assert too_old == "Not valued"
+        assert too_old == no_reversion == no_gap == "Not valued"
         reserve = value_book(opened.model_points().assign(rate=0.03), pair)["reserve"].sum()
         assert rows_of(changed["Reserves"]).iloc[rank, 1] == pytest.approx(reserve, rel=1e-9)
 

@@ -152,7 +152,10 @@ COLUMNS = {
         "part of the first year."
     ),
     "benefits": N_("The expected payments, without loadings and not discounted."),
-    "present_value": N_("The present value of the payments and their loadings, scaled to add up to the reserve."),
+    "present_value": N_(
+        "The present value of the payments and their loadings, scaled to add up to the reserve. Each model point is "
+        "discounted at its own rate, or on the curve, so one mean rate does not give this column."
+    ),
     "08_model_points.sex": N_("The holder's sex. It is blank for the guarantee of a holder who has died."),
     "08_model_points.age": N_("The mean exact age, at the valuation, of the lives of that sex and year of birth."),
     "spouse_sex": N_("The spouse's sex. Without a reversion, the spouse's columns repeat the holder's."),

@@ -51,7 +51,7 @@ FILES = {
     r"results/06_all_parameters\.csv": N_("Every parameter of the positioning of the central table."),
     r"results/07_fitted_cells\.csv": N_(
         "The deaths and exposure to which the table was fitted, in the years used. Cells of under five years of "
-        "exposure share it across the years."
+        "exposure share it equally across the years, by lives and by amounts."
     ),
     r"results/07_table_by_lives\.csv": N_("The table by lives, against which counts of deaths are judged."),
     r"results/08_current_rates\.csv": N_("The death probabilities of the table in use."),

@@ -25,8 +25,8 @@ def _advice(*, has_points: bool) -> list[tuple[str, str]]:
             _("Inputs"),
             _(
                 "A yellow cell is an input, and any of them can be changed. All that follows from it is recalculated, "
-                "in some seconds if every model point moves. A parameter that is cleared counts as 0. Save a copy "
-                "first, as the run's fingerprint covers this file."
+                "in some seconds if every model point moves. A parameter that is cleared counts as 0, or gives an "
+                "error where 0 has no meaning. Save a copy first, as the run's fingerprint covers this file."
             ),
         ),
         (

@@ -9,6 +9,7 @@ from xlsxwriter.utility import quote_sheetname
 
 from mortlib.audit.book import Book
 from mortlib.audit.formulas import IF, INT, LN, LONGEST, NOT_AVAILABLE, ROW, SUMPRODUCT, Formula, Named, if_filled
+from mortlib.audit.published_cells import SQUARE, respread
 from mortlib.audit.sheets import FINE, HEADER_ROW, RATE, SHARE, SUM, WHOLE, Columns, Grid, write_columns
 from mortlib.audit.survivors_sheets import AGES, Survivors
 from mortlib.experience.crude import like_with_like
@@ -31,7 +32,8 @@ def named_rates(book: Book, name: str, grid: Grid, pair: Pair) -> Named:
 def fitted_cells(run: Run) -> pd.DataFrame:
     """The published cells at the ages fitted, weighted as in the fit, with their expected deaths."""
     recipes = run.recipes()
-    cells = weighted(run.published(7, "fitted_cells"), dict(recipes["M"].year_weights))
+    cells = respread(run.published(7, "fitted_cells"), run.published(3, "rates")[[*SQUARE, "exposure"]])
+    cells = weighted(cells, dict(recipes["M"].year_weights))
     cells = pool(at_ages(cells, {sex: one.ages for sex, one in recipes.items()}), ["sex", "age", "year", "generation"])
     return men_first(
         like_with_like(cells, run.tables_by_lives(), run.delivered("best_estimate")).dropna(subset="expected")
@@ -120,12 +122,14 @@ def write_annuities(
     frequency = alike(_("Payments a year"), 1, WHOLE, [1, 2, 4, 12])
     in_advance = alike(_("In advance (1) or in arrears (0)"), 1, WHOLE, [0, 1])
     reversion = alike(_("Reversion rate"), 0, "0%", (0.0, 2.0))
-    older = alike(_("Spouse's age less the holder's"), 0, WHOLE, (-80, 80)) * (reversion > 0)
+    age_gap = alike(_("Spouse's age less the holder's"), 0, WHOLE, (-80, 80))
+    older = age_gap * (reversion > 0)
 
     # The results come next to the inputs, and cite the workings that are written after them.
     workings = Columns(columns.columns + [columns.columns[0]] * (3 * len(tables)))
     is_whole = (INT(age) + INT(born) + INT(older)).equals(age + born + older)
-    own = if_filled([age, interest, frequency, in_advance], IF(is_whole, survivors.column(sex, born), NOT_AVAILABLE))
+    needed = [age, interest, frequency, in_advance, reversion, age_gap]
+    own = if_filled(needed, IF(is_whole, survivors.column(sex, born), NOT_AVAILABLE))
     own = workings.computed(_("Holder's column in lx"), own, WHOLE)
     other = survivors.column(IF((reversion > 0).equals(sex.equals("M")), "F", "M"), born - older)
     other = workings.computed(_("Spouse's column in lx"), other, WHOLE)

@@ -144,8 +144,8 @@ class _Workbook:
         book.add(
             _(_CELLS),
             _(
-                "The deaths and exposure fitted, by age, year and year of birth. Thin cells are blurred, and any year "
-                "that counts in part is weighted."
+                "The deaths and exposure of results/07_fitted_cells.csv. Thin cells are blurred there, and are scaled "
+                "here to the yearly totals of results/03_rates.csv. Any year that counts in part is weighted."
             ),
         )
         book.name("cells", _(_CELLS), f"$A${HEADER_ROW + 2}")

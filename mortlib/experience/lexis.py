@@ -148,16 +148,20 @@ def coarsen(cells: pd.DataFrame, within: list[str] | None = None) -> pd.DataFram
     """Cells fit to publish. The exact exposure of a life or two would give a birthday or a date of death.
 
     Thin cells share their exposure equally `within` these keys, and a total still thin is rounded to the quarter-year.
+    They share their exposure by amounts too, or one large annuity would count for the time that others have lived.
     """
     exposure = cells["exposure"]
     thin = (exposure > 0) & (exposure < THIN_EXPOSURE)
-    groups = exposure[thin].groupby([cells[key] for key in within] if within else cells.index[thin])
+    keys = [cells[key][thin] for key in within] if within else cells.index[thin]
+    groups = exposure[thin].groupby(keys)
     total = groups.transform("sum")
-    coarse = exposure.mask(
-        thin, total.where(total >= THIN_EXPOSURE, (total * 4).round().clip(lower=1) / 4) / groups.transform("size")
-    )
-    scaled = [name for name in cells if str(name).startswith(("exposure_", "expected"))]
-    return cells.assign(exposure=coarse, **{name: cells[name] * (coarse / exposure).fillna(1) for name in scaled})
+    coarse = total.where(total >= THIN_EXPOSURE, (total * 4).round().clip(lower=1) / 4) / groups.transform("size")
+    shared = {
+        name: cells[name].mask(thin, cells[name][thin].groupby(keys).transform("sum", min_count=1) * (coarse / total))
+        for name in cells
+        if str(name).startswith(("exposure_", "expected"))
+    }
+    return cells.assign(exposure=exposure.mask(thin, coarse), **shared)
 
 
 def make_up(cells: pd.DataFrame) -> pd.DataFrame:
