@@ -333,13 +333,32 @@ def test_an_altered_result_file_is_found(copy):
         "08_year_ends": "regulatory", "09_prudent_reserves": "prudent", "09_bridge": "change", "09_margins": "margin",
         "09_alternatives": "reserve", "09_factors": "annuity_prudent", "09_floor": "floor_gap", "10_steps": "reserve",
         "10_reserves": "expectancy_F", "10_extract": "q_M_2032", "03_ages": "deaths_F", "09_sources": "mean",
-        "09_unisex": "floor_gap",
+        "09_unisex": "floor_gap", "07_actual_to_expected": "ratio_amount",
     }  # fmt: skip
     assert found_by(result_lines, copy) == []
     for name, column in columns.items():
         frame = pd.read_csv(path := copy / f"results/{name}.csv")
         frame.assign(**{column: frame[column] * 0.999}).to_csv(path, index=False)
     assert {text.partition(".csv")[0] for text in found_by(result_lines, copy)} == set(columns)
+
+
+def test_altered_payments_amounts_and_counts_are_found(copy):
+    for name, column in (
+        ("08_reserves", "amount"),
+        ("09_prudent_reserves", "annuities"),
+        ("08_cash_flows", "benefits"),
+    ):
+        frame = pd.read_csv(path := copy / f"results/{name}.csv")
+        frame.assign(**{column: frame[column] * 0.99}).to_csv(path, index=False)
+    found = found_by(result_lines, copy)
+    assert re.findall(r"column (\w+)", " ".join(found)) == ["amount", "annuities", "benefits"]
+
+
+def test_a_figure_altered_deep_in_the_memo_is_found_and_quoted(copy):
+    page = (copy / "memo.html").read_text(encoding="utf-8")
+    (copy / "memo.html").write_text(page.replace("present value, is 1", "present value, is 2"), encoding="utf-8")
+    (found,) = found_by(memo_lines, copy)
+    assert found.startswith("memo.html does not give every sentence and table")
 
 
 def test_reserves_moved_between_ages_and_a_reversed_gap_are_found(copy):
@@ -360,7 +379,7 @@ def test_an_open_point_turned_to_a_pass_in_the_conclusion_alone_is_found(copy):
     page = (copy / "memo.html").read_text(encoding="utf-8")
     (copy / "memo.html").write_text(page.replace(">Warn<", ">Pass<", 1), encoding="utf-8")
     (found,) = found_by(memo_lines, copy)
-    assert re.fullmatch(r"memo.html does not give the \d+ verdicts \(see Warn, .+\)", found)
+    assert re.fullmatch(r"memo.html does not give the \d+ verdicts \(see “Warn, .+\)", found)
 
 
 @pytest.mark.parametrize("evidence_too", [False, True])
@@ -395,9 +414,12 @@ def test_the_memo_of_another_study_and_an_altered_figure_are_found(copy):
     html, reserve = (copy / "memo.html").read_text(encoding="utf-8"), summary_of(copy)["reserves"]["regulatory"] / 1e6
     (copy / "memo.html").write_text(html.replace(f"{reserve:,.1f}", f"{reserve - 1:,.1f}"), encoding="utf-8")
     renew_hashes(copy)
-    web, pdf = (line for line in mortlib("verify", copy, expect=1).out.splitlines() if line.startswith("DIFFERS"))
-    assert web.endswith("memo.html does not give the reserves and life expectancies")
-    assert "memo.pdf does not give the fingerprints of the tables; nor the conclusion" in pdf
+    shutil.copyfile(copy / "memo.pdf", copy / "memo_final.pdf")
+    printed = mortlib("verify", copy, expect=1).out
+    web, pdf = (line for line in printed.splitlines() if line.startswith("DIFFERS"))
+    assert "memo.html does not give the reserves and life expectancies" in web
+    assert "memo.pdf lacks this run's fingerprints and figures" in pdf
+    assert "not checked files that the run did not write: memo_final.pdf\n" in printed
 
 
 def test_a_workbook_with_other_figures_is_found(run, copy):
@@ -405,9 +427,10 @@ def test_a_workbook_with_other_figures_is_found(run, copy):
         zipfile.ZipFile(run / "results/audit.xlsx") as source,
         zipfile.ZipFile(copy / "results/audit.xlsx", "w") as book,
     ):
-        for part in source.namelist():  # the prudent reserve gains a digit, as do some inputs and a ratio
+        for part in source.namelist():  # the prudent reserve gains a digit, as do some inputs and ratios
             content = source.read(part)
-            for sheet, cell in (("sheet3.", b"C7"), ("sheet4.", b"D6"), ("sheet5.", b"K4"), ("sheet6.", b"AA80")):
+            content = re.sub(rb'(<c r="B4"[^>]*>)<f>.*?</f>', rb"\1", content) if "sheet2." in part else content
+            for sheet, cell in (("sheet3.", b"C7"), ("sheet4.", b"D6"), ("sheet5.", b"[JK]4"), ("sheet6.", b"AA80")):
                 content = re.sub(rb'(<c r="%b".*?<v>)' % cell, rb"\g<1>1", content) if sheet in part else content
             book.writestr(part, re.sub(rb'(<c r="B5".*?<v>)', rb"\g<1>1", content) if "sheet2." in part else content)
     found = found_by(workbook_lines, copy)
@@ -417,7 +440,9 @@ def test_a_workbook_with_other_figures_is_found(run, copy):
         "the workbook's reference 1",
         "the workbook's specimens",
         "the workbook's ratios of the memo",
+        "the workbook's own ratios",
         "the workbook's prudent reserve, against the model points",
+        "the workbook has a value in place of a formula (sheet Reserves, cell B4)",
     ]
 
 

@@ -107,3 +107,9 @@ def test_a_run_of_the_first_release_is_packed_with_a_warning_of_its_paths(format
     write_json(format_1_run / "parameters.json", settings)
     forge(format_1_run, {})
     assert "parameters.json: a folder of your machine is named there" in mortlib("pack", format_1_run).err
+
+
+def test_a_file_saved_again_by_a_spreadsheet_is_named(format_1_run):
+    pd.read_csv(path := format_1_run / "results/08_reserves.csv").to_csv(path, sep=";", decimal=",", index=False)
+    forge(format_1_run, {})
+    assert "08_reserves.csv is not as the run wrote it" in mortlib("verify", format_1_run, expect=1).out

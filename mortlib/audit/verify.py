@@ -8,9 +8,11 @@ from mortlib.audit.verify_results import result_lines
 from mortlib.audit.verify_tables import table_lines
 from mortlib.audit.verify_verdicts import verdict_lines
 from mortlib.audit.verify_workbook import workbook_lines
-from mortlib.study.folder import MANIFEST, PARAMETERS, not_a_run, read_manifest
+from mortlib.errors import InputError
+from mortlib.study.folder import MANIFEST, PARAMETERS, files_in, not_a_run, read_manifest
 from mortlib.study.run import Run, altered_files
 
+_NAMED = 5  # of the files that were added
 _PARTS = {
     "the tables and reserves": table_lines,
     "the result files": result_lines,
@@ -26,18 +28,23 @@ def verify(folder: Path) -> list[Line]:
         if (folder / PARAMETERS).exists():
             return [Line("DIFFERS", f"{MANIFEST} is missing or damaged: this is not a finished run")]
         raise not_a_run(folder)
-    lines = [Line("DIFFERS", f"{name} {state}") for name, state in altered_files(folder, manifest).items()]
-    lines = lines or [Line("ok", "every file has the hash that the manifest records")]
+    altered = altered_files(folder, manifest)
+    lines = [Line("DIFFERS", f"{name} {state}") for name, state in altered.items()]
+    lines = lines or [Line("ok", "every file of the run has the hash that the manifest records")]
+    if added := [name for name in files_in(folder) if name not in (MANIFEST, *manifest["outputs"], *altered)]:
+        more = f", and {len(added) - _NAMED} more" * (len(added) > _NAMED)
+        lines.append(Line("not checked", f"files that the run did not write: {', '.join(added[:_NAMED])}{more}"))
     for subject, compare in _PARTS.items():
         try:
             lines.extend(compare(Run(folder), manifest))
         except Exception as error:  # a damaged file can fail in any way, and the other parts are still worth checking
-            lines.append(Line("DIFFERS", f"{subject} cannot be checked ({type(error).__name__}: {error})"))
+            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            lines.append(Line("DIFFERS", f"{subject} cannot be checked ({cause})"))
     limits = [
         "the cleaning and the split into cells, which need the extract",
         "the projection of a modelled reference, the choices made by rule, and the simulations",
         "how the reserves are split between products, which the model points do not tell apart",
-        "the memo's other sentences and figures, and the results and columns not named above, beyond their hashes",
+        "the memo's other figures against the results, and the files and columns not named above, beyond their hashes",
     ]
     limits += ["private/, which is absent"] * (not (folder / "private").exists())
     return lines + [Line("not checked", text) for text in limits]

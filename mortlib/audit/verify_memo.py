@@ -12,16 +12,20 @@ from zipfile import ZipFile
 from pypdf import PdfReader
 
 from mortlib.audit.comparisons import Line
+from mortlib.memo.blocks import HIDDEN, NO_OUTPUT, Block
 from mortlib.memo.citations import MARK
 from mortlib.memo.labels import term
 from mortlib.memo.language import in_unit, num, use_currency, use_language
 from mortlib.memo.summary import table_submitted
 from mortlib.memo.wording.conclusion import found_of
+from mortlib.study.files import read_json
 from mortlib.study.folder import MEMOS
 from mortlib.study.identity import identity_of
 from mortlib.study.run import Run
 
+_FINGERPRINTS = "the fingerprints of the tables"
 _FINDINGS = "what each check found"
+_SHOWN = "every sentence and table that the executed notebooks computed"
 _VERDICTS = "verdicts"
 _NAME_LETTERS = 12  # of a check's name, which stay on the line of its verdict
 
@@ -52,17 +56,21 @@ def memo_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     use_language(run.params.language)
     try:
         wanted = dict(_earlier_headlines(run) if manifest["format"] < 4 else _headlines(run))
+        if manifest["format"] >= 4:
+            wanted[_SHOWN] = [Counter(filter(_bare, _shown(run, manifest)))]
     finally:
         use_language("en")
     for path in memos:
-        # In a PDF, a page may end in the middle of a finding.
-        subjects = [subject for subject in wanted if subject != _FINDINGS or path.suffix != ".pdf"]
+        # In a PDF, a page may end in the middle of a sentence.
+        subjects = [subject for subject in wanted if subject not in (_FINDINGS, _SHOWN) or path.suffix != ".pdf"]
         text, lacking = "", subjects
         for page in _pages(path):  # the later pages of a PDF are slow to read, and seldom needed
             text += _bare(page)
             if not (lacking := [subject for subject in lacking if not _is_printed(wanted[subject], text)]):
                 break
-        if lacking:
+        if _FINGERPRINTS in lacking and len(lacking) > 1:
+            yield Line("DIFFERS", f"{path.name} lacks this run's fingerprints and figures: is it another study's?")
+        elif lacking:
             lacking = [_with_the_cases(subject, wanted[subject], text) for subject in lacking]
             yield Line("DIFFERS", f"{path.name} does not give {'; nor '.join(lacking)}")
         else:
@@ -77,9 +85,9 @@ def _is_printed(ways: Wanted, text: str) -> bool:
 
 
 def _with_the_cases(subject: str, ways: Wanted, text: str) -> str:
-    if not subject.endswith(_VERDICTS):
+    if subject != _SHOWN and not subject.endswith(_VERDICTS):
         return subject
-    cases = [f"{words}…" for words, count in ways[0].items() if text.count(_bare(words)) < count]
+    cases = [f"“{words.strip()[:80]}…”" for words, count in ways[0].items() if text.count(_bare(words)) < count]
     return f"{subject} (see {'; '.join(cases[:3])})"
 
 
@@ -91,17 +99,38 @@ def _earlier_headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
             yield f"the {name} reserve", [Counter([form]) for form in forms]
 
 
+def _between_citations(text: str) -> list[str]:
+    return MARK.sub("\0", text).split("\0")
+
+
+def _shown(run: Run, manifest: Mapping[str, Any]) -> Iterator[str]:
+    """The paragraphs, and the rows of the tables, that the chapters put in the memo."""
+    for path in (run.folder / chapter["outputs"][0] for chapter in manifest["chapters"].values()):
+        cells = (
+            cell
+            for cell in read_json(path)["cells"]
+            if not (HIDDEN | NO_OUTPUT) & set(cell["metadata"].get("tags", ()))
+        )
+        for about in (output.get("metadata", {}) for cell in cells for output in cell.get("outputs", ())):
+            if about.get("mortlib") and "conclusion" not in about:
+                block = Block(**about["mortlib"])
+                yield from _between_citations(block.text) if block.kind == "paragraph" else ()
+                for row in block.rows:  # a verdict is a badge in one form, and a word in another
+                    parts = (row[: block.badges], row[block.badges + 1 :]) if block.statuses else (row,)
+                    yield from map(" ".join, parts)
+
+
 def _headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
     summary, identity = run.summary, identity_of(run, run.summary)
     use_currency(run.params.currency, run.recall("yearly_amounts"))
     if identity.digests:
-        yield "the fingerprints of the tables", [Counter(identity.digests.values())]
+        yield _FINGERPRINTS, [Counter(identity.digests.values())]
     if not summary["complete"]:
         return
     finding = run.conclusion
     reserve = summary["reserves"][table_submitted(run.params.certification.purpose)]
     if not reserve or _bare(in_unit(reserve)) in _bare(finding):
-        yield "the conclusion", [Counter(filter(_bare, MARK.sub("\0", finding).split("\0")))]
+        yield "the conclusion", [Counter(filter(_bare, _between_citations(finding)))]
     else:
         yield "a conclusion on the reserve", []
     if (rows := run.exhibit("10_reserves", "table", "reserve", "expectancy_M", "expectancy_F")) is not None:

@@ -21,6 +21,7 @@ from mortlib.risk.unisex import unisex_specimens
 from mortlib.study.folder import DICTIONARY
 from mortlib.study.run import Run
 from mortlib.tables.read import regulatory_tables
+from mortlib.valuation.liability import cash_flows
 from mortlib.valuation.points import roll_forward
 from mortlib.valuation.reserves import value_book
 
@@ -30,13 +31,17 @@ _SEXES_IN_FORMAT_1 = {"Men": "M", "Women": "F", "Hommes": "M", "Femmes": "F"}
 
 def result_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     yield from _all_there(run, manifest)
-    yield from together("these files add up to the summary's figures", _totals(run))
+    yield from together("the deaths, rows or reserves of these files add up to the summary's figures", _totals(run))
+    yield from together("actual over expected in this file is the summary's", _ratios(run))
     yield from together("the gaps and steps in these files follow from their reserves", _within_files(run))
     if (run.folder / "tables" / "prudent.csv").exists():
         yield from together("these files follow from the delivered tables and the parameters", _against_tables(run))
     if (run.folder / "results" / "08_model_points.csv").exists():
         subject = "the reserves by sex, age and margin in these files, and their gaps, follow from the model points"
         yield from together(subject, _against_points(run))
+        yield from together("the numbers of annuities and their amounts are the model points'", _sizes(run))
+        if manifest["format"] >= 4:  # earlier cash flows lacked their first year
+            yield from together("every cash flow follows from the model points", _cash_flows(run))
 
 
 def _all_there(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
@@ -63,6 +68,14 @@ def _totals(run: Run) -> Iterator[Line]:
             figures[key] = sums[key] * 0 + figure
         stated, found = (pd.concat(side, names=["column"]) for side in (sums, figures))
         yield furthest(f"{file}.csv against the summary", stated, found, ROUNDING)
+
+
+def _ratios(run: Run) -> Iterator[Line]:
+    keys = {"ratio": "actual_to_expected", "ratio_amount": "actual_to_expected_by_amount"}
+    if (rows := run.exhibit("07_actual_to_expected", "sex")) is not None:
+        stated = rows.set_index("sex").filter(keys).rename_axis(columns="column").astype(float).stack().dropna()
+        found = pd.Series([run.summary["table"][sex][keys[name]] for sex, name in stated.index], stated.index, float)
+        yield furthest("07_actual_to_expected.csv against the summary", stated, found, ROUNDING)
 
 
 def _within_files(run: Run) -> Iterator[Line]:
@@ -145,6 +158,29 @@ def _against_points(run: Run) -> Iterator[Line]:
             cut = {sex: table.scaled(1 - row.margin) for sex, table in tables["best_estimate"].items()}
             found = value_book(points, cut, run.basis)["reserve"].sum()
             yield within(f"09_margins.csv, its reserve at a margin of {row.margin:.2%}", row.reserve, found, allowed)
+
+
+def _sizes(run: Run) -> Iterator[Line]:
+    """A dead holder's annuity is in the model points twice: for its guarantee, and for its reversion."""
+    points = run.model_points()
+    amounts = points["amount"] - points["loadings"]
+    most = {"annuities": points["annuities"].sum(), "amount": amounts.sum()}
+    least = most | {"amount": most["amount"] - amounts[points["sex"].isna()].sum()}
+    for file in ("08_reserves", "09_prudent_reserves"):
+        if (rows := run.exhibit(file, "dimension", *most)) is not None:
+            stated = rows.groupby("dimension")[list(most)].sum().rename_axis(columns="column")
+            found = stated.clip(pd.Series(least), pd.Series(most), axis=1)
+            yield furthest(f"{file}.csv against the model points", stated.stack(), found.stack(), ROUNDING)
+
+
+def _cash_flows(run: Run) -> Iterator[Line]:
+    if (rows := run.exhibit("08_cash_flows", "ahead")) is not None:
+        found = cash_flows(
+            run.model_points(), run.delivered("best_estimate"), run.basis, run.stated_reserves["best_estimate"]
+        )
+        stated, found = (one.set_index("ahead").rename_axis(columns="column") for one in (rows, found))
+        found = found.reindex_like(stated)
+        yield furthest("08_cash_flows.csv against the model points", stated.stack(), found.stack(), ROUNDING, against=1)
 
 
 def _by_group(run: Run, name: str, points: pd.DataFrame, reserves: pd.Series, allowed: float) -> Iterator[Line]:

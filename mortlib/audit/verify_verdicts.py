@@ -55,9 +55,9 @@ def _as_listed(run: Run, checks: list[dict[str, Any]]) -> Iterator[Line]:
             rows := run.exhibit(file.stem, "status", "found")
         ) is not None:
             listed = Counter(zip(rows["status"], rows["found"].astype(str).str.removeprefix("'")))
-            yield holds(
-                listed == stated if is_all else bool(listed) and listed <= stated, f"{file.name} against the verdicts"
-            )
+            wrong = [*(listed - stated), *(stated - listed if is_all else ())]
+            case = f", first at “{wrong[0][1][:80]}”" if wrong else ""
+            yield holds(bool(listed) and not wrong, f"{file.name} against the verdicts{case}")
 
 
 def _of_the_data(run: Run) -> Found:

@@ -11,7 +11,7 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 from xlsxwriter.utility import xl_rowcol_to_cell
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, ratio
 from mortlib.audit.closure_sheet import Closing
 from mortlib.audit.comparisons import ROUNDING, Line, within
 from mortlib.audit.discount_sheet import spot_rates
@@ -31,6 +31,7 @@ ON_A_CURVE = 5e-4  # the workbook discounts each payment, where the library inte
 _CODES = {sex: code for code, sex in enumerate(SEXES, 1)}
 _RATIOS = ["actual_to_expected", "actual_to_expected_by_amount"]
 _READ = ("lx_", "reserve_", "margin", "reference_", "cells", "log_discount", "q_central", "ratios", "specimens")
+_VALUE = re.compile(r'<c r="([A-Z]+(\d+))"[^>]*><v>')  # a cell with no formula
 _NAME = re.compile(r'<definedName name="(\w+)">\'?(.+?)\'?!\$[A-Z]\$(\d+)')
 
 
@@ -52,8 +53,32 @@ def workbook_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
                 for name, sheet, row in names
                 if name.startswith(_READ)
             }
-            yield from _chain(run, ranges, _cells(book, POINTS) if POINTS in book.sheet_names else None)
-    yield Line("not checked", "the workbook's formulas, and the other values that they store: recalculate it")
+            lines = list(_chain(run, ranges, _cells(book, POINTS) if POINTS in book.sheet_names else None))
+            if all(line.status != "ok" for line in lines if "model points" in line.text or "q_central" in line.text):
+                yield Line("DIFFERS", f"{WORKBOOK} has neither this run's table nor its book: is it another study's?")
+            yield from lines
+            yield from _still_live(parts, book.sheet_names, ranges)
+    yield Line("not checked", "what the workbook's formulas say, and the other values that they store: recalculate it")
+
+
+def _still_live(parts: ZipFile, sheets: list[str], ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:
+    """A value that was pasted over its formula would come through a recalculation unchanged."""
+
+    def text_of(sheet: str) -> str:
+        return parts.read(f"xl/worksheets/sheet{sheets.index(sheet) + 1}.xml").decode()
+
+    pasted, reserves = [], [cells for name, cells in ranges.items() if name.startswith("reserve_")]
+    for cells in reserves:
+        sheet, place = cells.attrs["sheet"], f"B{cells.index[0] + 1}"
+        if summed := re.search(rf"""<c r="{place}"[^>]*><f>SUM\('(.+?)'!""", text_of(sheet)):
+            valued = unescape(summed[1])
+            pasted += [(valued, cell) for cell, row in _VALUE.findall(text_of(valued)) if int(row) > HEADER_ROW + 1]
+        else:
+            pasted.append((sheet, place))
+    if pasted:
+        yield Line("DIFFERS", "the workbook has a value in place of a formula (sheet {}, cell {})".format(*pasted[0]))
+    elif reserves:
+        yield Line("ok", "the workbook's reserves are formulas, for each model point and in all")
 
 
 def _cells(book: CalamineWorkbook, sheet: str) -> pd.DataFrame:
@@ -115,6 +140,9 @@ def _front_sheets(run: Run, ranges: Mapping[str, pd.DataFrame], tables: Mapping[
         rows = ranges["ratios"].drop_duplicates(0)
         stated = pd.DataFrame(run.summary["table"]).T.loc[rows[0], _RATIOS]
         yield _same("ratios of the memo", rows[[6, 10]], np.nan_to_num(stated.to_numpy(float)))
+        sums = fitted_cells(run).groupby("sex").sum(numeric_only=True).loc[rows[0]]
+        found = ratio(sums[["deaths", "deaths_amount"]], sums[["expected", "expected_amount"]])
+        yield _same("own ratios", rows[[5, 9]], np.nan_to_num(found))
 
 
 def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:

@@ -12,9 +12,9 @@ from typing import Any
 import nbformat
 from jinja2 import Environment, FileSystemLoader
 
-from mortlib.memo.blocks import Block
+from mortlib.memo.blocks import HIDDEN, Block
 from mortlib.memo.cover import Identity, cover_of, what_is_signed
-from mortlib.memo.export import HIDDEN, Document
+from mortlib.memo.export import Document
 from mortlib.memo.language import _
 from mortlib.memo.markdown import TEMPLATES
 from mortlib.memo.pdf import pdf

@@ -9,7 +9,7 @@ from pathlib import Path
 from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
 
-from mortlib.memo.export import HIDDEN
+from mortlib.memo.blocks import HIDDEN
 from mortlib.memo.language import CATALOGUES
 from mortlib.memo.markdown import paragraphs, unwrapped
 

@@ -13,7 +13,7 @@ import nbformat
 from nbconvert.exporters.templateexporter import TemplateExporter
 from nbconvert.preprocessors import TagRemovePreprocessor
 
-from mortlib.memo.blocks import Block
+from mortlib.memo.blocks import HIDDEN, NO_OUTPUT, Block
 from mortlib.memo.citations import MARK, resolved
 from mortlib.memo.language import _
 from mortlib.memo.markdown import (
@@ -27,7 +27,6 @@ from mortlib.memo.markdown import (
     unwrapped,
 )
 
-HIDDEN = {"remove-cell", "remove_cell", "parameters", "injected-parameters"}
 _SLOT = re.compile(r"(?:<p>)?MORTLIBSLOT(\d+)(?:</p>)?")
 _PICTURES = {"image/svg+xml": "svg", "image/png": "png", "image/jpeg": "jpg"}
 
@@ -50,9 +49,7 @@ class Document:
         self._exporter = TemplateExporter(
             template_name="base", template_file="chapter.md.j2", extra_template_paths=[str(TEMPLATES)]
         )  # type: ignore[no-untyped-call]
-        tags = TagRemovePreprocessor(
-            remove_cell_tags=HIDDEN, remove_all_outputs_tags={"remove-output", "remove_output"}
-        )  # type: ignore[no-untyped-call]
+        tags = TagRemovePreprocessor(remove_cell_tags=HIDDEN, remove_all_outputs_tags=NO_OUTPUT)  # type: ignore[no-untyped-call]
         self._exporter.register_preprocessor(tags, enabled=True)  # type: ignore[no-untyped-call]
         self._sources: list[Path | None] = []  # of each block
 

@@ -32,7 +32,10 @@ from mortlib.valuation.model_points import LATER_TERMS
 
 def read_csv(path: Path) -> pd.DataFrame:
     """With every digit as it was written."""
-    return pd.read_csv(path, engine="pyarrow", keep_default_na=False, na_values=[""])
+    try:
+        return pd.read_csv(path, engine="pyarrow", keep_default_na=False, na_values=[""])
+    except pd.errors.ParserError:
+        raise InputError(f"{path.name} is not as the run wrote it: a spreadsheet may have saved it again") from None
 
 
 def load(folder: Path, name: str) -> pd.DataFrame:

@@ -236,6 +236,13 @@ class Liability:
         return total
 
 
+def cash_flows(points: pd.DataFrame, tables: Pair, basis: Basis, reserve: float) -> pd.DataFrame:
+    """Those of the model points, with the present values scaled to add up to `reserve`."""
+    liability = Liability(points, basis)
+    flows = liability.cash_flows(liability.forces(tables))
+    return flows.assign(present_value=flows["present_value"] * (reserve / flows["present_value"].sum()))
+
+
 def duration(flows: pd.DataFrame) -> float:
     """Macaulay's: the mean time of the payments, weighted by present value."""
     return float(ratio(flows["ahead"] @ flows["present_value"], flows["present_value"].sum()))

@@ -33,7 +33,7 @@ from mortlib.valuation.discount import Basis, rates_of_2010, valuation_basis
 from mortlib.valuation.guarantees import guarantee_costs
 from mortlib.valuation.hindsight import tell_hindsight
 from mortlib.valuation.history import past_year_end
-from mortlib.valuation.liability import Liability, duration
+from mortlib.valuation.liability import Liability, cash_flows, duration
 from mortlib.valuation.model_points import model_points
 from mortlib.valuation.points import purchases, roll_forward, tell_beyond_grids, yearly_amounts
 from mortlib.valuation.reserves import value_book
@@ -275,11 +275,7 @@ class Valuation(Result):
     def cash_flows(self) -> pd.DataFrame:
         """Expected payments and their present value, by years `ahead`. They are those of the model points, and
         the present values are scaled to add up to `total`."""
-        if not self.total:
-            return pd.DataFrame()
-        liability = Liability(self.model_points, self.basis)
-        flows = liability.cash_flows(liability.forces(self._pair))
-        return flows.assign(present_value=flows["present_value"] * (self.total / flows["present_value"].sum()))
+        return cash_flows(self.model_points, self._pair, self.basis, self.total) if self.total else pd.DataFrame()
 
     @cached_property
     def model_point_reserves(self) -> pd.Series:
