@@ -114,8 +114,11 @@ def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple
                 f"{found['status'].upper()} {found['name']}: {found['detail']} {found.get('way_out', '')}".strip(),
                 "red" if found["status"] == "fail" else "yellow",
             )
+    run = Run(written)
+    for remark in (remark for notes in run.notes for remark in notes["values"].get("remarks", ())):
+        tell(remark, "yellow")
     if summary["complete"]:
-        tell(plain(Run(written).conclusion), "bold")
+        tell(plain(run.conclusion), "bold")
     tell(f"Fingerprint of the run: {fingerprint(written)}")
     return out if written == out.resolve() else written, summary
 

@@ -182,6 +182,12 @@ def _explain_one(problem: Mapping[str, Any], known: list[str], section: str) -> 
     if problem["type"] != "extra_forbidden":
         parts = [part for part in parts if re.fullmatch(r"\w+", part)]  # pydantic names its validators too
     where, message = ".".join(parts), problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden" and "." in parts[-1].strip("."):
+        first, second, *_rest = parts[-1].split(".")
+        return (
+            f"'{parts[-1]}' is not a parameter as it is written. In the file, each dot stands for a level: put "
+            f"`{second}:` on a line of its own, indented under `{first}:`."
+        )
     if problem["type"] == "extra_forbidden":
         section = "".join(f"{part}." for part in parts[:-1] if not part.isdigit())
         siblings = [key for key in known if key.startswith(section) and "." not in key.removeprefix(section)]

@@ -97,6 +97,19 @@ def test_init_proposes_the_years_whose_deaths_are_on_file(lives, command, tmp_pa
     assert command("check", tmp_path / "study/params.yml", "--strict").code == 0
 
 
+def test_init_marks_the_years_that_it_could_not_take_from_the_extract(lives, command, tmp_path):
+    lives.assign(status="CLOS-RF").to_csv(tmp_path / "extract.csv", index=False)
+    assert command("init", tmp_path / "study", "--portfolio", tmp_path / "extract.csv").code == 2
+    assert re.search(r"years: .* # TO SET", (tmp_path / "study/params.yml").read_text(encoding="utf-8"))
+
+
+def test_a_rate_that_discounts_no_annuity_is_pointed_out(lives, checked):
+    remark = "valuation.rate discounts no annuity"
+    assert remark in checked(lives.assign(technical_rate=0.01), valuation__rate=0.005).out
+    assert remark not in checked(lives.assign(technical_rate=0.01)).out
+    assert remark not in checked(lives.assign(technical_rate=None), valuation__rate=0.005).out
+
+
 def test_errors_of_parameters_and_of_inputs_come_together(lives, checked):
     done = checked(
         lives.rename(columns={"sex": "x"}).assign(x="?"),

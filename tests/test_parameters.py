@@ -44,6 +44,7 @@ def test_codes_stay_text(write):
         ("age_mx: 95", "'age_mx' is not a parameter. Choose among: title"),
         ("logo: a.png", "Did you mean 'memo.logo'"),
         ("closure: {logo: a.png}", "Did you mean 'memo.logo'"),
+        ("valuation.rate: 0.01", "put `rate:` on a line of its own, indented under `valuation:`"),
         ("reference: TG05", "Did you mean 'references'"),
         ("closure: {age: 100}", "Choose among: closure.method"),
         ("valuation: {table: TG05}", "Did you mean 'valuation.current_table'"),

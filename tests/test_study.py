@@ -98,6 +98,10 @@ def test_reserves_can_be_redone_from_the_delivered_file(name, study, run):
     assert sum(plain_reserve(row, date(2021, 12, 31), lx) for row in rows.itertuples()) == pytest.approx(
         summary_of(run)["reserves"][name], rel=1e-8
     )
+    each = pd.read_csv(run / f"private/{'prudent_' * (name == 'prudent')}reserves.csv").set_index("id")[name]
+    row = next(rows.drop_duplicates("id", keep=False).itertuples())
+    assert each[row.id] == pytest.approx(plain_reserve(row, date(2021, 12, 31), lx), rel=1e-8)
+    assert each.sum() == pytest.approx(summary_of(run)["reserves"][name], rel=1e-9)
 
 
 def test_the_ten_lines_give_the_reserves_of_the_command_line(study, run):

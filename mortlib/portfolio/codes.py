@@ -139,7 +139,8 @@ def decode(
             f"{column.cite(unknown[column.codes])} is not a known code for {name}"
             f"{', and it might mean death' if name == 'end_reason' else ''}. Codes not recognised: "
             f"{', '.join(strange)}. Map each to one of {', '.join(choices)} with "
-            f"portfolio.codes.{name.removeprefix('spouse_')}: {{{strange[0]}: MEANING}}, or list the column under "
+            f"portfolio.codes.{name.removeprefix('spouse_')}: {{{strange[0]}: MEANING}}. If the column holds "
+            "something else, list it under "
             f"portfolio.ignore. {_ADVICE.get(name, '')}".strip()
         )
     numbers = np.array([choices.index(meaning) if meaning else -1 for meaning in found], np.int8)

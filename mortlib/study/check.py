@@ -26,6 +26,7 @@ from mortlib.study.identity import try_own_files
 from mortlib.study.notebooks import find_notebook
 from mortlib.study.parameters import Resolved, read_values, resolve, sound_part
 from mortlib.valuation.booked import Reconciliation
+from mortlib.valuation.checks import remarks_on
 from mortlib.valuation.discount import valuation_basis
 from mortlib.valuation.hindsight import tell_hindsight
 from mortlib.valuation.result import Valuation, value
@@ -138,6 +139,7 @@ def _portfolio(params: schema.Parameters) -> Iterator[str]:
     else:
         yield from _in_force(valuation)
         yield from _terms(extract, valuation)
+        yield from remarks_on(valuation)
         yield from _scheme(valuation)
     for reconciliation in valuation.booked:
         yield from _booked(reconciliation)

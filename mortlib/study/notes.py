@@ -26,7 +26,9 @@ from mortlib.tables.read import as_pair
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import life_expectancy
+from mortlib.valuation.checks import remarks_on
 from mortlib.valuation.description import Description
+from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
 
 _TERMS = [
@@ -124,12 +126,7 @@ class Notes:
                 shock = {"longevity_shock": result.longevity_shock} if result.interval else {}
                 self._summarise(_section(result.valuation), estimation_interval=result.interval, **shock)
             case Prudent():
-                self._deliver("prudent", result, title)
-                self._deliver("unisex", dict.fromkeys(result, result.unisex), title)
-                self._summarise(_section(result.risk.valuation), prudent=result.reserve)
-                self._summarise("reserves", margin=result.margin)
-                self._summarise("unisex", **vars(result.unisex_mix))
-                self._note(margin=result.margin)
+                self._prudent(result, title)
             case Summary(renewal=renewal) if renewal:
                 moves = dict(zip(("portfolio", "discount_rate", "table"), renewal.movement["change"][1:]))
                 self._summarise("renewal", **moves, previous_reserve=renewal.earlier.best_estimate)
@@ -208,7 +205,7 @@ class Notes:
 
     def _valuation(self, valuation: Valuation) -> None:
         self.add_files(*self.handover.keep("book", valuation.book))
-        origins = valuation.portfolio.records[ORIGIN].eval("file = file + 1")
+        origins = _origins(valuation)
         annuities = valuation.annuities.rename(columns={"reserve": "best_estimate"})
         if not valuation.is_specimen:
             self._write_csv("private/reserves.csv", origins.loc[annuities.index].join(annuities.filter(_TERMS)))
@@ -244,7 +241,20 @@ class Notes:
             self.publish("model_points", points.assign(best_estimate=valuation.model_point_reserves))
             figures["duration"] = valuation.duration
         self._summarise(_section(valuation), **figures)
-        self._note(basis=valuation.basis, best_estimate=valuation.total)
+        self._note(basis=valuation.basis, best_estimate=valuation.total, remarks=remarks_on(valuation))
+
+    def _prudent(self, prudent: Prudent, title: str) -> None:
+        valuation = prudent.risk.valuation
+        self._deliver("prudent", prudent, title)
+        self._deliver("unisex", dict.fromkeys(prudent, prudent.unisex), title)
+        if self.publishes and not valuation.is_specimen:
+            reserves = value_book(valuation.book, as_pair(prudent), valuation.basis)["reserve"]
+            origins = _origins(valuation).loc[reserves.index]
+            self._write_csv("private/prudent_reserves.csv", origins.assign(prudent=reserves))
+        self._summarise(_section(valuation), prudent=prudent.reserve)
+        self._summarise("reserves", margin=prudent.margin)
+        self._summarise("unisex", **vars(prudent.unisex_mix))
+        self._note(margin=prudent.margin)
 
     def _follow_up(self, follow_up: FollowUp) -> None:
         experience, earlier = follow_up.experience, follow_up.earlier
@@ -267,6 +277,10 @@ class Notes:
             self._summarise(
                 "table", **{sex: {"reference": " + ".join(recipe.references), "method": recipe.method, **found}}
             )
+
+
+def _origins(valuation: Valuation) -> pd.DataFrame:
+    return valuation.portfolio.records[ORIGIN].eval("file = file + 1")
 
 
 def _section(valuation: Valuation) -> str:

@@ -29,7 +29,7 @@ memo:   # for its cover
 portfolio:
   path: {path}
 {notes}
-years: [{first}, {last}]   # whole calendar years, ending early enough for late-reported deaths to be on file
+years: [{first}, {last}]   # {lead}whole calendar years, ending early enough for late-reported deaths to be on file
 
 references:
   - {{name: TG05, table: {{M: TGH05, F: TGF05}}}}
@@ -47,7 +47,7 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
     if taken := [path for path in (folder / "params.yml", *notebooks) if path.exists()]:
         raise InputError(f"{taken[0]} already exists, and is left as it is. Give a new folder.")
     year, problem = date.today().year, None
-    years = (year - 11, year - 2)
+    proposed: tuple[int, int] | None = None
     notes = ["columns: {birth_date: DT_NAIS}   # only for headers that are not recognised"]
     locations = [_location(path, folder) for path in portfolio] or ["extract.csv"]
     if paths := matching_files(list(portfolio)):
@@ -57,18 +57,19 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
             with gather_doubts() as doubts:
                 extract = read_extract(paths, year)
                 if extract.grouped is None:
-                    years = propose_window(clean(extract, every_year(extract.records))) or years
+                    proposed = propose_window(clean(extract, every_year(extract.records)))
                 else:
-                    years = int(extract.grouped["year"].min()), int(extract.grouped["year"].max())
+                    proposed = int(extract.grouped["year"].min()), int(extract.grouped["year"].max())
         except InputError as error:
             problem = str(error)
             notes = [*problem.splitlines(), *notes]
         else:
             found = [f"  {row.header} -> {row.field.removesuffix('_dates')}" for row in extract.recognised.itertuples()]
             notes = ["Columns found:", *found, *(f"To settle: {' '.join(str(one).split())}" for one in doubts)]
-    title = f"Experience mortality table, {years[0]}-{years[1]}"
+    years = proposed or (year - 11, year - 2)
     text = _TEMPLATE.format(
-        title=title,
+        title="Experience mortality table" + f", {years[0]}-{years[1]}" * bool(proposed),
+        lead="" if proposed else "TO SET, as these do not come from the extract: ",
         path=json.dumps(locations if len(locations) > 1 else locations[0], ensure_ascii=False),
         notes="".join(f"  # {line}\n" for line in notes),
         first=years[0],

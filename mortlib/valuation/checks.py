@@ -7,12 +7,24 @@ from mortlib.doubts import gather_doubts
 from mortlib.results import Check, check
 from mortlib.valuation.assumptions import tell_unvalued
 from mortlib.valuation.discount import date_of_curve
+from mortlib.valuation.settings import ValuationSettings
 from mortlib.verdicts import ACCOUNT_WARNS, DATES_WARN, OUTSIDE_WARNS
 
 if TYPE_CHECKING:
     from mortlib.valuation.result import Valuation
 
 FIRST_REGULATORY_YEAR = 1996
+
+
+def remarks_on(valuation: "Valuation") -> list[str]:
+    """For the terminal. A rate that was changed for nothing is no fault: it still serves for the specimens."""
+    discounting = valuation.discounting
+    if valuation.settings.rate == ValuationSettings().rate or not discounting.get("count") or discounting["others"]:
+        return []
+    return [
+        "valuation.rate discounts no annuity, as each has its own technical rate. To apply it to all of them, set "
+        "valuation.technical_rates to false."
+    ]
 
 
 def valuation_checks(valuation: "Valuation") -> list[Check]:

@@ -95,6 +95,8 @@ def assumptions(valuation: Valuation) -> Sentences:
                 loadings=loadings,
             )
     yield from map(finding_of, valuation.accepted)
+    if valuation.accepted:
+        yield say("The study actuary has accepted this in the parameters.")
 
 
 @topic
