@@ -11,7 +11,7 @@ from mortlib.arrays import by_parts
 from mortlib.days import exact_age
 from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.study.chapters import BY_NUMBER
-from mortlib.study.schedule import _ready
+from mortlib.study.schedule import _Order
 
 
 @given(st.integers(0, 3_000_000))
@@ -51,13 +51,17 @@ def test_the_ages_of_many_are_those_of_a_few_at_a_time(day):
 
 
 @pytest.mark.parametrize(
-    ("unfinished", "patient", "ready"),
+    ("unfinished", "begun", "is_large", "ready"),
     [
-        ([1, 3, 5, 4, 6, 7, 8, 2, 9, 10], True, [1, 5]),
-        ([3, 4, 6, 7, 8, 2, 9, 10], True, [3]),  # the description would keep chapter 6 waiting
-        ([3, 4, 6, 7, 8, 2, 9, 10], False, [3, 2]),
-        ([6, 7, 8, 2, 9, 10], True, [6, 2]),
+        ([1, 3, 5, 4, 6, 7, 8, 2, 9, 10], [], False, [1, 5]),
+        ([3, 4, 6, 7, 8, 2, 9, 10], [], False, [3]),  # the description would keep chapter 6 waiting
+        ([6, 7, 8, 2, 9, 10], [], False, [6, 2]),
+        ([6, 7, 8, 2, 9, 10], [6], False, [2]),
+        ([1, 3, 5, 4, 6, 7, 8, 2, 9, 10], [], True, [1, 5]),  # the reference needs no lives
+        ([4, 6, 7, 8, 2, 9, 10], [], True, [4]),
+        ([6, 7, 8, 2, 9, 10, 11], [6], True, [11]),
     ],
 )
-def test_the_description_waits_for_a_kernel_that_is_free(unfinished, patient, ready):
-    assert [one.number for one in _ready([BY_NUMBER[number] for number in unfinished], patient=patient)] == ready
+def test_which_chapters_run_side_by_side(unfinished, begun, is_large, ready):
+    unfinished, begun = ([BY_NUMBER[number] for number in numbers] for numbers in (unfinished, begun))
+    assert [one.number for one in _Order(is_large).ready(unfinished, begun)] == ready

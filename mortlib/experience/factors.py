@@ -4,11 +4,12 @@ A factor may have thousands of levels, so its cells are never all in memory: the
 """
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import group, parts
+from mortlib.arrays import Array, group, parts
 from mortlib.days import DAY, as_days, birthday, year_of
 from mortlib.experience.lexis import split
 
@@ -59,6 +60,12 @@ def _cells_by_levels(
     spells = spells[["sex", "birth_date", "amount", "died", "first_day", "last_day"]]
     order = np.argsort(numbers, kind="stable")
     ends = np.flatnonzero(np.diff(numbers[order] // _MOST_GROUPS) + np.diff(np.arange(len(order)) // _MOST_SPELLS)) + 1
-    for rows in np.split(order, ends):
+
+    def cells_of(rows: Array) -> pd.DataFrame:
         cells = split(spells.iloc[rows].assign(product=pd.Categorical(numbers[rows])), years, band_limits)
-        yield cells.assign(**levels.iloc[cells["product"].astype(int)].set_axis(cells.index))
+        return cells.assign(**levels.iloc[cells["product"].astype(int)].set_axis(cells.index))
+
+    pieces = np.split(order, ends)
+    with ThreadPoolExecutor(2) as threads:
+        for pair in parts(len(pieces), 2):
+            yield from threads.map(cells_of, pieces[pair])

@@ -21,6 +21,10 @@ class Chapter:
         return self.name.startswith("annexes/")
 
     @property
+    def holds_lives(self) -> bool:
+        return self.number == 1 or 1 in ancestors(self.number)
+
+    @property
     def in_front(self) -> bool:
         """It is computed last and read first."""
         return self.name in ("summary", "follow_up")

@@ -5,6 +5,7 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
@@ -16,9 +17,9 @@ from mortlib.study.plan import Plan
 from mortlib.study.summary import notes_name
 
 SIDE_BY_SIDE = 2
-# In bytes. Above the first, the description is not put off: beside the valuation, it would need too much memory.
-# Above the second, chapters run one at a time.
-SMALL_EXTRACT, LARGE_EXTRACT = 50e6, 500e6
+# In bytes. Above it, one kernel alone holds the lives: it works on them with both cores, and a second would double
+# the memory for little gain.
+LARGE_EXTRACT = 50e6
 
 
 def run_chapters(
@@ -29,8 +30,8 @@ def run_chapters(
     A kernel that was `started` ahead is used first, and closed with the others.
     """
     size = sum(path.stat().st_size for path in plan.resolved.parameters.portfolio.path if path.exists())
-    is_serial = size > LARGE_EXTRACT or _one_after_another(chapters)
-    workers = min(1 if is_serial else SIDE_BY_SIDE, os.cpu_count() or 1, len(chapters))
+    order = _Order(is_large=size > LARGE_EXTRACT)
+    workers = min(1 if order.one_at_a_time(chapters) else SIDE_BY_SIDE, os.cpu_count() or 1, len(chapters))
     # Those that the most others wait for go first.
     unfinished = sorted(chapters, key=lambda one: -sum(one.number in ancestors(other.number) for other in chapters))
     running: dict[Future[list[str]], tuple[Chapter, Kernel, float]] = {}
@@ -42,12 +43,11 @@ def run_chapters(
 
         while unfinished:
             begun = [job[0] for job in running.values()]
-            ready = [one for one in _ready(unfinished, patient=size < SMALL_EXTRACT) if one not in begun]
-            for chapter in ready[: len(idle)]:
+            for chapter in order.ready(unfinished, begun)[: len(idle)]:
                 kernel, target = idle.pop(), folder / "notebooks" / chapter.notebook
                 job = kernel.submit(execute, kernel, plan.notebooks[chapter], target, folder, chapter.title)
                 running[job] = chapter, kernel, time.perf_counter()
-            while idle and _one_after_another(unfinished):  # its memory is better used by the other
+            while idle and order.one_at_a_time(unfinished):  # its memory is better used by the other
                 idle.pop().close()
             yield from done
             done.clear()
@@ -64,14 +64,23 @@ def run_chapters(
     yield from done
 
 
-def _ready(unfinished: Sequence[Chapter], *, patient: bool) -> Iterator[Chapter]:
-    """Those that wait for no other. If `patient`, each also waits while more urgent ones have use for both kernels."""
-    numbers = {chapter.number for chapter in unfinished}
-    for rank, chapter in enumerate(unfinished):
-        if not numbers & set(chapter.after) and (not patient or _one_after_another(unfinished[:rank])):
-            yield chapter
+@dataclass(frozen=True)
+class _Order:
+    is_large: bool
 
+    def _exclude(self, one: Chapter, other: Chapter) -> bool:
+        """Whether they cannot run side by side."""
+        is_chain = one.number in ancestors(other.number) or other.number in ancestors(one.number)
+        return is_chain or (self.is_large and one.holds_lives and other.holds_lives)
 
-def _one_after_another(chapters: Collection[Chapter]) -> bool:
-    pairs = combinations([chapter.number for chapter in chapters], 2)
-    return all(one in ancestors(other) or other in ancestors(one) for one, other in pairs)
+    def one_at_a_time(self, chapters: Collection[Chapter]) -> bool:
+        return all(self._exclude(*pair) for pair in combinations(chapters, 2))
+
+    def ready(self, unfinished: Sequence[Chapter], begun: Sequence[Chapter]) -> list[Chapter]:
+        """Those that may start. Each also waits while more urgent ones have use for both kernels."""
+        numbers, chosen = {chapter.number for chapter in unfinished}, list(begun)
+        for rank, chapter in enumerate(unfinished):
+            is_free = chapter not in chosen and not any(self._exclude(chapter, other) for other in chosen)
+            if is_free and not numbers & set(chapter.after) and self.one_at_a_time(unfinished[:rank]):
+                chosen.append(chapter)
+        return chosen[len(begun) :]

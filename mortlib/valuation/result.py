@@ -244,6 +244,7 @@ class Valuation(Result):
             if len(reserves):
                 year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
                 results += [result] if year < last else []  # the deaths of a later year were not studied
+            del reserves  # before the next year's book is made
         return pd.concat(year_ends, ignore_index=True) if year_ends else pd.DataFrame(), pd.DataFrame(results)
 
     @property
