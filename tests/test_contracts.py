@@ -370,6 +370,12 @@ def test_a_widow_with_no_role_and_no_shared_number_is_tied_by_her_reversion_or_t
     assert "nothing ties" in done(760).err
 
 
+def test_another_holder_born_on_the_spouses_birthday_takes_no_reversion_away(write, valued):
+    holder = "A,1,holder,M,1952-01-01,2016-12-31,2020-03-01,1200,60%,1955-06-15,10"
+    done = valued(write(FAMILY, holder, "B,2,holder,F,1955-06-15,2020-04-01,,300,,,"))
+    assert done.rows["reserve"][0] == pytest.approx(summed(replace(DEAD, **WIFE), ON, LX)) and not done.err
+
+
 def test_one_reversion_may_be_paid_while_another_waits_for_its_guarantee(write, valued):
     rows = [
         "A,1,holder,M,1952-01-01,2014-12-31,2020-03-01,500,100%,1955-06-15,",

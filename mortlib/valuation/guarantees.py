@@ -16,7 +16,7 @@ from mortlib.valuation.schedule import retirement_day
 
 _FAMILY = [
     "row", "person", "holder", "contract", "liability", "birth_date", "start_date", "death_date", "spouse_birth_date",
-    "amount", "reversion_rate",
+    "amount", "reversion_rate", "role",
 ]  # fmt: skip
 _MOST_ROWS_OF_A_CONTRACT = 8
 
@@ -64,11 +64,15 @@ def _without_known_survivor(records: pd.DataFrame, holders: pd.DataFrame) -> pd.
 
 
 def _with_no_row_for_the_spouse(records: pd.DataFrame, dead: pd.DataFrame) -> pd.Index:
-    """Money hangs on this, so a stranger with the same birth date must also have started soon after the death."""
+    """Money hangs on this, so a stranger with the same birth date must also have started soon after the death;
+    and if marked as a holder, at the amount of the reversion."""
     dead = _without_known_survivor(records, dead).reset_index(names="held")
     likely = records[(records["holder"] < 0) & records["birth_date"].isin(dead["spouse_birth_date"].dropna())]
-    pairs = dead.merge(likely[["birth_date", "start_date"]], left_on="spouse_birth_date", right_on="birth_date")
+    likely = likely[["birth_date", "start_date", "role", "amount"]]
+    pairs = dead.merge(likely, left_on="spouse_birth_date", right_on="birth_date", suffixes=("_held", ""))
     follows = (pairs["start_date"] - pairs["death_date"]).between(pd.Timedelta(0), FOLLOWS_A_DEATH)
+    at_the_rate = np.isclose(pairs["amount"], pairs["amount_held"] * pairs["reversion_rate"], rtol=AT_THE_RATE)
+    follows &= (pairs["role"] != "holder") | at_the_rate
     return pd.Index(dead["held"]).difference(pairs["held"][follows])
 
 
@@ -123,12 +127,14 @@ def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.Data
         return book
     records = records[_FAMILY]  # rows are picked many times, which takes long on a wide frame
     book = book[~book["dead"] | ((book["guarantee"] > 0) & (book["term"] > book["delay"]))]
-    dead = records.loc[book.index[book["dead"]], ["person", "death_date", "spouse_birth_date"]]
+    dead = records.loc[
+        book.index[book["dead"]], ["person", "death_date", "spouse_birth_date", "amount", "reversion_rate"]
+    ]
     pairs = _own_reversions(book, records)
     unstarted = pairs[(pairs["starts"] > pd.Timestamp(on)) & pairs["has_rate"]]
     # A survivor who is not in the book, and is still to start, takes no reversion off the holder's row.
     absent = (records["start_date"] > pd.Timestamp(on)) & ~records.index.isin(book.index)
-    present = records[["person", "start_date"]].assign(
+    present = records[["person", "start_date", "role", "amount"]].assign(
         holder=records["holder"].mask(absent, -1), birth_date=records["birth_date"].mask(absent)
     )
     served = book.index.isin(
