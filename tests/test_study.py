@@ -358,11 +358,23 @@ def test_altered_payments_amounts_and_counts_are_found(copy):
     assert re.findall(r"column (\w+)", " ".join(found)) == ["amount", "annuities", "benefits"]
 
 
-def test_a_figure_altered_deep_in_the_memo_is_found_and_quoted(copy):
+@pytest.mark.parametrize(
+    ("old", "new", "quoted"),
+    [
+        ("present value, is 1", "present value, is 2", "present value, is 1"),
+        (r"(present value, is \d+)\.", r"\1", "present value, is 1"),
+        ("reserve by −€", "reserve by +€", "reserve by −€"),
+        ("reserve by −€", "reserve by −$", "reserve by −€"),
+    ],
+    ids=["digit", "decimal point", "sign", "currency"],
+)
+def test_a_figure_altered_deep_in_the_memo_is_found_and_quoted(old, new, quoted, copy):
+    for name in ("memo.pdf", "memo.docx"):
+        (copy / name).unlink()
     page = (copy / "memo.html").read_text(encoding="utf-8")
-    (copy / "memo.html").write_text(page.replace("present value, is 1", "present value, is 2"), encoding="utf-8")
+    (copy / "memo.html").write_text(re.sub(old, new, page), encoding="utf-8")
     (found,) = found_by(memo_lines, copy)
-    assert found.startswith("memo.html does not give every sentence and table")
+    assert "every sentence and table" in found and quoted in found
 
 
 def test_reserves_moved_between_ages_and_a_reversed_gap_are_found(copy):
@@ -383,7 +395,7 @@ def test_an_open_point_turned_to_a_pass_in_the_conclusion_alone_is_found(copy):
     page = (copy / "memo.html").read_text(encoding="utf-8")
     (copy / "memo.html").write_text(page.replace(">Warn<", ">Pass<", 1), encoding="utf-8")
     (found,) = found_by(memo_lines, copy)
-    assert re.fullmatch(r"memo.html does not give the \d+ verdicts \(see “Warn, .+\)", found)
+    assert re.fullmatch(r"memo.html does not give the \d+ verdicts \(see “Warn: .+\)", found)
 
 
 @pytest.mark.parametrize("evidence_too", [False, True])

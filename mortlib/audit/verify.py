@@ -44,6 +44,7 @@ def verify(folder: Path) -> list[Line]:
         "the cleaning and the split into cells, which need the extract",
         "the projection of a modelled reference, the choices made by rule, and the simulations",
         "how the reserves are split between products, which the model points do not tell apart",
+        "the memo's charts, the notices on its cover, its fixed prose, and any paragraph added to it",
         "the memo's other figures against the results, and the files and columns not named above, beyond their hashes",
     ]
     limits += ["private/, which is absent"] * (not (folder / "private").exists())

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping
 from html import unescape
 from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
+from zipfile import ZipFile, is_zipfile
 
 from pypdf import PdfReader
 
 from mortlib.audit.comparisons import Line
+from mortlib.errors import InputError
 from mortlib.memo.blocks import HIDDEN, NO_OUTPUT, Block
 from mortlib.memo.citations import MARK
 from mortlib.memo.labels import term
@@ -31,8 +32,8 @@ _NAME_LETTERS = 12  # of a check's name, which stay on the line of its verdict
 
 
 def _bare(text: str) -> str:
-    """Letters and digits alone, as lines break and spaces change from one form to another."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
+    """Letters, digits and the marks of a figure alone, as lines break and spaces change from one form to another."""
+    return re.sub(r"[^\w+−.,%$£¥€]|_", "", unicodedata.normalize("NFKC", text)).casefold()
 
 
 def _start_of(name: str) -> str:
@@ -43,6 +44,8 @@ def _pages(path: Path) -> Iterator[str]:
     if path.suffix == ".pdf":
         yield from (page.extract_text() for page in PdfReader(path).pages)
     elif path.suffix == ".docx":
+        if not is_zipfile(path):
+            raise InputError(f"{path.name} is not a Word file")
         with ZipFile(path) as parts:
             yield unescape(re.sub("<[^>]*>", "", parts.read("word/document.xml").decode()))
     else:
@@ -65,7 +68,7 @@ def memo_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         subjects = [subject for subject in wanted if subject not in (_FINDINGS, _SHOWN) or path.suffix != ".pdf"]
         text, lacking = "", subjects
         for page in _pages(path):  # the later pages of a PDF are slow to read, and seldom needed
-            text += _bare(page)
+            text += _bare(page) if manifest["format"] >= 4 else re.sub("[.,]", "", _bare(page))
             if not (lacking := [subject for subject in lacking if not _is_printed(wanted[subject], text)]):
                 break
         if _FINGERPRINTS in lacking and len(lacking) > 1:
@@ -87,15 +90,22 @@ def _is_printed(ways: Wanted, text: str) -> bool:
 def _with_the_cases(subject: str, ways: Wanted, text: str) -> str:
     if subject != _SHOWN and not subject.endswith(_VERDICTS):
         return subject
-    cases = [f"“{words.strip()[:80]}…”" for words, count in ways[0].items() if text.count(_bare(words)) < count]
-    return f"{subject} (see {'; '.join(cases[:3])})"
+    cases = [words for words, count in ways[0].items() if text.count(_bare(words)) < count]
+    return f"{subject} (see {'; '.join(_where_it_departs(case, text) for case in cases[:3])})"
+
+
+def _where_it_departs(passage: str, text: str) -> str:
+    """The words around the first that is not printed after those before it."""
+    words = passage.split(" ")
+    end = next((end for end in range(len(words)) if _bare("".join(words[: end + 1])) not in text), 0)
+    return f"“{' '.join(words[max(end - 8, 0) : end + 8]).strip()}”"
 
 
 def _earlier_headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
-    """The units have changed between releases, so any will do."""
+    """The units have changed between releases, so the digits of any will do."""
     for name in ("best_estimate", "prudent", "regulatory") if run.summary["complete"] else ():
         if reserve := run.summary["reserves"][name]:
-            forms = [f"{reserve:.0f}", *(f"{reserve / 1e6:.{digits}f}" for digits in (1, 2))]
+            forms = [f"{reserve:.0f}", *(f"{reserve / 1e6:.{digits}f}".replace(".", "") for digits in (1, 2))]
             yield f"the {name} reserve", [Counter([form]) for form in forms]
 
 
@@ -147,6 +157,6 @@ def _headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
         shown = set(() if points is None else points["point"])
         worst = {name: status for status, name in sorted(verdicts, reverse=True) if status != "pass"}
         verdicts += [(status, name) for name, status in worst.items() if name in shown]
-        printed = Counter(f"{term(status)}, {_start_of(name)}" for status, name in verdicts)
+        printed = Counter(f"{term(status)}: {_start_of(name)}" for status, name in verdicts)
         yield f"the {len(summary['checks'])} {_VERDICTS}", [printed]
         yield _FINDINGS, [Counter(map(found_of, summary["checks"]))]

@@ -31,7 +31,7 @@ _SEXES_IN_FORMAT_1 = {"Men": "M", "Women": "F", "Hommes": "M", "Femmes": "F"}
 
 def result_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     yield from _all_there(run, manifest)
-    yield from together("the deaths, rows or reserves of these files add up to the summary's figures", _totals(run))
+    yield from together("in these files, each column that has a total in the summary adds up to it", _totals(run))
     yield from together("actual over expected in this file is the summary's", _ratios(run))
     yield from together("the gaps and steps in these files follow from their reserves", _within_files(run))
     if (run.folder / "tables" / "prudent.csv").exists():
