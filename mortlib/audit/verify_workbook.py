@@ -103,8 +103,9 @@ def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataF
     stated, (oldest, youngest) = run.stated_reserves, run.span.generations
     tables = {name: run.delivered(name) for name in ("best_estimate", "prudent")} | {"regulatory": regulatory_tables()}
     tables |= {"current": run.current_tables()} if stated.get("current") is not None else {}
-    yield from _inputs(run, ranges)
-    yield from _front_sheets(run, ranges, tables)
+    fitted = fitted_cells(run)
+    yield from _inputs(run, ranges, fitted)
+    yield from _front_sheets(run, ranges, tables, fitted)
     for name, pair in tables.items():
         lx = Survivors(range(oldest, youngest + 1)).named(name, pair)
         yield _same(lx.name, ranges[lx.name].iloc[:, 1:], lx.values[: len(ranges[lx.name])])
@@ -122,8 +123,10 @@ def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataF
         yield within(f"the workbook's {name} reserve of the memo", printed or 0.0, stated[name] or 0.0, ROUNDING)
 
 
-def _front_sheets(run: Run, ranges: Mapping[str, pd.DataFrame], tables: Mapping[str, Pair]) -> Iterator[Line]:
-    """The central rates, the specimens, and the ratios that are copied from the memo."""
+def _front_sheets(
+    run: Run, ranges: Mapping[str, pd.DataFrame], tables: Mapping[str, Pair], fitted: pd.DataFrame
+) -> Iterator[Line]:
+    """The central rates, the specimens, and the ratios: its own, and those copied from the memo."""
     (oldest, youngest), central, (year, rate) = run.span.generations, tables["best_estimate"], run.specimen_terms
     ages, generations = np.arange(len(ranges["q_central"]))[:, None], np.arange(oldest, youngest + 1)
     rates = np.hstack([central[sex].cohort_q(ages, generations) for sex in SEXES])
@@ -140,12 +143,12 @@ def _front_sheets(run: Run, ranges: Mapping[str, pd.DataFrame], tables: Mapping[
         rows = ranges["ratios"].drop_duplicates(0)
         stated = pd.DataFrame(run.summary["table"]).T.loc[rows[0], _RATIOS]
         yield _same("ratios of the memo", rows[[6, 10]], np.nan_to_num(stated.to_numpy(float)))
-        sums = fitted_cells(run).groupby("sex").sum(numeric_only=True).loc[rows[0]]
+        sums = fitted.groupby("sex").sum(numeric_only=True).loc[rows[0]]
         found = ratio(sums[["deaths", "deaths_amount"]], sums[["expected", "expected_amount"]])
         yield _same("own ratios", rows[[5, 9]], np.nan_to_num(found))
 
 
-def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:
+def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame], fitted: pd.DataFrame) -> Iterator[Line]:
     """In the order of their sheet. The parameters by lives come last, and are published nowhere else."""
     recipes, parameters, closures = run.recipes(), run.published(6, "all_parameters"), Inputs("")
     parameters = parameters[~parameters["sex"].isin(parameters.query("parameter == 'w'")["sex"])]
@@ -167,7 +170,7 @@ def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:
             forces[ages, place] = references[sex][name].force(ages, at, at)
         yield _same(f"reference {rank}", sheet.iloc[1:, 1:], np.nan_to_num(forces))
 
-    cells = fitted_cells(run)[["deaths", "exposure", "deaths_amount", "exposure_amount"]]
+    cells = fitted[["deaths", "exposure", "deaths_amount", "exposure_amount"]]
     if len(cells):
         yield _same("deaths and exposure", ranges["cells"].iloc[:, [5, 6, 8, 9]], cells.to_numpy(float))
     if "log_discount" in ranges:

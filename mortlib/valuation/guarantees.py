@@ -63,6 +63,10 @@ def _without_known_survivor(records: pd.DataFrame, holders: pd.DataFrame) -> pd.
     return holders[~holders["person"].isin(served) & ~holders["spouse_birth_date"].isin(untied)]
 
 
+def _at_the_rate(amount: pd.Series, holders_amount: pd.Series, reversion_rate: pd.Series) -> Array:
+    return np.asarray(np.isclose(amount, holders_amount * reversion_rate, rtol=AT_THE_RATE))
+
+
 def _with_no_row_for_the_spouse(records: pd.DataFrame, dead: pd.DataFrame) -> pd.Index:
     """Money hangs on this, so a stranger with the same birth date must also have started soon after the death;
     and if marked as a holder, at the amount of the reversion."""
@@ -71,7 +75,7 @@ def _with_no_row_for_the_spouse(records: pd.DataFrame, dead: pd.DataFrame) -> pd
     likely = likely[["birth_date", "start_date", "role", "amount"]]
     pairs = dead.merge(likely, left_on="spouse_birth_date", right_on="birth_date", suffixes=("_held", ""))
     follows = (pairs["start_date"] - pairs["death_date"]).between(pd.Timedelta(0), FOLLOWS_A_DEATH)
-    at_the_rate = np.isclose(pairs["amount"], pairs["amount_held"] * pairs["reversion_rate"], rtol=AT_THE_RATE)
+    at_the_rate = _at_the_rate(pairs["amount"], pairs["amount_held"], pairs["reversion_rate"])
     follows &= (pairs["role"] != "holder") | at_the_rate
     return pd.Index(dead["held"]).difference(pairs["held"][follows])
 
@@ -115,7 +119,7 @@ def _own_reversions(book: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
         annuities.groupby(keys, observed=True)["row"].transform("size").reindex(pairs["held"]).to_numpy()
         for keys in (["person"], ["person", "contract"])
     )
-    at_the_rate = np.isclose(own["amount"], held["amount"] * held["reversion_rate"], rtol=AT_THE_RATE)
+    at_the_rate = _at_the_rate(own["amount"], held["amount"], held["reversion_rate"])
     pairs = pairs.assign(starts=own["start_date"], has_rate=held["reversion_rate"] > 0)
     return pairs[(in_all == 1) | (pairs["same_contract"] & (in_contract == 1)) | at_the_rate]
 
