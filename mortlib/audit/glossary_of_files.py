@@ -21,6 +21,7 @@ FILES = {
     r"notebooks/.*": N_("The notebook of a chapter, as it was executed."),
     r"tables/best_estimate\.csv": N_("The central table, by sex, year of birth and age."),
     r"tables/prudent\.csv": N_("The prudent table, by sex, year of birth and age."),
+    r"tables/by_lives\.csv": N_("The table by lives, against which counts of deaths are judged."),
     r"tables/unisex\.csv": N_("The unisex table, for pricing. Both sexes have the same rates."),
     r"tables/.*\.xlsx": N_(
         "The survivors of the CSV file of the same name: a sheet for each sex, with ages down and years of birth "
@@ -53,7 +54,7 @@ FILES = {
         "The deaths and exposure to which the table was fitted, in the years used. Cells of under five years of "
         "exposure share it equally across the years, by lives and by amounts."
     ),
-    r"results/07_table_by_lives\.csv": N_("The table by lives, against which counts of deaths are judged."),
+    r"results/07_table_by_lives\.csv": N_("The same as tables/by_lives.csv."),
     r"results/08_current_rates\.csv": N_("The death probabilities of the table in use."),
     r"results/08_curve\.csv": N_("The curve on which every annuity is discounted."),
     r"results/10_extract\.csv": N_(

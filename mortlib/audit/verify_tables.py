@@ -64,6 +64,10 @@ def table_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         return
     for name, written in tables.items():
         yield from _copies(run.folder / "tables" / f"{name}.csv", written)
+    if any(run.folder.glob("tables/by_lives.*")):
+        yield from _copies(run.folder / "tables" / "by_lives.csv", by_lives := run.delivered("by_lives"))
+        subject = "by_lives.csv against 07_table_by_lives.csv"
+        yield furthest(subject, _column(by_lives), _column(run.tables_by_lives()), ROUNDING)
     if "prudent" in tables:
         margin = {sex: table.scaled(1 - reserves["margin"]) for sex, table in tables["best_estimate"].items()}
         subject = "the prudent table against the best estimate and its margin"

@@ -70,7 +70,7 @@ def _notices(identity: Identity, edited: Sequence[str]) -> list[str]:
 def _tables(identity: Identity) -> list[dict[str, str]]:
     tables = []
     for rank, (name, digest) in enumerate(identity.digests.items()):
-        title = term(name)
+        title = say("Table by lives, for the follow-up") if name == "by_lives" else term(name)
         if rank == 0 and identity.is_follow_up:
             title = say("{table}, in use", table=title)
         elif rank == 0 and identity.complete:

@@ -15,7 +15,7 @@ from mortlib.arrays import Array, differences, inclusive
 from mortlib.experience.whittaker import whittaker
 from mortlib.poisson import deviance, fit_curve
 from mortlib.positioning.credibility import REFERENCE_SPREAD, SLOPE_SPREAD, blend, gradual_credibility
-from mortlib.positioning.estimate import Estimate, Sample
+from mortlib.positioning.estimate import Estimate, Sample, Shape
 from mortlib.positioning.methods import by_age, factor
 
 AVERAGE = "average"
@@ -24,16 +24,6 @@ OWN_YEARS, OWN_AGES = (2.0, 2.8), (5.0, 9.0)  # the same for the effective numbe
 DEATHS_TO_WEIGH = 50  # under so many, one death would tip the balance between two references
 OLDEST_FITTED, OLDEST_DEATHS = 100, 5
 SMALLEST_SHARE = 0.05  # taken off each reference's, so that a negligible one is none
-
-
-@dataclass(frozen=True)
-class Shape:
-    """The logarithm of the ratio to the reference at each fitted age."""
-
-    logs: Array
-    covariance: Array
-    edf: float
-    aic: float = np.nan
 
 
 def broad_ages(triangles: pd.DataFrame) -> tuple[int, int]:
@@ -132,7 +122,8 @@ def average(sample: Sample, leaning: Leaning, penalty: float | None = None) -> E
     for name, part in parts.items():
         covariance += weights[name] * (part.covariance + np.outer(part.logs - logs, part.logs - logs))
     found = by_age(sample, logs, np.sqrt(np.diag(covariance)), edf, converged=True)
-    return replace(found, weights=weights, covariance=covariance, again=lambda other: average(other, leaning, penalty))
+    found = replace(found, weights=weights, shapes=parts, penalty=penalty, covariance=covariance)
+    return replace(found, again=lambda other: average(other, leaning, penalty))
 
 
 def evidence(sample: Sample, share: float) -> float:

@@ -55,6 +55,16 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Shape:
+    """The logarithm of the ratio to the reference at each fitted age."""
+
+    logs: Array
+    covariance: Array
+    edf: float
+    aic: float = np.nan
+
+
+@dataclass(frozen=True)
 class Estimate:
     """What a method finds. `parameters` maps each name to its estimate and standard error."""
 
@@ -65,8 +75,10 @@ class Estimate:
     centre: tuple[int, int] = (0, 0)  # the age and year from which a GLM counts
     # For a method that tunes itself: the same fit on other deaths, its tuning held.
     again: "Callable[[Sample], Estimate] | None" = field(default=None, repr=False)
-    # For an average: the weight of each method, and the covariance of ln mu between the fitted ages.
+    penalty: float | None = None  # of a factor smoothed by Whittaker-Henderson
+    # For an average: the weight and the shape of each method, and the covariance of ln mu between the fitted ages.
     weights: Mapping[str, float] = field(default_factory=dict)
+    shapes: Mapping[str, Shape] = field(default_factory=dict, repr=False)
     covariance: Array | None = field(default=None, repr=False)
 
     def fitted(self, sample: Sample) -> Array:

@@ -85,7 +85,8 @@ def smoothed_smr(sample: Sample, penalty: float | None = None) -> Estimate:
     """Whittaker-Henderson on the ratio by age, its penalty chosen by REML."""
     fit = whittaker(pd.Series(sample.by_age(sample.deaths)), pd.Series(sample.expected_by_age), penalty)
     found = by_age(sample, np.log(fit.mu.to_numpy()), fit.standard_error.to_numpy(), fit.edf, converged=fit.converged)
-    return replace(found, again=partial(smoothed_smr, penalty=float(np.max(fit.smoothing))))
+    penalty = float(np.max(fit.smoothing))
+    return replace(found, penalty=penalty, again=partial(smoothed_smr, penalty=penalty))
 
 
 def local_likelihood(

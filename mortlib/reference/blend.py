@@ -11,12 +11,21 @@ from mortlib.arrays import Array
 from mortlib.errors import FitError, InputError
 from mortlib.loess import loess_matrix
 from mortlib.reference.fit import PopulationFit
-from mortlib.reference.observed import observed_logs, recent_slope, starting_logs, without_noise
+from mortlib.reference.observed import (
+    RECENT_YEARS,
+    SLOPE_SMOOTHING,
+    observed_logs,
+    recent_slope,
+    slope,
+    smooth_over_ages,
+    starting_logs,
+    without_noise,
+)
 from mortlib.reference.population import Population
 from mortlib.reference.projection import Projection, Settings, project
 from mortlib.reference.selection import SHORT_LIST, Fitter, unsound
 
-BLEND, BASE = "blend", "lc-poisson"
+BLEND, BASE, RECENT_PACE = "blend", "lc-poisson", "recent_pace"
 LOWEST_RATE = 1e-9  # a fit that goes lower is running away to zero, in cells without deaths
 TAPER = (85, 110)  # the ages between which a long-term improvement falls to nothing
 YEARS_TO_RATE, YEARS_TO_SHAPE = 20, 40
@@ -102,12 +111,28 @@ class Blend:
         """By horizon: Lee-Carter's projections, and the changes of every part."""
         return {}
 
-    def project(self, last_year: int, only: str | None = None) -> dict[str, Projection]:
-        """With `only`, that part alone and as it stands, from the same start."""
+    def _parts(self, last_year: int) -> tuple[dict[str, Projection], dict[str, Array]]:
         if last_year not in self._projected:
             bases = {sex: project(fit, last_year, self.settings) for sex, fit in self.fits[BASE].items()}
             self._projected[last_year] = bases, {sex: self._changes(sex, base) for sex, base in bases.items()}
-        bases, parts = self._projected[last_year]
+        return self._projected[last_year]
+
+    def changes(self, last_year: int) -> dict[str, Array]:
+        """For each sex, the yearly changes of ln mu by part, age and year, from the last year that has weight."""
+        return self._parts(last_year)[1]
+
+    def start(self, sex: str) -> Array:
+        """ln mu by age in the last year that has weight, from which the changes are added up."""
+        past, population = self._observed[sex], self.fits[BASE][sex].population
+        start = starting_logs(past, self.year_weights)
+        if self.settings.jump_off == "observed":
+            crude = (population.deaths / population.exposure)[past.columns[-1]]
+            return np.asarray(np.log(crude.where(crude > 0, np.exp(start))))
+        return start
+
+    def project(self, last_year: int, only: str | None = None) -> dict[str, Projection]:
+        """With `only`, that part alone and as it stands, or else each sex's RECENT_PACE, from the same start."""
+        bases, parts = self._parts(last_year)
         weights, ages = np.array(list(self.weights.values())), bases["M"].mu.index.to_numpy()
         # One sex may have a later last year than the other, if its cells are empty.
         horizon = min(changes.shape[-1] for changes in parts.values())
@@ -116,7 +141,13 @@ class Blend:
         projections: dict[str, Projection] = {}
         for sex, base in bases.items():
             own, longer = parts[sex], ((0, 0), (0, parts[sex].shape[-1] - horizon))
-            changes = own[list(self.weights).index(only)] if only else np.pad(blended, longer, "edge")
+            if only == RECENT_PACE:
+                pace = smooth_over_ages(slope(self._observed[sex], RECENT_YEARS, self.year_weights), *SLOPE_SMOOTHING)
+                changes = converge(np.broadcast_to(pace[:, None], own[0].shape), ages, self.long_term_rate)
+            elif only:
+                changes = own[list(self.weights).index(only)]
+            else:
+                changes = np.pad(blended, longer, "edge")
             gaps = np.cumsum(own - np.pad(mean, longer, "edge"), axis=-1)
             gaps = np.sqrt(weights)[:, None, None] * gaps
             projections[sex] = Blended(
@@ -138,17 +169,12 @@ class Blend:
         since = base.trend_from if self.settings.trend_from else None
         slopes = [recent_slope(self._observed[sex], self.year_weights, since)]
         slopes += [np.mean(self.peer_slopes, axis=0)] if self.peer_slopes else []
-        return np.array([*changes, *(np.broadcast_to(slope[:, None], changes[0].shape) for slope in slopes)])
+        return np.array([*changes, *(np.broadcast_to(one[:, None], changes[0].shape) for one in slopes)])
 
     def _surface(self, sex: str, base: Projection, changes: Array) -> pd.DataFrame:
         """The observed years, then the changes added up from the start. A year without weight carries the trend."""
-        past, population = self._observed[sex], base.fit.population
-        start = starting_logs(past, self.year_weights)
-        if self.settings.jump_off == "observed":
-            crude = (population.deaths / population.exposure)[past.columns[-1]]
-            start = np.log(crude.where(crude > 0, np.exp(start))).to_numpy()
-        past = past.reindex(columns=base.kappa.index).interpolate(axis=1, limit_direction="both")
-        logs = np.column_stack([past, start[:, None] + np.cumsum(changes, axis=1)])
+        past = self._observed[sex].reindex(columns=base.kappa.index).interpolate(axis=1, limit_direction="both")
+        logs = np.column_stack([past, self.start(sex)[:, None] + np.cumsum(changes, axis=1)])
         if self.settings.loess_span:
             logs = logs @ loess_matrix(base.years, self.settings.loess_span).T
         mu = np.maximum(np.exp(np.minimum(logs, 5)), base.fit.by_age[["floor"]].to_numpy())

@@ -12,6 +12,7 @@ from mortlib.reference.population import Population
 
 RATE_SMOOTHING, SLOPE_SMOOTHING = (3, 10.0), (2, 100.0)  # order of the differences in age, and lambda
 START_YEARS, START_SLOPE_YEARS, SLOPE_YEARS = 3, 10, 20
+RECENT_YEARS = 10  # of the pace that a reader knows, which the projection is set beside
 _THIN, _HALF_BELIEVED = 20, 100  # expected deaths in a cell
 _ADULT = 25  # younger, rates turn too sharply to be smoothed
 

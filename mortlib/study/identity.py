@@ -16,8 +16,11 @@ def identity_of(run: Run, summary: Mapping[str, Any]) -> Identity:
     if followed:
         digests = {name: followed["prudent_sha256" if name == "prudent" else "table_sha256"] for name in names}
     else:
-        priced = ["unisex"] * ("tariff" in params.certification.purpose)
-        paths = {name: run.folder / "tables" / f"{name}.csv" for name in (*names, *priced)}
+        if "tariff" in params.certification.purpose:
+            names["unisex"] = None
+        if any(table["by_amount"] for table in summary["table"].values()):
+            names["by_lives"] = None
+        paths = {name: run.folder / "tables" / f"{name}.csv" for name in names}
         digests = {name: sha256(path) for name, path in paths.items() if path.exists()}
     return Identity(
         title=params.title,

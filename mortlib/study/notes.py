@@ -189,6 +189,7 @@ class Notes:
 
     def _tables(self, tables: Tables, title: str) -> None:
         self._deliver("best_estimate", tables, title)
+        self._deliver("by_lives", tables.by_lives, title)
         self.publish("table_by_lives", long_form(tables.by_lives))
         self.publish("fitted_cells", tables.published_cells)
         self._note(recipes=tables.recipes)
