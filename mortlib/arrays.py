@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 T = TypeVar("T")
 _PART = 500_000  # rows
+
+
+class Gaussian(Protocol):
+    """A random generator, or whatever stands in for one."""
+
+    def standard_normal(self, size: tuple[int, ...], /) -> Array: ...
 
 
 def ratio(numerator: Any, denominator: Any) -> Array:

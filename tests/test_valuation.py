@@ -237,7 +237,9 @@ def test_the_systematic_share_grows_with_size():
 
 def test_the_margin_reaches_its_target(book):
     liability = Liability(model_points(book))
-    margin = solve_margin(liability, liability.forces(TABLES), 0.02)
+    mu = liability.forces(TABLES)
+    central = liability.reserve(mu)
+    margin = solve_margin(lambda cut: liability.reserve(mu * (1 - cut)), central, 1.02 * central)
     prudent = {sex: table.scaled(1 - margin) for sex, table in TABLES.items()}
     assert value_book(book, prudent)["reserve"].sum() / value_book(book, TABLES)["reserve"].sum() == pytest.approx(
         1.02, abs=1e-5

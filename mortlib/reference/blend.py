@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, Gaussian
 from mortlib.errors import FitError, InputError
 from mortlib.loess import loess_matrix
 from mortlib.reference.fit import PopulationFit
@@ -47,7 +47,7 @@ class Blended(Projection):
     def log_variance(self) -> Array:
         return np.asarray(PATH_SCALE**2 * super().log_variance() + (self.disagreement**2).sum(axis=0))
 
-    def paths(self, rng: np.random.Generator, count: int, volatility: float) -> Array:
+    def paths(self, rng: Gaussian, count: int, volatility: float) -> Array:
         opinions = volatility * rng.standard_normal((count, len(self.disagreement)))
         mu, apart = super().paths(rng, count, volatility * PATH_SCALE), np.tensordot(opinions, self.disagreement, 1)
         mu *= self.central.to_numpy() / self.mean_path()
@@ -121,6 +121,16 @@ class Blend:
         """For each sex, the yearly changes of ln mu by part, age and year, from the last year that has weight."""
         return self._parts(last_year)[1]
 
+    def _mean(self, last_year: int) -> Array:
+        parts, weights = self.changes(last_year).values(), list(self.weights.values())
+        horizon = min(changes.shape[-1] for changes in parts)  # one sex may end earlier, if its last cells are empty
+        return np.asarray(np.mean([np.tensordot(weights, changes[..., :horizon], 1) for changes in parts], axis=0))
+
+    def blended(self, last_year: int) -> Array:
+        """The changes of both sexes, by age and year: the mean of those of the parts, brought to one rate."""
+        ages = self.fits[BASE]["M"].by_age.index.to_numpy()
+        return converge(self._mean(last_year), ages, self.long_term_rate)
+
     def start(self, sex: str) -> Array:
         """ln mu by age in the last year that has weight, from which the changes are added up."""
         past, population = self._observed[sex], self.fits[BASE][sex].population
@@ -134,13 +144,10 @@ class Blend:
         """With `only`, that part alone and as it stands, or else each sex's RECENT_PACE, from the same start."""
         bases, parts = self._parts(last_year)
         weights, ages = np.array(list(self.weights.values())), bases["M"].mu.index.to_numpy()
-        # One sex may have a later last year than the other, if its cells are empty.
-        horizon = min(changes.shape[-1] for changes in parts.values())
-        mean = np.mean([np.tensordot(weights, changes[..., :horizon], 1) for changes in parts.values()], axis=0)
-        blended = converge(mean, ages, self.long_term_rate)
+        mean, blended = self._mean(last_year), self.blended(last_year)
         projections: dict[str, Projection] = {}
         for sex, base in bases.items():
-            own, longer = parts[sex], ((0, 0), (0, parts[sex].shape[-1] - horizon))
+            own, longer = parts[sex], ((0, 0), (0, parts[sex].shape[-1] - mean.shape[-1]))
             if only == RECENT_PACE:
                 pace = smooth_over_ages(slope(self._observed[sex], RECENT_YEARS, self.year_weights), *SLOPE_SMOOTHING)
                 changes = converge(np.broadcast_to(pace[:, None], own[0].shape), ages, self.long_term_rate)

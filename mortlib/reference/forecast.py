@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy  # which loads its linear algebra only when it is used
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, Gaussian
 from mortlib.errors import FitError
 from mortlib.reference.box_jenkins import Order, fit_arima
 
@@ -34,7 +34,7 @@ class Forecast:
             self.covariance * (shocks + np.einsum("phi,phj->hij", self.parameter_effects, self.parameter_effects))
         )
 
-    def simulate(self, rng: np.random.Generator, paths: int, volatility: float = 1.0) -> Array:
+    def simulate(self, rng: Gaussian, paths: int, volatility: float = 1.0) -> Array:
         horizon, count = self.mean.shape
         size = (paths, horizon + len(self.parameter_effects))
         # Cholesky's factor has no arbitrary sign, so two sexes simulated from one seed move together.

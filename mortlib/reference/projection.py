@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, Gaussian
 from mortlib.loess import loess_matrix
 from mortlib.reference.fit import PopulationFit
 from mortlib.reference.forecast import Forecast, forecast, linearity
@@ -66,7 +66,7 @@ class Projection:
         cohorts = None if self.cohorts is None else self.cohorts.mean[None]
         return np.asarray(self.surfaces(self.periods.mean[None], cohorts)[0])
 
-    def paths(self, rng: np.random.Generator, count: int, volatility: float) -> Array:
+    def paths(self, rng: Gaussian, count: int, volatility: float) -> Array:
         cohorts = None if self.cohorts is None else self.cohorts.simulate(rng, count, volatility)
         return self.surfaces(self.periods.simulate(rng, count, volatility), cohorts)
 
@@ -116,7 +116,7 @@ class Projection:
             )
         return variance
 
-    def simulate(self, rng: np.random.Generator, paths: int, bias: str = "recentre", volatility: float = 1.0) -> Array:
+    def simulate(self, rng: Gaussian, paths: int, bias: str = "recentre", volatility: float = 1.0) -> Array:
         """mu by path, age and year. A lognormal's mean lies above its centre: "recentre" removes that gap,
         "mean-reference" leaves it and moves the `benchmark` instead, and "none" ignores it."""
         mu = self.paths(rng, paths, volatility)

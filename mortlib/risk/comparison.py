@@ -1,4 +1,4 @@
-"""The central, prudent and regulatory tables side by side, and the steps from one reserve to the next."""
+"""The central, prudent and regulatory tables side by side."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,6 @@ from mortlib.results import SEXES, men_first, stack_sexes
 from mortlib.risk.prudence import annuities_in_advance
 from mortlib.tables.read import as_pair, regulatory_tables
 from mortlib.tables.table import Pair
-from mortlib.valuation.result import Valuation
 
 SPECIMEN_AGES = np.array([60, 65, 70, 80, 90])
 
@@ -60,40 +59,3 @@ def against_regulatory(tables: Tables, prudent: Pair, current: Pair | None = Non
     crude = crude.assign(age=(crude["age"] / crude["expected"]).round(1), table="crude").query("expected >= 3")
     crude = crude.reset_index().rename(columns={"ratio": "of_regulatory"})
     return men_first(pd.concat([*frames, crude[["sex", "age", "table", "of_regulatory", "low", "high"]]]))
-
-
-def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
-    """From the booked, current or regulatory reserve to the prudent one. A row is a level, or a `change` on the way."""
-    rows: list[dict[str, object]] = []
-
-    def add(name: str, reserve: float, pair: Pair | None, *, is_level: bool = False) -> None:
-        year = valuation.date.year + 1  # that of the specimens
-        at_65 = {
-            f"expectancy_{sex}": annuities_in_advance(one, np.array([65]), year, 0)[0] - 1
-            for sex, one in (pair or {}).items()
-        }
-        rows.append({"movement": name, "reserve": reserve, **at_65, "chosen": is_level or not rows})
-
-    in_use = valuation.current if valuation.current_tables else valuation.regulatory
-    if np.isfinite(in_use) and valuation.booked_total is not None:
-        add("booked_level", valuation.booked_total, None)
-        add("to_regulatory", in_use, None)
-    if np.isfinite(valuation.current):
-        add("current_reserve", valuation.current, valuation.current_tables, is_level=True)
-        if np.isfinite(valuation.regulatory):
-            add("to_regulatory_tables", valuation.regulatory, None)
-    if np.isfinite(valuation.regulatory):
-        add("regulatory_reserve", valuation.regulatory, regulatory_tables(), is_level=True)
-        if valuation.uncovered:
-            add("to_uncovered", valuation.regulatory + valuation.uncovered, None)
-    if not rows or not all(one.is_regulatory for one in tables.positioned.references_used):
-        add("to_reference" if rows else "on_reference", valuation.total_on_pair(tables.unadjusted), tables.unadjusted)
-    add("to_lives", valuation.total_by_lives, tables.by_lives)
-    if tables.positioned.by_amount:
-        add("to_amounts", valuation.total, as_pair(tables))
-    add("central_reserve", valuation.total, as_pair(tables), is_level=True)
-    add("to_margin", reserve := valuation.total_on_pair(prudent), prudent)
-    add("prudent_reserve", reserve, prudent, is_level=True)
-    steps = pd.DataFrame(rows, columns=["movement", "reserve", "expectancy_M", "expectancy_F", "chosen"])
-    steps.insert(1, "change", steps["reserve"].diff().mask(steps["chosen"]))
-    return steps

@@ -1,6 +1,8 @@
 """The prudent table's margin, its standing against the data, and the regulatory floor."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,6 @@ from mortlib.results import SEXES, men_first
 from mortlib.risk.alternatives import Setup
 from mortlib.tables.table import MortalityTable, Pair, to_q
 from mortlib.valuation.annuity import HORIZON
-from mortlib.valuation.liability import Liability
 
 VALIDITY = 5  # years for which a table may serve
 BELOW_FLOOR = -1e-9  # a smaller gap is rounding
@@ -31,14 +32,20 @@ def valid_until(start: date) -> date:
     return end
 
 
-def solve_margin(liability: Liability, mu: Array, uplift: float) -> float:
-    """The cut in every force of mortality that raises the reserve by the share `uplift`. It is never negative."""
-    target = liability.reserve(mu) * (1 + uplift)
-    if uplift <= 0:
+def solve_margin(reserve: Callable[[float], float], central: float, target: float) -> float:
+    """The cut in every force of mortality at which the `reserve` reaches `target`. It is never negative."""
+    if target <= central:
         return 0.0
-    if liability.reserve(mu * 0.01) < target:
-        raise FitError("No cut in mortality reaches that quantile of the liability. Lower prudence.quantile.")
-    return float(brentq(lambda cut: liability.reserve(mu * (1 - cut)) - target, 0, 0.99, xtol=1e-10))
+
+    # On the logarithms of both, the reserve is nearly a straight line: a few valuations find the root.
+    @cache
+    def gap(log_factor: float) -> float:
+        return float(np.log((reserve(-np.expm1(log_factor)) if log_factor else central) / target))
+
+    for lowest in np.log([0.8, 0.5, 0.01]):
+        if gap(lowest) >= 0:
+            return float(-np.expm1(brentq(gap, lowest, 0, xtol=1e-8)))
+    raise FitError("No cut in mortality reaches that quantile of the liability. Lower prudence.quantile.")
 
 
 def against_data(triangles: pd.DataFrame, table: MortalityTable, ages: tuple[int, int]) -> dict[str, float]:

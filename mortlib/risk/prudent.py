@@ -12,6 +12,7 @@ from mortlib.errors import FitError
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice
 from mortlib.risk import comparison
+from mortlib.risk.bridge import bridge
 from mortlib.risk.prudence import (
     BELOW_FLOOR,
     FLOOR_AGES,
@@ -60,6 +61,11 @@ class Prudent(PairResult):
         return self.risk.valuation.total_on_pair(self._tables)
 
     @cached_property
+    def stand_in(self) -> float:
+        """The part of the margin's cost that stands in for the trend risk of a ready-made reference."""
+        return self.risk._stand_in(self.settings) if self.risk.valuation.total else 0.0
+
+    @cached_property
     def margins(self) -> pd.DataFrame:
         """The margin and the reserve at the usual quantiles, and at the one `chosen`."""
         risk, rows = self.risk, []
@@ -90,7 +96,7 @@ class Prudent(PairResult):
     def bridge(self) -> pd.DataFrame:
         """From the booked or the regulatory reserve to this one, with the life expectancies at 65 on the way."""
         risk = self.risk
-        return comparison.bridge(risk.valuation, risk.tables, self._tables) if risk.valuation.total else pd.DataFrame()
+        return bridge(risk.valuation, risk.tables, self._tables) if risk.valuation.total else pd.DataFrame()
 
     @cached_property
     def by_group(self) -> pd.DataFrame:

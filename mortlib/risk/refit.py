@@ -11,37 +11,54 @@ from mortlib.experience.crude import with_expected
 from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD, SLOPE_SPREAD
 from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.methods import METHODS
+from mortlib.positioning.recipe import Recipe
 from mortlib.positioning.result import Positioned
 from mortlib.results import SEXES
+from mortlib.risk.sampling import Normals
 from mortlib.tables.table import generation_force
 
 Cells = Mapping[str, tuple[Array, Array]]  # for each sex, the ages and generations at which errors are wanted
 
 
-def estimation_errors(
-    positioned: Positioned, cells: Cells, rng: np.random.Generator, draws: int
-) -> tuple[dict[str, Array], int]:
-    """Draws of the error in ln mu, and how many refits did not converge and were drawn again.
+def _sample(positioned: Positioned, sex: str) -> Sample:
+    return Sample.of(positioned.restated(sex), positioned[sex].references, positioned[sex].ages)
+
+
+def _is_refitted(recipe: Recipe) -> bool:
+    return recipe.is_fitted and recipe.own_share is None
+
+
+def estimation_errors(positioned: Positioned, cells: Cells, normals: Normals) -> dict[str, Array]:
+    """Draws of the error in ln mu. For a named method, they hold only that of the effect of amount.
 
     The two sexes are drawn together: they share the effect of amount, and a thin one leans on the other's level.
     """
-    samples = {
-        sex: Sample.of(positioned.restated(sex), fit.references, fit.ages) for sex, fit in positioned.fits.items()
-    }
-    by_amount = rng.standard_normal((draws, 6))
+    samples = {sex: _sample(positioned, sex) for sex in SEXES}
+    by_amount = normals.standard_normal((len(normals), 6))
     amounts = {sex: _amount_errors(positioned, sex, by_amount) for sex in SEXES}
     shares = {sex: np.nan_to_num(ratio(one.expected_by_age, one.expected_by_age.sum())) for sex, one in samples.items()}
-    levels = _level_errors(positioned, samples, np.array([amounts[sex] @ shares[sex] for sex in SEXES]).T, rng)
-    errors, failed = {}, 0
+    levels = _level_errors(positioned, samples, np.array([amounts[sex] @ shares[sex] for sex in SEXES]).T, normals)
+    errors = {}
     for level, (sex, recipe) in zip(levels.T, positioned.recipes.items()):
-        fit, (age, generation) = positioned[sex], cells[sex]
+        fit, age = positioned[sex], cells[sex][0]
         row = np.clip(age, *fit.ages) - fit.ages[0]
-        if recipe.is_fitted and recipe.own_share is None:
-            refitted, again = _refits(fit, samples[sex], age, generation, rng, draws)
-            errors[sex], failed = refitted + amounts[sex][:, row], failed + again
+        if _is_refitted(recipe):
+            errors[sex] = amounts[sex][:, row]
         else:
-            shapes = _shape_errors(fit, rng, draws) + (recipe.own_share or 0) * amounts[sex]
+            shapes = _shape_errors(fit, normals) + (recipe.own_share or 0) * amounts[sex]
             errors[sex] = (shapes + (level - shapes @ shares[sex])[:, None])[:, row]
+    return errors
+
+
+def refit_errors(
+    positioned: Positioned, cells: Cells, rng: np.random.Generator, draws: int
+) -> tuple[dict[str, Array], int]:
+    """The rest of the error of each sex that has a named method, and how many refits had to be drawn again."""
+    errors, failed = {}, 0
+    for sex, recipe in positioned.recipes.items():
+        if _is_refitted(recipe):
+            errors[sex], again = _refits(positioned[sex], _sample(positioned, sex), *cells[sex], rng, draws)
+            failed += again
     return errors, failed
 
 
@@ -65,7 +82,7 @@ def _amount_errors(positioned: Positioned, sex: str, normals: Array) -> Array:
 
 
 def _level_errors(
-    positioned: Positioned, samples: Mapping[str, Sample], amount_errors: Array, rng: np.random.Generator
+    positioned: Positioned, samples: Mapping[str, Sample], amount_errors: Array, normals: Normals
 ) -> Array:
     """By draw and sex: where the true levels may lie, around those retained.
 
@@ -86,7 +103,8 @@ def _level_errors(
         covariance = np.linalg.inv(information + precision)
         mode = mode + np.clip(covariance @ (deaths - np.diag(information) - precision @ (mode - centre)), -1, 1)
     root = np.linalg.cholesky(covariance + np.outer(mode - retained, mode - retained))
-    return np.asarray(rng.standard_normal(amount_errors.shape) @ root.T + amount_errors @ (covariance @ information).T)
+    own_errors = normals.standard_normal(amount_errors.shape) @ root.T
+    return np.asarray(own_errors + amount_errors @ (covariance @ information).T)
 
 
 def _level(fit: Positioning, sample: Sample) -> float:
@@ -95,13 +113,12 @@ def _level(fit: Positioning, sample: Sample) -> float:
     return float(sample.exposure @ fit.estimate.fitted(sample) / sample.expected_by_age.sum())
 
 
-def _shape_errors(fit: Positioning, rng: np.random.Generator, draws: int) -> Array:
+def _shape_errors(fit: Positioning, normals: Normals) -> Array:
     ages, covariance = inclusive(fit.ages), fit.estimate.covariance
     if covariance is None:
-        return np.outer(rng.standard_normal(draws), SLOPE_SPREAD * (ages - ages.mean()))
-    return np.asarray(
-        rng.standard_normal((draws, len(ages))) @ np.linalg.cholesky(covariance + 1e-9 * np.eye(len(ages))).T
-    )
+        return np.outer(normals.standard_normal((len(normals),)), SLOPE_SPREAD * (ages - ages.mean()))
+    root = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(ages)))
+    return np.asarray(normals.standard_normal((len(normals), len(ages))) @ root.T)
 
 
 def _refits(

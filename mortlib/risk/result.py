@@ -1,5 +1,6 @@
 """The risk of a valuation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,11 +18,14 @@ from mortlib.results import SEXES, Check, Result, check
 from mortlib.risk.alternatives import alternatives
 from mortlib.risk.objections import Critic, judgements
 from mortlib.risk.prudence import solve_margin
+from mortlib.risk.refit import estimation_errors, refit_errors
+from mortlib.risk.sampling import Normals, stratified
 from mortlib.risk.settings import PrudenceSettings, RiskSettings, Use
 from mortlib.risk.spread import (
-    LIFETIMES_PER_SURFACE,
+    LIFETIMES_PER_DRAW,
     Spread,
     Trend,
+    cells_of,
     chance,
     estimation_factors,
     estimation_interval,
@@ -37,6 +41,7 @@ if TYPE_CHECKING:
     from mortlib.risk.prudent import Prudent
 
 DRIFT_GOES_ON = 10  # years, in the alternative where it does
+SAME_TABLE = 1e-5  # of the reserve
 LONGEVITY_SHOCK = 0.2  # Solvency II's cut in every death probability
 
 
@@ -77,23 +82,42 @@ class Risk(Result):
         shares = {sex: sum(share for own, share, one in self._trends if own == sex and not one.model) for sex in SEXES}
         return {sex: share for sex, share in shares.items() if share}
 
-    def _trend_factors(self, projections: list[Trend], draws: int) -> Array:
+    def _departures(self, factors: Array) -> Array:
+        """From the central reserve, for each draw of factors on the forces. They are valued on the model points."""
+        reserves = self._liability.reserves(self._mu * factors)
+        return np.asarray(self.valuation.total * (reserves / self._liability.reserve(self._mu) - 1))
+
+    def _trend(self, projections: list[Trend], draws: int) -> Array:
         positioned, years, settings = self.tables.positioned, self.tables.years, self.settings
         kept = {sex: np.nan_to_num(improvement_kept(positioned[sex], years[1] + 1), nan=1) for sex in SEXES}
-        return trend_factors(
-            self._liability, projections, self.tables.recipes, kept, years, positioned.experience.seed, draws,
-            bias=settings.bias, volatility=settings.volatility,
-        )  # fmt: skip
+
+        def departures(normals: Normals) -> Array:
+            factors = trend_factors(
+                self._liability, projections, self.tables.recipes, kept, years, normals,
+                bias=settings.bias, volatility=settings.volatility,
+            )  # fmt: skip
+            return self._departures(factors)
+
+        return departures(stratified(departures, self._rng(2), draws))
 
     @cached_property
-    def _refits(self) -> tuple[Array, int]:
-        factors, failed = estimation_factors(self._liability, self.tables, self._rng(0), self.settings.draws)
-        return self._mu * factors, failed
+    def _estimation(self) -> tuple[Array, int]:
+        """The departures, and the refits that were drawn again."""
+        positioned, cells, rng = self.tables.positioned, cells_of(self._liability, self.tables), self._rng(0)
+
+        def departures(normals: Normals, refits: Mapping[str, Array]) -> Array:
+            errors = estimation_errors(positioned, cells, normals)
+            errors |= {sex: errors[sex] + more for sex, more in refits.items()}
+            return self._departures(estimation_factors(self._liability, self.tables, errors))
+
+        normals = stratified(lambda normals: departures(normals, {}), rng, self.settings.draws)
+        refits, failed = refit_errors(positioned, cells, rng, self.settings.draws)
+        return departures(normals, refits), failed
 
     @cached_property
     def failed_refits(self) -> int:
         """Those that did not converge, and were drawn again."""
-        return self._refits[1] if self.valuation.total else 0
+        return self._estimation[1] if self.valuation.total else 0
 
     @cached_property
     def spread(self) -> Spread | None:
@@ -101,18 +125,26 @@ class Risk(Result):
         valuation, draws = self.valuation, self.settings.draws
         if not valuation.total:
             return None
-        trend = self._trend_factors(self._projections, draws) if self._projections else None
-        lifetimes = chance(
-            valuation.valued, self._liability, as_pair(self.tables), self._rng(1), draws * LIFETIMES_PER_SURFACE
-        )
-        return Spread.of(self._liability, self._mu, valuation.total, self._refits[0], trend, lifetimes)
+        departures = {"estimation": self._estimation[0]}
+        if self._projections:
+            departures["trend"] = self._trend(self._projections, draws)
+        lifetimes = draws * LIFETIMES_PER_DRAW
+        departures["chance"] = chance(valuation.valued, self._liability, as_pair(self.tables), self._rng(1), lifetimes)
+        return Spread.of(valuation.total, departures, self._liability.variance(self._mu), self._rng(3))
+
+    @property
+    def futures(self) -> pd.DataFrame:
+        """Each simulated future: how far its draw of each source of risk takes the cost from the central reserve."""
+        if not (spread := self.spread):
+            return pd.DataFrame()
+        costs = pd.DataFrame({source: spread.draws[source][picks] for source, picks in spread.picks.items()})
+        return costs - self.valuation.total
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
         """Of the best estimate at 95%, from the estimation of the positioning alone: the trend is taken as given."""
-        if not self.valuation.total:
-            return None
-        return estimation_interval(self.valuation.total, self._liability.reserves(self._refits[0]))
+        total = self.valuation.total
+        return estimation_interval(total, total + self._estimation[0]) if total else None
 
     def sources(self, quantile: float = 0.75) -> pd.DataFrame:
         """Moments and quantiles of the liability under each source of risk. `target` is the `quantile` asked for."""
@@ -139,8 +171,7 @@ class Risk(Result):
         methods, rows = dict.fromkeys([*own, "random-walk", "line-noise", "uncertain-line"]), []
         for method in methods if own and self.valuation.total else ():
             projections = [(sex, share, one.under(method)) for sex, share, one in self._projections]
-            surfaces = self._mu * self._trend_factors(projections, min(self.settings.draws, 100))
-            reserves = self._liability.reserves(surfaces)
+            reserves = self.valuation.total + self._trend(projections, min(self.settings.draws, 100))
             rows.append({"projection": method, "variation": reserves.std(ddof=1) / reserves.mean()})
         return (
             pd.DataFrame(rows).assign(of_retained=lambda rows: rows["variation"] / rows["variation"][0])
@@ -164,6 +195,8 @@ class Risk(Result):
                 # The table by lives is valued in full elsewhere, and has one reserve.
                 exact = self.valuation.total_by_lives if (subject, name) == ("measure", "by_lives") else None
                 reserve = exact or total * (1 + self._rise(self._liability.forces(other)))
+                if subject == "method" and abs(reserve / total - 1) < SAME_TABLE:
+                    continue  # the average is that method
                 rows.append((subject, name, reserve, critic.objection(subject, name, setup.fits, other)))
             for drift in (one for one in self.tables.positioned.checks if (one.name, one.status) == ("drift", "warn")):
                 rows.append(("drift", "drift_goes_on", total * (1 + self._rise_if(drift.figures["slope"])), ""))
@@ -194,12 +227,20 @@ class Risk(Result):
             self, self._margin(settings), settings, "tariff" in purpose, approved_unisex(settings.unisex_floor_table)
         )
 
+    def _stand_in(self, settings: PrudenceSettings) -> float:
+        """The cost of the faster improvement that stands in for the trend risk of a ready-made reference."""
+        faster = improvement_stress(self._liability, self.unmeasured, settings.stress)
+        return self.valuation.total * self._rise(self._mu * faster)
+
     def _margin(self, settings: PrudenceSettings) -> float:
         if not self.spread:
             return 0.0
-        at_quantile = np.quantile(self.spread.draws["together"], settings.quantile) / self.valuation.total - 1
-        stand_in = self._rise(self._mu * improvement_stress(self._liability, self.unmeasured, settings.stress))
-        return solve_margin(self._liability, self._mu, max(at_quantile, 0) + stand_in)
+        at_quantile = max(np.quantile(self.spread.draws["together"], settings.quantile), self.valuation.total)
+
+        def reserve(cut: float) -> float:
+            return self.valuation.total_on_pair({sex: self.tables[sex].scaled(1 - cut) for sex in SEXES})
+
+        return solve_margin(reserve, self.valuation.total, at_quantile + self._stand_in(settings))
 
     @cached_property
     def checks(self) -> list[Check]:

@@ -21,7 +21,7 @@ class Use(Section):
 
 
 class RiskSettings(Section):
-    draws: int = key(250, "Draws of the positioning, and paths of the trend.", ge=20, le=20_000)
+    draws: int = key(250, "Draws of the positioning, and paths of the trend. They are stratified.", ge=20, le=20_000)
     bias: Literal["none", "recentre", "mean-reference"] = key(
         "recentre", "Lognormal bias of the paths: `none`, `recentre` or `mean-reference`."
     )

@@ -1,7 +1,8 @@
 """The spread of the liability: estimation, trend and chance, each apart and then together."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,19 @@ from mortlib.positioning.recipe import Recipe
 from mortlib.positioning.tables import Tables
 from mortlib.reference.projection import Projection
 from mortlib.results import SEXES
-from mortlib.risk.refit import estimation_errors
+from mortlib.risk.refit import Cells
+from mortlib.risk.sampling import Normals, variance_of_mean
 from mortlib.tables.table import Pair
 from mortlib.valuation.liability import Liability
 from mortlib.valuation.model_points import model_points
 
 LARGEST = 1000  # annuities whose lifetimes are drawn one by one; the sum of the others is normal
-LIFETIMES_PER_SURFACE = 20
-_RESAMPLES = 200
+LIFETIMES_PER_DRAW = 20
+FUTURES = 200_000  # each is one draw of every source, added up
+_CENTRED = ("estimation", "chance")  # their mean is the central reserve, but for the error of simulation
 
-Trend = tuple[
-    str, float, Projection
-]  # a sex, the share of its trend that a modelled reference gives, and its projection
+# A sex, the share of its trend that a modelled reference gives, and its projection.
+Trend = tuple[str, float, Projection]
 
 
 def _through_closure(logs: Array, age: Array, closure: Closure) -> Array:
@@ -32,16 +34,19 @@ def _through_closure(logs: Array, age: Array, closure: Closure) -> Array:
     return np.asarray(logs * np.clip((closure.limit - age) / (closure.limit - closure.start), 0, 1))
 
 
-def estimation_factors(liability: Liability, tables: Tables, rng: np.random.Generator, draws: int) -> tuple[Array, int]:
-    """What each draw of the positioning multiplies the forces by, and how many refits had to be drawn again."""
-    rows = {sex: liability.sex == code for code, sex in enumerate(SEXES)}
-    last = tables.settings.limit
-    cells = {sex: (np.minimum(liability.ages[own], last), liability.generation[own, None]) for sex, own in rows.items()}
-    errors, failed = estimation_errors(tables.positioned, cells, rng, draws)
-    logs = np.zeros((draws, *liability.ages.shape))
-    for sex, own in rows.items():
+def cells_of(liability: Liability, tables: Tables) -> Cells:
+    """Those at which the error of estimation bears on the reserve."""
+    rows, last = {sex: liability.sex == code for code, sex in enumerate(SEXES)}, tables.settings.limit
+    return {sex: (np.minimum(liability.ages[own], last), liability.generation[own, None]) for sex, own in rows.items()}
+
+
+def estimation_factors(liability: Liability, tables: Tables, errors: Mapping[str, Array]) -> Array:
+    """What each draw of these errors of ln mu multiplies the forces by."""
+    logs = np.zeros((len(errors["M"]), *liability.ages.shape))
+    for code, sex in enumerate(SEXES):
+        own = liability.sex == code
         logs[:, own] = _through_closure(np.nan_to_num(errors[sex]), liability.ages[own], tables.recipes[sex].closure)
-    return np.exp(logs), failed
+    return np.exp(logs)
 
 
 def estimation_interval(best_estimate: float, reserves: Array, level: float = 0.95) -> tuple[float, float]:
@@ -56,8 +61,7 @@ def trend_factors(
     recipes: Mapping[str, Recipe],
     kept: Mapping[str, float],
     years: tuple[int, int],
-    seed: int,
-    draws: int,
+    normals: Normals,
     *,
     bias: str = "recentre",
     volatility: float = 1.0,
@@ -67,11 +71,12 @@ def trend_factors(
     Both sexes take the same shocks. A path passes to the table as the reference's improvement does (`kept`),
     fades through the closure, and loses the part that positioning on the `years` of experience would absorb.
     """
-    logs = np.zeros((draws, *liability.ages.shape))
+    logs = np.zeros((len(normals), *liability.ages.shape))
     for sex, share, projection in projections:
         central, closure, rows = projection.mu, recipes[sex].closure, liability.sex == "MF".index(sex)
+        normals.rewind()
         shift = np.log(
-            projection.simulate(np.random.default_rng(seed), draws, bias, volatility)
+            projection.simulate(normals, len(normals), bias, volatility)
             / projection.benchmark(bias, volatility).to_numpy()
         )
         unseen = (
@@ -106,43 +111,38 @@ def chance(book: pd.DataFrame, liability: Liability, tables: Pair, rng: np.rando
 
 @dataclass(frozen=True)
 class Spread:
-    """Draws of the liability under each source. Those that share a surface lie on one row."""
+    """Draws of the liability under each source, and `together`. The sources are independent, so their departures add.
+
+    `picks` says which draw of each source went into each of those sums.
+    """
 
     draws: dict[str, Array]
     poolable: float  # variance, from chance
     systematic: float  # variance, from estimation and trend
+    picks: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls,
-        liability: Liability,
-        mu: Array,
-        best_estimate: float,
-        estimated: Array,
-        factors: Array | None,
-        lifetimes: Array,
-    ) -> "Spread":
-        """Reserves are taken relative to that of the model points on the central forces `mu`."""
-        scale = best_estimate / liability.reserve(mu)
-
-        def reserves(surfaces: Array) -> Array:
-            return scale * liability.reserves(surfaces)[:, None]
-
-        draws = {"estimation": reserves(estimated)} | ({} if factors is None else {"trend": reserves(mu * factors)})
-        both = draws["estimation"] if factors is None else reserves(estimated * factors)
-        lifetimes = lifetimes.reshape(len(both), -1)
-        # The mean of the refitted tables is the fitted one, but for Monte Carlo error.
-        noise = draws["estimation"].mean() - best_estimate
-        draws["estimation"] = draws["estimation"] - noise
-        draws |= {"chance": best_estimate + lifetimes, "together": both - noise + lifetimes}
-        return cls(draws, liability.variance(mu), float(both.var(ddof=1)))
+    def of(cls, total: float, departures: Mapping[str, Array], poolable: float, rng: np.random.Generator) -> "Spread":
+        """From each source's departures from the central reserve `total`."""
+        departures = dict(departures)
+        for source in _CENTRED:
+            departures[source] = departures[source] - departures[source].mean()
+        if poolable:
+            departures["chance"] = departures["chance"] * np.sqrt(poolable) / departures["chance"].std()
+        # Every draw of a source serves equally often.
+        count = math.ceil(FUTURES / len(departures["chance"])) * len(departures["chance"])
+        picks = {source: rng.permutation(count) % len(values) for source, values in departures.items()}
+        together = np.sum([departures[source][picks[source]] for source in picks], axis=0)
+        draws = {source: total + values for source, values in {**departures, "together": together}.items()}
+        systematic = sum(values.var() for source, values in departures.items() if source != "chance")
+        return cls(draws, poolable, float(systematic), picks)
 
     def table(self, level: float) -> pd.DataFrame:
         """Moments and quantiles of each source."""
         rows = []
         for source, values in self.draws.items():
             low, target, high = np.quantile(values, [0.025, level, 0.975])
-            deviation = np.sqrt(self.poolable) if source == "chance" else values.std(ddof=1)
+            deviation = values.std()
             moments = {"mean": values.mean(), "standard_deviation": deviation, "variation": deviation / values.mean()}
             quantiles = {
                 "lower": low,
@@ -154,10 +154,21 @@ class Spread:
         return pd.DataFrame(rows)
 
     def monte_carlo_error(self, source: str, level: float) -> float:
-        """How far another seed would move a quantile, as a standard deviation: the surfaces are resampled."""
+        """How far another seed would move a quantile, as a standard deviation.
+
+        It follows from the error on the share of the draws below that quantile, to which each source adds its own.
+        """
         values = self.draws[source]
-        picks = np.random.default_rng(0).integers(len(values), size=(_RESAMPLES, len(values)))
-        return float(np.quantile(values[picks].reshape(_RESAMPLES, -1), level, axis=1).std(ddof=1))
+        is_below = values <= np.quantile(values, level)
+        variance = 0.0
+        for name, picks in self.picks.items() if source == "together" else [(source, np.arange(len(values)))]:
+            shares = np.bincount(picks, is_below) / np.bincount(picks)
+            if name in _CENTRED and self.draws[name].std():  # the error on its mean was taken out
+                scores = (self.draws[name] - self.draws[name].mean()) / self.draws[name].std()
+                shares = shares - scores * (scores * shares).mean()
+            variance += variance_of_mean(shares)
+        low, high = np.quantile(values, np.clip(level + np.array([-1, 1]) * np.sqrt(variance), 0, 1))
+        return float(high - low) / 2
 
     def distributions(self, best_estimate: float) -> pd.DataFrame:
         """The distribution function of each source, against the departure from the best estimate."""
