@@ -20,6 +20,7 @@ from mortlib.positioning.checks import positioning_checks
 from mortlib.positioning.choice import Judgement, judge, positioning_tests
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.positioning.factors import by_band, factor_by_age, weighted_regression
 from mortlib.positioning.improvement import improvement_against_observed
 from mortlib.positioning.methods import SHORT_LIST
 from mortlib.positioning.recipe import Recipe, References, position_both
@@ -167,6 +168,37 @@ class Positioned(PairResult):
         return stack_sexes(
             {sex: effect_by_band(self._cells_of(sex), self.fits[sex].references[0], self.effects[sex]) for sex in sexes}
         )
+
+    @property
+    def bands(self) -> pd.DataFrame:
+        """By age and band of amount, where the fit is made. Its exposures are exact, so it is not for publishing."""
+        cells = self.cells_at_fitted_ages.query("exposure > 0").groupby("sex")
+        return men_first(stack_sexes({sex: by_band(own, self[sex], self.effects.get(sex)) for sex, own in cells}))
+
+    @property
+    def amount_mix(self) -> pd.DataFrame:
+        """The amounts that carry the reserve: each band's `reserve_share`, and its centred `log_amount`."""
+        rows = [(sex, share, log - effect.centre) for sex, effect in self.effects.items() for share, log in effect.mix]
+        return pd.DataFrame(rows, columns=["sex", "reserve_share", "log_amount"])
+
+    @property
+    def penalties(self) -> dict[str, float]:
+        """Of each sex's smooth factor, if it has one."""
+        return {sex: fit.estimate.penalty for sex, fit in self.fits.items() if fit.estimate.penalty is not None}
+
+    @cached_property
+    def factors(self) -> pd.DataFrame:
+        """By age, as a share of the reference: the factor of each `table`, and of a regression weighted by amounts."""
+        frames = []
+        for sex, cells in self.cells_at_fitted_ages.groupby("sex"):
+            tables = {"best_estimate": factor_by_age(self.restated(sex), self[sex])}
+            if self.by_amount:
+                tables["lives_table"] = factor_by_age(cells, self.by_lives[sex])
+                if sex in self.fitted_sexes and (line := weighted_regression(cells, self[sex])) is not None:
+                    tables["weighted_regression"] = line
+            frames += [rows.assign(sex=sex, table=name) for name, rows in tables.items()]
+        columns = ["sex", "table", "age", "of_reference", "low", "high"]
+        return men_first(pd.concat(frames).reindex(columns=columns)) if frames else pd.DataFrame(columns=columns)
 
     @property
     def holders_ratio(self) -> dict[str, float]:

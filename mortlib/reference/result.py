@@ -19,7 +19,7 @@ from mortlib.reference import diagnostics
 from mortlib.reference.back_test import annuity_at_65, back_test, scores
 from mortlib.reference.blend import BASE, BLEND, Blend
 from mortlib.reference.fit import PopulationFit, estimated_effects
-from mortlib.reference.observed import find_shocks
+from mortlib.reference.observed import RECENT_YEARS, find_shocks, observed_logs, slope
 from mortlib.reference.past_table import fit_to_continue
 from mortlib.reference.population import Population
 from mortlib.reference.projection import Projection, fan, project
@@ -270,6 +270,38 @@ class Reference(PairResult):
         """The yearly fall in mortality at ages 60 to 100, over the thirty years from that one."""
         falls = {sex: yearly_improvement(self[sex], year).loc[60:].rename("improvement").reset_index() for sex in SEXES}
         return stack_sexes(falls).assign(reference=self.name)
+
+    def paces(self, year: int) -> pd.DataFrame:
+        """The yearly improvement in any population's last ten ordinary years, and in the ten and thirty from `year`."""
+        falls = {}
+        if self.fits:
+            logs = {sex: observed_logs(fit) for sex, fit in self.fits.items()}
+            last = int(logs["M"].columns[-1])
+            falls["observed", (max(last - RECENT_YEARS + 1, logs["M"].columns[0]), last)] = {
+                sex: pd.Series(-slope(own, RECENT_YEARS, self.year_weights), own.index) for sex, own in logs.items()
+            }
+        for years in (RECENT_YEARS, 30):
+            falls["projected", (year, year + years)] = {
+                sex: yearly_improvement(self[sex], year, years) for sex in SEXES
+            }
+        rows = []
+        for (view, span), by_sex in falls.items():
+            row = {f"improvement_{sex}": by_age.loc[65:95].mean() for sex, by_age in by_sex.items()}
+            oldest = np.mean([by_age.loc[90:100].mean() for by_age in by_sex.values()])
+            rows.append({"reference": self.name, "pace": view, "years": span, **row, "improvement_oldest": oldest})
+        return pd.DataFrame(rows)
+
+    def changes(self, ahead: int) -> pd.DataFrame:
+        """The `log_change` of mu in each `part` and in the blend, in the year so far `ahead` of the last fitted."""
+        if not self.blend:
+            return pd.DataFrame()
+        frames, ages = [], self.mu("M").index
+        for sex, parts in self.blend.changes(HORIZON).items():
+            changes = dict(zip(self.blend.weights, parts)) | {BLEND: self.blend.blended(HORIZON)}
+            for part, weight in (self.blend.weights | {BLEND: 1.0}).items():
+                columns = {"weight": weight, "age": ages, "log_change": changes[part][:, ahead - 1]}
+                frames.append(pd.DataFrame({"sex": sex, "part": part, **columns}))
+        return pd.concat(frames, ignore_index=True)
 
     def outlook(self, year: int) -> pd.DataFrame:
         """What the reference covers, its life expectancy at 65 in that year, and its improvement at ages 65 to 95."""

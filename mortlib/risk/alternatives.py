@@ -16,12 +16,15 @@ from mortlib.positioning.estimate import Positioning
 from mortlib.positioning.methods import TWO_REFERENCES
 from mortlib.positioning.recipe import Recipe, References, close_both, position_both
 from mortlib.positioning.tables import Tables, with_closures
-from mortlib.reference.result import Reference
+from mortlib.reference.blend import RECENT_PACE
+from mortlib.reference.result import Reference, as_reference
 from mortlib.results import SEXES
+from mortlib.tables.read import PAIR
 from mortlib.tables.table import Pair
 
 METHODS = ("smr", "glm-age", "whittaker", "brass", "glm")
 SHORTER_WINDOW = 25  # years
+USUAL_RATE = 0.015  # of long-term improvement; the memo gives it in its term "usual_rate"
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,24 @@ def alternatives(tables: Tables) -> Iterator[Alternative]:
     for method, closures in sorted(tables.by_method.items()):
         if method != base.recipes["M"].closure.method:
             yield "closure", method, replace(base, recipes=with_closures(base.recipes, closures))
+    if positioned.fitted_sexes:
+        yield from _benchmarks(base, by_amount=positioned.by_amount)
+
+
+def _benchmarks(base: Setup, *, by_amount: bool) -> Iterator[Alternative]:
+    """The two tables that a certifier would make first, to compare ours with."""
+    by_lives = {sex: recipe.measured(by_amount=False) for sex, recipe in base.recipes.items()}
+    official = as_reference(PAIR).completed(base.span.years)
+    recipes = {sex: replace(recipe, references=(PAIR,), shares=()) for sex, recipe in by_lives.items()}
+    on_official = Setup(base.cells, recipes, {sex: {PAIR: official[sex]} for sex in SEXES}, base.span)
+    yield "benchmark", "brass_on_regulatory", on_official.refitting(method="brass", own_share=None)
+    if by_amount:
+        mean_amount = base.cells["exposure_amount"].sum() / base.cells["exposure"].sum()
+        cells = base.cells.assign(
+            deaths=base.cells["deaths_amount"] / mean_amount, exposure=base.cells["exposure_amount"] / mean_amount
+        )
+        weighted = replace(base, cells=cells, recipes=by_lives)
+        yield "benchmark", "weighted_regression", weighted.refitting(method="glm-age", own_share=None)
 
 
 def _chosen_again(
@@ -114,11 +135,15 @@ def _chosen_again(
 
 def _other_projections(base: Setup, reference: Reference) -> Iterator[Alternative]:
     years = reference.populations["M"].deaths.columns
-    for name, other in reference.other_trends.items():
-        yield "part" if reference.blend else "model", name, base.on(other)
-    if reference.settings.long_term_rate is not None and reference.blend:
-        without = replace(reference, blend=replace(reference.blend, long_term_rate=None), _projections={})
-        yield "long_term_rate", "left_out", base.on(without)
+    # No one would reserve on one part of a blend alone, and their disagreement is in the trend risk.
+    if reference.blend:
+        yield "part", RECENT_PACE, base.on(replace(reference, part=RECENT_PACE, _projections={}))
+        rate = USUAL_RATE if reference.blend.long_term_rate is None else None
+        other = replace(reference, blend=replace(reference.blend, long_term_rate=rate), _projections={})
+        yield "long_term_rate", "usual_rate" if rate else "left_out", base.on(other)
+    else:
+        for name, other in reference.other_trends.items():
+            yield "model", name, base.on(other)
     if len(years) > SHORTER_WINDOW + 5:
         shorter = {sex: one.since(years[-SHORTER_WINDOW]) for sex, one in reference.populations.items()}
         yield "calibration", str(years[-SHORTER_WINDOW]), base.on(reference.refitted(populations=shorter))

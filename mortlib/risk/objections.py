@@ -43,6 +43,8 @@ class Critic:
 
     def objection(self, subject: str, name: str, fits: Mapping[str, Positioning], pair: Pair) -> str:
         """Empty for a credible alternative."""
+        if subject == "benchmark":
+            return "comparison_only"
         if name == "by_lives":
             return "ignores_amounts"
         if name in ("counted_in_reference", "counted_in_experience") and subject == "pandemic":
