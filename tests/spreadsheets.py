@@ -25,10 +25,10 @@ def rows_of(sheet):
     return sheet.iloc[3:].set_axis(sheet.iloc[2], axis=1).reset_index(drop=True).infer_objects()
 
 
-def input_cell(sheets, subject, sex=""):
-    inputs = sheets["Inputs"]
+def input_cell(sheets, subject, sex="", sheet="Inputs"):
+    inputs = sheets[sheet]
     (row,) = inputs.index[inputs[0].astype(str).str.startswith(subject) & (inputs[1] == sex)]
-    return "Inputs", f"C{row + 1}"
+    return sheet, f"C{row + 1}"
 
 
 def require_as_excel_writes(path):

@@ -74,7 +74,7 @@ def rates_book(path, fits, closure):
     book.add("Inputs", "")
     closings = {sex: Closing.of(recipes[sex], inputs) for sex in SEXES}
     rates = Rates(close_both(recipes, fits, SPAN), fits, closings, SPAN)
-    rates.write(book, inputs, References.write(book, inputs, fits, *rates.cells), {}, by_lives=False)
+    rates.write(book, inputs, References.write(book, inputs, fits, rates.cells, {}, inputs), {}, by_lives=False)
     inputs.write(book)
     book.save(path)
     return recipes

@@ -64,6 +64,12 @@ class Book:
         sheet.write_string(0, 0, name, self.style(bold=True, font_size=13))
         sheet.write_string(1, 0, note, self.style(italic=True))
 
+    def wrap_note(self, name: str) -> None:
+        """For a note that has to be read whole, over the width of a screen."""
+        sheet, note = self.sheet(name), self.notes[name]
+        sheet.merge_range(1, 0, 1, 11, note, self.style(italic=True, text_wrap=True, valign="top"))
+        sheet.set_row(1, 15 * (1 + len(note) // 125))
+
     def sheet(self, name: str) -> Any:
         return self.file.get_worksheet_by_name(name)
 

@@ -90,6 +90,8 @@ AND = _function("AND", lambda *values: reduce(np.logical_and, values))
 OR = _function("OR", lambda *values: reduce(np.logical_or, values))
 COUNT = _function("COUNT", lambda *values: sum(~np.isnan(value) for value in values))
 SUMPRODUCT = _function("SUMPRODUCT", lambda values: values.sum(axis=1, keepdims=True))
+TOTAL, LARGEST = _function("SUM", np.sum), _function("MAX", np.max)  # of one range
+ROUND = _function("ROUND", np.round)
 
 
 def if_filled(cells: Sequence[Formula], formula: Formula) -> Formula:

@@ -29,6 +29,15 @@ def _advice(*, has_points: bool) -> list[tuple[str, str]]:
             ),
         ),
         (
+            _("The table redone"),
+            _(
+                "Start with Three ages. It redoes the central table from the deaths, the exposure and the reference, "
+                "through Restatement and Fit, with no Solver. Change the deaths in Cells by band, or a parameter in "
+                "Inputs, and a gap opens between the two. If the reference is a blend, change a weight or the "
+                "long-term rate in Other inputs, and the table and the reserves follow."
+            ),
+        ),
+        (
             _("An annuity"),
             _("In Annuities, type a sex, an age, a year or a rate in any row, and read the result on each table."),
         ),
@@ -71,9 +80,10 @@ def _advice(*, has_points: bool) -> list[tuple[str, str]]:
         )
         advice.append((_("Reserves"), absent))
     limits = _(
-        "Nothing is fitted or simulated again. The parameters stay as they are if you change the deaths or the "
-        "reference, and so does the margin. The table by lives has parameters of its own. A change of method, of the "
-        "ages fitted or of the limit age needs a new run."
+        "The factor redone is a check: the table keeps the parameters of Inputs if you change the deaths or the "
+        "reference, and the margin stays as it is. The parts of a blend, the effect of amount and its mix, the "
+        "penalty and the slope of the closure are not fitted again. The table by lives has parameters of its own. "
+        "A change of method, of the ages fitted or of the limit age needs a new run."
     )
     return [*advice, (_("Its limits"), limits)]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortlib.arrays import Array
+from mortlib.audit.blend_sheet import BlendSheet
 from mortlib.audit.book import Book
 from mortlib.audit.sheets import RATE, Cell, Grid, Inputs, known
 from mortlib.memo.labels import reference_name
@@ -13,7 +14,7 @@ from mortlib.memo.language import _
 from mortlib.positioning.estimate import HALF_LIFE, Positioning
 from mortlib.positioning.mixture import Mixture
 from mortlib.results import SEXES
-from mortlib.study.handover import Fits
+from mortlib.study.handover import Fits, Trend
 from mortlib.tables.extend import CompletedTable
 from mortlib.tables.table import MortalityTable
 
@@ -34,8 +35,20 @@ class References:
     shares: dict[tuple[str, str], str]
 
     @classmethod
-    def write(cls, book: Book, inputs: Inputs, fits: Fits, age: Array, generation: Array) -> "References":
-        """With the rates that the positioning reads for these cells, and no others."""
+    def write(
+        cls,
+        book: Book,
+        inputs: Inputs,
+        fits: Fits,
+        cells: tuple[Array, Array],
+        trends: Mapping[str, Trend],
+        other_inputs: Inputs,
+    ) -> "References":
+        """With the rates that the positioning reads for these ages and generations, and no others.
+
+        Those that have one of the `trends` are formulas in the years projected.
+        """
+        age, generation = cells
         tables: dict[str, dict[str, MortalityTable]] = {}
         shares = {}
         for sex, fit in fits.items():
@@ -59,9 +72,16 @@ class References:
                 "nothing.",
                 name=reference_name(name),
             )
-            book.add(sheet, note)
+            if name in trends:
+                source = _("After {year}, it follows the sheet of its blend.", year=trends[name].year)
+            else:
+                source = _("It is ready-made, or its projection has no formula here, so all its forces are inputs.")
+            book.add(sheet, f"{note} {source}")
+            blend = None
+            if name in trends:
+                blend = BlendSheet.write(book, other_inputs, trends[name], rank, grids[name].columns[-1])
             book.name(f"reference_{rank}", sheet, "$A$4")
-            _write_reference(book, grids[name], pair, read)
+            _write_reference(book, grids[name], pair, read, blend)
         return cls(grids, shares)
 
     def force(self, reference: CompletedTable, sex: str, age: int, year: int, generation: int) -> str:
@@ -75,7 +95,11 @@ class References:
 
 
 def _write_reference(
-    book: Book, grid: Grid, pair: Mapping[str, MortalityTable], read: Mapping[str, tuple[Array, Array | int]]
+    book: Book,
+    grid: Grid,
+    pair: Mapping[str, MortalityTable],
+    read: Mapping[str, tuple[Array, Array | int]],
+    blend: BlendSheet | None,
 ) -> None:
     forces = {sex: np.full((len(grid.ages), len(grid.columns)), np.nan) for sex in SEXES}
     for sex, (age, column) in read.items():
@@ -84,8 +108,11 @@ def _write_reference(
     grid.write(
         book,
         {sex: bases[pair[sex].basis] if sex in pair else _("not used") for sex in SEXES},
-        lambda sex, age: ((column, mu, "") for column, mu in known(grid.columns, forces[sex][age])),
-        book.style(RATE, is_input=True),
+        lambda sex, age: (
+            (column, mu, blend.force(sex, age, column) if blend else "")
+            for column, mu in known(grid.columns, forces[sex][age])
+        ),
+        RATE,
     )
 
 

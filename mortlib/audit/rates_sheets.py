@@ -114,7 +114,7 @@ class Rates:
             book,
             {sex: f"{along}. {term(fit.method)}, {method_note(fit)}" for sex, fit in self.fits.items()},
             lambda sex, age: formulas[sex].cells(age, known(lines, forces[sex][age]), self._slant),
-            book.style(RATE, is_input=not all(map(has_formula, self.fits.values()))),
+            RATE,
         )
 
         closed = Grid(names[1], self._closed_ages, lines, self.closings["M"].labels)
@@ -126,7 +126,7 @@ class Rates:
                 yield line, value, formula.text.replace(COLUMN, closed.letters[sex, line])
 
         methods = {sex: f"{along}. {term(closing.recipe.closure.method)}" for sex, closing in self.closings.items()}
-        closed.write(book, methods, closure_cells, book.style(RATE))
+        closed.write(book, methods, closure_cells, RATE)
 
         oldest, youngest = self.span.generations
         grid = Grid(names[2], range(self._closed_ages.stop), range(oldest, youngest + 1))
@@ -134,7 +134,7 @@ class Rates:
             book,
             dict.fromkeys(SEXES, _("by year of birth")),
             lambda sex, age: self._q_cells(sex, age, positioned, closed, grid),
-            book.style(RATE),
+            RATE,
         )
         return grid
 

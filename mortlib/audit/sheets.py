@@ -1,9 +1,9 @@
-"""The three kinds of sheet of the audit workbook: columns of formulas, grids by age, and the list of inputs."""
+"""The kinds of sheet of the audit workbook: columns of formulas, worksheets, grids by age, and lists of inputs."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from mortlib.memo.language import _
 from mortlib.results import SEXES
 
 WHOLE, SUM, FINE, RATE, SHARE = "0", "#,##0", "0.0000", "0.000000", "0.000%"
+TEXT = "General"
 HEADER_ROW = 2  # under the title and the note of a sheet of columns
 
 
@@ -71,6 +72,65 @@ def write_columns(book: Book, name: str, parts: Iterable[Columns], width: int = 
     sheet.freeze_panes(HEADER_ROW + 1, 1)
 
 
+class Worksheet:
+    """Columns that are filled cell by cell, in any order, for formulas that differ from one row to the next.
+
+    `columns` gives the heading and the format of each key. One that stays empty is hidden.
+    """
+
+    def __init__(self, book: Book, name: str, note: str, columns: Mapping[str, tuple[str, str]]) -> None:
+        book.add(name, note)
+        self.book, self.name, self.columns, self.prefix = book, name, columns, f"{quote_sheetname(name)}!"
+        self.letters = {key: xl_col_to_name(place) for place, key in enumerate(columns)}
+        self.cells: dict[int, dict[str, tuple[Any, str, bool, str]]] = {}
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def put(self, row: int, key: str, content: Any, number: str = "", *, is_input: bool = False) -> Formula:
+        """Rows count from 0. Returns the formula that cites the cell."""
+        text, value = (
+            (content.text, np.asarray(content.value).item()) if isinstance(content, Formula) else ("", content)
+        )
+        self.cells.setdefault(row, {})[key] = value, text, is_input, number or self.columns[key][1]
+        return self.at(row, key)
+
+    def add(self, **contents: Any) -> int:
+        """A row under the others, whose number is returned."""
+        row = len(self)
+        for key, content in contents.items():
+            self.put(row, key, content)
+        return row
+
+    def at(self, row: int, key: str) -> Formula:
+        value = self.cells[row][key][0]
+        return Formula(f"{self.prefix}{self.letters[key]}{HEADER_ROW + 2 + row}", value)
+
+    def over(self, rows: Sequence[int], key: str) -> Formula:
+        """The range of these rows, which follow each other."""
+        first, last = (f"${self.letters[key]}${HEADER_ROW + 2 + row}" for row in (rows[0], rows[-1]))
+        return Formula(f"{self.prefix}{first}:{last}", np.array([[self.cells[row][key][0] for row in rows]], float))
+
+    def write(self, first_width: int = 6) -> None:
+        book, sheet, rows = self.book, self.book.sheet(self.name), []
+        style = cache(lambda number, is_input: number_of(book.style(number, is_input=is_input)))
+        for row, cells in sorted(self.cells.items()):
+            number, written = HEADER_ROW + 2 + row, []
+            for key in (key for key in self.columns if key in cells):
+                value, text, is_input, form = cells[key]
+                tag = formula_tag(text.replace(self.prefix, ""))
+                written.append(book.cell(f"{self.letters[key]}{number}", style(form, is_input), value, tag))
+            rows.append((number, written))
+        book.append(self.name, rows, f"{xl_col_to_name(len(self.columns) - 1)}{HEADER_ROW + 1 + len(self)}")
+        used = {key for cells in self.cells.values() for key in cells}
+        for place, (key, (label, form)) in enumerate(self.columns.items()):
+            put(sheet, HEADER_ROW, place, label, book.heading if form == TEXT else book.over_numbers)
+            sheet.set_column(place, place, 13 if place else first_width, None, {"hidden": key not in used})
+        sheet.set_row(HEADER_ROW, 64)
+        book.wrap_note(self.name)
+        sheet.freeze_panes(HEADER_ROW + 1, 0)
+
+
 Cell = tuple[int, Any, str]  # a label of the grid's columns, its value, and its formula if it has one
 
 
@@ -106,9 +166,12 @@ class Grid:
         return self.prefix + self.local(sex, age, column)
 
     def write(
-        self, book: Book, labels: Mapping[str, str], cells: Callable[[str, int], Iterable[Cell]], style: Any
+        self, book: Book, labels: Mapping[str, str], cells: Callable[[str, int], Iterable[Cell]], number_format: str
     ) -> None:
-        """`cells` gives those of a sex at an age, the rows above counting as the ages before the first."""
+        """`cells` gives those of a sex at an age, the rows above counting as the ages before the first.
+
+        One with no formula is an input.
+        """
         sheet = book.sheet(self.sheet)
         for sex in SEXES:
             put(
@@ -122,11 +185,14 @@ class Grid:
         for sex in SEXES:
             for column in self.columns:
                 put(sheet, 3, self.place(sex, column), f"{sex} {column or ''}".strip(), book.over_numbers)
-        rows, of_labels, of_cells = {}, number_of(book.heading), number_of(style)
+        rows, of_labels = {}, number_of(book.heading)
+        computed, given = (number_of(book.style(number_format, is_input=is_input)) for is_input in (False, True))
         for age, label in enumerate([*self.above, *self.ages], self.ages[0] - len(self.above)):
             number = self.number(age)
             rows[number] = [book.cell(f"A{number}", of_labels, label)] + [
-                book.cell(f"{self.letters[sex, column]}{number}", of_cells, value, formula_tag(formula))
+                book.cell(
+                    f"{self.letters[sex, column]}{number}", computed if formula else given, value, formula_tag(formula)
+                )
                 for sex in SEXES
                 for column, value, formula in cells(sex, age)
             ]
@@ -150,7 +216,13 @@ class Inputs:
 
     def add(self, subject: str, sex: str, value: float, number: str = RATE, allowed: Sequence[Any] = ()) -> Formula:
         self.rows.append((subject, sex and term(sex), value, number, allowed))
-        return Formula(f"{quote_sheetname(self.sheet)}!$C${HEADER_ROW + 1 + len(self.rows)}", value)
+        return self._cell(len(self.rows) - 1)
+
+    def find(self, subject: str, sex: str) -> Formula:
+        return self._cell([row[:2] for row in self.rows].index((subject, term(sex))))
+
+    def _cell(self, row: int) -> Formula:
+        return Formula(f"{quote_sheetname(self.sheet)}!$C${HEADER_ROW + 2 + row}", self.rows[row][2])
 
     def write(self, book: Book) -> None:
         sheet = book.sheet(self.sheet)

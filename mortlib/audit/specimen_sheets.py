@@ -29,12 +29,17 @@ def named_rates(book: Book, name: str, grid: Grid, pair: Pair) -> Named:
     return Named(name, np.hstack([pair[sex].cohort_q(np.array(grid.ages)[:, None], grid.columns) for sex in SEXES]))
 
 
-def fitted_cells(run: Run) -> pd.DataFrame:
-    """The published cells at the ages fitted, weighted as in the fit, with their expected deaths."""
+def cells_by_band(run: Run) -> pd.DataFrame:
+    """The published cells at the ages fitted, weighted as in the fit."""
     recipes = run.recipes()
     cells = respread(run.published(7, "fitted_cells"), run.published(3, "rates")[[*SQUARE, "exposure"]])
     cells = weighted(cells, dict(recipes["M"].year_weights))
-    cells = pool(at_ages(cells, {sex: one.ages for sex, one in recipes.items()}), ["sex", "age", "year", "generation"])
+    return at_ages(cells, {sex: one.ages for sex, one in recipes.items()})
+
+
+def fitted_cells(run: Run) -> pd.DataFrame:
+    """The same for all bands together, with their expected deaths."""
+    cells = pool(cells_by_band(run), ["sex", "age", "year", "generation"])
     return men_first(
         like_with_like(cells, run.tables_by_lives(), run.delivered("best_estimate")).dropna(subset="expected")
     )

@@ -53,7 +53,7 @@ class Survivors:
                 (generation, alive, formula(sex, age, generation) if formula else "")
                 for generation, alive in known(self.generations, values[sex][age])
             ),
-            book.style("#,##0.0", is_input=formula is None),
+            "#,##0.0",
         )
         top, last = grid.number(0), grid.letters["F", self.generations[-1]]
         book.name(lx.name, grid.sheet, f"$B${top}:${last}${top + ROWS}")

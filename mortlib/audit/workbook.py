@@ -8,15 +8,23 @@ import pandas as pd
 from xlsxwriter.utility import quote_sheetname
 
 from mortlib.audit.book import Book, put
+from mortlib.audit.central_sheets import write_central
 from mortlib.audit.closure_sheet import Closing
 from mortlib.audit.discount_sheet import Curve
 from mortlib.audit.formulas import Formula, Named
 from mortlib.audit.guide_sheet import write_guide
-from mortlib.audit.positioned_sheet import References, has_formula
+from mortlib.audit.positioned_sheet import has_formula
 from mortlib.audit.rates_sheets import Rates
 from mortlib.audit.reserve_sheets import POINTS, Points
 from mortlib.audit.sheets import FINE, HEADER_ROW, SHARE, SUM, Inputs
-from mortlib.audit.specimen_sheets import fitted_cells, named_rates, write_annuities, write_cells, write_ratios
+from mortlib.audit.specimen_sheets import (
+    cells_by_band,
+    fitted_cells,
+    named_rates,
+    write_annuities,
+    write_cells,
+    write_ratios,
+)
 from mortlib.audit.survivors_sheets import Survivors
 from mortlib.days import DAY, decimal_year
 from mortlib.memo.labels import heading, memo_title, term
@@ -110,13 +118,15 @@ class _Workbook:
 
     def _write_tables(self, run: Run) -> None:
         book, inputs, recipes = self.book, self.inputs, run.recipes()
-        fits, fits_by_lives = Handover(run.folder).load_fits()
+        fits, fits_by_lives, effects, trends = Handover(run.folder).load_fits()
         subject, fitted = _("Factor on every positioned force"), [sex for sex in SEXES if has_formula(fits[sex])]
         levels = {sex: inputs.add(subject, sex, 1.0, FINE, (0.01, 10.0)).text for sex in fitted}
         closings = {sex: Closing.of(recipes[sex], inputs) for sex in SEXES}
         central = Rates(self.central, fits, closings, run.span)
-        references = References.write(book, inputs, fits, *central.cells)
-        grid = central.write(book, inputs, references, levels, by_lives=False)
+        references, grid = write_central(
+            book, inputs, central, levels,
+            cells=cells_by_band(run), effects=effects, trends=trends, year=run.params.years[1] + 1,
+        )  # fmt: skip
         by_lives = rates = named_rates(book, "q_central", grid, self.central)
 
         notes = {

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import lru_cache
 from io import BytesIO
 from pathlib import Path
@@ -11,8 +12,11 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 
+from mortlib.arrays import Array
 from mortlib.errors import InputError
+from mortlib.positioning.amounts import AmountEffect
 from mortlib.positioning.estimate import Positioning
+from mortlib.reference.result import Reference
 from mortlib.results import Result
 from mortlib.study.run import load
 from mortlib.study.signing import read_signed, write_signed
@@ -20,6 +24,39 @@ from mortlib.study.signing import read_signed, write_signed
 ORIGIN = ["file", "row", "id", "contract"]
 FITS = "private/06_fits.pickle"
 Fits = Mapping[str, Positioning]
+
+
+@dataclass(frozen=True)
+class Trend:
+    """What a blend is added up from. The mappings but `weights` are by sex."""
+
+    weights: Mapping[str, float]
+    long_term_rate: float | None
+    ages: Array
+    year: int  # the last that has weight
+    start: Mapping[str, Array]  # ln mu in that year
+    changes: Mapping[str, Array]  # by part, age and later year
+    levels: Mapping[str, Mapping[int, float]]  # of the later years that were observed, and left out as shocks
+
+    @classmethod
+    def of(cls, reference: Reference, last_year: int) -> "Trend | None":
+        """None if the projection is anything but a start plus the blend's changes, in the same years for both sexes."""
+        blend, settings = reference.blend, reference.settings
+        if blend is None or reference.part or settings.loess_span or settings.limit_table:
+            return None
+        projections = reference.projections(last_year)
+        year = int(projections["M"].kappa.index[-1])
+        if projections["F"].kappa.index[-1] != year:
+            return None
+        return cls(
+            blend.weights,
+            blend.long_term_rate,
+            projections["M"].mu.index.to_numpy(),
+            year,
+            {sex: blend.start(sex) for sex in projections},
+            blend.changes(last_year),
+            {sex: dict(one.excess().loc[year + 1 :]) for sex, one in projections.items()},
+        )
 
 
 def results_name(chapter: int) -> str:
@@ -101,13 +138,15 @@ class Handover:
             self._results[chapter] = Unpickler(BytesIO(self._own(results_name(chapter)))).load()
         return self._results[chapter]
 
-    def keep_fits(self, central: Fits, by_lives: Fits) -> None:
+    def keep_fits(
+        self, central: Fits, by_lives: Fits, effects: Mapping[str, AmountEffect], trends: Mapping[str, Trend]
+    ) -> None:
         """Apart from the results that hold them, so that the audit workbook need not load the records."""
-        write_signed(self.folder / FITS, cloudpickle.dumps((central, by_lives)))
+        write_signed(self.folder / FITS, cloudpickle.dumps((central, by_lives, effects, trends)))
 
-    def load_fits(self) -> tuple[Fits, Fits]:
-        central, by_lives = pickle.loads(self._own(FITS))
-        return central, by_lives
+    def load_fits(self) -> tuple[Fits, Fits, Mapping[str, AmountEffect], Mapping[str, Trend]]:
+        central, by_lives, effects, trends = pickle.loads(self._own(FITS))
+        return central, by_lives, effects, trends
 
     def _find(self, place: str | tuple[int, int]) -> Any:
         if isinstance(place, tuple):

@@ -22,7 +22,7 @@ from mortlib.risk.follow_up import FollowUp
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.result import Risk
 from mortlib.study.files import write_csv, write_json
-from mortlib.study.handover import FITS, ORIGIN, Handover
+from mortlib.study.handover import FITS, ORIGIN, Handover, Trend
 from mortlib.study.summary import notes_name
 from mortlib.tables.read import as_pair
 from mortlib.tables.table import MortalityTable
@@ -176,7 +176,9 @@ class Notes:
             (number, sex): _rates(table) for number, pair in enumerate(sources.values()) for sex, table in pair.items()
         }
         self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index(), chapter=5)
-        self.handover.keep_fits(positioned.fits, positioned.by_lives)
+        last_year = positioned.span.years[1]
+        trends = {one.name: trend for one in positioned.references_used if (trend := Trend.of(one, last_year))}
+        self.handover.keep_fits(positioned.fits, positioned.by_lives, positioned.effects, trends)
         self.add_files(FITS)
         self.publish("all_parameters", positioned.parameters)
         bases = {name: {sex: table.basis for sex, table in pair.items()} for name, pair in sources.items()}
@@ -250,6 +252,9 @@ class Notes:
         valuation = prudent.risk.valuation
         self._deliver("prudent", prudent, title)
         self._deliver("unisex", dict.fromkeys(prudent, prudent.unisex), title)
+        if not prudent.for_tariff:  # the chapter shows them only for pricing
+            self.publish("floor", prudent.floor)
+            self.publish("unisex", prudent.unisex_specimens)
         if self.publishes and not valuation.is_specimen:
             reserves = value_book(valuation.book, as_pair(prudent), valuation.basis)["reserve"]
             origins = _origins(valuation).loc[reserves.index]
