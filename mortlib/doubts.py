@@ -26,6 +26,7 @@ class Doubt:
     finding: str
     way_out: str
     values: Mapping[str, Any]
+    share: float | None = None  # of the yearly amounts in force that it bears on, if that is known
 
     @property
     def advice(self) -> str:

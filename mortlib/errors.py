@@ -11,7 +11,13 @@ from pathlib import Path
 _FULL_DISK = re.compile(rf"(?i)(errno|os error) ({errno.ENOSPC}|{errno.EDQUOT})\b|(WinError|Windows error) 112\b")
 
 
-class InputError(ValueError):
+class _WithoutTraceback(Exception):
+    def _render_traceback_(self) -> list[str]:
+        """What Jupyter shows of it. The message says all that a user can act on."""
+        return [f"{type(self).__name__}: {self}"]
+
+
+class InputError(_WithoutTraceback, ValueError):
     """A file or a parameter cannot be used. The message names it and gives the way out."""
 
 
@@ -19,11 +25,11 @@ class InputWarning(UserWarning):
     """An input was read one way and might have been meant another. The message says how to settle it."""
 
 
-class FitError(RuntimeError):
+class FitError(_WithoutTraceback, RuntimeError):
     """A model cannot be fitted to these data."""
 
 
-class ChapterError(RuntimeError):
+class ChapterError(_WithoutTraceback, RuntimeError):
     """A chapter failed for a reason that is not the user's input."""
 
 

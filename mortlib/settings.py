@@ -3,8 +3,10 @@
 import datetime as dt
 import glob
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from inspect import cleandoc
 from pathlib import Path
+from textwrap import fill
 from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import (
@@ -143,6 +145,20 @@ class Section(BaseModel):
 
     def __or__(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         return {**self, **changes}
+
+
+def with_keywords(*sections: type[Section]) -> Callable[[T], T]:
+    """Lists the keys of these sections in a function's docstring, which help() and Jupyter's Shift-Tab show."""
+
+    def document(function: T) -> T:
+        lines = [cleandoc(function.__doc__ or ""), "", "Keywords:"]
+        for name, field in (item for section in sections for item in section.model_fields.items()):
+            default = "" if field.default in (None, [], {}) or field.is_required() else f"={field.default!r}"
+            lines.append(fill(f"  {name}{default}: {field.description}", 100, subsequent_indent="      "))
+        function.__doc__ = "\n".join(lines)
+        return function
+
+    return document
 
 
 def _plain(value: Any) -> Any:

@@ -19,6 +19,8 @@ CROSSING_WARNS = 0.1  # of women's rate over men's, in any one cell
 SHORTFALL_FAILS = 0.97  # of the deaths expected, if it is significant too
 WARN_BELOW, FAIL_BELOW = 0.025, 0.005  # one-sided probabilities of so few deaths under the table
 OUTSIDE_WARNS = 0.1  # of the reserve, paid at ages that the table was not fitted on
+MATERIAL_AMOUNTS = 0.001  # of the yearly amounts in force, that a doubt on some rows bears on
+INSUFFICIENCY_WARNS = 0.005  # of a sex's reserve, that TGH05/TGF05 lack
 DATES_WARN = 0.005  # of the reserve, between the two conventions
 ACCOUNT_WARNS = 0.005  # between the special reserve rolled forward and the one stated
 COVERAGE_WARNS = 0.8  # of a 95% interval, in a back-test whose cases overlap
@@ -95,7 +97,7 @@ RULES: dict[str, Callable[..., str]] = {
     "oldest_ages": lambda cases, lowest: _any_warns(cases),
     "everything_valued": lambda rows, annuities: _status(fail=rows > 0, warn=annuities == 0),
     "booked_reserve": _any_warns,
-    "regulatory_reserve_sufficient": lambda gap: _status(warn=gap > 0),
+    "regulatory_reserve_sufficient": lambda gap, most=0: _status(warn=gap > most),
     "reserve_outside_ages": lambda share: _status(warn=share > OUTSIDE_WARNS),
     "payment_dates": lambda share: _status(warn=abs(share) > DATES_WARN),
     "curve_date": lambda days: _status(warn=abs(days) > 31),
@@ -111,6 +113,7 @@ RULES: dict[str, Callable[..., str]] = {
     "unisex_floor": _floor,
     "reserve_below_regulatory": lambda gap, binding=False: _status(fail=gap < 0 and binding, warn=gap < 0),
     "technical_rate_cap": lambda rate, cap: _status(warn=rate > cap),
+    "worked_figure": lambda gap, tolerance: _status(fail=not gap <= tolerance),
     "new_experience": _any_warns,
     "time_left": lambda years: _status(fail=years < -0.01, warn=years < 1.01),
     "deaths_by_lives": too_few_deaths,
@@ -125,7 +128,8 @@ def is_unknown(evidence: Mapping[str, Any]) -> bool:
 
 
 def verdict(name: str, evidence: Mapping[str, Any]) -> str:
-    """A check with no rule is made only to warn, and one that could not be computed does not pass."""
+    """A check with no rule warns, unless it is known to be immaterial. One that cannot be computed does not pass."""
     known = {key: math.nan if value is None else value for key, value in evidence.items()}
-    status = RULES[name](**known) if name in RULES else "warn"
+    is_material = known.get("share_of_amounts", math.inf) > MATERIAL_AMOUNTS
+    status = RULES[name](**known) if name in RULES else _status(warn=is_material)
     return "warn" if status == "pass" and is_unknown(evidence) else status

@@ -42,10 +42,9 @@ def test_the_bridge_adds_up_and_each_step_is_a_valuation_of_its_own(prudent):
     portfolio, (country,) = valuation.portfolio, prudent.risk.tables.positioned.references
     assert 1e9 + steps["change"].sum() == pytest.approx(prudent.reserve, rel=1e-12)
     assert steps["reserve"]["regulatory_reserve"] == ml.value(portfolio, "TG05").total
-    assert steps["reserve"]["to_reference"] == pytest.approx(ml.value(portfolio, country).total, rel=1e-3)
     by_lives = ml.value(portfolio, tables_of(portfolio, [country], amounts=False)).total
-    assert steps["reserve"]["to_lives"] == pytest.approx(by_lives, rel=1e-4)
-    assert prudent.risk.alternatives.set_index("group")["reserve"]["by_lives"] == steps["reserve"]["to_lives"]
+    assert steps["reserve"]["to_closure"] == pytest.approx(by_lives, rel=1e-4)
+    assert prudent.risk.alternatives.set_index("group")["reserve"]["by_lives"] == steps["reserve"]["to_closure"]
 
 
 def test_the_margins_follow_the_spread_and_ours_is_one_of_them(prudent):

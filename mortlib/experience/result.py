@@ -35,6 +35,7 @@ from mortlib.experience.sufficiency import (
     propose_ages,
 )
 from mortlib.results import SEXES, Check, Choice, Result, check, choice, men_first
+from mortlib.settings import with_keywords
 from mortlib.tables.read import as_pair
 
 SQUARE = ["sex", "age", "year"]
@@ -121,11 +122,10 @@ class Experience(Result):
 
     @property
     def by_year(self) -> pd.DataFrame:
-        """Deaths and exposure of each sex, side by side, with their total in a last row."""
+        """Deaths and exposure of each sex, side by side."""
         wide = self.observed.pivot_table(["deaths", "exposure"], "year", "sex", aggfunc="sum", fill_value=0)
-        wide = wide.sort_index(axis=1, ascending=[True, False]).rename(index=str)
+        wide = wide.sort_index(axis=1, ascending=[True, False])
         wide.columns = [f"{measure}_{sex}" for measure, sex in wide.columns]
-        wide.loc["all"] = wide.sum()
         return wide.round().reset_index()
 
     @property
@@ -249,8 +249,9 @@ class Experience(Result):
             )  # fmt: skip
         return cells
 
+    @with_keywords(SmoothingSettings)
     def smooth(self, **smoothing: Any) -> Smoothing:
-        """Whittaker-Henderson by age and year. Keywords: the keys of `smoothing`."""
+        """Whittaker-Henderson by age and year."""
         settings = SmoothingSettings.from_keywords(smoothing, "smoothing")
         return Smoothing(self.cells, self.ages, self.years, settings, self.seed)
 

@@ -23,7 +23,7 @@ from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeS
 from mortlib.portfolio.source import Source, ValuationTerms
 from mortlib.portfolio.window import every_year
 from mortlib.results import Check, Choice, Result
-from mortlib.settings import Section, Years
+from mortlib.settings import Section, Years, with_keywords
 
 Location = str | PathLike[str]
 
@@ -93,8 +93,9 @@ class Portfolio(Cleaned, Result):
             self.doubts.extend(found for found in doubts if found not in self.doubts)
         return self._readings[key]
 
+    @with_keywords(ExperienceSettings)
     def experience(self, years: Sequence[int] | str | None = None, **experience: Any) -> Experience:
-        """Deaths and exposure in `years`, by default those of the portfolio. Keywords: the keys of `experience`."""
+        """Deaths and exposure in `years`, by default those of the portfolio."""
         settings = ExperienceSettings.from_keywords(
             {"factors": self.source.factors or None, **experience}, "experience"
         )
@@ -153,6 +154,7 @@ class Portfolio(Cleaned, Result):
         )
 
 
+@with_keywords(ExtractSettings, ScopeSettings, CleaningSettings)
 def read_portfolio(
     path: Location | Sequence[Location] | None = None,
     *,
@@ -162,7 +164,7 @@ def read_portfolio(
     factors: Sequence[str] = (),
     **keys: Any,
 ) -> Portfolio:
-    """Read and clean an extract. Keywords: the keys of `portfolio`, `scope` and `cleaning`.
+    """Read and clean an extract.
 
     With `years`, its quality is judged at once, as `mortlib check` does. An extract of points, or of members not yet
     retired, needs the keys of `valuation`, which `value` then takes by default. `seed` seeds every simulation.

@@ -24,9 +24,11 @@ from mortlib.positioning.result import Positioned
 from mortlib.positioning.settings import CredibilitySettings, PositioningSettings
 from mortlib.reference.result import as_reference
 from mortlib.results import SEXES
+from mortlib.settings import with_keywords
 from mortlib.valuation.book import youngest_generation
 
 
+@with_keywords(PositioningSettings)
 def position(
     experience: Experience,
     references: Any,
@@ -35,7 +37,7 @@ def position(
     draws: int = 400,
     **positioning: Any,
 ) -> Positioned:
-    """Fit the experience to a reference, or to a list of them. Keywords: the keys of `positioning`.
+    """Fit the experience to a reference, or to a list of them.
 
     `credibility` takes the keys of that section, and `draws` is `smoothing.draws`, for the tests of fit.
     """

@@ -27,6 +27,7 @@ from mortlib.positioning.recipe import Recipe, References, position_both
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, choice, men_first, stack_sexes
+from mortlib.settings import with_keywords
 from mortlib.tables.extend import share_extended
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Positioned(PairResult):
 
     @property
     def cells_at_fitted_ages(self) -> pd.DataFrame:
-        return at_ages(self.weighted_cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
+        return at_ages(self.weighted_cells, self.ages)
 
     @property
     def by_amount(self) -> bool:
@@ -174,6 +175,21 @@ class Positioned(PairResult):
         """By age and band of amount, where the fit is made. Its exposures are exact, so it is not for publishing."""
         cells = self.cells_at_fitted_ages.query("exposure > 0").groupby("sex")
         return men_first(stack_sexes({sex: by_band(own, self[sex], self.effects.get(sex)) for sex, own in cells}))
+
+    @property
+    def triangles(self) -> pd.DataFrame:
+        """The cells as the fit sees them, with the reference's `mu`. Their restated exposures are exact too."""
+        frames = {}
+        for sex, fit in self.fits.items():
+            sample = Sample.of(self.restated(sex), fit.references, fit.ages)
+            columns = {name: getattr(sample, name) for name in ("age", "year", "generation", "deaths", "exposure")}
+            frames[sex] = pd.DataFrame(columns | {"mu": sample.forces[0]})
+        return stack_sexes(frames)
+
+    @property
+    def ages(self) -> dict[str, tuple[int, int]]:
+        """The first and the last fitted, for each sex."""
+        return {sex: recipe.ages for sex, recipe in self.recipes.items()}
 
     @property
     def amount_mix(self) -> pd.DataFrame:
@@ -299,7 +315,7 @@ class Positioned(PairResult):
     @property
     def by_year(self) -> pd.DataFrame:
         """Actual over fitted deaths by lives in each year of the window, both sexes together, with 95% intervals."""
-        cells = at_ages(self.experience.cells, {sex: recipe.ages for sex, recipe in self.recipes.items()})
+        cells = at_ages(self.experience.cells, self.ages)
         ratios = without_amounts(actual_to_expected(with_expected(cells, self.by_lives), "year"))
         ratios["weight"] = [self.year_weights.get(year, 1.0) * (year in self.years) for year in ratios["year"]]
         return along_slope(ratios, self.drift)
@@ -314,8 +330,9 @@ class Positioned(PairResult):
         """The yearly improvement of each ready-made reference, beside that observed in any population given."""
         return improvement_against_observed(self.references)
 
+    @with_keywords(ClosureSettings)
     def close(self, **closure: Any) -> "Tables":
-        """Close the oldest ages, and lay the tables out by generation. Keywords: the keys of `closure`."""
+        """Close the oldest ages, and lay the tables out by generation."""
         from mortlib.positioning.tables import Tables  # which holds a Positioned
 
         return Tables.closing(self, ClosureSettings.from_keywords(closure, "closure"))

@@ -34,6 +34,7 @@ from mortlib.reference.sources import (
     read_ready_made,
 )
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, known_sex, stack_sexes
+from mortlib.settings import with_keywords
 from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable, complete, to_extinction
 from mortlib.tables.read import REGULATORY, as_pair, closed_tables
@@ -375,8 +376,9 @@ class Reference(PairResult):
         return "\n".join(lines)
 
 
+@with_keywords(ReferenceSettings)
 def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 1, **keys: Any) -> Reference:
-    """Model and project a population from its files, or take a ready-made `table`. Keywords: a reference's keys."""
+    """Model and project a population from its files, or take a ready-made `table`."""
     table = keys.get("table")
     name = Path(table).stem[:40] if isinstance(table, str | Path) else "table" if table else "population"
     settings = ReferenceSettings.from_keywords(

@@ -33,6 +33,7 @@ from mortlib.risk.spread import (
     trend_factors,
 )
 from mortlib.risk.unisex import approved_unisex
+from mortlib.settings import with_keywords
 from mortlib.tables.read import as_pair
 from mortlib.valuation.liability import Liability
 from mortlib.valuation.result import Valuation
@@ -217,8 +218,9 @@ class Risk(Result):
     def _rise(self, mu: Array) -> float:
         return self._liability.reserve(mu) / self._liability.reserve(self._mu) - 1
 
+    @with_keywords(PrudenceSettings)
     def prudent(self, *, purpose: str | list[str] = "reserves", **prudence: Any) -> "Prudent":
-        """The prudent table. Keywords: the keys of `prudence`. For the `purpose` "tariff", the floor is binding."""
+        """The prudent table. For the `purpose` "tariff", the floor is binding."""
         from mortlib.risk.prudent import Prudent  # which holds a Risk
 
         purpose = Use.from_keywords({"purpose": purpose}, "certification").purpose
@@ -255,8 +257,9 @@ class Risk(Result):
         return f"the standard deviation of the liability, over its mean\n{sources}"
 
 
+@with_keywords(RiskSettings)
 def measure_risk(valuation: Valuation, **risk: Any) -> Risk:
-    """Simulate the liability of a valuation on experience tables. Keywords: the keys of `risk`."""
+    """Simulate the liability of a valuation on experience tables."""
     require_kind(valuation, Valuation, "value()")
     if not isinstance(valuation.tables, Tables):
         raise InputError("Risk is measured by refitting the tables. Value on those that positioned.close() gives.")

@@ -1,12 +1,13 @@
 """What a valuation had to assume or leave out, told to the user."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from mortlib.days import DAY
-from mortlib.doubts import doubt, rows_of
+from mortlib.doubts import Doubt, doubt, rows_of
 from mortlib.portfolio.clean import Cleaned
 from mortlib.portfolio.flows import has_ended
 from mortlib.portfolio.guarantees import LONGEST_GUARANTEE
@@ -79,7 +80,14 @@ def tell_terms(portfolio: Cleaned, book: pd.DataFrame, lines: pd.DataFrame, on: 
 
 def _doubt_on_rows(name: str, finding: str, way_out: str, rows: pd.DataFrame, **values: object) -> None:
     if len(rows):
-        doubt(name, finding, way_out, amount=float(rows["amount"].sum()), **rows_of(rows), **values)
+        amount, is_sized = float(rows["amount"].sum()), bool((rows["amount"] > 0).all())
+        doubt(name, finding, way_out, amount=amount, is_sized=is_sized, **rows_of(rows), **values)
+
+
+def with_share(found: Doubt, in_force: float) -> Doubt:
+    """A doubt on some rows has a size if each of them has an amount. `in_force` is the yearly amount of the book."""
+    is_sized = found.values.get("is_sized") and in_force > 0
+    return replace(found, share=found.values["amount"] / in_force) if is_sized else found
 
 
 def _tell_reversions(

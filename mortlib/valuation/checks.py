@@ -8,7 +8,7 @@ from mortlib.results import Check, check
 from mortlib.valuation.assumptions import tell_unvalued
 from mortlib.valuation.discount import date_of_curve
 from mortlib.valuation.settings import ValuationSettings
-from mortlib.verdicts import ACCOUNT_WARNS, DATES_WARN, OUTSIDE_WARNS
+from mortlib.verdicts import ACCOUNT_WARNS, DATES_WARN, INSUFFICIENCY_WARNS, OUTSIDE_WARNS
 
 if TYPE_CHECKING:
     from mortlib.valuation.result import Valuation
@@ -56,9 +56,8 @@ def valuation_checks(valuation: "Valuation") -> list[Check]:
     if len(outside := valuation.outside_current):
         checks.append(check("current_coverage", count=len(outside), amount=outside.sum()))
     if valuation.gaps:
-        checks.append(
-            check("regulatory_reserve_sufficient", {"gap": max(valuation.gaps.values())}, gaps=valuation.gaps)
-        )
+        evidence = {"gap": max(valuation.gaps.values()), "most": INSUFFICIENCY_WARNS}
+        checks.append(check("regulatory_reserve_sufficient", evidence, gaps=valuation.gaps, most=INSUFFICIENCY_WARNS))
     if shares := valuation.outside_fitted_ages:
         figures = {"share": sum(shares.values()), "most": OUTSIDE_WARNS, "ages": valuation.tables.fitted_ages, **shares}
         checks.append(check("reserve_outside_ages", {"share": figures["share"]}, **figures))

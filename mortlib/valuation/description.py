@@ -14,6 +14,7 @@ from mortlib.experience.lexis import pool
 from mortlib.portfolio import describe as tally
 from mortlib.portfolio.result import Portfolio
 from mortlib.results import Check, Result, check, men_first
+from mortlib.settings import with_keywords
 from mortlib.valuation.book import indicative_reserves
 from mortlib.valuation.settings import DescriptionSettings
 from mortlib.verdicts import YOUNGEST_MEAN
@@ -199,8 +200,9 @@ class GroupedDescription(Description):
     size = amounts = concentration = settlement_pace = pyramid = property(lambda self: pd.DataFrame())
 
 
+@with_keywords(DescriptionSettings)
 def describe(portfolio: Portfolio, **description: Any) -> Description:
-    """Describe a portfolio that was read with its `years`. Keywords: the keys of `description`."""
+    """Describe a portfolio that was read with its `years`."""
     require_kind(portfolio, Portfolio, "read_portfolio()")
     settings, years = DescriptionSettings.from_keywords(description, "description"), portfolio.quality.years
     settings.require(years)

@@ -21,11 +21,12 @@ from mortlib.portfolio.small_groups import owners, pool_small, without_idle_dime
 from mortlib.portfolio.source import ValuationTerms
 from mortlib.portfolio.window import tell_late_valuation
 from mortlib.results import SEXES, Check, Choice, Result, choice, men_first
+from mortlib.settings import with_keywords
 from mortlib.tables.read import as_pair, closed_tables, regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.account import UNVALUED, account, by_status
 from mortlib.valuation.annuity import annuity, instalment_sum
-from mortlib.valuation.assumptions import tell_terms, tell_unvalued
+from mortlib.valuation.assumptions import tell_terms, tell_unvalued, with_share
 from mortlib.valuation.book import book_on
 from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_total, tell_booked
 from mortlib.valuation.checks import FIRST_REGULATORY_YEAR, valuation_checks
@@ -338,7 +339,7 @@ class Valuation(Result):
             tell_terms(self.portfolio, self.book, self.rows, self.date)
             if self.settings.points:
                 tell_beyond_grids(self.portfolio.records.loc[self.book.index], self.settings, self.date)
-        return assumed
+        return [with_share(one, self.book["amount"].sum()) for one in assumed]
 
     @property
     def accepted(self) -> list[Doubt]:
@@ -449,8 +450,9 @@ def _beside_regulatory(annuities: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return sums[["annuities", "amount", "reserve", *chain.from_iterable(gaps.items())]].reset_index()
 
 
+@with_keywords(ValuationSettings)
 def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
-    """Value every annuity in scope and in force. Keywords: the keys of `valuation`.
+    """Value every annuity in scope and in force.
 
     The date is by default the end of the window, if the portfolio or the tables have one.
     """
