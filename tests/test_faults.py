@@ -206,7 +206,7 @@ def test_the_chapters_that_finished_outlast_each_failure_and_are_reused(study, f
         patch.setattr(shutil, "copyfile", full)  # before anything is reused
         assert f"kept in {kept}" in mortlib(*run, cwd=study, expect=1).err
     with monkeypatch.context() as patch:
-        patch.setattr("mortlib.memo.build.write_memo", full)
+        patch.setattr("mortlib.memo.build.write_documents", full)
         told = mortlib(*run, cwd=study, expect=1).err
     assert told.count("is reused") == 1 and f"The disk of {format_1_run} is full" in told
     assert hashes(format_1_run) == before

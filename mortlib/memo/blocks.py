@@ -11,17 +11,14 @@ from mortlib.memo.labels import cell, heading, is_known, is_number, name_groups,
 from mortlib.memo.language import _
 from mortlib.results import men_first
 
-# The tags that keep a cell out of the memo, or its outputs.
-HIDDEN = {"remove-cell", "remove_cell", "parameters", "injected-parameters"}
-NO_OUTPUT = {"remove-output", "remove_output"}
 ONE_PAGE = 16  # rows, up to which a table is never cut by a page
 _MARKS = ["chosen", "raised", "missing"]  # columns that set a row in bold
 
 
 @dataclass(frozen=True)
 class Block:
-    """A chapter shows a paragraph, finding, choice, check, form, table or figure. The memo adds the other kinds:
-    heading, picture, verbatim, code and new_page."""
+    """A chapter shows a paragraph, aside, finding, choice, check, form, table or figure. The documents add the other
+    kinds: heading, picture, verbatim, code and new_page."""
 
     kind: str
     text: str

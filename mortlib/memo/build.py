@@ -1,4 +1,4 @@
-"""From the executed notebooks to the memo: a web page, a PDF and a Word file."""
+"""From the executed notebooks to the memo, as a web page, a PDF and a Word file; and to the workings."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,18 +12,16 @@ from typing import Any
 import nbformat
 from jinja2 import Environment, FileSystemLoader
 
-from mortlib.memo.blocks import HIDDEN, Block
-from mortlib.memo.cover import Identity, cover_of, what_is_signed
+from mortlib.memo.blocks import Block
+from mortlib.memo.cover import Identity, cover_of, cover_of_workings, what_is_signed
 from mortlib.memo.export import Document
 from mortlib.memo.language import _
 from mortlib.memo.markdown import TEMPLATES
 from mortlib.memo.pdf import pdf
-from mortlib.memo.web import data_address, html, with_signs_joined
+from mortlib.memo.places import ANNEX, BODY, CLOSING, LAST_ANNEX, WORKINGS, placed, without_idle_sections
+from mortlib.memo.web import CODE_STYLE, data_address, html, with_signs_joined
 from mortlib.memo.word import write_word
 from mortlib.reading.text import read_text
-
-# The tags that move a cell out of its chapter: after the last one, to the annexes, or to their end.
-CLOSING, ANNEX, LAST_ANNEX = PLACES = ("closing", "annex", "last-annex")
 
 
 @dataclass(frozen=True)
@@ -38,19 +36,11 @@ class Part:
     commentary: Path | None
 
 
-def _sent_to(place: str | None, cells: list[Any]) -> list[Any]:
-    return [cell for cell in cells if next((tag for tag in PLACES if tag in _tags(cell)), None) == place]
-
-
-def _tags(cell: Any) -> set[str]:
-    return set(cell.metadata.get("tags", ()))
-
-
 def _annexes(cells: list[Any], part: Part, title: str) -> Iterator[list[Any]]:
     """Each heading of the first level opens one. One of ours that has nothing to show is left out."""
     heading = nbformat.v4.new_markdown_cell("# " + _("Further exhibits: {chapter}", chapter=title))  # type: ignore[no-untyped-call]
     groups = [[heading]]
-    for cell in (cell for cell in cells if not HIDDEN & _tags(cell)):
+    for cell in cells:
         if cell.cell_type == "markdown" and cell.source.startswith("# "):
             groups.append([])
         groups[-1].append(cell)
@@ -65,20 +55,23 @@ def _lists_checks(cells: list[Any]) -> bool:
     return any(block.get("anchors") for block in shown)
 
 
-def _document(parts: Sequence[Part]) -> Document:
-    cells = {part.source: nbformat.read(part.executed, as_version=4).cells for part in parts}  # type: ignore[no-untyped-call]
+def _memo(parts: Sequence[Part], cells: Mapping[Path, list[Any]]) -> Document:
+    def sent_to(place: str, part: Part) -> list[Any]:
+        applying = without_idle_sections(cells[part.source], part.our_cells, keep_asides=False)
+        return [cell for own, cell in placed(cells[part.source]) if own == place and id(cell) in map(id, applying)]
+
     document, titles = Document(lists_checks=any(map(_lists_checks, cells.values()))), {}
     letters = (first + second for first, second in product(["", *ascii_uppercase], ascii_uppercase))
 
     def add(part: Part, mark: str) -> None:
         lead, first = _("The study actuary edited the notebook of this chapter.") * part.edited, len(document.blocks)
-        document.add_chapter(_sent_to(None, cells[part.source]), mark, part.our_cells, part.source, lead)
+        document.add_chapter(sent_to(BODY, part), mark, part.our_cells, part.source, lead)
         titles[part.source] = next((block.text for block in document.blocks[first:] if block.level == 1), "")
         if part.commentary:
             document.add_commentary(read_text(part.commentary, 2**20), part.commentary)
 
     def add_annexes(part: Part, place: str) -> None:
-        for annex in _annexes(_sent_to(place, cells[part.source]), part, titles[part.source]):
+        for annex in _annexes(sent_to(place, part), part, titles[part.source]):
             document.add_chapter(annex, next(letters), part.our_cells, part.source)
 
     chapters = [part for part in parts if part.mark is not None]
@@ -86,16 +79,25 @@ def _document(parts: Sequence[Part]) -> Document:
         add(part, part.mark or "")
         document.markdown.append("" if part.mark else document.slot(Block("new_page", "")))
     number = max(int(part.mark or 0) for part in chapters)
-    for part in (part for part in parts if _sent_to(CLOSING, cells[part.source])):
+    for part in (part for part in parts if sent_to(CLOSING, part)):
         number += 1
-        document.add_chapter(_sent_to(CLOSING, cells[part.source]), str(number), part.our_cells, part.source)
+        document.add_chapter(sent_to(CLOSING, part), str(number), part.our_cells, part.source)
     for part in parts:
         if part.mark is None:
             add(part, next(letters))
         add_annexes(part, ANNEX)
     for part in parts:
         add_annexes(part, LAST_ANNEX)
-    document.resolve_citations()
+    return document
+
+
+def _workings(parts: Sequence[Part], cells: Mapping[Path, list[Any]], memo: Document) -> Document:
+    """Every chapter whole, with its code. The conclusion comes last, and without the annexes that it gives the memo."""
+    document = Document(memo=memo)
+    for rank, part in enumerate(sorted(parts, key=lambda part: part.mark == ""), 1):
+        own = [cell for place, cell in placed(cells[part.source]) if part.mark != "" or place in (BODY, WORKINGS)]
+        own = without_idle_sections(own, part.our_cells, keep_asides=True)
+        document.add_chapter(own, str(rank) if part.mark is None else part.mark, part.our_cells, part.source)
     return document
 
 
@@ -104,28 +106,40 @@ def _write_page(path: Path, document: Document, cover: Mapping[str, Any]) -> Non
     text = page.render(
         cover,
         logo=cover["logo"] and data_address(cover["logo"], document.images[cover["logo"]]),
+        code_style=CODE_STYLE if document.memo else "",
         headings=[block for block in document.blocks if block.kind == "heading"],
         body=with_signs_joined(document.written("html", lambda block: html(block, document.images))),
     )
     path.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_memo(run: Path, parts: Sequence[Part], identity: Identity) -> list[str]:
-    """Returns the files in which something could not be typeset, and is printed as it was typed."""
-    document = _document(parts)
-    signed = what_is_signed(identity)
-    document.blocks = [replace(block, text=signed) if block.kind == "form" else block for block in document.blocks]
-    cover = cover_of(identity, sorted(part.source.name for part in parts if part.edited))
-    if logo := identity.logo:
-        cover["logo"] = document.image(logo.read_bytes(), logo.suffix.lower().lstrip("."))
+def _write_page_and_pdf(stem: Path, document: Document, cover: Mapping[str, Any]) -> list[str]:
+    _write_page(stem.with_suffix(".html"), document, cover)
+    content, faulty = pdf(document, cover)
+    stem.with_suffix(".pdf").write_bytes(content)
+    return faulty
 
-    with ThreadPoolExecutor(1) as beside:  # Typst and pandoc do the work, outside the interpreter
-        word = beside.submit(write_word, run / "memo.docx", copy(document), cover)
-        _write_page(run / "memo.html", document, cover)
-        content, faulty = pdf(document, cover)
-    (run / "memo.pdf").write_bytes(content)
+
+def write_documents(run: Path, parts: Sequence[Part], identity: Identity) -> list[str]:
+    """Returns the files in which something could not be typeset, and is printed as it was typed."""
+    cells = {part.source: nbformat.read(part.executed, as_version=4).cells for part in parts}  # type: ignore[no-untyped-call]
+    memo = _memo(parts, cells)
+    workings = _workings(parts, cells, memo)
+    memo.resolve_citations(workings)
+    workings.resolve_citations(memo)
+    signed = what_is_signed(identity)
+    memo.blocks = [replace(block, text=signed) if block.kind == "form" else block for block in memo.blocks]
+    cover = cover_of(identity, sorted(part.source.name for part in parts if part.edited))
+    other_cover = cover_of_workings(cover)
+    if logo := identity.logo:
+        cover["logo"] = memo.image(logo.read_bytes(), logo.suffix.lower().lstrip("."))
+
+    with ThreadPoolExecutor(2) as beside:  # Typst and pandoc do the work, outside the interpreter
+        in_workings = beside.submit(_write_page_and_pdf, run / "workings", workings, other_cover)
+        word = beside.submit(write_word, run / "memo.docx", copy(memo), cover)
+        faulty = _write_page_and_pdf(run / "memo", memo, cover)
     if faulty:  # the document has been mended since
-        write_word(run / "memo.docx", document, cover)
+        write_word(run / "memo.docx", memo, cover)
     else:
         word.result()
-    return list(dict.fromkeys(faulty))
+    return list(dict.fromkeys([*faulty, *in_workings.result()]))

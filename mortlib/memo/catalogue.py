@@ -9,18 +9,19 @@ from pathlib import Path
 from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po, write_po
 
-from mortlib.memo.blocks import HIDDEN
 from mortlib.memo.language import CATALOGUES
 from mortlib.memo.markdown import paragraphs, unwrapped
+from mortlib.memo.places import HIDDEN
 
 # The functions that take a message, and its rank among their arguments.
-_MARKERS = {"_": 0, "N_": 0, "sentence": 0, "say": 0, "doubt": 1, "_doubt_on_rows": 1, "table": 1, "figure": 0}
+_MARKERS = dict.fromkeys(("_", "N_", "sentence", "say", "figure", "agree"), 0)
+_MARKERS |= dict.fromkeys(("doubt", "_doubt_on_rows", "table"), 1)
 
 
 def _in_code(code: str) -> Iterator[str]:
     for call in (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)):
         name = ast.unparse(call.func)
-        rank = None if name in ("table", "figure") else _MARKERS.get(name.removeprefix("study."))
+        rank = None if name in ("table", "figure", "agree") else _MARKERS.get(name.removeprefix("study."))
         for argument in [] if rank is None else call.args[rank : rank + 1]:
             if isinstance(argument, ast.Constant) and isinstance(argument.value, str):
                 yield argument.value

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from mortlib.memo.figures import format_ticks
 from mortlib.memo.labels import cell, for_figures, heading, phrase, term
 from mortlib.memo.language import _, in_unit, num, pct
-from mortlib.memo.theme import HEAT, INK, PALE, SEX_COLOURS
+from mortlib.memo.theme import HEAT, INK, PALE, SEX_COLOURS, SIGNED
 
 _MARKERS = {"M": "o", "F": "s"}
 _MOST_LABELS = 20
@@ -25,13 +25,13 @@ def heat_map(
 ) -> Figure:
     """Draw `value` by age and year, with a panel for each sex and for each value of `row`. A cell without one is blank.
 
-    `around` gives the centre and the reach of the scale.
+    `around` gives the centre and the reach of a diverging scale, in which such cells are grey.
     """
     names = [row, "sex"] if row else ["sex"]
     panels, across = data.astype({value: float}).groupby(names, sort=False), data["sex"].nunique()
     figure, axes = plt.subplots(-(-len(panels) // across), across, sharey=True, squeeze=False, layout="constrained")
     low, high = (around[0] - around[1], around[0] + around[1]) if around else (0, data[value].max() or 1)
-    colours = plt.get_cmap(HEAT).with_extremes(bad="white")
+    colours = plt.get_cmap(SIGNED if around else HEAT).with_extremes(bad="0.85" if around else "white")
     ages, years = (np.arange(data[name].min(), data[name].max() + 1) for name in ("age", "year"))
     extent = (years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5)
     for ax, (key, panel) in zip(axes.flat, panels):
@@ -82,8 +82,10 @@ def _ratio_panel(ax: Axes, rows: pd.DataFrame, dimension: str) -> None:
         inside, colour = own["ratio"].between(bottom, top).to_numpy(), SEX_COLOURS[str(sex)]
         ax.vlines(place, own["low"], own["high"], color=colour, lw=0.8)
         ax.plot(place[inside], own["ratio"][inside], _MARKERS[str(sex)], color=colour, ms=3.2)
-        for x, value in zip(place[~inside], own["ratio"][~inside]):
-            ax.plot(x, np.clip(value, bottom, top), "^" if value > top else "v", color=colour, mfc="w", clip_on=False)
+        # A triangle marks an interval that runs off the panel. It is hollow if the ratio does too.
+        for edge, marker, is_cut in ((top, "^", own["high"] > top), (bottom, "v", own["low"] < bottom)):
+            for x, is_inside in zip(place[is_cut], inside[is_cut]):
+                ax.plot(x, edge, marker, color=colour, ms=3, mfc=colour if is_inside else "w", clip_on=False)
         if "fitted" in own:
             ax.plot(place, own["fitted"], color=colour, lw=0.8, ls="-" if sex == "M" else "--")
     width, step = max(110 // len(deaths), 8), -(-len(deaths) // _MOST_LABELS)
@@ -136,7 +138,7 @@ def alternatives_chart(alternatives: pd.DataFrame, margin: float) -> Figure:
     room = max(high + 0.14 * reach, rows["departure"][rows["rejected"]].clip(lower=margin).max() + 0.62 * reach)
     ax.grid(False, axis="y")
     ax.set(xlim=(low - 0.03 * reach, room), ylim=(len(rows) - 0.5, -0.5), xlabel="departure")
-    keys = [_("Credible"), _("Rejected"), _("Prudent table, {rise}", rise=pct(margin, sign=True))]
+    keys = [_("Credible"), _("Rejected, or for comparison"), _("Prudent table, {rise}", rise=pct(margin, sign=True))]
     figure.legend([Patch(color=INK), Patch(color=PALE), line], keys)
     return figure
 

@@ -7,7 +7,8 @@ from mortlib.memo.language import _
 
 FIELD = re.compile(r"\{(fig|tab)\.(\w+)\}")
 # Between characters for private use, which no text holds. A resolved one has the anchor and the number too.
-MARK = re.compile("\ue000(figure|table):(\\w+)(?::([\\w-]+):([\\w.]+))?\ue001")
+MARK = re.compile("\ue000(figure|table):(\\w+)(?::([\\w-]+):([\\w.?]+))?\ue001")
+IN_WORKINGS, LOST = "workings", "lost"  # in place of an anchor
 
 
 def cite(short_kind: str, key: str) -> str:
@@ -23,15 +24,23 @@ def label(kind: str, number: str) -> str:
     return _("Figure {number}", number=number) if kind == "figure" else _("Table {number}", number=number)
 
 
+def _words(kind: str, anchor: str | None, number: str) -> str:
+    """Within a sentence, French has no capital, and its article is the sentence's."""
+    if anchor is None:  # in a notebook, where exhibits have no numbers and follow the words that cite them
+        return _("the figure below") if kind == "figure" else _("the table below")
+    words = (_("Figure\xa0{number}") if kind == "figure" else _("Table\xa0{number}")).format(number=number)
+    return _("{exhibit} of the workings", exhibit=words) if anchor == IN_WORKINGS else words
+
+
 def runs(text: str) -> Iterator[tuple[str, str]]:
-    """The text in pieces, each with the anchor that it links to, if any. In a notebook, an exhibit goes by its name."""
+    """The text in pieces, each with the anchor that it links to, if any."""
     position = 0
     for mark in MARK.finditer(text):
         yield text[position : mark.start()], ""
-        number = mark[4] or f"[{mark[2]}]"
-        # Within a sentence, French has no capital.
-        words = _("Figure\xa0{number}") if mark[1] == "figure" else _("Table\xa0{number}")
-        yield words.format(number=number), mark[3] or ""
+        words, before = _words(mark[1], mark[3], mark[4]), text[: mark.start()]
+        if not before or before.endswith(". "):
+            words = words[0].upper() + words[1:]
+        yield words, "" if mark[3] in (None, IN_WORKINGS, LOST) else mark[3]
         position = mark.end()
     yield text[position:], ""
 

@@ -116,16 +116,31 @@ def cover_of(identity: Identity, edited: Sequence[str]) -> dict[str, Any]:
         "fingerprint": say("SHA-256 fingerprint"),
         "notices": _notices(identity, edited),
         "disclaimer": say(
-            "This memo supports a certification and is not one: only an independent, approved actuary gives that."
+            "This memo supports a certification and is not one: only an independent, approved actuary gives that. The "
+            "workings, in workings.pdf, give the detail and the code."
         ),
         "made_with": say("It was computed with mortlib {version}.", version=__version__)
         if edited
         else say("It was computed with mortlib {version}, whose notebooks were not edited.", version=__version__),
         "contents_title": say("Contents"),
         "annexes_title": say("Annexes"),
-        "show_code": say("Show the code"),
+        "companion": ("workings.html", say("The workings")),
         "running_title": " · ".join(filter(None, [settings.entity, title, version])),
         "footer": say("Simulated data: {inputs}", inputs=simulated) if simulated else "",
         "language": identity.language,
         "logo": "",
+    }
+
+
+def cover_of_workings(memo: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        **memo,
+        "subtitle": say("Workings: the chapters of the study, as they were executed"),
+        "disclaimer": say(
+            "These workings are for looking up, and the memo is for deciding. An exhibit of the memo keeps its number "
+            "here, and the others begin with W. Each figure “worked out” is computed in view, from the formula above "
+            "it, and then held against the library's."
+        ),
+        "companion": ("memo.html", say("The memo")),
+        "running_title": " · ".join([memo["running_title"], say("The workings")]),
     }

@@ -5,6 +5,7 @@ from base64 import b64decode
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -13,8 +14,8 @@ import nbformat
 from nbconvert.exporters.templateexporter import TemplateExporter
 from nbconvert.preprocessors import TagRemovePreprocessor
 
-from mortlib.memo.blocks import HIDDEN, NO_OUTPUT, Block
-from mortlib.memo.citations import MARK, resolved
+from mortlib.memo.blocks import Block
+from mortlib.memo.citations import IN_WORKINGS, LOST, MARK, resolved
 from mortlib.memo.language import _
 from mortlib.memo.markdown import (
     TEMPLATES,
@@ -26,8 +27,10 @@ from mortlib.memo.markdown import (
     paragraphs,
     unwrapped,
 )
+from mortlib.memo.places import HIDDEN, NO_OUTPUT, kind_of, sections
 
 _SLOT = re.compile(r"(?:<p>)?MORTLIBSLOT(\d+)(?:</p>)?")
+_IDENTITY = ("kind", "key", "data", "svg")  # of an exhibit
 _PICTURES = {"image/svg+xml": "svg", "image/png": "png", "image/jpeg": "jpg"}
 
 
@@ -35,10 +38,12 @@ _PICTURES = {"image/svg+xml": "svg", "image/png": "png", "image/jpeg": "jpg"}
 class Document:
     """Prose as Markdown, with a numbered slot wherever a block goes.
 
-    `own_words` and `own_pictures` are the actuary's, each with the file that it comes from.
+    The workings have their `memo`, whose exhibits keep their numbers. `own_words` and `own_pictures` are the
+    actuary's, each with the file that it comes from.
     """
 
     lists_checks: bool = False  # in one table, so that the chapters need not
+    memo: "Document | None" = None
     markdown: list[str] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     images: dict[str, bytes] = field(default_factory=dict)
@@ -72,7 +77,7 @@ class Document:
         """
         writer = _Writer(self, mark, source, ours, cells)
         notebook = nbformat.v4.new_notebook()  # type: ignore[no-untyped-call]
-        notebook.cells = _without_empty_sections(cells, ours, writer.shows)
+        notebook.cells = cells if self.memo else _without_bare_headings(cells, ours, writer.shows)
         text, _resources = self._exporter.from_notebook_node(notebook, {"memo": writer})
         opening = writer.finding + (self.slot(Block("paragraph", lead)) if lead else "")
         title = writer.title.strip() or "\n"
@@ -93,19 +98,36 @@ class Document:
     def replace_pictures(self, names: Collection[str], notice: Block) -> None:
         self.blocks = [notice if block.image in names else block for block in self.blocks]
 
-    def resolve_citations(self) -> None:
-        """Each goes to the exhibit of that name in its own notebook, the next one first; or else to any."""
-        exhibits = [(rank, block) for rank, block in enumerate(self.blocks) if block.key]
+    def number_of(self, exhibit: Block, source: Path) -> str:
+        """Nothing if this document lacks it."""
+        for block, origin in zip(self.blocks, self._sources):
+            if origin == source and all(getattr(block, name) == getattr(exhibit, name) for name in _IDENTITY):
+                return block.number
+        return ""
+
+    def _cited(self, mark: re.Match[str], source: Path | None, place: int) -> Block | None:
+        """The exhibit of that name in the same notebook: the next one first."""
+        named = [
+            (rank < place, rank)
+            for rank, block in enumerate(self.blocks)
+            if (block.kind, block.key, self._sources[rank]) == (mark[1], mark[2], source)
+        ]
+        return self.blocks[min(named)[1]] if named else None
+
+    def resolve_citations(self, other: "Document") -> None:
+        """An exhibit that this document lacks may be in the `other`."""
 
         def resolve(mark: re.Match[str], place: int) -> str:
-            named = [(rank, block) for rank, block in exhibits if (block.kind, block.key) == mark.group(1, 2)]
-            named.sort(key=lambda one: (self._sources[one[0]] != self._sources[place], one[0] < place))
-            return resolved(mark, named[0][1].anchor, named[0][1].number) if named else mark[0]
+            if exhibit := self._cited(mark, self._sources[place], place):
+                return resolved(mark, exhibit.anchor, exhibit.number)
+            if exhibit := other._cited(mark, self._sources[place], 0):
+                return resolved(mark, LOST if self.memo else IN_WORKINGS, exhibit.number)
+            return resolved(mark, LOST, "?")
 
         for place, block in enumerate(self.blocks):
-            text = MARK.sub(lambda mark, place=place: resolve(mark, place), block.text)  # type: ignore[misc]
+            text = MARK.sub(partial(resolve, place=place), block.text)
             # An edited notebook may have lost an exhibit. A citation in brackets goes with it.
-            self.blocks[place] = replace(block, text=re.sub(" \\(\ue000\\w+:\\w+\ue001\\)", "", text))
+            self.blocks[place] = replace(block, text=re.sub(" \\(\ue000[\\w:]+\\?\ue001\\)", "", text))
 
 
 class _Writer:
@@ -147,7 +169,9 @@ class _Writer:
         """The first is the chapter's own."""
         level = 2 if self.title else 1
         self.counts["section"] += level == 2
-        number = self.mark if level == 1 or not self.mark else f"{self.mark}.{self.counts['section']}"
+        number = self.mark
+        if level == 2:  # the workings have more sections, which would not bear the memo's numbers
+            number = f"{self.mark}.{self.counts['section']}" if self.mark and not self.document.memo else ""
         anchor = f"section-{self.mark or 0}-{self.counts['section']}"
         slot = self._slot(Block("heading", title, level=level, number=number, anchor=anchor))
         self.title = self.title or slot
@@ -170,19 +194,21 @@ class _Writer:
 
     def _block(self, block: Block) -> str:
         if block.kind in ("figure", "table"):
-            self.counts[block.kind] += 1
-            number = f"{self.mark}.{self.counts[block.kind]}".lstrip(".")
+            memo = self.document.memo
+            if not (memo and (number := memo.number_of(block, self.source))):
+                self.counts[block.kind] += 1
+                number = ("W" if memo else "") + f"{self.mark}.{self.counts[block.kind]}".lstrip(".")
             image = self.document.image(block.svg.encode(), "svg") if block.svg else ""
             block = replace(block, number=number, anchor=f"{block.kind}-{number.replace('.', '-')}", image=image)
         return self._slot(block)
 
     def shows(self, output: Any) -> bool:
-        """Whether it goes in the memo where it stands. A chapter that concludes twice stands by the second."""
+        """Whether it goes in the document where it stands. A chapter that concludes twice stands by the second."""
         metadata = output.get("metadata", {})
         if "conclusion" in metadata:
             is_last = metadata["conclusion"] == self.last_conclusion
             return is_last and not self.document.lists_checks and metadata["mortlib"]["kind"] != "finding"
-        return bool(metadata.get("mortlib", True))
+        return kind_of(output) != "" and (kind_of(output) != "aside" or self.document.memo is not None)
 
     def output(self, output: Any, cell: Any) -> str:
         data, metadata = output.get("data", {}), output.get("metadata", {})
@@ -206,19 +232,22 @@ class _Writer:
         return self._slot(Block("verbatim", text))
 
     def code(self, cell: Any) -> str:
+        """For the workings, unless all that it does is to say that its section does not apply."""
+        if not self.document.memo or {kind_of(output) for output in cell.outputs} == {"aside"}:
+            return ""
         return self._slot(Block("code", cell.source)) if cell.source.strip() else ""
 
 
-def _without_empty_sections(cells: list[Any], ours: Collection[str], shows: Callable[[Any], bool]) -> list[Any]:
-    """A section of ours whose code has nothing to show does not apply to this study."""
-    sections: list[list[Any]] = [[]]
-    for cell in cells:
-        if cell.cell_type == "markdown" and cell.source.startswith("## "):
-            sections.append([])
-        sections[-1].append(cell)
-    kept = sections[0]
-    for section in sections[1:]:
-        code = [cell for cell in section if cell.cell_type == "code"]
-        applies = not code or any(shows(output) for cell in code for output in cell.outputs)
-        kept += section if applies else [cell for cell in section if cell in code or cell.source not in ours]
+def _without_bare_headings(cells: list[Any], ours: Collection[str], shows: Callable[[Any], bool]) -> list[Any]:
+    """The memo lists the checks and choices elsewhere. What the actuary added after them gets a heading of its own."""
+    title, *others = sections(cells)
+    kept = list(title)
+    for heading, *section in others:
+        outputs = [output for cell in section for output in cell.get("outputs", ())]
+        conclusion = [output for output in outputs if "conclusion" in output.get("metadata", {})]
+        if heading.source not in ours or not conclusion or any(map(shows, conclusion)):
+            kept.append(heading)
+        elif any(map(shows, outputs)) or any(cell.cell_type == "markdown" for cell in section):
+            kept.append(nbformat.v4.new_markdown_cell("## " + _("Added by the study actuary")))  # type: ignore[no-untyped-call]
+        kept += section
     return kept

@@ -67,23 +67,18 @@ def _legends(figure: Figure) -> list[Legend]:
 
 
 def _colour_sexes(figure: Figure, panels: list[Axes]) -> None:
-    """The series of each sex, or else the only series of a sex's own panel, takes the colour of that sex."""
-    legends = _legends(figure)
-    for legend in (legend for legend in legends if legend.get_title().get_text() == "sex"):
-        lines = zip(legend.get_texts(), legend.legend_handles)
-        drawn = {to_hex(line.get_color()): text.get_text() for text, line in lines if isinstance(line, Line2D)}
-        _recolour([*panels, *legends], {old: SEX_COLOURS[sex] for old, sex in drawn.items() if sex in SEX_COLOURS})
-    for ax in () if legends else panels:
+    """The only series of a sex's own panel takes the colour of that sex."""
+    for ax in () if _legends(figure) else panels:
         if sex := re.search(r"\bsex = ([MF])\b", ax.get_title("left")):
-            _recolour([ax], {to_hex(COLOURS[0]): SEX_COLOURS[sex[1]]})
+            _recolour(ax, {to_hex(COLOURS[0]): SEX_COLOURS[sex[1]]})
 
 
-def _recolour(within: list[Axes | Legend], colours: Mapping[str, str]) -> None:
+def _recolour(ax: Axes, colours: Mapping[str, str]) -> None:
     def changed(colour: Any) -> Any:
         return to_rgba(colours.get(to_hex(colour), colour), to_rgba(colour)[3])
 
     # Going over an axis would make all its ticks.
-    drawn = (part for one in within for part in one.get_children() if not isinstance(part, Axis))
+    drawn = (part for part in ax.get_children() if not isinstance(part, Axis))
     for artist in (artist for part in drawn for artist in part.findobj()):
         if isinstance(artist, Line2D):
             artist.set(color=changed(artist.get_color()), markerfacecolor=changed(artist.get_markerfacecolor()))

@@ -59,7 +59,7 @@ def _source(block: Block) -> str:
             # The conclusion is set tighter than the rest, to keep to two pages.
             return "#new-page()\n#set text(size: 11pt)\n#set par(leading: 0.62em, spacing: 1em)"
         case "code":
-            return ""
+            return _call("code", block.text.rstrip())
     return _call(block.kind, list(runs(block.text)))
 
 

@@ -6,16 +6,23 @@ from collections.abc import Mapping
 from html import escape
 from mimetypes import guess_type
 
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
 from mortlib.memo.blocks import Block
 from mortlib.memo.citations import label, runs
 from mortlib.memo.labels import term
 from mortlib.memo.language import _
 
+_CODE = HtmlFormatter(cssclass="code", nobackground=True)
+CODE_STYLE = "\n".join(_CODE.get_token_style_defs(".code"))
 _NOTEBOOK_STYLE = (
     ".mortlib figure {margin: .5em 0} .mortlib img {width: 60em} .mortlib table {table-layout: auto; margin-left: 0}"
     ".mortlib td:not(.n), .mortlib th:not(.n) {text-align: left} .mortlib .strong, .mortlib .status {font-weight: bold}"
     ".mortlib .pass {color: #1b6e4f} .mortlib .warn {color: #9a5b00} .mortlib .fail {color: #b3261e}"
     ".mortlib .finding {padding: .6em; border-left: 4px solid #16385c} .mortlib .data {display: none}"
+    ".mortlib figcaption {font-weight: bold; text-align: left} .mortlib .aside {font-style: italic}"
 )
 
 
@@ -38,8 +45,9 @@ def _badge(status: str) -> str:
 
 
 def _caption(block: Block) -> str:
-    number = block.number or f"[{block.key}]"
-    return f"<figcaption><b>{escape(label(block.kind, number))}.</b> {linked(block.text)}</figcaption>"
+    """In a notebook, an exhibit has no number."""
+    number = f"<b>{escape(label(block.kind, block.number))}.</b> " if block.number else ""
+    return f"<figcaption>{number}{linked(block.text)}</figcaption>"
 
 
 def _grid(block: Block) -> str:
@@ -77,8 +85,10 @@ def html(block: Block, images: Mapping[str, bytes]) -> str:
             return f'<p>{text}</p><div class="form">{fields}</div>'
         case "check":
             return f'<p class="check">{_badge(block.status)} <span><b>{escape(block.title)}.</b> {text}</span></p>'
-        case "verbatim" | "code":
-            return f'<pre class="{block.kind}">{text}</pre>'
+        case "verbatim":
+            return f'<pre class="verbatim">{text}</pre>'
+        case "code":
+            return str(highlight(block.text, PythonLexer(), _CODE))
         case "new_page":
             return ""
     return f'<p class="{block.kind}">{linked(block.text)}</p>'

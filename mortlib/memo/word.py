@@ -88,7 +88,7 @@ def _html(block: Block, pictures: Mapping[str, str]) -> str:
             return _styled("Finding", text)
         case "verbatim":
             return f"<pre>{text}</pre>"
-        case "code" | "new_page":
+        case "new_page":
             return ""
     return f"<p>{text}</p>"
 

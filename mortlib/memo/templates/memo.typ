@@ -27,6 +27,12 @@
   v(-17cm)
 }
 #let paragraph(runs) = par(rich(runs))
+#let aside(runs) = par(text(fill: muted, style: "italic", rich(runs)))
+#let code(source) = block(width: 100%, inset: 5pt, fill: rgb("#f4f6f8"), breakable: source.split("\n").len() > 14, {
+  set par(justify: false, leading: 0.45em)
+  show raw: set text(size: 6.3pt)
+  raw(source, lang: "python", block: true)
+})
 #let finding(runs) = block(width: 100%, breakable: false, sticky: true, inset: (x: 10pt, y: 9pt), below: 1.1em, fill: rgb("#eef3f8"), stroke: (left: 2.5pt + ink), rich(runs))
 #let choice(runs) = block(width: 100%, inset: (left: 9pt, y: 2pt), stroke: (left: 1pt + muted), rich(runs))
 // Outlined, tinted or solid, so that the three can be told apart in grey.
