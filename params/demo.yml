@@ -6,6 +6,10 @@ memo:
   author: Actuarial department
   date: 2023-03-31
   currency: EUR
+certification:
+  contracts: >-
+    Workplace pension contracts. Taking an annuity is compulsory under Articles 39 and 83, and a choice under
+    Article 82 and in the PER.
 portfolio:
   simulate: 130000
   simulate_guarantees: true

@@ -222,7 +222,8 @@ def test_every_check_of_the_code_has_a_fault_a_name_and_a_threshold():
     names = set(re.findall(r'(?<![\w.])(?:check|_against_deaths|self._floor_check)\(\s*"(\w+)"', code)) | {
         "deaths_by_lives"
     }
-    assert names == {*FAULTS, *FAULTS_OF_A_FOLLOW_UP} == set(RULES) and names <= set(TERMS)
+    # The faults of a worked figure are slips in the library, which test_worked_figures.py makes.
+    assert names == {*FAULTS, *FAULTS_OF_A_FOLLOW_UP, "worked_figure"} == set(RULES) and names <= set(TERMS)
 
 
 @pytest.mark.parametrize("name", FAULTS)

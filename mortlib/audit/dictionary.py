@@ -28,12 +28,7 @@ def write_dictionary(folder: Path) -> None:
     names = [name for name in {*files_in(folder), DICTIONARY, MANIFEST} if not name.startswith("private/")]
     for name in sorted(names, key=lambda name: (name.count("/"), name.startswith("notebooks"), name)):
         rows.append(
-            (
-                name,
-                "",
-                _of_file(name) or _("The data of this exhibit of the memo: {caption}", caption=captions.get(name, "")),
-                "",
-            )
+            (name, "", _of_file(name) or _("The data of this exhibit: {caption}", caption=captions.get(name, "")), "")
         )
         if name == "results/summary.json":
             rows += [(name, key, _(KEYS.get(key, "")), "") for key in dict.fromkeys(_keys(run.summary))]

@@ -18,6 +18,7 @@ FILES = {
         "Every parameter, defaults included. Those under pinned were written by the study actuary."
     ),
     r"memo\.\w+": N_("The memo. Its three forms have the same content."),
+    r"workings\.\w+": N_("The workings: the chapters as they were executed, with their code and all their exhibits."),
     r"notebooks/.*": N_("The notebook of a chapter, as it was executed."),
     r"tables/best_estimate\.csv": N_("The central table, by sex, year of birth and age."),
     r"tables/prudent\.csv": N_("The prudent table, by sex, year of birth and age."),
@@ -63,8 +64,9 @@ FILES = {
     r"results/09_floor\.csv": N_(
         "The annuities on the central and prudent tables against TGH05/TGF05, at each age and in each year of validity."
     ),
+    r"results/09_unisex\.csv": N_("Annuities on the unisex table, beside those of each sex and of its floor."),
     r"results/08_model_points\.csv": N_(
-        "The annuities in force, grouped by their terms. The memo's annex on the valuation gives their formula, and "
+        "The annuities in force, grouped by their terms. Chapter 8 of the workings gives their formula, and "
         "the audit workbook applies it."
     ),
 }

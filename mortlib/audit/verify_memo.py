@@ -13,11 +13,12 @@ from pypdf import PdfReader
 
 from mortlib.audit.comparisons import Line
 from mortlib.errors import InputError
-from mortlib.memo.blocks import HIDDEN, NO_OUTPUT, Block
+from mortlib.memo.blocks import Block
 from mortlib.memo.citations import MARK
 from mortlib.memo.labels import term
 from mortlib.memo.language import in_unit, num, use_currency, use_language
-from mortlib.memo.wording.conclusion import found_of
+from mortlib.memo.places import NO_OUTPUT, WORKINGS, placed, tags_of
+from mortlib.memo.wording.conclusion import found_of, listed
 from mortlib.study.files import read_json
 from mortlib.study.folder import MEMOS
 from mortlib.study.identity import identity_of
@@ -115,11 +116,8 @@ def _between_citations(text: str) -> list[str]:
 def _shown(run: Run, manifest: Mapping[str, Any]) -> Iterator[str]:
     """The paragraphs, and the rows of the tables, that the chapters put in the memo."""
     for path in (run.folder / chapter["outputs"][0] for chapter in manifest["chapters"].values()):
-        cells = (
-            cell
-            for cell in read_json(path)["cells"]
-            if not (HIDDEN | NO_OUTPUT) & set(cell["metadata"].get("tags", ()))
-        )
+        cells = [cell for place, cell in placed(read_json(path)["cells"]) if place != WORKINGS]
+        cells = [cell for cell in cells if not NO_OUTPUT & tags_of(cell)]
         for about in (output.get("metadata", {}) for cell in cells for output in cell.get("outputs", ())):
             if about.get("mortlib") and "conclusion" not in about:
                 block = Block(**about["mortlib"])
@@ -149,13 +147,13 @@ def _headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
         ]
         yield "the reserves and life expectancies", [Counter(figures)]
     if (rows := run.exhibit("13_checks" if identity.is_follow_up else "10_checks", "check", "anchor")) is not None:
-        names = rows.set_index("anchor")["check"]
-        verdicts = [(check["status"], names[check["anchor"]]) for check in summary["checks"]]
+        names, checks = rows.set_index("anchor")["check"], listed(summary["checks"])
+        verdicts = [(check["status"], names[check["anchor"]]) for check in checks]
         # An open point gives its verdict a second time, in the conclusion.
         points = run.exhibit("13_open_points" if identity.is_follow_up else "10_open_points", "point")
         shown = set(() if points is None else points["point"])
         worst = {name: status for status, name in sorted(verdicts, reverse=True) if status != "pass"}
         verdicts += [(status, name) for name, status in worst.items() if name in shown]
         printed = Counter(f"{term(status)}: {_start_of(name)}" for status, name in verdicts)
-        yield f"the {len(summary['checks'])} {_VERDICTS}", [printed]
-        yield _FINDINGS, [Counter(map(found_of, summary["checks"]))]
+        yield f"the {len(checks)} {_VERDICTS}", [printed]
+        yield _FINDINGS, [Counter(map(found_of, checks))]

@@ -8,13 +8,14 @@ from mortlib.audit.comparisons import Line, holds
 from mortlib.experience.factors import ALL_OTHERS
 from mortlib.experience.validation import rejection_level
 from mortlib.memo.summary import floor_binds_reserves
-from mortlib.memo.wording.conclusion import found_of
+from mortlib.memo.wording.conclusion import found_of, listed
 from mortlib.portfolio.signs import losses
 from mortlib.positioning.tables import order_check
 from mortlib.risk.prudence import BELOW_FLOOR, floor
+from mortlib.study.register import bears_on_purpose
 from mortlib.study.run import Run
 from mortlib.tables.read import regulatory_tables
-from mortlib.verdicts import LOWEST_GROSSED_UP, RULES, is_unknown, verdict
+from mortlib.verdicts import INSUFFICIENCY_WARNS, LOWEST_GROSSED_UP, RULES, is_unknown, verdict
 
 Found = Iterator[tuple[str, dict[str, Any]]]  # the name of a check, and its evidence
 _SEVERITY = ["pass", "warn", "fail"]
@@ -53,16 +54,16 @@ def verdict_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
 
 def _as_listed(run: Run, checks: list[dict[str, Any]]) -> Iterator[Line]:
     """The memo lists every check, and as many of the open points as it has room for."""
-    stated = Counter((check["status"], found_of(check)) for check in checks)
+    stated = Counter((check["status"], found_of(check)) for check in listed(checks))
     for file in sorted(run.folder.glob("results/1[03]_*.csv")):
         is_all = file.stem.endswith("_checks")
         if (is_all or file.stem.endswith("_open_points")) and (
             rows := run.exhibit(file.stem, "status", "found")
         ) is not None:
-            listed = Counter(zip(rows["status"], rows["found"].astype(str).str.removeprefix("'")))
-            wrong = [*(listed - stated), *(stated - listed if is_all else ())]
+            shown = Counter(zip(rows["status"], rows["found"].astype(str).str.removeprefix("'")))
+            wrong = [*(shown - stated), *(stated - shown if is_all else ())]
             case = f", first at “{wrong[0][1][:80]}”" if wrong else ""
-            yield holds(bool(listed) and not wrong, f"{file.name} against the verdicts{case}")
+            yield holds(bool(shown) and not wrong, f"{file.name} against the verdicts{case}")
 
 
 def _of_the_data(run: Run) -> Found:
@@ -93,7 +94,8 @@ def _of_the_reserves(run: Run) -> Found:
     if groups is not None and is_whole and stated["regulatory"]:
         sexes = groups.query("dimension == 'sex'")
         if len(sexes) and ALL_OTHERS not in set(sexes["group"]):  # a pooled sex has no gap of its own to read
-            yield "regulatory_reserve_sufficient", {"gap": (sexes["best_estimate"] / sexes["regulatory"]).max() - 1}
+            gap = (sexes["best_estimate"] / sexes["regulatory"]).max() - 1
+            yield "regulatory_reserve_sufficient", {"gap": gap, "most": INSUFFICIENCY_WARNS if run.format >= 5 else 0}
     if "coverage" in stated and (points := run.params.valuation.points):
         cover = stated["special_reserve"] + points.unrealised_gains + points.reversal_reserve
         yield "coverage_ratio", {"coverage": cover / stated["best_estimate"]}
@@ -127,5 +129,7 @@ def _of_the_tables(run: Run) -> Found:
     if "unisex" in run.summary and not params.prudence.unisex_floor_table:
         floors["unisex_floor"] = {"F": run.delivered("unisex")["F"]}, regulatory_tables()
     for name, tables in floors.items():
+        if run.format >= 5 and not bears_on_purpose(name, params):
+            continue
         gaps = floor(*tables, *run.specimen_terms)["floor_gap"]
         yield name, {"cases": (gaps < BELOW_FLOOR).sum(), "untested": int(gaps.empty), "binding": binding}

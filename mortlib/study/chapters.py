@@ -45,7 +45,7 @@ CHAPTERS = (
     Chapter(
         1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points", "defers", "data_origin", "factors")
     ),
-    Chapter(2, "descriptive", (1,), ("description",)),
+    Chapter(2, "descriptive", (1,), ("description", "contracts")),
     Chapter(3, "crude_rates", (1,), ("experience",)),
     Chapter(4, "smoothing", (3,), ("smoothing",)),
     Chapter(5, "reference", (), ("references",)),

@@ -173,7 +173,7 @@ def _account_for_cells(plan: Plan, run: Path, progress: Tell) -> None:
 
 
 def _write_memo(plan: Plan, run: Path, summary: dict[str, Any], progress: Tell) -> None:
-    from mortlib.memo.build import Part, write_memo  # nbconvert, pandoc and Typst are loaded only when needed
+    from mortlib.memo.build import Part, write_documents  # nbconvert, pandoc and Typst load only when needed
 
     params, parts, began = plan.resolved.parameters, [], time.perf_counter()
     for chapter in sorted(plan.notebooks, key=lambda chapter: not chapter.in_front):
@@ -181,9 +181,9 @@ def _write_memo(plan: Plan, run: Path, summary: dict[str, Any], progress: Tell) 
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
         parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))
-    for name in write_memo(run, parts, identity_of(Run(run), summary)):
+    for name in write_documents(run, parts, identity_of(Run(run), summary)):
         progress(f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out.")
-    progress(f"Memo written in {time.perf_counter() - began:.1f} s, as a web page, a PDF and memo.docx.")
+    progress(f"Memo written in {time.perf_counter() - began:.1f} s, with memo.docx and the workings.")
 
 
 def _write_manifest(plan: Plan, run: Path, *, complete: bool) -> None:

@@ -25,6 +25,7 @@ class Certification(Use):
     )
     data_origin: str | None = key(None, "Where the data come from and, if from outside, why they are equivalent.")
     scope: str | None = key(None, "The contracts for which the table is meant.")
+    contracts: str | None = key(None, "What they provide, and whether taking an annuity is compulsory or a choice.")
     unisex: str | None = key(None, "How unisex pricing is met.")
     date: Day | None = key(
         None, "When the table was certified. By default, its five years are counted from its valuation date."
@@ -71,6 +72,10 @@ class Parameters(Section):
     @property
     def data_origin(self) -> str | None:
         return self.certification.data_origin
+
+    @property
+    def contracts(self) -> str | None:
+        return self.certification.contracts
 
     @property
     def factors(self) -> list[str]:

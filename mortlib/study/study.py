@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
@@ -23,22 +23,21 @@ from mortlib.memo.blocks import Block
 from mortlib.memo.citations import plain
 from mortlib.memo.columns import NUMBERS
 from mortlib.memo.figures import to_svg
-from mortlib.memo.labels import finding_of, for_figures, memo_title, sentence, term
+from mortlib.memo.labels import for_figures, memo_title, sentence, term
 from mortlib.memo.language import N_, _, use_currency, use_language
 from mortlib.memo.settings import date_of
 from mortlib.memo.summary import Summary
 from mortlib.memo.theme import use_theme
 from mortlib.memo.web import in_notebook
 from mortlib.memo.wording import TOPICS, Brief, finding, in_paragraphs
-from mortlib.memo.wording.checks import found_in
 from mortlib.memo.wording.choices import word_choice
-from mortlib.memo.wording.conclusion import found_of, open_points
-from mortlib.memo.wording.thresholds import TOLD_IN, threshold_of
+from mortlib.memo.wording.conclusion import found_of, listed, open_points
+from mortlib.memo.wording.thresholds import TOLD_IN
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
 from mortlib.reference.result import Reference
-from mortlib.results import Check, Choice, Result
+from mortlib.results import Choice, Result
 from mortlib.risk.follow_up import EarlierStudy
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.renewal import Renewal
@@ -60,6 +59,7 @@ from mortlib.study.handover import Handover, results_name
 from mortlib.study.notes import Notes, exhibit_name, for_publication, yearly_amounts
 from mortlib.study.opening import find_parameters
 from mortlib.study.parameters import read_resolved
+from mortlib.study.register import Register, as_block, bears_on_purpose
 from mortlib.study.run import Run, open_finished
 from mortlib.valuation.result import Valuation
 
@@ -91,14 +91,18 @@ _TOLD_OTHERWISE = (
 _USUAL_FIELDS = ("day", "dimension", "draws", "level", "model", "name", "rate", "year", "years")
 
 
-def _refuse_unused(method: Callable[..., None], caption: str, keywords: Iterable[str]) -> None:
-    fields = [name for name in re.findall(r"\{(\w+)", caption) if name not in ("fig", "tab")]
-    if unused := [name for name in keywords if name not in (*fields, *_USUAL_FIELDS)]:
+def _filled(method: Callable[..., None], caption: str, values: Mapping[str, Any]) -> str:
+    """In the memo's language, with its {fields} filled."""
+    fields = [name for name in re.findall(r"(?<!\{)\{(\w+)", caption) if name not in ("fig", "tab")]
+    if unused := [name for name in values if name not in (*fields, *_USUAL_FIELDS)]:
         own = [keyword for keyword in signature(method).parameters if keyword != "values"]
         raise InputError(
             f"'{unused[0]}' is neither a keyword of study.{method.__name__} nor a {{field}} of its caption. "
             + suggestion(unused[0], [*own, *fields])
         )
+    if values and (unfilled := [name for name in fields if name not in values]):
+        raise InputError(f"No keyword fills {{{unfilled[0]}}} in the caption. {suggestion(unfilled[0], values)}")
+    return sentence(caption, **values)
 
 
 class Study:
@@ -124,14 +128,14 @@ class Study:
         self._run, self._handover = Run(folder, chapter), Handover(folder)
         simulated = any(notes["simulated"] for notes in self._run.notes)
         self._notes = Notes(self._handover, chapter, simulated=simulated, publishes=not (folder / MARK).exists())
-        self._doubts: list[dict[str, Any]] = []
+        self._register = Register(chapter)
         self._conclusions = 0
         use_language(self.params.language)
         values = {key: value for notes in self._run.notes for key, value in notes["values"].items()}
         use_currency(self.params.currency, values.get("yearly_amounts", 0))
         use_theme()
         self._brief = Brief(
-            self.params.years[1] + 1, date_of(self.params.memo), self.params.data_origin, self.params.reasons
+            self.params.years[1] + 1, date_of(self.params.memo), self.params.certification, self.params.reasons
         )
         if chapter == 6 and (companion := self.params.credibility.companion):
             self._notes.mark_input("companion", simulated=bool(companion.simulate or companion.simulated))
@@ -246,16 +250,12 @@ class Study:
         If all have names of ours, they take our headings and formats, unless `as_typed`. A total is then bold, as is a
         row that `chosen`, `raised` or `missing` marks. An empty frame shows nothing.
         """
-        _refuse_unused(self.table, caption, values)
-        frame = for_publication(frame)
+        text, frame = _filled(self.table, caption, values), for_publication(frame)
         if frame.empty:
             return
         for name in (name for name in columns or () if name not in frame and name not in NUMBERS):
             raise InputError(f"columns: '{name}' is not in the frame. {suggestion(name, frame.columns)}")
-        block, key = (
-            blocks.table(frame, sentence(caption, **values), columns, as_typed=as_typed),
-            exhibit_name(file or caption),
-        )
+        block, key = blocks.table(frame, text, columns, as_typed=as_typed), exhibit_name(file or caption)
         self._show(replace(block, key=key, data=self._notes.publish_exhibit(key, frame, plain(block.text))))
 
     def figure(
@@ -276,12 +276,11 @@ class Study:
         An axis that bears the name of a column of ours takes its heading and format, unless `as_typed`.
         It is marked as `simulated` if an input of this chapter or of an earlier one is, unless that says otherwise.
         """
-        _refuse_unused(self.figure, caption, values)
+        key, caption = exhibit_name(file or caption), _filled(self.figure, caption, values)
         if not plt.get_fignums():
             raise InputError(
                 "There is no figure to show. Call study.figure in the cell that draws it, with no plt.show()."
             )
-        key, caption = exhibit_name(file or caption), sentence(caption, **values)
         published = "" if data is None else self._notes.publish_exhibit(key, for_publication(data), plain(caption))
         is_simulated = self._notes.content["simulated"] if simulated is None else simulated
         svg = to_svg(plt.gcf(), height, limits, _("Simulated data") if is_simulated else "", as_typed=as_typed)
@@ -302,15 +301,29 @@ class Study:
             for key in self.params.reasons
             if (reason := reason_for(key, self._resolved, in_cell=key in changes))
         }
-        for text in in_paragraphs(TOPICS[topic](result, replace(self._brief, reasons=reasons))):
-            self._show(Block("paragraph", text))
+        for kind, text in in_paragraphs(TOPICS[topic](result, replace(self._brief, reasons=reasons))):
+            self._show(Block(kind, text))
+
+    def agree(self, what: str, by_hand: Any, library: Any, *, tolerance: float = 1e-6, **values: Any) -> None:
+        """Show a figure worked out in the cell beside the library's, and record a check that fails if they differ.
+
+        `tolerance` is relative. Of two arrays, the pair furthest apart counts. `values` fill the {fields} of `what`.
+        """
+        entry = self._register.agree(_filled(self.agree, what, values), by_hand, library, tolerance)
+        self._notes.content["checks"] = self._register.entries
+        self._show(as_block(entry))
 
     def _checks(self) -> list[dict[str, Any]]:
         return [*self._earlier("checks"), *self._notes.content["checks"]]
 
     def list_checks(self) -> None:
         """Every check concluded so far, failures first, with what it found and its threshold."""
-        checks = sorted(self._checks(), key=lambda check: ("fail", "warn", "pass").index(check["status"]))
+        checks = sorted(listed(self._checks()), key=lambda check: ("fail", "warn", "pass").index(check["status"]))
+        if count := len(self._checks()) - len(checks):
+            told = N_(
+                "Besides these, {count:,|figure is|figures are} redone in view in the workings, with the same result."
+            )
+            self._show(Block("paragraph", sentence(told, count=count)))
         rows = pd.DataFrame(checks).assign(
             check=[term(one["name"]) for one in checks], found=list(map(found_of, checks))
         )
@@ -323,7 +336,7 @@ class Study:
 
     def list_open_points(self) -> None:
         """The checks that do not pass, and who must answer each."""
-        points, sentences = open_points(self._checks())
+        points, sentences = open_points(listed(self._checks()))
         self._show(Block("paragraph", " ".join(sentences)))
         self.table(points, N_("The open points."), ["status", "point", "found", "asked"], file="open_points")
 
@@ -335,14 +348,15 @@ class Study:
         self._require_whole(results)
         self.reads(*(result for result in results if isinstance(result, Portfolio | Reference)))
         content, shown = self._notes.content, []
-        content |= {"checks": list(self._doubts), "choices": [], "set_in_cells": {}, "summary": {}}
+        content |= {"choices": [], "set_in_cells": {}, "summary": {}}
         for result in results:
             shown += self._record_choices(result)
         content.pop("used_in_cells", None)
         if used := used_in_cells(results, self.params):
             content["used_in_cells"] = used
-        for check in (check for result in results for check in result.checks):
-            shown.append(self._record_check(content["checks"], check, found_in(check), threshold_of(check)))
+        checks = [one for result in results for one in result.checks if bears_on_purpose(one.name, self.params)]
+        shown += map(as_block, self._register.conclude(checks))
+        content["checks"] = self._register.entries
         text = " ".join(sentence for result in results for sentence in finding(result, self._brief))
         content["values"][f"finding_{self.chapter}"] = text
         with self._draft.concluding() if self._draft else nullcontext():
@@ -404,27 +418,18 @@ class Study:
             shown.append(Block("choice", _("{subject}: {value}. {basis}", **worded)))
         return shown
 
-    def _record_check(self, checks: list[dict[str, Any]], check: Check, found: str, threshold: str) -> Block:
-        detail = f"{found} {threshold}".strip()
-        words = {"detail": detail, "threshold": threshold, **({"way_out": check.way_out} if check.way_out else {})}
-        place = {"chapter": self.chapter, "anchor": f"check-{self.chapter}-{len(checks) + 1}"}
-        checks.append({"name": check.name, "status": check.status, "evidence": check.evidence, **words, **place})
-        return Block("check", detail, term(check.name), check.status)
-
     def _take_warnings(self) -> None:
-        """Whichever cell raises a doubt on the inputs, it becomes a check that warns."""
+        """Whichever cell raises a doubt on the inputs, it becomes a check."""
 
         def show(message: Warning | str, *details: Any, **more: Any) -> None:
             doubt = message.args[0] if isinstance(message, InputWarning) else None
             if not isinstance(doubt, Doubt):
                 usual(message, *details, **more)
                 return
-            detail, checks = finding_of(doubt), self._notes.content["checks"]
-            is_new = detail not in [check["detail"] for check in (*self._earlier("checks"), *checks)]
-            if is_new and doubt.name not in _TOLD_OTHERWISE:
-                block = self._record_check(checks, Check(doubt.name, "warn", {}, doubt.advice), detail, "")
-                self._doubts.append(checks[-1])
-                self._show(block)
+            if doubt.name not in _TOLD_OTHERWISE and (entry := self._register.doubt(doubt, self._earlier("checks"))):
+                self._notes.content["checks"] = self._register.entries
+                if entry["status"] != "pass":
+                    self._show(as_block(entry))
             self._tell(f"Warning: {doubt}")
 
         usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
