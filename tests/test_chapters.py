@@ -14,8 +14,9 @@ from tests.conftest import ROOT
 from tests.public_interface import KINDS, members, pinned_lines
 
 each_notebook = pytest.mark.parametrize("path", shipped(), ids=lambda path: path.stem)
-# Keys of the parameters, which some results also have as internal attributes.
-NOT_OURS = {"certification", "draws", "seed"}
+# Keys of the parameters and columns, which some results also have as internal attributes.
+NOT_OURS = {"certification", "draws", "reference", "seed"}
+IMPORTS = ast.Import | ast.ImportFrom
 
 
 def code_cells(path):
@@ -41,8 +42,9 @@ def test_its_cells_fit_on_a_screen(path):
 @each_notebook
 def test_all_that_it_calls_is_pinned(path):
     nodes = list(ast.walk(ast.parse(code_of(path))))
-    imported = {alias.name for node in nodes if isinstance(node, ast.Import | ast.ImportFrom) for alias in node.names}
-    assert imported <= {"mortlib", "seaborn", "matplotlib.pyplot", "pandas"}
+    imported = {getattr(node, "module", None) or node.names[0].name for node in nodes if isinstance(node, IMPORTS)}
+    libraries = {"seaborn", "matplotlib", "pandas", "numpy", "scipy", "statsmodels"}
+    assert all(name == "mortlib" or name.partition(".")[0] in libraries for name in imported)
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     ours = {*ml.__all__, *(name for kind in KINDS.values() if isinstance(kind, type) for name in members(kind))}
     pinned = {re.split(r"[(:]", line)[0].rpartition(".")[2] for line in pinned_lines()}
@@ -60,7 +62,7 @@ def test_the_topics_that_an_edited_notebook_may_explain_are_kept():
         specimen specimen_annuities subgroups survivors terms three_tables to_supply trend unisex year_ends years_left
     """
     explained = {name for path in shipped() for name in re.findall(r'explain\(\w+, "(\w+)"', code_of(path))}
-    assert set(topics.split()) == set(TOPICS) >= explained
+    assert set(TOPICS) == set(topics.split()) | explained
 
 
 @pytest.mark.parametrize("chapter", BY_NUMBER.values(), ids=lambda chapter: chapter.name)

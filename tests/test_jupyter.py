@@ -84,7 +84,7 @@ def by_hand(study):
             "import matplotlib.pyplot as plt\nplt.figure(figsize=(4, 2), dpi=100)\nplt.plot([1, 2], [3, 4])\nplt.show()"
         ),
         code("import pandas as pd\npd.DataFrame({'mine': ['my own table']})"),
-        code(python_examples(ROOT / "docs/notebooks.md")[0]),
+        *map(code, python_examples(ROOT / "docs/notebooks.md")),
         code("print('an afterthought')", "annex"),
         code("print('a scrap')", "remove-cell"),
         code("print('reserve:', repr(valuation.total))", "remove-output"),
@@ -155,7 +155,7 @@ def test_whatever_a_cell_shows_reaches_both_memos_unless_it_is_tagged_out(by_han
     html = re.sub(r"(?s)<(details|annotation).*?</\1>", "", html)
     for memo in (pdf, html):
         assert all(text in memo for text in ("My own section", "my own table", "Actual over expected deaths, year by"))
-        assert memo.rindex("The valuation in detail") < memo.index("an afterthought")
+        assert memo.rindex("Further exhibits: Reserves") < memo.index("an afterthought")
         assert "careful" in memo and "100017" in memo and not re.search(r"\\(begin|cap|rm)|dataframe|alert-warn", memo)
         assert "5 M$ or 6 M$" in memo and "(1900, 2000]" in memo
         assert "a scrap" not in memo and not re.search(r"reserve: \d+\.\d", memo)
@@ -163,6 +163,8 @@ def test_whatever_a_cell_shows_reaches_both_memos_unless_it_is_tagged_out(by_han
     assert html.count('<figure class="own">') == 1 and "<em>doubt</em>" in html
     pictures = subprocess.run([program("pdfimages"), "-list", run / "memo.pdf"], capture_output=True, text=True).stdout
     assert len(re.findall(r"\d image .* 100 +100 ", pictures)) == 1  # the only one at 100 dots an inch
+    (own,) = (check for check in summary_of(run)["checks"] if "from that at 66" in check["detail"])
+    assert own["status"] == "pass"
     assert list(run.glob("results/08_actual_over_expected_deaths*.csv"))
 
 

@@ -77,4 +77,4 @@ def test_a_valuation_after_the_window_shows_its_last_year_end(years, results, tm
     valuation = ml.value(ml.read_portfolio(path, years=years), "TG05", date="2022-06-30", history=3)
     assert list(valuation.past_reserves["year"].unique()[-2:]) == [2021, 2022]
     assert list(valuation.mortality_result.get("year", [])) == results
-    assert "Its last row is that of the valuation, on 30" in " ".join(year_ends(valuation))
+    assert "The last of those dates is that of the valuation, 30" in " ".join(year_ends(valuation))

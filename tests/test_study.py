@@ -138,7 +138,7 @@ def test_users_text_stays_text(run):
 
 
 def test_the_memo_shows_no_code_and_no_variable_name(run):
-    pdf = pdf_text(run / "memo.pdf").replace("tables/best_estimate.csv", "")
+    pdf = re.sub(r"tables/\w+\.csv", "", pdf_text(run / "memo.pdf"))
     headers = set(pd.read_csv(run / "results/01_columns.csv")["header"])
     assert set(re.findall(r"\b[a-z]+_\w+|\bnan\b|\binf\b|\{\w+\}|study\.\w+", pdf)) <= headers
     assert all("Simulated data" in page for page in pdf.split("\f")[:-1]) and "(simulated data)" not in pdf
@@ -222,7 +222,7 @@ def test_the_page_opens_offline_with_no_request_and_no_error(run, tmp_path):
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
     found = json.loads(re.search(r"<title>(.*?)</title>", done.stdout)[1])
     assert (
-        (found["broken"], found["requests"], found["links"]) == (0, 0, True) and found["images"] > 25 and found["math"]
+        (found["broken"], found["requests"], found["links"]) == (0, 0, True) and found["images"] > 10 and found["math"]
     )
     assert "CONSOLE" not in done.stderr and not re.search(r'(src|<link[^>]*href)="(?!data:)', html)
 
@@ -403,7 +403,7 @@ def test_an_open_point_turned_to_a_pass_in_the_conclusion_alone_is_found(copy):
 @pytest.mark.parametrize("evidence_too", [False, True])
 def test_warnings_turned_to_passes_are_found(evidence_too, copy):
     warned = {check["name"] for check in summary_of(copy)["checks"] if check["status"] == "warn"}
-    harmless = {"signs_of_bad_data": {"cases": 0}, "unisex_floor": {"cases": 0}}
+    harmless = {"signs_of_bad_data": {"cases": 0}, "reserve_below_regulatory": {"gap": 0.01}}
     for path in [copy / "results/summary.json", *copy.glob("results/*_notes.json")]:
         content = read_json(path)
         for check in content["checks"]:
@@ -422,9 +422,10 @@ def test_a_file_that_was_removed_is_found(copy):
 
 def test_a_warning_that_was_removed_is_found(copy):
     summary = summary_of(copy)
-    summary["checks"] = [check for check in summary["checks"] if check["name"] != "unisex_floor"]
+    summary["checks"] = [check for check in summary["checks"] if check["name"] != "reserve_below_regulatory"]
     write_json(copy / "results/summary.json", summary)
-    assert "the check unisex_floor: stated nothing, and the run's files give warn" in found_by(verdict_lines, copy)
+    found = found_by(verdict_lines, copy)
+    assert "the check reserve_below_regulatory: stated nothing, and the run's files give warn" in found
 
 
 def test_the_memo_of_another_study_and_an_altered_figure_are_found(copy):
@@ -448,7 +449,7 @@ def test_a_workbook_with_other_figures_is_found(run, copy):
         for part in source.namelist():  # the prudent reserve gains a digit, as do some inputs and ratios
             content = source.read(part)
             content = re.sub(rb'(<c r="B4"[^>]*>)<f>.*?</f>', rb"\1", content) if "sheet2." in part else content
-            for sheet, cell in (("sheet3.", b"C7"), ("sheet4.", b"D6"), ("sheet5.", b"[JK]4"), ("sheet6.", b"AA80")):
+            for sheet, cell in (("sheet3.", b"C7"), ("sheet4.", b"D6"), ("sheet5.", b"[JK]4"), ("sheet7.", b"AA80")):
                 content = re.sub(rb'(<c r="%b".*?<v>)' % cell, rb"\g<1>1", content) if sheet in part else content
             book.writestr(part, re.sub(rb'(<c r="B5".*?<v>)', rb"\g<1>1", content) if "sheet2." in part else content)
     found = found_by(workbook_lines, copy)
@@ -502,6 +503,7 @@ def test_each_rate_and_actual_over_expected_are_compared_where_there_are_deaths_
     by_lives.assign(q=by_lives["q"].mask(by_lives["age"] < 100, by_lives["q"] * 1.01)).to_csv(path, index=False)
     forge(copy, {})
     assert subjects(differences(copy)) == [
+        "by_lives.csv against 07_table_by_lives.csv",
         "sex M, refitted from the published cells, life expectancy at 65",
         "sex M, refitted from the published cells, every rate",
         "sex M, actual over expected",

@@ -18,4 +18,7 @@ from mortlib.memo.wording import (  # noqa: F401
 )
 from mortlib.memo.wording.topics import TOPICS, Brief, finding, in_paragraphs
 
+# An edited notebook may still ask for these. What they said is now in the chapters' own words.
+TOPICS.update(dict.fromkeys(("expectancies", "rounding", "sources"), lambda result, brief: iter(())))
+
 __all__ = ["TOPICS", "Brief", "finding", "in_paragraphs"]

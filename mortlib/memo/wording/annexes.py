@@ -2,7 +2,6 @@
 
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
-from mortlib.memo.wording.reference import source
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, finding, topic
 from mortlib.positioning.choice import MUCH_WORSE
 from mortlib.positioning.comparison import CredibilityComparison
@@ -32,18 +31,6 @@ def declarations(summary: Summary) -> Sentences:
         yield say("It supplied no cap on the technical rate, so the rates are not tested against one.")
     else:
         yield say("It gives the cap on the technical rate as {rate:.2%}.", rate=declared.rate_cap)
-
-
-@topic
-def sources(summary: Summary) -> Sentences:
-    references = summary.prudent.risk.tables.positioned.references
-    for reference in references:
-        yield from source(reference)
-        yield NEW_PARAGRAPH
-    if not any(reference.is_regulatory for reference in references):
-        yield say(
-            "TGH05/TGF05 are read from the Society of Actuaries' library of tables, where they are 1578 and 1577."
-        )
 
 
 @topic
@@ -93,7 +80,9 @@ def _stand_alone(comparison: StandAlone, brief: Brief) -> Sentences:
         return
     rivals = comparison.models.query("not chosen and faults == ''")
     if rivals.empty:
-        yield say("No model is sound on the portfolio's deaths alone, which is why the table borrows its trend.")
+        yield say(
+            "No model is sound on the portfolio's deaths alone, which is why the table takes the reference's trend."
+        )
         return
     yield say(
         "Fitted to the portfolio's deaths alone, the sound models move an annuity at 65 by {low:+.1%} to {high:+.1%} "

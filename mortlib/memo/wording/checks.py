@@ -26,7 +26,8 @@ _PLAIN = {
         "extension."
     ),
     "reference_weights": N_(
-        "The fit to past deaths decides the weights of {names:ref}, whose reserves are {gap:.1%} apart."
+        "The fit to past deaths decides the weights of {names:ref}. Tables made on each alone give reserves "
+        "{gap:.1%} apart."
     ),
     "ratios_not_computed": N_(
         "The table could not be set against the deaths in every respect, for want of experience for one sex or of "
@@ -60,13 +61,14 @@ _PLAIN = {
     ),
     "interval_incomplete": N_(
         "The deaths of {sexes:phrase} are too few to measure the error of their table. We assume standard deviations "
-        "of {common:.0%} on the level borrowed from the reference, and of {between:.0%} between the sexes."
+        "of {common:.0%} on the level taken from the reference, and of {between:.0%} between the sexes."
     ),
     "risk_not_measured": N_("Nothing is in force, so no risk is measured and the prudent table has no margin."),
     "technical_rate_cap": N_("The highest technical rate on {day} is {rate:.2%}."),
     "table_covers": N_(
         "The table does not cover {exposure:,|year|years} of exposure and {deaths:,|death|deaths}, which are left out."
     ),
+    "worked_figure": N_("{what}: {by_hand:.6g} by hand, and {library:.6g} in the library."),
     "make_up": N_(
         "No group's share of the exposure has moved by more than {points:.1f} points. The mean age has gone from "
         "{before:.1f} to {now:.1f}."
@@ -125,7 +127,11 @@ def tests_of_fit(tests: pd.DataFrame, below: float) -> str:
 
 def sign_found(sign: Any, block: Mapping[str, Any] | None) -> str:
     if sign.name == "block_of_entries" and block:
-        return say("In {years}, {count:,} people entered, against about {usual:,} in other years.", **block)
+        return say(
+            "In {years}, {count:,} people entered, against about {usual:,} in other years; they account for "
+            "{share:.0%} of the deaths.",
+            **block,
+        )
     return say(_SIGNS[sign.name], count=sign.count, among=sign.among)
 
 

@@ -124,7 +124,7 @@ def on_the_reserves(check: Check) -> Iterator[str]:
                 yield say("The totals agree, but some groups do not.")
         case "regulatory_reserve_sufficient":
             yield say("Against TGH05/TGF05, the central reserve differs by {gaps:+.1%}.", **figures)
-            if short := [sex for sex, gap in figures["gaps"].items() if gap > 0]:
+            if short := [sex for sex, gap in figures["gaps"].items() if gap > figures["most"]]:
                 yield say("For {sexes:phrase}, the regulatory reserve falls short of the central one.", sexes=short)
         case "prudence" if figures["shares"]:
             yield stand_in(figures["shares"], figures["stress"])
@@ -141,25 +141,15 @@ def on_the_reserves(check: Check) -> Iterator[str]:
                 name=alternative_name(top["dimension"], top["group"]),
             )  # fmt: skip
         case "trend_back_test":
-            if abs(figures["gap"]) < 0.0005:
-                yield say("Tried on the past, our forecast of {reference} shows no bias on annuities.", **figures)
-            elif figures["gap"] < 0:
-                yield say(
-                    "Tried on the past, our forecast of {reference} would have put annuities {size:.1%} too low on "
-                    "average.",
-                    **figures, size=-figures["gap"],
-                )  # fmt: skip
-            else:
-                yield say(
-                    "Tried on the past, our forecast of {reference} would have put annuities {gap:.1%} too high on "
-                    "average.",
-                    **figures,
-                )
-            yield say("Its 95% interval held {coverage:.0%} of the outcomes.", **figures)
+            yield say(
+                "Tried on the past, our forecast of {reference} was off by {gap:+.1%} on the average annuity, and its "
+                "95% interval held {coverage:.0%} of the outcomes.",
+                **figures,
+            )
         case "prudent_held_out":
             yield say(
-                "We fit the table again without {years:span}, and apply the same margin. At the ages fitted, deaths in "
-                "those years are then {ratio:.1%} of those expected ({by_sex:.1%}).",
+                "In {years:span}, deaths are {ratio:.1%} of those that a prudent table fitted without these years "
+                "expects ({by_sex:.1%}).",
                 **figures,
             )
         case "reserve_below_regulatory" if passes:

@@ -7,21 +7,17 @@ from mortlib.memo.labels import sentence, year_weights
 from mortlib.memo.language import N_, _, listing, sig, span
 from mortlib.results import Choice
 
-_DEFAULT = N_("The default.")
 _CLOSURE = (
     N_("Closure"),
     N_(
-        "Kannisto's law from 100, or from the last fitted age if later, which is mortlib's default. A start at 105, or "
+        "Kannisto's law from 100, or from the last fitted age if later. A start at 105, or "
         "an anchored closure, replaces it if it lowers the deviance of both sexes by more than 4."
     ),
 )
-_TREND = (
-    N_("Indices of the models of {name}"),
-    N_("The default: the simplest model of the indices, on all the years fitted."),
-)
+_TREND = (N_("Indices of the models of {name}"), N_("The simplest model of the indices, on all the years fitted."))
 _BLEND = N_(
-    "The default. In mortlib's back-tests on five countries, it forecast better than a contest between models, and "
-    "moved less from year to year."
+    "On the five countries on which it was tuned, it forecast better than a contest between models, and moved less "
+    "from year to year."
 )
 _AVERAGE = N_(
     "A flat, a sloping and a smooth factor count by their Akaike weights, and give way gradually to a credible level "
@@ -36,10 +32,7 @@ _BROAD_AGES = (
 )
 _AVERAGED = ("average", "credibility", "reference")
 _RULES = {
-    "cleaning.gross_up": (
-        N_("Unreported deaths"),
-        N_("By default deaths are taken as recorded, which is prudent for annuities."),
-    ),
+    "cleaning.gross_up": (N_("Unreported deaths"), N_("Deaths are taken as recorded, which is prudent for annuities.")),
     "experience.ages": (
         N_("Ages smoothed"),
         N_(
@@ -59,10 +52,10 @@ _RULES = {
         N_("Weight of the years in {name}"),
         N_("A year from 2020 on has none if its deaths are significantly above the trend before it."),
     ),
-    "references.long_term_rate": (N_("Long-term improvement of {name}"), _DEFAULT),
-    "references.peers": (N_("Peer countries for {name}"), _DEFAULT),
-    "positioning.amount_terms": (N_("Terms of the effect of amount"), _DEFAULT),
-    "closure.coherent": (N_("Sexes closed together"), _DEFAULT),
+    "references.long_term_rate": (N_("Long-term improvement of {name}"), ""),
+    "references.peers": (N_("Peer countries for {name}"), ""),
+    "positioning.amount_terms": (N_("Terms of the effect of amount"), ""),
+    "closure.coherent": (N_("Sexes closed together"), N_("Closed apart, women's rates could pass men's.")),
     "prudence.improvement_stress": (
         N_("Stand-in for trend risk"),
         N_(
@@ -90,21 +83,27 @@ _RULES = {
             "counts."
         ),
     ),
-    "positioning.reference_weights": (N_("Weights of the references"), _DEFAULT),
-    "credibility.method": (N_("Credibility"), N_("The default, which needs no other portfolio.")),
+    "positioning.reference_weights": (N_("Weights of the references"), ""),
+    "credibility.method": (N_("Credibility"), N_("It needs no other portfolio.")),
     **dict.fromkeys(("closure.method", "closure.start"), _CLOSURE),
-    "closure.limit": (N_("Limit age"), N_("The default, as in TGH05/TGF05.")),
-    "closure.along": (N_("Closed along"), N_("The default, and the more prudent when mortality improves.")),
+    "closure.limit": (N_("Limit age"), N_("It is that of TGH05/TGF05.")),
+    "closure.along": (N_("Closed along"), N_("It is the more prudent way when mortality improves.")),
     "valuation.date": (N_("Valuation date"), N_("The end of the window.")),
-    **dict.fromkeys(("valuation.rate", "valuation.curve", "valuation.points"), (N_("Discount rate"), _DEFAULT)),
-    "valuation.indexation": (N_("Yearly indexation"), _DEFAULT),
-    "valuation.payment_dates": (N_("Days of payment"), N_("The default, for annuities with no first payment date.")),
-    "valuation.pro_rata": (N_("Payment at death"), _DEFAULT),
+    **dict.fromkeys(
+        ("valuation.rate", "valuation.curve", "valuation.points"),
+        (
+            N_("Discount rate"),
+            N_("Each contract keeps its technical rate. Where it has none, the rate is an assumption."),
+        ),
+    ),
+    "valuation.indexation": (N_("Yearly indexation"), N_("No future rise is taken to be guaranteed.")),
+    "valuation.payment_dates": (N_("Days of payment"), N_("An assumption, for annuities with no first payment date.")),
+    "valuation.pro_rata": (N_("Payment at death"), N_("An assumption: the extract does not say.")),
     "prudence.unisex_share": (
         N_("Mix of the unisex table"),
         N_("Men's share of the amounts in the five years of age that follow, over the last five years observed."),
     ),
-    "prudence.quantile": (N_("Quantile of the margin"), N_("The default, for the reasons given in chapter 9.")),
+    "prudence.quantile": (N_("Quantile of the margin"), N_("Chapter 9 gives the reasons.")),
 }
 _FORMATS = {
     "experience.ages": "span", "references.model": "term", "positioning.method": "term", "credibility.method": "term",
@@ -115,7 +114,7 @@ _FORMATS = {
 
 def word_choice(choice: Choice, name: str, reason: str | None, *, in_cell: bool, is_text: bool) -> dict[str, Any]:
     """`name` is that of the reference concerned, if any, and `reason` the one that the parameters give for the key."""
-    subject, rule = _RULES.get(choice.key, (choice.key, _DEFAULT))
+    subject, rule = _RULES.get(choice.key, (choice.key, ""))
     if choice.key == "references.model" and choice.value == "blend":
         rule = _BLEND
     elif choice.key == "experience.ages" and name == "positioned":

@@ -1,6 +1,6 @@
 """The first two pages, which read alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import isclose
 from typing import Any
 
@@ -16,9 +16,10 @@ from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.checks_on_reserves import table_in_use
 from mortlib.memo.wording.data import observed_in, where_from
 from mortlib.memo.wording.limits import next_alert
+from mortlib.memo.wording.observed import deaths_against_regulatory
 from mortlib.memo.wording.positioning import allowance, made_of
-from mortlib.memo.wording.pricing import for_pricing, the_floor
-from mortlib.memo.wording.prudence import is_it_enough, judgements, margin_in_short, margin_used
+from mortlib.memo.wording.pricing import for_pricing
+from mortlib.memo.wording.prudence import judgements, margin_in_short, range_of_alternatives, steps_in_short
 from mortlib.memo.wording.reference import pace, projected_by
 from mortlib.memo.wording.reserves import discounted_at, specimen
 from mortlib.memo.wording.thresholds import rule_of
@@ -27,6 +28,7 @@ from mortlib.memo.wording.topics import (
     Brief,
     Sentences,
     as_written,
+    aside,
     briefed_topic,
     compared,
     finding,
@@ -115,6 +117,12 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
         "the {code:term}, and must not serve for death cover or for another population.",
         name=summary.submitted, code=declared.code,
     )  # fmt: skip
+    if "tariff" not in declared.purpose:
+        floors = [check_of(summary.prudent, name) for name in ("regulatory_floor", "unisex_floor")]
+        if any(floor and floor.figures["when_priced"] for floor in floors):
+            yield say("It is not submitted for pricing, where it would fall below a legal floor.")
+        else:
+            yield say("It is not submitted for pricing.")
     if declared.scope:
         yield say("The contracts concerned are: {scope}", scope=as_written(declared.scope))
     elif "product" in tables.positioned.experience.fields:
@@ -212,11 +220,9 @@ def reserves(summary: Summary) -> Sentences:
         yield from _on_adoption(summary, base)
     if lost := valuation.by_status.query("missing")["rows"].sum():
         yield say("These reserves leave out {count:,|row|rows} that cannot be valued.", count=lost)
-    if "to_reference" in set(summary.steps["movement"]):
-        yield say(
-            "From TGH05/TGF05, a first step goes to our reference mortality, and those that follow fit it to our "
-            "annuitants."
-        )
+    if not valuation.current_tables:
+        yield from deaths_against_regulatory(summary.prudent.risk.tables.positioned.experience)
+    yield from steps_in_short(summary.steps)
     yield from found_by(valuation, "regulatory_coverage")
     yield from found_by(valuation, "current_coverage")
     yield discounted_at(valuation)
@@ -235,7 +241,7 @@ def specimen_annuities(summary: Summary) -> Sentences:
 @briefed_topic
 def method(summary: Summary, brief: Brief) -> Sentences:
     portfolio, positioned = summary.valuation.portfolio, summary.prudent.risk.tables.positioned
-    yield from where_from(portfolio, brief.data_origin)
+    yield from where_from(portfolio, brief.declared.data_origin)
     yield observed_in(portfolio)
     steps = portfolio.quality.removals
     if len(removed := steps[1:-1]) and not portfolio.is_grouped:
@@ -259,9 +265,9 @@ def method(summary: Summary, brief: Brief) -> Sentences:
     if named := {sex: positioned.recipes[sex].method for sex in positioned.contests}:
         yield say("Its method, from those that the study actuary named, is {methods:term}.", methods=named)
     yield NEW_PARAGRAPH
-    yield say("A portfolio is too small to show how fast mortality will fall, so the trend is the reference's.")
+    yield say("The portfolio is too small to show how fast mortality will fall, so the trend is the reference's.")
     for reference in positioned.references_used:
-        yield pace(reference, brief.year)
+        yield from pace(reference, brief.year)
         yield projected_by(reference)
 
 
@@ -281,7 +287,7 @@ def _verdict(summary: Summary) -> Sentences:
     elif any(check["status"] == "fail" for check in summary.all_checks):
         yield say("We cannot say that it is while a check fails.")
     elif doubted & {"margin_covers_alternatives", "trend_back_test", "drift"}:
-        yield say("It is enough for the level of prudence that we chose, but not for every credible outcome.")
+        yield say("It is enough for the level of prudence that we chose, subject to the open points below.")
     elif doubted:
         yield say("No test of the margin says otherwise, but the points that remain open may call for more.")
     else:
@@ -299,33 +305,36 @@ def margin(summary: Summary) -> Sentences:
     if prudent.risk.unmeasured and prudent.margin:
         shares = prudent.risk.unmeasured
         yield say("That probability rests on an assumed risk for this share of the trend: {shares:.0%}.", shares=shares)
-    yield NEW_PARAGRAPH
-    yield from is_it_enough(prudent, in_short=True)
-    if held_out := check_of(prudent, "prudent_held_out"):
-        if held_out.status == "pass" and held_out.figures["ratio"] < 1:
+    yield from range_of_alternatives(prudent)
+    if (held_out := check_of(prudent, "prudent_held_out")) and held_out.status == "pass":
+        if held_out.figures["ratio"] < 1:
             yield say(
                 "Fitted without {years:span}, the prudent table uses up its margin on those years: deaths are "
                 "{ratio:.1%} of those that it expects, which chance can explain.",
                 **held_out.figures,
             )
-        elif held_out.status == "pass":
-            yield say("Fitted without {years:span}, the prudent table holds on those years.", **held_out.figures)
         else:
-            yield say(
-                "Fitted without {years:span}, the prudent table does not hold on those years.", **held_out.figures
-            )
-        yield from margin_used(prudent)
+            yield say("Fitted without {years:span}, the prudent table holds on those years.", **held_out.figures)
 
 
 @topic
 def pricing(summary: Summary) -> Sentences:
-    if "tariff" not in summary.certification.purpose:
+    for_tariff = "tariff" in summary.certification.purpose
+    if not for_tariff and summary.certification.code == "assurances":
+        yield aside(say("The table is not submitted for that use."))
+        return
+    if not for_tariff:
         yield say("The table is not submitted for that use.")
-    yield the_floor()
+    yield say(
+        "A life annuity may not be priced lower on an insurer's own table than on the regulatory one (article A.132-18 "
+        "of the Code des assurances)."
+    )
     if summary.certification.code == "mutualite" and not summary.valuation.settings.points:
         yield say("The Code de la mutualité sets the same floor on a mutual's tariffs and on its reserves (A.223-8).")
     elif summary.certification.code == "securite-sociale":
         yield say("The floor of a provident institution may bear on reserves too: see article A.932-3-11 of its code.")
+    if not for_tariff:
+        return
     yield from for_pricing(summary.prudent, with_unisex=True)
     floor = summary.prudent.floor
     if len(floor) and (last := floor["year"].max()) < summary.until.year:
@@ -347,6 +356,8 @@ def to_supply(summary: Summary) -> Sentences:
     lacking += [say("its own headcounts")] * portfolio.quality.headcounts.empty
     if lacking:
         yield say("To tie the extract to its accounts, the insurer should also supply {items}.", items=lacking)
+    if not summary.certification.contracts:
+        yield say("The insurer should also say whether taking an annuity is compulsory.")
 
 
 def open_points(checks: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, list[str]]:
@@ -363,6 +374,11 @@ def open_points(checks: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, list[st
         rows[-1] |= {"chapter": check["chapter"], "who": rule.who, "fits": room > 0 or len(rows) == 1}
     frame = pd.DataFrame(rows, columns=["status", "point", "found", "asked", "chapter", "who", "fits"])
     return frame[frame["fits"].astype(bool)].drop(columns=["who", "fits"]), list(_around(frame, len(checks)))
+
+
+def listed(checks: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Those that the memo lists. A worked figure that agrees stands in the workings alone."""
+    return [check for check in checks if (check["name"], check["status"]) != ("worked_figure", "pass")]
 
 
 def found_of(check: dict[str, Any]) -> str:

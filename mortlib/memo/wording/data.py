@@ -30,11 +30,6 @@ def observed_in(portfolio: Portfolio) -> str:
 def _portfolio(portfolio: Portfolio, brief: Brief) -> Sentences:
     yield observed_in(portfolio)
     yield from found_by(portfolio, "rows_lost")
-    signs = check_of(portfolio, "signs_of_bad_data")
-    if signs and (names := signs.figures["signs"]):
-        yield say("The insurer should explain {names:|one anomaly|these anomalies}: {names:phrase}.", names=names)
-    else:
-        yield from found_by(portfolio, "signs_of_bad_data")
 
 
 def where_from(portfolio: Portfolio, stated: str | None) -> Sentences:
@@ -54,10 +49,10 @@ def where_from(portfolio: Portfolio, stated: str | None) -> Sentences:
 
 @briefed_topic
 def origin(portfolio: Portfolio, brief: Brief) -> Sentences:
-    yield from where_from(portfolio, brief.data_origin)
+    yield from where_from(portfolio, brief.declared.data_origin)
     if portfolio.extracted:
         yield say("The extract is dated {day}.", day=portfolio.extracted)
-    yield say("{tab.columns} shows what each of its columns was taken for.")
+    yield say("{tab.columns} shows what each column was taken for.")
     if portfolio.is_grouped:
         yield NEW_PARAGRAPH
         yield from _as_grouped(portfolio)
@@ -95,7 +90,6 @@ def amounts(portfolio: Portfolio) -> Sentences:
     elif "amount" not in portfolio.fields:
         yield say("The extract has no amounts: every annuity counts as 1 a year, and the table is fitted by lives.")
     elif portfolio.quality.amounts_trusted:
-        yield say("Amounts that are blanked or frozen at death would fake an effect of amount on mortality.")
         yield from found_by(portfolio, "amounts_share_one_date")
     elif portfolio.quality.amount_trust and portfolio.quality.amount_trust.trusted:
         yield say("All the annuities have the same amount, so the table is fitted by lives.")
@@ -118,23 +112,15 @@ def rules(portfolio: Portfolio) -> Sentences:
         "that sets most aside is “{rule:phrase}”, with {rows:,|row|rows}.",
         read=read, kept=kept, rule=largest["rule"], rows=-largest["rows"],
     )  # fmt: skip
-    if largest["rule"] == "outside_window" and not portfolio.is_grouped:
-        yield say("Those annuities were not in force in the years observed.")
-    if "survivor_annuity" in set(removed["rule"]):
-        yield say("Survivors are left out because the table is measured on the holders of the annuities.")
-    yield NEW_PARAGRAPH
     faults = -removed.query("nature == 'fault'")[["rows", "deaths"]].sum()
     if faults["deaths"]:
         yield say(
             "Faults take {rows:,|row|rows} and {deaths:,|death|deaths}. Counting those deaths would raise the measured "
-            "mortality by {rise:.1%} at most, as their exposure would come back too. So far as leaving them out lowers "
-            "it, it errs on the prudent side.",
+            "mortality by {rise:.1%} at most.",
             **faults, rise=ratio(faults["deaths"], steps["deaths"].iloc[-1]),
         )  # fmt: skip
     elif faults["rows"]:
         yield say("Faults take {rows:,|row|rows}, and no death.", **faults)
-    if not portfolio.is_grouped:
-        yield say("A row set aside here still counts in a reserve if something is owed on it and it can be valued.")
 
 
 @topic
@@ -166,7 +152,6 @@ def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
     share = float(ratio(sign.count, portfolio.funnel["deaths"].iloc[-1]))
     match sign.name:
         case "block_of_entries" if block := portfolio.quality.block_of_entries:
-            yield say("They account for {share:.0%} of the deaths.", **block)
             if pd.notna(block["low"]):
                 yield say(
                     "At equal sex, age and year, and whatever their amounts, their mortality is {ratio:.0%} of the "
@@ -175,7 +160,6 @@ def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
                 )
                 differs = not block["low"] <= 1 <= block["high"]
                 yield say("They may be another risk.") if differs else say("That is no evidence of another risk.")
-            yield say("The insurer should say where they came from.")
         case "heaped_births":
             yield say("Those ages may be wrong by months, but such errors largely cancel out.")
         case "heaped_deaths":
@@ -203,10 +187,7 @@ def anomalies(portfolio: Portfolio) -> Sentences:
             yield from found_by(portfolio, name)
         yield from amounts(portfolio)
         return
-    yield say(
-        "We looked for what no single row shows: heaped dates, duplicates, doubtful exits, blocks of entries "
-        "({tab.signs})."
-    )
+    yield say("We tested for heaped dates, duplicates, doubtful exits and blocks of entries ({tab.signs}).")
     if not raised:
         yield say("None of those tests finds anything.")
     for rank, sign in enumerate(raised):
@@ -214,12 +195,9 @@ def anomalies(portfolio: Portfolio) -> Sentences:
         yield sign_found(sign, portfolio.quality.block_of_entries)
         yield from _effect_of(sign, portfolio)
     yield NEW_PARAGRAPH
-    yield say("{fig.deaths_by_month} sets the deaths against the headcount, which they should follow.")
     if check and not {"months_without_deaths", "heaped_deaths", "thin_years"} & set(check.figures["signs"]):
-        yield say("No month or year lacks deaths beyond what chance allows.")
-    yield say("Deaths that are reported late would make the last years look lighter than they were.")
+        yield say("No month or year lacks deaths beyond what chance allows ({fig.deaths_by_month}).")
     yield from found_by(portfolio, "reporting_delay")
-    yield NEW_PARAGRAPH
     yield from amounts(portfolio)
 
 
@@ -242,12 +220,19 @@ def _description(description: Description, brief: Brief) -> Sentences:
     yield from found_by(description, "annuitant_ages")
 
 
+@briefed_topic
+def contracts(description: Description, brief: Brief) -> Sentences:
+    if stated := brief.declared.contracts:
+        yield say("The insurer describes the contracts as follows: {text}", text=as_written(stated))
+    else:
+        yield say("The insurer has not said whether taking an annuity is compulsory.")
+
+
 @topic
 def make_up(description: Description) -> Sentences:
     groups = description.structure
     if description.portfolio.is_grouped:
         yield say("{tab.structure} shares out the exposure, whose mean age is {exposed_age:.1f}.", **groups.iloc[0])
-        yield say("{fig.exposure_by_age} shows the ages exposed, and so where the data will be thin.")
         return
     yield say(
         "{tab.structure} describes the {count:,|annuity|annuities} of the study, whether still paid or not.",
@@ -259,8 +244,6 @@ def make_up(description: Description) -> Sentences:
     for top in description.concentration.itertuples():
         if top.level == 0.9:
             yield say("The largest tenth of the annuities carry {share:.0%} of the reserves.", share=top.reserve_share)
-            if top.reserve_share > 0.2:
-                yield say("Their mortality therefore matters more than their number suggests.")
     if (ages := check_of(description, "annuitant_ages")) and ages.status != "pass":
         yield say(
             "People who enter so young are usually contributors or insured lives, and their mortality may not be that "
@@ -274,14 +257,11 @@ def ageing(description: Description) -> Sentences:
     ages = description.by_year.query("dimension == 'all'").set_index("year")["mean_age"].dropna()
     if description.pyramid.empty:
         return
-    yield say("{fig.pyramid} shows the ages present, and so where the data will be thin.")
     if len(ages) > 1:
         yield say(
-            "The mean age goes from {first:.1f} in {start} to {last:.1f} in {end}.",
+            "The mean age goes from {first:.1f} in {start} to {last:.1f} in {end} ({fig.pyramid}).",
             first=ages.iloc[0], start=ages.index[0], last=ages.iloc[-1], end=ages.index[-1],
         )  # fmt: skip
-        if ages.iloc[-1] > ages.iloc[0] + 1:
-            yield say("A portfolio that ages has more deaths even as mortality falls, so we compare rates age by age.")
 
 
 @topic

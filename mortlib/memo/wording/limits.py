@@ -16,8 +16,7 @@ def next_alert(deaths: pd.DataFrame) -> Sentences:
         return
     first = deaths.iloc[0]
     yield say(
-        "Among the annuitants still observed, we expect {deaths_expected:,|death|deaths} in {year}, before any margin "
-        "or allowance for amounts.",
+        "Among the annuitants still observed, the table by lives expects {deaths_expected:,|death|deaths} in {year}.",
         **first,
     )
     if pd.isna(first["warn_at"]):
@@ -35,12 +34,7 @@ def next_alert(deaths: pd.DataFrame) -> Sentences:
 @topic
 def limits(summary: Summary) -> Sentences:
     valuation = summary.valuation
-    yield say(
-        "The portfolio tells us only of past mortality. The future trend is the reference's, and no test on past "
-        "deaths can vouch for it."
-    )
     yield from found_by(valuation, "reserve_outside_ages")
-    yield NEW_PARAGRAPH
     if valuation.is_specimen:
         yield say(
             "Grouped data cannot show duplicates, wrong dates, or who was counted. Nor can they tell whether the table "
@@ -74,10 +68,6 @@ def deaths_by_year(deaths: pd.DataFrame) -> Sentences:
     if len(by_sex := deaths.query("sex != 'all' and year == year.min()").dropna(subset="warn_at")) > 1:
         counts = dict(zip(by_sex["sex"], by_sex["warn_at"]))
         yield say("For one sex alone, the count that raises an alert is {counts:,}.", counts=counts)
-    yield say(
-        "These counts assume no new annuitant and no exit. The follow-up computes them again on the lives that it "
-        "really observes."
-    )
 
 
 def alert_rule() -> str:
@@ -90,16 +80,6 @@ def alert_rule() -> str:
 
 @topic
 def alerts(summary: Summary) -> Sentences:
-    if summary.prudent.risk.tables.positioned.by_amount:
-        yield say(
-            "Each year, with no refit, the count of deaths is set against the table by lives, and their amounts "
-            "against the central table."
-        )
-    else:
-        yield say("Each year, with no refit, the count of deaths is set against the central table.")
-    yield say(
-        "By the profession's rules, a certification lasts five years at most, and lapses after two without a follow-up."
-    )
     yield alert_rule()
     yield NEW_PARAGRAPH
     yield from deaths_by_year(summary.deaths_to_come)

@@ -4,13 +4,12 @@ import pandas as pd
 
 from mortlib.doubts import gather_doubts
 from mortlib.experience.drift import yearly_drift
-from mortlib.experience.lexis import THIN_EXPOSURE
 from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
 from mortlib.experience.validation import rejection_level
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, tests_of_fit
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, of_each_sex, topic
+from mortlib.memo.wording.topics import Brief, Sentences, finding, of_each_sex, topic
 from mortlib.results import SEXES
 
 SIGNIFICANT = 0.05
@@ -51,6 +50,10 @@ def _experience(experience: Experience, brief: Brief) -> Sentences:
         yield say("That is enough to measure the level of mortality and its shape by age, for each sex.")
     else:
         yield from found_by(experience, "sufficient_data")
+    yield from deaths_against_regulatory(experience)
+
+
+def deaths_against_regulatory(experience: Experience) -> Sentences:
     if ratios := of_each_sex(_against_regulatory(experience), "ratio"):
         yield say(
             "Against TGH05/TGF05, the ratio of actual to expected deaths, each counted once, is {ratios:.0%}.",
@@ -60,12 +63,11 @@ def _experience(experience: Experience, brief: Brief) -> Sentences:
 
 @topic
 def deaths(experience: Experience) -> Sentences:
-    yield say("{tab.age_groups} gives the deaths and the exposure by age; {tab.ages} has each single age.")
+    yield say("{tab.age_groups} gives the deaths and the exposure by age.")
     if experience.observed["deaths"].sum() >= 20:
         first, last = _ages_at_death(experience.observed, 0.05, 0.95)
         yield say(
-            "Nine deaths in ten fall between ages {first} and {last}. As it is the deaths that make a rate precise, "
-            "the portfolio says little outside that range.",
+            "Nine deaths in ten fall between ages {first} and {last}, so the portfolio says little outside that range.",
             first=first, last=last,
         )  # fmt: skip
     yield say(
@@ -91,22 +93,21 @@ def regulatory(experience: Experience) -> Sentences:
     with gather_doubts():
         groups = experience.actual_to_expected_by_group("TG05")
     if len(groups):
-        yield say(
-            "{fig.regulatory_by_group} divides the deaths by those that TGH05/TGF05 expect. Below 100%, the annuitants "
-            "outlive those tables."
-        )
-    by_age, by_amount, by_year = (slope_along(groups, name) for name in ("age_group", "band", "year"))
-    if by_age and by_age["p_value"] < SIGNIFICANT:
-        yield say(
-            "The ratio goes from {at_first:.0%} at ages {first} to {at_last:.0%} at ages {last}, so no single factor "
-            "would bring those tables into line.",
-            **by_age,
-        )
-    elif by_age:
-        yield say("The ratio has no significant slope with age.")
+        yield say("{fig.regulatory_by_group} gives that ratio by group.")
+    for sex, own in groups.groupby("sex", sort=False, observed=True):
+        by_age = slope_along(own, "age_group")
+        if by_age and by_age["p_value"] < SIGNIFICANT:
+            yield say(
+                "For {sex:phrase}, it goes from {at_first:.0%} at ages {first} to {at_last:.0%} at ages {last}.",
+                sex=sex, **by_age,
+            )  # fmt: skip
+        elif by_age:
+            yield say("For {sex:phrase}, it has no significant slope with age.", sex=sex)
+    by_amount, by_year = (slope_along(groups, name) for name in ("band", "year"))
     if by_amount and by_amount["p_value"] < SIGNIFICANT:
         yield say(
-            "It goes from {at_first:.0%} for the smallest annuities to {at_last:.0%} for the largest.", **by_amount
+            "Overall, it goes from {at_first:.0%} for the smallest annuities to {at_last:.0%} for the largest.",
+            **by_amount,
         )
     elif by_amount:
         yield say("It has no significant slope with the amount.")
@@ -117,23 +118,11 @@ def regulatory(experience: Experience) -> Sentences:
     elif len(groups):
         yield say("The deaths or the years are too few to show a slope over time.")
     if "ratio_amount" in (overall := _against_regulatory(experience)) and len(overall):
-        yield NEW_PARAGRAPH
         yield say(
-            "Weighted by amounts, as a reserve is, the overall ratio is {ratios:.0%} ({tab.regulatory}).",
+            "Weighted by amounts, as a reserve is, the overall ratio is {ratios:.0%}.",
             ratios=of_each_sex(overall, "ratio_amount"),
         )
     yield from regulatory_extent(experience)
-
-
-@topic
-def rounding(experience: Experience) -> Sentences:
-    if experience.is_grouped:
-        yield say("Here, the insurer counted the deaths and the exposure itself, and chapter 1 says how we read them.")
-    yield say(
-        "The exact exposure of a life or two would give a date away. Where a published cell holds under {years:,} "
-        "years, its exposure is rounded to the quarter-year; the fits use the exact values.",
-        years=THIN_EXPOSURE,
-    )
 
 
 @topic
@@ -170,20 +159,12 @@ def _smoothing(smoothing: Smoothing, brief: Brief) -> Sentences:
                 "{gap:.0%}.",
                 **spread,
             )
-        yield say("The smoothed rates serve only as a second opinion: the table is fitted to the deaths themselves.")
 
 
 @topic
 def smoothers(smoothing: Smoothing) -> Sentences:
     if smoothing.fits:
-        yield say(
-            "{fig.curves} lays four smoothers over the crude rates. We keep Whittaker-Henderson in its Poisson form, "
-            "which imposes no law and cannot give a negative rate."
-        )
         yield tests_of_fit(smoothing.tests, rejection_level(smoothing.settings.draws))
-        yield say(
-            "The curves part where deaths are few ({fig.relative_curves}), which is why the table needs a reference."
-        )
 
 
 @topic

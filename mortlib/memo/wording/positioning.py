@@ -1,15 +1,17 @@
 """Chapter 6: the gap between the portfolio and its reference."""
 
 import numpy as np
+import pandas as pd
 
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.reference import in_short
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, topic
+from mortlib.memo.wording.topics import Brief, Sentences, aside, finding, of_each_sex, topic
 from mortlib.positioning.choice import MUCH_WORSE
 from mortlib.positioning.result import Positioned
 
 STRAIGHT = 2.2  # degrees of freedom, under which a curve is hardly more than a line
+FORMS = ("smr", "glm-age", "whittaker")
 FLAT = 0.03  # a factor that moves less than this over the ages is called flat
 
 
@@ -22,6 +24,15 @@ def _references(positioned: Positioned, sex: str) -> str:
     return say("a mix of {shares}", shares=shares)
 
 
+def _from_end_to_end(curve: pd.Series) -> str:
+    if np.ptp(curve) < FLAT:
+        return say("{level:.0%} at all ages", level=curve.mean())
+    return say(
+        "{low:.0%} at age {first} and {high:.0%} at {last}",
+        low=curve.iloc[0], first=curve.index[0], high=curve.iloc[-1], last=curve.index[-1],
+    )  # fmt: skip
+
+
 def made_of(positioned: Positioned) -> Sentences:
     """The table in two sentences, for the chapter and for the summary."""
     references, factors = {sex: _references(positioned, sex) for sex in positioned.recipes}, {}
@@ -30,13 +41,7 @@ def made_of(positioned: Positioned) -> Sentences:
             factors[sex] = say("{level:.0%} at all ages", level=recipe.complement)
             continue
         curve = positioned.curves.query("sex == @sex and method == 'retained'").set_index("age")["of_reference"]
-        if np.ptp(curve) < FLAT:
-            factors[sex] = say("{level:.0%} at all ages", level=curve.mean())
-        else:
-            factors[sex] = say(
-                "{low:.0%} at age {first} and {high:.0%} at {last}",
-                low=curve.iloc[0], first=curve.index[0], high=curve.iloc[-1], last=curve.index[-1],
-            )  # fmt: skip
+        factors[sex] = _from_end_to_end(curve)
     reference = references["M"] if len(set(references.values())) == 1 else references
     yield say("The central table is the mortality of {reference}, times a factor.", reference=reference)
     yield say("That factor is {factors}.", factors=factors)
@@ -71,7 +76,17 @@ def _positioned(positioned: Positioned, brief: Brief) -> Sentences:
     yield from allowance(positioned)
 
 
-def _why_this_reference(positioned: Positioned) -> Sentences:
+@topic
+def references_used(positioned: Positioned) -> Sentences:
+    if refused := sum(len(judgement.refused) for judgement in positioned.contests.values()):
+        yield say(
+            "{count:,|candidate|candidates} could not be fitted: year terms need ten years of experience.",
+            count=refused,
+        )
+    if positioned.companion is not None and positioned.credibility.empty:
+        yield say("Both sexes carry a table of their own, so the companion portfolio is not used.")
+    if ages := {sex: recipe.ages for sex, recipe in positioned.recipes.items() if recipe.method != "reference"}:
+        yield say("The fit uses the ages {ages:span}.", ages=ages)
     used, candidates = [one.name for one in positioned.references_used], positioned.candidates
     unused = [one.name for one in positioned.references if one.name not in used]
     if positioned.settings.reference_weights:
@@ -98,77 +113,76 @@ def _why_this_reference(positioned: Positioned) -> Sentences:
         yield say("The deaths do not single out one reference, so each counts by how well it fits them.")
 
 
-def _why_this_method(positioned: Positioned) -> Sentences:
-    for sex, contest in positioned.contests.items():
-        values = {"sex": sex, "method": positioned.recipes[sex].method, "count": len(contest.table)}
-        if contest.table["method"].nunique() > 1:
+def _named(positioned: Positioned, sexes: list[str]) -> Sentences:
+    for sex in sexes:
+        methods = positioned.contests[sex].table["method"]
+        values = {"sex": sex, "method": positioned.recipes[sex].method, "count": len(methods)}
+        if methods.nunique() > 1:
             yield say(
                 "For {sex:phrase}, “{method:term}” is the simplest of the {count:,} candidates named that fits about "
-                "as well as the best.",
+                "as well as the best ({tab.candidates}).",
                 **values,
             )
-    if alone := [sex for sex, contest in positioned.contests.items() if contest.table["method"].nunique() == 1]:
-        methods = {sex: positioned.recipes[sex].method for sex in alone}
-        yield say("The study actuary chose the method: {methods:term}.", methods=methods)
-    averaged = [sex for sex in positioned.fitted_sexes if sex not in positioned.contests]
-    if averaged:
-        yield say(
-            "The factor is an average of three forms, flat, sloping and smooth by age, each weighted by its fit, so "
-            "that a few deaths cannot tip the choice."
-        )
-        flat = {sex: positioned[sex].estimate.weights.get("smr", 0) for sex in averaged}
-        if max(flat.values()) < 0.005:
-            yield say("The flat form gets no weight.")
         else:
-            yield say("The flat form has a weight of {weights:.0%}.", weights=flat)
-        if max(flat.values()) < 0.005 and all(positioned[sex].estimate.edf < STRAIGHT for sex in averaged):
-            yield say("The smooth form comes out straight, so the factor is in effect a simple slope.")
-    if len(positioned.candidates) > len(positioned.fitted_sexes):
-        yield say("{tab.candidates} gives every candidate, and why it counts or not.")
+            yield say("For {sex:phrase}, the study actuary chose “{method:term}”.", **values)
 
 
-def _coinciding(positioned: Positioned) -> Sentences:
-    if positioned.curves.empty:
+@topic
+def forms(positioned: Positioned) -> Sentences:
+    named = [sex for sex in positioned.contests if positioned.recipes[sex].method in FORMS]
+    averaged = {sex: positioned[sex].estimate for sex in positioned.fitted_sexes if sex not in positioned.contests}
+    yield from _named(positioned, named)
+    if not averaged:
+        yield from () if named else [aside(say("The table uses none of these forms."))]
         return
-    curves = positioned.curves.pivot(index=["sex", "age"], columns="method", values="of_reference")
-    gaps = curves.sub(curves.pop("retained"), axis=0).abs().max()
-    if len(close := gaps[gaps < FLAT]) > 1:
-        yield say(
-            "Of the {count:,} methods drawn, {close:,} run together with the curve retained.",
-            count=len(gaps),
-            close=len(close),
-        )
-        if len(apart := gaps.drop(close.index)):
-            yield say(
-                "The {names:|one that stands|ones that stand} apart {names:|is|are}: {names:phrase}.",
-                names=list(apart.index),
-            )
+    flat = {sex: estimate.weights.get("smr", 0) for sex, estimate in averaged.items()}
+    if max(flat.values()) >= 0.005:
+        yield say("The flat form has a weight of {weights:.0%} ({tab.weights}).", weights=flat)
+    elif all(estimate.edf < STRAIGHT for estimate in averaged.values()):
+        yield say("The flat form gets no weight and the curve comes out straight, so the factor is a simple slope.")
+    else:
+        yield say("The flat form gets no weight, and the curve bends ({tab.weights}).")
+
+
+@topic
+def named_method(positioned: Positioned) -> Sentences:
+    if named := [sex for sex in positioned.contests if positioned.recipes[sex].method not in FORMS]:
+        yield from _named(positioned, named)
+        yield from found_by(positioned, "positioning_plausible")
+    else:
+        yield aside(say("No other method is used."))
 
 
 @topic
 def shape(positioned: Positioned) -> Sentences:
-    ages = {sex: recipe.ages for sex, recipe in positioned.recipes.items() if recipe.method != "reference"}
-    if ages:
-        yield say(
-            "{fig.curves} shows the portfolio's mortality as a share of the reference's. The fit uses the ages "
-            "{ages:span}; beyond them, the factor stays what it is at the nearest, except that above them any "
-            "fading of the effect of amount goes on.",
-            ages=ages,
-        )
-        if positioned.by_amount:
-            yield say(
-                "From here on, the crude rates carry the same allowance for amounts as the table, to be comparable."
-            )
-    yield from _coinciding(positioned)
-    yield from _why_this_reference(positioned)
-    yield NEW_PARAGRAPH
-    yield from _why_this_method(positioned)
-    yield NEW_PARAGRAPH
-    yield from exceptions(positioned)
+    factors = positioned.factors.query("table == 'best_estimate'")
+    if not len(positioned.curves):
+        return
+    at_80 = of_each_sex(factors.query("age == 80"), "of_reference")
+    if at_80:
+        yield say("At age 80, the factor of the central table is {factors:.1%} ({fig.factors}).", factors=at_80)
+    else:
+        yield say("{fig.factors} shows the factor of the central table.")
+
+
+@topic
+def weighted_regression(positioned: Positioned) -> Sentences:
+    lines, ours = (positioned.factors.query(f"table == '{name}'") for name in ("weighted_regression", "best_estimate"))
+    if lines.empty:
+        yield aside(say("No factor of this study is fitted with an allowance for amounts."))
+        return
+    both = lines.merge(ours[["sex", "age", "of_reference"]], on=["sex", "age"], suffixes=("", "_ours"))
+    ends = {sex: _from_end_to_end(rows.set_index("age")["of_reference"]) for sex, rows in both.groupby("sex")}
+    yield say(
+        "It gives {ends}. Our factor lies within its band at {inside:,} of the {count:,} ages.",
+        ends=ends, inside=both["of_reference_ours"].between(both["low"], both["high"]).sum(), count=len(both),
+    )  # fmt: skip
 
 
 @topic
 def exceptions(positioned: Positioned) -> Sentences:
+    if len(positioned.credibility):
+        yield say("{tab.credibility} gives each credible level.")
     for row in positioned.credibility.itertuples():
         recipe = positioned.recipes[row.sex]
         lender = say("the reference")
@@ -191,15 +205,8 @@ def exceptions(positioned: Positioned) -> Sentences:
                 "for {z:.0%}, and the rest is the {complement:.0%} taken from {lender}.",
                 **values,
             )
-    if len(positioned.credibility) and positioned.by_amount:
-        yield say("These ratios differ from those of chapter 3, as they keep to the ages fitted and allow for amounts.")
-    if refused := sum(len(judgement.refused) for judgement in positioned.contests.values()):
-        yield say(
-            "{count:,|candidate|candidates} could not be fitted: year terms need ten years of experience.",
-            count=refused,
-        )
-    if positioned.companion is not None and positioned.credibility.empty:
-        yield say("Both sexes carry a table of their own, so the companion portfolio is not used.")
+    if positioned.credibility.empty:
+        yield aside(say("Both sexes carry a table of their own, so nothing leans on a complement."))
     elif positioned.companion is not None:
         unlent = [sex for sex in positioned.credibility["sex"] if not positioned.recipes[sex].companion_ratios]
         if unlent:
@@ -207,39 +214,13 @@ def exceptions(positioned: Positioned) -> Sentences:
 
 
 @topic
-def expectancies(positioned: Positioned) -> Sentences:
-    rows = positioned.expectancies
-    now, end = positioned.experience.years[1] + 1, rows["year"].max()
-    retained = rows.query("method == 'retained'").groupby(["year", "sex"])["expectancy_65"].first()
-    yield say(
-        "{fig.expectancies} carries each choice into the future, as the life expectancy at 65 on the rates of each "
-        "single year; the thick line, in every panel, is the table retained. On it, the years gained between {now} and "
-        "{end} are {gain:.1f}.",
-        gain=dict(retained[end] - retained[now]), now=now, end=end,
-    )  # fmt: skip
-    rivals = rows[(rows["year"] == end) & ~rows["method"].isin(["retained", "unadjusted"])]
-    if len(rivals):
-        own = rivals[rivals["reference"].isin([one.name for one in positioned.references_used])]
-        if own["method"].nunique() > 1:
-            spread = own.groupby(["sex", "reference"])["expectancy_65"].agg(np.ptp).max()
-            yield say(
-                "By {end}, the methods differ by up to {spread:.1f} years on the reference that we use, rejected ones "
-                "included.",
-                end=end, spread=spread,
-            )  # fmt: skip
-        if rivals["reference"].nunique() > 1:
-            spread = rivals.groupby(["sex", "method"])["expectancy_65"].agg(np.ptp).groupby("sex").median().max()
-            yield say(
-                "For a given method, the median gap between the references is at most {spread:.1f} years.",
-                spread=spread,
-            )
-
-
-@topic
 def amount_effect(positioned: Positioned) -> Sentences:
     if not positioned.by_amount:
+        yield aside(say("The table is fitted by lives, with no allowance for amounts."))
         return
-    falls, cited = _per_doubling(positioned), say(" ({fig.amount_bands})") * bool(len(positioned.amount_bands))
+    falls, cited = _per_doubling(positioned), say(" ({tab.amount_effect})")
+    if len(positioned.amount_bands):
+        cited = say(" ({tab.amount_effect} and {fig.amount_bands})")
     if falls and min(falls.values()) > 0:
         yield say(
             "At equal ages, mortality falls by {falls:.0%} each time the amount doubles{cited}.",
@@ -256,19 +237,15 @@ def amount_effect(positioned: Positioned) -> Sentences:
     if positioned.experience.is_grouped:
         levels = positioned.amount_effect.query("term == 'effect_overall'")
         yield say(
-            "Grouped data have no bands of amount, so we compare the mean annuity of the dead with that of those "
-            "exposed, at equal ages. At 75 their ratio is {shares:.0%}, and so is that of mortality by amounts to "
-            "mortality by lives. It is the ratio of the years observed, whatever the mix has become, so the allowance "
-            "may be smaller than the records would give.",
+            "At 75, the dead hold this share of the mean annuity: {shares:.0%} ({tab.amount_effect}).",
             shares=dict(zip(levels["sex"], np.exp(levels["estimate"]))),
         )
     if len(positioned.amount_effect) and not _is_evident(positioned):
         yield say("The deaths are too few to tell that from no effect at all.")
-    yield say(
-        "One table must serve annuities of all sizes, so we set it at the mortality of those that carry the reserve. "
-        "It is therefore not meant to predict the number of deaths: for that we keep a “table by lives”, with no such "
-        "allowance. Chapter 9 gives what the allowance adds to the reserve."
-    )
+    if positioned.settings.amount_terms:
+        yield say("The parameters name the terms, which are therefore fitted with no prior.")
+    if any(recipe.method == "credibility" and recipe.own_share is None for recipe in positioned.recipes.values()):
+        yield say("Where the method named is credibility, the deaths are weighted by amount instead.")
 
 
 @topic

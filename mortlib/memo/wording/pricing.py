@@ -3,7 +3,7 @@
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.checks_on_reserves import unisex_bound
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, as_written, of_each_sex, topic
+from mortlib.memo.wording.topics import Sentences, as_written, aside, of_each_sex, topic
 from mortlib.risk.prudence import PRICING_AGES
 from mortlib.risk.prudent import Prudent
 
@@ -40,13 +40,10 @@ def _unisex_verdict(prudent: Prudent) -> Sentences:
 def unisex(prudent: Prudent) -> Sentences:
     check = check_of(prudent, "unisex_floor")
     assert check
-    yield say(
-        "A new contract's premium may not differ by sex, so we also deliver a unisex table, in tables/unisex.csv. It "
-        "mixes the survivors of the prudent table, with {men:.0%} of men at age {age}; their share then falls, as they "
-        "die first. It suits only new business in that mix, and is not meant for reserves.",
-        **vars(prudent.unisex_mix),
-    )
-    yield NEW_PARAGRAPH
+    if not prudent.for_tariff:
+        yield aside(say("The table is not submitted for pricing. The unisex one is in tables/unisex.csv."))
+        return
+    yield say("The mix has {men:.0%} of men at age {age}.", **vars(prudent.unisex_mix))
     if not check.figures["official"]:
         yield say(
             "An insurer that prices both sexes on one approved table must take TGF05, which is therefore the floor. "
@@ -87,18 +84,12 @@ def for_pricing(prudent: Prudent, *, with_unisex: bool = False) -> Sentences:
         )
 
 
-def the_floor() -> str:
-    return say(
-        "A life annuity may not be priced lower on an insurer's own table than on the regulatory one (article A.132-18 "
-        "of the Code des assurances)."
-    )
-
-
 @topic
 def floor(prudent: Prudent) -> Sentences:
-    yield the_floor()
+    if not prudent.for_tariff:
+        yield aside(say("The table is not submitted for pricing. The annuities compared are in results/09_floor.csv."))
+        return
     yield from for_pricing(prudent)
     if len(prudent.floor):
-        yield NEW_PARAGRAPH
         yield say("{fig.floor} gives the gap at each age, in the first and the last of five years.")
         yield from found_by(prudent, "regulatory_floor")

@@ -4,33 +4,34 @@ from pathlib import Path
 
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, briefed_topic, finding, topic
+from mortlib.memo.wording.topics import Brief, Sentences, as_written, aside, briefed_topic, finding, topic
+from mortlib.reference.blend import YEARS_TO_SHAPE
 from mortlib.reference.past_table import trend_years
 from mortlib.reference.result import Reference
+from mortlib.results import SEXES
 from mortlib.tables.read import NAMED
 
 
-def pace(reference: Reference, year: int) -> str:
-    outlook = reference.outlook(year)
-    falls = dict(zip(outlook["sex"], outlook["improvement"]))
-    if max(map(abs, falls.values())) < 1e-6:
-        return say("In the reference {name:ref}, mortality does not improve at all.", name=reference.name)
-    if reference.last_year and reference.last_year > year:
-        return say(
-            "In the reference {name:ref}, observed up to {last} and then projected, mortality at ages 65 to 95 falls "
-            "each year by {falls:.1%}, on average over thirty years.",
-            name=reference.name, falls=falls, last=reference.last_year,
-        )  # fmt: skip
-    return say(
-        "In the reference {name:ref}, projected mortality at ages 65 to 95 falls each year by {falls:.1%}, on average "
-        "over thirty years.",
-        name=reference.name, falls=falls,
+def pace(reference: Reference, year: int) -> Sentences:
+    paces = reference.paces(year)
+    falls = [{sex: row[f"improvement_{sex}"] for sex in SEXES} for row in paces.to_dict("records")]
+    if max(map(abs, falls[-1].values())) < 1e-6:
+        yield say("In the reference {name:ref}, mortality does not improve at all.", name=reference.name)
+        return
+    yield say(
+        "In the reference {name:ref}, mortality at ages 65 to 95 falls each year by {falls:.1%} over the next thirty "
+        "years.",
+        name=reference.name, falls=falls[-1],
     )  # fmt: skip
+    if reference.model:
+        yield say("In {years:span}, it fell by {falls:.1%}.", years=paces["years"].iloc[0], falls=falls[0])
+    if reference.last_year and reference.last_year > year:
+        yield say("That reference is observed up to {last}, and projected from then on.", last=reference.last_year)
 
 
 @finding.register
 def _reference(reference: Reference, brief: Brief) -> Sentences:
-    yield pace(reference, brief.year)
+    yield from pace(reference, brief.year)
 
 
 def country_of(reference: Reference) -> str | None:
@@ -125,11 +126,7 @@ def population(reference: Reference) -> Sentences:
 
 def projected_by(reference: Reference) -> str:
     if reference.blend:
-        return say(
-            "We project {name} by a blend of several forecasts, because none is reliably the best and a contest "
-            "between them would make the reserve jump from year to year.",
-            name=reference.name,
-        )
+        return say("We project {name} by a blend of several forecasts.", name=reference.name)
     if years := trend_years(reference.ready_made or {}):
         return say(
             "{name:ref} has no projection: we carry on its pace of {years:span}.", name=reference.name, years=years
@@ -149,23 +146,20 @@ def projected_by(reference: Reference) -> str:
 @briefed_topic
 def trend(reference: Reference, brief: Brief) -> Sentences:
     settings = reference.settings
-    yield projected_by(reference)
     if reference.blend is None:
-        if reference.model:
-            yield say("{tab.models} gives the fit and the errors of forecast.")
+        yield projected_by(reference)
         return
-    parts = reference.parts(brief.year).query("not chosen").set_index("part")
-    falls = (parts["improvement_M"] + parts["improvement_F"]) / 2
+    rows = reference.parts(brief.year).set_index("part")
+    falls, parts = (rows["improvement_M"] + rows["improvement_F"]) / 2, rows[~rows["chosen"]]
+    alone, changes = falls[parts.index], reference.changes(YEARS_TO_SHAPE).query("part == 'blend' and sex == 'M'")
+    reached = changes.loc[(changes["age"] - 80).abs().idxmin()]
     yield say(
-        "{tab.parts} lists them: statistical models, and the recent slope, which continues the last twenty ordinary "
-        "years and has {weight:.0%} of the weight. Taken alone, they give a yearly improvement from {low:.1%} "
-        "({slowest:phrase}) to {high:.1%} ({fastest:phrase}).",
-        low=falls.min(), slowest=falls.idxmin(), high=falls.max(), fastest=falls.idxmax(),
-        weight=parts["weight"]["recent_slope"],
+        "Taken alone, and for both sexes together, the parts of {name} improve by {low:.1%} to {high:.1%} a year at "
+        "ages 65 to 95 ({tab.parts}). Their weighted mean is {mean:.2%}, and the convergence takes it to {blend:.2%}. "
+        "In the fortieth year, the long-term rate gives {rate:.2%} at age {age}.",
+        name=reference.name, low=alone.min(), high=alone.max(), mean=parts["weight"] @ alone, blend=falls["blend"],
+        rate=-reached["log_change"], age=reached["age"],
     )  # fmt: skip
-    yield say(
-        "The blend averages the yearly changes of the two sexes. Chapter 9 gives the reserve on each forecast alone."
-    )
     if reference.blend.unusable:
         yield say(
             "{models:|This model|These models} cannot be projected, and Lee-Carter stands in: {models:term}.",
@@ -185,6 +179,12 @@ def trend(reference: Reference, brief: Brief) -> Sentences:
 
 
 @topic
+def named_model(references: list[Reference]) -> Sentences:
+    named = [reference for reference in references if reference.model and not reference.blend]
+    yield from map(projected_by, named) if named else [aside(say("No reference is projected by one model alone."))]
+
+
+@topic
 def back_test(reference: Reference) -> Sentences:
     if reference.blend and reference.back_test.empty:
         yield say(
@@ -192,26 +192,13 @@ def back_test(reference: Reference) -> Sentences:
         )
     elif reference.blend:
         own, scores = reference.forecasts.query("part == 'blend'"), reference.back_test.set_index("part")
-        values = {"origins": own["origin"].unique().tolist(), "count": len(own), **scores.loc["blend"]}
         yield say(
-            "We made the same blend as of {origins}, and compared {count:,} annuities with what came to pass "
-            "({tab.back_test}). It missed them by {annuity_error:.1%} on average.",
-            **values,
-        )
-        if values["annuity_gap"] < -values["annuity_error"] / 2:
+            "Made as of {origins}, the blend of {name} missed {count:,} annuities by {annuity_error:.1%} on average, "
+            "with a mean gap of {annuity_gap:+.1%} ({tab.back_test}). Its 95% interval held {coverage:.0%} of them.",
+            name=reference.name, origins=own["origin"].unique().tolist(), count=len(own), **scores.loc["blend"],
+        )  # fmt: skip
+        if scores["annuity_gap"]["blend"] < -scores["annuity_error"]["blend"] / 2:
             yield say("It was mostly too low, which is the imprudent side.")
-        elif values["annuity_gap"] > values["annuity_error"] / 2:
-            yield say("It was mostly too high, which is the prudent side.")
-        yield say(
-            "Its 95% interval held {coverage:.0%} of them, but they overlap too much to be independent trials.",
-            **values,
-        )
-        if (best := scores["annuity_error"].idxmin()) != "blend":
-            yield say(
-                "In hindsight, “{best:phrase}” did best here. We do not reweigh the blend for that: mortlib fixed its "
-                "weights beforehand, on Belgium, England and Wales, France, Sweden and the United States.",
-                best=best,
-            )
 
 
 @briefed_topic
@@ -220,35 +207,26 @@ def projection(reference: Reference, brief: Brief) -> Sentences:
     fan = fan[fan["age"] == fan["age"].median()]
     yield say(
         "{fig.fan} shows the projection of {name}. At age {age} in {year}, its 95% band runs from {low:.0%} to "
-        "{high:.0%} of the projected rate. That width is the trend risk of chapter 9, which no size of portfolio can "
-        "pool.",
+        "{high:.0%} of the projected rate.",
         name=reference.name, age=fan["age"].iloc[0], year=fan["year"].iloc[0],
         low=(fan["low"] / fan["projected"]).mean(), high=(fan["high"] / fan["projected"]).mean(),
     )  # fmt: skip
     if (plausible := check_of(reference, "projection_plausible")) and plausible.status != "pass":
         yield from found_by(reference, "projection_plausible")
-    if shocks := check_of(reference, "reference_shocks"):
-        yield NEW_PARAGRAPH
-        yield from found_by(reference, "reference_shocks")
-        if shocks.figures["years"] and not shocks.figures["kept"]:
-            yield say(
-                "We thus assume that mortality returns to its earlier trend. That is the prudent assumption for "
-                "annuities, and chapter 9 gives the reserve under the other."
-            )
+    yield from found_by(reference, "reference_shocks")
 
 
 @briefed_topic
 def improvement(references: list[Reference], brief: Brief) -> Sentences:
-    yield say(
-        "{fig.improvement} gives the improvement by age. Chapter 6 retains a reference and corrects its level; its "
-        "improvement passes into the reserve."
-    )
-    for reference in references:
-        falls = reference.improvement(brief.year).groupby("age")["improvement"].mean()
+    yield say("{tab.paces} sets the paces side by side, and {fig.improvement} gives the projected one by age.")
+    for reference in (one for one in references if one.model):
+        observed, projected = (row for _, row in reference.paces(brief.year)[:2].iterrows())
         yield say(
-            "In {name:ref}, the yearly fall is {young:.1%} at 65 and {old:.1%} at 90.",
-            name=reference.name, young=falls[65], old=falls[90],
-        )  # fmt: skip
+            "Over its first ten years, the projection of {name} departs from the pace observed by {gaps:+.1f}, in "
+            "points a year.",
+            name=reference.name,
+            gaps={sex: 100 * (projected[f"improvement_{sex}"] - observed[f"improvement_{sex}"]) for sex in SEXES},
+        )
     if not any(reference.model for reference in references):
         yield say(
             "No population's deaths were supplied, so this trend is taken on trust: we can neither test it on recent "
@@ -261,23 +239,11 @@ def indices(reference: Reference) -> Sentences:
     if (tests := reference.index_tests).empty:
         return
     period = tests.query("series == 'period_index'")
-    if len(period):
+    if dependent := list(period["sex"][period["ljung_box"] < 0.05]):
         yield say(
-            "A random walk with drift assumes that the yearly changes of the period index are stationary and "
-            "independent. {tab.index_tests} tests that for {name}.",
-            name=reference.name,
+            "For {sexes:phrase}, the changes of the period index are not independent at the 5% level.", sexes=dependent
         )
-        if dependent := list(period["sex"][period["ljung_box"] < 0.05]):
-            yield say(
-                "For {sexes:phrase}, the changes are not independent at the 5% level ({fig.index_correlations}). That "
-                "bears on the width of the bands more than on the central projection.",
-                sexes=dependent,
-            )
-        else:
-            yield say("For that index, independence is not rejected at the 5% level ({fig.index_correlations}).")
+    elif len(period):
+        yield say("For the period index, independence is not rejected at the 5% level.")
     if len(tests) > len(period):
-        yield say(
-            "The cohort index is that of the model “{model:term}”. Changes that are not independent mean a smooth "
-            "pattern across generations, which that model carries into old age: one reason not to rely on it alone.",
-            model=tests["model"].iloc[-1],
-        )
+        yield say("The cohort index is that of the model “{model:term}”.", model=tests["model"].iloc[-1])

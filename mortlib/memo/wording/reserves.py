@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from mortlib.experience.result import name_of
-from mortlib.memo.labels import finding_of, known_groups, name_groups
+from mortlib.memo.labels import finding_of, known_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, found_in
 from mortlib.memo.wording.choices import discounting
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, compared, finding, topic
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, aside, compared, finding, topic
 from mortlib.portfolio.grouped_cells import SPECIMEN_TOTAL
 from mortlib.portfolio.small_groups import rounded
 from mortlib.valuation.result import Valuation
@@ -125,7 +125,7 @@ def booked(valuation: Valuation) -> Sentences:
 def parts(valuation: Valuation) -> Sentences:
     if not valuation.total:
         return
-    yield say("A total can hide a group that is short, so {tab.reserves} gives the reserves by group.")
+    yield say("{tab.reserves} gives the reserves by group.")
     yield from found_by(valuation, "regulatory_reserve_sufficient")
     if len(groups := known_groups(valuation.by_group, "age_group").dropna(subset="reserve_gap")) > 1:
         low, high = (groups.loc[rank] for rank in groups["reserve_gap"].agg(["idxmin", "idxmax"]))
@@ -145,30 +145,25 @@ def parts(valuation: Valuation) -> Sentences:
                 gaps=dict(zip(sexes["group"], sexes["current_gap"])),
             )
     if outside := check_of(valuation, "reserve_outside_ages"):
-        yield NEW_PARAGRAPH
         yield found_in(outside)
         if min(outside.figures["above"], outside.figures["below"]) >= 0.0005:
             yield say("Of the reserve, {above:.1%} lies above those ages and {below:.1%} below.", **outside.figures)
         elif outside.figures["above"] > 0.95 * outside.figures["share"]:
             yield say("Nearly all of it lies at the oldest ages.")
-        yield say("That part rests on the reference and on the closure, not on the portfolio's deaths.")
 
 
 @topic
 def year_ends(valuation: Valuation) -> Sentences:
     if (past := valuation.past_reserves).empty:
+        yield aside(say("This study values no past year-end."))
         return
-    yield say(
-        "{tab.past_totals} values the annuities in force at past year-ends, on today's terms, but for any that cannot "
-        "be valued."
-    )
-    if (valuation.date.month, valuation.date.day) != (12, 31):
-        yield say("Its last row is that of the valuation, on {day}.", day=valuation.date)
     if len(gaps := past.query("dimension == 'all'").set_index("year")["reserve_gap"].dropna()) > 1:
         yield say(
-            "The gap to TGH05/TGF05 goes from {first:+.1%} in {start} to {last:+.1%} in {end}.",
+            "The gap to TGH05/TGF05 goes from {first:+.1%} in {start} to {last:+.1%} in {end} ({tab.past_totals}).",
             first=gaps.iloc[0], start=gaps.index[0], last=gaps.iloc[-1], end=gaps.index[-1],
         )  # fmt: skip
+    if (valuation.date.month, valuation.date.day) != (12, 31):
+        yield say("The last of those dates is that of the valuation, {day}.", day=valuation.date)
     totals = past.query("dimension == 'all' and best_estimate > 0").set_index("year")["best_estimate"]
     if (moves := totals.pct_change()).abs().max() > LEAP:
         year = moves.abs().idxmax()
@@ -177,16 +172,9 @@ def year_ends(valuation: Valuation) -> Sentences:
             move=moves[year],
             year=year,
         )
-    if len(products := past.query("dimension == 'product' and year == year.max()").dropna(subset="reserve_gap")):
-        low, high = (name_groups(products).loc[rank] for rank in products["reserve_gap"].agg(["idxmin", "idxmax"]))
-        yield say(
-            "By product ({fig.past_reserves}), it now runs from {low:+.1%} for {lowest} to {high:+.1%} for {highest}.",
-            low=low["reserve_gap"], lowest=low["group"], high=high["reserve_gap"], highest=high["group"],
-        )  # fmt: skip
     if (results := rounded(valuation.mortality_result)).empty:
         return
     gain, deviation = results["gain"].sum(), np.sqrt((results["standard_deviation"] ** 2).sum())
-    yield NEW_PARAGRAPH
     values = {"years": results["year"].iloc[[0, -1]], "size": abs(gain), "deviation": deviation}
     if gain >= 0:
         yield say(
@@ -212,9 +200,8 @@ def year_ends(valuation: Valuation) -> Sentences:
 def cash_flows(valuation: Valuation) -> Sentences:
     total = valuation.model_point_reserves.sum()
     yield say(
-        "The book is published as {count:,|model point|model points}, in which lives of one sex and year of birth "
-        "share one mean age, so that no date shows. On the central table they give {total:money}, within {gap:.3%} of "
-        "the reserve. The cash flows are theirs, with the present values scaled to the reserve.",
+        "The book has {count:,|model point|model points}. On the central table they give {total:money}, within "
+        "{gap:.3%} of the reserve.",
         count=len(valuation.model_points), total=total, gap=abs(total / valuation.total - 1),
     )  # fmt: skip
 
@@ -222,7 +209,6 @@ def cash_flows(valuation: Valuation) -> Sentences:
 @topic
 def instalments(valuation: Valuation) -> Sentences:
     yield say(
-        "For a monthly annuity at 65 and 2%, this formula of Woolhouse is within {gap:.3%} of the sum of the "
-        "instalments one by one.",
+        "Woolhouse's formula is here within {gap:.3%} of the sum of the instalments one by one.",
         gap=valuation.woolhouse_gap,
     )

@@ -5,7 +5,7 @@ import pandas as pd
 from mortlib.memo.labels import name_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, of_each_sex, topic
+from mortlib.memo.wording.topics import Brief, Sentences, finding, of_each_sex, topic
 from mortlib.positioning.tables import Tables
 
 _TESTS = ("positioning_fits", "drift", "actual_to_expected", "actual_to_expected_by_amount", "oldest_ages")
@@ -56,30 +56,22 @@ def crude(tables: Tables) -> Sentences:
         inside=inside.sum(), count=len(rates),
     )  # fmt: skip
     yield from found_by(tables.positioned, "positioning_fits")
-    yield NEW_PARAGRAPH
-    if check_of(tables, "actual_to_expected"):
-        yield from found_by(tables, "actual_to_expected")
-    else:
-        yield say("In total, the table returns the deaths to which it was fitted, which is no evidence either way.")
+    yield from found_by(tables, "actual_to_expected")
     yield from found_by(tables, "actual_to_expected_by_amount")
 
 
 @topic
 def holders(tables: Tables) -> Sentences:
-    yield say(
-        "The cells are published with the results, so that the table can be refitted without personal data. Thin ones "
-        "share their exposure equally across the years, which moves no refitted rate by more than {gap:.2%}.",
-        gap=tables.coarsening_gap,
-    )
+    yield say("Refitted on the published cells, no rate moves by more than {gap:.2%}.", gap=tables.coarsening_gap)
 
 
 @topic
 def drift(tables: Tables) -> Sentences:
     positioned = tables.positioned
     if not (found := positioned.drift):
-        yield say("The years or the deaths are too few to test whether the portfolio follows the borrowed trend.")
+        yield say("The years or the deaths are too few to test for a drift.")
         return
-    yield say("If the portfolio follows the trend that it borrows, the yearly ratios of {fig.by_year} have no slope.")
+    yield say("{fig.by_year} gives those ratios.")
     yield from found_by(positioned, "drift")
     if (check := check_of(positioned, "drift")) and check.status == "pass":
         yield say(
@@ -99,8 +91,7 @@ def outlying_groups(groups: pd.DataFrame) -> Sentences:
         yield say("Each of the {count:,} intervals holds 100%.", count=len(groups))
         return
     yield say(
-        "Of the {count:,} intervals, {missing:,} {missing:|misses|miss} 100%, where chance alone would give one in "
-        "twenty.",
+        "Of the {count:,} intervals, {missing:,} {missing:|misses|miss} 100%.",
         count=len(groups), missing=len(light) + len(heavy),
     )  # fmt: skip
     if light.empty:
@@ -124,38 +115,22 @@ def outlying_groups(groups: pd.DataFrame) -> Sentences:
 def subgroups(tables: Tables) -> Sentences:
     groups = tables.actual_to_expected_by_group
     if len(groups) and len(groups := groups.query("dimension != 'year'")):
-        yield say(
-            "A table that is right in total can be wrong for a group. {fig.by_group} sets each group's deaths against "
-            "those expected, counting each person once; below 100%, the group outlives the table."
-        )
+        yield say("{fig.by_group} sets each group's deaths against those expected, counting each person once.")
         yield from outlying_groups(groups)
-        products = groups.query("dimension == 'product'")
-        if tables.positioned.by_amount and ((products["high"] < 1) | (products["low"] > 1)).any():
-            yield say(
-                "Products may differ through their amounts alone, and the table suits them only in their present mix."
-            )
 
 
 @topic
 def closure(tables: Tables) -> Sentences:
-    closures = tables.closures
     chosen = {
         sex: say("“{method:term}” from age {start}", method=recipe.closure.method, start=recipe.closure.start)
         for sex, recipe in tables.recipes.items()
     }
     yield say(
-        "Annuities are paid far beyond the ages that the data support, so the table is closed by an assumption: "
-        "{chosen}, with everyone dead at {limit} ({fig.tails}).",
+        "The closure retained is {chosen}, with everyone dead at {limit} ({fig.tails}).",
         chosen=chosen, limit=tables.settings.limit,
     )  # fmt: skip
-    if not (tables.settings.method or tables.settings.start) and tables.recipes["M"].closure.method == "kannisto":
-        yield say("That law lets mortality level off above 100, as it does in mortlib's tests on five countries.")
     if tables.settings.coherent:
         yield say("At the oldest ages, and below the ages fitted, women's rates are kept no higher than men's.")
     yield from found_by(tables, "oldest_ages")
-    yield say(
-        "{tab.closures} compares {count:,} closures, and chapter 9 gives the reserve on the other kinds.",
-        count=len(closures) // 2,
-    )
     if (order := check_of(tables, "table_in_order")) and order.status != "pass":
         yield from found_by(tables, "table_in_order")

@@ -2,9 +2,24 @@
 
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, found_in
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, compared, topic
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, aside, compared, topic
 from mortlib.valuation.points import ALL_INCOME_FROM, retirement_age
 from mortlib.valuation.result import Valuation
+
+
+def _in_general(valuation: Valuation) -> Sentences:
+    book = valuation.valued
+    if not (total := book["amount"].sum()):
+        return
+    shares = book["amount"].groupby(book["frequency"]).sum() / total
+    yield say(
+        "Of the yearly amounts, {share:.0%} are paid in {count:,|instalment|instalments} a year, {advance:.0%} are "
+        "paid in advance, {deferred:.0%} are deferred, and {joint:.0%} carry a reversion.",
+        share=shares.max(), count=shares.idxmax(),
+        advance=book["amount"][book["in_advance"] & (book["deferral"] == 0)].sum() / total,
+        deferred=book["amount"][book["deferral"] > 0].sum() / total,
+        joint=book["amount"][book["reversion_rate"] > 0].sum() / total,
+    )  # fmt: skip
 
 
 def _guarantees(valuation: Valuation) -> Sentences:
@@ -13,16 +28,13 @@ def _guarantees(valuation: Valuation) -> Sentences:
     cost, book = rows["guarantee_cost"].sum(), valuation.valued
     without = valuation.total - cost
     yield say(
-        "{count:,|annuity has|annuities have} payments that are still guaranteed ({tab.guarantees}). These are owed "
-        "whether or not the holder lives, and any reversion follows them. They add {cost:money} ({share:.2%}) to the "
-        "central reserve.",
+        "{count:,|annuity has|annuities have} payments that are still guaranteed, which add {cost:money} "
+        "({share:.2%}) to the central reserve.",
         count=rows["annuities"].sum(), cost=cost, share=cost / without if without > 0 else None,
     )  # fmt: skip
     if dead := book["dead"].sum():
         yield say(
-            "{count:,} of those holders {count:|has|have} died. A guarantee does not put off a death in the "
-            "experience.",
-            count=dead,
+            "{count:,} of those holders {count:|has|have} died, and each death counts at its real date.", count=dead
         )
     if ((book["guarantee"] > 0) & (book["deferral"] > 0)).any():
         yield say("The guarantee of a deferred annuity is owed only if its holder reaches the first payment.")
@@ -43,7 +55,7 @@ def _days(valuation: Valuation) -> Sentences:
         yield say(
             "Where the day of payment is not known, we take the next one to fall a whole period after the valuation, "
             "or at once if it is in advance. If those annuities were paid on the anniversaries of their settlement, "
-            "the central reserve would be {gap}. The insurer should confirm which it is.",
+            "the central reserve would be {gap}.",
             gap=gap,
         )
     else:
@@ -57,7 +69,9 @@ def _days(valuation: Valuation) -> Sentences:
 @topic
 def terms(valuation: Valuation) -> Sentences:
     if valuation.is_specimen or not valuation.total:
+        yield aside(say("This study values no real contract."))
         return
+    yield from _in_general(valuation)
     yield from _guarantees(valuation)
     yield from _days(valuation)
     if valuation.settings.pro_rata:
@@ -72,12 +86,9 @@ def terms(valuation: Valuation) -> Sentences:
 @topic
 def scheme(valuation: Valuation) -> Sentences:
     if not (points := valuation.settings.points):
+        yield aside(say("This is not a scheme by points."))
         return
-    yield say(
-        "This is a scheme by points (article L.441-1). Its reserve is the theoretical one (PMT): the value of the "
-        "points acquired, each giving {value:.5g} a year.",
-        value=points.service_value,
-    )
+    yield say("Each point gives {value:.5g} a year.", value=points.service_value)
     if age := retirement_age(valuation.settings):
         deferred = valuation.annuities.query("deferral > 0 and not survivor")["reserve"].sum()
         yield say(
@@ -130,7 +141,6 @@ def scheme(valuation: Valuation) -> Sentences:
         yield say("A point is bought for {price:.5g}.", price=points.purchase_value)
         yield say(
             "On the central table, the pension that a contribution buys is worth {low:.0%} to {high:.0%} of what is "
-            "credited for it, depending on age and sex ({tab.purchases}). Over 100%, a new contribution brings in less "
-            "than the rights that it creates.",
+            "credited for it, depending on age and sex ({tab.purchases}).",
             low=worth.min(), high=worth.max(),
         )  # fmt: skip

@@ -186,9 +186,9 @@ RULES = {
     ),
     "regulatory_coverage": Rule(_ANY, INSURER, N_("say on which table those annuities are reserved today")),
     "regulatory_reserve_sufficient": Rule(
-        N_("It warns if the central table needs more than TGH05/TGF05 for either sex."),
+        N_("It warns if the central table needs over {most:.1%} more than TGH05/TGF05 for either sex."),
         INSURER,
-        N_("review any reserve that stays on TGH05/TGF05"),
+        N_("justify any reserve that stays on TGH05/TGF05"),
     ),
     "reserve_outside_ages": Rule(
         N_("A share over {most:.0%} warns."), CERTIFIER, N_("accept the reference and the closure at those ages")
@@ -201,9 +201,8 @@ RULES = {
     "special_reserve": Rule(N_("A gap over {most:.1%} warns."), INSURER, N_("explain the gap with its accounts")),
     "one_table_for_all": Rule(
         N_(
-            "It warns if a factor matters at the {below:.0%} level, given the others, and one table misses over "
-            "{material:.0%} of the reserve of a group that stands apart. Bands of amount do not count if the table "
-            "allows for amounts."
+            "It warns if a factor matters at the {below:.0%} level, given the others, and the reserve of a group that "
+            "stands apart would move by over {material:.0%}. Bands of amount do not count if the table allows for them."
         ),
         CERTIFIER,
         N_("accept one table for the present mix, or ask for a table or a factor for that group"),
@@ -257,6 +256,9 @@ RULES = {
         N_("A rate above the cap of {cap:.2%} warns."),
         INSURER,
         N_("confirm each contract's rate, and the cap when it was taken out"),
+    ),
+    "worked_figure": Rule(
+        N_("A relative gap over {tolerance:.1g} fails."), STUDY_ACTUARY, N_("find which of the two is wrong")
     ),
     "new_experience": Rule(
         N_("It warns if any year followed was also fitted."), STUDY_ACTUARY, N_("follow only the later years")

@@ -12,6 +12,7 @@ from mortlib.memo.labels import sentence as say
 
 Sentences = Iterator[str]
 NEW_PARAGRAPH = "\n"
+ASIDE = "\x1f"  # opens a paragraph that is not for the memo: the one line of a section that does not apply
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Brief:
 
     year: int
     today: date
-    data_origin: str | None
+    declared: Any  # the keys of `certification`
     reasons: Mapping[str, str]
 
 
@@ -44,9 +45,16 @@ def finding(result: Any, brief: Brief) -> Sentences:
     yield from ()
 
 
-def in_paragraphs(sentences: Iterable[str]) -> list[str]:
+def in_paragraphs(sentences: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each with the kind of its block."""
     text = " ".join(one if one == NEW_PARAGRAPH else one.replace("\n", " ") for one in sentences)
-    return [paragraph.strip() for paragraph in text.split(NEW_PARAGRAPH) if paragraph.strip()]
+    for paragraph in text.split(NEW_PARAGRAPH):
+        if words := paragraph.replace(ASIDE, "").strip():
+            yield "aside" if paragraph.lstrip(" ").startswith(ASIDE) else "paragraph", words
+
+
+def aside(text: str) -> str:
+    return ASIDE + text
 
 
 def of_each_sex(frame: pd.DataFrame, column: str) -> dict[str, Any]:
