@@ -63,6 +63,13 @@ def test_no_public_name_argument_or_column_has_gone(results):
     assert set(ml.__all__) == {name for name in names if "." not in name}
 
 
+def test_the_experience_by_year_ends_with_its_total(manual):
+    experience = manual["experience"]
+    by_year = experience.by_year.set_index("year")
+    assert list(by_year.index) == [*map(str, range(2009, 2022)), "all"]
+    assert by_year.loc["all", ["deaths_M", "deaths_F"]].tolist() == experience.totals["deaths"].tolist()
+
+
 def test_the_first_release_is_called_as_it_was():
     assert ml.annuity(TGH05, 65, 2005, 0.02, "advance", 1, 0) == ml.annuity(table=TGH05, age=65, year=2005, rate=0.02)
     assert type(ml.annuity(TGH05, 65, 2005, 0.02)) is type(TGH05.q(65, 1940)) is float

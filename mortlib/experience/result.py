@@ -122,10 +122,11 @@ class Experience(Result):
 
     @property
     def by_year(self) -> pd.DataFrame:
-        """Deaths and exposure of each sex, side by side."""
+        """Deaths and exposure of each sex, side by side, with their total in a last row."""
         wide = self.observed.pivot_table(["deaths", "exposure"], "year", "sex", aggfunc="sum", fill_value=0)
-        wide = wide.sort_index(axis=1, ascending=[True, False])
+        wide = wide.sort_index(axis=1, ascending=[True, False]).rename(index=str)
         wide.columns = [f"{measure}_{sex}" for measure, sex in wide.columns]
+        wide.loc["all"] = wide.sum()
         return wide.round().reset_index()
 
     @property
