@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.timing import measured
-from mortlib.portfolio.simulate import simulate_portfolio
+from mortlib.simulated.portfolio import simulate_portfolio
 
 
 def main():

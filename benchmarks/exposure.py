@@ -6,11 +6,11 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.timing import best, measured, numbers, peer, versus
 from mortlib.experience.lexis import split
+from mortlib.extract.layout import Layout
+from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.layout import Layout
-from mortlib.portfolio.read import read_extract
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 
 PYEARS = """
 suppressMessages(library(survival))

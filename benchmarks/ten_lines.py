@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 import mortlib as ml
 from benchmarks.timing import best
-from mortlib.portfolio.simulate import simulate_portfolio
+from mortlib.simulated.portfolio import simulate_portfolio
 
 
 def study(extract):

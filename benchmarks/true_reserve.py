@@ -6,7 +6,7 @@ It reads the simulator's own rows, and not the file that was written from them. 
 import numpy as np
 import pandas as pd
 
-from mortlib.portfolio.truth import OLDEST
+from mortlib.simulated.truth import OLDEST
 
 EXTINCT = 121  # the age past which nothing worth a cent in a million is paid
 

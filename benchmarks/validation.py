@@ -19,8 +19,8 @@ from benchmarks.true_reserve import true_reserve
 from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import like_with_like
 from mortlib.experience.lexis import split
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio, write_population
-from mortlib.portfolio.truth import TrueLaw
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio, write_population
+from mortlib.simulated.truth import TrueLaw
 
 # The method was settled on series 0, and the manual reports series 1.
 SERIES = int(os.environ.get("MORTLIB_SERIES", "1"))

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import best, versus
+from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.read import read_extract
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.book import annuities_in_force, book_on
 from mortlib.valuation.discount import Basis, two_step_curve

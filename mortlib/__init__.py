@@ -9,18 +9,18 @@ if TYPE_CHECKING:
     from mortlib.experience.smoothing import Smoothing
     from mortlib.experience.whittaker import whittaker
     from mortlib.memo.charts import alternatives_chart, bridge_chart, heat_map, ratio_chart
+    from mortlib.monitoring.follow_up import follow_up
     from mortlib.portfolio.result import Portfolio, read_portfolio
-    from mortlib.positioning.comparison import compare_credibility
+    from mortlib.positioning.credibility_annex import compare_credibility
     from mortlib.positioning.position import position
     from mortlib.positioning.result import Positioned
     from mortlib.positioning.stand_alone import compare_stand_alone
     from mortlib.positioning.tables import Tables
-    from mortlib.reference.comparison import compare_models
     from mortlib.reference.models import fit_population
+    from mortlib.reference.models_annex import compare_models
     from mortlib.reference.population import read_hmd
     from mortlib.reference.result import Reference, project_reference
     from mortlib.results import Check, Choice
-    from mortlib.risk.follow_up import follow_up
     from mortlib.risk.groups import compare_groups
     from mortlib.risk.prudent import Prudent
     from mortlib.risk.result import Risk, measure_risk
@@ -43,7 +43,7 @@ _HOMES = {
     "experience.smoothing": ["Smoothing"],
     "experience.whittaker": ["whittaker"],
     "portfolio.result": ["Portfolio", "read_portfolio"],
-    "reference.comparison": ["compare_models"],
+    "reference.models_annex": ["compare_models"],
     "reference.models": ["fit_population"],
     "reference.population": ["read_hmd"],
     "reference.result": ["Reference", "project_reference"],
@@ -51,11 +51,11 @@ _HOMES = {
     "valuation.description": ["describe"],
     "valuation.result": ["Valuation", "value"],
     "positioning.position": ["position"],
-    "positioning.comparison": ["compare_credibility"],
+    "positioning.credibility_annex": ["compare_credibility"],
     "positioning.result": ["Positioned"],
     "positioning.stand_alone": ["compare_stand_alone"],
     "positioning.tables": ["Tables"],
-    "risk.follow_up": ["follow_up"],
+    "monitoring.follow_up": ["follow_up"],
     "risk.groups": ["compare_groups"],
     "risk.survivors": ["compare_survivors"],
     "risk.prudent": ["Prudent"],

@@ -101,10 +101,10 @@ def run(
 
 def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple[Path, dict[str, Any]]:
     from mortlib.audit.dictionary import write_dictionary
-    from mortlib.audit.workbook import begin_workbook
+    from mortlib.audit.workbook.build import begin_workbook
     from mortlib.memo.citations import plain
+    from mortlib.study.finished_run import Run
     from mortlib.study.folder import fingerprint
-    from mortlib.study.run import Run
     from mortlib.study.runner import Audit, run_study
 
     written, summary = run_study(resolved, folder, out, tell, Audit(begin_workbook, write_dictionary), **options)
@@ -133,7 +133,7 @@ def compare(
     """Run several studies, and print a CSV table that compares them."""
     from mortlib.study.files import write_csv
     from mortlib.study.parameters import read_parameters
-    from mortlib.study.summary import side_by_side
+    from mortlib.study.summary_file import side_by_side
 
     names = [
         path.stem if [p.stem for p in params].count(path.stem) == 1 else path.resolve().parent.name for path in params
@@ -154,12 +154,12 @@ def compare(
 @app.command()
 def verify(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or its packed file.")]) -> None:
     """Check a run's hashes, and compute its table, reserves and verdicts again, without private/ or the extract."""
-    from mortlib.audit import verify
     from mortlib.audit.pack import unpacked
+    from mortlib.audit.verify.run import verify_run
     from mortlib.study.folder import MANIFEST, fingerprint
 
     with unpacked(folder) as run:
-        lines = verify.verify(run)
+        lines = verify_run(run)
         print("\n".join(f"{line.status:12}{line.text}" for line in lines))
         if (run / MANIFEST).is_file():
             print(f"Fingerprint of the run: {fingerprint(run)}")
@@ -194,7 +194,7 @@ def follow_up(
     no_report: NoReport = False,
 ) -> None:
     """Set new experience against an earlier run's table, with no refit."""
-    from mortlib.study.follow_up import follow_up_parameters
+    from mortlib.study.follow_up_parameters import follow_up_parameters
 
     first, last = window(years)
     out = out or folder.resolve().with_name(f"{folder.resolve().name}-follow-up-{first}-{last}")
@@ -211,7 +211,7 @@ def follow_up(
 @app.command()
 def check(params: Params, overrides: Overrides = None, strict: Strict = False) -> None:
     """Show how the inputs were understood, and report every doubt and error. Nothing is written."""
-    from mortlib.study.check import check_study
+    from mortlib.study.input_report import check_study
 
     report = check_study(params, overrides or ())
     print("\n".join([*report.lines, *["No problem found."] * (not report.doubts and not report.errors)]), flush=True)
@@ -232,7 +232,7 @@ def value(
 ) -> None:
     """Value an extract, and print each row's yearly amount, reserve and status as CSV."""
     from mortlib.study.files import print_csv
-    from mortlib.study.value import read_tables, value_parameters, value_rows
+    from mortlib.study.value_extract import read_tables, value_parameters, value_rows
 
     resolved = value_parameters(portfolio, date, table, rate, overrides or ())
     with gather_doubts() as doubts:
@@ -292,7 +292,7 @@ def exposure(
 ) -> None:
     """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
     from mortlib.experience.lexis import pool, split
-    from mortlib.portfolio.signs import exits_like_deaths, repeated_deaths, tell_signs
+    from mortlib.portfolio.bad_data import exits_like_deaths, repeated_deaths, tell_signs
     from mortlib.portfolio.spells import build_spells
     from mortlib.portfolio.window import tell_window
     from mortlib.study.parameters import resolve
@@ -329,8 +329,8 @@ def simulate(
     """Simulate a portfolio observed in 2009-2021, with planted faults."""
     import numpy as np
 
-    from mortlib.portfolio.french_export import write_french_export
-    from mortlib.portfolio.simulate import simulate_portfolio, write_population
+    from mortlib.simulated.french_export import write_french_export
+    from mortlib.simulated.portfolio import simulate_portfolio, write_population
 
     for path in (out, *((population / name for name in ("Deaths_1x1.txt", "Exposures_1x1.txt")) if population else ())):
         if path.exists() and (path.is_dir() or (path.stat().st_size and not _is_simulated(path))):

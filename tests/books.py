@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 import mortlib as ml
-from mortlib.portfolio.simulate import simulate_portfolio
-from mortlib.portfolio.truth import FIRST_YEAR, TrueLaw
 from mortlib.reference.result import as_reference
+from mortlib.simulated.portfolio import simulate_portfolio
+from mortlib.simulated.truth import FIRST_YEAR, TrueLaw
 from tests.conftest import decimal_to_date
 
 PLAIN = TrueLaw(pandemic={})

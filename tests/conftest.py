@@ -19,10 +19,10 @@ from threadpoolctl import threadpool_limits
 import mortlib as ml
 from mortlib.cli import run_command
 from mortlib.experience.lexis import split
+from mortlib.extract.read import read_extract
 from mortlib.hashing import sha256
 from mortlib.memo.language import use_language
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.spells import build_spells
 from mortlib.study.folder import files_in
 
@@ -63,7 +63,7 @@ def spare_the_machine():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mortlib.study.schedule.SIDE_BY_SIDE", 1)
-        patch.setattr("mortlib.audit.verify_tables.read_table", read_once)
+        patch.setattr("mortlib.audit.verify.tables.read_table", read_once)
         yield
 
 

@@ -6,13 +6,13 @@ import pandas as pd
 
 import mortlib as ml
 from mortlib.memo.summary import Summary
+from mortlib.monitoring.follow_up import FollowUp
+from mortlib.monitoring.renewal import Renewal
 from mortlib.portfolio.quality import Quality
-from mortlib.positioning.comparison import CredibilityComparison
+from mortlib.positioning.credibility_annex import CredibilityComparison
 from mortlib.positioning.stand_alone import StandAlone
-from mortlib.reference.comparison import ModelComparison
-from mortlib.risk.follow_up import FollowUp
+from mortlib.reference.models_annex import ModelComparison
 from mortlib.risk.groups import Groups
-from mortlib.risk.renewal import Renewal
 from mortlib.risk.survivors import Survivors
 from mortlib.valuation.description import Description
 from tests.conftest import FIXTURES

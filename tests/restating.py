@@ -2,10 +2,10 @@
 
 import re
 
-from mortlib.audit.verify_tables import table_lines
+from mortlib.audit.verify.tables import table_lines
 from mortlib.risk.unisex import Mix, mix_survivors
 from mortlib.study.files import read_json, write_json
-from mortlib.study.run import Run
+from mortlib.study.finished_run import Run
 from mortlib.tables.write import write_tables
 from mortlib.valuation.reserves import value_book
 from tests.conftest import hashes, summary_of

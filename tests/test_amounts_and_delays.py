@@ -10,7 +10,7 @@ from python_calamine import CalamineWorkbook
 import mortlib as ml
 from mortlib.memo.wording.checks import check_of
 from mortlib.portfolio.flows import completeness
-from mortlib.study.run import Run
+from mortlib.study.finished_run import Run
 from mortlib.tables.table import MortalityTable
 from tests.books import COUNTRY, holders, tables_of
 from tests.conftest import data, decimal_to_date

@@ -8,19 +8,19 @@ import pytest
 import statsmodels.api as sm
 
 import mortlib as ml
-from mortlib.audit.book import Book
-from mortlib.audit.central_sheets import write_central
-from mortlib.audit.closure_sheet import Closing
-from mortlib.audit.rates_sheets import Rates
-from mortlib.audit.sheets import Inputs
+from mortlib.audit.workbook.central import write_central
+from mortlib.audit.workbook.closure import Closing
+from mortlib.audit.workbook.file import Book
+from mortlib.audit.workbook.rates import Rates
+from mortlib.audit.workbook.sheets import Inputs
 from mortlib.experience.lexis import at_ages, pool, weighted
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.positioning.average import average
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Sample
 from mortlib.positioning.recipe import close_both
 from mortlib.reference.blend import Blend
 from mortlib.results import SEXES
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.study.handover import Trend
 from tests.spreadsheets import differing_cells, input_cell, recalculated, require_as_excel_writes, rows_of, sheets_of
 

@@ -11,15 +11,15 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
-from mortlib.audit.book import Book
-from mortlib.audit.closure_sheet import Closing
-from mortlib.audit.discount_sheet import Curve
-from mortlib.audit.formulas import Formula
-from mortlib.audit.positioned_sheet import References, has_formula
-from mortlib.audit.rates_sheets import Rates
-from mortlib.audit.reserve_sheets import POINTS, Points
-from mortlib.audit.sheets import Inputs
-from mortlib.audit.survivors_sheets import Survivors
+from mortlib.audit.workbook.closure import Closing
+from mortlib.audit.workbook.discount import Curve
+from mortlib.audit.workbook.file import Book
+from mortlib.audit.workbook.formulas import Formula
+from mortlib.audit.workbook.positioned import References, has_formula
+from mortlib.audit.workbook.rates import Rates
+from mortlib.audit.workbook.reserves import POINTS, Points
+from mortlib.audit.workbook.sheets import Inputs
+from mortlib.audit.workbook.survivors import Survivors
 from mortlib.positioning.closure import Closure, Span
 from mortlib.positioning.methods import METHODS, TWO_REFERENCES, position
 from mortlib.positioning.mixture import mixed

@@ -12,9 +12,9 @@ from scipy.stats import norm
 
 import mortlib as ml
 from mortlib.experience.crude import with_expected
-from mortlib.portfolio.simulate import YEARS
 from mortlib.risk.result import Risk
 from mortlib.risk.sampling import stratified
+from mortlib.simulated.portfolio import YEARS
 from mortlib.tables.table import to_mu, to_q
 from tests.books import COUNTRY, holders, tables_of
 

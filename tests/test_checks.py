@@ -14,9 +14,9 @@ from mortlib.memo.summary import Summary
 from mortlib.memo.terms import TERMS
 from mortlib.memo.wording.checks import check_of, found_in
 from mortlib.memo.wording.thresholds import RULES, threshold_of
-from mortlib.portfolio.simulate import YEARS
-from mortlib.portfolio.truth import TrueLaw
-from mortlib.study.run import Run
+from mortlib.simulated.portfolio import YEARS
+from mortlib.simulated.truth import TrueLaw
+from mortlib.study.finished_run import Run
 from mortlib.study.schema import Certification
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.write import long_form

@@ -10,9 +10,9 @@ import mortlib as ml
 from mortlib.memo.wording.checks import check_of
 from mortlib.memo.wording.choices import word_choice
 from mortlib.memo.wording.reference import projected_by
-from mortlib.portfolio.truth import TrueLaw
 from mortlib.reference.forecast import forecast
 from mortlib.reference.result import as_reference
+from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.table import MortalityTable, to_mu, to_q
 from tests.books import PLAIN, holders, tables_of
 from tests.conftest import FIXTURES, data, mortlib

@@ -8,14 +8,14 @@ from mortlib import InputError
 from mortlib.doubts import gather_doubts
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import gross_up, split
-from mortlib.portfolio import describe
-from mortlib.portfolio.amount_trust import assess_amounts
+from mortlib.portfolio import structure
+from mortlib.portfolio.bad_data import find_signs, losses
 from mortlib.portfolio.clean import Rules
 from mortlib.portfolio.flows import chain_ladder, completeness, reconcile, roll_forward
-from mortlib.portfolio.signs import find_signs, losses
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
+from mortlib.portfolio.frozen_amounts import assess_amounts
 from mortlib.portfolio.spells import build_spells
-from mortlib.portfolio.truth import TrueLaw
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
+from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.book import annuities_in_force
 from mortlib.valuation.reserves import value_book
@@ -246,20 +246,20 @@ def test_inflation_carries_past_amounts_up():
     rates = dict(
         zip(range(2009, 2022), np.array([0.1, 1.5, 2.1, 2.0, 0.9, 0.5, 0.0, 0.2, 1.0, 1.8, 1.1, 0.5, 1.6]) / 100)
     )
-    assert describe.as_if_factor(rates, 2009, 2022) == pytest.approx(1.141, abs=5e-4)
-    assert describe.as_if_factor(rates, 2011.25, 2011.75) == pytest.approx(1.021**0.5)
+    assert structure.as_if_factor(rates, 2009, 2022) == pytest.approx(1.141, abs=5e-4)
+    assert structure.as_if_factor(rates, 2011.25, 2011.75) == pytest.approx(1.021**0.5)
 
 
 def test_description_against_plain_pandas(simulated):
-    view = describe.static_view(simulated[1].kept, YEARS).assign(reserve=lambda rows: rows["amount"] * 10)
-    women = describe.structure(view, ["sex", "product"]).set_index("group").loc["F"]
+    view = structure.static_view(simulated[1].kept, YEARS).assign(reserve=lambda rows: rows["amount"] * 10)
+    women = structure.structure(view, ["sex", "product"]).set_index("group").loc["F"]
     rows = view[view["sex"] == "F"]
     ages = (rows["settlement_date"] - rows["birth_date"]).dt.days / 365.25
     assert women["count_share"] == pytest.approx(len(rows) / len(view))
     assert women["settlement_age_weighted"] == pytest.approx(np.average(ages, weights=rows["amount"]), abs=0.002)
-    top = describe.concentration(view).set_index("level")["reserve_share"][0.99]
+    top = structure.concentration(view).set_index("level")["reserve_share"][0.99]
     assert top == pytest.approx(view["amount"].nlargest(len(view) // 100).sum() / view["amount"].sum(), abs=0.002)
-    assert describe.structure(view[:4], ["sex"])["settlement_age"].isna().all()
+    assert structure.structure(view[:4], ["sex"])["settlement_age"].isna().all()
 
 
 HEAD = "id;sex;birth_date;start_date;death_date;amount;"

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from mortlib.portfolio.read import read_extract
+from mortlib.extract.read import read_extract
 from tests.conftest import FIXTURES
 
 CASES = FIXTURES / "cases" / "extracts"

@@ -212,7 +212,7 @@ def test_the_chapters_that_finished_outlast_each_failure_and_are_reused(study, f
     assert hashes(format_1_run) == before
 
     kept.rename(kept.with_suffix(".partial"))  # as a killed run leaves them
-    monkeypatch.setattr("mortlib.study.run.Run.conclusion", "")
+    monkeypatch.setattr("mortlib.study.finished_run.Run.conclusion", "")
     assert mortlib(*run, "--no-report", cwd=study).err.count("is reused") == 2
     assert not list(format_1_run.parent.glob(".*"))
 

@@ -7,8 +7,8 @@ import pytest
 import mortlib as ml
 from mortlib.positioning.methods import SHORT_LIST
 from mortlib.reference.selection import SHORT_LIST as MODELS
+from mortlib.study.finished_run import Run
 from mortlib.study.parameters import read_parameters
-from mortlib.study.run import Run
 from tests.conftest import FIXTURES, hashes, mortlib, summary_of
 
 RELEASE = FIXTURES / "format_1"

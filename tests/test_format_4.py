@@ -3,8 +3,8 @@
 import pytest
 
 import mortlib as ml
+from mortlib.study.finished_run import Run
 from mortlib.study.parameters import read_parameters
-from mortlib.study.run import Run
 from tests.conftest import FIXTURES, hashes, mortlib, released_run, summary_of
 
 RELEASE = FIXTURES / "format_4"

@@ -4,7 +4,7 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortlib.study.check import check_inputs
+from mortlib.study.input_report import check_inputs
 from mortlib.study.parameters import resolve
 
 DATES = "15/01/1950|1952-06-30|14MAR2015|20160301|31/12/9999|-5406|43000|1950|03/1950|15/03/19|2019-12-31T23:00:00Z"

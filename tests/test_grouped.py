@@ -5,7 +5,7 @@ import pytest
 
 import mortlib as ml
 from mortlib.doubts import gather_doubts
-from mortlib.portfolio.simulate import YEARS
+from mortlib.simulated.portfolio import YEARS
 from mortlib.valuation.annuity import life_expectancy
 from tests.books import COUNTRY, holders, tables_of
 from tests.conftest import data, mortlib, pdf_text, raw_headings, summary_of

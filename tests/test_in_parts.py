@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import mortlib as ml
 from mortlib.arrays import by_parts
 from mortlib.days import exact_age
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.study.chapters import BY_NUMBER
 from mortlib.study.schedule import _Order
 

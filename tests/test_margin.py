@@ -7,8 +7,8 @@ from scipy.stats import norm
 
 import mortlib as ml
 from mortlib.memo.wording.checks import check_of
-from mortlib.portfolio.simulate import YEARS
 from mortlib.risk.unisex import Mix, mix_survivors
+from mortlib.simulated.portfolio import YEARS
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import MortalityTable, to_mu, to_q
 from mortlib.tables.write import long_form

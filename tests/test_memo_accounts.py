@@ -6,7 +6,7 @@ import pytest
 import mortlib as ml
 from mortlib.memo.labels import name_groups
 from mortlib.memo.wording.reserves import parts, year_ends
-from mortlib.portfolio.simulate import simulate_portfolio
+from mortlib.simulated.portfolio import simulate_portfolio
 from tests.conftest import mortlib, pdf_text, raw_headings, summary_of
 
 

@@ -9,19 +9,19 @@ from scipy.special import expit, logit
 
 import mortlib as ml
 from mortlib.experience.lexis import amount_bands, split
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.portfolio.spells import build_spells
-from mortlib.portfolio.truth import TrueLaw
-from mortlib.positioning import wealth
+from mortlib.positioning import wealth_bands
 from mortlib.positioning.amounts import fit_amount_effect
-from mortlib.positioning.choice import improvement_kept, judge, positioning_tests
 from mortlib.positioning.closure import Closure, Span, close
 from mortlib.positioning.closure_choice import against_oldest_deaths, best_closure
 from mortlib.positioning.credibility import buhlmann, compare_by_simulation, limited_fluctuation
 from mortlib.positioning.estimate import Sample
+from mortlib.positioning.judgement import improvement_kept, judge, positioning_tests
 from mortlib.positioning.methods import METHODS, SHORT_LIST, TWO_REFERENCES, position
 from mortlib.positioning.recipe import Recipe
 from mortlib.positioning.shared_effect import fit_shared_effect
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
+from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.extend import complete
 from mortlib.tables.table import to_mu, to_q
 from tests.conftest import cleaned
@@ -241,7 +241,7 @@ def test_wealth_bands_of_a_published_study():
         "78.8 79.2 79.9 80.0 80.1 81.4 81.9 82.0 82.3 82.8 82.8 83.1 83.1 82.8 83.1 83.5 83.3 84.7 84.0 83.9 83.8",
         "0.78 0.82 0.84 0.81 0.79 0.76 0.78 0.77 0.72 0.76 0.78 0.78 0.72 0.70 0.73 0.70 0.65 0.67 0.66 0.58 0.52",
     ]
-    table = wealth.compare_partitions(
+    table = wealth_bands.compare_partitions(
         pd.DataFrame([row.split() for row in rows]).astype(float).T, (4, 5), np.random.default_rng(1)
     ).set_index(["bands", "clustering"])
     assert table["partition"][4, "ordered_optimum"] == "1–5, 6–12, 13–19, 20–21"
@@ -263,6 +263,8 @@ def test_the_synthetic_portfolio_and_the_merging_of_bands():
         return pd.DataFrame(rows, columns=["band", "age", "exposure", "deaths", "expected"])
 
     bands = pd.Series(range(4), range(1, 5))
-    result = wealth.synthetic_portfolio(cells([0.55, 0.31, 0.07, 0.07]), cells([0.04, 0.72, 0.14, 0.10]), bands)[1]
+    result = wealth_bands.synthetic_portfolio(cells([0.55, 0.31, 0.07, 0.07]), cells([0.04, 0.72, 0.14, 0.10]), bands)[
+        1
+    ]
     assert result["synthetic_smr"] * 0.01 == pytest.approx(0.0172)
-    assert wealth.merge_bands(cells([1] * 4, (0.020, 0.021, 0.016, 0.0159)), bands).tolist() == [0, 0, 1, 1]
+    assert wealth_bands.merge_bands(cells([1] * 4, (0.020, 0.021, 0.016, 0.0159)), bands).tolist() == [0, 0, 1, 1]

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from mortlib import InputError
 from mortlib.experience.lexis import split
+from mortlib.extract.layout import Layout
+from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.layout import Layout
-from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.spells import build_spells
 from mortlib.reading.text import read_bytes
 from tests.conftest import mortlib

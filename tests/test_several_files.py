@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from mortlib.portfolio.read import read_extract
+from mortlib.extract.read import read_extract
 
 HEAD = "matricule;sexe;date de naissance;date d'effet;date de décès;montant annuel"
 NIRS = ["1 52 01 75 115 042 31", "255067511504217"]

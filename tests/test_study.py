@@ -16,17 +16,17 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
-from mortlib.audit.verify_memo import memo_lines
-from mortlib.audit.verify_results import result_lines
-from mortlib.audit.verify_verdicts import verdict_lines
-from mortlib.audit.verify_workbook import workbook_lines
+from mortlib.audit.verify.memo import memo_lines
+from mortlib.audit.verify.results import result_lines
+from mortlib.audit.verify.verdicts import verdict_lines
+from mortlib.audit.verify.workbook import workbook_lines
 from mortlib.hashing import sha256
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
 from mortlib.positioning.recipe import close_both
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.study.files import read_json, write_json
+from mortlib.study.finished_run import Run
 from mortlib.study.folder import files_in
 from mortlib.study.handover import Handover
-from mortlib.study.run import Run
 from mortlib.valuation.book import annuities_in_force
 from mortlib.valuation.reserves import value_book
 from tests.conftest import ROOT, cleaned, hashes, mortlib, pdf_text, program, raw_headings, summary_of

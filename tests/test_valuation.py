@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortlib as ml
-from mortlib.portfolio.simulate import YEARS, simulate_portfolio
-from mortlib.risk.prudence import floor, shortfalls, solve_margin
+from mortlib.risk.margin import floor, shortfalls, solve_margin
 from mortlib.risk.spread import Spread, chance
+from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form

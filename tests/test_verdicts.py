@@ -11,8 +11,8 @@ from mortlib.memo.summary import Summary
 from mortlib.memo.wording import conclusion
 from mortlib.memo.wording.checks import check_of, found_in
 from mortlib.memo.wording.thresholds import threshold_of
-from mortlib.portfolio.simulate import YEARS
 from mortlib.results import check
+from mortlib.simulated.portfolio import YEARS
 from mortlib.study.schema import Certification, Parameters
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.write import long_form

@@ -5,9 +5,9 @@ import shutil
 import pandas as pd
 import pytest
 
-from mortlib.audit.verify import verify
+from mortlib.audit.verify.run import verify_run
 from mortlib.study.files import read_json, write_json
-from mortlib.study.run import Run
+from mortlib.study.finished_run import Run
 from mortlib.tables.write import write_tables
 from tests.conftest import FIXTURES, mortlib
 from tests.restating import cut_reserves, differences, forge, scale_tables, subjects
@@ -31,7 +31,7 @@ def test_a_run_cannot_pass_for_a_partial_one(format_1_run):
 
 
 def test_what_thin_cells_hide_is_said_not_to_be_checked(format_1_run):
-    unchecked = [line.text for line in verify(format_1_run) if line.status == "not checked"]
+    unchecked = [line.text for line in verify_run(format_1_run) if line.status == "not checked"]
     assert sum("with 396 of the" in text for text in unchecked) == 2 and not differences(format_1_run)
 
 

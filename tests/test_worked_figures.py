@@ -11,7 +11,7 @@ import pytest
 
 import mortlib as ml
 from mortlib.memo.labels import sentence
-from mortlib.portfolio.simulate import simulate_portfolio
+from mortlib.simulated.portfolio import simulate_portfolio
 from mortlib.study.chapters import BY_NUMBER
 from mortlib.study.notebooks import cells_of, packaged_notebooks
 from mortlib.study.parameters import read_parameters

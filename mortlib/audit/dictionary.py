@@ -15,8 +15,8 @@ from mortlib.memo.labels import heading, is_known, span_over, term
 from mortlib.memo.language import _, num
 from mortlib.memo.terms import TERMS
 from mortlib.study.files import write_csv
+from mortlib.study.finished_run import Run, read_csv
 from mortlib.study.folder import DICTIONARY, MANIFEST, files_in
-from mortlib.study.run import Run, read_csv
 
 
 def write_dictionary(folder: Path) -> None:

@@ -9,8 +9,8 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, is_zipfile
 
 from mortlib.errors import InputError, writing_to
 from mortlib.settings import input_files
+from mortlib.study.finished_run import Run, altered_files
 from mortlib.study.folder import MANIFEST, files_in, fingerprint, not_a_run, read_manifest
-from mortlib.study.run import Run, altered_files
 
 LARGEST = 2e9  # bytes, once unpacked
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortlib.memo.language import N_
 from mortlib.results import SEXES
-from mortlib.study.run import Run
+from mortlib.study.finished_run import Run
 
 FIGURES = {
     "rows_read": N_("the rows read"),

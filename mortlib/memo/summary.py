@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from mortlib.arrays import ratio
+from mortlib.monitoring.deaths_to_come import deaths_to_come
+from mortlib.monitoring.renewal import Renewal
 from mortlib.results import Check, Result, check
-from mortlib.risk import comparison
-from mortlib.risk.deaths_to_come import deaths_to_come
-from mortlib.risk.prudence import valid_until
+from mortlib.risk import side_by_side
+from mortlib.risk.margin import valid_until
 from mortlib.risk.prudent import Prudent
-from mortlib.risk.renewal import Renewal
 from mortlib.tables.read import as_pair
 from mortlib.valuation.result import Valuation
 
@@ -106,7 +106,7 @@ class Summary(Result):
     def extract(self) -> pd.DataFrame:
         """Death probabilities of the table submitted, every five years of age and every ten years."""
         tables = self.prudent if self.submitted == "prudent" else self.prudent.risk.tables
-        return comparison.extract(as_pair(tables), self.prudent.first_year)
+        return side_by_side.extract(as_pair(tables), self.prudent.first_year)
 
     @cached_property
     def deaths_to_come(self) -> pd.DataFrame:

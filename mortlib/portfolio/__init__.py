@@ -1,1 +1,1 @@
-"""An extract of annuity records: read it, clean it, describe it, or simulate one."""
+"""A portfolio: its extract cleaned, its families linked, and every row accounted for."""

@@ -13,9 +13,10 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.days import DAY, exact_age, new_year, year_end
 from mortlib.doubts import doubt
-from mortlib.portfolio import links, repairs, stacking
-from mortlib.portfolio.centuries import OLDEST_AGE
-from mortlib.portfolio.layout import Extract
+from mortlib.extract.centuries import OLDEST_AGE
+from mortlib.extract.layout import Extract
+from mortlib.portfolio import repairs, stacking
+from mortlib.portfolio.families import chain_options, fill_reversion_data, link, name_survivors
 from mortlib.reading.text import plain
 
 # The rules that can be switched, and their default. Those that remove valid lives are off.
@@ -173,10 +174,10 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     void = (records["end_date"] == records["start_date"]) & (records["death_date"] != records["start_date"])
     cancelled = (reason == "void") & funnel.on("void_reason")
     usable = in_scope & ~(void | cancelled).to_numpy()
-    families = links.link(records, number, series, usable)
+    families = link(records, number, series, usable)
     if "reversion" not in rules.switches:
         repairs.tell_presumed_survivors(records, families.presumed)
-    links.name_survivors(records, families)
+    name_survivors(records, families)
     records["retired"] |= families.reversion | records["role"].isin(["holder", "temporary"])
     unsettled = records.pop("unsettled") & ~records["retired"] & records["first_payment_date"].isna()
     if "start_at_settlement" not in rules.switches:
@@ -203,10 +204,10 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     funnel.drop(7, "surrender", reason == "surrender", has("end_reason"))
     linked = has("id") or has("role") or has("contract")
     funnel.drop(8, "reversion", families.reversion, linked)
-    filled = links.fill_reversion_data(records, families).sum() if funnel.on("reversion_data") else 0
+    filled = fill_reversion_data(records, families).sum() if funnel.on("reversion_data") else 0
     funnel.note(9, "reversion_data", linked, int(filled))
     repairs.fill_defaults(records, extract, families.reversion)
-    chained = links.chain_options(records, families.person, funnel.kept).sum() if funnel.on("option_chain") else 0
+    chained = chain_options(records, families.person, funnel.kept).sum() if funnel.on("option_chain") else 0
     funnel.note(10, "option_chain", linked and has("end_reason"), int(chained))
     funnel.drop(11, "conflicting_identity", families.conflicting, has("id"))
     funnel.note(11, "several_annuities", linked, _unite(records, families.person, usable, funnel.kept))

@@ -9,15 +9,15 @@ import pandas as pd
 from mortlib.doubts import doubt, gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.settings import ExperienceSettings
+from mortlib.extract.grouped_cells import SPECIMEN_TOTAL, amounts_are_credible, lexis_cells
+from mortlib.extract.layout import Extract
+from mortlib.portfolio.bad_data import Sign
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.describe import main_groups
-from mortlib.portfolio.grouped_cells import SPECIMEN_TOTAL, amounts_are_credible, lexis_cells
-from mortlib.portfolio.layout import Extract
 from mortlib.portfolio.quality import Quality
 from mortlib.portfolio.result import Portfolio
-from mortlib.portfolio.signs import Sign
 from mortlib.portfolio.source import Source
 from mortlib.portfolio.spells import build_spells
+from mortlib.portfolio.structure import main_groups
 from mortlib.results import Check
 
 # The keys that act on lives.

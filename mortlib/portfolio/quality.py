@@ -14,13 +14,13 @@ from mortlib.doubts import Doubt, doubt, gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.lexis import split
 from mortlib.portfolio import flows
-from mortlib.portfolio.amount_trust import ELASTICITY, AmountTrust, assess_amounts
-from mortlib.portfolio.block import describe_block
+from mortlib.portfolio.bad_data import Sign, deaths_by_month, find_signs, losses, tell_signs
+from mortlib.portfolio.block_of_entries import describe_block
 from mortlib.portfolio.clean import FAULTS, Cleaned
-from mortlib.portfolio.describe import main_groups
+from mortlib.portfolio.frozen_amounts import ELASTICITY, AmountTrust, assess_amounts
 from mortlib.portfolio.settings import CleaningSettings
-from mortlib.portfolio.signs import Sign, deaths_by_month, find_signs, losses, tell_signs
 from mortlib.portfolio.spells import build_spells
+from mortlib.portfolio.structure import main_groups
 from mortlib.portfolio.window import tell_window
 from mortlib.results import Check, Choice, Result, check, choice
 from mortlib.verdicts import LOWEST_GROSSED_UP, frozen_amounts

@@ -8,8 +8,8 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.days import exact_age
 from mortlib.doubts import doubt, rows_of
-from mortlib.portfolio.file_names import form_a_series
-from mortlib.portfolio.layout import Extract
+from mortlib.extract.file_names import form_a_series
+from mortlib.extract.layout import Extract
 
 _FEW_DUPLICATES = 0.01  # of the amounts
 _FEW_LEAVERS = 0.05  # of the annuities

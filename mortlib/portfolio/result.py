@@ -14,13 +14,13 @@ from mortlib.errors import InputError
 from mortlib.experience.lexis import amount_bands, gross_up, pool, split
 from mortlib.experience.result import SQUARE, Experience
 from mortlib.experience.settings import ExperienceSettings
+from mortlib.extract.codes import key
+from mortlib.extract.layout import Extract
 from mortlib.portfolio.clean import Cleaned, clean, tell_unmatched
-from mortlib.portfolio.codes import key
-from mortlib.portfolio.factors import traits
-from mortlib.portfolio.layout import Extract
 from mortlib.portfolio.quality import Quality
 from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
 from mortlib.portfolio.source import Source, ValuationTerms
+from mortlib.portfolio.traits import traits
 from mortlib.portfolio.window import every_year
 from mortlib.results import Check, Choice, Result
 from mortlib.settings import Section, Years, with_keywords

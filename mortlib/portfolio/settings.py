@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import AliasChoices, BeforeValidator, model_validator
 
 from mortlib.errors import suggestion
+from mortlib.extract.codes import meaning_of, meanings
+from mortlib.extract.fields import CODED, FIELDS, GROUPED_FIELDS, MONEY, RATE_CEILINGS
+from mortlib.extract.guaranteed_years import UNITS
+from mortlib.extract.money import SCALES
 from mortlib.portfolio.clean import SWITCHES
-from mortlib.portfolio.codes import meaning_of, meanings
-from mortlib.portfolio.fields import CODED, FIELDS, GROUPED_FIELDS, MONEY, RATE_CEILINGS
-from mortlib.portfolio.guarantees import UNITS
-from mortlib.portfolio.money import SCALES
 from mortlib.settings import Age, Day, File, Files, Many, Money, Rate, Section, Share, Year, key, one_of
 
 

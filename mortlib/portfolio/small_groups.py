@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.experience.factors import ALL_OTHERS, NOT_GIVEN
-from mortlib.portfolio.factors import SMALLEST_GROUP
+from mortlib.portfolio.traits import SMALLEST_GROUP
 
 _MANY_ROWS = 1000  # are taken for as many people, who would take long to count
 _BY_THE_DAY = ["reserve", "guarantee_cost", "booked", "regulatory", "current", "released", "missed"]

@@ -9,15 +9,15 @@ from typing import Any
 from pydantic import ConfigDict
 
 from mortlib.errors import InputError
+from mortlib.extract.deaths_file import open_deaths
+from mortlib.extract.layout import Extract, Layout
+from mortlib.extract.read import open_sheets, read_extract
 from mortlib.hashing import sha256
 from mortlib.portfolio.clean import Rules
-from mortlib.portfolio.deaths import open_deaths
-from mortlib.portfolio.layout import Extract, Layout
-from mortlib.portfolio.read import open_sheets, read_extract
 from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
-from mortlib.portfolio.simulate import simulate_portfolio
 from mortlib.reading.sheets import Sheet, read_grids
 from mortlib.settings import Day, Section
+from mortlib.simulated.portfolio import simulate_portfolio
 
 
 class ValuationTerms(Section):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError
-from mortlib.portfolio.layout import Extract
+from mortlib.extract.layout import Extract
 
 
 def identifiers(extract: Extract) -> Array:

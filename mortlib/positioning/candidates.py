@@ -8,8 +8,8 @@ import pandas as pd
 
 from mortlib.arrays import Array, inclusive, ratio
 from mortlib.poisson import interval
-from mortlib.positioning.choice import MUCH_WORSE, TIE, Judgement
 from mortlib.positioning.estimate import Positioning, Sample
+from mortlib.positioning.judgement import MUCH_WORSE, TIE, Judgement
 from mortlib.tables.expectancy import by_year
 from mortlib.tables.table import MortalityTable
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from mortlib.experience.shocks import EXCESS_YEARS, WEIGHED, is_lasting, shock_years
 from mortlib.experience.validation import rejection_level
-from mortlib.positioning.choice import improvement_kept
 from mortlib.positioning.improvement import ALL_GROUPS
+from mortlib.positioning.judgement import improvement_kept
 from mortlib.results import Check, check
 from mortlib.tables.expectancy import order_faults
 from mortlib.verdicts import DISORDER_WARNS, DRIFT_WARNS, EXTENSION_WARNS, LAG_WARNS

@@ -13,11 +13,11 @@ from mortlib.experience.lexis import amount_bands, split, weighted
 from mortlib.experience.result import Experience
 from mortlib.positioning.amounts import Mix, restate
 from mortlib.positioning.average import AVERAGE, broad_ages, evidence, own_share, reference_shares
-from mortlib.positioning.choice import Judgement, common_ages, judge
 from mortlib.positioning.closure import Span, close
 from mortlib.positioning.closure_choice import default_closure
 from mortlib.positioning.credibility import buhlmann, credibility_sums
 from mortlib.positioning.estimate import Sample
+from mortlib.positioning.judgement import Judgement, common_ages, judge
 from mortlib.positioning.mixture import mixed
 from mortlib.positioning.recipe import Recipe, References, with_complements
 from mortlib.positioning.settings import PositioningSettings

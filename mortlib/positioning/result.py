@@ -17,11 +17,11 @@ from mortlib.experience.shocks import shock_years, years_in_question
 from mortlib.positioning.amounts import AmountEffect, effect_by_band
 from mortlib.positioning.candidates import curves, expectancies, standing
 from mortlib.positioning.checks import positioning_checks
-from mortlib.positioning.choice import Judgement, judge, positioning_tests
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Positioning, Sample
-from mortlib.positioning.factors import by_band, factor_by_age, weighted_regression
+from mortlib.positioning.factor_by_age import by_band, factor_by_age, weighted_regression
 from mortlib.positioning.improvement import improvement_against_observed
+from mortlib.positioning.judgement import Judgement, judge, positioning_tests
 from mortlib.positioning.methods import SHORT_LIST
 from mortlib.positioning.recipe import Recipe, References, position_both
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings

@@ -12,9 +12,9 @@ from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import squares
 from mortlib.poisson import deviance
 from mortlib.positioning.tables import Tables
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.models import fit_population
 from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit
 from mortlib.results import Result, stack_sexes
 from mortlib.tables.table import MortalityTable, generation_force, to_q
 from mortlib.valuation.annuity import annuity

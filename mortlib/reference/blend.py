@@ -10,7 +10,6 @@ import pandas as pd
 from mortlib.arrays import Array, Gaussian
 from mortlib.errors import FitError, InputError
 from mortlib.loess import loess_matrix
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.observed import (
     RECENT_YEARS,
     SLOPE_SMOOTHING,
@@ -22,6 +21,7 @@ from mortlib.reference.observed import (
     without_noise,
 )
 from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit
 from mortlib.reference.projection import Projection, Settings, project
 from mortlib.reference.selection import SHORT_LIST, Fitter, unsound
 

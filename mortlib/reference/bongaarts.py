@@ -7,8 +7,8 @@ from mortlib.arrays import Array
 from mortlib.errors import FitError
 from mortlib.experience.laws import fit_law_surface, integrated_hazard
 from mortlib.poisson import fit_curve
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit
 
 _NO_BACKGROUND = 1e-9
 

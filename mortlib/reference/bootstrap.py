@@ -7,7 +7,7 @@ import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.errors import FitError
-from mortlib.reference.fit import PopulationFit
+from mortlib.reference.population_fit import PopulationFit
 from mortlib.reference.projection import Settings, project
 from mortlib.tables.table import MortalityTable
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.reference.box_jenkins import unit_root_tests
-from mortlib.reference.fit import PopulationFit
+from mortlib.reference.population_fit import PopulationFit
 
 SHORTEST_INDEX = 15  # values, for Box-Jenkins
 LAGS = 10

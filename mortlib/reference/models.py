@@ -9,10 +9,10 @@ import pandas as pd
 from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError, InputError, suggestion
 from mortlib.reference.bongaarts import fit_bongaarts
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.fitter import Cells, Effects, Problem, Solution, Structure
 from mortlib.reference.lee_carter import cross_validate, match_deaths, normalise, penalise, singular_factors
 from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit
 
 
 @dataclass(frozen=True)

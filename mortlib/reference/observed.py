@@ -7,8 +7,8 @@ import pandas as pd
 
 from mortlib.arrays import Array, differences, ratio
 from mortlib.experience.shocks import FIRST_YEAR, TREND_YEARS, population_shocks
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit
 
 RATE_SMOOTHING, SLOPE_SMOOTHING = (3, 10.0), (2, 100.0)  # order of the differences in age, and lambda
 START_YEARS, START_SLOPE_YEARS, SLOPE_YEARS = 3, 10, 20

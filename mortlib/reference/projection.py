@@ -8,8 +8,8 @@ import pandas as pd
 
 from mortlib.arrays import Array, Gaussian
 from mortlib.loess import loess_matrix
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.forecast import Forecast, forecast, linearity
+from mortlib.reference.population_fit import PopulationFit
 from mortlib.tables.table import MortalityTable, to_q
 
 

@@ -18,10 +18,10 @@ from mortlib.experience.validation import residuals
 from mortlib.reference import diagnostics
 from mortlib.reference.back_test import annuity_at_65, back_test, scores
 from mortlib.reference.blend import BASE, BLEND, Blend
-from mortlib.reference.fit import PopulationFit, estimated_effects
 from mortlib.reference.observed import RECENT_YEARS, find_shocks, observed_logs, slope
 from mortlib.reference.past_table import fit_to_continue
 from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit, estimated_effects
 from mortlib.reference.projection import Projection, fan, project
 from mortlib.reference.selection import SHORT_LIST, Selection, implausibilities, measures_of, select_model
 from mortlib.reference.settings import ReferenceSettings

@@ -8,8 +8,8 @@ import pandas as pd
 
 from mortlib.errors import FitError, InputError
 from mortlib.experience.validation import measures
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit
 from mortlib.reference.projection import Projection, Settings, project
 
 SHORT_LIST = ("lc-poisson", "lc2", "apc", "rh1-hv", "plat")

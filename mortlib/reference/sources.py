@@ -12,17 +12,17 @@ from mortlib.arrays import Array
 from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.experience.shocks import shock_years
-from mortlib.portfolio.simulate import write_population
-from mortlib.portfolio.truth import TrueLaw
 from mortlib.reference.blend import BASE, LOWEST_RATE, Blend
-from mortlib.reference.fit import PopulationFit
 from mortlib.reference.models import fit_population
 from mortlib.reference.observed import SLOPE_YEARS, find_shocks, observed_logs, recent_slope
 from mortlib.reference.population import Population, read_both_sexes
+from mortlib.reference.population_fit import PopulationFit
 from mortlib.reference.projection import Settings
 from mortlib.reference.selection import Fitter
 from mortlib.reference.settings import ReferenceSettings
 from mortlib.results import SEXES
+from mortlib.simulated.portfolio import write_population
+from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.read import read_pair, read_table
 from mortlib.tables.table import MortalityTable, to_mu
 

@@ -1,1 +1,1 @@
-"""How wrong the reserve could be: refits, trend, chance, other choices, prudence, and the yearly follow-up."""
+"""How wrong the reserve could be, by estimation, trend, chance and other choices; and the margin for it."""

@@ -21,11 +21,11 @@ from mortlib.experience.crude import (
 from mortlib.experience.factors import COLUMN, DURATION, duration_groups
 from mortlib.experience.lexis import lowest_amounts, weighted
 from mortlib.experience.result import Experience
-from mortlib.portfolio.describe import main_groups
 from mortlib.portfolio.small_groups import owners, rounded
+from mortlib.portfolio.structure import main_groups
 from mortlib.positioning.tables import Tables
 from mortlib.results import Check, Result, check
-from mortlib.risk.missed import missed_by_annuity, missed_by_selection
+from mortlib.risk.missed_reserve import missed_by_annuity, missed_by_selection
 from mortlib.risk.regression import Regression, regress
 from mortlib.tables.read import as_pair
 from mortlib.valuation.book import household_amounts

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mortlib.poisson import deviance
-from mortlib.positioning.choice import IMPROVEMENT_KEPT, MUCH_WORSE, improvement_kept
 from mortlib.positioning.estimate import Positioning
+from mortlib.positioning.judgement import IMPROVEMENT_KEPT, MUCH_WORSE, improvement_kept
 from mortlib.positioning.tables import Tables
 from mortlib.tables.read import as_pair
 from mortlib.tables.table import Pair

@@ -11,9 +11,9 @@ import pandas as pd
 from mortlib.errors import FitError
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Choice, PairResult, check, choice
-from mortlib.risk import comparison
+from mortlib.risk import side_by_side
 from mortlib.risk.bridge import bridge
-from mortlib.risk.prudence import (
+from mortlib.risk.margin import (
     BELOW_FLOOR,
     FLOOR_AGES,
     PRICING_AGES,
@@ -113,12 +113,12 @@ class Prudent(PairResult):
         """Rates, expectancies and annuities at `floor_rate`, on the central, prudent and regulatory tables."""
         pairs = {"central": as_pair(self.risk.tables), "prudent": self._tables, "regulatory": regulatory_tables()}
         pairs |= {"current": current} if (current := self.risk.valuation.current_tables) else {}
-        return comparison.specimens(pairs, self.first_year, self.floor_rate)
+        return side_by_side.specimens(pairs, self.first_year, self.floor_rate)
 
     @cached_property
     def against_regulatory(self) -> pd.DataFrame:
         """The crude, central and prudent rates of the window, as a share of those of TGH05/TGF05."""
-        return comparison.against_regulatory(self.risk.tables, self._tables, self.risk.valuation.current_tables)
+        return side_by_side.against_regulatory(self.risk.tables, self._tables, self.risk.valuation.current_tables)
 
     @cached_property
     def against_data(self) -> pd.DataFrame:

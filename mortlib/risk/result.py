@@ -10,15 +10,15 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError, require_kind
-from mortlib.positioning.choice import improvement_kept
 from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD
+from mortlib.positioning.judgement import improvement_kept
 from mortlib.positioning.tables import Tables
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Check, Result, check
 from mortlib.risk.alternatives import alternatives
+from mortlib.risk.estimation_error import estimation_errors, refit_errors
+from mortlib.risk.margin import solve_margin
 from mortlib.risk.objections import Critic, judgements
-from mortlib.risk.prudence import solve_margin
-from mortlib.risk.refit import estimation_errors, refit_errors
 from mortlib.risk.sampling import Normals, stratified
 from mortlib.risk.settings import PrudenceSettings, RiskSettings, Use
 from mortlib.risk.spread import (

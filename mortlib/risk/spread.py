@@ -14,7 +14,7 @@ from mortlib.positioning.recipe import Recipe
 from mortlib.positioning.tables import Tables
 from mortlib.reference.projection import Projection
 from mortlib.results import SEXES
-from mortlib.risk.refit import Cells
+from mortlib.risk.estimation_error import Cells
 from mortlib.risk.sampling import Normals, variance_of_mean
 from mortlib.tables.table import Pair
 from mortlib.valuation.liability import Liability

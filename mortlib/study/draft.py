@@ -19,15 +19,15 @@ from filelock import FileLock
 from mortlib.errors import InputError, writing_to
 from mortlib.hashing import sha256
 from mortlib.study.chapters import BY_NUMBER, Chapter, ancestors
+from mortlib.study.finished_run import Run
 from mortlib.study.folder import MANIFEST, PARAMETERS, Tell, read_manifest, receipt_name
 from mortlib.study.handover import Handover, results_name
 from mortlib.study.notebooks import cells_of
 from mortlib.study.opening import cells_run, notebook_folder
 from mortlib.study.parameters import read_parameters
 from mortlib.study.plan import Plan
-from mortlib.study.run import Run
 from mortlib.study.signing import read_record, read_signed, write_record
-from mortlib.study.summary import notes_name
+from mortlib.study.summary_file import notes_name
 
 MARK = "stamps"  # the folder by which a draft is known
 

@@ -18,7 +18,7 @@ from mortlib.positioning.amounts import AmountEffect
 from mortlib.positioning.estimate import Positioning
 from mortlib.reference.result import Reference
 from mortlib.results import Result
-from mortlib.study.run import load
+from mortlib.study.finished_run import load
 from mortlib.study.signing import read_signed, write_signed
 
 ORIGIN = ["file", "row", "id", "contract"]

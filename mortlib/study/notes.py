@@ -11,6 +11,7 @@ from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
 from mortlib.memo.labels import unescaped
 from mortlib.memo.summary import Summary
+from mortlib.monitoring.follow_up import FollowUp
 from mortlib.portfolio.grouped_result import GroupedPortfolio
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.small_groups import rounded
@@ -18,12 +19,11 @@ from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
 from mortlib.reading.text import plain
 from mortlib.results import Result
-from mortlib.risk.follow_up import FollowUp
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.result import Risk
 from mortlib.study.files import write_csv, write_json
 from mortlib.study.handover import FITS, ORIGIN, Handover, Trend
-from mortlib.study.summary import notes_name
+from mortlib.study.summary_file import notes_name
 from mortlib.tables.read import as_pair
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form, write_tables

@@ -21,7 +21,7 @@ from mortlib.study.notebooks import find_notebook, source_digest
 from mortlib.study.parameters import BEFORE_CELLS, Resolved, with_changes
 from mortlib.study.paths import PATHS, public_names, without_paths
 from mortlib.study.signing import read_record, write_record
-from mortlib.study.summary import notes_name
+from mortlib.study.summary_file import notes_name
 
 
 class Plan:

@@ -16,6 +16,7 @@ from mortlib.memo.language import use_language
 from mortlib.study.changes import overruled, unused_reasons
 from mortlib.study.chapters import CHAPTERS, FOLLOW_UP, Chapter, ancestors, chapters_of
 from mortlib.study.files import write_json
+from mortlib.study.finished_run import Run, open_finished
 from mortlib.study.folder import (
     MANIFEST,
     Tell,
@@ -26,14 +27,13 @@ from mortlib.study.folder import (
     staged,
     stopped_beside,
 )
-from mortlib.study.identity import identity_of, try_own_files
 from mortlib.study.kernel import Kernel
+from mortlib.study.memo_inputs import identity_of, try_own_files
 from mortlib.study.notebooks import cells_of, is_edited, packaged_notebooks
 from mortlib.study.parameters import Resolved
 from mortlib.study.plan import Plan, outputs_of
-from mortlib.study.run import Run, open_finished
 from mortlib.study.schedule import run_chapters
-from mortlib.study.summary import gather_summary
+from mortlib.study.summary_file import gather_summary
 
 RESERVES, SUMMARY = CHAPTERS[7], CHAPTERS[9]
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError, writing_to
+from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
-from mortlib.portfolio.read import read_extract
 from mortlib.portfolio.window import every_year, propose_window
 from mortlib.settings import matching_files
 from mortlib.study.notebooks import copy_notebooks, packaged_notebooks, shipped

@@ -14,7 +14,7 @@ from mortlib.study.chapters import Chapter, ancestors
 from mortlib.study.folder import Tell
 from mortlib.study.kernel import Kernel
 from mortlib.study.plan import Plan
-from mortlib.study.summary import notes_name
+from mortlib.study.summary_file import notes_name
 
 SIDE_BY_SIDE = 2
 # In bytes. Above it, one kernel alone holds the lives: it works on them with both cores, and a second would double

@@ -33,14 +33,14 @@ from mortlib.memo.wording import TOPICS, Brief, finding, in_paragraphs
 from mortlib.memo.wording.choices import word_choice
 from mortlib.memo.wording.conclusion import found_of, listed, open_points
 from mortlib.memo.wording.thresholds import TOLD_IN
+from mortlib.monitoring.follow_up import EarlierStudy
+from mortlib.monitoring.renewal import Renewal
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.tables import Tables
 from mortlib.reference.result import Reference
 from mortlib.results import Choice, Result
-from mortlib.risk.follow_up import EarlierStudy
 from mortlib.risk.prudent import Prudent
-from mortlib.risk.renewal import Renewal
 from mortlib.risk.result import Risk
 from mortlib.study.changes import (
     as_text,
@@ -54,13 +54,13 @@ from mortlib.study.changes import (
 )
 from mortlib.study.chapters import BY_NUMBER, ancestors
 from mortlib.study.draft import MARK, Draft
+from mortlib.study.finished_run import Run, open_finished
 from mortlib.study.folder import MANIFEST, PARAMETERS
 from mortlib.study.handover import Handover, results_name
 from mortlib.study.notes import Notes, exhibit_name, for_publication, yearly_amounts
 from mortlib.study.opening import find_parameters
 from mortlib.study.parameters import read_resolved
 from mortlib.study.register import Register, as_block, bears_on_purpose
-from mortlib.study.run import Run, open_finished
 from mortlib.valuation.result import Valuation
 
 R = TypeVar("R", bound=Result)

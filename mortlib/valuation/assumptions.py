@@ -8,9 +8,9 @@ import pandas as pd
 
 from mortlib.days import DAY
 from mortlib.doubts import Doubt, doubt, rows_of
+from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
 from mortlib.portfolio.clean import Cleaned
 from mortlib.portfolio.flows import has_ended
-from mortlib.portfolio.guarantees import LONGEST_GUARANTEE
 from mortlib.portfolio.window import last_event
 from mortlib.valuation.account import UNVALUED
 from mortlib.valuation.book import reversions_unaccounted

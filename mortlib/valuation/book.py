@@ -10,8 +10,8 @@ import pandas as pd
 
 from mortlib.arrays import Array, by_parts
 from mortlib.days import DAY, as_days, birthday, exact_age, year_of
+from mortlib.portfolio.families import spouse_sex
 from mortlib.portfolio.flows import has_ended, in_force
-from mortlib.portfolio.links import spouse_sex
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import woolhouse

@@ -11,7 +11,7 @@ from mortlib.arrays import by_parts, inclusive
 from mortlib.days import DAY, as_days, new_year
 from mortlib.errors import require_kind
 from mortlib.experience.lexis import pool
-from mortlib.portfolio import describe as tally
+from mortlib.portfolio import structure as tally
 from mortlib.portfolio.result import Portfolio
 from mortlib.results import Check, Result, check, men_first
 from mortlib.settings import with_keywords

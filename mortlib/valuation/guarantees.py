@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
+from mortlib.portfolio.families import AT_THE_RATE, FOLLOWS_A_DEATH
 from mortlib.portfolio.flows import has_died
-from mortlib.portfolio.links import AT_THE_RATE, FOLLOWS_A_DEATH
 from mortlib.portfolio.small_groups import owners
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis

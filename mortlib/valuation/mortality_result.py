@@ -6,8 +6,8 @@ import pandas as pd
 from mortlib.arrays import Array, by_parts
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.lives import Lives
 from mortlib.valuation.reserves import value_book
+from mortlib.valuation.survival import Lives
 
 
 def mortality_result(

@@ -9,7 +9,7 @@ from mortlib.arrays import Array, by_parts, group, parts
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.lives import Lives, Rows, YearlySums
+from mortlib.valuation.survival import Lives, Rows, YearlySums
 
 _BLOCK = 16_384  # rows, whose arrays stay in the processor's cache
 _MOST_SUMS = 20_000_000  # held at once

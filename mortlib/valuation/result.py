@@ -15,10 +15,10 @@ from mortlib.doubts import Doubt, doubt, gather_doubts
 from mortlib.errors import InputError, require_kind, suggestion
 from mortlib.experience.crude import age_groups, by_dimension
 from mortlib.experience.factors import ALL_OTHERS
-from mortlib.portfolio.describe import main_groups
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.small_groups import owners, pool_small, without_idle_dimensions
 from mortlib.portfolio.source import ValuationTerms
+from mortlib.portfolio.structure import main_groups
 from mortlib.portfolio.window import tell_late_valuation
 from mortlib.results import SEXES, Check, Choice, Result, choice, men_first
 from mortlib.settings import with_keywords
@@ -28,9 +28,8 @@ from mortlib.valuation.account import UNVALUED, account, by_status
 from mortlib.valuation.annuity import annuity, instalment_sum
 from mortlib.valuation.assumptions import tell_terms, tell_unvalued, with_share
 from mortlib.valuation.book import book_on
-from mortlib.valuation.booked import Reconciliation, reconcile_rows, reconcile_total, tell_booked
 from mortlib.valuation.checks import FIRST_REGULATORY_YEAR, valuation_checks
-from mortlib.valuation.current import current_tables
+from mortlib.valuation.current_table import current_tables
 from mortlib.valuation.discount import Basis, rates_of_2010, valuation_basis
 from mortlib.valuation.guarantees import guarantee_costs
 from mortlib.valuation.hindsight import tell_hindsight
@@ -38,6 +37,7 @@ from mortlib.valuation.history import past_year_end
 from mortlib.valuation.liability import Liability, cash_flows, duration
 from mortlib.valuation.model_points import model_points
 from mortlib.valuation.points import purchases, roll_forward, tell_beyond_grids, yearly_amounts
+from mortlib.valuation.reconciliation import Reconciliation, reconcile_rows, reconcile_total, tell_booked
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
 

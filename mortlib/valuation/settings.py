@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from mortlib.errors import InputError
-from mortlib.portfolio.guarantees import LONGEST_GUARANTEE
+from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
 from mortlib.reference.settings import TableSource
 from mortlib.settings import Age, BySex, Coefficient, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
 

@@ -3,10 +3,10 @@
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, finding, topic
-from mortlib.positioning.choice import MUCH_WORSE
-from mortlib.positioning.comparison import CredibilityComparison
+from mortlib.positioning.credibility_annex import CredibilityComparison
+from mortlib.positioning.judgement import MUCH_WORSE
 from mortlib.positioning.stand_alone import FEWEST_DEATHS, StandAlone
-from mortlib.reference.comparison import ModelComparison
+from mortlib.reference.models_annex import ModelComparison
 from mortlib.results import SEXES
 
 

@@ -7,8 +7,8 @@ from mortlib.experience.factors import ALL_OTHERS
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, sign_found
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, briefed_topic, finding, topic
+from mortlib.portfolio.bad_data import Sign
 from mortlib.portfolio.result import Portfolio
-from mortlib.portfolio.signs import Sign
 from mortlib.valuation.description import Description
 
 

@@ -5,7 +5,7 @@ from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.limits import alert_rule, deaths_by_year
 from mortlib.memo.wording.table import outlying_groups
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, briefed_topic, finding, topic
-from mortlib.risk.follow_up import FollowUp
+from mortlib.monitoring.follow_up import FollowUp
 
 
 @finding.register

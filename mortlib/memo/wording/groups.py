@@ -6,8 +6,8 @@ from mortlib.memo.labels import name_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import found_by, found_in
 from mortlib.memo.wording.topics import Brief, Sentences, aside, finding, topic
-from mortlib.portfolio.factors import SMALLEST_GROUP
 from mortlib.portfolio.small_groups import rounded
+from mortlib.portfolio.traits import SMALLEST_GROUP
 from mortlib.risk.groups import Groups
 from mortlib.risk.survivors import Survivors
 

@@ -6,7 +6,7 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, topic
-from mortlib.risk.renewal import Renewal
+from mortlib.monitoring.renewal import Renewal
 from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 
 

@@ -7,7 +7,7 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.reference import in_short
 from mortlib.memo.wording.topics import Brief, Sentences, aside, finding, of_each_sex, topic
-from mortlib.positioning.choice import MUCH_WORSE
+from mortlib.positioning.judgement import MUCH_WORSE
 from mortlib.positioning.result import Positioned
 
 STRAIGHT = 2.2  # degrees of freedom, under which a curve is hardly more than a line

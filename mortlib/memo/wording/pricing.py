@@ -4,7 +4,7 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by
 from mortlib.memo.wording.checks_on_reserves import unisex_bound
 from mortlib.memo.wording.topics import Sentences, as_written, aside, of_each_sex, topic
-from mortlib.risk.prudence import PRICING_AGES
+from mortlib.risk.margin import PRICING_AGES
 from mortlib.risk.prudent import Prudent
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from mortlib.memo.labels import sentence
 from mortlib.memo.language import N_, _
-from mortlib.portfolio.signs import CHANCE
-from mortlib.positioning.choice import IMPROVEMENT_KEPT
+from mortlib.portfolio.bad_data import CHANCE
+from mortlib.positioning.judgement import IMPROVEMENT_KEPT
 from mortlib.reference.selection import IMPROVEMENT
 from mortlib.results import Check
 from mortlib.verdicts import (

@@ -1,0 +1,73 @@
+"""Discounting as formulas: at each model point's own rate, or on one curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortlib.arrays import Array
+from mortlib.audit.workbook.file import Book
+from mortlib.audit.workbook.formulas import ABS, EXP, IF, INT, LN, MAX, SINH, Formula, Named
+from mortlib.audit.workbook.sheets import HEADER_ROW, RATE, SHARE, WHOLE, Columns, write_columns
+from mortlib.audit.workbook.survivors import AGES, ROWS
+from mortlib.memo.labels import heading
+from mortlib.memo.language import _
+from mortlib.valuation.discount import Basis
+
+
+def spot_rates(basis: Basis) -> Array:
+    """At each whole year of the sheet."""
+    years = np.arange(ROWS + 1)
+    return np.asarray(Basis(basis.curve).present_values(0, years) ** (-1 / np.maximum(years, 1)) - 1)
+
+
+def rate_used(own: Formula, for_all: Formula) -> Formula:
+    return IF(for_all.is_blank, own, for_all)
+
+
+@dataclass(frozen=True)
+class FlatRate:
+    a_year: Formula  # what 1 in a year is worth, net of indexation
+
+    def worth(self, time: Formula, count: Formula | None = None) -> Formula:
+        """Of 1 at that time; or of `count` such, a year apart."""
+        return self.a_year ** (time if count is None else time + AGES.down(0, count))
+
+    def certain(self, begins: Formula, years: Formula) -> Formula:
+        """Of 1 a year in monthly instalments, each in the middle of its month."""
+        paid = self.a_year**begins * (self.a_year**years - 1) / (24 * SINH(LN(self.a_year) / 24))
+        return IF(ABS(self.a_year - 1) < 1e-9, years, paid)
+
+
+@dataclass(frozen=True)
+class Curve:
+    logs: Named  # of what 1 is worth after each whole year, net of indexation
+    sums: Named  # what 1 a year, paid all the time, is worth until then
+
+    @classmethod
+    def write(cls, book: Book, basis: Basis, for_all: Formula, indexation: Formula) -> "Curve":
+        name, columns, years = _("Discount"), Columns(), np.arange(ROWS + 1)
+        book.add(name, _("The spot rate at each maturity. Between two whole years, the forward rate is flat."))
+        spot = spot_rates(basis)
+        time, rate = columns.fixed(heading("ahead"), years, WHOLE), columns.input(_("Spot rate"), spot, SHARE)
+        log = time * LN((1 + indexation) / (1 + rate_used(rate, for_all)))
+        logs = Named("log_discount", columns.computed(_("Logarithm of the discount factor"), log, RATE).value)
+        top, sums = HEADER_ROW + 2, np.append(0, np.cumsum(np.exp((logs.values[1:] + logs.values[:-1]) / 2)))
+        earlier, later = (f"INDEX({logs.name},{first}):INDEX({logs.name},{time.text}+{first - 1})" for first in (1, 2))
+        total = Formula(f"IF({time.text}=0,0,SUMPRODUCT(EXP(({earlier}+{later})/2)))", sums[:, None])
+        columns.computed(_("Value of 1 a year until then"), total)
+        write_columns(book, name, [columns], 16)
+        curve = cls(logs, Named("annuity_certain", sums[:, None]))
+        for named, letter in ((curve.logs, "C"), (curve.sums, "D")):
+            book.name(named.name, name, f"${letter}${top}:${letter}${top + ROWS}")
+        return curve
+
+    def worth(self, time: Formula, count: Formula | None = None) -> Formula:
+        return EXP(self.logs.between(time, count=count))
+
+    def certain(self, begins: Formula, years: Formula) -> Formula:
+        def until(time: Formula) -> Formula:
+            whole = MAX(INT(time), 0)  # before today, the curve keeps its first rate
+            here, following = self.logs.at(whole + 1), self.logs.at(whole + 2)
+            return self.sums.at(whole + 1) + (time - whole) * EXP(here + (time - whole) / 2 * (following - here))
+
+        return until(begins + years) - until(begins)

@@ -1,0 +1,1 @@
+"""What the columns, codes and units of an insurer's file mean."""

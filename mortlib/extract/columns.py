@@ -1,0 +1,255 @@
+"""Which column of a sheet holds which field, and which of its rows are records."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array
+from mortlib.doubts import doubt
+from mortlib.errors import InputError, suggestion
+from mortlib.extract.codes import key
+from mortlib.extract.content import bears_out
+from mortlib.extract.fields import CODED, DATES, TEXTS, Naming
+from mortlib.extract.headers import DATE_PARTS, Reading, understand
+from mortlib.extract.layout import Layout
+from mortlib.extract.words import words_of
+from mortlib.reading.sheets import Column, Sheet, quotable
+
+_TOTAL = r"^\W*((sous|sub|grand)[ -]?)?(tota(l|ux)|somme|sum\b|nombre|count\b|moyenne|average)"
+_PERIODS = {"yearly", "half-yearly", "quarterly", "monthly", "year", "month"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns of a sheet by what became of them. `readings` says how each field's header was understood."""
+
+    used: dict[str, Column]
+    readings: dict[str, Reading]
+    ignored: list[Column]
+    unused: list[tuple[Column, Reading | None]]
+    grouping: frozenset[str] = frozenset()  # the letters of those ignored that serve the scope, or as factors
+
+    def select(self, rows: Array) -> "Columns":
+        return Columns(
+            {name: column.select(rows) for name, column in self.used.items()},
+            self.readings,
+            [column.select(rows) for column in self.ignored],
+            [(column.select(rows), reading) for column, reading in self.unused],
+            self.grouping,
+        )
+
+    @property
+    def all(self) -> list[Column]:
+        """In the sheet's order."""
+        columns = [*self.used.values(), *self.ignored, *(column for column, _ in self.unused)]
+        return sorted({c.letter: c for c in columns}.values(), key=lambda c: (len(c.letter), c.letter))
+
+
+def find_column(columns: Sequence[Column], name: str) -> Column | None:
+    """By its header, by the lower row of it, or else by its letter."""
+    exact = [column for column in columns if column.header == name]
+    alike = [column for column in columns if key(column.header) == key(name)]
+    lower = [column for column in columns if key(column.label) == key(name)]
+    for found in (exact, alike, lower, [column for column in columns if column.letter == name]):
+        if len(found) > 1:
+            letters = " and ".join(column.letter for column in found)
+            raise InputError(f"{found[0].path}: the columns {letters} are both '{name}'. Name one by its letter.")
+        if found:
+            return found[0]
+    return None
+
+
+def assign_columns(sheet: Sheet, layout: Layout, optional: Sequence[str] = (), keep: Sequence[str] = ()) -> Columns:
+    """The user's word first, then the headers'.
+
+    A field of `optional` may be named by a header of another file. Those of `keep` serve the scope, or as factors.
+    """
+    used = _named_columns(sheet, layout.columns, optional)
+    readings = {name: _as_named(column, name) for name, column in used.items()}
+    taken = {column.letter for column in used.values()}
+    ignored = [c for c in sheet.columns if c.letter not in taken and any(is_called(c, n) for n in layout.ignore)]
+    taken |= {column.letter for column in ignored}
+    free = _join_date_parts([column for column in sheet.columns if column.letter not in taken])
+
+    understood = _understand_all(free, used)
+    claims: dict[str, list[tuple[Column, Reading]]] = {}
+    for column, reading in understood:
+        if reading and layout.columns.get(reading.field, "") is None:
+            ignored.append(column)
+        elif reading:
+            claims.setdefault(reading.field, []).append((column, reading))
+    _share_start_and_settlement(claims, used, layout)
+    for name, rivals in claims.items():
+        if name not in used and rivals:
+            used[name], readings[name] = _choose(name, rivals, layout)
+    # Outside a scheme by points, a coefficient may be an annuity factor, or anything.
+    by_points = layout.by_points or ("amount" in used and readings["amount"].naming.kind == "points")
+    if "coefficient" in used and not by_points and "coefficient" not in layout.columns:
+        del used["coefficient"]
+    if "start_date" not in used and "settlement_date" in used:
+        used["start_date"], readings["start_date"] = used.pop("settlement_date"), readings["settlement_date"]
+
+    taken = {column.letter for column in (*used.values(), *ignored)}
+    kept = [c for c in free if c.letter not in taken and any(is_called(c, name) for name in keep)]
+    ignored += kept
+    taken |= {column.letter for column in ignored}
+    unused = [(column, reading) for column, reading in understood if column.letter not in taken]
+    return Columns(
+        used, {name: readings[name] for name in used}, ignored, unused, frozenset(column.letter for column in kept)
+    )
+
+
+def tell_guesses(sheet: Sheet, columns: Columns) -> None:
+    for name, reading in columns.readings.items():
+        if reading.guessed:
+            doubt(
+                "guessed_column",
+                "In {file}, the column '{header}' is taken for {field}, though its header is not fully understood.",
+                "If that is right, say so with portfolio.columns.{field}; if not, list it under portfolio.ignore.",
+                file=sheet.name,
+                header=columns.used[name].header,
+                field=name,
+            )
+
+
+def refuse_lacking(sheet: Sheet, lacking: Sequence[str]) -> None:
+    if lacking:
+        shown = ", ".join(f"{column.letter} '{quotable(column.label)[:30]}'" for column in sheet.columns[:40])
+        undated = {"birth_date", "start_date"} <= set(lacking)
+        found = f"The columns are: {shown}" if any(c.label for c in sheet.columns) else "No row looks like a header"
+        raise InputError(
+            f"{sheet.path}: no column is recognised as {', '.join(lacking)}. {found}. Name each "
+            f"one under portfolio.columns, by its header or its letter, as in {{{lacking[0].split()[0]}: YOUR_HEADER}}."
+            + (" A list of deaths goes under portfolio.deaths." if undated else "")
+        )
+
+
+def is_called(column: Column, name: str) -> bool:
+    return name == column.letter or key(name) in {key(column.header), key(column.label)} - {""}
+
+
+def _named_columns(sheet: Sheet, named: Mapping[str, str | None], optional: Sequence[str]) -> dict[str, Column]:
+    used = {}
+    for name, header in named.items():
+        column = find_column(sheet.columns, header) if header else None
+        if column:
+            used[name] = column
+        elif header and name not in optional:
+            raise InputError(
+                f"{sheet.path.with_name(sheet.name)} has no column '{header}', which portfolio.columns.{name} names. "
+                + suggestion(header, [column.header for column in sheet.columns])
+            )
+    return used
+
+
+def _as_named(column: Column, name: str) -> Reading:
+    """The user settles the field. The header may still say more, such as the period of an amount."""
+    reading = understand(column, "holder")
+    if reading and (reading.field == name or (name, reading.field) == ("start_date", "settlement_date")):
+        return replace(reading, guessed=False)
+    return Reading(Naming(name, "", kind="settlement" * (name == "settlement_date")), words_of(column.header).ideas)
+
+
+def _understand_all(columns: list[Column], used: Mapping[str, Column]) -> list[tuple[Column, Reading | None]]:
+    """A "bénéficiaire" is the spouse beside a holder, and the holder where there is no other."""
+    births = [words_of(column.header).ideas for column in columns if "birth" in words_of(column.header).ideas]
+    has_holder = any(not ideas & {"beneficiary", "spouse", "reversion", "name", "address"} for ideas in births)
+    if "birth_date" in used:
+        has_holder = "beneficiary" not in words_of(used["birth_date"].header).ideas
+    return [(column, understand(column, "spouse" if has_holder else "holder")) for column in columns]
+
+
+def _join_date_parts(columns: list[Column]) -> list[Column]:
+    """A date kept as a year, a month and perhaps a day, each in a column of its own, becomes one column."""
+    parts: dict[frozenset[str], dict[str, Column]] = {}
+    for column in columns:
+        words = words_of(column.header)
+        if len(words.ideas & DATE_PARTS) == 1 and not words.unknown and not column.matches(r"\D|\d{5}").any():
+            parts.setdefault(words.ideas - DATE_PARTS - {"date"}, {})[min(words.ideas & DATE_PARTS)] = column
+    for found in parts.values():
+        if {"year", "month"} <= set(found) and not found["year"].matches(r"^0?[1-9]\d?$").any():
+            pieces = [found[part] for part in ("year", "month", "day") if part in found]
+            cells = [pc.utf8_lpad(piece.texts, 2, "0").take(piece.codes) for piece in pieces]
+            texts = pc.replace_substring_regex(pc.binary_join_element_wise(*cells, "-"), r"^[0-]+$", "")
+            dates = pc.dictionary_encode(texts)
+            label = " + ".join(piece.label for piece in pieces)
+            joined = replace(pieces[0], label=label, texts=dates.dictionary, codes=np.asarray(dates.indices))
+            gone = {piece.letter for piece in pieces[1:]}
+            columns = [joined if c.letter == joined.letter else c for c in columns if c.letter not in gone]
+    return columns
+
+
+def _share_start_and_settlement(
+    claims: dict[str, list[tuple[Column, Reading]]], used: Mapping[str, Column], layout: Layout
+) -> None:
+    """Beside a date of entry, the date on which the annuity takes effect is its settlement."""
+    starts = claims.get("start_date", [])
+    if claims.get("settlement_date") or "settlement_date" in layout.columns or len(starts) + ("start_date" in used) < 2:
+        return
+    for kind in ("settlement", "effect"):
+        later = [claim for claim in starts if claim[1].naming.kind == kind and "contract" not in claim[1].ideas]
+        if len(later) == 1 and not later[0][1].guessed:
+            claims["settlement_date"] = later
+            claims["start_date"] = [claim for claim in starts if claim is not later[0]]
+            return
+
+
+def _choose(name: str, rivals: list[tuple[Column, Reading]], layout: Layout) -> tuple[Column, Reading]:
+    def merit(claim: tuple[Column, Reading]) -> tuple[int, ...]:
+        column, reading = claim
+        if len(rivals) == 1:
+            return ()
+        wanted = layout.by_points and reading.naming.kind == "points"
+        no_period = name == "amount" and not reading.ideas & _PERIODS
+        not_yearly = name == "amount" and not reading.ideas & {"yearly", "year"}
+        partial = name in DATES and len(reading.ideas & DATE_PARTS) == 1
+        unknown_codes = name in CODED and not bears_out(column, reading.naming)
+        plainness = len(reading.ideas - {"date"})
+        ranks = (reading.guessed, not wanted, reading.naming.rank, no_period, not_yearly, partial, unknown_codes)
+        year = max(map(int, re.findall(r"(?:19|20)\d\d", column.header)), default=0) * (name == "booked_reserve")
+        return *ranks, plainness, -year
+
+    merits = [merit(claim) for claim in rivals]
+    best = [claim for claim, found in zip(rivals, merits) if found == min(merits)]
+    twins = name in CODED and all(says_the_same(best[0][0], column) for column, _ in best[1:])
+    if len(best) > 1 and name not in (*TEXTS, "nir", "booked_reserve") and not twins:
+        headers = " and ".join(f"{column.letter} '{column.header}'" for column, _ in best)
+        raise InputError(
+            f"{best[0][0].path}: the columns {headers} could each be {name}. Choose one with portfolio.columns.{name}, "
+            "by its header or its letter."
+        )
+    return best[0]
+
+
+def says_the_same(one: Column, other: Column) -> bool:
+    """As a code and its label do: each value of one goes with one value of the other."""
+    if len(one.texts) != len(other.texts) or len(one.texts) > 50:
+        return False
+    return len(pd.unique(one.codes.astype(np.int64) * len(other.texts) + other.codes)) == len(one.texts)
+
+
+def record_rows(sheet: Sheet, columns: Columns) -> tuple[Array, dict[str, int], list[str]]:
+    """Tell records from blank lines, totals, footnotes and repeated headers. Also their counts, and the notes' text."""
+    birth, start = columns.used["birth_date"], columns.used["start_date"]
+    is_record = birth.matches(r"^\W*\d|\d{4}$")[birth.codes] & start.matches(r"\d")[start.codes]
+    doubtful = np.flatnonzero(~is_record)
+    rows = columns.select(doubtful)
+    filled = np.sum([column.filled[column.codes] for column in rows.all], axis=0)
+    total = np.any([column.matches(_TOTAL)[column.codes] for column in rows.all], axis=0)
+    born = rows.used["birth_date"]
+    header = np.asarray(pc.is_in(born.texts, pa.array([birth.label or "-", birth.group or "-"])))[born.codes]
+    total &= ~born.matches(r"^\d+\D\w+\D\d+")[born.codes]
+    note = filled == 1
+    if number := rows.used.get("id"):  # an identifier alone is a record that lacks all else
+        note &= ~number.matches(r"^\S*\d\S*$")[number.codes]
+    other = note | total | header
+    is_record[doubtful] = (filled > 0) & ~other
+    if not is_record.any():
+        raise InputError(f"{sheet.path} has a header but no record. Export it again.")
+    notes = [text for column in rows.all for text in column.select(note).sample(20) if re.search(r"[^\W\d]", text)]
+    return is_record, {"blank_lines": int((filled == 0).sum()), "other_lines": int(other.sum())}, notes

@@ -1,0 +1,212 @@
+"""The amounts of an extract as yearly sums in whole units, and its rates as fractions."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array, ratio
+from mortlib.doubts import doubt
+from mortlib.errors import InputError
+from mortlib.extract.columns import Columns
+from mortlib.extract.content import YES, is_yes_or_no
+from mortlib.extract.fields import RATE_CEILINGS
+from mortlib.extract.frequencies import payments_a_year, tell_exchanged
+from mortlib.extract.layout import Layout
+from mortlib.extract.words import words_of
+from mortlib.reading.numbers import parse_numbers, parse_rates
+from mortlib.reading.sheets import Column
+from mortlib.reading.text import plain
+from mortlib.settings import HIGHEST_COEFFICIENT
+
+PER_YEAR = {"year": 1, "half-year": 2, "quarter": 4, "month": 12}
+SCALES = {"units": 1.0, "cents": 0.01, "thousands": 1000.0}
+_PERIOD_OF = {
+    "yearly": "year", "year": "year", "half-yearly": "half-year", "quarterly": "quarter", "monthly": "month",
+    "month": "month",
+}  # fmt: skip
+_NO_REVERSION = r"^((non|sans|pas de|no|without) r[ée]versi\pL+|aucune?|sans|n[ée]ant|non?)$"
+_FRACTION = r"^[1-9]/[1-9]$"
+_SET_PERIOD = "Set portfolio.amount_per to year, half-year, quarter, month or instalment."
+
+
+def read_amounts(
+    columns: Columns, frequency: pd.Categorical, layout: Layout, notes: Sequence[str], file: str
+) -> tuple[Array, str, str]:
+    """The yearly amounts, and the period and form in which the file gave them. `notes` are its titles and footnotes."""
+    column, reading = columns.used["amount"], columns.readings["amount"]
+    where = {"file": file, "header": column.header}
+    amounts, scale = read_sums(columns, "amount", layout)
+    if "coefficient" in columns.used:  # for early or late retirement, in a scheme by points
+        amounts = amounts * _coefficients(columns.used["coefficient"], amounts, layout)
+    if reading.naming.kind == "lesser" and "amount" not in layout.columns:
+        doubt(
+            "lesser_amount",
+            "In {file}, the only amount is '{header}', net or as first settled. What is owed may be more.",
+            "Give today's gross amounts, or accept these with portfolio.columns.amount.",
+            **where,
+        )
+    if reading.naming.kind == "points" and not layout.by_points:
+        doubt(
+            "points_without_value",
+            "In {file}, '{header}' counts points, and each is valued at 1 a year.",
+            "Give the value of a point under valuation.points.",
+            **where,
+        )
+    if layout.by_points and reading.naming.kind != "points" and _in_money(columns) and "amount" not in layout.columns:
+        doubt(
+            "points_without_value",
+            "In {file}, '{header}' seems to be money, and is taken as a number of points.",
+            "Set valuation.points.service_value to 1 for pensions, or name the points as portfolio.columns.amount.",
+            **where,
+        )
+    payments = payments_a_year(frequency, layout)
+    period = _period(columns, payments, layout, where)
+    name = "" if _is_our_own(columns) else re.sub(r"\d", "", file)  # in a name, 1000 is no unit
+    _tell_notes([*notes, column.group, name], period, scale, layout, where)
+    times = payments if period == "instalment" else PER_YEAR[period]
+    if period == "instalment":
+        tell_exchanged(columns, payments, amounts * times, layout, file)
+    return amounts * times, period, f"per_{period}" + f", {scale}" * (scale != "units")
+
+
+def _in_money(columns: Columns) -> bool:
+    return bool(columns.readings["amount"].ideas & {"unit", "annuity", "instalment"}) and not re.search(
+        r"(?i)p(oin)?ts", columns.used["amount"].header
+    )
+
+
+def _coefficients(column: Column, amounts: Array, layout: Layout) -> Array:
+    factors = parse_numbers(column, grouped=False) * np.where(column.matches("%")[column.codes], 0.01, 1)
+    if layout.by_points and (absurd := (factors > HIGHEST_COEFFICIENT) | ((factors <= 0) & (amounts > 0))).any():
+        raise InputError(
+            f"{column.cite(absurd)} is not a plausible coefficient. Write it as 0.85 or 85%, or leave it blank."
+        )
+    return np.asarray(np.nan_to_num(factors, nan=1))
+
+
+def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
+    """A column of money in whole units, and the unit that it was in."""
+    said = [scale for scale in SCALES if scale in columns.readings[name].ideas]
+    scale = layout.units.get(name) or (said[0] if said else "units")
+    return parse_numbers(columns.used[name], layout.decimal) * SCALES[scale], scale
+
+
+def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
+    column, unit = columns.used[name], layout.units.get(name)
+    if layout.by_points and "coefficient" in columns.readings[name].ideas and name not in layout.columns:
+        doubt(
+            "guessed_column",
+            "In {file}, '{header}' is taken for a rate. In a scheme by points, it may be a factor on the pension.",
+            "Name it under portfolio.columns, as {field} or as coefficient.",
+            file=column.path.name, header=column.header, field=name,
+        )  # fmt: skip
+    if unit == "amount" and "amount" in columns.used:  # the spouse's annuity, over the same period as the holder's
+        spouse, holder = (parse_numbers(one, layout.decimal) for one in (column, columns.used["amount"]))
+        rates = np.asarray(ratio(spouse, holder))
+        if (rates > 2).any():
+            raise InputError(f"{column.cite(rates > 2)} is over twice the holder's amount. Give both for one period.")
+        return rates, unit
+    if name == "reversion_rate" and "rate" not in words_of(column.header).ideas and not unit and is_yes_or_no(column):
+        if name not in layout.defaults:
+            raise InputError(
+                f"{column.path}: the column '{column.header}' holds what may mean no and yes. Give the rate that yes "
+                "stands for as portfolio.defaults.reversion_rate."
+            )
+        return column.matches(YES)[column.codes] * float(layout.defaults[name]), ""
+    if name == "reversion_rate":
+        texts = pc.if_else(column.matches(_NO_REVERSION), "0", column.texts)
+        if column.matches(_FRACTION).any():
+            texts = pa.array([f"{float(Fraction(t)):%}" if re.match(_FRACTION, t) else t for t in texts.to_pylist()])
+        column = replace(column, texts=texts)
+    return parse_rates(column, RATE_CEILINGS[name], unit, f"portfolio.units.{name}")
+
+
+def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, str]) -> str:
+    column, reading = columns.used["amount"], columns.readings["amount"]
+    said = {period for idea, period in _PERIOD_OF.items() if idea in reading.ideas}
+    unknown = bool(np.isnan(payments).all())
+    if layout.amount_per:
+        if layout.amount_per == "instalment" and unknown:
+            raise InputError(
+                f"{column.path}: portfolio.amount_per is instalment, and no row has a frequency. Name its column with "
+                "portfolio.columns.frequency, or give portfolio.defaults.frequency."
+            )
+        if said and layout.amount_per not in said and "amount" not in layout.columns:
+            doubt(
+                "amount_period",
+                "In {file}, the header '{header}' gives another period than the parameters, which are followed.",
+                "Remove portfolio.amount_per, or confirm it by naming the column under portfolio.columns.amount.",
+                **where,
+            )
+        return layout.amount_per
+    if "weekly" in reading.ideas:
+        raise InputError(f"{column.path}: '{column.header}' is by the week, which is not read. Give yearly amounts.")
+    if len(said) > 1:
+        raise InputError(f"{column.path}: the period of '{column.header}' is not clear. {_SET_PERIOD}")
+    if said:
+        return said.pop()
+    instalment = bool(reading.ideas & {"instalment", "payment"})
+    if instalment and not unknown:
+        # In the plural, the word is also used for a whole year's payments.
+        if (payments > 1).any() and re.search(r"(arrerage|paiement|versement|payment)s", plain(column.header)):
+            doubt("amount_period", "In {file}, '{header}' is taken as one instalment.", _SET_PERIOD, **where)
+        return "instalment"
+    if instalment:
+        doubt(
+            "amount_period",
+            "In {file}, '{header}' looks like one instalment, but no frequency is given. It is taken as yearly.",
+            _SET_PERIOD,
+            **where,
+        )
+    elif set(words_of(column.header).unknown) & {"m", "t", "q", "s"}:
+        doubt(
+            "amount_period",
+            "In {file}, a letter in '{header}' may stand for a month or a quarter. It is taken as yearly.",
+            _SET_PERIOD,
+            **where,
+        )
+    elif (payments > 1).any() and not _is_our_own(columns) and reading.naming.kind != "points":
+        doubt(
+            "amount_period",
+            "In {file}, '{header}' does not say its period, and some annuities are paid several times a year. It is "
+            "taken as yearly: if it is one instalment, the reserve is up to twelve times too low.",
+            _SET_PERIOD,
+            **where,
+        )
+    return "year"
+
+
+def _is_our_own(columns: Columns) -> bool:
+    """Our `amount` is yearly. An "Amount" among another system's headers says no more than "montant" does."""
+    in_our_words = all(
+        plain(columns.used[name].header) == plain(name) for name in ("amount", "birth_date", "start_date")
+    )
+    return in_our_words or columns.used["amount"].header == "amount"
+
+
+def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, where: dict[str, str]) -> None:
+    """A title, a footnote or the file's name may give the unit that the header lacks."""
+    header = words_of(where["header"]).ideas
+    for ideas in (words_of(note).ideas for note in notes):
+        if scale == "units" and "amount" not in layout.units and ideas & {"cents", "thousands"}:
+            doubt(
+                "amount_scale",
+                "In {file}, a title or a note speaks of cents or thousands. '{header}' is taken in whole units.",
+                "Set portfolio.units.amount to units, cents or thousands.",
+                **where,
+            )
+        other = {_PERIOD_OF[idea] for idea in ideas & {"half-yearly", "quarterly", "monthly", "month"}}
+        silent = period == "year" and not layout.amount_per and not header & {"yearly", "year"}
+        if other and silent and ideas & {"amount", "annuity", "instalment", "unit"}:
+            doubt(
+                "amount_period",
+                "In {file}, the name, a title or a note gives a period under a year. '{header}' is taken as yearly.",
+                _SET_PERIOD,
+                **where,
+            )

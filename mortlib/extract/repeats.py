@@ -1,0 +1,61 @@
+"""Rows that repeat another: wholly, or as a later state of the same annuity."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from mortlib.arrays import Array
+from mortlib.doubts import doubt
+from mortlib.extract.columns import Columns
+from mortlib.reading.sheets import Column
+
+_CHANGING = ("amount", "booked_reserve", "status_date")
+
+
+def repeated(columns: Sequence[Column], identifier: Column | None) -> Array:
+    """Rows equal to an earlier one in every column, used or not. Without an identifier, none can be told."""
+    found = np.zeros(len(columns[0].codes), bool)
+    if identifier is not None:
+        rows = np.flatnonzero(_shared(identifier))
+        found[rows] = _compared(columns, rows).duplicated()
+    return found
+
+
+def tell_histories(columns: Columns, identifier: Column, is_open: Array, file: str) -> None:
+    """An export of movements or of payments has a row for each, told apart by a column that is not used."""
+    others = [*columns.ignored, *(column for column, _ in columns.unused)]
+    if not others and "status_date" not in columns.used:
+        return
+    others += [columns.used["status_date"]] if "status_date" in columns.used else []
+    rows = np.flatnonzero(_shared(identifier) & is_open)
+    terms = _compared([column for name, column in columns.used.items() if name not in _CHANGING], rows)
+    annuity = terms.groupby(list(terms)).ngroup()
+    states = _compared(others, rows)
+    differs = states != states.groupby(annuity).transform("first")
+    if (later := differs.any(axis=1).to_numpy()).any():
+        doubt(
+            "repeated_annuities",
+            "In {file}, {count:,|row|rows} {count:|has|have} the identifier, start and terms of another and "
+            "{count:|differs|differ} by {headers}, from row {row}. Each is valued as an annuity of its own: if they "
+            "are states of one, it counts several times.",
+            "If they are separate annuities, set portfolio.successive to false. If not, keep the last row of each, or "
+            "name a column that dates whole extracts as portfolio.columns.extract_date.",
+            file=file,
+            count=int(later.sum()),
+            headers=", ".join(f"'{column.header}'" for column in others if differs[column.letter].any()),
+            row=int(identifier.rows[rows][later][0]),
+        )
+
+
+def _shared(identifier: Column) -> Array:
+    shared = (np.bincount(identifier.codes, minlength=len(identifier.texts)) > 1) & identifier.filled
+    return np.asarray(shared[identifier.codes])
+
+
+def _compared(columns: Sequence[Column], rows: Array) -> pd.DataFrame:
+    """A number for each text of these rows. Trimming may have made two texts of a column equal."""
+    return pd.DataFrame(
+        {c.letter: np.asarray(pc.dictionary_encode(c.texts.take(c.codes[rows])).indices) for c in columns}
+    )

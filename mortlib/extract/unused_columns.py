@@ -1,0 +1,235 @@
+"""Columns that were not used, and look as if they mattered. This needs no knowledge of their headers."""
+
+import re
+
+import numpy as np
+
+from mortlib.arrays import Array
+from mortlib.doubts import doubt
+from mortlib.errors import InputError
+from mortlib.extract.codes import meaning_of
+from mortlib.extract.columns import Columns, says_the_same
+from mortlib.extract.content import (
+    YES,
+    holds_codes,
+    holds_nirs,
+    holds_numbers,
+    holds_written_dates,
+    is_yes_or_no,
+    mostly,
+)
+from mortlib.extract.fields import CODED
+from mortlib.extract.headers import Reading
+from mortlib.extract.layout import Layout
+from mortlib.extract.words import words_of
+from mortlib.reading.numbers import parse_numbers
+from mortlib.reading.sheets import Column, Sheet
+
+_MONEY = {"amount", "instalment", "reserve", "gross", "net", "unit", "cents", "thousands", "other_money", "points"}
+_PLAIN_AMOUNT = {"amount", "annuity", "gross", "unit", "current", "half-yearly", "quarterly", "monthly", "month"}
+_RATES = {"rate", "coefficient", "interest", "loading", "indexation"}
+_TERMS = {
+    "reversion", "frequency", "interval", "timing", "duration", "option", "death", "settlement", "indexation", "phase",
+}  # fmt: skip
+_DESCRIPTIVE = {"address", "age", "name", "forename", "nir", "generation", "product", "scheme"}
+_LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
+_CENTS = re.compile(r"[\d\s]+[.,]\d\d")
+_NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant|nil|level)$"
+_GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
+_GUARANTEED_PAYMENTS = (
+    rf"(annuit\S*|\bans|years?|yrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)|\d ?(ag|c ?& ?l)\b|rvag"
+)
+_GUARANTEE_FIELDS = {"guaranteed_years", "guarantee_end_date"}
+_JOINT = r"r[ée]versible|\bjoint\b|\b(jl|r[ée]v\.?) ?\d|\bj ?& ?s\b|\b(2|deux) t[êe]tes"
+_REVERSIBLE = rf"{_JOINT}|\b(50|60|66|67|70|75|80|100) ?%"
+_OTHER_ROLES = r"temporai?r|orph[ae]|[ée]ducation|invalidit|rentes? (de )?(r[ée]versi?on|conjoint)|\bwidow"
+_TELLING = (
+    rf"{_GUARANTEED}|{_JOINT}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
+    r"|(/ ?|\bpar |\bper )(mois|trim|sem|month|quarter|week)|\b(centimes|cents|keur|[rcl]pi\d?)\b|k€|\bindex[ée]"
+)
+
+
+def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str]:
+    """Raise a doubt for each kind of column that seems to matter. Returns the kind of each, by letter."""
+    coded = [column for name, column in columns.used.items() if name in CODED]
+    kinds: dict[str, str] = {}
+    headers: dict[str, str] = {}
+    for column, reading in columns.unused:
+        if not column.filled.any() or (reading and reading.field in CODED and _repeats(column, coded, reading)):
+            continue
+        kind = _looks_like(column, reading) or ("terms" if _shows_widowed_holders(column, columns) else None)
+        if kind == "guarantee" and _marks_guarantees(column, columns):
+            continue
+        if kind and (kind == "guarantee" or not _restates(column, columns)):
+            kinds[column.letter] = kind
+            headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
+    for column in _labelling(columns):
+        unmeasured = column.matches(_GUARANTEED_PAYMENTS)[column.codes] & ~_with_guarantee(columns)
+        if unmeasured.any() and None not in (layout.columns.get(name, "") for name in _GUARANTEE_FIELDS):
+            headers.setdefault("guarantee", f"'{column.header}'")
+    _tell_labels(sheet, columns, layout)
+
+    way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."
+    for kind, found in headers.items():
+        values = {"file": sheet.name, "headers": found}
+        if kind == "guarantee":
+            doubt(
+                "unvalued_guarantee",
+                "In {file}, {headers} seems to give guaranteed payments. Those that have no length or end in a column "
+                "that is read are not valued, so the reserve is too low.",
+                "Name their whole length as portfolio.columns.guaranteed_years, or their end as guarantee_end_date. If "
+                "it gives something else, list the column under portfolio.ignore.",
+                **values,
+            )
+        elif kind == "dates":
+            doubt("unused_dates", "In {file}, these columns hold dates and are not used: {headers}.", way_out, **values)
+        elif kind == "currencies":
+            doubt(
+                "unused_terms",
+                "In {file}, {headers} gives several currencies, and the amounts are added up as if in one.",
+                "Convert them and list the column under portfolio.ignore, or keep one with scope.include.",
+                **values,
+            )
+        elif kind == "numbers":
+            doubt(
+                "unused_numbers",
+                "In {file}, these columns look like money or rates and are not used: {headers}.",
+                way_out + " Parts of the annuity must be added up in one column.",
+                **values,
+            )
+        else:
+            doubt(
+                "unused_terms",
+                "In {file}, these columns look like a term of the annuity or a status, and are not used: {headers}.",
+                way_out,
+                **values,
+            )
+    return kinds
+
+
+def _labelling(columns: Columns) -> list[Column]:
+    return [columns.used[name] for name in ("role", "product") if name in columns.used]
+
+
+def _tell_labels(sheet: Sheet, columns: Columns, layout: Layout) -> None:
+    """The name of a product or a role may state a term for which the extract has no column."""
+    for column in _labelling(columns):
+        reversible = column.matches(_REVERSIBLE) & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
+        if reversible.any() and "reversion_rate" not in {*columns.used, *layout.columns, *layout.defaults}:
+            doubt(
+                "spouses_without_rate",
+                "In {file}, '{header}' speaks of reversible annuities, and no column gives their rate. No reversion is "
+                "valued.",
+                "Add the rates, under portfolio.columns.reversion_rate, or set that key to null if there is none.",
+                file=sheet.name,
+                header=column.header,
+            )
+
+    product = columns.used.get("product")
+    if product and product.matches(_OTHER_ROLES).any() and "role" not in {*columns.used, *layout.columns}:
+        doubt(
+            "unused_terms",
+            "In {file}, '{header}' names temporary or survivors' annuities, and no column gives the roles. Unless "
+            "other columns show what they are, they are valued as holders' life annuities.",
+            "Name it as portfolio.columns.role and map its labels under portfolio.codes.role, or set that key to null.",
+            file=sheet.name,
+            header=product.header,
+        )
+
+
+def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
+    """A label beside its code; or a second status, whose deaths are read."""
+    if reading.field == "end_reason" and holds_codes(column, "death"):
+        # Short codes are left out: "actif" or 2 need not be a role.
+        roles = {meaning_of(text, "role") for text in column.sample() if len(text) > len("actif")}
+        meanings = {meaning_of(text, "death") for text in column.sample()}
+        return meanings <= {"death", "in_force", ""} and roles <= {"holder", None}
+    return any(says_the_same(column, other) for other in coded if len(other.texts) > 1)
+
+
+def _marks_guarantees(column: Column, columns: Columns) -> bool:
+    """A yes or no, whose every yes has its length or its end in a column that is read."""
+    return is_yes_or_no(column) and not (column.matches(YES)[column.codes] & ~_with_guarantee(columns, "[1-9]")).any()
+
+
+def _with_guarantee(columns: Columns, written: str = r"\d") -> Array:
+    lengths = [columns.used[name] for name in _GUARANTEE_FIELDS & set(columns.used)]
+    return np.asarray(np.any([one.matches(written)[one.codes] for one in lengths], axis=0))
+
+
+def _shows_widowed_holders(column: Column, columns: Columns) -> bool:
+    """A marital status may be all that says that a reversion has lapsed."""
+    rate = columns.used.get("reversion_rate")
+    if rate is None or "spouse_death_date" in columns.used or len(column.texts) > 20:
+        return False
+    widowed = column.matches(r"^(veu(f|ve)|widow(ed|er)?)\b")[column.codes]
+    return bool((widowed & rate.matches("[1-9]")[rate.codes]).any())
+
+
+def _restates(column: Column, columns: Columns) -> bool:
+    """It says, row for row, what the amount, the date of death or the reversion rate says already."""
+    if "amount" in columns.used and words_of(column.header).ideas & {"amount", "annuity", "instalment"}:
+        return _is_the_amount_again(column, columns)
+    if len(column.texts) != 2 or np.bincount(column.codes).min() < 10:
+        return False
+    for name in {"death_date", "reversion_rate"} & set(columns.used):
+        other = columns.used[name]
+        given = other.matches(r"[1-8]")[other.codes]
+        if len(np.unique(given == column.codes)) == 1:
+            return True
+    return False
+
+
+def _is_the_amount_again(column: Column, columns: Columns) -> bool:
+    """Over another period. Where that period changes from row to row, it is news unless the frequency is given."""
+    try:
+        amounts, others = parse_numbers(columns.used["amount"]), parse_numbers(column)
+    except InputError:
+        return False
+    fits = np.isclose(others * np.array([[2], [4], [12], [1]]), amounts, rtol=0.001, atol=0.12, equal_nan=True)
+    if "frequency" in columns.used and words_of(column.header).ideas <= _PLAIN_AMOUNT | {"instalment", "payment"}:
+        return bool(fits.any(axis=0).all() and not fits[-1].all())
+    return bool(fits[:-1].all(axis=1).any() and words_of(column.header).ideas <= _PLAIN_AMOUNT)
+
+
+def _looks_like(column: Column, reading: Reading | None) -> str | None:
+    ideas = words_of(column.header).ideas if column.label else frozenset()
+    nothing = bool((column.matches(_NOTHING) | ~column.filled).all())
+    numeric = holds_numbers(column)
+    if "guarantee" in ideas and "rate" not in ideas:
+        return None if nothing else "guarantee"
+    if holds_nirs(column) or (ideas == {"year"} and len(column.texts) == 1) or ideas == {"year", "birth"}:
+        return None
+    labelled = ideas & _LABELS and "date" not in ideas
+    reference = labelled and (numeric or column.matches(r"^(\d\d-\d\d-\d\d|)$").all())  # or a bank's sort code
+    if ("date" in ideas and not nothing) or (holds_written_dates(column) and not reference):
+        return "dates"
+    if column.matches(r"\d\s*[%€$£]|[€$£]\s*\d").any() or (numeric and ideas & _RATES):
+        return "numbers"  # a rate of 0 is a rate
+    if numeric and (ideas & _MONEY or ("age" not in ideas and mostly(column, _CENTS.fullmatch))):
+        return None if nothing else "numbers"
+    if "currency" in ideas:
+        return "currencies" if column.filled.sum() > 1 else None
+    payment_day = ideas & {"payment", "instalment"} and ideas & {"month", "day"}
+    if (reading and reading.field in CODED) or ((ideas & _TERMS or payment_day) and not nothing):
+        return "terms"
+    # A handful of short codes under a header that says little may be frequencies, timings or statuses.
+    cryptic = 1 < len(column.sample()) <= 12 and not column.matches(r".{4}").any() and not ideas & _DESCRIPTIVE
+    if numeric and not labelled:
+        return None if _is_a_numbering(column) else "numbers"
+    if cryptic and len(column.codes) > 2 * len(column.texts):
+        return "terms"
+    if numeric or (labelled and "code" not in ideas):
+        return None
+    yes_or_no = not nothing and mostly(column, lambda text: meaning_of(text, "death") is not None)
+    terms = any(holds_codes(column, kind, in_words=True) for kind in ("frequency", "timing", "role"))
+    return "terms" if yes_or_no or terms or column.matches(_TELLING).any() else None
+
+
+def _is_a_numbering(column: Column) -> bool:
+    """The numbers of the lines, or identifiers of one length."""
+    sample = column.sample()
+    if len(column.texts) < max(len(column.codes), 10) or not all(re.fullmatch(r"\d{1,20}", text) for text in sample):
+        return False
+    numbers = list(map(int, sample))
+    return max(numbers) - min(numbers) < 2 * len(column.codes) or min(map(len, sample)) == max(map(len, sample)) > 6

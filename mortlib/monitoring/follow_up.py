@@ -1,0 +1,169 @@
+"""New experience against a table that is frozen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortlib.errors import InputError, require_kind
+from mortlib.experience.alerts import alerts
+from mortlib.experience.crude import actual_to_expected, like_with_like, ratios_by_group, without_amounts
+from mortlib.experience.lexis import make_up, pool
+from mortlib.experience.result import Experience
+from mortlib.monitoring.deaths_to_come import deaths_to_come
+from mortlib.portfolio.result import Portfolio
+from mortlib.positioning.recipe import Recipe
+from mortlib.results import Check, Result, check, men_first
+from mortlib.risk.margin import VALIDITY, valid_until
+from mortlib.tables.table import Pair
+from mortlib.valuation.discount import Basis
+from mortlib.valuation.settings import ValuationSettings
+from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EarlierStudy(Result):
+    """What a finished run published of its table and its reserve. `digest` is the SHA-256 of the table's file."""
+
+    title: str
+    years: tuple[int, int]
+    digest: str
+    simulated: bool
+    tables: Pair
+    by_lives: Pair
+    recipes: Mapping[str, Recipe]
+    first_year: int
+    deaths: Mapping[str, float]  # to which each sex was fitted
+    holders_ratio: Mapping[str, float]
+    band_limits: list[float]
+    make_up: pd.DataFrame
+    mean_age: float
+    valuation_date: date
+    valuation: ValuationSettings
+    basis: Basis
+    best_estimate: float
+    margin: float
+    prudent_digest: str
+    is_specimen: bool = False  # `best_estimate` is then no reserve
+
+    def _headline(self) -> str:
+        return f"{self.title}, valued on {self.valuation_date}."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FollowUp(Result):
+    """Deaths are judged against the earlier table by lives, and amounts against the delivered one."""
+
+    experience: Experience
+    earlier: EarlierStudy
+    certified: date | None
+
+    @cached_property
+    def _cells(self) -> pd.DataFrame:
+        cells = like_with_like(self.experience.cells, self.earlier.by_lives, self.earlier.tables)
+        if cells["expected"].isna().all():
+            raise InputError(
+                f"The table starts in {self.earlier.first_year}, and covers none of these years. Change --years."
+            )
+        return cells
+
+    @property
+    def until(self) -> date:
+        return valid_until(self.certified or self.earlier.valuation_date)
+
+    @property
+    def years_left(self) -> float:
+        """Of the table's five, at the end of the years followed."""
+        elapsed = date(self.experience.years[1], 12, 31) - (self.certified or self.earlier.valuation_date)
+        return VALIDITY - elapsed.days / 365.25
+
+    @property
+    def deaths_to_come(self) -> pd.DataFrame:
+        """The deaths expected in each year that the table has left, and the counts that would raise an alert."""
+        experience, earlier, years = self.experience, self.earlier, int(np.ceil(self.years_left - 0.01))
+        return deaths_to_come(experience.spells, experience.years[1], years, earlier.by_lives, earlier.deaths)
+
+    @cached_property
+    def alerts(self) -> pd.DataFrame:
+        """By `measure` and sex: actual over expected, the probability of so few deaths, and the alert's `status`."""
+        deaths, holders = self.earlier.deaths, self.earlier.holders_ratio
+        levels = [alerts(self._cells, deaths, by_amount=False).assign(measure="by_lives")]
+        if self.experience.amounts_trusted:
+            levels.append(alerts(self._cells, deaths, by_amount=True, holders=holders).assign(measure="by_amounts"))
+        return men_first(pd.concat(levels))
+
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """Actual over expected each year, and since the first."""
+        running = men_first(pool(self._cells.dropna(subset="expected"), ["sex", "year"])).groupby("sex").cumsum()
+        yearly = actual_to_expected(self._cells, ["sex", "year"]).assign(
+            cumulative=running["deaths"] / running["expected"]
+        )
+        if self.experience.amounts_trusted:
+            return yearly.assign(cumulative_amount=running["deaths_amount"] / running["expected_amount"])
+        return without_amounts(yearly)
+
+    @property
+    def _dimensions(self) -> list[str]:
+        banded = self.experience.has_bands and self.earlier.band_limits
+        return [*({"product"} & self.experience.fields), *(["band"] if banded else [])]
+
+    @property
+    def by_group(self) -> pd.DataFrame:
+        groups = ratios_by_group(self._cells, ["age_group", *self._dimensions], self.earlier.band_limits)
+        return self.experience.measured(groups)
+
+    @cached_property
+    def make_up(self) -> pd.DataFrame:
+        """Each group's share of the exposure in the last year of the study, and in the last year followed."""
+        earlier = self.earlier.make_up.rename(columns={"share": "earlier_share"})
+        shares = earlier.merge(make_up(self.experience.cells), how="outer").fillna(0)
+        shares = shares[shares["dimension"].isin(["sex", *self._dimensions])]
+        limits = {str(band): str(limit) for band, limit in enumerate([0, *self.earlier.band_limits], 1)}
+        return shares.assign(group=shares["group"].mask(shares["dimension"] == "band", shares["group"].map(limits)))
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        years, left, start = self.experience.years, self.years_left, self.certified or self.earlier.valuation_date
+        figures = {
+            "years": max(left, 0),
+            "year": years[1],
+            "day": start,
+            "until": self.until,
+            "certified": bool(self.certified),
+        }
+        checks = [
+            check("new_experience", {"cases": max(self.earlier.years[1] + 1 - years[0], 0)}),
+            check("time_left", {"years": left}, **figures),
+        ]
+        if len(outside := self._cells[self._cells["expected"].isna()]):
+            checks.append(check("table_covers", exposure=outside["exposure"].sum(), deaths=outside["deaths"].sum()))
+        for measure, rows in self.alerts.groupby("measure", sort=False):
+            ratios = dict(zip(rows["sex"], rows["ratio"]))
+            figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
+            checks.append(check(f"deaths_{measure}", {"p_value": rows["p_value"].min()}, **figures))
+        if not self.experience.amounts_trusted and any(recipe.by_amount for recipe in self.earlier.recipes.values()):
+            checks.append(check("deaths_by_amounts"))
+        drift = np.abs(self.make_up["share"] - self.make_up["earlier_share"]).max()
+        ages = {"before": self.earlier.mean_age, "now": self.experience.mean_age}
+        return [*checks, check("make_up", {"shift": drift}, drift=drift, points=100 * drift, **ages)]
+
+    def _headline(self) -> str:
+        return f"against {self.earlier.title}\n{self.alerts.round(3).to_string(index=False)}"
+
+
+def follow_up(portfolio: Portfolio, earlier: EarlierStudy | None, *, certified: date | None = None) -> FollowUp:
+    """Set a portfolio, read with its new `years`, against an earlier study. Its five years run from `certified`."""
+    if earlier is None:
+        raise InputError(
+            "A follow-up needs the run that made the table. Set previous_run and the new `years` in the parameters, "
+            "or use `mortlib follow-up`."
+        )
+    require_kind(earlier, EarlierStudy, "study.previous")
+    experience = portfolio.experience(amount_bands=earlier.band_limits)
+    if portfolio.quality.years_without_index:  # the dead would weigh too little, and the table seem too heavy
+        experience = replace(experience, amounts_trusted=False)
+    return FollowUp(experience, earlier, certified)

@@ -1,0 +1,1 @@
+"""An invented country, and a portfolio of its annuitants."""

@@ -1,0 +1,250 @@
+"""Reading a run folder, of this release or an earlier one. Only `load` and `portfolio` need its private/ part."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet
+
+from mortlib.errors import InputError
+from mortlib.hashing import sha256
+from mortlib.memo.summary import table_submitted
+from mortlib.monitoring.follow_up import EarlierStudy
+from mortlib.portfolio.grouped_result import GroupedPortfolio
+from mortlib.portfolio.result import Portfolio
+from mortlib.positioning.closure import Span
+from mortlib.positioning.recipe import Recipe
+from mortlib.study.chapters import ancestors
+from mortlib.study.files import read_json
+from mortlib.study.folder import PARAMETERS, files_in, read_manifest
+from mortlib.study.parameters import Resolved, read_resolved
+from mortlib.study.schema import Parameters
+from mortlib.study.summary_file import notes_name
+from mortlib.tables.extend import CompletedTable, complete
+from mortlib.tables.table import MortalityTable, Pair
+from mortlib.tables.write import from_long_form
+from mortlib.valuation.discount import Basis
+from mortlib.valuation.model_points import LATER_TERMS
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """With every digit as it was written."""
+    try:
+        return pd.read_csv(path, engine="pyarrow", keep_default_na=False, na_values=[""])
+    except pd.errors.ParserError:
+        raise InputError(f"{path.name} is not as the run wrote it: a spreadsheet may have saved it again") from None
+
+
+def load(folder: Path, name: str) -> pd.DataFrame:
+    table = pyarrow.parquet.read_table(folder / "private" / f"{name}.parquet", use_threads=False, pre_buffer=False)
+    for place, field in enumerate(table.schema):
+        if pyarrow.types.is_timestamp(field.type):  # Parquet has no unit of seconds
+            table = table.set_column(place, field.name, table[place].cast(pyarrow.timestamp("s"), safe=False))
+    frame, blanks = table.to_pandas(split_blocks=True, self_destruct=True), dict[Any, pd.Series]()
+    for field in [field for field, values in frame.items() if values.dtype.kind in "Mf" and values.isna().all()]:
+        frame[field] = blanks.setdefault(frame[field].dtype, frame[field])  # the absent fields share their memory
+    pyarrow.default_memory_pool().release_unused()
+    return pd.concat([load(folder, "origins"), frame], axis=1) if name == "records" else frame
+
+
+def _table(name: str, basis: Any, rates: pd.DataFrame) -> MortalityTable:
+    return MortalityTable.from_frame(name, basis, rates.pivot(index="age", columns="column", values="q"))
+
+
+class Run:
+    """With `before`, only the chapters that this one waits for: another may still be writing."""
+
+    def __init__(self, folder: Path, before: int | None = None) -> None:
+        self.folder = folder
+        paths = (
+            sorted(folder.glob("results/*_notes.json"))
+            if before is None
+            else [folder / notes_name(number) for number in ancestors(before)]
+        )
+        self.notes: list[dict[str, Any]] = [read_json(path) for path in paths]
+
+    @cached_property
+    def resolved(self) -> Resolved:
+        """As they were used: those of the file, and over them the keys that were set in cells."""
+        changes = {key: value for notes in self.notes for key, value in notes.get("set_in_cells", {}).items()}
+        return read_resolved(self.folder / PARAMETERS, changes)
+
+    @property
+    def params(self) -> Parameters:
+        return self.resolved.parameters
+
+    @cached_property
+    def format(self) -> int:
+        return int(read_json(self.folder / PARAMETERS)["format"])
+
+    @property
+    def submitted(self) -> str:
+        """The name of the table submitted. Until format 5, a scheme by points submitted the prudent one."""
+        params = self.params
+        return table_submitted(params.certification.purpose, by_points=params.by_points and self.format >= 5)
+
+    def portfolio(self, digests: Mapping[Path, str] | None = None) -> Portfolio:
+        """The records as they were cleaned, for a run whose extract may be gone. Its files had these `digests`."""
+        records, params = load(self.folder, "records"), self.params
+        if "rule" not in records:  # the first release kept the rules with the rows set aside
+            rules = pd.read_csv(self.folder / "private" / "set_aside.csv", usecols=["reason"])["reason"]
+            records["rule"] = rules.set_axis(records.index[~records["kept"]])
+            records["unreadable_date"] = records["rule"] == "unreadable_date"
+            records = records.assign(retired=records["role"] == "holder", booked_reserve=np.nan)
+        if "guaranteed_years" not in records:  # formats 1 and 2 valued no guarantee and no day of payment
+            no_day = pd.Series(pd.NaT, records.index, "datetime64[s]")
+            records = records.assign(guaranteed_years=np.nan, guarantee_end_date=no_day)
+            records = records.assign(payments_dated=False, has_coefficient=False)
+        extracted = self.notes[0]["values"].get("extracted")
+        kind = partial(GroupedPortfolio, grouped=load(self.folder, "grouped")) if self.is_specimen else Portfolio
+        portfolio = kind(
+            records=records,
+            funnel=self.published(1, "all_rules"),
+            fields=frozenset(self.recall("fields")),
+            extracted=date.fromisoformat(extracted) if extracted else None,
+            files=self.published(1, "files"),
+            columns=self.published(1, "columns"),
+            codes=self.published(1, "codes") if (self.folder / "results" / "01_codes.csv").exists() else pd.DataFrame(),
+            years=params.years,
+            source=replace(params.source(), digests=digests or {}),
+        )
+        known = self.recall("gross_up")  # the first release did not keep the report dates from which it comes
+        vars(portfolio.quality)["completeness"] = pd.Series(known).rename(int) if known else None
+        return portfolio
+
+    def published(self, chapter: int, name: str) -> pd.DataFrame:
+        return read_csv(self.folder / "results" / f"{chapter:02}_{name}.csv")
+
+    def exhibit(self, name: str, *columns: str) -> pd.DataFrame | None:
+        """A file of results/, if it is there with these columns: an edited chapter or another release may lack it."""
+        path = self.folder / "results" / f"{name}.csv"
+        frame = read_csv(path) if path.exists() else None
+        return frame if frame is not None and set(columns) <= set(frame) else None
+
+    @cached_property
+    def summary(self) -> Any:
+        return read_json(self.folder / "results" / "summary.json")
+
+    @property
+    def conclusion(self) -> str:
+        """The paragraph that opens the memo of a complete run."""
+        return str(self.recall("finding_13" if "follow_up" in self.summary else "finding_10"))
+
+    def notes_of(self, chapter: int) -> Any:
+        return read_json(self.folder / notes_name(chapter))
+
+    @property
+    def is_specimen(self) -> bool:
+        return "grouped" in self.recall("fields")
+
+    @property
+    def stated_reserves(self) -> dict[str, Any]:
+        """Those of the summary; or for grouped data, the values of their specimen."""
+        sections = (notes["summary"].get(name, {}) for notes in self.notes for name in ("reserves", "specimen"))
+        return {name: value for section in sections for name, value in section.items()}
+
+    def recall(self, name: str) -> Any:
+        return {key: value for notes in self.notes for key, value in notes["values"].items()}[name]
+
+    @property
+    def specimen_terms(self) -> tuple[int, float]:
+        """The year and the rate of the specimen annuities, and of the test of the floor."""
+        params = self.params
+        return params.valuation_date.year + 1, params.prudence.rate_of_floor(params.valuation.rate)
+
+    @property
+    def span(self) -> Span:
+        return Span(tuple(self.recall("span")["generations"]), self.recall("span")["first_year"])
+
+    @property
+    def basis(self) -> Basis:
+        values = self.recall("basis")
+        return Basis(values["curve"] and np.array(values["curve"]), values["indexation"])
+
+    def references(self) -> dict[str, dict[str, CompletedTable]]:
+        """By sex and name, completed over all that the table spans."""
+        references: dict[str, dict[str, CompletedTable]] = {"M": {}, "F": {}}
+        bases = list(self.recall("references").items())
+        for (number, sex), rows in self.published(5, "reference_rates").groupby(["reference", "sex"]):
+            name, basis = bases[number]
+            references[sex][name] = complete(name, _table(name, basis[sex], rows), sex, self.span.years)
+        return references
+
+    def current_tables(self) -> Pair:
+        rates = self.published(8, "current_rates")
+        return {
+            sex: replace(_table("current table", basis, rates[rates["sex"] == sex]), later_generations_use_last=later)
+            for sex, (basis, later) in self.recall("current_table").items()
+        }
+
+    def recipes(self) -> dict[str, Recipe]:
+        return {sex: Recipe.from_dict(values) for sex, values in self.recall("recipes").items()}
+
+    def delivered(self, name: str) -> Pair:
+        return from_long_form(read_csv(self.folder / "tables" / f"{name}.csv"))
+
+    def tables_by_lives(self) -> Pair:
+        return from_long_form(self.published(7, "table_by_lives"))
+
+    def model_points(self) -> pd.DataFrame:
+        sexes = pd.CategoricalDtype(["M", "F"])
+        points = self.published(8, "model_points").rename(columns={"forgone": "woolhouse_term"})
+        if "woolhouse_term" not in points:
+            raise InputError("results/08_model_points.csv has lost its column forgone")
+        points = points.assign(**{name: 0.0 for name in LATER_TERMS if name not in points})
+        times = dict.fromkeys(("deferral", "term", *LATER_TERMS), float)
+        return points.astype({"sex": sexes, "spouse_sex": sexes, **times})
+
+    def as_earlier_study(self) -> EarlierStudy:
+        params = self.params
+        return EarlierStudy(
+            title=params.title,
+            years=params.years,
+            digest=sha256(self.folder / "tables" / "best_estimate.csv"),
+            prudent_digest=sha256(self.folder / "tables" / "prudent.csv"),
+            simulated=any(notes["simulated"] for notes in self.notes),
+            tables=self.delivered("best_estimate"),
+            by_lives=self.tables_by_lives(),
+            recipes=self.recipes(),
+            first_year=self.span.first_year,
+            deaths=self.published(7, "fitted_cells").groupby("sex")["deaths"].sum().to_dict(),
+            band_limits=self.recall("band_limits") or [],
+            make_up=pd.DataFrame(self.recall("make_up")),
+            valuation_date=params.valuation_date,
+            valuation=params.valuation,
+            basis=self.basis,
+            is_specimen=self.is_specimen,
+            **{name: self.recall(name) for name in ("holders_ratio", "mean_age", "best_estimate", "margin")},
+        )
+
+
+def altered_files(folder: Path, manifest: Mapping[str, Any]) -> dict[str, str]:
+    """What became of each file that is not as the run wrote it. The private part may be absent."""
+    altered: dict[str, str] = {}
+    for name, digest in manifest["outputs"].items():
+        if (folder / name).is_file():
+            altered |= {} if sha256(folder / name) == digest else {name: "was edited"}
+        elif not name.startswith("private/"):
+            altered[name] = "is missing"
+    for name in sorted(set(files_in(folder)) - set(manifest["outputs"])):
+        if name.startswith(("tables/", "results/")) and name.endswith((".csv", ".json", ".xml")):
+            altered[name] = "was added"
+    return altered
+
+
+def open_finished(folder: Path) -> Run:
+    """A whole study whose tables and results are as it wrote them."""
+    manifest = read_manifest(folder)
+    if manifest is None or not manifest["complete"] or "tables/best_estimate.csv" not in manifest["outputs"]:
+        raise InputError(
+            f"{folder} is not the folder of a complete `mortlib run`. Give the one that made the table, unzipped."
+        )
+    for name, state in altered_files(folder, manifest).items():
+        if name.startswith(("tables/", "results/", PARAMETERS)) and name in manifest["outputs"]:
+            raise InputError(f"In {folder}, {name} {state} since the run. Restore it from a copy.")
+    return Run(folder)
