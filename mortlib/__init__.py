@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from mortlib.experience.whittaker import whittaker
     from mortlib.memo.charts import alternatives_chart, bridge_chart, heat_map, ratio_chart
     from mortlib.monitoring.follow_up import follow_up
-    from mortlib.portfolio.result import Portfolio, read_portfolio
+    from mortlib.portfolio.read import read_portfolio
+    from mortlib.portfolio.result import Portfolio
     from mortlib.positioning.credibility_annex import compare_credibility
     from mortlib.positioning.position import position
     from mortlib.positioning.result import Positioned
@@ -42,7 +43,8 @@ _HOMES = {
     "experience.result": ["Experience"],
     "experience.smoothing": ["Smoothing"],
     "experience.whittaker": ["whittaker"],
-    "portfolio.result": ["Portfolio", "read_portfolio"],
+    "portfolio.read": ["read_portfolio"],
+    "portfolio.result": ["Portfolio"],
     "reference.models_annex": ["compare_models"],
     "reference.models": ["fit_population"],
     "reference.population": ["read_hmd"],

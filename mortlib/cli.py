@@ -20,7 +20,10 @@ from mortlib.doubts import Doubt, gather_doubts
 from mortlib.errors import ChapterError, FitError, InputError, writing_to
 
 if TYPE_CHECKING:
-    from mortlib.portfolio.result import Portfolio
+    import pandas as pd
+
+    from mortlib.portfolio.grouped import GroupedPortfolio
+    from mortlib.portfolio.lives import PortfolioOfLives
     from mortlib.study.parameters import Resolved
     from mortlib.study.schema import Parameters
 
@@ -242,11 +245,10 @@ def value(
     raise typer.Exit(strict and bool(doubts))
 
 
-def _read(params: "Parameters", *, needs_deaths: bool) -> "Portfolio":
-    from mortlib.portfolio.result import Portfolio
+def _read(params: "Parameters", *, needs_deaths: bool) -> "PortfolioOfLives | GroupedPortfolio":
+    from mortlib.portfolio.read import portfolio_from
 
-    source = params.source(needs_deaths=needs_deaths)
-    portfolio = Portfolio.of(source.read(params.years[1]), source, params.years)
+    portfolio = portfolio_from(params.source(needs_deaths=needs_deaths), params.years)
     if lines := portfolio.files["other_lines"].sum():
         tell(f"{lines:,} line(s) ignored: totals, notes or repeated headers.", "yellow")
     return portfolio
@@ -291,29 +293,40 @@ def exposure(
     overrides: Overrides = None,
 ) -> None:
     """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
-    from mortlib.experience.lexis import pool, split
-    from mortlib.portfolio.bad_data import exits_like_deaths, repeated_deaths, tell_signs
-    from mortlib.portfolio.spells import build_spells
-    from mortlib.portfolio.window import tell_window
+    from mortlib.experience.lexis import pool
+    from mortlib.portfolio.grouped import GroupedPortfolio
+    from mortlib.portfolio.window import tell_lacking_deaths
     from mortlib.study.parameters import resolve
 
     source = {"path": list(map(str, portfolio)), "date_order": date_order and date_order.value}
     params = resolve({"portfolio": source, "years": window(years)}, overrides or (), Path.cwd(), "exposure").parameters
     with gather_doubts() as doubts:
-        cleaned = _read(params, needs_deaths=True)
-        if cleaned.is_grouped:
-            cells = cleaned.quality.cells
+        read = _read(params, needs_deaths=True)
+        if isinstance(read, GroupedPortfolio):
+            cells = read.quality.cells
+            tell_lacking_deaths(cells, params.years)
         else:
-            spells = build_spells(cleaned.records, params.years)
-            cells = split(spells, params.years)
-            tell_signs([repeated_deaths(spells), *exits_like_deaths(cleaned, spells, params.years)])
-        tell_window(cleaned, cells, params.years)
-    for rule, rows in cleaned.set_aside.groupby("rule", observed=True)["row"]:
-        tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")
+            cells = _cells_of_lives(read, params.years)
     warn([found for found in doubts if found.name not in ON_MONEY])
     pool(cells, ["sex", "age", "year"])[["sex", "age", "year", "deaths", "exposure"]].to_csv(
         sys.stdout, index=False, float_format="%.12g", lineterminator="\n"
     )
+
+
+def _cells_of_lives(portfolio: "PortfolioOfLives", years: tuple[int, int]) -> "pd.DataFrame":
+    """Tells what is set aside, and the few signs of bad data that bear on deaths and exposure."""
+    from mortlib.experience.lexis import split
+    from mortlib.portfolio.bad_data import exits_like_deaths, repeated_deaths, tell_signs
+    from mortlib.portfolio.spells import build_spells
+    from mortlib.portfolio.window import tell_window
+
+    spells = build_spells(portfolio.records, years)
+    cells = split(spells, years)
+    tell_signs([repeated_deaths(spells), *exits_like_deaths(portfolio, spells, years)])
+    tell_window(portfolio, cells, years)
+    for rule, rows in portfolio.set_aside.groupby("rule", observed=True)["row"]:
+        tell(f"{len(rows):,} row(s) set aside, from row {rows.iloc[0]}: {str(rule).replace('_', ' ')}.", "yellow")
+    return cells
 
 
 @app.command()

@@ -65,11 +65,14 @@ class Result:
         workings = [name for name in vars(self) if name[0] == "_" and hasattr(type(self), name)]
         return {name: value for name, value in vars(self).items() if name not in workings}
 
+    def _title(self) -> str:
+        return type(self).__name__
+
     def _headline(self) -> str:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        lines = [f"{type(self).__name__}: {self._headline()}"]
+        lines = [f"{self._title()}: {self._headline()}"]
         for status in ("fail", "warn"):
             if names := [found.name for found in self.checks if found.status == status]:
                 lines.append(f"Checks that {status}: {', '.join(names)}.")

@@ -22,8 +22,8 @@ from mortlib.valuation.account import STATUSES
 from tests.conftest import ROOT, mortlib, summary_of
 
 LAYERS = [
-    "reading", "tables", "experience", "simulated", "extract", "portfolio", "reference", "valuation", "positioning",
-    "risk", "monitoring", "memo", "study", "audit", "cli",
+    "reading", "tables", "experience", "simulated", "extract", "grouped", "portfolio", "reference", "valuation",
+    "positioning", "risk", "monitoring", "memo", "study", "audit", "cli",
 ]  # fmt: skip
 
 

@@ -46,4 +46,3 @@ class Extract:
     codes: pd.DataFrame  # each code met, its meaning and its count
     layout: Layout = field(default_factory=Layout)
     parts: Sequence[str] = ()  # the names of the files or sheets that were stacked
-    grouped: pd.DataFrame | None = None  # the rows of grouped data, for which `records` are specimens

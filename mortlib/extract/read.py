@@ -1,20 +1,18 @@
 """Read an extract, in one file or sheet or in several, into one frame of records."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt, gather_doubts
+from mortlib.doubts import doubt
 from mortlib.errors import InputError
 from mortlib.extract.columns import assign_columns, is_called, refuse_lacking
 from mortlib.extract.deaths_file import join_deaths, open_deaths
 from mortlib.extract.fields import GROUPED_FIELDS
 from mortlib.extract.file_names import date_in_name
-from mortlib.extract.grouped import is_grouped, read_grouped
-from mortlib.extract.grouped_cells import specimen_sheet
 from mortlib.extract.headers import HeaderWords
 from mortlib.extract.identifiers import without_nirs
 from mortlib.extract.layout import Extract, Layout
@@ -36,7 +34,7 @@ def read_extract(
     last_year: int,
     layout: Layout | None = None,
     keep: Sequence[str] = (),
-    sheets: Sequence[Sheet] = (),
+    sheets: Iterable[Sheet] = (),
     deaths: Sequence[Sheet] = (),
 ) -> Extract:
     """Read and stack extracts, oldest first.
@@ -48,14 +46,8 @@ def read_extract(
     several = len(paths) > 1 or len(layout.sheet) > 1 or bool(layout.deaths)
     parts: list[Extract] = []
     names, unmatched = [], set(layout.ignore)
-    for sheet in (opened := iter(sheets or open_sheets(paths, layout))):
-        if not parts and is_grouped(sheet, layout):
-            return _from_grouped([sheet, *opened], last_year, layout)
-        for name in (name for name in GROUPED_FIELDS if name in layout.columns):
-            raise InputError(
-                f"portfolio.columns.{name} is for grouped data, and {sheet.path} is read as a list of lives. Remove "
-                "that key, or name age, year, deaths and exposure."
-            )
+    for sheet in sheets or open_sheets(paths, layout):
+        _refuse_keys_of_grouped_data(sheet, layout)
         columns = assign_columns(sheet, layout, _ENDINGS if several else (), keep)
         if not several:
             _require_deaths(sheet, frozenset(columns.used), layout)
@@ -75,14 +67,12 @@ def read_extract(
     return replace(extract, records=records.assign(**identifiers))
 
 
-def _from_grouped(sheets: list[Sheet], last_year: int, layout: Layout) -> Extract:
-    grouped = read_grouped(sheets, layout)
-    rows, specimens = grouped.rows, specimen_sheet(grouped.rows, last_year, sheets[0].path)
-    with gather_doubts():  # they would be on specimens
-        records = read_extract([sheets[0].path], last_year, Layout(), sheets=[specimens]).records
-    has = {"amount": "exposure_amount" in rows, "product": rows["product"].any(), "exposure_stated": grouped.stated}
-    fields = {"grouped", "sex", f"{grouped.kind}_exposure", *(name for name, found in has.items() if found)}
-    return Extract(records, frozenset(fields), grouped.files, grouped.recognised, grouped.codes, grouped=rows)
+def _refuse_keys_of_grouped_data(sheet: Sheet, layout: Layout) -> None:
+    if named := [name for name in GROUPED_FIELDS if name in layout.columns]:
+        raise InputError(
+            f"portfolio.columns.{named[0]} is for grouped data, and {sheet.path} is read as a list of lives. Remove "
+            "that key, or name age, year, deaths and exposure."
+        )
 
 
 def _shows_deaths(fields: frozenset[str]) -> bool:

@@ -14,6 +14,7 @@ from mortlib.experience.crude import actual_to_expected, like_with_like, ratios_
 from mortlib.experience.lexis import make_up, pool
 from mortlib.experience.result import Experience
 from mortlib.monitoring.deaths_to_come import deaths_to_come
+from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.recipe import Recipe
 from mortlib.results import Check, Result, check, men_first
@@ -164,6 +165,7 @@ def follow_up(portfolio: Portfolio, earlier: EarlierStudy | None, *, certified: 
         )
     require_kind(earlier, EarlierStudy, "study.previous")
     experience = portfolio.experience(amount_bands=earlier.band_limits)
-    if portfolio.quality.years_without_index:  # the dead would weigh too little, and the table seem too heavy
+    if isinstance(portfolio, PortfolioOfLives) and portfolio.quality.years_without_index:
+        # The dead would weigh too little, and the table seem too heavy.
         experience = replace(experience, amounts_trusted=False)
     return FollowUp(experience, earlier, certified)

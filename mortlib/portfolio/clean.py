@@ -72,11 +72,6 @@ class Cleaned:
     extracted: date | None
 
     @property
-    def is_grouped(self) -> bool:
-        """Whether the file holds deaths and exposure by cell, and no lives."""
-        return "grouped" in self.fields
-
-    @property
     def kept(self) -> pd.DataFrame:
         return self.records[self.records["rule"].isna()]
 

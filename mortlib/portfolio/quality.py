@@ -58,20 +58,7 @@ class Quality(Result):
 
     @property
     def removals(self) -> pd.DataFrame:
-        """From the rows read to those kept: each rule that removed any, with the faults last."""
-        funnel = self.cleaned.funnel
-        rules = funnel[funnel["rows_removed"] > 0]
-        removed = pd.DataFrame(
-            {
-                "rule": rules["rule"].replace("reversion", "survivor_annuity"),
-                "nature": np.where(rules["rule"].isin(FAULTS), "fault", "by_design"),
-                "rows": -rules["rows_removed"],
-                "deaths": -rules["deaths_removed"],
-                "chosen": False,
-            }
-        ).sort_values(["nature", "rows"])
-        ends = funnel[["rows", "deaths"]].iloc[[0, -1]].assign(rule=["extract", "kept"], nature="", chosen=True)
-        return pd.concat([ends[:1], removed, ends[1:]], ignore_index=True)[removed.columns]
+        return removals_in(self.cleaned.funnel)
 
     @property
     def roll_forward(self) -> pd.DataFrame:
@@ -218,7 +205,7 @@ class Quality(Result):
 
     @property
     def _reporting_delay(self) -> Check:
-        known, extracted = self.completeness, self.cleaned.extracted
+        known = self.completeness
         if known is not None:
             limits = {"least": self.settings.minimum_completeness, "grossed_up": self.settings.gross_up}
             limits["lowest"] = LOWEST_GROSSED_UP
@@ -226,10 +213,7 @@ class Quality(Result):
             stake = ELASTICITY * (1 - ratio(deaths.sum(), (deaths / known).sum()))
             figures = {"share": known.min(), **limits}
             return check("reporting_delay", figures, year=known.idxmin(), stake=float(stake), **figures)
-        if extracted:
-            months = (extracted - date(self.years[1], 12, 31)).days / 30.4
-            return check("reporting_delay", {"months": months}, months=months)
-        return check("reporting_delay")
+        return time_to_report(self.cleaned.extracted, self.years)
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -257,3 +241,27 @@ class Quality(Result):
     def _headline(self) -> str:
         kept = self.cleaned.funnel.iloc[-1]
         return f"{kept['people']:,} people and {kept['deaths']:,} deaths in {self.years[0]}-{self.years[1]}."
+
+
+def removals_in(funnel: pd.DataFrame) -> pd.DataFrame:
+    """From the rows read to those kept: each rule that removed any, with the faults last."""
+    rules = funnel[funnel["rows_removed"] > 0]
+    removed = pd.DataFrame(
+        {
+            "rule": rules["rule"].replace("reversion", "survivor_annuity"),
+            "nature": np.where(rules["rule"].isin(FAULTS), "fault", "by_design"),
+            "rows": -rules["rows_removed"],
+            "deaths": -rules["deaths_removed"],
+            "chosen": False,
+        }
+    ).sort_values(["nature", "rows"])
+    ends = funnel[["rows", "deaths"]].iloc[[0, -1]].assign(rule=["extract", "kept"], nature="", chosen=True)
+    return pd.concat([ends[:1], removed, ends[1:]], ignore_index=True)[removed.columns]
+
+
+def time_to_report(extracted: date | None, years: tuple[int, int]) -> Check:
+    """Without report dates, the delay is judged by the months from the end of the window to the extraction."""
+    if extracted:
+        months = (extracted - date(years[1], 12, 31)).days / 30.4
+        return check("reporting_delay", {"months": months}, months=months)
+    return check("reporting_delay")

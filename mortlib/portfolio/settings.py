@@ -10,7 +10,14 @@ from mortlib.extract.fields import CODED, FIELDS, GROUPED_FIELDS, MONEY, RATE_CE
 from mortlib.extract.guaranteed_years import UNITS
 from mortlib.extract.money import SCALES
 from mortlib.portfolio.clean import SWITCHES
-from mortlib.settings import Age, Day, File, Files, Many, Money, Rate, Section, Share, Year, key, one_of
+from mortlib.settings import Age, Day, File, Files, Many, Money, Rate, Section, Share, Year, Years, key, one_of
+
+
+class StudyKeys(Section):
+    """The two keys of the whole study that a portfolio takes."""
+
+    years: Years | None = None
+    seed: int = 1
 
 
 class Defaults(Section):
@@ -30,6 +37,15 @@ class Defaults(Section):
         validation_alias=AliasChoices("reversion_rate", "reversion"),
     )
     loading: Rate | None = key(None, "For rows without a loading.")
+
+
+def _units_of(field: str) -> list[str]:
+    if field in MONEY:
+        return list(SCALES)
+    if field not in RATE_CEILINGS:
+        return list(UNITS)
+    units = ["percent", "fraction", "basis_points"]
+    return [*units, "amount"] if field == "reversion_rate" else units
 
 
 class ExtractSettings(Section):
@@ -87,14 +103,13 @@ class ExtractSettings(Section):
         if bool(self.path) == bool(self.simulate):
             raise ValueError("needs `path`, the extract to read (or else `simulate`, but not both).")
         for name, unit in self.units.items():
-            of_rates = ["percent", "fraction", "basis_points", *["amount"] * (name == "reversion_rate")]
-            known = list(SCALES if name in MONEY else of_rates if name in RATE_CEILINGS else UNITS)
-            if unit not in known:
+            if unit not in (known := _units_of(name)):
                 raise ValueError(f"gives {name} the unit '{unit}', which is not known. {suggestion(unit, known)}")
         for name, codes in self.codes.items():
-            for meaning in set(codes.values()) - set(known := meanings(name)):
+            known = meanings(name)
+            if unknown := [meaning for meaning in codes.values() if meaning not in known]:
                 raise ValueError(
-                    f"maps a code of {name} to '{meaning}', which is not known. {suggestion(meaning, known)}"
+                    f"maps a code of {name} to '{unknown[0]}', which is not known. {suggestion(unknown[0], known)}"
                 )
         return self
 

@@ -1,7 +1,8 @@
-"""An extract and how to read it. The reading depends on the years studied and on the kind of valuation."""
+"""A portfolio's files, and how to read them. That depends on the years studied and on the kind of valuation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,6 +13,8 @@ from mortlib.errors import InputError
 from mortlib.extract.deaths_file import open_deaths
 from mortlib.extract.layout import Extract, Layout
 from mortlib.extract.read import open_sheets, read_extract
+from mortlib.grouped.headers import is_grouped
+from mortlib.grouped.read import GroupedFile, read_grouped
 from mortlib.hashing import sha256
 from mortlib.portfolio.clean import Rules
 from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
@@ -31,6 +34,8 @@ class ValuationTerms(Section):
 
 @dataclass(frozen=True)
 class Source:
+    """The keys by which an extract or grouped data are read, and what is kept of the files to read them again."""
+
     portfolio: ExtractSettings
     scope: ScopeSettings = field(default_factory=ScopeSettings)
     cleaning: CleaningSettings = field(default_factory=CleaningSettings)
@@ -75,16 +80,17 @@ class Source:
         )
 
     def _listed(self) -> list[str]:
+        """The contracts in the file that `scope.contracts` names."""
         grids = read_grids(self.scope.contracts).values() if self.scope.contracts else ()
         return [row[0] for grid in grids for row in grid if row]
 
     def sealed(self) -> "Source":
-        """It holds none of its files, which may be very large, and refuses to read one that has changed."""
+        """A copy that holds the hashes of its files, which may be too large to keep, so as to notice a change."""
         paths = [*self.portfolio.path, *self.portfolio.deaths, *filter(None, [self.scope.contracts])]
         return replace(self, digests={path: sha256(path) for path in paths})
 
     def opened(self) -> "Source":
-        """A simulated extract is written to a file and read like any other."""
+        """A copy that holds the content of its files. A simulated extract is written, and read like any other."""
         with TemporaryDirectory() as folder:
             paths = self.portfolio.path or [Path(folder, "simulated.csv")]
             if self.portfolio.simulate:
@@ -101,8 +107,27 @@ class Source:
                     "Restore it, or run the study again from chapter 1."
                 )
 
-    def read(self, last_year: int) -> Extract:
+    def read(self, last_year: int) -> Extract | GroupedFile:
+        """The files as lives or as grouped data, whichever the first sheet holds."""
+        sheets = self._open()
+        first = next(sheets)
+        if is_grouped(first, self.layout):
+            return read_grouped([first, *sheets], self.layout)
+        sheets = chain(iter([first]), sheets)
+        del first  # a sheet may be very large, and is let go once it is read
+        return self.read_lives(last_year, sheets)
+
+    def read_lives(self, last_year: int, sheets: Iterable[Sheet] = ()) -> Extract:
         keep = [*self.scope.include, *self.scope.exclude, *(["contract"] if self.scope.contracts else [])]
         keep += [name for name in self.factors if name not in keep]
-        sheets = self.sheets or (self.opened().sheets if self.portfolio.simulate else ())
-        return read_extract(self.portfolio.path, last_year, self.layout, keep, sheets, self.deaths)
+        return read_extract(self.portfolio.path, last_year, self.layout, keep, sheets or self._open(), self.deaths)
+
+    def read_grouped(self) -> GroupedFile:
+        return read_grouped(list(self._open()), self.layout)
+
+    def _open(self) -> Iterator[Sheet]:
+        if self.sheets:
+            return iter(self.sheets)
+        if self.portfolio.simulate:
+            return iter(self.opened().sheets)
+        return open_sheets(self.portfolio.path, self.layout)

@@ -1,5 +1,6 @@
 """The years in which an extract records its deaths, against the years that a study asks of it."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -55,6 +56,21 @@ def thin_for_any(cells: pd.DataFrame, years: tuple[int, int]) -> set[int]:
 
 
 def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int]) -> None:
+    """Warn of the years that an extract does not cover well."""
+    last = years[1]
+    tell_lacking_deaths(cells, years, _after_the_last_event(portfolio, deaths_by_year(cells, years)))
+    if portfolio.extracted and portfolio.extracted < date(last, 12, 31):
+        doubt(
+            "window_after_extraction",
+            "The window runs to the end of {last}, past the extraction on {day}. Exposure stops on that day.",
+            "End `years` with the last whole year before portfolio.extraction_date.",
+            last=last,
+            day=portfolio.extracted,
+        )
+
+
+def tell_lacking_deaths(cells: pd.DataFrame, years: tuple[int, int], known_thin: Sequence[int] = ()) -> None:
+    """Warn of too few deaths, in all or in some years. `known_thin` are years found thin on other evidence."""
     by_year, (first, last) = deaths_by_year(cells, years), years
     deaths, expected = int(by_year["deaths"].sum()), float(by_year["weight"].sum())
     way_out = "Check that the extract holds the dead of every year, and narrow `years` to those in which it does."
@@ -71,7 +87,7 @@ def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int])
             first=first,
             last=last,
         )
-    if deaths and (thin := sorted({*thin_for_any(cells, years), *_after_the_last_event(portfolio, by_year)})):
+    if deaths and (thin := sorted({*thin_for_any(cells, years), *known_thin})):
         doubt(
             "thin_years",
             "These years have no deaths, or far too few beside the others, for one sex or both: {years}. The dead may "
@@ -81,19 +97,11 @@ def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int])
         )
     if empty := [str(year) for year in by_year.index[by_year["exposure"] == 0]]:
         doubt("empty_years", "No one is observed in {years}.", "Narrow `years`.", years=", ".join(empty))
-    if portfolio.extracted and portfolio.extracted < date(last, 12, 31) and not portfolio.is_grouped:
-        doubt(
-            "window_after_extraction",
-            "The window runs to the end of {last}, past the extraction on {day}. Exposure stops on that day.",
-            "End `years` with the last whole year before portfolio.extraction_date.",
-            last=last,
-            day=portfolio.extracted,
-        )
 
 
 def _after_the_last_event(portfolio: Cleaned, by_year: pd.DataFrame) -> list[int]:
     """A small book has too few deaths for a test, but its dates all stop when the extract was taken."""
-    if portfolio.extracted or portfolio.is_grouped:
+    if portfolio.extracted:
         return []
     last = last_event(portfolio.records)
     later = by_year[(by_year.index > last.year) & (by_year["weight"] > 0)]
@@ -121,20 +129,19 @@ def every_year(records: pd.DataFrame) -> tuple[int, int]:
     return 1700, date.today().year if pd.isna(last) else last.year
 
 
-def tell_late_valuation(portfolio: Cleaned, living: pd.Series, on: date) -> None:
+def tell_late_valuation(records: pd.DataFrame, extracted: date | None, living: pd.Series, on: date) -> None:
     """Whoever has died since the extraction is valued as alive."""
     way_out = "Value on or before the day of the extract, or give that day as portfolio.extraction_date."
-    if portfolio.extracted:
-        if on > portfolio.extracted:
+    if extracted:
+        if on > extracted:
             doubt(
                 "valuation_after_extraction",
                 "The valuation on {on} follows the extraction on {day}. Whoever died in between is valued as alive.",
                 way_out,
                 on=on,
-                day=portfolio.extracted,
+                day=extracted,
             )
         return
-    records = portfolio.records
     last = records["death_date"][records["death_date"] <= pd.Timestamp(date.today())].max()
     silence = (pd.Timestamp(on) - last) / (365.25 * DAY)
     ages = exact_age(records["birth_date"][living], np.datetime64(on))

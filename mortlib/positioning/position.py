@@ -13,7 +13,7 @@ from mortlib.experience.lexis import pool, split
 from mortlib.experience.result import Experience
 from mortlib.experience.settings import SmoothingSettings
 from mortlib.experience.shocks import portfolio_shocks
-from mortlib.portfolio.result import Portfolio
+from mortlib.portfolio.read import portfolio_from
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.portfolio.source import Source
 from mortlib.positioning.chooser import Chooser
@@ -84,7 +84,7 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
     """The spells of the portfolio that a small one leans on."""
     source = Source(extract, seed=seed + 1)
     with gather_doubts() as doubts:
-        portfolio = Portfolio.of(source.read(years[1]), source, years)
+        portfolio = portfolio_from(source, years)
     if portfolio.is_grouped:
         raise InputError("credibility.companion holds grouped data, and a companion needs its lives. Give an extract.")
     for found in doubts:

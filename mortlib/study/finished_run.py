@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from mortlib.errors import InputError
 from mortlib.hashing import sha256
 from mortlib.memo.summary import table_submitted
 from mortlib.monitoring.follow_up import EarlierStudy
-from mortlib.portfolio.grouped_result import GroupedPortfolio
+from mortlib.portfolio.grouped import GroupedPortfolio
+from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.closure import Span
 from mortlib.positioning.recipe import Recipe
@@ -101,18 +102,21 @@ class Run:
             records = records.assign(guaranteed_years=np.nan, guarantee_end_date=no_day)
             records = records.assign(payments_dated=False, has_coefficient=False)
         extracted = self.notes[0]["values"].get("extracted")
-        kind = partial(GroupedPortfolio, grouped=load(self.folder, "grouped")) if self.is_specimen else Portfolio
-        portfolio = kind(
-            records=records,
-            funnel=self.published(1, "all_rules"),
-            fields=frozenset(self.recall("fields")),
-            extracted=date.fromisoformat(extracted) if extracted else None,
-            files=self.published(1, "files"),
-            columns=self.published(1, "columns"),
-            codes=self.published(1, "codes") if (self.folder / "results" / "01_codes.csv").exists() else pd.DataFrame(),
-            years=params.years,
-            source=replace(params.source(), digests=digests or {}),
-        )
+        has_codes = (self.folder / "results" / "01_codes.csv").exists()
+        recorded: dict[str, Any] = {
+            "records": records,
+            "funnel": self.published(1, "all_rules"),
+            "fields": frozenset(self.recall("fields")),
+            "extracted": date.fromisoformat(extracted) if extracted else None,
+            "files": self.published(1, "files"),
+            "columns": self.published(1, "columns"),
+            "codes": self.published(1, "codes") if has_codes else pd.DataFrame(),
+            "years": params.years,
+            "source": replace(params.source(), digests=digests or {}),
+        }
+        if self.is_specimen:
+            return GroupedPortfolio(**recorded, rows=load(self.folder, "grouped"))
+        portfolio = PortfolioOfLives(**recorded)
         known = self.recall("gross_up")  # the first release did not keep the report dates from which it comes
         vars(portfolio.quality)["completeness"] = pd.Series(known).rename(int) if known else None
         return portfolio

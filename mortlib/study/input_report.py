@@ -14,6 +14,9 @@ from mortlib.errors import InputError
 from mortlib.experience.factors import COLUMN
 from mortlib.experience.result import name_of
 from mortlib.extract.layout import Extract
+from mortlib.grouped.read import GroupedFile
+from mortlib.portfolio.grouped import GroupedPortfolio
+from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import deaths_by_year
 from mortlib.reference.past_table import fit_to_continue
@@ -122,30 +125,60 @@ def _unisex_floor(params: schema.Parameters) -> Iterator[str]:
 
 def _portfolio(params: schema.Parameters) -> Iterator[str]:
     source = params.source()
-    extract = source.read(params.years[1])
-    yield from _columns(extract)
-    portfolio, settings = Portfolio.of(extract, source, params.years), {**params.valuation}
+    read = source.read(params.years[1])
+    yield from _columns(read)
+    if isinstance(read, GroupedFile):
+        yield from _grouped(GroupedPortfolio.of(read, source, params.years), params)
+    else:
+        yield from _lives(read, PortfolioOfLives.of(read, source, params.years), params)
+    yield ""
+
+
+def _lives(extract: Extract, portfolio: PortfolioOfLives, params: schema.Parameters) -> Iterator[str]:
+    valuation = _first_valuation(portfolio, params)
+    yield from _in_force(valuation)
+    yield from _terms(extract, valuation)
+    yield from remarks_on(valuation)
+    yield from _scheme(valuation)
+    for reconciliation in valuation.booked:
+        yield from _booked(reconciliation)
+    portfolio.quality.tell()
+    kept = portfolio.funnel.iloc[-1]
+    yield f"\nExperience: {kept['people']:,} people and {kept['deaths']:,} deaths"
+    yield from _years(portfolio)
+    yield from _faults(portfolio)
+    yield from _factors(portfolio)
+
+
+def _grouped(portfolio: GroupedPortfolio, params: schema.Parameters) -> Iterator[str]:
+    _first_valuation(portfolio, params)  # which refuses the keys that need annuities
+    kind = "initial, less half of the deaths" if "initial_exposure" in portfolio.fields else "central"
+    measure = "by lives and by amounts" if portfolio.quality.amounts_trusted else "by lives"
+    yield f"\nGrouped data, {measure}, by age last birthday. The exposure is {kind}."
+    yield "The study will give specimen annuities, and no reserve."
+    sums = portfolio.quality.cells.groupby("sex")[["deaths", "exposure"]].sum().reindex(["M", "F"], fill_value=0)
+    yield from _grid(
+        [["", *sums], *([name, *map(_number, row)] for name, row in zip(("men", "women"), sums.to_numpy()))]
+    )
+    for step in portfolio.funnel.query("rows_removed > 0").itertuples():
+        yield f"  Set aside, {_words(step.rule)}: {step.rows_removed:,} row(s)."
+    portfolio.quality.tell()
+    yield f"\nExperience: {portfolio.funnel['deaths'].iloc[-1]:,} deaths"
+    yield from _years(portfolio)
+
+
+def _first_valuation(portfolio: Portfolio, params: schema.Parameters) -> Valuation:
+    """On TGH05/TGF05, and without a curve or a current table that cannot be read: those are reported on their own."""
+    settings = {**params.valuation}
     try:
         valuation_basis(params.valuation)
-    except (InputError, OSError):  # reported on its own
+    except (InputError, OSError):
         settings.pop("curve")
         if points := params.valuation.points:
             settings["points"] = points.model_copy(update={"rates": (params.valuation.rate,) * 2})
     if not all(path.is_file() for _, path in input_files(params.valuation.current_table, "table")):
-        settings.pop("current_table")  # likewise
-    valuation = value(portfolio, "TG05", **settings)
-    if portfolio.is_grouped:
-        yield from _grouped(portfolio)
-    else:
-        yield from _in_force(valuation)
-        yield from _terms(extract, valuation)
-        yield from remarks_on(valuation)
-        yield from _scheme(valuation)
-    for reconciliation in valuation.booked:
-        yield from _booked(reconciliation)
-    yield from _experience(portfolio)
-    yield from _factors(portfolio)
-    yield ""
+        settings.pop("current_table")
+    return value(portfolio, "TG05", **settings)
 
 
 def _grid(rows: Sequence[Sequence[str]], texts: int = 1) -> Iterator[str]:
@@ -166,31 +199,19 @@ def _words(key: str) -> str:
     return key.replace("_", " ")
 
 
-def _columns(extract: Extract) -> Iterator[str]:
-    for file in extract.files.to_dict("records"):
+def _columns(read: Extract | GroupedFile) -> Iterator[str]:
+    for file in read.files.to_dict("records"):
         sheet = f", sheet {file['sheet']}" if isinstance(file.get("sheet"), str) else ""
-        skipped = f"; {file['other_lines']:,} line(s) of totals, notes or headers skipped" * bool(file["other_lines"])
+        others = file["other_lines"]
+        skipped = f"; {others:,} line(s) of totals, notes or headers skipped" if others else ""
         yield f"{file['file']}{sheet}: {file['rows']:,} rows{skipped}."
-    rows, met = [], list(extract.codes.itertuples())
-    for column in extract.recognised.itertuples():
+    rows, met = [], list(read.codes.itertuples())
+    for column in read.recognised.itertuples():
         form = ", ".join(_FORMS.get(form, _words(form)) for form in column.form.split(", "))
         codes = [row for row in met if row.field == column.field]
         coded = ", ".join(f"{row.code} = {_words(row.meaning)}" for row in codes[:8] if row.code != row.meaning)
         rows.append([column.header, "->", "not used" if "unused" in column.field else column.field, form or coded])
     yield from _grid(rows, 4)
-
-
-def _grouped(portfolio: Portfolio) -> Iterator[str]:
-    kind = "initial, less half of the deaths" if "initial_exposure" in portfolio.fields else "central"
-    measure = "by lives and by amounts" if portfolio.quality.amounts_trusted else "by lives"
-    yield f"\nGrouped data, {measure}, by age last birthday. The exposure is {kind}."
-    yield "The study will give specimen annuities, and no reserve."
-    sums = portfolio.quality.cells.groupby("sex")[["deaths", "exposure"]].sum().reindex(["M", "F"], fill_value=0)
-    yield from _grid(
-        [["", *sums], *([name, *map(_number, row)] for name, row in zip(("men", "women"), sums.to_numpy()))]
-    )
-    for step in portfolio.funnel.query("rows_removed > 0").itertuples():
-        yield f"  Set aside, {_words(step.rule)}: {step.rows_removed:,} row(s)."
 
 
 def _scheme(valuation: Valuation) -> Iterator[str]:
@@ -206,7 +227,9 @@ def _factors(portfolio: Portfolio) -> Iterator[str]:
     for name in portfolio.source.factors:
         counts = levels[COLUMN + name].value_counts()
         shown = ", ".join(f"{level} {count:,}" for level, count in counts[counts > 0][:6].items())
-        rows.append([name, shown + f", and {len(counts) - 6:,} more" * (len(counts) > 6)])
+        if len(counts) > 6:
+            shown += f", and {len(counts) - 6:,} more"
+        rows.append([name, shown])
     yield from _grid(rows, 2)
 
 
@@ -215,7 +238,8 @@ def _in_force(valuation: Valuation) -> Iterator[str]:
     yield f"\nIn force on {valuation.date}, with a first reserve on TGH05/TGF05"
     rows = [["", "people", "annuities", "yearly total", "mean annuity", "mean age", "reserve"]]
     groups = {"men": book[book["sex"] == "M"], "women": book[book["sex"] == "F"]}
-    groups |= {"sex not given": book[book["sex"].isna()]} if book["sex"].hasnans else {}
+    if book["sex"].hasnans:
+        groups["sex not given"] = book[book["sex"].isna()]
     for name, group in (groups | {"all": book}).items():
         amount, living = group["amount"], group[~group["dead"]]
         figures = [living["person"].nunique(), len(group), amount.sum(), amount.mean()]
@@ -241,7 +265,7 @@ def _terms(extract: Extract, valuation: Valuation) -> Iterator[str]:
     def shares(values: pd.Series, name: Callable[[Any], str]) -> str:
         counts = values.value_counts()
         shown = ", ".join(f"{name(value)} {count:,}" for value, count in counts[:5].items())
-        return shown + f", others {counts[5:].sum():,}" * (len(counts) > 5)
+        return f"{shown}, others {counts[5:].sum():,}" if len(counts) > 5 else shown
 
     def assumed(field: str, key: str) -> str:
         blank = int(extract.records[field][book.index].isna().sum())
@@ -272,14 +296,14 @@ def _terms(extract: Extract, valuation: Valuation) -> Iterator[str]:
     counts |= {"still guaranteed": book["guarantee"] > 0, "of which holder dead": book["dead"]}
     counts |= {"paid pro rata at death": book["pro_rata"] > 0}
     dated = valuation.portfolio.records["payments_dated"][book.index].sum()
-    days = (
-        f"from the first payment for {dated:,}" * bool(dated),
-        f"{valuation.settings.payment_dates} for {len(book) - dated:,}" * bool(dated < len(book)),
-    )
-    rows.append(["days of payment", ", ".join(filter(None, days)), "valuation.payment_dates" * bool(dated < len(book))])
+    undated = len(book) - dated
+    days = [f"from the first payment for {dated:,}"] if dated else []
+    if undated:
+        days.append(f"{valuation.settings.payment_dates} for {undated:,}")
+    rows.append(["days of payment", ", ".join(days), "valuation.payment_dates" if undated else ""])
     rows += [[name, f"{found.sum():,}", ""] for name, found in counts.items() if found.any()]
     yield "\nTerms, in numbers of annuities"
-    yield from _grid([[name, text + f" ({note})" * bool(note)] for name, text, note in rows], 2)
+    yield from _grid([[name, f"{text} ({note})" if note else text] for name, text, note in rows], 2)
 
 
 def _booked(found: Reconciliation) -> Iterator[str]:
@@ -294,18 +318,16 @@ def _booked(found: Reconciliation) -> Iterator[str]:
         yield from _grid([["groups that differ", "rows", "booked", "ours", "ratio"], *rows])
 
 
-def _experience(portfolio: Portfolio) -> Iterator[str]:
-    quality = portfolio.quality
-    quality.tell()
-    by_year = deaths_by_year(quality.cells, quality.years)
-    kept = portfolio.funnel.iloc[-1]
-    people = "" if portfolio.is_grouped else f"{kept['people']:,} people and "
-    yield f"\nExperience: {people}{kept['deaths']:,} deaths"
+def _years(portfolio: Portfolio) -> Iterator[str]:
+    by_year = deaths_by_year(portfolio.quality.cells, portfolio.quality.years)
     rows = [
         [str(row.Index), _number(row.deaths), _number(row.exposure), _number(row.rate, ".2%")]
         for row in by_year.itertuples()
     ]
     yield from _grid([["year", "deaths", "exposure", "crude rate"], *rows])
+
+
+def _faults(portfolio: PortfolioOfLives) -> Iterator[str]:
     if len(aside := portfolio.set_aside[["rule", "row", "amount"]]):
         yield "\nRows set aside from the experience, which the valuation may still take"
         rows = [
@@ -313,5 +335,5 @@ def _experience(portfolio: Portfolio) -> Iterator[str]:
             for rule, group in aside.groupby("rule", observed=True)
         ]
         yield from _grid([["", "rows", "yearly amount", "first row"], *rows])
-    if raised := [_words(sign.sign) for sign in quality.signs.itertuples() if sign.raised]:
+    if raised := [_words(sign.sign) for sign in portfolio.quality.signs.itertuples() if sign.raised]:
         yield f"\nThe memo will point out: {', '.join(raised)}."

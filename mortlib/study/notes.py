@@ -12,7 +12,8 @@ from mortlib.experience.smoothing import Smoothing
 from mortlib.memo.labels import unescaped
 from mortlib.memo.summary import Summary
 from mortlib.monitoring.follow_up import FollowUp
-from mortlib.portfolio.grouped_result import GroupedPortfolio
+from mortlib.portfolio.grouped import GroupedPortfolio
+from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.small_groups import rounded
 from mortlib.positioning.result import Positioned
@@ -102,8 +103,10 @@ class Notes:
     def deposit(self, result: Result, title: str) -> None:
         """Write what the certifier, `verify`, a follow-up and a renewal read of a result."""
         match result:
-            case Portfolio():
-                self._portfolio(result)
+            case PortfolioOfLives():
+                self._lives(result)
+            case GroupedPortfolio():
+                self._grouped(result)
             case Description() if len(result.by_year):
                 self.publish("yearly", result.by_year)
             case Experience():
@@ -135,33 +138,43 @@ class Notes:
             case FollowUp():
                 self._follow_up(result)
 
-    def _portfolio(self, portfolio: Portfolio) -> None:
-        records, quality = portfolio.records, portfolio.quality
-        self.add_files(*self.handover.keep("records", records), *self.handover.keep("spells", quality.spells))
-        if isinstance(portfolio, GroupedPortfolio):
-            self.add_files(*self.handover.keep("grouped", portfolio.grouped))
-        else:
-            traced = records[[*ORIGIN, "sex", "birth_date", "start_date", "end_date", "death_date", "amount", "rule"]]
-            traced = traced.assign(file=pd.Categorical(portfolio.files["file"]).take(records["file"]))
-            self._write_csv("private/set_aside.csv", traced[traced["rule"].notna()].rename(columns={"rule": "reason"}))
-            self._write_csv("private/lives.csv", traced[traced["rule"].isna()].drop(columns="rule"))
-        self.publish("all_rules", portfolio.funnel)
-        known = quality.completeness
-        if known is not None:
+    def _lives(self, portfolio: PortfolioOfLives) -> None:
+        self._keep_records(portfolio)
+        records = portfolio.records
+        traced = records[[*ORIGIN, "sex", "birth_date", "start_date", "end_date", "death_date", "amount", "rule"]]
+        traced = traced.assign(file=pd.Categorical(portfolio.files["file"]).take(records["file"]))
+        self._write_csv("private/set_aside.csv", traced[traced["rule"].notna()].rename(columns={"rule": "reason"}))
+        self._write_csv("private/lives.csv", traced[traced["rule"].isna()].drop(columns="rule"))
+        self._account_for(portfolio)
+        if (known := portfolio.quality.completeness) is not None:
             self.publish("completeness", known.reset_index())
-        gross_up = dict(known) if known is not None and portfolio.source.cleaning.gross_up else None
+            if portfolio.source.cleaning.gross_up:
+                self._note(gross_up=dict(known))
+
+    def _grouped(self, portfolio: GroupedPortfolio) -> None:
+        self._keep_records(portfolio)
+        self.add_files(*self.handover.keep("grouped", portfolio.rows))
+        self._account_for(portfolio, grouped=True)
+
+    def _keep_records(self, portfolio: Portfolio) -> None:
+        self.add_files(*self.handover.keep("records", portfolio.records))
+        self.add_files(*self.handover.keep("spells", portfolio.quality.spells))
+
+    def _account_for(self, portfolio: Portfolio, **in_summary: Any) -> None:
+        funnel = portfolio.funnel
+        self.publish("all_rules", funnel)
         self._note(
             fields=sorted(portfolio.fields),
             yearly_amounts=yearly_amounts(portfolio),
             extracted=portfolio.extracted and str(portfolio.extracted),
-            gross_up=gross_up,
+            gross_up=None,
         )
         self._summarise(
             "portfolio",
-            rows_read=portfolio.funnel["rows"].iloc[0],
-            rows_set_aside=portfolio.funnel["rows_removed"].sum(),
-            **({"grouped": True} if portfolio.is_grouped else {}),
-            lives=portfolio.funnel["people"].iloc[-1],
+            rows_read=funnel["rows"].iloc[0],
+            rows_set_aside=funnel["rows_removed"].sum(),
+            **in_summary,
+            lives=funnel["people"].iloc[-1],
         )
 
     def _count(self, experience: Experience) -> None:

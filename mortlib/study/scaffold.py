@@ -8,8 +8,10 @@ from pathlib import Path
 
 from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError, writing_to
-from mortlib.extract.read import read_extract
+from mortlib.grouped.read import GroupedFile
 from mortlib.portfolio.clean import clean
+from mortlib.portfolio.settings import ExtractSettings
+from mortlib.portfolio.source import Source
 from mortlib.portfolio.window import every_year, propose_window
 from mortlib.settings import matching_files
 from mortlib.study.notebooks import copy_notebooks, packaged_notebooks, shipped
@@ -51,24 +53,24 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
     notes = ["columns: {birth_date: DT_NAIS}   # only for headers that are not recognised"]
     locations = [_location(path, folder) for path in portfolio] or ["extract.csv"]
     if paths := matching_files(list(portfolio)):
-        for path in (path for path in paths if not path.is_file()):
-            raise InputError(f"{path} does not exist. Check the path.")
+        if missing := [path for path in paths if not path.is_file()]:
+            raise InputError(f"{missing[0]} does not exist. Check the path.")
         try:
             with gather_doubts() as doubts:
-                extract = read_extract(paths, year)
-                if extract.grouped is None:
-                    proposed = propose_window(clean(extract, every_year(extract.records)))
+                read = Source(ExtractSettings.model_construct(path=paths)).read(year)
+                if isinstance(read, GroupedFile):
+                    proposed = read.years
                 else:
-                    proposed = int(extract.grouped["year"].min()), int(extract.grouped["year"].max())
+                    proposed = propose_window(clean(read, every_year(read.records)))
         except InputError as error:
             problem = str(error)
             notes = [*problem.splitlines(), *notes]
         else:
-            found = [f"  {row.header} -> {row.field.removesuffix('_dates')}" for row in extract.recognised.itertuples()]
+            found = [f"  {row.header} -> {row.field.removesuffix('_dates')}" for row in read.recognised.itertuples()]
             notes = ["Columns found:", *found, *(f"To settle: {' '.join(str(one).split())}" for one in doubts)]
     years = proposed or (year - 11, year - 2)
     text = _TEMPLATE.format(
-        title="Experience mortality table" + f", {years[0]}-{years[1]}" * bool(proposed),
+        title=f"Experience mortality table, {years[0]}-{years[1]}" if proposed else "Experience mortality table",
         lead="" if proposed else "TO SET, as these do not come from the extract: ",
         path=json.dumps(locations if len(locations) > 1 else locations[0], ensure_ascii=False),
         notes="".join(f"  # {line}\n" for line in notes),

@@ -9,8 +9,8 @@ import pandas as pd
 from mortlib.days import DAY
 from mortlib.doubts import Doubt, doubt, rows_of
 from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
-from mortlib.portfolio.clean import Cleaned
 from mortlib.portfolio.flows import has_ended
+from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import last_event
 from mortlib.valuation.account import UNVALUED
 from mortlib.valuation.book import reversions_unaccounted
@@ -66,7 +66,7 @@ def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
         )
 
 
-def tell_terms(portfolio: Cleaned, book: pd.DataFrame, lines: pd.DataFrame, on: date) -> None:
+def tell_terms(portfolio: Portfolio, book: pd.DataFrame, lines: pd.DataFrame, on: date) -> None:
     """Every doubt on the terms of the annuities in force. `lines` is the account of all the records."""
     records = portfolio.records.assign(amount=lines["amount"])
     book = book[lines["reserve"].notna()[book.index]]
@@ -142,7 +142,7 @@ def _tell_reversions(
     )
 
 
-def _tell_payments(portfolio: Cleaned, rows: pd.DataFrame, book: pd.DataFrame) -> None:
+def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame) -> None:
     for field in (field for field in ("frequency", "timing") if field in portfolio.fields):
         _doubt_on_rows(
             "blank_terms",
@@ -235,7 +235,7 @@ def _tell_guarantees(rows: pd.DataFrame, book: pd.DataFrame) -> None:
 
 
 def _tell_ends(
-    portfolio: Cleaned, records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, on: date
+    portfolio: Portfolio, records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, on: date
 ) -> None:
     deaths = records["death_date"].max()
     known_by = pd.Series([pd.Timestamp(on), deaths, pd.Timestamp(portfolio.extracted or on)]).max()

@@ -10,12 +10,13 @@ import pandas as pd
 from mortlib.arrays import by_parts, inclusive
 from mortlib.days import DAY, as_days, new_year
 from mortlib.errors import require_kind
-from mortlib.experience.lexis import pool
 from mortlib.portfolio import structure as tally
+from mortlib.portfolio.grouped import GroupedPortfolio
 from mortlib.portfolio.result import Portfolio
-from mortlib.results import Check, Result, check, men_first
+from mortlib.results import Check, Result, check
 from mortlib.settings import with_keywords
 from mortlib.valuation.book import indicative_reserves
+from mortlib.valuation.grouped_description import GroupedDescription
 from mortlib.valuation.settings import DescriptionSettings
 from mortlib.verdicts import YOUNGEST_MEAN
 
@@ -45,8 +46,11 @@ class Description(Result):
 
     @property
     def _records(self) -> pd.DataFrame:
-        """With each birth in the middle of its month. The same annuities are valued in chapter 8, with the survivors:
-        exact reserves here could be taken from those, to leave one person's."""
+        """The records, with each birth moved to the middle of its month.
+
+        Chapter 8 values the same annuities with the survivors. If the reserves here were exact, the difference between
+        the two chapters could be one person's reserve.
+        """
         records = self.portfolio.records
         births = records[["birth_date", "spouse_birth_date"]]
         return records.assign(**{name: days.to_numpy("datetime64[M]") + 14 * DAY for name, days in births.items()})
@@ -74,8 +78,10 @@ class Description(Result):
         return self.without_reserve < len(self._view) / 2
 
     def _known(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame without the columns that the extract cannot fill, and with its ages rounded."""
         unknown = ["amount", "weighted"] if "amounts" in self.absent else []
-        unknown += [] if self._has_reserves else ["reserve"]
+        if not self._has_reserves:
+            unknown.append("reserve")
         frame = frame[[name for name in frame if not any(word in name for word in unknown)]]
         # Two exact means, of one group in two years, would give the age of the one person who left it.
         return frame.round({name: 1 for name in frame if "_age" in name})
@@ -110,6 +116,7 @@ class Description(Result):
 
     @cached_property
     def _years(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The structure and the age pyramid of each year."""
         structures, pyramids = [], []
         view = self._view.drop(columns=["holder", "reversion_reserve", "initial", "reserve", "first_seen"])
         records, dimensions = self._records, [name for name in self._dimensions if name != "scheme"]
@@ -139,7 +146,7 @@ class Description(Result):
 
     @property
     def exposure_by_age(self) -> pd.DataFrame:
-        """For grouped data, in place of the pyramid."""
+        """Empty: chapter 2 draws it for grouped data alone, in place of the pyramid."""
         return pd.DataFrame()
 
     @cached_property
@@ -162,48 +169,12 @@ def _in_year(
     return tally.sums_by(present, groups.loc[present.index]), present[tally.FOR_PYRAMID]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GroupedDescription(Description):
-    """Grouped data show who is exposed, and nothing of single annuities: the other frames are empty."""
-
-    @cached_property
-    def structure(self) -> pd.DataFrame:
-        """The exposure and the deaths in each `group` of each `dimension`."""
-        cells, sums = self.portfolio.quality.cells.assign(all="all"), {}
-        cells["lived"] = (cells["age"] + 0.5) * cells["exposure"]
-        for name in ("all", "sex", *({"product"} & self.portfolio.fields)):
-            sums[name] = cells.groupby(name, sort=False)[["exposure", "deaths", "exposure_amount", "lived"]].sum()
-        rows = pd.concat(sums, names=["dimension", "group"])
-        lived, amounts = rows.pop("lived"), rows.pop("exposure_amount")
-        rows = rows.assign(
-            exposure_share=rows["exposure"] / rows["exposure"].iloc[0], exposed_age=lived / rows["exposure"]
-        )
-        if self.portfolio.quality.amounts_trusted:
-            rows = rows.assign(amount_share=amounts / amounts.iloc[0], mean_amount=amounts / rows["exposure"])
-        return rows.reset_index()
-
-    @property
-    def exposure_by_age(self) -> pd.DataFrame:
-        return men_first(pool(self.portfolio.quality.cells, ["sex", "year", "age"]))[["sex", "year", "age", "exposure"]]
-
-    @cached_property
-    def by_year(self) -> pd.DataFrame:
-        return pd.DataFrame(columns=["year", "dimension", "mean_age"])
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        return []
-
-    def _headline(self) -> str:
-        return f"{self.structure['exposure'][0]:,.0f} years of exposure in {self.years[0]}-{self.years[1]}."
-
-    size = amounts = concentration = settlement_pace = pyramid = property(lambda self: pd.DataFrame())
-
-
 @with_keywords(DescriptionSettings)
-def describe(portfolio: Portfolio, **description: Any) -> Description:
+def describe(portfolio: Portfolio, **description: Any) -> Description | GroupedDescription:
     """Describe a portfolio that was read with its `years`."""
     require_kind(portfolio, Portfolio, "read_portfolio()")
     settings, years = DescriptionSettings.from_keywords(description, "description"), portfolio.quality.years
     settings.require(years)
-    return (GroupedDescription if portfolio.is_grouped else Description)(portfolio, years, settings)
+    if isinstance(portfolio, GroupedPortfolio):
+        return GroupedDescription(portfolio, years, settings)
+    return Description(portfolio, years, settings)

@@ -193,9 +193,8 @@ class Valuation(Result):
 
     def _by_dimension(self, annuities: pd.DataFrame, dimensions: list[str]) -> pd.DataFrame:
         annuities = annuities.assign(product=main_groups(self.portfolio.records["product"])[annuities.index])
-        dimensions = [
-            name for name in dimensions if name != "product" or (name in self.portfolio.fields and not self.is_specimen)
-        ]
+        if self.is_specimen or "product" not in self.portfolio.fields:
+            dimensions = [name for name in dimensions if name != "product"]
         groups = by_dimension({name: _beside_regulatory(self._pooled(annuities, name), [name]) for name in dimensions})
         return without_idle_dimensions(groups).rename(columns={"reserve": "best_estimate"})
 
@@ -365,9 +364,9 @@ class Valuation(Result):
             )
             return
         tell_unvalued(self.rows, self.date)
-        tell_late_valuation(
-            self.portfolio, self.portfolio.records.index.isin(self.book.index[~self.book["dead"]]), self.date
-        )
+        records = self.portfolio.records
+        living = records.index.isin(self.book.index[~self.book["dead"]])
+        tell_late_valuation(records, self.portfolio.extracted, living, self.date)
         for assumption in self._assumptions:
             if assumption not in self.accepted:
                 assumption.tell()
@@ -458,8 +457,8 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
     """
     require_kind(portfolio, Portfolio, "read_portfolio()")
     settings = ValuationSettings.from_keywords({**portfolio.source.valuation_keys, **valuation}, "valuation")
-    for key in (key for key in ("points", "booked", "retirement_age") if settings[key] and portfolio.is_grouped):
-        raise InputError(f"valuation.{key} needs the annuities, and these are grouped data. Remove that key.")
+    if portfolio.is_grouped and (keys := [key for key in ("points", "booked", "retirement_age") if settings[key]]):
+        raise InputError(f"valuation.{keys[0]} needs the annuities, and these are grouped data. Remove that key.")
     tables = closed_tables(tables)
     years = portfolio.years or getattr(tables, "years", None)
     on = settings.date or (dt.date(years[1], 12, 31) if years else None)

@@ -5,6 +5,7 @@ from mortlib.memo.wording import (  # noqa: F401
     conclusion,
     data,
     follow_up,
+    grouped_data,
     groups,
     limits,
     observed,

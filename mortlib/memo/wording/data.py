@@ -1,4 +1,6 @@
-"""Chapters 1 and 2: the extract, and the portfolio that it describes."""
+"""Chapters 1 and 2: the extract, and the portfolio that it describes. For grouped data, see `grouped_data.py` too."""
+
+from functools import singledispatch
 
 import pandas as pd
 
@@ -8,18 +10,14 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, sign_found
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, briefed_topic, finding, topic
 from mortlib.portfolio.bad_data import Sign
+from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.valuation.description import Description
 
 
+@singledispatch
 def observed_in(portfolio: Portfolio) -> str:
     kept = portfolio.funnel.iloc[-1]
-    if portfolio.is_grouped:
-        return say(
-            "The study rests on grouped data: {deaths:,|death|deaths} in {exposure:,|year|years} of exposure, observed "
-            "in {years:span}.",
-            deaths=kept["deaths"], exposure=portfolio.quality.cells["exposure"].sum(), years=portfolio.years,
-        )  # fmt: skip
     return say(
         "The study rests on {people:,|person|people} and {deaths:,|death|deaths}, observed in {years:span}.",
         people=kept["people"], deaths=kept["deaths"], years=portfolio.years,
@@ -53,41 +51,11 @@ def origin(portfolio: Portfolio, brief: Brief) -> Sentences:
     if portfolio.extracted:
         yield say("The extract is dated {day}.", day=portfolio.extracted)
     yield say("{tab.columns} shows what each column was taken for.")
-    if portfolio.is_grouped:
-        yield NEW_PARAGRAPH
-        yield from _as_grouped(portfolio)
-
-
-def _as_grouped(portfolio: Portfolio) -> Sentences:
-    yield say("The file holds no lives, but deaths and exposure by sex, age last birthday and calendar year.")
-    if "initial_exposure" in portfolio.fields:
-        yield say(
-            "Its exposure is stated to be initial, with the dead counted to the end of their year. We take off half a "
-            "year for each death, and every exposure in this memo is then central."
-        )
-    elif "exposure_stated" in portfolio.fields:
-        yield say("Its exposure is stated to be central: it is the years really lived.")
-    else:
-        yield say(
-            "It does not say whether its exposure is central or initial. We take it as central: the years really lived."
-        )
-    cells = portfolio.quality.cells
-    if "generation" not in set(portfolio.columns["field"]):
-        yield say("Each age in each year holds two years of birth, and we give half of it to each.")
-    for sex in {"M", "F"} - set(cells["sex"]):
-        yield say("It has no {sex:phrase}, whose table therefore rests on no experience of their own.", sex=sex)
 
 
 @topic
-def amounts(portfolio: Portfolio) -> Sentences:
-    if portfolio.is_grouped:
-        if portfolio.quality.amounts_trusted:
-            yield say(
-                "The amounts of the dead and of those exposed are taken to be as of one date, which we cannot test."
-            )
-        else:
-            yield say("With no usable amounts, the table is fitted by lives.")
-    elif "amount" not in portfolio.fields:
+def amounts(portfolio: PortfolioOfLives) -> Sentences:
+    if "amount" not in portfolio.fields:
         yield say("The extract has no amounts: every annuity counts as 1 a year, and the table is fitted by lives.")
     elif portfolio.quality.amounts_trusted:
         yield from found_by(portfolio, "amounts_share_one_date")
@@ -125,9 +93,9 @@ def rules(portfolio: Portfolio) -> Sentences:
 
 @topic
 def headcounts(portfolio: Portfolio) -> Sentences:
-    if portfolio.is_grouped:
-        return
     years, counts = portfolio.quality.roll_forward, portfolio.quality.headcounts
+    if years.empty:
+        return
     yield say(
         "The number of people observed goes from {opening:,} to {closing:,}, through {entries:,|entry|entries}, "
         "{deaths:,|death|deaths} and {exits:,|other exit|other exits} ({tab.roll_forward}).",
@@ -148,7 +116,7 @@ def headcounts(portfolio: Portfolio) -> Sentences:
         yield from found_by(portfolio, "headcounts")
 
 
-def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
+def _effect_of(sign: Sign, portfolio: PortfolioOfLives) -> Sentences:
     share = float(ratio(sign.count, portfolio.funnel["deaths"].iloc[-1]))
     match sign.name:
         case "block_of_entries" if block := portfolio.quality.block_of_entries:
@@ -178,20 +146,15 @@ def _effect_of(sign: Sign, portfolio: Portfolio) -> Sentences:
 
 
 @topic
-def anomalies(portfolio: Portfolio) -> Sentences:
+def anomalies(portfolio: PortfolioOfLives) -> Sentences:
     check = check_of(portfolio, "signs_of_bad_data")
     raised = check.figures["raised"] if check else []
-    if portfolio.is_grouped:
-        yield say("Cells can show a year that lacks its deaths, but not heaped dates, duplicates or doubtful exits.")
-        for name in ("signs_of_bad_data", "reporting_delay"):
-            yield from found_by(portfolio, name)
-        yield from amounts(portfolio)
-        return
     yield say("We tested for heaped dates, duplicates, doubtful exits and blocks of entries ({tab.signs}).")
     if not raised:
         yield say("None of those tests finds anything.")
     for rank, sign in enumerate(raised):
-        yield from [NEW_PARAGRAPH] * (rank > 0)
+        if rank > 0:
+            yield NEW_PARAGRAPH
         yield sign_found(sign, portfolio.quality.block_of_entries)
         yield from _effect_of(sign, portfolio)
     yield NEW_PARAGRAPH
@@ -205,11 +168,7 @@ def anomalies(portfolio: Portfolio) -> Sentences:
 def _description(description: Description, brief: Brief) -> Sentences:
     sexes = description.structure.query("dimension == 'sex'")
     men = sexes.query("group == 'M'").sum(numeric_only=True)
-    if description.portfolio.is_grouped:
-        yield say("Men make up {exposure_share:.0%} of the exposure.", **men)
-        if "amount_share" in men:
-            yield say("They hold {amount_share:.0%} of the amounts.", **men)
-    elif sexes.empty:  # a few people of one sex are pooled with the other
+    if sexes.empty:  # a few people of one sex are pooled with the other
         pass
     elif men["count_share"] in (0, 1):
         yield say("All the annuitants are {sex:phrase}.", sex="M" if men["count_share"] else "F")
@@ -231,9 +190,6 @@ def contracts(description: Description, brief: Brief) -> Sentences:
 @topic
 def make_up(description: Description) -> Sentences:
     groups = description.structure
-    if description.portfolio.is_grouped:
-        yield say("{tab.structure} shares out the exposure, whose mean age is {exposed_age:.1f}.", **groups.iloc[0])
-        return
     yield say(
         "{tab.structure} describes the {count:,|annuity|annuities} of the study, whether still paid or not.",
         count=description.size["annuities"][0],
@@ -266,8 +222,6 @@ def ageing(description: Description) -> Sentences:
 
 @topic
 def omissions(description: Description) -> Sentences:
-    if description.portfolio.is_grouped:
-        return
     if description.without_reserve:
         yield say(
             "{count:,|annuity has|annuities have} no reserve at entry, for want of an amount or of a rate in "

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from mortlib.experience.result import name_of
-from mortlib.extract.grouped_cells import SPECIMEN_TOTAL
 from mortlib.memo.labels import finding_of, known_groups
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import check_of, found_by, found_in
 from mortlib.memo.wording.choices import discounting
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, aside, compared, finding, topic
 from mortlib.portfolio.small_groups import rounded
+from mortlib.portfolio.specimens import SPECIMEN_TOTAL
 from mortlib.valuation.result import Valuation
 
 LEAP = 0.25  # of the reserve, from one year-end to the next

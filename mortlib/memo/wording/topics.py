@@ -40,6 +40,21 @@ def briefed_topic(remark: Briefed) -> Briefed:
     return remark
 
 
+def topic_for(kind: type) -> Callable[[Briefed], Briefed]:
+    """Gives the topic of the same name other words, for the results of this kind."""
+
+    def register(remark: Briefed) -> Briefed:
+        usual = TOPICS[remark.__name__]
+
+        def either(result: Any, brief: Brief) -> Sentences:
+            return remark(result, brief) if isinstance(result, kind) else usual(result, brief)
+
+        TOPICS[remark.__name__] = either
+        return remark
+
+    return register
+
+
 @singledispatch
 def finding(result: Any, brief: Brief) -> Sentences:
     yield from ()

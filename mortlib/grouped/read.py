@@ -1,4 +1,4 @@
-"""A file of deaths and exposure by sex, age and year, from an insurer that shares no lives."""
+"""Read grouped data, in one file or sheet or in several, into one frame. Impossible figures are refused."""
 
 import re
 from collections.abc import Sequence
@@ -8,34 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mortlib.doubts import doubt
-from mortlib.errors import InputError, suggestion
+from mortlib.errors import InputError
 from mortlib.extract.codes import decode, sex_named_in
-from mortlib.extract.columns import find_column, is_called
+from mortlib.extract.columns import is_called
 from mortlib.extract.layout import Layout
-from mortlib.extract.words import words_of
+from mortlib.grouped.headers import choose_columns
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import Column, Sheet
 from mortlib.reading.text import plain
 
-_DEATHS = r"deaths?|deces|decedes?|morts?|d|d ?xt?|dx t"
-_EXPOSURE = r"expo\w*|e|e ?[cix]t?|e?tr|(person|life) years?|(personnes? annees?|annees? (personnes?|vecues|risque))"
-_MONEY = r"amounts?|montants?|rentes?|annuit\w+|pensions?|pondere\w*|weighted|eur\w*|mt|amt"
-_FILLING = (
-    r"nb|nbre|nombre|number|no|n|count|of|de|des|du|d(?= \w)|l|la|en|par|by|in|to|au|at|risk|risque|observe\w*|actual|"
-    r"reels?|lives|tetes?|central\w*|initial\w*|total\w*|somme|sum|years|annees"
-)
-_HEADERS = {
-    "sex": r"sexe?|genre|gender",
-    "age": r"x|(attained )?age(?!.*(entr|issue|souscri|adhesion|liquidation|retire|start))( .*)?",
-    "year": r"t|(calendar )?year|(an|annee|exercice)( calendaire| civile| observation| inventaire)?|observation year",
-    "generation": r"generation|cohorte?|(year birth|birth year|annee naissance)",
-    "product": r"produit|product",
-    "deaths": _DEATHS,
-    "exposure": _EXPOSURE,
-    "deaths_amount": rf"({_DEATHS})( ({_MONEY}))+|(({_MONEY}) )+({_DEATHS})",
-    "exposure_amount": rf"({_EXPOSURE})( ({_MONEY}))+|(({_MONEY}) )+({_EXPOSURE})",
-}
-_NEEDED = ("age", "year", "deaths", "exposure")
 _KINDS = {"central": r"\b(central\w*|e ?c|(person|life) years?|annees vecues)\b", "initial": r"\b(initial\w*|e ?i)\b"}
 _TOTAL = r"^\W*((sous|sub|grand)[ -]?)?(tota(l|ux)|somme|sum|ensemble|tous|toutes|all|both)\b"
 _OPEN_AGE = r"^(\d+ ?(ans )?(\+|et plus|ou plus|and over|or more)|(>=?|≥) ?\d+)$"
@@ -45,42 +26,37 @@ _LIMITS = {"age": (0, 120), "year": (1700, 2150), "generation": (1580, 2150)}
 
 
 @dataclass(frozen=True)
-class Grouped:
-    """`rows` has a central exposure whatever the `kind` on file, and `open_age` marks a group such as "100+"."""
+class GroupedFile:
+    """Grouped data as they were read. `recognised`, `codes` and `files` are as for an extract.
+
+    `rows` has a central exposure whatever the `kind` on file, and its `open_age` marks a group such as "100+".
+    """
 
     rows: pd.DataFrame
-    kind: str
-    stated: bool  # by the header or the parameters
+    kind: str  # of exposure: "central" or "initial"
+    stated: bool  # whether the header or the parameters give that kind
     recognised: pd.DataFrame
     codes: pd.DataFrame
     files: pd.DataFrame
 
+    @property
+    def years(self) -> tuple[int, int]:
+        return int(self.rows["year"].min()), int(self.rows["year"].max())
 
-def _columns(sheet: Sheet, layout: Layout) -> dict[str, list[Column]]:
-    found: dict[str, list[Column]] = {}
-    named = {name: find_column(sheet.columns, header) for name, header in layout.columns.items() if header}
-    for column in (one for one in sheet.columns if not any(is_called(one, name) for name in layout.ignore)):
-        whole = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.header).replace("€", " eur "))
-        forms = [whole, " ".join(re.sub(rf"\b({_FILLING})\b", " ", whole).split())]
-        given = [name for name, one in named.items() if one is column]
-        read = [name for name, form in _HEADERS.items() if any(re.fullmatch(form, text) for text in forms)]
-        for name in given or [name for name in read if name not in layout.columns][:1]:
-            found.setdefault(name, []).append(column)
-    return found
-
-
-def is_grouped(sheet: Sheet, layout: Layout) -> bool:
-    """It has ages or years, an exposure or deaths by count, and nobody's date of birth."""
-    found = _columns(sheet, layout)
-    side_by_side = "age" in found and any(re.search(r"\bexpo", plain(one.header)) for one in sheet.columns)
-    if "birth_date" in layout.columns or not (len(set(_NEEDED) & set(found)) >= 3 or side_by_side):
-        return False
-    return not any(
-        "birth" in words_of(one.header).ideas and one.matches(r"\d\D\w+\D\d|\d{5}").any() for one in sheet.columns
-    )
+    @property
+    def fields(self) -> frozenset[str]:
+        """What the file holds, in the words that a run records."""
+        fields = {"grouped", "sex", f"{self.kind}_exposure"}
+        if self.stated:
+            fields.add("exposure_stated")
+        if "exposure_amount" in self.rows:
+            fields.add("amount")
+        if self.rows["product"].any():
+            fields.add("product")
+        return frozenset(fields)
 
 
-def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> Grouped:
+def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> GroupedFile:
     parts = [_read_sheet(sheet, layout) for sheet in sheets]
     if len({tuple(part.rows.columns) for part in parts}) > 1 or len({part.kind for part in parts}) > 1:
         raise InputError(
@@ -100,13 +76,13 @@ def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> Grouped:
             count=int(again.sum()), row=int(rows["row"][again].iloc[0]),
         )  # fmt: skip
     recognised = recognised.groupby(["header", "field", "form"], sort=False, as_index=False).sum()
-    return Grouped(
+    return GroupedFile(
         rows.drop(columns="others"), parts[0].kind, all(part.stated for part in parts), recognised, codes, files
     )
 
 
-def _read_sheet(sheet: Sheet, layout: Layout) -> Grouped:
-    used = _choose(sheet, layout)
+def _read_sheet(sheet: Sheet, layout: Layout) -> GroupedFile:
+    used = choose_columns(sheet, layout)
     labels = [used[name] for name in ("sex", "age", "year", "product") if name in used]
     filled = np.sum([column.filled[column.codes] for column in sheet.columns], axis=0)
     other = np.any([column.matches(_TOTAL)[column.codes] for column in labels], axis=0) | (filled == 1)
@@ -115,22 +91,19 @@ def _read_sheet(sheet: Sheet, layout: Layout) -> Grouped:
         raise InputError(f"{sheet.path} has a header but no row of deaths and exposure. Export it again.")
     cells = {name: column.select(is_cell) for name, column in used.items()}
 
-    open_age = cells["age"].matches(_OPEN_AGE)[cells["age"].codes]
-    sex, met = _sex(sheet, cells.get("sex"), layout, len(open_age))
-    rows = pd.DataFrame({"row": cells["age"].rows, "sex": sex, "open_age": open_age})
-    for name in (name for name in _LIMITS if name in cells):
-        rows[name] = _whole_numbers(cells[name], name, open_age & (name == "age"))
-    rows["product"] = np.array(cells["product"].texts.to_pylist())[cells["product"].codes] if "product" in cells else ""
-    for name in (name for name in ("deaths", "exposure", "deaths_amount", "exposure_amount") if name in cells):
-        rows[name] = np.nan_to_num(parse_numbers(cells[name], layout.decimal))
+    sexes, met = _sex(sheet, cells.get("sex"), layout, int(is_cell.sum()))
+    rows = _typed_rows(cells, sexes, layout)
     kind, stated = _kind_of_exposure(sheet, cells["exposure"], layout)
     _require_sound(rows, cells, kind)
     _require_single_ages(rows, cells["age"])
-    for suffix in (suffix for suffix in ("", "_amount") if kind == "initial" and f"exposure{suffix}" in rows):
-        rows[f"exposure{suffix}"] -= rows[f"deaths{suffix}"] / 2  # the dead were counted to the end of their year
+    if kind == "initial":  # the dead were counted to the end of their year
+        rows["exposure"] -= rows["deaths"] / 2
+        if "exposure_amount" in rows:
+            rows["exposure_amount"] -= rows["deaths_amount"] / 2
 
     fields = {column.letter: name for name, column in used.items()}
     others = [column for column in sheet.columns if column.letter not in fields and column.filled.any()]
+    # Two rows that differ in a column which is not used are no repeats of each other.
     rows["others"] = pd.util.hash_pandas_object(
         pd.DataFrame({"": 0} | {one.letter: one.codes for one in others}, range(len(filled))), index=False
     )[is_cell].to_numpy()
@@ -144,7 +117,7 @@ def _read_sheet(sheet: Sheet, layout: Layout) -> Grouped:
         {
             "header": column.header,
             "field": fields[column.letter],
-            "form": f"{kind}_exposure" * fields[column.letter].startswith("exposure"),
+            "form": f"{kind}_exposure" if fields[column.letter].startswith("exposure") else "",
             "blank": int((~column.filled)[column.codes][is_cell].sum()),
         }
         for column in sheet.columns
@@ -152,33 +125,21 @@ def _read_sheet(sheet: Sheet, layout: Layout) -> Grouped:
     )
     lines = {"rows": len(rows), "blank_lines": int((filled == 0).sum()), "other_lines": int(other.sum())}
     codes = pd.DataFrame(met, columns=["field", "code", "meaning", "rows"])
-    return Grouped(
-        rows, kind, stated, recognised, codes, pd.DataFrame([{"file": sheet.path.name, **sheet.form, **lines}])
-    )
+    files = pd.DataFrame([{"file": sheet.path.name, **sheet.form, **lines}])
+    return GroupedFile(rows, kind, stated, recognised, codes, files)
 
 
-def _choose(sheet: Sheet, layout: Layout) -> dict[str, Column]:
-    found, headers = _columns(sheet, layout), [column.header for column in sheet.columns]
-    for name, header in layout.columns.items():
-        if header and name not in found:
-            raise InputError(
-                f"{sheet.path} has no column '{header}', which portfolio.columns.{name} names. "
-                + suggestion(header, headers)
-            )
-    both = ["deaths_amount", "exposure_amount"] if {"deaths_amount", "exposure_amount"} & set(found) else []
-    if lacking := [name for name in (*_NEEDED, *both) if name not in found]:
-        raise InputError(
-            f"{sheet.path} looks like grouped data, and no column is recognised as {', '.join(lacking)}. The columns "
-            f"are: {', '.join(headers[:20])}. Give one row for each sex, age and calendar year, and name any column "
-            f"that is not recognised, as in portfolio.columns: {{{lacking[0]}: YOUR_HEADER}}."
-        )
-    for name, rivals in found.items():
-        if len(rivals) > 1:
-            raise InputError(
-                f"{sheet.path}: the columns '{rivals[0].header}' and '{rivals[1].header}' could each be {name}. Choose "
-                f"one with portfolio.columns.{name}."
-            )
-    return {name: rivals[0] for name, rivals in found.items() if name in _HEADERS}
+def _typed_rows(cells: dict[str, Column], sexes: list[str], layout: Layout) -> pd.DataFrame:
+    open_age = cells["age"].matches(_OPEN_AGE)[cells["age"].codes]
+    rows = pd.DataFrame({"row": cells["age"].rows, "sex": sexes, "open_age": open_age})
+    for name in _LIMITS:
+        if name in cells:
+            rows[name] = _whole_numbers(cells[name], name, open_age & (name == "age"))
+    rows["product"] = np.array(cells["product"].texts.to_pylist())[cells["product"].codes] if "product" in cells else ""
+    for name in ("deaths", "exposure", "deaths_amount", "exposure_amount"):
+        if name in cells:
+            rows[name] = np.nan_to_num(parse_numbers(cells[name], layout.decimal))
+    return rows
 
 
 def _sex(
@@ -234,7 +195,8 @@ def _kind_of_exposure(sheet: Sheet, column: Column, layout: Layout) -> tuple[str
 
 def _require_sound(rows: pd.DataFrame, cells: dict[str, Column], kind: str) -> None:
     faults = [(name, rows[name] < 0, "is negative") for name in cells if name.startswith(("deaths", "exposure"))]
-    deaths, exposure, least = rows["deaths"], rows["exposure"], 0.5 * (kind == "initial")
+    deaths, exposure = rows["deaths"], rows["exposure"]
+    least = 0.5 if kind == "initial" else 0.0  # years of exposure for each death
     blank = ~cells["deaths"].filled[cells["deaths"].codes]
     faults += [
         ("deaths", deaths % 1 != 0, "is no whole number of deaths"),
@@ -271,7 +233,7 @@ def _require_single_ages(rows: pd.DataFrame, column: Column) -> None:
 
 
 def _refuse_totals(rows: pd.DataFrame, column: Column) -> None:
-    """Under any name, one value of a column may mark the sum of the others."""
+    """Refuse a value of the column whose rows hold half of the deaths and exposure: they are totals, by any name."""
     sums = rows[["deaths", "exposure"]].groupby(column.codes).sum()
     halves = sums.index[
         (2 * sums["deaths"] == sums["deaths"].sum())
