@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: study test lint lab benchmarks
+.PHONY: study test lint derived lab benchmarks
 
 study: .venv/installed
 	$(BIN)/mortlib run params/demo.yml
@@ -14,6 +14,11 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+derived: .venv/installed
+	$(BIN)/python -m mortlib.study.notebooks
+	$(BIN)/python -m mortlib.study.manual docs
+	$(BIN)/python -m mortlib.memo.catalogue
 
 lab: .venv/installed
 	$(INSTALL) ".[lab]"

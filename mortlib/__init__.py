@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mortlib.checks import Check
     from mortlib.errors import FitError, InputError, InputWarning
     from mortlib.experience.result import Experience
     from mortlib.experience.smoothing import Smoothing
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from mortlib.reference.models_annex import compare_models
     from mortlib.reference.population import read_hmd
     from mortlib.reference.result import Reference, project_reference
-    from mortlib.results import Check, Choice
+    from mortlib.results import Choice
     from mortlib.risk.groups import compare_groups
     from mortlib.risk.prudent import Prudent
     from mortlib.risk.result import Risk, measure_risk
@@ -37,7 +38,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "errors": ["FitError", "InputError", "InputWarning"],
-    "results": ["Check", "Choice"],
+    "checks": ["Check"],
+    "results": ["Choice"],
     "tables.read": ["read_table"],
     "tables.table": ["MortalityTable"],
     "experience.result": ["Experience"],

@@ -38,11 +38,6 @@ Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the memo, in all three forms.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is a warning.")]
 Extracts = Annotated[list[Path], typer.Argument(metavar="PORTFOLIO...", help="The extract, in one file or several.")]
-# Doubts that do not bear on deaths and exposure.
-ON_MONEY = (
-    "amounts_absent", "amount_period", "amount_scale", "lesser_amount", "absurd_amounts", "points_without_value",
-    "unvalued_guarantee", "guarantee_length", "unused_numbers",
-)  # fmt: skip
 
 
 class DateOrder(StrEnum):
@@ -307,7 +302,7 @@ def exposure(
             tell_lacking_deaths(cells, params.years)
         else:
             cells = _cells_of_lives(read, params.years)
-    warn([found for found in doubts if found.name not in ON_MONEY])
+    warn([found for found in doubts if not found.concern.on_money])
     pool(cells, ["sex", "age", "year"])[["sex", "age", "year", "deaths", "exposure"]].to_csv(
         sys.stdout, index=False, float_format="%.12g", lineterminator="\n"
     )

@@ -11,7 +11,30 @@ from traceback import walk_stack
 from typing import Any
 
 from mortlib.errors import InputWarning
-from mortlib.plurals import in_english
+from mortlib.messages import in_english
+
+INSURER, STUDY_ACTUARY, CERTIFIER = "insurer", "study_actuary", "certifier"  # who must answer an open point
+MATERIAL_AMOUNTS = 0.001  # of the yearly amounts in force: a doubt on less is no open point
+CONCERNS: dict[str, "Concern"] = {}  # by name, as their modules are loaded
+
+
+@dataclass(frozen=True)
+class Concern:
+    """A kind of doubt, declared once beside the code that raises it.
+
+    The terminal gives its `name`, the memo its `title`, and the manual its `meaning`.
+    """
+
+    name: str
+    title: str
+    meaning: str
+    who: str = INSURER
+    weight: int = 0  # out of 100: the heaviest open points come first
+    in_memo: bool = True  # not if a check or a remark says the same there, more fully
+    on_money: bool = False  # it has no bearing on deaths and exposure
+
+    def __post_init__(self) -> None:
+        CONCERNS[self.name] = self
 
 
 @dataclass(frozen=True)
@@ -22,11 +45,16 @@ class Doubt:
     identifier, person's date or folder.
     """
 
-    name: str
+    concern: Concern
     finding: str
     way_out: str
     values: Mapping[str, Any]
-    share: float | None = None  # of the yearly amounts in force that it bears on, if that is known
+    amount: float | None = None  # the yearly amounts that it bears on, if they are all known
+    share: float | None = None  # the same, over those in force
+
+    @property
+    def name(self) -> str:
+        return self.concern.name
 
     @property
     def advice(self) -> str:
@@ -53,8 +81,13 @@ def _outside_mortlib() -> int:
     return 1 + len(list(takewhile(("mortlib", "contextlib", "functools").__contains__, packages)))
 
 
-def doubt(name: str, finding: str, way_out: str, **values: Any) -> None:
-    Doubt(name, finding, way_out, values).tell()
+def doubt(concern: Concern, finding: str, way_out: str, **values: Any) -> None:
+    Doubt(concern, finding, way_out, values).tell()
+
+
+def status_of_doubt(share: float | None) -> str:
+    """It warns, unless the `share` of the amounts that it bears on is known to be immaterial."""
+    return "pass" if share is not None and share <= MATERIAL_AMOUNTS else "warn"
 
 
 def rows_of(records: Any) -> dict[str, int]:

@@ -1,31 +1,17 @@
 """What the result of every step carries: its checks and its choices, as data."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from mortlib.checks import Check, checks_on
 from mortlib.errors import InputError
 from mortlib.settings import Section
-from mortlib.verdicts import verdict
 
 SEXES = ("M", "F")
-
-
-@dataclass(frozen=True)
-class Check:
-    """`status` is "pass", "warn" or "fail", and `figures` what was found. `way_out` is for the study actuary.
-
-    `evidence` holds the few numbers from which the status follows.
-    """
-
-    name: str
-    status: str
-    figures: Mapping[str, Any]
-    way_out: str = ""
-    evidence: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -38,12 +24,6 @@ class Choice:
     by_rule: bool
 
 
-def check(name: str, evidence: Mapping[str, Any] | None = None, /, *, way_out: Any = "", **figures: Any) -> Check:
-    """`way_out` is kept only if the check does not pass."""
-    status = verdict(name, evidence or {})
-    return Check(name, status, figures, way_out if status != "pass" else "", evidence or {})
-
-
 def choice(key: str, value: Any, settings: Section, *, by_rule: bool = False) -> Choice:
     given = key.partition(".")[2] in settings.model_fields_set
     return Choice(key, value, given, by_rule or not given)
@@ -54,7 +34,7 @@ class Result:
 
     @cached_property
     def checks(self) -> list[Check]:
-        return []
+        return checks_on(self)
 
     @cached_property
     def choices(self) -> list[Choice]:

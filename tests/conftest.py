@@ -158,6 +158,10 @@ def hashes(run):
     return {name: sha256(run / name) for name in files_in(run)}
 
 
+def check_of(result, name):
+    return next((check for check in result.checks if check.name == name), None)
+
+
 def summary_of(run):
     return json.loads((run / "results" / "summary.json").read_text(encoding="utf-8"))
 

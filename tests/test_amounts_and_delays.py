@@ -8,12 +8,11 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import mortlib as ml
-from mortlib.memo.wording.checks import check_of
 from mortlib.portfolio.flows import completeness
 from mortlib.study.finished_run import Run
 from mortlib.tables.table import MortalityTable
 from tests.books import COUNTRY, holders, tables_of
-from tests.conftest import data, decimal_to_date
+from tests.conftest import check_of, data, decimal_to_date
 
 YEARS = (2009, 2021)
 INDEX = dict.fromkeys(range(2010, 2022), 0.013)

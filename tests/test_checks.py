@@ -9,11 +9,10 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
+from mortlib.memo.declared import every_check
 from mortlib.memo.language import use_language
 from mortlib.memo.summary import Summary
-from mortlib.memo.terms import TERMS
-from mortlib.memo.wording.checks import check_of, found_in
-from mortlib.memo.wording.thresholds import RULES, threshold_of
+from mortlib.memo.wording.checks import found_in, threshold_of
 from mortlib.simulated.portfolio import YEARS
 from mortlib.simulated.truth import TrueLaw
 from mortlib.study.finished_run import Run
@@ -21,7 +20,7 @@ from mortlib.study.schema import Certification
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.write import long_form
 from tests.books import COUNTRY, holders, tables_of, with_known_groups
-from tests.conftest import ROOT
+from tests.conftest import check_of
 
 
 class Book:
@@ -217,13 +216,9 @@ def require_found_and_worded(result, name):
     assert all(english and english != french for english, french in zip(words["en"], words["fr"]))
 
 
-def test_every_check_of_the_code_has_a_fault_a_name_and_a_threshold():
-    code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "mortlib").rglob("*.py"))
-    names = set(re.findall(r'(?<![\w.])(?:check|_against_deaths|self._floor_check)\(\s*"(\w+)"', code)) | {
-        "deaths_by_lives"
-    }
+def test_every_check_has_a_fault_to_find():
     # The faults of a worked figure are slips in the library, which test_worked_figures.py makes.
-    assert names == {*FAULTS, *FAULTS_OF_A_FOLLOW_UP, "worked_figure"} == set(RULES) and names <= set(TERMS)
+    assert set(every_check()) == {*FAULTS, *FAULTS_OF_A_FOLLOW_UP, "worked_figure"}
 
 
 @pytest.mark.parametrize("name", FAULTS)

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
-from mortlib.memo.wording.checks import check_of
 from mortlib.memo.wording.choices import word_choice
 from mortlib.memo.wording.reference import projected_by
 from mortlib.reference.forecast import forecast
@@ -15,7 +14,7 @@ from mortlib.reference.result import as_reference
 from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.table import MortalityTable, to_mu, to_q
 from tests.books import PLAIN, holders, tables_of
-from tests.conftest import FIXTURES, data, mortlib
+from tests.conftest import FIXTURES, check_of, data, mortlib
 
 OBSERVED = FIXTURES / "cases/tables/observed_rates_ending_2020.csv"
 

@@ -11,11 +11,10 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import mortlib as ml
-from mortlib.experience.alerts import alert_count, alerts
+from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW, alert_count, alerts
 from mortlib.memo.summary import Summary
 from mortlib.simulated.portfolio import YEARS
 from mortlib.study.schema import Certification
-from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 from tests.books import holders, tables_of
 
 

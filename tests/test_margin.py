@@ -6,7 +6,6 @@ import pytest
 from scipy.stats import norm
 
 import mortlib as ml
-from mortlib.memo.wording.checks import check_of
 from mortlib.risk.unisex import Mix, mix_survivors
 from mortlib.simulated.portfolio import YEARS
 from mortlib.tables.read import regulatory_tables
@@ -14,6 +13,7 @@ from mortlib.tables.table import MortalityTable, to_mu, to_q
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import annuity
 from tests.books import COUNTRY, holders, tables_of
+from tests.conftest import check_of
 
 TG05 = regulatory_tables()
 

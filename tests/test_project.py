@@ -15,9 +15,8 @@ from packaging.utils import canonicalize_name
 import mortlib as ml
 from mortlib.memo.catalogue import messages
 from mortlib.memo.language import CATALOGUES
-from mortlib.memo.terms import TERMS
-from mortlib.memo.wording.thresholds import RULES
-from mortlib.study.reference_page import page
+from mortlib.memo.terms import terms
+from mortlib.study.manual import pages
 from mortlib.valuation.account import STATUSES
 from tests.conftest import ROOT, mortlib, summary_of
 
@@ -63,17 +62,13 @@ def test_every_message_has_its_french():
     assert [text for text, translation in french.items() if fields(text) != fields(translation)] == []
 
 
-def doubt_names():
-    code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "mortlib").rglob("*.py"))
-    return set(re.findall(r'doubt(?:_on_rows)?\(\s*"(\w+)"', code))
+def test_every_status_of_a_row_has_its_words():
+    assert set(STATUSES) <= set(terms())
 
 
-def test_every_doubt_and_status_has_its_words():
-    assert len(doubt_names()) > 50 and {*doubt_names(), *STATUSES} <= set(TERMS)
-
-
-def test_the_page_of_parameters_is_current():
-    assert (ROOT / "docs/parameters.md").read_text(encoding="utf-8") == page()
+def test_the_derived_pages_of_the_manual_are_current():
+    for path, page in pages(ROOT / "docs").items():
+        assert path.read_text(encoding="utf-8") == page, "Run `make derived`."
 
 
 def test_links_of_the_manual_lead_somewhere():
@@ -86,11 +81,6 @@ def test_links_of_the_manual_lead_somewhere():
                 path,
                 section,
             )
-
-
-def test_the_page_of_warnings_explains_every_doubt_and_check_and_no_other():
-    rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"))
-    assert set(re.findall(r"\w+", " ".join(rows))) == {*doubt_names(), *RULES}
 
 
 def test_every_dependency_has_a_floor_and_a_tested_version_and_conda_takes_the_same():

@@ -14,7 +14,6 @@ import mortlib as ml
 from benchmarks.oldest_ages import actual_to_expected
 from benchmarks.true_reserve import true_reserve
 from mortlib.experience.shocks import population_shocks, portfolio_shocks, shock_years
-from mortlib.memo.wording.checks import check_of
 from mortlib.positioning.average import Leaning, average, own_share, reference_shares
 from mortlib.positioning.estimate import Sample
 from mortlib.risk.margin import held_out
@@ -22,7 +21,7 @@ from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.table import to_mu
 from tests.books import COUNTRY, LATER, PLAIN, holders, tables_of
-from tests.conftest import data
+from tests.conftest import check_of, data
 
 
 @pytest.fixture(scope="module")

@@ -2,22 +2,23 @@
 
 import math
 from functools import partial
+from inspect import signature
 
 import pytest
 
 import mortlib as ml
+from mortlib.memo.declared import every_check
 from mortlib.memo.language import money, use_currency
 from mortlib.memo.summary import Summary
 from mortlib.memo.wording import conclusion
-from mortlib.memo.wording.checks import check_of, found_in
-from mortlib.memo.wording.thresholds import threshold_of
-from mortlib.results import check
+from mortlib.memo.wording.checks import found_in
+from mortlib.positioning.checks.of_the_fit import Drift
 from mortlib.simulated.portfolio import YEARS
 from mortlib.study.schema import Certification, Parameters
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.write import long_form
-from mortlib.verdicts import RULES, verdict
 from tests.books import holders, tables_of
+from tests.conftest import check_of
 
 
 @pytest.fixture(scope="module")
@@ -60,10 +61,11 @@ def said(topic, summary):
 
 @pytest.mark.parametrize("unknown", [math.nan, None])
 def test_a_check_that_cannot_be_computed_does_not_pass(unknown):
-    for name, rule in RULES.items():
-        arguments = rule.__code__.co_varnames[: rule.__code__.co_argcount]
-        assert verdict(name, dict.fromkeys(arguments, unknown)) != "pass", name
-    found = check("drift", {"p_value": unknown}, p_value=math.nan, slope=math.nan)
+    for kind in every_check().values():
+        arguments = [name for name in signature(kind.verdict).parameters if name != "args"]
+        evidence = dict.fromkeys(["cases"] if arguments == ["evidence"] else arguments, unknown)
+        assert kind.status_on(evidence) != "pass", kind.name
+    found = Drift.judged({"p_value": unknown}, p_value=math.nan, slope=math.nan)
     assert found_in(found) == "The check “drift” cannot be made on these data."
 
 
@@ -104,10 +106,6 @@ def test_the_conclusion_gives_the_share_of_the_trend_whose_risk_is_assumed(portf
     notes = [{"checks": [{"name": "prudence", "status": "warn"}]}]
     text = said(conclusion.margin, Summary(prudent, None, Certification(), notes))
     assert "7% for both sexes" in text and "not measured" not in text
-
-
-def test_the_threshold_on_groups_says_that_amounts_are_exempt():
-    assert "amount" in threshold_of(check("one_table_for_all", {"cases": 0}, below=0.05, material=0.02))
 
 
 def test_a_mutual_may_not_release_what_the_floor_requires(summarise, curve):

@@ -13,7 +13,7 @@ from mortlib.audit.totals import FIGURES, Total, totals_of
 from mortlib.memo.columns import AS_TYPED
 from mortlib.memo.labels import heading, is_known, span_over, term
 from mortlib.memo.language import _, num
-from mortlib.memo.terms import TERMS
+from mortlib.memo.terms import terms
 from mortlib.study.files import write_csv
 from mortlib.study.finished_run import Run, read_csv
 from mortlib.study.folder import DICTIONARY, MANIFEST, files_in
@@ -61,7 +61,7 @@ def _of_column(file: str, column: str) -> str:
 def _codes(column: str, values: pd.Series) -> str:
     """With the memo's words for each, unless they are the same."""
     codes = values.dropna().unique() if pd.api.types.is_string_dtype(values) and column not in AS_TYPED else ()
-    words = {code: term(code) for code in codes if code in TERMS and column != "sex"}
+    words = {code: term(code) for code in codes if code in terms() and column != "sex"}
     named = [f"{code} = {text}" for code, text in words.items() if text.lower() != code.replace("_", " ")]
     return " " + _("Its codes: {codes}.", codes="; ".join(named)) if named else ""
 

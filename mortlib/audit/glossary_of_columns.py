@@ -1,6 +1,6 @@
 """The published columns that have no heading in the memo, or whose heading does not say enough out of its table."""
 
-from mortlib.memo.language import N_
+from mortlib.messages import N_
 
 # A meaning that is one file's own goes under FILE.COLUMN, and one chapter's under its number.
 COLUMNS = {

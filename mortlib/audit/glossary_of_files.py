@@ -1,6 +1,6 @@
 """What each published file holds, but for the exhibits, which have captions; and each key of the summary."""
 
-from mortlib.memo.language import N_
+from mortlib.messages import N_
 
 UNITS = N_(
     "Sums of money are in whole units of the study's currency, and rates and shares are fractions: 0.02 is 2%, even "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortlib.memo.language import N_
+from mortlib.messages import N_
 from mortlib.results import SEXES
 from mortlib.study.finished_run import Run
 

@@ -1,15 +1,40 @@
 """Alert levels of the yearly follow-up: are deaths falling short of a frozen table?"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincc
 
 from mortlib.arrays import ratio
+from mortlib.checks import Check, Limits, status
 from mortlib.experience.lexis import pool
-from mortlib.verdicts import too_few_deaths
+from mortlib.messages import N_
+
+WARN_BELOW, FAIL_BELOW = 0.025, 0.005  # one-sided probabilities of so few deaths under the table
+
+
+class TooFewDeaths(Check):
+    """What the checks that rest on these alerts have in common."""
+
+    limits = Limits(warn_below=WARN_BELOW, fail_below=FAIL_BELOW)
+    threshold = N_(
+        "Too few deaths, for either sex or both, warn at a p-value under {warn_below:.1%} and fail under "
+        "{fail_below:.1%}."
+    )
+
+    @classmethod
+    def of_alerts(cls, alerts: pd.DataFrame, **figures: Any) -> Self:
+        by_sex = dict(zip(alerts["sex"], alerts["ratio"]))
+        both = by_sex.pop("all")
+        return cls.judged({"p_value": alerts["p_value"].min()}, ratio=both, by_sex=by_sex, **figures)
+
+    @classmethod
+    def verdict(cls, p_value: float | None = None) -> str:
+        if p_value is None:  # the test could not be made
+            return "warn"
+        return status(fail=p_value < FAIL_BELOW, warn=p_value < WARN_BELOW)
 
 
 def _widening(expected: Any, fitted_deaths: Any) -> Any:
@@ -45,12 +70,12 @@ def alerts(
     covered = covered.assign(expected_due=covered["expected_amount"] * covered["sex"].map(holders or {}).fillna(1))
     sums = pd.concat([pool(covered, "sex"), pool(covered.assign(sex="all"), "sex")], ignore_index=True)
     behind = sums["sex"].map({**fitted_deaths, "all": sum(fitted_deaths.values())}).fillna(0)
-    suffix = "_amount" * by_amount
+    suffix = "_amount" if by_amount else ""
     actual, expected = sums[f"deaths{suffix}"], sums[f"expected{suffix}"]
     unit = ratio(sums["expected_amount2"], expected) if by_amount else 1.0
     unit = unit * _widening(sums["expected"], behind)
     p = _so_few(actual, sums["expected_due"] if by_amount else expected, unit)
-    status = list(map(too_few_deaths, p))
+    levels = list(map(TooFewDeaths.verdict, p))
     return pd.DataFrame(
-        {"sex": sums["sex"], "deaths": sums["deaths"], "ratio": ratio(actual, expected), "p_value": p, "status": status}
+        {"sex": sums["sex"], "deaths": sums["deaths"], "ratio": ratio(actual, expected), "p_value": p, "status": levels}
     )

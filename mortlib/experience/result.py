@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError, suggestion
 from mortlib.experience.crude import (
     actual_to_expected,
@@ -25,8 +25,6 @@ from mortlib.experience.lexis import KEYS, at_ages, coarsen, gross_up, lowest_am
 from mortlib.experience.settings import ExperienceSettings, SmoothingSettings
 from mortlib.experience.smoothing import Smoothing
 from mortlib.experience.sufficiency import (
-    COCHRAN_SHARE,
-    HISTORY_NEEDED,
     LAST_FITTED_AGE,
     Sufficiency,
     assess_sufficiency,
@@ -34,11 +32,20 @@ from mortlib.experience.sufficiency import (
     full_credibility,
     propose_ages,
 )
-from mortlib.results import SEXES, Check, Choice, Result, check, choice, men_first
+from mortlib.messages import N_
+from mortlib.results import SEXES, Choice, Result, choice, men_first
 from mortlib.settings import with_keywords
 from mortlib.tables.read import as_pair
 
 SQUARE = ["sex", "age", "year"]
+
+TABLE_COVERS = Concern(
+    "table_covers",
+    N_("Extent of the table"),
+    "Part of the experience lies outside the table with which it is compared.",
+    who=STUDY_ACTUARY,
+    in_memo=False,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -242,7 +249,7 @@ class Experience(Result):
         cells = with_expected(self.cells, as_pair(tables))
         if len(outside := cells[cells["expected"].isna()]):
             doubt(
-                "table_covers",
+                TABLE_COVERS,
                 "{exposure:,.0f} years of exposure and {deaths:,} deaths lie outside {table}, and are left out of the "
                 "comparison with it.",
                 "Narrow the years, or extend the table with project_reference(table=...).",
@@ -255,14 +262,6 @@ class Experience(Result):
         """Whittaker-Henderson by age and year."""
         settings = SmoothingSettings.from_keywords(smoothing, "smoothing")
         return Smoothing(self.cells, self.ages, self.years, settings, self.seed)
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        failures = {sex: self._sufficiency[sex].failures if sex in self.ages else ["no_experience"] for sex in SEXES}
-        failures = {sex: names for sex, names in failures.items() if names}
-        figures = {"failures": failures, "deaths": dict(zip(self.totals["sex"], self.totals["deaths"]))}
-        limits = {"deaths_needed": self.deaths_needed, "history": HISTORY_NEEDED, "share": COCHRAN_SHARE}
-        return [check("sufficient_data", {"cases": len(failures)}, **figures, **limits)]
 
     @cached_property
     def choices(self) -> list[Choice]:

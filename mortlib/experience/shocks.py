@@ -1,9 +1,12 @@
 """Find the years from 2020 on whose deaths are in excess, from the deaths and the expected deaths of each year."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
+from mortlib.messages import Message, message
 from mortlib.poisson import unit_deviance
 
 PANDEMIC = (2020, 2021)
@@ -86,3 +89,7 @@ def years_in_question(tests: pd.DataFrame) -> list[int]:
 def is_lasting(tests: pd.DataFrame) -> bool:
     last = tests["year"].tail(LASTING_EXCESS)
     return len(last) == LASTING_EXCESS and bool(last.isin(shock_years(tests)).all())
+
+
+def with_their_weights(years: Mapping[int, float]) -> list[Message]:
+    return [message("{year} ({weight:.0%})", year=year, weight=weight) for year, weight in years.items()]

@@ -14,7 +14,7 @@ from mortlib.experience.lexis import coarsen, pool, squares
 from mortlib.experience.settings import SmoothingSettings
 from mortlib.experience.validation import fit_tests, measures, residuals
 from mortlib.experience.whittaker import Smoothed, whittaker, whittaker_classical
-from mortlib.results import Check, Choice, Result, check, choice, men_first, stack_sexes
+from mortlib.results import Choice, Result, choice, men_first, stack_sexes
 from mortlib.tables.read import as_pair
 
 FEWEST_AGES = 5  # with deaths, for a sex to be smoothed
@@ -151,13 +151,6 @@ class Smoothing(Result):
         margin = np.exp(1.96 * sums["standard_error"] / sums["smoothed"])
         ratios = pd.DataFrame({"over_smoothed": sums["expected"] / sums["smoothed"], "low": 1 / margin, "high": margin})
         return men_first(ratios.reset_index())
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        if not self.fits:
-            return []
-        failed = [sex for sex, fit in self.fits.items() if not fit.converged]
-        return [check("smoothing_converged", {"cases": len(failed)}, sexes=failed)]
 
     @cached_property
     def choices(self) -> list[Choice]:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import bdtr, chdtrc, ndtr, pdtr
 
 from mortlib.arrays import Array, ratio
+from mortlib.messages import Message, message
 from mortlib.poisson import deviance, interval, log_likelihood, unit_deviance
 
 TESTS = ("likelihood_ratio", "chi_square", "smr", "signs", "runs", "wilcoxon")
@@ -139,3 +140,20 @@ def _textbook(statistics: Array, deaths: Array, expected: Array, edf: float) -> 
     positive = int(np.sum(deaths > expected))
     two_sided = 2 * np.array([poisson, bdtr(min(positive, size - positive), size, 0.5), *ndtr(-np.abs(statistics[4:]))])
     return np.concatenate([chdtrc(max(size - edf, 1), statistics[:2]), np.minimum(two_sided, 1)])
+
+
+def tests_found(tests: pd.DataFrame, below: float) -> Message:
+    """Which of each sex's tests reject the fit, at a p-value `below` that level."""
+    made = tests.dropna(subset="p_value")
+    if made.empty:
+        return message("The cells are too few for any test of fit.")
+    if rejected := made[made["p_value"] < below].groupby("sex")["test"].agg(list).to_dict():
+        return message(
+            "At the {level:.0%} level, the fit is rejected by these tests: {tests:phrase}.", tests=rejected, level=below
+        )
+    return message(
+        "None of the {count:,} tests of fit rejects it at the {level:.0%} level: the lowest p-value is {p:p_value}.",
+        count=len(made),
+        p=made["p_value"].min(),
+        level=below,
+    )

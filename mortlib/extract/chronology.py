@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.centuries import settle_centuries
 from mortlib.extract.codes import MAX_UNREADABLE
 from mortlib.extract.fields import DATES
 from mortlib.extract.layout import Layout
+from mortlib.messages import N_
 from mortlib.reading.dates import Dates, half_swapped, parse_dates, swap_back, with_middle_days
 from mortlib.reading.sheets import Column
 
@@ -22,6 +23,20 @@ _ENDINGS = ("end_date", "death_date", "spouse_death_date", "reversion_end_date",
 # Day zero of spreadsheets and databases, then that of SAS and of Unix.
 _OLD_ZEROS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[s]")
 _LATE_ZEROS = np.array(["1904-01-01", "1960-01-01", "1970-01-01"], "datetime64[s]")
+
+DATE_ORIGIN = Concern(
+    "date_origin",
+    N_("Origin of the dates"),
+    "The dates are numbers of days, too small to be Excel's, and are counted from 1960.",
+)
+SWAPPED_DATES = Concern(
+    "swapped_dates",
+    N_("Day and month exchanged"),
+    "A spreadsheet seems to have exchanged the day and the month in some dates.",
+)
+PARTIAL_DATES = Concern(
+    "partial_dates", N_("Incomplete dates"), "A column gives only years or months, and the middle of each is taken."
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,7 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
     if layout.date_origin is None and _counted_from_1960(parsed, last_year):
         parsed = parse_dates(dated, layout.date_order, origin := "sas")
         doubt(
-            "date_origin",
+            DATE_ORIGIN,
             "In {file}, dates are numbers of days, too small to be Excel's. They are counted from 1960, as SAS does.",
             "Set portfolio.date_origin to sas, to unix (from 1970, as R does) or to excel. If one of {headers} holds "
             "no dates, list it under portfolio.ignore.",
@@ -56,7 +71,7 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
     values = settle_centuries(parsed, dated, last_year)
     for name in (name for name in values if name not in layout.columns and _all_in_early_january(values[name])):
         doubt(
-            "swapped_dates",
+            SWAPPED_DATES,
             "In {file}, the dates of '{header}' all fall from 1 to 12 January. They may be firsts of the month, with "
             "day and month exchanged. They are read as they stand.",
             "Export them again, or accept them by naming the column under portfolio.columns.{field}.",
@@ -85,7 +100,7 @@ def _mended(dated: dict[str, Column], layout: Layout, file: str) -> dict[str, Co
         dated = {name: swap_back(column) for name, column in dated.items()}
     elif layout.swapped_dates is None and (swapped := half_swapped(dated)):
         doubt(
-            "swapped_dates",
+            SWAPPED_DATES,
             "In {file}, {count:,} dates are true dates and all fall on days 1 to 12, while the others are text. A "
             "spreadsheet has probably exchanged their day and month. They are read as they stand.",
             "Export the file again, or set portfolio.swapped_dates to true to exchange them back (false if they are "
@@ -99,7 +114,7 @@ def _mended(dated: dict[str, Column], layout: Layout, file: str) -> dict[str, Co
         dated[name], count = with_middle_days(dated[name], years=name in _BIRTHS)
         if count and name not in layout.columns:
             doubt(
-                "partial_dates",
+                PARTIAL_DATES,
                 "In {file}, '{header}' gives {count:,|date|dates} by year or month only. The middle of it is taken: 1 "
                 "July, or the 15th.",
                 "Give whole dates, or accept this by naming the column under portfolio.columns.{field}.",

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError, suggestion
 from mortlib.extract.codes import key
 from mortlib.extract.content import bears_out
@@ -18,10 +18,17 @@ from mortlib.extract.fields import CODED, DATES, TEXTS, Naming
 from mortlib.extract.headers import DATE_PARTS, Reading, understand
 from mortlib.extract.layout import Layout
 from mortlib.extract.words import words_of
+from mortlib.messages import N_
 from mortlib.reading.sheets import Column, Sheet, quotable
 
 _TOTAL = r"^\W*((sous|sub|grand)[ -]?)?(tota(l|ux)|somme|sum\b|nombre|count\b|moyenne|average)"
 _PERIODS = {"yearly", "half-yearly", "quarterly", "monthly", "year", "month"}
+
+GUESSED_COLUMN = Concern(
+    "guessed_column",
+    N_("Column taken on a guess"),
+    "A header was only partly understood, and the column is used all the same.",
+)
 
 
 @dataclass(frozen=True)
@@ -108,7 +115,7 @@ def tell_guesses(sheet: Sheet, columns: Columns) -> None:
     for name, reading in columns.readings.items():
         if reading.guessed:
             doubt(
-                "guessed_column",
+                GUESSED_COLUMN,
                 "In {file}, the column '{header}' is taken for {field}, though its header is not fully understood.",
                 "If that is right, say so with portfolio.columns.{field}; if not, list it under portfolio.ignore.",
                 file=sheet.name,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.chronology import read_dates
 from mortlib.extract.codes import decode
@@ -17,12 +17,25 @@ from mortlib.extract.layout import Extract, Layout
 from mortlib.extract.records import describe_columns, read_identifiers
 from mortlib.extract.unused_columns import tell_unused
 from mortlib.extract.words import words_of
+from mortlib.messages import N_
 from mortlib.reading.sheets import Column, Sheet, read_sheets
 
 _DATES = ("death_date", "report_date", "birth_date")
 _A_DATE = {"date", "event", "end", "status"}
 _A_SPOUSE = r"conjoint|\bcjt\b|[ée]pou(x|se)|co.?renti|r[ée]versataire|spouse|partner|dependant|t[êe]te 2|second life"
 _READ = ("id", "nir", "contract", "scheme", "sex", "end_reason", *_DATES)
+
+DEATHS_UNMATCHED = Concern(
+    "deaths_unmatched", N_("Deaths without a record"), "A death of the separate list matches no record of the extract."
+)
+DEATHS_SHARED = Concern(
+    "deaths_shared",
+    N_("Deaths under a shared identifier"),
+    "A death of the separate list has an identifier that several lives share.",
+)
+DEATHS_DISAGREE = Concern(
+    "deaths_disagree", N_("Two dates of death"), "The separate list gives a second date of death to one life."
+)
 
 
 def open_deaths(layout: Layout) -> list[Sheet]:
@@ -127,7 +140,7 @@ def _pair(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> p
         pairs = pairs[(pairs[name] == pairs[f"{name}_held"]) | pairs[name].isna() | pairs[f"{name}_held"].isna()]
     if len(lost := deaths["row"][~deaths["row"].isin(pairs["row"])]):
         doubt(
-            "deaths_unmatched",
+            DEATHS_UNMATCHED,
             "In {file}, {count:,|death|deaths} {count:|matches|match} no record, from row {row}. {count:|It is|They "
             "are} left out.",
             "Check that portfolio.deaths has the extract's identifiers, and that the extract still holds the dead.",
@@ -142,7 +155,7 @@ def _pair(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> p
     pairs = _one_life_each(pairs)
     if len(shared := pairs["row"][pairs["shared"]]):
         doubt(
-            "deaths_shared",
+            DEATHS_SHARED,
             "In {file}, {count:,|death|deaths} {count:|has|have} an identifier that several lives share, from row "
             "{row}. Each is given to the first of them.",
             "Add the dates of birth to portfolio.deaths.",
@@ -166,7 +179,7 @@ def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: st
     kept = first["death_date_held"].fillna(first["death_date"]).reindex(pairs["position_held"]).to_numpy()
     if len(clashing := pairs["row"][pairs["death_date"].notna() & (pairs["death_date"] != kept)]):
         doubt(
-            "deaths_disagree",
+            DEATHS_DISAGREE,
             "In {file}, {count:,|death|deaths} {count:|gives|give} a second date to one life, from row {row}. The "
             "extract's is kept, or else the earliest.",
             "Correct the extract or portfolio.deaths.",

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.columns import Columns
 from mortlib.extract.layout import Layout
+from mortlib.messages import N_
 
 _MONTHS_APART = {"1": "12", "3": "4", "6": "2", "12": "1"}  # and the payments a year
 _COUNTS = {"1", "2", "4", "12"}
@@ -17,6 +18,12 @@ _UNLIKE = 25  # times: large annuities are the ones paid monthly, but 1 and 12 e
 _WAY_OUT = (
     "Give each number its payments a year under portfolio.codes.frequency: months between payments would be "
     "{{1: 12, 3: 4, 6: 2, 12: 1}}."
+)
+
+FREQUENCY_NUMBERS = Concern(
+    "frequency_numbers",
+    N_("Frequencies as numbers"),
+    "The frequencies are numbers, and are read as payments a year. They may be months, or codes.",
 )
 
 
@@ -56,7 +63,7 @@ def _numbers(columns: Columns) -> set[str]:
 
 def _tell(columns: Columns, file: str) -> None:
     doubt(
-        "frequency_numbers",
+        FREQUENCY_NUMBERS,
         "In {file}, the numbers of '{header}' are read as payments a year. They may be months, or codes.",
         _WAY_OUT,
         file=file,

@@ -8,12 +8,13 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.columns import Columns
 from mortlib.extract.content import NO_DURATION, is_yes_or_no
 from mortlib.extract.frequencies import payments_a_year
 from mortlib.extract.layout import Layout
+from mortlib.messages import N_
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.text import plain
 
@@ -26,6 +27,10 @@ _UNIT_OF = {
     "instalment": "instalments", "payment": "instalments",
 }  # fmt: skip
 _WAY_OUT = f"Give the whole length of each guarantee, and set portfolio.units.guaranteed_years to {', '.join(UNITS)}."
+
+GUARANTEE_LENGTH = Concern(
+    "guarantee_length", N_("Length of the guarantee"), "A guarantee has a doubtful unit or length.", on_money=True
+)
 
 
 def read_guarantees(columns: Columns, frequency: pd.Categorical, layout: Layout, file: str) -> tuple[Array, str]:
@@ -45,7 +50,7 @@ def read_guarantees(columns: Columns, frequency: pd.Categorical, layout: Layout,
         _tell_counting(columns, layout, file)
     if unit == "instalments" and "guaranteed_years" not in layout.units and 0 < np.nanmax(years, initial=0) < SHORTEST:
         doubt(
-            "guarantee_length",
+            GUARANTEE_LENGTH,
             "In {file}, '{header}' is read as a count of instalments, so that no guarantee reaches five years.",
             "Set portfolio.units.guaranteed_years to years or to instalments.",
             file=file, header=column.header,
@@ -65,7 +70,7 @@ def _tell_counting(columns: Columns, layout: Layout, file: str) -> None:
         wrong.append(used["start_date"])
     for column in wrong:
         doubt(
-            "guarantee_length",
+            GUARANTEE_LENGTH,
             "In {file}, guarantees are counted in full from the retirement, which '{header}' does not seem to allow.",
             "Give the last day of each guarantee as portfolio.columns.guarantee_end_date. A next or a last payment is "
             "no first payment: leave it out, and set valuation.payment_dates.",

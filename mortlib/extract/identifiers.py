@@ -9,10 +9,17 @@ import pyarrow.compute as pc
 
 from mortlib.arrays import Array
 from mortlib.days import year_of
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
+from mortlib.messages import N_
 from mortlib.reading.sheets import NIR, Column
 
 _HIDDEN = "\x00"  # marks a social security number until the files are joined
+
+DAMAGED_IDENTIFIERS = Concern(
+    "damaged_identifiers",
+    N_("Damaged identifiers"),
+    "A spreadsheet has rounded some identifiers, so each of those rows counts as a life of its own.",
+)
 
 
 def undamaged(column: Column, file: str) -> Column:
@@ -25,7 +32,7 @@ def undamaged(column: Column, file: str) -> Column:
         return column
     rows = damaged[column.codes]
     doubt(
-        "damaged_identifiers",
+        DAMAGED_IDENTIFIERS,
         "In {file}, a spreadsheet has damaged {count:,|identifier|identifiers} in '{header}', from row {row}. Each of "
         "those rows is taken as a life of its own.",
         "Export that column as text, or list it under portfolio.ignore.",

@@ -11,14 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array, ratio
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
-from mortlib.extract.columns import Columns
+from mortlib.extract.columns import GUESSED_COLUMN, Columns
 from mortlib.extract.content import YES, is_yes_or_no
 from mortlib.extract.fields import RATE_CEILINGS
 from mortlib.extract.frequencies import payments_a_year, tell_exchanged
 from mortlib.extract.layout import Layout
 from mortlib.extract.words import words_of
+from mortlib.messages import N_
 from mortlib.reading.numbers import parse_numbers, parse_rates
 from mortlib.reading.sheets import Column
 from mortlib.reading.text import plain
@@ -34,6 +35,29 @@ _NO_REVERSION = r"^((non|sans|pas de|no|without) r[ée]versi\pL+|aucune?|sans|n[
 _FRACTION = r"^[1-9]/[1-9]$"
 _SET_PERIOD = "Set portfolio.amount_per to year, half-year, quarter, month or instalment."
 
+LESSER_AMOUNT = Concern(
+    "lesser_amount",
+    N_("Net or initial amounts"),
+    "The only amount is net, or as first settled, so more may be owed.",
+    on_money=True,
+)
+POINTS_WITHOUT_VALUE = Concern(
+    "points_without_value",
+    N_("Points without a value"),
+    "The amounts are points and have no value, or a scheme by points has amounts that look like money.",
+    on_money=True,
+)
+AMOUNT_PERIOD = Concern(
+    "amount_period",
+    N_("Period of the amounts"),
+    "Nothing says whether an amount is yearly or one instalment. A wrong guess makes the reserve up to twelve times "
+    "too low. Compare the yearly total with the accounts.",
+    on_money=True,
+)
+AMOUNT_SCALE = Concern(
+    "amount_scale", N_("Unit of the amounts"), "A title or a note speaks of cents or thousands.", on_money=True
+)
+
 
 def read_amounts(
     columns: Columns, frequency: pd.Categorical, layout: Layout, notes: Sequence[str], file: str
@@ -46,21 +70,21 @@ def read_amounts(
         amounts = amounts * _coefficients(columns.used["coefficient"], amounts, layout)
     if reading.naming.kind == "lesser" and "amount" not in layout.columns:
         doubt(
-            "lesser_amount",
+            LESSER_AMOUNT,
             "In {file}, the only amount is '{header}', net or as first settled. What is owed may be more.",
             "Give today's gross amounts, or accept these with portfolio.columns.amount.",
             **where,
         )
     if reading.naming.kind == "points" and not layout.by_points:
         doubt(
-            "points_without_value",
+            POINTS_WITHOUT_VALUE,
             "In {file}, '{header}' counts points, and each is valued at 1 a year.",
             "Give the value of a point under valuation.points.",
             **where,
         )
     if layout.by_points and reading.naming.kind != "points" and _in_money(columns) and "amount" not in layout.columns:
         doubt(
-            "points_without_value",
+            POINTS_WITHOUT_VALUE,
             "In {file}, '{header}' seems to be money, and is taken as a number of points.",
             "Set valuation.points.service_value to 1 for pensions, or name the points as portfolio.columns.amount.",
             **where,
@@ -101,7 +125,7 @@ def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]
     column, unit = columns.used[name], layout.units.get(name)
     if layout.by_points and "coefficient" in columns.readings[name].ideas and name not in layout.columns:
         doubt(
-            "guessed_column",
+            GUESSED_COLUMN,
             "In {file}, '{header}' is taken for a rate. In a scheme by points, it may be a factor on the pension.",
             "Name it under portfolio.columns, as {field} or as coefficient.",
             file=column.path.name, header=column.header, field=name,
@@ -139,7 +163,7 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
             )
         if said and layout.amount_per not in said and "amount" not in layout.columns:
             doubt(
-                "amount_period",
+                AMOUNT_PERIOD,
                 "In {file}, the header '{header}' gives another period than the parameters, which are followed.",
                 "Remove portfolio.amount_per, or confirm it by naming the column under portfolio.columns.amount.",
                 **where,
@@ -155,25 +179,25 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
     if instalment and not unknown:
         # In the plural, the word is also used for a whole year's payments.
         if (payments > 1).any() and re.search(r"(arrerage|paiement|versement|payment)s", plain(column.header)):
-            doubt("amount_period", "In {file}, '{header}' is taken as one instalment.", _SET_PERIOD, **where)
+            doubt(AMOUNT_PERIOD, "In {file}, '{header}' is taken as one instalment.", _SET_PERIOD, **where)
         return "instalment"
     if instalment:
         doubt(
-            "amount_period",
+            AMOUNT_PERIOD,
             "In {file}, '{header}' looks like one instalment, but no frequency is given. It is taken as yearly.",
             _SET_PERIOD,
             **where,
         )
     elif set(words_of(column.header).unknown) & {"m", "t", "q", "s"}:
         doubt(
-            "amount_period",
+            AMOUNT_PERIOD,
             "In {file}, a letter in '{header}' may stand for a month or a quarter. It is taken as yearly.",
             _SET_PERIOD,
             **where,
         )
     elif (payments > 1).any() and not _is_our_own(columns) and reading.naming.kind != "points":
         doubt(
-            "amount_period",
+            AMOUNT_PERIOD,
             "In {file}, '{header}' does not say its period, and some annuities are paid several times a year. It is "
             "taken as yearly: if it is one instalment, the reserve is up to twelve times too low.",
             _SET_PERIOD,
@@ -196,7 +220,7 @@ def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, w
     for ideas in (words_of(note).ideas for note in notes):
         if scale == "units" and "amount" not in layout.units and ideas & {"cents", "thousands"}:
             doubt(
-                "amount_scale",
+                AMOUNT_SCALE,
                 "In {file}, a title or a note speaks of cents or thousands. '{header}' is taken in whole units.",
                 "Set portfolio.units.amount to units, cents or thousands.",
                 **where,
@@ -205,7 +229,7 @@ def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, w
         silent = period == "year" and not layout.amount_per and not header & {"yearly", "year"}
         if other and silent and ideas & {"amount", "annuity", "instalment", "unit"}:
             doubt(
-                "amount_period",
+                AMOUNT_PERIOD,
                 "In {file}, the name, a title or a note gives a period under a year. '{header}' is taken as yearly.",
                 _SET_PERIOD,
                 **where,

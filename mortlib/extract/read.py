@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.columns import assign_columns, is_called, refuse_lacking
 from mortlib.extract.deaths_file import join_deaths, open_deaths
@@ -17,11 +17,30 @@ from mortlib.extract.headers import HeaderWords
 from mortlib.extract.identifiers import without_nirs
 from mortlib.extract.layout import Extract, Layout
 from mortlib.extract.records import read_records
+from mortlib.messages import N_
 from mortlib.reading.sheets import Sheet, read_sheets
 
 # A sheet of the living lacks these, and a file of deaths may hold them instead of the extract.
 _ENDINGS = ("death_date", "end_date", "end_reason", "status_date", "report_date")
 _INCIDENTAL = {*_ENDINGS, "extract_date", "simulated", "name", "title", "nir", "role"}
+
+DEATHS_ABSENT = Concern(
+    "deaths_absent", N_("No column of deaths"), "No column shows deaths, so everyone is taken to be alive."
+)
+AMOUNTS_ABSENT = Concern(
+    "amounts_absent",
+    N_("No amounts"),
+    "No column gives the amounts, so every annuity counts as 1 a year.",
+    on_money=True,
+)
+NOTHING_TO_IGNORE = Concern(
+    "nothing_to_ignore", N_("Columns to ignore not found"), "`portfolio.ignore` names a column that the extract lacks."
+)
+COLUMNS_DIFFER = Concern(
+    "columns_differ",
+    N_("Files with different columns"),
+    "One of several files lacks a field that the others have, so that field is blank in its rows.",
+)
 
 
 def open_sheets(paths: Sequence[Path], layout: Layout) -> Iterator[Sheet]:
@@ -89,19 +108,19 @@ def _tell_absences(extract: Extract, unmatched: set[str]) -> None:
     named = extract.layout.columns
     if not extract.fields & {"death_date", "end_reason"} and "death_date" not in named:
         doubt(
-            "deaths_absent",
+            DEATHS_ABSENT,
             "No column shows deaths, so everyone is taken to be alive.",
             "Name it with portfolio.columns.death_date, or set that key to null for a list of the living.",
         )
     if "amount" not in extract.fields and "amount" not in named:
         doubt(
-            "amounts_absent",
+            AMOUNTS_ABSENT,
             "No column is taken for the amount: every annuity counts as 1 a year.",
             "Name it with portfolio.columns.amount, or set that key to null if there is none.",
         )
     if unmatched:
         doubt(
-            "nothing_to_ignore",
+            NOTHING_TO_IGNORE,
             "These columns are to be ignored, and the extract has none of that name: {headers}.",
             "Correct portfolio.ignore.",
             headers=", ".join(f"'{name}'" for name in sorted(unmatched)),
@@ -114,7 +133,7 @@ def _stack(parts: list[Extract], names: list[str]) -> Extract:
         living = part.records["death_date"].isna() & part.records["end_date"].isna()
         if (lacking := fields - part.fields - _INCIDENTAL) and (living.any() or "amount" in lacking):
             doubt(
-                "columns_differ",
+                COLUMNS_DIFFER,
                 "{file} lacks fields that the other files or sheets have, and they are left blank: {fields}.",
                 "Give every file the same headers, or leave a field out with portfolio.columns.NAME: null.",
                 file=name,

@@ -7,11 +7,18 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.extract.columns import Columns
+from mortlib.messages import N_
 from mortlib.reading.sheets import Column
 
 _CHANGING = ("amount", "booked_reserve", "status_date")
+
+REPEATED_ANNUITIES = Concern(
+    "repeated_annuities",
+    N_("Annuities on several rows"),
+    "One annuity seems to have several rows, perhaps one for each of its states. Each is valued.",
+)
 
 
 def repeated(columns: Sequence[Column], identifier: Column | None) -> Array:
@@ -36,7 +43,7 @@ def tell_histories(columns: Columns, identifier: Column, is_open: Array, file: s
     differs = states != states.groupby(annuity).transform("first")
     if (later := differs.any(axis=1).to_numpy()).any():
         doubt(
-            "repeated_annuities",
+            REPEATED_ANNUITIES,
             "In {file}, {count:,|row|rows} {count:|has|have} the identifier, start and terms of another and "
             "{count:|differs|differ} by {headers}, from row {row}. Each is valued as an annuity of its own: if they "
             "are states of one, it counts several times.",

@@ -6,13 +6,21 @@ import numpy as np
 import pandas as pd
 
 from mortlib.days import year_end
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.extract.codes import IN_PAYMENT, key, meaning_of, meanings
 from mortlib.extract.columns import Columns
 from mortlib.extract.layout import Layout
+from mortlib.messages import N_
 from mortlib.reading.sheets import Column
 
 USUAL_RETIREMENT_AGE = 60
+
+PENSIONERS_UNMARKED = Concern(
+    "pensioners_unmarked",
+    N_("Pensioners not marked"),
+    "Nothing tells pensioners from members still at work. Holders under 60 with only a date of joining are valued as "
+    "in payment.",
+)
 
 
 def read_status(columns: Columns, layout: Layout, last_year: int, file: str, data: dict[str, Any]) -> None:
@@ -43,7 +51,7 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
     joining = "joining" in columns.readings["start_date"].ideas and not layout.by_points
     if layout.by_points and kind == "effect":
         doubt(
-            "pensioners_unmarked",
+            PENSIONERS_UNMARKED,
             "In {file}, nothing tells pensioners from members still to retire. '{header}' is taken as the date of "
             "joining.",
             "Name it under portfolio.columns as settlement_date if payments begin then, or else as start_date.",
@@ -52,7 +60,7 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
         )
     elif joining and young.any() and not layout.defers:
         doubt(
-            "pensioners_unmarked",
+            PENSIONERS_UNMARKED,
             "In {file}, '{header}' is a date of joining, and nothing says who has retired. {count:,|member|members} "
             "under {age} {count:|is|are} valued as in payment.",
             "Give valuation.retirement_age, or name the column as portfolio.columns.settlement_date if payments begin "
@@ -64,7 +72,7 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
         )
     elif joining and layout.needs_deaths and not young.any():
         doubt(
-            "pensioners_unmarked",
+            PENSIONERS_UNMARKED,
             "In {file}, exposure runs from '{header}', a date of joining. If those who died before retiring are not on "
             "file, mortality is understated.",
             "Add the dates of settlement, or accept this by naming the column as portfolio.columns.start_date.",

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.codes import meaning_of
 from mortlib.extract.columns import Columns, says_the_same
@@ -22,6 +22,7 @@ from mortlib.extract.fields import CODED
 from mortlib.extract.headers import Reading
 from mortlib.extract.layout import Layout
 from mortlib.extract.words import words_of
+from mortlib.messages import N_
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import Column, Sheet
 
@@ -46,6 +47,33 @@ _OTHER_ROLES = r"temporai?r|orph[ae]|[ée]ducation|invalidit|rentes? (de )?(r[é
 _TELLING = (
     rf"{_GUARANTEED}|{_JOINT}|\b(d[ée]c[èeé][sd]|dcd\b|deceased|died|dead\b|r[ée]versi|temporai?r|diff[ée]r[ée]|deferred)"
     r"|(/ ?|\bpar |\bper )(mois|trim|sem|month|quarter|week)|\b(centimes|cents|keur|[rcl]pi\d?)\b|k€|\bindex[ée]"
+)
+
+UNVALUED_GUARANTEE = Concern(
+    "unvalued_guarantee",
+    N_("Guaranteed payments"),
+    "A column or a product speaks of guaranteed payments, and nothing gives their length. They are not valued.",
+    weight=88,
+    on_money=True,
+)
+UNUSED_DATES = Concern("unused_dates", N_("Dates not used"), "A column is not used, though it holds dates.")
+UNUSED_TERMS = Concern(
+    "unused_terms",
+    N_("Terms not used"),
+    "A column is not used, though it looks like a status or a term of the annuity. Other signs are a product that is "
+    "called temporary when no column gives the roles, and a mix of currencies.",
+)
+UNUSED_NUMBERS = Concern(
+    "unused_numbers",
+    N_("Amounts or rates not used"),
+    "A column is not used, though it looks like money or a rate.",
+    on_money=True,
+)
+SPOUSES_WITHOUT_RATE = Concern(
+    "spouses_without_rate",
+    N_("Spouses without a reversion rate"),
+    "The extract speaks of spouses or reversions, but gives them no rate. No reversion is valued, so the reserve is "
+    "too low.",
 )
 
 
@@ -74,7 +102,7 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
         values = {"file": sheet.name, "headers": found}
         if kind == "guarantee":
             doubt(
-                "unvalued_guarantee",
+                UNVALUED_GUARANTEE,
                 "In {file}, {headers} seems to give guaranteed payments. Those that have no length or end in a column "
                 "that is read are not valued, so the reserve is too low.",
                 "Name their whole length as portfolio.columns.guaranteed_years, or their end as guarantee_end_date. If "
@@ -82,24 +110,24 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
                 **values,
             )
         elif kind == "dates":
-            doubt("unused_dates", "In {file}, these columns hold dates and are not used: {headers}.", way_out, **values)
+            doubt(UNUSED_DATES, "In {file}, these columns hold dates and are not used: {headers}.", way_out, **values)
         elif kind == "currencies":
             doubt(
-                "unused_terms",
+                UNUSED_TERMS,
                 "In {file}, {headers} gives several currencies, and the amounts are added up as if in one.",
                 "Convert them and list the column under portfolio.ignore, or keep one with scope.include.",
                 **values,
             )
         elif kind == "numbers":
             doubt(
-                "unused_numbers",
+                UNUSED_NUMBERS,
                 "In {file}, these columns look like money or rates and are not used: {headers}.",
                 way_out + " Parts of the annuity must be added up in one column.",
                 **values,
             )
         else:
             doubt(
-                "unused_terms",
+                UNUSED_TERMS,
                 "In {file}, these columns look like a term of the annuity or a status, and are not used: {headers}.",
                 way_out,
                 **values,
@@ -117,7 +145,7 @@ def _tell_labels(sheet: Sheet, columns: Columns, layout: Layout) -> None:
         reversible = column.matches(_REVERSIBLE) & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
         if reversible.any() and "reversion_rate" not in {*columns.used, *layout.columns, *layout.defaults}:
             doubt(
-                "spouses_without_rate",
+                SPOUSES_WITHOUT_RATE,
                 "In {file}, '{header}' speaks of reversible annuities, and no column gives their rate. No reversion is "
                 "valued.",
                 "Add the rates, under portfolio.columns.reversion_rate, or set that key to null if there is none.",
@@ -128,7 +156,7 @@ def _tell_labels(sheet: Sheet, columns: Columns, layout: Layout) -> None:
     product = columns.used.get("product")
     if product and product.matches(_OTHER_ROLES).any() and "role" not in {*columns.used, *layout.columns}:
         doubt(
-            "unused_terms",
+            UNUSED_TERMS,
             "In {file}, '{header}' names temporary or survivors' annuities, and no column gives the roles. Unless "
             "other columns show what they are, they are valued as holders' life annuities.",
             "Name it as portfolio.columns.role and map its labels under portfolio.codes.role, or set that key to null.",

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.codes import decode, sex_named_in
 from mortlib.extract.columns import is_called
 from mortlib.extract.layout import Layout
+from mortlib.extract.unused_columns import UNUSED_TERMS
 from mortlib.grouped.headers import choose_columns
+from mortlib.messages import N_
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import Column, Sheet
 from mortlib.reading.text import plain
+from mortlib.tables.rates import AGE_BASIS
 
 _KINDS = {"central": r"\b(central\w*|e ?c|(person|life) years?|annees vecues)\b", "initial": r"\b(initial\w*|e ?i)\b"}
 _TOTAL = r"^\W*((sous|sub|grand)[ -]?)?(tota(l|ux)|somme|sum|ensemble|tous|toutes|all|both)\b"
@@ -23,6 +26,16 @@ _OPEN_AGE = r"^(\d+ ?(ans )?(\+|et plus|ou plus|and over|or more)|(>=?|≥) ?\d+
 _OTHER_AGE = r"nearest|proche|arrondi|millesime|dans l annee|31 12|1er janvier|next"
 _FEW = 0.002  # of the deaths, which may be those of annuities of nil
 _LIMITS = {"age": (0, 120), "year": (1700, 2150), "generation": (1580, 2150)}
+
+REPEATED_CELLS = Concern(
+    "repeated_cells", N_("Repeated cells"), "Several rows have the same sex, age and year, and are added up."
+)
+EXPOSURE_KIND = Concern(
+    "exposure_kind",
+    N_("Kind of exposure"),
+    "Nothing says whether the exposure is central or initial, or the header and the parameters disagree.",
+    weight=84,
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +83,7 @@ def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> GroupedFile:
     keys = [name for name in rows if name in ("sex", "age", "year", "generation", "product", "others")]
     if (again := rows.duplicated(keys)).any():
         doubt(
-            "repeated_cells",
+            REPEATED_CELLS,
             "{count:,|row|rows} {count:|has|have} the sex, age and year of another, from row {row}. They are added up.",
             "Remove the rows that are repeated, or keep the column that tells them apart.",
             count=int(again.sum()), row=int(rows["row"][again].iloc[0]),
@@ -176,7 +189,7 @@ def _kind_of_exposure(sheet: Sheet, column: Column, layout: Layout) -> tuple[str
     said = [kind for kind, words in _KINDS.items() if re.search(words, plain(" ".join([column.header, *sheet.titles])))]
     if layout.exposure and said and layout.exposure not in said:
         doubt(
-            "exposure_kind",
+            EXPOSURE_KIND,
             "In {file}, '{header}' is said to be another kind of exposure than in the parameters, which are followed.",
             "Correct portfolio.exposure, or the header.",
             file=sheet.name, header=column.header,
@@ -184,7 +197,7 @@ def _kind_of_exposure(sheet: Sheet, column: Column, layout: Layout) -> tuple[str
     if layout.exposure or len(said) == 1:
         return layout.exposure or said[0], True
     doubt(
-        "exposure_kind",
+        EXPOSURE_KIND,
         "In {file}, nothing says whether '{header}' is a central or an initial exposure. It is taken as central: if it "
         "is initial, mortality is understated, by about 5% at age 87 and more above.",
         "Set portfolio.exposure to central (the years lived) or to initial (the dead counted to the end of the year).",
@@ -250,7 +263,7 @@ def _tell_readings(
 ) -> None:
     if unused:
         doubt(
-            "unused_terms",
+            UNUSED_TERMS,
             "In {file}, these columns of the grouped data are not used, and the rows are added up over them: "
             "{headers}.",
             "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore.",
@@ -259,7 +272,7 @@ def _tell_readings(
     by_difference = "generation" in rows and (rows["year"] - rows["age"] == rows["generation"])[~rows["open_age"]].all()
     if "age" not in layout.columns and (by_difference or re.search(_OTHER_AGE, plain(used["age"].header))):
         doubt(
-            "age_basis",
+            AGE_BASIS,
             "In {file}, '{header}' may not be the age at the last birthday, as it is taken to be. Half a year of age "
             "moves mortality by about 5%.",
             "Group the data by age last birthday, or confirm that they are by naming portfolio.columns.age.",

@@ -14,7 +14,7 @@ from mortlib.memo.markdown import paragraphs, unwrapped
 from mortlib.memo.places import HIDDEN
 
 # The functions that take a message, and its rank among their arguments.
-_MARKERS = dict.fromkeys(("_", "N_", "sentence", "say", "figure", "agree"), 0)
+_MARKERS = dict.fromkeys(("_", "N_", "sentence", "say", "message", "figure", "agree"), 0)
 _MARKERS |= dict.fromkeys(("doubt", "_doubt_on_rows", "table"), 1)
 
 

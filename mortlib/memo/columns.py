@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mortlib.memo.language import N_, in_unit, num, pct, sig, unit
+from mortlib.memo.language import in_unit, num, pct, sig, unit
+from mortlib.messages import N_
 
 Format = Callable[[Any], str]
 _one, _two, _three, _four = (partial(num, digits=digits) for digits in (1, 2, 3, 4))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from textwrap import shorten
 from typing import Any
 
@@ -13,9 +14,9 @@ from mortlib.doubts import Doubt
 from mortlib.experience.factors import COLUMN, DURATION
 from mortlib.memo.citations import FIELD, cite
 from mortlib.memo.columns import AS_TYPED, NUMBERS, SPANS, SUMS, WORDED, unit_of
-from mortlib.memo.language import MISSING, N_, _, amount, day, is_singular, listing, money, num, pct, scale, sig, span
-from mortlib.memo.terms import PROPER, TERMS
-from mortlib.plurals import Plurals
+from mortlib.memo.language import MISSING, _, amount, day, is_singular, listing, money, num, pct, scale, sig, span
+from mortlib.memo.terms import PROPER, terms
+from mortlib.messages import N_, Message, Plurals
 from mortlib.tables.read import PAIR
 
 _POOLED = N_("Not given"), N_("All others")  # the only products and schemes that are not the user's own text
@@ -42,7 +43,7 @@ def heading(name: str) -> str:
         return dated[2]
     if name.startswith(COLUMN):
         return term(name)
-    text = _(NUMBERS[name][0] if name in NUMBERS else (AS_TYPED | WORDED).get(name, TERMS.get(name, name)))
+    text = _(NUMBERS[name][0] if name in NUMBERS else (AS_TYPED | WORDED).get(name, terms().get(name, name)))
     return f"{text} ({unit})" if (unit := unit_of(name)) else text
 
 
@@ -56,14 +57,14 @@ def span_over(name: str) -> str:
 def term(key: str) -> str:
     if key.startswith(COLUMN):
         return key.removeprefix(COLUMN)
-    if key in TERMS:
-        return _(TERMS[key])
+    if key in terms():
+        return _(terms()[key])
     if key in NUMBERS:
         return _(NUMBERS[key][0])
     parts = key.replace(",", " ").replace("_", " " if key.endswith(("_yearly", "_pooled")) else "_").split()
     return (
         ", ".join([term(parts[0]), *map(phrase, parts[1:])])
-        if len(parts) > 1 and all(part in TERMS for part in parts)
+        if len(parts) > 1 and all(part in terms() for part in parts)
         else heading(key)
     )
 
@@ -88,7 +89,14 @@ class _InLanguage(Plurals):
     def format_value(self, value: Any, format_spec: str) -> str:
         words: dict[str, Callable[[Any], str]] = {
             "span": span, "money": money, "amount": amount, "term": term, "phrase": phrase, "ref": reference_name,
+            "p_value": partial(cell, "p_value"),
         }  # fmt: skip
+        if isinstance(value, Message):
+            return worded(value)
+        if format_spec == "group":
+            return group_name(*value)
+        if format_spec == "alternative":
+            return alternative_name(*value)
         if isinstance(value, Mapping):
             return by_sex({sex: self.format_value(item, format_spec) for sex, item in value.items()})
         if isinstance(value, list | tuple) and format_spec != "span":
@@ -109,10 +117,15 @@ class _InLanguage(Plurals):
 def sentence(message: str, /, **values: Any) -> str:
     """Like `_`, with each {field} written as the memo's language writes it.
 
-    A format is Python's for numbers, a plural, or `money`, `amount`, `span`, `term`, `phrase` or `ref`. It applies to
-    each item of a list, and to each sex's value in a mapping. {fig.NAME} and {tab.NAME} cite an exhibit by its `file`.
+    A format is Python's for numbers, a plural, or `money`, `amount`, `p_value`, `span`, `term`, `phrase` or `ref`. It
+    applies to each item of a list, and to each sex's value in a mapping. `group` and `alternative` name a pair of a
+    dimension and a group. {fig.NAME} and {tab.NAME} cite an exhibit by its `file`.
     """
     return _InLanguage().format(_(message), **values) if values or FIELD.search(message) else _(message)
+
+
+def worded(message: Message) -> str:
+    return sentence(message.text, **message.values)
 
 
 def finding_of(doubt: Doubt) -> str:
@@ -186,46 +199,39 @@ def by_sex(values: Mapping[str, str] | pd.Series) -> str:
     return _(", and ").join(parts) if any(len(part) > 32 for part in parts) else listing(parts)
 
 
-def year_weights(weights: Mapping[int, float]) -> str:
-    return listing(sentence("{year} ({weight:.0%})", year=year, weight=weight) for year, weight in weights.items())
-
-
-def with_interval(value: float, low: float, high: float) -> str:
-    return _("{value} ({low} to {high})", value=pct(value), low=pct(low), high=pct(high))
-
-
 def known_groups(frame: pd.DataFrame, dimension: str) -> pd.DataFrame:
     """The rows of a dimension that a sentence can name."""
     return frame[(frame["dimension"] == dimension) & ~frame["group"].isin(_POOLED)]
 
 
+def group_name(dimension: str, group: str) -> str:
+    """In words, according to its dimension. The user's own names stay as typed."""
+    if group in _POOLED:
+        return _(group)
+    if dimension == "band":
+        return _("From {limit}", limit=amount(float(group)))
+    if dimension == "age_group":
+        return group
+    if dimension == DURATION or dimension.startswith(COLUMN):
+        return cell("group", group)
+    if dimension == "frequency":
+        return sentence("{count:,|payment|payments} a year", count=float(group))
+    if dimension == "technical_rate":
+        return _("Rate of {rate}", rate=pct(float(group), 2))
+    if dimension == "calibration":
+        return _("From {year}", year=group)
+    return cell(dimension, group) if dimension in AS_TYPED else term(group)
+
+
 def name_groups(frame: pd.DataFrame) -> pd.DataFrame:
-    """Word the `group` of each row according to its `dimension`. The user's own names stay as typed."""
-
-    def name(dimension: str, group: str) -> str:
-        if group in _POOLED:
-            return _(group)
-        if dimension == "band":
-            return _("From {limit}", limit=amount(float(group)))
-        if dimension == "age_group":
-            return group
-        if dimension == DURATION or dimension.startswith(COLUMN):
-            return cell("group", group)
-        if dimension == "frequency":
-            return sentence("{count:,|payment|payments} a year", count=float(group))
-        if dimension == "technical_rate":
-            return _("Rate of {rate}", rate=pct(float(group), 2))
-        if dimension == "calibration":
-            return _("From {year}", year=group)
-        return cell(dimension, group) if dimension in AS_TYPED else term(group)
-
+    """With the `group` of each row in words, if it has a `dimension`."""
     if not {"dimension", "group"} <= set(frame):
         return frame
-    return frame.assign(group=[name(*row) for row in zip(frame["dimension"], frame["group"])])
+    return frame.assign(group=list(map(group_name, frame["dimension"], frame["group"])))
 
 
 def alternative_name(dimension: str, group: str) -> str:
-    named = name_groups(pd.DataFrame({"dimension": [dimension], "group": [group]}))["group"][0]
+    named = group_name(dimension, group)
     value = phrase(group) if named == term(group) and dimension != "reference" else named
     return _(
         "{subject}: {value}", subject=term(dimension), value=value.lower() if dimension == "calibration" else value

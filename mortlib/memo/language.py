@@ -47,11 +47,6 @@ def _(message: str, /, **values: Any) -> str:
     return text.format(**values) if values else text
 
 
-def N_(message: str) -> str:
-    """Marks a message for the catalogue, to be translated where it is shown."""
-    return message
-
-
 @cache
 def _symbols(language: str) -> dict[int, str]:
     locale = _LOCALES[language]

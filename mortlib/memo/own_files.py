@@ -3,13 +3,21 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
 from mortlib.memo.markdown import from_commentary, paragraphs
 from mortlib.memo.pdf import can_draw, can_set
+from mortlib.messages import N_
 from mortlib.reading.text import read_bytes, read_text
 
 LARGEST_LOGO = 10 * 2**20
+
+COMMENTARY = Concern(
+    "commentary",
+    N_("Commentary"),
+    "A paragraph of your commentary cannot be typeset, or holds a picture.",
+    who=STUDY_ACTUARY,
+)
 
 
 def try_commentary(paths: Iterable[Path]) -> None:
@@ -17,7 +25,7 @@ def try_commentary(paths: Iterable[Path]) -> None:
         text = read_text(path, 2**20).replace("\r\n", "\n")
         if "![" in text:
             doubt(
-                "commentary",
+                COMMENTARY,
                 "In {file}, the picture at line {line} is not reproduced: only its caption is printed.",
                 "Put the picture in a Markdown cell of the chapter's notebook.",
                 file=path.name, line=text.partition("![")[0].count("\n") + 1,
@@ -26,7 +34,7 @@ def try_commentary(paths: Iterable[Path]) -> None:
             continue
         for faulty in [one for one in paragraphs(text) if not can_set(from_commentary(one))] or [text.strip()]:
             doubt(
-                "commentary",
+                COMMENTARY,
                 "In {file}, the paragraph at line {line} cannot be typeset, and will be printed as it was typed.",
                 "Give each link its address, and simplify any formula in: {start}",
                 file=path.name, line=text.partition(faulty[:40])[0].count("\n") + 1,

@@ -11,7 +11,7 @@ import pandas as pd
 from mortlib.arrays import ratio
 from mortlib.monitoring.deaths_to_come import deaths_to_come
 from mortlib.monitoring.renewal import Renewal
-from mortlib.results import Check, Result, check
+from mortlib.results import Result
 from mortlib.risk import side_by_side
 from mortlib.risk.margin import valid_until
 from mortlib.risk.prudent import Prudent
@@ -123,22 +123,6 @@ class Summary(Result):
     def record_of_choices(self) -> pd.DataFrame:
         choices = pd.DataFrame(choice for notes in self.notes for choice in notes["choices"])
         return choices.rename(columns={"value": "made", "basis": "why"})
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        valuation, declared, checks = self.valuation, self.certification, []
-        if "reserves" in declared.purpose and valuation.regulatory > 0 and not valuation.settings.points:
-            gap = self.prudent.by_group["reserve_gap"].iloc[0]  # on the annuities that TGH05/TGF05 cover
-            evidence = {"gap": gap, "binding": floor_binds_reserves(declared.code, self.prudent.settings.exemption)}
-            figures = {"gap": abs(gap), "short": max(-gap, 0) * valuation.regulatory, "code": declared.code}
-            checks.append(check("reserve_below_regulatory", evidence, **figures))
-        if (cap := declared.rate_cap) is not None:
-            rates = valuation.portfolio.records["technical_rate"][valuation.book.index]
-            if valuation.basis.curve is None:  # a curve is no contract's rate
-                rates = rates.fillna(valuation.settings.rate)
-            evidence = {"rate": rates.max(skipna=bool(rates.max() > cap)), "cap": cap}
-            checks.append(check("technical_rate_cap", evidence, **evidence, day=valuation.date))
-        return checks
 
     def _headline(self) -> str:
         return f"on {self.valuation.date}\n{self.reserves[['table', 'reserve']].to_string(index=False)}"

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mortlib.days import exact_age, year_end
-from mortlib.experience.alerts import alert_count
+from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW, alert_count
 from mortlib.results import SEXES
 from mortlib.tables.table import Pair
-from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 
 
 def deaths_to_come(

@@ -17,12 +17,11 @@ from mortlib.monitoring.deaths_to_come import deaths_to_come
 from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.recipe import Recipe
-from mortlib.results import Check, Result, check, men_first
+from mortlib.results import Result, men_first
 from mortlib.risk.margin import VALIDITY, valid_until
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.settings import ValuationSettings
-from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,32 +124,6 @@ class FollowUp(Result):
         shares = shares[shares["dimension"].isin(["sex", *self._dimensions])]
         limits = {str(band): str(limit) for band, limit in enumerate([0, *self.earlier.band_limits], 1)}
         return shares.assign(group=shares["group"].mask(shares["dimension"] == "band", shares["group"].map(limits)))
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        years, left, start = self.experience.years, self.years_left, self.certified or self.earlier.valuation_date
-        figures = {
-            "years": max(left, 0),
-            "year": years[1],
-            "day": start,
-            "until": self.until,
-            "certified": bool(self.certified),
-        }
-        checks = [
-            check("new_experience", {"cases": max(self.earlier.years[1] + 1 - years[0], 0)}),
-            check("time_left", {"years": left}, **figures),
-        ]
-        if len(outside := self._cells[self._cells["expected"].isna()]):
-            checks.append(check("table_covers", exposure=outside["exposure"].sum(), deaths=outside["deaths"].sum()))
-        for measure, rows in self.alerts.groupby("measure", sort=False):
-            ratios = dict(zip(rows["sex"], rows["ratio"]))
-            figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
-            checks.append(check(f"deaths_{measure}", {"p_value": rows["p_value"].min()}, **figures))
-        if not self.experience.amounts_trusted and any(recipe.by_amount for recipe in self.earlier.recipes.values()):
-            checks.append(check("deaths_by_amounts"))
-        drift = np.abs(self.make_up["share"] - self.make_up["earlier_share"]).max()
-        ages = {"before": self.earlier.mean_age, "now": self.experience.mean_age}
-        return [*checks, check("make_up", {"shift": drift}, drift=drift, points=100 * drift, **ages)]
 
     def _headline(self) -> str:
         return f"against {self.earlier.title}\n{self.alerts.round(3).to_string(index=False)}"

@@ -1,17 +1,34 @@
 """Signs of bad data that no single row shows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
 
 from mortlib.arrays import inclusive
+from mortlib.checks import status
 from mortlib.days import DAY, as_days, exact_age, year_end, year_of
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
+from mortlib.messages import N_, Message, message
 from mortlib.portfolio.clean import FAULTS, Cleaned
 
 CHANCE = 0.001  # a sign must be rarer than this by chance, over all the days or months looked at
+# Of each sign: what the memo says, and what the terminal advises.
+_FOUND = {
+    "heaped_births": N_("About {count:,} of {among:,} dates of birth are heaped on a few days of the calendar."),
+    "heaped_deaths": N_("About {count:,} of {among:,} dates of death are heaped on a few days of the calendar."),
+    "months_without_deaths": N_("No death is recorded in {count:,} of the {among:,} months observed."),
+    "old_survivors": N_("Of {among:,|centenarian|centenarians}, {count:,} {count:|is|are} still alive at 106 or more."),
+    "probable_duplicates": N_("Of {among:,} people, {count:,} {count:|seems|seem} to repeat another."),
+    "repeated_deaths": N_("Of {among:,} deaths, {count:,} have the same sex and dates as another."),
+    "exits_without_reason": N_("Of {among:,|exit|exits}, {count:,} {count:|has|have} no reason."),
+    "deaths_just_after_exit": N_(
+        "Of {among:,|death|deaths}, {count:,} came within three months of an exit, and {count:|is|are} not counted."
+    ),
+}
 _TOLD = {
     "heaped_deaths": "{count:,} of {among:,} deaths are heaped on days such as {first}. Give their real dates.",
     "months_without_deaths": "{count:,} of {among:,} months have no death, from {first}. Check that none is missing.",
@@ -24,6 +41,13 @@ _TOLD = {
     "exits are the deaths, set portfolio.columns.end_date to null.",
 }
 
+SIGNS_OF_BAD_DATA = Concern(
+    "signs_of_bad_data",
+    N_("Anomalies in the data"),
+    "The data show a pattern that chance does not explain. The check of that name will find it too.",
+    in_memo=False,
+)
+
 
 @dataclass(frozen=True)
 class Sign:
@@ -35,6 +59,16 @@ class Sign:
     among: int = 0
     where: tuple[str, ...] = ()
 
+    def found(self, block: Mapping[str, Any] | None) -> Message:
+        """`block` describes the block of entries, if there is one."""
+        if self.name == "block_of_entries" and block:
+            return message(
+                "In {years}, {count:,} people entered, against about {usual:,} in other years; they account for "
+                "{share:.0%} of the deaths.",
+                **block,
+            )
+        return message(_FOUND[self.name], count=self.count, among=self.among)
+
 
 def losses(funnel: pd.DataFrame) -> tuple[float, float]:
     """The shares of rows and of deaths lost to faults, among those that are faulty or kept."""
@@ -42,6 +76,11 @@ def losses(funnel: pd.DataFrame) -> tuple[float, float]:
     lost = faults[["rows_removed", "deaths_removed"]].sum().to_numpy(float)
     rows, deaths = lost / np.maximum(lost + funnel[["rows", "deaths"]].iloc[-1].to_numpy(float), 1)
     return float(rows), float(deaths)
+
+
+def judge_losses(rows: float, deaths: float, max_rows: float, max_deaths: float) -> str:
+    excess = max(rows / max(max_rows, 1e-9), deaths / max(max_deaths, 1e-9))
+    return status(fail=excess > 1, warn=excess > 0.5)
 
 
 def heaping(name: str, dates: pd.Series) -> Sign:
@@ -175,4 +214,4 @@ def tell_signs(signs: list[Sign]) -> None:
         slight = sign.name == "heaped_deaths" and (sign.count < sign.among / 4 or "/" not in "".join(sign.where))
         if sign.raised and sign.name in _TOLD and not slight:
             values = {"count": sign.count, "among": sign.among, "first": "".join(sign.where[:1])}
-            doubt("signs_of_bad_data", "There is a sign of bad data.", _TOLD[sign.name], **values)
+            doubt(SIGNS_OF_BAD_DATA, "There is a sign of bad data.", _TOLD[sign.name], **values)

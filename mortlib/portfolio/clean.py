@@ -12,9 +12,10 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.days import DAY, exact_age, new_year, year_end
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.extract.centuries import OLDEST_AGE
 from mortlib.extract.layout import Extract
+from mortlib.messages import N_
 from mortlib.portfolio import repairs, stacking
 from mortlib.portfolio.families import chain_options, fill_reversion_data, link, name_survivors
 from mortlib.reading.text import plain
@@ -40,6 +41,8 @@ FAULTS = (
     "death_before_start", "death_without_date", "reason_without_date", "end_without_reason", "after_extraction",
     "impossible_age", "missing_sex", "sex_against_title", "void_reason", "conflicting_identity",
 )  # fmt: skip
+
+SCOPE_UNMATCHED = Concern("scope_unmatched", N_("Values of the scope"), "`scope` names a value that no row has.")
 
 
 @dataclass(frozen=True)
@@ -241,7 +244,7 @@ def tell_unmatched(records: pd.DataFrame, scope: Mapping[str, Mapping[str, Seque
         for column, values in columns.items():
             if unmatched := [value for value in values if not _among(records, column, [value]).any()]:
                 doubt(
-                    "scope_unmatched",
+                    SCOPE_UNMATCHED,
                     "The scope names values that no row has in '{column}': {unmatched}.",
                     "Write them in scope.{key} as they are in the extract, or remove them.",
                     column=column, unmatched=", ".join(unmatched[:8]), key=key,

@@ -6,12 +6,21 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, group, ratio
+from mortlib.checks import status
 from mortlib.days import year_of
-from mortlib.verdicts import BLANK_GAP, LIKELY, frozen_amounts
 
 FEWEST_DEATHS = 30
+BLANK_GAP = 0.01  # between the shares of the dead and of the living that have no amount
+WARNS, FAILS = 0.005, 0.01  # of the reserve, that frozen amounts would add
+LIKELY, CERTAIN = 1.96, 3.7  # standard errors, for chances of 2.5% and 0.01%
 USELESS = 0.02  # of the reserve, at the low end of the stake's interval
 ELASTICITY = 0.3  # a reserve rises by about this share of a cut in mortality
+
+
+def judge_amounts(stake: float = 0, errors: float = 0, cases: float = 0) -> str:
+    """`stake` is what frozen amounts add to the reserve, `errors` its size in standard errors, and `cases` blanks."""
+    is_proved = stake > FAILS and errors > CERTAIN
+    return status(fail=cases > 0 or is_proved, warn=stake > WARNS and errors > LIKELY)
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,7 @@ class AmountTrust:
     @property
     def frozen(self) -> bool:
         """So far behind that a table by lives, which is too heavy by the whole allowance, may be the lesser error."""
-        if frozen_amounts(**self.evidence) != "fail":
+        if judge_amounts(**self.evidence) != "fail":
             return False
         return self.stake * (1 - LIKELY * self.drift_error / abs(self.drift)) > USELESS
 

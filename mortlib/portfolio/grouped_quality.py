@@ -6,16 +6,24 @@ from functools import cached_property
 
 import pandas as pd
 
-from mortlib.doubts import Doubt, doubt, gather_doubts
+from mortlib.doubts import Concern, Doubt, doubt, gather_doubts
 from mortlib.errors import InputError
 from mortlib.grouped.cells import amounts_are_credible, lexis_cells
-from mortlib.portfolio.quality import removals_in, time_to_report
+from mortlib.messages import N_
+from mortlib.portfolio.quality import removals_in
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.structure import main_groups
 from mortlib.portfolio.window import tell_lacking_deaths
-from mortlib.results import Check, Result, check
+from mortlib.results import Result
 
 _HEADCOUNTS = ["year", "view", "on_file", "published", "gap", "relative_gap"]
+
+YEARS_OF_ONE_SEX = Concern("years_of_one_sex", N_("Years of one sex"), "Some years of grouped data hold only one sex.")
+GROUPED_AMOUNTS = Concern(
+    "grouped_amounts",
+    N_("Amounts of the grouped data"),
+    "The amounts are all equal, or those of the dead are far from those exposed. The table is fitted by lives.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +76,7 @@ class GroupedQuality(Result):
         years = self.cells.groupby("sex")["year"].agg(set)
         if len(years) == 2 and (uneven := sorted(years["M"] ^ years["F"])):
             doubt(
-                "years_of_one_sex",
+                YEARS_OF_ONE_SEX,
                 "The grouped data hold only one of the sexes in these years: {years}.",
                 "Add the rows that are missing, or narrow `years`.",
                 years=", ".join(map(str, uneven)),
@@ -79,19 +87,11 @@ class GroupedQuality(Result):
             )
         if "exposure_amount" in self.rows and not self.amounts_trusted:
             doubt(
-                "grouped_amounts",
+                GROUPED_AMOUNTS,
                 "In the grouped data, the amounts are all equal, or those of the dead are far from those exposed. The "
                 "table is fitted by lives.",
                 "Give both columns in one unit and as of one date, or list them under portfolio.ignore.",
             )
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        signs = [found.name for found in self.window_doubts]
-        return [
-            time_to_report(self.extracted, self.years),
-            check("signs_of_bad_data", {"cases": len(signs)}, signs=signs, raised=[], block=None),
-        ]
 
     def _headline(self) -> str:
         return f"{self.funnel['deaths'].iloc[-1]:,} deaths in {self.years[0]}-{self.years[1]}, grouped."

@@ -8,24 +8,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import ratio
 from mortlib.days import new_year
-from mortlib.doubts import Doubt, doubt, gather_doubts
+from mortlib.doubts import Concern, Doubt, doubt, gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.lexis import split
+from mortlib.messages import N_
 from mortlib.portfolio import flows
-from mortlib.portfolio.bad_data import Sign, deaths_by_month, find_signs, losses, tell_signs
+from mortlib.portfolio.bad_data import Sign, deaths_by_month, find_signs, judge_losses, losses, tell_signs
 from mortlib.portfolio.block_of_entries import describe_block
 from mortlib.portfolio.clean import FAULTS, Cleaned
-from mortlib.portfolio.frozen_amounts import ELASTICITY, AmountTrust, assess_amounts
+from mortlib.portfolio.frozen_amounts import AmountTrust, assess_amounts, judge_amounts
 from mortlib.portfolio.settings import CleaningSettings
 from mortlib.portfolio.spells import build_spells
 from mortlib.portfolio.structure import main_groups
 from mortlib.portfolio.window import tell_window
-from mortlib.results import Check, Choice, Result, check, choice
-from mortlib.verdicts import LOWEST_GROSSED_UP, frozen_amounts
+from mortlib.results import Choice, Result, choice
 
 _NUMBERED_APART = " If people are numbered within an employer or a plan, name it as portfolio.columns.scheme."
+
+ROWS_LOST = Concern(
+    "rows_lost",
+    N_("Rows and deaths lost"),
+    "Too many rows are faulty, or two in three are set aside for any reason, such as lying outside the window.",
+    in_memo=False,
+)
+AMOUNTS_SHARE_ONE_DATE = Concern(
+    "amounts_share_one_date",
+    N_("Amounts of the dead"),
+    "The amounts of the dead seem blank or frozen. The check of that name will find it too.",
+    in_memo=False,
+)
+REVALUATION_INCOMPLETE = Concern(
+    "revaluation_incomplete",
+    N_("Revaluation index"),
+    "`cleaning.revaluation` lacks a year between the start of the window and the extract. A follow-up then makes no "
+    "test by amounts.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +64,10 @@ class Quality(Result):
                 f"{worst['rows_removed']:,} aside, and records start between {starts.min()} and {starts.max()}. "
                 "Check `years`, `scope` and the columns."
             )
+
+    @property
+    def extracted(self) -> date | None:
+        return self.cleaned.extracted
 
     @cached_property
     def spells(self) -> pd.DataFrame:
@@ -156,14 +178,14 @@ class Quality(Result):
         """Warn of what the checks would find, with the way out."""
         for found in self.window_doubts:
             found.tell()
-        funnel, faulty = self.cleaned.funnel, self._losses.status != "pass"
+        funnel, faulty = self.cleaned.funnel, judge_losses(**self._losses) != "pass"
         lost = funnel[
             (funnel["rows_removed"] > 0) & ~funnel["rule"].isin(["superseded", "outside_business_line", "outside_risk"])
         ]
         if faulty or lost["rows_removed"].sum() > 2 * funnel["rows"].iloc[-1]:
             lost = (lost[lost["rule"].isin(FAULTS)] if faulty else lost).sort_values("rows_removed", ascending=False)
             doubt(
-                "rows_lost",
+                ROWS_LOST,
                 "{rows:,} rows and {deaths:,} deaths are set aside from the experience.",
                 "The rules are: {reasons}. Check `years` and portfolio.columns, or accept faults with "
                 "cleaning.max_rows_lost and cleaning.max_deaths_lost."
@@ -175,13 +197,13 @@ class Quality(Result):
         tell_signs(self._signs)
         if self.amount_trust and not self.amount_trust.trusted:
             doubt(
-                "amounts_share_one_date",
+                AMOUNTS_SHARE_ONE_DATE,
                 "The amounts of the dead are blank, zero or frozen, so the table will be fitted by lives.",
                 "Restore them, or give cleaning.revaluation.",
             )
-        elif (trust := self.amount_trust) and frozen_amounts(**trust.evidence) != "pass":
+        elif (trust := self.amount_trust) and judge_amounts(**trust.evidence) != "pass":
             doubt(
-                "amounts_share_one_date",
+                AMOUNTS_SHARE_ONE_DATE,
                 "The amounts of the dead seem to lack a revaluation of {drift:+.1%} a year, which would put the "
                 "reserve off by about {stake:+.1%}.",
                 "Ask whether they were revalued like those of the living. cleaning.revaluation must give the rises "
@@ -191,48 +213,18 @@ class Quality(Result):
             )
         if lacking := self.years_without_index:
             doubt(
-                "revaluation_incomplete",
+                REVALUATION_INCOMPLETE,
                 "The revaluation index lacks {years}, so the amounts of the dead may still be too low.",
                 "Give cleaning.revaluation a rise for each of those years, even one of 0%.",
                 years=", ".join(map(str, lacking)),
             )
 
     @property
-    def _losses(self) -> Check:
+    def _losses(self) -> dict[str, float]:
+        """The shares of the rows and deaths that are lost to faults, and the most that may be."""
         rows, deaths = losses(self.cleaned.funnel)
         limits = {"max_rows": self.settings.max_rows_lost, "max_deaths": self.settings.max_deaths_lost}
-        return check("rows_lost", figures := {"rows": rows, "deaths": deaths, **limits}, **figures)
-
-    @property
-    def _reporting_delay(self) -> Check:
-        known = self.completeness
-        if known is not None:
-            limits = {"least": self.settings.minimum_completeness, "grossed_up": self.settings.gross_up}
-            limits["lowest"] = LOWEST_GROSSED_UP
-            deaths = self.cells.groupby("year")["deaths"].sum()
-            stake = ELASTICITY * (1 - ratio(deaths.sum(), (deaths / known).sum()))
-            figures = {"share": known.min(), **limits}
-            return check("reporting_delay", figures, year=known.idxmin(), stake=float(stake), **figures)
-        return time_to_report(self.cleaned.extracted, self.years)
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        checks = [self._losses]
-        if len(self.headcounts):
-            gap = (self.headcounts["gap"].abs() / self.headcounts["published"].clip(lower=1)).max()
-            checks.append(check("headcounts", {"gap": gap}, gap=gap))
-        raised = [sign.name for sign in self._signs if sign.raised] + [found.name for found in self.window_doubts]
-        found: dict[str, Any] = {
-            "raised": [sign for sign in self._signs if sign.raised],
-            "block": self.block_of_entries,
-        }
-        checks += [self._reporting_delay, check("signs_of_bad_data", {"cases": len(raised)}, signs=raised, **found)]
-        if trust := self.amount_trust:
-            evidence = {"cases": int(trust.blanked), **trust.evidence}
-            checks.append(
-                check("amounts_share_one_date", evidence, **vars(trust), stake=trust.stake, trusted=trust.trusted)
-            )
-        return checks
+        return {"rows": rows, "deaths": deaths, **limits}
 
     @cached_property
     def choices(self) -> list[Choice]:
@@ -257,11 +249,3 @@ def removals_in(funnel: pd.DataFrame) -> pd.DataFrame:
     ).sort_values(["nature", "rows"])
     ends = funnel[["rows", "deaths"]].iloc[[0, -1]].assign(rule=["extract", "kept"], nature="", chosen=True)
     return pd.concat([ends[:1], removed, ends[1:]], ignore_index=True)[removed.columns]
-
-
-def time_to_report(extracted: date | None, years: tuple[int, int]) -> Check:
-    """Without report dates, the delay is judged by the months from the end of the window to the extraction."""
-    if extracted:
-        months = (extracted - date(years[1], 12, 31)).days / 30.4
-        return check("reporting_delay", {"months": months}, months=months)
-    return check("reporting_delay")

@@ -7,9 +7,10 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.days import exact_age
-from mortlib.doubts import doubt, rows_of
+from mortlib.doubts import Concern, doubt, rows_of
 from mortlib.extract.file_names import form_a_series
 from mortlib.extract.layout import Extract
+from mortlib.messages import N_
 
 _FEW_DUPLICATES = 0.01  # of the amounts
 _FEW_LEAVERS = 0.05  # of the annuities
@@ -17,6 +18,39 @@ _NINES = 10.0 ** np.arange(5, 16)  # 999,999.99 and the like stand for "unknown"
 LATEST_RETIREMENT = 75
 HUGE_AMOUNT = 2e6
 USUAL_MEDIANS = (10, 100_000)
+
+ABSURD_AMOUNTS = Concern(
+    "absurd_amounts",
+    N_("Absurd amounts"),
+    "An amount is over 2 million, or is over 100,000 and ten times the next; or the median is under 10 or over "
+    "100,000. An amount of all nines is taken as unknown from 999,999, or from 99,999 if it is ten times the median.",
+    on_money=True,
+)
+SUCCESSIVE_EXTRACTS = Concern(
+    "successive_extracts",
+    N_("Successive extracts"),
+    "Several files are taken for successive extracts, with little to date them; or over 5% of the annuities vanish "
+    "between two.",
+)
+DEATHS_WITHDRAWN = Concern(
+    "deaths_withdrawn", N_("Deaths withdrawn"), "A life that is dead in one extract is alive in a later one."
+)
+DUPLICATES = Concern(
+    "duplicates",
+    N_("Repeated rows"),
+    "Rows that repeat another in every column make up over 1% of the amounts, and are left out.",
+)
+PRESUMED_SURVIVORS = Concern(
+    "presumed_survivors",
+    N_("Presumed reversions"),
+    "Some rows look like a holder's spouse, and are taken as reversions.",
+)
+OLD_UNSETTLED = Concern(
+    "old_unsettled",
+    N_("Old people with no settlement date"),
+    "Some people of 75 or over have no settlement date. They are taken as not yet retired, so neither their exposure "
+    "nor their deaths are counted.",
+)
 
 
 def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | None) -> pd.Series:
@@ -34,7 +68,7 @@ def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | No
     way_out = "Correct them, or set cleaning.max_amount: amounts up to it are believed, and those above are unknown."
     if len(nines):
         doubt(
-            "absurd_amounts",
+            ABSURD_AMOUNTS,
             "{count:,|amount|amounts} {count:|is|are} all nines, from row {row}. {count:|It is|They are} taken as "
             "unknown.",
             way_out,
@@ -45,14 +79,14 @@ def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | No
     absurd = positive[(positive >= _first_outlier(positive)) | (positive > HUGE_AMOUNT)]
     if not USUAL_MEDIANS[0] <= median <= USUAL_MEDIANS[1] and positive.nunique() > 4:
         doubt(
-            "absurd_amounts",
+            ABSURD_AMOUNTS,
             "The middle annuity is {median:,.2f} a year. The amounts may be in cents or in thousands, or be reserves.",
             "Check portfolio.columns.amount and portfolio.units.amount; cleaning.max_amount accepts them as they are.",
             median=float(median),
         )
     elif len(absurd):
         doubt(
-            "absurd_amounts",
+            ABSURD_AMOUNTS,
             "{count:,|amount|amounts} {count:|stands|stand} far above any usual annuity, from row {row}. {count:|It "
             "makes|They make} {share:.0%} of the total, and {count:|weighs|weigh} on the table as on the reserve.",
             way_out,
@@ -98,7 +132,7 @@ def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, va
     dated = "extract_date" in extract.fields or form_a_series(extract.parts)
     if extract.layout.successive is None and (vanished.any() or (superseded.any() and not dated)):
         doubt(
-            "successive_extracts",
+            SUCCESSIVE_EXTRACTS,
             "The files are taken for successive extracts of one portfolio, in the order {order}: {superseded:,} rows "
             "yield to a later file, and {vanished:,} open rows that the last file lacks are not valued.",
             "Set portfolio.successive to true, or to false if the files are parts of one extract. To change the order, "
@@ -115,7 +149,7 @@ def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, va
         )
         if len(revived):
             doubt(
-                "deaths_withdrawn",
+                DEATHS_WITHDRAWN,
                 "{count:,|row|rows} {count:|is|are} dead in one extract and alive in a later one, from row {row} of "
                 "the later. {count:|It is|They are} taken as alive. The order is {order}.",
                 "Check the order: list the files oldest first in portfolio.path, or put a date in each name.",
@@ -128,7 +162,7 @@ def tell_last_seen(records: pd.DataFrame, last_seen: Array, superseded: Array) -
     """Some annuities leave between two extracts. When many do, the dates are not those of whole extracts."""
     if last_seen.sum() > _FEW_LEAVERS * (~superseded).sum():
         doubt(
-            "successive_extracts",
+            SUCCESSIVE_EXTRACTS,
             "{count:,|open row|open rows} {count:|is|are} missing from the latest extract, from row {row}. {count:|It "
             "is|They are} closed on the date of the last extract that has {count:|it|them}, and not valued.",
             "If that is right, set portfolio.successive to true. If the dates are each row's own, keep the last row of "
@@ -143,7 +177,7 @@ def tell_duplicates(records: pd.DataFrame, current: Array) -> None:
     amounts = records["amount"].fillna(1).abs().to_numpy()
     if amounts[repeats].sum() > _FEW_DUPLICATES * amounts[current].sum():
         doubt(
-            "duplicates",
+            DUPLICATES,
             "{count:,|row|rows}, {amount:,.0f} a year, {count:|repeats|repeat} another in every column and "
             "{count:|is|are} left out, from row {row}.",
             "Set cleaning.rules.duplicate to true to confirm this, or to false if they are separate annuities.",
@@ -155,7 +189,7 @@ def tell_duplicates(records: pd.DataFrame, current: Array) -> None:
 def tell_presumed_survivors(records: pd.DataFrame, presumed: Array) -> None:
     if presumed.any():
         doubt(
-            "presumed_survivors",
+            PRESUMED_SURVIVORS,
             "{count:,|row|rows} {count:|looks|look} like a holder's spouse, with the amount of a reversion, from row "
             "{row}. {count:|It is|They are} taken as reversions, payable only once the holder has died.",
             "Mark each row's role under portfolio.columns.role, or confirm this with cleaning.rules.reversion: true.",
@@ -169,7 +203,7 @@ def tell_old_unsettled(records: pd.DataFrame, unsettled: pd.Series, last_year: i
     last_seen = rows[["end_date", "death_date"]].assign(end=pd.Timestamp(last_year, 12, 31)).min(axis=1)
     if len(rows := rows[exact_age(rows["birth_date"], last_seen) >= LATEST_RETIREMENT]):
         doubt(
-            "old_unsettled",
+            OLD_UNSETTLED,
             "{count:,|row|rows} with no settlement date {count:|is|are} taken as not yet retired, though aged {age} or "
             "over, from row {row}. This leaves {deaths:,|death|deaths} out of the experience.",
             "Give their settlement dates. If they have not retired, confirm it with "

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from mortlib.checks import Check
 from mortlib.doubts import Doubt, note_doubts
 from mortlib.errors import InputError
 from mortlib.experience.result import Experience
@@ -17,7 +18,7 @@ from mortlib.portfolio.grouped_quality import GroupedQuality
 from mortlib.portfolio.quality import Quality
 from mortlib.portfolio.settings import StudyKeys
 from mortlib.portfolio.source import Source
-from mortlib.results import Check, Choice, Result
+from mortlib.results import Choice, Result
 from mortlib.settings import with_keywords
 
 

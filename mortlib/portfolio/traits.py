@@ -6,15 +6,22 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.experience.factors import ALL_OTHERS, COLUMN, NOT_GIVEN
 from mortlib.extract.words import words_of
+from mortlib.messages import N_
 from mortlib.reading.numbers import number
 
 SMALLEST_GROUP = 10  # people
 _MOST_NUMBERS = 20  # a quantity that takes more values is cut into fifths
 _MONEY = {"amount", "other_money", "reserve", "unit", "annuity", "points"}
 _OPENING_BLOCK = 0.1  # of the rows
+
+FACTOR_LEVELS = Concern(
+    "factor_levels",
+    N_("Groups of a factor"),
+    "A column of `experience.factors` does not give two groups that are large enough to compare.",
+)
 
 
 def traits(records: pd.DataFrame, sources: pd.DataFrame, factors: Sequence[str], *, settlements: bool) -> pd.DataFrame:
@@ -49,7 +56,7 @@ def _levels(texts: pd.Series, people: pd.Series, name: str) -> pd.Series:
     order = sorted(in_order, key=lambda label: (label == ALL_OTHERS, label == NOT_GIVEN))
     if len(order) < 2:
         doubt(
-            "factor_levels",
+            FACTOR_LEVELS,
             "The column '{header}' does not give two groups of {least} people or more, so it tells nothing on "
             "mortality.",
             "Group its values in the extract, or remove it from experience.factors.",

@@ -9,14 +9,38 @@ from scipy.special import pdtr
 
 from mortlib.arrays import Array, inclusive
 from mortlib.days import DAY, exact_age, year_end
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.experience.lexis import split
+from mortlib.messages import N_
 from mortlib.portfolio.clean import Cleaned
 from mortlib.portfolio.spells import build_spells
 
 LONGEST_WINDOW = 15
 _CHANCE = 0.001
 _FAR_TOO_FEW = 2 / 3  # of the other years' level: improvement over a window does not explain so much
+
+FEW_DEATHS = Concern(
+    "few_deaths",
+    N_("Too few deaths"),
+    "The window has under a third of the deaths that even long-lived annuitants would show, which chance would "
+    "explain less than once in a thousand. The dead may have been purged, which makes the table too light.",
+)
+THIN_YEARS = Concern(
+    "thin_years",
+    N_("Years with too few deaths"),
+    "A year has under two thirds of the mortality of the others, which chance would explain less than once in a "
+    "thousand. Ask whether the system has always kept its dead.",
+)
+EMPTY_YEARS = Concern("empty_years", N_("Years without exposure"), "No one is observed in some years of the window.")
+WINDOW_AFTER_EXTRACTION = Concern(
+    "window_after_extraction", N_("Window past the extraction"), "The window goes on past the extraction."
+)
+VALUATION_AFTER_EXTRACTION = Concern(
+    "valuation_after_extraction",
+    N_("Valuation after the extraction"),
+    "The valuation follows the extraction, or comes long after the last death or entry. Whoever died since is valued "
+    "as alive.",
+)
 
 
 def light_mortality(ages: Array | pd.Series) -> Array:
@@ -61,7 +85,7 @@ def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int])
     tell_lacking_deaths(cells, years, _after_the_last_event(portfolio, deaths_by_year(cells, years)))
     if portfolio.extracted and portfolio.extracted < date(last, 12, 31):
         doubt(
-            "window_after_extraction",
+            WINDOW_AFTER_EXTRACTION,
             "The window runs to the end of {last}, past the extraction on {day}. Exposure stops on that day.",
             "End `years` with the last whole year before portfolio.extraction_date.",
             last=last,
@@ -75,10 +99,10 @@ def tell_lacking_deaths(cells: pd.DataFrame, years: tuple[int, int], known_thin:
     deaths, expected = int(by_year["deaths"].sum()), float(by_year["weight"].sum())
     way_out = "Check that the extract holds the dead of every year, and narrow `years` to those in which it does."
     if not deaths:
-        doubt("few_deaths", "No death falls in {first}-{last}.", way_out, first=first, last=last)
+        doubt(FEW_DEATHS, "No death falls in {first}-{last}.", way_out, first=first, last=last)
     elif pdtr(deaths, expected / 3) < _CHANCE:
         doubt(
-            "few_deaths",
+            FEW_DEATHS,
             "{deaths:,} deaths fall in {first}-{last}, where even long-lived annuitants would have about "
             "{expected:,.0f}.",
             way_out,
@@ -89,14 +113,14 @@ def tell_lacking_deaths(cells: pd.DataFrame, years: tuple[int, int], known_thin:
         )
     if deaths and (thin := sorted({*thin_for_any(cells, years), *known_thin})):
         doubt(
-            "thin_years",
+            THIN_YEARS,
             "These years have no deaths, or far too few beside the others, for one sex or both: {years}. The dead may "
             "have been purged or not yet recorded, and mortality is then understated.",
             way_out,
             years=", ".join(map(str, thin)),
         )
     if empty := [str(year) for year in by_year.index[by_year["exposure"] == 0]]:
-        doubt("empty_years", "No one is observed in {years}.", "Narrow `years`.", years=", ".join(empty))
+        doubt(EMPTY_YEARS, "No one is observed in {years}.", "Narrow `years`.", years=", ".join(empty))
 
 
 def _after_the_last_event(portfolio: Cleaned, by_year: pd.DataFrame) -> list[int]:
@@ -135,7 +159,7 @@ def tell_late_valuation(records: pd.DataFrame, extracted: date | None, living: p
     if extracted:
         if on > extracted:
             doubt(
-                "valuation_after_extraction",
+                VALUATION_AFTER_EXTRACTION,
                 "The valuation on {on} follows the extraction on {day}. Whoever died in between is valued as alive.",
                 way_out,
                 on=on,
@@ -150,7 +174,7 @@ def tell_late_valuation(records: pd.DataFrame, extracted: date | None, living: p
     stale = on.year > last_event(records).year + 2 and (unseen > 3 or living.sum() >= 100)
     if on > date.today() or _too_quiet(silence, unseen) or stale:
         doubt(
-            "valuation_after_extraction",
+            VALUATION_AFTER_EXTRACTION,
             "The valuation on {on} comes well after the last death or entry on file. If the extract is older, whoever "
             "died since is valued as alive.",
             way_out,

@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from mortlib.doubts import doubt, gather_doubts
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt, gather_doubts
 from mortlib.errors import InputError, require_kind
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import pool, split
 from mortlib.experience.result import Experience
 from mortlib.experience.settings import SmoothingSettings
 from mortlib.experience.shocks import portfolio_shocks
+from mortlib.messages import N_
 from mortlib.portfolio.read import portfolio_from
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.portfolio.source import Source
@@ -26,6 +27,19 @@ from mortlib.reference.result import as_reference
 from mortlib.results import SEXES
 from mortlib.settings import with_keywords
 from mortlib.valuation.book import youngest_generation
+
+COMPANION_DEATHS = Concern(
+    "companion_deaths",
+    N_("Deaths of the companion"),
+    "The companion portfolio lacks deaths in some years. Correct its extract as you would your own.",
+    who=STUDY_ACTUARY,
+)
+COMPANION_AMOUNTS = Concern(
+    "companion_amounts",
+    N_("Amounts of the companion"),
+    "The amounts of the companion's dead cannot be trusted.",
+    who=STUDY_ACTUARY,
+)
 
 
 @with_keywords(PositioningSettings)
@@ -91,7 +105,7 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
         replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
     for found in (found for found in portfolio.quality.window_doubts if found.name in ("few_deaths", "thin_years")):
         doubt(
-            "companion_deaths",
+            COMPANION_DEATHS,
             "The companion portfolio lacks deaths in some or all of the years, which would distort the table.",
             "{detail}",
             detail=str(found),
@@ -100,7 +114,7 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
         return portfolio.quality.spells
     if "amount" in portfolio.fields:
         doubt(
-            "companion_amounts",
+            COMPANION_AMOUNTS,
             "The amounts of the companion portfolio cannot be trusted, so it is counted by lives.",
             "Restore the amounts of its dead, as of the same date as those of its living.",
         )

@@ -16,7 +16,6 @@ from mortlib.experience.result import Experience
 from mortlib.experience.shocks import shock_years, years_in_question
 from mortlib.positioning.amounts import AmountEffect, effect_by_band
 from mortlib.positioning.candidates import curves, expectancies, standing
-from mortlib.positioning.checks import positioning_checks
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.factor_by_age import by_band, factor_by_age, weighted_regression
@@ -26,7 +25,7 @@ from mortlib.positioning.methods import SHORT_LIST
 from mortlib.positioning.recipe import Recipe, References, position_both
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
 from mortlib.reference.result import Reference
-from mortlib.results import SEXES, Check, Choice, PairResult, choice, men_first, stack_sexes
+from mortlib.results import SEXES, Choice, PairResult, choice, men_first, stack_sexes
 from mortlib.settings import with_keywords
 from mortlib.tables.extend import share_extended
 
@@ -336,10 +335,6 @@ class Positioned(PairResult):
         from mortlib.positioning.tables import Tables  # which holds a Positioned
 
         return Tables.closing(self, ClosureSettings.from_keywords(closure, "closure"))
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        return positioning_checks(self)
 
     @cached_property
     def choices(self) -> list[Choice]:

@@ -21,14 +21,12 @@ from mortlib.positioning.closure_choice import (
 from mortlib.positioning.recipe import Recipe, build_both, close_both
 from mortlib.positioning.result import Positioned
 from mortlib.positioning.settings import ClosureSettings
-from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, men_first, stack_sexes
-from mortlib.tables.expectancy import order_faults, sexes_cross, summarise
+from mortlib.results import SEXES, Choice, PairResult, choice, men_first, stack_sexes
+from mortlib.tables.expectancy import summarise
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import Pair, to_q
 from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import annuity
-
-ALL_ADULT_AGES = (40, 130)  # younger rates rightly fall after infancy, and after the hump of accidents
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,20 +214,6 @@ class Tables(PairResult):
         return ratios.assign(ratio_amount=np.nan) if untrusted else ratios
 
     @cached_property
-    def checks(self) -> list[Check]:
-        cells, checks = self.positioned.weighted_cells, [order_check(self._tables, self.years[1] + 1)]
-        # A sex fitted to its own deaths returns their total: that is no evidence, unless something has undone it.
-        leans = any(not one.is_fitted or one.own_share not in (None, 1) for one in self.recipes.values())
-        checks += [one for one in _against_deaths("actual_to_expected", self._overall) if leans or one.status != "pass"]
-        if self.positioned.experience.amounts_trusted:
-            by_amount = self._overall.filter(regex="sex|_amount").rename(
-                columns=lambda name: name.removesuffix("_amount")
-            )
-            checks += _against_deaths("actual_to_expected_by_amount", by_amount, self.positioned.holders_ratio)
-        checks += _against_deaths("oldest_ages", actual_to_expected(self._expected(cells[cells["age"] >= 95]), "sex"))
-        return checks + ([check("ratios_not_computed")] if self.ratios.isna().any(axis=None) else [])
-
-    @cached_property
     def choices(self) -> list[Choice]:
         settings, closures = self.settings, self._chosen
         by_rule = not settings.method and not settings.start
@@ -247,13 +231,6 @@ class Tables(PairResult):
             f"generations {first}-{last}, to age {self.settings.limit}. Life expectancy at 65 in {self.years[1] + 1}: "
             f"{at_65['M']:.1f} for men and {at_65['F']:.1f} for women."
         )
-
-
-def order_check(tables: Pair, year: int) -> Check:
-    faults = pd.DataFrame([order_faults(tables[sex], year, ALL_ADULT_AGES) for sex in SEXES]).max()
-    crossing = sexes_cross(tables, year)
-    evidence = {"share": max(faults.max(), crossing["sexes_cross"]), "crossing": crossing["worst"]}
-    return check("table_in_order", evidence, **faults, **crossing)
 
 
 def rates_in(tables: Pair, years: list[int], ages: range) -> pd.DataFrame:
@@ -279,13 +256,3 @@ def _judged(positioned: Positioned, closures: ClosurePair, tables: Pair, limit: 
             {"sex": sex, "closure": one.method, "start": one.start, "limit": one.limit, "along": one.along, **fit}
         )
     return pd.DataFrame(rows)
-
-
-def _against_deaths(name: str, ratios: pd.DataFrame, due: Mapping[str, float] | None = None) -> list[Check]:
-    """A ratio whose interval misses what is `due` warns. Too few deaths fail, but for the oldest ages."""
-    ratios = ratios.dropna(subset="ratio").set_index("sex")[["ratio", "low", "high"]]
-    relative = ratios.div(pd.Series(due or dict.fromkeys(SEXES, 1.0))[ratios.index], axis=0)
-    light, heavy = relative["high"] < 1, relative["low"] > 1
-    evidence = {"cases": (light | heavy).sum(), "lowest": min(relative["ratio"][light], default=1.0)}
-    figures = {"ratios": ratios, "light": list(light.index[light]), "heavy": list(heavy.index[heavy]), "due": due}
-    return [check(name, evidence, **figures)] if len(ratios) else []

@@ -18,8 +18,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
+from mortlib.messages import N_
 from mortlib.reading.headings import MAX_COLUMNS, SEARCH_ROWS, Heading, Vocabulary, find_heading, letter
 from mortlib.reading.text import read_bytes, to_utf8
 from mortlib.reading.workbooks import MAX_WORKBOOK_BYTES, Grid, is_workbook, read_workbook
@@ -29,6 +30,10 @@ BLANKS = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "(null)", "<null>", "no
 
 # A French social security number, with or without its spaces and its key.
 NIR = r"[1-478][ .]?\d\d[ .]?(?:0[1-9]|[1-9]\d)[ .]?\d[\dAB][ .]?\d{3}[ .]?\d{3}(?:[ ./-]{0,3}\d\d)?"
+
+UNREAD_SHEETS = Concern(
+    "unread_sheets", N_("Sheets not read"), "Another sheet of the workbook looks like records too, and is not read."
+)
 
 
 @dataclass(frozen=True)
@@ -158,7 +163,7 @@ def _only_sheet(headings: dict[str, Heading], path: Path) -> str:
         )
     if others := [name for name, heading in headings.items() if heading.score >= 2 and name != names[0]]:
         doubt(
-            "unread_sheets",
+            UNREAD_SHEETS,
             "In {file}, only the sheet {sheet} is read. These look like records too: {others}.",
             "Name the sheets to read under portfolio.sheet, and a sheet of deaths under portfolio.deaths_sheet.",
             file=path.name,

@@ -6,12 +6,22 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.experience.shocks import EXCESS_YEARS, population_shocks, shock_years
+from mortlib.messages import N_
 from mortlib.tables.extend import TREND_YEARS
 from mortlib.tables.table import MortalityTable, Pair
 
 TESTED_AGES = (60, 89)
+
+REFERENCE_NOT_PROJECTED = Concern(
+    "reference_not_projected",
+    N_("Reference with no projection"),
+    "The reference's table holds only past years, or a projection of under ten. Its trend is then the pace of its "
+    "last ten ordinary years, carried on for ever.",
+    who=STUDY_ACTUARY,
+    weight=72,
+)
 
 
 def _years(table: MortalityTable) -> Array:
@@ -55,7 +65,7 @@ def fit_to_continue(name: str, pair: Pair) -> Pair:
         pair = {sex: _without(table, shocks) for sex, table in pair.items()}
     first, last = trend_years(pair) or (None, None)
     doubt(
-        "reference_not_projected",
+        REFERENCE_NOT_PROJECTED,
         "The reference {reference} has no projection of its own for the decades ahead. Its trend is only its pace from "
         "{first} to {last}, carried on for ever.",
         "Give a prospective table, or the population's `deaths` and `exposures`.",

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
+from mortlib.messages import N_
 from mortlib.results import SEXES
 from mortlib.tables.labels import axis_of, first, in_thousands, words
 from mortlib.tables.layouts import find_series, read_small
-from mortlib.tables.rates import ENOUGH_AGES, check_age_basis, mortality_level
+from mortlib.tables.rates import ENOUGH_AGES, UNLIKE_MORTALITY, check_age_basis, mortality_level
 from mortlib.tables.series import Series, check_sex, for_sex, one_table, thousands_mark, to_frame
 
 Bounds = tuple[int, int] | None
@@ -33,6 +34,19 @@ _CONTENTS = {
     "lx": "a life table",
     "sizes": "population sizes",
 }
+
+SEX_ASSUMED = Concern(
+    "sex_assumed",
+    N_("Sex of a table"),
+    "One file of a population does not name its sex, when its fellow holds both.",
+    who=STUDY_ACTUARY,
+)
+THOUSANDS_ASSUMED = Concern(
+    "thousands_assumed",
+    N_("Thousands separator"),
+    "Nothing says whether `1,234` has a decimal mark or a thousands separator.",
+    who=STUDY_ACTUARY,
+)
 
 
 @dataclass(frozen=True)
@@ -134,7 +148,7 @@ def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, paths: dict[str, 
     adult = (deaths.sum(axis=1) / exposure.sum(axis=1)).loc[50:95].to_frame()
     if len(adult) >= ENOUGH_AGES and not _LEVELS[0] < (level := mortality_level(adult)) < _LEVELS[1]:
         doubt(
-            "unlike_mortality",
+            UNLIKE_MORTALITY,
             "The deaths of {deaths} over the exposures of {exposures} give {level:.2g} times the usual mortality.",
             "Give the deaths in units, and the exposures in person-years.",
             deaths=paths["deaths"].name, exposures=paths["exposures"].name, level=level,
@@ -145,7 +159,7 @@ def _check_both_by_sex(deaths: list[Series], exposures: list[Series], sex: str) 
     for silent, other in ((deaths, exposures), (exposures, deaths)):
         if {one.sex for one in silent} == {None} and {one.sex for one in other} >= {"M", "F"}:
             doubt(
-                "sex_assumed",
+                SEX_ASSUMED,
                 "{other} holds both sexes and {file} names none: it is taken to be for sex {sex}.",
                 "Write the sex in its name or in a caption, and give each sex its own: {{M: ..., F: ...}}.",
                 file=silent[0].path.name, other=other[0].path.name, sex=sex,
@@ -161,7 +175,7 @@ def _read(series: list[Series], kind: str) -> tuple[pd.DataFrame, str]:
     frame, open_age = to_frame(series, mark)
     if twofold:
         doubt(
-            "thousands_assumed",
+            THOUSANDS_ASSUMED,
             "In {file}, '{cell}' may hold a decimal mark or a thousands separator: it is read as {value:g}.",
             "Write the numbers without a thousands separator, or with other than three decimals.",
             file=lead.path.name, cell=twofold, value=float(twofold.replace(mark or " ", "").replace(",", ".")),

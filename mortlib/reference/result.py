@@ -13,7 +13,7 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.errors import FitError, InputError
 from mortlib.experience.result import name_of
-from mortlib.experience.shocks import COLUMNS, is_lasting, shock_years, years_in_question
+from mortlib.experience.shocks import COLUMNS, shock_years, years_in_question
 from mortlib.experience.validation import residuals
 from mortlib.reference import diagnostics
 from mortlib.reference.back_test import annuity_at_65, back_test, scores
@@ -33,7 +33,7 @@ from mortlib.reference.sources import (
     read_populations,
     read_ready_made,
 )
-from mortlib.results import SEXES, Check, Choice, PairResult, check, choice, known_sex, stack_sexes
+from mortlib.results import SEXES, Choice, PairResult, choice, known_sex, stack_sexes
 from mortlib.settings import with_keywords
 from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable, complete, to_extinction
@@ -315,22 +315,6 @@ class Reference(PairResult):
             figures = summarise(self[sex], 65, year) | {"improvement": improvement}
             rows.append({"reference": self.name, "sex": sex, **extent, **figures})
         return pd.DataFrame(rows)
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        if self.model:
-            faults = implausibilities(self.projections())
-            checks = [check("projection_plausible", {"cases": len(faults)}, reference=self.name, faults=faults)]
-            if len(self.shocks):
-                found = shock_years(self.shocks)
-                kept = [year for year in found if self.year_weights.get(year, 1) > 0]
-                lasting = is_lasting(self.shocks)
-                figures = {"reference": self.name, "years": found, "kept": kept, "lasting": lasting}
-                way_out = "Remove `year_weights`, or give these years a weight of 0." if kept else ""
-                checks.append(check("reference_shocks", {"cases": len(kept) + lasting}, way_out=way_out, **figures))
-            return checks
-        flat = any(table.basis == "period" for table in (self.ready_made or {}).values())
-        return [check("reference_has_trend", names=[self.name])] if flat else []
 
     @cached_property
     def _orders(self) -> dict[str, dict[str, str]]:

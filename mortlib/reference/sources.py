@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
 from mortlib.experience.shocks import shock_years
+from mortlib.messages import N_
 from mortlib.reference.blend import BASE, LOWEST_RATE, Blend
 from mortlib.reference.models import fit_population
 from mortlib.reference.observed import SLOPE_YEARS, find_shocks, observed_logs, recent_slope
@@ -28,11 +29,18 @@ from mortlib.tables.table import MortalityTable, to_mu
 
 DEFAULT_YEARS = 50
 
+REFERENCE_ORDER_UNUSED = Concern(
+    "reference_order_unused",
+    N_("Order of ARIMA"),
+    "The reference has an `order`, which only ARIMA uses.",
+    who=STUDY_ACTUARY,
+)
+
 
 def read_populations(reference: ReferenceSettings, seed: int) -> dict[str, Population]:
     if reference.order and reference.projection != "arima":
         doubt(
-            "reference_order_unused",
+            REFERENCE_ORDER_UNUSED,
             "The reference {reference} has an order of ARIMA, and is not projected by ARIMA.",
             "Give it `projection: arima`, or remove its `order`.",
             reference=reference.name,

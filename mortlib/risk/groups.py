@@ -24,7 +24,7 @@ from mortlib.experience.result import Experience
 from mortlib.portfolio.small_groups import owners, rounded
 from mortlib.portfolio.structure import main_groups
 from mortlib.positioning.tables import Tables
-from mortlib.results import Check, Result, check
+from mortlib.results import Result
 from mortlib.risk.missed_reserve import missed_by_annuity, missed_by_selection
 from mortlib.risk.regression import Regression, regress
 from mortlib.tables.read import as_pair
@@ -195,13 +195,6 @@ class Groups(Result):
             return []
         given, used = self.experience.traits, self._crossed[0].traits
         return [name for name in self._columns if len(used[name].cat.categories) < len(given[name].cat.categories)]
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        if not self.dimensions:
-            return []
-        apart = rounded(self.groups[self.groups["treatment"].isin(["own_table", "adjustment"])])
-        return [check("one_table_for_all", {"cases": len(apart)}, groups=apart, below=SIGNIFICANT, material=MATERIAL)]
 
     def _headline(self) -> str:
         return f"which factors matter, given the others\n{self.factors.round(3).to_string(index=False)}"

@@ -1,35 +1,22 @@
 """The prudent table, and the case for its margin."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortlib.errors import FitError
-from mortlib.reference.result import Reference
-from mortlib.results import SEXES, Check, Choice, PairResult, check, choice
+from mortlib.results import SEXES, Choice, PairResult, choice
 from mortlib.risk import side_by_side
 from mortlib.risk.bridge import bridge
-from mortlib.risk.margin import (
-    BELOW_FLOOR,
-    FLOOR_AGES,
-    PRICING_AGES,
-    VALIDITY,
-    against_data,
-    floor,
-    held_out,
-    shortfalls,
-)
+from mortlib.risk.margin import against_data, floor, held_out, shortfalls
 from mortlib.risk.result import Risk
 from mortlib.risk.settings import PrudenceSettings
 from mortlib.risk.unisex import Mix, mix_survivors, share_of_men, unisex_specimens
-from mortlib.tables.read import REGULATORY, as_pair, regulatory_tables
+from mortlib.tables.read import as_pair, regulatory_tables
 from mortlib.tables.table import MortalityTable, Pair
 from mortlib.valuation.points import USUAL_RETIREMENT_AGE, retirement_age
-from mortlib.verdicts import COVERAGE_WARNS, FAIL_BELOW, WARN_BELOW, WEIGHTS_WARN
 
 QUANTILES = (0.75, 0.9, 0.95, 0.995)
 
@@ -175,40 +162,6 @@ class Prudent(PairResult):
         """In `first_year`: the annuity on the unisex table, between men's and women's, and against its floor."""
         return unisex_specimens(self._tables, self.unisex, self._approved_unisex, self.first_year, self.floor_rate)
 
-    def _floor_check(self, name: str, cases: pd.DataFrame, **figures: Any) -> Check:
-        gaps, priced = cases["floor_gap"], cases[cases["age"].between(*PRICING_AGES)]
-        below = int((gaps < BELOW_FLOOR).sum())
-        figures |= {"count": below, "cases": len(gaps), "worst": -gaps.min(), "text": self.settings.exemption}
-        figures |= {"runs": shortfalls(cases), "when_priced": bool((priced["floor_gap"] < BELOW_FLOOR).any())}
-        binding = self.for_tariff and not self.settings.exemption
-        untested = max(figures.get("needed", 1) - len(gaps), 0)
-        return check(name, {"cases": below, "untested": untested, "binding": binding}, **figures)
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        risk, settings, checks = self.risk, self.settings, []
-        if risk.valuation.total and (risk.unmeasured or not self.margin):
-            checks.append(check("prudence", shares=risk.unmeasured, stress=settings.stress))
-        if count := (risk.alternatives["objection"] == "").sum():
-            above = self.uncovered_alternatives
-            figures: dict[str, Any] = {"count": count, "above": above, "rise": self.reserve / risk.valuation.total - 1}
-            highest = risk.alternatives.query("objection == ''")["reserve"].max()
-            checks.append(check("margin_covers_alternatives", {"highest": highest, "prudent": self.reserve}, **figures))
-        checks += _reference_weights(risk)
-        checks += filter(None, map(_back_test, risk.tables.positioned.references_used))
-        if len(self.held_out):
-            ratios = dict(zip(self.held_out["sex"], self.held_out["ratio"]))
-            figures = {"ratio": ratios.pop("all"), "by_sex": ratios, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
-            figures["years"] = self.held_out["years"].iloc[0]
-            checks.append(check("prudent_held_out", {"p_value": self.held_out["p_value"].min()}, **figures))
-        official = settings.unisex_floor_table not in (None, REGULATORY["F"])
-        every_case = {"needed": len(FLOOR_AGES) * VALIDITY} if official else {}
-        return [
-            *checks,
-            self._floor_check("regulatory_floor", self.floor.query("basis == 'prudent'")),
-            self._floor_check("unisex_floor", self.unisex_floor, official=official, **every_case),
-        ]
-
     @cached_property
     def choices(self) -> list[Choice]:
         stress = [choice("prudence.improvement_stress", self.settings.stress, self.settings)]
@@ -220,30 +173,3 @@ class Prudent(PairResult):
 
     def _headline(self) -> str:
         return f"a margin of {self.margin:.2%} on mortality, for a reserve of {self.reserve:,.0f}."
-
-
-def _reference_weights(risk: Risk) -> Iterator[Check]:
-    """The fit to past deaths says little of which future is right, so it should not decide much of the reserve."""
-    positioned = risk.tables.positioned
-    settings, names = positioned.settings, [reference.name for reference in positioned.references]
-    rivals = {name for sex in SEXES if len(offered := settings.reference.get(sex) or names) > 1 for name in offered}
-    if settings.reference_weights or not rivals or not risk.valuation.total:
-        return
-    alone = risk.alternatives.query("dimension == 'reference'").set_index("group")["departure"]
-    moves = alone.reindex([name for name in names if name in rivals], fill_value=0.0)  # no row if it is the table
-    gap = moves.max(skipna=False) - moves.min(skipna=False)
-    shares = ", ".join(f"{name}: {share:.1%}" for name, share in positioned.recipes["M"].reference_shares.items())
-    way_out = f"Set positioning.reference_weights. The fit gives {{{shares}}}."
-    figures = {"names": list(moves.index), "gap": gap, "most": WEIGHTS_WARN}
-    yield check("reference_weights", {"gap": gap}, way_out=way_out, **figures)
-
-
-def _back_test(reference: Reference) -> Check | None:
-    """The margin rests on the bands of the trend: would they have held on this population?"""
-    if reference.back_test.empty:
-        return None
-    own = reference.back_test.query("chosen").iloc[0]
-    figures = {"reference": reference.name, "coverage": own["coverage"], "gap": own["annuity_gap"]}
-    return check(
-        "trend_back_test", {"coverage": own["coverage"], "gap": own["annuity_gap"]}, least=COVERAGE_WARNS, **figures
-    )

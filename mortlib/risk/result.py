@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
+from mortlib.checks import check_of
 from mortlib.errors import InputError, require_kind
-from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD
+from mortlib.positioning.checks.of_the_fit import Drift
 from mortlib.positioning.judgement import improvement_kept
 from mortlib.positioning.tables import Tables
 from mortlib.reference.result import Reference
-from mortlib.results import SEXES, Check, Result, check
+from mortlib.results import SEXES, Result
 from mortlib.risk.alternatives import alternatives
 from mortlib.risk.estimation_error import estimation_errors, refit_errors
 from mortlib.risk.margin import solve_margin
@@ -199,7 +200,7 @@ class Risk(Result):
                 if subject == "method" and abs(reserve / total - 1) < SAME_TABLE:
                     continue  # the average is that method
                 rows.append((subject, name, reserve, critic.objection(subject, name, setup.fits, other)))
-            for drift in (one for one in self.tables.positioned.checks if (one.name, one.status) == ("drift", "warn")):
+            if (drift := check_of(self.tables.positioned, Drift)) and not drift.passes:
                 rows.append(("drift", "drift_goes_on", total * (1 + self._rise_if(drift.figures["slope"])), ""))
         found = pd.DataFrame(rows, columns=["dimension", "group", "reserve", "objection"])
         found.insert(3, "departure", found["reserve"] / total - 1)
@@ -243,14 +244,6 @@ class Risk(Result):
             return self.valuation.total_on_pair({sex: self.tables[sex].scaled(1 - cut) for sex in SEXES})
 
         return solve_margin(reserve, self.valuation.total, at_quantile + self._stand_in(settings))
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        if not self.valuation.total:
-            return [check("risk_not_measured")]
-        thin = [sex for sex, recipe in self.tables.recipes.items() if not recipe.is_fitted]
-        common = COMPANION_SPREAD if self.tables.positioned.leans_on_companion else REFERENCE_SPREAD
-        return [check("interval_incomplete", sexes=thin, common=common, between=SEX_SPREAD)] if thin else []
 
     def _headline(self) -> str:
         sources = self.sources().filter(["source", "variation"]).to_string(index=False, float_format="{:.2%}".format)

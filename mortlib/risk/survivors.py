@@ -15,12 +15,11 @@ from mortlib.experience.lexis import gross_up, split, weighted
 from mortlib.portfolio.spells import build_spells
 from mortlib.positioning.amounts import Bands, relative_by_cell
 from mortlib.positioning.tables import Tables
-from mortlib.results import Check, Result, check, men_first
+from mortlib.results import Result, men_first
 from mortlib.tables.read import as_pair
 from mortlib.valuation.book import dormant, household_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
-from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
 
 FEWEST_EXPECTED = 5  # deaths, for any test
 DEATHS_FOR_A_SLOPE = 100
@@ -127,14 +126,6 @@ class Survivors(Result):
         book, basis, central = self.valuation.valued.query("survivor"), self.valuation.basis, as_pair(self._tables)
         own = {sex: table.scaled(max(ratios.get(sex, 1.0), 0.1)) for sex, table in central.items()}
         return float((value_book(book, own, basis) - value_book(book, central, basis))["reserve"].sum())
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        if self.ratios.empty:
-            return []
-        worst = self.ratios.loc[self.ratios["p_value"].idxmin()]
-        figures = {"first": self.ratios.iloc[0], "worst": worst, "warn_below": WARN_BELOW, "fail_below": FAIL_BELOW}
-        return [check("survivors_mortality", {"p_value": worst["p_value"]}, **figures)]
 
     def _headline(self) -> str:
         return f"their deaths over those expected\n{self.ratios.round(3).to_string(index=False)}"

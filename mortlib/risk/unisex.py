@@ -12,6 +12,7 @@ from mortlib.experience.result import Experience
 from mortlib.risk.margin import annuities_in_advance
 from mortlib.risk.side_by_side import SPECIMEN_AGES
 from mortlib.tables.read import REGULATORY, read_table, table_name
+from mortlib.tables.series import BOTH_SEXES
 from mortlib.tables.table import MortalityTable, Pair
 
 SPAN = 5  # the last years, and the first ages, in which the sexes are counted
@@ -57,8 +58,9 @@ def approved_unisex(source: str | None) -> MortalityTable:
     # Read as for women, so that a table of men is told. One of both sexes is what is wanted.
     with gather_doubts() as doubts:
         table = read_table(source or REGULATORY["F"], "F")
-    for doubt in (doubt for doubt in doubts if doubt.name != "both_sexes"):
-        doubt.tell()
+    for doubt in doubts:
+        if doubt.concern != BOTH_SEXES:
+            doubt.tell()
     return table
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from mortlib.checks import check_of
 from mortlib.experience.lexis import coarsen, make_up
 from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
@@ -29,7 +30,7 @@ from mortlib.tables.read import as_pair
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import life_expectancy
-from mortlib.valuation.checks import remarks_on
+from mortlib.valuation.checks import CoverageRatio, remarks_on
 from mortlib.valuation.description import Description
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
@@ -240,7 +241,7 @@ class Notes:
         }
         for reconciliation in valuation.booked:
             figures |= {"booked": reconciliation.booked, "booked_ratio": reconciliation.ratio}
-        for check in (check for check in valuation.checks if check.name == "coverage_ratio"):
+        if check := check_of(valuation, CoverageRatio):
             figures |= {"coverage": check.figures["own"], "special_reserve": check.figures["assets"]}
         if current := valuation.current_tables:
             figures["current"] = valuation.current

@@ -3,43 +3,21 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from mortlib.doubts import Doubt
-from mortlib.errors import InputError
+from mortlib.checks import Check
+from mortlib.doubts import MATERIAL_AMOUNTS, Doubt, status_of_doubt
 from mortlib.memo.blocks import Block
+from mortlib.memo.checks import WorkedFigure
 from mortlib.memo.labels import finding_of, sentence, term
 from mortlib.memo.summary import floor_binds_reserves
-from mortlib.memo.wording.checks import found_in
-from mortlib.memo.wording.thresholds import threshold_of
-from mortlib.results import Check, check
+from mortlib.memo.wording.checks import found_in, threshold_of
+from mortlib.memo.wording.open_points import Entry
 from mortlib.study.schema import Parameters
-from mortlib.verdicts import MATERIAL_AMOUNTS
-
-Entry = dict[str, Any]
 
 
-def bears_on_purpose(name: str, params: Parameters) -> bool:
-    """A floor on prices is no concern of a table that is not submitted for pricing, but for a mutual's reserves."""
+def bears_on_purpose(kind: type[Check], params: Parameters) -> bool:
     declared = params.certification
-    if name not in ("regulatory_floor", "unisex_floor") or "tariff" in declared.purpose:
-        return True
-    is_floored = floor_binds_reserves(declared.code, params.prudence.exemption) and not params.by_points
-    return name == "regulatory_floor" and "reserves" in declared.purpose and is_floored
-
-
-def _furthest_apart(by_hand: Any, library: Any) -> tuple[float, float, float]:
-    """The two figures, and their gap over the larger. One that is missing is the furthest of all."""
-    try:
-        ours, theirs = (np.ravel(np.asarray(values, float)) for values in (by_hand, library))
-    except (TypeError, ValueError):
-        ours = theirs = np.empty(0)
-    if not len(ours) or len(ours) != len(theirs):
-        raise InputError("study.agree takes a text, and then two numbers or two arrays of the same length.")
-    with np.errstate(invalid="ignore"):
-        gaps = np.where(ours == theirs, 0, np.abs(ours - theirs) / np.maximum(np.abs(ours), np.abs(theirs)))
-    worst = np.argmax(gaps)
-    return float(ours[worst]), float(theirs[worst]), float(gaps[worst])
+    have_floor = floor_binds_reserves(declared.code, params.prudence.exemption) and not params.by_points
+    return kind.bears_on(declared.purpose, reserves_have_floor=have_floor)
 
 
 def _entry(made: Check, found: str, threshold: str) -> Entry:
@@ -78,15 +56,12 @@ class Register:
             evidence = {"share_of_amounts": doubt.share}
             found += " " + sentence("That bears on {share:.3%} of the yearly amounts in force.", share=doubt.share)
             threshold = sentence("A share over {most:.1%} warns.", most=MATERIAL_AMOUNTS)
-        self._of_cells[found] = _entry(check(doubt.name, evidence, way_out=doubt.advice), found, threshold)
+        status = status_of_doubt(doubt.share or None)
+        made = Check(doubt.name, status, {}, "" if status == "pass" else doubt.advice, evidence)
+        self._of_cells[found] = _entry(made, found, threshold)
         return self._of_cells[found]
 
     def agree(self, what: str, by_hand: Any, library: Any, tolerance: float) -> Entry:
-        if not isinstance(tolerance, int | float) or not 0 <= tolerance < 1:
-            raise InputError(f"tolerance is {tolerance!r}: give a relative gap under 1, such as 0.001 for 0.1%.")
-        ours, theirs, gap = _furthest_apart(by_hand, library)
-        way_out = "Look for the slip, in the cell or in the library, before the table is used."
-        figures = {"what": what.rstrip("."), "by_hand": ours, "library": theirs, "tolerance": tolerance}
-        made = check("worked_figure", {"gap": gap, "tolerance": tolerance}, way_out=way_out, **figures)
+        made = WorkedFigure.between(what, by_hand, library, tolerance)
         self._of_cells[what] = _entry(made, found_in(made), threshold_of(made))
         return self._of_cells[what]

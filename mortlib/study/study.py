@@ -14,6 +14,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import display
 
+from mortlib.checks import ANY_CASE_WARNS
 from mortlib.doubts import Doubt
 from mortlib.errors import InputError, InputWarning, suggestion
 from mortlib.experience.result import Experience
@@ -24,15 +25,15 @@ from mortlib.memo.citations import plain
 from mortlib.memo.columns import NUMBERS
 from mortlib.memo.figures import to_svg
 from mortlib.memo.labels import for_figures, memo_title, sentence, term
-from mortlib.memo.language import N_, _, use_currency, use_language
+from mortlib.memo.language import _, use_currency, use_language
 from mortlib.memo.settings import date_of
 from mortlib.memo.summary import Summary
 from mortlib.memo.theme import use_theme
 from mortlib.memo.web import in_notebook
 from mortlib.memo.wording import TOPICS, Brief, finding, in_paragraphs
 from mortlib.memo.wording.choices import word_choice
-from mortlib.memo.wording.conclusion import found_of, listed, open_points
-from mortlib.memo.wording.thresholds import TOLD_IN
+from mortlib.memo.wording.open_points import chapter_of, found_of, listed, open_points
+from mortlib.messages import N_
 from mortlib.monitoring.follow_up import EarlierStudy
 from mortlib.monitoring.renewal import Renewal
 from mortlib.portfolio.result import Portfolio
@@ -76,16 +77,6 @@ _MADE_IN: dict[type, int] = {
     Risk: 9,
     Prudent: 9,
 }
-# Warnings that the memo gives in a fuller form, as a check or a remark.
-_TOLD_OTHERWISE = (
-    "not_valued",
-    "booked_reserve",
-    "rows_lost",
-    "signs_of_bad_data",
-    "amounts_share_one_date",
-    "table_covers",
-    "specimen_book",
-)
 
 # The shipped chapters pass these, some to captions that lack them, and a user may reword any caption.
 _USUAL_FIELDS = ("day", "dimension", "draws", "level", "model", "name", "rate", "year", "years")
@@ -327,8 +318,8 @@ class Study:
         rows = pd.DataFrame(checks).assign(
             check=[term(one["name"]) for one in checks], found=list(map(found_of, checks))
         )
-        rows["chapter"] = [TOLD_IN.get(one["name"], one["chapter"]) for one in checks]
-        rows["threshold"] = [one.get("threshold") or _("Any case warns.") for one in checks]
+        rows["chapter"] = list(map(chapter_of, checks))
+        rows["threshold"] = [one.get("threshold") or _(ANY_CASE_WARNS) for one in checks]
         shown = ["status", "check", "found", "threshold", *["chapter"] * (self.chapter != 13)]
         self.table(
             rows.filter([*shown, "anchor"]), N_("The checks. Any that do not pass come first."), shown, file="checks"
@@ -354,7 +345,7 @@ class Study:
         content.pop("used_in_cells", None)
         if used := used_in_cells(results, self.params):
             content["used_in_cells"] = used
-        checks = [one for result in results for one in result.checks if bears_on_purpose(one.name, self.params)]
+        checks = [one for result in results for one in result.checks if bears_on_purpose(type(one), self.params)]
         shown += map(as_block, self._register.conclude(checks))
         content["checks"] = self._register.entries
         text = " ".join(sentence for result in results for sentence in finding(result, self._brief))
@@ -426,7 +417,7 @@ class Study:
             if not isinstance(doubt, Doubt):
                 usual(message, *details, **more)
                 return
-            if doubt.name not in _TOLD_OTHERWISE and (entry := self._register.doubt(doubt, self._earlier("checks"))):
+            if doubt.concern.in_memo and (entry := self._register.doubt(doubt, self._earlier("checks"))):
                 self._notes.content["checks"] = self._register.entries
                 if entry["status"] != "pass":
                     self._show(as_block(entry))

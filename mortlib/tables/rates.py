@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
+from mortlib.messages import N_
 from mortlib.tables.labels import (
     age_basis_of,
     axis_of,
@@ -27,6 +28,59 @@ ENOUGH_AGES = 10  # to judge a shape
 HUMAN_LEVELS = 0.05, 8  # times the usual mortality
 SPIKE = 4  # times the rates of both neighbouring ages
 
+OPEN_LAST_AGE = Concern(
+    "open_last_age",
+    N_("Open last age"),
+    "The last row is a group that starts under 105, such as `90+`, and is dropped.",
+    who=STUDY_ACTUARY,
+)
+SURVIVORS_ASSUMED = Concern(
+    "survivors_assumed",
+    N_("Quantity in the table"),
+    "A falling column that starts at no round number may not be survivors.",
+    who=STUDY_ACTUARY,
+)
+PROBABILITIES_ASSUMED = Concern(
+    "probabilities_assumed",
+    N_("Quantity in the table"),
+    "A file speaks of death rates, which may be `mx` or `qx`.",
+    who=STUDY_ACTUARY,
+)
+AXIS_ASSUMED = Concern(
+    "axis_assumed",
+    N_("Years or generations"),
+    "Nothing says whether the columns are calendar years or generations, and the grid holds survivors, speaks of "
+    "cohorts or starts by 1990.",
+    who=STUDY_ACTUARY,
+)
+CONTRARY_AXIS = Concern(
+    "contrary_axis",
+    N_("Years or generations"),
+    "The reference's `by` contradicts what its file says.",
+    who=STUDY_ACTUARY,
+)
+AGE_BASIS = Concern(
+    "age_basis",
+    N_("Definition of age"),
+    "The ages may not be at the last birthday, or may be row numbers. Half a year of age moves mortality by about 5%.",
+)
+UNLIKE_MORTALITY = Concern(
+    "unlike_mortality",
+    N_("Implausible rates"),
+    "Adult rates are over eight times the usual, or under a twentieth of it (an eighth for a population); or they do "
+    "not rise with age; or one is zero, or four times or a quarter of both its neighbours.",
+    who=STUDY_ACTUARY,
+)
+CLOSED_EARLY = Concern(
+    "closed_early", N_("Table closed early"), "The rate jumps from under 0.25 to 1 before age 100.", who=STUDY_ACTUARY
+)
+ONE_GENERATION = Concern(
+    "one_generation",
+    N_("Table of one generation"),
+    "The table is that of one generation, as TPRV93 is.",
+    who=STUDY_ACTUARY,
+)
+
 
 def to_table(series: list[Series], quantity: str | None, by: str | None, age_basis: str | None) -> MortalityTable:
     """`series` are the columns of one table, and `quantity` what the file says that they hold."""
@@ -42,7 +96,7 @@ def to_table(series: list[Series], quantity: str | None, by: str | None, age_bas
     q = _from_survivors(lead, values) if is_lx else _from_rates(series, quantity, values)
     if open_age is not None:
         doubt(
-            "open_last_age",
+            OPEN_LAST_AGE,
             "{file} ends with the group of ages {age} and over, which gives no rate: the table stops at {last}.",
             "A study extends it by Kannisto's law. To value on it directly, give every age to the end of life.",
             file=lead.path.name, age=open_age, last=open_age - 1,
@@ -81,7 +135,7 @@ def _are_survivors(lead: Series, quantity: str | None, values: pd.DataFrame) -> 
                 "an expectancy would. Name them in a header or a caption: qx, lx, px or mx."
             )
         doubt(
-            "survivors_assumed",
+            SURVIVORS_ASSUMED,
             "In {file}, '{header}' starts at {start:,.0f} and may be person-years (Lx): it is read as survivors.",
             "If they are survivors, head them lx. Otherwise give lx or qx.",
             file=lead.path.name, header=lead.header[:60], start=float(values.max(axis=None)),
@@ -109,7 +163,7 @@ def _from_rates(series: list[Series], quantity: str | None, values: pd.DataFrame
         values = values / unit
     if quantity == "rate":
         doubt(
-            "probabilities_assumed",
+            PROBABILITIES_ASSUMED,
             "{file} speaks of death rates, which may be central rates (mx): they are read as probabilities (qx).",
             "Write qx or mx in the header or the caption.",
             file=lead.path.name,
@@ -152,7 +206,7 @@ def _basis(lead: Series, values: pd.DataFrame, by: str | None, *, is_lx: bool) -
         mentioned = generational or any(map(speaks_of_cohorts, lead.labels))
         if is_lx or mentioned or values.columns[0] <= LAST_LIKELY_GENERATION:
             doubt(
-                "axis_assumed",
+                AXIS_ASSUMED,
                 "{file} does not say whether {first}-{last} are calendar years or generations: it is read by {read}.",
                 "Set `by` to year or generation.",
                 file=lead.path.name, first=int(values.columns[0]), last=int(values.columns[-1]), read=found,
@@ -162,7 +216,7 @@ def _basis(lead: Series, values: pd.DataFrame, by: str | None, *, is_lx: bool) -
 
 def contrary_axis(file: str, said: str, by: str, read: str) -> None:
     doubt(
-        "contrary_axis",
+        CONTRARY_AXIS,
         "{file} says that it is by {said}, whereas `by` is {by}: it is read by {read}.",
         "If the file is right, remove `by`. If `by` is, correct the file's caption.",
         file=file, said=said, by=by, read=read,
@@ -187,7 +241,7 @@ def _by_age_last_birthday(lead: Series, q: pd.DataFrame, basis: Basis, age_basis
         return q.loc[1:].rename(lambda age: age - 1)
     if age_basis is None and q.index[0] == 1 and "" in lead.own:
         doubt(
-            "age_basis",
+            AGE_BASIS,
             "The ages of {file} have no header and start at 1, as row numbers do. They are read as ages.",
             "Head that column 'age', or write the ages in it.",
             file=lead.path.name,
@@ -206,7 +260,7 @@ def check_age_basis(lead: Series, way_out: str) -> None:
     label = next((label for label in lead.labels if age_basis_of(label)), "")
     if age_basis_of(label) not in (None, "last"):
         doubt(
-            "age_basis",
+            AGE_BASIS,
             "{file} is not by age last birthday ('{label}'), and is read as if it were: ages may be half a year out.",
             way_out,
             file=lead.path.name, label=label[:160],
@@ -232,14 +286,14 @@ def _check_shape(lead: Series, q: pd.DataFrame, *, named: bool) -> None:
     spikes = (adult > SPIKE * np.maximum(younger, older)) | (SPIKE * adult < np.minimum(younger, older))
     if (nil := q.loc[50:104].max(axis=1) == 0).any():
         doubt(
-            "unlike_mortality",
+            UNLIKE_MORTALITY,
             "In {file}, no one dies at age {age}. That rate of zero is used as it is.",
             "Empty the cells that have no rate.",
             file=lead.path.name, age=int(nil.idxmax()),
         )  # fmt: skip
     elif spikes.any(axis=None):
         doubt(
-            "unlike_mortality",
+            UNLIKE_MORTALITY,
             "In {file}, the rate at age {age} is far from those of the ages on either side. It is used as it is.",
             "Check it for a slip, or give a smoothed table.",
             file=lead.path.name, age=int(spikes.any(axis=1).idxmax()),
@@ -247,7 +301,7 @@ def _check_shape(lead: Series, q: pd.DataFrame, *, named: bool) -> None:
     flat = not named and (adult.ffill().iloc[-1] <= adult.bfill().iloc[0]).all()
     if flat or not HUMAN_LEVELS[0] < mortality_level(adult) < HUMAN_LEVELS[1]:
         doubt(
-            "unlike_mortality",
+            UNLIKE_MORTALITY,
             "The rates of {file} are unlike human mortality: {young:.3g} at age {first} and {old:.3g} at {last}.",
             "Check what the file holds, and in which unit.",
             file=lead.path.name, first=int(adult.index[0]), last=int(adult.index[-1]),
@@ -255,7 +309,7 @@ def _check_shape(lead: Series, q: pd.DataFrame, *, named: bool) -> None:
         )  # fmt: skip
     if (abrupt := ((q == 1) & (q.shift() < 0.25)).loc[:99].any(axis=1)).any():
         doubt(
-            "closed_early",
+            CLOSED_EARLY,
             "In {file} everyone dies at {age}, which is probably a last group of ages: annuities on it are too low.",
             "Give every age to the end of life, or remove that age so that a study extends the table.",
             file=lead.path.name, age=int(abrupt.idxmax()),
@@ -273,7 +327,7 @@ def _check_generation(lead: Series) -> None:
 
 def one_generation(file: str, generation: int) -> None:
     doubt(
-        "one_generation",
+        ONE_GENERATION,
         "{file} is the table of generation {generation}, and serves every generation without age shifts.",
         "Give the whole table by generation: for TPRV93, that is TPG93.",
         file=file, generation=generation,

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mortlib.doubts import doubt, gather_doubts, note_doubts
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt, gather_doubts, note_doubts
 from mortlib.errors import InputError, require_kind
+from mortlib.messages import N_
 from mortlib.reading.text import read_bytes
 from mortlib.reading.workbooks import Grid
 from mortlib.results import PairResult
@@ -40,6 +41,16 @@ PAIR = "TG05"
 AGREEMENT = 0.03  # between two sets of rates, in the median
 # The best first. None is a column that the file does not name.
 _QUANTITIES = ("q", "lx", "px", "mx", "Lx", "rate", None)
+
+SEXES_SWAPPED = Concern(
+    "sexes_swapped",
+    N_("Sex of a table"),
+    "Women's rates exceed men's by 3%, in the median of ages 50 to 90.",
+    who=STUDY_ACTUARY,
+)
+AGE_SHIFTS = Concern(
+    "age_shifts", N_("Age shifts"), "The table comes with age shifts, which are not applied.", who=STUDY_ACTUARY
+)
 
 
 def table_name(source: str | Path) -> str | None:
@@ -112,7 +123,7 @@ def tell_if_swapped(men: MortalityTable, women: MortalityTable) -> None:
     ratio = _median_ratio(women, men) if men.basis == women.basis else np.nan
     if ratio > 1 + AGREEMENT:
         doubt(
-            "sexes_swapped",
+            SEXES_SWAPPED,
             "Women's rates in {women} are {ratio:.2f} times men's in {men}: the sexes are probably swapped.",
             "Check which table is given under M, and which under F.",
             women=women.name, men=men.name, ratio=ratio,
@@ -265,7 +276,7 @@ def _median_ratio(table: MortalityTable, other: MortalityTable) -> float:
 def _check_age_shifts(grids: dict[str, Grid], path: Path) -> None:
     if speaks_of_age_shifts(" ".join([*grids, *(cell for grid in grids.values() for row in grid for cell in row)])):
         doubt(
-            "age_shifts",
+            AGE_SHIFTS,
             "{file} speaks of age shifts, which are not applied: the same rates serve every generation.",
             "Give the shifted rates as a grid of ages by generations, or remove the shifts from the file.",
             file=path.name,

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
+from mortlib.messages import N_
 from mortlib.reading.numbers import number
 from mortlib.reading.sheets import BLANKS
 from mortlib.tables.labels import OLDEST_AGE, age_of, first, key_of, quantity_of, sex_of, words, year_of
@@ -19,6 +20,17 @@ LAST_OPEN_AGE = 105  # from there on, a last group such as 110+ holds too few li
 _SHORT_NOTE = 6  # words
 MISSING = {*BLANKS, "..", "...", "…", ":"}
 _TWOFOLD = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+OTHER_SEX = Concern("other_sex", N_("Sex of a table"), "A file is for the other sex.", who=STUDY_ACTUARY)
+BOTH_SEXES = Concern(
+    "both_sexes", N_("Sex of a table"), "A file is for the two sexes mixed, and is used for one.", who=STUDY_ACTUARY
+)
+SEVERAL_RATES = Concern(
+    "several_rates",
+    N_("Several columns of rates"),
+    "The file has other rates, or improvements, that are left aside; or its `qx` and `lx` differ by over 3%.",
+    who=STUDY_ACTUARY,
+)
 
 
 class Line(NamedTuple):
@@ -127,14 +139,14 @@ def check_sex(file: str, label: str, sex: str | None) -> None:
         return
     if said in ("M", "F"):
         doubt(
-            "other_sex",
+            OTHER_SEX,
             "{file} is for sex {said} ('{label}'), and is used for sex {sex}.",
             "Unless that is meant, give each sex its own: {{M: ..., F: ...}}.",
             file=file, said=said, label=label[:100], sex=sex,
         )  # fmt: skip
     else:
         doubt(
-            "both_sexes",
+            BOTH_SEXES,
             "{file} is for both sexes ('{label}'), and is used for sex {sex}.",
             "Unless that is meant, give each sex its own, or head each column with its sex.",
             file=file, label=label[:100], sex=sex,
@@ -169,7 +181,7 @@ def select_table(path: Path, evidence: str) -> InputError:
 def left_aside(read: Series, others: list[Series]) -> None:
     shown = (one.header if one.captions == read.captions and one.sheet == read.sheet else one.name for one in others)
     doubt(
-        "several_rates",
+        SEVERAL_RATES,
         "{file} has several columns of rates: '{read}' is read, and not {others}.",
         "Keep only the rates that are meant, with any improvements applied.",
         file=read.path.name, read=read.header[:60], others=", ".join(map(repr, [*dict.fromkeys(shown)][:6])),

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortlib.days import DAY
-from mortlib.doubts import Doubt, doubt, rows_of
+from mortlib.doubts import Concern, Doubt, doubt, rows_of
 from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
+from mortlib.extract.unused_columns import SPOUSES_WITHOUT_RATE
+from mortlib.messages import N_
 from mortlib.portfolio.flows import has_ended
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import last_event
@@ -38,20 +40,95 @@ _CAUSES = {
     "that covers their ages and generations and ends with q = 1, or check the birth dates.",
 }
 
+NOT_VALUED = Concern(
+    "not_valued",
+    N_("Rows not valued"),
+    "Something may be owed on some rows that cannot be valued. [`mortlib value`](checking.md#value-and-exposure) "
+    "gives the status of each.",
+    in_memo=False,
+)
+SPOUSE_AGES = Concern(
+    "spouse_ages", N_("Spouses' ages"), "Some spouses have no date of birth, so their age is assumed."
+)
+REVERSIONS_DUE = Concern(
+    "reversions_due",
+    N_("Reversions possibly due"),
+    "A holder died with a reversion, and the file shows neither a survivor's annuity nor the spouse's death. That "
+    "reversion is not valued, though it may be due. If you confirm that the survivors have rows of their own, no "
+    "figure changes: the memo still gives the amount, and says that you accepted it.",
+)
+SURVIVORS_OF_THE_LIVING = Concern(
+    "survivors_of_the_living",
+    N_("Reversions of living holders"),
+    "A survivor's annuity has started, but its holder has no death on file. It is valued as still to come.",
+)
+BLANK_TERMS = Concern(
+    "blank_terms",
+    N_("Blank terms of payment"),
+    "Some annuities lack the frequency or the timing that others have. They are taken as yearly, or in arrears.",
+)
+UNDATED_STARTS = Concern(
+    "undated_starts",
+    N_("Annuities without a start date"),
+    "Some annuities have no start, and are valued as in payment.",
+)
+YOUNG_PENSIONERS = Concern(
+    "young_pensioners",
+    N_("Young pensioners"),
+    "Holders under 45 are valued as in payment for life. They may be members still at work, or orphans.",
+)
+GUARANTEE_AFTER_DEATH = Concern(
+    "guarantee_after_death",
+    N_("Guarantees after a death"),
+    "A dead holder's guarantee has no amount, or may be paid on another row too. [Guaranteed "
+    "payments](contracts.md#guaranteed-payments) says how to lay the rows out.",
+)
+GUARANTEE_START = Concern(
+    "guarantee_start",
+    N_("Start of a guarantee"),
+    "A guarantee has no date to count from, or is only on a survivor's row.",
+)
+LONG_GUARANTEES = Concern(
+    "long_guarantees",
+    N_("Very long guarantees"),
+    "A guarantee has a very distant end, which may only stand for no date.",
+)
+FIXED_TERMS = Concern(
+    "fixed_terms",
+    N_("Future end dates"),
+    "Some annuities have a distant end date and no reason for it. They are valued for life.",
+)
+FUTURE_STARTS = Concern(
+    "future_starts",
+    N_("Annuities not yet started"),
+    "Some annuities start well after the valuation, and are not valued.",
+)
+LEFT_BEFORE_PAYMENT = Concern(
+    "left_before_payment",
+    N_("Exits before payment"),
+    "Some rows end before any payment, with no transfer or surrender, and are not valued. Members who leave an "
+    "employer may keep their rights. Drop the column of end dates only if it records no death.",
+)
+END_OF_OBSERVATION = Concern(
+    "end_of_observation",
+    N_("Common end date"),
+    "Many rows end on one same day, which may only be the end of the observation.",
+)
+
 
 def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
     """`lines` holds the `row`, `amount` and `status` of each record."""
     for status, rows in lines[lines["status"].isin(UNVALUED)].groupby("status", observed=True):
         if rows["amount"].isna().all():
             doubt(
-                "not_valued",
+                NOT_VALUED,
                 "{count:,|row|rows} {count:|is|are} not valued, from row {row}.",
                 _CAUSES[status],
                 **rows_of(rows),
             )
             continue
         doubt(
-            "not_valued",
+            NOT_VALUED,
             "{count:,|row|rows}, {amount:,.0f} a year, {count:|is|are} not valued, from row {row}.",
             _CAUSES[status],
             amount=float(rows["amount"].sum()),
@@ -59,7 +136,7 @@ def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
         )
     if lines["reserve"].isna().all() and not lines["status"].isin(UNVALUED).any():
         doubt(
-            "not_valued",
+            NOT_VALUED,
             "No annuity is in force on {on}: the reserve is nil.",
             "Check the valuation date against the dates of the extract.",
             on=on,
@@ -78,16 +155,16 @@ def tell_terms(portfolio: Portfolio, book: pd.DataFrame, lines: pd.DataFrame, on
     _tell_ends(portfolio, records, rows, book, lines, on)
 
 
-def _doubt_on_rows(name: str, finding: str, way_out: str, rows: pd.DataFrame, **values: object) -> None:
+def _doubt_on_rows(concern: Concern, finding: str, way_out: str, rows: pd.DataFrame, **values: object) -> None:
     if len(rows):
-        amount, is_sized = float(rows["amount"].sum()), bool((rows["amount"] > 0).all())
-        doubt(name, finding, way_out, amount=amount, is_sized=is_sized, **rows_of(rows), **values)
+        amount = float(rows["amount"].sum())
+        known = amount if (rows["amount"] > 0).all() else None
+        Doubt(concern, finding, way_out, {"amount": amount, **rows_of(rows), **values}, amount=known).tell()
 
 
 def with_share(found: Doubt, in_force: float) -> Doubt:
-    """A doubt on some rows has a size if each of them has an amount. `in_force` is the yearly amount of the book."""
-    is_sized = found.values.get("is_sized") and in_force > 0
-    return replace(found, share=found.values["amount"] / in_force) if is_sized else found
+    """The doubt with its share of `in_force`, the yearly amount of the book, if its own amount is known."""
+    return replace(found, share=found.amount / in_force) if found.amount and in_force > 0 else found
 
 
 def _tell_reversions(
@@ -95,7 +172,7 @@ def _tell_reversions(
 ) -> None:
     lapsed = (rows["spouse_death_date"] <= pd.Timestamp(on)) | (rows["reversion_end_date"] <= pd.Timestamp(on))
     _doubt_on_rows(
-        "spouses_without_rate",
+        SPOUSES_WITHOUT_RATE,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} a spouse's birth date and no reversion "
         "rate, from row {row}. No reversion is valued for {count:|it|them}.",
         "Name the rates with portfolio.columns.reversion_rate, or give one as portfolio.defaults.reversion_rate (0 for "
@@ -103,7 +180,7 @@ def _tell_reversions(
         rows[rows["spouse_birth_date"].notna() & rows["reversion_rate"].isna() & ~book["survivor"] & ~lapsed],
     )
     _doubt_on_rows(
-        "spouse_ages",
+        SPOUSE_AGES,
         "{count:,|reversion|reversions} {count:|has|have} no spouse's birth date, from row {row}. The spouse's age is "
         "assumed from the holder's.",
         "Name the dates with portfolio.columns.spouse_birth_date, or set valuation.spouse_age_gap.",
@@ -111,7 +188,7 @@ def _tell_reversions(
     )
     if not (records["reversion_rate"] > 0).any():
         _doubt_on_rows(
-            "spouses_without_rate",
+            SPOUSES_WITHOUT_RATE,
             "{count:,|spouse's row|spouses' rows} {count:|has|have} an amount of zero, from row {row}, and no holder "
             "has a reversion rate. No reversion is valued for {count:|it|them}.",
             "Give each holder's rate under portfolio.columns.reversion_rate, with the spouse's birth date.",
@@ -119,7 +196,7 @@ def _tell_reversions(
         )
     due = reversions_unaccounted(records, on).drop(book.index, errors="ignore")  # those follow a guarantee
     _doubt_on_rows(
-        "reversions_due",
+        REVERSIONS_DUE,
         "{count:,|dead holder|dead holders} had a reversion, with no survivor's annuity and no spouse's death on file, "
         "from row {row}. If those spouses live, {amount:,.0f} a year is due and is not valued.",
         "Add the survivors' rows or portfolio.columns.spouse_death_date; set that key to null if they have rows under "
@@ -129,7 +206,7 @@ def _tell_reversions(
     waiting = records[(lines["status"] == "reversion_with_holder") & (records["start_date"] <= pd.Timestamp(on))]
     holders = records.loc[waiting["holder"]].set_axis(waiting.index)
     _doubt_on_rows(
-        "survivors_of_the_living",
+        SURVIVORS_OF_THE_LIVING,
         "{count:,|survivor's annuity|survivors' annuities}, {amount:,.0f} a year, started after {count:|its|their} "
         "holder's, who has no death on file, from row {row}. {count:|It is|They are} valued as reversions still to "
         "come.",
@@ -145,7 +222,7 @@ def _tell_reversions(
 def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame) -> None:
     for field in (field for field in ("frequency", "timing") if field in portfolio.fields):
         _doubt_on_rows(
-            "blank_terms",
+            BLANK_TERMS,
             "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} a blank frequency or timing where "
             "others have one, from row {row}. Yearly, or in arrears, is assumed.",
             "Fill them in, or set portfolio.defaults.{field}.",
@@ -153,7 +230,7 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
             field=field,
         )
     _doubt_on_rows(
-        "undated_starts",
+        UNDATED_STARTS,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} no start date, from row {row}. "
         "{count:|It is|They are} valued as in payment.",
         "Give the dates; or name the column as portfolio.columns.settlement_date if a blank means not yet retired.",
@@ -162,7 +239,7 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
     unmarked = rows["role"].isna() & ~book["survivor"] & (book["deferral"] == 0) & np.isinf(book["term"])
     unmarked &= ~book["dead"]
     _doubt_on_rows(
-        "young_pensioners",
+        YOUNG_PENSIONERS,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|is|are} valued as in payment for life to holders "
         "under {age}, from row {row}. {count:|That may be a member not yet retired, or an orphan|They may be members "
         "not yet retired, or orphans}.",
@@ -178,7 +255,7 @@ def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
         return
     dead, pairs = records.loc[book.index[book["dead"]]], successors(book, book, records)
     _doubt_on_rows(
-        "guarantee_after_death",
+        GUARANTEE_AFTER_DEATH,
         "{count:,|holder has|holders have} died under a guarantee that still runs, and {count:|has|have} an amount of "
         "nil, from row {row}. Nothing is valued for it.",
         "Give the annuity as it was at the death, or empty the guarantee if it was paid off.",
@@ -190,7 +267,7 @@ def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
     ]
     followed = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
     _doubt_on_rows(
-        "guarantee_after_death",
+        GUARANTEE_AFTER_DEATH,
         "For {count:,|dead holder|dead holders} under a guarantee, from row {row}, the survivor seems to have a row "
         "that nothing ties to the holder's. It is valued as in payment, beside the guarantee.",
         "Give the survivor's row the holder's identifier or contract, or a role.",
@@ -200,7 +277,7 @@ def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
     )
     in_full = np.isclose(rows["amount"], held["amount"], rtol=0.01) & (held["reversion_rate"] < 0.99)
     _doubt_on_rows(
-        "guarantee_after_death",
+        GUARANTEE_AFTER_DEATH,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, may be paying the rest of a dead holder's guarantee, from "
         "row {row}. That is valued on the holder's row too, so the reserve may be too high.",
         "Leave out the rows that only pay a guarantee, and give a survivor's row the amount of the reversion.",
@@ -211,21 +288,21 @@ def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
 def _tell_guarantees(rows: pd.DataFrame, book: pd.DataFrame) -> None:
     by_years = (rows["guaranteed_years"] > 0) & rows["guarantee_end_date"].isna()
     _doubt_on_rows(
-        "guarantee_start",
+        GUARANTEE_START,
         "{count:,|guarantee|guarantees}, on {amount:,.0f} a year, {count:|has|have} no date to count from, from row "
         "{row}. {count:|It is|They are} taken as over.",
         "Give the date of settlement, or the end of the guarantee as portfolio.columns.guarantee_end_date.",
         rows[by_years & rows["settlement_date"].isna() & (book["guarantee"] == 0) & ~rows["payments_dated"]],
     )
     _doubt_on_rows(
-        "guarantee_start",
+        GUARANTEE_START,
         "{count:,|survivor's annuity|survivors' annuities}, {amount:,.0f} a year, {count:|has|have} a guarantee that "
         "no holder's row gives, from row {row}. It is counted from the survivor's own start, which may be too late.",
         "Give its end as portfolio.columns.guarantee_end_date.",
         rows[by_years & book["survivor"] & (book["guarantee"] > 0)],
     )
     _doubt_on_rows(
-        "long_guarantees",
+        LONG_GUARANTEES,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|is|are} valued as guaranteed for over {years} more "
         "years, from row {row}. That date may only stand for no date.",
         "Empty those cells of the end of the guarantee.",
@@ -242,14 +319,14 @@ def _tell_ends(
     open_ended = rows["end_reason"].isna() | (rows["end_reason"] == "in_force")
     planned = rows["end_date"].dt.year.between(known_by.year + 2, 2098) & rows["death_date"].isna()
     _doubt_on_rows(
-        "fixed_terms",
+        FIXED_TERMS,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} an end date well after the valuation and "
         "no reason, from row {row}. {count:|It is|They are} valued for life.",
         "If they are temporary, say so in a column named as portfolio.columns.role.",
         rows[open_ended & planned & np.isinf(book["term"])],
     )
     _doubt_on_rows(
-        "future_starts",
+        FUTURE_STARTS,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|starts|start} well after the valuation, from row "
         "{row}. {count:|It is|They are} listed as not yet started, and not valued.",
         "Set valuation.future_starts to true to value them as deferred, or to false to leave them out.",
@@ -258,7 +335,7 @@ def _tell_ends(
     left = records[(lines["status"] == "left") & ~records["end_reason"].isin(["transfer", "surrender", "temporary"])]
     never_paid = (left["role"] == "contributor") | (left["end_date"] <= left["settlement_date"])
     _doubt_on_rows(
-        "left_before_payment",
+        LEFT_BEFORE_PAYMENT,
         "{count:,|row|rows}, {amount:,.0f} a year, {count:|ends|end} before any payment, with no transfer or "
         "surrender, from row {row}. {count:|It is|They are} not valued, though members who leave an employer may keep "
         "their rights.",
@@ -268,7 +345,7 @@ def _tell_ends(
     last = left[left["end_date"] == left["end_date"].max()]
     if len(last) > len(book) and last["end_date"].max() >= last_event(records[has_ended(records, on)]):
         _doubt_on_rows(
-            "end_of_observation",
+            END_OF_OBSERVATION,
             "{count:,|row|rows}, {amount:,.0f} a year, {count:|ends|end} on one same day before the valuation, and "
             "{count:|is|are} not valued. That day may only be the end of the observation.",
             "Set valuation.date to it.",

@@ -13,12 +13,11 @@ from mortlib.errors import require_kind
 from mortlib.portfolio import structure as tally
 from mortlib.portfolio.grouped import GroupedPortfolio
 from mortlib.portfolio.result import Portfolio
-from mortlib.results import Check, Result, check
+from mortlib.results import Result
 from mortlib.settings import with_keywords
 from mortlib.valuation.book import indicative_reserves
 from mortlib.valuation.grouped_description import GroupedDescription
 from mortlib.valuation.settings import DescriptionSettings
-from mortlib.verdicts import YOUNGEST_MEAN
 
 _FIELDS = {"product": "product", "scheme": "scheme", "reversion": "reversion_rate", "amounts": "amount"}
 
@@ -148,11 +147,6 @@ class Description(Result):
     def exposure_by_age(self) -> pd.DataFrame:
         """Empty: chapter 2 draws it for grouped data alone, in place of the pyramid."""
         return pd.DataFrame()
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        age = self.structure.query("dimension == 'all'")["settlement_age"].iloc[0]
-        return [check("annuitant_ages", {"age": age}, age=age, least=YOUNGEST_MEAN)] if age > 0 else []
 
     def _headline(self) -> str:
         return f"{len(self._view):,} annuities observed in {self.years[0]}-{self.years[1]}."

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.doubts import doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError, suggestion
+from mortlib.messages import N_
 from mortlib.reading.numbers import number
 from mortlib.reading.text import plain
 from mortlib.tables.labels import unit_of
@@ -29,6 +30,25 @@ _OTHER_KIND = (
 _OTHER_CURRENCY = (
     r"\b(usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|dollars?|sterling|yen|uk|usa|united (kingdom|states)|royaume uni"
     r"|etats unis|switzerland|suisse|japan|japon|canada|australia|sweden|norway|denmark|poland|china)\b"
+)
+
+CURVE_KIND = Concern(
+    "curve_kind",
+    N_("Kind of rates"),
+    "The file speaks of par rates, of continuous compounding or of forward rates. They are read as yearly spot rates.",
+    who=STUDY_ACTUARY,
+)
+CURVE_NAME_UNUSED = Concern(
+    "curve_name_unused",
+    N_("Name of the curve"),
+    "The file's only curve does not bear the name asked for, or is in another currency than the euro.",
+    who=STUDY_ACTUARY,
+)
+CURVE_UNIT = Concern(
+    "curve_unit",
+    N_("Unit of the curve"),
+    "The header says `%`, but every value is under 0.25, so they are read as fractions.",
+    who=STUDY_ACTUARY,
 )
 
 
@@ -95,7 +115,7 @@ def read_curve(path: Path, name: str = DEFAULT_CURVE, *, adjusted: bool = False)
         (x for x in (*curve.labels, *curve.captions, *curve.notes) if re.search(_OTHER_KIND, plain(x))), ""
     ):
         doubt(
-            "curve_kind",
+            CURVE_KIND,
             "{file} says '{label}', and is read as spot rates compounded yearly.",
             "Convert the rates, or remove these words if they are such rates already.",
             file=path.name, label=kind[:100],
@@ -137,7 +157,7 @@ def _choose(curves: list[Curve], name: str, path: Path) -> Curve:
     foreign = any(re.search(_OTHER_CURRENCY, plain(label)) for label in (*spot[0].labels, *spot[0].captions))
     if not named and (name != DEFAULT_CURVE or foreign):
         doubt(
-            "curve_name_unused",
+            CURVE_NAME_UNUSED,
             "{file} holds one curve, which is used although it does not bear the name asked for.",
             "Set valuation.curve_name, which is '{asked}', to the curve's header, or give another file.",
             file=path.name,
@@ -163,7 +183,7 @@ def _unit(curve: Curve, path: Path) -> float:
     if highest >= HIGHEST_RATE:
         return 100
     doubt(
-        "curve_unit",
+        CURVE_UNIT,
         "{file} announces percentages, but its highest rate is {rate:g}: the rates are read as fractions.",
         "Remove the % from the header, or write it in every cell.",
         file=path.name, rate=highest,

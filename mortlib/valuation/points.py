@@ -9,8 +9,9 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.days import DAY, exact_age
-from mortlib.doubts import doubt, rows_of
+from mortlib.doubts import Concern, doubt, rows_of
 from mortlib.errors import InputError
+from mortlib.messages import N_
 from mortlib.results import SEXES
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON, survival_curve
@@ -20,6 +21,12 @@ from mortlib.valuation.settings import Points, ValuationSettings
 
 USUAL_RETIREMENT_AGE = 65
 ALL_INCOME_FROM = 2017  # article R.441-7
+
+BEYOND_THE_GRID = Concern(
+    "beyond_the_grid",
+    N_("Incomplete grid of coefficients"),
+    "Some rows lie beyond a grid of coefficients, and take its nearest entry.",
+)
 
 
 def retirement_age(valuation: ValuationSettings) -> int | None:
@@ -65,7 +72,7 @@ def tell_beyond_grids(records: pd.DataFrame, valuation: ValuationSettings, on: d
     for name, (grid, at) in _grids(records, valuation, on).items():
         if (beyond := (at < min(grid) - 1e-9) | (at > max(grid) + 1e-9)).any():
             doubt(
-                "beyond_the_grid",
+                BEYOND_THE_GRID,
                 "For {count:,|row|rows}, from row {row}, a grid of coefficients does not reach far enough. Its nearest "
                 "entry is taken.",
                 "Extend valuation.points.coefficients.{grid} to cover {low:g} to {high:g}, or give those rows their "

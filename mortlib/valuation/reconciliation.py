@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import ratio
-from mortlib.doubts import doubt
+from mortlib.doubts import Concern, doubt
 from mortlib.experience.crude import age_groups
+from mortlib.messages import N_
 from mortlib.portfolio.small_groups import headcounts
 
 TELLING = {
@@ -24,6 +25,13 @@ TELLING = {
 }
 _NEAR = 0.15
 _MATERIAL = 0.005  # of the total, for the gap of a group
+
+BOOKED_RESERVE = Concern(
+    "booked_reserve",
+    N_("Booked reserve"),
+    "The insurer's own reserve differs from ours. The check of that name will find it too.",
+    in_memo=False,
+)
 
 
 @dataclass(frozen=True)
@@ -138,7 +146,7 @@ def reconcile_rows(records: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFram
 def tell_booked(found: Reconciliation) -> None:
     if found.differs:
         doubt(
-            "booked_reserve",
+            BOOKED_RESERVE,
             "The booked reserve is {booked:,.0f}, and ours on {table} is {ours:,.0f}: a ratio of {ratio:.3f}.",
             "{advice}",
             table="valuation.current_table" if found.on_current else "TGH05/TGF05",

@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import ratio
-from mortlib.doubts import Doubt, doubt, gather_doubts
+from mortlib.doubts import Concern, Doubt, doubt, gather_doubts
 from mortlib.errors import InputError, require_kind, suggestion
 from mortlib.experience.crude import age_groups, by_dimension
 from mortlib.experience.factors import ALL_OTHERS
+from mortlib.messages import N_
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.small_groups import owners, pool_small, without_idle_dimensions
 from mortlib.portfolio.source import ValuationTerms
 from mortlib.portfolio.structure import main_groups
 from mortlib.portfolio.window import tell_late_valuation
-from mortlib.results import SEXES, Check, Choice, Result, choice, men_first
+from mortlib.results import SEXES, Choice, Result, choice, men_first
 from mortlib.settings import with_keywords
 from mortlib.tables.read import as_pair, closed_tables, regulatory_tables
 from mortlib.tables.table import Pair
@@ -28,7 +29,6 @@ from mortlib.valuation.account import UNVALUED, account, by_status
 from mortlib.valuation.annuity import annuity, instalment_sum
 from mortlib.valuation.assumptions import tell_terms, tell_unvalued, with_share
 from mortlib.valuation.book import book_on
-from mortlib.valuation.checks import FIRST_REGULATORY_YEAR, valuation_checks
 from mortlib.valuation.current_table import current_tables
 from mortlib.valuation.discount import Basis, rates_of_2010, valuation_basis
 from mortlib.valuation.guarantees import guarantee_costs
@@ -41,9 +41,18 @@ from mortlib.valuation.reconciliation import Reconciliation, reconcile_rows, rec
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
 
+FIRST_REGULATORY_YEAR = 1996
+
 DIMENSIONS = (
     "sex", "product", "scheme", "age", "age_group", "generation", "frequency", "technical_rate", "reversion_rate",
 )  # fmt: skip
+
+SPECIMEN_BOOK = Concern(
+    "specimen_book",
+    N_("Specimen annuities"),
+    "Grouped data have no annuities, so what is valued is a specimen and no reserve.",
+    in_memo=False,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -357,7 +366,7 @@ class Valuation(Result):
     def _tell(self) -> None:
         if self.is_specimen:
             doubt(
-                "specimen_book",
+                SPECIMEN_BOOK,
                 "Grouped data have no annuities. What is valued is a specimen of 1,000 a year, spread like the "
                 "exposure of the last year: it is no reserve.",
                 "Give an extract of the annuities in force to value them.",
@@ -372,10 +381,6 @@ class Valuation(Result):
                 assumption.tell()
         for reconciliation in self.booked:
             tell_booked(reconciliation)
-
-    @cached_property
-    def checks(self) -> list[Check]:
-        return valuation_checks(self)
 
     @property
     def special_reserve(self) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from mortlib.memo.citations import MARK
 from mortlib.memo.labels import term
 from mortlib.memo.language import in_unit, num, use_currency, use_language
 from mortlib.memo.places import NO_OUTPUT, WORKINGS, placed, tags_of
-from mortlib.memo.wording.conclusion import found_of, listed
+from mortlib.memo.wording.open_points import found_of, listed
 from mortlib.study.files import read_json
 from mortlib.study.finished_run import Run
 from mortlib.study.folder import MEMOS

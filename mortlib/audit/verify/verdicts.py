@@ -5,27 +5,41 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mortlib.audit.verify.lines import Line, holds
+from mortlib.checks import Check, Remark, is_unknown
+from mortlib.experience.checks import SmoothingConverged
 from mortlib.experience.factors import ALL_OTHERS
 from mortlib.experience.validation import rejection_level
+from mortlib.memo.checks import ReserveBelowRegulatory
+from mortlib.memo.declared import every_check, verdict
 from mortlib.memo.summary import floor_binds_reserves
-from mortlib.memo.wording.conclusion import found_of, listed
+from mortlib.memo.wording.open_points import found_of, listed
 from mortlib.portfolio.bad_data import losses
-from mortlib.positioning.tables import order_check
+from mortlib.portfolio.checks import ReportingDelay, RowsLost, SignsOfBadData
+from mortlib.positioning.checks.of_the_fit import PositioningFits
+from mortlib.positioning.checks.of_the_tables import TableInOrder
+from mortlib.risk.checks.of_the_groups import OneTableForAll, SurvivorsMortality
+from mortlib.risk.checks.of_the_margin import MarginCoversAlternatives, PrudentHeldOut, TrendBackTest
+from mortlib.risk.checks.of_the_prices import RegulatoryFloor, UnisexFloor
 from mortlib.risk.margin import BELOW_FLOOR, floor
 from mortlib.study.finished_run import Run
 from mortlib.study.register import bears_on_purpose
 from mortlib.tables.read import regulatory_tables
-from mortlib.verdicts import INSUFFICIENCY_WARNS, LOWEST_GROSSED_UP, RULES, is_unknown, verdict
+from mortlib.tables.table import Pair
+from mortlib.valuation.checks import CoverageRatio, EverythingValued, RegulatoryCoverage, RegulatoryReserveSufficient
 
-Found = Iterator[tuple[str, dict[str, Any]]]  # the name of a check, and its evidence
+Found = Iterator[tuple[type[Check], dict[str, Any]]]  # a check, and its evidence
 _SEVERITY = ["pass", "warn", "fail"]
 # Their files show only part of what can raise them, so the stated verdict may be the graver.
-_AT_LEAST = ("signs_of_bad_data",)
+_AT_LEAST = (SignsOfBadData,)
+
+
+def _needs_evidence(name: str) -> bool:
+    return not issubclass(every_check().get(name, Remark), Remark)
 
 
 def verdict_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     checks, is_recorded = run.summary["checks"], manifest["format"] >= 4
-    judged = [check for check in checks if is_recorded or check["name"] not in RULES] * (manifest["format"] > 1)
+    judged = [check for check in checks if is_recorded or not _needs_evidence(check["name"])] * (manifest["format"] > 1)
     if manifest["format"] < 5:  # which let a check pass that could not be computed
         judged = [check for check in judged if not is_unknown(check.get("evidence", {}))]
     wrong = [
@@ -36,15 +50,16 @@ def verdict_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     yield from wrong or [Line("ok", f"{len(judged)} verdicts follow from their recorded evidence")] * is_recorded
 
     names, wrong = [], []
-    for name, evidence in (*_of_the_data(run), *_of_the_reserves(run), *_of_the_tables(run)):
+    for kind, evidence in (*_of_the_data(run), *_of_the_reserves(run), *_of_the_tables(run)):
+        name = kind.name
         stated = [check["status"] for check in checks if check["name"] == name]
         if not stated and not is_recorded:  # an earlier release did not make every check
             continue
         if manifest["format"] < 5 and is_unknown(evidence):
             continue
         names.append(name)
-        found, gravest = verdict(name, evidence), max(stated, key=_SEVERITY.index, default="nothing")
-        if found != gravest and not (name in _AT_LEAST and gravest in _SEVERITY[_SEVERITY.index(found) :]):
+        found, gravest = kind.status_on(evidence), max(stated, key=_SEVERITY.index, default="nothing")
+        if found != gravest and not (kind in _AT_LEAST and gravest in _SEVERITY[_SEVERITY.index(found) :]):
             wrong.append(Line("DIFFERS", f"the check {name}: stated {gravest}, and the run's files give {found}"))
     yield from wrong or [Line("ok", f"{len(names)} verdicts found again from the files: {', '.join(names)}")]
     if others := [name for name in dict.fromkeys(check["name"] for check in checks) if name not in names]:
@@ -71,65 +86,68 @@ def _of_the_data(run: Run) -> Found:
     funnel = run.exhibit("01_all_rules", "rule", "rows_removed", "deaths_removed")
     if funnel is not None and not run.is_specimen:  # grouped data have no rows to lose
         limits = {"max_rows": cleaning.max_rows_lost, "max_deaths": cleaning.max_deaths_lost}
-        yield "rows_lost", dict(zip(("rows", "deaths"), losses(funnel))) | limits
+        yield RowsLost, dict(zip(("rows", "deaths"), losses(funnel))) | limits
     if (known := run.exhibit("01_completeness", "completeness")) is not None:
         limits = {"least": cleaning.minimum_completeness, "grossed_up": cleaning.gross_up}
-        limits["lowest"] = LOWEST_GROSSED_UP if run.format >= 5 else 0
-        yield "reporting_delay", {"share": known["completeness"].min(), **limits}
+        limits["lowest"] = ReportingDelay.limits.lowest if run.format >= 5 else 0
+        yield ReportingDelay, {"share": known["completeness"].min(), **limits}
     if (signs := run.exhibit("01_signs", "raised")) is not None:
-        yield "signs_of_bad_data", {"cases": signs["raised"].sum()}
+        yield SignsOfBadData, {"cases": signs["raised"].sum()}
     if (fits := run.exhibit("04_penalties", "converged")) is not None:
-        yield "smoothing_converged", {"cases": (~fits["converged"]).sum()}
+        yield SmoothingConverged, {"cases": (~fits["converged"]).sum()}
     if (tests := run.exhibit("06_tests", "p_value")) is not None:
         level = rejection_level(run.params.smoothing.draws)
-        yield "positioning_fits", {"p_value": tests["p_value"].min(), "level": level}
+        yield PositioningFits, {"p_value": tests["p_value"].min(), "level": level}
 
 
 def _of_the_reserves(run: Run) -> Found:
     stated, purpose = run.stated_reserves, run.params.certification.purpose
     if (fates := run.exhibit("08_rows_accounted", "rows", "missing")) is not None:
-        yield "everything_valued", {"rows": fates["rows"][fates["missing"]].sum(), "annuities": stated["annuities"]}
-    is_whole = not any(check["name"] == "regulatory_coverage" for check in run.summary["checks"])
+        yield EverythingValued, {"rows": fates["rows"][fates["missing"]].sum(), "annuities": stated["annuities"]}
+    is_whole = not any(check["name"] == RegulatoryCoverage.name for check in run.summary["checks"])
     groups = run.exhibit("08_reserves", "dimension", "group", "best_estimate", "regulatory")
     if groups is not None and is_whole and stated["regulatory"]:
         sexes = groups.query("dimension == 'sex'")
         if len(sexes) and ALL_OTHERS not in set(sexes["group"]):  # a pooled sex has no gap of its own to read
             gap = (sexes["best_estimate"] / sexes["regulatory"]).max() - 1
-            yield "regulatory_reserve_sufficient", {"gap": gap, "most": INSUFFICIENCY_WARNS if run.format >= 5 else 0}
+            yield (
+                RegulatoryReserveSufficient,
+                {"gap": gap, "most": RegulatoryReserveSufficient.limits.most if run.format >= 5 else 0},
+            )
     if "coverage" in stated and (points := run.params.valuation.points):
         cover = stated["special_reserve"] + points.unrealised_gains + points.reversal_reserve
-        yield "coverage_ratio", {"coverage": cover / stated["best_estimate"]}
+        yield CoverageRatio, {"coverage": cover / stated["best_estimate"]}
     if (groups := run.exhibit("08_groups", "treatment")) is not None:
-        yield "one_table_for_all", {"cases": groups["treatment"].isin(["own_table", "adjustment"]).sum()}
-    for file, name in (("08_survivors", "survivors_mortality"), ("09_held_out", "prudent_held_out")):
+        yield OneTableForAll, {"cases": groups["treatment"].isin(["own_table", "adjustment"]).sum()}
+    for file, kind in (("08_survivors", SurvivorsMortality), ("09_held_out", PrudentHeldOut)):
         if (tests := run.exhibit(file, "p_value")) is not None:
-            yield name, {"p_value": tests["p_value"].min()}
+            yield kind, {"p_value": tests["p_value"].min()}
     others = run.exhibit("09_alternatives", "reserve", "objection")
     if others is not None and len(credible := others[others["objection"].isna()]):
-        yield "margin_covers_alternatives", {"highest": credible["reserve"].max(), "prudent": stated["prudent"]}
+        yield MarginCoversAlternatives, {"highest": credible["reserve"].max(), "prudent": stated["prudent"]}
     is_floored = "reserves" in purpose and not (run.params.by_points and run.format >= 5)
     if run.summary["complete"] and is_floored and is_whole and stated.get("regulatory"):
         binding = run.format >= 5 and floor_binds_reserves(run.params.certification.code, run.params.prudence.exemption)
-        yield "reserve_below_regulatory", {"gap": stated["prudent"] / stated["regulatory"] - 1, "binding": binding}
+        yield ReserveBelowRegulatory, {"gap": stated["prudent"] / stated["regulatory"] - 1, "binding": binding}
 
 
 def _of_the_tables(run: Run) -> Found:
     params = run.params
     if (run.folder / "tables" / "best_estimate.csv").exists() and run.summary["format"] > 1:
-        yield "table_in_order", dict(order_check(run.delivered("best_estimate"), params.years[1] + 1).evidence)
+        yield TableInOrder, dict(TableInOrder.from_year(run.delivered("best_estimate"), params.years[1] + 1).evidence)
     if not (run.folder / "tables" / "prudent.csv").exists():
         return
     in_use = {name for table in run.summary["table"].values() for name in table.get("reference_shares", ())}
     tried = run.exhibit("05_back_test", "chosen", "coverage", "annuity_gap")
     if tried is not None and [one.name for one in params.references if not one.table] in [[name] for name in in_use]:
         own = tried[tried["chosen"]].iloc[0]
-        yield "trend_back_test", {"coverage": own["coverage"], "gap": own["annuity_gap"]}
+        yield TrendBackTest, {"coverage": own["coverage"], "gap": own["annuity_gap"]}
     binding = "tariff" in params.certification.purpose and not params.prudence.exemption
-    floors = {"regulatory_floor": (run.delivered("prudent"), regulatory_tables())}
+    floors: dict[type[Check], tuple[Pair, Pair]] = {RegulatoryFloor: (run.delivered("prudent"), regulatory_tables())}
     if "unisex" in run.summary and not params.prudence.unisex_floor_table:
-        floors["unisex_floor"] = {"F": run.delivered("unisex")["F"]}, regulatory_tables()
-    for name, tables in floors.items():
-        if run.format >= 5 and not bears_on_purpose(name, params):
+        floors[UnisexFloor] = {"F": run.delivered("unisex")["F"]}, regulatory_tables()
+    for kind, tables in floors.items():
+        if run.format >= 5 and not bears_on_purpose(kind, params):
             continue
         gaps = floor(*tables, *run.specimen_terms)["floor_gap"]
-        yield name, {"cases": (gaps < BELOW_FLOOR).sum(), "untested": int(gaps.empty), "binding": binding}
+        yield kind, {"cases": (gaps < BELOW_FLOOR).sum(), "untested": int(gaps.empty), "binding": binding}

@@ -28,7 +28,8 @@ from mortlib.audit.workbook.specimens import (
 from mortlib.audit.workbook.survivors import Survivors
 from mortlib.days import DAY, decimal_year
 from mortlib.memo.labels import heading, memo_title, term
-from mortlib.memo.language import N_, _, day
+from mortlib.memo.language import _, day
+from mortlib.messages import N_
 from mortlib.results import SEXES
 from mortlib.study.finished_run import Run
 from mortlib.study.folder import WORKBOOK

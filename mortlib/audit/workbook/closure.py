@@ -7,7 +7,8 @@ import numpy as np
 from mortlib.arrays import Array
 from mortlib.audit.workbook.formulas import ABS, COLUMN, EXP, IF, LN, MAX, MIN, SUMPRODUCT, Formula, as_formula
 from mortlib.audit.workbook.sheets import WHOLE, Grid, Inputs
-from mortlib.memo.language import N_, _
+from mortlib.memo.language import _
+from mortlib.messages import N_
 from mortlib.positioning.closure import FORCE_AT_110, JUNCTION
 from mortlib.positioning.recipe import Recipe
 

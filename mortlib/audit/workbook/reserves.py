@@ -27,7 +27,8 @@ from mortlib.audit.workbook.formulas import (
 )
 from mortlib.audit.workbook.sheets import FINE, RATE, SHARE, SUM, WHOLE, Columns, write_columns
 from mortlib.audit.workbook.survivors import Survivors
-from mortlib.memo.language import N_, _
+from mortlib.memo.language import _
+from mortlib.messages import N_
 from mortlib.results import SEXES
 
 POINTS = "Points"  # the name of their sheet in every language, as the formulas cite it often

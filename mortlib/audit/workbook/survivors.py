@@ -8,7 +8,8 @@ import numpy as np
 from mortlib.audit.workbook.file import Book
 from mortlib.audit.workbook.formulas import AND, IF, LONGEST, NOT_AVAILABLE, OR, Formula, Named
 from mortlib.audit.workbook.sheets import Grid, known
-from mortlib.memo.language import N_, _
+from mortlib.memo.language import _
+from mortlib.messages import N_
 from mortlib.results import SEXES
 from mortlib.tables.table import RADIX, Pair
 from mortlib.valuation.survival import survivors

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mortlib.memo.labels import sentence, year_weights
-from mortlib.memo.language import N_, _, listing, sig, span
+from mortlib.experience.shocks import with_their_weights
+from mortlib.memo.labels import sentence, worded
+from mortlib.memo.language import _, listing, sig, span
+from mortlib.messages import N_
 from mortlib.results import Choice
 
 _CLOSURE = (
@@ -167,7 +169,7 @@ def _made(choice: Choice) -> str:
                 sentence("{name:ref} ({share:.0%})", name=name, share=share) for name, share in value.items()
             )
         case "references.year_weights" | "positioning.year_weights":
-            return year_weights(value) or _("all count fully")
+            return listing(map(worded, with_their_weights(value))) or _("all count fully")
         case "positioning.years" if len(value) > value[-1] - value[0]:
             return span((value[0], value[-1]))
         case "positioning.amount_terms":

@@ -1,19 +1,16 @@
 """The first two pages, which read alone."""
 
-from collections.abc import Iterable, Iterator, Sequence
 from math import isclose
-from typing import Any
 
-import pandas as pd
-
+from mortlib.checks import OnMargin, check_of
 from mortlib.experience.factors import NOT_GIVEN
+from mortlib.memo.checks import ReserveBelowRegulatory
 from mortlib.memo.cover import STALE_AFTER
-from mortlib.memo.labels import cell, term
+from mortlib.memo.declared import every_check
+from mortlib.memo.labels import cell
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.language import _
 from mortlib.memo.summary import Summary
-from mortlib.memo.wording.checks import check_of, found_by
-from mortlib.memo.wording.checks_on_reserves import table_in_use
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.data import observed_in, where_from
 from mortlib.memo.wording.limits import next_alert
 from mortlib.memo.wording.observed import deaths_against_regulatory
@@ -22,7 +19,6 @@ from mortlib.memo.wording.pricing import for_pricing
 from mortlib.memo.wording.prudence import judgements, margin_in_short, range_of_alternatives, steps_in_short
 from mortlib.memo.wording.reference import pace, projected_by
 from mortlib.memo.wording.reserves import discounted_at, specimen
-from mortlib.memo.wording.thresholds import rule_of
 from mortlib.memo.wording.topics import (
     NEW_PARAGRAPH,
     Brief,
@@ -34,23 +30,17 @@ from mortlib.memo.wording.topics import (
     finding,
     topic,
 )
+from mortlib.risk.checks.of_the_margin import PrudentHeldOut
+from mortlib.risk.checks.of_the_prices import Floor
+from mortlib.valuation.checks import CoverageRatio, CurrentCoverage, EverythingValued, RegulatoryCoverage
+from mortlib.valuation.current_table import table_in_use
 from mortlib.valuation.result import Valuation
-
-ROOM_FOR_POINTS = 1300  # characters that the table of open points can take, for the conclusion to keep to two pages
-# The warnings that bear most on the decision come first, and the others in the order of the chapters.
-WEIGHTIEST = (
-    "deaths_by_lives", "deaths_by_amounts", "booked_reserve", "unvalued_guarantee", "exposure_kind",
-    "annuitant_ages", "reference_hindsight", "reference_not_projected", "reference_weights", "drift",
-    "prudent_held_out", "margin_covers_alternatives", "reserve_below_regulatory", "trend_back_test", "prudence",
-    "curve_date", "one_table_for_all", "survivors_mortality", "special_reserve", "rule_of_2010", "payment_dates",
-    "signs_of_bad_data", "regulatory_floor",
-)  # fmt: skip
 
 
 def _effect(summary: Summary) -> Sentences:
     valuation, reserve = summary.valuation, summary.reserve
     if not reserve:
-        yield from found_by(valuation, "everything_valued")
+        yield from found_by(valuation, EverythingValued)
         return
     values = {"reserve": reserve, "day": valuation.date}
     if valuation.is_specimen:
@@ -118,8 +108,8 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
         name=summary.submitted, code=declared.code,
     )  # fmt: skip
     if "tariff" not in declared.purpose:
-        floors = [check_of(summary.prudent, name) for name in ("regulatory_floor", "unisex_floor")]
-        if any(floor and floor.figures["when_priced"] for floor in floors):
+        floors = [check for check in summary.prudent.checks if isinstance(check, Floor)]
+        if any(floor.figures["when_priced"] for floor in floors):
             yield say("It is not submitted for pricing, where it would fall below a legal floor.")
         else:
             yield say("It is not submitted for pricing.")
@@ -169,7 +159,7 @@ def _no_statutory_change(summary: Summary) -> Sentences:
 
 def _on_adoption(summary: Summary, base: float) -> Sentences:
     """What becomes of the reserve in the accounts, which is `base` today."""
-    valuation, reserve, floor = summary.valuation, summary.reserve, check_of(summary, "reserve_below_regulatory")
+    valuation, reserve, floor = summary.valuation, summary.reserve, check_of(summary, ReserveBelowRegulatory)
     if valuation.settings.points:
         yield say(
             "In this scheme by points, the reserve is the theoretical one (PMT), on the central table. Adopting it "
@@ -223,10 +213,10 @@ def reserves(summary: Summary) -> Sentences:
     if not valuation.current_tables:
         yield from deaths_against_regulatory(summary.prudent.risk.tables.positioned.experience)
     yield from steps_in_short(summary.steps)
-    yield from found_by(valuation, "regulatory_coverage")
-    yield from found_by(valuation, "current_coverage")
+    yield from found_by(valuation, RegulatoryCoverage)
+    yield from found_by(valuation, CurrentCoverage)
     yield discounted_at(valuation)
-    yield from found_by(valuation, "coverage_ratio")
+    yield from found_by(valuation, CoverageRatio)
     if "amount" not in valuation.portfolio.fields:
         yield say("As the extract has no amounts, each annuity counts as 1 a year.")
 
@@ -280,13 +270,14 @@ def _verdict(summary: Summary) -> Sentences:
     doubted = {check["name"] for check in summary.all_checks if check["status"] != "pass"}
     if not summary.prudent.margin:
         return
-    if "prudent_held_out" in doubted:
+    bearings = {kind.on_margin for name, kind in every_check().items() if name in doubted}
+    if OnMargin.REFUTES in bearings:
         yield say("No: it would not have held on the last years observed.")
-    elif doubted & {"sufficient_data", "interval_incomplete"}:
+    elif OnMargin.UNMEASURED in bearings:
         yield say("We cannot show that it is, because the deaths are too few to measure the risk well.")
     elif any(check["status"] == "fail" for check in summary.all_checks):
         yield say("We cannot say that it is while a check fails.")
-    elif doubted & {"margin_covers_alternatives", "trend_back_test", "drift"}:
+    elif OnMargin.QUALIFIES in bearings:
         yield say("It is enough for the level of prudence that we chose, subject to the open points below.")
     elif doubted:
         yield say("No test of the margin says otherwise, but the points that remain open may call for more.")
@@ -306,7 +297,7 @@ def margin(summary: Summary) -> Sentences:
         shares = prudent.risk.unmeasured
         yield say("That probability rests on an assumed risk for this share of the trend: {shares:.0%}.", shares=shares)
     yield from range_of_alternatives(prudent)
-    if (held_out := check_of(prudent, "prudent_held_out")) and held_out.status == "pass":
+    if (held_out := check_of(prudent, PrudentHeldOut)) and held_out.status == "pass":
         if held_out.figures["ratio"] < 1:
             yield say(
                 "Fitted without {years:span}, the prudent table uses up its margin on those years: deaths are "
@@ -358,50 +349,3 @@ def to_supply(summary: Summary) -> Sentences:
         yield say("To tie the extract to its accounts, the insurer should also supply {items}.", items=lacking)
     if not summary.certification.contracts:
         yield say("The insurer should also say whether taking an annuity is compulsory.")
-
-
-def open_points(checks: Sequence[dict[str, Any]]) -> tuple[pd.DataFrame, list[str]]:
-    """The table of those that do not pass, failures first, and the sentences that go before and after it."""
-    ranks = {name: rank for rank, name in enumerate(WEIGHTIEST)}
-    points = [check for check in checks if check["status"] != "pass"]
-    points.sort(key=lambda check: (check["status"] != "fail", ranks.get(check["name"], len(ranks))))
-    rows, room = [], ROOM_FOR_POINTS
-    for check in points:
-        rule = rule_of(check["name"], check["chapter"])
-        asked = say("{who:term} should {asked}.", who=rule.who, asked=_(rule.asked))
-        room -= len(found := found_of(check)) + len(asked)
-        rows.append({"status": check["status"], "point": term(check["name"]), "found": found, "asked": asked})
-        rows[-1] |= {"chapter": check["chapter"], "who": rule.who, "fits": room > 0 or len(rows) == 1}
-    frame = pd.DataFrame(rows, columns=["status", "point", "found", "asked", "chapter", "who", "fits"])
-    return frame[frame["fits"].astype(bool)].drop(columns=["who", "fits"]), list(_around(frame, len(checks)))
-
-
-def listed(checks: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Those that the memo lists. A worked figure that agrees stands in the workings alone."""
-    return [check for check in checks if (check["name"], check["status"]) != ("worked_figure", "pass")]
-
-
-def found_of(check: dict[str, Any]) -> str:
-    return str(check["detail"]).removesuffix(check.get("threshold", "")).strip()
-
-
-def _around(points: pd.DataFrame, checks: int) -> Iterator[str]:
-    values = {"checks": checks, "count": len(points)}
-    if points.empty:
-        yield say("All {checks:,} checks pass; {tab.checks} gives each with its threshold.", **values)
-        return
-    if points["fits"].all():
-        yield say(
-            "Of {checks:,} checks, {count:,} {count:|calls|call} for an answer ({tab.open_points}). {tab.checks} gives "
-            "every check with its threshold.",
-            **values,
-        )
-    else:
-        yield say(
-            "Of {checks:,} checks, {count:,} call for an answer. {tab.open_points} gives those that weigh most, and "
-            "{tab.checks} all of them, with their thresholds.",
-            **values,
-        )
-    for who, rows in points[~points["fits"].astype(bool)].groupby("who", sort=False):
-        names = [say("“{name}”", name=name) for name in dict.fromkeys(rows["point"])]
-        yield say("{who:term} must also answer on {names}.", who=who, names=names)

@@ -5,13 +5,17 @@ from functools import singledispatch
 import pandas as pd
 
 from mortlib.arrays import ratio
+from mortlib.checks import check_of
 from mortlib.experience.factors import ALL_OTHERS
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by, sign_found
+from mortlib.memo.labels import worded
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, briefed_topic, finding, topic
 from mortlib.portfolio.bad_data import Sign
+from mortlib.portfolio.checks import AmountsShareOneDate, Headcounts, ReportingDelay, RowsLost, SignsOfBadData
 from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
+from mortlib.valuation.checks import AnnuitantAges
 from mortlib.valuation.description import Description
 
 
@@ -27,7 +31,7 @@ def observed_in(portfolio: Portfolio) -> str:
 @finding.register
 def _portfolio(portfolio: Portfolio, brief: Brief) -> Sentences:
     yield observed_in(portfolio)
-    yield from found_by(portfolio, "rows_lost")
+    yield from found_by(portfolio, RowsLost)
 
 
 def where_from(portfolio: Portfolio, stated: str | None) -> Sentences:
@@ -58,11 +62,11 @@ def amounts(portfolio: PortfolioOfLives) -> Sentences:
     if "amount" not in portfolio.fields:
         yield say("The extract has no amounts: every annuity counts as 1 a year, and the table is fitted by lives.")
     elif portfolio.quality.amounts_trusted:
-        yield from found_by(portfolio, "amounts_share_one_date")
+        yield from found_by(portfolio, AmountsShareOneDate)
     elif portfolio.quality.amount_trust and portfolio.quality.amount_trust.trusted:
         yield say("All the annuities have the same amount, so the table is fitted by lives.")
     else:
-        yield from found_by(portfolio, "amounts_share_one_date")
+        yield from found_by(portfolio, AmountsShareOneDate)
     if "amount" in portfolio.fields and (index := portfolio.source.cleaning.revaluation):
         yield say("Amounts frozen at death or exit were revalued up to {year} by the index supplied.", year=max(index))
 
@@ -113,7 +117,7 @@ def headcounts(portfolio: Portfolio) -> Sentences:
         yield say("The insurer supplied no headcount of its own, so we cannot confirm that the extract is complete.")
     else:
         yield say("{tab.reconciliation} sets the extract against the counts that the insurer supplied.")
-        yield from found_by(portfolio, "headcounts")
+        yield from found_by(portfolio, Headcounts)
 
 
 def _effect_of(sign: Sign, portfolio: PortfolioOfLives) -> Sentences:
@@ -147,7 +151,7 @@ def _effect_of(sign: Sign, portfolio: PortfolioOfLives) -> Sentences:
 
 @topic
 def anomalies(portfolio: PortfolioOfLives) -> Sentences:
-    check = check_of(portfolio, "signs_of_bad_data")
+    check = check_of(portfolio, SignsOfBadData)
     raised = check.figures["raised"] if check else []
     yield say("We tested for heaped dates, duplicates, doubtful exits and blocks of entries ({tab.signs}).")
     if not raised:
@@ -155,12 +159,12 @@ def anomalies(portfolio: PortfolioOfLives) -> Sentences:
     for rank, sign in enumerate(raised):
         if rank > 0:
             yield NEW_PARAGRAPH
-        yield sign_found(sign, portfolio.quality.block_of_entries)
+        yield worded(sign.found(portfolio.quality.block_of_entries))
         yield from _effect_of(sign, portfolio)
     yield NEW_PARAGRAPH
     if check and not {"months_without_deaths", "heaped_deaths", "thin_years"} & set(check.figures["signs"]):
         yield say("No month or year lacks deaths beyond what chance allows ({fig.deaths_by_month}).")
-    yield from found_by(portfolio, "reporting_delay")
+    yield from found_by(portfolio, ReportingDelay)
     yield from amounts(portfolio)
 
 
@@ -176,7 +180,7 @@ def _description(description: Description, brief: Brief) -> Sentences:
         yield say("Men hold {count_share:.0%} of the annuities and {amount_share:.0%} of the amounts.", **men)
     else:
         yield say("Men hold {count_share:.0%} of the annuities.", **men)
-    yield from found_by(description, "annuitant_ages")
+    yield from found_by(description, AnnuitantAges)
 
 
 @briefed_topic
@@ -200,7 +204,7 @@ def make_up(description: Description) -> Sentences:
     for top in description.concentration.itertuples():
         if top.level == 0.9:
             yield say("The largest tenth of the annuities carry {share:.0%} of the reserves.", share=top.reserve_share)
-    if (ages := check_of(description, "annuitant_ages")) and ages.status != "pass":
+    if (ages := check_of(description, AnnuitantAges)) and ages.status != "pass":
         yield say(
             "People who enter so young are usually contributors or insured lives, and their mortality may not be that "
             "of annuitants. The reserves of this memo value them all the same as annuities in payment, unless the "

@@ -1,10 +1,12 @@
 """The yearly follow-up: may the table stay in use?"""
 
+from mortlib.checks import check_of
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.limits import alert_rule, deaths_by_year
 from mortlib.memo.wording.table import outlying_groups
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, briefed_topic, finding, topic
+from mortlib.monitoring.checks import DeathsByAmounts, DeathsByLives, MakeUp, NewExperience, TimeLeft
 from mortlib.monitoring.follow_up import FollowUp
 
 
@@ -20,7 +22,7 @@ def _follow_up(follow_up: FollowUp, brief: Brief) -> Sentences:
         )
     elif "warn" in statuses:
         yield say("An alert is raised: deaths fall short of the table by more than chance easily explains.")
-    elif (fresh := check_of(follow_up, "new_experience")) and fresh.status != "pass":
+    elif (fresh := check_of(follow_up, NewExperience)) and fresh.status != "pass":
         yield say(
             "No alert is raised, but that proves little: years that served to fit the table are among those followed."
         )
@@ -54,7 +56,7 @@ def frozen_table(follow_up: FollowUp, brief: Brief) -> Sentences:
         "exceed {rest:.1%} of those expected.",
         margin=earlier.margin, rest=1 - earlier.margin,
     )  # fmt: skip
-    yield from found_by(follow_up, "time_left")
+    yield from found_by(follow_up, TimeLeft)
     if 0 <= (follow_up.until - brief.today).days < 3 * 365:
         yield say(
             "Over two of those years have passed, so the insurer should confirm that the certification has not lapsed "
@@ -73,8 +75,8 @@ def alerts_raised(follow_up: FollowUp) -> Sentences:
         )
     yield NEW_PARAGRAPH
     yield say("{tab.alerts} gives the result.")
-    yield from found_by(follow_up, "deaths_by_lives")
-    yield from found_by(follow_up, "deaths_by_amounts")
+    yield from found_by(follow_up, DeathsByLives)
+    yield from found_by(follow_up, DeathsByAmounts)
     overall = follow_up.alerts.query("sex == 'all'").iloc[-1]
     if overall["ratio"] < 1 - follow_up.earlier.margin:
         yield say("On that measure, deaths fell short even of the prudent table in these years.")
@@ -85,7 +87,7 @@ def alerts_raised(follow_up: FollowUp) -> Sentences:
 @topic
 def followed_years(follow_up: FollowUp) -> Sentences:
     yield say("{tab.years} gives each year. One light year is often chance, or deaths not yet reported.")
-    yield from found_by(follow_up, "new_experience")
+    yield from found_by(follow_up, NewExperience)
     if len(groups := follow_up.by_group):
         yield NEW_PARAGRAPH
         yield say("{fig.by_group} looks for a group that outlives the table.")
@@ -101,10 +103,10 @@ def followed_years(follow_up: FollowUp) -> Sentences:
 
 @topic
 def shift(follow_up: FollowUp) -> Sentences:
-    check = check_of(follow_up, "make_up")
+    check = check_of(follow_up, MakeUp)
     assert check
     yield say("The table suits the mix of lives on which it was made, which {tab.make_up} compares with today's.")
-    yield from found_by(follow_up, "make_up")
+    yield from found_by(follow_up, MakeUp)
     if check.status == "pass":
         yield say("The mix has not changed enough to matter.")
     else:

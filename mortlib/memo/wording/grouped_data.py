@@ -4,6 +4,7 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording import data
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, topic_for
+from mortlib.portfolio.checks import ReportingDelay, SignsOfBadData
 from mortlib.portfolio.grouped import GroupedPortfolio
 from mortlib.valuation.grouped_description import GroupedDescription
 
@@ -53,8 +54,8 @@ def amounts(portfolio: GroupedPortfolio, brief: Brief) -> Sentences:
 @topic_for(GroupedPortfolio)
 def anomalies(portfolio: GroupedPortfolio, brief: Brief) -> Sentences:
     yield say("Cells can show a year that lacks its deaths, but not heaped dates, duplicates or doubtful exits.")
-    yield from found_by(portfolio, "signs_of_bad_data")
-    yield from found_by(portfolio, "reporting_delay")
+    yield from found_by(portfolio, SignsOfBadData)
+    yield from found_by(portfolio, ReportingDelay)
     yield from amounts(portfolio, brief)
 
 

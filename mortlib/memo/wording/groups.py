@@ -8,6 +8,7 @@ from mortlib.memo.wording.checks import found_by, found_in
 from mortlib.memo.wording.topics import Brief, Sentences, aside, finding, topic
 from mortlib.portfolio.small_groups import rounded
 from mortlib.portfolio.traits import SMALLEST_GROUP
+from mortlib.risk.checks.of_the_groups import OneTableForAll
 from mortlib.risk.groups import Groups
 from mortlib.risk.survivors import Survivors
 
@@ -68,7 +69,7 @@ def factors(groups: Groups) -> Sentences:
             count=len(adjusted),
         )
     if own.empty and adjusted.empty:
-        yield from found_by(groups, "one_table_for_all")
+        yield from found_by(groups, OneTableForAll)
 
 
 @topic

@@ -2,12 +2,14 @@
 
 import pandas as pd
 
+from mortlib.experience.alerts import FAIL_BELOW, WARN_BELOW
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, topic
 from mortlib.monitoring.renewal import Renewal
-from mortlib.verdicts import FAIL_BELOW, WARN_BELOW
+from mortlib.risk.checks.of_the_groups import SurvivorsMortality
+from mortlib.valuation.checks import ReserveOutsideAges
 
 
 def next_alert(deaths: pd.DataFrame) -> Sentences:
@@ -34,14 +36,14 @@ def next_alert(deaths: pd.DataFrame) -> Sentences:
 @topic
 def limits(summary: Summary) -> Sentences:
     valuation = summary.valuation
-    yield from found_by(valuation, "reserve_outside_ages")
+    yield from found_by(valuation, ReserveOutsideAges)
     if valuation.is_specimen:
         yield say(
             "Grouped data cannot show duplicates, wrong dates, or who was counted. Nor can they tell whether the table "
             "suits survivors, recent settlements or the largest annuities."
         )
     if valuation.book["reversion_rate"].any() or valuation.book["survivor"].any():
-        if "survivors_mortality" in {check["name"] for check in summary.all_checks}:
+        if SurvivorsMortality.name in {check["name"] for check in summary.all_checks}:
             yield say(
                 "Spouses are valued on tables measured on holders. Chapter 8 tests them on the survivors, and nothing "
                 "tests them on spouses whose holder lives."

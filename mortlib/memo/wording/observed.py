@@ -2,13 +2,16 @@
 
 import pandas as pd
 
+from mortlib.checks import check_of
 from mortlib.doubts import gather_doubts
+from mortlib.experience.checks import SufficientData
 from mortlib.experience.drift import yearly_drift
 from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
-from mortlib.experience.validation import rejection_level
+from mortlib.experience.validation import rejection_level, tests_found
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by, tests_of_fit
+from mortlib.memo.labels import worded
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import Brief, Sentences, finding, of_each_sex, topic
 from mortlib.results import SEXES
 
@@ -46,10 +49,10 @@ def _experience(experience: Experience, brief: Brief) -> Sentences:
         "We observe {deaths:,|death|deaths} in {exposure:,|year|years} of exposure.",
         **experience.totals.sum(numeric_only=True),
     )
-    if (check := check_of(experience, "sufficient_data")) and check.status == "pass":
+    if (check := check_of(experience, SufficientData)) and check.status == "pass":
         yield say("That is enough to measure the level of mortality and its shape by age, for each sex.")
     else:
-        yield from found_by(experience, "sufficient_data")
+        yield from found_by(experience, SufficientData)
     yield from deaths_against_regulatory(experience)
 
 
@@ -164,7 +167,7 @@ def _smoothing(smoothing: Smoothing, brief: Brief) -> Sentences:
 @topic
 def smoothers(smoothing: Smoothing) -> Sentences:
     if smoothing.fits:
-        yield tests_of_fit(smoothing.tests, rejection_level(smoothing.settings.draws))
+        yield worded(tests_found(smoothing.tests, rejection_level(smoothing.settings.draws)))
 
 
 @topic

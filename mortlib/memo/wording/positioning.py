@@ -7,6 +7,7 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.reference import in_short
 from mortlib.memo.wording.topics import Brief, Sentences, aside, finding, of_each_sex, topic
+from mortlib.positioning.checks.of_the_fit import ImprovementObserved, PortfolioShocks, PositioningPlausible
 from mortlib.positioning.judgement import MUCH_WORSE
 from mortlib.positioning.result import Positioned
 
@@ -148,7 +149,7 @@ def forms(positioned: Positioned) -> Sentences:
 def named_method(positioned: Positioned) -> Sentences:
     if named := [sex for sex in positioned.contests if positioned.recipes[sex].method not in FORMS]:
         yield from _named(positioned, named)
-        yield from found_by(positioned, "positioning_plausible")
+        yield from found_by(positioned, PositioningPlausible)
     else:
         yield aside(say("No other method is used."))
 
@@ -250,7 +251,7 @@ def amount_effect(positioned: Positioned) -> Sentences:
 
 @topic
 def pandemic(positioned: Positioned) -> Sentences:
-    yield from found_by(positioned, "portfolio_shocks")
+    yield from found_by(positioned, PortfolioShocks)
     if (years := positioned.years_in_question) and set(positioned.experience.cells["year"]) - set(years):
         yield say("Chapter 9 gives the reserve with and without the portfolio's deaths of {years}.", years=years)
-    yield from found_by(positioned, "improvement_observed")
+    yield from found_by(positioned, ImprovementObserved)

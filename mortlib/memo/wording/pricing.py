@@ -1,9 +1,10 @@
 """Chapter 9: the floor on prices, for each sex and for the unisex table."""
 
+from mortlib.checks import check_of
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by
-from mortlib.memo.wording.checks_on_reserves import unisex_bound
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import Sentences, as_written, aside, of_each_sex, topic
+from mortlib.risk.checks.of_the_prices import RegulatoryFloor, UnisexFloor
 from mortlib.risk.margin import PRICING_AGES
 from mortlib.risk.prudent import Prudent
 
@@ -15,16 +16,16 @@ def _against_the_floor(gap: float) -> str:
 
 
 def _unisex_verdict(prudent: Prudent) -> Sentences:
-    check = check_of(prudent, "unisex_floor")
+    check = check_of(prudent, UnisexFloor)
     assert check
     at_65 = prudent.unisex_floor.query("age == 65 and year == year.min()")["floor_gap"]
     if at_65.empty:
-        yield from found_by(prudent, "unisex_floor")
+        yield from found_by(prudent, UnisexFloor)
     elif check.figures["when_priced"]:
         yield say(
             "New business must have a unisex tariff, and our unisex table cannot serve as it stands: its floor is "
             "{table}, and at 65 it is {gap}.",
-            table=unisex_bound(check), gap=_against_the_floor(at_65.iloc[0]),
+            table=check.bound, gap=_against_the_floor(at_65.iloc[0]),
         )  # fmt: skip
         if not check.figures["official"]:
             yield say("Workplace contracts may have a lower floor, which is not tested.")
@@ -32,13 +33,13 @@ def _unisex_verdict(prudent: Prudent) -> Sentences:
         yield say(
             "New business must have a unisex tariff, and our unisex table meets its floor, {table}, at retirement "
             "ages: at 65 it is {gap}.",
-            table=unisex_bound(check), gap=_against_the_floor(at_65.iloc[0]),
+            table=check.bound, gap=_against_the_floor(at_65.iloc[0]),
         )  # fmt: skip
 
 
 @topic
 def unisex(prudent: Prudent) -> Sentences:
-    check = check_of(prudent, "unisex_floor")
+    check = check_of(prudent, UnisexFloor)
     assert check
     if not prudent.for_tariff:
         yield aside(say("The table is not submitted for pricing. The unisex one is in tables/unisex.csv."))
@@ -49,16 +50,16 @@ def unisex(prudent: Prudent) -> Sentences:
             "An insurer that prices both sexes on one approved table must take TGF05, which is therefore the floor. "
             "Workplace group contracts may take the official unisex table (A.132-18-1), which was not supplied."
         )
-    yield say("{tab.unisex} sets the unisex table against {table}.", table=unisex_bound(check))
-    yield from found_by(prudent, "unisex_floor")
+    yield say("{tab.unisex} sets the unisex table against {table}.", table=check.bound)
+    yield from found_by(prudent, UnisexFloor)
 
 
 def for_pricing(prudent: Prudent, *, with_unisex: bool = False) -> Sentences:
     """The floor at the ages at which annuities are bought, for the chapter and for the summary."""
-    check = check_of(prudent, "regulatory_floor")
+    check = check_of(prudent, RegulatoryFloor)
     assert check
     if not check.figures["cases"]:
-        yield from found_by(prudent, "regulatory_floor")
+        yield from found_by(prudent, RegulatoryFloor)
         return
     if check.figures["when_priced"]:
         yield say(
@@ -92,4 +93,4 @@ def floor(prudent: Prudent) -> Sentences:
     yield from for_pricing(prudent)
     if len(prudent.floor):
         yield say("{fig.floor} gives the gap at each age, in the first and the last of five years.")
-        yield from found_by(prudent, "regulatory_floor")
+        yield from found_by(prudent, RegulatoryFloor)

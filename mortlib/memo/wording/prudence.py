@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from mortlib.checks import check_of
 from mortlib.memo.labels import alternative_name, known_groups
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import Brief, Sentences, as_written, aside, briefed_topic, finding, of_each_sex, topic
 from mortlib.results import SEXES
+from mortlib.risk.checks.of_the_margin import IntervalIncomplete, MarginMeasured, PrudentHeldOut, RiskNotMeasured
 from mortlib.risk.prudent import Prudent
 from mortlib.risk.result import Risk
 
@@ -17,7 +19,7 @@ OFF_CENTRE = 0.05  # standard deviations
 def margin_in_short(prudent: Prudent) -> Sentences:
     central = prudent.risk.valuation.total
     if not prudent.margin:
-        yield from found_by(prudent, "prudence") if central else found_by(prudent.risk, "risk_not_measured")
+        yield from found_by(prudent, MarginMeasured) if central else found_by(prudent.risk, RiskNotMeasured)
         return
     if prudent.risk.valuation.is_specimen:
         yield say(
@@ -63,7 +65,7 @@ def interval(risk: Risk) -> Sentences:
         )
     if risk.unmeasured:
         yield say("That total understates the risk, as a ready-made reference has no volatility to measure.")
-    yield from found_by(risk, "interval_incomplete")
+    yield from found_by(risk, IntervalIncomplete)
 
 
 @topic
@@ -114,7 +116,7 @@ def quantile(prudent: Prudent, brief: Brief) -> Sentences:
         draws=prudent.risk.settings.draws,
         error=margins.query("chosen")["monte_carlo_error"].iloc[0],
     )
-    yield from found_by(prudent, "prudence")
+    yield from found_by(prudent, MarginMeasured)
     if prudent.risk.unmeasured and prudent.margin:
         yield say("That stand-in accounts for {assumed:money} of the margin's cost.", assumed=prudent.stand_in)
     yield from longevity_shock(prudent.risk)
@@ -210,11 +212,11 @@ def alternatives(prudent: Prudent) -> Sentences:
 
 @topic
 def held_out(prudent: Prudent) -> Sentences:
-    if not (check := check_of(prudent, "prudent_held_out")):
+    if not (check := check_of(prudent, PrudentHeldOut)):
         yield say("The years or the deaths are too few to test the table on years that its fit has not seen.")
         return
     yield say("{tab.held_out} gives the result.")
-    yield from found_by(prudent, "prudent_held_out")
+    yield from found_by(prudent, PrudentHeldOut)
     if check.status != "pass":
         yield say("That shortfall is more than chance: the margin would not have been enough.")
     elif min(check.figures["by_sex"].values()) < 1:

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from mortlib.checks import check_of
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import Brief, Sentences, as_written, aside, briefed_topic, finding, topic
 from mortlib.reference.blend import YEARS_TO_SHAPE
+from mortlib.reference.checks import ProjectionPlausible, ReferenceShocks
 from mortlib.reference.past_table import trend_years
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES
@@ -211,9 +213,9 @@ def projection(reference: Reference, brief: Brief) -> Sentences:
         name=reference.name, age=fan["age"].iloc[0], year=fan["year"].iloc[0],
         low=(fan["low"] / fan["projected"]).mean(), high=(fan["high"] / fan["projected"]).mean(),
     )  # fmt: skip
-    if (plausible := check_of(reference, "projection_plausible")) and plausible.status != "pass":
-        yield from found_by(reference, "projection_plausible")
-    yield from found_by(reference, "reference_shocks")
+    if (plausible := check_of(reference, ProjectionPlausible)) and plausible.status != "pass":
+        yield from found_by(reference, ProjectionPlausible)
+    yield from found_by(reference, ReferenceShocks)
 
 
 @briefed_topic

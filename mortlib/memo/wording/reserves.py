@@ -3,14 +3,23 @@
 import numpy as np
 import pandas as pd
 
+from mortlib.checks import check_of
 from mortlib.experience.result import name_of
 from mortlib.memo.labels import finding_of, known_groups
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by, found_in
+from mortlib.memo.wording.checks import found_by, found_in
 from mortlib.memo.wording.choices import discounting
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, aside, compared, finding, topic
 from mortlib.portfolio.small_groups import rounded
 from mortlib.portfolio.specimens import SPECIMEN_TOTAL
+from mortlib.valuation.checks import (
+    BookedReserve,
+    CurrentCoverage,
+    EverythingValued,
+    RegulatoryCoverage,
+    RegulatoryReserveSufficient,
+    ReserveOutsideAges,
+)
 from mortlib.valuation.result import Valuation
 
 LEAP = 0.25  # of the reserve, from one year-end to the next
@@ -19,7 +28,7 @@ LEAP = 0.25  # of the reserve, from one year-end to the next
 @finding.register
 def _valuation(valuation: Valuation, brief: Brief) -> Sentences:
     if not valuation.total:
-        yield from found_by(valuation, "everything_valued")
+        yield from found_by(valuation, EverythingValued)
         return
     if valuation.is_specimen:
         yield say(
@@ -38,14 +47,14 @@ def _valuation(valuation: Valuation, brief: Brief) -> Sentences:
             "That is {gap} than the {regulatory:money} on TGH05/TGF05.",
             gap=compared(valuation.total, valuation.regulatory), regulatory=valuation.regulatory,
         )  # fmt: skip
-    yield from found_by(valuation, "regulatory_coverage")
+    yield from found_by(valuation, RegulatoryCoverage)
     if current := valuation.whole_current:
         yield say(
             "It is {gap} than the {current:money} on the table in use.",
             gap=compared(valuation.total, current),
             current=current,
         )
-    yield from found_by(valuation, "current_coverage")
+    yield from found_by(valuation, CurrentCoverage)
     if "amount" not in valuation.portfolio.fields and not valuation.is_specimen:
         yield say("As the extract has no amounts, each annuity counts as 1 a year.")
 
@@ -73,7 +82,7 @@ def assumptions(valuation: Valuation) -> Sentences:
     yield from specimen(valuation)
     if not valuation.is_specimen:
         yield say("{tab.rows_accounted} accounts for every row of the extract.")
-    yield from found_by(valuation, "everything_valued")
+    yield from found_by(valuation, EverythingValued)
     ends = valuation.portfolio.records["end_date"][valuation.valued.index]
     if last_day := (ends == pd.Timestamp(valuation.date)).sum():
         yield say(
@@ -107,7 +116,7 @@ def booked(valuation: Valuation) -> Sentences:
             "The insurer supplied no booked reserve. Our reading of the extract is therefore not confirmed by its "
             "accounts."
         )
-    for check in (check for check in valuation.checks if check.name == "booked_reserve"):
+    for check in [check for check in valuation.checks if isinstance(check, BookedReserve)]:
         yield found_in(check)
         if spread := check.figures["reconciliation"].spread:
             yield say(
@@ -126,7 +135,7 @@ def parts(valuation: Valuation) -> Sentences:
     if not valuation.total:
         return
     yield say("{tab.reserves} gives the reserves by group.")
-    yield from found_by(valuation, "regulatory_reserve_sufficient")
+    yield from found_by(valuation, RegulatoryReserveSufficient)
     if len(groups := known_groups(valuation.by_group, "age_group").dropna(subset="reserve_gap")) > 1:
         low, high = (groups.loc[rank] for rank in groups["reserve_gap"].agg(["idxmin", "idxmax"]))
         yield say(
@@ -144,7 +153,7 @@ def parts(valuation: Valuation) -> Sentences:
                 "Against it, the central reserve differs by {gaps:+.1%}.",
                 gaps=dict(zip(sexes["group"], sexes["current_gap"])),
             )
-    if outside := check_of(valuation, "reserve_outside_ages"):
+    if outside := check_of(valuation, ReserveOutsideAges):
         yield found_in(outside)
         if min(outside.figures["above"], outside.figures["below"]) >= 0.0005:
             yield say("Of the reserve, {above:.1%} lies above those ages and {below:.1%} below.", **outside.figures)

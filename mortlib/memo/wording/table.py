@@ -2,13 +2,20 @@
 
 import pandas as pd
 
+from mortlib.checks import check_of
 from mortlib.memo.labels import name_groups
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by
+from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import Brief, Sentences, finding, of_each_sex, topic
+from mortlib.positioning.checks.of_the_fit import Drift, PositioningFits
+from mortlib.positioning.checks.of_the_tables import (
+    ActualToExpected,
+    ActualToExpectedByAmount,
+    OldestAges,
+    TableInOrder,
+)
 from mortlib.positioning.tables import Tables
 
-_TESTS = ("positioning_fits", "drift", "actual_to_expected", "actual_to_expected_by_amount", "oldest_ages")
 NAMED_GROUPS = 4
 
 
@@ -23,7 +30,7 @@ def _tables(tables: Tables, brief: Brief) -> Sentences:
     yield say("On the central table, cohort life expectancy at 65 in {year} is {own}.", **values)
     if at_65["regulatory_expectancy"].notna().all():
         yield say("TGH05/TGF05 give {values}.", values=_in_years(at_65, "regulatory_expectancy"))
-    made = [check for check in (*tables.positioned.checks, *tables.checks) if check.name in _TESTS]
+    made = [check for check in (*tables.positioned.checks, *tables.checks) if check.against_deaths]
     if open_points := [check.name for check in made if check.status != "pass"]:
         yield say(
             "Against the deaths, {names:|one check calls|these checks call} for an answer: {names:phrase}.",
@@ -55,9 +62,9 @@ def crude(tables: Tables) -> Sentences:
         "{count:,} ages, both sexes counted.",
         inside=inside.sum(), count=len(rates),
     )  # fmt: skip
-    yield from found_by(tables.positioned, "positioning_fits")
-    yield from found_by(tables, "actual_to_expected")
-    yield from found_by(tables, "actual_to_expected_by_amount")
+    yield from found_by(tables.positioned, PositioningFits)
+    yield from found_by(tables, ActualToExpected)
+    yield from found_by(tables, ActualToExpectedByAmount)
 
 
 @topic
@@ -72,8 +79,8 @@ def drift(tables: Tables) -> Sentences:
         yield say("The years or the deaths are too few to test for a drift.")
         return
     yield say("{fig.by_year} gives those ratios.")
-    yield from found_by(positioned, "drift")
-    if (check := check_of(positioned, "drift")) and check.status == "pass":
+    yield from found_by(positioned, Drift)
+    if (check := check_of(positioned, Drift)) and check.status == "pass":
         yield say(
             "That is no evidence of drift, but the test cannot rule out one of up to {most:.1%} a year in the "
             "imprudent direction.",
@@ -131,6 +138,6 @@ def closure(tables: Tables) -> Sentences:
     )  # fmt: skip
     if tables.settings.coherent:
         yield say("At the oldest ages, and below the ages fitted, women's rates are kept no higher than men's.")
-    yield from found_by(tables, "oldest_ages")
-    if (order := check_of(tables, "table_in_order")) and order.status != "pass":
-        yield from found_by(tables, "table_in_order")
+    yield from found_by(tables, OldestAges)
+    if (order := check_of(tables, TableInOrder)) and order.status != "pass":
+        yield from found_by(tables, TableInOrder)

@@ -1,8 +1,10 @@
 """Chapter 8: guarantees, days of payment, and a scheme by points."""
 
+from mortlib.checks import check_of
 from mortlib.memo.labels import sentence as say
-from mortlib.memo.wording.checks import check_of, found_by, found_in
+from mortlib.memo.wording.checks import found_by, found_in
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Sentences, aside, compared, topic
+from mortlib.valuation.checks import CoverageRatio, CurveDate, RuleOf2010, SpecialReserve
 from mortlib.valuation.points import ALL_INCOME_FROM, retirement_age
 from mortlib.valuation.result import Valuation
 
@@ -108,14 +110,14 @@ def scheme(valuation: Valuation) -> Sentences:
             subjects=used,
         )
     if points.rule_of_2010:
-        yield from found_by(valuation, "rule_of_2010")
+        yield from found_by(valuation, RuleOf2010)
     elif valuation.settings.volatility_adjustment:
         yield say(
             "Article A.441-4 requires the risk-free curve: we use the one supplied, with the volatility adjustment."
         )
     else:
         yield say("Article A.441-4 requires the risk-free curve: we use the one supplied.")
-    if (dated := check_of(valuation, "curve_date")) and dated.status != "pass":
+    if (dated := check_of(valuation, CurveDate)) and dated.status != "pass":
         yield found_in(dated)
         yield say("The rights and their coverage are therefore not those of that day.")
     yield NEW_PARAGRAPH
@@ -129,10 +131,10 @@ def scheme(valuation: Valuation) -> Sentences:
             yield say(
                 "Before {year}, it took {share:.0%} of that income.", year=ALL_INCOME_FROM, share=account.profit_share
             )
-    yield from found_by(valuation, "special_reserve")
+    yield from found_by(valuation, SpecialReserve)
     if points.assets and account:
         yield say("We take the insurer's figure.")
-    yield from found_by(valuation, "coverage_ratio")
+    yield from found_by(valuation, CoverageRatio)
     if not (points.assets or account):
         yield say("The special technical reserve was not supplied, so the coverage of the scheme is not known.")
     if len(bought := valuation.purchases):

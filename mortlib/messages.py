@@ -1,8 +1,27 @@
-"""Messages whose words agree with a number."""
+"""Messages of the computing packages, which know no language: the memo translates them and writes their numbers."""
 
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
+from dataclasses import dataclass
 from string import Formatter
 from typing import Any
+
+
+def N_(message: str) -> str:
+    """Marks a message for the catalogue, to be translated where it is shown."""
+    return message
+
+
+@dataclass(frozen=True)
+class Message:
+    """An English `text`, and the `values` of its {fields}. A value may be a message too."""
+
+    text: str
+    values: Mapping[str, Any]
+
+
+def message(text: str, /, **values: Any) -> Message:
+    """The formats of its fields are those of `memo.labels.sentence`."""
+    return Message(text, values)
 
 
 class Plurals(Formatter):
