@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from mortlib.audit.glossary_of_columns import COLUMNS
 from mortlib.audit.glossary_of_files import FILES, KEYS, UNITS
 from mortlib.audit.totals import FIGURES, Total, totals_of
-from mortlib.memo.columns import AS_TYPED
+from mortlib.memo.columns import column
+from mortlib.memo.formats import AS_TYPED
 from mortlib.memo.labels import heading, is_known, span_over, term
 from mortlib.memo.language import _, num
 from mortlib.memo.terms import terms
@@ -33,9 +33,9 @@ def write_dictionary(folder: Path) -> None:
         if name == "results/summary.json":
             rows += [(name, key, _(KEYS.get(key, "")), "") for key in dict.fromkeys(_keys(run.summary))]
         elif name.endswith(".csv") and name != DICTIONARY:
-            for column, values in read_csv(folder / name).items():
-                words = f"{_of_column(name, str(column))}{_codes(str(column), values)}"
-                rows.append((name, column, words, " ".join(totals.get((name, column), ()))))
+            for header, values in read_csv(folder / name).items():
+                words = f"{_of_column(name, str(header))}{_codes(str(header), values)}"
+                rows.append((name, header, words, " ".join(totals.get((name, header), ()))))
     rows.insert(0, ("*.csv", "", _(UNITS), ""))
     write_csv(folder / DICTIONARY, pd.DataFrame(rows, columns=["file", "column", "description", "adds_up_to"]))
     # With this mark, Excel reads the accents of a file that is opened by a double click.
@@ -46,22 +46,24 @@ def _of_file(name: str) -> str:
     return next((_(text) for pattern, text in FILES.items() if re.fullmatch(pattern, name)), "")
 
 
-def _of_column(file: str, column: str) -> str:
-    """A file's or a chapter's own meaning comes first. A column that the glossary lacks has its heading in the memo."""
-    stem = re.sub(r"_\d+$", "", Path(file).stem)
-    keys = f"{stem}.{column}", f"{stem[:2]}.{column}", re.sub(r"_\d{4}$", "_YEAR", column)
-    if text := next(filter(None, map(COLUMNS.get, keys)), ""):
-        return _(text)
-    if is_known(column) and heading(column):
-        words = re.sub(r" \([^()]*\)$", "", heading(column))  # the file is not in the memo's units
-        return (_("{subject}: {value}", subject=span, value=words) if (span := span_over(column)) else words) + "."
-    return _("A column added by the study actuary.")
+def _of_column(file: str, name: str) -> str:
+    """Its meaning in that file; or else its heading in the memo."""
+    entry = column(re.sub(r"_\d{4}$", "_YEAR", name))
+    if meaning := entry.meaning_in(re.sub(r"_\d+$", "", Path(file).stem)):
+        return _(meaning)
+    if not (is_known(name) and heading(name)):
+        return _("A column added by the study actuary.")
+    words = re.sub(r" \([^()]*\)$", "", heading(name))  # the file is not in the memo's units
+    if shared := span_over(name):
+        words = _("{subject}: {value}", subject=shared, value=words)
+    return f"{words}."
 
 
-def _codes(column: str, values: pd.Series) -> str:
+def _codes(name: str, values: pd.Series) -> str:
     """With the memo's words for each, unless they are the same."""
-    codes = values.dropna().unique() if pd.api.types.is_string_dtype(values) and column not in AS_TYPED else ()
-    words = {code: term(code) for code in codes if code in terms() and column != "sex"}
+    if name == "sex" or column(name).format is AS_TYPED or not pd.api.types.is_string_dtype(values):
+        return ""
+    words = {code: term(code) for code in values.dropna().unique() if code in terms()}
     named = [f"{code} = {text}" for code, text in words.items() if text.lower() != code.replace("_", " ")]
     return " " + _("Its codes: {codes}.", codes="; ".join(named)) if named else ""
 
@@ -69,7 +71,8 @@ def _codes(column: str, values: pd.Series) -> str:
 def _adds_up(total: Total, frame: pd.DataFrame, figure: float) -> str:
     values = {"figure": _(FIGURES[total.figure]), "value": num(figure, 4 if total.figure == "margin" else 0)}
     conditions = [f"{total.where[0]} = {str(total.selected(frame)).lower()}"] if total.where else []
-    conditions += [_("any one {column}", column=total.within)] * bool(total.within)
+    if total.within:
+        conditions.append(_("any one {column}", column=total.within))
     if conditions:
         return _("The rows of {rows} give {figure}, {value}.", rows=_(" and ").join(conditions), **values)
     if total.is_total(frame).any():

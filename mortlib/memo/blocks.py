@@ -6,12 +6,13 @@ from itertools import groupby
 
 import pandas as pd
 
-from mortlib.memo.columns import AS_RATIOS
 from mortlib.memo.labels import cell, heading, is_known, is_number, name_groups, span_over, typed_cells
 from mortlib.memo.language import _
+from mortlib.messages import N_
 from mortlib.results import men_first
 
 ONE_PAGE = 16  # rows, up to which a table is never cut by a page
+_SIDE_BY_SIDE = {"ratio": N_("By lives"), "ratio_amount": N_("By amounts")}  # shorter headings, if both are shown
 _MARKS = ["chosen", "raised", "missing"]  # columns that set a row in bold
 
 
@@ -56,7 +57,7 @@ def table(frame: pd.DataFrame, caption: str, columns: Sequence[str] | None, *, a
     frame = name_groups(men_first(frame) if names[0] == "sex" else frame)
     strong = frame.filter(_MARKS).eq(True).any(axis=1) | frame[names[0]].astype(str).eq("all")
     anchors, frame = list(frame.get("anchor", ())), frame[names]
-    shorter = AS_RATIOS if {"ratio", "ratio_amount"} <= set(names) else {}
+    shorter = _SIDE_BY_SIDE if set(_SIDE_BY_SIDE) <= set(names) else {}
     header = [_(shorter[name]) if name in shorter else heading(name) for name in names]
     rows = [[cell(name, value) for name, value in zip(names, row)] for row in frame.itertuples(index=False)]
     if names[0] in ("sex", "dimension", "series") and len(rows) <= ONE_PAGE:  # name each group once

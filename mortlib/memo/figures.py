@@ -19,7 +19,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
-from mortlib.memo.columns import NUMBERS
+from mortlib.memo.columns import column
 from mortlib.memo.labels import cell, heading, tick
 from mortlib.memo.theme import COLOURS, SEX_COLOURS, WIDTH
 
@@ -108,8 +108,8 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
             colour = SEX_COLOURS.get(dict(facets).get("sex", ""), "black")
             ax.set_title(fill(", ".join(words), 78 // columns), y=1, color=colour)
         # A panel for each melted column takes the format of that column.
-        melted = dict(facets).get("variable")
-        format_ticks(ax.yaxis, melted if melted in NUMBERS else y_name)
+        melted = dict(facets).get("variable", "")
+        format_ticks(ax.yaxis, melted if column(melted).is_number else y_name)
         format_ticks(ax.xaxis, x_name)
         if isinstance(ax.xaxis.get_major_formatter(), StrCategoryFormatter) and len(ax.get_xticks()) * columns > 12:
             ax.tick_params(axis="x", labelrotation=90)
@@ -124,13 +124,13 @@ def _word_axes(figure: Figure, panels: list[Axes], columns: int) -> None:
 
 
 def _facet(name: str, level: str) -> str:
-    if name == "variable" and level in NUMBERS:
+    if name == "variable" and column(level).is_number:
         return heading(level)
     return level if name == "year" else cell(name, level)
 
 
 def format_ticks(axis: Axis, name: str) -> None:
-    if name not in NUMBERS or not isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
+    if not column(name).is_number or not isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
         return  # categories, dates, or ticks that the user has set
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log" and high > 4 * low:

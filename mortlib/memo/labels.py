@@ -13,7 +13,8 @@ import pandas as pd
 from mortlib.doubts import Doubt
 from mortlib.experience.factors import COLUMN, DURATION
 from mortlib.memo.citations import FIELD, cite
-from mortlib.memo.columns import AS_TYPED, NUMBERS, SPANS, SUMS, WORDED, unit_of
+from mortlib.memo.columns import column
+from mortlib.memo.formats import AS_TYPED, CHANGE, PERCENTAGES, SUM
 from mortlib.memo.language import MISSING, _, amount, day, is_singular, listing, money, num, pct, scale, sig, span
 from mortlib.memo.terms import PROPER, terms
 from mortlib.messages import N_, Message, Plurals
@@ -43,15 +44,18 @@ def heading(name: str) -> str:
         return dated[2]
     if name.startswith(COLUMN):
         return term(name)
-    text = _(NUMBERS[name][0] if name in NUMBERS else (AS_TYPED | WORDED).get(name, terms().get(name, name)))
-    return f"{text} ({unit})" if (unit := unit_of(name)) else text
+    entry = column(name)
+    if not entry.format:
+        return _(terms().get(name, name))
+    unit = entry.format.unit() if entry.format.unit else ""
+    return f"{_(entry.heading)} ({unit})" if unit else _(entry.heading)
 
 
 def span_over(name: str) -> str:
     """The heading that a column shares with its neighbours, if any."""
     if dated := _RATES_OF_A_YEAR.fullmatch(name):
         return term(dated[1])
-    return _(SPANS.get(name, ""))
+    return _(column(name).under)
 
 
 def term(key: str) -> str:
@@ -59,8 +63,8 @@ def term(key: str) -> str:
         return key.removeprefix(COLUMN)
     if key in terms():
         return _(terms()[key])
-    if key in NUMBERS:
-        return _(NUMBERS[key][0])
+    if column(key).is_number:
+        return _(column(key).heading)
     parts = key.replace(",", " ").replace("_", " " if key.endswith(("_yearly", "_pooled")) else "_").split()
     return (
         ", ".join([term(parts[0]), *map(phrase, parts[1:])])
@@ -139,7 +143,7 @@ def finding_of(doubt: Doubt) -> str:
 
 
 def is_number(name: str, values: pd.Series) -> bool:
-    return name in NUMBERS or (name not in AS_TYPED | WORDED and pd.api.types.is_numeric_dtype(values))
+    return column(name).is_number if column(name).format else pd.api.types.is_numeric_dtype(values)
 
 
 def cell(name: str, value: Any) -> str:
@@ -149,14 +153,15 @@ def cell(name: str, value: Any) -> str:
         return MISSING
     if isinstance(value, bool | np.bool_):
         return _("Yes") if value else _("No")
-    if name in AS_TYPED:
-        return reference_name(value) if name == "reference" else _(value) if value in _POOLED else str(value)
-    if _RATES_OF_A_YEAR.fullmatch(name):
-        name = "q_M"
+    if name == "reference":
+        return reference_name(value)
+    form = column("q_M" if _RATES_OF_A_YEAR.fullmatch(name) else name).format
+    if form is AS_TYPED:
+        return _(value) if value in _POOLED else str(value)
     if isinstance(value, str):
         return term(value)
-    if name in NUMBERS:
-        return NUMBERS[name][1](value)
+    if form and form.write:
+        return form.write(value)
     if not pd.api.types.is_number(value):
         return day(value) if isinstance(value, date) else str(value)
     return num(value) if float(value).is_integer() or abs(value) >= 1000 else sig(value, 4)
@@ -175,15 +180,19 @@ def typed_cells(values: pd.Series) -> list[str]:
 
 def is_known(name: str) -> bool:
     """Whether a column has a heading of ours."""
-    return any(name in names for names in (NUMBERS, AS_TYPED, WORDED)) or bool(_RATES_OF_A_YEAR.fullmatch(name))
+    return bool(column(name).format or _RATES_OF_A_YEAR.fullmatch(name))
 
 
 def tick(name: str, value: float) -> str:
     """As few digits as a round number on an axis needs."""
     if name in ("year", "age", "generation", "at"):
         return f"{value:.0f}"
-    percent = name in NUMBERS and "%" in NUMBERS[name][1](1.0)
-    shown = value * 100 if percent else value / scale() if name in SUMS else value
+    form = column(name).format
+    percent, shown = form in PERCENTAGES, value
+    if percent:
+        shown = value * 100
+    elif form in (SUM, CHANGE):
+        shown = value / scale()
     if 0 < abs(shown) < 1e-5 and abs(shown) > 1e-14:
         return sig(shown, 2)
     digits = len(f"{shown:.7f}".rstrip("0").partition(".")[2])
@@ -220,7 +229,7 @@ def group_name(dimension: str, group: str) -> str:
         return _("Rate of {rate}", rate=pct(float(group), 2))
     if dimension == "calibration":
         return _("From {year}", year=group)
-    return cell(dimension, group) if dimension in AS_TYPED else term(group)
+    return cell(dimension, group) if column(dimension).format is AS_TYPED else term(group)
 
 
 def name_groups(frame: pd.DataFrame) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from mortlib.experience.smoothing import Smoothing
 from mortlib.memo import blocks
 from mortlib.memo.blocks import Block
 from mortlib.memo.citations import plain
-from mortlib.memo.columns import NUMBERS
+from mortlib.memo.columns import column
 from mortlib.memo.figures import to_svg
 from mortlib.memo.labels import for_figures, memo_title, sentence, term
 from mortlib.memo.language import _, use_currency, use_language
@@ -244,8 +244,8 @@ class Study:
         text, frame = _filled(self.table, caption, values), for_publication(frame)
         if frame.empty:
             return
-        for name in (name for name in columns or () if name not in frame and name not in NUMBERS):
-            raise InputError(f"columns: '{name}' is not in the frame. {suggestion(name, frame.columns)}")
+        if absent := [name for name in columns or () if name not in frame and not column(name).is_number]:
+            raise InputError(f"columns: '{absent[0]}' is not in the frame. {suggestion(absent[0], frame.columns)}")
         block, key = blocks.table(frame, text, columns, as_typed=as_typed), exhibit_name(file or caption)
         self._show(replace(block, key=key, data=self._notes.publish_exhibit(key, frame, plain(block.text))))
 
