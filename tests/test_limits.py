@@ -7,7 +7,6 @@ import tracemalloc
 import pytest
 
 from mortlib import InputError
-from mortlib.reading import text
 from mortlib.reading.text import read_bytes
 from mortlib.study.parameters import read_parameters
 
@@ -46,9 +45,8 @@ def test_ordinary_anchors_and_merge_keys_work(write):
 
 
 @pytest.fixture
-def packed(tmp_path, monkeypatch):
-    """A gzip file of these members, with the sizes scaled down."""
-    monkeypatch.setattr(text, "_KEPT_UNCOUNTED", 4 * MB)
+def packed(tmp_path):
+    """A gzip file of these members."""
 
     def packed(*members):
         (tmp_path / "extract.gz").write_bytes(b"".join(members))

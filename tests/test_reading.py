@@ -1,6 +1,7 @@
 import gzip
 import zipfile
 from datetime import date
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -15,7 +16,7 @@ from mortlib.extract.layout import Layout
 from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.spells import build_spells
-from mortlib.reading.text import read_bytes
+from mortlib.reading.text import decode, read_bytes
 from tests.conftest import mortlib
 
 ROWS = [
@@ -77,6 +78,33 @@ def test_french_text(encoding, separator, write):
     assert extract.records["row"].tolist() == [4, 6]
     assert extract.recognised["header"].tolist() == header
     assert extract.files.loc[0, ["blank_lines", "other_lines"]].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("rows", [1, 100_000])
+@pytest.mark.parametrize("sign", "é€’\xa0")
+def test_a_single_accent_in_the_last_row_settles_the_encoding(sign, rows, encoding):
+    text = "1;H\r\n" * rows + f"2;{sign}\r\n"
+    assert decode(text.encode(encoding), Path("a.csv")) == (text, encoding.removesuffix("-sig"))
+
+
+def test_the_end_of_file_mark_of_dos_is_dropped():
+    assert decode(b"a;b\r\n\x1a", Path("a.csv")) == ("a;b\r\n", "utf-8")
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("id\ndécès\n".encode() + "décès\n".encode("cp1252"), "mixes two encodings: line 2"),
+        (b"a;b\n" * 100 + b"\x00;1\n", "is not text"),
+        (b"a;\x81\n", "is not text"),
+        (bytes(range(256)), "is not text"),
+    ],
+    ids=["mixed", "a null", "in no encoding", "binary"],
+)
+def test_what_is_not_text_in_one_encoding_is_refused(data, message):
+    with pytest.raises(InputError, match=message):
+        decode(data, Path("a.csv"))
 
 
 def test_workbook_parquet_and_gzip(tmp_path, write):

@@ -12,7 +12,7 @@ import pytest
 import xlsxwriter
 
 from mortlib import InputError
-from mortlib.reading.formats import package
+from mortlib.reading import workbooks
 from mortlib.reading.workbooks import read_workbook
 from tests.conftest import FIXTURES, program
 
@@ -56,10 +56,12 @@ def saved(tmp_path_factory):
         "formulas": xlsx({(0, i): (formula, "") for i, formula in enumerate(FORMULAS)}),
         "from_1900": xlsx({(1, 1): (-500,), (1, 2): (-500.25,), (1, 3): -500}),
         "from_1904": xlsx({(1, 1): (-1962,), (1, 2): (-1962.25,), (1, 3): -500}, date_1904=True),
-        "stray": xlsx({(1, 1): "a", (LAST_ROW, LAST_COLUMN): " "}),
+        "sound": xlsx({(0, i): (formula, "") for i, formula in enumerate(["=1-1", '=""', "=1+1"])}),
+        "stray": xlsx({(1, 1): "a", (LAST_ROW, 0): " "}),
         "far": xlsx({(1, 1): "a", (LAST_ROW, LAST_COLUMN): "x"}),
     }
-    books["formulas"] = edited(books["formulas"], SHEET, rb' s="1"', b"")
+    for name in ("formulas", "sound"):
+        books[name] = edited(books[name], SHEET, rb' s="1"', b"")
     for name, data in books.items():
         (folder / f"{name}.xlsx").write_bytes(data)
     command = [program("soffice"), f"-env:UserInstallation={(folder / 'profile').as_uri()}", "--headless"]
@@ -75,7 +77,7 @@ def test_an_error_cell_and_a_birth_in_1898():
     assert [row[2] for row in grid((cases / "born_1898.xlsx").read_bytes())[1:]] == ["1898-08-17", "1930-01-15"]
 
 
-@pytest.mark.parametrize("ending", ["xlsx", "ods", "xls"])
+@pytest.mark.parametrize("ending", ["xlsx", "xls"])
 def test_calculated_formulas_give_their_values_and_their_errors(ending, saved):
     assert grid(saved("formulas", ending)) == [list(FORMULAS.values())]
 
@@ -87,7 +89,7 @@ def test_dates_before_the_origin(name, ending, saved):
 
 
 def test_a_date_cell_that_holds_zero_or_no_possible_day():
-    assert grid(xlsx({(0, 0): (0,), (0, 1): (-1,), (0, 2): (-1e6,)})) == [["0", "1899-12-29", "-1000000"]]
+    assert grid(xlsx({(0, 0): (0,), (0, 1): (-1,), (0, 2): (-1e6,)})) == [["0", "1899-12-29", "#VALUE!"]]
 
 
 def test_formulas_that_were_never_calculated():
@@ -99,9 +101,27 @@ def test_formulas_that_were_never_calculated():
         assert grid(edited(calculated, SHEET, rb"</f><v>0</v>", b"</f>" + nothing))[0][:2] == ["#UNCALCULATED!", "0"]
 
 
-def test_an_open_document_formula_that_was_never_calculated(saved):
+def test_an_open_document_is_refused_for_an_error_or_a_formula_that_was_never_calculated(saved):
+    assert grid(saved("sound", "ods")) == [["0", "", "2"]]
     stored = rb'(table:formula="of:=1\+1")[^>]*><text:p>2</text:p></table:table-cell>'
-    assert grid(edited(saved("formulas", "ods"), "content.xml", stored, rb"\1/>"))[0][3:] == ["0", "", "#UNCALCULATED!"]
+    for data in (saved("formulas", "ods"), edited(saved("sound", "ods"), "content.xml", stored, rb"\1/>")):
+        with pytest.raises(InputError, match=r"cannot be told from blank cells\. Save it as xlsx"):
+            grid(data)
+
+
+@pytest.mark.parametrize(
+    ("cell", "text"), [((-500,), "1898-08-17"), ("=1+1", "#UNCALCULATED!"), (("=A2", "#N/A"), "#N/A")]
+)
+def test_one_odd_cell_is_kept_and_changes_no_other(cell, text):
+    values = ["007", "a\r\nb", 12, 0.1 + 0.2, 1.234, 152017511504231, True, (0,), (30,), (43000,), (43000.5,), "é"]
+    cells = {(2, i): value for i, value in enumerate(values, 1)}
+    above, without_formula = grid(xlsx(cells)), edited(xlsx(cells | {(3, 0): cell}), SHEET, rb"<f>A2</f>|$", b"")
+    assert grid(without_formula) == [*above, [text, *[""] * len(values)]]
+
+
+def test_rows_past_the_size_that_a_sheet_declares_are_read():
+    data = edited(xlsx({(0, 0): -1, (2, 1): ("=A1", "a")}), SHEET, rb'dimension ref="[^"]*"', b'dimension ref="A1"')
+    assert grid(data) == [["-1", ""], ["", ""], ["", "a"]]
 
 
 @pytest.mark.parametrize(
@@ -111,6 +131,7 @@ def test_an_open_document_formula_that_was_never_calculated(saved):
 )
 def test_other_ways_of_writing_a_sheet(pattern, replacement):
     data = xlsx({(0, 0): ("=A2", "#REF!"), (0, 1): "=1+1", (0, 2): (-500,), (0, 3): ("=A2", "#N/A")})
+    data = edited(data, SHEET, rb'xmlns=("[^"]*")', rb"xmlns=\1 xmlns:x=\1")
     data = edited(edited(data, SHEET, b"#N/A", b"#SPILL!"), SHEET, pattern, replacement)
     assert grid(data) == [["#REF!", "#UNCALCULATED!", "1898-08-17", "#SPILL!"]]
 
@@ -133,9 +154,10 @@ def test_a_stray_space_in_an_open_document(saved):
 
 
 def test_a_value_in_the_far_corner_is_refused(saved):
-    for data in (xlsx({(1, 1): "a", (LAST_ROW, LAST_COLUMN): "x"}), saved("far", "ods")):
-        with pytest.raises(InputError, match="sheet 'Data' reaches row 1,048,576 and column 16,384, but only 2 cells"):
-            grid(data)
+    with pytest.raises(InputError, match="sheet 'Data' reaches row 1,048,576 and column 16,384, but only 2 cells"):
+        grid(xlsx({(1, 1): "a", (LAST_ROW, LAST_COLUMN): "x"}))
+    with pytest.raises(InputError, match="delete any stray cells"):
+        grid(saved("far", "ods"))
 
 
 def test_a_sheet_that_is_not_wanted_is_not_judged():
@@ -146,7 +168,7 @@ def test_a_sheet_that_is_not_wanted_is_not_judged():
 
 
 def test_a_zip_that_unpacks_to_too_much_is_refused_even_if_it_understates_its_size(monkeypatch):
-    monkeypatch.setattr(package, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 2**20)
     data = bytearray(edited(xlsx({(0, 0): "a"}), SHEET, b"<sheetData>", b" " * 2**21 + b"<sheetData>"))
     with pytest.raises(InputError, match="unpacks to 2 MB"):
         grid(bytes(data))

@@ -22,7 +22,7 @@ from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.messages import N_
 from mortlib.reading.headings import MAX_COLUMNS, SEARCH_ROWS, Heading, Vocabulary, find_heading, letter
-from mortlib.reading.text import read_bytes, to_utf8
+from mortlib.reading.text import decode, read_bytes
 from mortlib.reading.workbooks import MAX_WORKBOOK_BYTES, Grid, is_workbook, read_workbook
 
 SEPARATORS = (";", "\t", ",", "|", " ")
@@ -121,7 +121,10 @@ def _read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str], apart
         return [_parquet(data, path)]
     if is_workbook(data):
         return _workbook_sheets(data, path, vocabulary, names, apart)
-    data, encoding = to_utf8(data, path)
+    text, encoding = decode(data, path)
+    del data  # a large extract is never held three times
+    data = text.encode()
+    del text
     heads = {separator: _head(data, separator) for separator in SEPARATORS}
     heading_with = cache(lambda separator: find_heading(heads[separator], vocabulary))
     present = [separator for separator in SEPARATORS[:-1] if any(len(row) > 1 for row in heads[separator])]
@@ -179,7 +182,7 @@ def read_grids(path: Path, wanted: Callable[[str], bool] = lambda name: True) ->
         data = read_bytes(path, MAX_WORKBOOK_BYTES)
         if is_workbook(data):
             return read_workbook(data, path, wanted)
-        data = to_utf8(data, path)[0]
+        data = decode(data, path)[0].encode()
         # A decimal comma or a space may be frequent without being the separator: try those last.
         separator = next((s for s in SEPARATORS if _width(_head(data, s)) > 1), ",")
         return {"": [[cell.strip() for cell in row] for row in _records(data, separator, path)]}

@@ -1,33 +1,22 @@
 """Bytes to text: compression, encoding, and the plain form in which words are compared."""
 
-import codecs
 import gzip
-import os
+import io
 import re
 import unicodedata
 import zlib
 from pathlib import Path
-from typing import BinaryIO
+
+import chardet
 
 from mortlib.errors import InputError
 
 MAX_BYTES = 4 * 2**30  # some 30 million annuity rows
-_KEPT_UNCOUNTED = 2**27
+ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("mortlib-cp1252", _as_cp1252)
+_GZIP = b"\x1f\x8b"
+_END_OF_FILE = b"\x1a"  # with which DOS and mainframe exports end
+_GARBLED_ACCENT = re.compile("Ã[©¨ª«§´®¯¢¹»¼¶¤‰ˆ]")  # an accent of UTF-8, read as Windows-1252
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -39,11 +28,14 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         if path.stat().st_size > limit:
             raise too_large
-        with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = _unpack(file, limit) if packed else file.read()
-        if data is None:
-            raise too_large
+        data = path.read_bytes()
+        if data.startswith(_GZIP):
+            with gzip.open(io.BytesIO(data)) as content:
+                size = content.seek(limit + 1)  # which stops at the end, and keeps nothing in memory
+                if size > limit:
+                    raise too_large
+                content.seek(0)
+                data = content.read(size)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the path.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -55,54 +47,32 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     return data
 
 
-def _unpack(file: BinaryIO, limit: int) -> bytes | None:
-    """None if it is over the limit. A large content is counted before it is kept, so a refusal takes little memory."""
-    packed_size = file.seek(0, os.SEEK_END)
-    file.seek(max(packed_size - 4, 0))
-    announced = int.from_bytes(file.read(), "little")  # modulo 4 GB, and of the last member alone
-    file.seek(0)
-    with gzip.open(file) as content:
-        chunks, size = [], 0
-        while chunk := content.read(2**22):
-            if (size := size + len(chunk)) > limit:
-                return None
-            if size <= _KEPT_UNCOUNTED:
-                chunks.append(chunk)
-            elif size > announced and size / file.tell() * packed_size > limit:
-                # The announced size is not the whole, and the rest will pass the limit if it packs as this did.
-                return None
-        if size <= _KEPT_UNCOUNTED:
-            return b"".join(chunks)
-        chunks.clear()
-        content.seek(0)
-        return content.read(size)
-
-
-def to_utf8(data: bytes, path: Path) -> tuple[bytes, str]:
-    """The text as UTF-8 without a mark, and the encoding it was in. The locale plays no part."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:2000]
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+def decode(data: bytes, path: Path) -> tuple[str, str]:
+    """The text, and the encoding that it was in. The locale plays no part."""
+    data = data.rstrip(_END_OF_FILE)
+    # The only accent of a file may be in its last row, so the whole of it is examined.
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=ENCODINGS, compat_names=False)
+    encoding = found["encoding"]
+    not_text = InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV UTF-8 or as xlsx.")
     if encoding is None:
-        data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
-        if b"\x00" not in data and data.isascii():
-            return data, "utf-8"
-    if encoding is None and re.search(rb"\xc3[\x80-\xbf]", data) and b"\x00" not in data:
-        # UTF-8 accents: a stray Windows-1252 byte among them must not turn them all into nonsense.
-        return data.decode("utf-8", "mortlib-cp1252").encode(), "utf-8"
-    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(name)
-        except UnicodeDecodeError:
-            continue
-        if "\x00" not in text:
-            return text.encode(), name
-    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV UTF-8 or as xlsx.")
+        raise not_text
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        raise not_text from None
+    if "\x00" in text:
+        raise not_text
+    if encoding == "cp1252" and (garbled := _GARBLED_ACCENT.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(
+            f"{path} mixes two encodings: line {line} is in UTF-8, and another is not. If it was joined from several "
+            "files, give them apart. Otherwise export it again."
+        )
+    return text, "utf-8" if encoding in ("ascii", "utf-8-sig") else encoding
 
 
 def read_text(path: Path, limit: int) -> str:
-    return to_utf8(read_bytes(path, limit), path)[0].decode()
+    return decode(read_bytes(path, limit), path)[0]
 
 
 def plain(text: str) -> str:

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 import pandas as pd
 
 from mortlib.errors import InputError
-from mortlib.reading.text import plain, to_utf8
+from mortlib.reading.text import decode, plain
 from mortlib.tables.labels import key_of, quantity_of, sex_of, year_of
 from mortlib.tables.rates import falls, to_table
 from mortlib.tables.series import Line, Series, check_sex, for_sex, names, select_table, to_frame
@@ -67,7 +67,7 @@ def known_grid(data: bytes) -> pd.DataFrame:
 
 
 def _parse(data: bytes, path: Path) -> Element:
-    text = to_utf8(data, path)[0].decode()
+    text = decode(data, path)[0]
     if "<!ENTITY" in text:  # entities that nest can fill the memory
         raise InputError(f"{path} is not valid XTbML: it declares entities. Download it again.")
     try:
