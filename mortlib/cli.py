@@ -212,7 +212,8 @@ def check(params: Params, overrides: Overrides = None, strict: Strict = False) -
     from mortlib.study.input_report import check_study
 
     report = check_study(params, overrides or ())
-    print("\n".join([*report.lines, *["No problem found."] * (not report.doubts and not report.errors)]), flush=True)
+    verdict = [] if report.doubts or report.errors else ["No problem found."]
+    print("\n".join([*report.lines, *verdict]), flush=True)
     warn(report.doubts)
     if report.errors:
         raise InputError("\n".join(report.errors))

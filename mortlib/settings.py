@@ -57,7 +57,8 @@ def matching_files(paths: list[Path]) -> list[Path]:
 
 def _fraction(value: Any) -> Any:
     if isinstance(value, str) and (match := re.fullmatch(r"([-+]?\d*[.,]?\d+)\s*(%?)", value)):
-        return float(match[1].replace(",", ".") + "e-2" * bool(match[2]))
+        number = match[1].replace(",", ".")
+        return float(f"{number}e-2" if match[2] else number)  # dividing by 100 would leave a rounding error
     return value
 
 

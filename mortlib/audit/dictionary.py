@@ -82,7 +82,11 @@ def _adds_up(total: Total, frame: pd.DataFrame, figure: float) -> str:
 
 def _keys(summary: Mapping[str, Any]) -> Iterator[str]:
     for section, values in summary.items():
-        items = values if isinstance(values, list) else [values] if isinstance(values, dict) else []
-        items = list(values.values()) if section in ("experience", "table") else items  # which go by sex
+        if section in ("experience", "table"):  # which go by sex
+            items = list(values.values())
+        elif isinstance(values, dict):
+            items = [values]
+        else:
+            items = values if isinstance(values, list) else []
         name = "reserves" if section == "specimen" else section
         yield from [section] + [f"{name}.{key}" for item in items for key in item]

@@ -40,8 +40,10 @@ def pack_run(folder: Path, out: Path | None) -> tuple[Path, list[str]]:
         out.unlink(missing_ok=True)
         raise
     remarks = [f"{name} was not written by the run, and is left out." for name in added]
-    remarks += ["This is a partial run: it submits no table."] * (not manifest["complete"])
-    remarks += ["This run has no memo. Run it again without --no-report."] * ("memo.pdf" not in names)
+    if not manifest["complete"]:
+        remarks.append("This is a partial run: it submits no table.")
+    if "memo.pdf" not in names:
+        remarks.append("This run has no memo. Run it again without --no-report.")
     if manifest["format"] < 5:
         remarks.append(
             "An earlier release made this run. Its workbook may show wrong reserves in Excel, and the reserve of a "

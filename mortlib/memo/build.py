@@ -44,9 +44,10 @@ def _annexes(cells: list[Any], part: Part, title: str) -> Iterator[list[Any]]:
         if cell.cell_type == "markdown" and cell.source.startswith("# "):
             groups.append([])
         groups[-1].append(cell)
-    for group in (group for group in groups if group != [heading]):
-        code = [cell for cell in group if cell.cell_type == "code"]
-        if not code or any(cell.get("outputs") or cell.source not in part.our_cells for cell in group):
+    for group in groups:
+        is_prose = all(cell.cell_type != "code" for cell in group)
+        shows_something = any(cell.get("outputs") or cell.source not in part.our_cells for cell in group)
+        if group != [heading] and (is_prose or shows_something):
             yield group
 
 
@@ -64,7 +65,8 @@ def _memo(parts: Sequence[Part], cells: Mapping[Path, list[Any]]) -> Document:
     letters = (first + second for first, second in product(["", *ascii_uppercase], ascii_uppercase))
 
     def add(part: Part, mark: str) -> None:
-        lead, first = _("The study actuary edited the notebook of this chapter.") * part.edited, len(document.blocks)
+        lead = _("The study actuary edited the notebook of this chapter.") if part.edited else ""
+        first = len(document.blocks)
         document.add_chapter(sent_to(BODY, part), mark, part.our_cells, part.source, lead)
         titles[part.source] = next((block.text for block in document.blocks[first:] if block.level == 1), "")
         if part.commentary:
@@ -77,11 +79,13 @@ def _memo(parts: Sequence[Part], cells: Mapping[Path, list[Any]]) -> Document:
     chapters = [part for part in parts if part.mark is not None]
     for part in chapters:
         add(part, part.mark or "")
-        document.markdown.append("" if part.mark else document.slot(Block("new_page", "")))
+        if not part.mark:  # the conclusion has its pages to itself
+            document.markdown.append(document.slot(Block("new_page", "")))
     number = max(int(part.mark or 0) for part in chapters)
-    for part in (part for part in parts if sent_to(CLOSING, part)):
-        number += 1
-        document.add_chapter(sent_to(CLOSING, part), str(number), part.our_cells, part.source)
+    for part in parts:
+        if closing := sent_to(CLOSING, part):
+            number += 1
+            document.add_chapter(closing, str(number), part.our_cells, part.source)
     for part in parts:
         if part.mark is None:
             add(part, next(letters))

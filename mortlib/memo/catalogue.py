@@ -1,4 +1,4 @@
-"""Every message of the memo. `python -m mortlib.memo.catalogue` brings the translation files up to date."""
+"""Every message of the memo. `make derived` brings the translation files up to date."""
 
 import ast
 import json
@@ -14,24 +14,21 @@ from mortlib.memo.markdown import paragraphs, unwrapped
 from mortlib.memo.places import HIDDEN
 
 # The functions that take a message, and its rank among their arguments.
-_MARKERS = dict.fromkeys(("_", "N_", "sentence", "say", "message", "figure", "agree"), 0)
-_MARKERS |= dict.fromkeys(("doubt", "_doubt_on_rows", "table"), 1)
+_MARKERS = {
+    "_": 0, "N_": 0, "sentence": 0, "say": 0, "message": 0, "doubt": 1, "_doubt_on_rows": 1,
+    "study.figure": 0, "study.agree": 0, "study.table": 1,
+}  # fmt: skip
 
 
 def _in_code(code: str) -> Iterator[str]:
-    for call in (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)):
-        name = ast.unparse(call.func)
-        rank = None if name in ("table", "figure", "agree") else _MARKERS.get(name.removeprefix("study."))
-        for argument in [] if rank is None else call.args[rank : rank + 1]:
-            if isinstance(argument, ast.Constant) and isinstance(argument.value, str):
-                yield argument.value
-
-
-def _captions(code: str) -> Iterator[str]:
-    """A notebook may name a long caption before it uses it."""
-    for node in (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Assign)):
-        if ast.unparse(node.targets[0]) == "caption" and isinstance(node.value, ast.Constant):
-            yield str(node.value.value)
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Call) and (rank := _MARKERS.get(ast.unparse(node.func))) is not None:
+            texts = node.args[rank : rank + 1]
+        elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "caption":
+            texts = [node.value]  # a notebook may name a long caption before it uses it
+        else:
+            continue
+        yield from (text.value for text in texts if isinstance(text, ast.Constant) and isinstance(text.value, str))
 
 
 def _in_notebook(path: Path) -> Iterator[str]:
@@ -40,7 +37,7 @@ def _in_notebook(path: Path) -> Iterator[str]:
             continue
         source = "".join(cell["source"])
         if cell["cell_type"] == "code":
-            yield from (*_in_code(source), *_captions(source))
+            yield from _in_code(source)
         else:
             yield from (unwrapped(text).lstrip("# ") for text in paragraphs(source) if not text.startswith("$$"))
 

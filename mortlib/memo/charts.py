@@ -1,5 +1,6 @@
 """The charts that seaborn has no name for. Each returns an ordinary figure, for `study.figure` to show."""
 
+from math import ceil
 from textwrap import fill
 from typing import Any
 
@@ -29,7 +30,7 @@ def heat_map(
     """
     names = [row, "sex"] if row else ["sex"]
     panels, across = data.astype({value: float}).groupby(names, sort=False), data["sex"].nunique()
-    figure, axes = plt.subplots(-(-len(panels) // across), across, sharey=True, squeeze=False, layout="constrained")
+    figure, axes = plt.subplots(ceil(len(panels) / across), across, sharey=True, squeeze=False, layout="constrained")
     low, high = (around[0] - around[1], around[0] + around[1]) if around else (0, data[value].max() or 1)
     colours = plt.get_cmap(SIGNED if around else HEAT).with_extremes(bad="0.85" if around else "white")
     ages, years = (np.arange(data[name].min(), data[name].max() + 1) for name in ("age", "year"))
@@ -55,7 +56,7 @@ def heat_map(
 
 def ratio_chart(groups: pd.DataFrame, *, by_amount: bool = False) -> Figure:
     """Actual over expected with its interval: a panel for each `dimension`, and the deaths under each `group`."""
-    suffix = "_amount" * by_amount
+    suffix = "_amount" if by_amount else ""
     groups = for_figures(groups.assign(key=groups["group"]))
     groups = groups.assign(**{name: groups[name + suffix] for name in ("ratio", "low", "high")})
     panels = groups.groupby("dimension", sort=False)
@@ -88,7 +89,7 @@ def _ratio_panel(ax: Axes, rows: pd.DataFrame, dimension: str) -> None:
                 ax.plot(x, edge, marker, color=colour, ms=3, mfc=colour if is_inside else "w", clip_on=False)
         if "fitted" in own:
             ax.plot(place, own["fitted"], color=colour, lw=0.8, ls="-" if sex == "M" else "--")
-    width, step = max(110 // len(deaths), 8), -(-len(deaths) // _MOST_LABELS)
+    width, step = max(110 // len(deaths), 8), ceil(len(deaths) / _MOST_LABELS)
     labels = [f"{fill(names[key], width, max_lines=2, placeholder='…')}\n({num(deaths[key])})" for key in deaths.index]
     ax.set_xticks(range(0, len(deaths), step), labels[::step], size=6.2)
     ax.axhline(1, color="0.3", lw=0.7)
@@ -124,7 +125,8 @@ def alternatives_chart(alternatives: pd.DataFrame, margin: float) -> Figure:
     rows = alternatives.dropna(subset="departure").assign(rejected=lambda rows: rows["objection"] != "")
     rows = for_figures(rows.sort_values(["rejected", "departure"], ascending=[True, False]))
     figure, ax = plt.subplots(layout="constrained")
-    labels = rows["label"] + rows.groupby("label").cumcount().map(" ".__mul__)  # two references may share one
+    # Two references may share a label, and trailing spaces keep their bars apart.
+    labels = [label + " " * rank for label, rank in zip(rows["label"], rows.groupby("label").cumcount())]
     ax.barh(labels, rows["departure"], 0.66, color=np.where(rows["rejected"], PALE, INK))
     ax.axvline(0, color="0.2", lw=0.6)
     line = ax.axvline(margin, color="#9A5B00", ls="--", lw=1)

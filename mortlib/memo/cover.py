@@ -81,15 +81,14 @@ def _tables(identity: Identity) -> list[dict[str, str]]:
 
 def what_is_signed(identity: Identity) -> str:
     """Beside the signature, so that the page cannot be moved to another memo."""
-    settings, text = identity.settings, ""
-    for table in _tables(identity)[:1]:
-        text = say(
-            "This opinion bears on version {version} of the memo “{title}”, dated {day}, and on the table in the file "
-            "{file}, whose SHA-256 fingerprint begins {digest}. It is left blank for the certifying actuary.",
-            version=settings.version, title=memo_title(identity.title), day=identity.date,
-            file=table["file"], digest=table["digest"][:16],
-        )  # fmt: skip
-    return text
+    if not (tables := _tables(identity)):
+        return ""
+    return say(
+        "This opinion bears on version {version} of the memo “{title}”, dated {day}, and on the table in the file "
+        "{file}, whose SHA-256 fingerprint begins {digest}. It is left blank for the certifying actuary.",
+        version=identity.settings.version, title=memo_title(identity.title), day=identity.date,
+        file=tables[0]["file"], digest=tables[0]["digest"][:16],
+    )  # fmt: skip
 
 
 def cover_of(identity: Identity, edited: Sequence[str]) -> dict[str, Any]:

@@ -134,7 +134,10 @@ class _Writer:
     """What the template calls for each part of one chapter."""
 
     def __init__(self, document: Document, mark: str, source: Path, ours: Collection[str], cells: list[Any]) -> None:
-        self.document, self.mark, self.source, self.ours = document, mark, source, ours
+        self.document = document
+        self.mark = mark
+        self.source = source
+        self.ours = ours
         outputs = (output for cell in cells for output in cell.get("outputs", ()))
         self.last_conclusion = max((output.get("metadata", {}).get("conclusion", 0) for output in outputs), default=0)
         self.counts, self.title, self.finding = Counter[str](), "", ""
@@ -218,10 +221,10 @@ class _Writer:
             return ""
         if "mortlib" in metadata:
             return self._block(Block(**metadata["mortlib"]))
-        for kind in (kind for kind in _PICTURES if kind in data):
+        if kind := next((kind for kind in _PICTURES if kind in data), None):
             return self._picture(data[kind].encode() if "svg" in kind else b64decode(data[kind]), kind)
-        for kind in (kind for kind in ("text/markdown", "text/latex") if kind in data):
-            return "\n\n".join(self._own(from_jupyter(text)) for text in paragraphs(data[kind]))
+        if (markdown := data.get("text/markdown", data.get("text/latex"))) is not None:
+            return "\n\n".join(self._own(from_jupyter(text)) for text in paragraphs(markdown))
         if "text/html" in data:
             return self._own(from_html(data["text/html"]))
         text = output.text if output.get("name") == "stdout" else data.get("text/plain", "")

@@ -31,9 +31,10 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
     rows, columns = place.get_topmost_subplotspec().get_geometry()[:2] if place else (1, 1)
     if is_sideways := isinstance(panels[0].yaxis.get_major_formatter(), StrCategoryFormatter):
         height = 0.1 + (0.2 if len(panels[0].get_yticks()) < 9 else 0.16) * len(panels[0].get_yticks())
-    for ax in panels if limits else ():
-        bound = ax.set_xlim if is_sideways else ax.set_ylim
-        bound(*np.clip(bound(), *limits or ()))
+    if limits:
+        for ax in panels:
+            bound = ax.set_xlim if is_sideways else ax.set_ylim
+            bound(*np.clip(bound(), *limits))
     figure.set_size_inches(WIDTH, 0.55 + height * rows)
     # A colour bar keeps the layout under which it was made, and only the constrained one has room for a legend above.
     is_constrained = len(panels) == len(figure.axes) or figure.get_constrained_layout()
@@ -68,7 +69,9 @@ def _legends(figure: Figure) -> list[Legend]:
 
 def _colour_sexes(figure: Figure, panels: list[Axes]) -> None:
     """The only series of a sex's own panel takes the colour of that sex."""
-    for ax in () if _legends(figure) else panels:
+    if _legends(figure):
+        return
+    for ax in panels:
         if sex := re.search(r"\bsex = ([MF])\b", ax.get_title("left")):
             _recolour(ax, {to_hex(COLOURS[0]): SEX_COLOURS[sex[1]]})
 

@@ -67,11 +67,11 @@ def _written(value: float | None, form: str, scale: float = 1, unit: str = "") -
 
 
 def num(value: float | None, digits: int = 0, *, sign: bool = False) -> str:
-    return _written(value, f"{'+' * sign}z,.{digits}f")
+    return _written(value, f"{'+' if sign else ''}z,.{digits}f")
 
 
 def pct(value: float | None, digits: int = 1, *, sign: bool = False) -> str:
-    return _written(value, f"{'+' * sign}z,.{digits}f", 100, "%" if _language == "en" else "\xa0%")
+    return _written(value, f"{'+' if sign else ''}z,.{digits}f", 100, "%" if _language == "en" else "\xa0%")
 
 
 def sig(value: float | None, digits: int = 3) -> str:
@@ -91,14 +91,19 @@ def use_currency(currency: str, yearly_amounts: float | None) -> None:
     global _symbol, _decimals
     _symbol = "" if yearly_amounts is None else get_currency_symbol(currency, _LOCALES[_language])
     size = yearly_amounts or 0
-    _decimals = 1 if size >= 1e7 else 2 if size >= 5e5 else 0
+    if size >= 1e7:
+        _decimals = 1
+    elif size >= 5e5:
+        _decimals = 2
+    else:
+        _decimals = 0
 
 
 def unit(*, of_sums: bool = True) -> str:
     """As "€m". Empty for the plain numbers of a book without amounts."""
     if not (of_sums and _decimals):
         return _symbol
-    space = "\xa0" * (len(_symbol) > 1)
+    space = "\xa0" if len(_symbol) > 1 else ""
     return f"{_symbol}{space}m" if _language == "en" else f"M{space}{_symbol}"
 
 
@@ -119,7 +124,8 @@ def _with_symbol(number: str, *, in_millions: bool) -> str:
     if _language != "en":
         return f"{number}\xa0{unit(of_sums=in_millions)}"
     digits = number.lstrip("+−")
-    return number.removesuffix(digits) + _symbol + "\xa0" * _symbol[-1].isalpha() + digits + "m" * in_millions
+    sign, space = number.removesuffix(digits), "\xa0" if _symbol[-1].isalpha() else ""
+    return f"{sign}{_symbol}{space}{digits}{'m' if in_millions else ''}"
 
 
 def amount(value: float | None, *, sign: bool = False) -> str:

@@ -6,7 +6,8 @@ from typing import Any
 HIDDEN = {"remove-cell", "remove_cell", "parameters", "injected-parameters"}
 NO_OUTPUT = {"remove-output", "remove_output"}
 # The tags that move a cell out of its chapter in the memo. The workings show every cell where it stands.
-WORKINGS, CLOSING, ANNEX, LAST_ANNEX = PLACES = ("workings", "closing", "annex", "last-annex")
+PLACES = ("workings", "closing", "annex", "last-annex")
+WORKINGS, CLOSING, ANNEX, LAST_ANNEX = PLACES
 BODY = ""
 
 

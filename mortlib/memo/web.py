@@ -50,20 +50,26 @@ def _caption(block: Block) -> str:
     return f"<figcaption>{number}{linked(block.text)}</figcaption>"
 
 
+def _tag(name: str, content: str, *, style: str = "", more: str = "") -> str:
+    return f"<{name}{more}{f' class={style}' if style else ''}>{content}</{name}>"
+
+
 def _grid(block: Block) -> str:
-    def line(cells: list[str], tag: str) -> str:
-        return "".join(f"<{tag}{' class=n' * right}>{value}</{tag}>" for value, right in zip(cells, block.numeric))
+    def line(cells: list[str], name: str) -> str:
+        return "".join(_tag(name, text, style="n" if right else "") for text, right in zip(cells, block.numeric))
 
     upper = "".join(
-        f"<th colspan={width}{' class=span' * bool(text)}>{escape(text)}</th>" for text, width in block.upper_header
+        _tag("th", escape(text), style="span" if text else "", more=f" colspan={width}")
+        for text, width in block.upper_header
     )
-    head, body = f"<tr class=upper>{upper}</tr>" * bool(upper), []
-    head += f"<tr>{line(list(map(escape, block.header)), 'th')}</tr>"
+    head = _tag("tr", upper, style="upper") if upper else ""
+    head += _tag("tr", line(list(map(escape, block.header)), "th"))
+    body = ""
     for rank, row in enumerate(block.rows):
         cells = [_badge(block.statuses[rank]) if i == block.badges else escape(text) for i, text in enumerate(row)]
         anchor = f' id="{escape(block.anchors[rank])}"' if block.anchors else ""
-        body.append(f"<tr{anchor}{' class=strong' * block.strong[rank]}>{line(cells, 'td')}</tr>")
-    return f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+        body += _tag("tr", line(cells, "td"), style="strong" if block.strong[rank] else "", more=anchor)
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
 def html(block: Block, images: Mapping[str, bytes]) -> str:

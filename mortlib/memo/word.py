@@ -44,7 +44,8 @@ def _widths(block: Block) -> list[float]:
     least, wanted = [], []
     for column, is_numeric in zip(zip(block.header, *block.rows), block.numeric):
         longest = max(map(len, column[1:]))
-        least.append(3 + max(longest * is_numeric, *(len(word) for text in column for word in text.split(" "))))
+        unbroken = max(len(word) for text in column for word in text.split(" "))
+        least.append(3 + (max(longest, unbroken) if is_numeric else unbroken))
         wanted.append(max(least[-1], 3 + min(longest, 12 + 2.5 * longest**0.5), 3 + len(column[0]) / 2.5))
     more = np.subtract(wanted, least)
     needs = least + more * np.clip((LETTERS_A_LINE - sum(least)) / max(more.sum(), 1), 0, 1)
@@ -61,7 +62,7 @@ def _table(block: Block) -> str:
 
     columns = "".join(f'<col style="width: {width:.1f}%">' for width in _widths(block))
     upper = "".join(f'<th colspan={n} align="center"><b>{escape(text)}</b></th>' for text, n in block.upper_header)
-    head = f"<tr>{upper}</tr>" * bool(upper) + line(block.header, "th", strong=True)
+    head = (f"<tr>{upper}</tr>" if upper else "") + line(block.header, "th", strong=True)
     kept = len(block.rows) - 1 if len(block.rows) <= UNBROKEN_ROWS else 0
     body = "".join(line(row, "td", strong=block.strong[rank], kept=rank < kept) for rank, row in enumerate(block.rows))
     return f"<table><colgroup>{columns}</colgroup><thead>{head}</thead><tbody>{body}</tbody></table>"

@@ -66,12 +66,15 @@ class BlendSheet:
             for sex in SEXES
             for year, level in trend.levels[sex].items()
         }
-        is_adult, blocks, logs, forces, logits = ages >= min(50, ages[-1] - 10), [], dict[str, Formula](), {}, {}
+        is_adult = ages >= min(50, ages[-1] - 10)
+        logs: dict[str, Formula] = {}
+        blocks, forces, logits = [], {}, {}
         for ahead, year in enumerate(range(trend.year + 1, max(last_year, trend.year + 1) + 1)):
             blocks.append(columns := Columns())
             top, bottom = HEADER_ROW + 2 + ahead * len(ages), HEADER_ROW + 1 + (ahead + 1) * len(ages)
             now = columns.fixed(heading("year"), np.full(len(ages), year), WHOLE)
-            age, means = columns.fixed(heading("age"), ages, WHOLE), []
+            age = columns.fixed(heading("age"), ages, WHOLE)
+            means = []
             for sex in SEXES:
                 terms = [
                     weight * columns.input(of(term(sex), term(part)), changes[:, ahead], SHARE)

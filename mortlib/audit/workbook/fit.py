@@ -51,7 +51,8 @@ class FitSheets:
     """`inputs` holds the study's parameters, and `others` takes what the fit is given."""
 
     def __init__(self, book: Book, inputs: Inputs, others: Inputs, restatement: Restatement) -> None:
-        self.inputs, self.others, self.restatement, self.state = inputs, others, restatement, restatement.state
+        self.inputs, self.others = inputs, others
+        self.restatement, self.state = restatement, restatement.state
         columns = {"sex": (heading("sex"), TEXT), "age": (heading("age"), WHOLE), "deaths": (heading("deaths"), COUNTS)}
         columns |= {"expected": (_("Expected on the reference"), COUNTS), "restated": (_("Expected, restated"), COUNTS)}
         for shape in SHAPES:
@@ -159,14 +160,16 @@ class FitSheets:
 
     def _shape(self, sex: str, shape: str, rows: Sequence[int], flat: Formula, penalty: float | None) -> Formula:
         """Fills its columns, and returns its AIC."""
-        sheet, logs, edf, weight = self.sheet, [flat] * len(rows), as_formula(1), None
+        sheet, weight = self.sheet, None
 
         def state(subject: str, content: Formula) -> Formula:
             return self.state(_("{subject}: {value}", subject=term(shape), value=subject), sex, content)
 
         if shape == "whittaker" and penalty is not None:
             weight = self.others.add(_("Fit: penalty λ of the smooth factor"), sex, penalty, COUNTS)
-        if shape != "smr":
+        if shape == "smr":
+            logs, edf = [flat] * len(rows), as_formula(1)
+        else:
             logs, edf = self.newton.solve(sheet, rows, shape, flat, weight)
         logs = [sheet.put(row, f"f {shape}", log) for row, log in zip(rows, logs)]
         bends = {i: logs[i - 1] - 2 * logs[i] + logs[i + 1] for i in range(1, len(rows) - 1)}

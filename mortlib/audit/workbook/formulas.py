@@ -80,10 +80,13 @@ def _function(name: str, compute: Callable[..., Any]) -> Callable[..., Formula]:
     return call
 
 
-ABS, EXP, INT, LN = (
-    _function("ABS", np.abs), _function("EXP", np.exp), _function("INT", np.floor), _function("LN", np.log),
-)  # fmt: skip
-SINH, SQRT, IF = _function("SINH", np.sinh), _function("SQRT", np.sqrt), _function("IF", np.where)
+ABS = _function("ABS", np.abs)
+EXP = _function("EXP", np.exp)
+INT = _function("INT", np.floor)
+LN = _function("LN", np.log)
+SINH = _function("SINH", np.sinh)
+SQRT = _function("SQRT", np.sqrt)
+IF = _function("IF", np.where)
 MIN = _function("MIN", lambda *values: reduce(np.fmin, values))  # like the spreadsheet's, it passes over a blank
 MAX = _function("MAX", lambda *values: reduce(np.fmax, values))
 AND = _function("AND", lambda *values: reduce(np.logical_and, values))

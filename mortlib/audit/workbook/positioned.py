@@ -160,7 +160,8 @@ class Positioned:
             there = [
                 self.references.force(one, self.sex, edge, year, generation + age - edge) for one in self.fit.references
             ]
-            halves.append(self._link(there, edge, year) + f"/{there[0]}*{own}" * (edge != age))
+            link = self._link(there, edge, year)
+            halves.append(link if edge == age else f"{link}/{there[0]}*{own}")
         mean = halves[0] if halves[0] == halves[1] else f"({halves[0]}+{halves[1]})/2"
         faded = f"EXP({self.last_cut}*(1-0.5^({age - edge}/{HALF_LIFE})))" if self.last_cut and age > edge else ""
         return "*".join(filter(None, [self.level, factor, mean, faded]))
@@ -173,5 +174,7 @@ class Positioned:
         x, t = (f"({value}-{centre})/10" for value, centre in zip((age, year), self.fit.estimate.centre))
         log = f"LN(1-EXP(-{forces[0]}))" if self.fit.method == "glm-q" else f"LN({forces[0]})"
         regressors = {"b0": "", "b1": f"*{log}", "b2": f"*{x}", "b3": f"*{t}", "b4": f"*{x}*{t}"}
-        terms = [log] * ("b1" not in at) + [address + regressors[name[:2]] for name, address in at.items()]
+        terms = [address + regressors[name[:2]] for name, address in at.items()]
+        if "b1" not in at:  # the reference is then an offset
+            terms.insert(0, log)
         return f"EXP(MIN(3,{'+'.join(terms)}))"

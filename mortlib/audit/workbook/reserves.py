@@ -56,7 +56,9 @@ _OPTIONAL = ("deferral", "delay", "guarantee", "term", "pro_rata")  # a term tha
 def inputs_of(points: pd.DataFrame, *, on_a_curve: bool) -> pd.DataFrame:
     """As the sheet holds them. A single life has a spouse of the other sex, ready for a reversion to be typed."""
     unused = [name for name in _OPTIONAL if (points[name] == (np.inf if name == "term" else 0)).all()]
-    inputs = points[[name for name in INPUTS if name not in (*unused, *["rate"] * on_a_curve)]].replace(np.inf, np.nan)
+    if on_a_curve:
+        unused.append("rate")
+    inputs = points[[name for name in INPUTS if name not in unused]].replace(np.inf, np.nan)
     sex, spouse = (points[name].astype(object).fillna("") for name in ("sex", "spouse_sex"))
     spouse = spouse.where(points["reversion_rate"] > 0, sex.replace({"M": "F", "F": "M"}))
     return inputs.assign(sex=sex, spouse_sex=spouse).fillna({"age": 0, "spouse_age": 0})
@@ -143,7 +145,8 @@ class _Valuation:
     """Of some model points on one table. A row pays its holder, and then the reversion rate to the spouse."""
 
     def __init__(self, columns: Columns, cells: dict[str, Formula], discount: Curve | FlatRate, lx: Named) -> None:
-        self.columns, self.cells, self.discount, self.lx = columns, cells, discount, lx
+        self.columns, self.cells = columns, cells
+        self.discount, self.lx = discount, lx
         columns.computed(_("Reserve"), BLANK, SUM)  # it takes its place once all else is known
         self.is_dead = cells["sex"].equals("")
         holder, spouse = (lx.between(cells[f"{who}age"], cells[f"{who}column"]) for who in ("", "spouse_"))

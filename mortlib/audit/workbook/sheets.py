@@ -15,7 +15,11 @@ from mortlib.memo.labels import heading, term
 from mortlib.memo.language import _
 from mortlib.results import SEXES
 
-WHOLE, SUM, FINE, RATE, SHARE = "0", "#,##0", "0.0000", "0.000000", "0.000%"
+WHOLE = "0"
+SUM = "#,##0"
+FINE = "0.0000"
+RATE = "0.000000"
+SHARE = "0.000%"
 TEXT = "General"
 HEADER_ROW = 2  # under the title and the note of a sheet of columns
 
@@ -55,7 +59,8 @@ def write_columns(book: Book, name: str, parts: Iterable[Columns], width: int = 
     for part in parts:
         columns, cells = part.columns, []
         values = np.broadcast_arrays(*(column.formula.value for column in columns))
-        numbers = range(last + 1, (last := last + len(values[0])) + 1)
+        numbers = range(last + 1, last + 1 + len(values[0]))
+        last += len(numbers)
         for place, (column, own) in enumerate(zip(columns, values)):
             letters, style = xl_col_to_name(place), number_of(book.style(column.number, is_input=column.is_input))
             pieces = formula_tag(column.formula.text).split(ROW)
@@ -80,7 +85,8 @@ class Worksheet:
 
     def __init__(self, book: Book, name: str, note: str, columns: Mapping[str, tuple[str, str]]) -> None:
         book.add(name, note)
-        self.book, self.name, self.columns, self.prefix = book, name, columns, f"{quote_sheetname(name)}!"
+        self.book, self.name, self.columns = book, name, columns
+        self.prefix = f"{quote_sheetname(name)}!"
         self.letters = {key: xl_col_to_name(place) for place, key in enumerate(columns)}
         self.cells: dict[int, dict[str, tuple[Any, str, bool, str]]] = {}
 
@@ -116,7 +122,9 @@ class Worksheet:
         style = cache(lambda number, is_input: number_of(book.style(number, is_input=is_input)))
         for row, cells in sorted(self.cells.items()):
             number, written = HEADER_ROW + 2 + row, []
-            for key in (key for key in self.columns if key in cells):
+            for key in self.columns:
+                if key not in cells:
+                    continue
                 value, text, is_input, form = cells[key]
                 tag = formula_tag(text.replace(self.prefix, ""))
                 written.append(book.cell(f"{self.letters[key]}{number}", style(form, is_input), value, tag))
@@ -148,7 +156,7 @@ class Grid:
         return f"{quote_sheetname(self.sheet)}!"
 
     def place(self, sex: str, column: int) -> int:
-        return 1 + column - self.columns[0] + (sex == "F") * len(self.columns)
+        return 1 + SEXES.index(sex) * len(self.columns) + column - self.columns[0]
 
     @cached_property
     def letters(self) -> dict[tuple[str, int], str]:

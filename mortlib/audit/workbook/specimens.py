@@ -79,8 +79,10 @@ def write_ratios(
 ) -> None:
     """For each sex at all the ages fitted, beside the memo's figure, and then by ten years of age."""
     rows = []
-    for sex in (sex for sex in SEXES if (cells["sex"] == sex).any()):
+    for sex in SEXES:
         own = cells[cells["sex"] == sex]
+        if own.empty:
+            continue
         first, last = own["age"].min(), own["age"].max()
         decades = [(max(age, first), min(age + 9, last)) for age in range(first // 10 * 10, last + 1, 10)]
         for rank, (low, high) in enumerate([(first, last), *decades]):

@@ -191,9 +191,10 @@ def reserves(summary: Summary) -> Sentences:
     if not reserve or valuation.is_specimen:
         return
     yield say("{tab.reserves} gives the reserve on each table, and {fig.steps} the steps between them.")
-    in_use = (
-        valuation.whole_current if valuation.current_tables else None if valuation.uncovered else valuation.regulatory
-    )
+    if valuation.current_tables:
+        in_use = valuation.whole_current
+    else:
+        in_use = None if valuation.uncovered else valuation.regulatory
     base, table = valuation.booked_total or in_use, table_in_use(is_current=bool(valuation.current_tables))
     if "reserves" not in summary.certification.purpose:
         yield from _no_statutory_change(summary)
@@ -343,8 +344,11 @@ def to_supply(summary: Summary) -> Sentences:
     if portfolio.is_grouped:
         yield say("We have not seen the records, so the insurer should also state how it cleaned and grouped them.")
         return
-    lacking = [say("its booked reserve")] * (not summary.valuation.booked and "amount" in portfolio.fields)
-    lacking += [say("its own headcounts")] * portfolio.quality.headcounts.empty
+    lacking = []
+    if not summary.valuation.booked and "amount" in portfolio.fields:
+        lacking.append(say("its booked reserve"))
+    if portfolio.quality.headcounts.empty:
+        lacking.append(say("its own headcounts"))
     if lacking:
         yield say("To tie the extract to its accounts, the insurer should also supply {items}.", items=lacking)
     if not summary.certification.contracts:

@@ -24,7 +24,9 @@ def _survivors(survivors: Survivors, brief: Brief) -> Sentences:
 def _named(rows: pd.DataFrame) -> list[str]:
     rows = name_groups(rows.sort_values("missed", ascending=False))
     names = [say("“{group}” ({dimension:phrase}, {missed:+money})", **row) for row in rows[:NAMED].to_dict("records")]
-    return names + [say("{count:,|other|others}", count=len(rows) - NAMED)] * (len(rows) > NAMED)
+    if len(rows) > NAMED:
+        names.append(say("{count:,|other|others}", count=len(rows) - NAMED))
+    return names
 
 
 @topic

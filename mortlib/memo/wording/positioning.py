@@ -133,8 +133,9 @@ def forms(positioned: Positioned) -> Sentences:
     named = [sex for sex in positioned.contests if positioned.recipes[sex].method in FORMS]
     averaged = {sex: positioned[sex].estimate for sex in positioned.fitted_sexes if sex not in positioned.contests}
     yield from _named(positioned, named)
+    if not averaged and not named:
+        yield aside(say("The table uses none of these forms."))
     if not averaged:
-        yield from () if named else [aside(say("The table uses none of these forms."))]
         return
     flat = {sex: estimate.weights.get("smr", 0) for sex, estimate in averaged.items()}
     if max(flat.values()) >= 0.005:

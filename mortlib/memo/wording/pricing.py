@@ -77,7 +77,8 @@ def for_pricing(prudent: Prudent, *, with_unisex: bool = False) -> Sentences:
     gaps = {sex: _against_the_floor(gap) for sex, gap in of_each_sex(at_65, "floor_gap").items()}
     if gaps:
         yield say("Its annuity at 65 in {year} is {gaps}.", gaps=gaps, year=at_65["year"].iloc[0])
-    yield from _unisex_verdict(prudent) if with_unisex else ()
+    if with_unisex:
+        yield from _unisex_verdict(prudent)
     if exemption := prudent.settings.exemption:
         yield say(
             "The insurer declares that the floor does not apply, which we have not verified: {text}",

@@ -221,7 +221,8 @@ def projection(reference: Reference, brief: Brief) -> Sentences:
 @briefed_topic
 def improvement(references: list[Reference], brief: Brief) -> Sentences:
     yield say("{tab.paces} sets the paces side by side, and {fig.improvement} gives the projected one by age.")
-    for reference in (one for one in references if one.model):
+    modelled = [reference for reference in references if reference.model]
+    for reference in modelled:
         observed, projected = (row for _, row in reference.paces(brief.year)[:2].iterrows())
         yield say(
             "Over its first ten years, the projection of {name} departs from the pace observed by {gaps:+.1f}, in "
@@ -229,7 +230,7 @@ def improvement(references: list[Reference], brief: Brief) -> Sentences:
             name=reference.name,
             gaps={sex: 100 * (projected[f"improvement_{sex}"] - observed[f"improvement_{sex}"]) for sex in SEXES},
         )
-    if not any(reference.model for reference in references):
+    if not modelled:
         yield say(
             "No population's deaths were supplied, so this trend is taken on trust: we can neither test it on recent "
             "national mortality nor measure its risk."

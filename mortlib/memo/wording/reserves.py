@@ -116,8 +116,9 @@ def booked(valuation: Valuation) -> Sentences:
             "The insurer supplied no booked reserve. Our reading of the extract is therefore not confirmed by its "
             "accounts."
         )
-    for check in [check for check in valuation.checks if isinstance(check, BookedReserve)]:
-        yield found_in(check)
+    for check in valuation.checks:
+        if isinstance(check, BookedReserve):
+            yield found_in(check)
         if spread := check.figures["reconciliation"].spread:
             yield say(
                 "Row by row, nine ratios in ten lie between {low:.3f} and {high:.3f}.",
