@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 import lzma
@@ -25,6 +26,7 @@ from mortlib.memo.language import use_language
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.spells import build_spells
 from mortlib.study.folder import files_in
+from tests.kernels import blank_figures, no_kernels, real_kernels
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -51,9 +53,35 @@ def one_thread():
 
 
 @pytest.fixture(autouse=True, scope="session")
-def spare_the_machine():
-    """The tests already keep both cores busy, so a run in their process takes one kernel. And `verify`, which spends
-    its time reading the copies of a table, reads the same bytes once."""
+def few_collections():
+    """Going over the objects of the libraries, again and again, would take an eighth of the time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def chapters_in_this_process():
+    with no_kernels():
+        yield
+
+
+@pytest.fixture
+def bare_kernels(monkeypatch):
+    """Real kernels that load no library ahead, and so start at once."""
+    monkeypatch.setattr("mortlib.study.kernel._LIBRARIES", "pass")
+    with real_kernels():
+        yield
+
+
+@pytest.fixture
+def undrawn():
+    with blank_figures():
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def tables_read_once():
+    """`verify` spends its time reading the copies of a table, so it reads the same bytes once."""
     tables = {}
 
     def read_once(path, sex):
@@ -62,7 +90,6 @@ def spare_the_machine():
         return tables[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mortlib.study.schedule.SIDE_BY_SIDE", 1)
         patch.setattr("mortlib.audit.verify.tables.read_table", read_once)
         yield
 
@@ -121,7 +148,7 @@ def in_process(*arguments, cwd=None):
 
 
 def mortlib(*arguments, cwd=None, expect=0, env=None):
-    """With `env`, in a process of its own. Starting one takes longer than most commands."""
+    """With `env`, in a process of its own and on real kernels. Starting one takes longer than most commands."""
     if env is None:
         done = in_process(*arguments, cwd=cwd)
     else:

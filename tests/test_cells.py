@@ -15,6 +15,7 @@ from mortlib.study.files import read_json
 from mortlib.study.notebooks import cells_of, copy_notebooks
 from mortlib.study.parameters import read_parameters
 from tests.conftest import mortlib
+from tests.kernels import blank_figures
 
 CRUDE = "notebooks/03_crude_rates.ipynb"
 AS_SHIPPED, CHOSEN = "(**study.params.experience)", "(ages=(70, 80))"
@@ -25,13 +26,14 @@ def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("made")
     (folder / "params.yml").write_text("portfolio: {simulate: 4000}\nyears: [2009, 2021]\n", encoding="utf-8")
     copy_notebooks(folder / "params.yml")
-    mortlib("run", "params.yml", "--out", "run", "--to", "3", "--no-report", cwd=folder)
-    ml.Study(folder / "params.yml", chapter=3)
+    with blank_figures():
+        mortlib("run", "params.yml", "--out", "run", "--to", "3", "--no-report", cwd=folder)
+        ml.Study(folder / "params.yml", chapter=3)
     return folder
 
 
 @pytest.fixture
-def folder(made, tmp_path, monkeypatch):
+def folder(made, tmp_path, monkeypatch, undrawn):
     folder = shutil.copytree(made, tmp_path / "study")
     monkeypatch.chdir(folder / "notebooks")
     return folder

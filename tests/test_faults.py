@@ -1,13 +1,13 @@
 """Nothing is lost, and no half-written run passes for a whole one."""
 
 import errno
-import json
 import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import nbformat
 import psutil
 import pytest
 
@@ -39,13 +39,11 @@ def study(first, tmp_path):
     return shutil.copytree(first, tmp_path / "study")
 
 
-def add_cell(study, source, chapter="01_data_quality"):
+def add_cell(study, source, chapter="01_data_quality", *, at_the_top=False):
     path = study / f"notebooks/{chapter}.ipynb"
-    notebook = json.loads(path.read_text(encoding="utf-8"))
-    notebook["cells"].append(
-        {"cell_type": "code", "id": "mine", "metadata": {}, "execution_count": None, "outputs": [], "source": source}
-    )
-    path.write_text(json.dumps(notebook), encoding="utf-8")
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells.insert(0 if at_the_top else len(notebook.cells), nbformat.v4.new_code_cell(source))
+    nbformat.write(notebook, path)
 
 
 def test_a_partial_run_says_so(first):
@@ -69,9 +67,9 @@ def test_init_overwrites_nothing(study):
         ("import os; os._exit(9)", "Kernel died"),
     ],
 )
-def test_a_failing_chapter_names_itself_and_leaves_the_last_run_whole(source, cause, study):
+def test_a_failing_chapter_names_itself_and_leaves_the_last_run_whole(source, cause, study, bare_kernels):
     before = hashes(study / "reports")
-    add_cell(study, source)
+    add_cell(study, source, at_the_top=True)
     message = mortlib("run", "params.yml", cwd=study, expect=1).err
     assert source in message or cause == "Kernel died"
     assert (f"The disk of {study / 'reports/params'} is full" in message) == (cause == "No space left")
@@ -81,7 +79,7 @@ def test_a_failing_chapter_names_itself_and_leaves_the_last_run_whole(source, ca
 @pytest.mark.parametrize("how", ["kill", "terminate"])
 def test_a_killed_run_leaves_no_kernel_and_blocks_a_second_only_while_it_lives(how, study):
     before = hashes(study / "reports/params")
-    add_cell(study, f"import time; open({str(study / 'started')!r}, 'w').close(); time.sleep(600)")
+    add_cell(study, f"import time; open({str(study / 'started')!r}, 'w').close(); time.sleep(600)", at_the_top=True)
     with subprocess.Popen(
         [sys.executable, "-m", "mortlib", "run", "params.yml"], cwd=study, stderr=subprocess.DEVNULL
     ) as running:
@@ -179,7 +177,7 @@ def test_a_partial_run_goes_where_it_displaces_nothing_but_another(tmp_path):
     assert destination(tmp_path / "run", print, complete=True).name == "run"
 
 
-def test_partial_runs_leave_a_finished_one_as_it_is_and_are_reused(study, format_1_run):
+def test_partial_runs_leave_a_finished_one_as_it_is_and_are_reused(study, format_1_run, undrawn):
     before, beside = hashes(format_1_run), format_1_run.with_name("format_1-partial")
     done = mortlib("run", "params.yml", "--to", "1", "--out", format_1_run, cwd=study)
     assert done.out.splitlines() == [str(beside / "memo.html"), str(beside / "memo.pdf")]
@@ -193,10 +191,10 @@ def full(*arguments, **options):
     raise OSError(errno.ENOSPC, "No space left on device")
 
 
-def test_the_chapters_that_finished_outlast_each_failure_and_are_reused(study, format_1_run, monkeypatch):
+def test_the_chapters_that_finished_outlast_each_failure_and_are_reused(study, format_1_run, monkeypatch, undrawn):
     before, kept = hashes(format_1_run), format_1_run.with_name(".format_1.stopped")
     run = ("run", "params.yml", "--out", format_1_run)
-    add_cell(study, "1 / 0", "03_crude_rates")
+    add_cell(study, "raise OSError", "03_crude_rates")
     monkeypatch.setattr("mortlib.study.runner.chapters_of", lambda params: [CHAPTERS[0], CHAPTERS[2]])
     told = mortlib(*run, cwd=study, expect=1).err
     assert f"kept in {kept}" in told and "personal data" in told and not (kept / "manifest.json").exists()
@@ -218,7 +216,7 @@ def test_the_chapters_that_finished_outlast_each_failure_and_are_reused(study, f
 
 
 def test_a_chapter_whose_extract_changed_under_it_is_not_kept(study):
-    add_cell(study, f"open({str(study / 'extract.csv')!r}, 'a').write(' ')")
+    add_cell(study, f"with open({str(study / 'extract.csv')!r}, 'a') as file: file.write(' ')")
     told = mortlib("run", "params.yml", "--to", "1", cwd=study, expect=2).err
     assert "changed during the run" in told and "done in" in told and "kept in" not in told
 

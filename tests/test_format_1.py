@@ -32,7 +32,7 @@ def test_its_run_verifies(format_1_run):
     assert [line.split()[0] for line in lines if "reserve from the model points" in line] == ["ok"] * 3
 
 
-def test_its_run_is_followed_up(format_1_run, tmp_path):
+def test_its_run_is_followed_up(format_1_run, tmp_path, undrawn):
     before = hashes(format_1_run)
     mortlib("simulate", "--lives", "4000", "--out", tmp_path / "new.csv")
     mortlib("follow-up", format_1_run, tmp_path / "new.csv", "--years", "2020-2021", "--out", tmp_path / "followed")
@@ -40,7 +40,7 @@ def test_its_run_is_followed_up(format_1_run, tmp_path):
     assert hashes(format_1_run) == before
 
 
-def test_its_run_is_renewed_in_its_own_folder_and_kept_and_its_reserve_is_found_again(format_1_run):
+def test_its_run_is_renewed_in_its_own_folder_and_kept_and_its_reserve_is_found_again(format_1_run, undrawn):
     before, options = hashes(format_1_run), ["--no-report", f"--set=previous_run={format_1_run}"]
     message = mortlib("run", RELEASE / "study.yml", "--out", format_1_run, *options).err
     kept = format_1_run.with_name("format_1-replaced-1")

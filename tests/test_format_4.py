@@ -34,7 +34,7 @@ def test_its_run_is_packed_and_verifies(run, tmp_path):
     assert [line.split()[0] for line in lines if "reserve from the model points" in line] == ["ok"] * 3
 
 
-def test_its_run_is_followed_up(run, tmp_path):
+def test_its_run_is_followed_up(run, tmp_path, undrawn):
     before = hashes(run)
     mortlib("simulate", "--lives", "1500", "--out", tmp_path / "new.csv")
     mortlib("follow-up", run, tmp_path / "new.csv", "--years", "2020-2021", "--out", tmp_path / "followed")
@@ -42,7 +42,7 @@ def test_its_run_is_followed_up(run, tmp_path):
     assert hashes(run) == before
 
 
-def test_its_run_is_renewed_in_its_own_folder_and_kept_and_its_reserve_is_found_again(run):
+def test_its_run_is_renewed_in_its_own_folder_and_kept_and_its_reserve_is_found_again(run, undrawn):
     before = hashes(run)
     mortlib("run", RELEASE / "study.yml", "--out", run, "--no-report", f"--set=previous_run={run}")
     kept = run.with_name("format_4-replaced-1")

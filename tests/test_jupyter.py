@@ -1,10 +1,12 @@
 """Chapters run by hand in a folder made by `init`, under plain papermill: from cold, changed, and added to."""
 
+import io
 import json
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stdout
 
 import nbformat
 import pytest
@@ -14,6 +16,7 @@ from mortlib.study.files import read_json
 from mortlib.study.notebooks import is_edited
 from mortlib.study.scaffold import init_study
 from tests.conftest import FIXTURES, ROOT, hashes, mortlib, pdf_text, program, python_examples, summary_of
+from tests.kernels import blank_figures, real_kernels
 
 QUICK = "smoothing: {draws: 39}\nrisk: {draws: 20}\n"
 CLOSURE, RESERVES = "notebooks/07_closure.ipynb", "notebooks/08_reserves.ipynb"
@@ -72,8 +75,10 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def by_hand(study):
-    """Chapter 7 from cold; then Brass is forced in chapter 6, exhibits are added to chapter 8, and chapter 8 is run."""
-    shown = {"cold": papermill(study.parent, study / CLOSURE)}
+    """Chapter 7 is opened from cold, and run. Then Brass is forced in chapter 6, and chapter 8 is added to and run."""
+    with blank_figures(), redirect_stdout(io.StringIO()) as printed:
+        ml.Study(study / "params.yml", chapter=7)
+    shown = {"cold": printed.getvalue(), "closure": papermill(study.parent, study / CLOSURE)}
     edit(study / "notebooks/06_positioning.ipynb", replace=("  # to force a method: ", "\n"))
     (study / "notebooks/mine.csv").write_text("scenario,year,share\nM,1950,12.5\nM,1960,14.5\n", encoding="utf-8")
     edit(
@@ -96,7 +101,11 @@ def by_hand(study):
 def told(study, by_hand):
     """The cell of chapter 6 overrides the method that is set here."""
     reasons = "reasons={risk.draws: a laptop is all we have, positioning.method: simplest, valuation.pro_rata: unset}"
-    return mortlib("run", "params.yml", "--set", "positioning.method=smr", "--set", reasons, cwd=study).err
+    command = ["run", "params.yml", "--set", "positioning.method=smr", "--set", reasons]
+    with blank_figures():
+        mortlib(*command, "--to", "7", "--no-report", cwd=study)
+    with real_kernels():  # for all that the added cells show
+        return mortlib(*command, "--from", "8", cwd=study).err
 
 
 @pytest.fixture(scope="module")
@@ -109,8 +118,8 @@ def reserve_in(shown):
 
 
 def test_a_chapter_runs_from_cold_on_the_study_of_its_folder(by_hand, study):
-    assert "Chapter 6 (positioning) done in" in by_hand["cold"] and "The central table" in by_hand["cold"]
-    assert str(study / "params.yml") in by_hand["cold"]
+    assert "Chapter 6 (positioning) done in" in by_hand["cold"] and "Computing" not in by_hand["closure"]
+    assert "The central table" in by_hand["closure"] and str(study / "params.yml") in by_hand["closure"]
     assert (study / "params-draft/.gitignore").read_text(encoding="utf-8") == "*\n"
 
 
@@ -217,7 +226,7 @@ def test_records_changed_in_place_are_refused(study, by_hand):
         chapter_8.conclude(ml.value(chapter_8.portfolio, chapter_8.tables))
 
 
-def test_a_chapter_left_open_while_an_earlier_one_is_run_again_says_so(chapter_7, study):
+def test_a_chapter_left_open_while_an_earlier_one_is_run_again_says_so(chapter_7, study, undrawn):
     chapter_6 = ml.Study(study / "params.yml", chapter=6)
     chapter_6.conclude(ml.position(chapter_6.experience, chapter_6.references, method="smr", draws=39))
     with pytest.raises(ml.InputError, match="Run this one from its start"):

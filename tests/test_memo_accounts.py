@@ -10,7 +10,7 @@ from mortlib.simulated.portfolio import simulate_portfolio
 from tests.conftest import mortlib, pdf_text, raw_headings, summary_of
 
 
-def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path):
+def test_the_memo_accounts_for_every_row_and_reconciles(write, valued, tmp_path, undrawn):
     simulate_portfolio(3000, 2).records.drop_duplicates().to_csv(path := tmp_path / "extract.csv", index=False)
     extract, lines = pd.read_csv(path, dtype=str), valued(path).rows
     extract["provision"] = lines["reserve"].fillna(0) * extract["frequency"].eq("12").map({True: 1.2, False: 1})

@@ -110,7 +110,7 @@ def test_the_make_targets_of_the_readme_exist():
     assert "mortlib run params/demo.yml" in recipes["make study"] and "pytest" in recipes["make test"]
 
 
-def test_the_commands_of_the_readme_work(tmp_path):
+def test_the_commands_of_the_readme_work(tmp_path, undrawn):
     commands = readme_commands("mortlib ")
     assert [line.split()[1] for line in commands] == ["simulate", "init", "check", "run", "verify"]
     for line in commands:

@@ -182,7 +182,7 @@ def test_a_kernel_imports_nothing_from_the_folder_in_which_the_command_is_given(
     assert not marker.exists()
 
 
-def test_closing_a_kernel_does_not_wait_for_its_answer(marker):
+def test_closing_a_kernel_does_not_wait_for_its_answer(marker, bare_kernels):
     with closing(Kernel()) as kernel:
         job = kernel.submit(kernel.run, f"open({str(marker)!r}, 'w').close(); __import__('time').sleep(600)")
         while not marker.exists() and not job.done():

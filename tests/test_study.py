@@ -50,8 +50,20 @@ commentary: {7: comments.md}
 """
 
 
+def from_a_wheel(folder):
+    """The environment in which a command finds mortlib in its wheel, and not in the checkout."""
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder / "dist"]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next((folder / "dist").iterdir())) as wheel:
+        wheel.extractall(site := folder / "site")
+    env, where = {"PYTHONPATH": str(site)}, [sys.executable, "-c", "import mortlib; print(mortlib.__file__)"]
+    assert subprocess.check_output(where, cwd=folder, env=os.environ | env, text=True).startswith(str(site))
+    return env
+
+
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
+    """On real kernels, and on mortlib as its wheel holds it."""
     folder = tmp_path_factory.mktemp("étude {2021}")
     (folder / "données").mkdir()
     records = simulate_portfolio(25_000, 4, late_days=1, extracted=np.datetime64("2024-06-30")).records
@@ -62,7 +74,8 @@ def study(tmp_path_factory):
     (folder / "comments.md").write_text(
         "# Our view\nWe *agree* <script>x</script> ![a](http://example.invalid/a.png)", encoding="utf-8"
     )
-    printed = mortlib("run", "study.yml", cwd=folder, env={"LC_ALL": "C.UTF-8"})
+    env = from_a_wheel(tmp_path_factory.mktemp("wheel")) | {"LC_ALL": "C.UTF-8"}
+    printed = mortlib("run", "study.yml", cwd=folder, env=env)
     assert printed.out.split() == ["reports/study/memo.html", "reports/study/memo.pdf"] and "warns:" not in printed.err
     assert f"Fingerprint of the run: {sha256(folder / 'reports/study/manifest.json')}" in printed.err
     return folder
@@ -555,7 +568,8 @@ def test_renewal_with_earlier_chapters_reused(study, run, tmp_path):
     assert (again / "my notes.txt").read_text(encoding="utf-8") == "mine" and "We agree" in pdf_text(again / "memo.pdf")
 
 
-def test_a_second_run_gives_the_same_bytes(study, run, tmp_path):
+def test_a_second_run_gives_the_same_bytes(study, run, tmp_path, undrawn):
+    """Which also holds the stand-in for the kernels to the real ones."""
     mortlib("run", study / "study.yml", "--out", tmp_path / "again", "--no-report")
     first, second = (
         {name: digest for name, digest in hashes(folder).items() if name.startswith(("results/", "tables/"))}

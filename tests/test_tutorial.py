@@ -1,24 +1,9 @@
-"""The tutorial as it is written, in an empty folder, on mortlib as its wheel holds it."""
+"""The tutorial as it is written, in an empty folder."""
 
-import os
 import re
 import shlex
-import subprocess
-import sys
-import zipfile
 
 from tests.conftest import ROOT, mortlib, pdf_text, summary_of
-
-
-def from_a_wheel(folder):
-    """The environment in which a command finds mortlib in its wheel, and not in the checkout."""
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder / "dist"]
-    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
-    with zipfile.ZipFile(next((folder / "dist").iterdir())) as wheel:
-        wheel.extractall(site := folder / "site")
-    env, where = {"PYTHONPATH": str(site)}, [sys.executable, "-c", "import mortlib; print(mortlib.__file__)"]
-    assert subprocess.check_output(where, cwd=folder, env=os.environ | env, text=True).startswith(str(site))
-    return env
 
 
 def follow(page, folder, run):
@@ -34,10 +19,10 @@ def follow(page, folder, run):
     return printed
 
 
-def test_the_tutorial_runs_and_tells_the_truth(tmp_path):
-    env, page = from_a_wheel(tmp_path), (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+def test_the_tutorial_runs_and_tells_the_truth(tmp_path, undrawn):
+    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
     (folder := tmp_path / "empty").mkdir()
-    printed = follow(page, folder, lambda *words: "".join(mortlib(*words, cwd=folder, env=env)[1:]))
+    printed = follow(page, folder, lambda *words: "".join(mortlib(*words, cwd=folder)[1:]))
     _, _, unsettled, settled, first, again, packed, verified, *_ = printed
     assert unsettled.count("Warning:") == 3 and re.search(r"all +16,614 +16,882 +54,\d{3},\d{3} ", settled)
     assert (

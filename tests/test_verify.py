@@ -82,7 +82,7 @@ def test_a_summary_and_parameters_that_disagree_with_their_sources(format_1_run)
     ]
 
 
-def test_a_tiny_book_passes_with_its_limits_stated_and_fails_once_its_reserves_are_cut(tmp_path):
+def test_a_tiny_book_passes_with_its_limits_stated_and_fails_once_its_reserves_are_cut(tmp_path, undrawn):
     tiny = tmp_path / "tiny"
     mortlib("run", FIXTURES / "format_1/study.yml", "--set=portfolio.simulate=150", "--out", tiny, "--no-report")
     printed = mortlib("verify", tiny).out
