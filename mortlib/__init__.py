@@ -15,17 +15,15 @@ if TYPE_CHECKING:
     from mortlib.portfolio.result import Portfolio
     from mortlib.positioning.credibility_annex import compare_credibility
     from mortlib.positioning.position import position
-    from mortlib.positioning.result import Positioned
+    from mortlib.positioning.result import Positioned, Tables
     from mortlib.positioning.stand_alone import compare_stand_alone
-    from mortlib.positioning.tables import Tables
     from mortlib.reference.models import fit_population
     from mortlib.reference.models_annex import compare_models
     from mortlib.reference.population import read_hmd
     from mortlib.reference.result import Reference, project_reference
     from mortlib.results import Choice
     from mortlib.risk.groups import compare_groups
-    from mortlib.risk.prudent import Prudent
-    from mortlib.risk.result import Risk, measure_risk
+    from mortlib.risk.result import Prudent, Risk, measure_risk
     from mortlib.risk.survivors import compare_survivors
     from mortlib.study.study import Study
     from mortlib.tables.read import read_table
@@ -56,14 +54,12 @@ _HOMES = {
     "valuation.result": ["Valuation", "value"],
     "positioning.position": ["position"],
     "positioning.credibility_annex": ["compare_credibility"],
-    "positioning.result": ["Positioned"],
+    "positioning.result": ["Positioned", "Tables"],
     "positioning.stand_alone": ["compare_stand_alone"],
-    "positioning.tables": ["Tables"],
     "monitoring.follow_up": ["follow_up"],
     "risk.groups": ["compare_groups"],
     "risk.survivors": ["compare_survivors"],
-    "risk.prudent": ["Prudent"],
-    "risk.result": ["Risk", "measure_risk"],
+    "risk.result": ["Prudent", "Risk", "measure_risk"],
     "memo.charts": ["alternatives_chart", "bridge_chart", "heat_map", "ratio_chart"],
     "study.study": ["Study"],
 }

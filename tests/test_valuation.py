@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortlib as ml
-from mortlib.risk.margin import floor, shortfalls, solve_margin
+from mortlib.risk.floor import floor, shortfalls
+from mortlib.risk.margin import solve_margin
 from mortlib.risk.spread import Spread, chance
 from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.tables.read import regulatory_tables

@@ -62,8 +62,9 @@ def split(spells: pd.DataFrame, years: tuple[int, int], band_limits: Sequence[fl
     slot, size = rank[group], len(groups) * span
 
     def total(slots: Array, values: Array | None, weights: Array | None) -> Array:
-        product = values if weights is None else weights if values is None else values * weights
-        return np.bincount(slots, product, size).reshape(-1, span)
+        if weights is not None:
+            values = weights if values is None else values * weights
+        return np.bincount(slots, values, size).reshape(-1, span)
 
     def event(day: Array) -> tuple[Array, Array, Array]:
         """Its slot, the days of its year already gone, and how many of those precede the birthday."""

@@ -198,10 +198,13 @@ class Experience(Result):
         `by` names any of sex, age, age_group, year, generation, product, band (by number), amount (the lowest of the
         band), duration (years since settlement) and the columns in `factors`. A list of tables adds `reference`.
         """
-        by, ours = [by] if isinstance(by, str) else list(by), [*KEYS, "age_group", "amount", DURATION, "reference"]
-        for name in (name for name in by if name not in (*ours, *self.settings.factors)):
+        by = [by] if isinstance(by, str) else list(by)
+        ours = [*KEYS, "age_group", "amount", DURATION, "reference"]
+        known = [*ours, *self.settings.factors]
+        if unknown := [name for name in by if name not in known]:
+            name = unknown[0]
             raise InputError(
-                f"by: '{name}' is not known. {suggestion(name, [*ours, *self.settings.factors])} A column of the "
+                f"by: '{name}' is not known. {suggestion(name, known)} A column of the "
                 f'extract must first be named, as in portfolio.experience(factors=["{name}"]).'
             )
         if isinstance(tables, list) and "reference" not in by:

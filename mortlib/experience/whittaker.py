@@ -104,7 +104,8 @@ class _PenalisedFit:
     """Newton's method on ln mu, each solve starting from the last solution."""
 
     def __init__(self, penalty: Penalty, deaths: Array, exposure: Array, start: Array) -> None:
-        self.penalty, self.deaths, self.exposure, self.theta = penalty, deaths, exposure, start
+        self.deaths, self.exposure = deaths, exposure
+        self.penalty, self.theta = penalty, start
         self.overall = np.log(max(deaths.sum(), 0.5) / exposure.sum())
         self.factor, self.converged = np.empty(0), False
 

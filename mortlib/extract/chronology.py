@@ -69,7 +69,9 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
                 "portfolio.date_order and portfolio.columns."
             )
     values = settle_centuries(parsed, dated, last_year)
-    for name in (name for name in values if name not in layout.columns and _all_in_early_january(values[name])):
+    for name, dates_read in values.items():
+        if name in layout.columns or not _all_in_early_january(dates_read):
+            continue
         doubt(
             SWAPPED_DATES,
             "In {file}, the dates of '{header}' all fall from 1 to 12 January. They may be firsts of the month, with "

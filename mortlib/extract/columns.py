@@ -159,7 +159,8 @@ def _as_named(column: Column, name: str) -> Reading:
     reading = understand(column, "holder")
     if reading and (reading.field == name or (name, reading.field) == ("start_date", "settlement_date")):
         return replace(reading, guessed=False)
-    return Reading(Naming(name, "", kind="settlement" * (name == "settlement_date")), words_of(column.header).ideas)
+    kind = "settlement" if name == "settlement_date" else ""
+    return Reading(Naming(name, "", kind=kind), words_of(column.header).ideas)
 
 
 def _understand_all(columns: list[Column], used: Mapping[str, Column]) -> list[tuple[Column, Reading | None]]:

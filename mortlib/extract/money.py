@@ -96,7 +96,7 @@ def read_amounts(
     times = payments if period == "instalment" else PER_YEAR[period]
     if period == "instalment":
         tell_exchanged(columns, payments, amounts * times, layout, file)
-    return amounts * times, period, f"per_{period}" + f", {scale}" * (scale != "units")
+    return amounts * times, period, f"per_{period}" if scale == "units" else f"per_{period}, {scale}"
 
 
 def _in_money(columns: Columns) -> bool:

@@ -14,7 +14,7 @@ from mortlib.monitoring.renewal import Renewal
 from mortlib.results import Result
 from mortlib.risk import side_by_side
 from mortlib.risk.margin import valid_until
-from mortlib.risk.prudent import Prudent
+from mortlib.risk.result import Prudent
 from mortlib.tables.read import as_pair
 from mortlib.valuation.result import Valuation
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mortlib.monitoring.follow_up import EarlierStudy
-from mortlib.positioning.tables import rates_in
 from mortlib.results import SEXES, Result, stack_sexes
+from mortlib.tables.expectancy import rates_in
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.book import book_on
 from mortlib.valuation.reserves import value_book

@@ -40,12 +40,17 @@ def _files_alike(rows: pd.DataFrame, count: int) -> Array:
     series = np.zeros(count, np.int64)
     for file, own in by_file.items():
         agreements = {}
-        for earlier in (other for other in by_file if other < file):
-            theirs, ours = by_file[earlier].align(own, join="inner")
+        for earlier, known in by_file.items():
+            if earlier >= file:
+                break
+            theirs, ours = known.align(own, join="inner")
             if len(ours):
                 agreements[earlier] = (theirs == ours).mean()
         alike = [earlier for earlier, share in agreements.items() if share >= 0.5]
-        series[file] = series[alike[-1]] if alike else file * bool(agreements)
+        if alike:
+            series[file] = series[alike[-1]]
+        elif agreements:  # it gives their identifiers to other people, and so has a numbering of its own
+            series[file] = file
     return series
 
 

@@ -112,7 +112,7 @@ def sums_by(view: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
         return np.bincount(numbers[rows], values, len(examples))
 
     sums = {"annuities": total(None), "amount": total(amount), "reserve": total(view["reserve"].to_numpy())}
-    for name in (name for name in _AGES if name in view):
+    for name in view.filter(_AGES):
         known = np.flatnonzero(view[name].notna())
         age, weight = view[name].to_numpy()[known], amount[known]
         terms = {"n": None, "x": age, "w": weight, "wx": weight * age}
@@ -130,7 +130,9 @@ def structure_of(by_part: Sequence[pd.DataFrame]) -> pd.DataFrame:
     table = sums[["annuities", "amount", "reserve"]]
     shares = dict(zip(("count_share", "amount_share", "reserve_share"), ratio(table, table.iloc[0]).T))
     table = table.assign(**shares, mean_amount=(sums["amount"] / sums["annuities"]).where(sums["annuities"] >= FEW))
-    for name in (name for name in _AGES if f"n_{name}" in sums):
+    for name in _AGES:
+        if f"n_{name}" not in sums:
+            continue
         enough = sums[f"n_{name}"] >= FEW
         table[name] = np.where(enough, ratio(sums[f"x_{name}"], sums[f"n_{name}"]), np.nan)
         table[f"{name}_weighted"] = np.where(enough, ratio(sums[f"wx_{name}"], sums[f"w_{name}"]), np.nan)

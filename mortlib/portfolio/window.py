@@ -130,8 +130,10 @@ def _after_the_last_event(portfolio: Cleaned, by_year: pd.DataFrame) -> list[int
     last = last_event(portfolio.records)
     later = by_year[(by_year.index > last.year) & (by_year["weight"] > 0)]
     silence = 1 - last.day_of_year / 366
-    cut_short = _too_quiet(silence, silence * by_year["weight"].get(last.year, 0))
-    return [last.year] * cut_short + ([] if later["weight"].sum() < 3 else list(map(int, later.index)))
+    years = [last.year] if _too_quiet(silence, silence * by_year["weight"].get(last.year, 0)) else []
+    if later["weight"].sum() >= 3:
+        years += map(int, later.index)
+    return years
 
 
 def _too_quiet(years: float, unseen: float) -> bool:

@@ -31,6 +31,18 @@ def standing(row: Any, *, in_contest: bool) -> str:
     return "rescales_trend" if row.method in RESCALE_THE_TREND else "comparison_only"
 
 
+def ranked(table: pd.DataFrame, average: tuple[Mapping[str, float], Mapping[str, float]] | None) -> pd.DataFrame:
+    """One sex's candidates. `average` gives the weights of the methods and of the references; a contest has none."""
+    if average:
+        by_method, by_reference = average
+        weight = table["method"].map(by_method) * table["reference"].map(by_reference)
+        table = table.assign(chosen=table.index == weight.idxmax(), weight=weight.fillna(0))
+    else:
+        table = table.assign(weight=table["chosen"].astype(float))
+    table["standing"] = [standing(row, in_contest=not average) for row in table.itertuples()]
+    return table.sort_values(["chosen", "aic"], ascending=[False, True])
+
+
 def curves(triangles: pd.DataFrame, retained: Positioning, judgement: Judgement | None) -> pd.DataFrame:
     """At each fitted age, as a share of the reference retained: each method on its leading table, and the deaths."""
     sample = Sample.of(triangles, retained.references, retained.ages)
@@ -51,10 +63,11 @@ def expectancies(
     retained: MortalityTable, references: Mapping[str, MortalityTable], judgement: Judgement | None, years: Array
 ) -> pd.DataFrame:
     """The period expectancy at 65, for each reference as it stands and each method on it, beside the table retained."""
+    candidates = list(zip(judgement.fits, judgement.closed)) if judgement else []
     tables: dict[tuple[str, str], MortalityTable] = {}
     for name, as_it_stands in references.items():
         tables[name, "retained"] = retained
-        for fit, table in zip(judgement.fits, judgement.closed) if judgement else ():
+        for fit, table in candidates:
             if fit.references[0].name == name:
                 tables[name, fit.method] = table
         tables[name, "unadjusted"] = as_it_stands  # last, so that each method keeps its line from figure to figure

@@ -109,8 +109,9 @@ class Chooser:
             if names not in ([AVERAGE], ["credibility"]):
                 self._hold_contest(sex, names, span)
         lender = None if companion is None else self._lender(companion)
-        for sex in (sex for sex in SEXES if sex not in self.contests):
-            self._lean(sex, lender, methods, use_buhlmann=use_buhlmann)
+        for sex in SEXES:
+            if sex not in self.contests:
+                self._lean(sex, lender, methods, use_buhlmann=use_buhlmann)
         self.recipes = with_complements(self.recipes, self.cells, self.completed)
 
     def _mixes(self, span: Span) -> Mapping[str, Mix]:

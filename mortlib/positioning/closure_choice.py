@@ -1,17 +1,21 @@
 """The closures to compare, and the rule that chooses among them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import inclusive, ratio
+from mortlib.arrays import Array, inclusive, ratio
 from mortlib.poisson import deviance
-from mortlib.positioning.closure import Closure, start_age_scores
+from mortlib.positioning.closure import Closure, Span, start_age_scores
 from mortlib.positioning.estimate import Positioning
+from mortlib.positioning.recipe import Recipe, close_both, with_closures
 from mortlib.positioning.settings import ClosureSettings
+from mortlib.results import SEXES, men_first
 from mortlib.tables.extend import logistic_slopes
-from mortlib.tables.table import MortalityTable, generation_force
+from mortlib.tables.table import MortalityTable, Pair, generation_force
+from mortlib.valuation.annuity import annuity
 
 ClosurePair = dict[str, Closure]
 
@@ -81,3 +85,65 @@ def against_oldest_deaths(cells: pd.DataFrame, table: MortalityTable, limit: int
 def best_closure(deviances: Sequence[float]) -> int:
     """The first stands unless another fits the deaths clearly better."""
     return int(np.argmin(deviances)) if min(deviances) < deviances[0] - CLOSURE_TIE else 0
+
+
+@dataclass(frozen=True)
+class Closer:
+    """A positioning on the window `years`, to be closed in any way. `restated` gives a sex's cells as fitted."""
+
+    recipes: Mapping[str, Recipe]
+    fits: Mapping[str, Positioning]
+    restated: Callable[[str], pd.DataFrame]
+    span: Span
+    years: tuple[int, int]
+    settings: ClosureSettings
+
+    def tables(self, closures: ClosurePair) -> Pair:
+        return close_both(with_closures(self.recipes, closures), self.fits, self.span)
+
+    def _judged(self, closures: ClosurePair, tables: Pair) -> pd.DataFrame:
+        """A row for each sex, on the deaths below the limit age."""
+        rows = []
+        for sex, one in closures.items():
+            fit = against_oldest_deaths(self.restated(sex), tables[sex], min(one.limit, self.settings.limit))
+            rows.append(
+                {"sex": sex, "closure": one.method, "start": one.start, "limit": one.limit, "along": one.along, **fit}
+            )
+        return pd.DataFrame(rows)
+
+    def choose(self) -> tuple[ClosurePair, list[ClosurePair]]:
+        """The closure retained, and all those considered."""
+        settings = self.settings
+        considered, rivals = closure_candidates(self.fits, self.years, settings)
+        if settings.method or settings.start:
+            usual = next(pair for pair in considered if pair["M"].method == (settings.method or "kannisto"))
+            starts = {sex: settings.start.get(sex, closure.start) for sex, closure in usual.items()}
+            given = closure_pair(self.fits, self.years, settings, usual["M"].method, starts)
+            return given, [given, *(pair for pair in considered if pair != given)]
+        deviances = [self._judged(pair, self.tables(pair))["deviance"].sum() for pair in considered[:rivals]]
+        return considered[best_closure(deviances)], considered
+
+    def compare(self, chosen: ClosurePair, considered: Sequence[ClosurePair]) -> pd.DataFrame:
+        """With the one `chosen` along the other line too, and to another limit age."""
+        along = "generation" if self.settings.along == "year" else "year"
+        other_line = {sex: replace(one, along=along) for sex, one in chosen.items()}
+        other_limit = {sex: replace(one, limit=130 if one.limit < 130 else 120) for sex, one in chosen.items()}
+
+        def annuities(tables: Pair) -> Array:
+            return np.array([annuity(tables[sex], [65, 80, 90], self.years[1] + 1, 0.02) for sex in SEXES])
+
+        retained, frames = annuities(self.tables(chosen)), []
+        for pair in [*considered, other_line, other_limit]:
+            tables = self.tables(pair)
+            rows = self._judged(pair, tables).assign(chosen=pair == chosen)
+            rows[["annuity_65", "annuity_80", "annuity_90"]] = annuities(tables) / retained - 1
+            frames.append(rows)
+        return men_first(pd.concat(frames))
+
+    def tails(self, by_method: Mapping[str, ClosurePair]) -> pd.DataFrame:
+        ages, year, frames = np.arange(85, self.settings.limit + 1), sum(self.years) // 2, []
+        for method, pair in sorted(by_method.items()):
+            for sex, table in self.tables(pair).items():
+                q = table.cohort_q(ages, year - ages)
+                frames.append(pd.DataFrame({"sex": sex, "closure": method, "age": ages, "q": q}))
+        return men_first(pd.concat(frames))

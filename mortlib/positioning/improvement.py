@@ -17,16 +17,20 @@ SHORTEST_COMPARISON = 8  # years
 
 def improvement_against_observed(references: Sequence[Reference]) -> pd.DataFrame:
     """Each ready-made table's yearly improvement beside the first population's, over its last twenty ordinary years."""
-    observed, rows = next((one for one in references if one.model), None), []
-    for table, sex in product((one for one in references if one.ready_made), SEXES):
-        if observed:
-            population, rates = observed.populations[sex].without(observed.year_weights), table.mu(sex)
-            years = population.deaths.columns[population.deaths.sum() > 0]
-            years = years[years > years[-1] - SLOPE_YEARS].intersection(rates.columns)
-            crude = (population.deaths / population.exposure).where(population.deaths > 0)[years].dropna()
-            for first, last in AGE_GROUPS if len(years) >= SHORTEST_COMPARISON else ():
-                if len(ages := crude.loc[first:last].index.intersection(rates.index)) > (last - first) / 2:
-                    own, seen = (-np.polyfit(years, np.log(mu.loc[ages, years]).mean(), 1)[0] for mu in (rates, crude))
-                    rows.append((table.name, observed.name, sex, (first, last), (years[0], years[-1]), own, seen))
     columns = ["reference", "population", "sex", "ages", "years", "table_improvement", "observed_improvement"]
+    observed = next((one for one in references if one.model), None)
+    if not observed:
+        return pd.DataFrame(columns=columns)
+    rows = []
+    for table, sex in product((one for one in references if one.ready_made), SEXES):
+        population, rates = observed.populations[sex].without(observed.year_weights), table.mu(sex)
+        years = population.deaths.columns[population.deaths.sum() > 0]
+        years = years[years > years[-1] - SLOPE_YEARS].intersection(rates.columns)
+        if len(years) < SHORTEST_COMPARISON:
+            continue
+        crude = (population.deaths / population.exposure).where(population.deaths > 0)[years].dropna()
+        for first, last in AGE_GROUPS:
+            if len(ages := crude.loc[first:last].index.intersection(rates.index)) > (last - first) / 2:
+                own, seen = (-np.polyfit(years, np.log(mu.loc[ages, years]).mean(), 1)[0] for mu in (rates, crude))
+                rows.append((table.name, observed.name, sex, (first, last), (years[0], years[-1]), own, seen))
     return pd.DataFrame(rows, columns=columns)

@@ -70,9 +70,11 @@ def judge(
     """
     years = np.unique(cells["year"])
     cut = years[-max(len(years) // 4, 1)]
-    rows, fits, closed, forecasts, refused = [], [], [], [], []
-    for method in (name for name in METHODS if name in methods):
-        for used in combinations(references.values(), 1 + (method in TWO_REFERENCES)):
+    rows, refused = [], []
+    fits, closed, forecasts = [], [], []  # of each row
+    simplest_first = [name for name in METHODS if name in methods]
+    for method in simplest_first:
+        for used in combinations(references.values(), 2 if method in TWO_REFERENCES else 1):
             try:
                 fit = position(cells, used, method, ages)
             except FitError as error:

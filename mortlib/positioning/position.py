@@ -17,6 +17,7 @@ from mortlib.messages import N_
 from mortlib.portfolio.read import portfolio_from
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.portfolio.source import Source
+from mortlib.portfolio.window import FEW_DEATHS, THIN_YEARS
 from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
 from mortlib.positioning.mixture import mixed
@@ -103,13 +104,14 @@ def read_companion(extract: ExtractSettings, years: tuple[int, int], seed: int) 
         raise InputError("credibility.companion holds grouped data, and a companion needs its lives. Give an extract.")
     for found in doubts:
         replace(found, way_out=found.way_out.replace("portfolio.", "credibility.companion.")).tell()
-    for found in (found for found in portfolio.quality.window_doubts if found.name in ("few_deaths", "thin_years")):
-        doubt(
-            COMPANION_DEATHS,
-            "The companion portfolio lacks deaths in some or all of the years, which would distort the table.",
-            "{detail}",
-            detail=str(found),
-        )
+    for found in portfolio.quality.window_doubts:
+        if found.concern in (FEW_DEATHS, THIN_YEARS):
+            doubt(
+                COMPANION_DEATHS,
+                "The companion portfolio lacks deaths in some or all of the years, which would distort the table.",
+                "{detail}",
+                detail=str(found),
+            )
     if portfolio.quality.amounts_trusted:
         return portfolio.quality.spells
     if "amount" in portfolio.fields:

@@ -148,10 +148,8 @@ def with_complements(
     found = dict(recipes)
     for recipe, other in ((recipes["M"], recipes["F"]), (recipes["F"], recipes["M"])):
         if recipe.leans_on_other:
-            lent, believed = (
-                references[other.sex],
-                float(other.is_fitted) if other.own_share is None else other.own_share,
-            )
+            lent = references[other.sex]
+            believed = float(other.is_fitted) if other.own_share is None else other.own_share
             sample = Sample.of(other.restated(cells, lent), recipe.used(lent), other.ages)
             found[recipe.sex] = replace(recipe, complement=Leaning(believed, 1.0, recipe.deaths_needed).level(sample))
     return found
@@ -173,3 +171,7 @@ def build_both(
     recipes: Mapping[str, Recipe], cells: pd.DataFrame, references: Mapping[str, References], span: Span
 ) -> Pair:
     return close_both(recipes, position_both(recipes, cells, references), span)
+
+
+def with_closures(recipes: Mapping[str, Recipe], closures: Mapping[str, Closure]) -> dict[str, Recipe]:
+    return {sex: replace(recipe, closure=closures[sex]) for sex, recipe in recipes.items()}

@@ -1,36 +1,47 @@
-"""An experience positioned on its references, with the evidence for each choice."""
+"""An experience positioned on its references, and the tables that close it. Each leads to the other."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortlib.arrays import inclusive
-from mortlib.experience.crude import actual_to_expected, as_lives, with_expected, without_amounts
+from mortlib.experience.crude import (
+    actual_to_expected,
+    as_lives,
+    hoem,
+    like_with_like,
+    ratios_by_group,
+    with_expected,
+    without_amounts,
+)
 from mortlib.experience.drift import along_slope, yearly_drift
-from mortlib.experience.lexis import at_ages, weighted
+from mortlib.experience.lexis import at_ages, coarsen, pool, weighted
 from mortlib.experience.result import Experience
 from mortlib.experience.shocks import shock_years, years_in_question
 from mortlib.positioning.amounts import AmountEffect, effect_by_band
-from mortlib.positioning.candidates import curves, expectancies, standing
+from mortlib.positioning.candidates import curves, expectancies, ranked
 from mortlib.positioning.closure import Span
+from mortlib.positioning.closure_choice import Closer, ClosurePair
 from mortlib.positioning.estimate import Positioning, Sample
 from mortlib.positioning.factor_by_age import by_band, factor_by_age, weighted_regression
 from mortlib.positioning.improvement import improvement_against_observed
 from mortlib.positioning.judgement import Judgement, judge, positioning_tests
 from mortlib.positioning.methods import SHORT_LIST
-from mortlib.positioning.recipe import Recipe, References, position_both
+from mortlib.positioning.recipe import Recipe, References, build_both, close_both, position_both, with_closures
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
 from mortlib.reference.result import Reference
 from mortlib.results import SEXES, Choice, PairResult, choice, men_first, stack_sexes
 from mortlib.settings import with_keywords
+from mortlib.tables.expectancy import rates_in, summarise
 from mortlib.tables.extend import share_extended
-
-if TYPE_CHECKING:
-    from mortlib.positioning.tables import Tables
+from mortlib.tables.read import regulatory_tables
+from mortlib.tables.table import Pair, to_q
+from mortlib.tables.write import long_form, write_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,7 +236,9 @@ class Positioned(PairResult):
     @cached_property
     def _judgements(self) -> dict[str, Judgement]:
         found, now = dict(self.contests), self.experience.years[1] + 1
-        for sex in (sex for sex in self.fitted_sexes if sex not in found):
+        for sex in self.fitted_sexes:
+            if sex in found:
+                continue
             names = self.settings.reference.get(sex) or self.completed[sex]
             offered = {name: self.completed[sex][name] for name in names}
             found[sex] = judge(self.restated(sex), offered, SHORT_LIST, self.recipes[sex].ages, self.span, sex, now)
@@ -239,15 +252,8 @@ class Positioned(PairResult):
         """
         frames = {}
         for sex in self.fitted_sexes:
-            table = self._judgements[sex].table
-            if sex in self.contests:
-                table = table.assign(weight=table["chosen"].astype(float))
-            else:
-                by_method, by_reference = self.fits[sex].estimate.weights, self.recipes[sex].reference_shares
-                weight = table["method"].map(by_method) * table["reference"].map(by_reference)
-                table = table.assign(chosen=table.index == weight.idxmax(), weight=weight.fillna(0))
-            table["standing"] = [standing(row, in_contest=sex in self.contests) for row in table.itertuples()]
-            frames[sex] = table.sort_values(["chosen", "aic"], ascending=[False, True])
+            average = None if sex in self.contests else (self[sex].estimate.weights, self.recipes[sex].reference_shares)
+            frames[sex] = ranked(self._judgements[sex].table, average)
         return stack_sexes(frames)
 
     @cached_property
@@ -332,9 +338,12 @@ class Positioned(PairResult):
     @with_keywords(ClosureSettings)
     def close(self, **closure: Any) -> "Tables":
         """Close the oldest ages, and lay the tables out by generation."""
-        from mortlib.positioning.tables import Tables  # which holds a Positioned
+        settings = ClosureSettings.from_keywords(closure, "closure")
+        chosen, considered = self._closer(settings).choose()
+        return Tables(self, with_closures(self.recipes, chosen), considered, settings)
 
-        return Tables.closing(self, ClosureSettings.from_keywords(closure, "closure"))
+    def _closer(self, settings: ClosureSettings) -> Closer:
+        return Closer(self.recipes, self.fits, self.restated, self.span, self.experience.years, settings)
 
     @cached_property
     def choices(self) -> list[Choice]:
@@ -369,3 +378,172 @@ class Positioned(PairResult):
             for sex, recipe in self.recipes.items()
         ]
         return "\n".join([f"by {'amounts' if self.by_amount else 'lives'}, in {self.years[0]}-{self.years[-1]}", *made])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tables(PairResult):
+    """The best estimate: `tables["M"]` and `tables["F"]`. `recipes` holds every choice that made them."""
+
+    positioned: Positioned
+    recipes: Mapping[str, Recipe]
+    considered: list[ClosurePair]
+    settings: ClosureSettings
+    name = "experience table"
+
+    @cached_property
+    def _tables(self) -> Pair:
+        return close_both(self.recipes, self.positioned.fits, self.positioned.span)
+
+    def _pair(self) -> Pair:
+        return self._tables
+
+    @property
+    def _chosen(self) -> ClosurePair:
+        return {sex: recipe.closure for sex, recipe in self.recipes.items()}
+
+    @property
+    def years(self) -> tuple[int, int]:
+        """The window of the experience."""
+        return self.positioned.experience.years
+
+    @property
+    def years_seen(self) -> dict[str, int]:
+        """The last year of each modelled reference that the tables use."""
+        return {one.name: one.last_year for one in self.positioned.references_used if one.last_year}
+
+    @cached_property
+    def by_lives(self) -> Pair:
+        """The same tables fitted with no regard to amounts, by which deaths are judged."""
+        return close_both(self.recipes, self.positioned.by_lives, self.positioned.span)
+
+    @cached_property
+    def unadjusted(self) -> Pair:
+        """The references in use as they stand, closed in the same way."""
+        bare: dict[str, Any] = {"method": "reference", "complement": 1.0, "own_share": None, "leans_on_other": False}
+        recipes = {sex: replace(recipe, **bare) for sex, recipe in self.recipes.items()}
+        return build_both(recipes, self.positioned.cells, self.positioned.completed, self.positioned.span)
+
+    @property
+    def fitted_ages(self) -> dict[str, tuple[int, int]]:
+        """For each sex that has an experience."""
+        return {sex: recipe.ages for sex, recipe in self.recipes.items() if recipe.method != "reference"}
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """q and lx by sex, generation and age."""
+        return long_form(self._tables)
+
+    def write(self, stem: str | Path, title: str = "Experience mortality table") -> None:
+        """As `stem` with the endings .csv, .xlsx and .xml."""
+        write_tables(self._tables, Path(stem), title)
+
+    def rates(self, years: list[int], first_age: int = 50) -> pd.DataFrame:
+        """q by sex and age, in each of these calendar years."""
+        return rates_in(self._tables, np.ravel(years).tolist(), range(first_age, self.settings.limit + 1))
+
+    @cached_property
+    def closures(self) -> pd.DataFrame:
+        """Each closure against the oldest deaths, and its effect on an annuity in advance at 2%."""
+        return self.positioned._closer(self.settings).compare(self._chosen, self.considered)
+
+    @property
+    def tails(self) -> pd.DataFrame:
+        """q from age 85 under each kind of `closure`, in the middle year of the window."""
+        return self.positioned._closer(self.settings).tails(self.by_method)
+
+    @property
+    def by_method(self) -> dict[str, ClosurePair]:
+        """The closure retained, and the first considered of each other method."""
+        return {pair["M"].method: pair for pair in [*reversed(self.considered), self._chosen]}
+
+    @cached_property
+    def against_crude(self) -> pd.DataFrame:
+        """By age with the years pooled: the `crude` q as the fit sees it, its 95% interval, and the table's `q`."""
+        cells = pd.concat(as_lives(self.positioned.restated(sex), sex) for sex in SEXES)
+        sums = men_first(pool(with_expected(cells, self._tables), ["sex", "age"]))
+        rates = hoem(coarsen(sums))
+        bounds = {name: to_q(rates[name]) for name in ("low", "high")}
+        table = to_q(sums["expected"] / sums["exposure"])
+        return rates[["sex", "age"]].assign(crude=rates["q"], **bounds, q=np.where(table > 0, table, np.nan))
+
+    @property
+    def oldest_rates(self) -> pd.DataFrame:
+        """Those crude rates from age 85, as `q`."""
+        return self.against_crude.query("age >= 85").drop(columns="q").rename(columns={"crude": "q"})
+
+    @cached_property
+    def expectancies(self) -> pd.DataFrame:
+        """Death probabilities and curtate life expectancies in the year after the window."""
+        now, rows = self.years[1] + 1, []
+        others = {"by_lives": self.by_lives} if self.positioned.by_amount else {}
+        others["regulatory"] = regulatory_tables()
+        for sex, age in pd.MultiIndex.from_product([SEXES, (60, 65, 70, 80, 90)]):
+            beside = {
+                f"{name}_expectancy": summarise(pair[sex], age, now)["cohort_expectancy"]
+                for name, pair in others.items()
+            }
+            rows.append(
+                {"sex": sex, "age": age, "q": self[sex].q(age, now - age), **summarise(self[sex], age, now), **beside}
+            )
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def published_cells(self) -> pd.DataFrame:
+        """The cells fitted, with the thin ones sharing their exposure across the years, so that no date shows."""
+        return coarsen(
+            pool(self.positioned.cells, ["sex", "band", "age", "year", "generation"]), within=["sex", "band", "age"]
+        )
+
+    @cached_property
+    def coarsening_gap(self) -> float:
+        """The largest relative move of a rate, when the tables are refitted from `published_cells`."""
+        refitted = build_both(self.recipes, self.published_cells, self.positioned.completed, self.positioned.span)
+        return max(float(np.nanmax(np.abs(refitted[sex].values / self[sex].values - 1))) for sex in SEXES)
+
+    def _expected(self, cells: pd.DataFrame) -> pd.DataFrame:
+        return like_with_like(cells, self.by_lives, self._tables)
+
+    @cached_property
+    def _overall(self) -> pd.DataFrame:
+        cells = self._expected(self.positioned.cells_at_fitted_ages)
+        return actual_to_expected(cells, "sex").set_index("sex").reindex(SEXES).reset_index()
+
+    @property
+    def actual_to_expected(self) -> pd.DataFrame:
+        """On the ages and years fitted: deaths against the table by lives, and amounts against the delivered one."""
+        return self.positioned.experience.measured(self._overall)
+
+    @property
+    def actual_to_expected_by_group(self) -> pd.DataFrame:
+        """The same at all ages, for each `group` of age, product and year. Years left out of the fit show as years."""
+        experience = self.positioned.experience
+        dimensions = ["age_group", *({"product"} & experience.fields)]
+        groups = ratios_by_group(self._expected(self.positioned.weighted_cells), dimensions)
+        years = ratios_by_group(self._expected(experience.cells), ["year"])
+        return experience.measured(pd.concat([groups, years], ignore_index=True))
+
+    @property
+    def ratios(self) -> pd.DataFrame:
+        """By sex, actual over expected by lives and by amounts. Without amounts, each life counts for 1."""
+        experience, ratios = self.positioned.experience, self._overall.set_index("sex")[["ratio", "ratio_amount"]]
+        untrusted = "amount" in experience.fields and not experience.amounts_trusted
+        return ratios.assign(ratio_amount=np.nan) if untrusted else ratios
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        settings, closures = self.settings, self._chosen
+        by_rule = not settings.method and not settings.start
+        return [
+            choice("closure.method" if settings.method else "closure.start", closures, settings, by_rule=by_rule),
+            choice("closure.limit", settings.limit, settings),
+            choice("closure.along", settings.along, settings),
+            choice("closure.coherent", settings.coherent, settings),
+        ]
+
+    def _headline(self) -> str:
+        first, last = self.positioned.span.generations
+        at_65 = self.expectancies.query("age == 65").set_index("sex")["cohort_expectancy"]
+        return (
+            f"generations {first}-{last}, to age {self.settings.limit}. Life expectancy at 65 in {self.years[1] + 1}: "
+            f"{at_65['M']:.1f} for men and {at_65['F']:.1f} for women."
+        )

@@ -81,8 +81,10 @@ class PositioningSettings(Section):
             raise InputError("positioning.years goes beyond `years`. Keep it inside the window.")
         first, last = self.years or years
         weights = self.year_weights or {}
-        for year in (year for year in weights if not first <= year <= last):
-            raise InputError(f"positioning.year_weights: {year} is not among the years {first}-{last}. Remove it.")
+        if outside := [year for year in weights if not first <= year <= last]:
+            raise InputError(
+                f"positioning.year_weights: {outside[0]} is not among the years {first}-{last}. Remove it."
+            )
         if not any(weights.get(year, 1) for year in range(first, last + 1)):
             raise InputError("positioning.year_weights leaves no year to fit. Give one of them some weight.")
 

@@ -70,7 +70,8 @@ def fit_shared_effect(
         raise FitError("The effect of amount does not converge. Check the amounts, or set positioning.amounts: false.")
 
     # Around that mode the likelihood is nearly normal, which gives the smaller models without another fit.
-    pull, means, covariances, log_odds = information @ theta + score, [], [], []
+    pull = information @ theta + score
+    means, covariances, log_odds = [], [], []
     for present in product((0, 1), repeat=2):
         kept = np.tile([1, *present], 2)
         shrinking = np.eye(6) + information @ (prior * np.outer(kept, kept))

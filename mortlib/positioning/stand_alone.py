@@ -11,7 +11,7 @@ from mortlib.errors import FitError, require_kind
 from mortlib.experience.crude import with_expected
 from mortlib.experience.lexis import squares
 from mortlib.poisson import deviance
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.reference.models import fit_population
 from mortlib.reference.population import Population
 from mortlib.reference.population_fit import PopulationFit
@@ -115,7 +115,7 @@ class StandAlone(Result):
                     rows.append({"model": model, "faults": "not_fitted" if fit is None else "not_converged"})
                     continue
                 outlook = self._outlook(sex, self._surface(sex, fit))
-                faults = "rises_at_some_ages" * (outlook["worsening_ages"] > 0)
+                faults = "rises_at_some_ages" if outlook["worsening_ages"] > 0 else ""
                 rows.append(
                     {
                         "model": model,

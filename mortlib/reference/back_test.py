@@ -68,7 +68,8 @@ def back_test(blend: Blend, blend_until: Callable[[int], Blend], seed: int) -> p
     years = fits["M"].kappa.dropna().index
     # The outcome stops before the first year left out at the end, and has no cell in one left out earlier.
     outcomes = {sex: fit.population.until(years[-1]).without(blend.year_weights) for sex, fit in fits.items()}
-    for origin in (years[-held - 1] for held in HELD_OUT if len(years) - held >= SHORTEST_FIT):
+    origins = [years[-held - 1] for held in HELD_OUT if len(years) - held >= SHORTEST_FIT]
+    for origin in origins:
         try:
             earlier = blend_until(origin)
         except InputError:  # too thin to fit on fewer years; the memo names the origins that are left

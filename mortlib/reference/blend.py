@@ -78,8 +78,10 @@ class Blend:
         for model in SHORT_LIST:
             try:
                 pair = {sex: fitter(population, model) for sex, population in populations.items()}
-                vanishes = any(fit.mu.min(axis=None) < LOWEST_RATE for fit in pair.values())
-                if not (faults := unsound(pair) or ["not_converged"] * vanishes):
+                faults = unsound(pair)
+                if not faults and any(fit.mu.min(axis=None) < LOWEST_RATE for fit in pair.values()):
+                    faults = ["not_converged"]  # a rate is on its way to zero
+                if not faults:
                     for fit in pair.values():
                         project(fit, 0, settings)
                     fits[model] = pair

@@ -89,7 +89,8 @@ class _Data:
     """A population laid out for the fitter, on the ages, years and cohorts that have weight."""
 
     def __init__(self, population: Population, weights: pd.DataFrame, floor: Array, degree: int) -> None:
-        self.population, self.weights, self.floor, self.degree = population, weights, floor, degree
+        self.population, self.weights = population, weights
+        self.floor, self.degree = floor, degree
         self.where = row, column = np.nonzero(weights.to_numpy())
         age, year = weights.index.to_numpy()[row], weights.columns.to_numpy()[column]
         found = {

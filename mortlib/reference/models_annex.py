@@ -101,25 +101,29 @@ class ModelComparison(Result):
     @cached_property
     def index_models(self) -> pd.DataFrame:
         """Men's expectancy under each model of Lee-Carter's index, and its spread over simulated paths."""
-        rows = []
-        for method in METHODS if self._indices else ():
+        rows, columns = [], ["projection", "cohort_expectancy", "standard_deviation_years"]
+        if not self._indices:
+            return pd.DataFrame(columns=columns)
+        for method in METHODS:
             projection = project(self._lee_carter["M"], HORIZON, self._settings(method))
             paths = projection.simulate(np.random.default_rng([self.reference.seed, 11]), REPLICATES)
             spread = np.std([self._expectancy(projection.table(method, mu)) for mu in paths], ddof=1)
             rows.append((method, self._expectancy(projection.table(method)), spread))
-        return pd.DataFrame(rows, columns=["projection", "cohort_expectancy", "standard_deviation_years"])
+        return pd.DataFrame(rows, columns=columns)
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
         """95% intervals of men's expectancy under each way of resampling: from the fit alone, then with the future."""
+        columns = ["resampling", "low_fit", "high_fit", "low_all", "high_all", "failed", "floored"]
+        if not self.reference.model:
+            return pd.DataFrame(columns=columns)
         rows = []
-        for scheme in SCHEMES if self.reference.model else ():
+        for scheme in SCHEMES:
             rng = np.random.default_rng([self.reference.seed, 11])
             arguments = self._lee_carter["M"], scheme, self._expectancy, HORIZON, rng, REPLICATES, self._settings()
             fit, whole = replicate(*arguments, future=False), replicate(*arguments, future=True)
             failed, floored = fit.failed + whole.failed, fit.floored + whole.floored
             rows.append((f"scheme_{scheme}", *fit.interval(), *whole.interval(), failed, floored))
-        columns = ["resampling", "low_fit", "high_fit", "low_all", "high_all", "failed", "floored"]
         return pd.DataFrame(rows, columns=columns)
 
     def _headline(self) -> str:

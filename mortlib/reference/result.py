@@ -64,7 +64,9 @@ class Reference(PairResult):
 
     @property
     def model(self) -> str | None:
-        return BLEND if self.blend else self.selection.model if self.selection else None
+        if self.blend:
+            return BLEND
+        return self.selection.model if self.selection else None
 
     @property
     def simulated(self) -> bool:
@@ -133,7 +135,9 @@ class Reference(PairResult):
     def both_ways(self) -> dict[str, "Reference"]:
         """With the shock years `left_out` of the fit, and `counted` in it. One that cannot be fitted is missing."""
         years, ways = years_in_question(self.shocks), {}
-        for way, weight in (("left_out", 0.0), ("counted", 1.0)) if years else ():
+        if not years:
+            return {}
+        for way, weight in (("left_out", 0.0), ("counted", 1.0)):
             if all(self.year_weights.get(year, 1.0) == weight for year in years):
                 ways[way] = self
                 continue
@@ -225,7 +229,9 @@ class Reference(PairResult):
 
     @property
     def _models(self) -> diagnostics.Fits:
-        return list(self.blend.fits.values()) if self.blend else [self.fits] if self.fits else []
+        if self.blend:
+            return list(self.blend.fits.values())
+        return [self.fits] if self.fits else []
 
     @property
     def indices(self) -> pd.DataFrame:
@@ -320,7 +326,9 @@ class Reference(PairResult):
     def _orders(self) -> dict[str, dict[str, str]]:
         """By model and sex: ARIMA's order for each period index, and then for the cohort index, where it is used."""
         settings, found = projection_settings(self.settings), {}
-        for pair in self._models if "arima" in (settings.method, settings.cohort_method) else ():
+        if "arima" not in (settings.method, settings.cohort_method):
+            return {}
+        for pair in self._models:
             if orders := {sex: text for sex, fit in pair.items() if (text := project(fit, 0, settings).orders)}:
                 found[pair["M"].model] = orders
         return found
@@ -364,7 +372,9 @@ class Reference(PairResult):
 def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 1, **keys: Any) -> Reference:
     """Model and project a population from its files, or take a ready-made `table`."""
     table = keys.get("table")
-    name = Path(table).stem[:40] if isinstance(table, str | Path) else "table" if table else "population"
+    name = "table" if table else "population"
+    if isinstance(table, str | Path):
+        name = Path(table).stem[:40]
     settings = ReferenceSettings.from_keywords(
         {"name": name, "deaths": deaths, "exposures": exposures, **keys}, "references"
     )

@@ -36,7 +36,9 @@ def back_test(fit: PopulationFit, fitter: Fitter, settings: Settings) -> float:
     years, errors = fit.kappa.dropna().index, []
     # Box-Jenkins would choose another order at each origin: the models are compared under the random walk.
     simple = Settings(jump_off=settings.jump_off, cohort_cells=settings.cohort_cells)
-    for held in (held for held in HELD_OUT if len(years) - held >= SHORTEST_FIT):
+    for held in HELD_OUT:
+        if len(years) - held < SHORTEST_FIT:
+            continue
         earlier = fitter(fit.population.until(years[-held - 1]), fit.model)
         tested = years[-held:][:BACK_TEST_HORIZON]
         errors.append(forecast_error(project(earlier, tested[-1], simple), fit.population, tested))

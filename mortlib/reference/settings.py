@@ -101,8 +101,8 @@ class ReferenceSettings(Section):
     def _one_source(self, info: ValidationInfo) -> Self:
         if bool(self.table) + bool(self.deaths or self.exposures) + self.simulate != 1:
             raise ValueError("needs either `table`, or `deaths` and `exposures`.")
-        sources = [self.table] if self.table else [] if self.simulate else [self.deaths, self.exposures]
-        if any(len(source) < 2 for source in sources):
+        sources = [self.table] if self.table else [self.deaths, self.exposures]
+        if not self.simulate and any(len(source) < 2 for source in sources):
             raise ValueError("needs both sexes, and `deaths` with `exposures`: one file for both, or {M: ..., F: ...}.")
         idle = self.model_fields_set - {"name", "country", "source", "table", "by", "age_basis"}
         if self.table and idle and info.context:

@@ -14,8 +14,8 @@ from mortlib.positioning.chooser import Chooser
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Positioning
 from mortlib.positioning.methods import TWO_REFERENCES
-from mortlib.positioning.recipe import Recipe, References, close_both, position_both
-from mortlib.positioning.tables import Tables, with_closures
+from mortlib.positioning.recipe import Recipe, References, close_both, position_both, with_closures
+from mortlib.positioning.result import Tables
 from mortlib.reference.blend import RECENT_PACE
 from mortlib.reference.result import Reference, as_reference
 from mortlib.results import SEXES

@@ -10,9 +10,9 @@ import pandas as pd
 
 from mortlib.arrays import Array, ratio
 from mortlib.experience.crude import with_expected
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.results import SEXES
-from mortlib.risk.margin import annuities_in_advance
+from mortlib.risk.floor import annuities_in_advance
 from mortlib.tables.extend import OLDEST_AGE
 from mortlib.tables.read import as_pair, regulatory_tables
 from mortlib.tables.table import MortalityTable, Pair, to_mu, to_q

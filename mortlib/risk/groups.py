@@ -23,7 +23,7 @@ from mortlib.experience.lexis import lowest_amounts, weighted
 from mortlib.experience.result import Experience
 from mortlib.portfolio.small_groups import owners, rounded
 from mortlib.portfolio.structure import main_groups
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.results import Result
 from mortlib.risk.missed_reserve import missed_by_annuity, missed_by_selection
 from mortlib.risk.regression import Regression, regress
@@ -88,7 +88,9 @@ class Groups(Result):
         """Those that have two groups or more."""
         if self.experience.is_grouped or self._tables.positioned.weighted_cells["deaths"].sum() < FEWEST_DEATHS:
             return []
-        names = [*["band"] * self.experience.has_bands, "product", DURATION, *self._columns]
+        names = ["product", DURATION, *self._columns]
+        if self.experience.has_bands:
+            names.insert(0, "band")
         return [name for name in names if self._crossed[1][name].nunique() > 1]
 
     @cached_property
@@ -110,7 +112,9 @@ class Groups(Result):
             owner=owners(book),
         )
         logs = np.zeros(len(book))
-        for name in (name for name in self.dimensions if name != DURATION):
+        for name in self.dimensions:
+            if name == DURATION:
+                continue
             own = levels[name].map(self._regression.effects["estimate"][name]).astype(float)
             weights = levels["reserve"].where(own.notna())  # a group that was not measured stays on the table
             logs += own.fillna((own * weights).sum() / max(weights.sum(), 1e-9)).to_numpy()

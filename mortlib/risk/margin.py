@@ -1,4 +1,4 @@
-"""The prudent table's margin, its standing against the data, and the regulatory floor."""
+"""The prudent table's margin, and its standing against the data."""
 
 from collections.abc import Callable
 from datetime import date
@@ -8,23 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from mortlib.arrays import Array, ratio
+from mortlib.arrays import ratio
 from mortlib.errors import FitError
 from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import as_lives, with_expected
 from mortlib.experience.lexis import at_ages
 from mortlib.positioning.brass import five_year_expectancy
 from mortlib.positioning.estimate import Sample
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.results import SEXES, men_first
 from mortlib.risk.alternatives import Setup
-from mortlib.tables.table import MortalityTable, Pair, to_q
-from mortlib.valuation.annuity import HORIZON
+from mortlib.tables.table import MortalityTable, to_q
 
 VALIDITY = 5  # years for which a table may serve
-BELOW_FLOOR = -1e-9  # a smaller gap is rounding
-FLOOR_AGES = np.arange(50, 101)
-PRICING_AGES = (60, 70)  # at which most annuities are bought
 
 
 def valid_until(start: date) -> date:
@@ -105,33 +101,3 @@ def held_out(tables: Tables, margin: float) -> pd.DataFrame:
     cells = with_expected(cells, {sex: table.scaled(1 - margin) for sex, table in fitted.items()})
     found = men_first(alerts(cells, earlier.groupby("sex")["deaths"].sum().to_dict(), by_amount=False))
     return found.assign(years=[(int(later[0]), int(later[-1]))] * len(found))
-
-
-def annuities_in_advance(table: MortalityTable, age: Array, year: Array | int, rate: float) -> Array:
-    """Missing for a generation that the table does not cover."""
-    return np.asarray(table.survival(age, year - age, HORIZON) @ (1.0 + rate) ** -np.arange(HORIZON))
-
-
-def floor(tables: Pair, approved: Pair, first_year: int, rate: float) -> pd.DataFrame:
-    """Annuities in advance at ages 50 to 100 in each year of validity, on our table and on the approved one."""
-    age, year = (grid.ravel() for grid in np.meshgrid(FLOOR_AGES, first_year + np.arange(VALIDITY)))
-    frames = []
-    for sex, table in tables.items():
-        ours, theirs = (annuities_in_advance(source, age, year, rate) for source in (table, approved[sex]))
-        lives = pd.DataFrame({"sex": sex, "age": age, "year": year, "generation": year - age})
-        frames.append(lives.assign(own_factor=ours, approved_factor=theirs, floor_gap=ours / theirs - 1))
-    return pd.concat(frames, ignore_index=True).dropna()
-
-
-def shortfalls(factors: pd.DataFrame) -> pd.DataFrame:
-    """Each run of consecutive ages below the floor, by sex and year."""
-    below = factors[factors["floor_gap"] < BELOW_FLOOR]
-    runs = below.groupby(["sex", "year", (below["age"] - np.arange(len(below))).rename("run")], sort=False)
-    found = runs.agg(
-        first_age=("age", "min"),
-        last_age=("age", "max"),
-        oldest=("generation", "min"),
-        youngest=("generation", "max"),
-        worst=("floor_gap", "min"),
-    )
-    return found.reset_index().drop(columns="run")

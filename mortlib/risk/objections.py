@@ -8,7 +8,7 @@ import pandas as pd
 from mortlib.poisson import deviance
 from mortlib.positioning.estimate import Positioning
 from mortlib.positioning.judgement import IMPROVEMENT_KEPT, MUCH_WORSE, improvement_kept
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.tables.read import as_pair
 from mortlib.tables.table import Pair
 

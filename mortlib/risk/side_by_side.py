@@ -8,9 +8,9 @@ import pandas as pd
 from mortlib.arrays import ratio
 from mortlib.experience.crude import actual_to_expected, age_groups, as_lives, with_expected
 from mortlib.experience.lexis import at_ages, pool
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.results import SEXES, men_first, stack_sexes
-from mortlib.risk.margin import annuities_in_advance
+from mortlib.risk.floor import annuities_in_advance
 from mortlib.tables.read import as_pair, regulatory_tables
 from mortlib.tables.table import Pair
 

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from mortlib.arrays import Array, ratio
 from mortlib.positioning.closure import Closure
 from mortlib.positioning.recipe import Recipe
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.reference.projection import Projection
 from mortlib.results import SEXES
 from mortlib.risk.estimation_error import Cells

@@ -9,7 +9,7 @@ from mortlib.arrays import ratio
 from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.result import Experience
-from mortlib.risk.margin import annuities_in_advance
+from mortlib.risk.floor import annuities_in_advance
 from mortlib.risk.side_by_side import SPECIMEN_AGES
 from mortlib.tables.read import REGULATORY, read_table, table_name
 from mortlib.tables.series import BOTH_SEXES

@@ -17,12 +17,10 @@ from mortlib.portfolio.grouped import GroupedPortfolio
 from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.small_groups import rounded
-from mortlib.positioning.result import Positioned
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Positioned, Tables
 from mortlib.reading.text import plain
 from mortlib.results import Result
-from mortlib.risk.prudent import Prudent
-from mortlib.risk.result import Risk
+from mortlib.risk.result import Prudent, Risk
 from mortlib.study.files import write_csv, write_json
 from mortlib.study.handover import FITS, ORIGIN, Handover, Trend
 from mortlib.study.summary_file import notes_name

@@ -37,12 +37,10 @@ from mortlib.messages import N_
 from mortlib.monitoring.follow_up import EarlierStudy
 from mortlib.monitoring.renewal import Renewal
 from mortlib.portfolio.result import Portfolio
-from mortlib.positioning.result import Positioned
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Positioned, Tables
 from mortlib.reference.result import Reference
 from mortlib.results import Choice, Result
-from mortlib.risk.prudent import Prudent
-from mortlib.risk.result import Risk
+from mortlib.risk.result import Prudent, Risk
 from mortlib.study.changes import (
     as_text,
     changed_parameters,

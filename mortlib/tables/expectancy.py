@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
+from mortlib.results import SEXES, stack_sexes
 from mortlib.tables.table import MortalityTable, Pair, Rates, generation_force
 
 
@@ -52,3 +53,10 @@ def yearly_improvement(rates: Rates, year: int, years: int = 30) -> pd.Series:
     ages = np.arange(101)
     falls = np.log(generation_force(rates, ages, year - ages) / generation_force(rates, ages, year + years - ages))
     return pd.Series(falls / years, pd.Index(ages, name="age"))
+
+
+def rates_in(tables: Pair, years: list[int], ages: range) -> pd.DataFrame:
+    """q by sex, calendar year and age."""
+    grid = pd.MultiIndex.from_product([years, ages], names=["year", "age"]).to_frame(index=False)
+    age, generation = grid["age"], grid["year"] - grid["age"]
+    return stack_sexes({sex: grid.assign(q=tables[sex].cohort_q(age, generation)) for sex in SEXES})

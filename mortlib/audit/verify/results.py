@@ -14,12 +14,12 @@ from mortlib.audit.verify.tables import RESERVE, ROUGH_RESERVE, is_tiny
 from mortlib.days import DAY, exact_age, new_year, year_end
 from mortlib.experience.crude import age_groups
 from mortlib.experience.factors import ALL_OTHERS, NOT_GIVEN
-from mortlib.positioning.tables import rates_in
-from mortlib.risk.margin import floor, shortfalls
+from mortlib.risk.floor import floor, shortfalls
 from mortlib.risk.side_by_side import extract, specimens
 from mortlib.risk.unisex import unisex_specimens
 from mortlib.study.finished_run import Run
 from mortlib.study.folder import DICTIONARY
+from mortlib.tables.expectancy import rates_in
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.liability import cash_flows
 from mortlib.valuation.points import ALL_INCOME_FROM, roll_forward

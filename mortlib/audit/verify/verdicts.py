@@ -20,7 +20,7 @@ from mortlib.positioning.checks.of_the_tables import TableInOrder
 from mortlib.risk.checks.of_the_groups import OneTableForAll, SurvivorsMortality
 from mortlib.risk.checks.of_the_margin import MarginCoversAlternatives, PrudentHeldOut, TrendBackTest
 from mortlib.risk.checks.of_the_prices import RegulatoryFloor, UnisexFloor
-from mortlib.risk.margin import BELOW_FLOOR, floor
+from mortlib.risk.floor import BELOW_FLOOR, floor
 from mortlib.study.finished_run import Run
 from mortlib.study.register import bears_on_purpose
 from mortlib.tables.read import regulatory_tables

@@ -5,8 +5,8 @@ from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import Sentences, as_written, aside, of_each_sex, topic
 from mortlib.risk.checks.of_the_prices import RegulatoryFloor, UnisexFloor
-from mortlib.risk.margin import PRICING_AGES
-from mortlib.risk.prudent import Prudent
+from mortlib.risk.floor import PRICING_AGES
+from mortlib.risk.result import Prudent
 
 
 def _against_the_floor(gap: float) -> str:

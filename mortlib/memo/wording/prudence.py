@@ -9,8 +9,7 @@ from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.topics import Brief, Sentences, as_written, aside, briefed_topic, finding, of_each_sex, topic
 from mortlib.results import SEXES
 from mortlib.risk.checks.of_the_margin import IntervalIncomplete, MarginMeasured, PrudentHeldOut, RiskNotMeasured
-from mortlib.risk.prudent import Prudent
-from mortlib.risk.result import Risk
+from mortlib.risk.result import Prudent, Risk
 
 MOST_NAMED = 3  # alternatives
 OFF_CENTRE = 0.05  # standard deviations

@@ -14,7 +14,7 @@ from mortlib.positioning.checks.of_the_tables import (
     OldestAges,
     TableInOrder,
 )
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 
 NAMED_GROUPS = 4
 

@@ -9,7 +9,7 @@ from mortlib.checks import Check, Limits, Remark, status
 from mortlib.doubts import CERTIFIER, STUDY_ACTUARY
 from mortlib.experience.crude import actual_to_expected
 from mortlib.messages import N_, Message, message
-from mortlib.positioning.tables import Tables
+from mortlib.positioning.result import Tables
 from mortlib.results import SEXES
 from mortlib.tables.expectancy import order_faults, sexes_cross
 from mortlib.tables.table import Pair

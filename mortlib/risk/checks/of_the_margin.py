@@ -9,8 +9,7 @@ from mortlib.experience.alerts import TooFewDeaths
 from mortlib.messages import N_, Message, message
 from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD
 from mortlib.results import SEXES
-from mortlib.risk.prudent import Prudent
-from mortlib.risk.result import Risk
+from mortlib.risk.result import Prudent, Risk
 
 _ACCEPT_THE_MARGIN = N_("accept the margin, or ask for a higher quantile")
 

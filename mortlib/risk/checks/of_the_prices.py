@@ -8,8 +8,9 @@ import pandas as pd
 from mortlib.checks import Check, status
 from mortlib.doubts import INSURER
 from mortlib.messages import N_, Message, message
-from mortlib.risk.margin import BELOW_FLOOR, FLOOR_AGES, PRICING_AGES, VALIDITY, shortfalls
-from mortlib.risk.prudent import Prudent
+from mortlib.risk.floor import BELOW_FLOOR, FLOOR_AGES, PRICING_AGES, shortfalls
+from mortlib.risk.margin import VALIDITY
+from mortlib.risk.result import Prudent
 from mortlib.tables.read import REGULATORY
 
 
