@@ -55,13 +55,23 @@ def parse_dates(columns: Mapping[str, Column], order: str | None, origin: str = 
 
 
 def is_date(text: str, *, numbers: bool = True) -> bool:
-    """In some order, or a placeholder. Without `numbers`, a bare number counts only if it reads as 19501231 does."""
+    """Whether a text is a date in some order, or a placeholder for none.
+
+    Without `numbers`, a count of days is no date, though a compact date such as 19501231 still is.
+    """
     text = re.sub(_TIME, "", text)
     form, readings = _read(text)
     if not numbers and form != "compact" and re.fullmatch(r"-?\d{1,6}|.*\d[.,]\d+e.*|-?\d+[.,]\d+", text):
         return False
-    years = range(100) if form.endswith("yy") else range(1, 10000) if numbers else range(1850, 2200)
-    return form == "none" or any(year in years and 0 < month < 13 and 0 < day < 32 for year, month, day in readings)
+    if form == "none":
+        return True
+    if form.endswith("yy"):
+        years = range(100)
+    elif numbers:
+        years = range(1, 10000)
+    else:
+        years = range(1850, 2200)
+    return any(year in years and 0 < month < 13 and 0 < day < 32 for year, month, day in readings)
 
 
 def with_middle_days(column: Column, *, years: bool = True) -> tuple[Column, int]:
@@ -82,7 +92,8 @@ def with_middle_days(column: Column, *, years: bool = True) -> tuple[Column, int
     if column.matches(rf"^{year}{month}$").sum() == column.matches(r"^\d{6}$").sum():
         forms[rf"^{year}{month}$"] = r"\1-\2-15"
     for form, day in forms.items():
-        if years or "-07-01" not in day:
+        completes_a_year = day.endswith("-07-01")
+        if years or not completes_a_year:
             texts = pc.replace_substring_regex(texts, form, day)
     completed = np.asarray(pc.not_equal(texts, column.texts))
     return replace(column, texts=texts), int(completed[column.codes].sum())
@@ -100,13 +111,15 @@ def half_swapped(columns: Mapping[str, Column]) -> dict[str, Array]:
     converted = {name: column.matches(r"^(19|20)\d\d-\d\d-\d\d") for name, column in columns.items()}
     for name, column in columns.items():
         convertible = column.matches(r"^(0?\d|1[0-2])[-/.](0?\d|1[0-2])[-/.]")
-        if (left[name] & convertible).any() or (converted[name] & column.matches(r"^.{8}(1[3-9]|[23])")).any():
-            return {}
+        past_the_twelfth = column.matches(r"^.{8}(1[3-9]|[23])")
+        if (left[name] & convertible).any() or (converted[name] & past_the_twelfth).any():
+            return {}  # no spreadsheet would have left the one, or converted the other
     mixed = any(left[name].any() and converted[name].any() for name in columns)
     return {name: converted[name][column.codes] for name, column in columns.items()} if mixed else {}
 
 
 def swap_back(column: Column) -> Column:
+    """Exchange the day and month of each ISO date whose day could be a month."""
     form = r"^(\d{4})-(\d\d)-(0\d|1[0-2])"
     return replace(column, texts=pc.replace_substring_regex(column.texts, form, r"\1-\3-\2"))
 
@@ -123,12 +136,7 @@ class _Readings:
 
     @classmethod
     def of(cls, column: Column, origin: str) -> "_Readings":
-        eve = np.zeros(len(column.texts), np.int64)
-        if (timed := column.matches(r"\d[:h]\d")).any():
-            late = column.matches(_EVE)
-            if late.sum() > (timed & ~column.matches(r"[T\s:]0?0:00(:00)?([^:\d].*)?$")).sum() / 2:
-                eve += late
-            column = replace(column, texts=pc.replace_substring_regex(column.texts, _TIME, ""))
+        column, on_the_eve = _without_times(column)
         size = len(column.texts)
         parts, forms = np.zeros((size, 3, 3), np.int64), np.full(size, "iso", "U8")
         iso = column.matches(r"^[12]\d{3}[-/]\d\d[-/]\d\d$")
@@ -142,10 +150,11 @@ class _Readings:
             forms[others], parts[others] = np.array(found)[texts.indices], np.array(read)[texts.indices]
         _refuse_years(column, forms)
         short = np.char.endswith(forms, "yy")
-        dates = {
-            order: build_dates(parts[:, i, 0] + 2000 * short, parts[:, i, 1], parts[:, i, 2]) + eve * DAY
-            for i, order in enumerate(ORDERS)
-        }
+        parts[short, :, 0] += 2000
+        dates = {}
+        for i, order in enumerate(ORDERS):
+            written = build_dates(parts[:, i, 0], parts[:, i, 1], parts[:, i, 2])
+            dates[order] = np.where(on_the_eve, written + DAY, written)
         return cls(column, dates, short, forms == "none", forms)
 
     def valid(self, order: str) -> Array:
@@ -154,11 +163,11 @@ class _Readings:
     def under(self, order: str) -> Dates:
         dates, codes = self.dates[order], self.column.codes
         # 31/12/9999 is a placeholder even in a file that is otherwise month-first.
-        remote = np.any([(d > _LAST_REAL_DAY) | (d < np.datetime64("1754")) for d in self.dates.values()], axis=0)
-        far = (dates > _LAST_REAL_DAY) | (dates < np.datetime64("1754")) | (np.isnat(dates) & remote)
+        remote_in_some_order = np.any([_is_remote(reading) for reading in self.dates.values()], axis=0)
+        far = _is_remote(dates) | (np.isnat(dates) & remote_in_some_order)
         placeholder = self.column.filled & (self.no_date | (far & self._conventional()))
-        unreadable = self.column.filled & ~placeholder & (np.isnat(dates) | (dates > _LAST_REAL_DAY))
-        unreadable |= ~placeholder & (dates < np.datetime64("1600"))
+        impossible = np.isnat(dates) | (dates > _LAST_REAL_DAY) | (dates < np.datetime64("1600"))
+        unreadable = self.column.filled & impossible & ~placeholder
         values = np.where(placeholder | unreadable, np.datetime64("NaT", "D"), dates).astype("datetime64[s]")
         forms = np.unique(self.forms[~np.isnat(values)])
         form = ", ".join(sorted({order if f.startswith("parts") else f.removesuffix("yy") for f in forms}))
@@ -167,11 +176,31 @@ class _Readings:
 
     def _conventional(self) -> Array:
         """Placeholders fall on the first or last day of a year; 2915-03-04 is a typing error."""
-        ends = [
-            (d.astype("datetime64[Y]") != (d + DAY).astype("datetime64[Y]")) | (d == d.astype("datetime64[Y]"))
-            for d in self.dates.values()
-        ]
-        return np.asarray(np.any([end & self.valid(order) for end, order in zip(ends, ORDERS)], axis=0))
+        at_an_end = [_is_new_year(dates) | _is_new_year(dates + DAY) for dates in self.dates.values()]
+        return np.asarray(np.any(at_an_end, axis=0))
+
+
+def _is_new_year(dates: Array) -> Array:
+    return np.asarray(dates == dates.astype("datetime64[Y]"))
+
+
+def _is_remote(dates: Array) -> Array:
+    return np.asarray((dates > _LAST_REAL_DAY) | (dates < np.datetime64("1754")))
+
+
+def _without_times(column: Column) -> tuple[Column, Array]:
+    """The dates alone, and which texts are a midnight that UTC writes on the day before.
+
+    They are taken so only if they are most of the times, midnights aside.
+    """
+    on_the_eve = np.zeros(len(column.texts), bool)
+    timed = column.matches(r"\d[:h]\d")
+    if not timed.any():
+        return column, on_the_eve
+    late, midnight = column.matches(_EVE), column.matches(r"[T\s:]0?0:00(:00)?([^:\d].*)?$")
+    if late.sum() > (timed & ~midnight).sum() / 2:
+        on_the_eve = late
+    return replace(column, texts=pc.replace_substring_regex(column.texts, _TIME, "")), on_the_eve
 
 
 def _read(text: str, origin: str = "excel") -> tuple[str, tuple[Parts, Parts, Parts]]:
@@ -199,8 +228,9 @@ def _read(text: str, origin: str = "excel") -> tuple[str, tuple[Parts, Parts, Pa
         return "partsyy", ((c, b, a), (c, a, b), (a, b, c))
     elif re.fullmatch(r"-?[1-9]\d{0,4}([.,]\d+)?|\d\.\d+e\+0[0-4]", text):
         serial = int(float(text.replace(",", ".")) // 1)
-        # Excel counts a 29 February 1900 that never was.
-        day = ORIGINS[origin] + timedelta(serial + (origin == "excel" and 0 < serial < 60))
+        if origin == "excel" and 0 < serial < 60:  # Excel counts a 29 February 1900 that never was
+            serial += 1
+        day = ORIGINS[origin] + timedelta(serial)
         return "year" if 1700 <= serial <= 2200 else "serial", ((day.year, day.month, day.day),) * 3
     else:
         words = re.findall(r"[a-z]+|\d+", plain(text))
@@ -222,7 +252,10 @@ def _refuse_years(column: Column, forms: Array) -> None:
 
 
 def _settle_order(readings: list[_Readings]) -> str:
+    """The one order of day, month and year under which every date of the file can be read."""
+
     def witness(found: list[Array]) -> str | None:
+        """The first cell that holds one of these texts, cited for a message."""
         cases = [(r.column, texts[r.column.codes]) for r, texts in zip(readings, found) if texts.any()]
         return next((column.cite(rows) for column, rows in cases), None)
 

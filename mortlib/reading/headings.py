@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Protocol
 
 from mortlib.reading.workbooks import Grid
@@ -38,6 +39,7 @@ def letter(position: int) -> str:
 
 
 def find_heading(grid: Grid, vocabulary: Vocabulary) -> Heading:
+    """The row that names the most things, with the row above or below it if that is a part of the header too."""
     rows = [[" ".join(cell.split()) for cell in row[: MAX_COLUMNS + 1]] for row in grid[:SEARCH_ROWS]] or [[]]
     ratings = [_rating(row, vocabulary) for row in rows]
     top = ratings.index(max(ratings))
@@ -46,14 +48,17 @@ def find_heading(grid: Grid, vocabulary: Vocabulary) -> Heading:
         first = next(number for number, row in enumerate(rows) if _is_record(row))
         blank = [""] * len(rows[top])
         return Heading(0, first, blank, blank, _lines(rows[:first]))
-    first = top - 1 if top and _heads_groups(rows[top - 1], rows[top]) else top
-    last = top + 1 if first == top and rows[top + 1 :] and _continues(rows[top + 1], vocabulary) else top
-    if first == last:
+    if top > 0 and _heads_groups(rows[top - 1], rows[top]):
+        upper = top - 1
+    elif top + 1 < len(rows) and _continues(rows[top + 1], vocabulary):
+        upper = top
+    else:
         return Heading(score, top + 1, rows[top], [""] * len(rows[top]), _lines(rows[:top]))
-    return Heading(score, last + 1, *_join(rows[first], rows[last]), _lines(rows[:first]))
+    return Heading(score, upper + 2, *_join(rows[upper], rows[upper + 1]), _lines(rows[:upper]))
 
 
 def _rating(row: list[str], vocabulary: Vocabulary) -> tuple[int, bool, int]:
+    """How like a header a row is: by the things that it names, then by its filled cells."""
     filled = sum(map(bool, row))
     score = vocabulary.score(row) if filled > 1 else 0
     # The codes of a record ("décès", "rentier") are words of headers too.
@@ -70,6 +75,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _heads_groups(upper: list[str], lower: list[str]) -> bool:
+    """Whether the upper row names groups of the lower one's columns, such as "Holder" and "Spouse"."""
     filled = [position for position, cell in enumerate(upper) if cell]
     if not filled or filled[-1] <= next((position for position, cell in enumerate(lower) if cell), 0):
         return False  # a title, alone at the start of its row
@@ -77,7 +83,7 @@ def _heads_groups(upper: list[str], lower: list[str]) -> bool:
 
 
 def _continues(lower: list[str], vocabulary: Vocabulary) -> bool:
-    """A second row of labels or of units, rather than a record."""
+    """Whether this is a second row of labels or of units, rather than a record."""
     filled = [cell for cell in lower if cell]
     if not any(lower[1:]) or any(map(_is_value, filled)):
         return False
@@ -85,9 +91,10 @@ def _continues(lower: list[str], vocabulary: Vocabulary) -> bool:
 
 
 def _join(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
+    """The label and the group of each column under a header on two rows."""
     labels, groups, group = [], [], ""
-    for position in range(max(len(upper), len(lower))):
-        above, below = ("".join(row[position : position + 1]).strip("-=_") for row in (upper, lower))
+    for cells in zip_longest(upper, lower, fillvalue=""):
+        above, below = (cell.strip("-=_") for cell in cells)
         # A cell with nothing beneath it is a whole header, and ends the group before it.
         group = (above or group) if below else ""
         labels.append(below or above)

@@ -11,6 +11,7 @@ from mortlib.errors import InputError
 from mortlib.reading.sheets import Column
 
 _NOISE = r"(?i)[\s\x{a0}\x{202f}\x{2009}'’€$£%]|euros?|eur|usd|cad|chf|gbp"
+_DIVISORS = {"percent": 100, "basis_points": 10_000}
 _FORMS = {
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$",
     ",": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:e[+-]?\d+)?$",
@@ -20,6 +21,7 @@ _FORMS = {
 def parse_numbers(column: Column, decimal: str | None = None, *, grouped: bool = True) -> Array:
     """One number per row. `grouped` is false for quantities that never reach a thousand."""
     texts = pc.if_else(pc.equal(column.texts, ""), None, column.texts)
+    # Bare digits with at most a point, which cannot be a thousands separator, need no more than a cast.
     if decimal != "," and not column.matches(r"^[1-9]\d{0,2}\.\d{3}$|[^\d.]|\..*\.|\d{300}").any():
         return _floats(texts).take(column.codes)
     texts = pc.replace_substring_regex(texts, _NOISE, "")
@@ -52,21 +54,20 @@ def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) 
     values = parse_numbers(column, grouped=False)
     signed = column.matches("%")[column.codes]
     bare = np.where(signed, np.nan, values)
+    is_small_rate = ceiling < 1  # as a technical rate is, and a rate of reversion is not
     if unit is None:
-        unit = (
-            "percent"
-            if (bare > ceiling).any() or ("%" in column.header and ceiling < 1 and (bare >= 0.1).any())
-            else "fraction"
-        )
+        headed_percent = "%" in column.header and is_small_rate and (bare >= 0.1).any()
+        unit = "percent" if (bare > ceiling).any() or headed_percent else "fraction"
         # 0.6 beside 60 is a mix of units, whereas 0.25 beside 2.5 is an ordinary technical rate.
-        mixed = (bare > 0) & (bare <= min(ceiling, 1) if ceiling >= 1 else bare < ceiling / 2)
+        mixed = (bare > 0) & (bare < ceiling / 2 if is_small_rate else bare <= 1)
         if unit == "percent" and mixed.any():
             raise InputError(
                 f"{column.cite(mixed)} looks like a fraction in a column of percentages. "
                 f"Use one unit, or set {setting} to percent."
             )
-    rates = np.where(signed | (unit == "percent"), values / 100, values / (1e4 if unit == "basis_points" else 1))
-    if (absurd := (rates > 2 * ceiling) | (rates < (0 if ceiling >= 1 else -ceiling))).any():
+    rates = values / np.where(signed, 100, _DIVISORS.get(unit, 1))
+    lowest = -ceiling if is_small_rate else 0
+    if (absurd := (rates > 2 * ceiling) | (rates < lowest)).any():
         raise InputError(
             f"{column.cite(absurd)} is not a plausible rate. Give rates, and if need be set {setting} to percent, "
             "fraction or basis_points; or to amount, for a spouse's annuity."
@@ -88,7 +89,9 @@ def number(cell: str) -> float:
         return np.nan
     if "_" in text or abs(value) == np.inf:
         return np.nan
-    return value / (100 if "%" in cell else 1000 if "‰" in cell else 1)
+    if "%" in cell:
+        return value / 100
+    return value / 1000 if "‰" in cell else value
 
 
 def _floats(texts: pa.Array) -> Array:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -125,14 +124,7 @@ def _read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str], apart
     del data  # a large extract is never held three times
     data = text.encode()
     del text
-    heads = {separator: _head(data, separator) for separator in SEPARATORS}
-    heading_with = cache(lambda separator: find_heading(heads[separator], vocabulary))
-    present = [separator for separator in SEPARATORS[:-1] if any(len(row) > 1 for row in heads[separator])]
-    # Cut at its spaces, a header of phrases names more things than it has columns.
-    separator = max(present or SEPARATORS[:1], key=lambda s: (heading_with(s).score, _width(heads[s])))
-    if len(heading_with(separator).labels) < 3 and heading_with(separator).score < 2 and _width(heads[" "]) > 1:
-        separator = " "
-    heading = heading_with(separator)
+    separator, heading = _separator_and_heading(data, vocabulary)
     if not 0 < len(heading.labels) <= MAX_COLUMNS:
         raise InputError(f"{path} has no header of at most {MAX_COLUMNS} columns. Is it the right file?")
     body = _delimited(data, separator, heading.rows - 1, len(heading.labels), path)
@@ -140,13 +132,27 @@ def _read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str], apart
     return [_sheet(path, heading, body, {"format": "text", "encoding": encoding, "separator": separator})]
 
 
+def _separator_and_heading(data: bytes, vocabulary: Vocabulary) -> tuple[str, Heading]:
+    """The separator under which the header names the most things, and that header."""
+    heads = {separator: _head(data, separator) for separator in SEPARATORS}
+    # Cut at its spaces, a header of phrases names more things than it has columns: the space is a last resort.
+    present = [separator for separator, head in heads.items() if separator != " " and any(len(row) > 1 for row in head)]
+    headings = {separator: find_heading(heads[separator], vocabulary) for separator in present or [";"]}
+    best = max(headings, key=lambda separator: (headings[separator].score, _width(heads[separator])))
+    is_poor = len(headings[best].labels) < 3 and headings[best].score < 2
+    if is_poor and _width(heads[" "]) > 1:
+        return " ", find_heading(heads[" "], vocabulary)
+    return best, headings[best]
+
+
 def _workbook_sheets(
     data: bytes, path: Path, vocabulary: Vocabulary, names: Sequence[str], apart: str | None
 ) -> list[Sheet]:
-    grids = {} if names else read_workbook(data, path, None)
-    grids = {name: grid for name, grid in grids.items() if name != apart} or grids
-    for name in names:
-        grids |= read_workbook(data, path, [name])
+    if names:
+        grids = {name: read_workbook(data, path, [name])[name] for name in names}
+    else:
+        every = read_workbook(data, path, None)
+        grids = {name: grid for name, grid in every.items() if name != apart} or every
     headings = {name: find_heading(grid, vocabulary) for name, grid in grids.items()}
     sheets = []
     for name in grids if names else [_only_sheet(headings, path)]:
@@ -157,6 +163,7 @@ def _workbook_sheets(
 
 
 def _only_sheet(headings: dict[str, Heading], path: Path) -> str:
+    """The one sheet whose header looks like an extract's."""
     best = max(heading.score for heading in headings.values())
     names = [name for name, heading in headings.items() if heading.score >= min(best, max(0.6 * best, 3))]
     if len(names) > 1 and best > 0:
@@ -176,10 +183,12 @@ def _only_sheet(headings: dict[str, Heading], path: Path) -> str:
     return names[0]
 
 
-def read_grids(path: Path, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, Grid]:
+def read_grids(
+    path: Path, wanted: Callable[[str], bool] = lambda name: True, limit: int = MAX_WORKBOOK_BYTES
+) -> dict[str, Grid]:
     """Every cell of a small file, by sheet, for layouts that are not one header over columns."""
     with _within_memory(path):
-        data = read_bytes(path, MAX_WORKBOOK_BYTES)
+        data = read_bytes(path, limit)
         if is_workbook(data):
             return read_workbook(data, path, wanted)
         data = decode(data, path)[0].encode()
@@ -191,28 +200,31 @@ def read_grids(path: Path, wanted: Callable[[str], bool] = lambda name: True) ->
 def _parquet(data: bytes, path: Path) -> Sheet:
     try:
         table = pyarrow.parquet.read_table(pa.BufferReader(data))
-        body = [
-            pc.replace_substring_regex(column.cast(pa.string()), r"^(-?\d+\.\d{3})$", r"\10")
-            if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)
-            else column.cast(pa.string())
-            for column in table.columns
-        ]
+        body = [_as_text(column) for column in table.columns]
     except MemoryError:  # Arrow's is one of its exceptions too, and the file is not at fault
         raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} cannot be read as flat Parquet ({error}). Export it again.") from None
     heading = Heading(0, 0, table.column_names, [""] * len(body), [])
-    return _sheet(path, heading, [column.fill_null("") for column in body], {"format": "parquet"})
+    return _sheet(path, heading, body, {"format": "parquet"})
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    texts = column.cast(pa.string()).fill_null("")
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        # A stored 1.234 is written 1.2340, so that it is never taken for a thousand.
+        return pc.replace_substring_regex(texts, r"^(-?\d+\.\d{3})$", r"\10")
+    return texts
 
 
 def sheet_of(texts: pd.DataFrame, path: Path) -> Sheet:
-    """Rows that no file holds."""
+    """A sheet made from a frame of texts. `path` is what messages call it."""
     heading = Heading(0, 0, list(texts), [""] * texts.shape[1], [])
     return _sheet(path, heading, [pa.array(list(cells), pa.string()) for _, cells in texts.items()], {})
 
 
 def _records(data: bytes, separator: str, path: Path | None) -> Iterator[list[str]]:
-    """Rows of a delimited text; without a path, a first look that stops quietly at a fault."""
+    """The rows of a delimited text. Without a path to name, a fault ends them quietly, as suits a first look."""
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="ignore", newline="")
     source = (line.strip() for line in lines) if separator == " " else lines
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
@@ -228,42 +240,56 @@ def _head(data: bytes, separator: str) -> Grid:
 
 
 def _width(grid: Grid) -> float:
+    """The median number of cells in a row."""
     return float(np.median([len(row) for row in grid if row] or [0]))
 
 
 def _delimited(data: bytes, separator: str, top: int, width: int, path: Path) -> list[pa.Array]:
-    names = [str(i) for i in range(width)]
+    """The columns of a text under its header, whose last row is `top`, counted from 0."""
     quoted = b'"' in data
-    body = None
-    if separator != " " and not (quoted and f'{separator} "'.encode() in data):
-        try:
-            body = pyarrow.csv.read_csv(
-                pa.BufferReader(data),
-                pyarrow.csv.ReadOptions(column_names=names, skip_rows_after_names=top + 1, block_size=2**22),
-                pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-            ).columns
-        except pa.ArrowInvalid:
-            body = None  # rows of unequal length: the slower reader sorts them out
+    body = _even_columns(data, separator, top, width, quoted=quoted)
     if body is None:
-        rows = list(islice(_records(data, separator, path), top + 1, None))
-        uneven = [i for i, row in enumerate(rows) if 1 < len(row) < width]
-        cut = uneven == [len(rows) - 1] and not data.endswith((b"\n", b"\r"))
-        if (cut and not re.search("(?i)total", "".join(rows[-1]))) or (uneven and separator == " "):
-            raise InputError(
-                f"{path}, row {top + 2 + uneven[0]} has {len(rows[uneven[0]])} fields under a header of "
-                f"{width}. The file is cut short, or its blank cells cannot be placed: export it again as CSV."
-            )
-        body = _pad(rows, width, path, top)
+        body = _uneven_columns(data, separator, top, width, path)
     if quoted:
-        swallowed = f"[\r\n]([^\r\n]*{re.escape(separator)}){{{max(width - 1, 1)}}}"
+        swallowed_row = f"[\r\n]([^\r\n]*{re.escape(separator)}){{{max(width - 1, 1)}}}"
         for column in body:
-            if (row := pc.index(pc.match_substring_regex(column, swallowed), True).as_py()) >= 0:
+            if (row := pc.index(pc.match_substring_regex(column, swallowed_row), True).as_py()) >= 0:
                 raise InputError(f"{path}, row {top + 2 + row}: a quote is never closed. Close or remove it.")
-    return list(body)
+    return body
+
+
+def _even_columns(data: bytes, separator: str, top: int, width: int, *, quoted: bool) -> list[pa.Array] | None:
+    """By Arrow, which is quick. None if the rows are of unequal length, or padded with spaces."""
+    if separator == " " or (quoted and f'{separator} "'.encode() in data):
+        return None
+    names = [str(i) for i in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows_after_names=top + 1, block_size=2**22),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return list(table.columns)
+
+
+def _uneven_columns(data: bytes, separator: str, top: int, width: int, path: Path) -> list[pa.Array]:
+    rows = list(islice(_records(data, separator, path), top + 1, None))
+    short = [i for i, row in enumerate(rows) if 1 < len(row) < width]
+    ends_within_a_row = short == [len(rows) - 1] and not data.endswith((b"\n", b"\r"))
+    is_cut = ends_within_a_row and not re.search("(?i)total", "".join(rows[-1]))
+    if is_cut or (short and separator == " "):
+        raise InputError(
+            f"{path}, row {top + 2 + short[0]} has {len(rows[short[0]])} fields under a header of "
+            f"{width}. The file is cut short, or its blank cells cannot be placed: export it again as CSV."
+        )
+    return _pad(rows, width, path, top)
 
 
 def _pad(rows: Grid, width: int, path: Path, top: int) -> list[pa.Array]:
+    """The columns of these rows, the short ones completed with blanks. `top` is the header's row, counted from 0."""
     for number, row in enumerate(rows, top + 2):
         if len(row) > width and any(cell.strip() for cell in row[width:]):
             raise InputError(
@@ -289,6 +315,7 @@ def _sheet(path: Path, heading: Heading, body: list[pa.Array], form: dict[str, s
 
 
 def _encode(cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """The distinct texts of a column, trimmed and with "" for each word that means blank, and each row's code."""
     encoded = pc.dictionary_encode(cells)
     encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
     texts = pc.utf8_trim(encoded.dictionary, " \t\r\n\xa0\u202f\u200b\ufeff")
