@@ -16,8 +16,11 @@ def survival(table: MortalityTable, age: int, year: int, *, period: bool) -> Arr
 
 
 def summarise(table: MortalityTable, age: int, year: int) -> dict[str, float]:
-    """Curtate expectancies; and along the generation, the median remaining life and the entropy."""
-    period, cohort = (survival(table, age, year, period=flag) for flag in (True, False))
+    """Curtate expectancies, e = Σ kpx for k ≥ 1, and two summaries along the generation.
+
+    They are the median remaining life, and the entropy -Σ kpx ln kpx / Σ kpx.
+    """
+    period, cohort = survival(table, age, year, period=True), survival(table, age, year, period=False)
     alive = cohort[cohort > 0]
     return {
         "period_expectancy": float(period[1:].sum()),
@@ -35,8 +38,14 @@ def by_year(table: MortalityTable, ages: Array, years: Array) -> Array:
 def order_faults(table: MortalityTable, year: int, ages: tuple[int, int] = (60, 100)) -> dict[str, float]:
     """Over forty years, the share of rates that are lower five years of age later, and 1% higher ten years on."""
     q = by_year(table, np.arange(ages[0], min(ages[1] + 1, table.ages[-1])), np.arange(year, year + 41))
-    faults = {"falls_with_age": (q[5:] / q[:-5], 1), "rises_with_time": (q[:, :-10] / q[:, 10:], 1 / 1.01)}
-    return {name: float(np.mean(ratios[np.isfinite(ratios)] < least)) for name, (ratios, least) in faults.items()}
+    return {
+        "falls_with_age": _share_below(q[5:] / q[:-5], 1),
+        "rises_with_time": _share_below(q[:, :-10] / q[:, 10:], 1 / 1.01),
+    }
+
+
+def _share_below(ratios: Array, least: float) -> float:
+    return float(np.mean(ratios[np.isfinite(ratios)] < least))
 
 
 def sexes_cross(tables: Pair, year: int) -> dict[str, float]:

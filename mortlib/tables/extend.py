@@ -39,7 +39,7 @@ def _logit(mu: Array) -> Array:
 
 
 def logistic_slopes(mu: Array, ages: Array) -> Array:
-    """Of each column's logit of mu over these ages."""
+    """For each column, the least-squares slope of ln(mu / (1 - mu)) against age, or zero if it is negative."""
     centred = ages - ages.mean()
     return np.asarray(np.maximum(centred @ _logit(mu) / (centred @ centred), 0))
 
@@ -62,14 +62,13 @@ def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]
     if len(frame) < 10:
         raise InputError(f"The reference {name} has rates at {len(frame)} ages. Give a table of ten ages or more.")
     frame = frame.reindex(inclusive((frame.index[0], frame.index[-1])))
-    first = years[0] - (OLDEST_AGE + 1) * (source.basis == "generation")
-    columns = (
-        source.columns
-        if source.basis == "period"
-        else inclusive((min(first, source.columns[0]), max(years[1], source.columns[-1])))
-    )
+    columns = source.columns
+    if source.basis != "period":
+        first = years[0] - (OLDEST_AGE + 1) if source.basis == "generation" else years[0]
+        columns = inclusive((min(first, columns[0]), max(years[1], columns[-1])))
     forwards = _continue(fill_gaps(np.log(to_mu(frame.reindex(columns=columns)))))
-    logs = fill_gaps(_continue(forwards[:, ::-1])[:, ::-1].T).T
+    both_ways = _continue(forwards[:, ::-1])[:, ::-1]
+    logs = fill_gaps(both_ways.T).T  # at the ages that have no rate in any year
 
     ages, mu = frame.index.to_numpy(), np.exp(np.minimum(logs, np.log(_HIGHEST_FORCE)))
     shape = to_mu(read_table("TH00-02" if sex == "M" else "TF00-02").values[: ages[0] + 1])
@@ -79,13 +78,13 @@ def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]
 
 
 def to_extinction(name: str, source: MortalityTable, sex: str) -> MortalityTable:
-    """Completed for any year that may be asked of it, with q = 1 at the oldest age."""
+    """The table completed for any year that may be asked of it, with q = 1 at the oldest age."""
     table = complete(name, source, sex, (1900, 2250)).table
     return replace(table, values=np.vstack([table.values[:-1], np.ones(len(table.columns))]))
 
 
 def _continue(logs: Array) -> Array:
-    """Fill each row after its last value."""
+    """Continue each age's ln mu after its last value, at its slope over the last ten years, averaged over 11 ages."""
     known, rows = ~np.isnan(logs), np.arange(len(logs))
     last = logs.shape[1] - 1 - np.argmax(known[:, ::-1], axis=1)
     earlier = np.maximum(last - TREND_YEARS, np.argmax(known, axis=1))

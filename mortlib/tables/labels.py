@@ -12,6 +12,8 @@ from mortlib.reading.text import plain
 T = TypeVar("T")
 OLDEST_AGE = 150
 YEARS = range(1500, 2300)
+# Our own workbook puts the study's title after this caption, and a title may say anything.
+DELIVERED_CAPTION = "Survivors by year of birth"
 
 _SEXES = {
     "M": r"m[ae]n|males?|hommes?|masculin\w*|manner|mannlich\w*|mannen|hombres?|varones|homens|maschi\w*|uomini"
@@ -80,7 +82,7 @@ _OPEN = r"\+|(et|ou|and|or|und|y|e|en) (plus|\+|over|more|older|above|up|alter|m
 
 
 def first(read: Callable[[str], T | None], labels: Iterable[str]) -> T | None:
-    """What the first label to say anything says."""
+    """The first answer that `read` gives among these labels, other than None."""
     return next((found for found in map(read, labels) if found is not None), None)
 
 
@@ -91,6 +93,7 @@ def words(label: str) -> str:
 
 
 def _earliest(patterns: Mapping[str, str], text: str) -> str | None:
+    """The name of the pattern that matches earliest in the text."""
     found = {name: re.search(rf"\b({pattern})\b", text) for name, pattern in patterns.items()}
     starts = {name: match.start() for name, match in found.items() if match}
     return min(starts, key=starts.__getitem__, default=None)
@@ -110,7 +113,10 @@ def sex_of(label: str) -> str | None:
 
 @lru_cache(4096)
 def quantity_of(label: str) -> str | None:
-    """A symbol outweighs words. "Lx" is person-years to a demographer and survivors to many French actuaries."""
+    """The quantity that a label names, such as "q", "mx" or "lx". A symbol outweighs words.
+
+    "Lx" is kept apart: it is person-years to a demographer, and survivors to many French actuaries.
+    """
     if re.search(r"(?i)[ql]_?\{?\[\s*(x|\d+)|^[ql]\W{0,2}x\s*\+\s*\d|^(dur(ation|[ée]e)?s?|anciennet[ée])\b", label):
         return "select"
     if re.match(r"1 ?[-−] ?q", label):
@@ -171,7 +177,7 @@ def axis_of(label: str) -> str | None:
 
 
 def is_generational(label: str) -> bool:
-    """In English this is said of a table by year of birth, and as often of one projected by calendar year."""
+    """Whether it says "generational", as is said of tables by year of birth and of those projected by calendar year."""
     return "generational" in words(label)
 
 
@@ -180,7 +186,7 @@ def speaks_of_cohorts(label: str) -> bool:
 
 
 def speaks_of_years(label: str) -> bool:
-    """A bare "year" is mostly a calendar year, but HMD heads years of birth with it too."""
+    """Whether it says a bare "year". That is mostly a calendar year, but HMD heads years of birth with it too."""
     return bool(
         re.search(rf"^(({_AGE}) )?(year|annees?|jahr|jaar|ano|anno)$|\b(by|par|and|et) ({_YEAR})\b", words(label))
     )

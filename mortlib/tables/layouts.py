@@ -10,17 +10,25 @@ from pathlib import Path
 from mortlib.errors import InputError
 from mortlib.reading.numbers import number
 from mortlib.reading.sheets import read_grids
-from mortlib.reading.text import read_bytes
 from mortlib.reading.workbooks import Grid
-from mortlib.tables.labels import age_basis_of, age_of, axis_of, key_of, quantity_of, sex_of, words, year_of
+from mortlib.tables.labels import (
+    DELIVERED_CAPTION,
+    age_basis_of,
+    age_of,
+    axis_of,
+    first,
+    key_of,
+    quantity_of,
+    sex_of,
+    words,
+    year_of,
+)
 from mortlib.tables.series import MISSING, Line, Series
 
 MAX_BYTES = 50 * 2**20
 MAX_SERIES = 20_000
 HEADER_ROWS = 4
 CAPTION_ROWS = 20
-# Our own workbook puts the study's title after this caption, and a title may say anything.
-_DELIVERED = "Survivors by year of birth"
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,8 @@ class _Head:
 
 @dataclass
 class _Block:
+    """Rows of ages under one header, by their number in the sheet, with the lines of text above and below."""
+
     head: _Head
     captions: tuple[str, ...]
     rows: dict[int, list[str]] = field(default_factory=dict)
@@ -43,11 +53,11 @@ class _Block:
 
 def read_small(path: Path, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, Grid]:
     """The sheets of a table, a population or a curve, none of which is ever large."""
-    read_bytes(path, MAX_BYTES)
-    return read_grids(path, wanted)
+    return read_grids(path, wanted, MAX_BYTES)
 
 
 def find_series(grids: dict[str, Grid], path: Path) -> list[Series]:
+    """Every column of values by age in these sheets, with the labels that bear on it."""
     found: list[Series] = []
     parts = {sheet: _without_margin(grid) for sheet, grid in grids.items()}
     sheets = {sheet: _blocks(table) for sheet, (table, _) in parts.items()}
@@ -88,9 +98,9 @@ def _check_sexes_are_above(blocks: list[_Block], path: Path) -> None:
     """A sex written under its table would be taken for the caption of the next."""
     if len(blocks) < 2 or any(map(_is_one_sex, (*blocks[0].captions, *blocks[0].head.row))):
         return
-    for note in blocks[0].notes[:1]:
-        if _is_one_sex(note) and len(note.split()) <= 4:
-            raise InputError(f"{path} has '{note[:60]}' under its last table. Write each sex above its table.")
+    note = blocks[0].notes[0] if blocks[0].notes else ""
+    if _is_one_sex(note) and len(note.split()) <= 4:
+        raise InputError(f"{path} has '{note[:60]}' under its last table. Write each sex above its table.")
 
 
 def _is_one_sex(label: str) -> bool:
@@ -106,11 +116,13 @@ def _filled(row: list[str]) -> list[str]:
 
 
 def _holds_age(row: list[str], column: int) -> bool:
-    """A damaged age counts too, so that its row is refused and not passed over."""
+    """Whether this cell is an age. A damaged one counts too, so that its row is refused and not passed over."""
     cell = _at(row, column)
     if age_of(cell):
         return True
-    return bool(re.match(r"[-<>]? ?\d", cell)) and sum(not isnan(number(other)) for other in row if other != cell) > 0
+    if not re.match(r"[-<>]? ?\d", cell):
+        return False
+    return any(not isnan(number(other)) for other in row if other != cell)
 
 
 def _blocks(grid: Grid) -> list[_Block]:
@@ -139,9 +151,10 @@ def _blocks(grid: Grid) -> list[_Block]:
 
 
 def _captions(above: Grid, head: _Head) -> tuple[str, ...]:
+    """The lines of text over a header, the nearest first."""
     rows = [_filled(row) for row in above[-CAPTION_ROWS:]]
     rows = [row for row in rows if row != _filled(head.row)]
-    return tuple(_DELIVERED if row[0] == _DELIVERED else " ".join(row)[:500] for row in reversed(rows))
+    return tuple(DELIVERED_CAPTION if row[0] == DELIVERED_CAPTION else " ".join(row)[:500] for row in reversed(rows))
 
 
 def _head(above: Grid, row: list[str]) -> _Head | None:
@@ -184,7 +197,8 @@ def _spread(upper: list[str], head: _Head, columns: list[int]) -> dict[int, str]
     for start, end in zip(starts, [*starts[1:], len(head.row)]):
         label = next(iter(_filled(upper[start:end])), label)
         for column in range(start, end):
-            label = spans[column] = _at(upper, column) or label
+            label = _at(upper, column) or label
+            spans[column] = label
     return {column: spans.get(column, "") for column in columns}
 
 
@@ -232,15 +246,35 @@ def _groups(block: _Block, labels: list[int]) -> dict[tuple[str, ...], dict[int,
     return groups
 
 
-def _implied(headers: list[str]) -> dict[str, tuple[str]]:
-    """Where qy or ly stands beside qx or lx, x is a man's age and y a woman's."""
+def _implied(headers: list[str]) -> dict[str, str]:
+    """The sex that each header implies: where qy or ly stands beside qx or lx, x is a man's age and y a woman's."""
     letters = {header: found[1] for header in headers if (found := re.fullmatch(r"[qlp] ?([xy])", words(header)))}
     if len(set(letters.values())) < 2:
         return {}
-    return {header: ("Men" if letter == "x" else "Women",) for header, letter in letters.items()}
+    return {header: "Men" if letter == "x" else "Women" for header, letter in letters.items()}
+
+
+def _upper_rows(head: _Head, *, repeats: bool) -> Grid:
+    """The rows over a header that label its columns: all of them if its own cells do not tell the columns apart."""
+    rows = []
+    for rank, row in enumerate(head.upper):
+        names_both_sexes = {"M", "F"} <= set(map(sex_of, row))
+        if (repeats or rank < head.depth or names_both_sexes) and DELIVERED_CAPTION not in row:
+            rows.append(row)
+    return rows
+
+
+def _lines(rows: dict[int, list[str]], age: int, year: int | None) -> list[Line]:
+    """The rows that have an age, given the columns of the age and of the year."""
+    return [
+        Line(row_number, _at(row, age), None if year is None else _at(row, year), row)
+        for row_number, row in rows.items()
+        if _at(row, age)
+    ]
 
 
 def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
+    """One series for each column of values in a block, and for each group of its rows."""
     head = block.head
     for row_number, row in block.rows.items():
         if any(row[len(head.row) :]):
@@ -251,33 +285,41 @@ def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
     years, labels, values = _sort_columns(block)
     headers = [head.row[column] for column in values]
     repeats = "" in headers or len(set(headers)) < len(headers)
-    upper = [
-        row
-        for i, row in enumerate(head.upper)
-        if (repeats or i < head.depth or {"M", "F"} <= set(map(sex_of, row))) and _DELIVERED not in row
-    ]
+    upper = _upper_rows(head, repeats=repeats)
     implied = _implied(headers)
     spans = [_spread(row, head, values) for row in upper]
-    dating = [span for span, row in zip(spans, upper) if sum(bool(year_of(cell)) for cell in row) > 1]
+    spans_of_years = [span for span, row in zip(spans, upper) if sum(bool(year_of(cell)) for cell in row) > 1]
     for group, rows in _groups(block, labels[:10]).items():
-        lines: dict[int, list[Line]] = {}
+        lines: dict[int, list[Line]] = {}  # by column of ages
         for column in values:
+            # A column is by the nearest ages to its left, and by the years nearest to those.
             age = max((i for i in head.ages if i < column), default=min(head.ages))
             year = min(years, key=lambda i: abs(i - age), default=None)
             if age not in lines:
-                lines[age] = [
-                    Line(row_number, _at(row, age), None if year is None else _at(row, year), row)
-                    for row_number, row in rows.items()
-                    if _at(row, age)
-                ]
-            name = "mx" if head.row[column] == "m" and "F" not in map(sex_of, headers) else head.row[column]
+                lines[age] = _lines(rows, age, year)
+            if not lines[age]:
+                continue
+            name = head.row[column]
+            if name == "m" and "F" not in map(sex_of, headers):  # a central rate, unless women stand beside it
+                name = "mx"
             over = _filled([name, *(span[column] for span in spans)])
-            keys = [head.ages[age]] if year is None else [head.ages[age], years[year]]
-            dates = [year_of(cell) for cell in (head.row[column], *(span[column] for span in dating))]
-            dated = next(filter(None, dates), None) if year is None else None
-            header = " ".join(over) if repeats and not dated else next(iter(over), "")
-            if lines[age]:
-                own = (*over, *group, *keys, *implied.get(name, ()))
-                yield Series(
-                    path, sheet, header, own, block.captions, block.notes, lines[age], column, dated, len(head.row)
-                )
+            own = [*over, *group, head.ages[age]]
+            if year is None:
+                header_year = first(year_of, [head.row[column], *(span[column] for span in spans_of_years)])
+            else:
+                header_year = None
+                own.append(years[year])
+            if name in implied:
+                own.append(implied[name])
+            yield Series(
+                path=path,
+                sheet=sheet,
+                header=" ".join(over) if repeats and not header_year else next(iter(over), ""),
+                own=tuple(own),
+                captions=block.captions,
+                notes=block.notes,
+                lines=lines[age],
+                column=column,
+                year=header_year,
+                width=len(head.row),
+            )

@@ -83,7 +83,7 @@ ONE_GENERATION = Concern(
 
 
 def to_table(series: list[Series], quantity: str | None, by: str | None, age_basis: str | None) -> MortalityTable:
-    """`series` are the columns of one table, and `quantity` what the file says that they hold."""
+    """The table of q that these columns make. `quantity` is what the file says that they hold."""
     lead = series[0]
     mark = thousands_mark(series)[0] if quantity in (*SURVIVORS, None) and not _unit(lead) else None
     values, open_age = to_frame(series, mark)
@@ -110,12 +110,13 @@ def to_table(series: list[Series], quantity: str | None, by: str | None, age_bas
 
 
 def falls(values: pd.DataFrame) -> bool:
-    """Survivors fall with age; probabilities of death rise."""
+    """Whether the values fall with age, as survivors do and probabilities of death do not."""
     steps = values.where(values > 0).diff()
     return bool((steps < 0).sum(axis=None) > 10 * (steps > 0).sum(axis=None))
 
 
 def starts_at_radix(values: pd.DataFrame) -> bool:
+    """Whether some column's greatest value is a power of ten, as 100,000 survivors are."""
     return bool(values.max().isin(10.0 ** np.arange(10)).any())
 
 
@@ -124,9 +125,10 @@ def _are_survivors(lead: Series, quantity: str | None, values: pd.DataFrame) -> 
         return falls(values) and bool((values.iloc[0] == 1).all())
     if quantity == "lx" and values.max(axis=None) < 1 and any("survie" in words(label) for label in lead.labels):
         quantity = None  # the word is used of px too
-    if quantity == "lx" or (quantity == "Lx" and starts_at_radix(values)):
+    if quantity == "lx":
         return True
-    if quantity != "Lx" and (quantity is not None or not falls(values)):
+    may_be_survivors = quantity == "Lx" or (quantity is None and falls(values))
+    if not may_be_survivors:
         return False
     if not starts_at_radix(values):
         if values.max(axis=None) < 130:
@@ -182,13 +184,14 @@ def _from_rates(series: list[Series], quantity: str | None, values: pd.DataFrame
 
 
 def mortality_level(q: pd.DataFrame) -> float:
-    """The rates over a rough human mortality, in the median."""
+    """The median ratio of the rates to a rough human mortality, 0.0005 + 0.008 exp(0.1 (age - 60))."""
     usual = np.minimum(0.0005 + 0.008 * np.exp(0.1 * (q.index.to_numpy() - 60)), 0.5)
     ratios = q.where(q > 0).div(usual, axis=0).stack().dropna()
     return float(ratios.median()) if len(ratios) else 1.0
 
 
 def _basis(lead: Series, values: pd.DataFrame, by: str | None, *, is_lx: bool) -> Basis:
+    """What the table's years are: by the user's word, else by the file's, else by its shape."""
     if not lead.dated:
         return "period"
     said = first(axis_of, lead.labels)
@@ -224,16 +227,17 @@ def contrary_axis(file: str, said: str, by: str, read: str) -> None:
 
 
 def _staggered(values: pd.DataFrame) -> bool:
-    """Generations that all start in one calendar year each start a year younger than the one before."""
+    """Whether each column starts a year younger than the one before, as generations seen from one year on do."""
     starts = (values.loc[:, (values > 0).any()] > 0).idxmax()
     late = starts[starts > starts.min()]
     return len(late) >= 2 and (late + late.index).nunique() == 1
 
 
 def _by_age_last_birthday(lead: Series, q: pd.DataFrame, basis: Basis, age_basis: str | None) -> pd.DataFrame:
-    """By age nearest birthday, or reached in the year as INSEE has it, row x runs from about x - 1/2 to x + 1/2.
+    """Convert the rates to age last birthday: mu(x) = (mu'(x) + mu'(x + 1)) / 2.
 
-    So age x holds the half of row x that follows the birthday, and the half of row x + 1 that precedes the next.
+    By age nearest birthday, or reached in the year as INSEE has it, row x runs from about x - 1/2 to x + 1/2. So age
+    x holds the half of row x that follows the birthday, and the half of row x + 1 that precedes the next.
     By age reached, row 0 covers half a year only.
     """
     said = first(age_basis_of, lead.labels)
@@ -252,7 +256,9 @@ def _by_age_last_birthday(lead: Series, q: pd.DataFrame, basis: Basis, age_basis
         return q
     if age_basis == "last":
         return q
-    mu = to_mu(q.to_numpy()) * np.where(reached & (q.index == 0), 2, 1)[:, None]
+    mu = to_mu(q.to_numpy())
+    if reached and q.index[0] == 0:
+        mu[0] *= 2
     return pd.DataFrame(to_q((mu[:-1] + mu[1:]) / 2), q.index[:-1], q.columns)
 
 
@@ -268,12 +274,14 @@ def check_age_basis(lead: Series, way_out: str) -> None:
 
 
 def _trim(lead: Series, q: pd.DataFrame, basis: Basis) -> pd.DataFrame:
+    """Drop what follows the q = 1 that closes a column, and the empty rows and columns. Refuse a gap."""
     if basis != "year":
         q = q.mask((q == 1).cummax().shift(fill_value=False))
     known = q.notna()
     if not known.any(axis=None):
         raise InputError(f"{lead.path} holds no rate. Check that it is the right file.")
-    if (hole := (~known & known.cummax() & known[::-1].cummax()[::-1]).stack()).any():
+    known_younger, known_older = known.cummax(), known[::-1].cummax()[::-1]
+    if (hole := (~known & known_younger & known_older).stack()).any():
         raise InputError(f"{_where(lead, *hole.idxmax())}, there is no value between two others. Give every age.")
     return q.loc[known.any(axis=1), known.any()]
 

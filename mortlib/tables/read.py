@@ -119,7 +119,7 @@ def read_pair(
 
 
 def tell_if_swapped(men: MortalityTable, women: MortalityTable) -> None:
-    """Tables that name no sex can only be checked against each other."""
+    """Warn if women die faster than men: tables that name no sex can only be checked against each other."""
     ratio = _median_ratio(women, men) if men.basis == women.basis else np.nan
     if ratio > 1 + AGREEMENT:
         doubt(
@@ -147,7 +147,10 @@ def as_pair(tables: Any) -> Mapping[str, Any]:
 
 
 def closed_tables(tables: Any) -> Any:
-    """To value on, or to position on. A result stays one, closed if it was not; anything else becomes a pair."""
+    """Tables that run to the end of life, to value or to position on.
+
+    The result of a step stays a result, closed if it was not. Anything else becomes a pair of tables.
+    """
     if isinstance(tables, PairResult):
         return tables.close() if hasattr(tables, "close") else tables
     with note_doubts():  # which tells each once
@@ -207,10 +210,10 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
     naming = {one.sheet for one in series if one.own_quantity}
     workings = [one for one in series if not one.own_quantity and not one.year and one.sheet in naming]
     series = [one for one in series if one.own_quantity or one.year or one.sheet not in naming]
-    by_sheet = [
-        _best([one for one in series if one.sheet == sheet]) for sheet in dict.fromkeys(s.sheet for s in series)
-    ]
-    series = [one for sheet in by_sheet for one in sheet]
+    by_sheet: dict[str, list[Series]] = {}
+    for one in series:
+        by_sheet.setdefault(one.sheet, []).append(one)
+    series = [one for columns in by_sheet.values() for one in _best(columns)]
     if len({one.quantity for one in series}) > 1:
         if any(one.quantity is None for one in series):
             raise InputError(f"{path} holds several tables: {names(series)}. Keep one for each sex.")
@@ -225,16 +228,18 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
 
 
 def _is_a_rival(other: Series, lead: Series) -> bool:
-    """Rates on another sheet, a scenario named for its expectancy, or improvements that a base table awaits."""
+    """Whether the user may have meant this column too.
+
+    It may be rates on another sheet, a scenario named for its expectancy, or improvements to apply to a base table.
+    """
     if other.quantity == "other":
         return not lead.dated and bool(re.search("improvement|amelioration", words(other.name)))
-    return (
-        other.quantity == "ex" or (other.quantity == "rate" and other.sheet != lead.sheet)
-    ) and other.holds_fractions
+    rates_elsewhere = other.quantity == "rate" and other.sheet != lead.sheet
+    return (rates_elsewhere or other.quantity == "ex") and other.holds_fractions
 
 
 def _best(series: list[Series]) -> list[Series]:
-    """Those of the quantity that says the most."""
+    """The columns of the best quantity present, in the order of _QUANTITIES."""
     by_quantity: dict[str | None, list[Series]] = {}
     for one in series:
         by_quantity.setdefault(one.quantity, []).append(one)
@@ -249,7 +254,7 @@ def _best(series: list[Series]) -> list[Series]:
 
 
 def _with_rates(table: MortalityTable, survivors: Series, rates: list[Series], age_basis: str | None) -> MortalityTable:
-    """A column of q checks the survivors beside it, and is the more exact if it has five decimals or more."""
+    """Check a table of survivors against the q beside them, and take that q if it has five decimals or more."""
     try:
         with gather_doubts():  # those that matter were told of the survivors
             given = to_table(one_table(rates), "q", None, age_basis)
@@ -267,7 +272,7 @@ def _with_rates(table: MortalityTable, survivors: Series, rates: list[Series], a
 
 
 def _median_ratio(table: MortalityTable, other: MortalityTable) -> float:
-    """Of the rates that both have at ages 50 to 90; missing if there is none."""
+    """The median ratio of one table's rates to the other's at ages 50 to 90; missing if they share none."""
     ratios = (table.frame / other.frame).loc[50:90].to_numpy()
     ratios = ratios[np.isfinite(ratios)]
     return float(np.median(ratios)) if ratios.size else np.nan

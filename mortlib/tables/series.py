@@ -42,7 +42,10 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`own` holds the labels of this column alone, and `captions` those that it shares, the nearest first."""
+    """One column of values by age, with its labels.
+
+    `own` holds the labels of this column alone, and `captions` those that it shares, the nearest first.
+    """
 
     path: Path
     sheet: str
@@ -89,14 +92,15 @@ class Series:
 
     @property
     def quantity(self) -> str | None:
-        said = [quantity_of(label) for label in (*self.own, *self.captions, self.sheet)]
+        """What the column holds, by the nearest label that says. A bare "rate" yields to any q or mx further on."""
+        found = [name for name in map(quantity_of, (*self.own, *self.captions, self.sheet)) if name]
         # A file's name and its footnotes speak of many things: only a kind of rate or of survivors counts there.
-        hinted = {label: quantity_of(label) for label in (self.path.stem, *self.notes)}
-        found = [name for name in said if name] + [
-            "rate" if name == "mx" and label not in self.statements else name
-            for label, name in hinted.items()
-            if name in ("q", "mx", "px", "lx", "Lx")
-        ]
+        for label in (self.path.stem, *self.notes):
+            name = quantity_of(label)
+            if name == "mx" and label not in self.statements:
+                found.append("rate")
+            elif name in ("q", "mx", "px", "lx", "Lx"):
+                found.append(name)
         if found[:1] == ["rate"]:
             return next((name for name in found if name in ("q", "mx")), "rate")
         return next(iter(found), None)
@@ -115,12 +119,13 @@ class Series:
 
 
 def names(series: Sequence[Series]) -> str:
+    """The names of these columns for a message, six at most."""
     found = list(dict.fromkeys(repr(one.name) for one in series))
     return ", ".join(found if len(found) <= 6 else [*found[:3], "...", *found[-2:]])
 
 
 def for_sex(series: list[Series], sex: str | None) -> list[Series]:
-    """Those of this sex; or all of them, if the file makes no difference of sex."""
+    """The columns of this sex; or all of them, if the file makes no difference of sex."""
     sexes = [one.sex for one in series]
     if sex and sex in sexes:
         return [one for one, found in zip(series, sexes) if found == sex]
@@ -134,6 +139,7 @@ def for_sex(series: list[Series], sex: str | None) -> list[Series]:
 
 
 def check_sex(file: str, label: str, sex: str | None) -> None:
+    """Warn if the label says that the table is not for the sex that it is used for."""
     said = sex_of(label)
     if sex is None or said in (None, sex) or "unisex" in words(label):
         return
@@ -189,7 +195,7 @@ def left_aside(read: Series, others: list[Series]) -> None:
 
 
 def thousands_mark(series: Sequence[Series]) -> tuple[str | None, str | None]:
-    """The mark that groups thousands among these counts; and a cell such as 1,234, if no other settles it."""
+    """The mark that groups thousands among these counts, if any; and a cell such as 1,234, if it remains in doubt."""
     cells = list(dict.fromkeys(one.cell(line) for one in series for line in one.lines))
     twofold = next((cell for cell in cells if _TWOFOLD.fullmatch(cell)), None)
     if twofold is None:
@@ -202,7 +208,9 @@ def thousands_mark(series: Sequence[Series]) -> tuple[str | None, str | None]:
             return (None if is_decimal else mark), None
     if any(number(cell) >= 1000 for cell in others):
         return None, None
-    return (mark if mark == "," or any(number(cell) for cell in others) else None), twofold
+    # A point groups thousands only beside whole counts under a thousand.
+    has_small_counts = any(number(cell) != 0 for cell in others)
+    return (mark if mark == "," or has_small_counts else None), twofold
 
 
 def to_frame(series: Sequence[Series], thousands: str | None = None) -> tuple[pd.DataFrame, int | None]:

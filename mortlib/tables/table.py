@@ -22,10 +22,12 @@ class Rates(Protocol):
 
 
 def to_q(mu: Any) -> Array:
+    """q = 1 - exp(-mu), the force being constant over the year."""
     return np.asarray(-np.expm1(-np.asarray(mu, float)))
 
 
 def to_mu(q: Any) -> Array:
+    """mu = -ln(1 - q), which is infinite where q = 1."""
     with np.errstate(divide="ignore"):
         return np.asarray(-np.log1p(-np.asarray(q, float)))
 
@@ -86,14 +88,16 @@ class MortalityTable:
 
         Numbers give a number. Lists or arrays give an array, by NumPy's rules of broadcasting.
         """
-        if (generation is None) == (year is None) and (self.basis != "period" or year is not None):
+        both = generation is not None and year is not None
+        neither = generation is None and year is None
+        if both or (neither and self.basis != "period"):
             raise InputError(f"{self.name}: give either a generation or a year.")
         if year is None:
             age, generation = whole_numbers(age=age, generation=0 if generation is None else generation)
             q = self.cohort_q(age, generation)
         else:
             age, year = whole_numbers(age=age, year=year)
-            q = self._cell(age, year) if self.basis == "year" else self.cohort_q(age, year - age)
+            q = self._cell(age, year, self.values) if self.basis == "year" else self.cohort_q(age, year - age)
         if (lacking := np.isnan(q)).any():
             where = f" for generation {generation[lacking][0]}" if year is None else f" in {year[lacking][0]}"
             where = "" if self.basis == "period" else where
@@ -124,7 +128,7 @@ class MortalityTable:
     def cohort_q(self, age: Any, generation: Any) -> Array:
         if self.basis == "year":
             return to_q(generation_force(self, age, generation))
-        return self._cell(np.asarray(age), np.asarray(generation))
+        return self._cell(np.asarray(age), np.asarray(generation), self.values)
 
     def survival(self, age: Array, generation: Array, horizon: int) -> Array:
         """Rows of probabilities of living 0 to `horizon` - 1 more years; missing from where the table gives out."""
@@ -139,26 +143,26 @@ class MortalityTable:
 
     def extent(self) -> str:
         ages = f"it covers ages {self.ages[0]}-{self.ages[-1]}"
-        return (
-            ages
-            if self.basis == "period"
-            else f"{ages} and {self.basis}s {self.columns[0]}-{self.columns[-1]}, at most"
-        )
+        if self.basis == "period":
+            return ages
+        return f"{ages} and {self.basis}s {self.columns[0]}-{self.columns[-1]}, at most"
 
-    def _cell(self, age: Array, column: Array, values: Array | None = None) -> Array:
+    def _cell(self, age: Array, column: Array, values: Array) -> Array:
+        """Look up an array of the table's shape by age and column. The result is missing outside it."""
         rows, columns = self.values.shape
-        i, j = age - self.first_age, (column - self.first_column) * (self.basis != "period")
+        i = age - self.first_age
+        j = np.zeros_like(column) if self.basis == "period" else column - self.first_column
         if self.later_generations_use_last:
             j = np.minimum(j, columns - 1)
         inside = (i >= 0) & (i < rows) & (j >= 0) & (j < columns)
-        return np.where(inside, (self.values if values is None else values).take(i * columns + j, mode="clip"), np.nan)
+        return np.where(inside, values.take(i * columns + j, mode="clip"), np.nan)
 
 
 Pair = Mapping[str, MortalityTable]  # by sex
 
 
 def q_from_survivors(lx: pd.DataFrame) -> pd.DataFrame:
-    """Leading zeros mean undefined and trailing zeros extinct.
+    """q(x) = 1 - l(x + 1) / l(x). Leading zeros mean undefined, and trailing zeros extinct.
 
     A column that stops with survivors is closed there only if they are a negligible remnant or 110 years old.
     """

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
+from mortlib.tables.labels import DELIVERED_CAPTION
 from mortlib.tables.table import MortalityTable, Pair
 
 _NAMES = {"M": "Men", "F": "Women"}
@@ -43,7 +44,7 @@ def survivors_sheet(book: Any, name: str, table: MortalityTable, title: str) -> 
     bold, whole, lx = book.add_format({"bold": True}), book.add_format({"num_format": "0"}), table.survivors()
     lx = lx.reindex(np.append(lx.index, lx.index[-1] + 1)).fillna(0)
     sheet = book.add_worksheet(name)
-    sheet.write_string(0, 1, "Survivors by year of birth", bold)
+    sheet.write_string(0, 1, DELIVERED_CAPTION, bold)
     sheet.write_string(0, 5, title)
     sheet.write_row(1, 0, ["Age", *lx.columns], bold)
     sheet.write_column(2, 0, lx.index, bold)
