@@ -47,7 +47,7 @@ def _of_file(name: str) -> str:
 
 
 def _of_column(file: str, name: str) -> str:
-    """Its meaning in that file; or else its heading in the memo."""
+    """A column's meaning in that file; or else its heading in the memo."""
     entry = column(re.sub(r"_\d{4}$", "_YEAR", name))
     if meaning := entry.meaning_in(re.sub(r"_\d+$", "", Path(file).stem)):
         return _(meaning)
@@ -60,7 +60,7 @@ def _of_column(file: str, name: str) -> str:
 
 
 def _codes(name: str, values: pd.Series) -> str:
-    """With the memo's words for each, unless they are the same."""
+    """A sentence that gives the memo's words for each code of a column, unless they are the same."""
     if name == "sex" or column(name).format is AS_TYPED or not pd.api.types.is_string_dtype(values):
         return ""
     words = {code: term(code) for code in values.dropna().unique() if code in terms()}

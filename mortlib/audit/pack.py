@@ -16,7 +16,7 @@ LARGEST = 2e9  # bytes, once unpacked
 
 
 def pack_run(folder: Path, out: Path | None) -> tuple[Path, list[str]]:
-    """Returns the file written, and what its sender should know. It holds what the run wrote, and nothing else."""
+    """Pack what the run wrote outside private/. Returns the file, and what its sender should know."""
     if (manifest := read_manifest(folder)) is None:
         raise not_a_run(folder)
     names = [MANIFEST, *(name for name in manifest["outputs"] if not name.startswith("private/"))]

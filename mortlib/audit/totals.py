@@ -86,7 +86,7 @@ TOTALS = [
 
 
 def totals_of(run: Run) -> Iterator[tuple[Total, pd.DataFrame, float]]:
-    """Those that apply to a run, each with its file and the figure that the summary states."""
+    """The totals that apply to a run, each with its file's frame and the figure that the summary states."""
     deaths = {f"deaths_{sex}": counts["deaths"] for sex, counts in run.summary["experience"].items()}
     figures = run.summary["portfolio"] | run.stated_reserves | deaths | {"deaths": sum(deaths.values())}
     for total in TOTALS:

@@ -37,7 +37,7 @@ class Part:
 
 
 def _annexes(cells: list[Any], part: Part, title: str) -> Iterator[list[Any]]:
-    """Each heading of the first level opens one. One of ours that has nothing to show is left out."""
+    """The cells of each annex, cut at the headings of the first level. One of ours that shows nothing is left out."""
     heading = nbformat.v4.new_markdown_cell("# " + _("Further exhibits: {chapter}", chapter=title))  # type: ignore[no-untyped-call]
     groups = [[heading]]
     for cell in cells:
@@ -125,7 +125,7 @@ def _write_page_and_pdf(stem: Path, document: Document, cover: Mapping[str, Any]
 
 
 def write_documents(run: Path, parts: Sequence[Part], identity: Identity) -> list[str]:
-    """Returns the files in which something could not be typeset, and is printed as it was typed."""
+    """Write the memo and the workings. Returns the files whose text could not be typeset, and is printed as typed."""
     cells = {part.source: nbformat.read(part.executed, as_version=4).cells for part in parts}  # type: ignore[no-untyped-call]
     memo = _memo(parts, cells)
     workings = _workings(parts, cells, memo)

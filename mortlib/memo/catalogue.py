@@ -43,7 +43,7 @@ def _in_notebook(path: Path) -> Iterator[str]:
 
 
 def messages() -> Catalog:
-    """From the package and from the chapters, code and prose alike. A message of fields alone needs no translation."""
+    """Every message of the package and of the chapters, code and prose alike, but those that hold only fields."""
     catalog, package = Catalog(), Path(__file__).parents[1]
     chapters = [
         path

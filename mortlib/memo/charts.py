@@ -121,7 +121,7 @@ def bridge_chart(steps: pd.DataFrame) -> Figure:
 
 
 def alternatives_chart(alternatives: pd.DataFrame, margin: float) -> Figure:
-    """Each one's `departure`, the highest first, with the rejected ones pale and a line at the `margin`'s rise."""
+    """A bar for each alternative's `departure`, the rejected ones pale, with a line at the `margin`'s rise."""
     rows = alternatives.dropna(subset="departure").assign(rejected=lambda rows: rows["objection"] != "")
     rows = for_figures(rows.sort_values(["rejected", "departure"], ascending=[True, False]))
     figure, ax = plt.subplots(layout="constrained")

@@ -20,12 +20,12 @@ def resolved(mark: re.Match[str], anchor: str, number: str) -> str:
 
 
 def label(kind: str, number: str) -> str:
-    """As a caption opens."""
+    """The words that open a caption, as "Figure 3.1"."""
     return _("Figure {number}", number=number) if kind == "figure" else _("Table {number}", number=number)
 
 
 def _words(kind: str, anchor: str | None, number: str) -> str:
-    """Within a sentence, French has no capital, and its article is the sentence's."""
+    """The words that cite an exhibit in a sentence. In French they take no capital, and no article of their own."""
     if anchor is None:  # in a notebook, where exhibits have no numbers and follow the words that cite them
         return _("the figure below") if kind == "figure" else _("the table below")
     words = (_("Figure\xa0{number}") if kind == "figure" else _("Table\xa0{number}")).format(number=number)

@@ -33,7 +33,10 @@ from mortlib.messages import N_
 
 @dataclass(frozen=True)
 class Column:
-    """One with no `format` is published, and not shown. Without a `meaning`, the dictionary gives its heading."""
+    """A column's entry. With no `format`, it is published and never shown.
+
+    The dictionary gives its `meaning`, or else its heading.
+    """
 
     heading: str = ""
     format: Format | None = None
@@ -46,13 +49,13 @@ class Column:
         return bool(self.format and self.format.write)
 
     def meaning_in(self, file: str) -> str:
-        """The file's own comes first, then that of its chapter."""
+        """Its meaning in a published file: that given for the file, or else for its chapter, or else the usual one."""
         by_file = {name: text for names, text in self.in_files.items() for name in names.split()}
         return by_file.get(file) or by_file.get(file[:2]) or self.meaning
 
 
 def column(name: str) -> Column:
-    """A name that is not ours has an empty entry."""
+    """The entry of that column, which is empty if the name is not ours."""
     return COLUMNS.get(name, _UNKNOWN)
 
 

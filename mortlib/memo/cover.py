@@ -17,7 +17,10 @@ STALE_AFTER = 2  # years from the end of the data to the memo
 
 @dataclass(frozen=True)
 class Identity:
-    """`digests` holds the SHA-256 of each table's CSV file, that of the table submitted or followed first."""
+    """What the cover says of a run.
+
+    `digests` holds the SHA-256 of each table's CSV file, with the table submitted or followed first.
+    """
 
     title: str
     language: str
@@ -80,7 +83,7 @@ def _tables(identity: Identity) -> list[dict[str, str]]:
 
 
 def what_is_signed(identity: Identity) -> str:
-    """Beside the signature, so that the page cannot be moved to another memo."""
+    """The sentence beside the signature. It names the memo and the table, so that the page suits no other."""
     if not (tables := _tables(identity)):
         return ""
     return say(

@@ -71,9 +71,9 @@ class Document:
         return _SLOT.sub(lambda slot: write(self.blocks[int(slot[1])]), convert("\n\n".join(self.markdown), to))
 
     def add_chapter(self, cells: list[Any], mark: str, ours: Collection[str], source: Path, lead: str = "") -> None:
-        """`mark` is its number or letter, and `ours` the cells that its notebook came with.
+        """Add a chapter's cells, with its finding and then `lead` under the title.
 
-        The finding, and then `lead`, go under the title.
+        `mark` is its number or letter, and `ours` the cells that its notebook came with.
         """
         writer = _Writer(self, mark, source, ours, cells)
         notebook = nbformat.v4.new_notebook()  # type: ignore[no-untyped-call]
@@ -99,7 +99,7 @@ class Document:
         self.blocks = [notice if block.image in names else block for block in self.blocks]
 
     def number_of(self, exhibit: Block, source: Path) -> str:
-        """Nothing if this document lacks it."""
+        """The number that this document gives to an exhibit, or "" if it lacks it."""
         for block, origin in zip(self.blocks, self._sources):
             if origin == source and all(getattr(block, name) == getattr(exhibit, name) for name in _IDENTITY):
                 return block.number
@@ -115,7 +115,7 @@ class Document:
         return self.blocks[min(named)[1]] if named else None
 
     def resolve_citations(self, other: "Document") -> None:
-        """An exhibit that this document lacks may be in the `other`."""
+        """Give each citation the number of its exhibit, in this document or else in the `other`."""
 
         def resolve(mark: re.Match[str], place: int) -> str:
             if exhibit := self._cited(mark, self._sources[place], place):
@@ -235,7 +235,7 @@ class _Writer:
         return self._slot(Block("verbatim", text))
 
     def code(self, cell: Any) -> str:
-        """For the workings, unless all that it does is to say that its section does not apply."""
+        """A cell's code, which only the workings show; but not if it only says that its section does not apply."""
         if not self.document.memo or {kind_of(output) for output in cell.outputs} == {"aside"}:
             return ""
         return self._slot(Block("code", cell.source)) if cell.source.strip() else ""

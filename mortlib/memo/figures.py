@@ -25,7 +25,10 @@ from mortlib.memo.theme import COLOURS, SEX_COLOURS, WIDTH
 
 
 def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, stamp: str, *, as_typed: bool) -> str:
-    """`height` is that of a row of panels. `stamp` goes in a corner, to follow a figure copied out of the memo."""
+    """The figure as SVG, sized and worded for the memo.
+
+    `height` is that of a row of panels. `stamp` goes in a corner, to follow a figure that is copied out of the memo.
+    """
     panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     place = panels[0].get_subplotspec()
     rows, columns = place.get_topmost_subplotspec().get_geometry()[:2] if place else (1, 1)
@@ -55,7 +58,7 @@ def to_svg(figure: Figure, height: float, limits: tuple[float, float] | None, st
 
 
 def _lay_out(figure: Figure) -> None:
-    """Left to `savefig`, this would draw the whole figure once more."""
+    """Fix the layout now. Left to `savefig`, it would draw the whole figure once more."""
     FigureCanvasSVG(figure)
     figure.set_dpi(72)  # that of SVG
     if engine := figure.get_layout_engine():
@@ -148,7 +151,7 @@ def format_ticks(axis: Axis, name: str) -> None:
 
 
 def _word_legend(figure: Figure, *, as_typed: bool) -> None:
-    """One legend goes above the panels. If each has its own, they stay."""
+    """Put a figure's one legend in words, above the panels. If each panel has its own, they stay."""
     legends = _legends(figure)
     if len(legends) != 1:
         return

@@ -10,7 +10,7 @@ from mortlib.memo.language import in_unit, num, pct, sig, unit
 
 @dataclass(frozen=True, eq=False)
 class Format:
-    """`write` gives the text of a number, and is None for a column of text. `unit` follows the heading."""
+    """How a column is shown. `write` gives a number's text, or is None for text. `unit` follows the heading."""
 
     write: Callable[[Any], str] | None = None
     unit: Callable[[], str] | None = None

@@ -28,7 +28,7 @@ REGULATORY = "TGH05/TGF05"
 
 
 def memo_title(title: str) -> str:
-    """Ours is translated, with the years that `init` adds to it."""
+    """The title, translated if it is the default one, with the years that `init` adds to that."""
     ours = re.fullmatch(f"{_DEFAULT_TITLE}(, [\\d-]+)?", title)
     return _(_DEFAULT_TITLE) + (ours[1] or "") if ours else title
 
@@ -39,7 +39,7 @@ def reference_name(name: str) -> str:
 
 
 def heading(name: str) -> str:
-    """Of a column or an axis. A name that an adapted notebook brings in is shown as it is."""
+    """The heading of a column or an axis. A name that an adapted notebook brings in is shown as it is."""
     if dated := _RATES_OF_A_YEAR.fullmatch(name):
         return dated[2]
     if name.startswith(COLUMN):
@@ -133,7 +133,7 @@ def worded(message: Message) -> str:
 
 
 def finding_of(doubt: Doubt) -> str:
-    """In the memo's language, with fields and axes named in words."""
+    """A doubt's finding in the memo's language, with fields and axes named in words."""
     values = dict(doubt.values)
     for key, value in values.items():
         if key in ("field", "fields") or value in ("year", "generation"):
@@ -184,7 +184,7 @@ def is_known(name: str) -> bool:
 
 
 def tick(name: str, value: float) -> str:
-    """As few digits as a round number on an axis needs."""
+    """The label of a round number on an axis, with as few digits as it needs."""
     if name in ("year", "age", "generation", "at"):
         return f"{value:.0f}"
     form = column(name).format
@@ -214,7 +214,7 @@ def known_groups(frame: pd.DataFrame, dimension: str) -> pd.DataFrame:
 
 
 def group_name(dimension: str, group: str) -> str:
-    """In words, according to its dimension. The user's own names stay as typed."""
+    """A group's name in words, according to its dimension. The user's own names stay as typed."""
     if group in _POOLED:
         return _(group)
     if dimension == "band":
@@ -233,7 +233,7 @@ def group_name(dimension: str, group: str) -> str:
 
 
 def name_groups(frame: pd.DataFrame) -> pd.DataFrame:
-    """With the `group` of each row in words, if it has a `dimension`."""
+    """The frame with the `group` of each row in words, if it has a `dimension`."""
     if not {"dimension", "group"} <= set(frame):
         return frame
     return frame.assign(group=list(map(group_name, frame["dimension"], frame["group"])))
@@ -248,7 +248,10 @@ def alternative_name(dimension: str, group: str) -> str:
 
 
 def for_figures(frame: pd.DataFrame) -> pd.DataFrame:
-    """With groups in words, and the user's names made safe: matplotlib reads $x$ as a formula, and hides _x."""
+    """The frame with its groups in words, and the user's names made safe to draw.
+
+    matplotlib reads $x$ as a formula, and hides _x.
+    """
     keys, frame = frame, name_groups(frame).copy()
     if {"dimension", "group"} <= set(frame):
         # An alternative is named by its subject too.

@@ -75,7 +75,7 @@ def pct(value: float | None, digits: int = 1, *, sign: bool = False) -> str:
 
 
 def sig(value: float | None, digits: int = 3) -> str:
-    """To a number of significant digits, without an exponent unless it is tiny."""
+    """A number to so many significant digits, without an exponent unless it is tiny."""
     if not value or not math.isfinite(value):
         return num(value)
     decimals = digits - 1 - math.floor(math.log10(abs(value)))
@@ -100,7 +100,7 @@ def use_currency(currency: str, yearly_amounts: float | None) -> None:
 
 
 def unit(*, of_sums: bool = True) -> str:
-    """As "€m". Empty for the plain numbers of a book without amounts."""
+    """The unit of money for a heading, as "€m". It is empty for a book without amounts."""
     if not (of_sums and _decimals):
         return _symbol
     space = "\xa0" if len(_symbol) > 1 else ""
@@ -129,7 +129,7 @@ def _with_symbol(number: str, *, in_millions: bool) -> str:
 
 
 def amount(value: float | None, *, sign: bool = False) -> str:
-    """To the unit, as for one annuity."""
+    """An amount to the whole unit of currency, as for one annuity."""
     return _with_symbol(num(value, sign=sign), in_millions=False)
 
 

@@ -24,14 +24,14 @@ _FORMULA = re.compile(
 
 @lru_cache(2)  # the web page and the Word file start from the same HTML
 def convert(markdown: str, to: str, *, strict: bool = False) -> str:
-    """A formula that pandoc does not understand stays as it was typed, or is an error if `strict`."""
+    """Markdown in another format. A formula that pandoc cannot read stays as typed, or is an error if `strict`."""
     options = ["--mathml", *_LINES, f"--lua-filter={TEMPLATES / 'tables.lua'}"]
     options.append("--fail-if-warnings" if strict else "--quiet")
     return str(pypandoc.convert_text(markdown, to, PLAIN, extra_args=options, verify_format=False))
 
 
 def from_commentary(markdown: str) -> str:
-    """Its headings lie under the memo's own."""
+    """The actuary's commentary as plain Markdown. Its headings become bold lines, under the memo's own."""
     return offline(re.sub(r"(?m)^#+ +(.*?)[ #\r]*$", r"**\1**\n", markdown.replace("\r\n", "\n")))
 
 
@@ -43,12 +43,12 @@ def paragraphs(markdown: str) -> list[str]:
 
 
 def unwrapped(paragraph: str) -> str:
-    """As the translations have it: line breaks do not count, except in lists."""
+    """A paragraph as the translations have it: on one line, but for lists and tables."""
     return re.sub(r"\n(?!- |\d+\. |\|)\s*", " ", paragraph.strip())
 
 
 def offline(markdown: str) -> str:
-    """Nothing is fetched: a picture becomes a link."""
+    """The Markdown with each picture turned into a link, so that nothing is fetched."""
     return markdown.replace("![", "[").replace("](#", "](./#")
 
 

@@ -65,7 +65,7 @@ def _source(block: Block) -> str:
 
 @cache
 def _fonts() -> Path:
-    """Those of the figures, which are on every machine."""
+    """The folder of matplotlib's fonts, which are on every machine that runs a study."""
     matplotlib = find_spec("matplotlib")
     assert matplotlib is not None and matplotlib.origin is not None
     return Path(matplotlib.origin).parent / "mpl-data" / "fonts" / "ttf"
@@ -103,7 +103,7 @@ def can_draw(name: str, content: bytes) -> bool:
 
 
 def rasterise(images: Mapping[str, bytes], names: Iterable[str], dots_an_inch: int) -> list[bytes]:
-    """As PNG, each at its own size."""
+    """These images as PNG, each at its own size."""
     if not (pages := [f"#page(image({quoted(name)}))" for name in names]):
         return []
     source = "\n".join(["#set page(width: auto, height: auto, margin: 0pt)", *pages])
@@ -118,7 +118,7 @@ def _typeset(document: Document, cover: Mapping[str, Any]) -> bytes:
 
 
 def pdf(document: Document, cover: Mapping[str, Any]) -> tuple[bytes, list[str]]:
-    """Returns where it met something that it could not set, too. The document is mended in place."""
+    """The PDF, and the files of whatever could not be typeset. Such parts are replaced in the document itself."""
     try:
         return _typeset(document, cover), []
     except typst.TypstError:

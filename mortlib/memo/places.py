@@ -20,7 +20,7 @@ def is_heading(cell: Any) -> bool:
 
 
 def sections(cells: Sequence[Any]) -> list[list[Any]]:
-    """Each heading opens one."""
+    """The cells in sections, each opened by a heading."""
     found: list[list[Any]] = []
     for cell in cells:
         if is_heading(cell) or not found:
@@ -38,7 +38,7 @@ def placed(cells: Sequence[Any]) -> Iterator[tuple[str, Any]]:
 
 
 def kind_of(output: Any) -> str:
-    """That of its block; "own" for any other output, and nothing for a message to whoever runs the chapter."""
+    """The kind of an output's block; "own" for any other output, and "" for a message to whoever runs the chapter."""
     block = output.get("metadata", {}).get("mortlib", {"kind": "own"})
     return str(block["kind"]) if block else ""
 

@@ -20,7 +20,7 @@ from mortlib.valuation.result import Valuation
 
 
 def table_submitted(purpose: Collection[str], *, by_points: bool = False) -> str:
-    """By the name of its files. A best estimate has no margin, nor has the reserve of a scheme by points."""
+    """The name of the table submitted. A best estimate has no margin, nor has the reserve of a scheme by points."""
     is_central = set(purpose) == {"best-estimate"} or (by_points and "tariff" not in purpose)
     return "best_estimate" if is_central else "prudent"
 
@@ -32,7 +32,10 @@ def floor_binds_reserves(code: str, exemption: str | None) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary(Result):
-    """`renewal` is None without an earlier study. `notes` holds what each chapter concluded, already in words."""
+    """The whole study, as the conclusion reads it.
+
+    `renewal` is None without an earlier study. `notes` holds what each chapter concluded, already in words.
+    """
 
     prudent: Prudent
     renewal: Renewal | None
@@ -49,7 +52,7 @@ class Summary(Result):
 
     @property
     def reserve(self) -> float:
-        """On the table submitted."""
+        """The reserve on the table submitted."""
         return self.prudent.reserve if self.submitted == "prudent" else self.valuation.total
 
     @property
@@ -69,7 +72,10 @@ class Summary(Result):
 
     @property
     def reserves(self) -> pd.DataFrame:
-        """On each `table`, with its life expectancies at 65. The one submitted is `chosen`. Grouped data have none."""
+        """The reserve and the life expectancies at 65 on each `table`, with the one submitted `chosen`.
+
+        It is empty for grouped data.
+        """
         valuation, at_65 = self.valuation, self.prudent.specimens.query("age == 65").set_index("sex")
         reserves = {
             "current": valuation.current,

@@ -375,7 +375,7 @@ PROPER = (
 
 @cache
 def terms() -> dict[str, str]:
-    """In English, by key."""
+    """The English words for each key, with the titles of the checks and doubts."""
     of_doubts = {name: concern.title for name, concern in every_concern().items()}
     of_checks = {name: kind.title for name, kind in every_check().items()}
     return of_doubts | of_checks | _TERMS

@@ -45,7 +45,7 @@ def _badge(status: str) -> str:
 
 
 def _caption(block: Block) -> str:
-    """In a notebook, an exhibit has no number."""
+    """An exhibit's caption. In a notebook, it has no number."""
     number = f"<b>{escape(label(block.kind, block.number))}.</b> " if block.number else ""
     return f"<figcaption>{number}{linked(block.text)}</figcaption>"
 

@@ -40,7 +40,7 @@ def _styled(style: str, content: str) -> str:
 
 
 def _widths(block: Block) -> list[float]:
-    """Each column has room for its longest word, and longer texts share the rest."""
+    """The columns' widths, in percent. Each has room for its longest word, and longer texts share the rest."""
     least, wanted = [], []
     for column, is_numeric in zip(zip(block.header, *block.rows), block.numeric):
         longest = max(map(len, column[1:]))

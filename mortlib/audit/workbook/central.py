@@ -28,7 +28,10 @@ def write_central(
     trends: Mapping[str, Trend],
     year: int,
 ) -> tuple[References, Grid]:
-    """`cells` are the published ones by band, and `year` that of the three ages. The grid is that of the rates."""
+    """Write the sheets of the central table, and return the grid of its rates.
+
+    `cells` are the published ones by band, and `year` is that of the three ages.
+    """
     three_ages, others = ThreeAges(book, year), Inputs(_("Other inputs"))
     ages, generations = np.hstack([central.cells, cells[["age", "generation"]].to_numpy(int).T])
     references = References.write(book, inputs, central.fits, (ages, generations), trends, others)

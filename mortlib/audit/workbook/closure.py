@@ -25,7 +25,7 @@ _COEFFICIENTS = {
 
 @dataclass(frozen=True)
 class Closing:
-    """One sex's closure, with its inputs. Its start may take the `starts`, for which it reads up to `last_read`."""
+    """The formulas of one sex's closure. Its start may be set within `starts`, so it reads ages up to `last_read`."""
 
     recipe: Recipe
     start: Formula
@@ -53,7 +53,7 @@ class Closing:
         return max(self.starts[1] + 5, self.recipe.last_regressed)
 
     def rows(self, positioned: Grid, forces: Array, grid: Grid) -> dict[int, Formula]:
-        """Of the closure's `grid`, by age. `forces` holds those of `positioned`, a row for each of its columns."""
+        """The formula of each age of the closure's `grid`. `forces` has a row for each column of `positioned`."""
         first, last, rows = self.starts[0] - BASIS, self.last_read, dict[int, Formula]()
         top, bottom = positioned.number(first), positioned.number(last)
         ages = Formula(f"{positioned.prefix}$A${top}:$A${bottom}", np.arange(first, last + 1)[None])

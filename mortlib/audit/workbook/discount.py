@@ -15,7 +15,7 @@ from mortlib.valuation.discount import Basis
 
 
 def spot_rates(basis: Basis) -> Array:
-    """At each whole year of the sheet."""
+    """The curve's spot rate at each whole year of the sheet."""
     years = np.arange(ROWS + 1)
     return np.asarray(Basis(basis.curve).present_values(0, years) ** (-1 / np.maximum(years, 1)) - 1)
 
@@ -29,11 +29,11 @@ class FlatRate:
     a_year: Formula  # what 1 in a year is worth, net of indexation
 
     def worth(self, time: Formula, count: Formula | None = None) -> Formula:
-        """Of 1 at that time; or of `count` such, a year apart."""
+        """The present value of 1 paid at that time; or those of `count` such payments, a year apart."""
         return self.a_year ** (time if count is None else time + AGES.down(0, count))
 
     def certain(self, begins: Formula, years: Formula) -> Formula:
-        """Of 1 a year in monthly instalments, each in the middle of its month."""
+        """The present value of 1 a year, certain, in monthly instalments that fall in the middle of each month."""
         paid = self.a_year**begins * (self.a_year**years - 1) / (24 * SINH(LN(self.a_year) / 24))
         return IF(ABS(self.a_year - 1) < 1e-9, years, paid)
 

@@ -65,7 +65,7 @@ class Book:
         sheet.write_string(1, 0, note, self.style(italic=True))
 
     def wrap_note(self, name: str) -> None:
-        """For a note that has to be read whole, over the width of a screen."""
+        """Spread a sheet's note over the width of a screen, for it to be read whole."""
         sheet, note = self.sheet(name), self.notes[name]
         sheet.merge_range(1, 0, 1, 11, note, self.style(italic=True, text_wrap=True, valign="top"))
         sheet.set_row(1, 15 * (1 + len(note) // 125))
@@ -77,7 +77,7 @@ class Book:
         self.file.define_name(name, f"={quote_sheetname(sheet)}!{cells}")
 
     def cell(self, address: str, style: int, value: Any, tag: str = "") -> str:
-        """`tag` is that of its formula. Text stays text, and a missing number is a blank."""
+        """A cell as XML, with the `tag` of its formula. Text stays text, and a missing number is a blank."""
         if not isinstance(value, str):
             if math.isfinite(value):
                 return f'<c r="{address}" s="{style}">{tag}<v>{value:z.16G}</v></c>'
@@ -90,7 +90,7 @@ class Book:
         return f'<c r="{address}" s="{style}"/>'
 
     def append(self, sheet: str, rows: Iterable[tuple[int, Iterable[str]]], last_cell: str) -> None:
-        """Under all else on that sheet: the number of each row, and its cells as `cell` gives them."""
+        """Add rows under all else on a sheet: the number of each, and its cells as `cell` gives them."""
         xml = "".join(f'<row r="{number}">{"".join(cells)}</row>' for number, cells in rows).encode()
         kept = self._rows.setdefault(sheet, _Rows())
         kept.packed.append(zlib.compress(xml, 1))
@@ -110,7 +110,7 @@ class Book:
 
 
 def number_of(style: Any) -> int:
-    """By which a cell cites its style."""
+    """The number by which a cell cites its style."""
     return int(style._get_xf_index())
 
 

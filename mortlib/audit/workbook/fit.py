@@ -40,7 +40,7 @@ def verdict(gap: Formula, allowed: Formula) -> Formula:
 
 @dataclass(frozen=True)
 class Redone:
-    """One sex's `rows` of the `sheet`, one for each fitted age, and the gap `allowed`."""
+    """Where one sex's factor is redone: its `rows` of the `sheet`, one for each fitted age, and the gap `allowed`."""
 
     sheet: Worksheet
     rows: Sequence[int]
@@ -48,7 +48,7 @@ class Redone:
 
 
 class FitSheets:
-    """`inputs` holds the study's parameters, and `others` takes what the fit is given."""
+    """The sheets that fit the factor again. `inputs` has the study's parameters, and `others` takes the fit's own."""
 
     def __init__(self, book: Book, inputs: Inputs, others: Inputs, restatement: Restatement) -> None:
         self.inputs, self.others = inputs, others
@@ -75,7 +75,7 @@ class FitSheets:
         self.sheet, self.newton = Worksheet(book, _("Fit"), note, columns), Newton(book)
 
     def add(self, recipe: Recipe, fit: Positioning, by_age: Mapping[int, Sequence[int]]) -> Redone | None:
-        """`by_age` gives the rows of the restatement. None if the factor is not redone."""
+        """Fit one sex's factor again, from the rows of the restatement `by_age`. None if it is not redone."""
         sex, sheet, bands = recipe.sex, self.sheet, self.restatement.bands
         methods = list(fit.estimate.weights or [fit.method])
         if not by_age:
@@ -117,7 +117,7 @@ class FitSheets:
         return Redone(sheet, rows, self._judge(sex, subject, LARGEST(sheet.over(rows, "gap")), deaths.value))
 
     def _judge(self, sex: str, subject: str, gap: Formula, deaths: float) -> Formula:
-        """Returns the gap allowed."""
+        """State a gap, the gap allowed and the verdict. Returns the gap allowed."""
         gap = self.state(subject, sex, gap, SHARE)
         subject = _("Gap allowed for blurred cells, which is wider under {count} deaths", count=num(MANY_DEATHS))
         allowed = self.state(subject, sex, GAP if deaths >= MANY_DEATHS else ROUGH_GAP, SHARE)
@@ -125,7 +125,7 @@ class FitSheets:
         return allowed
 
     def _score_equations(self, sex: str, fit: Positioning) -> None:
-        """At the maximum of the likelihood, actual and fitted deaths agree when weighted by each slope of ln mu."""
+        """Test the study's fit: at the maximum of the likelihood, Σ w D = Σ w E μ for each slope w of ln μ."""
         cells, bands = self.restatement.cells, self.restatement.bands
         band_of = {
             row: band for row, band in self.restatement.band_of_cell.items() if cells.at(row, "sex").value == sex

@@ -31,7 +31,7 @@ def _operator(sign: str, binding: int, compute: Any, *, swapped: bool = False) -
 
 @dataclass(frozen=True)
 class Formula:
-    """`value` has a row for each cell that takes the formula; one column, or several within a SUMPRODUCT."""
+    """A formula's `text`, and its `value` in each cell that takes it: one column, or several within a SUMPRODUCT."""
 
     text: str
     value: Any
@@ -126,7 +126,7 @@ class Named:
         return Formula(f"{first.text}:{last.text}", values + 0 * first.value)
 
     def between(self, position: Formula, column: Any = 1, count: Formula | None = None) -> Formula:
-        """On the straight line between two rows, the first of which is position 0; or `count` such, a row apart."""
+        """The value interpolated between two rows, the first row being position 0; or `count` such, a row apart."""
         whole = INT(position)
         if count is None:
             here, following = self.at(whole + 1, column), self.at(whole + 2, column)

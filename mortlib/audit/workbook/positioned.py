@@ -44,9 +44,9 @@ class References:
         trends: Mapping[str, Trend],
         other_inputs: Inputs,
     ) -> "References":
-        """With the rates that the positioning reads for these ages and generations, and no others.
+        """Write a sheet for each reference, with only the rates that the positioning reads for these `cells`.
 
-        Those that have one of the `trends` are formulas in the years projected.
+        A reference that has one of the `trends` is given as formulas in the years projected.
         """
         age, generation = cells
         tables: dict[str, dict[str, MortalityTable]] = {}
@@ -132,8 +132,11 @@ def method_note(fit: Positioning) -> str:
 
 @dataclass(frozen=True)
 class Positioned:
-    """One sex's positioning. `at` gives the address of each parameter, `level` that of a factor on them all, and
-    `last_cut` that of the allowance for amounts that dies away above the fitted ages."""
+    """The formulas of one sex's positioned forces.
+
+    `at` gives the address of each parameter, `level` that of a factor on all the forces, and `last_cut` that of the
+    allowance for amounts that dies away above the fitted ages.
+    """
 
     sex: str
     fit: Positioning

@@ -70,7 +70,7 @@ class Rates:
     def write(
         self, book: Book, inputs: Inputs, references: References, levels: Mapping[str, str], *, by_lives: bool
     ) -> Grid:
-        """Returns the grid of the death probabilities."""
+        """Write the positioned, closed and final rates. Returns the grid of the death probabilities."""
         (lines, needed, to_close), (age, generation) = self._needed, self.cells
         names = [_("Positioned"), _("Closure"), _("q central")]
         names = [_("Positioned, lives"), _("Closure, lives"), _("q by lives")] if by_lives else names

@@ -20,7 +20,7 @@ COUNTS = "#,##0.00"
 
 
 class Restatement:
-    """Its sheets: the `cells` by band, their sums in `bands`, and the `findings`, to which the fit adds its own."""
+    """The sheets that restate for amounts: the `cells` by band, their sums in `bands`, and the `findings`."""
 
     def __init__(self, book: Book, inputs: Inputs, references: References) -> None:
         self.inputs, self.references = inputs, references
@@ -77,7 +77,7 @@ class Restatement:
         return self.findings.put(self.findings.add(subject=subject, sex=term(sex)), "value", content, number)
 
     def add(self, sex: str, cells: pd.DataFrame, fit: Positioning, effect: AmountEffect | None) -> dict[int, list[int]]:
-        """Returns the rows of `bands` at each age that has exposure."""
+        """Write one sex's cells and bands. Returns the rows of `bands` at each age that has exposure."""
         cells = cells[cells["exposure"] > 0].sort_values(["age", "band", "year", "generation"])
         reference, sheet = fit.references[0], self.cells
         cells = cells.assign(force=reference.force(*(cells[key].to_numpy() for key in ("age", "year", "generation"))))
@@ -144,7 +144,7 @@ class Restatement:
         )
 
     def _slope_from_deaths(self, sex: str, by_age: Mapping[int, Sequence[int]], g1: Formula) -> None:
-        """One Newton step on this sex's likelihood, with no prior. Each age keeps its own level."""
+        """Estimate g1 again, by one Newton step on this sex's likelihood, with no prior and a level for each age."""
         bands, rows = self.bands, [row for own in by_age.values() for row in own]
         if not any(len(own) > 1 and bands.over(own, "deaths").value.any() for own in by_age.values()):
             return  # no death tells one band from another

@@ -54,7 +54,7 @@ class Columns:
 
 
 def write_columns(book: Book, name: str, parts: Iterable[Columns], width: int = 13) -> None:
-    """`parts` hold the same columns, for one run of rows after another."""
+    """Write a sheet of columns. `parts` hold the same columns, for one run of rows after another."""
     sheet, last, columns = book.sheet(name), HEADER_ROW + 1, list[_Column]()
     for part in parts:
         columns, cells = part.columns, []
@@ -94,7 +94,7 @@ class Worksheet:
         return len(self.cells)
 
     def put(self, row: int, key: str, content: Any, number: str = "", *, is_input: bool = False) -> Formula:
-        """Rows count from 0. Returns the formula that cites the cell."""
+        """Fill a cell, with rows counted from 0. Returns the formula that cites it."""
         text, value = (
             (content.text, np.asarray(content.value).item()) if isinstance(content, Formula) else ("", content)
         )
@@ -160,11 +160,11 @@ class Grid:
 
     @cached_property
     def letters(self) -> dict[tuple[str, int], str]:
-        """Of each sex's columns."""
+        """The spreadsheet's letters for each sex and column."""
         return {(sex, column): xl_col_to_name(self.place(sex, column)) for sex in SEXES for column in self.columns}
 
     def number(self, age: int) -> int:
-        """Of its row, as the spreadsheet shows it."""
+        """The number of an age's row, as the spreadsheet shows it."""
         return 5 + len(self.above) + age - self.ages[0]
 
     def local(self, sex: str, age: int, column: int) -> str:
@@ -176,9 +176,9 @@ class Grid:
     def write(
         self, book: Book, labels: Mapping[str, str], cells: Callable[[str, int], Iterable[Cell]], number_format: str
     ) -> None:
-        """`cells` gives those of a sex at an age, the rows above counting as the ages before the first.
+        """Write the grid. A cell with no formula is an input.
 
-        One with no formula is an input.
+        `cells` gives those of a sex at an age, the rows above counting as the ages before the first.
         """
         sheet = book.sheet(self.sheet)
         for sex in SEXES:

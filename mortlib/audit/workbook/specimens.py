@@ -49,7 +49,7 @@ def cells_by_band(run: Run) -> pd.DataFrame:
 
 
 def fitted_cells(run: Run) -> pd.DataFrame:
-    """The same for all bands together, with their expected deaths."""
+    """The published cells with the bands pooled, and their expected deaths."""
     cells = pool(cells_by_band(run), ["sex", "age", "year", "generation"])
     return men_first(
         like_with_like(cells, run.tables_by_lives(), run.delivered("best_estimate")).dropna(subset="expected")
@@ -77,7 +77,7 @@ def write_cells(
 def write_ratios(
     book: Book, sheet: str, cells_sheet: str, cells: pd.DataFrame, stated: Mapping[str, Mapping[str, float | None]]
 ) -> None:
-    """For each sex at all the ages fitted, beside the memo's figure, and then by ten years of age."""
+    """Write actual over expected for each sex: at all ages fitted, beside the memo's figure, and by ten years."""
     rows = []
     for sex in SEXES:
         own = cells[cells["sex"] == sex]
@@ -127,7 +127,7 @@ def _or_else(formula: Formula, text: str) -> Formula:
 def write_annuities(
     book: Book, sheet: str, survivors: Survivors, tables: Mapping[str, Named], year: int, rate: float
 ) -> None:
-    """As they are given, they are the memo's specimens."""
+    """Write the specimen annuities. Until an input is changed, they are the memo's."""
     columns, sexes, ages = Columns(), np.repeat(SEXES, len(SPECIMEN_AGES)), np.tile(SPECIMEN_AGES, len(SEXES))
 
     def alike(label: str, value: float, number: str, allowed: tuple[float, float] | list[int]) -> Formula:

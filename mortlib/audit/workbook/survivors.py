@@ -33,19 +33,19 @@ class Survivors:
         return Grid(_(SHEETS[table][0]), range(LONGEST), self.generations)
 
     def column(self, sex: Formula, generation: Formula) -> Formula:
-        """Of a life, in any of the grids. It is an error for one that they lack."""
+        """A life's column in any of the grids, or #N/A for one that they lack."""
         first, last = self.generations[0], self.generations[-1]
         is_there = AND(OR(sex.equals("M"), sex.equals("F")), generation >= first, generation <= last)
         return IF(is_there, generation - (first - 1) + len(self.generations) * sex.equals("F"), NOT_AVAILABLE)
 
     def named(self, table: str, pair: Pair) -> Named:
-        """A generation that the table does not follow to extinction is left blank."""
+        """A table's survivors as a named range. A generation that it does not follow to extinction is blank."""
         cohorts = np.add.outer([0, 1], 2 * np.array(self.generations)).ravel()
         lx = RADIX * survivors(pair, cohorts).reshape(len(cohorts), -1).T
         return Named(SHEETS[table][1], np.nan_to_num(np.where(lx[-1] == 0, lx, 0)))
 
     def write(self, book: Book, table: str, lx: Named, formula: Callable[[str, int, int], str] | None = None) -> None:
-        """`formula` gives that of a sex, age and generation. With none, the survivors are inputs."""
+        """Write a table's survivors: by the `formula` of a sex, age and generation, or else as inputs."""
         grid, values = self.grid(table), dict(zip(SEXES, np.hsplit(np.where(lx.values > 0, lx.values, np.nan), 2)))
         grid.write(
             book,
@@ -72,6 +72,6 @@ class Survivors:
         return formula
 
     def with_margin(self) -> Callable[[str, int, int], str]:
-        """To cut every force by the margin is to raise the probabilities of surviving to the power 1 - margin."""
+        """The formula of the prudent survivors: cutting every force by the margin m gives lx = l0 (lx / l0)^(1 - m)."""
         central = self.grid("best_estimate")
         return lambda sex, age, generation: f"{RADIX}*({central.cell(sex, age, generation)}/{RADIX})^(1-margin)"

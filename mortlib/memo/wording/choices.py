@@ -115,7 +115,10 @@ _FORMATS = {
 
 
 def word_choice(choice: Choice, name: str, reason: str | None, *, in_cell: bool, is_text: bool) -> dict[str, Any]:
-    """`name` is that of the reference concerned, if any, and `reason` the one that the parameters give for the key."""
+    """A choice in words: its subject, its value, and its rule or the actuary's `reason`.
+
+    `name` is that of the reference concerned, if any.
+    """
     subject, rule = _RULES.get(choice.key, (choice.key, ""))
     if choice.key == "references.model" and choice.value == "blend":
         rule = _BLEND

@@ -13,7 +13,7 @@ from mortlib.valuation.checks import ReserveOutsideAges
 
 
 def next_alert(deaths: pd.DataFrame) -> Sentences:
-    """Of the frame of the deaths to come."""
+    """The counts that would raise an alert next year, from the frame of the deaths to come."""
     if deaths.empty:
         return
     first = deaths.iloc[0]

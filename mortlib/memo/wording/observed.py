@@ -139,7 +139,7 @@ def estimators(experience: Experience) -> Sentences:
 
 
 def _spread_of_smoothers(smoothing: Smoothing) -> dict[str, float]:
-    """Where the middle four fifths of the deaths lie."""
+    """The largest gap between the smoothers, at the ages where the middle four fifths of the deaths lie."""
     first, last = _ages_at_death(smoothing.cells, 0.1, 0.9)
     curves = smoothing.curves[smoothing.curves["age"].between(first, last)]
     return {"first": first, "last": last, "gap": (curves["relative"] - 1).abs().max()}

@@ -19,17 +19,17 @@ _EXTRACT_CHAPTERS = (1, 8)  # in the others, the file that is read is the study 
 
 
 def listed(checks: Iterable[Entry]) -> list[Entry]:
-    """Those that the memo lists. A worked figure that agrees stands in the workings alone."""
+    """The checks that the memo lists. A worked figure that agrees stands in the workings alone."""
     return [check for check in checks if (check["name"], check["status"]) != (WorkedFigure.name, "pass")]
 
 
 def found_of(check: Entry) -> str:
-    """Its `detail`, without the threshold that ends it."""
+    """What a check found: its `detail`, without the threshold that ends it."""
     return str(check["detail"]).removesuffix(check.get("threshold", "")).strip()
 
 
 def chapter_of(check: Entry) -> int:
-    """The one that discusses it."""
+    """The chapter that discusses a check."""
     kind = every_check().get(check["name"])
     return int((kind and kind.told_in) or check["chapter"])
 

@@ -122,7 +122,7 @@ def quantile(prudent: Prudent, brief: Brief) -> Sentences:
 
 
 def range_of_alternatives(prudent: Prudent) -> Sentences:
-    """For the chapter and for the summary."""
+    """How far the credible alternatives move the reserve. The chapter and the conclusion both say it."""
     if len(credible := prudent.risk.alternatives.query("objection == ''")):
         yield say(
             "The other choices that we find credible move the central reserve by {low:+.1%} to {high:+.1%}.",
@@ -272,7 +272,7 @@ def prudent_groups(prudent: Prudent) -> Sentences:
 
 
 def steps_in_short(steps: pd.DataFrame) -> Sentences:
-    """For the chapter and for the summary."""
+    """The steps of the bridge, in a few sentences. The chapter and the conclusion both give them."""
     changes = steps.set_index("movement")["change"]
     if "to_level" in changes:
         yield say(

@@ -41,7 +41,7 @@ def country_of(reference: Reference) -> str | None:
 
 
 def in_short(reference: Reference) -> str:
-    """Its name, and what it is if the name does not say."""
+    """A reference's name, and what it is if the name does not say."""
     name, country = say("{name:ref}", name=reference.name), country_of(reference)
     if reference.settings.simulate:
         return say("{name} (a simulated population)", name=name)

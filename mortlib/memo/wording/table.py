@@ -91,7 +91,7 @@ def drift(tables: Tables) -> Sentences:
 
 
 def outlying_groups(groups: pd.DataFrame) -> Sentences:
-    """Of ratios by lives: those whose interval misses 100%."""
+    """The groups whose 95% interval of actual over expected deaths, by lives, misses 100%."""
     groups = name_groups(groups)
     light, heavy = groups[groups["high"] < 1], groups[groups["low"] > 1]
     if light.empty and heavy.empty:

@@ -61,7 +61,7 @@ def finding(result: Any, brief: Brief) -> Sentences:
 
 
 def in_paragraphs(sentences: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Each with the kind of its block."""
+    """The sentences joined in paragraphs, each with the kind of its block."""
     text = " ".join(one if one == NEW_PARAGRAPH else one.replace("\n", " ") for one in sentences)
     for paragraph in text.split(NEW_PARAGRAPH):
         if words := paragraph.replace(ASIDE, "").strip():
@@ -82,7 +82,7 @@ def as_written(text: str) -> str:
 
 
 def compared(value: float, base: float) -> str:
-    """As in "€9.8m (0.2%) less"."""
+    """A sum against its base, as in "€9.8m (0.2%) less"."""
     gap = {"gap": abs(value - base), "share": abs(value / base - 1)}
     return (
         say("{gap:money} ({share:.1%}) more", **gap) if value > base else say("{gap:money} ({share:.1%}) less", **gap)
