@@ -117,8 +117,9 @@ def booked(valuation: Valuation) -> Sentences:
             "accounts."
         )
     for check in valuation.checks:
-        if isinstance(check, BookedReserve):
-            yield found_in(check)
+        if not isinstance(check, BookedReserve):
+            continue
+        yield found_in(check)
         if spread := check.figures["reconciliation"].spread:
             yield say(
                 "Row by row, nine ratios in ten lie between {low:.3f} and {high:.3f}.",
