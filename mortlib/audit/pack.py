@@ -11,6 +11,7 @@ from mortlib.errors import InputError, writing_to
 from mortlib.settings import input_files
 from mortlib.study.finished_run import Run, altered_files
 from mortlib.study.folder import MANIFEST, files_in, fingerprint, not_a_run, read_manifest
+from mortlib.study.upgrade import Format
 
 LARGEST = 2e9  # bytes, once unpacked
 
@@ -44,12 +45,13 @@ def pack_run(folder: Path, out: Path | None) -> tuple[Path, list[str]]:
         remarks.append("This is a partial run: it submits no table.")
     if "memo.pdf" not in names:
         remarks.append("This run has no memo. Run it again without --no-report.")
-    if manifest["format"] < 5:
+    made_in = Format(manifest["format"])
+    if not made_in.is_safe_to_send:
         remarks.append(
             "An earlier release made this run. Its workbook may show wrong reserves in Excel, and the reserve of a "
             "small group may give a day of birth away: run the study again before you send it."
         )
-    cause = "an earlier release kept them" if manifest["format"] < 4 else "a cell or a parameter may give one"
+    cause = "a cell or a parameter may give one" if made_in.keeps_paths_private else "an earlier release kept them"
     if telling := _with_paths(folder, names):
         remarks.append(f"{', '.join(telling)}: a folder of your machine is named there, as {cause}.")
     return out, remarks

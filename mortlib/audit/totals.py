@@ -9,6 +9,7 @@ import pandas as pd
 from mortlib.messages import N_
 from mortlib.results import SEXES
 from mortlib.study.finished_run import Run
+from mortlib.study.upgrade import Format
 
 FIGURES = {
     "rows_read": N_("the rows read"),
@@ -91,6 +92,6 @@ def totals_of(run: Run) -> Iterator[tuple[Total, pd.DataFrame, float]]:
     figures = run.summary["portfolio"] | run.stated_reserves | deaths | {"deaths": sum(deaths.values())}
     for total in TOTALS:
         frame = run.exhibit(total.file, total.column, *filter(None, [total.where and total.where[0], total.within]))
-        is_cut = total.file == "08_cash_flows" and run.summary["format"] < 4  # they lacked their first year
+        is_cut = total.file == "08_cash_flows" and not Format(run.summary["format"]).has_whole_cash_flows
         if frame is not None and not is_cut and len(total.sums(frame)):
             yield total, frame, float(np.nan_to_num(figures.get(total.figure) or 0))

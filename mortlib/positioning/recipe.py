@@ -43,7 +43,7 @@ class Recipe:
     year_weights: tuple[tuple[int, float], ...] = ()  # of the years that count in part
     companion_ratios: tuple[float, ...] = ()  # if the complement is a companion's: by lives, and by amounts
     leans_on_other: bool = False  # the complement is the other sex's level, and follows it when that is refitted
-    amounts_fade: bool = False  # their effect, with age and past the fitted ones; not so in formats 1 to 4
+    amounts_fade: bool = False  # their effect, with age and past the fitted ones
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":

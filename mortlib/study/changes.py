@@ -68,7 +68,7 @@ def reason_for(key: str, resolved: Resolved, *, in_cell: bool) -> str | None:
 
 def unused_reasons(params: Parameters, notes: Sequence[Mapping[str, Any]]) -> list[str]:
     """The keys that have a reason, and for which no chapter has recorded that the actuary made a choice."""
-    chosen = {one["key"] for chapter in notes for one in chapter["choices"] if one["pinned"] or one.get("in_cell")}
+    chosen = {one["key"] for chapter in notes for one in chapter["choices"] if one["pinned"] or one["in_cell"]}
     return [key for key in params.reasons if key not in chosen]
 
 

@@ -1,4 +1,4 @@
-"""Reading a run folder, of this release or an earlier one. Only `load` and `portfolio` need its private/ part."""
+"""Read a run folder. `upgrade` brings each part up to date. Only `load` and `Run.portfolio` need private/."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,6 +20,7 @@ from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.closure import Span
 from mortlib.positioning.recipe import Recipe
+from mortlib.study import upgrade
 from mortlib.study.chapters import ancestors
 from mortlib.study.files import read_json
 from mortlib.study.folder import PARAMETERS, files_in, read_manifest
@@ -30,11 +31,10 @@ from mortlib.tables.extend import CompletedTable, complete
 from mortlib.tables.table import MortalityTable, Pair
 from mortlib.tables.write import from_long_form
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.model_points import LATER_TERMS
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """With every digit as it was written."""
+    """A CSV file of a run, with every digit as it was written."""
     try:
         return pd.read_csv(path, engine="pyarrow", keep_default_na=False, na_values=[""])
     except pd.errors.ParserError:
@@ -42,6 +42,7 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 
 def load(folder: Path, name: str) -> pd.DataFrame:
+    """A frame that a run keeps as Parquet in private/."""
     table = pyarrow.parquet.read_table(folder / "private" / f"{name}.parquet", use_threads=False, pre_buffer=False)
     for place, field in enumerate(table.schema):
         if pyarrow.types.is_timestamp(field.type):  # Parquet has no unit of seconds
@@ -58,7 +59,7 @@ def _table(name: str, basis: Any, rates: pd.DataFrame) -> MortalityTable:
 
 
 class Run:
-    """With `before`, only the chapters that this one waits for: another may still be writing."""
+    """A run folder. With `before`, it holds only the chapters that this one waits for, as others may be writing."""
 
     def __init__(self, folder: Path, before: int | None = None) -> None:
         self.folder = folder
@@ -67,12 +68,12 @@ class Run:
             if before is None
             else [folder / notes_name(number) for number in ancestors(before)]
         )
-        self.notes: list[dict[str, Any]] = [read_json(path) for path in paths]
+        self.notes: list[dict[str, Any]] = [upgrade.notes(read_json(path)) for path in paths]
 
     @cached_property
     def resolved(self) -> Resolved:
-        """As they were used: those of the file, and over them the keys that were set in cells."""
-        changes = {key: value for notes in self.notes for key, value in notes.get("set_in_cells", {}).items()}
+        """The parameters as they were used: those of the file, and over them the keys that were set in cells."""
+        changes = {key: value for notes in self.notes for key, value in notes["set_in_cells"].items()}
         return read_resolved(self.folder / PARAMETERS, changes)
 
     @property
@@ -80,44 +81,33 @@ class Run:
         return self.resolved.parameters
 
     @cached_property
-    def format(self) -> int:
-        return int(read_json(self.folder / PARAMETERS)["format"])
+    def format(self) -> upgrade.Format:
+        return upgrade.Format(read_json(self.folder / PARAMETERS)["format"])
 
     @property
     def submitted(self) -> str:
-        """The name of the table submitted. Until format 5, a scheme by points submitted the prudent one."""
-        params = self.params
-        return table_submitted(params.certification.purpose, by_points=params.by_points and self.format >= 5)
+        """The name of the table submitted."""
+        by_points = self.params.by_points and self.format.has_own_rule_for_points
+        return table_submitted(self.params.certification.purpose, by_points=by_points)
 
     def portfolio(self, digests: Mapping[Path, str] | None = None) -> Portfolio:
-        """The records as they were cleaned, for a run whose extract may be gone. Its files had these `digests`."""
-        records, params = load(self.folder, "records"), self.params
-        if "rule" not in records:  # the first release kept the rules with the rows set aside
-            rules = pd.read_csv(self.folder / "private" / "set_aside.csv", usecols=["reason"])["reason"]
-            records["rule"] = rules.set_axis(records.index[~records["kept"]])
-            records["unreadable_date"] = records["rule"] == "unreadable_date"
-            records = records.assign(retired=records["role"] == "holder", booked_reserve=np.nan)
-        if "guaranteed_years" not in records:  # formats 1 and 2 valued no guarantee and no day of payment
-            no_day = pd.Series(pd.NaT, records.index, "datetime64[s]")
-            records = records.assign(guaranteed_years=np.nan, guarantee_end_date=no_day)
-            records = records.assign(payments_dated=False, has_coefficient=False)
-        extracted = self.notes[0]["values"].get("extracted")
-        has_codes = (self.folder / "results" / "01_codes.csv").exists()
+        """The portfolio as it was cleaned, for a run whose extract may be gone. Its files had these `digests`."""
+        params, extracted, codes = self.params, self.recall("extracted"), self.exhibit("01_codes")
         recorded: dict[str, Any] = {
-            "records": records,
+            "records": upgrade.records(load(self.folder, "records"), self.folder),
             "funnel": self.published(1, "all_rules"),
             "fields": frozenset(self.recall("fields")),
             "extracted": date.fromisoformat(extracted) if extracted else None,
             "files": self.published(1, "files"),
             "columns": self.published(1, "columns"),
-            "codes": self.published(1, "codes") if has_codes else pd.DataFrame(),
+            "codes": pd.DataFrame() if codes is None else codes,
             "years": params.years,
             "source": replace(params.source(), digests=digests or {}),
         }
         if self.is_specimen:
             return GroupedPortfolio(**recorded, rows=load(self.folder, "grouped"))
         portfolio = PortfolioOfLives(**recorded)
-        known = self.recall("gross_up")  # the first release did not keep the report dates from which it comes
+        known = self.recall("gross_up")  # the shares that the run used, in place of those that would be computed now
         vars(portfolio.quality)["completeness"] = pd.Series(known).rename(int) if known else None
         return portfolio
 
@@ -127,8 +117,10 @@ class Run:
     def exhibit(self, name: str, *columns: str) -> pd.DataFrame | None:
         """A file of results/, if it is there with these columns: an edited chapter or another release may lack it."""
         path = self.folder / "results" / f"{name}.csv"
-        frame = read_csv(path) if path.exists() else None
-        return frame if frame is not None and set(columns) <= set(frame) else None
+        if not path.exists():
+            return None
+        frame = upgrade.exhibit(read_csv(path))
+        return frame if set(columns) <= set(frame) else None
 
     @cached_property
     def summary(self) -> Any:
@@ -148,11 +140,12 @@ class Run:
 
     @property
     def stated_reserves(self) -> dict[str, Any]:
-        """Those of the summary; or for grouped data, the values of their specimen."""
+        """The reserves of the summary; or for grouped data, the values of their specimen annuities."""
         sections = (notes["summary"].get(name, {}) for notes in self.notes for name in ("reserves", "specimen"))
         return {name: value for section in sections for name, value in section.items()}
 
     def recall(self, name: str) -> Any:
+        """A value that some chapter noted."""
         return {key: value for notes in self.notes for key, value in notes["values"].items()}[name]
 
     @property
@@ -171,7 +164,7 @@ class Run:
         return Basis(values["curve"] and np.array(values["curve"]), values["indexation"])
 
     def references(self) -> dict[str, dict[str, CompletedTable]]:
-        """By sex and name, completed over all that the table spans."""
+        """The references by sex and name, completed over all that the table spans."""
         references: dict[str, dict[str, CompletedTable]] = {"M": {}, "F": {}}
         bases = list(self.recall("references").items())
         for (number, sex), rows in self.published(5, "reference_rates").groupby(["reference", "sex"]):
@@ -197,11 +190,10 @@ class Run:
 
     def model_points(self) -> pd.DataFrame:
         sexes = pd.CategoricalDtype(["M", "F"])
-        points = self.published(8, "model_points").rename(columns={"forgone": "woolhouse_term"})
+        points = upgrade.model_points(self.published(8, "model_points")).rename(columns={"forgone": "woolhouse_term"})
         if "woolhouse_term" not in points:
             raise InputError("results/08_model_points.csv has lost its column forgone")
-        points = points.assign(**{name: 0.0 for name in LATER_TERMS if name not in points})
-        times = dict.fromkeys(("deferral", "term", *LATER_TERMS), float)
+        times = dict.fromkeys(("deferral", "term", "delay", "guarantee", "pro_rata"), float)
         return points.astype({"sex": sexes, "spouse_sex": sexes, **times})
 
     def as_earlier_study(self) -> EarlierStudy:
@@ -232,7 +224,8 @@ def altered_files(folder: Path, manifest: Mapping[str, Any]) -> dict[str, str]:
     altered: dict[str, str] = {}
     for name, digest in manifest["outputs"].items():
         if (folder / name).is_file():
-            altered |= {} if sha256(folder / name) == digest else {name: "was edited"}
+            if sha256(folder / name) != digest:
+                altered[name] = "was edited"
         elif not name.startswith("private/"):
             altered[name] = "is missing"
     for name in sorted(set(files_in(folder)) - set(manifest["outputs"])):

@@ -17,6 +17,7 @@ from mortlib.errors import InputError
 from mortlib.memo.language import languages
 from mortlib.reading.text import read_text
 from mortlib.settings import dotted_keys, explain
+from mortlib.study import upgrade
 from mortlib.study.chapters import CHAPTERS, COMMON
 from mortlib.study.paths import with_paths
 from mortlib.study.schema import Parameters
@@ -99,7 +100,7 @@ def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resol
     """A run's parameters.json, with `changes` to dotted keys. It holds every key, and only some were written."""
     settings = json.loads(path.read_text(encoding="utf-8"))
     settings = with_paths(settings | {"parameters": settings.get(BEFORE_CELLS, settings["parameters"])}, path.parent)
-    values = with_changes(settings["parameters"], changes or {})
+    values = with_changes(upgrade.parameters(settings["parameters"]), changes or {})
     written = Parameters.model_validate(values).model_dump(mode="json", exclude_defaults=True)
     for key in settings["pinned"]:
         section, _, name = key.partition(".")
@@ -108,9 +109,6 @@ def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resol
     for reference, whole in zip(written.get("references", ()), values["references"]):
         pinned = (name for name in whole if f"references.{name}" in settings["pinned"] and not whole["table"])
         reference |= {name: whole[name] for name in pinned}
-        if whole["table"]:  # format 1 wrote, as defaults, values that no longer are
-            for name in ("model", "year_weights"):
-                reference.pop(name, None)
     return Resolved(Parameters.model_validate(written), settings["pinned"])
 
 

@@ -14,6 +14,7 @@ from packaging.requirements import Requirement
 from mortlib.errors import InputError
 from mortlib.hashing import sha256
 from mortlib.settings import as_json, input_files, missing_files
+from mortlib.study import upgrade
 from mortlib.study.chapters import COMMON, Chapter
 from mortlib.study.files import read_json, write_json
 from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, receipt_name
@@ -44,10 +45,11 @@ class Plan:
         self.notebooks = {chapter: find_notebook(chapter, study_folder) for chapter in chapters}
         self.files = [(key, path / MANIFEST if key == "previous_run" else path) for key, path in input_files(params)]
         self.names = {path: names.get(path) or f"{names[path.parent]}/{MANIFEST}" for _, path in self.files}
-        self.inputs = {  # before format 4, a manifest gave them by their paths
-            path: sha256(path) if known is None else known.get(name) or known.get(str(path), "")
-            for path, name in self.names.items()
-        }
+        if known is None:
+            self.inputs = {path: sha256(path) for path in self.names}
+        else:
+            known = upgrade.input_hashes(known, self.names)
+            self.inputs = {path: known.get(name, "") for path, name in self.names.items()}
         self.fingerprints: dict[int, str] = {}
         code = [sha256(path) for path in sorted(Path(__file__).parents[1].rglob("*.p[yo]"))]
         self.code = _digest([self.versions, code])

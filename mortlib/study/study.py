@@ -131,7 +131,7 @@ class Study:
         self._take_warnings()
         self._tell(f"{self.params.title}, from {path}.")
         for number, notes in zip(ancestors(chapter), self._run.notes):
-            for choice in (choice for choice in notes["choices"] if choice.get("in_cell")):
+            for choice in (choice for choice in notes["choices"] if choice["in_cell"]):
                 made = f"{choice['key']}: {choice['value']}"
                 self._tell(f"Chosen in a cell of chapter {number}, {made}. `mortlib run` follows the saved notebook.")
             for check in (check for check in notes["checks"] if check["status"] == "fail"):

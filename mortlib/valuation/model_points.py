@@ -11,7 +11,6 @@ from mortlib.arrays import Array, group, ratio
 from mortlib.portfolio.small_groups import headcounts, owners
 
 FEW = 5  # the mean age of fewer lives is rounded to the half-year, and their other times too
-LATER_TERMS = ("delay", "guarantee", "pro_rata")  # which the model points of formats 1 and 2 lack
 _KEYS = [
     "sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate", "rate", "deferral", "delay", "term",
     "guarantee",

@@ -23,6 +23,7 @@ from mortlib.study.files import read_json
 from mortlib.study.finished_run import Run
 from mortlib.study.folder import MEMOS
 from mortlib.study.memo_inputs import identity_of
+from mortlib.study.upgrade import Format
 
 _FINGERPRINTS = "the fingerprints of the tables"
 _FINDINGS = "what each check found"
@@ -56,11 +57,14 @@ def memo_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     if not (memos := [run.folder / name for name in MEMOS if (run.folder / name).exists()]):
         yield Line("not checked", "the memo: this run has none")
         return
+    has_blocks = Format(manifest["format"]).has_memo_of_blocks
     use_language(run.params.language)
     try:
-        wanted = dict(_earlier_headlines(run) if manifest["format"] < 4 else _headlines(run))
-        if manifest["format"] >= 4:
+        if has_blocks:
+            wanted = dict(_headlines(run))
             wanted[_SHOWN] = [Counter(filter(_bare, _shown(run, manifest)))]
+        else:
+            wanted = dict(_reserves_alone(run))
     finally:
         use_language("en")
     for path in memos:
@@ -68,7 +72,7 @@ def memo_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         subjects = [subject for subject in wanted if subject not in (_FINDINGS, _SHOWN) or path.suffix != ".pdf"]
         text, lacking = "", subjects
         for page in _pages(path):  # the later pages of a PDF are slow to read, and seldom needed
-            text += _bare(page) if manifest["format"] >= 4 else re.sub("[.,]", "", _bare(page))
+            text += _bare(page) if has_blocks else re.sub("[.,]", "", _bare(page))
             if not (lacking := [subject for subject in lacking if not _is_printed(wanted[subject], text)]):
                 break
         if _FINGERPRINTS in lacking and len(lacking) > 1:
@@ -101,8 +105,8 @@ def _where_it_departs(passage: str, text: str) -> str:
     return f"“{' '.join(words[max(end - 8, 0) : end + 8]).strip()}”"
 
 
-def _earlier_headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
-    """The units have changed between releases, so the digits of any will do."""
+def _reserves_alone(run: Run) -> Iterator[tuple[str, Wanted]]:
+    """The digits of each reserve, in units or in millions: earlier releases printed either."""
     for name in ("best_estimate", "prudent", "regulatory") if run.summary["complete"] else ():
         if reserve := run.summary["reserves"][name]:
             forms = [f"{reserve:.0f}", *(f"{reserve / 1e6:.{digits}f}".replace(".", "") for digits in (1, 2))]

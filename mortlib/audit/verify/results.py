@@ -1,7 +1,6 @@
 """Hold the result files against the summary and the delivered tables."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
 from itertools import groupby
 from typing import Any
 
@@ -19,14 +18,14 @@ from mortlib.risk.side_by_side import extract, specimens
 from mortlib.risk.unisex import unisex_specimens
 from mortlib.study.finished_run import Run
 from mortlib.study.folder import DICTIONARY
+from mortlib.study.upgrade import Format
 from mortlib.tables.expectancy import rates_in
 from mortlib.tables.read import regulatory_tables
 from mortlib.valuation.liability import cash_flows
-from mortlib.valuation.points import ALL_INCOME_FROM, roll_forward
+from mortlib.valuation.points import roll_forward
 from mortlib.valuation.reserves import value_book
 
 _LONGEST_REVERSION = 40  # years of the holder's amount that a spouse's annuity can be worth
-_SEXES_IN_FORMAT_1 = {"Men": "M", "Women": "F", "Hommes": "M", "Femmes": "F"}
 
 
 def result_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
@@ -40,14 +39,14 @@ def result_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         subject = "the reserves by sex, age and margin in these files, and their gaps, follow from the model points"
         yield from together(subject, _against_points(run))
         yield from together("the numbers of annuities and their amounts are the model points'", _sizes(run))
-        if manifest["format"] >= 4:  # earlier cash flows lacked their first year
+        if Format(manifest["format"]).has_whole_cash_flows:
             yield from together("every cash flow follows from the model points", _cash_flows(run))
 
 
 def _all_there(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     """A file that was removed from the manifest too is still named by its chapter and by the dictionary."""
     named = [name for notes in run.notes for name in notes["files"] if name.startswith(("results/", "tables/"))]
-    if manifest["format"] >= 4:
+    if Format(manifest["format"]).has_dictionary:
         entries = pd.read_csv(run.folder / DICTIONARY, keep_default_na=False)
         named += [name for name in entries["file"] if name != "*.csv"]
         printed = entries.set_index(["file", "column"])["adds_up_to"].str.replace(r"\D", "", regex=True)
@@ -115,8 +114,7 @@ def _against_tables(run: Run) -> Iterator[Line]:
             ["age"],
             unisex_specimens(prudent, run.delivered("unisex")["F"], pairs["regulatory"]["F"], year, rate),
         )
-    all_income_from = ALL_INCOME_FROM if run.format >= 5 else date.max.year  # earlier formats always shared it
-    if len(account := roll_forward(run.params.valuation.points, run.params.valuation_date, all_income_from)):
+    if len(account := roll_forward(run.params.valuation.points, run.params.valuation_date, run.format.all_income_from)):
         found["08_special_reserve"] = ["year"], account
     if (rates := run.exhibit("07_table", "sex", "year", "age", "q")) is not None:
         ages = range(rates["age"].min(), rates["age"].max() + 1)
@@ -198,7 +196,7 @@ def _by_group(run: Run, name: str, points: pd.DataFrame, reserves: pd.Series, al
     oldest, youngest = (age_groups(age, 10) for age in ages)
     for row in rows.dropna(subset=name).itertuples():
         if row.dimension == "sex" and row.group not in (NOT_GIVEN, ALL_OTHERS):
-            surely = maybe = points["sex"] == _SEXES_IN_FORMAT_1.get(row.group, row.group)
+            surely = maybe = points["sex"] == row.group
         elif row.dimension == "age_group" and row.group in oldest.cat.categories:
             first, last = (alive & (groups == row.group) for groups in (oldest, youngest))
             surely, maybe = first & last, first | last

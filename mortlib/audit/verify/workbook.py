@@ -23,6 +23,7 @@ from mortlib.results import SEXES
 from mortlib.risk.side_by_side import specimens
 from mortlib.study.finished_run import Run
 from mortlib.study.folder import WORKBOOK
+from mortlib.study.upgrade import Format
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.reserves import value_book
@@ -39,26 +40,34 @@ def workbook_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
     if not (path := run.folder / WORKBOOK).exists():
         return
     with CalamineWorkbook.from_path(path) as book, ZipFile(path) as parts:
-        if manifest["format"] < 4:
-            for sex, table in run.delivered("best_estimate").items():
-                cells = _cells(book, f"lx_{sex}")
-                # The sheet starts at birth, and the delivered table at the youngest age that it covers.
-                ages, generations = cells.iloc[2:, 0].astype(int), cells.iloc[1, 1:].astype(int)
-                lx = table.survivors().reindex(index=ages, columns=generations).fillna(0).to_numpy()
-                yield _same(f"lx_{sex}", cells.iloc[2:, 1:], lx)
+        if Format(manifest["format"]).has_workbook_of_formulas:
+            yield from _whole_workbook(run, book, parts)
         else:
-            names = _NAME.findall(parts.read("xl/workbook.xml").decode())
-            ranges = {
-                name: _cells(book, unescape(sheet).replace("''", "'")).iloc[int(row) - 1 :]
-                for name, sheet, row in names
-                if name.startswith(_READ)
-            }
-            lines = list(_chain(run, ranges, _cells(book, POINTS) if POINTS in book.sheet_names else None))
-            if all(line.status != "ok" for line in lines if "model points" in line.text or "q_central" in line.text):
-                yield Line("DIFFERS", f"{WORKBOOK} has neither this run's table nor its book: is it another study's?")
-            yield from lines
-            yield from _still_live(parts, book.sheet_names, ranges)
+            yield from _survivors_alone(run, book)
     yield Line("not checked", "what the workbook's formulas say, and the other values that they store: recalculate it")
+
+
+def _whole_workbook(run: Run, book: CalamineWorkbook, parts: ZipFile) -> Iterator[Line]:
+    names = _NAME.findall(parts.read("xl/workbook.xml").decode())
+    ranges = {
+        name: _cells(book, unescape(sheet).replace("''", "'")).iloc[int(row) - 1 :]
+        for name, sheet, row in names
+        if name.startswith(_READ)
+    }
+    lines = list(_chain(run, ranges, _cells(book, POINTS) if POINTS in book.sheet_names else None))
+    if all(line.status != "ok" for line in lines if "model points" in line.text or "q_central" in line.text):
+        yield Line("DIFFERS", f"{WORKBOOK} has neither this run's table nor its book: is it another study's?")
+    yield from lines
+    yield from _still_live(parts, book.sheet_names, ranges)
+
+
+def _survivors_alone(run: Run, book: CalamineWorkbook) -> Iterator[Line]:
+    for sex, table in run.delivered("best_estimate").items():
+        cells = _cells(book, f"lx_{sex}")
+        # The sheet starts at birth, and the delivered table at the youngest age that it covers.
+        ages, generations = cells.iloc[2:, 0].astype(int), cells.iloc[1, 1:].astype(int)
+        lx = table.survivors().reindex(index=ages, columns=generations).fillna(0).to_numpy()
+        yield _same(f"lx_{sex}", cells.iloc[2:, 1:], lx)
 
 
 def _still_live(parts: ZipFile, sheets: list[str], ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:

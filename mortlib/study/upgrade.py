@@ -1,0 +1,130 @@
+"""Run folders of earlier formats. What they hold is brought up to date as it is read, and never rewritten.
+
+Each function takes one part of a run, in any format, and returns it as a run of today would have it. What an earlier
+run never recorded, or did by another rule, cannot be made up: `Format` names those things.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortlib.valuation.points import ALL_INCOME_FROM
+
+# The meaning of a recipe that lacks these keys. Format 1 has none of them, and formats 2 to 4 lack the last.
+_EARLIER_RECIPE: dict[str, Any] = {
+    "shares": [],
+    "own_share": None,
+    "year_weights": [],
+    "companion_ratios": [],
+    "leans_on_other": False,
+    "amounts_fade": False,
+}
+_CLOSURE_OF_FORMAT_1 = {"slope": None, "coherent": False}
+_SEXES_OF_FORMAT_1 = {"Men": "M", "Women": "F", "Hommes": "M", "Femmes": "F"}
+
+
+class Format(int):
+    """The number of a run's format, and what follows from it."""
+
+    @property
+    def has_dictionary(self) -> bool:
+        return self >= 4
+
+    @property
+    def has_whole_cash_flows(self) -> bool:
+        """Earlier cash flows lack their first year, and so do not add up to the reserve."""
+        return self >= 4
+
+    @property
+    def has_workbook_of_formulas(self) -> bool:
+        """Of an earlier workbook, only the survivors can be checked."""
+        return self >= 4
+
+    @property
+    def has_memo_of_blocks(self) -> bool:
+        """Whether the notebooks record what the memo prints. Of an earlier memo, only the reserves can be checked."""
+        return self >= 4
+
+    @property
+    def keeps_paths_private(self) -> bool:
+        return self >= 4
+
+    @property
+    def is_safe_to_send(self) -> bool:
+        """An earlier workbook may be wrong in Excel, and the reserve of a small group may give a day of birth away."""
+        return self >= 5
+
+    @property
+    def has_own_rule_for_points(self) -> bool:
+        """Earlier, a scheme by points submitted the prudent table, like any other book."""
+        return self >= 5
+
+    @property
+    def all_income_from(self) -> int:
+        """The year from which a special reserve takes all its financial income. Earlier runs always shared it."""
+        return ALL_INCOME_FROM if self >= 5 else date.max.year
+
+
+def parameters(values: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 gave a ready-made reference the defaults of a model, which are no longer the defaults."""
+    references = []
+    for reference in values["references"]:
+        stale = ("model", "year_weights") if reference["table"] else ()
+        references.append({key: value for key, value in reference.items() if key not in stale})
+    return values | {"references": references}
+
+
+def input_hashes(recorded: Mapping[str, str], names: Mapping[Path, str]) -> dict[str, str]:
+    """A manifest's hashes, by the `names` of the inputs. Formats 1 to 3 gave them by their paths."""
+    by_path = {name: recorded[str(path)] for path, name in names.items() if str(path) in recorded}
+    return by_path | dict(recorded)
+
+
+def notes(chapter: dict[str, Any]) -> dict[str, Any]:
+    """The notes of one chapter. Format 1 had no key set in a cell and no date of extraction."""
+    values = dict(chapter["values"])
+    if "fields" in values:
+        values.setdefault("extracted", None)
+    if "recipes" in values:
+        values["recipes"] = {sex: _recipe(recipe) for sex, recipe in values["recipes"].items()}
+    choices = [{"in_cell": False} | choice for choice in chapter["choices"]]
+    return {"set_in_cells": {}} | chapter | {"values": values, "choices": choices}
+
+
+def _recipe(recipe: dict[str, Any]) -> dict[str, Any]:
+    return _EARLIER_RECIPE | recipe | {"closure": _CLOSURE_OF_FORMAT_1 | recipe["closure"]}
+
+
+def records(frame: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    """The cleaned records of the run in `folder`."""
+    if "rule" not in frame:  # format 1 kept the rules in another file
+        reasons = pd.read_csv(folder / "private" / "set_aside.csv", usecols=["reason"])["reason"]
+        frame = frame.assign(rule=reasons.set_axis(frame.index[~frame["kept"]]))
+        frame = frame.assign(
+            unreadable_date=frame["rule"] == "unreadable_date", retired=frame["role"] == "holder", booked_reserve=np.nan
+        )
+    if "guaranteed_years" not in frame:  # formats 1 and 2 valued no guarantee and no day of payment
+        frame = frame.assign(
+            guaranteed_years=np.nan,
+            guarantee_end_date=pd.Series(pd.NaT, frame.index, "datetime64[s]"),
+            payments_dated=False,
+            has_coefficient=False,
+        )
+    return frame
+
+
+def model_points(frame: pd.DataFrame) -> pd.DataFrame:
+    """Formats 1 and 2 valued no day of payment, no guarantee and no payment at death."""
+    return frame.assign(**{term: 0.0 for term in ("delay", "guarantee", "pro_rata") if term not in frame})
+
+
+def exhibit(frame: pd.DataFrame) -> pd.DataFrame:
+    """A file of results/. Format 1 gave the groups of sex in the memo's words."""
+    if not {"dimension", "group"} <= set(frame):
+        return frame
+    groups = frame["group"]
+    return frame.assign(group=groups.mask(frame["dimension"] == "sex", groups.replace(_SEXES_OF_FORMAT_1)))
