@@ -25,7 +25,7 @@ class Renewal(Result):
 
     @property
     def year(self) -> int:
-        """The one in which the tables are compared."""
+        """The year in which the tables are compared."""
         return int(max(self.valuation.tables.years[1] + 1, self.earlier.first_year))
 
     @property
@@ -46,7 +46,7 @@ class Renewal(Result):
 
     @cached_property
     def _steps(self) -> list[pd.Series]:
-        """Today's annuities on the earlier table: discounted as then, and as now."""
+        """The reserves of today's annuities on the earlier table: discounted as then, and as now."""
         now, before = self.valuation, self.earlier
         settings = now.settings.model_copy(update=before.valuation.model_dump(include={"rate", "technical_rates"}))
         as_then = book_on(now.portfolio.records, now.date, settings).loc[now.valued.index]
@@ -57,7 +57,7 @@ class Renewal(Result):
 
     @property
     def uncovered(self) -> int:
-        """The annuities that the earlier table does not cover. They count wholly in the portfolio's step."""
+        """How many annuities the earlier table does not cover. They count wholly in the portfolio's step."""
         return int(self._steps[0].isna().sum())
 
     @property

@@ -18,7 +18,7 @@ from mortlib.study.schema import Parameters
 
 
 def set_in_cells(result: Result, params: Parameters) -> dict[str, Any]:
-    """The dotted keys with which a result was made, and that the parameters do not give that value."""
+    """The dotted keys whose value in a result differs from that in the parameters, each with the value used."""
     used: dict[str, Any] = {}
     stated: dict[str, Any] = {name: section for name, section in params if isinstance(section, Section)}
     if isinstance(result, Reference):
@@ -39,7 +39,7 @@ def set_in_cells(result: Result, params: Parameters) -> dict[str, Any]:
 
 
 def lasting(changes: dict[str, Any]) -> dict[str, Any]:
-    """Those that a follow-up or a renewal takes over. Files are left out: their paths are the user's own."""
+    """The changes that a follow-up or a renewal takes over. Files are left out: their paths are private."""
     left_out = ("references", "credibility", "positioning.reference", "portfolio.simulate", "portfolio.path")
     return {
         key: as_json(value)
@@ -49,7 +49,7 @@ def lasting(changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def used_in_cells(results: Sequence[Result], params: Parameters) -> dict[str, Any]:
-    """All that parameters.json must show of them, with files by their names alone."""
+    """The keys that cells changed, as parameters.json shows them: with files by their names alone."""
     changes = {key: value for result in results for key, value in set_in_cells(result, params).items()}
     used = {key: value for key, value in changes.items() if not key.startswith("references")}
     references = [result.settings for result in results if isinstance(result, Reference)]
@@ -60,7 +60,7 @@ def used_in_cells(results: Sequence[Result], params: Parameters) -> dict[str, An
 
 
 def reason_for(key: str, resolved: Resolved, *, in_cell: bool) -> str | None:
-    """A reason stands for the value that the parameters give or, if they give none, for that of a cell."""
+    """The reason to print for a key. It explains the value in the parameters or, if they give none, a cell's."""
     if key in resolved.pinned:
         return None if in_cell else resolved.parameters.reasons.get(key)
     return resolved.parameters.reasons.get(key) if in_cell else None
@@ -73,7 +73,7 @@ def unused_reasons(params: Parameters, notes: Sequence[Mapping[str, Any]]) -> li
 
 
 def overruled(resolved: Resolved, notes: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    """What the parameters or --set give, and a cell replaces."""
+    """A warning for each key that the parameters or --set give, and that a cell replaces."""
     choices = [choice for chapter in notes for choice in chapter["choices"]]
     for choice in choices:
         if choice["in_cell"] and (key := choice["key"]) in resolved.pinned:
@@ -95,7 +95,7 @@ def value_as_text(params: Parameters, key: str) -> str:
 
 
 def as_text(value: Any) -> str:
-    """Files go by their name alone: a folder that has moved is no change of method."""
+    """A parameter's value in words. A file goes by its name, as a folder that has moved is no change of method."""
     value = as_json(value)
     if isinstance(value, dict):
         return ", ".join(f"{key}: {as_text(item)}" for key, item in value.items() if item not in (None, [], {}))

@@ -26,7 +26,7 @@ class Chapter:
 
     @property
     def in_front(self) -> bool:
-        """It is computed last and read first."""
+        """Whether the chapter opens the memo, although it is computed last."""
         return self.name in ("summary", "follow_up")
 
     @property

@@ -33,7 +33,7 @@ MARK = "stamps"  # the folder by which a draft is known
 
 
 class Draft:
-    """`parameters` is a study's file, or the parameters.json of a finished run, which is only read."""
+    """The draft folder of `parameters`: a study's file, or the parameters.json of a finished run (only read)."""
 
     def __init__(self, parameters: Path, chapter: Chapter) -> None:
         self.parameters = parameters
@@ -141,7 +141,7 @@ class Draft:
         return chapter.number == 1
 
     def _require_inputs(self, chapter: Chapter) -> None:
-        """A finished run is only computed again from the files that it was made of."""
+        """Refuse to compute a chapter of a finished run from other files than those that it was made from."""
         if not self.run:
             return
         if changed := self.plan.changed_inputs(chapter):

@@ -58,7 +58,7 @@ def execute(kernel: Kernel, source: Path, target: Path, run: Path, title: str) -
 
 
 def _save(notebook: Any, target: Path) -> list[str]:
-    """Without the paths that papermill and Python's warnings name. Returns what went to standard error."""
+    """Write a notebook without the paths that papermill and warnings name. Returns what went to standard error."""
     told = [one for cell in notebook.cells for one in cell.get("outputs", ()) if one.get("name") == "stderr"]
     warnings = [output.text for output in told]
     for output in told:

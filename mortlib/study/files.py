@@ -44,7 +44,7 @@ def read_json(path: Path) -> Any:
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a frame as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     path.parent.mkdir(parents=True, exist_ok=True)
 
     def as_text(part: slice) -> pa.Buffer:
@@ -59,7 +59,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 
 def print_csv(frame: pd.DataFrame) -> None:
-    """The same on standard output, with quotes only where they are needed."""
+    """Print a frame as CSV, guarded like `write_csv`, with quotes only where they are needed."""
     table, text = _guarded(frame), io.BytesIO()
     try:
         pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))

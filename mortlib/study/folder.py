@@ -26,7 +26,7 @@ Tell = Callable[[str], None]
 
 
 def read_manifest(run: Path) -> dict[str, Any] | None:
-    """None unless the folder is a run of mortlib."""
+    """The manifest of a run, or None if the folder is not a run of mortlib."""
     try:
         manifest = read_json(run / MANIFEST)
         if not (isinstance(manifest, dict) and {"format", "outputs", "chapters"} <= set(manifest)):
@@ -74,7 +74,7 @@ def is_finished(run: Path) -> bool:
 
 def partial_beside(run: Path) -> Path:
     """Where a partial run goes while `run` is a finished one: a free name, or that of an earlier partial run."""
-    folders = (run.with_name(f"{run.name}-partial{f'-{n}' * (n > 1)}") for n in count(1))
+    folders = (run.with_name(f"{run.name}-partial" if n == 1 else f"{run.name}-partial-{n}") for n in count(1))
     return next(f for f in folders if not os.path.lexists(f) or (read_manifest(f) and not is_finished(f)))
 
 
@@ -118,7 +118,7 @@ def stopped_beside(run: Path) -> Path:
 
 
 def _keep_chapters(staging: Path, run: Path) -> Path:
-    """Returns where any are. Nothing is written, as the disk may be full."""
+    """Keep a stopped run's finished chapters, and return their folder. It only renames, as the disk may be full."""
     stopped = stopped_beside(run)
     if _receipts(staging) - _receipts(stopped) - _receipts(run):
         shutil.rmtree(stopped, ignore_errors=True)
@@ -135,7 +135,7 @@ def _receipts(folder: Path) -> set[bytes]:
 
 
 def _rename(folder: Path, target: Path) -> Path:
-    """On Windows, a virus scanner often holds a new file for a moment."""
+    """Rename a folder, with a few attempts: on Windows, a virus scanner often holds a new file for a moment."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             return folder.rename(target)

@@ -18,7 +18,7 @@ _DATED = {"path", "simulate", "simulate_guarantees", "deaths", "successive", "sw
 def follow_up_parameters(
     run: Path, portfolio: Path, years: tuple[int, int], out: Path, overrides: Sequence[str]
 ) -> Resolved:
-    """The new extract is read and cleaned as the earlier one was, less all that was dated."""
+    """The earlier run's keys for reading and cleaning, less those tied to its own files and dates."""
     earlier = open_finished(run := run.resolve()).params
     if out.resolve().is_relative_to(run) or run.is_relative_to(out.resolve()):
         raise InputError(f"{out} overlaps the earlier run, which must stay as it is. Give another folder with --out.")

@@ -28,7 +28,7 @@ Fits = Mapping[str, Positioning]
 
 @dataclass(frozen=True)
 class Trend:
-    """What a blend is added up from. The mappings but `weights` are by sex."""
+    """The parts of a blended projection, which the audit workbook adds up. Mappings but `weights` are by sex."""
 
     weights: Mapping[str, float]
     long_term_rate: float | None
@@ -65,12 +65,12 @@ def results_name(chapter: int) -> str:
 
 @lru_cache(4)
 def _loaded(folder: Path, name: str, *version: int) -> pd.DataFrame:
-    """A kernel runs one chapter after another, and nearly all of them read the records."""
+    """A kept frame, cached: a kernel runs one chapter after another, and nearly all of them read the records."""
     return load(folder, name)
 
 
 class Handover:
-    """A result is kept once, whichever later ones hold it; so is a large frame, as Parquet."""
+    """Saves and loads results. Each is stored once, however many later ones hold it; so is each large frame."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -82,14 +82,15 @@ class Handover:
         self._watched.append((name, frame, frame.copy(deep=False)))  # pandas copies a column only when it is written
 
     def require_unaltered(self) -> None:
-        for name in (name for name, frame, as_read in self._watched if not frame.equals(as_read)):
+        if altered := [name for name, frame, as_read in self._watched if not frame.equals(as_read)]:
+            name = altered[0]
             raise InputError(
                 f"A cell changed `{name}` in place, so the memo would describe other data than those valued. Work on "
                 f"{name}.copy(), or correct the extract, and run the chapter from its start."
             )
 
     def keep(self, name: str, frame: pd.DataFrame) -> list[str]:
-        """Returns the files written."""
+        """Write a large frame as Parquet, apart from the results that hold it. Returns the files written."""
         self._frames[name] = frame
         parts = {"origins": frame[ORIGIN], name: frame.drop(columns=ORIGIN)} if name == "records" else {name: frame}
         (self.folder / "private").mkdir(exist_ok=True)
@@ -119,7 +120,7 @@ class Handover:
         write_signed(self.folder / results_name(chapter), pickled.getvalue())
 
     def _own(self, name: str) -> bytes:
-        """Loading a pickle runs whatever its author put in it."""
+        """The bytes of a file that this user signed. Loading a pickle runs whatever its author put in it."""
         if (content := read_signed(self.folder / name)) is None:
             raise InputError(
                 f"{self.folder / name} is missing or was not written by you, and is not loaded. Set `parameters` to a "
@@ -141,7 +142,7 @@ class Handover:
     def keep_fits(
         self, central: Fits, by_lives: Fits, effects: Mapping[str, AmountEffect], trends: Mapping[str, Trend]
     ) -> None:
-        """Apart from the results that hold them, so that the audit workbook need not load the records."""
+        """Keep the fits apart from the results that hold them, so that the workbook need not load the records."""
         write_signed(self.folder / FITS, cloudpickle.dumps((central, by_lives, effects, trends)))
 
     def load_fits(self) -> tuple[Fits, Fits, Mapping[str, AmountEffect], Mapping[str, Trend]]:

@@ -111,7 +111,8 @@ def copy_notebooks(parameters: Path) -> list[str]:
 if __name__ == "__main__":
     for path in shipped():
         notebook = _read(path)
-        for cell in (cell for cell in notebook["cells"] if cell["cell_type"] == "code"):
-            cell.update(outputs=[], execution_count=None)
+        for cell in notebook["cells"]:
+            if cell["cell_type"] == "code":
+                cell.update(outputs=[], execution_count=None)
         notebook["metadata"]["mortlib"] = {"copied": source_digest(path)}
         write_notebook(path, notebook)

@@ -41,7 +41,7 @@ _TERMS = [
 
 
 class Notes:
-    """A draft `publishes` nothing: it keeps only what the later chapters need."""
+    """The notes and files of one chapter. A draft `publishes` nothing, and keeps only what later chapters need."""
 
     def __init__(self, handover: Handover, chapter: int, *, simulated: bool, publishes: bool) -> None:
         self.handover, self.chapter, self.publishes = handover, chapter, publishes
@@ -72,7 +72,7 @@ class Notes:
         self._write_csv(f"results/{chapter or self.chapter:02}_{name}.csv", frame)
 
     def publish_exhibit(self, stem: str, frame: pd.DataFrame, caption: str) -> str:
-        """Returns its file, which is numbered if that name is taken."""
+        """Publish the data of an exhibit. Returns its file, which is numbered if that name is taken."""
         name = stem
         for number in count(2):
             if f"results/{self.chapter:02}_{name}.csv" not in self.content["files"]:
@@ -304,7 +304,7 @@ def _origins(valuation: Valuation) -> pd.DataFrame:
 
 
 def _section(valuation: Valuation) -> str:
-    """Of the summary. The value of a specimen must not pass for a reserve."""
+    """The section of the summary for its figures. The value of specimen annuities must not pass for a reserve."""
     return "specimen" if valuation.is_specimen else "reserves"
 
 
@@ -322,7 +322,7 @@ def yearly_amounts(portfolio: Portfolio) -> float | None:
 
 
 def for_publication(frame: Any) -> pd.DataFrame:
-    """With its labels as columns, and with no exposure or reserve of so few people that it gives a date away."""
+    """A frame fit to publish: its labels are columns, and figures that could give a date away are rounded."""
     frame = pd.DataFrame(frame.data if type(frame).__name__ == "Styler" else frame)
     is_labelled = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
     frame = frame.reset_index(drop=not is_labelled or frame.empty)

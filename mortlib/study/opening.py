@@ -14,7 +14,10 @@ from mortlib.study.schema import Parameters
 
 
 def find_parameters(parameters: str | os.PathLike[str], chapter: Chapter) -> Path:
-    """A path that papermill gives is from the current folder, and one written in the notebook is from its own."""
+    """The file that `parameters` names.
+
+    A path that papermill gives is from the current folder, and one written in the notebook is from the notebook's.
+    """
     injected = _injected_names()
     if ignored := [name for name in injected if name in Parameters.model_fields]:
         raise InputError(
@@ -40,14 +43,14 @@ def _injected_names() -> list[str]:
 
 
 def cells_run() -> list[str]:
-    """As they were typed, since the first cell of the notebook last ran. Outside a notebook, none are known."""
+    """The text of each cell run since the notebook's first one last ran. Outside a notebook, none are known."""
     history = getattr(get_ipython(), "history_manager", None)
     latest_first = reversed(history.input_hist_raw if history else [])
     return list(takewhile(lambda cell: not re.search(r"(?m)^parameters = ", cell), latest_first))[::-1]
 
 
 def notebook_folder(chapter: Chapter) -> Path:
-    """JupyterLab starts a kernel in its notebook's folder. papermill does not, and names the notebook when called."""
+    """The open notebook's folder. JupyterLab starts its kernel there, and papermill names it on its command line."""
     if "JPY_SESSION_NAME" in os.environ or get_ipython() is None:
         return Path.cwd()
     called = [Path(word) for process in psutil.Process().parents()[:2] for word in _command_line(process)]

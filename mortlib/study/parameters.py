@@ -65,7 +65,9 @@ class _Loader(yaml.SafeLoader):
     @staticmethod
     def _refuse_repeated_keys(node: yaml.MappingNode) -> None:
         seen = set()
-        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                continue
             if key.value in seen:
                 raise _GivenTwice(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
             seen.add(key.value)
@@ -148,7 +150,7 @@ def resolve(values: dict[str, Any], overrides: Sequence[str], folder: Path, sour
 
 
 def _may_be_in_a_cell(key: str, folder: Path) -> bool:
-    """Only the run can tell whether it is."""
+    """Whether an edited notebook could set this key. Only the run can tell whether it does."""
     from mortlib.study.notebooks import find_notebook, is_edited  # which the quick commands need not load
 
     readers = [one for one in CHAPTERS if key.partition(".")[0] in (*COMMON, *one.sections)]
@@ -210,7 +212,7 @@ def _parse(text: str, source: str) -> Any:
 
 
 def _apply(values: Any, override: str) -> bool:
-    """Returns whether it replaced another value."""
+    """Apply one KEY=VALUE to the values, in place. Returns whether it replaced another value."""
     key, equals, text = override.partition("=")
     # A reason goes by a dotted key.
     *parents, last = key.strip().split(".", 1 if key.strip().startswith("reasons.") else -1)

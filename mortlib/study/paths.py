@@ -12,7 +12,7 @@ Place = list[str | int]  # the keys that lead to a value
 
 
 def public_names(paths: Iterable[Path]) -> dict[Path, str]:
-    """Files of the same name in two folders are numbered."""
+    """The name by which each file is published. Files of the same name in two folders are numbered."""
     names: dict[Path, str] = {}
     for path in dict.fromkeys(paths):
         numbered = (path.name if n == 1 else f"{path.stem} ({n}){path.suffix}" for n in count(1))
@@ -46,7 +46,7 @@ def without_paths(settings: Any, names: Mapping[Path, str]) -> tuple[Any, list[t
 
 
 def with_paths(settings: Any, run: Path) -> Any:
-    """As they were used, if the run still has its private part."""
+    """The settings with their paths put back, if the run still has its private part."""
     return (
         _with(settings, json.loads((run / PATHS).read_text(encoding="utf-8"))) if (run / PATHS).exists() else settings
     )

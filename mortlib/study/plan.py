@@ -26,7 +26,10 @@ from mortlib.study.summary_file import notes_name
 
 
 class Plan:
-    """`known` gives the hashes of the inputs of a finished run, which need not be there any more."""
+    """The notebooks, inputs and fingerprints of some chapters.
+
+    `known` gives the hashes of the inputs of a finished run, which need not be there any more.
+    """
 
     def __init__(
         self,
@@ -70,7 +73,7 @@ class Plan:
         write_json(folder / PATHS, self._paths)
 
     def restate_parameters(self, used_in_cells: Mapping[str, Any], folder: Path) -> None:
-        """So that parameters.json and the manifest agree with the memo."""
+        """Write the parameters again with the values that cells set, so that they agree with the memo."""
         given = self.settings["parameters"]
         self.settings |= {"parameters": with_changes(given, used_in_cells), BEFORE_CELLS: given}
         self.write_parameters(folder)
@@ -79,7 +82,7 @@ class Plan:
         return [path for key, path in self.files if key.split(".")[0] in sections]
 
     def changed_inputs(self, chapter: Chapter) -> list[Path]:
-        """Among the files that the chapter reads itself."""
+        """The files that the chapter reads itself, and that are missing or have another hash."""
         files = self.files_of((*chapter.sections, "portfolio") if chapter.number == 1 else chapter.sections)
         return [path for path in files if not path.is_file() or sha256(path) != self.inputs[path]]
 
@@ -121,12 +124,12 @@ def outputs_of(chapter: Chapter, folder: Path) -> list[str]:
 
 
 def _receipts_before(chapter: Chapter, folder: Path) -> list[str]:
-    """They tie a chapter to the very results that it read: an edited notebook may give others on another day."""
+    """The digests of the receipts that a chapter read from. An edited notebook may give others on another day."""
     return [_digest(read_record(folder / receipt_name(number))) for number in chapter.after]
 
 
 def _copy_unaltered(digests: Mapping[str, str], run: Path, folder: Path) -> bool:
-    """All or none. It is the copies that are checked, since they are what will be read."""
+    """Copy these files if all have their hashes, and otherwise none. The copies are checked, as they are read."""
     if not all((run / name).is_file() for name in digests):
         return False
     for name in digests:

@@ -84,6 +84,6 @@ def init_study(folder: Path, portfolio: Sequence[Path]) -> str | None:
 
 
 def _location(path: Path, folder: Path) -> str:
-    """Relative to the study if it lies nearby, so that the two can be moved together."""
+    """A path for the parameter file: relative if it lies near the study, so that the two can be moved together."""
     near = path.resolve().is_relative_to(folder.resolve().parent)
     return Path(os.path.relpath(path.resolve(), folder.resolve()) if near else path.resolve()).as_posix()

@@ -69,7 +69,7 @@ class _Order:
     is_large: bool
 
     def _exclude(self, one: Chapter, other: Chapter) -> bool:
-        """Whether they cannot run side by side."""
+        """Whether two chapters cannot run side by side."""
         is_chain = one.number in ancestors(other.number) or other.number in ancestors(one.number)
         return is_chain or (self.is_large and one.holds_lives and other.holds_lives)
 
@@ -77,7 +77,7 @@ class _Order:
         return all(self._exclude(*pair) for pair in combinations(chapters, 2))
 
     def ready(self, unfinished: Sequence[Chapter], begun: Sequence[Chapter]) -> list[Chapter]:
-        """Those that may start. Each also waits while more urgent ones have use for both kernels."""
+        """The chapters that may start. Each also waits while more urgent ones have use for both kernels."""
         numbers, chosen = {chapter.number for chapter in unfinished}, list(begun)
         for rank, chapter in enumerate(unfinished):
             is_free = chapter not in chosen and not any(self._exclude(chapter, other) for other in chosen)

@@ -50,7 +50,7 @@ def write_signed(path: Path, content: bytes) -> None:
 
 
 def read_signed(path: Path) -> bytes | None:
-    """None unless this user wrote these very bytes. Use them, and never read the file again."""
+    """The content of a file, or None unless this user signed it. Use these bytes: never read the file again."""
     if not path.is_file():
         return None
     content = path.read_bytes()
@@ -63,5 +63,5 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    """Empty if it is missing, cut short or another's."""
+    """A signed record. It is empty if the file is missing, cut short or another user's."""
     return dict(json.loads(read_signed(path) or "{}"))

@@ -81,7 +81,7 @@ _USUAL_FIELDS = ("day", "dimension", "draws", "level", "model", "name", "rate", 
 
 
 def _filled(method: Callable[..., None], caption: str, values: Mapping[str, Any]) -> str:
-    """In the memo's language, with its {fields} filled."""
+    """A caption in the memo's language, with its {fields} filled."""
     fields = [name for name in re.findall(r"(?<!\{)\{(\w+)", caption) if name not in ("fig", "tab")]
     if unused := [name for name in values if name not in (*fields, *_USUAL_FIELDS)]:
         own = [keyword for keyword in signature(method).parameters if keyword != "values"]
@@ -131,10 +131,16 @@ class Study:
         self._take_warnings()
         self._tell(f"{self.params.title}, from {path}.")
         for number, notes in zip(ancestors(chapter), self._run.notes):
-            for choice in (choice for choice in notes["choices"] if choice["in_cell"]):
+            self._remind(number, notes)
+
+    def _remind(self, number: int, notes: Mapping[str, Any]) -> None:
+        """Tell of an earlier chapter's choices made in cells, and of its checks that fail."""
+        for choice in notes["choices"]:
+            if choice["in_cell"]:
                 made = f"{choice['key']}: {choice['value']}"
                 self._tell(f"Chosen in a cell of chapter {number}, {made}. `mortlib run` follows the saved notebook.")
-            for check in (check for check in notes["checks"] if check["status"] == "fail"):
+        for check in notes["checks"]:
+            if check["status"] == "fail":
                 self._tell(f"A check of chapter {number} fails. {check['detail']}")
 
     # What the earlier chapters concluded
@@ -318,7 +324,9 @@ class Study:
         )
         rows["chapter"] = list(map(chapter_of, checks))
         rows["threshold"] = [one.get("threshold") or _(ANY_CASE_WARNS) for one in checks]
-        shown = ["status", "check", "found", "threshold", *["chapter"] * (self.chapter != 13)]
+        shown = ["status", "check", "found", "threshold"]
+        if self.chapter != 13:  # a follow-up has no chapters to point to
+            shown.append("chapter")
         self.table(
             rows.filter([*shown, "anchor"]), N_("The checks. Any that do not pass come first."), shown, file="checks"
         )
@@ -365,8 +373,8 @@ class Study:
         self._handover.require_unaltered()
         if not results or not all(isinstance(result, Result) for result in results):
             raise InputError("study.conclude takes the chapter's results, as in study.conclude(positioned).")
-        for kind in (kind for kind, number in _MADE_IN.items() if number == self.chapter):
-            if not any(isinstance(result, kind) for result in results):
+        for kind, number in _MADE_IN.items():
+            if number == self.chapter and not any(isinstance(result, kind) for result in results):
                 raise InputError(f"Chapter {self.chapter} must conclude on its {kind.__name__}, which later ones read.")
         for result in results:
             match result:
@@ -439,6 +447,6 @@ class Study:
         )  # type: ignore[no-untyped-call]
 
     def _tell(self, message: str) -> None:
-        """For whoever runs the chapter by hand; never for the memo."""
+        """Show a message to whoever runs the chapter by hand. It never reaches the memo."""
         if self._draft:
             display({"text/plain": message}, raw=True, metadata={"mortlib": None})  # type: ignore[no-untyped-call]

@@ -47,7 +47,7 @@ def read_tables(table: str, params: Parameters) -> Pair:
 
 
 def value_rows(portfolio: Portfolio, tables: Pair, params: Parameters) -> pd.DataFrame:
-    """The reserve is 0 where nothing is owed, and blank where something may be."""
+    """One line for each row of the extract. Its reserve is 0 where nothing is owed, and blank where some may be."""
     if portfolio.is_grouped:
         raise InputError(
             f"{portfolio.files['file'][0]} holds grouped data, and no annuity to value. Give an extract of the "

@@ -21,7 +21,7 @@ def holds(is_true: bool, text: str) -> Line:
 
 
 def together(subject: str, lines: Iterable[Line]) -> Iterator[Line]:
-    """Those that differ, and one line that names the files of all the others."""
+    """The lines that are not ok, and then one line that names the files of all the others."""
     lines = list(lines)
     yield from (line for line in lines if line.status != "ok")
     if files := dict.fromkeys(re.split("[ ,]", line.text)[0] for line in lines if line.status == "ok"):
@@ -29,15 +29,12 @@ def together(subject: str, lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def within(subject: str, stated: float, found: float, allowed: float, *, against: float = 0.0) -> Line:
-    """The gap is relative to the recomputed figure, or to `against` if that is larger."""
+    """Compare two figures. The gap is |stated - found| / max(|found|, against)."""
     scale = max(abs(found), against)
-    gap = (
-        0.0
-        if stated == found or (np.isnan(stated) and np.isnan(found))
-        else abs(stated - found) / scale
-        if scale
-        else np.inf
-    )
+    if stated == found or (np.isnan(stated) and np.isnan(found)):
+        gap = 0.0
+    else:
+        gap = abs(stated - found) / scale if scale else np.inf
     figures = [f"{figure:,.0f}" if abs(figure) >= 1e5 else f"{figure:.6g}" for figure in (stated, found)]
     if against == 1 > abs(found):
         verdict = f"differs by {gap:.3g}, with {allowed:g} allowed"

@@ -99,7 +99,7 @@ def _with_the_cases(subject: str, ways: Wanted, text: str) -> str:
 
 
 def _where_it_departs(passage: str, text: str) -> str:
-    """The words around the first that is not printed after those before it."""
+    """A quotation from the passage, around the first word at which the text stops following it."""
     words = passage.split(" ")
     end = next((end for end in range(len(words)) if _bare("".join(words[: end + 1])) not in text), 0)
     return f"“{' '.join(words[max(end - 8, 0) : end + 8]).strip()}”"
@@ -125,7 +125,8 @@ def _shown(run: Run, manifest: Mapping[str, Any]) -> Iterator[str]:
         for about in (output.get("metadata", {}) for cell in cells for output in cell.get("outputs", ())):
             if about.get("mortlib") and "conclusion" not in about:
                 block = Block(**about["mortlib"])
-                yield from _between_citations(block.text) if block.kind == "paragraph" else ()
+                if block.kind == "paragraph":
+                    yield from _between_citations(block.text)
                 for row in block.rows:  # a verdict is a badge in one form, and a word in another
                     parts = (row[: block.badges], row[block.badges + 1 :]) if block.statuses else (row,)
                     yield from map(" ".join, parts)

@@ -44,7 +44,7 @@ def result_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
 
 
 def _all_there(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
-    """A file that was removed from the manifest too is still named by its chapter and by the dictionary."""
+    """Look for each file that a chapter or the dictionary names, in case it was removed from the manifest too."""
     named = [name for notes in run.notes for name in notes["files"] if name.startswith(("results/", "tables/"))]
     if Format(manifest["format"]).has_dictionary:
         entries = pd.read_csv(run.folder / DICTIONARY, keep_default_na=False)
@@ -160,7 +160,10 @@ def _against_points(run: Run) -> Iterator[Line]:
 
 
 def _sizes(run: Run) -> Iterator[Line]:
-    """A dead holder's annuity is in the model points twice: for its guarantee, and for its reversion."""
+    """The numbers of annuities and their amounts, against the model points.
+
+    The amounts have a range, as a dead holder's annuity is there twice: for its guarantee, and for its reversion.
+    """
     points = run.model_points()
     amounts = points["amount"] - points["loadings"]
     most = {"annuities": points["annuities"].sum(), "amount": amounts.sum()}
@@ -183,8 +186,11 @@ def _cash_flows(run: Run) -> Iterator[Line]:
 
 
 def _by_group(run: Run, name: str, points: pd.DataFrame, reserves: pd.Series, allowed: float) -> Iterator[Line]:
-    """The guarantees of the dead have no sex or age in the model points, and their spouses have their own: both are
-    slack. A generation that lies astride two groups of age may count in either."""
+    """The reserve of each sex and group of age, against the range that the model points allow.
+
+    A generation that lies astride two groups of age may count in either. The annuities of dead holders widen the
+    tolerance, as the model points have them with no sex or age, or with the spouse's.
+    """
     file = "09_prudent_reserves" if name == "prudent" else "08_reserves"
     if (rows := run.exhibit(file, "dimension", "group", name)) is None or not (total := reserves.sum()):
         return

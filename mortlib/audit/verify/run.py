@@ -32,7 +32,7 @@ def verify_run(folder: Path) -> list[Line]:
     lines = [Line("DIFFERS", f"{name} {state}") for name, state in altered.items()]
     lines = lines or [Line("ok", "every file of the run has the hash that the manifest records")]
     if added := [name for name in files_in(folder) if name not in (MANIFEST, *manifest["outputs"], *altered)]:
-        more = f", and {len(added) - _NAMED} more" * (len(added) > _NAMED)
+        more = f", and {len(added) - _NAMED} more" if len(added) > _NAMED else ""
         lines.append(Line("not checked", f"files that the run did not write: {', '.join(added[:_NAMED])}{more}"))
     for subject, compare in _PARTS.items():
         try:
@@ -47,5 +47,6 @@ def verify_run(folder: Path) -> list[Line]:
         "the memo's charts, the notices on its cover, its fixed prose, and any paragraph added to it",
         "the memo's other figures against the results, and the files and columns not named above, beyond their hashes",
     ]
-    limits += ["private/, which is absent"] * (not (folder / "private").exists())
+    if not (folder / "private").exists():
+        limits.append("private/, which is absent")
     return lines + [Line("not checked", text) for text in limits]

@@ -155,7 +155,8 @@ def _observed(rates: pd.Series, ages: tuple[int, int], years: tuple[int, int]) -
 
 def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Pair]) -> Iterator[Line]:
     bases = tables | {"regulatory": regulatory_tables()}
-    bases |= {"current": run.current_tables()} if stated.get("current") is not None else {}
+    if stated.get("current") is not None:
+        bases["current"] = run.current_tables()
     if not any(stated[name] for name in bases) and not any(run.folder.glob("results/*_model_points.csv")):
         yield Line("not checked", "the reserves: none is stated, and there are no model points")
         return
@@ -167,7 +168,7 @@ def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Pair]) -> I
         if name == "regulatory" and stated[name] is None and reserves.isna().all():
             yield Line("not checked", "the regulatory reserve: TGH05/TGF05 cover none of the model points")
             continue
-        subject = f"{name} reserve from the model points{', roughly' * rough}"
+        subject = f"{name} reserve from the model points{', roughly' if rough else ''}"
         yield within(subject, stated[name] or 0.0, reserves.sum(), ROUGH_RESERVE if rough else RESERVE)
     if rough:
         yield Line(
@@ -178,7 +179,7 @@ def _reserves(run: Run, stated: Mapping[str, Any], tables: dict[str, Pair]) -> I
 
 
 def is_tiny(run: Run, points: pd.DataFrame) -> bool:
-    """A book is small only if all that is published says so."""
+    """Whether the model points are too few and too rounded for a close check. Every published count must agree."""
     squares = run.published(3, "rates")
     exposed = squares["exposure"][squares["year"] == squares["year"].max()].sum()
     size = max(len(points), points["annuities"].sum(), run.stated_reserves["annuities"], exposed)

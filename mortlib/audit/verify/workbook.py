@@ -71,7 +71,7 @@ def _survivors_alone(run: Run, book: CalamineWorkbook) -> Iterator[Line]:
 
 
 def _still_live(parts: ZipFile, sheets: list[str], ranges: Mapping[str, pd.DataFrame]) -> Iterator[Line]:
-    """A value that was pasted over its formula would come through a recalculation unchanged."""
+    """Check that the reserves are still formulas. A value pasted over one would survive a recalculation."""
 
     def text_of(sheet: str) -> str:
         return parts.read(f"xl/worksheets/sheet{sheets.index(sheet) + 1}.xml").decode()
@@ -97,7 +97,7 @@ def _cells(book: CalamineWorkbook, sheet: str) -> pd.DataFrame:
 
 
 def _same(subject: str, cells: pd.DataFrame, ours: Array) -> Line:
-    """A blank is 0."""
+    """Compare a block of cells with our own figures. A blank counts as 0."""
     stored = cells.iloc[: len(ours), : ours.shape[1]].replace("", 0).to_numpy(float)
     gaps = np.nan_to_num(np.abs(stored - ours) / np.maximum(np.abs(ours), 1), nan=np.inf)
     if not gaps.size or gaps.max() <= ROUNDING:
@@ -111,7 +111,8 @@ def _same(subject: str, cells: pd.DataFrame, ours: Array) -> Line:
 def _chain(run: Run, ranges: Mapping[str, pd.DataFrame], stored_points: pd.DataFrame | None) -> Iterator[Line]:
     stated, (oldest, youngest) = run.stated_reserves, run.span.generations
     tables = {name: run.delivered(name) for name in ("best_estimate", "prudent")} | {"regulatory": regulatory_tables()}
-    tables |= {"current": run.current_tables()} if stated.get("current") is not None else {}
+    if stated.get("current") is not None:
+        tables["current"] = run.current_tables()
     fitted = fitted_cells(run)
     yield from _inputs(run, ranges, fitted)
     yield from _front_sheets(run, ranges, tables, fitted)
@@ -158,7 +159,10 @@ def _front_sheets(
 
 
 def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame], fitted: pd.DataFrame) -> Iterator[Line]:
-    """In the order of their sheet. The parameters by lives come last, and are published nowhere else."""
+    """The workbook's inputs: its parameters, references, deaths and exposure, and curve.
+
+    The parameters are listed in the order of their sheet. Those by lives come last, and no file holds them to compare.
+    """
     recipes, parameters, closures = run.recipes(), run.published(6, "all_parameters"), Inputs("")
     parameters = parameters[~parameters["sex"].isin(parameters.query("parameter == 'w'")["sex"])]
     for recipe in recipes.values():
