@@ -47,10 +47,10 @@ def test_the_examples_of_the_manual_give_what_it_says(manual):
 @pytest.fixture(scope="module")
 def results(manual):
     portfolio = ml.read_portfolio(manual["folder"] / "extract.csv", years=(2009, 2021))
-    found = [portfolio, portfolio.quality, ml.describe(portfolio), manual["experience"].smooth(draws=39), TGH05]
+    found = [portfolio.quality, ml.describe(portfolio), manual["experience"].smooth(draws=39), TGH05]
     found += [manual[name] for name in ("experience", "reference", "tables", "valuation", "risk", "prudent")]
     found.append(ml.position(manual["experience"], manual["reference"], draws=39))
-    return {type(result).__name__: result for result in found}
+    return {"Portfolio": portfolio} | {type(result).__name__: result for result in found}
 
 
 def test_no_public_name_argument_or_column_has_gone(results):
