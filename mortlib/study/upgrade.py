@@ -91,7 +91,7 @@ def notes(chapter: dict[str, Any]) -> dict[str, Any]:
         values.setdefault("extracted", None)
     if "recipes" in values:
         values["recipes"] = {sex: _recipe(recipe) for sex, recipe in values["recipes"].items()}
-    choices = [{"in_cell": False} | choice for choice in chapter["choices"]]
+    choices = [choice | {"in_cell": choice.get("in_cell", False)} for choice in chapter["choices"]]
     return {"set_in_cells": {}} | chapter | {"values": values, "choices": choices}
 
 
