@@ -36,7 +36,7 @@ class Newton:
     def solve(
         self, fit: Worksheet, rows: Sequence[int], shape: str, start: Formula, penalty: Formula | None
     ) -> tuple[list[Formula], Formula]:
-        """Newton's steps for these `rows` of the fit. Returns ln of the factor at each age, and its degrees of freedom."""
+        """Newton's steps for these `rows`. Returns ln of the factor at each age, and its degrees of freedom."""
         sheet, logs = self.sheet, [start] * len(rows)
         for step in range(1, STEPS + 1):
             own = []
