@@ -102,7 +102,7 @@ def test_kaplan_meier_agrees_with_statsmodels():
 
 
 def test_sufficiency():
-    assert [full_credibility(), full_credibility(0.05, 0.95)] == pytest.approx([1082.217, 1536.58], abs=5e-3)
+    assert [full_credibility(0.05, 0.9), full_credibility(0.05, 0.95)] == pytest.approx([1082.217, 1536.58], abs=5e-3)
     cells = pd.DataFrame(
         {"age": range(55, 90), "year": 2020, "exposure": 500.0, "deaths": [9, 9, 1] + [20] * 30 + [4, 9]}
     )

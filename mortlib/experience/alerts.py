@@ -16,7 +16,7 @@ WARN_BELOW, FAIL_BELOW = 0.025, 0.005  # one-sided probabilities of so few death
 
 
 class TooFewDeaths(Check):
-    """What the checks that rest on these alerts have in common."""
+    """Base of the checks that warn or fail when deaths fall too far short of those expected."""
 
     limits = Limits(warn_below=WARN_BELOW, fail_below=FAIL_BELOW)
     threshold = N_(
@@ -38,11 +38,13 @@ class TooFewDeaths(Check):
 
 
 def _widening(expected: Any, fitted_deaths: Any) -> Any:
+    """The factor by which the table's own sampling error widens the variance: 1 + expected / fitted deaths."""
     # A table that leaned on its reference had few deaths, and no less precision than a thousand would give.
     return 1 + expected / np.maximum(fitted_deaths, 1000)
 
 
 def _so_few(actual: Any, expected: Any, unit: Any) -> Any:
+    """The mid-p probability of so few deaths: a Poisson tail, with both counts divided by `unit`."""
     return gammaincc(actual / unit + 0.5, expected / unit)
 
 
@@ -60,7 +62,7 @@ def alerts(
     by_amount: bool,
     holders: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """For each sex and for both, from cells that carry their expected deaths.
+    """Actual over expected, its one-sided p-value and its status, for each sex and for both.
 
     The table is itself an estimate, from `fitted_deaths`: its own sampling error widens the spread, or a long
     follow-up of a right table would end by raising an alert. `holders` is the ratio by amounts that each sex's

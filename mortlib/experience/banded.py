@@ -28,9 +28,10 @@ class Penalty:
         spectra = []
         for axis, root in enumerate(self.roots):
             square = root.T @ root
-            for k in range((orders[axis] + 1) * self.active[axis]):
-                diagonal = np.expand_dims(np.pad(np.diag(square, k), (0, k)), 1 - axis)
-                self.bands[axis, k * strides[axis]] += self.flatten(np.broadcast_to(diagonal, shape))
+            if self.active[axis]:
+                for k in range(orders[axis] + 1):
+                    diagonal = np.expand_dims(np.pad(np.diag(square, k), (0, k)), 1 - axis)
+                    self.bands[axis, k * strides[axis]] += self.flatten(np.broadcast_to(diagonal, shape))
             spectra.append(np.where(np.arange(shape[axis]) < orders[axis], 0, np.linalg.eigvalsh(square)))
         self.spectra = np.array(np.meshgrid(*spectra)).reshape(2, -1)
 
@@ -41,6 +42,7 @@ class Penalty:
         return flat.reshape(self.shape) if self.layout == "C" else flat.reshape(self.shape[::-1]).T
 
     def matrix(self, penalties: Array) -> Array:
+        """P: the penalty of each axis times its sum of squared differences, in banded form."""
         return np.asfortranarray(penalties[0] * self.bands[0] + penalties[1] * self.bands[1])
 
     def apply(self, penalties: Array, flat: Array) -> tuple[float, Array]:
@@ -51,7 +53,7 @@ class Penalty:
         return float(value), self.flatten(penalties[0] * self.roots[0].T @ down + penalties[1] * across @ self.roots[1])
 
     def log_determinant(self, penalties: Array) -> float:
-        """Of the penalty, over its non-zero eigenvalues."""
+        """The logarithm of the product of P's non-zero eigenvalues."""
         values = penalties @ self.spectra
         return float(np.log(values[values > 0]).sum())
 
@@ -72,8 +74,10 @@ def solve(factor: Array, right: Array) -> Array:
 
 
 def inverse_diagonal(factor: Array) -> Array:
-    """The diagonal of the inverse, block by block from the end (Takahashi's recursion),
-    unless it is small."""
+    """The diagonal of the inverse, from the Cholesky factor.
+
+    A large one is worked block by block from the end (Takahashi's recursion).
+    """
     width, size = factor.shape[0] - 1, factor.shape[1]
     if size <= _SMALL:
         return np.diag(solve(factor, np.eye(size)))

@@ -13,27 +13,25 @@ from mortlib.results import men_first
 from mortlib.tables.table import Rates, to_q
 
 
-def hoem(
-    cells: pd.DataFrame, level: float = 0.95, kind: IntervalKind = "exact", *, by_amount: bool = False
-) -> pd.DataFrame:
-    """Add mu = D/E, its bounds `low` and `high`, and q = 1 - exp(-mu). An empty cell has no rate."""
+def hoem(cells: pd.DataFrame, kind: IntervalKind = "exact", *, by_amount: bool = False) -> pd.DataFrame:
+    """Add mu = D/E, its 95% bounds `low` and `high`, and q = 1 - exp(-mu). An empty cell has no rate."""
     if by_amount:
         deaths, exposure = cells["deaths_amount"], cells["exposure_amount"]
-        low, high = weighted_interval(deaths, ratio(cells["exposure_amount2"], exposure), level, kind)
+        low, high = weighted_interval(deaths, ratio(cells["exposure_amount2"], exposure), kind)
     else:
         deaths, exposure = cells["deaths"], cells["exposure"]
-        low, high = interval(deaths, level, kind)
+        low, high = interval(deaths, kind=kind)
     mu = ratio(deaths, exposure)
     return cells.assign(mu=mu, low=ratio(low, exposure), high=ratio(high, exposure), q=to_q(mu))
 
 
-def weighted_interval(amount: pd.Series, unit: Array, level: float, kind: IntervalKind) -> tuple[Array, Array]:
-    """Bounds for the mean amount released by deaths.
+def weighted_interval(amount: pd.Series, unit: Array, kind: IntervalKind) -> tuple[Array, Array]:
+    """95% bounds for the mean amount released by deaths.
 
     Its variance is sum(b² E mu), not its mean. Counted in units of sum(b² E mu) / sum(b E mu), it has the mean
     and variance of a Poisson count. The unit comes from those at risk, as the largest annuities rarely die.
     """
-    low, high = interval(ratio(amount, unit), level, kind)
+    low, high = interval(ratio(amount, unit), kind=kind)
     return low * unit, high * unit
 
 
@@ -47,26 +45,26 @@ def with_expected(cells: pd.DataFrame, tables: Mapping[str, Rates]) -> pd.DataFr
     return cells.assign(**{f"expected{s}": cells[f"exposure{s}"] * mu for s in ("", "_amount", "_amount2")})
 
 
-def actual_to_expected(cells: pd.DataFrame, by: str | list[str], level: float = 0.95) -> pd.DataFrame:
-    """The ratio and its bounds in each group, over the cells of `with_expected` that the table covers."""
+def actual_to_expected(cells: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
+    """Actual over expected deaths in each group, with 95% bounds, by lives and by amounts.
+
+    `cells` come from `with_expected`. Those that the table does not cover are left out.
+    """
     sums = pool(cells.dropna(subset="expected"), by)
-    table = sums[[*([by] if isinstance(by, str) else by), "deaths", "exposure", "expected"]]
+    table = sums[[*([by] if isinstance(by, str) else by), "deaths", "exposure", "expected"]].copy()
     unit = ratio(sums["expected_amount2"], sums["expected_amount"])
-    bounds = {
-        "": interval(sums["deaths"], level),
-        "_amount": weighted_interval(sums["deaths_amount"], unit, level, "jeffreys"),
-    }
+    bounds = {"": interval(sums["deaths"]), "_amount": weighted_interval(sums["deaths_amount"], unit, "jeffreys")}
     for suffix, (low, high) in bounds.items():
-        values = {"ratio": sums[f"deaths{suffix}"], "low": low, "high": high}
-        table = table.assign(
-            **{name + suffix: ratio(value, sums[f"expected{suffix}"]) for name, value in values.items()}
-        )
+        for name, value in {"ratio": sums[f"deaths{suffix}"], "low": low, "high": high}.items():
+            table[name + suffix] = ratio(value, sums[f"expected{suffix}"])
     return men_first(table) if "sex" in table else table
 
 
 def rounded_sums(cells: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """By group, with the exposure to the quarter-year and the expected deaths to a tenth. The exact sums of one person
-    give their dates, whether they are shown or left as the total less the other groups."""
+    """The sums by group, with the exposure rounded to the quarter-year and the expected deaths to a tenth.
+
+    The exact sums of one person give their dates, whether they are shown or left as the total less the other groups.
+    """
     sums = pool(cells.dropna(subset="expected"), by)
     scale = ratio(sums["expected"].round(1).clip(lower=0.1), sums["expected"])
     expected = {name: sums[name] * scale for name in sums if str(name).startswith("expected")}
@@ -79,7 +77,7 @@ def like_with_like(cells: pd.DataFrame, by_lives: Mapping[str, Rates], by_amount
 
 
 def as_lives(triangles: pd.DataFrame, sex: str) -> pd.DataFrame:
-    """Bare deaths and exposure as cells in which every amount is 1."""
+    """Give bare deaths and exposure the columns of the cell table, with every amount equal to 1."""
     exposure = triangles["exposure"]
     return triangles.assign(
         sex=sex, deaths_amount=triangles["deaths"], exposure_amount=exposure, exposure_amount2=exposure
@@ -87,7 +85,7 @@ def as_lives(triangles: pd.DataFrame, sex: str) -> pd.DataFrame:
 
 
 def age_groups(ages: pd.Series, width: int = 5) -> pd.Series:
-    """Groups from 60 to 100, with one open group at each end."""
+    """Label each age with its group: `width` years from 60 to 100, and one open group at each end."""
     edges = list(range(60, 101, width))
     names = ["< 60", *(f"{age}–{age + width - 1}" for age in edges[:-1]), "100 +"]
     return pd.cut(ages, [-np.inf, *edges, np.inf], right=False, labels=names)
@@ -110,7 +108,7 @@ def ratios_by_group(cells: pd.DataFrame, dimensions: Sequence[str], band_limits:
 
 
 def by_dimension(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Frames that are each grouped by the column of their name, as one with a `dimension` and a `group`."""
+    """Stack frames that are each grouped by the column of their name, under `dimension` and `group`."""
     parts = {name: frame.rename(columns={name: "group"}).astype({"group": str}) for name, frame in frames.items()}
     return pd.concat(parts, names=["dimension"]).reset_index(level=0).reset_index(drop=True)
 

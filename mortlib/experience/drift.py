@@ -27,10 +27,12 @@ def yearly_drift(cells: pd.DataFrame) -> dict[str, float] | None:
 
 
 def along_slope(ratios: pd.DataFrame, drift: dict[str, float] | None) -> pd.DataFrame:
-    """Yearly ratios with their `fitted` line: the drift's slope, at the level of each sex if they are apart."""
+    """Add to yearly ratios their `fitted` line, level * exp(slope * (year - mean year)).
+
+    The level makes the line give back the deaths: those of each sex, if the ratios are by sex.
+    """
     tilt = np.exp(drift["slope"] * (ratios["year"] - ratios["year"].mean())) if drift else np.nan
-    sums = pd.DataFrame({"deaths": ratios["deaths"], "tilted": ratios["expected"] * tilt}).mul(
-        ratios.get("weight", 1), axis="index"
-    )
+    sums = pd.DataFrame({"deaths": ratios["deaths"], "tilted": ratios["expected"] * tilt})
+    sums = sums.mul(ratios.get("weight", 1), axis="index")
     sums = sums.groupby(ratios.get("sex", np.zeros(len(ratios)))).transform("sum")
     return ratios.assign(fitted=tilt * sums["deaths"] / sums["tilted"])

@@ -23,6 +23,7 @@ _MOST_SPELLS, _MOST_GROUPS = 250_000, 1000  # in one part
 
 
 def duration_groups(years: pd.Series) -> pd.Series:
+    """Label each number of years since settlement with its group in DURATIONS."""
     codes = np.where(years.isna(), len(DURATIONS), np.searchsorted(list(DURATIONS), years.clip(lower=0), "right") - 1)
     return pd.Series(pd.Categorical.from_codes(codes, dtype=_LEVELS), years.index)
 
@@ -32,11 +33,13 @@ def by_duration(spells: pd.DataFrame) -> pd.DataFrame:
     undated = spells["settlement_date"].isna()
     settled, first, last = (as_days(spells[name][~undated]) for name in ("settlement_date", "first_day", "last_day"))
     spells = spells.drop(columns="settlement_date")
-    pieces, dated = [spells[undated].assign(duration=np.int8(len(DURATIONS)))], spells[~undated]
+    dated = spells[~undated]
+    pieces = [spells[undated].assign(duration=np.int8(len(DURATIONS)))]
     cuts = [birthday(settled, year_of(settled) + years) for years in list(DURATIONS)[1:]]
     for code, (opens, next_opens) in enumerate(zip([first, *cuts], [*cuts, last + DAY])):
         since, until = np.maximum(first, opens), np.minimum(last, next_opens - DAY)
-        piece = dated[rows := since <= until].assign(first_day=since[rows], last_day=until[rows])
+        rows = since <= until
+        piece = dated[rows].assign(first_day=since[rows], last_day=until[rows])
         pieces.append(piece.assign(died=piece["died"] & (until == last)[rows], duration=np.int8(code)))
     cut = pd.concat(pieces, ignore_index=True)
     return cut.assign(duration=pd.Categorical.from_codes(cut["duration"], dtype=_LEVELS))
@@ -54,6 +57,7 @@ def cells_in_parts(
 def _cells_by_levels(
     spells: pd.DataFrame, names: Sequence[str], years: tuple[int, int], band_limits: Sequence[float] | None
 ) -> Iterator[pd.DataFrame]:
+    """Split the spells with each combination of levels standing in for the product, a few groups at a time."""
     keys = ["product", *names]
     numbers, examples = group(*(spells[key].cat.codes.to_numpy() for key in keys))
     levels = spells[keys].iloc[examples].reset_index(drop=True)

@@ -16,7 +16,8 @@ def _counts(spells: pd.DataFrame, years: tuple[int, int]) -> Array:
     first, last = (as_days(spells[name]).astype(np.int64) for name in ("first_day", "last_day"))
     codes, births = pd.factorize(spells["birth_date"])
     sex, died = spells["sex"].cat.codes.to_numpy().astype(np.int64), spells["died"].to_numpy()
-    generation, size = year_of(births), 2 * _AGES * _DAYS
+    generation = year_of(births)
+    size = 2 * _AGES * _DAYS
     counts = np.zeros((len(inclusive(years)), 2, size), np.int32)
     for year, (changes, deaths) in zip(inclusive(years), counts):
         opens, closes = new_year([year, year + 1]).astype(np.int64)
@@ -32,8 +33,8 @@ def _counts(spells: pd.DataFrame, years: tuple[int, int]) -> Array:
     return counts.reshape(len(counts), 2, -1, _DAYS)
 
 
-def kaplan_meier(spells: pd.DataFrame, years: tuple[int, int], level: float = 0.95) -> pd.DataFrame:
-    """q = 1 - prod(1 - d/n) by sex, age and year, with Greenwood's variance and bounds for q.
+def kaplan_meier(spells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
+    """q = 1 - prod(1 - d/n) by sex, age and year, with Greenwood's variance and 95% bounds for q.
 
     The clock counts days since the last birthday. A life is at risk from its first day to its last, so deaths
     precede the censorings of the same day. Where all those at risk die, q is 1 and mu and the variance are missing.
@@ -49,7 +50,7 @@ def kaplan_meier(spells: pd.DataFrame, years: tuple[int, int], level: float = 0.
             pd.DataFrame(square | {"q": 1 - survival, "variance": survival**2 * greenwood})[at_risk.any(axis=1)]
         )
     table = pd.concat(frames, ignore_index=True)
-    half = ndtri((1 + level) / 2) * np.sqrt(table["variance"])
+    half = ndtri(0.975) * np.sqrt(table["variance"])
     return table.assign(
         mu=to_mu(table["q"].where(table["q"] < 1)),
         low=(table["q"] - half).clip(0),

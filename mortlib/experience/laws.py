@@ -24,7 +24,10 @@ def integrated_hazard(law: str, age: Array, a: Array | float, log_b: Array | flo
 
 @dataclass(frozen=True)
 class LawFit:
-    """Makeham's c is exp(g). `cells_left_out` counts the ages without deaths that weighted least squares drops."""
+    """The parameters a, b and g of a law, and its rates `mu` by age. Makeham's c is exp(g).
+
+    `cells_left_out` counts the ages without deaths, which weighted least squares drops.
+    """
 
     a: float
     b: float
@@ -37,11 +40,8 @@ class LawFit:
 def fit_law(deaths: pd.Series, exposure: pd.Series, law: str, criterion: str = "ml") -> LawFit:
     """Fit by ordinary least squares, least squares weighted by E/mu_crude, or Poisson likelihood."""
     used = (exposure > 0) & ((deaths > 0) | (criterion != "wls"))
-    age, died, exposed = (
-        deaths.index.to_numpy(float)[used],
-        deaths.to_numpy(float)[used],
-        exposure.to_numpy(float)[used],
-    )
+    age = deaths.index.to_numpy(float)[used]
+    died, exposed = deaths.to_numpy(float)[used], exposure.to_numpy(float)[used]
     if (died > 0).sum() < 3:
         return LawFit(np.nan, np.nan, np.nan, deaths * np.nan, converged=False)
 
@@ -79,8 +79,9 @@ def fit_law_surface(
     years = deaths.columns[exposure.sum() > 0]
     if pooled:
         fits = {0: fit_law(deaths.sum(axis=1), exposure.sum(axis=1), law, criterion)}
+        by_year = dict.fromkeys(years, fits[0])
     else:
-        fits = {year: fit_law(deaths[year], exposure[year], law, criterion) for year in years}
-    curves = {year: fit.mu if (fit := fits[0 if pooled else year]).converged else fit.mu * np.nan for year in years}
+        fits = by_year = {year: fit_law(deaths[year], exposure[year], law, criterion) for year in years}
+    curves = {year: fit.mu if fit.converged else fit.mu * np.nan for year, fit in by_year.items()}
     rows = [{"year": year, **{k: v for k, v in vars(fit).items() if k != "mu"}} for year, fit in fits.items()]
     return LawSurface(pd.DataFrame(curves).reindex_like(deaths), pd.DataFrame(rows))

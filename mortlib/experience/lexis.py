@@ -59,7 +59,8 @@ def split(spells: pd.DataFrame, years: tuple[int, int], band_limits: Sequence[fl
     groups = np.flatnonzero(np.bincount(group))
     rank = np.zeros(groups[-1] + 1, np.int64)
     rank[groups] = np.arange(len(groups)) * span
-    slot, size = rank[group], len(groups) * span
+    slot = rank[group]
+    size = len(groups) * span
 
     def total(slots: Array, values: Array | None, weights: Array | None) -> Array:
         if weights is not None:
@@ -67,7 +68,7 @@ def split(spells: pd.DataFrame, years: tuple[int, int], band_limits: Sequence[fl
         return np.bincount(slots, values, size).reshape(-1, span)
 
     def event(day: Array) -> tuple[Array, Array, Array]:
-        """Its slot, the days of its year already gone, and how many of those precede the birthday."""
+        """For each event: its slot, the days of its year already gone, and how many of those precede the birthday."""
         gone = day_index[day]
         return slot + year_index[day], gone, np.minimum(gone, np.where(leap[day], before[1], before[0]))
 
@@ -93,12 +94,14 @@ def split(spells: pd.DataFrame, years: tuple[int, int], band_limits: Sequence[fl
 
     sums = measures(None)
     if band_limits is None:
-        sums += [*sums, sums[1], 0 * sums[1], 0 * sums[1]]
+        deaths, exposure = sums
+        sums += [deaths, exposure, exposure, np.zeros_like(exposure), np.zeros_like(exposure)]  # b = 1, and ln b = 0
     else:
         logs = np.log(np.maximum(amount, min(band_limits, default=100) / 100))  # an amount can be zero
         sums += measures(amount) + [measures(weights)[1] for weights in (amount**2, logs, amount * logs)]
         sums[3:5] = [np.where(sums[3] > 1e-9, np.maximum(values, 0), 0) for values in sums[3:5]]  # rounding dust
-    after, at, year = where = np.nonzero(sums[1] > 0)  # whole days, so exactly zero where no one is
+    where = np.nonzero(sums[1] > 0)  # whole days, so exactly zero where no one is
+    after, at, year = where
     sex, band, product, generation = np.unravel_index(groups[at], shape)
     year, generation = year + years[0], generation + oldest
     keys = [sex, band + 1, product, year - generation - 1 + after, year, generation]
@@ -109,17 +112,18 @@ def split(spells: pd.DataFrame, years: tuple[int, int], band_limits: Sequence[fl
 
 
 def lowest_amounts(bands: pd.Series, limits: Sequence[float]) -> Array:
-    """Where each of these bands, numbered from 1, begins."""
+    """The lowest amount of each of these bands, which are numbered from 1."""
     return np.asarray(np.array([0, *limits])[bands - 1])
 
 
 def amount_bands(spells: pd.DataFrame) -> list[float]:
-    """Round limits at quantiles that narrow towards the top, where the money is."""
+    """The default limits between bands of amount: rounded quantiles, closer at the top, where the money is."""
     amounts = spells["amount"][spells["amount"] > 0]
     if amounts.nunique() < 2:
         return []
     quantiles = amounts.quantile([0.1, 0.3, 0.55, 0.75, 0.9, 0.97])
-    return sorted({limit for value in quantiles if amounts.min() < (limit := float(f"{value:.2g}")) <= amounts.max()})
+    limits = {float(f"{value:.2g}") for value in quantiles}
+    return sorted(limit for limit in limits if amounts.min() < limit <= amounts.max())
 
 
 def pool(cells: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
@@ -129,7 +133,7 @@ def pool(cells: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
 
 
 def weighted(cells: pd.DataFrame, year_weights: Mapping[int, float]) -> pd.DataFrame:
-    """With the deaths and the exposure of these years counting for less."""
+    """The cells, with every measure multiplied by the weight of its year. A year not listed has weight 1."""
     if not year_weights:
         return cells
     weights = cells["year"].map(year_weights).fillna(1)
@@ -146,7 +150,7 @@ def squares(cells: pd.DataFrame, ages: tuple[int, int], years: tuple[int, int]) 
 
 
 def coarsen(cells: pd.DataFrame, within: list[str] | None = None) -> pd.DataFrame:
-    """Cells fit to publish. The exact exposure of a life or two would give a birthday or a date of death.
+    """Blur thin cells for publication: the exact exposure of a life or two would give a date of birth or death.
 
     Thin cells share their exposure equally `within` these keys, and a total still thin is rounded to the quarter-year.
     They share their exposure by amounts too, or one large annuity would count for the time that others have lived.

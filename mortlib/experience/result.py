@@ -82,7 +82,7 @@ class Experience(Result):
         return self.cells[self.cells["sex"] == sex]
 
     def without_lives(self) -> "Experience":
-        """The cells alone, for a result that need not keep millions of rows in memory."""
+        """A copy with the cells alone, for a result that need not keep millions of rows in memory."""
         return replace(self, spells=pd.DataFrame(), records=pd.DataFrame(), traits=pd.DataFrame())
 
     @property
@@ -95,8 +95,10 @@ class Experience(Result):
         return self.amounts_trusted and not self.is_grouped
 
     def cells_by(self, names: Sequence[str]) -> Iterator[pd.DataFrame]:
-        """The cells, in parts, with these columns of `traits` or the `duration` too. A person has the traits of their
-        first record: a later one would tell that they survived."""
+        """The cells, part by part, split further by these columns of `traits` or by `duration`.
+
+        A person has the traits of their first record: a later one would tell that they survived.
+        """
         if self.traits.empty:
             raise InputError(
                 f"by: '{names[0].removeprefix(COLUMN)}' needs the lives, which neither grouped data nor the experience "
@@ -120,7 +122,7 @@ class Experience(Result):
 
     @property
     def deaths_needed(self) -> float:
-        """For full credibility."""
+        """The deaths needed for full credibility, at the settings' tolerance and probability."""
         return full_credibility(self.settings.tolerance, self.settings.probability)
 
     @property
@@ -143,14 +145,14 @@ class Experience(Result):
 
     @property
     def by_age_group(self) -> pd.DataFrame:
-        """The same by five years of age, with their total in a last row."""
+        """Deaths, exposure and the crude q of each sex by five years of age, with their total in a last row."""
         cells = self.cells.assign(age_group=age_groups(self.cells["age"]))
         parts = (pool(rows, ["sex", "age_group"]) for rows in (cells, cells.assign(age_group="all")))
         return pd.concat([_side_by_side(sums, "age_group") for sums in parts], ignore_index=True)
 
     @property
     def mean_age(self) -> float:
-        """Last birthday, in the last year."""
+        """The mean age last birthday in the last year, weighted by exposure."""
         last = self.cells[self.cells["year"] == self.cells["year"].max()]
         return round(float(np.average(last["age"], weights=last["exposure"])), 1)
 
@@ -174,7 +176,7 @@ class Experience(Result):
 
     @property
     def rates_by_age(self) -> pd.DataFrame:
-        """The same with the years pooled, around the ages retained: by lives, and by amounts that can be trusted."""
+        """Hoem's rates by sex and age, to five years beyond the ages retained: by lives, and by amounts if trusted."""
         pooled = men_first(at_ages(coarsen(pool(self.cells, ["sex", "age"])), self.ages, margin=5))
         rates = [hoem(pooled).assign(measure="by_lives")]
         if self.amounts_trusted:
@@ -221,12 +223,14 @@ class Experience(Result):
         return ratios.rename(columns={COLUMN + name: name for name in by if name not in ratios})
 
     def _sums(self, tables: Any, keys: list[str], reference: pd.Categorical) -> pd.DataFrame:
+        """Actual and expected deaths on one pair of tables, summed by these keys."""
         parts: Iterable[pd.DataFrame] = [self._expecting(tables)]
         if traits := [key for key in keys if key == DURATION or key.startswith(COLUMN)]:
             pair = as_pair(tables)
             parts = (with_expected(cells, pair) for cells in self.cells_by(traits))
         sums = []
-        for cells in (cells.dropna(subset="expected") for cells in parts):
+        for part in parts:
+            cells = part.dropna(subset="expected")
             more = {
                 "all": "all",
                 "age_group": age_groups(cells["age"]),
@@ -236,12 +240,16 @@ class Experience(Result):
         return pd.concat(sums)
 
     def actual_to_expected_by_group(self, tables: Any) -> pd.DataFrame:
-        """The same for each sex in each `group` of each `dimension`: age, year, product and band of amount."""
-        known = ["age_group", "year", *({"product"} & self.fields), *(["band"] if self.has_bands else [])]
+        """Actual over expected by sex in each `group` of each `dimension`: age, year, product, band of amount."""
+        known = ["age_group", "year"]
+        if "product" in self.fields:
+            known.append("product")
+        if self.has_bands:
+            known.append("band")
         return self.measured(ratios_by_group(self._expecting(tables), known, self.band_limits))
 
     def measured(self, ratios: pd.DataFrame) -> pd.DataFrame:
-        """Ratios by amounts are given only if the amounts can be trusted."""
+        """These ratios, without those by amounts unless the amounts can be trusted."""
         return ratios if self.amounts_trusted else without_amounts(ratios)
 
     def outside(self, tables: Any) -> pd.DataFrame:
@@ -249,8 +257,10 @@ class Experience(Result):
         return self.cells[with_expected(self.cells, as_pair(tables))["expected"].isna()]
 
     def _expecting(self, tables: Any) -> pd.DataFrame:
+        """The cells with their expected deaths. Warns if the tables leave some out."""
         cells = with_expected(self.cells, as_pair(tables))
-        if len(outside := cells[cells["expected"].isna()]):
+        outside = cells[cells["expected"].isna()]
+        if len(outside):
             doubt(
                 TABLE_COVERS,
                 "{exposure:,.0f} years of exposure and {deaths:,} deaths lie outside {table}, and are left out of the "
@@ -262,7 +272,7 @@ class Experience(Result):
 
     @with_keywords(SmoothingSettings)
     def smooth(self, **smoothing: Any) -> Smoothing:
-        """Whittaker-Henderson by age and year."""
+        """Smooth the rates by age and year, by Whittaker-Henderson."""
         settings = SmoothingSettings.from_keywords(smoothing, "smoothing")
         return Smoothing(self.cells, self.ages, self.years, settings, self.seed)
 
@@ -284,7 +294,7 @@ def _side_by_side(sums: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def name_of(tables: Any) -> str:
-    """What to call a pair of tables in a frame."""
+    """The name under which a pair of tables appears in a frame."""
     if isinstance(tables, str | Path):
         return Path(tables).name
     return str(

@@ -33,7 +33,7 @@ class Smoothing(Result):
 
     @cached_property
     def _squares(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
-        """Deaths and exposure."""
+        """Deaths and exposure by age and year, for each sex that has deaths at enough ages."""
         both = {sex: squares(self.cells[self.cells["sex"] == sex], ages, self.years) for sex, ages in self.ages.items()}
         return {sex: pair for sex, pair in both.items() if (pair[0].sum(axis=1) > 0).sum() >= FEWEST_AGES}
 
@@ -59,7 +59,7 @@ class Smoothing(Result):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """They are rounded, or they would give a thin cell's exposure back."""
+        """The residuals of the surface by sex, age and year, rounded so as not to give a thin cell's exposure back."""
         noise = stack_sexes({sex: residuals(*self._squares[sex], fit.mu) for sex, fit in self.fits.items()})
         noise = noise.filter(["sex", "age", "year", "response", "pearson", "deviance"])
         return noise.round({"response": 4, "pearson": 2, "deviance": 2}).rename(
@@ -102,6 +102,7 @@ class Smoothing(Result):
 
     @cached_property
     def _every_fit(self) -> dict[str, dict[str, Any]]:
+        """Every way of smoothing, by sex and name: both forms of Whittaker-Henderson, and the laws."""
         fits = {}
         for sex, (deaths, exposure) in self._squares.items():
             penalties = np.multiply(self.settings.classical_penalties, exposure.sum(axis=None) / 1e6)
@@ -111,7 +112,7 @@ class Smoothing(Result):
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """By age with the years pooled: the main smoothers' `mu`, the `crude` one, and each over the surface's."""
+        """The main smoothers' `mu` and the `crude` rate by age, years pooled, and each over the Poisson surface's."""
         frames = []
         for sex, (deaths, exposure) in self._squares.items():
             exposed = exposure.sum(axis=1).where(lambda years: years > 0)

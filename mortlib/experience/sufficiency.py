@@ -18,8 +18,8 @@ def cochran(cells: pd.DataFrame) -> pd.Series:
     return (cells["exposure"] >= 30) & (cells["deaths"] >= 5) & (cells["exposure"] - cells["deaths"] >= 5)
 
 
-def full_credibility(tolerance: float = 0.05, probability: float = 0.9) -> float:
-    """The deaths needed to know one overall ratio within `tolerance` with that probability."""
+def full_credibility(tolerance: float, probability: float) -> float:
+    """The deaths needed to know one ratio within `tolerance` with that probability: (z / tolerance)²."""
     return float((ndtri((1 + probability) / 2) / tolerance) ** 2)
 
 

@@ -18,7 +18,10 @@ FLOOR = 1e-6  # for a method that can give negative rates
 
 
 def rejection_level(draws: int) -> float:
-    """Among a dozen tests, a p-value under 5% is common by chance. Few draws cannot give one as low as 1%."""
+    """The p-value under which a test of fit counts against it: 1%, or the lowest that so few draws can give.
+
+    Among a dozen tests, a p-value under 5% is common by chance.
+    """
     return max(0.01, 2 / (draws + 1))
 
 
@@ -37,7 +40,7 @@ def residuals(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame) ->
 
 
 def measures(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame, edf: float) -> dict[str, float]:
-    """Fidelity and regularity. `edf` is the number of free parameters, or its effective value."""
+    """The measures of a fit's fidelity and regularity. `edf` is its number of parameters, or the effective number."""
     used = ((exposure > 0) & mu.notna()).to_numpy()
     died, exposed, raw = (frame.to_numpy(float)[used] for frame in (deaths, exposure, mu))
     fitted = np.maximum(raw, FLOOR)
@@ -71,7 +74,6 @@ def fit_tests(
     refit: Callable[[Array], Array] | None = None,
     rng: np.random.Generator | None = None,
     draws: int = 400,
-    level: float = 0.05,
 ) -> pd.DataFrame:
     """Each test's statistic, p-value and verdict: "accepted", "rejected" or "no_evidence".
 
@@ -86,22 +88,24 @@ def fit_tests(
     expected = exposed * np.maximum(fitted, FLOOR)
     observed = _statistics(died[None], expected[None], year)[0]
     textbook = _textbook(observed, died, expected, edf)
-    p_values, powerless = textbook.copy(), np.zeros(len(TESTS), bool)
-    # A likelihood fit with a free level returns the observed total.
-    powerless[2] = edf > 0 and abs(observed[2]) < 0.1
+    p_values = textbook
+    # A likelihood fit with a free level returns the observed total, so the SMR cannot test it.
+    returns_total = edf > 0 and abs(observed[TESTS.index("smr")]) < 0.1
     if rng is not None:
-        drawn, grid = np.empty((2, draws, len(died))), np.zeros(used.shape)
+        drawn = np.empty((2, draws, len(died)))  # the deaths of each draw, and those that its refit expects
+        grid = np.zeros(used.shape)
         total, shares = round(died.sum()), expected / expected.sum()
         for draw in range(draws):
             # When the fit returns the total, the residuals are those of deaths with that total.
-            grid[used] = rng.multinomial(total, shares) if powerless[2] else rng.poisson(expected)
+            grid[used] = rng.multinomial(total, shares) if returns_total else rng.poisson(expected)
             again = expected if refit is None else exposed * np.maximum(refit(grid.T).T[used], FLOOR)
             drawn[:, draw] = grid[used], again
         simulated = _statistics(drawn[0], drawn[1], year)
         ties = np.isclose(simulated, observed, rtol=0, atol=1e-9)
         above = (np.sum((simulated > observed) & ~ties, axis=0) + (ties.sum(axis=0) + 1) / 2) / (draws + 1)
         p_values = np.where(np.arange(len(TESTS)) < 2, above, 2 * np.minimum(above, 1 - above))
-    powerless |= len(died) - edf < 1
+    powerless = np.full(len(TESTS), len(died) - edf < 1)
+    powerless[TESTS.index("smr")] |= returns_total
     shown = [*observed[:2], float(ratio(died.sum(), expected.sum())), np.sum(died > expected), *observed[4:]]
     return pd.DataFrame(
         {
@@ -109,15 +113,16 @@ def fit_tests(
             "statistic": shown,
             "textbook_p_value": np.where(powerless, np.nan, textbook),
             "p_value": np.where(powerless, np.nan, p_values),
-            "verdict": np.select([powerless, p_values < level], ["no_evidence", "rejected"], "accepted"),
+            "verdict": np.select([powerless, p_values < 0.05], ["no_evidence", "rejected"], "accepted"),
         }
     )
 
 
 def _statistics(deaths: Array, expected: Array, year: Array) -> Array:
-    """For each row of deaths, in the order of TESTS. All but the first two are standardised."""
+    """The statistic of each of TESTS, for each row of deaths. All but the first two are standardised."""
     pearson = (deaths - expected) / np.sqrt(expected)
-    positive, size = pearson > 0, len(year)
+    positive = pearson > 0
+    size = len(year)
     in_year = (year[:, None] == np.unique(year)).astype(float)
     count, above = in_year.sum(axis=0), positive @ in_year
     pairs, cells = 2 * above * (count - above), np.maximum(count, 2)
@@ -135,6 +140,7 @@ def _statistics(deaths: Array, expected: Array, year: Array) -> Array:
 
 
 def _textbook(statistics: Array, deaths: Array, expected: Array, edf: float) -> Array:
+    """The p-value of each of TESTS under its textbook law: chi-square, Poisson, binomial or normal."""
     total, mean, size = round(deaths.sum()), expected.sum(), len(deaths)
     poisson = min(pdtr(total, mean), 1 - pdtr(total - 1, mean) if total else 1)
     positive = int(np.sum(deaths > expected))
@@ -143,7 +149,7 @@ def _textbook(statistics: Array, deaths: Array, expected: Array, edf: float) -> 
 
 
 def tests_found(tests: pd.DataFrame, below: float) -> Message:
-    """Which of each sex's tests reject the fit, at a p-value `below` that level."""
+    """A sentence on which of each sex's tests reject the fit, at a p-value `below` that level."""
     made = tests.dropna(subset="p_value")
     if made.empty:
         return message("The cells are too few for any test of fit.")

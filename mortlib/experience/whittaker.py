@@ -23,7 +23,10 @@ _penalty = lru_cache(8)(Penalty)  # a test of fit smooths hundreds of grids of o
 
 @dataclass(frozen=True)
 class Smoothed:
-    """`mu` and `standard_error` (of ln mu; none in the classical form) are shaped like the input."""
+    """A smoothed curve or surface.
+
+    `mu` and `standard_error` (of ln mu; none in the classical form) are shaped like the input.
+    """
 
     mu: Labelled
     standard_error: Labelled
@@ -74,7 +77,7 @@ def whittaker(
 
 
 def whittaker_classical(
-    deaths: Labelled, exposure: Labelled, smoothing: float | Sequence[float], order: int | Sequence[int] = (2, 1)
+    deaths: Labelled, exposure: Labelled, smoothing: float | Sequence[float], order: int | Sequence[int]
 ) -> Smoothed:
     """Minimise sum E (mu - D/E)² plus the penalties on differences of mu itself, which can go negative.
 
@@ -84,8 +87,13 @@ def whittaker_classical(
     penalties = _pair(smoothing, "smoothing")
     factor = factorise(penalty.matrix(penalties), e + 1e-13 * (1 + penalties.sum()))
     mu = solve(factor, d)
-    edf, cells = float(inverse_diagonal(factor) @ e), np.count_nonzero(e)
+    edf = float(inverse_diagonal(factor) @ e)
+    cells = np.count_nonzero(e)
     fidelity = np.nansum(e * (mu - ratio(d, e)) ** 2)
+
+    def refit(other: Array) -> Array:
+        return penalty.grid(solve(factor, penalty.flatten(other.reshape(penalty.shape)))).reshape(other.shape)
+
     return Smoothed(
         mu=_label(mu, penalty, deaths),
         standard_error=None,
@@ -93,9 +101,7 @@ def whittaker_classical(
         smoothing=_shown(penalties, deaths),
         deviance=deviance(d, e * np.maximum(mu, 0)),
         converged=True,
-        refit=lambda other: penalty.grid(solve(factor, penalty.flatten(other.reshape(penalty.shape)))).reshape(
-            other.shape
-        ),
+        refit=refit,
         gcv=float(ratio(cells * fidelity, (cells - edf) ** 2)),
     )
 
@@ -126,15 +132,19 @@ class _PenalisedFit:
             self.converged = bool(step @ score < tolerance)
             if self.converged:
                 break
-            while (trial := self._evaluate(penalties, self.theta + step))[0] > value + 1e-12 * abs(value):
+            trial = self._evaluate(penalties, self.theta + step)
+            while trial[0] > value + 1e-12 * abs(value):
                 step /= 2
-            self.theta, (value, fitted, score) = self.theta + step, trial
+                trial = self._evaluate(penalties, self.theta + step)
+            self.theta = self.theta + step
+            value, fitted, score = trial
         expected = self.exposure * np.exp(self.theta)
         misfit = deviance(self.deaths, expected) + self.penalty.apply(penalties, self.theta)[0]
         return misfit + 2 * float(np.log(self.factor[0]).sum()) - self.penalty.log_determinant(penalties)
 
 
 def _reml(state: _PenalisedFit) -> tuple[Array, bool]:
+    """The penalties that minimise the REML criterion, and whether the search settled."""
     active = np.array(state.penalty.active)
     if not active.any():
         return np.zeros(2), True
@@ -144,23 +154,26 @@ def _reml(state: _PenalisedFit) -> tuple[Array, bool]:
         values[active] = np.exp(logs)
         return values
 
+    def log_determinants(lambdas: Array, theta: Array) -> float:
+        """ln det(W + P) - ln det(P), where W holds the fitted deaths."""
+        factor = factorise(state.penalty.matrix(lambdas), state.exposure * np.exp(theta) + _RIDGE)
+        return float(2 * np.log(factor[0]).sum() - state.penalty.log_determinant(lambdas))
+
     def criterion(logs: Array) -> tuple[float, Array]:
-        """Its slope is exact for the penalty's own terms; only the log-determinant is differenced."""
+        """The REML criterion at these log-penalties, and its gradient.
+
+        The gradient is exact for the penalty's own terms; only the log-determinants are differenced.
+        """
         lambdas = penalties(logs)
-        value, slopes = state.solve(lambdas), []
+        value = state.solve(lambdas)
+        slopes = []
         for unit in np.eye(2)[active]:
             roughness, pull = state.penalty.apply(lambdas * unit, state.theta)
             drift = -solve(state.factor, pull)  # how ln mu moves with this log-penalty
-            ends = [
-                2
-                * np.log(
-                    factorise(state.penalty.matrix(moved), state.exposure * np.exp(state.theta + h * drift) + _RIDGE)[0]
-                ).sum()
-                - state.penalty.log_determinant(moved)
-                for h in (0.01, -0.01)
-                for moved in [lambdas * np.exp(h * unit)]
-            ]
-            slopes.append(roughness + (ends[0] - ends[1]) / 0.02)
+            above, below = (
+                log_determinants(lambdas * np.exp(h * unit), state.theta + h * drift) for h in (0.01, -0.01)
+            )
+            slopes.append(roughness + (above - below) / 0.02)
         return value, np.array(slopes)
 
     start = np.full(active.sum(), np.log(1e3))
@@ -173,6 +186,7 @@ def _reml(state: _PenalisedFit) -> tuple[Array, bool]:
 
 
 def _prepare(deaths: Labelled, exposure: Labelled, order: int | Sequence[int]) -> tuple[Penalty, Array, Array]:
+    """Check the input, and return its penalty with the deaths and exposure as flat arrays."""
     labelled = isinstance(deaths, pd.Series | pd.DataFrame) and type(deaths) is type(exposure)
     if not labelled or not all(a.equals(b) for a, b in zip(deaths.axes, exposure.axes)):
         raise InputError(
@@ -183,7 +197,9 @@ def _prepare(deaths: Labelled, exposure: Labelled, order: int | Sequence[int]) -
             raise InputError("Ages and years must be evenly spaced numbers: add the missing ones with zero exposure.")
     d, e = (values.to_numpy(float).reshape(len(values), -1) for values in (deaths, exposure))
     d, e = (np.where(np.isnan(d + e), 0, values) for values in (d, e))
-    if (wrong := (d < 0) | (e < 0) | np.isinf(d + e) | ((d > 0) & (e == 0))).any():
+    deaths_unexposed = (d > 0) & (e == 0)
+    wrong = (d < 0) | (e < 0) | np.isinf(d + e) | deaths_unexposed
+    if wrong.any():
         age = deaths.index[np.argmax(wrong.any(axis=1))]
         raise InputError(
             f"At age {age}, deaths or exposure are negative, or there are deaths without exposure. Correct that cell."
