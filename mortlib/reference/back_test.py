@@ -1,4 +1,4 @@
-"""Set a forecast made some years ago against what came to pass, as a study would have met it."""
+"""The blend's back-test: forecasts made from an earlier year, set against the rates that followed."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortlib.arrays import Array, ratio
 from mortlib.errors import InputError
-from mortlib.reference.blend import BLEND, Blend
+from mortlib.reference.blend import BASE, BLEND, Blend
 from mortlib.reference.observed import smooth_over_ages
 from mortlib.reference.population import Population
 from mortlib.reference.selection import SHORTEST_FIT
@@ -21,7 +21,7 @@ PATHS = 200
 
 
 def compare_forecast(mu: pd.DataFrame, population: Population, origin: int, paths: Array | None = None) -> pd.DataFrame:
-    """One row for each annuity, temporary to the last year observed or to age 95, in arrears at 2%.
+    """The error of a forecast on annuities: temporary to the last year observed or to age 95, in arrears at 2%.
 
     A study positions its reference, so each age is first brought to the deaths of the ten years up to the origin.
     `annuity_gap` is the forecast over the outcome, less one, and `pace_gap` the extra yearly improvement that would
@@ -38,7 +38,8 @@ def compare_forecast(mu: pd.DataFrame, population: Population, origin: int, path
     outcome = ratio(later.deaths, later.exposure)
     judged = mu.index.to_series().between(*AGES).to_numpy()[:, None] & (outcome > 0)
     rate_error = np.abs(np.log(forecast[judged] / outcome[judged])).mean() if judged.any() else np.nan
-    outcome, rows = np.where(np.isnan(outcome), forecast, outcome), []
+    outcome = np.where(np.isnan(outcome), forecast, outcome)
+    rows = []
     for age in mu.index.intersection(ANNUITY_AGES):
         ahead = np.arange(min(len(columns), min(AGES[1], mu.index[-1]) - age + 1))
         cells = age - mu.index[0] + ahead, ahead
@@ -53,22 +54,24 @@ def compare_forecast(mu: pd.DataFrame, population: Population, origin: int, path
 
 
 def annuity_at_65(table: MortalityTable, year: int) -> float:
-    """For life, on the terms of the back-test."""
+    """The value of a life annuity at 65 in that year, in arrears at 2%."""
     alive = survival(table, 65, year, period=False)[1:]
     return float(alive @ (1 + RATE) ** -np.arange(1.0, len(alive) + 1))
 
 
 def _annuity(forces: Array) -> Array:
+    """The sum over t of v^t exp(-(mu_1 + ... + mu_t)), along the last axis."""
     return np.asarray(np.exp(-np.cumsum(forces, axis=-1)) @ (1 + RATE) ** -np.arange(1.0, forces.shape[-1] + 1))
 
 
 def back_test(blend: Blend, blend_until: Callable[[int], Blend], seed: int) -> pd.DataFrame:
     """The rows of `compare_forecast` for the blend and each `part`, at each origin that leaves enough to fit."""
-    fits, frames = next(iter(blend.fits.values())), []
+    fits = blend.fits[BASE]
     years = fits["M"].kappa.dropna().index
     # The outcome stops before the first year left out at the end, and has no cell in one left out earlier.
     outcomes = {sex: fit.population.until(years[-1]).without(blend.year_weights) for sex, fit in fits.items()}
     origins = [years[-held - 1] for held in HELD_OUT if len(years) - held >= SHORTEST_FIT]
+    frames = []
     for origin in origins:
         try:
             earlier = blend_until(origin)

@@ -49,7 +49,8 @@ class Blended(Projection):
 
     def paths(self, rng: Gaussian, count: int, volatility: float) -> Array:
         opinions = volatility * rng.standard_normal((count, len(self.disagreement)))
-        mu, apart = super().paths(rng, count, volatility * PATH_SCALE), np.tensordot(opinions, self.disagreement, 1)
+        apart = np.tensordot(opinions, self.disagreement, 1)
+        mu = super().paths(rng, count, volatility * PATH_SCALE)
         mu *= self.central.to_numpy() / self.mean_path()
         mu *= np.exp(apart, out=apart)
         return mu
@@ -57,7 +58,10 @@ class Blended(Projection):
 
 @dataclass(frozen=True)
 class Blend:
-    """`fits` holds the models that can be projected, by sex, and `unusable` the fault of each other one."""
+    """The weighted mean of several forecasts of the yearly change in ln mu, added up from a smoothed start.
+
+    `fits` holds the models that can be projected, by sex, and `unusable` the fault of each other one.
+    """
 
     fits: Mapping[str, Mapping[str, PopulationFit]]
     unusable: Mapping[str, str]
@@ -74,6 +78,7 @@ class Blend:
         settings: Settings,
         year_weights: Mapping[int, float],
     ) -> "Blend":
+        """Fit each model of the short list. Only Lee-Carter must succeed."""
         fits, unusable = {}, {}
         for model in SHORT_LIST:
             try:
@@ -98,10 +103,14 @@ class Blend:
 
     @property
     def weights(self) -> dict[str, float]:
-        """The models together, the recent slope and any peers count equally. An unusable model counts as Lee-Carter."""
+        """The weight of each part.
+
+        The models together, the recent slope and any peers count equally. An unusable model's share goes to Lee-Carter.
+        """
         slopes = ["recent_slope", *(["peers"] if self.peer_slopes else [])]
         share = 1 / (1 + len(slopes))
-        models = {model: share / len(SHORT_LIST) * (1 + len(self.unusable) * (model == BASE)) for model in self.fits}
+        models = dict.fromkeys(self.fits, share / len(SHORT_LIST))
+        models[BASE] *= 1 + len(self.unusable)
         return models | dict.fromkeys(slopes, share)
 
     @cached_property
@@ -110,10 +119,11 @@ class Blend:
 
     @cached_property
     def _projected(self) -> dict[int, tuple[dict[str, Projection], dict[str, Array]]]:
-        """By horizon: Lee-Carter's projections, and the changes of every part."""
+        """The cache of `_parts`, by last year."""
         return {}
 
     def _parts(self, last_year: int) -> tuple[dict[str, Projection], dict[str, Array]]:
+        """By sex: Lee-Carter's projection, and the yearly changes of every part."""
         if last_year not in self._projected:
             bases = {sex: project(fit, last_year, self.settings) for sex, fit in self.fits[BASE].items()}
             self._projected[last_year] = bases, {sex: self._changes(sex, base) for sex, base in bases.items()}
@@ -124,12 +134,13 @@ class Blend:
         return self._parts(last_year)[1]
 
     def _mean(self, last_year: int) -> Array:
+        """The yearly changes by age and year, averaged over the parts by their weights and then over the sexes."""
         parts, weights = self.changes(last_year).values(), list(self.weights.values())
         horizon = min(changes.shape[-1] for changes in parts)  # one sex may end earlier, if its last cells are empty
         return np.asarray(np.mean([np.tensordot(weights, changes[..., :horizon], 1) for changes in parts], axis=0))
 
     def blended(self, last_year: int) -> Array:
-        """The changes of both sexes, by age and year: the mean of those of the parts, brought to one rate."""
+        """The yearly changes of ln mu that both sexes take: the mean of the parts, converging to one rate."""
         ages = self.fits[BASE]["M"].by_age.index.to_numpy()
         return converge(self._mean(last_year), ages, self.long_term_rate)
 
@@ -143,13 +154,15 @@ class Blend:
         return start
 
     def project(self, last_year: int, only: str | None = None) -> dict[str, Projection]:
-        """With `only`, that part alone and as it stands, or else each sex's RECENT_PACE, from the same start."""
+        """Each sex's projection on the blend, or from the same start on `only` one part or on its RECENT_PACE."""
         bases, parts = self._parts(last_year)
-        weights, ages = np.array(list(self.weights.values())), bases["M"].mu.index.to_numpy()
+        weights = np.array(list(self.weights.values()))
+        ages = bases["M"].mu.index.to_numpy()
         mean, blended = self._mean(last_year), self.blended(last_year)
         projections: dict[str, Projection] = {}
         for sex, base in bases.items():
-            own, longer = parts[sex], ((0, 0), (0, parts[sex].shape[-1] - mean.shape[-1]))
+            own = parts[sex]
+            longer = ((0, 0), (0, own.shape[-1] - mean.shape[-1]))  # the years that this sex has more than the mean
             if only == RECENT_PACE:
                 pace = smooth_over_ages(slope(self._observed[sex], RECENT_YEARS, self.year_weights), *SLOPE_SMOOTHING)
                 changes = converge(np.broadcast_to(pace[:, None], own[0].shape), ages, self.long_term_rate)
@@ -168,7 +181,8 @@ class Blend:
 
     def _changes(self, sex: str, base: Projection) -> Array:
         """The yearly changes of ln mu, by part, age and year ahead."""
-        settings, last = replace(self.settings, jump_off="fitted", loess_span=None), base.kappa.index[-1]
+        settings = replace(self.settings, jump_off="fitted", loess_span=None)
+        last = base.kappa.index[-1]
         changes = []
         for pair in self.fits.values():
             logs = np.log(project(pair[sex], base.years[-1], settings).mu.loc[:, last:])
@@ -177,11 +191,12 @@ class Blend:
             changes.append(without_noise(np.diff(logs, axis=1), pair[sex]))
         since = base.trend_from if self.settings.trend_from else None
         slopes = [recent_slope(self._observed[sex], self.year_weights, since)]
-        slopes += [np.mean(self.peer_slopes, axis=0)] if self.peer_slopes else []
+        if self.peer_slopes:
+            slopes.append(np.mean(self.peer_slopes, axis=0))
         return np.array([*changes, *(np.broadcast_to(one[:, None], changes[0].shape) for one in slopes)])
 
     def _surface(self, sex: str, base: Projection, changes: Array) -> pd.DataFrame:
-        """The observed years, then the changes added up from the start. A year without weight carries the trend."""
+        """mu in the observed years, then the changes added up from the start. A year without weight is interpolated."""
         past = self._observed[sex].reindex(columns=base.kappa.index).interpolate(axis=1, limit_direction="both")
         logs = np.column_stack([past, self.start(sex)[:, None] + np.cumsum(changes, axis=1)])
         if self.settings.loess_span:
@@ -201,5 +216,6 @@ def converge(changes: Array, ages: Array, long_term_rate: float | None) -> Array
         rate, years = np.maximum(-changes[adult].sum(axis=0) / taper[adult].sum(), 0), YEARS_TO_SHAPE
     else:
         rate, years = np.full(changes.shape[1], long_term_rate), YEARS_TO_RATE
-    target, gone = -np.outer(taper, rate), np.minimum(np.arange(1, changes.shape[1] + 1) / years, 1)
+    target = -np.outer(taper, rate)
+    gone = np.minimum(np.arange(1, changes.shape[1] + 1) / years, 1)
     return np.asarray(target + (changes - target) * (1 - 3 * gone**2 + 2 * gone**3))

@@ -14,13 +14,14 @@ _NO_BACKGROUND = 1e-9
 
 
 def fit_bongaarts(population: Population, weights: pd.DataFrame, *, staged: bool) -> PopulationFit:
-    """All five parameters by likelihood; or, `staged`, from yearly fits and straight lines through them.
+    """Fit all five parameters by likelihood or, if `staged`, from yearly fits and straight lines through them.
 
     kappa1 is ln alpha, the level of the logistic term, and kappa2 is ln gamma, the hazard common to all ages.
     """
     deaths, exposure = population.deaths * weights, population.exposure * weights
     ages, years = (axis.to_numpy(float) for axis in deaths.axes)
-    used, age, time = weights.to_numpy() > 0, ages[:, None] - 80, (years - years.mean()) / 50
+    used = weights.to_numpy() > 0
+    age, time = ages[:, None] - 80, (years - years.mean()) / 50
     e, crude = exposure.to_numpy()[used], (deaths / exposure).to_numpy()[used]
 
     def surface(theta: Array) -> Array:

@@ -15,7 +15,7 @@ SCHEMES = ("normal", "poisson", "multinomial", "residual")
 
 
 def resample_deaths(fit: PopulationFit, scheme: str, rng: np.random.Generator) -> tuple[Array, int]:
-    """Other deaths that might have been observed, and how many cells had to be floored at zero.
+    """Draw other deaths that might have been observed. Also returns how many cells were floored at zero.
 
     Only the residual scheme carries the overdispersion of national data; the others assume Poisson noise.
     """
@@ -26,7 +26,9 @@ def resample_deaths(fit: PopulationFit, scheme: str, rng: np.random.Generator) -
     if scheme == "multinomial":
         for offset in range(1 - deaths.shape[0], deaths.shape[1]):
             cells = np.nonzero(np.eye(len(deaths), deaths.shape[1], offset))
-            if (count := round(total := deaths[cells].sum())) > 0:  # HMD deaths are fractional
+            total = deaths[cells].sum()
+            count = round(total)  # HMD deaths are fractional
+            if count > 0:
                 drawn[cells] = rng.multinomial(count, deaths[cells] / total) * total / count
         return drawn, 0
     used = fit.weights.to_numpy() > 0
@@ -42,8 +44,9 @@ class Replicates:
     failed: int  # refits that did not converge, and are left out
     floored: int
 
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        low, high = np.quantile(self.values, [(1 - level) / 2, (1 + level) / 2])
+    def interval(self) -> tuple[float, float]:
+        """The central 95% of the values."""
+        low, high = np.quantile(self.values, [0.025, 0.975])
         return float(low), float(high)
 
 
@@ -53,12 +56,15 @@ def replicate(
     indicator: Callable[[MortalityTable], float],
     last_year: int,
     rng: np.random.Generator,
-    count: int = 1000,
+    count: int,
     settings: Settings | None = None,
     *,
-    future: bool = True,
+    future: bool,
 ) -> Replicates:
-    """Redraw the parameters, refit their time series, simulate one future (or take the central one), and measure."""
+    """The indicator on `count` replicates of the fit.
+
+    Each redraws the parameters, refits their time series, and simulates one `future` or takes the central one.
+    """
     if fit.refit is None or fit.redraw is None:
         raise FitError(
             f"Intervals need a model fitted by Poisson likelihood on the log scale, which {fit.model} is not."
@@ -69,7 +75,8 @@ def replicate(
             again = fit.redraw(rng)
         else:
             deaths, cells = resample_deaths(fit, scheme, rng)
-            again, floored = fit.refit(deaths), floored + cells
+            again = fit.refit(deaths)
+            floored += cells
         if again.converged:
             projection = project(again, last_year, settings)
             values.append(indicator(projection.table(scheme, projection.simulate(rng, 1)[0] if future else None)))

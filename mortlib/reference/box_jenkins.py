@@ -17,6 +17,7 @@ from mortlib.errors import FitError
 
 Order = tuple[int, int, int]
 LARGEST = 2  # p or q to try
+LAGS = 10  # of the tests of autocorrelation
 
 
 def phillips_perron(values: Array, *, trend: bool) -> tuple[float, float]:
@@ -24,7 +25,10 @@ def phillips_perron(values: Array, *, trend: bool) -> tuple[float, float]:
     from statsmodels.tsa.adfvalues import mackinnonp
 
     size = len(values) - 1
-    design = np.column_stack([values[:-1], np.ones(size), np.arange(size)][: 2 + trend])
+    columns = [values[:-1], np.ones(size)]
+    if trend:
+        columns.append(np.arange(size))
+    design = np.column_stack(columns)
     coefficients = np.linalg.lstsq(design, values[1:])[0]
     noise = values[1:] - design @ coefficients
     lags = int(4 * (size / 100) ** 0.25)
@@ -87,14 +91,14 @@ class Arima:
         mean = self.result.forecast(int(horizon))  # statsmodels takes a NumPy integer for the last position
         return np.asarray(mean) * self.scale, psi, drift
 
-    def residual_tests(self, lags: int = 10) -> dict[str, float]:
+    def residual_tests(self) -> dict[str, float]:
         """p-values for a zero mean, no autocorrelation, and normality."""
         from scipy import stats
         from statsmodels.stats.diagnostic import acorr_ljungbox, lilliefors
 
         noise = self.residuals.dropna()
         white = acorr_ljungbox(
-            noise, [min(lags, len(noise) - 2)], boxpierce=True, model_df=self.order[0] + self.order[2]
+            noise, [min(LAGS, len(noise) - 2)], boxpierce=True, model_df=self.order[0] + self.order[2]
         ).iloc[0]
         return {
             "zero_mean": stats.ttest_1samp(noise, 0).pvalue,
@@ -106,10 +110,11 @@ class Arima:
 
 
 def fit_arima(index: pd.Series, order: Order | None = None, *, is_cohort: bool = False) -> Arima:
-    """By Gaussian likelihood. Without `order`, p and q are those of the lowest BIC: it is never compared across d.
+    """Fit an ARIMA by Gaussian likelihood. Without `order`, p and q are those of the lowest BIC at one d.
 
-    A period index carries the improvement, whatever a test of unit root says of it. So it takes d = 1 and a drift,
-    and if `order` has d = 0, a straight line. A cohort index takes the first d that the tests find stationary, or 1.
+    A period index carries the improvement, whatever a test of unit root says of it. So it takes d = 1 and a drift, and
+    if `order` has d = 0, a straight line. A cohort index takes the first d that the tests find stationary, or 1. BIC is
+    never compared across d.
     """
     known = index.loc[index.first_valid_index() : index.last_valid_index()]
     return _fit(known.to_numpy(float).tobytes(), order, is_cohort)
@@ -125,13 +130,15 @@ def _fit(values: bytes, order: Order | None, is_cohort: bool) -> Arima:
         raise FitError(
             "Box-Jenkins needs an index with 12 values or more that is not a straight line. Use random-walk."
         )
-    orders = [order] if order else []
-    if not orders:
+    if order:
+        orders = [order]
+    else:
         d = 1
         if is_cohort:
             d = int(next(iter(unit_root_tests(index).query("stationary")["differences"]), 1))
         orders = [(p, d, q) for p, q in product(range(LARGEST + 1), repeat=2)]
-    series, trends = index / scale, ("c" if is_cohort else "ct", "t", "n")  # by d
+    series = index / scale
+    trends = ("c" if is_cohort else "ct", "t", "n")  # by d
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # convergence is read from each result instead
         fits = {o: ARIMA(series, order=o, trend=trends[o[1]]).fit(cov_type="none") for o in orders}

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mortlib.reference.box_jenkins import unit_root_tests
+from mortlib.reference.box_jenkins import LAGS, unit_root_tests
 from mortlib.reference.population_fit import PopulationFit
 
 SHORTEST_INDEX = 15  # values, for Box-Jenkins
-LAGS = 10
 
 Fits = Sequence[Mapping[str, PopulationFit]]
 
@@ -34,7 +33,10 @@ def indices(fits: Fits) -> pd.DataFrame:
 
 
 def correlations(fits: Fits) -> pd.DataFrame:
-    """Of each index's yearly changes with themselves. Pure noise stays within `bound`, 19 times in 20."""
+    """The plain and partial autocorrelations of each index's yearly changes.
+
+    Pure noise stays within `bound`, 1.96 / sqrt(n), 19 times in 20.
+    """
     from statsmodels.tsa.stattools import acf, pacf
 
     frames = []
@@ -53,7 +55,8 @@ def tests(fits: Fits) -> pd.DataFrame:
 
     rows = []
     for labels, index in _indices(fits):
-        changes, roots = np.diff(index), unit_root_tests(index).set_index("differences").loc[1]
+        changes = np.diff(index)
+        roots = unit_root_tests(index).set_index("differences").loc[1]
         moments = {"mean_change": changes.mean(), "change_deviation": changes.std(ddof=1)}
         independent = acorr_ljungbox(changes, [min(LAGS, len(changes) // 2)])["lb_pvalue"].iloc[0]
         noise = {"ljung_box": independent, "shapiro_wilk": shapiro(changes).pvalue}

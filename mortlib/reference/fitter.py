@@ -19,7 +19,7 @@ Effects = dict[str, Array]
 
 @dataclass(frozen=True)
 class Structure:
-    """`terms` are products of one or two named effects, and `axes` says what indexes each effect.
+    """The form of a model: `terms` are products of one or two named effects, and `axes` says what indexes each.
 
     `free` lists the effects to estimate, each with rows C such that C @ effect keeps its starting value.
     In a product, scale can pass from one effect to the other: `gauges` makes an effect's steps orthogonal
@@ -53,6 +53,7 @@ class Solution:
 
 
 def predictor(structure: Structure, effects: Effects, cells: Cells) -> Array:
+    """ln(mu - floor) in each cell: the sum of the terms."""
     eta = np.zeros(len(cells.deaths))
     for term in structure.terms:
         first, *second = (effects[name][cells.index[structure.axes[name]]] for name in term)
@@ -81,13 +82,16 @@ class Problem:
 
     def evaluate(self, effects: Effects) -> tuple[float, Array, Array]:
         """The criterion, and each cell's score and weight with respect to the predictor."""
-        cells, eta = self.cells, predictor(self.structure, effects, self.cells)
+        cells = self.cells
+        eta = predictor(self.structure, effects, cells)
         if self.criterion == "poisson":
             above = np.exp(np.minimum(eta, 30))
             mu = cells.floor + above
-            expected, share = cells.exposure * mu, above / np.maximum(mu, 1e-300)
+            expected = cells.exposure * mu
+            share = above / np.maximum(mu, 1e-300)
             loss = cells.weight @ unit_deviance(cells.deaths, expected)
-            score, weight = (cells.weight * (cells.deaths - expected) * share, cells.weight * expected * share**2)
+            score = cells.weight * (cells.deaths - expected) * share
+            weight = cells.weight * expected * share**2
         else:
             gap = np.log(cells.deaths / cells.exposure - cells.floor) - eta
             weight = cells.weight * (cells.deaths if self.criterion == "wls" else 1)
@@ -100,7 +104,8 @@ class Problem:
     ) -> tuple[Array, Array]:
         """Gradient and information of all free parameters; `expected` drops the terms of mean zero."""
         axes, index = self.structure.axes, self.cells.index
-        slopes = {name: effects[p][index[axes[p]]] if (p := self.partner.get(name)) else 1.0 for name in self.slices}
+        slopes: dict[str, Array | float] = dict.fromkeys(self.slices, 1.0)  # of the predictor, in each effect
+        slopes |= {name: effects[other][index[axes[other]]] for name, other in self.partner.items() if name in slopes}
         gradient, information = np.zeros(self.size), np.zeros((self.size, self.size))
         for name, part in self.slices.items():
             gradient[part] = np.bincount(index[axes[name]], score * slopes[name], part.stop - part.start)
@@ -137,14 +142,15 @@ class Problem:
 
     def covariance_root(self, effects: Effects) -> Array:
         """R such that R @ z, z standard normal, has the asymptotic law of the estimates within the constraints."""
-        scale, fixed, matrix = self.restrict(
-            effects, self.derivatives(effects, *self.evaluate(effects)[1:], expected=True)[1]
-        )
+        _, score, weight = self.evaluate(effects)
+        _, information = self.derivatives(effects, score, weight, expected=True)
+        scale, fixed, matrix = self.restrict(effects, information)
         values, vectors = np.linalg.eigh(matrix)
         root = vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])
         return np.asarray(scale[:, None] * (root - fixed @ (fixed.T @ root)))
 
     def solve(self, start: Effects, max_steps: int = 150) -> Solution:
+        """Minimise the criterion by Newton's method, damping any step that does not lower it (Levenberg-Marquardt)."""
         effects, damping = start, 0.0
         loss, score, weight = self.evaluate(effects)
         near = False  # the true Hessian speeds the last steps, and misleads the first ones
@@ -159,15 +165,17 @@ class Problem:
                 _, step, failed = scipy.linalg.lapack.dposv(matrix, gradient, lower=True)
                 if not failed:
                     gain = step @ gradient
-                    if gain < 1e-10 * loss + 1e-9 and damping < 1e-6:
-                        return Solution(self.shifted(effects, scale * step), True, steps)
                     trial = self.shifted(effects, scale * step)
-                    if (outcome := self.evaluate(trial))[0] <= loss:
+                    if gain < 1e-10 * loss + 1e-9 and damping < 1e-6:
+                        return Solution(trial, True, steps)
+                    outcome = self.evaluate(trial)
+                    if outcome[0] <= loss:
                         break
                 if damping > 1e8:
                     return Solution(effects, False, steps)
                 damping = max(damping * 8, 1e-7)
             near = near or loss - outcome[0] < 1e-3 * loss
-            effects, (loss, score, weight) = trial, outcome
+            effects = trial
+            loss, score, weight = outcome
             damping = damping / 10 if damping > 1e-9 else 0.0
         return Solution(effects, False, max_steps)

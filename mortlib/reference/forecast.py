@@ -11,6 +11,7 @@ from mortlib.errors import FitError
 from mortlib.reference.box_jenkins import Order, fit_arima
 
 METHODS = ("random-walk", "arima", "line-noise", "uncertain-line", "line")
+SHORTEST_LINE = 20  # years
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def forecast(
     centred, future = time - time.mean(), time[-1] + ahead - time.mean()
     slope = centred @ values / (centred @ centred)
     noise = values - values.mean(axis=0) - centred[:, None] * slope
-    line, covariance = values.mean(axis=0) + future * slope, noise.T @ noise / (len(time) - 2)
+    line = values.mean(axis=0) + future * slope
+    covariance = noise.T @ noise / (len(time) - 2)
     effects = np.array([ones / np.sqrt(len(time)), ones * future / np.sqrt(centred @ centred)])
     if method == "reverting":  # AR(1) around the line, for cohorts: it does not depend on how a trend was split
         memory = np.clip(np.sum(noise[1:] * noise[:-1], axis=0) / np.maximum(np.sum(noise**2, axis=0), 1e-300), 0, 0.98)
@@ -98,15 +100,19 @@ def forecast(
             effects[:0],
             covariance * (1 - np.outer(memory, memory)),
         )
-    return Forecast(
-        line, ones * (ahead == 1) * (method != "uncertain-line"), effects[: 2 * (method != "line-noise")], covariance
-    )
+    psi = np.zeros_like(ones)
+    if method != "uncertain-line":
+        psi[0] = 1  # the noise of a year is gone by the next
+    return Forecast(line, psi, effects[:0] if method == "line-noise" else effects, covariance)
 
 
-def linearity(index: pd.Series, shortest: int = 20) -> pd.Series:
-    """R² of a straight line through the index from each start year. Short windows would win, so they are barred."""
+def linearity(index: pd.Series) -> pd.Series:
+    """R² of a straight line through the index, from each start year.
+
+    Short windows would win, so none has under SHORTEST_LINE years.
+    """
     known = index.dropna()
-    starts = known.index[: max(len(known) - shortest + 1, 1)]
+    starts = known.index[: max(len(known) - SHORTEST_LINE + 1, 1)]
     return pd.Series(
         [np.corrcoef(known.loc[year:].index, known.loc[year:])[0, 1] ** 2 for year in starts], starts, name="r2"
     )

@@ -9,6 +9,8 @@ from mortlib.arrays import Array, differences
 from mortlib.poisson import deviance
 from mortlib.reference.fitter import Cells, Effects, Problem, Structure, predictor
 
+FOLDS = 5
+
 
 def singular_factors(logs: Array, count: int) -> Effects:
     """alpha, and the leading factors of the centred log rates. The first beta sums to 1, a second has length 1."""
@@ -49,24 +51,21 @@ def penalise(structure: Structure, penalty: float) -> Structure:
     return replace(structure, free=free, gauges={}, penalties={"beta1": penalty * bend.T @ bend})
 
 
-def cross_validate(problem: Problem, effects: Effects, folds: int = 5) -> pd.DataFrame:
+def cross_validate(problem: Problem, effects: Effects) -> pd.DataFrame:
     """Held-out deviance for a grid of penalties on the second differences of beta.
 
     The folds run in slanted stripes, so that each leaves every age and year observed. The grid is relative
     to the information on beta, which depends on the size of the population.
     """
     cells, structure = problem.cells, problem.structure
-    fold = (cells.index["age"] + 2 * cells.index["year"]) % folds
+    fold = (cells.index["age"] + 2 * cells.index["year"]) % FOLDS
     unit = np.median(np.bincount(cells.index["age"], cells.deaths * effects["kappa1"][cells.index["year"]] ** 2))
     errors = dict.fromkeys([0.0, *(unit * 10.0 ** np.arange(-2, 6))], 0.0)
-    for held in (fold == k for k in range(folds)):
+    for held in (fold == k for k in range(FOLDS)):
+        training = replace(cells, weight=np.where(held, 0, cells.weight))
         fitted = effects
         for penalty in errors:
-            fitted = (
-                Problem(penalise(structure, penalty), replace(cells, weight=cells.weight * ~held), "poisson")
-                .solve(fitted)
-                .effects
-            )
+            fitted = Problem(penalise(structure, penalty), training, "poisson").solve(fitted).effects
             expected = cells.exposure * (cells.floor + np.exp(predictor(structure, fitted, cells)))
             errors[penalty] += deviance(cells.deaths[held], expected[held])
     return pd.Series(errors).rename_axis("penalty").to_frame("error")

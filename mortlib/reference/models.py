@@ -91,7 +91,8 @@ class _Data:
     def __init__(self, population: Population, weights: pd.DataFrame, floor: Array, degree: int) -> None:
         self.population, self.weights = population, weights
         self.floor, self.degree = floor, degree
-        self.where = row, column = np.nonzero(weights.to_numpy())
+        self.where = np.nonzero(weights.to_numpy())
+        row, column = self.where
         age, year = weights.index.to_numpy()[row], weights.columns.to_numpy()[column]
         found = {
             axis: np.unique(v, return_inverse=True)
@@ -119,9 +120,14 @@ class _Data:
             "bend": centred**2 - centred.var(),
             "young": np.maximum(-centred, 0),
         }
-        terms: list[tuple[str, ...]] = [("alpha",)] if spec.alpha else []
-        axes, free, fixed = {"alpha": "age"}, {"alpha": np.empty((0, len(centred)))} if spec.alpha else {}, {}
-        pairs = [(f"beta{i}", f"kappa{i}", "year", shape, int(spec.alpha)) for i, shape in enumerate(spec.beta, 1)]
+        terms: list[tuple[str, ...]] = []
+        axes = {"alpha": "age"}
+        free, fixed = {}, {}
+        if spec.alpha:
+            terms.append(("alpha",))
+            free["alpha"] = np.empty((0, len(centred)))
+        on_kappa = 1 if spec.alpha else 0  # constraints: beside an alpha, each kappa sums to zero
+        pairs = [(f"beta{i}", f"kappa{i}", "year", shape, on_kappa) for i, shape in enumerate(spec.beta, 1)]
         if spec.cohort:
             pairs.append(("loading", "gamma", "cohort", spec.cohort, spec.cohort_degree + 1))
         for loading, index, axis, shape, constraints in pairs:
@@ -140,8 +146,10 @@ class _Data:
         return Structure(terms, axes, free, gauges), fixed
 
     def solve(self, model: str) -> tuple[Problem, Solution]:
+        """Fit a model, from the fit of the simpler one that it starts from, or else from the crude log rates."""
         spec, cells = _MODELS[model], self.cells
-        if spec.criterion != "poisson" and (wrong := cells.deaths <= cells.floor * cells.exposure).any():
+        wrong = cells.deaths <= cells.floor * cells.exposure
+        if spec.criterion != "poisson" and wrong.any():
             age, year = (self.labels[axis][cells.index[axis][np.argmax(wrong)]] for axis in ("age", "year"))
             raise InputError(
                 f"{model} takes logarithms, and age {age} in {year} has no deaths (or none above the limit table). "
@@ -166,22 +174,28 @@ class _Data:
                 line = np.polyfit(fixed["beta2"], np.nanmean(logs, axis=1), 1)
                 effects |= {"kappa1": effects["kappa1"] + line[1], "kappa2": effects["kappa2"] + line[0]}
         for name in spec.polynomial:
-            beyond = structure.free[name][int(name == "kappa1") :]
+            # The directions beyond the polynomial. Kappa's first constraint is on its sum.
+            beyond = structure.free[name][1:] if name == "kappa1" else structure.free[name]
             effects[name] = effects[name] - beyond.T @ (beyond @ effects[name])
         problem = Problem(structure, cells, spec.criterion)
         solution = problem.solve(effects | fixed, spec.max_steps)
-        if (
-            spec.polynomial and not solution.converged
-        ):  # on few deaths, the first factor is noise: start from a flat one
-            flat, years = np.full(sizes["beta1"], 1 / sizes["beta1"]), self.labels["year"]
+        if spec.polynomial and not solution.converged:
+            # On few deaths, the first factor is noise: start from a flat one.
+            flat = np.full(sizes["beta1"], 1 / sizes["beta1"])
+            years = self.labels["year"]
             effects |= {"beta1": flat, "kappa1": -0.01 * sizes["beta1"] * (years - years.mean())}
             solution = problem.solve(effects | fixed, spec.max_steps)
         return problem, replace(solution, effects=normalise(solution.effects, structure))
 
     def result(self, model: str, problem: Problem, solution: Solution) -> PopulationFit:
-        effects, count = normalise(solution.effects, problem.structure), len(_MODELS[model].beta)
-        converged, two_factors = solution.converged, _MODELS[model].beta == ("free", "free")
-        if two_factors:  # the sums leave a rotation free: take the singular vectors of the fitted part
+        """Lay a solution out by age, year and cohort, with the means to refit and to redraw it."""
+        effects = normalise(solution.effects, problem.structure)
+        converged = solution.converged
+        count = len(_MODELS[model].beta)
+        if _MODELS[model].beta == (
+            "free",
+            "free",
+        ):  # the sums leave a rotation free: take the singular vectors of the fitted part
             surface = sum(np.outer(effects[f"beta{i}"], effects[f"kappa{i}"]) for i in (1, 2))
             effects = singular_factors(effects["alpha"][:, None] + surface, 2)
         if model == "lc-svd":
@@ -204,7 +218,8 @@ class _Data:
         roots: list[Array] = []  # computed at the first draw; functools.cache cannot be handed to a later chapter
 
         def redraw(rng: np.random.Generator) -> PopulationFit:
-            roots[:] = roots or [problem.covariance_root(solution.effects)]
+            if not roots:
+                roots.append(problem.covariance_root(solution.effects))
             drawn = problem.shifted(solution.effects, roots[0] @ rng.standard_normal(roots[0].shape[1]))
             return self.result(model, problem, replace(solution, effects=drawn))
 

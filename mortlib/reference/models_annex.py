@@ -27,7 +27,10 @@ REPLICATES = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelComparison(Result):
-    """Expectancies are curtate, at 65 in `year`. Every frame is empty if the reference is ready-made."""
+    """Every population model fitted to one reference, with the tests of Lee-Carter's index and its error.
+
+    Expectancies are curtate, at 65 in `year`. Every frame is empty if the reference is ready-made.
+    """
 
     reference: Reference
     year: int
@@ -40,7 +43,10 @@ class ModelComparison(Result):
 
     @cached_property
     def models(self) -> pd.DataFrame:
-        """`chosen` marks the model that the study retains, and `preferred` the one that its rule takes among all."""
+        """Each model's fit, back-test and life expectancies.
+
+        `chosen` marks the model that the study retains, and `preferred` the one that its rule takes among all.
+        """
         if not self.reference.model:
             return pd.DataFrame()
         fitter = population_fitter(self.reference.settings, self.reference.year_weights)
@@ -67,7 +73,7 @@ class ModelComparison(Result):
 
     @property
     def first_factor(self) -> dict[str, float]:
-        """Its share of the variance of the centred log rates."""
+        """By sex, the first singular factor's share of the variance of the centred log rates."""
         return {sex: inertia(population)[0] for sex, population in self.reference.populations.items()}
 
     @cached_property
@@ -85,7 +91,7 @@ class ModelComparison(Result):
 
     @property
     def orders(self) -> pd.DataFrame:
-        """The four best by BIC. AIC and BIC are the excess over the lowest."""
+        """The four best orders of ARIMA by BIC. AIC and BIC are the excess over the lowest."""
         best = {sex: fit.candidates.nsmallest(4, "bic").set_index("order") for sex, fit in self._arimas.items()}
         return stack_sexes({sex: (rows - rows.min()).rename_axis("arima").reset_index() for sex, rows in best.items()})
 
@@ -101,9 +107,10 @@ class ModelComparison(Result):
     @cached_property
     def index_models(self) -> pd.DataFrame:
         """Men's expectancy under each model of Lee-Carter's index, and its spread over simulated paths."""
-        rows, columns = [], ["projection", "cohort_expectancy", "standard_deviation_years"]
+        columns = ["projection", "cohort_expectancy", "standard_deviation_years"]
         if not self._indices:
             return pd.DataFrame(columns=columns)
+        rows = []
         for method in METHODS:
             projection = project(self._lee_carter["M"], HORIZON, self._settings(method))
             paths = projection.simulate(np.random.default_rng([self.reference.seed, 11]), REPLICATES)

@@ -26,7 +26,8 @@ def smooth_over_ages(values: Array, order: int, penalty: float, weights: Array |
 
 def without_noise(values: Array, fit: PopulationFit) -> Array:
     """A model's rates or changes by age, smoothed over the adult ages, and the more so where deaths are few."""
-    deaths, adult = fit.population.deaths.mean(axis=1).to_numpy(), fit.by_age.index >= _ADULT
+    deaths = fit.population.deaths.mean(axis=1).to_numpy()
+    adult = fit.by_age.index >= _ADULT
     smoothed = np.array(values)
     if adult.sum() > RATE_SMOOTHING[0]:
         trust = deaths / (deaths + _HALF_BELIEVED) + 0.001
@@ -42,8 +43,8 @@ def observed_logs(fit: PopulationFit) -> pd.DataFrame:
     years = fit.kappa.dropna().index
     fitted = np.log(fit.mu[years]).interpolate(limit_direction="both")
     fitted = pd.DataFrame(without_noise(fitted.to_numpy(), fit), fitted.index, fitted.columns)
-    deaths, expected = fit.population.deaths[years].to_numpy(), (fit.population.exposure[years] * np.exp(fitted))
-    expected = expected.to_numpy()
+    deaths = fit.population.deaths[years].to_numpy()
+    expected = (fit.population.exposure[years] * np.exp(fitted)).to_numpy()
     # The logarithm of a small count is biased, or infinite.
     gaps = np.where(expected < _THIN, ratio(deaths, expected) - 1, np.log(ratio(deaths + 0.5, expected)))
     trust = expected / (expected + _HALF_BELIEVED)
@@ -60,19 +61,20 @@ def slope(logs: pd.DataFrame, years: int, weights: Mapping[int, float]) -> Array
 
 
 def recent_slope(logs: pd.DataFrame, weights: Mapping[int, float], since: int | None = None) -> Array:
+    """Each age's slope of ln mu over the last twenty years, or `since` a later one, smoothed over ages."""
     years = min(SLOPE_YEARS, logs.columns[-1] - since + 1) if since else SLOPE_YEARS
     return smooth_over_ages(slope(logs, years, weights), *SLOPE_SMOOTHING)
 
 
 def starting_logs(logs: pd.DataFrame, weights: Mapping[int, float]) -> Array:
-    """The last three years, each brought to the last one along the ten-year slope."""
+    """ln mu at the jump-off: the mean of the last three years, each moved to the last along the ten-year slope."""
     last = logs.iloc[:, -START_YEARS:]
     brought = last.to_numpy() + np.outer(slope(logs, START_SLOPE_YEARS, weights), last.columns[-1] - last.columns)
     return np.asarray(np.average(brought, axis=1, weights=[weights.get(year, 1.0) for year in last]))
 
 
 def find_shocks(populations: Mapping[str, Population]) -> pd.DataFrame:
-    """On both sexes together, with their deaths set against one fixed scale of rates by age."""
+    """Test a population for shock years: the deaths of both sexes, against one fixed scale of rates by age."""
     deaths, expected = [], []
     for population in populations.values():
         recent = population.since(FIRST_YEAR - TREND_YEARS)

@@ -34,7 +34,10 @@ def _years(table: MortalityTable) -> Array:
 def trend_years(pair: Pair) -> tuple[int, int] | None:
     """The years whose pace is carried on. None if the tables reach well into the future, or have no years."""
     years = [_years(table)[~np.isnan(table.values)] for table in pair.values() if table.basis != "period"]
-    if not years or (last := min(map(np.max, years))) >= date.today().year + TREND_YEARS:
+    if not years:
+        return None
+    last = min(map(np.max, years))
+    if last >= date.today().year + TREND_YEARS:
         return None
     return int(max(last - TREND_YEARS, *map(np.min, years))), int(last)
 
@@ -54,7 +57,10 @@ def _without(table: MortalityTable, years: list[int]) -> MortalityTable:
 
 
 def fit_to_continue(name: str, pair: Pair) -> Pair:
-    """A table is carried on from its last years, so a short one loses its shock years, which would become the trend."""
+    """The tables, ready to be carried on from their last years.
+
+    Those with no projection of their own raise a warning, and lose their shock years, which would become the trend.
+    """
     if trend_years(pair) is None:
         return pair
     level = pd.concat(map(_level, pair.values()), axis=1).dropna().mean(axis=1).loc[: date.today().year]

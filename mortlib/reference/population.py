@@ -12,7 +12,7 @@ import pandas as pd
 from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
 from mortlib.messages import N_
-from mortlib.results import SEXES
+from mortlib.results import SEXES, known_sex
 from mortlib.tables.labels import axis_of, first, in_thousands, words
 from mortlib.tables.layouts import find_series, read_small
 from mortlib.tables.rates import ENOUGH_AGES, UNLIKE_MORTALITY, check_age_basis, mortality_level
@@ -51,7 +51,10 @@ THOUSANDS_ASSUMED = Concern(
 
 @dataclass(frozen=True)
 class Population:
-    """Ages by years. A cell that is missing or empty has zero exposure, and so no weight in any fit."""
+    """One sex's deaths and exposure, as frames of ages by years.
+
+    A cell that is missing or empty has zero exposure, and so no weight in any fit.
+    """
 
     deaths: pd.DataFrame
     exposure: pd.DataFrame
@@ -67,7 +70,7 @@ class Population:
         return replace(self, deaths=self.deaths.loc[:, :year], exposure=self.exposure.loc[:, :year])
 
     def without(self, year_weights: Mapping[int, float]) -> "Population":
-        """With the years of no weight emptied."""
+        """A copy with no deaths or exposure in the years of weight zero."""
         kept = [year_weights.get(year, 1) > 0 for year in self.deaths]
         return replace(self, deaths=self.deaths * kept, exposure=self.exposure * kept)
 
@@ -84,15 +87,14 @@ def read_hmd(
     Besides HMD's layout, a file may be a grid of ages by years, or have the columns year, age and the value.
     The sexes may be in sheets, side by side or stacked.
     """
-    if sex not in ("M", "F"):
-        raise InputError(f'sex is {sex!r}: give "M" or "F".')
-    return _population({"deaths": Path(deaths_path), "exposures": Path(exposures_path)}, sex, ages, years, _find)
+    paths = {"deaths": Path(deaths_path), "exposures": Path(exposures_path)}
+    return _population(paths, known_sex(sex), ages, years, _find)
 
 
 def read_both_sexes(
     deaths: Mapping[str, Path], exposures: Mapping[str, Path], ages: Bounds, years: Bounds = None
 ) -> dict[str, Population]:
-    """A file that holds both is read once."""
+    """Read the population of each sex. A file that holds both is read once."""
     find = cache(_find)
     return {
         sex: _population({"deaths": deaths[sex], "exposures": exposures[sex]}, sex, ages, years, find) for sex in SEXES
@@ -109,10 +111,10 @@ def _population(
         exposure = exposure - deaths / 2
     _check_both_by_sex(found["deaths"], found["exposures"], sex)
     both = f"{paths['deaths']} and {paths['exposures']}"
-    if title and other and title.split(",")[0] != other.split(",")[0]:
+    country, other_country = title.split(",")[0], other.split(",")[0]
+    if title and other and country != other_country:
         raise InputError(
-            f"{both} are for different populations: {title.split(',')[0]}, and {other.split(',')[0]}. Give one "
-            "country's pair."
+            f"{both} are for different populations: {country}, and {other_country}. Give one country's pair."
         )
     labels = []
     for axis, (name, wanted) in enumerate({"age": ages, "year": years}.items()):
@@ -141,12 +143,16 @@ def _population(
     if deaths.max(axis=None) < 7 and exposure.max(axis=None) > 1000 and (deaths % 1 > 0).any(axis=None):
         raise InputError(f"{paths['deaths']} holds death rates (Mx_1x1), not deaths. {_DOWNLOAD}")
     _check_level(deaths, exposure, paths)
-    return Population(deaths, exposure, sex, "simulated" in title.lower(), title.split(",")[0].strip())
+    return Population(deaths, exposure, sex, "simulated" in title.lower(), country.strip())
 
 
 def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, paths: dict[str, Path]) -> None:
+    """Warn if adult mortality is too far from the usual for the units to be right."""
     adult = (deaths.sum(axis=1) / exposure.sum(axis=1)).loc[50:95].to_frame()
-    if len(adult) >= ENOUGH_AGES and not _LEVELS[0] < (level := mortality_level(adult)) < _LEVELS[1]:
+    if len(adult) < ENOUGH_AGES:
+        return
+    level = mortality_level(adult)
+    if not _LEVELS[0] < level < _LEVELS[1]:
         doubt(
             UNLIKE_MORTALITY,
             "The deaths of {deaths} over the exposures of {exposures} give {level:.2g} times the usual mortality.",
@@ -156,6 +162,7 @@ def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, paths: dict[str, 
 
 
 def _check_both_by_sex(deaths: list[Series], exposures: list[Series], sex: str) -> None:
+    """Warn if one file holds both sexes and the other names none."""
     for silent, other in ((deaths, exposures), (exposures, deaths)):
         if {one.sex for one in silent} == {None} and {one.sex for one in other} >= {"M", "F"}:
             doubt(
@@ -189,14 +196,16 @@ def _read(series: list[Series], kind: str) -> tuple[pd.DataFrame, str]:
 
 
 def _speaks_for(label: str, kind: str) -> bool:
-    """A caption over deaths and exposures may give the unit of the exposures alone."""
+    """Whether a label that says "in thousands" applies to this `kind` of figure.
+
+    A caption over deaths and exposures may give the unit of the exposures alone.
+    """
     text = words(label)
     deaths, exposures = re.search(r"\b(deaths?|deces)\b", text), re.search(r"\b(expos|popul|person)", text)
     if kind == "exposures":
         return bool(exposures or not deaths)
-    return not exposures or bool(
-        deaths and not re.search(r"\b(deaths?|deces) (in |en )?(numbers?|nombres?|unit)", text)
-    )
+    deaths_in_units = re.search(r"\b(deaths?|deces) (in |en )?(numbers?|nombres?|unit)", text)
+    return not exposures or bool(deaths and not deaths_in_units)
 
 
 def _find(path: Path, kind: str) -> list[Series]:
@@ -225,6 +234,7 @@ def _find(path: Path, kind: str) -> list[Series]:
 
 
 def _choose(series: list[Series], kind: str, sex: str) -> list[Series]:
+    """The columns of one sex, which must be by calendar year."""
     path = series[0].path
     series = for_sex(series, sex)
     series = one_table([one for one in series if one.own_quantity] or series)
@@ -238,7 +248,7 @@ def _choose(series: list[Series], kind: str, sex: str) -> list[Series]:
 
 
 def _content(series: Series, in_life_table: bool) -> str | None:
-    """Outside a life table, Dx and Ex are the usual symbols of deaths and exposures."""
+    """What a column holds. Outside a life table, Dx and Ex are the usual symbols of deaths and exposures."""
     quantity = series.quantity
     if quantity == "dx" and not in_life_table:
         return "deaths"

@@ -54,6 +54,7 @@ class PopulationFit:
 
     @cached_property
     def cohort_grid(self) -> Array | None:
+        """gamma by age and year, if the model has a cohort index."""
         if self.gamma is None:
             return None
         cohorts = self.kappa.index.to_numpy() - self.by_age.index.to_numpy()[:, None]
@@ -79,11 +80,11 @@ class PopulationFit:
 
     @property
     def on_ridge(self) -> bool:
-        """Cohort and period terms cancel each other: the fitted rates are sound and any forecast is not."""
+        """Whether cohort and period terms cancel each other, so that the fitted rates are sound and no forecast is."""
         return self.cohort_amplitude > RIDGE_AMPLITUDE
 
     def explained_variance(self) -> pd.Series:
-        """By age, of the crude rates over time."""
+        """By age, the share of the crude rates' variance over time that the fit explains."""
         crude = (self.population.deaths / self.population.exposure).where(self.weights > 0)
         return 1 - (crude - self.mu).var(axis=1) / crude.var(axis=1)
 

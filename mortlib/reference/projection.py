@@ -26,6 +26,8 @@ class Settings:
 
 @dataclass(frozen=True)
 class Projection:
+    """A fitted model with the forecast of its period and cohort indices."""
+
     fit: PopulationFit
     settings: Settings
     years: Array  # from the first fitted to the horizon
@@ -72,38 +74,35 @@ class Projection:
 
     @property
     def orders(self) -> str:
-        """Of each index that follows an ARIMA, as "κ ARIMA(0,1,1), γ ARIMA(1,0,0)"."""
+        """The order of each index that follows an ARIMA, as "κ ARIMA(0,1,1), γ ARIMA(1,0,0)"."""
         indices = {"κ": self.periods.orders, "γ": self.cohorts.orders if self.cohorts else ()}
         named = {index: ", ".join(f"ARIMA({p},{d},{q})" for p, d, q in orders) for index, orders in indices.items()}
         return ", ".join(f"{index} {orders}" for index, orders in named.items() if orders)
 
     def under(self, method: str) -> "Projection":
-        """With another model of the period indices."""
+        """The same projection under another time-series model of the period indices."""
         other = project(self.fit, int(self.years[-1]), replace(self.settings, method=method))
         return replace(self, settings=other.settings, periods=other.periods)
 
     def excess(self) -> pd.Series:
         """Deaths over those of the trend, in each year that was observed but given no weight."""
         population = self.fit.population
-        years = self.fit.weights.columns[(self.fit.weights.sum() == 0) & (population.exposure.sum() > 0)].intersection(
-            self.years
-        )
+        left_out = (self.fit.weights.sum() == 0) & (population.exposure.sum() > 0)
+        years = self.fit.weights.columns[left_out].intersection(self.years)
         return population.deaths[years].sum() / (population.exposure[years] * self.mu[years]).sum()
 
     def table(self, name: str, mu: Array | None = None) -> MortalityTable:
-        """A year left out keeps the level that it really had, so that a portfolio's own excess deaths of that
-        year are not mistaken for its lasting level."""
+        """The central projection, or one path `mu`, as a table by calendar year.
+
+        A year left out of the fit keeps the level that it really had, so that a portfolio's own excess deaths of that
+        year are not mistaken for its lasting level.
+        """
         level = self.excess().reindex(self.years, fill_value=1.0).to_numpy()
-        return MortalityTable(
-            name,
-            "year",
-            to_q((self.mu.to_numpy() if mu is None else mu) * level),
-            int(self.mu.index[0]),
-            int(self.years[0]),
-        )
+        q = to_q((self.mu.to_numpy() if mu is None else mu) * level)
+        return MortalityTable(name, "year", q, int(self.mu.index[0]), int(self.years[0]))
 
     def log_variance(self) -> Array:
-        """Of ln mu by age and year, from the future indices alone."""
+        """The variance of ln mu by age and year, from the future indices alone."""
         variance = np.zeros(self.mu.shape)
         if self.fit.curve is None:
             variance[:, len(self.kappa) :] = np.einsum(
@@ -117,14 +116,19 @@ class Projection:
         return variance
 
     def simulate(self, rng: Gaussian, paths: int, bias: str = "recentre", volatility: float = 1.0) -> Array:
-        """mu by path, age and year. A lognormal's mean lies above its centre: "recentre" removes that gap,
-        "mean-reference" leaves it and moves the `benchmark` instead, and "none" ignores it."""
+        """Simulated mu by path, age and year.
+
+        A lognormal's mean lies above its centre, by exp(variance / 2). `bias` "recentre" removes that gap,
+        "mean-reference" leaves it and moves the `benchmark` instead, and "none" ignores it.
+        """
         mu = self.paths(rng, paths, volatility)
         return mu * np.exp(-(volatility**2) * self.log_variance() / 2) if bias == "recentre" else mu
 
     def benchmark(self, bias: str = "recentre", volatility: float = 1.0) -> pd.DataFrame:
         """The deterministic surface to set beside the paths of `simulate`."""
-        return self.mu * np.exp((bias == "mean-reference") * volatility**2 * self.log_variance() / 2)
+        if bias == "mean-reference":
+            return self.mu * np.exp(volatility**2 * self.log_variance() / 2)
+        return self.mu
 
 
 def project(fit: PopulationFit, last_year: int, settings: Settings | None = None) -> Projection:
@@ -148,23 +152,15 @@ def project(fit: PopulationFit, last_year: int, settings: Settings | None = None
             is_cohort=True,
         )
     years = np.arange(kappa.index[0], last_year + 1)
-    return Projection(
-        fit,
-        settings,
-        years,
-        kappa.interpolate(limit_direction="both"),
-        periods,
-        gamma,
-        cohorts,
-        int(trend.dropna().index[0]),
-    )
+    kappa = kappa.interpolate(limit_direction="both")
+    return Projection(fit, settings, years, kappa, periods, gamma, cohorts, int(trend.dropna().index[0]))
 
 
-def fan(projection: Projection, rng: np.random.Generator, last_year: int, paths: int = 400) -> pd.DataFrame:
+def fan(projection: Projection, rng: np.random.Generator, last_year: int) -> pd.DataFrame:
     """Crude and central rates with their 95% band, at up to three ages."""
     ages = projection.mu.index.intersection([65, 75, 85]).tolist() or [projection.mu.index[-1]]
     rows = projection.mu.index.get_indexer(ages)
-    low, high = np.quantile(projection.simulate(rng, paths)[:, rows], [0.025, 0.975], axis=0)
+    low, high = np.quantile(projection.simulate(rng, 400)[:, rows], [0.025, 0.975], axis=0)
     population, central = projection.fit.population, projection.mu.loc[ages]
     crude = (population.deaths / population.exposure).reindex_like(central)
     frames = {"mu": crude, "projected": central, "low": central * 0 + low, "high": central * 0 + high}

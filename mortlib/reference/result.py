@@ -78,33 +78,37 @@ class Reference(PairResult):
 
     @property
     def last_year(self) -> int | None:
-        """The last whose deaths it has seen, if it is modelled."""
+        """The last year of the population's deaths, or None for a ready-made table."""
         return int(self.populations["M"].deaths.columns[-1]) if self.populations else None
 
     @property
     def fits(self) -> Mapping[str, PopulationFit]:
-        """Of the model retained, or of the blend's Lee-Carter."""
+        """By sex, the fit of the model retained, or the blend's Lee-Carter."""
         if self.blend:
             return self.blend.fits[BASE]
         return {sex: projection.fit for sex, projection in self.selection.chosen.items()} if self.selection else {}
 
     def projections(self, last_year: int = HORIZON) -> dict[str, Projection]:
         if last_year not in self._projections:
-            settings = projection_settings(self.settings)
-            self._projections[last_year] = (
-                self.blend.project(last_year, self.part)
-                if self.blend
-                else {sex: project(fit, last_year, settings) for sex, fit in self.fits.items()}
-            )
+            if self.blend:
+                self._projections[last_year] = self.blend.project(last_year, self.part)
+            else:
+                settings = projection_settings(self.settings)
+                self._projections[last_year] = {
+                    sex: project(fit, last_year, settings) for sex, fit in self.fits.items()
+                }
         return self._projections[last_year]
 
+    def _tables(self, last_year: int = HORIZON) -> Pair:
+        """The ready-made tables, or the projections as tables, on their own ages and years."""
+        return self.ready_made or {sex: one.table(self.name) for sex, one in self.projections(last_year).items()}
+
     def completed(self, years: tuple[int, int]) -> dict[str, CompletedTable]:
-        """With rates at every age in these years."""
-        sources = self.ready_made or {sex: one.table(self.name) for sex, one in self.projections(years[1]).items()}
-        return {sex: complete(self.name, source, sex, years) for sex, source in sources.items()}
+        """Each sex's table, completed with rates at every age in these years."""
+        return {sex: complete(self.name, table, sex, years) for sex, table in self._tables(years[1]).items()}
 
     def refitted(self, **changes: Any) -> "Reference":
-        """With other `populations` or `year_weights`, and no new contest."""
+        """The same model fitted to other `populations` or `year_weights`. The models are not compared again."""
         other = replace(self, **changes, _projections={})
         if self.blend:
             return replace(other, blend=make_blend(other.settings, other.populations, other.peers, other.year_weights))
@@ -125,7 +129,7 @@ class Reference(PairResult):
 
     @cached_property
     def shocks(self) -> pd.DataFrame:
-        """Each year from 2020 against the trend before it, and its `weight` in the fit."""
+        """The test of each year from 2020 against the trend before it, and the year's `weight` in the fit."""
         tests = (
             find_shocks(self.populations) if self.populations else pd.DataFrame(columns=COLUMNS).astype({"shock": bool})
         )
@@ -133,10 +137,11 @@ class Reference(PairResult):
 
     @cached_property
     def both_ways(self) -> dict[str, "Reference"]:
-        """With the shock years `left_out` of the fit, and `counted` in it. One that cannot be fitted is missing."""
-        years, ways = years_in_question(self.shocks), {}
+        """The reference with the shock years `left_out`, and `counted`. A way that cannot be fitted is missing."""
+        years = years_in_question(self.shocks)
         if not years:
             return {}
+        ways = {}
         for way, weight in (("left_out", 0.0), ("counted", 1.0)):
             if all(self.year_weights.get(year, 1.0) == weight for year in years):
                 ways[way] = self
@@ -147,8 +152,7 @@ class Reference(PairResult):
 
     @cached_property
     def _extended(self) -> Pair:
-        sources = self.ready_made or {sex: one.table(self.name) for sex, one in self.projections().items()}
-        return {sex: to_extinction(self.name, source, sex) for sex, source in sources.items()}
+        return {sex: to_extinction(self.name, table, sex) for sex, table in self._tables().items()}
 
     def _pair(self) -> Pair:
         return self._extended
@@ -163,7 +167,7 @@ class Reference(PairResult):
         return pd.DataFrame(to_mu(self[sex].q(ages.to_numpy()[:, None], year=years)), ages, years)
 
     def simulate(self, sex: str, draws: int = 400, seed: int = 1) -> Array:
-        """That many surfaces shaped like `mu`. With one seed, the two sexes take the same shocks."""
+        """`draws` simulated surfaces, each shaped like `mu`. With one seed, the two sexes take the same shocks."""
         if self.ready_made:
             raise InputError(f"{self.name} is ready-made, and has no volatility. Give deaths and exposures to model.")
         return self.projections()[known_sex(sex)].simulate(np.random.default_rng(seed), draws)
@@ -173,15 +177,13 @@ class Reference(PairResult):
         """The models compared, both sexes together. AIC and BIC are the excess over the lowest."""
         if not self.blend:
             return self.selection.comparison if self.selection else pd.DataFrame()
-        fits, errors = self.blend.fits, self.back_test.set_index("part")["rate_error"]
+        fits = self.blend.fits
+        errors = self.back_test.set_index("part")["rate_error"]
+        faults = {BLEND: " ".join(implausibilities(self.projections())), **self.blend.unusable}
         sizes = {model: sum(fit.n_parameters for fit in pair.values()) for model, pair in fits.items()}
         models = pd.Series([BLEND, *SHORT_LIST], name="model")
         table = models.to_frame().assign(
-            parameters=models.map(sizes),
-            back_test=models.map(errors),
-            faults=models.map({BLEND: " ".join(implausibilities(self.projections())), **self.blend.unusable}).fillna(
-                ""
-            ),
+            parameters=models.map(sizes), back_test=models.map(errors), faults=models.map(faults).fillna("")
         )
         evidence = pd.DataFrame(measures_of(fit) for pair in fits.values() for fit in pair.values())
         return Selection(BLEND, table, evidence, {}).comparison
@@ -190,7 +192,8 @@ class Reference(PairResult):
         """The blend and each `part` alone: its improvement at 65-95 and at 90-100, and what it does to annuities."""
         if not self.blend:
             return pd.DataFrame()
-        rows, weights = [], {BLEND: 1.0, **self.blend.weights}
+        weights = {BLEND: 1.0, **self.blend.weights}
+        rows = []
         for part, one in {BLEND: self, **self.other_trends}.items():
             row = {"part": part, "weight": weights[part], "chosen": part == BLEND}
             for sex in SEXES:
@@ -240,12 +243,12 @@ class Reference(PairResult):
 
     @property
     def index_correlations(self) -> pd.DataFrame:
-        """The autocorrelations of their yearly changes, plain and partial."""
+        """The plain and partial autocorrelations of the indices' yearly changes."""
         return diagnostics.correlations(self._models)
 
     @cached_property
     def index_tests(self) -> pd.DataFrame:
-        """The tests of those changes."""
+        """Tests of the indices' yearly changes for stationarity, independence and normality."""
         return diagnostics.tests(self._models)
 
     @property
@@ -279,7 +282,7 @@ class Reference(PairResult):
         return stack_sexes(falls).assign(reference=self.name)
 
     def paces(self, year: int) -> pd.DataFrame:
-        """The yearly improvement in any population's last ten ordinary years, and in the ten and thirty from `year`."""
+        """The yearly improvement observed in the last ten ordinary years, and projected ten and thirty from `year`."""
         falls = {}
         if self.fits:
             logs = {sex: observed_logs(fit) for sex, fit in self.fits.items()}
@@ -302,7 +305,8 @@ class Reference(PairResult):
         """The `log_change` of mu in each `part` and in the blend, in the year so far `ahead` of the last fitted."""
         if not self.blend:
             return pd.DataFrame()
-        frames, ages = [], self.mu("M").index
+        ages = self.mu("M").index
+        frames = []
         for sex, parts in self.blend.changes(HORIZON).items():
             changes = dict(zip(self.blend.weights, parts)) | {BLEND: self.blend.blended(HORIZON)}
             for part, weight in (self.blend.weights | {BLEND: 1.0}).items():
@@ -312,9 +316,10 @@ class Reference(PairResult):
 
     def outlook(self, year: int) -> pd.DataFrame:
         """What the reference covers, its life expectancy at 65 in that year, and its improvement at ages 65 to 95."""
+        tables = self._tables()
         rows = []
         for sex in SEXES:
-            source = self.ready_made[sex] if self.ready_made else self.projections()[sex].table(self.name)
+            source = tables[sex]
             extent = {"basis": source.basis, "ages": tuple(source.ages[[0, -1]].tolist())}
             extent["columns"] = () if source.basis == "period" else tuple(source.columns[[0, -1]].tolist())
             improvement = yearly_improvement(self[sex], year).loc[65:95].mean()
@@ -325,12 +330,14 @@ class Reference(PairResult):
     @cached_property
     def _orders(self) -> dict[str, dict[str, str]]:
         """By model and sex: ARIMA's order for each period index, and then for the cohort index, where it is used."""
-        settings, found = projection_settings(self.settings), {}
+        settings = projection_settings(self.settings)
         if "arima" not in (settings.method, settings.cohort_method):
             return {}
+        found = {}
         for pair in self._models:
-            if orders := {sex: text for sex, fit in pair.items() if (text := project(fit, 0, settings).orders)}:
-                found[pair["M"].model] = orders
+            orders = {sex: project(fit, 0, settings).orders for sex, fit in pair.items()}
+            if any(orders.values()):
+                found[pair["M"].model] = {sex: text for sex, text in orders.items() if text}
         return found
 
     @cached_property
@@ -348,13 +355,17 @@ class Reference(PairResult):
         trend_key = min({"projection", "trend_from", "jump_off"} & settings.model_fields_set, default="projection")
         given = {year: weight for year, weight in self.year_weights.items() if year in self.populations["M"].deaths}
         weights = dict(sorted((dict(zip(self.shocks["year"], self.shocks["weight"])) | given).items()))
-        options = {"long_term_rate": settings.long_term_rate, "peers": [peer.label for peer in settings.peers] or None}
-        return [
+        choices = [
             choice("references.model", self.model, settings, by_rule=len(settings.model) > 1),
             choice(f"references.{trend_key}", trend, settings),
-            *(choice(f"references.{key}", value, settings) for key, value in options.items() if value is not None),
-            *([choice("references.year_weights", weights, settings)] if weights else []),
         ]
+        if settings.long_term_rate is not None:
+            choices.append(choice("references.long_term_rate", settings.long_term_rate, settings))
+        if settings.peers:
+            choices.append(choice("references.peers", [peer.label for peer in settings.peers], settings))
+        if weights:
+            choices.append(choice("references.year_weights", weights, settings))
+        return choices
 
     def _headline(self) -> str:
         if self.ready_made:
@@ -380,7 +391,8 @@ def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 
     )
     if settings.table:
         return Reference(settings.name, settings, fit_to_continue(settings.name, read_ready_made(settings)))
-    populations, weights = read_populations(settings, seed), settings.year_weights
+    populations = read_populations(settings, seed)
+    weights = settings.year_weights
     if weights is None:
         weights = dict.fromkeys(shock_years(find_shocks(populations)), 0.0)
     peers = read_peers(settings, populations["M"].deaths.columns[-1])
@@ -393,7 +405,7 @@ def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 
 
 
 def as_reference(tables: Any) -> Reference:
-    """From whatever stands for tables."""
+    """A reference as it is, or any pair of tables as a ready-made reference."""
     if isinstance(tables, Reference):
         return tables
     pair = as_pair(closed_tables(tables))

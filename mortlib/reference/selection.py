@@ -32,8 +32,9 @@ def forecast_error(projection: Projection, population: Population, years: Sequen
 
 
 def back_test(fit: PopulationFit, fitter: Fitter, settings: Settings) -> float:
-    """Refit at earlier origins and forecast the years that follow. Missing when the history is too short."""
-    years, errors = fit.kappa.dropna().index, []
+    """The mean `forecast_error` of the model refitted at earlier origins. Missing if the history is too short."""
+    years = fit.kappa.dropna().index
+    errors = []
     # Box-Jenkins would choose another order at each origin: the models are compared under the random walk.
     simple = Settings(jump_off=settings.jump_off, cohort_cells=settings.cohort_cells)
     for held in HELD_OUT:
@@ -46,9 +47,13 @@ def back_test(fit: PopulationFit, fitter: Fitter, settings: Settings) -> float:
 
 
 def unsound(fits: Mapping[str, PopulationFit]) -> list[str]:
-    """What forbids projecting these fits, if anything."""
-    faults = [] if all(fit.converged for fit in fits.values()) else ["not_converged"]
-    return faults + (["ridge"] if any(fit.on_ridge for fit in fits.values()) else [])
+    """The faults that forbid projecting these fits: `not_converged`, `ridge`."""
+    faults = []
+    if not all(fit.converged for fit in fits.values()):
+        faults.append("not_converged")
+    if any(fit.on_ridge for fit in fits.values()):
+        faults.append("ridge")
+    return faults
 
 
 def measures_of(fit: PopulationFit) -> dict[str, object]:
@@ -58,7 +63,7 @@ def measures_of(fit: PopulationFit) -> dict[str, object]:
 
 
 def implausibilities(projections: Mapping[str, Projection]) -> list[str]:
-    """What is wrong with the next forty years at ages 50 and over, if anything."""
+    """The faults of a projection over its first forty years, at ages 50 and over."""
     future = {}
     for sex, projection in projections.items():
         start = projection.kappa.index[-1]
@@ -77,7 +82,10 @@ def implausibilities(projections: Mapping[str, Projection]) -> list[str]:
 
 @dataclass(frozen=True)
 class Selection:
-    """`table` has one row per model, and `fits` one per model and sex. `faults` is empty for an eligible model."""
+    """The models compared, and the `model` chosen.
+
+    `table` has one row per model, and `fits` one per model and sex. `faults` is empty for an eligible model.
+    """
 
     model: str
     table: pd.DataFrame
@@ -119,7 +127,8 @@ def select_model(
                 horizon = max(last_year, *(fit.kappa.index[-1] + PLAUSIBLE_YEARS for fit in fits.values()))
                 projected = {sex: project(fit, horizon, settings) for sex, fit in fits.items()}
                 errors = {sex: back_test(fit, fitter, settings) for sex, fit in fits.items()}
-                faults, projections[model] = implausibilities(projected), projected
+                faults = implausibilities(projected)
+                projections[model] = projected
         except (FitError, InputError) as error:
             rows.append({"model": model, "faults": "not_fitted"})
             reasons.append(f"{model}: {error}")
@@ -127,14 +136,8 @@ def select_model(
         reasons.append(f"{model}: {', '.join(faults).replace('_', ' ')}.")
         evidence += [measures_of(fit) | {"back_test": errors[sex]} for sex, fit in fits.items()]
         size = sum(fit.n_parameters for fit in fits.values())
-        rows.append(
-            {
-                "model": model,
-                "parameters": size,
-                "back_test": np.mean(list(errors.values())),
-                "faults": " ".join(faults),
-            }
-        )
+        mean_error = np.mean(list(errors.values()))
+        rows.append({"model": model, "parameters": size, "back_test": mean_error, "faults": " ".join(faults)})
     table = pd.DataFrame(rows, columns=["model", "parameters", "back_test", "faults"])
     usable = table[table["model"].isin(projections)].fillna({"back_test": 0.0})
     if usable.empty:

@@ -99,7 +99,8 @@ class ReferenceSettings(Section):
 
     @model_validator(mode="after")
     def _one_source(self, info: ValidationInfo) -> Self:
-        if bool(self.table) + bool(self.deaths or self.exposures) + self.simulate != 1:
+        given = [source for source in (self.table, self.deaths or self.exposures, self.simulate) if source]
+        if len(given) != 1:
             raise ValueError("needs either `table`, or `deaths` and `exposures`.")
         sources = [self.table] if self.table else [self.deaths, self.exposures]
         if not self.simulate and any(len(source) < 2 for source in sources):

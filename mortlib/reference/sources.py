@@ -38,6 +38,7 @@ REFERENCE_ORDER_UNUSED = Concern(
 
 
 def read_populations(reference: ReferenceSettings, seed: int) -> dict[str, Population]:
+    """Each sex's deaths and exposure, from the files or simulated, on the reference's ages and years."""
     if reference.order and reference.projection != "arima":
         doubt(
             REFERENCE_ORDER_UNUSED,
@@ -63,7 +64,7 @@ def read_ready_made(reference: ReferenceSettings) -> dict[str, MortalityTable]:
 
 
 def read_peers(reference: ReferenceSettings, last_year: int) -> list[dict[str, Population]]:
-    """On the reference's ages, and with no year that it has not seen itself."""
+    """Read the peers on the reference's ages, up to its own last year."""
     peers = []
     for peer in reference.peers:
         pair = read_both_sexes(peer.deaths, peer.exposures, reference.ages)
@@ -79,7 +80,7 @@ def read_peers(reference: ReferenceSettings, last_year: int) -> list[dict[str, P
 
 
 def peer_slope(peer: Mapping[str, Population], path: Path) -> Array:
-    """The recent slope of both sexes, without the peer's own shock years."""
+    """A peer's recent slope of ln mu by age: the mean of both sexes, without the peer's own shock years."""
     weights = dict.fromkeys(shock_years(find_shocks(peer)), 0.0)
     first = peer["M"].deaths.columns[-1] - len(weights) - SLOPE_YEARS + 1
     fits = [fit_population(one.since(first), BASE, year_weights=weights) for one in peer.values()]
@@ -94,7 +95,8 @@ def make_blend(
     peers: Sequence[Mapping[str, Population]],
     year_weights: Mapping[int, float],
 ) -> Blend:
-    fitter, last = population_fitter(reference, year_weights), populations["M"].deaths.columns[-1]
+    fitter = population_fitter(reference, year_weights)
+    last = populations["M"].deaths.columns[-1]
     peers = [{sex: one.until(last) for sex, one in peer.items()} for peer in peers]
     return replace(
         Blend.of(populations, fitter, projection_settings(reference), year_weights),
