@@ -30,7 +30,7 @@ def code_of(path):
 @each_notebook
 def test_it_is_committed_without_outputs_and_with_its_digest(path):
     assert not any(cell["outputs"] for cell in code_cells(path))
-    assert not is_edited(path), "run python -m mortlib.study.notebooks"
+    assert not is_edited(path), "Run `make derived`."
 
 
 @each_notebook

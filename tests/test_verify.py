@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from mortlib.audit.verify.run import verify_run
+from mortlib.audit.verify.verdicts import verdict_lines
 from mortlib.study.files import read_json, write_json
 from mortlib.study.finished_run import Run
 from mortlib.tables.write import write_tables
@@ -99,6 +100,14 @@ def test_the_result_files_and_verdicts_of_the_first_release_are_held_too(format_
     forge(format_1_run, {})
     printed = mortlib("verify", format_1_run, expect=1).out
     assert "DIFFERS     08_reserves.csv against the summary" in printed and "DIFFERS     the check " in printed
+
+
+@pytest.mark.parametrize(("made_in", "is_sound"), [(2, True), (3, False)])
+def test_only_the_second_format_recorded_a_remark_that_passed(made_in, is_sound, format_1_run):
+    summary = read_json(path := format_1_run / "results/summary.json")
+    write_json(path, summary | {"checks": [{"name": "prudence", "status": "pass", "detail": ""}]})
+    lines = verdict_lines(Run(format_1_run), {"format": made_in})
+    assert all("the check prudence" not in line.text for line in lines) == is_sound
 
 
 def test_a_run_of_the_first_release_is_packed_with_a_warning_of_its_paths(format_1_run):

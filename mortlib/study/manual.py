@@ -1,4 +1,4 @@
-"""The manual's pages that are derived from the code: `python -m mortlib.study.manual docs` writes them.
+"""The manual's pages that are derived from the code: `make derived` writes them.
 
 Each page keeps its own introduction, above the mark.
 """

@@ -1,6 +1,6 @@
 """The notebooks that mortlib ships, and a study's own copies of them.
 
-Each holds the digest of its cells as shipped. `python -m mortlib.study.notebooks` renews it, and clears the outputs.
+Each holds the digest of its cells as shipped. `make derived` renews it, and clears the outputs.
 """
 
 import hashlib

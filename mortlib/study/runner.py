@@ -72,8 +72,9 @@ def run_study(
     plan = Plan(resolved, study_folder, chapters)
     if params.previous_run:
         open_finished(params.previous_run)
-    for doubt in try_own_files(params) if report else ():
-        progress(f"Warning: {doubt}")
+    if report:
+        for doubt in try_own_files(params):
+            progress(f"Warning: {doubt}")
     complete = chapters == everything
     folder = destination(out, progress, complete=complete)
 
@@ -167,7 +168,9 @@ def _account_for_cells(plan: Plan, run: Path, progress: Tell) -> None:
         plan.restate_parameters(used, run)
     for warning in dict.fromkeys(overruled(resolved, notes)):
         progress(f"Warning: {warning}")
-    for key in unused_reasons(resolved.parameters, notes) if SUMMARY in plan.notebooks else ():
+    if SUMMARY not in plan.notebooks:
+        return
+    for key in unused_reasons(resolved.parameters, notes):
         if key not in resolved.pinned:
             progress(f"Warning: {key} is set neither in the parameters nor in a cell, so its reason is not printed.")
 
@@ -177,7 +180,8 @@ def _write_memo(plan: Plan, run: Path, summary: dict[str, Any], progress: Tell) 
 
     params, parts, began = plan.resolved.parameters, [], time.perf_counter()
     for chapter in sorted(plan.notebooks, key=lambda chapter: not chapter.in_front):
-        mark = None if chapter.is_annex else "" if chapter.in_front else str(chapter.number)
+        number = "" if chapter.in_front else str(chapter.number)
+        mark = None if chapter.is_annex else number
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
         parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))

@@ -31,6 +31,30 @@ class Format(int):
     """The number of a run's format, and what follows from it."""
 
     @property
+    def has_lists_of_checks(self) -> bool:
+        """Whether its lists of checks, and its test of the table's order, are like today's."""
+        return self >= 2
+
+    @property
+    def remarks_always_warn(self) -> bool:
+        """Earlier runs recorded some of them even when they had nothing to say."""
+        return self >= 3
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether each check records the evidence of its verdict. An earlier run may also lack a check."""
+        return self >= 4
+
+    @property
+    def has_todays_verdicts(self) -> bool:
+        """Earlier, what could not be computed might pass, and the limits of some checks were different.
+
+        Any grossing up passed, and any shortfall of TGH05/TGF05 warned. The floors were checked whatever the purpose,
+        and none bound a mutual's reserves.
+        """
+        return self >= 5
+
+    @property
     def has_dictionary(self) -> bool:
         return self >= 4
 

@@ -107,7 +107,9 @@ def _where_it_departs(passage: str, text: str) -> str:
 
 def _reserves_alone(run: Run) -> Iterator[tuple[str, Wanted]]:
     """The digits of each reserve, in units or in millions: earlier releases printed either."""
-    for name in ("best_estimate", "prudent", "regulatory") if run.summary["complete"] else ():
+    if not run.summary["complete"]:
+        return
+    for name in ("best_estimate", "prudent", "regulatory"):
         if reserve := run.summary["reserves"][name]:
             forms = [f"{reserve:.0f}", *(f"{reserve / 1e6:.{digits}f}".replace(".", "") for digits in (1, 2))]
             yield f"the {name} reserve", [Counter([form]) for form in forms]

@@ -80,11 +80,13 @@ def _ratios(run: Run) -> Iterator[Line]:
 def _within_files(run: Run) -> Iterator[Line]:
     """The gaps and the steps that the memo quotes, against the reserves beside them."""
     central = run.stated_reserves.get("best_estimate")
+    if not central:
+        return
     derived = [
         *((file, "departure", "reserve / @central - 1") for file in ("09_alternatives", "09_margins", "10_reserves")),
         *((file, "change", "reserve.diff()") for file in ("09_bridge", "10_steps")),
     ]
-    for file, column, expression in derived if central else ():
+    for file, column, expression in derived:
         if (frame := run.exhibit(file, "reserve", column)) is not None:
             frame = frame.astype({column: float, "reserve": float}).rename_axis("row")
             stated, found = frame[column].dropna(), frame.eval(expression, engine="python")
