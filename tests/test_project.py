@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import tomllib
+from graphlib import TopologicalSorter
 from string import Formatter
 
 import yaml
@@ -47,6 +48,19 @@ def test_no_package_imports_one_below_it_and_those_that_compute_show_nothing():
             banned += ["matplotlib.", "seaborn.", "IPython.", "rich.", "babel.", "yaml."]
             assert "print" not in [getattr(node, "id", "") for node in ast.walk(tree)], path
         assert [name for name in imports_of(tree) if f"{name}.".startswith(tuple(banned))] == [], path
+
+
+def test_no_imports_form_a_circle():
+    trees = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
+        for path in (ROOT / "mortlib").rglob("*.py")
+    }
+    # An imported name is a module, or a member of one.
+    needs = {
+        module: {part for name in imports_of(tree) for part in (name, name.rpartition(".")[0]) if part in trees}
+        for module, tree in trees.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(trees) < sum(map(len, needs.values()))
 
 
 def test_every_message_has_its_french():
