@@ -24,7 +24,10 @@ _TRIANGLE = ["age", "year", "generation"]
 
 @dataclass(frozen=True)
 class AmountEffect:
-    """ln mu moves by g1 z + g2 z (age - 75)/10 + g3 z², z being ln amount less `centre`; absent terms are zero."""
+    """The effect of amount on ln mu: g1 z + g2 z (age - 75)/10 + g3 z².
+
+    z is ln amount less `centre`. A term that is not in `terms` is zero.
+    """
 
     terms: tuple[str, ...]
     estimate: Array
@@ -35,6 +38,7 @@ class AmountEffect:
     root: Array = field(default_factory=lambda: np.empty((0, 0)))  # times standard normals, errors of the estimate
 
     def regressors(self, log_amount: Array, age: Array) -> Array:
+        """The value of each term, at these amounts and ages. Outside the fitted ages, the nearest of them counts."""
         z, x = np.broadcast_arrays(log_amount - self.centre, (np.clip(age, *self.ages) - 75) / 10)
         columns = dict(zip(TERMS, (z, z * x, z**2)))
         return np.array([columns[name] for name in self.terms]).reshape(len(self.terms), *z.shape)
@@ -60,7 +64,7 @@ class AmountEffect:
         return float(np.clip(before - last, min(last, 0), max(last, 0)))
 
     def relative(self, log_amount: Array, age: Array) -> Array:
-        """Mortality at these amounts over that of the reserve: the mean effect over the mix."""
+        """Mortality at these amounts, over that at the mix of amounts in the reserve: exp(estimate · gaps)."""
         return np.asarray(np.exp(self.estimate @ self.gaps(log_amount, age)))
 
     def gaps(self, log_amount: Array, age: Array) -> Array:
@@ -70,7 +74,7 @@ class AmountEffect:
 
 
 def holders_mix(cells: pd.DataFrame) -> Mix:
-    """The bands of the experience in its last year, weighted by amount."""
+    """Each band's share of the amounts exposed in the last year, and its mean ln amount weighted by amount."""
     last = pool(cells[cells["year"] == cells["year"].max()], "band").query("exposure_amount > 0")
     amounts = last["exposure_amount"]
     return tuple(zip(amounts / amounts.sum(), last["exposure_amount_log"] / amounts))
@@ -85,12 +89,13 @@ class Bands:
         inside = inside[["band", "age", "deaths", "exposure", "exposure_log"]]
         sums = pool(inside.assign(expected=inside["exposure"] * forces), ["band", "age"])
         self.age, self.deaths, self.expected = (sums[name].to_numpy() for name in ("age", "deaths", "expected"))
-        self.logs, self.count = (sums["exposure_log"] / sums["exposure"]).to_numpy(), sums["band"].nunique()
+        self.logs = (sums["exposure_log"] / sums["exposure"]).to_numpy()
+        self.count = sums["band"].nunique()
         centre = float(np.average(self.logs, weights=self.expected))
         self.no_effect = AmountEffect((), np.empty(0), np.empty(0), centre, ages, mix or holders_mix(cells))
 
     def fit(self, terms: tuple[str, ...]) -> AmountEffect:
-        """Each age keeps its own level, which is profiled out."""
+        """Estimate these terms by Poisson likelihood. Each age keeps its own level, which is profiled out."""
         slot = self.age - self.age.min()
         totals = np.bincount(slot, self.deaths)[slot]
         used = totals > 0
@@ -107,14 +112,15 @@ class Bands:
         if not found.converged:  # all the deaths lie in one band
             return self.no_effect
         values, vectors = np.linalg.eigh(found.covariance)
-        root, errors = vectors * np.sqrt(np.abs(values)), np.sqrt(np.diag(found.covariance))
+        root = vectors * np.sqrt(np.abs(values))
+        errors = np.sqrt(np.diag(found.covariance))
         return replace(self.no_effect, terms=terms, estimate=found.estimate, standard_error=errors, root=root)
 
 
 def fit_amount_effect(
     cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], terms: tuple[str, ...], mix: Mix = ()
 ) -> AmountEffect:
-    """These terms, by maximum likelihood on one sex's amount bands at equal ages and years."""
+    """Estimate these terms of the effect, by maximum likelihood on one sex's amount bands at equal ages."""
     return Bands(cells, reference, ages, mix).fit(terms)
 
 
@@ -127,21 +133,14 @@ def restate(cells: pd.DataFrame, effect: AmountEffect | None) -> pd.DataFrame:
 def effect_by_band(cells: pd.DataFrame, reference: Rates, effect: AmountEffect) -> pd.DataFrame:
     """Each band's deaths, observed and fitted, over those expected at the portfolio's own level at each age."""
     cells = with_expected(cells[cells["age"].between(*effect.ages)], dict.fromkeys("MF", reference))
+    deaths_at_age = cells["deaths"].groupby(cells["age"]).transform("sum")
 
     def levelled(expected: pd.Series) -> pd.Series:
-        return (
-            expected
-            * cells["deaths"].groupby(cells["age"]).transform("sum")
-            / expected.groupby(cells["age"]).transform("sum")
-        )
+        """These expected deaths, scaled so that each age's add up to its actual deaths."""
+        return expected * deaths_at_age / expected.groupby(cells["age"]).transform("sum")
 
-    sums = pool(
-        cells.assign(
-            expected=levelled(cells["expected"]),
-            expected_fit=levelled(cells["expected"] * relative_by_cell(cells, effect)),
-        ),
-        "band",
-    )
+    fitted = cells["expected"] * relative_by_cell(cells, effect)
+    sums = pool(cells.assign(expected=levelled(cells["expected"]), expected_fit=levelled(fitted)), "band")
     low, high = interval(sums["deaths"])
     columns = {"ratio": sums["deaths"], "low": low, "high": high, "fitted": sums["expected_fit"]}
     return pd.DataFrame(
@@ -151,5 +150,6 @@ def effect_by_band(cells: pd.DataFrame, reference: Rates, effect: AmountEffect) 
 
 
 def relative_by_cell(cells: pd.DataFrame, effect: AmountEffect) -> Array:
+    """`effect.relative` in each cell, at the mean ln amount of its band and age."""
     band = cells.groupby(["band", "age"])[["exposure_log", "exposure"]].transform("sum")
     return effect.relative((band["exposure_log"] / band["exposure"]).to_numpy(), cells["age"].to_numpy())

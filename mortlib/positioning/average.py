@@ -27,24 +27,29 @@ SMALLEST_SHARE = 0.05  # taken off each reference's, so that a negligible one is
 
 
 def broad_ages(triangles: pd.DataFrame) -> tuple[int, int]:
-    """The central 99% of the exposure, stretched to the fifth oldest death, and up to 100.
+    """The ages that an average fits: the central 99% of the exposure, stretched to the fifth oldest death, to 100.
 
     A Poisson fit has no need of Cochran's criterion, whose run of ages one death can cut in two.
     """
     sums = triangles.groupby("age")[["exposure", "deaths"]].sum()
-    share, older_deaths = sums["exposure"].cumsum() / sums["exposure"].sum(), sums["deaths"][::-1].cumsum()
+    share = sums["exposure"].cumsum() / sums["exposure"].sum()
+    older_deaths = sums["deaths"][::-1].cumsum()
     first = sums.index[share >= 0.005].min()
     last = sums.index[(share.shift(fill_value=0) < 0.995) | (older_deaths[::-1] >= OLDEST_DEATHS)].max()
     return int(min(first, OLDEST_FITTED)), int(min(last, OLDEST_FITTED))
 
 
 def own_share(sample: Sample, exposure_by_year: pd.Series, deaths_needed: float) -> float:
-    """How far a sex has a shape of its own: it needs deaths, years and ages, and each comes in gradually."""
+    """The share, from 0 to 1, of a sex's table that rests on a shape of its own.
+
+    It is the product of three ramps: on the deaths, and on the effective numbers of years and of ages.
+    """
     deaths = sample.deaths.sum()
     if not deaths:
         return 0.0
 
     def effective(weights: Array) -> float:
+        """The effective number, (sum of w)² / (sum of w²)."""
         return float(weights.sum() ** 2 / (weights**2).sum())
 
     return float(
@@ -55,8 +60,9 @@ def own_share(sample: Sample, exposure_by_year: pd.Series, deaths_needed: float)
 
 
 def shapes(sample: Sample, penalty: float | None = None) -> tuple[dict[str, Shape], float | None]:
-    """Each description that converges, and the penalty of the smooth one."""
-    deaths, expected, ages = sample.by_age(sample.deaths), sample.expected_by_age, inclusive(sample.ages)
+    """Fit a level, a slope and a smooth curve by age. Returns those that converge, and the curve's penalty."""
+    deaths, expected = sample.by_age(sample.deaths), sample.expected_by_age
+    ages = inclusive(sample.ages)
 
     def shape(logs: Array, covariance: Array, edf: float) -> Shape:
         fitted = sample.exposure * sample.forces[0] * np.exp(logs)[sample.age - ages[0]]
@@ -66,15 +72,19 @@ def shapes(sample: Sample, penalty: float | None = None) -> tuple[dict[str, Shap
     found = {"smr": shape(ones * np.log(deaths.sum() / expected.sum()), np.outer(ones, ones) / deaths.sum(), 1)}
     if np.count_nonzero(deaths) < 5:
         return found, None
-    design, exposed = np.column_stack([ones, (ages - ages.mean()) / 10]), expected > 0
+    design = np.column_stack([ones, (ages - ages.mean()) / 10])
+    exposed = expected > 0
     start = [found["smr"].logs[0], 0]
     line = fit_curve(
         lambda b: np.exp(design[exposed] @ b), start, deaths[exposed] / expected[exposed], expected[exposed]
     )
     if line.converged:
         found["glm-age"] = shape(design @ line.estimate, design @ line.covariance @ design.T, 2)
-    if (curve := whittaker(pd.Series(deaths), pd.Series(expected), penalty)).converged:
-        logs, bends, penalty = np.log(curve.mu.to_numpy()), differences(len(ages), 2), float(np.max(curve.smoothing))
+    curve = whittaker(pd.Series(deaths), pd.Series(expected), penalty)
+    if curve.converged:
+        logs = np.log(curve.mu.to_numpy())
+        bends = differences(len(ages), 2)
+        penalty = float(np.max(curve.smoothing))
         information = np.diag(expected * np.exp(logs)) + penalty * bends.T @ bends
         found["whittaker"] = shape(logs, np.linalg.inv(information), curve.edf)
     return found, penalty
@@ -82,7 +92,10 @@ def shapes(sample: Sample, penalty: float | None = None) -> tuple[dict[str, Shap
 
 @dataclass(frozen=True)
 class Leaning:
-    """What a sex leans on, so far as its `own_share` is under 1. `z` is Buhlmann's weight, if that method is used."""
+    """How a sex borrows its level from a `complement`, so far as its `own_share` is under 1.
+
+    `z` is Buhlmann's weight, if that method is used.
+    """
 
     own_share: float
     complement: float
@@ -90,6 +103,7 @@ class Leaning:
     z: float | None = None
 
     def credible(self, sample: Sample) -> dict[str, float]:
+        """The credible ratio to the reference, Z own + (1 - Z) complement, with its parts and standard error."""
         deaths, expected = float(sample.deaths.sum()), float(sample.expected_by_age.sum())
         own = deaths / expected if expected else np.nan
         z = gradual_credibility(deaths, expected * self.complement, self.deaths_needed) if self.z is None else self.z
@@ -98,14 +112,19 @@ class Leaning:
         return {"own": own, "z": z, "complement": self.complement, "credible": level, "standard_error": error}
 
     def level(self, sample: Sample) -> float:
-        """Over all the fitted ages."""
-        found, share = self.credible(sample), self.own_share * sample.deaths.any()
+        """The ratio to the reference over all the fitted ages: credible^(1 - own share) * own^(own share)."""
+        found = self.credible(sample)
+        share = self.own_share if sample.deaths.any() else 0.0
         return float(found["credible"] ** (1 - share) * found["own"] ** share)
 
 
 def average(sample: Sample, leaning: Leaning, penalty: float | None = None) -> Estimate:
-    """Its covariance holds that of each description, and the spread between them: the choice of method."""
-    credible, ages = leaning.credible(sample), inclusive(sample.ages)
+    """The weighted mean of the shapes' log ratios, with the credible level for the share that is not its own.
+
+    Its covariance holds that of each shape, and the spread between them, which is the error from the choice of method.
+    """
+    credible = leaning.credible(sample)
+    ages = inclusive(sample.ages)
     tilt = SLOPE_SPREAD * (ages - np.average(ages, weights=sample.expected_by_age + 1e-9))
     covariance = (credible["standard_error"] / credible["credible"]) ** 2 + np.outer(tilt, tilt)
     if not leaning.own_share or not sample.deaths.any():
@@ -116,9 +135,9 @@ def average(sample: Sample, leaning: Leaning, penalty: float | None = None) -> E
     if leaning.own_share < 1:
         parts["credibility"] = Shape(np.full(len(ages), np.log(credible["credible"])), covariance, credible["z"])
         weights["credibility"] = 1 - leaning.own_share
-    logs, edf, covariance = np.zeros(len(ages)), 0.0, np.zeros((len(ages), len(ages)))
-    for name, part in parts.items():
-        logs, edf = logs + weights[name] * part.logs, edf + weights[name] * part.edf
+    logs = np.sum([weights[name] * part.logs for name, part in parts.items()], axis=0)
+    edf = sum(weights[name] * part.edf for name, part in parts.items())
+    covariance = np.zeros((len(ages), len(ages)))
     for name, part in parts.items():
         covariance += weights[name] * (part.covariance + np.outer(part.logs - logs, part.logs - logs))
     found = by_age(sample, logs, np.sqrt(np.diag(covariance)), edf, converged=True)
@@ -127,7 +146,7 @@ def average(sample: Sample, leaning: Leaning, penalty: float | None = None) -> E
 
 
 def evidence(sample: Sample, share: float) -> float:
-    """The log-likelihood of a reference: by its shapes for a sex's own `share`, and else by its bare level."""
+    """A reference's log-likelihood: by its fitted shapes for the sex's own `share`, and as it stands for the rest."""
     deaths, expected = sample.deaths.sum(), sample.expected_by_age.sum()
     as_it_stands = -deviance(deaths, expected) / (1 + REFERENCE_SPREAD**2 * (deaths + expected) / 2) / 2
     as_it_stands *= min((deaths + expected) / 2 / DEATHS_TO_WEIGH, 1)
@@ -136,7 +155,10 @@ def evidence(sample: Sample, share: float) -> float:
 
 
 def reference_shares(evidences: Mapping[str, float]) -> dict[str, float]:
-    """The largest first, and none that is nil."""
+    """Each reference's share, largest first: its relative likelihood, less SMALLEST_SHARE, rescaled to sum to 1.
+
+    A reference whose share is nil is left out.
+    """
     shares = softmax(list(evidences.values()))
     shares = np.maximum(shares - min(SMALLEST_SHARE, shares.max() / 2), 0)
     ranked = sorted(zip(evidences, shares / shares.sum()), key=lambda pair: -pair[1])

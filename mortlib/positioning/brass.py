@@ -19,7 +19,7 @@ def logit_q(mu: Array) -> Array:
 
 
 def brass(sample: Sample, criterion: str = "ml") -> Estimate:
-    """With one slope for each reference of the sample.
+    """Fit logit q = a + b logit q_ref, with one slope b for each reference of the sample.
 
     By Poisson likelihood, or by "squares" or "absolute" errors on q, weighted by exposure. The last aims at a
     median, and so understates mortality in sparse cells.
@@ -34,7 +34,8 @@ def brass(sample: Sample, criterion: str = "ml") -> Estimate:
     fit = fit_curve(rates, [level, *[1 / count] * count], sample.crude, sample.exposure)
     theta, covariance, converged = fit.estimate, fit.covariance, fit.converged
     if criterion != "ml":
-        crude, power = to_q(sample.crude), 2 if criterion == "squares" else 1
+        crude = to_q(sample.crude)
+        power = 2 if criterion == "squares" else 1
         found = scipy.optimize.minimize(
             lambda theta: sample.exposure @ np.abs(to_q(rates(theta)) - crude) ** power,
             theta, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9, "maxfev": 2000},
@@ -42,7 +43,8 @@ def brass(sample: Sample, criterion: str = "ml") -> Estimate:
         theta, converged = found.x, bool(found.success)
         # A sandwich variance, since these weights are not inverse variances.
         q = to_q(rates(theta))
-        slopes, deviation = design * q * (1 - q), (1 - q) * np.sqrt(rates(theta) / sample.exposure)
+        slopes = design * q * (1 - q)
+        deviation = (1 - q) * np.sqrt(rates(theta) / sample.exposure)
         weighted = slopes * sample.exposure / deviation ** (2 - power)
         influence = np.linalg.pinv(weighted @ slopes.T) @ weighted * deviation
         covariance = influence @ influence.T * (1 if power == 2 else np.pi / 2)
@@ -56,17 +58,18 @@ def brass(sample: Sample, criterion: str = "ml") -> Estimate:
 
 def local_brass(sample: Sample) -> Estimate:
     """A pair (a, b) for each age, fitted on a centred window of nine ages that narrows near the edges."""
-    ages, (first, last) = inclusive(sample.ages), sample.ages
+    first, last = sample.ages
     parameters: dict[str, tuple[float, float]] = {}
     pairs, edf, converged = [], 0.0, True
-    for age in ages:
+    for age in inclusive(sample.ages):
         centre = min(max(age, first + 1), last - 1)  # the two end ages reuse their neighbour's pair
         window = sample.where(np.abs(sample.age - centre) <= min(LOCAL_WIDTH // 2, centre - first, last - centre))
         fit = brass(window if window.deaths.any() else sample)
         pairs.append([fit.parameters[name][0] for name in "ab"])
         parameters |= {f"{name}({age})": fit.parameters[name] for name in "ab"}
         design = np.array([np.ones(len(window.age)), logit_q(window.forces[0])])
-        weighted, own = design * window.exposure * fit.fitted(window), window.age == age
+        weighted = design * window.exposure * fit.fitted(window)
+        own = window.age == age
         edf += np.trace(np.linalg.pinv(weighted @ design.T) @ weighted[:, own] @ design[:, own].T)
         converged &= fit.converged
     a, b = np.array(pairs).T
@@ -92,16 +95,11 @@ def blended_brass(sample: Sample) -> Estimate:
     Each local fit's ratio to its reference is first averaged over three ages.
     """
     singles = [replace(sample, forces=[force]) for force in sample.forces]
-    fits, first = [local_brass(single) for single in singles], sample.ages[0]
+    fits = [local_brass(single) for single in singles]
+    first = sample.ages[0]
     levels = [
-        np.nan_to_num(
-            ratio(
-                one_sample.by_age(one_sample.exposure * fit.fitted(one_sample)),
-                one_sample.by_age(one_sample.exposure * one_sample.forces[0]),
-            ),
-            nan=1,
-        )
-        for one_sample, fit in zip(singles, fits)
+        np.nan_to_num(ratio(single.by_age(fit.expected(single)), single.expected_by_age), nan=1)
+        for single, fit in zip(singles, fits)
     ]
     corrections = [np.convolve(np.pad(level, 1, "edge"), np.ones(3) / 3, "valid") / level for level in levels]
 

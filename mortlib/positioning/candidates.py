@@ -32,7 +32,10 @@ def standing(row: Any, *, in_contest: bool) -> str:
 
 
 def ranked(table: pd.DataFrame, average: tuple[Mapping[str, float], Mapping[str, float]] | None) -> pd.DataFrame:
-    """One sex's candidates. `average` gives the weights of the methods and of the references; a contest has none."""
+    """One sex's candidates with their `weight` and `standing`, the chosen first.
+
+    `average` gives the weights of the methods and of the references. It is None for a contest.
+    """
     if average:
         by_method, by_reference = average
         weight = table["method"].map(by_method) * table["reference"].map(by_reference)
@@ -44,7 +47,7 @@ def ranked(table: pd.DataFrame, average: tuple[Mapping[str, float], Mapping[str,
 
 
 def curves(triangles: pd.DataFrame, retained: Positioning, judgement: Judgement | None) -> pd.DataFrame:
-    """At each fitted age, as a share of the reference retained: each method on its leading table, and the deaths."""
+    """By fitted age, as a share of the reference retained: the crude rate, and each method on the leading reference."""
     sample = Sample.of(triangles, retained.references, retained.ages)
     leading = retained.references[0].name.split(" + ")[0]
     fits = judgement.fits if judgement else ()

@@ -29,8 +29,9 @@ USUAL_AGES = (60, 95)  # for a sex with no experience
 
 
 class Chooser:
-    """`choose` fills `recipes`, and the `contests` among named methods.
+    """Decides each sex's ages, references, method and complement. Call `choose`, then read `recipes` and `contests`.
 
+    A contest is held for a sex whose methods the user has named.
     `held` gives a sex the shares of its references, which the deaths then do not decide.
     """
 
@@ -43,7 +44,9 @@ class Chooser:
         held: Mapping[str, Mapping[str, float]] | None = None,
     ) -> None:
         self.experience, self.completed, self.settings = experience, completed, settings
-        self.held = dict.fromkeys(SEXES, settings.given_shares) if settings.reference_weights else held or {}
+        self.held = held or {}
+        if settings.reference_weights:
+            self.held = dict.fromkeys(SEXES, settings.given_shares)
         window = inclusive(settings.years or experience.years)
         self.years = [int(year) for year in window if year_weights.get(year, 1)]
         self.in_part = {int(year): float(weight) for year, weight in year_weights.items() if 0 < weight < 1}
@@ -69,17 +72,19 @@ class Chooser:
 
     @cached_property
     def own_shares(self) -> dict[str, float]:
-        shares, window = {}, self.settings.years or self.experience.years
+        """By sex, the share of the table that rests on a shape of its own."""
+        first, last = self.settings.years or self.experience.years
+        shares = {}
         for sex in SEXES:
             sample = self._sample(sex, {next(iter(self.offered[sex])): 1.0})
-            by_year = self.experience.cells_of(sex).groupby("year")["exposure"].sum().loc[window[0] : window[1]]
+            by_year = self.experience.cells_of(sex).groupby("year")["exposure"].sum().loc[first:last]
             level_only = self.settings.method.get(sex) == ["credibility"]
             shares[sex] = 0.0 if level_only else own_share(sample, by_year, self.experience.deaths_needed)
         return shares
 
     @cached_property
     def shares(self) -> dict[str, Mapping[str, float]]:
-        """The deaths of both sexes weigh the references, so that the two tables follow one trend."""
+        """By sex, each reference's share. Both sexes' deaths weigh them, so that the two tables follow one trend."""
         contested = {name for offered in self.offered.values() if len(offered) > 1 for name in offered}
         evidences = {
             name: sum(evidence(self._sample(sex, {name: 1.0}), self.own_shares[sex]) for sex in self.observed)
@@ -93,9 +98,13 @@ class Chooser:
     def choose(
         self, span: Span, companion: pd.DataFrame | None, *, use_buhlmann: bool, mixes: Mapping[str, Mix] | None = None
     ) -> None:
-        """`mixes` of amounts, if they are already known, spare the lives that they are made from."""
+        """Fill `recipes` and `contests`.
+
+        The `mixes` of amounts, if given, need not be worked out from the lives again.
+        """
         by_amount = self.experience.amounts_trusted and self.settings.amounts
-        mixes = mixes or (self._mixes(span) if by_amount else dict.fromkeys(SEXES, ()))
+        if not mixes:
+            mixes = self._mixes(span) if by_amount else dict.fromkeys(SEXES, ())
         for sex in SEXES:
             terms, shares, ages = self.settings.amount_terms.get(sex), self.shares[sex], self.ages[sex]
             self.recipes[sex] = Recipe(
@@ -115,15 +124,17 @@ class Chooser:
         self.recipes = with_complements(self.recipes, self.cells, self.completed)
 
     def _mixes(self, span: Span) -> Mapping[str, Mix]:
-        """The amounts that the reserve is in, at the end of the window."""
+        """By sex, how the reserve at the end of the window is spread over the bands of amount."""
         first = {sex: next(iter(self.offered[sex].values())) for sex in SEXES}
         closed = {sex: close(reference, default_closure(95), 95, span, sex) for sex, reference in first.items()}
         book = households(self.experience.records, date(self.experience.years[1], 12, 31))
         return reserve_mix(book, closed, self.experience.band_limits)
 
     def _hold_contest(self, sex: str, methods: list[str], span: Span) -> None:
-        now, restated = self.experience.years[1] + 1, self.recipes[sex].restated(self.cells, self.completed[sex])
+        """Fit the named methods to one sex, and put the best in its recipe."""
         recipe, offered = self.recipes[sex], self.offered[sex]
+        restated = recipe.restated(self.cells, self.completed[sex])
+        now = self.experience.years[1] + 1
         if sex in self.held:
             offered = {mix.name: mix for mix in recipe.used(self.completed[sex])}
         self.contests[sex] = judge(restated, offered, methods, self.ages[sex], span, sex, now)
@@ -133,6 +144,7 @@ class Chooser:
         self.recipes[sex] = replace(recipe, method=best.method, own_share=None)
 
     def _lender(self, companion: pd.DataFrame) -> pd.DataFrame:
+        """The companion's cells in the years fitted, with its largest amounts capped."""
         companion = companion.assign(amount=companion["amount"].clip(upper=ceiling(companion["amount"])))
         cells = split(companion, self.experience.years, amount_bands(companion))
         return weighted(cells[cells["year"].isin(self.years)], self.in_part)
@@ -161,7 +173,10 @@ class Chooser:
 def _on_companion(
     recipe: Recipe, cells: pd.DataFrame, lender: pd.DataFrame, reference: CompletedTable, *, use_buhlmann: bool
 ) -> Recipe:
-    """The companion is measured at its own ages. Buhlmann-Klugman sets the portfolio among its amount bands."""
+    """The recipe with the companion's ratio to the reference as its complement.
+
+    The companion is measured at its own ages. Buhlmann-Klugman sets the portfolio among the companion's amount bands.
+    """
     lent = lender[lender["sex"] == recipe.sex]
     if lent.empty:
         return recipe
@@ -172,7 +187,9 @@ def _on_companion(
     if not all(sums["actual"].any() for sums in bands):
         return recipe
     ratios = tuple(float(sums["actual"].sum() / sums["expected"].sum()) for sums in bands)
-    z, complement, own = None, ratios[recipe.by_amount], recipe.credibility_sums(cells, reference)
+    measure = 1 if recipe.by_amount else 0
+    z, complement = None, ratios[measure]
+    own = recipe.credibility_sums(cells, reference)
     if use_buhlmann and len(own):
-        z, complement = buhlmann(pd.concat([own, bands[recipe.by_amount]])).table.iloc[0][["z", "complement"]]
+        z, complement = buhlmann(pd.concat([own, bands[measure]])).table.iloc[0][["z", "complement"]]
     return replace(recipe, complement=float(complement), z=z, companion_ratios=ratios, leans_on_other=False)

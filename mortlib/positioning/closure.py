@@ -18,7 +18,7 @@ FORCE_AT_110 = {"M": 1.0, "F": 0.8}  # Coale and Kisker (1990)
 
 @dataclass(frozen=True)
 class Closure:
-    """Rates are kept up to `start` (for "regressed", up to just below it) and reach q = 1 at `limit`.
+    """How a table is closed: rates are kept up to `start` ("regressed": to just below it), and q is 1 at `limit`.
 
     `slope` is that of Kannisto's logit, if it is one for all years. A `coherent` pair keeps women's rates within men's.
     """
@@ -55,7 +55,7 @@ def anchored(q: Array, age: int, ages: Array, limit: int) -> Array:
 
 
 def regress(q: Array, ages: Array, limit: int) -> tuple[Array, Array]:
-    """Each column's c by least squares, and its adjusted R², centred although there is no intercept."""
+    """Fit ln q = c (limit - x)² to each column. Returns c, and the adjusted R², centred though it has no intercept."""
     squares, logs = (limit - ages) ** 2.0, np.log(q)
     c = squares @ logs / (squares @ squares)
     unexplained = ((logs - np.outer(squares, c)) ** 2).sum(axis=0) / ((logs - logs.mean(axis=0)) ** 2).sum(axis=0)
@@ -63,8 +63,10 @@ def regress(q: Array, ages: Array, limit: int) -> tuple[Array, Array]:
 
 
 def start_age_scores(rates: Rates, last_age: int, years: Array, limit: int) -> pd.Series:
-    """Mean adjusted R² over the years for each start of the regression. One start serves them all, as a
-    choice year by year would put steps along the generations."""
+    """The regression's mean adjusted R² over the years, for each age at which it may start.
+
+    One start serves all the years, as a choice year by year would put steps along the generations.
+    """
     ages = inclusive((min(75, last_age - 5), last_age))
     q = to_q(generation_force(rates, ages[:, None], years - ages[:, None]))
     return pd.Series(
@@ -82,12 +84,12 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
     q[: start + 1] = to_q(generation_force(rates, ages[: start + 1, None], generations))
 
     # A line is a generation, or the cells of the generations' table that begin in one calendar year.
-    slant = int(closure.along == "year")
+    slant = 1 if closure.along == "year" else 0
     older = ages[start:]
     lines = np.arange(generations[0] + slant * start, generations[-1] + slant * limit + 1)
-    basis = (
-        inclusive((start, max(last_age, start + 5))) if closure.method == "regressed" else ages[start - 9 : start + 1]
-    )
+    basis = ages[start - 9 : start + 1]
+    if closure.method == "regressed":
+        basis = inclusive((start, max(last_age, start + 5)))
     known = to_q(generation_force(rates, basis[:, None], lines - slant * basis[:, None]))
     if closure.method == "anchored":
         tail = anchored(known[-1], start, older, limit)
@@ -97,7 +99,9 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
         tail = to_q(logistic_tail(to_mu(known), basis, older, closure.slope))
         tail = tail if closure.slope is None else np.maximum(tail, known[-1])
     else:  # the yearly rise of ln mu falls linearly with age, to meet a set force at 110
-        logs, span_to_110, steps = np.log(to_mu(known)), 110 - start, (older - start)[:, None]
+        logs = np.log(to_mu(known))
+        span_to_110 = 110 - start
+        steps = (older - start)[:, None]
         rise = (logs[-1] - logs[-6]) / 5
         bend = (np.log(FORCE_AT_110[sex]) - logs[-1] - span_to_110 * rise) / (span_to_110 * (span_to_110 + 1))
         tail = to_q(np.exp(np.minimum(np.maximum.accumulate(logs[-1] + steps * rise + steps * (steps + 1) * bend), 3)))
@@ -113,7 +117,7 @@ def close(rates: Rates, closure: Closure, last_age: int, span: Span, sex: str) -
 
 
 def share_within_men(ages: Array, first_age: int) -> Array:
-    """How much of an excess of women's rate over men's is taken away."""
+    """By age, the share of any excess of women's rate over men's that is taken away."""
     return np.where(ages < first_age, 1, np.interp(ages, ORDERED_AGES, (0, 1)))
 
 

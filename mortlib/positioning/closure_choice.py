@@ -24,12 +24,12 @@ CLOSURE_TIE = 4.0  # of deviance, both sexes together
 
 
 def default_closure(last_age: int) -> Closure:
-    """For one sex, before the two are closed together."""
+    """Kannisto's closure from age 100, or from the last fitted if later: for one sex, before both are closed."""
     return Closure("kannisto", max(last_age, STARTS[0]))
 
 
 def common_slope(fits: Mapping[str, Positioning], start: int, years: tuple[int, int]) -> float:
-    """Of the logit of mu over the ten ages up to `start`: the mean of both sexes in the years of the experience."""
+    """Kannisto's slope of logit mu over the ten ages up to `start`, averaged over both sexes and these years."""
     ages = inclusive((start - 9, start))
     forces = [generation_force(fit, ages[:, None], inclusive(years) - ages[:, None]) for fit in fits.values()]
     return float(logistic_slopes(np.hstack(forces), ages).mean())
@@ -39,7 +39,8 @@ def closure_candidates(
     fits: Mapping[str, Positioning], years: tuple[int, int], settings: ClosureSettings
 ) -> tuple[list[ClosurePair], int]:
     """The closures of both sexes, the default first, and how many the rule may take. The others are cross-checks."""
-    top, limit = max(fit.ages[1] for fit in fits.values()), settings.limit
+    top = max(fit.ages[1] for fit in fits.values())
+    limit = settings.limit
     starts = dict.fromkeys(min(max(top, age), limit - 5) for age in STARTS)
     rivals = [(method, dict.fromkeys(fits, age)) for method in ("kannisto", "anchored") for age in starts]
     regressed = {
@@ -61,6 +62,7 @@ def closure_pair(
     method: str,
     starts: Mapping[str, int],
 ) -> ClosurePair:
+    """Both sexes' closures by one method. Kannisto's take a common slope if the pair is to be coherent."""
     shared = method == "kannisto" and settings.coherent
     slope = common_slope(fits, max(starts.values()), years) if shared else None
     return {
@@ -75,7 +77,8 @@ def against_oldest_deaths(cells: pd.DataFrame, table: MortalityTable, limit: int
     age, year, generation, deaths, exposure = (
         old[name].to_numpy() for name in ("age", "year", "generation", "deaths", "exposure")
     )
-    expected, oldest = exposure * table.force(age, year, generation), age >= 95
+    expected = exposure * table.force(age, year, generation)
+    oldest = age >= 95
     return {
         "deviance": deviance(deaths, expected),
         "ratio_oldest": float(ratio(deaths[oldest].sum(), expected[oldest].sum())),
@@ -83,13 +86,13 @@ def against_oldest_deaths(cells: pd.DataFrame, table: MortalityTable, limit: int
 
 
 def best_closure(deviances: Sequence[float]) -> int:
-    """The first stands unless another fits the deaths clearly better."""
+    """The position of the closure to retain: the first, unless another's deviance is lower by over CLOSURE_TIE."""
     return int(np.argmin(deviances)) if min(deviances) < deviances[0] - CLOSURE_TIE else 0
 
 
 @dataclass(frozen=True)
 class Closer:
-    """A positioning on the window `years`, to be closed in any way. `restated` gives a sex's cells as fitted."""
+    """Closes a positioning in any way, and compares the ways. `restated` gives a sex's cells as they were fitted."""
 
     recipes: Mapping[str, Recipe]
     fits: Mapping[str, Positioning]
@@ -102,7 +105,7 @@ class Closer:
         return close_both(with_closures(self.recipes, closures), self.fits, self.span)
 
     def _judged(self, closures: ClosurePair, tables: Pair) -> pd.DataFrame:
-        """A row for each sex, on the deaths below the limit age."""
+        """For each sex, the closure and how it fits the oldest deaths below the limit age."""
         rows = []
         for sex, one in closures.items():
             fit = against_oldest_deaths(self.restated(sex), tables[sex], min(one.limit, self.settings.limit))
@@ -124,7 +127,10 @@ class Closer:
         return considered[best_closure(deviances)], considered
 
     def compare(self, chosen: ClosurePair, considered: Sequence[ClosurePair]) -> pd.DataFrame:
-        """With the one `chosen` along the other line too, and to another limit age."""
+        """Each closure's fit, and its annuities over those of the `chosen`.
+
+        The chosen one is also tried along the other line, and to another limit age.
+        """
         along = "generation" if self.settings.along == "year" else "year"
         other_line = {sex: replace(one, along=along) for sex, one in chosen.items()}
         other_limit = {sex: replace(one, limit=130 if one.limit < 130 else 120) for sex, one in chosen.items()}
@@ -132,7 +138,8 @@ class Closer:
         def annuities(tables: Pair) -> Array:
             return np.array([annuity(tables[sex], [65, 80, 90], self.years[1] + 1, 0.02) for sex in SEXES])
 
-        retained, frames = annuities(self.tables(chosen)), []
+        retained = annuities(self.tables(chosen))
+        frames = []
         for pair in [*considered, other_line, other_limit]:
             tables = self.tables(pair)
             rows = self._judged(pair, tables).assign(chosen=pair == chosen)
@@ -141,7 +148,9 @@ class Closer:
         return men_first(pd.concat(frames))
 
     def tails(self, by_method: Mapping[str, ClosurePair]) -> pd.DataFrame:
-        ages, year, frames = np.arange(85, self.settings.limit + 1), sum(self.years) // 2, []
+        ages = np.arange(85, self.settings.limit + 1)
+        year = sum(self.years) // 2
+        frames = []
         for method, pair in sorted(by_method.items()):
             for sex, table in self.tables(pair).items():
                 q = table.cohort_q(ages, year - ages)

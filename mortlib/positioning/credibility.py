@@ -31,7 +31,10 @@ def credibility_sums(cells: pd.DataFrame, by: str | list[str], *, by_amount: boo
 
 
 def blend(own: Any, z: Any, complement: Any) -> Any:
-    """One death in a few days of exposure is a ratio of thousands, which even a tiny Z would pass on."""
+    """The credible ratio, Z own + (1 - Z) complement, with the own ratio capped at HIGHEST_RATIO.
+
+    One death in a few days of exposure is a ratio of thousands, which even a tiny Z would pass on.
+    """
     return z * np.minimum(own, HIGHEST_RATIO) + (1 - z) * complement
 
 
@@ -41,14 +44,19 @@ def partial_credibility(deaths: Any, deaths_needed: float) -> Any:
 
 
 def gradual_credibility(deaths: float, expected: float, deaths_needed: float) -> float:
-    """The same, but in a straight line under nine deaths, actual or expected. The square root is so steep there that
-    one death would move the level by a tenth."""
+    """Whitney's Z, but no more than min(deaths, expected) / sqrt(9 * deaths needed).
+
+    That is a straight line under nine deaths, where the square root is so steep that one death would move the level by
+    a tenth.
+    """
     straight = min(deaths, expected) / np.sqrt(FEW_DEATHS * deaths_needed)
     return float(min(partial_credibility(deaths, deaths_needed), straight))
 
 
 def credible_ratios(groups: pd.DataFrame, z: Any, complement: float | pd.Series) -> pd.DataFrame:
-    own, z = groups["actual"] / groups["expected"], np.clip(z, 0, 1)
+    """Each group's own ratio A / E, and its credible ratio at that Z, with the standard error."""
+    own = groups["actual"] / groups["expected"]
+    z = np.clip(z, 0, 1)
     error = z * np.sqrt(own * groups["second"]) / groups["expected"]
     return pd.DataFrame(
         {"own": own, "z": z, "complement": complement, "credible": blend(own, z, complement), "standard_error": error}
@@ -56,7 +64,10 @@ def credible_ratios(groups: pd.DataFrame, z: Any, complement: float | pd.Series)
 
 
 def limited_fluctuation(groups: pd.DataFrame, complement: float | pd.Series, deaths_needed: float) -> pd.DataFrame:
-    """By amounts, the deaths count for their effective number. The complement is taken as exact."""
+    """The credible ratios by limited fluctuation, in which the complement is taken as exact.
+
+    Z is Whitney's, on the effective number of deaths: A E / (B - C A / E). By lives, in the Poisson form, that is A.
+    """
     own = groups["actual"] / groups["expected"]
     effective = own * groups["expected"] ** 2 / (groups["second"] - own * groups.get("third", 0))
     return credible_ratios(groups, partial_credibility(effective, deaths_needed), complement).assign(
@@ -71,12 +82,16 @@ class Buhlmann:
     table: pd.DataFrame
 
 
-def buhlmann(groups: pd.DataFrame, *, balanced: bool = False) -> Buhlmann:
-    """Buhlmann-Klugman. `balanced` weights the complement by credibility, so the largest group does not dictate it."""
+def buhlmann(groups: pd.DataFrame) -> Buhlmann:
+    """The credible ratios by Buhlmann-Klugman, with the overall ratio m as their complement.
+
+    Z = v / (v + (m B - (m² + v) C) / E²), where v is the estimated variance between the groups' true ratios.
+    """
     if len(groups) < 2:
         raise FitError("Buhlmann-Klugman needs two groups or more with exposure. Use limited fluctuation.")
     expected, second, third = groups["expected"], groups["second"], groups.get("third", 0 * groups["expected"])
-    total, own = expected.sum(), groups["actual"] / expected
+    total = expected.sum()
+    own = groups["actual"] / expected
     mean = groups["actual"].sum() / total
     second_spread, third_spread = ((moment / expected).sum() - moment.sum() / total for moment in (second, third))
     variance = max(
@@ -88,11 +103,11 @@ def buhlmann(groups: pd.DataFrame, *, balanced: bool = False) -> Buhlmann:
         np.nan_to_num(ratio(variance, variance + (mean * second - (mean**2 + variance) * third) / expected**2)),
         groups.index,
     )
-    return Buhlmann(mean, variance, credible_ratios(groups, z, z @ own / z.sum() if balanced and z.any() else mean))
+    return Buhlmann(mean, variance, credible_ratios(groups, z, mean))
 
 
 def compare_by_simulation(
-    mean: float, variance: float, q: pd.Series, deaths_needed: float, rng: np.random.Generator, runs: int = 500
+    mean: float, variance: float, q: pd.Series, deaths_needed: float, rng: np.random.Generator, runs: int
 ) -> dict[str, float]:
     """Which method lands nearer the true ratio of 20,000 lives, beside three portfolios of 100,000?
 
@@ -103,7 +118,8 @@ def compare_by_simulation(
     for row in errors:
         lives = np.array([rng.multinomial(size, shares / shares.sum()) for size in (20_000, 100_000, 100_000, 100_000)])
         truth = mean + np.sqrt(3 * variance) * rng.uniform(-1, 1, 4)
-        deaths, expected = (rng.binomial(lives, np.clip(np.outer(truth, q), 0, 1)).sum(axis=1), lives @ q.to_numpy())
+        deaths = rng.binomial(lives, np.clip(np.outer(truth, q), 0, 1)).sum(axis=1)
+        expected = lives @ q.to_numpy()
         groups = pd.DataFrame(
             {"actual": deaths, "expected": expected, "second": expected, "third": lives @ q.to_numpy() ** 2}
         )

@@ -20,7 +20,10 @@ GROUPS = 16  # of amount, from which wealth bands are made
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CredibilityComparison(Result):
-    """Ratios are to each sex's reference. The lender is the companion portfolio, or else the portfolio itself."""
+    """The methods of credibility side by side: on products, on wealth bands, and by simulation.
+
+    Ratios are to each sex's reference. The lender is the companion portfolio, or else the portfolio itself.
+    """
 
     experience: Experience
     positioned: Positioned
@@ -53,6 +56,7 @@ class CredibilityComparison(Result):
 
     @cached_property
     def _limits(self) -> list[float]:
+        """The limits between the lender's groups of amount. There are none if its amounts cannot serve."""
         amounts = self._lender["amount"]
         has_amounts = self.positioned.companion is not None or self.experience.amounts_trusted
         trusted = has_amounts and not self.experience.is_grouped
@@ -62,9 +66,11 @@ class CredibilityComparison(Result):
     @cached_property
     def _groups(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
         """The lender's cells by group of amount and the groups' features, for each sex that has enough of them."""
-        cells, groups = split(self._lender, self.experience.years, self._limits), {}
+        cells = split(self._lender, self.experience.years, self._limits)
+        groups = {}
         for sex in SEXES:
-            features = wealth_bands.group_features(of_sex := self._expecting(cells, sex))
+            of_sex = self._expecting(cells, sex)
+            features = wealth_bands.group_features(of_sex)
             if len(features) >= GROUPS / 2 and features.notna().all(axis=None):
                 groups[sex] = of_sex, features
         return groups
@@ -81,7 +87,8 @@ class CredibilityComparison(Result):
 
     @cached_property
     def _synthetic(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        own, mixes, results = split(self.experience.spells, self.experience.years, self._limits), {}, []
+        own = split(self.experience.spells, self.experience.years, self._limits)
+        mixes, results = {}, []
         for sex, (lender, features) in self._groups.items():
             if (own["sex"] == sex).any():
                 optimum = pd.Series(wealth_bands.ordered_optimum(wealth_bands.standardise(features), 4), features.index)

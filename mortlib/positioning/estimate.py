@@ -37,9 +37,8 @@ class Sample:
         return cls(*keys, deaths[used], exposure[used], [reference.force(*keys) for reference in references], ages)
 
     def where(self, rows: Array) -> "Sample":
-        columns = (values[rows] for values in (self.age, self.year, self.generation, self.deaths, self.exposure))
-        age, year, generation, deaths, exposure = columns
-        return Sample(age, year, generation, deaths, exposure, [force[rows] for force in self.forces], self.ages)
+        keys = self.age[rows], self.year[rows], self.generation[rows]
+        return Sample(*keys, self.deaths[rows], self.exposure[rows], [force[rows] for force in self.forces], self.ages)
 
     @property
     def crude(self) -> Array:
@@ -47,7 +46,7 @@ class Sample:
 
     @property
     def expected_by_age(self) -> Array:
-        """On the first reference."""
+        """The deaths that the first reference expects at each fitted age."""
         return self.by_age(self.exposure * self.forces[0])
 
     def by_age(self, values: Array) -> Array:
@@ -66,7 +65,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a method finds. `parameters` maps each name to its estimate and standard error."""
+    """The fit of one method. `parameters` maps each name to its estimate and standard error."""
 
     link: Link = field(repr=False)
     parameters: dict[str, tuple[float, float]]
@@ -82,7 +81,12 @@ class Estimate:
     covariance: Array | None = field(default=None, repr=False)
 
     def fitted(self, sample: Sample) -> Array:
+        """The fitted force of mortality in each cell."""
         return self.link(sample.forces, sample.age, sample.year)
+
+    def expected(self, sample: Sample) -> Array:
+        """The fitted deaths in each cell."""
+        return np.asarray(sample.exposure * self.fitted(sample))
 
 
 @dataclass(frozen=True)
@@ -94,9 +98,10 @@ class Positioning:
     last_cut: float = 0.0  # the part of the allowance for amounts, on ln mu, that dies away above the fitted ages
 
     def force(self, age: Array, year: Array, generation: Array) -> Array:
-        """Outside the fitted ages, the ratio to the reference stays what it is at the nearest of them that year.
+        """The positioned force of mortality.
 
-        But above them, it gets `last_cut` back by degrees.
+        Outside the fitted ages, its ratio to the reference is that of the nearest of them in the same year. Above them,
+        it is also multiplied by exp(last_cut (1 - 2^(-years beyond / HALF_LIFE))).
         """
         edge = np.clip(age, *self.ages)
         forces = [reference.force(edge, year, generation + age - edge) for reference in self.references]

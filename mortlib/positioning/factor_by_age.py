@@ -25,7 +25,7 @@ def by_band(cells: pd.DataFrame, fit: Positioning, effect: AmountEffect | None) 
 def factor_by_age(triangles: pd.DataFrame, fit: Positioning) -> pd.DataFrame:
     """The fitted deaths over those of the reference. It is the factor itself, unless that moves with the years."""
     sample = Sample.of(triangles, fit.references, fit.ages)
-    fitted = sample.by_age(sample.exposure * fit.estimate.fitted(sample))
+    fitted = sample.by_age(fit.estimate.expected(sample))
     return pd.DataFrame({"age": inclusive(fit.ages), "of_reference": ratio(fitted, sample.expected_by_age)}).dropna()
 
 

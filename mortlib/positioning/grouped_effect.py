@@ -20,7 +20,7 @@ COMMON_SPREAD, OWN_SPREAD = np.array([0.2, 0.05]), np.array([0.05, 0.015])
 
 @dataclass(frozen=True)
 class GroupedEffect(AmountEffect):
-    """`estimate` is that of ln r."""
+    """The effect of amounts in grouped data: ln r = level + slope (age - 75)/10, held in `estimate`."""
 
     def gaps(self, log_amount: Array, age: Array) -> Array:
         return -_regressors(np.clip(age, *self.ages))
@@ -41,7 +41,8 @@ def fit_grouped_effect(cells: pd.DataFrame, sex: str, ages: tuple[int, int]) -> 
     held, deaths = (dead["deaths_amount"] / mean).to_numpy(), dead["deaths"].to_numpy()
     design = np.vstack([_regressors(dead["age"].to_numpy()) * (dead["sex"] == one).to_numpy() for one in SEXES])
     prior = np.kron(np.ones((2, 2)), np.diag(COMMON_SPREAD**2)) + np.kron(np.eye(2), np.diag(OWN_SPREAD**2))
-    precision, theta = np.linalg.inv(prior), np.zeros(4)
+    precision = np.linalg.inv(prior)
+    theta = np.zeros(4)
     covariance = np.linalg.inv(design * (deaths / variance) @ design.T + precision)
     for _ in range(200):
         step = covariance @ (design @ ((held / np.exp(theta @ design) - deaths) / variance) - precision @ theta)

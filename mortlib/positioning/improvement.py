@@ -23,14 +23,16 @@ def improvement_against_observed(references: Sequence[Reference]) -> pd.DataFram
         return pd.DataFrame(columns=columns)
     rows = []
     for table, sex in product((one for one in references if one.ready_made), SEXES):
-        population, rates = observed.populations[sex].without(observed.year_weights), table.mu(sex)
+        population = observed.populations[sex].without(observed.year_weights)
+        rates = table.mu(sex)
         years = population.deaths.columns[population.deaths.sum() > 0]
         years = years[years > years[-1] - SLOPE_YEARS].intersection(rates.columns)
         if len(years) < SHORTEST_COMPARISON:
             continue
         crude = (population.deaths / population.exposure).where(population.deaths > 0)[years].dropna()
         for first, last in AGE_GROUPS:
-            if len(ages := crude.loc[first:last].index.intersection(rates.index)) > (last - first) / 2:
+            ages = crude.loc[first:last].index.intersection(rates.index)
+            if len(ages) > (last - first) / 2:
                 own, seen = (-np.polyfit(years, np.log(mu.loc[ages, years]).mean(), 1)[0] for mu in (rates, crude))
                 rows.append((table.name, observed.name, sex, (first, last), (years[0], years[-1]), own, seen))
     return pd.DataFrame(rows, columns=columns)

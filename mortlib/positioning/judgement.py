@@ -1,7 +1,7 @@
 """Judge positioning candidates on the same cells, and choose among them by stated rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -15,7 +15,7 @@ from mortlib.poisson import deviance
 from mortlib.positioning.closure import Span, close
 from mortlib.positioning.closure_choice import default_closure
 from mortlib.positioning.estimate import Positioning, Sample
-from mortlib.positioning.methods import METHODS, TWO_REFERENCES, position
+from mortlib.positioning.methods import METHODS, TWO_REFERENCES, fit_again, position
 from mortlib.positioning.recipe import References
 from mortlib.tables.expectancy import order_faults, summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable
@@ -41,7 +41,7 @@ def improvement_kept(fit: Positioning, year: int) -> float:
 
 @dataclass(frozen=True)
 class Judgement:
-    """One row of `table`, and one of `fits` and of `closed`, for each candidate that could be fitted."""
+    """The candidates that could be fitted: for each, a row of `table`, its fit in `fits`, its table in `closed`."""
 
     table: pd.DataFrame
     fits: list[Positioning]
@@ -81,11 +81,10 @@ def judge(
                 refused.append(str(error))
                 continue
             sample = Sample.of(cells, used, ages)
-            expected, held = sample.exposure * fit.estimate.fitted(sample), sample.where(sample.year >= cut)
+            expected = fit.estimate.expected(sample)
+            held = sample.where(sample.year >= cut)
             try:
-                forecasts.append(
-                    held.exposure * position(cells[cells["year"] < cut], used, method, ages).estimate.fitted(held)
-                )
+                forecasts.append(position(cells[cells["year"] < cut], used, method, ages).estimate.expected(held))
             except FitError:
                 forecasts.append(np.full(len(held.age), np.nan))
             table = close(fit, default_closure(ages[1]), ages[1], span, sex)
@@ -108,10 +107,9 @@ def judge(
             fits.append(fit)
             closed.append(table)
     if not any(row["converged"] for row in rows):
-        raise FitError(
-            " ".join(refused[:1])
-            or f"None of {', '.join(methods)} converges, or has its two references. Choose another method."
-        )
+        if refused:
+            raise FitError(refused[0])
+        raise FitError(f"None of {', '.join(methods)} converges, or has its two references. Choose another method.")
     table = pd.DataFrame(rows)
     faults = pd.DataFrame(
         {
@@ -121,7 +119,8 @@ def judge(
             | (table["improvement_kept"] > IMPROVEMENT_KEPT[1]),
         }
     )
-    count = faults.sum(axis=1) + len(faults.columns) * faults["not_converged"]
+    # Not to converge weighs more than all the other faults together.
+    count = faults.sum(axis=1) + np.where(faults["not_converged"], len(faults.columns), 0)
     faults["forecasts_worse"] = _forecasts_worse(table["held_out_deviance"], np.array(forecasts), count == count.min())
     eligible = table[(count == count.min()) & ~faults["forecasts_worse"]]
     tied = eligible[eligible["aic"] <= eligible["aic"].min() + TIE]
@@ -132,7 +131,10 @@ def judge(
 
 
 def _forecasts_worse(deviances: pd.Series, forecasts: Array, contenders: pd.Series) -> Array:
-    """By more than three standard errors of the difference: many candidates are compared at once."""
+    """Whether each candidate's held-out deviance passes the best contender's by over three standard errors and TIE.
+
+    It takes three because many candidates are compared at once.
+    """
     if deviances[contenders].isna().all():
         return np.zeros(len(deviances), bool)
     best = int(deviances[contenders].idxmin())
@@ -145,14 +147,15 @@ def positioning_tests(triangles: pd.DataFrame, fit: Positioning, rng: np.random.
     sample = Sample.of(triangles, fit.references, fit.ages)
     years = int(sample.year.min()), int(sample.year.max())
     deaths, exposure = squares(triangles, fit.ages, years)
-    expected = squares(triangles.assign(deaths=sample.exposure * fit.estimate.fitted(sample)), fit.ages, years)[0]
+    by_triangle = fit.estimate.expected(sample)
+    expected = squares(triangles.assign(deaths=by_triangle), fit.ages, years)[0]
     square = sample.age - fit.ages[0], sample.year - years[0]
-    share = sample.exposure * fit.estimate.fitted(sample) / expected.to_numpy()[square]
+    share = by_triangle / expected.to_numpy()[square]
 
     def refit(other: Array) -> Array:
-        again = (fit.estimate.again or METHODS[fit.method])(replace(sample, deaths=other[square] * share))
+        again = fit_again(fit, sample, other[square] * share)
         fitted = np.zeros(other.shape)
-        np.add.at(fitted, square, sample.exposure * again.fitted(sample))
+        np.add.at(fitted, square, again.expected(sample))
         return ratio(fitted, exposure)
 
     return fit_tests(deaths, exposure, expected / exposure, fit.estimate.edf, refit=refit, rng=rng, draws=draws)

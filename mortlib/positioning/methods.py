@@ -26,6 +26,7 @@ def factor(value: float, error: float, edf: float) -> Estimate:
 
 
 def smr(sample: Sample) -> Estimate:
+    """The standardised mortality ratio, deaths / expected, as one factor on the reference."""
     deaths, expected = sample.deaths.sum(), sample.exposure @ sample.forces[0]
     return factor(deaths / expected, np.sqrt(deaths) / expected, 1)
 
@@ -46,10 +47,12 @@ def glm(sample: Sample, terms: Sequence[str]) -> Estimate:
         x, t = (age - mean_age) / 10, (year - mean_year) / 10
         log = np.log(to_q(force) if "reference_q" in terms else force)
         columns = {"reference": log, "reference_q": log, "age": x, "year": t, "age_year": x * t}
-        return log * (not terms[0].startswith("reference")), [np.ones_like(log), *(columns[name] for name in terms)]
+        offset = np.zeros_like(log) if terms[0].startswith("reference") else log
+        return offset, [np.ones_like(log), *(columns[name] for name in terms)]
 
     offset, design = map(np.array, regressors(sample.forces[0], sample.age, sample.year))
-    start = [np.log(max(smr(sample).parameters["smr"][0], 0.01)), *(name.startswith("reference") for name in terms)]
+    level = np.log(max(smr(sample).parameters["smr"][0], 0.01))
+    start = [level, *(1.0 if name.startswith("reference") else 0.0 for name in terms)]
     fit = fit_curve(lambda theta: np.exp(offset + theta @ design), start, sample.crude, sample.exposure)
 
     def link(forces: Sequence[Array], age: Array, year: Array) -> Array:
@@ -64,13 +67,8 @@ def glm(sample: Sample, terms: Sequence[str]) -> Estimate:
         "age_year": "b4",
     }
     errors = np.sqrt(np.abs(np.diag(fit.covariance)))
-    return Estimate(
-        link,
-        dict(zip(["b0", *map(symbols.__getitem__, terms)], zip(fit.estimate, errors))),
-        len(start),
-        fit.converged,
-        (mean_age, mean_year),
-    )
+    parameters = dict(zip(["b0", *(symbols[name] for name in terms)], zip(fit.estimate, errors)))
+    return Estimate(link, parameters, len(start), fit.converged, (mean_age, mean_year))
 
 
 def by_age(sample: Sample, log_ratio: Array, errors: Array, edf: float, *, converged: bool) -> Estimate:
@@ -94,7 +92,9 @@ def local_likelihood(
 ) -> Estimate:
     """A local polynomial in age for the log ratio, with Epanechnikov weights; degree and bandwidth by AIC."""
     deaths, expected = sample.by_age(sample.deaths), sample.expected_by_age
-    gap, best = np.subtract.outer(*[inclusive(sample.ages)] * 2).T, None
+    ages = inclusive(sample.ages)
+    gap = np.subtract.outer(ages, ages).T
+    fits = []
     for degree, bandwidth in product(degrees, bandwidths):
         kernel = np.clip(1 - (gap / bandwidth) ** 2, 0, None)
         design = np.clip(gap / bandwidth, -1, 1)[..., None] ** np.arange(degree + 1)
@@ -107,17 +107,16 @@ def local_likelihood(
             )
             step = np.einsum("xpq,xyq,xy->xp", inverse, design, kernel * (deaths - fitted))
             theta += np.clip(step, -1, 1)
-            if converged := bool(np.abs(step).max() < 1e-7):
+            converged = bool(np.abs(step).max() < 1e-7)
+            if converged:
                 break
         influence = np.einsum("xq,xyq,xy->xy", inverse[:, 0], design, kernel)
         edf = float(np.trace(influence * fitted))
         aic = deviance(deaths, expected * np.exp(theta[:, 0])) + 2 * edf if converged else np.inf
-        if best is None or aic < best[0]:
-            errors = np.sqrt((influence**2 * fitted).sum(axis=1))
-            again = partial(local_likelihood, degrees=[degree], bandwidths=[bandwidth])
-            best = aic, replace(by_age(sample, theta[:, 0], errors, edf, converged=converged), again=again)
-    assert best is not None
-    return best[1]
+        errors = np.sqrt((influence**2 * fitted).sum(axis=1))
+        again = partial(local_likelihood, degrees=[degree], bandwidths=[bandwidth])
+        fits.append((aic, replace(by_age(sample, theta[:, 0], errors, edf, converged=converged), again=again)))
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
 # From the simplest to the most elaborate: on a tie, the earlier wins.
@@ -151,3 +150,9 @@ def position(
             "credibility."
         )
     return Positioning(method, references, ages, METHODS[method](sample))
+
+
+def fit_again(fit: Positioning, sample: Sample, deaths: Array) -> Estimate:
+    """The same method on other deaths. One that tunes itself keeps the tuning that it found."""
+    method = fit.estimate.again or METHODS[fit.method]
+    return method(replace(sample, deaths=deaths))

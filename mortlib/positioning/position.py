@@ -78,6 +78,7 @@ def position(
         weights = {} if settings.years else dict(zip(shocks["year"], shocks["weight"]))
     chooser = Chooser(experience, completed, weights, settings)
     chooser.choose(span, companion, use_buhlmann=leaning.method == "buhlmann")
+    shocks["weight"] = [weights.get(year, 1.0) if year in chooser.years else 0.0 for year in shocks["year"]]
     return Positioned(
         experience=experience.without_lives(),
         references=references,
@@ -85,7 +86,7 @@ def position(
         span=span,
         years=chooser.years,
         year_weights={int(year): float(weight) for year, weight in weights.items() if weight < 1},
-        shocks=shocks.assign(weight=[weights.get(year, 1.0) * (year in chooser.years) for year in shocks["year"]]),
+        shocks=shocks,
         recipes={sex: chooser.recipes[sex] for sex in SEXES},
         contests=chooser.contests,
         companion=companion,
@@ -129,9 +130,10 @@ def find_shocks(
     completed: Mapping[str, References],
     settings: PositioningSettings,
 ) -> pd.DataFrame:
-    """Against the references as the table will mix them: one that had the same shock accounts for the portfolio's.
+    """Test the portfolio's years from 2020 for shocks, against the references as the table will mix them.
 
-    A companion's deaths join the test, as its years take the same weights.
+    A reference that had the same shock accounts for the portfolio's. A companion's deaths join the test, as its years
+    take the same weights.
     """
     lent = [] if companion is None or companion.empty else [split(companion, experience.years)]
     both = pd.concat([experience.cells, *lent], ignore_index=True)

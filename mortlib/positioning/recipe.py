@@ -25,7 +25,10 @@ References = Mapping[str, CompletedTable]
 
 @dataclass(frozen=True)
 class Recipe:
-    """`method` is "average", a named method, "credibility", or "reference" for a sex with no experience."""
+    """Every choice behind one sex's table.
+
+    `method` is "average", a named method, "credibility", or "reference" for a sex with no experience.
+    """
 
     sex: str
     references: tuple[str, ...]
@@ -51,13 +54,17 @@ class Recipe:
         return cls(**{**values, **tuples, "closure": Closure(**values["closure"])})
 
     @property
+    def has_experience(self) -> bool:
+        return self.method != "reference"
+
+    @property
     def is_fitted(self) -> bool:
         """Whether the sex carries a table of its own."""
         return self.method not in ("credibility", "reference")
 
     @property
     def reference_shares(self) -> dict[str, float]:
-        """Of the references that give the table its trend."""
+        """The share of each reference that gives the table its trend, by name."""
         return dict(zip(self.references, self.shares or (1.0,)))
 
     @property
@@ -70,21 +77,30 @@ class Recipe:
         return Leaning(self.own_share or 0.0, self.complement, self.deaths_needed, self.z)
 
     def measured(self, *, by_amount: bool) -> "Recipe":
+        """The same recipe by amounts, or by lives. A complement that is the companion's follows the measure."""
         if by_amount == self.by_amount:
             return self
-        complement = self.companion_ratios[by_amount] if self.companion_ratios else self.complement
-        return replace(self, by_amount=by_amount, complement=complement)
+        if not self.companion_ratios:
+            return replace(self, by_amount=by_amount)
+        by_lives, by_amounts = self.companion_ratios
+        return replace(self, by_amount=by_amount, complement=by_amounts if by_amount else by_lives)
 
     def used(self, references: References) -> list[CompletedTable]:
+        """The references that the method is fitted on: their mixture, if they have shares."""
         if self.shares:
             return [mixed(references, self.reference_shares)]
         return [references[name] for name in self.references]
 
     def amount_effect(self, cells: pd.DataFrame, references: References) -> AmountEffect | None:
-        """From the cells of both sexes. Credibility, when it is named, weighs the deaths by amount instead."""
+        """This sex's effect of amount, estimated from the cells of both sexes, or None if it takes none.
+
+        Credibility, when it is named as the method, takes none: it weighs the deaths by amount instead.
+        """
         cells = weighted(cells, dict(self.year_weights))
-        own, reference = cells[cells["sex"] == self.sex], self.used(references)[0]
-        if not (self.by_amount and own["age"].between(*self.ages).any() and (self.is_fitted or self.own_share == 0)):
+        own = cells[cells["sex"] == self.sex]
+        reference = self.used(references)[0]
+        is_restated = self.is_fitted or self.own_share == 0
+        if not (self.by_amount and is_restated and own["age"].between(*self.ages).any()):
             return None
         if (own["band"] == NO_BAND).all():
             return fit_grouped_effect(cells, self.sex, self.ages)
@@ -94,13 +110,14 @@ class Recipe:
         return fit_shared_effect(cells, self.sex, reference, self.ages, mix, fades=self.amounts_fade) if mix else None
 
     def restated(self, cells: pd.DataFrame, references: References) -> pd.DataFrame:
-        """This sex's Lexis triangles, as the fit sees them."""
+        """This sex's Lexis triangles as the fit sees them: weighted by year, and restated for amounts."""
         return self.restated_for(cells, self.amount_effect(cells, references))
 
     def restated_for(self, cells: pd.DataFrame, effect: AmountEffect | None) -> pd.DataFrame:
         return restate(weighted(cells[cells["sex"] == self.sex], dict(self.year_weights)), effect)
 
     def position(self, cells: pd.DataFrame, references: References) -> Positioning:
+        """Fit this sex's table to the cells, as the recipe says."""
         used, effect = self.used(references), self.amount_effect(cells, references)
         cut = effect.last_cut(cells[cells["sex"] == self.sex]) if effect and self.amounts_fade else 0.0
         if self.own_share is not None:
@@ -110,12 +127,15 @@ class Recipe:
         if self.is_fitted:
             return replace(position(self.restated_for(cells, effect), used, self.method, self.ages), last_cut=cut)
         estimate = factor(self.complement, 0.0, 0.0)
-        if self.method == "credibility" and len(sums := self.credibility_sums(cells, used[0])):
-            level = self._weighed_by_amount(sums)
-            estimate = factor(level["credible"], level["standard_error"], level["z"])
+        if self.method == "credibility":
+            sums = self.credibility_sums(cells, used[0])
+            if len(sums):
+                level = self._weighed_by_amount(sums)
+                estimate = factor(level["credible"], level["standard_error"], level["z"])
         return Positioning(self.method, used, self.ages, estimate)
 
     def credible_level(self, cells: pd.DataFrame, reference: CompletedTable, sample: Sample) -> dict[str, float]:
+        """The credible ratio to the reference, with its Z, its complement and the effective number of deaths."""
         if self.own_share is None:
             return self._weighed_by_amount(self.credibility_sums(cells, reference))
         return self.leaning.credible(sample) | {"effective_deaths": sample.deaths.sum()}
@@ -144,12 +164,17 @@ class Recipe:
 def with_complements(
     recipes: Mapping[str, Recipe], cells: pd.DataFrame, references: Mapping[str, References]
 ) -> dict[str, Recipe]:
-    """A sex that leans on the other takes that one's level, which itself leans on the reference if it is thin."""
+    """The recipes, with the other sex's level as the complement of each sex that leans on it.
+
+    That level itself leans on the reference, if the other sex is thin too.
+    """
     found = dict(recipes)
     for recipe, other in ((recipes["M"], recipes["F"]), (recipes["F"], recipes["M"])):
         if recipe.leans_on_other:
             lent = references[other.sex]
-            believed = float(other.is_fitted) if other.own_share is None else other.own_share
+            believed = other.own_share
+            if believed is None:
+                believed = 1.0 if other.is_fitted else 0.0
             sample = Sample.of(other.restated(cells, lent), recipe.used(lent), other.ages)
             found[recipe.sex] = replace(recipe, complement=Leaning(believed, 1.0, recipe.deaths_needed).level(sample))
     return found

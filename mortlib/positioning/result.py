@@ -1,7 +1,7 @@
-"""An experience positioned on its references, and the tables that close it. Each leads to the other."""
+"""The two results of this package: `Positioned`, and the `Tables` that its `close` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -65,7 +65,7 @@ class Positioned(PairResult):
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        """Those of the years fitted."""
+        """The experience's cells in the years fitted."""
         return self.experience.cells[self.experience.cells["year"].isin(self.years)]
 
     def _cells_of(self, sex: str) -> pd.DataFrame:
@@ -73,7 +73,7 @@ class Positioned(PairResult):
 
     @property
     def weighted_cells(self) -> pd.DataFrame:
-        """The same, each year counting for its weight."""
+        """The cells in the years fitted, each multiplied by the weight of its year."""
         return weighted(self.cells, self.year_weights)
 
     @property
@@ -97,7 +97,7 @@ class Positioned(PairResult):
 
     @property
     def fitted_sexes(self) -> list[str]:
-        """Those with a shape of their own, if only in part."""
+        """The sexes whose table has a shape of its own, if only in part."""
         return [sex for sex, recipe in self.recipes.items() if recipe.is_fitted]
 
     @cached_property
@@ -117,13 +117,13 @@ class Positioned(PairResult):
 
     @cached_property
     def by_lives(self) -> dict[str, Positioning]:
-        """The same methods, fitted with no regard to amounts."""
+        """Each sex's fit by the same method, with no regard to amounts."""
         recipes = {sex: recipe.measured(by_amount=False) for sex, recipe in self.recipes.items()}
         return position_both(recipes, self.cells, self.completed) if self.by_amount else self.fits
 
     @cached_property
     def levels(self) -> pd.DataFrame:
-        """Deaths over those that each reference expects where the fit is made, and the share on its extension."""
+        """Actual over expected on each reference, at the ages and years fitted, and the share on its extension."""
         rows = []
         for sex, cells in self.cells_at_fitted_ages.groupby("sex"):
             for name, reference in self.completed[sex].items():
@@ -140,7 +140,7 @@ class Positioned(PairResult):
 
     @property
     def years_in_question(self) -> list[int]:
-        """Those on which the reserve is shown both ways: the portfolio's shocks, and those of its references."""
+        """The years that the reserve is shown with and without: the portfolio's shocks, and its references'."""
         national = {year for one in self.references_used for year in shock_years(one.shocks)}
         return sorted({*years_in_question(self.shocks), *national.intersection(self.shocks["year"])})
 
@@ -155,11 +155,12 @@ class Positioned(PairResult):
         """A row for each sex that leans on a complement, and the `weight` of that credible level in its table."""
         rows = []
         for sex, recipe in self.recipes.items():
-            if weight := self.fits[sex].estimate.weights.get("credibility", float(not recipe.is_fitted)):
-                sample = Sample.of(self.restated(sex), self.fits[sex].references, recipe.ages)
-                level = recipe.credible_level(self.cells, self.fits[sex].references[0], sample)
-                name, deaths = self.fits[sex].references[0].name, round(sample.deaths.sum())
-                rows.append({"sex": sex, "reference": name, "deaths": deaths, **level, "weight": weight})
+            weight = self.fits[sex].estimate.weights.get("credibility", 0.0 if recipe.is_fitted else 1.0)
+            if weight:
+                sample, reference = self.sample(sex), self.fits[sex].references[0]
+                level = recipe.credible_level(self.cells, reference, sample)
+                deaths = round(sample.deaths.sum())
+                rows.append({"sex": sex, "reference": reference.name, "deaths": deaths, **level, "weight": weight})
         return pd.DataFrame(rows)
 
     @property
@@ -182,23 +183,23 @@ class Positioned(PairResult):
 
     @property
     def bands(self) -> pd.DataFrame:
-        """By age and band of amount, where the fit is made. Its exposures are exact, so it is not for publishing."""
+        """The cells fitted, by age and band of amount. The exposures are exact, so they are not for publishing."""
         cells = self.cells_at_fitted_ages.query("exposure > 0").groupby("sex")
         return men_first(stack_sexes({sex: by_band(own, self[sex], self.effects.get(sex)) for sex, own in cells}))
 
     @property
     def triangles(self) -> pd.DataFrame:
-        """The cells as the fit sees them, with the reference's `mu`. Their restated exposures are exact too."""
+        """The Lexis triangles fitted, with the reference's `mu`. Their exposures are restated, and exact."""
         frames = {}
-        for sex, fit in self.fits.items():
-            sample = Sample.of(self.restated(sex), fit.references, fit.ages)
+        for sex in self.fits:
+            sample = self.sample(sex)
             columns = {name: getattr(sample, name) for name in ("age", "year", "generation", "deaths", "exposure")}
             frames[sex] = pd.DataFrame(columns | {"mu": sample.forces[0]})
         return stack_sexes(frames)
 
     @property
     def ages(self) -> dict[str, tuple[int, int]]:
-        """The first and the last fitted, for each sex."""
+        """The first and the last age fitted, for each sex."""
         return {sex: recipe.ages for sex, recipe in self.recipes.items()}
 
     @property
@@ -209,7 +210,7 @@ class Positioned(PairResult):
 
     @property
     def penalties(self) -> dict[str, float]:
-        """Of each sex's smooth factor, if it has one."""
+        """The Whittaker-Henderson penalty of each sex's smooth factor, if it has one."""
         return {sex: fit.estimate.penalty for sex, fit in self.fits.items() if fit.estimate.penalty is not None}
 
     @cached_property
@@ -220,7 +221,8 @@ class Positioned(PairResult):
             tables = {"best_estimate": factor_by_age(self.restated(sex), self[sex])}
             if self.by_amount:
                 tables["lives_table"] = factor_by_age(cells, self.by_lives[sex])
-                if sex in self.fitted_sexes and (line := weighted_regression(cells, self[sex])) is not None:
+                line = weighted_regression(cells, self[sex]) if sex in self.fitted_sexes else None
+                if line is not None:
                     tables["weighted_regression"] = line
             frames += [rows.assign(sex=sex, table=name) for name, rows in tables.items()]
         columns = ["sex", "table", "age", "of_reference", "low", "high"]
@@ -235,7 +237,9 @@ class Positioned(PairResult):
 
     @cached_property
     def _judgements(self) -> dict[str, Judgement]:
-        found, now = dict(self.contests), self.experience.years[1] + 1
+        """Each fitted sex's candidates: those of its contest, or else the short list, fitted for comparison."""
+        found = dict(self.contests)
+        now = self.experience.years[1] + 1
         for sex in self.fitted_sexes:
             if sex in found:
                 continue
@@ -259,22 +263,24 @@ class Positioned(PairResult):
     @cached_property
     def curves(self) -> pd.DataFrame:
         """By age, as a share of the reference: the `method` "retained", each candidate, and the `crude` rate."""
-        sexes = [sex for sex, recipe in self.recipes.items() if recipe.method != "reference"]
+        sexes = [sex for sex, recipe in self.recipes.items() if recipe.has_experience]
         return stack_sexes({sex: curves(self.restated(sex), self[sex], self._judgements.get(sex)) for sex in sexes})
 
     @cached_property
     def expectancies(self) -> pd.DataFrame:
         """The period expectancy at 65 from the window to thirty years on, by `reference` and `method`."""
-        (first, last), frames = self.experience.years, {}
+        first, last = self.experience.years
+        years = inclusive((first, last + 31))
+        frames = {}
         for sex, recipe in self.recipes.items():
             as_they_stand = {name: reference.table for name, reference in self.completed[sex].items()}
-            retained, years = recipe.close(self[sex], self.span), inclusive((first, last + 31))
+            retained = recipe.close(self[sex], self.span)
             frames[sex] = expectancies(retained, as_they_stand, self._judgements.get(sex), years)
         return stack_sexes(frames)
 
     @cached_property
     def cut_for_amounts(self) -> dict[str, float]:
-        """By how much allowing for amounts lowers each sex's expected deaths, where the fit is made."""
+        """The share by which allowing for amounts lowers each sex's expected deaths, in the cells fitted."""
         own, by_lives = (
             with_expected(self.cells_at_fitted_ages, fits).groupby("sex")["expected"].sum()
             for fits in (self.fits, self.by_lives)
@@ -287,15 +293,21 @@ class Positioned(PairResult):
 
     @property
     def main_parameters(self) -> pd.DataFrame:
-        """The same, with one that varies by age at every fifth age, and at its two ends."""
-        names, sexes = self.parameters["parameter"], self.parameters["sex"]
-        sexes = sexes.where(names != "c")
+        """The rows of `parameters`, with one that varies by age given only at every fifth age and at its ends."""
+        rows = self.parameters
+        sexes = rows["sex"].where(rows["parameter"] != "c")  # the fading of amounts comes after the last age
         at_an_end = ~sexes.duplicated() | ~sexes.duplicated(keep="last")
-        return self.parameters[names.str.contains(r"^[^(]*$|=|[05]\)$") | at_an_end]
+        not_by_age = rows["parameter"].str.contains(r"^[^(]*$|=")
+        at_a_fifth_age = rows["parameter"].str.endswith(("0)", "5)"))
+        return rows[not_by_age | at_a_fifth_age | at_an_end]
 
     def restated(self, sex: str) -> pd.DataFrame:
-        """Its Lexis triangles as the fit sees them, at all ages."""
+        """One sex's Lexis triangles at all ages, weighted by year and restated for amounts."""
         return self.recipes[sex].restated_for(self.cells, self.effects.get(sex))
+
+    def sample(self, sex: str) -> Sample:
+        """One sex's restated triangles on the ages fitted, with its reference's forces."""
+        return Sample.of(self.restated(sex), self[sex].references, self[sex].ages)
 
     def _triangles(self, sex: str) -> pd.DataFrame:
         triangles = self.restated(sex)
@@ -322,12 +334,12 @@ class Positioned(PairResult):
         """Actual over fitted deaths by lives in each year of the window, both sexes together, with 95% intervals."""
         cells = at_ages(self.experience.cells, self.ages)
         ratios = without_amounts(actual_to_expected(with_expected(cells, self.by_lives), "year"))
-        ratios["weight"] = [self.year_weights.get(year, 1.0) * (year in self.years) for year in ratios["year"]]
+        ratios["weight"] = [self.year_weights.get(year, 1.0) if year in self.years else 0.0 for year in ratios["year"]]
         return along_slope(ratios, self.drift)
 
     @cached_property
     def drift(self) -> dict[str, float] | None:
-        """The yearly `slope` of those ratios, its `error` and its `p_value`; None with too few years or deaths."""
+        """The yearly `slope` of ln(actual / fitted), its `error` and `p_value`; None with too few years or deaths."""
         return yearly_drift(with_expected(self.cells_at_fitted_ages, self.by_lives))
 
     @cached_property
@@ -361,16 +373,16 @@ class Positioned(PairResult):
             choices.append(choice("positioning.amount_terms", settings.amount_terms, settings))
         if len(self.credibility):
             choices.append(choice("credibility.method", self.credibility_settings.method, self.credibility_settings))
-        made = {"method": "method"}
-        if settings.reference_weights:
-            choices.append(choice("positioning.reference_weights", settings.given_shares, settings))
-        else:
-            made["reference"] = "references"
-        for key, field in made.items():
-            values = {sex: getattr(recipe, field) for sex, recipe in self.recipes.items()}
+
+        def among_offered(key: str, values: Mapping[str, Any]) -> Choice:
             forced = all(len(settings[key].get(sex, ())) == 1 for sex in SEXES)
-            choices.append(choice(f"positioning.{key}", values, settings, by_rule=not forced))
-        return choices
+            return choice(f"positioning.{key}", values, settings, by_rule=not forced)
+
+        method = among_offered("method", {sex: recipe.method for sex, recipe in self.recipes.items()})
+        if settings.reference_weights:
+            return [*choices, choice("positioning.reference_weights", settings.given_shares, settings), method]
+        references = {sex: recipe.references for sex, recipe in self.recipes.items()}
+        return [*choices, method, among_offered("reference", references)]
 
     def _headline(self) -> str:
         made = [
@@ -416,17 +428,10 @@ class Tables(PairResult):
         """The same tables fitted with no regard to amounts, by which deaths are judged."""
         return close_both(self.recipes, self.positioned.by_lives, self.positioned.span)
 
-    @cached_property
-    def unadjusted(self) -> Pair:
-        """The references in use as they stand, closed in the same way."""
-        bare: dict[str, Any] = {"method": "reference", "complement": 1.0, "own_share": None, "leans_on_other": False}
-        recipes = {sex: replace(recipe, **bare) for sex, recipe in self.recipes.items()}
-        return build_both(recipes, self.positioned.cells, self.positioned.completed, self.positioned.span)
-
     @property
     def fitted_ages(self) -> dict[str, tuple[int, int]]:
-        """For each sex that has an experience."""
-        return {sex: recipe.ages for sex, recipe in self.recipes.items() if recipe.method != "reference"}
+        """The first and the last age fitted, for each sex that has an experience."""
+        return {sex: recipe.ages for sex, recipe in self.recipes.items() if recipe.has_experience}
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -434,7 +439,7 @@ class Tables(PairResult):
         return long_form(self._tables)
 
     def write(self, stem: str | Path, title: str = "Experience mortality table") -> None:
-        """As `stem` with the endings .csv, .xlsx and .xml."""
+        """Write the tables to three files: `stem` with the endings .csv, .xlsx and .xml."""
         write_tables(self._tables, Path(stem), title)
 
     def rates(self, years: list[int], first_age: int = 50) -> pd.DataFrame:
@@ -468,13 +473,14 @@ class Tables(PairResult):
 
     @property
     def oldest_rates(self) -> pd.DataFrame:
-        """Those crude rates from age 85, as `q`."""
+        """The crude rates of `against_crude` from age 85, as `q`."""
         return self.against_crude.query("age >= 85").drop(columns="q").rename(columns={"crude": "q"})
 
     @cached_property
     def expectancies(self) -> pd.DataFrame:
         """Death probabilities and curtate life expectancies in the year after the window."""
-        now, rows = self.years[1] + 1, []
+        now = self.years[1] + 1
+        rows = []
         others = {"by_lives": self.by_lives} if self.positioned.by_amount else {}
         others["regulatory"] = regulatory_tables()
         for sex, age in pd.MultiIndex.from_product([SEXES, (60, 65, 70, 80, 90)]):
@@ -510,14 +516,17 @@ class Tables(PairResult):
 
     @property
     def actual_to_expected(self) -> pd.DataFrame:
-        """On the ages and years fitted: deaths against the table by lives, and amounts against the delivered one."""
+        """Actual over expected in the cells fitted: deaths on the table by lives, amounts on the delivered one."""
         return self.positioned.experience.measured(self._overall)
 
     @property
     def actual_to_expected_by_group(self) -> pd.DataFrame:
-        """The same at all ages, for each `group` of age, product and year. Years left out of the fit show as years."""
+        """Actual over expected at all ages, by `group` of age, product and year.
+
+        A year left out of the fit has its own row, and counts in no other.
+        """
         experience = self.positioned.experience
-        dimensions = ["age_group", *({"product"} & experience.fields)]
+        dimensions = ["age_group", "product"] if "product" in experience.fields else ["age_group"]
         groups = ratios_by_group(self._expected(self.positioned.weighted_cells), dimensions)
         years = ratios_by_group(self._expected(experience.cells), ["year"])
         return experience.measured(pd.concat([groups, years], ignore_index=True))
@@ -525,7 +534,8 @@ class Tables(PairResult):
     @property
     def ratios(self) -> pd.DataFrame:
         """By sex, actual over expected by lives and by amounts. Without amounts, each life counts for 1."""
-        experience, ratios = self.positioned.experience, self._overall.set_index("sex")[["ratio", "ratio_amount"]]
+        experience = self.positioned.experience
+        ratios = self._overall.set_index("sex")[["ratio", "ratio_amount"]]
         untrusted = "amount" in experience.fields and not experience.amounts_trusted
         return ratios.assign(ratio_amount=np.nan) if untrusted else ratios
 

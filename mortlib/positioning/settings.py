@@ -50,7 +50,8 @@ class PositioningSettings(Section):
     def _one_mix(self) -> Self:
         if not self.reference_weights:
             return self
-        if abs((total := sum(self.reference_weights.values())) - 1) > ROUNDING:
+        total = sum(self.reference_weights.values())
+        if abs(total - 1) > ROUNDING:
             raise ValueError(f"has `reference_weights` that add up to {total:.0%}. Make them add up to 100%.")
         if self.reference:
             raise ValueError("has `reference` and `reference_weights`, which each choose the references. Keep one.")
@@ -60,13 +61,13 @@ class PositioningSettings(Section):
 
     @property
     def given_shares(self) -> dict[str, float]:
-        """The largest first, and none that is nil."""
+        """The `reference_weights` rescaled to sum to 1, the largest first, without those that are nil."""
         total = sum(self.reference_weights.values())
         ranked = sorted(self.reference_weights.items(), key=lambda one: -one[1])
         return {name: weight / total for name, weight in ranked if weight}
 
     def require(self, references: list[str], years: tuple[int, int]) -> None:
-        """That they fit the names of the references and the window."""
+        """Raise unless these keys agree with the names of the references and with the window."""
         if not references:
             raise InputError('references is empty. Give one at least, such as "TG05".')
         if len(set(references)) < len(references):

@@ -22,8 +22,13 @@ OWN_SPREAD = np.array([0.015, 0.008, 0.002])  # and that of a sex around it
 TERM_ODDS = 0.15  # for each of the last two, before the deaths are seen
 
 
+def _terms_of(sex: str) -> slice:
+    """Where a sex's three terms lie among the six."""
+    return slice(3 * SEXES.index(sex), 3 * SEXES.index(sex) + 3)
+
+
 def _prior(slope: float) -> Array:
-    """The covariance of the terms of both sexes. A `slope` beyond its own spread has that much more to fade."""
+    """The prior covariance of both sexes' terms. A `slope` beyond its spread widens its fading with age as much."""
     scale = np.array([1, max(abs(slope) / COMMON_SPREAD[0], 1), 1])
     common, own = np.diag((scale * COMMON_SPREAD) ** 2), np.diag((scale * OWN_SPREAD) ** 2)
     return np.kron(np.ones((2, 2)), common) + np.kron(np.eye(2), own)
@@ -45,10 +50,8 @@ def fit_shared_effect(
         """The score and the information, men's terms first."""
         score, information = np.zeros(6), np.zeros((6, 6))
         for one, rows in bands.items():
-            part, slot = (
-                slice(3 * SEXES.index(one), 3 * SEXES.index(one) + 3),
-                np.unique(rows.age, return_inverse=True)[1],
-            )
+            part = _terms_of(one)
+            slot = np.unique(rows.age, return_inverse=True)[1]
             design = effect.regressors(rows.logs, rows.age)
             shares = rows.expected * np.exp(theta[part] @ design)
             shares /= np.bincount(slot, shares)[slot]
@@ -63,7 +66,8 @@ def fit_shared_effect(
         precision = np.linalg.inv(prior)
         score, information = likelihood(theta)
         step = np.linalg.solve(information + precision, score - precision @ theta)
-        if (size := np.abs(step / np.tile(COMMON_SPREAD, 2)).max()) < 1e-8:
+        size = np.abs(step / np.tile(COMMON_SPREAD, 2)).max()
+        if size < 1e-8:
             break
         theta = theta + step / max(size, 1)
     else:
@@ -81,6 +85,6 @@ def fit_shared_effect(
     weights = softmax(log_odds)
     mean = weights @ means
     covariance = sum(w * (c + np.outer(m - mean, m - mean)) for w, m, c in zip(weights, means, covariances))
-    own = slice(3 * SEXES.index(sex), 3 * SEXES.index(sex) + 3)
+    own = _terms_of(sex)
     root = np.linalg.cholesky(covariance + 1e-14 * np.eye(6))[own]
     return replace(effect, estimate=mean[own], standard_error=np.linalg.norm(root, axis=1), root=root)

@@ -29,8 +29,10 @@ _SPAN = 70  # years projected, which take a life of 65 to extinction
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StandAlone(Result):
-    """Each model is fitted by lives, and its indices go on along their straight line. Outside its ages it borrows the
-    table by lives, with which it is compared."""
+    """Models fitted to the portfolio alone, compared with the positioned table by lives.
+
+    Each is fitted by lives, and its indices go on along their straight line. Outside its ages it borrows that table.
+    """
 
     tables: Tables
 
@@ -41,14 +43,13 @@ class StandAlone(Result):
     @cached_property
     def ages(self) -> dict[str, tuple[int, int]]:
         """For each sex with deaths enough: the ages fitted that are also thick enough to stand alone."""
-        positioned, found = self.tables.positioned, {}
+        positioned = self.tables.positioned
+        found = {}
         for sex, fitted in self.tables.fitted_ages.items():
             thick = positioned.experience.ages[sex]
             ages = max(fitted[0], thick[0]), min(fitted[1], thick[1])
-            if (
-                positioned.cells.query(f"sex == '{sex}' and {ages[0]} <= age <= {ages[1]}")["deaths"].sum()
-                >= FEWEST_DEATHS
-            ):
+            cells = positioned.cells.query(f"sex == '{sex}' and {ages[0]} <= age <= {ages[1]}")
+            if cells["deaths"].sum() >= FEWEST_DEATHS:
                 found[sex] = ages
         return found
 
@@ -70,8 +71,9 @@ class StandAlone(Result):
         return fits
 
     def _surface(self, sex: str, fit: PopulationFit | None) -> MortalityTable:
-        """By calendar year. With no fit, it is the table by lives itself."""
-        table, years = self.tables.by_lives[sex], inclusive((self.tables.years[0], self.year + _SPAN))
+        """A model's table by calendar year, completed by the table by lives. With no fit, that table itself."""
+        table = self.tables.by_lives[sex]
+        years = inclusive((self.tables.years[0], self.year + _SPAN))
         ages = table.ages[table.ages >= min(AGE, self.ages[sex][0])][:, None]
         halves = [table.force(ages, years, years - ages - older) for older in (0, 1)]
         mu = np.where(np.isnan(halves[1]), halves[0], (halves[0] + halves[1]) / 2)
@@ -98,17 +100,20 @@ class StandAlone(Result):
 
     @cached_property
     def models(self) -> pd.DataFrame:
-        """The fit of each `model` and of the positioned table on the same cells; then its yearly `improvement`, the
-        share of ages at which it worsens, and its life expectancy and annuity at 65. `faults` rules it out."""
-        frames, positioned = {}, self.tables.positioned
+        """The fit of each `model` and of the positioned table on the same cells, and what each forecasts.
+
+        That is its yearly `improvement`, the share of ages at which it worsens, and its life expectancy and annuity at
+        65. `faults` says what rules it out.
+        """
+        positioned = self.tables.positioned
+        frames = {}
         for sex in self.ages:
-            (deaths, exposure), rows = self._squares(sex), []
-            weights = (exposure > 0) * pd.Series(positioned.year_weights, dtype=float).reindex(
-                exposure.columns, fill_value=1
-            )
+            deaths, exposure = self._squares(sex)
+            by_year = pd.Series(positioned.year_weights, dtype=float).reindex(exposure.columns, fill_value=1)
+            weights = (exposure > 0) * by_year
             expected = self._squares(sex, "expected")[0]
             scores = _scores(deaths, expected, weights, positioned.by_lives[sex].estimate.edf)
-            rows.append({"model": POSITIONED, **scores, **self._outlook(sex, self._surface(sex, None)), "faults": ""})
+            rows = [{"model": POSITIONED, **scores, **self._outlook(sex, self._surface(sex, None)), "faults": ""}]
             for model in MODELS:
                 fit = self._fits[sex, model]
                 if fit is None or not fit.converged:
@@ -116,14 +121,8 @@ class StandAlone(Result):
                     continue
                 outlook = self._outlook(sex, self._surface(sex, fit))
                 faults = "rises_at_some_ages" if outlook["worsening_ages"] > 0 else ""
-                rows.append(
-                    {
-                        "model": model,
-                        **_scores(deaths, exposure * fit.mu, weights, fit.n_parameters),
-                        **outlook,
-                        "faults": faults,
-                    }
-                )
+                scores = _scores(deaths, exposure * fit.mu, weights, fit.n_parameters)
+                rows.append({"model": model, **scores, **outlook, "faults": faults})
             table = pd.DataFrame(rows)
             factors = table.pop("annuity")
             frames[sex] = table.assign(
@@ -136,7 +135,8 @@ class StandAlone(Result):
     @cached_property
     def expectancies(self) -> pd.DataFrame:
         """The period expectancy at 65 on each model that has converged, from the window to thirty years on."""
-        years, frames = inclusive((self.tables.years[0], self.year + YEARS_SHOWN)), {}
+        years = inclusive((self.tables.years[0], self.year + YEARS_SHOWN))
+        frames = {}
         for sex in self.ages:
             fits = {model: fit for (own, model), fit in self._fits.items() if own == sex and fit and fit.converged}
             curves = []

@@ -59,24 +59,25 @@ def ordered_optimum(points: Array, classes: int) -> Array:
     return np.searchsorted(best[size][1], np.arange(size), side="right")
 
 
-def k_means(points: Array, classes: int, rng: np.random.Generator, starts: int = 200) -> Array:
-    """The best of many random starts."""
+def k_means(points: Array, classes: int, rng: np.random.Generator) -> Array:
+    """Each point's class, under the best of 200 runs of k-means from random starts."""
     found = []
-    for _ in range(starts):
+    for _ in range(200):
+        centres = points[rng.choice(len(points), classes, replace=False)]
         try:
-            found.append(
-                kmeans2(
-                    points, points[rng.choice(len(points), classes, replace=False)], minit="matrix", missing="raise"
-                )[1]
-            )
+            found.append(kmeans2(points, centres, minit="matrix", missing="raise")[1])
         except ClusterError:  # this start emptied a class
             continue
     return np.asarray(max(found, key=lambda labels: score(points, labels)))
 
 
 def compare_partitions(features: pd.DataFrame, counts: Sequence[int], rng: np.random.Generator) -> pd.DataFrame:
-    """Only a partition into consecutive groups is `ordered`, and so can be read as bands of amount."""
-    points, rows = standardise(features), []
+    """The score of each method of clustering, for each number of bands.
+
+    Only a partition into consecutive groups is `ordered`, and so can be read as bands of amount.
+    """
+    points = standardise(features)
+    rows = []
     for count in counts:
         methods = {
             "k_means": k_means(points, count, rng),
@@ -116,14 +117,17 @@ def merge_bands(cells: pd.DataFrame, bands: pd.Series) -> pd.Series:
         falls = (1 - deaths / deaths.shift()).dropna()
         if falls.min() >= SMALL_GAP:
             break
-        bands = bands - (bands >= falls.idxmin())
+        bands = bands.where(bands < falls.idxmin(), bands - 1)
     return bands
 
 
 def synthetic_portfolio(
     lender: pd.DataFrame, own: pd.DataFrame, bands: pd.Series
 ) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The bands' weights; then the own deaths against their tables, mixed by own and by lender's weights."""
+    """Mix the lender's tables of each band by the portfolio's own weights.
+
+    Returns the bands' weights, and the portfolio's deaths against that mix and against the lender's own.
+    """
     ages = np.arange(min(lender["age"].min(), own["age"].min()), max(lender["age"].max(), own["age"].max()) + 1)
     rates = band_rates(lender, bands, ages)
     nearest = bands.reindex(range(1, max(bands.index.max(), own["band"].max()) + 1)).ffill().bfill()
