@@ -29,7 +29,7 @@ USUAL_RATE = 0.015  # of long-term improvement; the memo gives it in its term "u
 
 @dataclass(frozen=True)
 class Setup:
-    """All that makes the two tables."""
+    """Everything that the two tables are built from, so that one thing at a time can be changed."""
 
     cells: pd.DataFrame
     recipes: Mapping[str, Recipe]
@@ -38,7 +38,7 @@ class Setup:
 
     @cached_property
     def fits(self) -> dict[str, Positioning] | None:
-        """None if a fit is impossible or does not converge."""
+        """Each sex's positioning, or None if one is impossible or does not converge."""
         try:
             fits = position_both(self.recipes, self.cells, self.references)
         except (FitError, InputError):
@@ -49,14 +49,12 @@ class Setup:
         return close_both(self.recipes, self.fits, self.span) if self.fits else None
 
     def refitting(self, **changes: Any) -> "Setup":
-        """A sex with no experience has nothing to refit."""
-        fitted = {
-            sex: replace(recipe, **changes) for sex, recipe in self.recipes.items() if recipe.method != "reference"
-        }
+        """The setup with these changes to the recipe of each sex that has an experience."""
+        fitted = {sex: replace(recipe, **changes) for sex, recipe in self.recipes.items() if recipe.has_experience}
         return replace(self, recipes={**self.recipes, **fitted})
 
     def on(self, reference: Reference) -> "Setup":
-        """With this reference in the place of the one that has its name."""
+        """The setup with this reference in the place of the one that has its name."""
         pair = reference.completed(self.span.years)
         return replace(self, references={sex: {**self.references[sex], reference.name: pair[sex]} for sex in SEXES})
 
@@ -65,17 +63,15 @@ Alternative = tuple[str, str, Setup | None]  # the subject, what is chosen inste
 
 
 def alternatives(tables: Tables) -> Iterator[Alternative]:
+    """Each choice that could have been made otherwise: reference, trend, shocks, method, ages, closure."""
     positioned = tables.positioned
     cells = pool(positioned.cells, ["sex", "band", "age", "year", "generation"])  # no fit tells the products apart
     base = Setup(cells, tables.recipes, positioned.completed, positioned.span)
     for reference in positioned.references:
         if any(recipe.references != (reference.name,) for recipe in base.recipes.values()):
             alone = {sex: [reference.name] for sex in SEXES}
-            yield (
-                "reference",
-                reference.name,
-                _chosen_again(tables, positioned.year_weights, {}, reference=alone, reference_weights={}),
-            )
+            on_one = _chosen_again(tables, positioned.year_weights, {}, reference=alone, reference_weights={})
+            yield "reference", reference.name, on_one
     in_use = {name for recipe in base.recipes.values() for name in recipe.reference_shares}
     modelled = [reference for reference in positioned.references if reference.model and reference.name in in_use]
     for reference in modelled:
@@ -83,13 +79,13 @@ def alternatives(tables: Tables) -> Iterator[Alternative]:
     if years := positioned.years_in_question:
         weights = positioned.shocks.set_index("year")["weight"][years]
         # Years that the parameters exclude are given no weight, so that those in question can come back.
-        others = dict.fromkeys(set(inclusive(tables.years)) - set(positioned.years), 0.0) | dict(
-            positioned.year_weights
-        )
+        excluded = set(inclusive(tables.years)) - set(positioned.years)
+        others = dict.fromkeys(excluded, 0.0) | dict(positioned.year_weights)
         # Other years would tip the references' weights, and pass off another trend as the effect of those years.
         held = {sex: one.reference_shares for sex, one in base.recipes.items() if one.method not in TWO_REFERENCES}
         for name, weight in (("left_out_of_experience", 0.0), ("counted_in_experience", 1.0)):
-            if (weights != weight).any() and (weight or set(base.cells["year"]) - set(years)):
+            leaves_a_year = weight > 0 or not set(base.cells["year"]) <= set(years)
+            if (weights != weight).any() and leaves_a_year:
                 yield "pandemic", name, _chosen_again(tables, others | dict.fromkeys(years, weight), held, years=None)
     for subject, name, setup in _other_fits(base, has_amounts=positioned.experience.amounts_trusted):
         if setup and setup.recipes != base.recipes:
@@ -120,8 +116,9 @@ def _benchmarks(base: Setup, *, by_amount: bool) -> Iterator[Alternative]:
 def _chosen_again(
     tables: Tables, year_weights: Mapping[int, float], held: Mapping[str, Mapping[str, float]], **keys: Any
 ) -> Setup | None:
-    """As a study would make it with these keys of `positioning`, and the shares of the references `held`."""
-    positioned, settings = tables.positioned, tables.positioned.settings.model_copy(update=keys)
+    """The setup that a study would choose with these keys of `positioning`, and the references' shares `held`."""
+    positioned = tables.positioned
+    settings = positioned.settings.model_copy(update=keys)
     chooser = Chooser(positioned.experience, positioned.completed, year_weights, settings, held)
     mixes = {sex: recipe.mix for sex, recipe in tables.recipes.items()}
     use_buhlmann = positioned.credibility_settings.method == "buhlmann"
@@ -134,6 +131,7 @@ def _chosen_again(
 
 
 def _other_projections(base: Setup, reference: Reference) -> Iterator[Alternative]:
+    """The alternatives to how a modelled reference is fitted and projected."""
     years = reference.populations["M"].deaths.columns
     # No one would reserve on one part of a blend alone, and their disagreement is in the trend risk.
     if reference.blend:
@@ -153,6 +151,7 @@ def _other_projections(base: Setup, reference: Reference) -> Iterator[Alternativ
 
 
 def _other_fits(base: Setup, *, has_amounts: bool) -> Iterator[Alternative]:
+    """The alternatives to the method, the measure and the ages of the positioning."""
     on_one_reference = {
         sex: replace(recipe, references=tuple(recipe.reference_shares)) for sex, recipe in base.recipes.items()
     }

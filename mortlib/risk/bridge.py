@@ -27,7 +27,7 @@ def _forces(table: MortalityTable, age: Array, generation: Array) -> Array:
 
 
 def _filled(ratios: Array) -> Array:
-    """Where the two tables cannot be compared, the nearest ratio serves."""
+    """These ratios, interpolated where the two tables cannot be compared, and held flat at the ends."""
     known = pd.Series(ratios).where(np.isfinite(ratios) & (ratios > 0))
     return np.asarray(known.interpolate(limit_direction="both").fillna(1))
 
@@ -64,7 +64,10 @@ def tables_between(start: Pair, tables: Tables, sex: str) -> dict[str, Mortality
 
 
 def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
-    """A row is a level, which is `chosen`, or a `change` on the way: in all, and for the holders of each sex."""
+    """The steps from the reserve in the accounts to the prudent one.
+
+    A row is a level, which is `chosen`, or a `change` on the way: in all, and for the holders of each sex.
+    """
     rows: list[dict[str, Any]] = []
     book, year = valuation.valued, valuation.date.year + 1
 
@@ -82,7 +85,7 @@ def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
         rows.append(rows[-1] | {"movement": name, "chosen": True})
 
     is_current = np.isfinite(valuation.current)
-    start = (valuation.current_tables if is_current else None) or regulatory_tables()
+    start = valuation.current_tables if is_current and valuation.current_tables else regulatory_tables()
     if is_current or np.isfinite(valuation.regulatory):
         level = "current_reserve" if is_current else "regulatory_reserve"
         if valuation.booked_total is not None and is_current == bool(valuation.current_tables):
@@ -91,7 +94,8 @@ def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
             add_level(level)
         else:
             add(level, start, is_level=True)
-        central = as_pair(tables) if (len(valuation.outside_current) if is_current else valuation.uncovered) else None
+        uncovered = len(valuation.outside_current) if is_current else valuation.uncovered
+        central = as_pair(tables) if uncovered else None
         if central:
             add("to_uncovered", start, else_on=central)
         between = {sex: tables_between(start, tables, sex) for sex in SEXES}

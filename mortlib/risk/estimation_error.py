@@ -10,7 +10,7 @@ from mortlib.errors import FitError
 from mortlib.experience.crude import with_expected
 from mortlib.positioning.credibility import COMPANION_SPREAD, REFERENCE_SPREAD, SEX_SPREAD, SLOPE_SPREAD
 from mortlib.positioning.estimate import Positioning, Sample
-from mortlib.positioning.methods import METHODS
+from mortlib.positioning.methods import fit_again
 from mortlib.positioning.recipe import Recipe
 from mortlib.positioning.result import Positioned
 from mortlib.results import SEXES
@@ -20,20 +20,16 @@ from mortlib.tables.table import generation_force
 Cells = Mapping[str, tuple[Array, Array]]  # for each sex, the ages and generations at which errors are wanted
 
 
-def _sample(positioned: Positioned, sex: str) -> Sample:
-    return Sample.of(positioned.restated(sex), positioned[sex].references, positioned[sex].ages)
-
-
 def _is_refitted(recipe: Recipe) -> bool:
     return recipe.is_fitted and recipe.own_share is None
 
 
 def estimation_errors(positioned: Positioned, cells: Cells, normals: Normals) -> dict[str, Array]:
-    """Draws of the error in ln mu. For a named method, they hold only that of the effect of amount.
+    """Draws of the error in ln mu, by sex. For a named method, they hold only that of the effect of amount.
 
     The two sexes are drawn together: they share the effect of amount, and a thin one leans on the other's level.
     """
-    samples = {sex: _sample(positioned, sex) for sex in SEXES}
+    samples = {sex: positioned.sample(sex) for sex in SEXES}
     by_amount = normals.standard_normal((len(normals), 6))
     amounts = {sex: _amount_errors(positioned, sex, by_amount) for sex in SEXES}
     shares = {sex: np.nan_to_num(ratio(one.expected_by_age, one.expected_by_age.sum())) for sex, one in samples.items()}
@@ -57,22 +53,23 @@ def refit_errors(
     errors, failed = {}, 0
     for sex, recipe in positioned.recipes.items():
         if _is_refitted(recipe):
-            errors[sex], again = _refits(positioned[sex], _sample(positioned, sex), *cells[sex], rng, draws)
+            errors[sex], again = _refits(positioned[sex], positioned.sample(sex), *cells[sex], rng, draws)
             failed += again
     return errors, failed
 
 
 def _amount_errors(positioned: Positioned, sex: str, normals: Array) -> Array:
-    """By fitted age: another effect of amount would restate the exposure otherwise."""
+    """Draws of the error in ln mu at each fitted age, from the error of the effect of amount.
+
+    Another effect would have restated the exposure otherwise.
+    """
     fit, effect = positioned[sex], positioned.effects.get(sex)
     errors = np.zeros((len(normals), len(inclusive(fit.ages))))
     if effect is None or not effect.terms:
         return errors
     own = positioned.cells_at_fitted_ages.query("sex == @sex and exposure > 0")
-    own = with_expected(own, {sex: fit.references[0]}).groupby(["band", "age"])[
-        ["exposure_log", "exposure", "expected"]
-    ]
-    own = own.sum().reset_index()
+    own = with_expected(own, {sex: fit.references[0]})
+    own = own.groupby(["band", "age"])[["exposure_log", "exposure", "expected"]].sum().reset_index()
     logs, age = (own["exposure_log"] / own["exposure"]).to_numpy(), own["age"].to_numpy()
     weights = own["expected"].to_numpy() * effect.relative(logs, age)
     total, *sums = (
@@ -84,7 +81,7 @@ def _amount_errors(positioned: Positioned, sex: str, normals: Array) -> Array:
 def _level_errors(
     positioned: Positioned, samples: Mapping[str, Sample], amount_errors: Array, normals: Normals
 ) -> Array:
-    """By draw and sex: where the true levels may lie, around those retained.
+    """The error of each sex's log level, by draw and sex.
 
     Before any death is seen, the two lie together near the reference's, or near the companion's. The error is the
     spread that the deaths leave, and the distance from where they point to the level retained.
@@ -95,9 +92,10 @@ def _level_errors(
     ).T
     retained = np.log([_level(positioned[sex], samples[sex]) for sex in SEXES])
     lent = [np.log(one.complement) if one.companion_ratios else own for one, own in zip(recipes.values(), retained)]
-    centre = np.array(lent) * has_companion
+    centre = np.array(lent) if has_companion else np.zeros(2)
     common = COMPANION_SPREAD if has_companion else REFERENCE_SPREAD
-    precision, mode = np.linalg.inv(common**2 + SEX_SPREAD**2 / 2 * np.eye(2)), retained
+    precision = np.linalg.inv(common**2 + SEX_SPREAD**2 / 2 * np.eye(2))
+    mode = retained
     for _ in range(50):
         information = np.diag(expected * np.exp(mode))
         covariance = np.linalg.inv(information + precision)
@@ -108,12 +106,14 @@ def _level_errors(
 
 
 def _level(fit: Positioning, sample: Sample) -> float:
+    """The fit's overall ratio to its reference."""
     if "smr" in fit.estimate.parameters:
         return fit.estimate.parameters["smr"][0]
     return float(sample.exposure @ fit.estimate.fitted(sample) / sample.expected_by_age.sum())
 
 
 def _shape_errors(fit: Positioning, normals: Normals) -> Array:
+    """Draws of the error in ln mu at each fitted age: from the fit's covariance, or else a random tilt."""
     ages, covariance = inclusive(fit.ages), fit.estimate.covariance
     if covariance is None:
         return np.outer(normals.standard_normal((len(normals),)), SLOPE_SPREAD * (ages - ages.mean()))
@@ -124,15 +124,18 @@ def _shape_errors(fit: Positioning, normals: Normals) -> Array:
 def _refits(
     fit: Positioning, sample: Sample, age: Array, generation: Array, rng: np.random.Generator, draws: int
 ) -> tuple[Array, int]:
-    """A method that the user has named is fitted again to deaths drawn on it."""
-    central, mean = generation_force(fit, age, generation), sample.exposure * fit.estimate.fitted(sample)
+    """The errors in ln mu of a named method refitted to deaths drawn on it, and how many refits failed."""
+    central = generation_force(fit, age, generation)
+    mean = fit.estimate.expected(sample)
     errors: list[Array] = []
     failed = 0
     while len(errors) < draws:
-        estimate = (fit.estimate.again or METHODS[fit.method])(replace(sample, deaths=rng.poisson(mean)))
+        estimate = fit_again(fit, sample, rng.poisson(mean))
         if estimate.converged:
             errors.append(np.log(generation_force(replace(fit, estimate=estimate), age, generation) / central))
-        elif (failed := failed + 1) > draws:
+        else:
+            failed += 1
+        if failed > draws:
             raise FitError(
                 "Most refits do not converge, so the sampling error cannot be measured. Use a simpler "
                 "positioning.method."

@@ -14,7 +14,7 @@ PRICING_AGES = (60, 70)  # at which most annuities are bought
 
 
 def annuities_in_advance(table: MortalityTable, age: Array, year: Array | int, rate: float) -> Array:
-    """Missing for a generation that the table does not cover."""
+    """The sum over t of v^t times the probability of surviving t years. Missing outside the table's generations."""
     return np.asarray(table.survival(age, year - age, HORIZON) @ (1.0 + rate) ** -np.arange(HORIZON))
 
 

@@ -43,8 +43,11 @@ _Z = ndtri(0.975)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Groups(Result):
-    """Deaths are set against the table by lives, in the years fitted. A `dimension` that is a column of the extract
-    has "column:" before its name, and a band of amount goes by its lowest. Grouped data give empty frames."""
+    """The table by lives, tested on each group of the experience in the years fitted.
+
+    A `dimension` that is a column of the extract has "column:" before its name, and a band of amount goes by its
+    lowest. Grouped data give empty frames.
+    """
 
     experience: Experience
     valuation: Valuation
@@ -56,11 +59,13 @@ class Groups(Result):
 
     @property
     def _columns(self) -> list[str]:
-        """But for those that are the sex, the product or the amount, which are there already."""
-        portfolio, names = self.valuation.portfolio, dict.fromkeys(self.experience.settings.factors)
+        """The columns named in `factors`, but for the sex, the product and the amount, which are tested anyway."""
+        portfolio = self.valuation.portfolio
+        names = dict.fromkeys(self.experience.settings.factors)
         return [COLUMN + name for name in names if not portfolio.is_read_as(name, "sex", "product", "amount")]
 
     def _pooled(self, most: int) -> Experience:
+        """The experience with no column of more than `most` levels: the rarest share one."""
         traits = self.experience.traits
         many = [name for name in self._columns if len(traits[name].cat.categories) > most]
         return replace(
@@ -70,9 +75,11 @@ class Groups(Result):
     @cached_property
     def _crossed(self) -> tuple[Experience, pd.DataFrame]:
         """The experience with its rarest levels pooled, and its deaths by every factor at once."""
-        positioned, keys = self._tables.positioned, [*_CONTROLS, "band", "product", DURATION, *self._columns]
+        positioned = self._tables.positioned
+        keys = [*_CONTROLS, "band", "product", DURATION, *self._columns]
         for most in MOST_LEVELS:
-            experience, sums = self._pooled(most), []
+            experience = self._pooled(most)
+            sums = []
             for cells in experience.cells_by([DURATION, *self._columns]):
                 cells = weighted(cells[cells["year"].isin(positioned.years)], positioned.year_weights)
                 cells = with_expected(cells, self._tables.by_lives).query("expected > 0")
@@ -85,7 +92,7 @@ class Groups(Result):
 
     @cached_property
     def dimensions(self) -> list[str]:
-        """Those that have two groups or more."""
+        """The factors that can be tested: those with two groups or more."""
         if self.experience.is_grouped or self._tables.positioned.weighted_cells["deaths"].sum() < FEWEST_DEATHS:
             return []
         names = ["product", DURATION, *self._columns]
@@ -101,7 +108,8 @@ class Groups(Result):
         """The levels of each annuity, its `reserve`, and what is `missed` on it through every factor but duration."""
         valuation, book = self.valuation, self.valuation.valued
         records, traits = valuation.portfolio.records, self._crossed[0].traits.loc[book.index]
-        limits, holder = np.array([0, *self.experience.band_limits]), ~book["survivor"] & (book["deferral"] == 0)
+        limits = np.array([0, *self.experience.band_limits])
+        holder = ~book["survivor"] & (book["deferral"] == 0)
         years = pd.Series(exact_age(traits["settlement_date"], np.datetime64(valuation.date) + DAY), book.index)
         levels = traits.assign(
             band=limits[np.searchsorted(limits, household_amounts(records, book).fillna(0), "right") - 1],
@@ -122,6 +130,7 @@ class Groups(Result):
         return levels.assign(missed=missed_by_annuity(book, reserves, logs, tables, valuation.basis))
 
     def _reserves(self, in_force: pd.DataFrame, name: str) -> pd.DataFrame:
+        """For each group of a factor: its annuities, its reserve, and what one table misses on it."""
         sums = in_force.groupby(name, observed=True).agg(
             annuities=("reserve", "size"),
             reserve=("reserve", "sum"),
@@ -130,25 +139,27 @@ class Groups(Result):
         )
         if name != DURATION:
             return sums
-        cells, relative = self._crossed[1], np.exp(self._regression.effects["estimate"][name].fillna(0))
-        by_age = cells.assign(held=cells["expected"] * cells[name].map(relative).astype(float)).groupby(
-            "age_group", observed=True
-        )
+        cells = self._crossed[1]
+        relative = np.exp(self._regression.effects["estimate"][name].fillna(0))
+        held = cells["expected"] * cells[name].map(relative).astype(float)
+        by_age = cells.assign(held=held).groupby("age_group", observed=True)
         absorbed = by_age["held"].sum() / by_age["expected"].sum()
         book, years, tables = self.valuation.valued, in_force["years"], as_pair(self._tables)
         return sums.assign(missed=missed_by_selection(book, years, relative, absorbed, tables, self.valuation.basis))
 
     @cached_property
     def groups(self) -> pd.DataFrame:
-        """For each `group`: actual over expected; its mortality `relative` to the `base` group, the other factors
-        being equal; the reserve that one table has `missed`, positive where it is too low; and the `treatment` that
-        the group needs."""
+        """For each `group`: actual over expected, its relative mortality, and the `treatment` that it needs.
+
+        `relative_mortality` is against the `base` group, the other factors being equal. `missed` is the reserve that
+        one table misses on the group, positive where it is too low.
+        """
         if not self.dimensions:
             return pd.DataFrame(columns=["dimension", "group", "treatment"])
-        frames, in_force = {}, self._in_force()
+        in_force, cells = self._in_force(), self._crossed[1]
+        as_lives = cells.assign(deaths_amount=cells["deaths"], expected_amount=1.0, expected_amount2=1.0)
+        frames = {}
         for name in self.dimensions:
-            cells = self._crossed[1]
-            as_lives = cells.assign(deaths_amount=cells["deaths"], expected_amount=1.0, expected_amount2=1.0)
             rows = without_amounts(actual_to_expected(rounded_sums(as_lives, [name]), name))
             rows = rows.assign(**self._regression.effects.loc[name].set_axis(rows.index))
             money = (
@@ -181,8 +192,11 @@ class Groups(Result):
 
     @cached_property
     def factors(self) -> pd.DataFrame:
-        """Whether each factor `matters` given the others, by the ratio of likelihoods. One that only repeats others has
-        no `p_value`. `short_by` adds up what the table misses on the groups for which it is too low."""
+        """Whether each factor `matters` given the others, by the ratio of likelihoods.
+
+        One that only repeats others has no `p_value`. `short_by` adds up what the table misses on the groups for which
+        it is too low.
+        """
         if not self.dimensions:
             return pd.DataFrame(columns=["dimension", "p_value", "matters"])
         tests, by_factor = self._regression.tests, rounded(self.groups).groupby("dimension", sort=False)

@@ -45,7 +45,7 @@ def solve_margin(reserve: Callable[[float], float], central: float, target: floa
 
 
 def against_data(triangles: pd.DataFrame, table: MortalityTable, ages: tuple[int, int]) -> dict[str, float]:
-    """Each figure is positive when the table is the more prudent.
+    """How a table stands against one sex's deaths. Each figure is positive when the table is the more prudent.
 
     Deaths over those expected, on the fitted, young and old ages; the share of ages, and of years, at which the
     table's five-year expectancy is the longer; and that lead at the end of the table's validity, if the crude

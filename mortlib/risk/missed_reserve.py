@@ -17,7 +17,7 @@ _STEP, _FURTHEST = 0.7, 1.6  # on the logarithm of mortality
 
 
 def missed_by_annuity(book: pd.DataFrame, reserves: Array, logs: Array, tables: Pair, basis: Basis) -> Array:
-    """If each annuity's mortality were exp(`logs`) times one level, set so that each sex's total stays as it is.
+    """The reserve missed on each annuity, if its mortality is exp(`logs`) times a level that keeps its sex's total.
 
     The logarithm of a reserve is nearly a parabola in that of mortality, so three valuations serve for all.
     """
@@ -25,7 +25,8 @@ def missed_by_annuity(book: pd.DataFrame, reserves: Array, logs: Array, tables: 
         np.log(np.nan_to_num(ratio(value_book(book, scaled, basis)["reserve"], reserves), nan=1))
         for scaled in ({sex: table.scaled(np.exp(step)) for sex, table in tables.items()} for step in (-_STEP, _STEP))
     )
-    slope, bend, missed = (heavier - lighter) / 2, (heavier + lighter) / 2, np.zeros(len(book))
+    slope, bend = (heavier - lighter) / 2, (heavier + lighter) / 2
+    missed = np.zeros(len(book))
     for rows in book.groupby("sex", observed=True).indices.values():
 
         def change(level: float, rows: Array = rows) -> Array:
@@ -41,11 +42,13 @@ def missed_by_annuity(book: pd.DataFrame, reserves: Array, logs: Array, tables: 
 def missed_by_selection(
     book: pd.DataFrame, years: pd.Series, relative: pd.Series, absorbed: pd.Series, tables: Pair, basis: Basis
 ) -> pd.Series:
-    """By group of `years` since settlement, for the holders' own lives. Each moves on through the later groups.
+    """The reserve missed on the holders' own lives, by group of `years` since settlement.
 
-    `relative` is the mortality of each group, and `absorbed` the mean of it that the table holds at each group of ages.
+    Each holder moves on through the later groups. `relative` is the mortality of each group, and `absorbed` the mean of
+    it that the table holds at each group of ages.
     """
-    groups, missed = duration_groups(years).where(years.notna() & ~book["dead"]), {}
+    groups = duration_groups(years).where(years.notna() & ~book["dead"])
+    missed = {}
     for name in groups.cat.remove_unused_categories().cat.categories:
         rows = book[groups == name].assign(reversion_rate=0.0, years=years)
         liability = Liability(model_points(rows), basis)

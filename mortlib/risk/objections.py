@@ -23,7 +23,7 @@ JUDGEMENTS = {
 
 
 class Critic:
-    """The rules look at the deaths and at the trend, and never at the reserve that an alternative gives."""
+    """Judges whether an alternative is credible, by the deaths and the trend, and never by the reserve it gives."""
 
     def __init__(self, tables: Tables) -> None:
         self.tables, self.positioned = tables, tables.positioned
@@ -42,7 +42,7 @@ class Critic:
         return total
 
     def objection(self, subject: str, name: str, fits: Mapping[str, Positioning], pair: Pair) -> str:
-        """Empty for a credible alternative."""
+        """The name of what stands against an alternative. It is empty for a credible one."""
         if subject == "benchmark":
             return "comparison_only"
         if name == "by_lives":

@@ -16,21 +16,29 @@ FEWEST_EXPECTED = 5  # deaths, for a group to have a coefficient of its own
 
 @dataclass(frozen=True)
 class Regression:
-    """`effects` is indexed by factor and level. `estimate` and `error` are on the logarithm of mortality, against the
-    factor's `base`; `apart` is the distance from the factor's mean, in standard errors."""
+    """The effects of the factors, and the test of each.
+
+    `effects` is indexed by factor and level. `estimate` and `error` are on the logarithm of mortality, against the
+    factor's `base`; `apart` is the distance from the factor's mean, in standard errors.
+    """
 
     effects: pd.DataFrame
     tests: pd.DataFrame  # of each factor given the others, by the ratio of likelihoods
 
 
 def regress(cells: pd.DataFrame, factors: Sequence[str], controls: Sequence[str]) -> Regression:
-    """The base of a factor is its largest level. A level with too few expected deaths is counted with it."""
-    columns, expected = {("", ""): np.ones(len(cells), bool)}, {}
+    """Fit ln E[deaths] = ln expected + an effect for each level of each control and factor.
+
+    The base of a factor is its largest level. A level with too few expected deaths is counted with it.
+    """
+    columns = {("", ""): np.ones(len(cells), bool)}  # the intercept
+    expected = {}
     for name in (*controls, *factors):
         expected[name] = sums = cells.groupby(name, observed=True)["expected"].sum()
         for level in sums.index[(sums >= FEWEST_EXPECTED) & (sums.index != sums.idxmax())]:
             columns[name, level] = (cells[name] == level).to_numpy()
-    terms, design = list(columns), np.column_stack(list(columns.values())).astype(float)
+    terms = list(columns)
+    design = np.column_stack(list(columns.values())).astype(float)
     deaths, offset = cells["deaths"].to_numpy(float), np.log(cells["expected"].to_numpy())
     gram = design.T @ design
 
@@ -51,7 +59,8 @@ def regress(cells: pd.DataFrame, factors: Sequence[str], controls: Sequence[str]
     tests, effects = [], {}
     for name in factors:
         rest, *_, without = fit(but_for(repeats | {name}))
-        freedom, statistic = len(kept) - len(rest), max(2 * (likelihood - without), 0)
+        freedom = len(kept) - len(rest)
+        statistic = max(2 * (likelihood - without), 0)
         p_value = chdtrc(freedom, statistic) if freedom else np.nan
         tests.append({"dimension": name, "freedom": freedom, "statistic": statistic, "p_value": p_value})
 
@@ -69,8 +78,9 @@ def regress(cells: pd.DataFrame, factors: Sequence[str], controls: Sequence[str]
 
 
 def _independent(gram: Array, wanted: list[int]) -> list[int]:
-    """The columns that those before them do not give: one factor may be another under a new name."""
-    left, kept = gram[np.ix_(wanted, wanted)], []
+    """Those of the `wanted` columns that are no combination of earlier ones: one factor may be another renamed."""
+    left = gram[np.ix_(wanted, wanted)]
+    kept = []
     for rank, column in enumerate(wanted):
         if left[rank, rank] > 1e-8 * gram[column, column]:
             left = left - np.outer(left[rank], left[rank]) / left[rank, rank]
@@ -79,6 +89,7 @@ def _independent(gram: Array, wanted: list[int]) -> list[int]:
 
 
 def _poisson(deaths: Array, design: Array, offset: Array) -> tuple[Array, Array, float]:
+    """The estimates, covariance and log-likelihood of a Poisson regression."""
     from statsmodels.discrete.discrete_model import Poisson  # slow to import
 
     model = Poisson(deaths, design, offset=offset, hasconst=True, check_rank=False)

@@ -1,4 +1,4 @@
-"""The risk of a valuation, and the prudent table that answers it. Each leads to the other."""
+"""The two results of this package: `Risk`, and the `Prudent` table that its `prudent` returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -88,11 +88,12 @@ class Risk(Result):
         return {sex: share for sex, share in shares.items() if share}
 
     def _departures(self, factors: Array) -> Array:
-        """From the central reserve, for each draw of factors on the forces. They are valued on the model points."""
+        """The reserve's departure from the central one, for each draw of factors on the forces, by model points."""
         reserves = self._liability.reserves(self._mu * factors)
         return np.asarray(self.valuation.total * (reserves / self._liability.reserve(self._mu) - 1))
 
     def _trend(self, projections: list[Trend], draws: int) -> Array:
+        """Draws of the reserve's departure that comes from the future trend."""
         positioned, years, settings = self.tables.positioned, self.tables.years, self.settings
         kept = {sex: np.nan_to_num(improvement_kept(positioned[sex], years[1] + 1), nan=1) for sex in SEXES}
 
@@ -107,8 +108,10 @@ class Risk(Result):
 
     @cached_property
     def _estimation(self) -> tuple[Array, int]:
-        """The departures, and the refits that were drawn again."""
-        positioned, cells, rng = self.tables.positioned, cells_of(self._liability, self.tables), self._rng(0)
+        """Draws of the reserve's departure that comes from estimation, and how many refits were drawn again."""
+        positioned = self.tables.positioned
+        cells = cells_of(self._liability, self.tables)
+        rng = self._rng(0)
 
         def departures(normals: Normals, refits: Mapping[str, Array]) -> Array:
             errors = estimation_errors(positioned, cells, normals)
@@ -121,7 +124,7 @@ class Risk(Result):
 
     @cached_property
     def failed_refits(self) -> int:
-        """Those that did not converge, and were drawn again."""
+        """How many refits did not converge, and were drawn again."""
         return self._estimation[1] if self.valuation.total else 0
 
     @cached_property
@@ -140,14 +143,15 @@ class Risk(Result):
     @property
     def futures(self) -> pd.DataFrame:
         """Each simulated future: how far its draw of each source of risk takes the cost from the central reserve."""
-        if not (spread := self.spread):
+        spread = self.spread
+        if not spread:
             return pd.DataFrame()
         costs = pd.DataFrame({source: spread.draws[source][picks] for source, picks in spread.picks.items()})
         return costs - self.valuation.total
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
-        """Of the best estimate at 95%, from the estimation of the positioning alone: the trend is taken as given."""
+        """The best estimate's 95% interval, from the estimation of the positioning alone, with the trend as given."""
         total = self.valuation.total
         return estimation_interval(total, total + self._estimation[0]) if total else None
 
@@ -188,11 +192,13 @@ class Risk(Result):
 
         `objection` is empty for a credible alternative, and otherwise says what stands against it.
         """
-        total, rows = self.valuation.total, []
+        total = self.valuation.total
+        rows = []
         if total:
             critic = Critic(self.tables)
             for subject, name, setup in alternatives(self.tables):
-                if not (setup and setup.fits and (other := setup.tables())):
+                other = setup.tables() if setup else None
+                if not (setup and setup.fits and other):
                     rows.append((subject, name, np.nan, "not_fitted"))
                     continue
                 # The table by lives is valued in full elsewhere, and has one reserve.
@@ -201,14 +207,18 @@ class Risk(Result):
                 if subject == "method" and abs(reserve / total - 1) < SAME_TABLE:
                     continue  # the average is that method
                 rows.append((subject, name, reserve, critic.objection(subject, name, setup.fits, other)))
-            if (drift := check_of(self.tables.positioned, Drift)) and not drift.passes:
+            drift = check_of(self.tables.positioned, Drift)
+            if drift and not drift.passes:
                 rows.append(("drift", "drift_goes_on", total * (1 + self._rise_if(drift.figures["slope"])), ""))
         found = pd.DataFrame(rows, columns=["dimension", "group", "reserve", "objection"])
         found.insert(3, "departure", found["reserve"] / total - 1)
         return found
 
     def _rise_if(self, slope: float) -> float:
-        """If the portfolio's drift from the table, nil in the middle of the window, went on for some years more."""
+        """The reserve's relative rise, if the drift from the table went on for DRIFT_GOES_ON years more.
+
+        The drift is nil in the middle of the window.
+        """
         elapsed = self.valuation.date.year + 1 - np.mean(self.tables.positioned.years)
         return self._rise(self._mu * np.exp(slope * (elapsed + np.minimum(self._liability.times, DRIFT_GOES_ON))))
 
@@ -218,6 +228,7 @@ class Risk(Result):
         return judgements(self.alternatives, self.valuation.total)
 
     def _rise(self, mu: Array) -> float:
+        """The relative rise of the reserve on these forces, by model points."""
         return self._liability.reserve(mu) / self._liability.reserve(self._mu) - 1
 
     @with_keywords(PrudenceSettings)
@@ -235,6 +246,7 @@ class Risk(Result):
         return self.valuation.total * self._rise(self._mu * faster)
 
     def _margin(self, settings: PrudenceSettings) -> float:
+        """The cut in mortality that brings the reserve to the quantile, plus the stand-in for unmeasured trend risk."""
         if not self.spread:
             return 0.0
         at_quantile = max(np.quantile(self.spread.draws["together"], settings.quantile), self.valuation.total)
@@ -283,9 +295,10 @@ class Prudent(PairResult):
     @cached_property
     def margins(self) -> pd.DataFrame:
         """The margin and the reserve at the usual quantiles, and at the one `chosen`."""
-        risk, rows = self.risk, []
+        risk = self.risk
         if not risk.spread:
             return pd.DataFrame()
+        rows = []
         for level in sorted({*QUANTILES, self.settings.quantile}):
             chosen = level == self.settings.quantile
             settings = self.settings.model_copy(update={"quantile": level})
@@ -321,14 +334,15 @@ class Prudent(PairResult):
 
     @property
     def first_year(self) -> int:
-        """The one after the valuation, in which specimens are given and from which the floor is tested."""
+        """The year after the valuation, in which specimens are given and from which the floor is tested."""
         return self.risk.valuation.date.year + 1
 
     @property
     def specimens(self) -> pd.DataFrame:
         """Rates, expectancies and annuities at `floor_rate`, on the central, prudent and regulatory tables."""
         pairs = {"central": as_pair(self.risk.tables), "prudent": self._tables, "regulatory": regulatory_tables()}
-        pairs |= {"current": current} if (current := self.risk.valuation.current_tables) else {}
+        if current := self.risk.valuation.current_tables:
+            pairs["current"] = current
         return side_by_side.specimens(pairs, self.first_year, self.floor_rate)
 
     @cached_property
@@ -338,12 +352,12 @@ class Prudent(PairResult):
 
     @cached_property
     def against_data(self) -> pd.DataFrame:
-        """For each sex with an experience; positive figures are prudent."""
+        """The prudent table against the deaths of each sex with an experience. Positive figures are prudent."""
         positioned = self.risk.tables.positioned
         return pd.DataFrame(
             {"sex": sex, **against_data(positioned.restated(sex), self[sex], recipe.ages)}
             for sex, recipe in positioned.recipes.items()
-            if recipe.method != "reference"
+            if recipe.has_experience
         )
 
     @cached_property

@@ -23,11 +23,11 @@ class Normals:
         return len(self.values)
 
     def rewind(self) -> None:
-        """So that what is simulated next takes the same shocks."""
+        """Go back to the first column, so that what is simulated next takes the same shocks."""
         self.next_column = 0
 
     def standard_normal(self, size: tuple[int, ...]) -> Array:
-        """`size` begins with the number of draws."""
+        """The next columns, in the shape `size`, which begins with the number of draws."""
         width = int(np.prod(size[1:]))
         given = self.values[:, self.next_column : self.next_column + width]
         self.next_column += width
@@ -49,5 +49,8 @@ def stratified(reserves_on: Callable[[Normals], Array], rng: np.random.Generator
 
 
 def variance_of_mean(values: Array) -> float:
-    """Over draws in the order of their strata. Neighbours differ only by what the strata leave to chance."""
+    """The variance of a mean over stratified draws: half the mean square of successive differences, over n.
+
+    The draws come in the order of their strata, so neighbours differ only by what the strata leave to chance.
+    """
     return float((np.diff(values) ** 2).mean() / 2 / len(values))

@@ -46,8 +46,11 @@ def against_regulatory(tables: Tables, prudent: Pair, current: Pair | None = Non
     cells = with_expected(at_ages(cells, tables.fitted_ages), regulatory_tables()).dropna(subset="expected")
     if cells.empty:
         return pd.DataFrame()
-    official, frames = pool(cells, ["sex", "age"]), []
-    pairs = {"prudent": prudent, "best_estimate": as_pair(tables)} | ({"current": current} if current else {})
+    official = pool(cells, ["sex", "age"])
+    pairs = {"prudent": prudent, "best_estimate": as_pair(tables)}
+    if current:
+        pairs["current"] = current
+    frames = []
     for name, pair in pairs.items():
         own = with_expected(cells, pair)
         sums = pool(own.assign(expected_there=cells["expected"].where(own["expected"].notna())), ["sex", "age"])

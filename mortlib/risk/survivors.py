@@ -27,7 +27,10 @@ DEATHS_FOR_A_SLOPE = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survivors(Result):
-    """They are observed while their annuity is paid, in the years fitted. With too few, the frames are empty."""
+    """The deaths of those who draw a reversion, against the table.
+
+    They are observed while their annuity is paid, in the years fitted. With too few, the frames are empty.
+    """
 
     valuation: Valuation
 
@@ -38,7 +41,10 @@ class Survivors(Result):
 
     @cached_property
     def _records(self) -> pd.DataFrame:
-        """Before the holder's death, a spouse's may go unreported. One whose age is assumed tells nothing."""
+        """The reversions in payment, each observed from the holder's death.
+
+        Before it, a spouse's own death may go unreported. A spouse whose age is assumed tells nothing, and is left out.
+        """
         records = self.valuation.portfolio.records
         waiting = dormant(records, date(self._tables.years[1], 12, 31))
         rows = records[(records["rule"] == "reversion") & ~waiting & ~records["birth_assumed"]]
@@ -47,6 +53,7 @@ class Survivors(Result):
         return rows.assign(rule=np.nan, observed_from=rows["observed_from"].where(rows["holder"] == rows.index, since))
 
     def _split(self, records: pd.DataFrame) -> pd.DataFrame:
+        """The cells of these records in the years fitted, weighted as the experience's are."""
         positioned, experience = self._tables.positioned, self._tables.positioned.experience
         spells = build_spells(records.assign(product=pd.Categorical([""] * len(records))), experience.years)
         cells = split(spells, experience.years, experience.band_limits if "amount" in experience.fields else None)
@@ -55,14 +62,18 @@ class Survivors(Result):
 
     @cached_property
     def _at_holders_amounts(self) -> pd.DataFrame:
+        """The survivors' cells, in the bands of their late holders' amounts."""
         rows = self._records
         amounts = household_amounts(self.valuation.portfolio.records, rows)
         return self._split(rows.assign(amount=amounts / rows.groupby("person")["row"].transform("size")))
 
     @cached_property
     def _cells(self) -> dict[str, pd.DataFrame]:
-        """For each measure, with the deaths expected. The first is the one that the valuation assumes."""
-        if self._records.empty or (own := self._split(self._records)).empty:
+        """The survivors' cells with their expected deaths, by measure. The first is what the valuation assumes."""
+        if self._records.empty:
+            return {}
+        own = self._split(self._records)
+        if own.empty:
             return {}
         positioned, central = self._tables.positioned, as_pair(self._tables)
         found = {"by_lives": with_expected(own, self._tables.by_lives)}
@@ -85,10 +96,12 @@ class Survivors(Result):
         `at_holders_amount` expects of each the mortality that goes with the late holder's amount, as the valuation
         does. For a table that ignores amounts, `by_lives` takes its place. `by_amounts` is against the central table.
         """
-        behind, frames = self._tables.positioned.cells.groupby("sex")["deaths"].sum().to_dict(), []
+        behind = self._tables.positioned.cells.groupby("sex")["deaths"].sum().to_dict()
+        frames = []
         for measure, cells in self._cells.items():
             rows = actual_to_expected(pd.concat([cells, cells.assign(sex="all")]), "sex")
-            if by_amount := measure == "by_amounts":
+            by_amount = measure == "by_amounts"
+            if by_amount:
                 rows = rows.assign(**{name: rows[f"{name}_amount"] for name in ("ratio", "low", "high")})
             tests = alerts(cells, behind, by_amount=by_amount)[["sex", "p_value", "status"]]
             rows = rows.query("expected >= @FEWEST_EXPECTED").merge(tests).assign(measure=measure)
@@ -101,9 +114,10 @@ class Survivors(Result):
     @cached_property
     def slopes(self) -> pd.DataFrame:
         """How mortality moves when the holder's amount doubles: among `survivors`, and among `holders` of that sex."""
-        positioned, rows = self._tables.positioned, []
         if "at_holders_amount" not in self._cells:
             return pd.DataFrame()
+        positioned = self._tables.positioned
+        rows = []
         for sex, ages in self._tables.fitted_ages.items():
             for who, cells in (("survivors", self._at_holders_amounts), ("holders", positioned.weighted_cells)):
                 cells = cells[(cells["sex"] == sex) & cells["age"].between(*ages)]
@@ -119,11 +133,12 @@ class Survivors(Result):
 
     @cached_property
     def change_of_reserve(self) -> float:
-        """On the survivors now paid, if the first measure's ratio applied to each sex."""
+        """The change in the reserve of the survivors now paid, if each sex died at the first measure's ratio."""
         if self.ratios.empty:
             return np.nan
         ratios = self.ratios[self.ratios["measure"] == self.ratios["measure"].iloc[0]].set_index("sex")["ratio"]
-        book, basis, central = self.valuation.valued.query("survivor"), self.valuation.basis, as_pair(self._tables)
+        book, basis = self.valuation.valued.query("survivor"), self.valuation.basis
+        central = as_pair(self._tables)
         own = {sex: table.scaled(max(ratios.get(sex, 1.0), 0.1)) for sex, table in central.items()}
         return float((value_book(book, own, basis) - value_book(book, central, basis))["reserve"].sum())
 

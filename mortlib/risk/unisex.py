@@ -25,17 +25,22 @@ class Mix:
 
 
 def share_of_men(experience: Experience, age: int) -> float:
-    """Of the amounts, or else of the lives, just after that age in the last years. With none there, at all ages."""
-    cells, measure = experience.cells, "exposure_amount" if experience.amounts_trusted else "exposure"
+    """Men's share of the amounts exposed, or else of the lives, in the five ages from `age` and the last five years.
+
+    With no one there, it is their share of the whole experience.
+    """
+    cells = experience.cells
+    measure = "exposure_amount" if experience.amounts_trusted else "exposure"
     recent = cells[(cells["year"] > cells["year"].max() - SPAN) & cells["age"].between(age, age + SPAN - 1)]
     cells = recent if recent[measure].sum() > 0 else cells
     return float(cells[measure][cells["sex"] == "M"].sum() / cells[measure].sum())
 
 
 def mix_survivors(tables: Pair, mix: Mix) -> MortalityTable:
-    """Each generation is in these proportions at that age, and has more and more women as the men die first.
+    """The unisex table: each generation's men and women, in the proportions of `mix` at its age.
 
-    A generation that enters the table later is taken to have had, until then, the first rates that it gives.
+    Later it has more and more women, as the men die first. A generation that enters the table after that age is taken
+    to have had, until then, the first rates that it gives.
     """
     weights, rates = [], []
     for sex, share in (("M", mix.men), ("F", 1 - mix.men)):
@@ -49,7 +54,7 @@ def mix_survivors(tables: Pair, mix: Mix) -> MortalityTable:
 
 
 def approved_unisex(source: str | None) -> MortalityTable:
-    """Without the official unisex table, the law takes the more prudent of the two."""
+    """The table that bounds a unisex annuity: the official one if given, or else TGF05, the more prudent."""
     if source and table_name(source) not in (None, REGULATORY["F"]):
         raise InputError(
             f"prudence.unisex_floor_table is {source}, which is no floor for a unisex annuity. Give the official "
