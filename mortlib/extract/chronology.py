@@ -11,7 +11,7 @@ from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.extract.centuries import settle_centuries
 from mortlib.extract.codes import MAX_UNREADABLE
-from mortlib.extract.fields import DATES
+from mortlib.extract.fields import DATES, FIELDS
 from mortlib.extract.layout import Layout
 from mortlib.messages import N_
 from mortlib.reading.dates import Dates, half_swapped, parse_dates, swap_back, with_middle_days
@@ -19,7 +19,6 @@ from mortlib.reading.sheets import Column
 
 _BIRTHS = ("birth_date", "spouse_birth_date")
 _ESSENTIAL = ("birth_date", "start_date", "end_date", "status_date", "death_date")
-_ENDINGS = ("end_date", "death_date", "spouse_death_date", "reversion_end_date", "guarantee_end_date", "report_date")
 # Day zero of spreadsheets and databases, then that of SAS and of Unix.
 _OLD_ZEROS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[s]")
 _LATE_ZEROS = np.array(["1904-01-01", "1960-01-01", "1970-01-01"], "datetime64[s]")
@@ -147,7 +146,7 @@ def _counted_from_1960(parsed: Mapping[str, Dates], last_year: int) -> bool:
 def _stands_for_none(name: str, dates: Dates, values: Mapping[str, Array]) -> Array:
     start = values.get("start_date", np.datetime64("1971", "s"))
     old = np.isin(values[name], _OLD_ZEROS)
-    if name not in _ENDINGS:
+    if not FIELDS[name].may_never_come:
         modern = values.get("birth_date", start) > np.datetime64("1920")
         return np.asarray(old & modern & (name not in ("birth_date", "extract_date")))
     # One such date before its record starts shows that the whole column uses it for "none".

@@ -82,7 +82,7 @@ def join_deaths(extract: Extract, sheet: Sheet, last_year: int) -> Extract:
 def _columns(sheet: Sheet, layout: Layout) -> Columns:
     # A letter names a column of the extract, not of this file.
     named = {name: header for name, header in layout.columns.items() if name in _READ and not _is_letter(header)}
-    found = assign_columns(sheet, replace(layout, columns=named), optional=FIELDS)
+    found = assign_columns(sheet, replace(layout, columns=named), optional=list(FIELDS))
     used = {name: column for name, column in found.used.items() if name in _READ}
     ignored = found.ignored + [column for name, column in found.used.items() if name in ("name", "title", "product")]
     taken = {column.letter for column in (*used.values(), *ignored)}

@@ -1,21 +1,70 @@
 """The fields of an extract, and the ideas by which a header names each."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-FIELDS = (
-    "id", "nir", "contract", "order", "role", "name", "title", "sex", "birth_date", "start_date", "settlement_date",
-    "end_date", "end_reason", "status_date", "death_date", "report_date", "extract_date", "amount", "coefficient",
-    "frequency", "timing", "reversion_rate", "spouse_sex", "spouse_birth_date", "spouse_death_date",
-    "reversion_end_date", "first_payment_date", "guaranteed_years", "guarantee_end_date", "technical_rate", "loading",
-    "booked_reserve", "product", "scheme", "simulated",
-)  # fmt: skip
+from mortlib.messages import N_
+
+
+@dataclass(frozen=True)
+class Field:
+    """A field of an extract. Its `kind` says how its cells are read; an "other" one has a reader of its own."""
+
+    kind: Literal["text", "code", "date", "money", "rate", "other"]
+    label: str = ""  # what the memo calls it, unless `memo/columns.py` gives it a heading
+    ceiling: float = 1.0  # of a rate: above it, a bare number can only be a percentage
+    may_never_come: bool = False  # of a date: a file may then write a placeholder for "none"
+
+
+FIELDS = {
+    "id": Field("text", N_("Person's identifier")),
+    "nir": Field("other", N_("Social security number")),
+    "contract": Field("text", N_("Contract")),
+    "order": Field("other"),
+    "role": Field("code", N_("Role")),
+    "name": Field("text", N_("Name")),
+    "title": Field("code", N_("Civil title")),
+    "sex": Field("code"),
+    "birth_date": Field("date", N_("Date of birth")),
+    "start_date": Field("date", N_("Start date")),
+    "settlement_date": Field("date", N_("Settlement date")),
+    "end_date": Field("date", N_("End date"), may_never_come=True),
+    "end_reason": Field("code", N_("End reason")),
+    "status_date": Field("date", N_("Date of the status")),
+    "death_date": Field("date", N_("Date of death"), may_never_come=True),
+    "report_date": Field("date", N_("Report date"), may_never_come=True),
+    "extract_date": Field("date", N_("Date of the extract")),
+    "amount": Field("money"),
+    "coefficient": Field("other", N_("Coefficient")),
+    "frequency": Field("code", N_("Payment frequency")),
+    "timing": Field("code", N_("Payment timing")),
+    "reversion_rate": Field("rate", N_("Reversion rate"), ceiling=1.0),
+    "spouse_sex": Field("code", N_("Spouse's sex")),
+    "spouse_birth_date": Field("date", N_("Spouse's date of birth")),
+    "spouse_death_date": Field("date", N_("Spouse's date of death"), may_never_come=True),
+    "reversion_end_date": Field("date", N_("End of the reversion"), may_never_come=True),
+    "first_payment_date": Field("date", N_("First payment date")),
+    "guaranteed_years": Field("other", N_("Length of the guarantee")),
+    "guarantee_end_date": Field("date", N_("End of the guarantee"), may_never_come=True),
+    "technical_rate": Field("rate", N_("Technical rate"), ceiling=0.1),
+    "loading": Field("rate", N_("Loading"), ceiling=0.15),
+    "booked_reserve": Field("money", N_("Booked reserve")),
+    "product": Field("text"),
+    "scheme": Field("text"),
+    "simulated": Field("other", N_("Mark of simulated data")),
+}
 GROUPED_FIELDS = ("age", "year", "generation", "deaths", "exposure", "deaths_amount", "exposure_amount")
-DATES = tuple(name for name in FIELDS if name.endswith("_date"))
-TEXTS = ("id", "contract", "name", "product", "scheme")
-CODED = ("sex", "spouse_sex", "title", "end_reason", "role", "frequency", "timing")
-# Above these, a bare number can only be a percentage.
-RATE_CEILINGS = {"reversion_rate": 1.0, "technical_rate": 0.1, "loading": 0.15}
-MONEY = ("amount", "booked_reserve")
+
+
+def _of_kind(kind: str) -> tuple[str, ...]:
+    return tuple(name for name, field in FIELDS.items() if field.kind == kind)
+
+
+DATES, TEXTS, MONEY = _of_kind("date"), _of_kind("text"), _of_kind("money")
+RATE_CEILINGS = {name: FIELDS[name].ceiling for name in _of_kind("rate")}
+# A run lists the codes that it met in this order, and then those of any other field.
+_LISTED_FIRST = ("sex", "spouse_sex", "title", "end_reason")
+CODED = (*_LISTED_FIRST, *(name for name in _of_kind("code") if name not in _LISTED_FIRST))
 
 
 @dataclass(frozen=True)

@@ -165,15 +165,17 @@ def _read_numbers(
         unsaid = "frequency" not in {*columns.used, *layout.columns, *layout.defaults} and not layout.amount_per
         if unsaid and PER_YEAR.get(period, 1) > 1:  # a "monthly pension" is paid monthly
             data["frequency"] = data["frequency"].fillna(str(PER_YEAR[period]))
-    if "booked_reserve" in columns.used:
-        data["booked_reserve"], scale = read_sums(columns, "booked_reserve", layout)
-        forms["booked_reserve"] = scale.removeprefix("units")
+    for name in MONEY:
+        if name != "amount" and name in columns.used:
+            data[name], scale = read_sums(columns, name, layout)
+            forms[name] = scale.removeprefix("units")
     if "guaranteed_years" in columns.used:
         data["guaranteed_years"], forms["guaranteed_years"] = read_guarantees(
             columns, data["frequency"], layout, sheet.name
         )
-    for name in (name for name in RATE_CEILINGS if name in columns.used):
-        data[name], forms[name] = read_rates(columns, name, layout)
+    for name in RATE_CEILINGS:
+        if name in columns.used:
+            data[name], forms[name] = read_rates(columns, name, layout)
     return forms
 
 

@@ -2,6 +2,7 @@
 
 from functools import cache
 
+from mortlib.extract.fields import FIELDS
 from mortlib.memo.declared import every_check, every_concern
 from mortlib.messages import N_
 
@@ -47,29 +48,6 @@ _TERMS = {
     "fraction": N_("Fraction"),
     "unused": N_("Not used"),
     "unused_dates": N_("Dates not used"),
-    "id": N_("Person's identifier"),
-    "contract": N_("Contract"),
-    "role": N_("Role"),
-    "name": N_("Name"),
-    "title": N_("Civil title"),
-    "birth_date": N_("Date of birth"),
-    "start_date": N_("Start date"),
-    "settlement_date": N_("Settlement date"),
-    "end_date": N_("End date"),
-    "end_reason": N_("End reason"),
-    "death_date": N_("Date of death"),
-    "report_date": N_("Report date"),
-    "extract_date": N_("Date of the extract"),
-    "frequency": N_("Payment frequency"),
-    "timing": N_("Payment timing"),
-    "reversion_rate": N_("Reversion rate"),
-    "spouse_sex": N_("Spouse's sex"),
-    "spouse_birth_date": N_("Spouse's date of birth"),
-    "spouse_death_date": N_("Spouse's date of death"),
-    "reversion_end_date": N_("End of the reversion"),
-    "first_payment_date": N_("First payment date"),
-    "guaranteed_years": N_("Length of the guarantee"),
-    "guarantee_end_date": N_("End of the guarantee"),
     "in_years": N_("In years"),
     "in_quarters": N_("In quarters"),
     "in_months": N_("In months"),
@@ -81,9 +59,6 @@ _TERMS = {
     "exposure_amount": N_("Exposure by amounts"),
     "central_exposure": N_("Central"),
     "initial_exposure": N_("Initial"),
-    "technical_rate": N_("Technical rate"),
-    "loading": N_("Loading"),
-    "simulated": N_("Mark of simulated data"),
     "death": N_("Death"),
     "in_force": N_("In force"),
     "transfer": N_("Transfer"),
@@ -92,9 +67,6 @@ _TERMS = {
     "contributor": N_("Contributor"),
     "grouping": N_("Scope or factor"),
     "ignored": N_("Knowingly ignored"),
-    "nir": N_("Social security number"),
-    "status_date": N_("Date of the status"),
-    "booked_reserve": N_("Booked reserve"),
     "per_year": N_("Yearly"),
     "per_half-year": N_("Half-yearly"),
     "per_quarter": N_("Quarterly"),
@@ -314,7 +286,6 @@ _TERMS = {
     "present_value": N_("Present value"),
     "loadings": N_("Loadings"),
     "calibration": N_("Years of the trend"),
-    "coefficient": N_("Coefficient"),
     "counted_in_reference": N_("Counted in the reference"),
     "left_out_of_reference": N_("Left out of the reference"),
     "counted_in_experience": N_("Counted in the experience"),
@@ -375,7 +346,8 @@ PROPER = (
 
 @cache
 def terms() -> dict[str, str]:
-    """The English words for each key, with the titles of the checks and doubts."""
+    """The English words for each key, with those of the checks, the doubts and the fields of an extract."""
     of_doubts = {name: concern.title for name, concern in every_concern().items()}
     of_checks = {name: kind.title for name, kind in every_check().items()}
-    return of_doubts | of_checks | _TERMS
+    of_fields = {name: field.label for name, field in FIELDS.items() if field.label}
+    return of_doubts | of_checks | of_fields | _TERMS
