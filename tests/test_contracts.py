@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mortlib as ml
+from mortlib.audit.workbook.reserves import inputs_of
 from mortlib.doubts import gather_doubts
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.write import long_form
+from mortlib.valuation.legs import TERMS, Term
 from mortlib.valuation.liability import Liability
 from mortlib.valuation.model_points import model_points
 from mortlib.valuation.reserves import value_book
@@ -136,6 +138,28 @@ def test_model_points_and_cash_flows_follow_the_terms(mixed):
     assert mixed.cash_flows["present_value"].sum() == pytest.approx(mixed.total)
     undiscounted = value_book(book.assign(rate=0.0), TABLES, mixed.basis)["reserve"].sum()
     assert mixed.cash_flows["benefits"].sum() == pytest.approx(undiscounted, rel=0.001)
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_each_term_reaches_the_reserve_the_cash_flows_and_the_variance(name, mixed):
+    def figures(book):
+        liability = Liability(model_points(book))
+        mu = liability.forces(TABLES)
+        flows = liability.cash_flows(mu)["present_value"].sum()
+        return np.array([value_book(book, TABLES)["reserve"].sum(), flows, liability.variance(mu)])
+
+    book = mixed.valued.query("not dead")
+    reserve, flows, variance = figures(book.assign(**{name: TERMS[name].absent})) / figures(book) - 1
+    assert min(abs(reserve), abs(variance)) > 1e-4
+    assert flows == pytest.approx(reserve, rel=0.05)
+
+
+def test_the_workbook_refuses_a_term_that_it_has_no_formula_for(mixed, monkeypatch):
+    monkeypatch.setitem(TERMS, "bonus", Term(0.0))
+    points = mixed.model_points.rename(columns={"woolhouse_term": "forgone"})
+    assert "bonus" not in inputs_of(points.assign(bonus=0.0), on_a_curve=False)
+    with pytest.raises(NotImplementedError, match="bonus"):
+        inputs_of(points.assign(bonus=0.1), on_a_curve=False)
 
 
 def test_the_cash_flows_of_a_guarantee_are_whole_while_it_runs(valuation):

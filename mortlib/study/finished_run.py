@@ -31,6 +31,7 @@ from mortlib.tables.extend import CompletedTable, complete
 from mortlib.tables.table import MortalityTable, Pair
 from mortlib.tables.write import from_long_form
 from mortlib.valuation.discount import Basis
+from mortlib.valuation.legs import TERMS
 
 
 def read_csv(path: Path) -> pd.DataFrame:
@@ -193,8 +194,7 @@ class Run:
         points = upgrade.model_points(self.published(8, "model_points")).rename(columns={"forgone": "woolhouse_term"})
         if "woolhouse_term" not in points:
             raise InputError("results/08_model_points.csv has lost its column forgone")
-        times = dict.fromkeys(("deferral", "term", "delay", "guarantee", "pro_rata"), float)
-        return points.astype({"sex": sexes, "spouse_sex": sexes, **times})
+        return points.astype({"sex": sexes, "spouse_sex": sexes, **dict.fromkeys(TERMS, float)})
 
     def as_earlier_study(self) -> EarlierStudy:
         params = self.params

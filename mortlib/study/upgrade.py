@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortlib.extract.fields import DATES, MONEY, RATE_CEILINGS
+from mortlib.valuation.legs import TERMS
 from mortlib.valuation.points import ALL_INCOME_FROM
 
 # The meaning of a recipe that lacks these keys. Format 1 has none of them, and formats 2 to 4 lack the last.
@@ -128,22 +130,18 @@ def records(frame: pd.DataFrame, folder: Path) -> pd.DataFrame:
     if "rule" not in frame:  # format 1 kept the rules in another file
         reasons = pd.read_csv(folder / "private" / "set_aside.csv", usecols=["reason"])["reason"]
         frame = frame.assign(rule=reasons.set_axis(frame.index[~frame["kept"]]))
-        frame = frame.assign(
-            unreadable_date=frame["rule"] == "unreadable_date", retired=frame["role"] == "holder", booked_reserve=np.nan
-        )
+        frame = frame.assign(unreadable_date=frame["rule"] == "unreadable_date", retired=frame["role"] == "holder")
     if "guaranteed_years" not in frame:  # formats 1 and 2 valued no guarantee and no day of payment
-        frame = frame.assign(
-            guaranteed_years=np.nan,
-            guarantee_end_date=pd.Series(pd.NaT, frame.index, "datetime64[s]"),
-            payments_dated=False,
-            has_coefficient=False,
-        )
-    return frame
+        frame = frame.assign(guaranteed_years=np.nan, payments_dated=False, has_coefficient=False)
+    # A field that the release did not know is blank.
+    blanks = dict.fromkeys(DATES, np.datetime64("NaT", "s")) | dict.fromkeys((*MONEY, *RATE_CEILINGS), np.nan)
+    return frame.assign(**{name: blank for name, blank in blanks.items() if name not in frame})
 
 
 def model_points(frame: pd.DataFrame) -> pd.DataFrame:
-    """Formats 1 and 2 valued no day of payment, no guarantee and no payment at death."""
-    return frame.assign(**{term: 0.0 for term in ("delay", "guarantee", "pro_rata") if term not in frame})
+    """A term that the release did not know is absent. All knew deferred and temporary annuities."""
+    unknown = [name for name in TERMS if name not in (*frame, "deferral", "term")]
+    return frame.assign(**{name: TERMS[name].absent for name in unknown})
 
 
 def exhibit(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,8 @@
-"""The cash flows of model points, on any number of mortality surfaces."""
+"""The legs of model points year by year, on any number of mortality surfaces: reserves, cash flows and variance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from typing import assert_never
 
 import numpy as np
 import pandas as pd
@@ -10,107 +11,120 @@ from mortlib.arrays import Array, group, parts, ratio
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
+from mortlib.valuation.legs import Leg, Paid, legs_of
 from mortlib.valuation.model_points import cohorts
+
+_FOR_LIFE = (Paid.WHILE_HOLDER_LIVES, Paid.WHILE_SPOUSE_SURVIVES)
+_DECIDED_ON_A_DAY = (Paid.IF_HOLDER_REACHES, Paid.TO_SPOUSE_IF_NOT_REACHED)
 
 
 @dataclass(frozen=True)
 class _Weights:
-    """By year ahead: on each cohort's survival, on each couple's, on nothing, and on each deferred guarantee's
-    holder reaching it, or else on the spouse."""
+    """Amounts by year ahead, added up over the legs that depend on the same lives."""
 
-    single: Array
-    joint: Array
+    single: Array  # paid while a cohort lives
+    joint: Array  # taken off while both of a couple live
     certain: Array
-    if_reached: Array
-    if_not: Array
-
-
-def _sums(numbers: Array, rows: Array, count: int) -> Array:
-    total = np.zeros((count, rows.shape[1]))
-    np.add.at(total, numbers, rows)
-    return total
+    if_reached: Array  # paid if a holder reaches a day
+    if_not: Array  # paid otherwise, while the spouse lives
 
 
 class Liability:
     """`forces(tables)` gives mu by cohort and year ahead; the other methods take such arrays."""
 
     def __init__(self, points: pd.DataFrame, basis: Basis | None = None) -> None:
-        self.basis, self._of_the_dead = basis or Basis(), points[points["sex"].isna()]
+        self.basis = basis or Basis()
         self.points = living = points[points["sex"].notna()]
+        self._dead = points[points["sex"].isna()].assign(dead=True)
+        self._legs, self._legs_of_the_dead = list(legs_of(living)), list(legs_of(self._dead))
+
         both = np.concatenate([cohorts(living, ""), cohorts(living, "spouse_")])
         distinct, first, position = np.unique(both, return_index=True, return_inverse=True)
         self.holder, self.spouse = position.reshape(2, -1)
         self.sex, self.generation = distinct % 2, distinct // 2
-        age = np.concatenate([living["age"], living["spouse_age"]])[first]
-        last_certain = (points["deferral"] + points["delay"] + points["guarantee"])[points["guarantee"] > 0]
-        self.times = np.arange(max(HORIZON - int(age.min(initial=HORIZON - 1)), int(max(last_certain, default=0)) + 3))
-        self.ages, self.fraction = age.astype(int)[:, None] + self.times, (age % 1)[:, None]
-        self.reversion = living["reversion_rate"].to_numpy()[:, None]
         self._couple, examples = group(self.holder, self.spouse)
         self._couples = self.holder[examples], self.spouse[examples]
 
-        # A guarantee that is deferred needs its holder to reach the first payment.
-        self._waiting = waiting = np.flatnonzero((living["guarantee"] > 0) & (living["deferral"] > 0))
-        deferral = living["deferral"].to_numpy()[waiting]
-        self._reaching = np.clip(1 - np.abs(self.times - deferral[:, None]), 0, 1)
-        self._wait, self._waits = group(self._couple[waiting], deferral)
+        # The years ahead go on until the youngest is dead, and past the last payment that needs no one alive.
+        age = np.concatenate([living["age"], living["spouse_age"]])[first]
+        ends = [leg.end.max() for leg in self._legs + self._legs_of_the_dead if leg.paid not in _FOR_LIFE]
+        self.times = np.arange(max(HORIZON - int(age.min(initial=HORIZON - 1)), int(max(ends, default=0)) + 3))
+        self.ages, self.fraction = age.astype(int)[:, None] + self.times, (age % 1)[:, None]
 
-        _, start, end = self._bounds(living)
-        self.schedule = self._payments(living, start, end)
-        self.unit_values = self.schedule * self._discount(living)
-        if living["pro_rata"].any():  # to pay at a death is to pay the living of one year, less those of the next
-            self.unit_values += np.diff(self._at_death * self._discount(living, 0.5), axis=1, prepend=0)
-        self._weights = self._aggregate(self.unit_values, "amount", discounted=True)
+        # The points that wait for their holder to reach a day. That day is shared between two anniversaries.
+        to_reach = np.zeros(len(living))
+        for leg in self._legs:
+            if leg.paid in _DECIDED_ON_A_DAY:
+                to_reach[leg.rows] = leg.to_reach
+        self._waiting = waiting = np.flatnonzero(to_reach)
+        self._reaching = np.clip(1 - np.abs(self.times - to_reach[waiting, None]), 0, 1)
+        self._wait = np.zeros(len(living), int)
+        self._wait[waiting], self._waits = group(self._couple[waiting], to_reach[waiting])
 
-    @staticmethod
-    def _bounds(points: pd.DataFrame) -> tuple[Array, Array, Array]:
-        """When the payments begin, when they cease to be certain, and when they end."""
-        first = (points["deferral"] + points["delay"]).to_numpy()
-        end = np.maximum(points["term"].to_numpy(), first)
-        return first, np.minimum(first + points["guarantee"].to_numpy(), end), end
+        self._weights = self._add_up(self._present_values, "amount")
 
-    def _payments(self, points: pd.DataFrame, start: Array, end: Array) -> Array:
-        """Of 1 a year. One that falls between two anniversaries is shared between them."""
+    def _payments(self, leg: Leg) -> Array:
+        """By row and year ahead, for an amount of 1. What falls between two anniversaries is shared between them."""
 
         def for_ever(start: Array, forgone: Array) -> Array:
             since = self.times + 1 - start[:, None]
-            return np.asarray(np.clip(since, 0, 1) - forgone * np.clip(1 - np.abs(since - 1), 0, 1))
+            return np.asarray(np.clip(since, 0, 1) - forgone[:, None] * np.clip(1 - np.abs(since - 1), 0, 1))
 
-        forgone, ends = points[["woolhouse_term"]].to_numpy(), np.isfinite(end)
-        payments = for_ever(start, forgone)
-        payments[ends] -= for_ever(end[ends], forgone[ends])
-        return payments
+        payments, ends = for_ever(leg.start, leg.woolhouse_term), np.isfinite(leg.end)
+        payments[ends] -= for_ever(leg.end[ends], leg.woolhouse_term[ends])
+        return np.asarray(payments * leg.share[:, None])
 
-    def _discount(self, points: pd.DataFrame, later: float = 0.0) -> Array:
-        numbers, examples = group(rates := points["rate"].to_numpy())
-        return np.asarray(self.basis.present_values(rates[examples, None], self.times + later)[numbers])
+    def _at_death(self, leg: Leg) -> Array:
+        """What a death in each year is owed, for the part of a period that was lived. Only legs for life owe it."""
+        if leg.paid not in _FOR_LIFE:
+            return np.zeros((len(leg.rows), len(self.times)))
+        period = np.where(leg.accruing, 2 * leg.pro_rata, 0)
 
-    def _guaranteed(self, points: pd.DataFrame, *, discounted: bool) -> Array:
-        growth = self._discount(points) if discounted else (1 + self.basis.indexation) ** self.times
-        return np.asarray(self._payments(points, *self._bounds(points)[:2]) * growth)
+        def part_of_year_after(time: Array) -> Array:
+            return np.asarray(np.clip(self.times + 1 - np.maximum(time - period, 0)[:, None], 0, 1))
 
-    @property
-    def _at_death(self) -> Array:
-        """What a death in each year is owed, for the part of a period that was lived."""
-        (_, start, end), mean = self._bounds(self.points), self.points["pro_rata"].to_numpy()
-        period = 2 * mean * (self.points["delay"].to_numpy() > 0)
-        start, end = (np.clip(self.times + 1 - np.maximum(time - period, 0)[:, None], 0, 1) for time in (start, end))
-        return np.asarray(mean[:, None] * (start - end))
+        running = part_of_year_after(leg.start) - part_of_year_after(leg.end)
+        return np.asarray((leg.share * leg.pro_rata)[:, None] * running)
 
-    def _aggregate(self, unit: Array, amount: str, *, discounted: bool | None = None) -> _Weights:
-        """Of these payments for life and, unless `discounted` is None, of the guaranteed ones."""
-        weights, count = unit * self.points[[amount]].to_numpy(), len(self.ages)
-        single = _sums(self.holder, weights, count) + _sums(self.spouse, weights := weights * self.reversion, count)
-        certain, later = np.zeros(len(self.times)), np.zeros((len(self._waiting), len(self.times)))
-        if discounted is not None:
-            for points in (self.points.query("guarantee > 0 and deferral == 0"), self._of_the_dead):
-                certain += points[amount].to_numpy() @ self._guaranteed(points, discounted=discounted)
-            points = self.points.iloc[self._waiting]
-            later = points[[amount]].to_numpy() * self._guaranteed(points, discounted=discounted)
-        reached, missed = (
-            _sums(self._wait, rows, len(self._waits)) for rows in (later, later * self.reversion[self._waiting])
-        )
-        return _Weights(single, _sums(self._couple, weights, len(self._couples[0])), certain, reached, missed)
+    def _discount(self, leg: Leg, later: float = 0.0) -> Array:
+        numbers, examples = group(leg.rate)
+        return np.asarray(self.basis.present_values(leg.rate[examples, None], self.times + later)[numbers])
+
+    def _indexation(self, _leg: Leg, later: float = 0.0) -> Array:
+        return np.asarray((1 + self.basis.indexation) ** (self.times + later))
+
+    def _present_values(self, leg: Leg) -> Array:
+        """By row and year ahead, for an amount of 1, if the leg is paid that year."""
+        values = self._payments(leg) * self._discount(leg)
+        if leg.pro_rata.any():  # to pay at a death is to pay the living of one year, less those of the next
+            values += np.diff(self._at_death(leg) * self._discount(leg, 0.5), axis=1, prepend=0)
+        return np.asarray(values)
+
+    def _add_up(self, values_of: Callable[[Leg], Array], amount: str) -> _Weights:
+        """The values of each leg, times that column of the points."""
+        years = len(self.times)
+        single, joint = np.zeros((len(self.ages), years)), np.zeros((len(self._couples[0]), years))
+        if_reached, if_not = np.zeros((2, len(self._waits), years))
+        certain = np.zeros(years)
+        for leg in self._legs:
+            values = values_of(leg) * self.points[amount].to_numpy()[leg.rows, None]
+            match leg.paid:
+                case Paid.WHILE_HOLDER_LIVES:
+                    np.add.at(single, self.holder[leg.rows], values)
+                case Paid.WHILE_SPOUSE_SURVIVES:
+                    np.add.at(single, self.spouse[leg.rows], values)
+                    np.add.at(joint, self._couple[leg.rows], values)
+                case Paid.WHATEVER_HAPPENS:
+                    certain += values.sum(axis=0)
+                case Paid.IF_HOLDER_REACHES:
+                    np.add.at(if_reached, self._wait[leg.rows], values)
+                case Paid.TO_SPOUSE_IF_NOT_REACHED:
+                    np.add.at(if_not, self._wait[leg.rows], values)
+                case _:
+                    assert_never(leg.paid)
+        for leg in self._legs_of_the_dead:
+            certain += self._dead[amount].to_numpy()[leg.rows] @ values_of(leg)
+        return _Weights(single, joint, certain, if_reached, if_not)
 
     def forces(self, tables: Pair) -> Array:
         mu = np.empty(self.ages.shape)
@@ -120,6 +134,7 @@ class Liability:
         return np.where(np.isnan(mu), np.inf, mu)  # past the end of a closed table
 
     def survival(self, mu: Array) -> Array:
+        """From each cohort's exact age, with lx linear within each year of age."""
         lx = np.exp(-np.cumsum(mu, axis=-1))
         exact = self.fraction * lx
         exact[..., 0] += 1 - self.fraction[:, 0]
@@ -127,6 +142,7 @@ class Liability:
         return np.asarray(exact / exact[..., :1])
 
     def _by_year(self, weights: _Weights, alive: Array) -> Array:
+        """The expected value in each year ahead, given the probabilities that each cohort is `alive`."""
         holder, spouse = self._couples
         together = np.einsum("ck,ck,ck->k", weights.joint, alive[holder], alive[spouse])
         return np.asarray(self._but_for_couples(weights, alive) - together)
@@ -162,82 +178,93 @@ class Liability:
 
     def cash_flows(self, mu: Array) -> pd.DataFrame:
         """Expected payments and loadings around each anniversary of the valuation, and their present value."""
-        alive, growth = self.survival(mu), 1 + self.basis.indexation
+        alive = self.survival(mu)
+        alive_a_year_later = np.pad(alive[:, 1:], ((0, 0), (0, 1)))
 
-        def flows(amount: str, *, discounted: bool) -> Array:
-            def worth(later: float) -> Array:
-                return self._discount(self.points, later) if discounted else growth ** (self.times + later)
-
-            regular = self._by_year(self._aggregate(self.schedule * worth(0), amount, discounted=discounted), alive)
-            if not self.points["pro_rata"].any():
+        def flows(amount: str, worth: Callable[[Leg, float], Array]) -> Array:
+            regular = self._by_year(self._add_up(lambda leg: self._payments(leg) * worth(leg, 0), amount), alive)
+            if not any(leg.pro_rata.any() for leg in self._legs):
                 return regular
-            owed = self._aggregate(self._at_death * worth(0.5), amount)
-            at_death = self._by_year(owed, alive) - self._by_year(owed, np.pad(alive[:, 1:], ((0, 0), (0, 1))))
-            return np.asarray(regular + np.convolve(at_death, [0.5, 0.5])[:-1])
+            owed = self._add_up(lambda leg: self._at_death(leg) * worth(leg, 0.5), amount)
+            at_death = self._by_year(owed, alive) - self._by_year(owed, alive_a_year_later)
+            return np.asarray(regular + np.convolve(at_death, [0.5, 0.5])[:-1])  # half to each anniversary
 
-        total, loadings = flows("amount", discounted=False), flows("loadings", discounted=False)
+        total, loadings = flows("amount", self._indexation), flows("loadings", self._indexation)
         table = pd.DataFrame({"ahead": self.times, "benefits": total - loadings, "loadings": loadings})
-        return table.assign(present_value=flows("amount", discounted=True))
+        return table.assign(present_value=flows("amount", self._discount))
 
-    @cached_property
-    def _deferred_guarantees(self) -> Array:
-        return self._guaranteed(self.points.iloc[self._waiting], discounted=True)
-
-    def _own_values(self) -> Array:
-        """What the holder gains by each year alive. Reaching a deferred guarantee is worth the whole of it."""
-        own = self.unit_values.copy()
-        own[self._waiting] += self._reaching * self._deferred_guarantees.sum(axis=1, keepdims=True)
-        return np.asarray(own)
+    def _by_lifetime(self) -> tuple[Array, Array, Array]:
+        """By point and year ahead, for an amount of 1: the present value of a year that the holder lives, and of one
+        that the spouse survives. Then, for the waiting points, that of a spouse's year if the day was not reached."""
+        own, survivors = np.zeros((2, len(self.points), len(self.times)))
+        instead = np.zeros(self._reaching.shape)
+        for leg in self._legs:
+            match leg.paid:
+                case Paid.WHILE_HOLDER_LIVES:
+                    own[leg.rows] += self._present_values(leg)
+                case Paid.WHILE_SPOUSE_SURVIVES:
+                    survivors[leg.rows] += self._present_values(leg)
+                case Paid.WHATEVER_HAPPENS:
+                    pass  # no lifetime changes it
+                case Paid.IF_HOLDER_REACHES:  # living to that day is worth the whole leg
+                    reaching = self._reaching[np.searchsorted(self._waiting, leg.rows)]
+                    own[leg.rows] += reaching * self._present_values(leg).sum(axis=1, keepdims=True)
+                case Paid.TO_SPOUSE_IF_NOT_REACHED:
+                    instead[np.searchsorted(self._waiting, leg.rows)] += self._present_values(leg)
+                case _:
+                    assert_never(leg.paid)
+        return own, survivors, instead
 
     def variance(self, mu: Array) -> float:
-        """Exactly, from the chance in independent lifetimes: the moments of the holder's annuity and the reversion."""
-        alive, payment, own, rate = self.survival(mu), self.unit_values, self._own_values(), self.reversion[:, 0]
+        """The exact variance that comes from chance, with independent lifetimes.
+
+        If X is the present value of what a holder is paid and Y that of the spouse, a point adds its sum of squared
+        amounts times E[X²] + 2 E[XY] + E[Y²] - (E[X] + E[Y])².
+        """
+        alive = self.survival(mu)
+        own, survivors, instead = self._by_lifetime()
         holder, spouse = alive[self.holder], alive[self.spouse]
         widowed, dying = spouse * (1 - holder), -np.diff(holder, axis=1, prepend=1)
 
         def rise_of_square(values: Array) -> Array:
+            """What each year adds to the square of their running sum."""
             return np.asarray(values * (2 * np.cumsum(values, axis=1) - values))
 
-        def with_reversion(values: Array) -> Array:
-            """The mean product of the reversion and of these values up to the holder's death."""
+        def with_survivors(values: Array) -> Array:
+            """The mean product of what the survivor is paid and of these values up to the holder's death."""
             before_death = dying * (np.cumsum(values, axis=1) - values)
-            return np.asarray((payment * spouse * np.cumsum(before_death, axis=1)).sum(axis=1))
+            return np.asarray((survivors * spouse * np.cumsum(before_death, axis=1)).sum(axis=1))
 
-        reversion = (payment * widowed).sum(axis=1)
-        reversion_squared = (widowed * rise_of_square(payment)).sum(axis=1) - 2 * with_reversion(payment)
-        # The spouse of a holder who dies before a deferred guarantee is paid during it too.
-        rows, early = self._waiting, self._deferred_guarantees
+        mean = (own * holder).sum(axis=1) + (survivors * widowed).sum(axis=1)
+        square = (holder * rise_of_square(own)).sum(axis=1) + 2 * with_survivors(own)
+        square += (widowed * rise_of_square(survivors)).sum(axis=1) - 2 * with_survivors(survivors)
+
+        rows = self._waiting
         spouse_alone = spouse[rows] * (1 - (self._reaching * holder[rows]).sum(axis=1, keepdims=True))
-        reversion[rows] += (spouse_alone * early).sum(axis=1)
-        rise = rise_of_square(payment[rows] + early) - rise_of_square(payment[rows])
-        reversion_squared[rows] += (spouse_alone * rise).sum(axis=1)
-
-        square = (
-            (holder * rise_of_square(own)).sum(axis=1) + 2 * rate * with_reversion(own) + rate**2 * reversion_squared
-        )
-        variances = square - ((own * holder).sum(axis=1) + rate * reversion) ** 2
-        return max(float(self.points["amount2"] @ variances), 0.0)
+        mean[rows] += (spouse_alone * instead).sum(axis=1)
+        rise = rise_of_square(survivors[rows] + instead) - rise_of_square(survivors[rows])
+        square[rows] += (spouse_alone * rise).sum(axis=1)
+        return max(float(self.points["amount2"] @ (square - mean**2)), 0.0)
 
     def simulate(self, mu: Array, rng: np.random.Generator, draws: int) -> Array:
         """Present values with one lifetime drawn for each point's holder and spouse."""
         alive, total = self.survival(mu), np.full(draws, self._weights.certain.sum())
-        paid, own = np.cumsum(self.unit_values, axis=1), np.cumsum(self._own_values(), axis=1)
-        deferred = dict(
-            zip(self._waiting, zip(self._reaching.cumsum(axis=1), self._deferred_guarantees.cumsum(axis=1)))
-        )
+        own, survivors, instead = (np.cumsum(values, axis=1) for values in self._by_lifetime())
+        waiting = dict(zip(self._waiting, zip(self._reaching.cumsum(axis=1), instead)))
         for row, amount in enumerate(self.points["amount"]):
             lives = self.holder[row], self.spouse[row]
+            # The last year ahead in which each is alive.
             holder, spouse = (np.searchsorted(-alive[cohort], -rng.random(draws)) - 1 for cohort in lives)
-            reversion = paid[row, np.maximum(holder, spouse)] - paid[row, holder]
-            if row in deferred:
-                reached, early = deferred[row]
-                reversion += (1 - reached[holder]) * early[spouse]
-            total += amount * (own[row, holder] + self.reversion[row] * reversion)
+            value = own[row, holder] + survivors[row, np.maximum(holder, spouse)] - survivors[row, holder]
+            if row in waiting:
+                reached, otherwise = waiting[row]
+                value += (1 - reached[holder]) * otherwise[spouse]
+            total += amount * value
         return total
 
 
 def cash_flows(points: pd.DataFrame, tables: Pair, basis: Basis, reserve: float) -> pd.DataFrame:
-    """Those of the model points, with the present values scaled to add up to `reserve`."""
+    """The cash flows of model points, with the present values scaled to add up to `reserve`."""
     liability = Liability(points, basis)
     flows = liability.cash_flows(liability.forces(tables))
     return flows.assign(present_value=flows["present_value"] * (reserve / flows["present_value"].sum()))

@@ -9,17 +9,20 @@ import pandas as pd
 
 from mortlib.arrays import Array, group, ratio
 from mortlib.portfolio.small_groups import headcounts, owners
+from mortlib.valuation.legs import DATED_TERMS, TERMS, is_dead
 
 FEW = 5  # the mean age of fewer lives is rounded to the half-year, and their other times too
-_KEYS = [
-    "sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate", "rate", "deferral", "delay", "term",
-    "guarantee",
-]  # fmt: skip
+# What the rows of one point share. The payment at death is averaged instead.
+_KEYS = ["sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate", "rate"]
+_KEYS += [name for name in TERMS if name != "pro_rata"]
 
 
 def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
-    """Rows that `value_book` accepts. `amount` includes the loading, which `loadings` gives apart; `amount2` is the sum
-    of squares, in which the annuities of one person count together. What the dead are owed has no sex or age."""
+    """Pool the annuities that share their lives and their terms, into rows that `value_book` accepts.
+
+    `amount` includes the loading, which `loadings` gives apart. `amount2` is the sum of the squared amounts, in which
+    the annuities of one person count together. The guarantees owed on the dead have no sex or age.
+    """
     book = _apart_from_the_dead(book)
     amount, joint = book["amount"] * (1 + book["loading"]), book["reversion_rate"] > 0
     # What the rounding takes from the delay joins Woolhouse's term, which stands for a delay too.
@@ -29,12 +32,11 @@ def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
         spouse_generation=book["spouse_generation"].where(joint, book["generation"]),
         deferral=_quarters(book["deferral"]),
         delay=book["delay"] - rounding,
-        term=_quarters(book["term"] - rounding),
         guarantee=np.ceil(book["guarantee"]),
+        **{name: _quarters(book[name] - rounding) for name in DATED_TERMS},
     )
-    numbers, examples = group(
-        *(rows[key].cat.codes if key.endswith("sex") else rows[key] for key in _KEYS), *([] if pooled else [book.index])
-    )
+    keys = [rows[key].cat.codes if key.endswith("sex") else rows[key] for key in _KEYS]
+    numbers, examples = group(*keys) if pooled else group(*keys, book.index)
     sums = {
         "annuities": book["annuities"],
         "amount": amount,
@@ -49,6 +51,7 @@ def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
     few = headcounts(pd.Series(numbers, book.index), people).reindex(range(len(points)), fill_value=0) < FEW
 
     def mean(values: pd.Series, step: float = 0.0) -> Array:
+        """By amounts. Where few people stand behind it, it is rounded to that `step`."""
         means = np.nan_to_num(ratio(np.bincount(numbers, amount * values), points["amount"]))
         return np.where(few, np.round(means / step) * step, means) if step else means
 
@@ -75,6 +78,14 @@ def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
     return points.sort_values(_KEYS, ignore_index=True)
 
 
+def has_rounded_times(points: pd.DataFrame) -> pd.Series:
+    """The points with a first payment or another date, which was rounded to the quarter."""
+    rounded = points["deferral"] + points["delay"] > 0
+    for name in DATED_TERMS:
+        rounded |= points[name] != TERMS[name].absent
+    return rounded
+
+
 def _quarters(years: pd.Series) -> pd.Series:
     return (years * 4).round() / 4
 
@@ -82,7 +93,7 @@ def _quarters(years: pd.Series) -> pd.Series:
 def _apart_from_the_dead(book: pd.DataFrame) -> pd.DataFrame:
     """A dead holder's annuity is two: one that is certain, and the spouse's, deferred to its end."""
     book = book.assign(annuities=1.0)
-    if "dead" not in book or not book["dead"].any():
+    if not is_dead(book).any():
         return book
     dead = book[book["dead"]]
     certain = dead.assign(
@@ -101,4 +112,5 @@ def _apart_from_the_dead(book: pd.DataFrame) -> pd.DataFrame:
 
 
 def cohorts(rows: pd.DataFrame, prefix: str) -> Array:
+    """A number for each sex and year of birth: 2 × generation, plus 1 for a woman."""
     return np.asarray(2 * rows[f"{prefix}generation"] + (rows[f"{prefix}sex"] == "F"))

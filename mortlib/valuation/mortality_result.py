@@ -6,6 +6,7 @@ import pandas as pd
 from mortlib.arrays import Array, by_parts
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
+from mortlib.valuation.legs import a_year_later
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.survival import Lives
 
@@ -32,17 +33,12 @@ def mortality_result(
 
 
 def _released(book: pd.DataFrame, died: Array, tables: Pair, basis: Basis) -> Array:
-    """With its mean and its variance. A death releases the year-end reserve, less any guaranteed payments and the
-    spouse's annuity that it starts."""
+    """The reserve that these deaths released, its mean Σ q R, and its variance Σ q (1 - q) R².
+
+    R is the year-end reserve, less what is still owed after a death: any guaranteed payments and the spouse's annuity.
+    """
     q = 1 - Lives.of(book, tables).survival(1.0)
-    later = book.assign(
-        age=book["age"] + 1,
-        spouse_age=book["spouse_age"] + 1,
-        deferral=(book["deferral"] - 1).clip(lower=0),
-        guarantee=(book["guarantee"] - (1 - book["deferral"]).clip(lower=0)).clip(lower=0),
-        term=(book["term"] - 1).clip(lower=0),
-    )
-    left_owing = later[(later["reversion_rate"] > 0) | (later["guarantee"] > 0)].assign(dead=True)
-    still_owed = value_book(left_owing, tables, basis)["reserve"].reindex(book.index, fill_value=0)
-    at_risk = value_book(later, tables, basis)["reserve"] - still_owed
+    later = a_year_later(book)
+    if_alive, if_dead = (value_book(later.assign(dead=dead), tables, basis)["reserve"] for dead in (False, True))
+    at_risk = if_alive - if_dead
     return np.array([at_risk[died].sum(), (at_risk * q).sum(), (at_risk**2 * q * (1 - q)).sum()])

@@ -6,6 +6,7 @@ two whole ages around it. So sums are taken once per sex, generation, whole age 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -83,7 +84,8 @@ class YearlySums:
         self.numbers, self.examples = group(key)
         self.schedule, self.lives, self.discount = schedule, lives, discount
         self.depth = int(min(ahead.max(initial=0), HORIZON - 1)) + 1
-        self.reach = 3 if ahead.any() else 2  # a part of a year ahead can pass one more birthday
+        self.starts_later = ahead.any()
+        self.reach = 3 if self.starts_later else 2  # a part of a year ahead can pass one more birthday
 
     @property
     def size(self) -> int:
@@ -108,16 +110,20 @@ class YearlySums:
 
     def look_up(self, tables: Sequence[Array], rows: slice, ahead: Array) -> list[Array]:
         """The sums of these rows in each table, per person alive today."""
-        whole = np.minimum(ahead, self.depth - 1).astype(np.int64)
-        place, part = self.numbers[rows] * self.depth + whole, np.minimum(ahead - whole, 1 - 1e-12)
-        fractions, alive = [], np.ones(1)
-        for one in self.lives:
-            then = one.fraction[rows] + part
-            passes = then >= 1
-            place, alive = place * self.reach + passes, alive * one.alive[rows]
-            fractions.append(then - passes)
+        place, fractions = self.numbers[rows], [life.fraction[rows] for life in self.lives]
+        if self.starts_later:
+            whole = np.minimum(ahead, self.depth - 1).astype(np.int64)
+            place, part = place * self.depth + whole, np.minimum(ahead - whole, 1 - 1e-12)
+            for number, fraction in enumerate(fractions):
+                then = fraction + part
+                has_birthday = then >= 1
+                place, fractions[number] = place * self.reach + has_birthday, then - has_birthday
+        else:
+            place = place * self.reach ** len(self.lives)
+        alive = reduce(np.multiply, (life.alive[rows] for life in self.lives))
 
         def mixed(table: Array, fractions: Sequence[Array]) -> Array:
+            """Linear between the two whole ages around each life's exact age."""
             if not fractions:
                 return np.asarray(table.take(place))
             stride = self.reach ** (len(fractions) - 1)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mortlib.audit.published_cells import SQUARE, respread
@@ -21,7 +20,7 @@ from mortlib.tables.read import read_table, regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import life_expectancy
-from mortlib.valuation.model_points import FEW
+from mortlib.valuation.model_points import FEW, has_rounded_times
 from mortlib.valuation.reserves import value_book
 
 # What is allowed is fixed here, and nothing in a run folder changes it. docs/memo.md gives the same figures.
@@ -188,5 +187,5 @@ def is_tiny(run: Run, points: pd.DataFrame) -> bool:
 
 def _rounded_share(points: pd.DataFrame) -> float:
     few = points.groupby(["sex", "generation"], observed=True)["annuities"].transform("sum") < FEW
-    rounded = few | (points["deferral"] + points["delay"] > 0) | np.isfinite(points["term"])
+    rounded = few | has_rounded_times(points)
     return float(points["amount"][rounded].sum() / points["amount"].sum())

@@ -1,4 +1,7 @@
-"""The reserve of each model point as formulas. They follow `valuation/reserves.py` step by step."""
+"""The reserve of each model point as formulas.
+
+This is a second engine. It works from the terms of a contract and not from its legs, so that it checks them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -30,6 +33,7 @@ from mortlib.audit.workbook.survivors import Survivors
 from mortlib.memo.language import _
 from mortlib.messages import N_
 from mortlib.results import SEXES
+from mortlib.valuation.legs import TERMS
 
 POINTS = "Points"  # the name of their sheet in every language, as the formulas cite it often
 _ROWS_AT_ONCE = 2000
@@ -50,12 +54,17 @@ INPUTS = {
     "pro_rata": (N_("Mean payment at death"), FINE, (0.0, 0.5)),
 }
 _BIRTH_YEARS = {"": N_("Year of birth"), "spouse_": N_("Spouse's year of birth")}
-_OPTIONAL = ("deferral", "delay", "guarantee", "term", "pro_rata")  # a term that no point has gets no column
 
 
 def inputs_of(points: pd.DataFrame, *, on_a_curve: bool) -> pd.DataFrame:
-    """As the sheet holds them. A single life has a spouse of the other sex, ready for a reversion to be typed."""
-    unused = [name for name in _OPTIONAL if (points[name] == (np.inf if name == "term" else 0)).all()]
+    """The model points as the sheet holds them. A term that no point has gets no column.
+
+    A single life has a spouse of the other sex, ready for a reversion to be typed.
+    """
+    used = {name for name, term in TERMS.items() if name in points and (points[name] != term.absent).any()}
+    if unknown := sorted(used - set(INPUTS)):
+        raise NotImplementedError(f"The audit workbook has no formula for these terms: {', '.join(unknown)}.")
+    unused = [name for name in TERMS if name not in used]
     if on_a_curve:
         unused.append("rate")
     inputs = points[[name for name in INPUTS if name not in unused]].replace(np.inf, np.nan)
