@@ -97,9 +97,11 @@ def legs_of(book: pd.DataFrame) -> Iterator[Leg]:
 
     guaranteed, deferred, married = guarantee > 0, deferral > 0, reversion > 0
     certain_to_the_end = guaranteed & (guarantee_end >= end)
-    # Each leg, and the rows that have it.
+    needs_holder = ~is_dead(book) & ~certain_to_the_end
+    # Each leg, and the rows that have it. Single lives are apart for the order of the sums: see `reserves._reserves`.
     legs = [
-        (for_life, ~is_dead(book) & ~certain_to_the_end),
+        (for_life, needs_holder & ~married),
+        (for_life, needs_holder & married),
         (replace(for_life, paid=Paid.WHILE_SPOUSE_SURVIVES, share=reversion), married),
         (certain, guaranteed & ~deferred),
         (replace(certain, paid=Paid.IF_HOLDER_REACHES), guaranteed & deferred),

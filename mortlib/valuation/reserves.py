@@ -23,10 +23,10 @@ def value_book(book: pd.DataFrame, tables: Pair, basis: Basis | None = None) -> 
 
     They are missing where a life or its amount is unknown, or the tables do not follow it to extinction.
     """
-    factors = np.zeros((2, 0))
+    holder, reversion = np.zeros((2, 0))
     if len(book):
-        factors = np.hstack(by_parts(lambda part: _factors(book.iloc[part], tables, basis or Basis()), len(book)))
-    holder, reversion = factors * (book["amount"].to_numpy() * (1 + book["loading"].to_numpy()))
+        found = by_parts(lambda part: _reserves(book.iloc[part], tables, basis or Basis()), len(book))
+        holder, reversion = np.hstack(found)
     if "valuable" in book:
         holder[~book["valuable"] | book["awaits_a_date"]] = np.nan
     return pd.DataFrame(
@@ -34,8 +34,12 @@ def value_book(book: pd.DataFrame, tables: Pair, basis: Basis | None = None) -> 
     )
 
 
-def _factors(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
-    """For an amount of 1 a year: the present value of the holder's legs, and that of the spouse's."""
+def _reserves(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
+    """The present value of the holder's legs, and that of the spouse's.
+
+    The order of the sums and products is not free: reserves weigh the amounts in the fit of a table, whose searches
+    turn a change in their last digit into one of 1e-8 in the table.
+    """
     holders, dead = Lives.of(book, tables), is_dead(book)
 
     def reaches(leg: Leg) -> Array:
@@ -59,12 +63,15 @@ def _factors(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
             case _:
                 assert_never(leg.paid)
 
-    factors = np.zeros((2, len(book)))
+    amount = book["amount"].to_numpy() * (1 + book["loading"].to_numpy())
+    holders_factor, reversion = np.zeros(len(book)), np.where(np.isnan(amount), np.nan, 0)
     for leg in legs_of(book):
         rows = slice(None) if len(leg.rows) == len(book) else leg.rows  # a slice copies nothing
-        total = factors[1] if leg.paid in _TO_THE_SPOUSE else factors[0]
-        total[rows] += leg.share * present_value(leg, rows)
-    return factors
+        if leg.paid in _TO_THE_SPOUSE:
+            reversion[rows] += present_value(leg, rows) * amount[rows] * leg.share
+        else:
+            holders_factor[rows] += present_value(leg, rows) * leg.share
+    return np.array([holders_factor * amount, reversion])
 
 
 def _annuity_certain(leg: Leg, basis: Basis) -> Array:
