@@ -14,7 +14,7 @@ from mortlib.tables.table import Pair
 def deaths_to_come(
     spells: pd.DataFrame, last_year: int, years: int, by_lives: Pair, fitted_deaths: Mapping[str, float]
 ) -> pd.DataFrame:
-    """Among the people still observed at the end of `last_year`, with no new entry and no exit: by sex and year.
+    """The deaths expected by sex and year among those observed at the end of `last_year`, with no entry or exit.
 
     A count at or under `warn_at` warns, and at or under `fail_at` fails. The `_since` columns add up the years.
     """
@@ -25,7 +25,8 @@ def deaths_to_come(
     generation = present["birth_date"].dt.year
     since_birthday = np.clip(exact_age(present["birth_date"], day) - (last_year - generation), 0, 1)
     cohorts = pd.Series(since_birthday, present.index).groupby([present["sex"], generation], observed=True)
-    calendar, expected = last_year + 1 + np.arange(years), {sex: np.zeros(years) for sex in SEXES}
+    calendar = last_year + 1 + np.arange(years)
+    expected = {sex: np.zeros(years) for sex in SEXES}
     weight = present["weight"].iloc[0] if "weight" in present else 1  # a specimen stands for several people
     for (sex, born), (count, part) in cohorts.agg(["size", "mean"]).iterrows():
         before, after = (by_lives[sex].force(calendar - born - step, calendar, born) for step in (1, 0))
@@ -34,7 +35,8 @@ def deaths_to_come(
     expected = {"all": expected["M"] + expected["F"]} | {
         sex: deaths for sex, deaths in expected.items() if deaths.any()
     }
-    behind, frames = {**fitted_deaths, "all": sum(fitted_deaths.values())}, []
+    behind = {**fitted_deaths, "all": sum(fitted_deaths.values())}
+    frames = []
     for sex, deaths in expected.items():
         frame = pd.DataFrame({"sex": sex, "year": calendar})
         for suffix, means in (("", deaths), ("_since", np.cumsum(deaths))):

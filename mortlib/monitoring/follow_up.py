@@ -55,7 +55,10 @@ class EarlierStudy(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FollowUp(Result):
-    """Deaths are judged against the earlier table by lives, and amounts against the delivered one."""
+    """New experience against an earlier study's table.
+
+    Deaths are judged against its table by lives, and amounts against the delivered one.
+    """
 
     experience: Experience
     earlier: EarlierStudy
@@ -76,14 +79,15 @@ class FollowUp(Result):
 
     @property
     def years_left(self) -> float:
-        """Of the table's five, at the end of the years followed."""
+        """How many of the table's five years of validity are left, at the end of the years followed."""
         elapsed = date(self.experience.years[1], 12, 31) - (self.certified or self.earlier.valuation_date)
         return VALIDITY - elapsed.days / 365.25
 
     @property
     def deaths_to_come(self) -> pd.DataFrame:
         """The deaths expected in each year that the table has left, and the counts that would raise an alert."""
-        experience, earlier, years = self.experience, self.earlier, int(np.ceil(self.years_left - 0.01))
+        experience, earlier = self.experience, self.earlier
+        years = int(np.ceil(self.years_left - 0.01))
         return deaths_to_come(experience.spells, experience.years[1], years, earlier.by_lives, earlier.deaths)
 
     @cached_property
@@ -108,8 +112,10 @@ class FollowUp(Result):
 
     @property
     def _dimensions(self) -> list[str]:
-        banded = self.experience.has_bands and self.earlier.band_limits
-        return [*({"product"} & self.experience.fields), *(["band"] if banded else [])]
+        dimensions = ["product"] if "product" in self.experience.fields else []
+        if self.experience.has_bands and self.earlier.band_limits:
+            dimensions.append("band")
+        return dimensions
 
     @property
     def by_group(self) -> pd.DataFrame:

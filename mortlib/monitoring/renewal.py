@@ -30,7 +30,7 @@ class Renewal(Result):
 
     @property
     def rates(self) -> pd.DataFrame:
-        """Death probabilities over the earlier ones, in that year and twenty years on."""
+        """The new death probabilities over the earlier ones, in `year` and twenty years on."""
         years, ages = [self.year, self.year + 20], range(60, 101)
         now, before = (rates_in(tables, years, ages) for tables in (self.valuation.tables, self.earlier.tables))
         return now.drop(columns="q").assign(rate_ratio=now["q"] / before["q"])

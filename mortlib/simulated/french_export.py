@@ -15,7 +15,7 @@ _REASONS = {
 
 
 def write_french_export(records: pd.DataFrame, extracted: np.datetime64, path: Path) -> None:
-    """With a title and a total, the system's own headers and codes, and instalments in place of yearly amounts."""
+    """Write the CSV, with a title and a total, the system's own headers and codes, and amounts by instalment."""
     columns = {
         "NUM_RENTIER": records["id"],
         "RANG": records["order"],

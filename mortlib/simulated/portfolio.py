@@ -57,12 +57,13 @@ def simulate_portfolio(
     extracted: np.datetime64 = EXTRACTED,
     guarantees: bool = False,
 ) -> Simulation:
-    """`lives` holders observed in 2009-2021, their survivors' annuities, and rows with planted faults.
+    """Simulate `lives` holders observed in 2009-2021, their survivors' annuities, and rows with planted faults.
 
     One death in eight is reported late, by `late_days` on average; those not yet reported look alive.
     With `guarantees`, one holder in ten has 5, 10 or 15 years guaranteed, and nothing else changes.
     """
-    law, rng = law or TrueLaw(), np.random.default_rng(seed)
+    law = law or TrueLaw()
+    rng = np.random.default_rng(seed)
     holders = _holders(lives, rng)
     amount, start = holders["amount"].to_numpy(), holders["start_date"].to_numpy("datetime64[D]")
 
@@ -114,7 +115,9 @@ def simulate_portfolio(
         spouse_death_date=_NEVER,
         planted="reversion",
     )
-    parts = [*_several_rows(holders, rng), survivors, *(_faulty_rows(holders, rng) if dirty else [])]
+    parts = [*_several_rows(holders, rng), survivors]
+    if dirty:
+        parts += _faulty_rows(holders, rng)
     records = pd.concat([part[holders.columns] for part in parts]).sort_values(
         ["id", "order"], kind="stable", ignore_index=True
     )
@@ -122,7 +125,8 @@ def simulate_portfolio(
         records[name] = pd.Categorical.from_codes(records[name], categories)
     planted = records.pop("planted")
     if guarantees:
-        years = np.array([5, 10, 15, *[0] * 27], np.int8)[records["id"] % 30] * (planted != "reversion")
+        years = np.array([5, 10, 15, *[0] * 27], np.int8)[records["id"] % 30]
+        years[planted == "reversion"] = 0
         records.insert(records.columns.get_loc("product"), "guaranteed_years", years)
     return Simulation(records, planted, law)
 
@@ -185,7 +189,8 @@ def _lifetimes(
     law: TrueLaw, sex: Array, birth: Array, start: Array, amount: Array, rng: np.random.Generator, last_year: int
 ) -> Array:
     """The day of each death up to `last_year`, by spending an exponential draw triangle after triangle."""
-    left, death = rng.exponential(size=len(sex)), np.full(len(sex), _NEVER)
+    left = rng.exponential(size=len(sex))
+    death = np.full(len(sex), _NEVER)
     codes, births = pd.factorize(birth.view(np.int64))
     generation = year_of(birth)
     for year in range(YEARS[0], last_year + 1):
@@ -206,15 +211,13 @@ def _lifetimes(
 
 
 def _several_rows(holders: pd.DataFrame, rng: np.random.Generator) -> list[pd.DataFrame]:
-    """Some holders have their amount in two annuities, and some change option a year after they start."""
-    draw, change = rng.random(len(holders)), holders["start_date"] + 365 * DAY
-    two = (draw < 0.03) & (holders["reversion_rate"] == 0)
-    changes = (
-        (draw > 0.99)
-        & (holders["reversion_rate"] == 0)
-        & ~(holders["end_date"] <= change + DAY)
-        & (change < year_end(YEARS[1])[()])
-    )
+    """The holders' rows, with some amounts split into two annuities, and some options changed after a year."""
+    draw = rng.random(len(holders))
+    single = holders["reversion_rate"] == 0
+    two = (draw < 0.03) & single
+    change = holders["start_date"] + 365 * DAY
+    still_observed = ~(holders["end_date"] <= change + DAY) & (change < year_end(YEARS[1])[()])
+    changes = (draw > 0.99) & single & still_observed
     half = holders[two].assign(amount=lambda rows: (rows["amount"] / 2).round(2))
     closed = holders[changes].assign(
         end_date=change[changes], end_reason=_OPTION, death_date=_NEVER, report_date=_NEVER
@@ -252,7 +255,7 @@ def _faulty_rows(holders: pd.DataFrame, rng: np.random.Generator) -> list[pd.Dat
 
 
 def write_population(law: TrueLaw, seed: int, folder: Path) -> tuple[Path, Path]:
-    """Deaths_1x1.txt and Exposures_1x1.txt for a country of 380,000 births of each sex a year."""
+    """Write Deaths_1x1.txt and Exposures_1x1.txt for a country of 380,000 births of each sex a year."""
     mu = law.national[::-1, :111, : LAST_OBSERVED - FIRST_YEAR + 1]  # HMD lists women first
     exposure = 380_000 * np.exp(mu / 2 - np.cumsum(mu, axis=1))
     deaths = np.random.default_rng(seed).poisson(exposure * mu)

@@ -43,7 +43,7 @@ class TrueLaw:
         return np.asarray(in_2015[:, :, None] * np.exp(np.outer(yearly_fall, kappa - kappa[2015 - FIRST_YEAR])) * level)
 
     def force(self, sex: Array | int, age: Array, year: Array | int, amount: Array | float) -> Array:
-        """`sex` is 0 for men and 1 for women."""
+        """The annuitants' force of mortality. `sex` is 0 for men and 1 for women."""
         beyond_75 = np.clip(age, 60, 100) - 75
         slope = self.amount_effect * np.maximum(1 - self.amount_fade * beyond_75, 0)
         relative = np.array(self.level)[sex] * np.exp(
