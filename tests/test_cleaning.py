@@ -123,9 +123,9 @@ def test_yearly_extracts_are_stacked(write):
 
 
 def test_chain_ladder_by_hand():
-    ladder = chain_ladder(pd.DataFrame([[60, 90, 99], [40, 70, None], [50, None, None]]), last_delay=2)
+    ladder = chain_ladder(pd.DataFrame([[20, 30, 33], [40, 60, 66], [40, 70, None], [50, None, None]]))
     assert ladder.known.tolist() == pytest.approx([0.56818, 0.90909, 1], abs=5e-6)
-    assert ladder.ultimate.tolist() == pytest.approx([99, 77, 88])
+    assert ([50, 70, 99] / ladder.known).tolist() == pytest.approx([88, 77, 99])
 
 
 def test_chain_ladder_on_a_published_triangle_with_unobserved_cells():
@@ -151,7 +151,7 @@ def test_chain_ladder_on_a_published_triangle_with_unobserved_cells():
     )
     assert ladder.factors[:3].tolist() == pytest.approx([1.5065, 1.0562, 1.0256], abs=5e-5)
     assert ladder.known[:4].tolist() == pytest.approx([0.569, 0.857, 0.905, 0.928], abs=5e-4)
-    assert ladder.ultimate[[12, 10]].tolist() == pytest.approx([66.79, 80.64], abs=5e-3)
+    assert [38 / ladder.known[0], 73 / ladder.known[2]] == pytest.approx([66.79, 80.64], abs=5e-3)
 
 
 def test_gross_up_recovers_late_deaths(tmp_path):

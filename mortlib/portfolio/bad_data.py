@@ -51,7 +51,10 @@ SIGNS_OF_BAD_DATA = Concern(
 
 @dataclass(frozen=True)
 class Sign:
-    """`count` of `among` cases show it. `where` holds the days of the month, months or years concerned."""
+    """One test for bad data, which `count` cases out of `among` show.
+
+    `where` holds the days of the month, the months or the years concerned.
+    """
 
     name: str
     raised: bool | None  # None when the columns to tell are absent
@@ -60,7 +63,7 @@ class Sign:
     where: tuple[str, ...] = ()
 
     def found(self, block: Mapping[str, Any] | None) -> Message:
-        """`block` describes the block of entries, if there is one."""
+        """The memo's sentence on this sign. `block` describes the block of entries, if there is one."""
         if self.name == "block_of_entries" and block:
             return message(
                 "In {years}, {count:,} people entered, against about {usual:,} in other years; they account for "
@@ -84,16 +87,19 @@ def judge_losses(rows: float, deaths: float, max_rows: float, max_deaths: float)
 
 
 def heaping(name: str, dates: pd.Series) -> Sign:
-    """Dates piled on one day of the month or of the year, as when an unknown day is keyed as the 1st."""
+    """Test for dates piled on one day of the month or of the year, as when an unknown day is keyed as the 1st."""
     days = pd.DatetimeIndex(dates)
     cycle = pd.date_range("2000-01-01", "2003-12-31")
     excess, where = 0.0, []
-    for weight in (0, 100):  # by day of the month, then by day of the year
-        expected = (cycle.month * weight + cycle.day).value_counts(normalize=True) * len(days)
-        seen = (days.month * weight + days.day).value_counts().reindex(expected.index, fill_value=0)
+    by_day_of_month = cycle.day, days.day
+    by_day_of_year = 100 * cycle.month + cycle.day, 100 * days.month + days.day
+    for calendar, given in (by_day_of_month, by_day_of_year):
+        expected = calendar.value_counts(normalize=True) * len(days)
+        seen = given.value_counts().reindex(expected.index, fill_value=0)
         rare = (seen > 0) & (pdtrc((seen - 1).clip(lower=0), expected) < CHANCE / len(seen))
         heaped = rare & (seen > np.where(expected.index > 100, 2, 1.3) * expected)
-        if (extra := float((seen - expected)[heaped].sum())) > excess:
+        extra = float((seen - expected)[heaped].sum())
+        if extra > excess:
             excess = extra
             where = [f"{k % 100:02}/{k // 100:02}" if k > 100 else str(k) for k in sorted(seen.index[heaped])]
     return Sign(name, excess > 0, round(excess), len(days), tuple(where))
@@ -113,19 +119,23 @@ def deaths_by_month(spells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFram
 
 
 def _twins(people: pd.DataFrame) -> int:
-    """People alike in every column, beyond chance: as many pairs would be found among births one day apart."""
+    """How many people repeat another in every column, beyond chance.
+
+    Chance would give as many pairs among births one day apart.
+    """
     keys = pd.util.hash_pandas_object(people, index=False)
     twins = int(keys.duplicated().sum())
     if twins < 0.001 * len(people) or not twins:
         return twins
-    counts, neighbours = keys.value_counts(), people.assign(birth_date=people["birth_date"] + DAY)
+    counts = keys.value_counts()
+    neighbours = people.assign(birth_date=people["birth_date"] + DAY)
     by_chance = counts.reindex(pd.util.hash_pandas_object(neighbours, index=False)).sum()
     pairs = (counts * (counts - 1)).sum()
     return round(twins * (1 - by_chance / pairs)) if pairs - by_chance > 3 * np.sqrt(3 * by_chance) else 0
 
 
 def repeated_deaths(spells: pd.DataFrame) -> Sign:
-    """Deaths that repeat another's sex and dates of birth and death. Among the living, they would be lost in chance.
+    """Test for deaths with another's sex and dates of birth and death. Among the living, chance would hide them.
 
     Chance is measured on the deaths themselves, so that heaped dates raise nothing.
     """
@@ -145,8 +155,7 @@ def repeated_deaths(spells: pd.DataFrame) -> Sign:
 
 
 def find_signs(portfolio: Cleaned, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
-    has = portfolio.fields.__contains__
-    likeness = ["sex", "birth_date", *(["name"] if has("name") else ["start_date", "amount"])]
+    likeness = ["sex", "birth_date", *(["name"] if "name" in portfolio.fields else ["start_date", "amount"])]
     people = portfolio.kept_columns("person", *likeness).drop_duplicates("person")
     months = deaths_by_month(spells, years)
     # Half the average rate allows for summer and for a portfolio that was younger then.
@@ -186,7 +195,8 @@ def find_signs(portfolio: Cleaned, spells: pd.DataFrame, years: tuple[int, int])
 
 
 def exits_like_deaths(portfolio: Cleaned, spells: pd.DataFrame, years: tuple[int, int]) -> list[Sign]:
-    has, last = portfolio.fields.__contains__, year_end(years[1])
+    """Test for exits that may be deaths: those with no reason, and those that a death follows within 92 days."""
+    last = year_end(years[1])
     kept = portfolio.kept_columns("end_date", "end_reason", "death_date", "died")
     ends = kept["end_date"].notna() & (kept["end_date"] < last[()])
     unexplained = int((ends & kept["end_reason"].isna() & kept["death_date"].isna()).sum())
@@ -195,13 +205,13 @@ def exits_like_deaths(portfolio: Cleaned, spells: pd.DataFrame, years: tuple[int
     return [
         Sign(
             "exits_without_reason",
-            unexplained > 0.01 * dead if has("end_reason") and has("end_date") else None,
+            unexplained > 0.01 * dead if {"end_reason", "end_date"} <= portfolio.fields else None,
             unexplained,
             int(ends.sum()),
         ),
         Sign(
             "deaths_just_after_exit",
-            just_after > 0.01 * dead if has("death_date") and has("end_date") else None,
+            just_after > 0.01 * dead if {"death_date", "end_date"} <= portfolio.fields else None,
             just_after,
             dead + just_after,
         ),

@@ -16,7 +16,10 @@ _SQUARE = ["sex", "age", "year"]
 def describe_block(
     spells: pd.DataFrame, cells: pd.DataFrame, window: tuple[int, int], years: list[int]
 ) -> dict[str, Any]:
-    """The `ratio` of its mortality to the others', at equal sex, age and year, is Mantel and Haenszel's."""
+    """The size of the block that entered in these `years`, and the `ratio` of its mortality to the others'.
+
+    The ratio is Mantel and Haenszel's, at equal sex, age and year, with its 95% interval.
+    """
     entries = roll_forward(spells, window).set_index("year")["entries"]
     entrants = spells["person"][spells["enters"] & np.isin(year_of(spells["first_day"]), years)]
     whole, block = (
@@ -26,7 +29,8 @@ def describe_block(
     whole = whole.loc[block.index]
     share = block["exposure"] / whole["exposure"]
     own, others = block["deaths"] @ (1 - share), (whole["deaths"] - block["deaths"]) @ share
-    relative, error = float(ratio(own, others)), np.nan
+    relative = float(ratio(own, others))
+    error = np.nan
     if min(own, others) > 1e-6:
         error = np.sqrt(whole["deaths"] @ (share * (1 - share)) / (own * others))
     return {

@@ -14,7 +14,7 @@ RECENT_YEARS = 3  # of reports, from which the delays are measured
 
 
 def in_force(records: pd.DataFrame, on: date) -> pd.Series:
-    """Started by that day, alive at the end of it, and with no end date before it."""
+    """Whether each record has started by that day, is alive at the end of it, and has no end date before it."""
     return ~(records["start_date"] > pd.Timestamp(on)) & ~has_ended(records, on)
 
 
@@ -28,9 +28,10 @@ def has_ended(records: pd.DataFrame, on: date) -> pd.Series:
 
 
 def roll_forward(spells: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
-    """People by year. The closing count is taken on 31 December, apart from the flows, so `gap` is a test.
+    """People by year: opening count, entries, deaths, exits and closing count.
 
-    A person whose last day is 31 December is still in force that night, and leaves in the next year.
+    The closing count is taken on 31 December, apart from the flows, so `gap` is a test. A person whose last day is
+    31 December is still in force that night, and leaves in the next year.
     """
     index = pd.Index(inclusive(years), name="year")
     first, last, died = (spells[name].to_numpy() for name in ("first_day", "last_day", "died"))
@@ -58,7 +59,8 @@ def reconcile(records: pd.DataFrame, published: Mapping[int, int]) -> pd.DataFra
     for year, count in sorted(published.items()):
         present = in_force(records, date(year, 12, 31))
         views = {"hindsight": records["liability"]}
-        if (then := records["extract_date"] == year_end(year)[()]).any() and records["extract_date"].nunique() > 1:
+        then = records["extract_date"] == year_end(year)[()]
+        if then.any() and records["extract_date"].nunique() > 1:
             views["as_known"] = then & (records["liability"] | (records["rule"] == "superseded"))
         for view, rows_seen in views.items():
             found = records["person"][present & rows_seen].nunique()
@@ -76,7 +78,9 @@ def delay_triangle(records: pd.DataFrame, known_by: date) -> pd.DataFrame:
     deaths = records[records["died"] & (records["report_date"] <= pd.Timestamp(known_by))].drop_duplicates("person")
     reported = np.maximum(deaths["report_date"], deaths["death_date"])
     too_late = 100 * reported.dt.month + reported.dt.day > 100 * known_by.month + known_by.day
-    year, known, last = year_of(deaths["death_date"]), year_of(reported) + too_late.to_numpy(), known_by.year
+    year = year_of(deaths["death_date"])
+    known = year_of(reported) + np.where(too_late, 1, 0)
+    last = known_by.year
     origins = np.arange(year.min() if len(year) else last, last + 1)
     counts = np.zeros((len(origins), len(origins)))
     np.add.at(counts, (year - origins[0], known - year), 1)
@@ -89,26 +93,21 @@ def delay_triangle(records: pd.DataFrame, known_by: date) -> pd.DataFrame:
 class ChainLadder:
     factors: pd.Series  # from each delay to the next
     known: pd.Series  # share of the final deaths known at each delay
-    ultimate: pd.Series  # by year of death
 
 
-def chain_ladder(triangle: pd.DataFrame, last_delay: int | None = None) -> ChainLadder:
+def chain_ladder(triangle: pd.DataFrame) -> ChainLadder:
     """Develop cumulative counts, summing only over the years in which both cells are observed.
 
-    By default a last factor that rests on a single year is discarded, unless it is the only one.
+    A last factor that rests on a single year is discarded, unless it is the only one.
     """
     values = triangle.to_numpy(float)
     both = ~np.isnan(values[:, :-1] + values[:, 1:])
     later, sooner = np.sum(values[:, 1:], 0, where=both), np.sum(values[:, :-1], 0, where=both)
     factors = np.where(sooner > 0, ratio(later, sooner), np.where(later > 0, np.inf, 1))  # inf: none is known so soon
-    if last_delay is None:
-        last_delay = len(factors) - int(len(factors) > 1 and both[:, -1].sum() < 2)
-    factors = factors[:last_delay]
+    if len(factors) > 1 and both[:, -1].sum() < 2:
+        factors = factors[:-1]
     known = 1 / np.append(np.cumprod(factors[::-1])[::-1], 1)
-    delay = np.array([np.flatnonzero(~np.isnan(row))[-1] for row in values])
-    latest = values[np.arange(len(values)), delay]
-    ultimate = ratio(latest, known[np.minimum(delay, last_delay)])
-    return ChainLadder(pd.Series(factors), pd.Series(known), pd.Series(ultimate, triangle.index))
+    return ChainLadder(pd.Series(factors), pd.Series(known))
 
 
 def completeness(

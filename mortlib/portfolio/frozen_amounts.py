@@ -18,7 +18,10 @@ ELASTICITY = 0.3  # a reserve rises by about this share of a cut in mortality
 
 
 def judge_amounts(stake: float = 0, errors: float = 0, cases: float = 0) -> str:
-    """`stake` is what frozen amounts add to the reserve, `errors` its size in standard errors, and `cases` blanks."""
+    """The status of the test of amounts.
+
+    `stake` is what frozen amounts add to the reserve, and `errors` its size in standard errors. `cases` counts blanks.
+    """
     is_proved = stake > FAILS and errors > CERTAIN
     return status(fail=cases > 0 or is_proved, warn=stake > WARNS and errors > LIKELY)
 
@@ -36,7 +39,7 @@ class AmountTrust:
 
     @property
     def stake(self) -> float:
-        """The share by which the reserve is too high, if they did miss it.
+        """The share by which the reserve is too high if the dead missed those rises: drift * years behind * ELASTICITY.
 
         The dead then seem poorer by `drift` x `years_behind`, and the table by amounts is lighter by as much.
         """
@@ -44,7 +47,10 @@ class AmountTrust:
 
     @property
     def evidence(self) -> dict[str, float]:
-        """Amounts that are too high are looked for only where an index could have made them so."""
+        """The arguments of `judge_amounts`.
+
+        Amounts that are too high count only if an index could have made them so.
+        """
         if self.years_behind == 0:  # the deaths are all of one year
             return {}
         sign = -1 if self.indexed and self.drift < 0 else 1
@@ -56,7 +62,7 @@ class AmountTrust:
 
     @property
     def frozen(self) -> bool:
-        """So far behind that a table by lives, which is too heavy by the whole allowance, may be the lesser error."""
+        """Whether the amounts of the dead lag so far that a table by lives, though heavy, may be the lesser error."""
         if judge_amounts(**self.evidence) != "fail":
             return False
         return self.stake * (1 - LIKELY * self.drift_error / abs(self.drift)) > USELESS
@@ -78,7 +84,8 @@ def assess_amounts(records: pd.DataFrame, *, indexed: bool = False) -> AmountTru
     blank_living = float(np.nan_to_num(ratio((blank & ~dead).sum(), (~dead).sum())))
     blanks = float(ratio((blank & dead).sum(), dead.sum())), blank_living
     rows = records[~blank]
-    died, last = rows["died"].to_numpy(), np.where(rows["last_day"].isna(), 9999, year_of(rows["last_day"]))
+    died = rows["died"].to_numpy()
+    last = np.where(rows["last_day"].isna(), 9999, year_of(rows["last_day"]))
     if len(np.unique(last[died])) == 1:
         return AmountTrust(*blanks, np.nan, np.nan, 0.0)
     if died.sum() < FEWEST_DEATHS:
@@ -86,9 +93,11 @@ def assess_amounts(records: pd.DataFrame, *, indexed: bool = False) -> AmountTru
     gap, behind = _against_those_at_risk(rows, last, np.log(rows["amount"]), np.maximum(last[died].max() - last, 0))
     # The effect of amount fades with age, and a young portfolio's deaths get older year by year.
     age = last[died] - year_of(rows["birth_date"][died])
-    design, both = np.vander((age - 75) / 10, 3), np.column_stack([last[died] - last[died].mean(), gap])
+    design = np.vander((age - 75) / 10, 3)
+    both = np.column_stack([last[died] - last[died].mean(), gap])
     when, gap = (both - design @ np.linalg.lstsq(design, both)[0]).T
-    if not (pull := -when @ behind) > 1:  # no one outlives those who die beside them
+    pull = -when @ behind
+    if not pull > 1:  # no one outlives those who die beside them
         return AmountTrust(*blanks, np.nan, np.nan, np.nan)
     error = max(np.linalg.norm(when * gap) / pull, 1e-12)
     return AmountTrust(*blanks, float(when @ gap / pull), float(error), float(behind.mean()), indexed)
@@ -103,9 +112,11 @@ def _against_those_at_risk(rows: pd.DataFrame, last: Array, *measures: Array) ->
         year_of(rows["birth_date"]) // 3,
         year_of(rows["start_date"]),
     )
-    (alike, examples), (years, rank) = group(*keys), np.unique(last[died], return_inverse=True)
+    alike, examples = group(*keys)
+    years, rank = np.unique(last[died], return_inverse=True)
     # Each is at risk in as many of the years of death as have begun by its last day.
-    places, shape = alike * (len(years) + 1) + np.searchsorted(years, last, "right"), (len(examples), len(years) + 1)
+    places = alike * (len(years) + 1) + np.searchsorted(years, last, "right")
+    shape = (len(examples), len(years) + 1)
 
     def at_risk(weights: Array | None) -> Array:
         sums = np.bincount(places, weights, shape[0] * shape[1]).reshape(shape)

@@ -55,7 +55,8 @@ class Quality(Result):
     settings: CleaningSettings
 
     def __post_init__(self) -> None:
-        records, funnel, (first, last) = self.cleaned.records, self.cleaned.funnel, self.years
+        records, funnel = self.cleaned.records, self.cleaned.funnel
+        first, last = self.years
         if records["rule"].notna().all():
             worst = funnel.loc[funnel["rows_removed"].idxmax()]
             starts = records["start_date"].fillna(new_year(first)[()]).dt.year
@@ -129,7 +130,7 @@ class Quality(Result):
 
     @property
     def signs(self) -> pd.DataFrame:
-        """`raised` is missing for a test that lacks its columns."""
+        """Each test for bad data, with its cases. `raised` is missing for a test that lacks its columns."""
         signs = pd.DataFrame(map(vars, self._signs)).rename(columns={"name": "sign", "count": "cases"})
         return signs.assign(where=[", ".join(where[:6]) + ("…" if where[6:] else "") for where in signs["where"]])
 
@@ -154,7 +155,7 @@ class Quality(Result):
 
     @property
     def years_without_index(self) -> list[int]:
-        """Those from the window to the extract whose rise `cleaning.revaluation` does not give."""
+        """The years, from the window to the extract, whose rise `cleaning.revaluation` does not give."""
         index = self.settings.revaluation
         if not index or "amount" not in self.cleaned.fields:
             return []
@@ -178,7 +179,8 @@ class Quality(Result):
         """Warn of what the checks would find, with the way out."""
         for found in self.window_doubts:
             found.tell()
-        funnel, faulty = self.cleaned.funnel, judge_losses(**self._losses) != "pass"
+        funnel = self.cleaned.funnel
+        faulty = judge_losses(**self._losses) != "pass"
         lost = funnel[
             (funnel["rows_removed"] > 0) & ~funnel["rule"].isin(["superseded", "outside_business_line", "outside_risk"])
         ]
@@ -195,13 +197,14 @@ class Quality(Result):
                 reasons=", ".join(f"{row.rule.replace('_', ' ')} {row.rows_removed:,}" for row in lost.itertuples()),
             )
         tell_signs(self._signs)
-        if self.amount_trust and not self.amount_trust.trusted:
+        trust = self.amount_trust
+        if trust and not trust.trusted:
             doubt(
                 AMOUNTS_SHARE_ONE_DATE,
                 "The amounts of the dead are blank, zero or frozen, so the table will be fitted by lives.",
                 "Restore them, or give cleaning.revaluation.",
             )
-        elif (trust := self.amount_trust) and judge_amounts(**trust.evidence) != "pass":
+        elif trust and judge_amounts(**trust.evidence) != "pass":
             doubt(
                 AMOUNTS_SHARE_ONE_DATE,
                 "The amounts of the dead seem to lack a revaluation of {drift:+.1%} a year, which would put the "

@@ -15,12 +15,12 @@ _BY_THE_DAY = ["reserve", "guarantee_cost", "booked", "regulatory", "current", "
 
 
 def owners(rows: pd.DataFrame) -> pd.Series:
-    """The person of each annuity. One of nil adds nothing to a sum, and so hides no one."""
+    """The person of each annuity. It is missing for an annuity of nil, which adds to no sum and so hides no one."""
     return rows["person"].where(rows["amount"] > 0)
 
 
 def headcounts(groups: pd.Series, people: pd.Series) -> pd.Series:
-    """Of each group that has any of these people."""
+    """The number of people in each group that has any of these."""
     groups = groups.reindex(people.index).where(people.notna())
     sizes = groups.value_counts(sort=False).loc[lambda sizes: sizes > 0]
     few = groups.isin(sizes.index[sizes < _MANY_ROWS])
@@ -29,7 +29,7 @@ def headcounts(groups: pd.Series, people: pd.Series) -> pd.Series:
 
 
 def pool_small(groups: pd.Series, people: pd.Series) -> pd.Series:
-    """The small groups become "All others". If they are still too few together, the next smallest joins them."""
+    """The groups, with the small ones pooled as "All others". If that is still small, the next smallest joins it."""
     groups = groups.astype("category")
     if groups.hasnans:
         groups = groups.cat.set_categories(groups.cat.categories.union([NOT_GIVEN], sort=False)).fillna(NOT_GIVEN)
@@ -42,7 +42,7 @@ def pool_small(groups: pd.Series, people: pd.Series) -> pd.Series:
 
 
 def without_idle_dimensions(frame: pd.DataFrame) -> pd.DataFrame:
-    """A dimension whose groups were all pooled only repeats the total."""
+    """Drop each dimension whose groups were all pooled, as it only repeats the total."""
     return frame[frame["dimension"].isin(frame["dimension"][frame["group"] != ALL_OTHERS])].reset_index(drop=True)
 
 
@@ -51,14 +51,15 @@ def to_digits(values: pd.Series, digits: int) -> pd.Series:
 
 
 def rounded(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame that counts the `people_behind` its money, without that count. A small group keeps two digits.
+    """Round the money of a frame by the `people_behind` it, and drop that column. A small group keeps two digits.
 
     The groups of a `dimension` keep three, or they could be taken from the total to leave a small one.
     """
     names = [name for name in _BY_THE_DAY if name in frame]
     if "people_behind" not in frame or not names:
         return frame
-    frame, few = frame.drop(columns="people_behind"), frame["people_behind"] < SMALLEST_GROUP
+    few = frame["people_behind"] < SMALLEST_GROUP
+    frame = frame.drop(columns="people_behind")
     for name in names:
         others = to_digits(frame[name], 3) if "dimension" in frame else frame[name]
         frame[name] = np.where(few, to_digits(frame[name], 2), others)

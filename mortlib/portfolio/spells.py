@@ -27,7 +27,8 @@ def build_spells(records: pd.DataFrame, years: tuple[int, int]) -> pd.DataFrame:
     )
     spells = spells[spells["first_day"] <= spells["last_day"]]
     person = spells["person"].to_numpy()
-    if (shared := np.bincount(person)[person] > 1).any():
+    shared = np.bincount(person)[person] > 1
+    if shared.any():
         spells = pd.concat([spells[~shared], _cut(spells[shared])])
     spells["enters"] &= spells["first_day"] > first[()]  # an extract often starts everyone on the first day
     spells["leaves"] &= ~spells["died"] & (spells["last_day"] < last[()])

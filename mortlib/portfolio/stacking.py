@@ -34,7 +34,7 @@ def numberings(extract: Extract, numbers: Array) -> Array:
 
 
 def _files_alike(rows: pd.DataFrame, count: int) -> Array:
-    """A file joins the latest one before it in which the same identifiers are the same people."""
+    """Each file's series: that of the latest earlier file in which the same identifiers are the same people."""
     births = rows.groupby(["file", "number"])["birth_date"].min()
     by_file = {file: found.droplevel("file") for file, found in births.groupby("file")}
     series = np.zeros(count, np.int64)
@@ -66,7 +66,7 @@ def _mostly_other_people(rows: pd.DataFrame, part: str) -> bool:
 
 
 def identify(extract: Extract, numbers: Array, series: Array) -> Array:
-    """A number for each identifier. A row without one is a life of its own."""
+    """A number for each identifier within its series. A row without one is a life of its own."""
     records = extract.records
     if "id" not in extract.fields:
         return np.arange(len(records))
@@ -111,7 +111,8 @@ def reconcile_extracts(records: pd.DataFrame, extract: Extract, series: Array) -
     superseded = (earlier | (named & in_payment & (records["role"] == "contributor"))).to_numpy()
     # Files that share few lives are parts of one portfolio, not successive pictures of it.
     recurs = named & (rank < rank.groupby([records[names[0]], series], observed=True).transform("max"))
-    pictured = (recurs.groupby(series).transform("sum") > older.groupby(series).transform("sum") / 2) | bool(successive)
+    mostly_recur = recurs.groupby(series).transform("sum") > older.groupby(series).transform("sum") / 2
+    pictured = mostly_recur | bool(successive)
     if pictured.any():
         still_open = records["end_date"].isna() | (records["end_date"] > records["extract_date"])
         still_open &= records["death_date"].isna() & (records["end_reason"] != "death")

@@ -56,7 +56,8 @@ def pooled_groups(view: pd.DataFrame, dimensions: Sequence[str], counted: pd.Ser
 
 def present_in(view: pd.DataFrame, year: int) -> pd.DataFrame:
     """The annuities observed at some time in a year. Ages are those reached on 1 January, or at that year's events."""
-    first, rows = new_year(year)[()], view[is_present(view, year)]
+    first = new_year(year)[()]
+    rows = view[is_present(view, year)]
     return rows.assign(
         year=year,
         mean_age=np.where(rows["start_date"] <= first, exact_age(rows["birth_date"], first), np.nan),
@@ -121,7 +122,7 @@ def sums_by(view: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
 
 
 def structure_of(by_part: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """From the `sums_by` of each part of the annuities."""
+    """The frame of `structure`, from the `sums_by` of each part of the annuities."""
     finest = pd.concat(by_part)
     parts = {"all": finest.groupby(lambda _: "all").sum()} | {
         name: finest.groupby(name, observed=True).sum().rename(str) for name in finest.index.names
@@ -141,7 +142,8 @@ def structure_of(by_part: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def age_pyramid(rows: pd.DataFrame) -> pd.DataFrame:
     """People present on 1 January by sex and age, from the rows of `present_in`."""
-    present, person = np.flatnonzero(rows["mean_age"].notna())[::-1], rows["person"].to_numpy()
+    present = np.flatnonzero(rows["mean_age"].notna())[::-1]
+    person = rows["person"].to_numpy()
     first = np.full(person.max(initial=0) + 1, -1)
     first[person[present]] = present  # the last that is written stays
     people = rows[FOR_PYRAMID].take(first[first >= 0])
@@ -161,6 +163,6 @@ def settlement_pace(view: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_if_factor(inflation: Mapping[int, float], dated: float, at: float) -> float:
-    """What carries an amount from one date forward to another, both in decimal years."""
+    """The inflation from one date to a later one, both in decimal years, as a factor on an amount."""
     years = range(int(dated), int(np.ceil(at)))
     return float(np.prod([(1 + inflation[year]) ** (min(year + 1, at) - max(year, dated)) for year in years]))

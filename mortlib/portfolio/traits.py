@@ -30,7 +30,8 @@ def traits(records: pd.DataFrame, sources: pd.DataFrame, factors: Sequence[str],
     Without a column of `settlements`, the start serves, but for a block that starts on the first day of the file.
     """
     settled = records["settlement_date"]
-    if not settlements and (opening := settled == settled.min()).mean() > _OPENING_BLOCK:
+    opening = settled == settled.min()
+    if not settlements and opening.mean() > _OPENING_BLOCK:
         settled = settled.mask(opening)
     people = records["person"].where(records["rule"].isna())
     levels = {COLUMN + name: _levels(sources[f"source:{name}"], people, name) for name in factors}
@@ -38,12 +39,13 @@ def traits(records: pd.DataFrame, sources: pd.DataFrame, factors: Sequence[str],
 
 
 def _levels(texts: pd.Series, people: pd.Series, name: str) -> pd.Series:
+    """A column's texts as categories: a quantity is cut into fifths, and small groups are pooled."""
     labels = pd.Series(texts.cat.categories, dtype=object)
-    values, codes = labels.str.replace("[€$£]", "", regex=True).map(number), texts.cat.codes.to_numpy()
+    values = labels.str.replace("[€$£]", "", regex=True).map(number)
+    codes = texts.cat.codes.to_numpy()
     numeric = (values.notna() | (labels == "")).all()
-    is_quantity = (
-        words_of(name).ideas & _MONEY or labels.str.contains("[€$£]").any() or (values.dropna() % 1 != 0).any()
-    )  # and not a code
+    is_money = words_of(name).ideas & _MONEY or labels.str.contains("[€$£]").any()
+    is_quantity = is_money or (values.dropna() % 1 != 0).any()  # and not a code
     if numeric and is_quantity and values.count() > _MOST_NUMBERS:
         labels = _fifths(values, values.to_numpy()[codes])
     labels = labels.replace("", NOT_GIVEN)
@@ -71,7 +73,7 @@ def _headcounts(labels: pd.Series, codes: np.ndarray, people: pd.Series) -> pd.S
 
 
 def _fifths(values: pd.Series, by_row: np.ndarray) -> pd.Series:
-    """With round limits, which are no one's own figure."""
+    """Label each value with its fifth of the rows. The limits are rounded, so that none is anyone's own figure."""
     limits = sorted({float(f"{limit:.2g}") for limit in np.nanquantile(by_row, [0.2, 0.4, 0.6, 0.8])})
     written = [f"{limit:.12g}" for limit in limits]
     names = [f"< {written[0]}", *(f"{low} – {high}" for low, high in pairwise(written)), f"≥ {written[-1]}"]

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import pdtr
 
 from mortlib.arrays import Array, inclusive
-from mortlib.days import DAY, exact_age, year_end
+from mortlib.days import DAY, exact_age
 from mortlib.doubts import Concern, doubt
 from mortlib.experience.lexis import split
 from mortlib.messages import N_
@@ -74,7 +74,7 @@ def thin_years(by_year: pd.DataFrame) -> list[int]:
 
 
 def thin_for_any(cells: pd.DataFrame, years: tuple[int, int]) -> set[int]:
-    """For the whole book or for one sex, as each may come from a system of its own."""
+    """The years that are thin for the whole book or for one sex, as each may come from a system of its own."""
     groups = [cells, *(group for _, group in cells.groupby("sex", observed=True))]
     return {year for group in groups for year in thin_years(deaths_by_year(group, years))}
 
@@ -95,7 +95,8 @@ def tell_window(portfolio: Cleaned, cells: pd.DataFrame, years: tuple[int, int])
 
 def tell_lacking_deaths(cells: pd.DataFrame, years: tuple[int, int], known_thin: Sequence[int] = ()) -> None:
     """Warn of too few deaths, in all or in some years. `known_thin` are years found thin on other evidence."""
-    by_year, (first, last) = deaths_by_year(cells, years), years
+    by_year = deaths_by_year(cells, years)
+    first, last = years
     deaths, expected = int(by_year["deaths"].sum()), float(by_year["weight"].sum())
     way_out = "Check that the extract holds the dead of every year, and narrow `years` to those in which it does."
     if not deaths:
@@ -111,7 +112,8 @@ def tell_lacking_deaths(cells: pd.DataFrame, years: tuple[int, int], known_thin:
             first=first,
             last=last,
         )
-    if deaths and (thin := sorted({*thin_for_any(cells, years), *known_thin})):
+    thin = sorted({*thin_for_any(cells, years), *known_thin}) if deaths else []
+    if thin:
         doubt(
             THIN_YEARS,
             "These years have no deaths, or far too few beside the others, for one sex or both: {years}. The dead may "
@@ -124,7 +126,10 @@ def tell_lacking_deaths(cells: pd.DataFrame, years: tuple[int, int], known_thin:
 
 
 def _after_the_last_event(portfolio: Cleaned, by_year: pd.DataFrame) -> list[int]:
-    """A small book has too few deaths for a test, but its dates all stop when the extract was taken."""
+    """The years that the extract seems not to reach, judged by its last event.
+
+    A small book has too few deaths for a test, but its dates all stop when the extract was taken.
+    """
     if portfolio.extracted:
         return []
     last = last_event(portfolio.records)
@@ -137,12 +142,15 @@ def _after_the_last_event(portfolio: Cleaned, by_year: pd.DataFrame) -> list[int
 
 
 def _too_quiet(years: float, unseen: float) -> bool:
-    """A time with no death, in which `unseen` were due at the least. Two months allow for those not yet reported."""
+    """Whether so many `years` without a death are too long, when at least `unseen` deaths were due.
+
+    Two months allow for those not yet reported.
+    """
     return bool(years > 1 / 6 and unseen > 14)
 
 
 def last_event(records: pd.DataFrame) -> pd.Timestamp:
-    """The last thing that the extract shows to have happened."""
+    """The date of the last entry, death or exit that the extract shows, up to today."""
     today = pd.Timestamp(date.today())
     exits = records["end_date"].where(records["end_reason"] != "temporary")
     dates = [records["start_date"], records["death_date"], exits]
@@ -150,13 +158,13 @@ def last_event(records: pd.DataFrame) -> pd.Timestamp:
 
 
 def every_year(records: pd.DataFrame) -> tuple[int, int]:
-    """Stands for a window that is not yet chosen, so that no one is too old for it."""
+    """A window of all years, to stand in until one is chosen, so that no one is too old for it."""
     last = last_event(records)
     return 1700, date.today().year if pd.isna(last) else last.year
 
 
 def tell_late_valuation(records: pd.DataFrame, extracted: date | None, living: pd.Series, on: date) -> None:
-    """Whoever has died since the extraction is valued as alive."""
+    """Warn of a valuation after the extraction, as whoever has died since is valued as alive."""
     way_out = "Value on or before the day of the extract, or give that day as portfolio.extraction_date."
     if extracted:
         if on > extracted:
@@ -189,7 +197,8 @@ def propose_window(portfolio: Cleaned) -> tuple[int, int] | None:
 
     `portfolio` is cleaned for a window that takes in every year.
     """
-    records, this_year = portfolio.records, date.today().year
+    records = portfolio.records
+    this_year = date.today().year
     deaths = records["death_date"][records["died"] & (records["death_date"].dt.year <= this_year)]
     if len(deaths) < 20:
         last = last_event(records)
@@ -198,15 +207,15 @@ def propose_window(portfolio: Cleaned) -> tuple[int, int] | None:
         end = min(last.year, this_year - 1)
         return min(max(records["start_date"].min().year, end - LONGEST_WINDOW + 1), end), end
     early, late = deaths.quantile([0.002, 0.999])  # a stray date sets nothing
-    ends = [late.year - (late.month < 11)]
+    # A year is whole if its deaths begin by March and go on into November.
+    first_whole = early.year if early.month <= 3 else early.year + 1
+    ends = [late.year if late.month >= 11 else late.year - 1]
     if records["report_date"].notna().any():
         ends.append(records["report_date"].max().year - 1)
-    if portfolio.extracted:
-        ends.append(
-            portfolio.extracted.year - (np.datetime64(portfolio.extracted) < year_end(portfolio.extracted.year))
-        )
+    if taken := portfolio.extracted:
+        ends.append(taken.year if (taken.month, taken.day) == (12, 31) else taken.year - 1)
     last_year = max(min(ends), early.year)
-    years = min(max(early.year + (early.month > 3), last_year - LONGEST_WINDOW + 1), last_year), last_year
+    years = min(max(first_whole, last_year - LONGEST_WINDOW + 1), last_year), last_year
     cells = split(build_spells(records, years), years)
     sound = np.array(sorted(set(cells["year"][cells["exposure"] > 0]) - thin_for_any(cells, years)))
     runs = np.split(sound, np.flatnonzero(np.diff(sound) > 1) + 1)
