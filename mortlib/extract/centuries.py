@@ -15,7 +15,10 @@ YEARS_AHEAD = 30  # how long after the study an event may be dated
 
 
 def settle_centuries(parsed: Mapping[str, Dates], columns: Mapping[str, Column], last_year: int) -> dict[str, Array]:
-    """Events fall in the century around the study, none before its record starts; births follow from them."""
+    """Each field's dates, with a century given to every two-digit year.
+
+    Events fall in the century around the study, and none before its record starts. Births follow from them.
+    """
     values = {name: dates.values for name, dates in parsed.items()}
     short = {name: dates.two_digit & ~np.isnat(dates.values) for name, dates in parsed.items()}
 
@@ -41,7 +44,7 @@ def settle_centuries(parsed: Mapping[str, Dates], columns: Mapping[str, Column],
         place(name, years("start_date") + 98)
     place("birth_date", years("start_date"))
     births, starts = values["birth_date"], values["start_date"]
-    place("birth_date", years("start_date") - (births >= starts))
+    place("birth_date", np.where(births >= starts, years("start_date") - 1, years("start_date")))
 
     last_seen = np.maximum(starts, year_end(last_year))
     for name in {"end_date", "death_date"} & set(values):

@@ -51,7 +51,8 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
     origin = layout.date_origin or "excel"
     parsed = parse_dates(dated, layout.date_order, origin)
     if layout.date_origin is None and _counted_from_1960(parsed, last_year):
-        parsed = parse_dates(dated, layout.date_order, origin := "sas")
+        origin = "sas"
+        parsed = parse_dates(dated, layout.date_order, origin)
         doubt(
             DATE_ORIGIN,
             "In {file}, dates are numbers of days, too small to be Excel's. They are counted from 1960, as SAS does.",
@@ -61,7 +62,9 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
             file=file,
         )
     for name, dates in parsed.items():
-        if dates.unreadable.sum() > MAX_UNREADABLE * len(dates.values) * (name in _ESSENTIAL):
+        # An essential date that cannot be read sets its row aside. Any other would be lost in silence.
+        allowed = MAX_UNREADABLE * len(dates.values) if name in _ESSENTIAL else 0
+        if dates.unreadable.sum() > allowed:
             raise InputError(
                 f"{dated[name].cite(dates.unreadable)} is not a date, like {dates.unreadable.sum():,} row(s) of "
                 f"this column in all, which is taken for {name}. Write dates as 1950-12-31, or check "
@@ -96,7 +99,7 @@ def read_dates(columns: Mapping[str, Column], layout: Layout, last_year: int, fi
 
 
 def _mended(dated: dict[str, Column], layout: Layout, file: str) -> dict[str, Column]:
-    """With the dates that are partial completed, and those that a spreadsheet damaged put back."""
+    """The columns, with partial dates completed, and the days and months that a spreadsheet exchanged put back."""
     if layout.swapped_dates:
         dated = {name: swap_back(column) for name, column in dated.items()}
     elif layout.swapped_dates is None and (swapped := half_swapped(dated)):
@@ -134,7 +137,10 @@ def _all_in_early_january(dates: Array) -> bool:
 
 
 def _counted_from_1960(parsed: Mapping[str, Dates], last_year: int) -> bool:
-    """Read as Excel's, such counts put every event sixty years early, and many births before 1900."""
+    """Whether dates given as numbers of days count from 1960.
+
+    Read as Excel's, such counts put every event sixty years early, and many births before 1900.
+    """
     counted = {name: dates.values[dates.counted] for name, dates in parsed.items() if dates.counted.any()}
     events = [counted[name] for name in ("start_date", "settlement_date", "death_date") if name in counted]
     if events:
@@ -144,6 +150,7 @@ def _counted_from_1960(parsed: Mapping[str, Dates], last_year: int) -> bool:
 
 
 def _stands_for_none(name: str, dates: Dates, values: Mapping[str, Array]) -> Array:
+    """The rows whose date is a placeholder for no date: a system's day zero, or 31/12/99."""
     start = values.get("start_date", np.datetime64("1971", "s"))
     old = np.isin(values[name], _OLD_ZEROS)
     if not FIELDS[name].may_never_come:
@@ -153,6 +160,9 @@ def _stands_for_none(name: str, dates: Dates, values: Mapping[str, Array]) -> Ar
     none = old & (values[name] < start)
     for zero in _LATE_ZEROS:
         same = values[name] == zero
-        none |= same & (same & (zero < start)).any()
+        if (same & (zero < start)).any():
+            none |= same
     nines = dates.two_digit & (dates.values == np.datetime64("2099-12-31"))
-    return np.asarray(none | (nines & (nines & (start >= np.datetime64("2000"))).any()))
+    if (nines & (start >= np.datetime64("2000"))).any():
+        none |= nines
+    return np.asarray(none)

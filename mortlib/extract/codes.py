@@ -112,7 +112,7 @@ def sex_named_in(name: str) -> str | None:
 
 
 def meaning_of(text: str, kind: str) -> str | None:
-    """None for a code that is not a usual one. `kind` is a field, or "death" for a yes or no."""
+    """The meaning of a usual code, or else None. `kind` is a field, or "death" for a yes or no."""
     meaning = _usual(kind).get(key(re.sub(r"\.0+$|^0(?=\d+$)", "", text)))
     if meaning is None and kind in _BESIDE:
         rest = re.sub(rf"\b(?:{_BESIDE[kind]})\b", " ", plain(text)).strip()
@@ -126,7 +126,7 @@ def decode(
     """The meaning of each row's code, and the codes met. `own` holds the user's codes."""
     own = {key(code): meaning for code, meaning in own.items() if key(code)}
     texts = column.texts[:_MOST_CODES].to_pylist()
-    found = [own.get(key(re.sub(r"\.0+$", "", text))) or meaning_of(text, kind) if text else "" for text in texts]
+    found = [(own.get(key(re.sub(r"\.0+$", "", text))) or meaning_of(text, kind)) if text else "" for text in texts]
     found += [None] * (len(column.texts) - len(found))
     counts = np.bincount(column.codes, minlength=len(found))
     unknown = np.array([meaning is None for meaning in found]) & column.filled

@@ -52,13 +52,13 @@ class Columns:
 
     @property
     def all(self) -> list[Column]:
-        """In the sheet's order."""
+        """Every column, in the sheet's order."""
         columns = [*self.used.values(), *self.ignored, *(column for column, _ in self.unused)]
         return sorted({c.letter: c for c in columns}.values(), key=lambda c: (len(c.letter), c.letter))
 
 
 def find_column(columns: Sequence[Column], name: str) -> Column | None:
-    """By its header, by the lower row of it, or else by its letter."""
+    """Find a column by its header, by the lower row of its header, or else by its letter."""
     exact = [column for column in columns if column.header == name]
     alike = [column for column in columns if key(column.header) == key(name)]
     lower = [column for column in columns if key(column.label) == key(name)]
@@ -72,7 +72,7 @@ def find_column(columns: Sequence[Column], name: str) -> Column | None:
 
 
 def assign_columns(sheet: Sheet, layout: Layout, optional: Sequence[str] = (), keep: Sequence[str] = ()) -> Columns:
-    """The user's word first, then the headers'.
+    """Give each field its column: first as the user names it, then as the headers say.
 
     A field of `optional` may be named by a header of another file. Those of `keep` serve the scope, or as factors.
     """
@@ -155,7 +155,7 @@ def _named_columns(sheet: Sheet, named: Mapping[str, str | None], optional: Sequ
 
 
 def _as_named(column: Column, name: str) -> Reading:
-    """The user settles the field. The header may still say more, such as the period of an amount."""
+    """The reading of a column whose field the user names. Its header may say more, such as an amount's period."""
     reading = understand(column, "holder")
     if reading and (reading.field == name or (name, reading.field) == ("start_date", "settlement_date")):
         return replace(reading, guessed=False)
@@ -164,7 +164,7 @@ def _as_named(column: Column, name: str) -> Reading:
 
 
 def _understand_all(columns: list[Column], used: Mapping[str, Column]) -> list[tuple[Column, Reading | None]]:
-    """A "bénéficiaire" is the spouse beside a holder, and the holder where there is no other."""
+    """Each column's reading. A "bénéficiaire" is the spouse beside a holder, and the holder if there is no other."""
     births = [words_of(column.header).ideas for column in columns if "birth" in words_of(column.header).ideas]
     has_holder = any(not ideas & {"beneficiary", "spouse", "reversion", "name", "address"} for ideas in births)
     if "birth_date" in used:
@@ -173,7 +173,7 @@ def _understand_all(columns: list[Column], used: Mapping[str, Column]) -> list[t
 
 
 def _join_date_parts(columns: list[Column]) -> list[Column]:
-    """A date kept as a year, a month and perhaps a day, each in a column of its own, becomes one column."""
+    """The columns, with a date's year, month and perhaps day joined into one where each had its own."""
     parts: dict[frozenset[str], dict[str, Column]] = {}
     for column in columns:
         words = words_of(column.header)
@@ -197,7 +197,8 @@ def _share_start_and_settlement(
 ) -> None:
     """Beside a date of entry, the date on which the annuity takes effect is its settlement."""
     starts = claims.get("start_date", [])
-    if claims.get("settlement_date") or "settlement_date" in layout.columns or len(starts) + ("start_date" in used) < 2:
+    has_settlement = claims.get("settlement_date") or "settlement_date" in layout.columns
+    if has_settlement or len(starts) < (1 if "start_date" in used else 2):
         return
     for kind in ("settlement", "effect"):
         later = [claim for claim in starts if claim[1].naming.kind == kind and "contract" not in claim[1].ideas]
@@ -208,7 +209,10 @@ def _share_start_and_settlement(
 
 
 def _choose(name: str, rivals: list[tuple[Column, Reading]], layout: Layout) -> tuple[Column, Reading]:
+    """The best of the columns that could hold a field. A tie that would matter is an error."""
+
     def merit(claim: tuple[Column, Reading]) -> tuple[int, ...]:
+        """A key to sort by, the best first."""
         column, reading = claim
         if len(rivals) == 1:
             return ()
@@ -219,7 +223,8 @@ def _choose(name: str, rivals: list[tuple[Column, Reading]], layout: Layout) -> 
         unknown_codes = name in CODED and not bears_out(column, reading.naming)
         plainness = len(reading.ideas - {"date"})
         ranks = (reading.guessed, not wanted, reading.naming.rank, no_period, not_yearly, partial, unknown_codes)
-        year = max(map(int, re.findall(r"(?:19|20)\d\d", column.header)), default=0) * (name == "booked_reserve")
+        years = re.findall(r"(?:19|20)\d\d", column.header) if name == "booked_reserve" else []
+        year = max(map(int, years), default=0)
         return *ranks, plainness, -year
 
     merits = [merit(claim) for claim in rivals]
@@ -235,7 +240,7 @@ def _choose(name: str, rivals: list[tuple[Column, Reading]], layout: Layout) -> 
 
 
 def says_the_same(one: Column, other: Column) -> bool:
-    """As a code and its label do: each value of one goes with one value of the other."""
+    """Whether each value of one column goes with one value of the other, as a code does with its label."""
     if len(one.texts) != len(other.texts) or len(one.texts) > 50:
         return False
     return len(pd.unique(one.codes.astype(np.int64) * len(other.texts) + other.codes)) == len(one.texts)

@@ -30,7 +30,7 @@ def holds_numbers(column: Column) -> bool:
 
 
 def holds_written_dates(column: Column) -> bool:
-    """Dates that could not be anything else, as a count of days could."""
+    """Whether most cells are dates that could be nothing else, unlike a count of days."""
     return mostly(
         column, lambda text: len(text) > 5 and (is_date(text, numbers=False) or _PART_OF_DATE.fullmatch(text))
     )
@@ -41,7 +41,10 @@ def holds_nirs(column: Column) -> bool:
 
 
 def holds_codes(column: Column, kind: str, *, in_words: bool = False) -> bool:
-    """`in_words` leaves out 1, 2 or A, which are codes for anything."""
+    """Whether over 80% of the filled cells are usual codes of that kind.
+
+    `in_words` leaves out 1, 2 or A, which are codes for anything.
+    """
     if len(column.texts) > 100:
         return False
     texts = column.texts.to_pylist()

@@ -91,8 +91,10 @@ def _columns(sheet: Sheet, layout: Layout) -> Columns:
     if "death_date" not in used and len(dated) == 1:  # in a list of deaths, "date" needs no more words
         used["death_date"] = dated[0]
         unused = [column for column in unused if column is not dated[0]]
-    for column in (*unused, *([used["end_reason"]] if "end_reason" in used else [])):
+    for column in unused:
         _refuse_spouses(column)
+    if "end_reason" in used:
+        _refuse_spouses(used["end_reason"])
     refuse_lacking(sheet, [] if "death_date" in used else ["death_date"])
     readings = {name: reading for name, reading in found.readings.items() if name in used}
     columns = Columns(used, readings, ignored, [(column, None) for column in unused])
@@ -101,8 +103,9 @@ def _columns(sheet: Sheet, layout: Layout) -> Columns:
 
 
 def _refuse_spouses(column: Column) -> None:
-    """Under the holder's identifier, a list may hold the spouse's death too, with a column to say whose it is."""
-    if (spouses := column.matches(_A_SPOUSE)).any():
+    """Raise if this column marks deaths of spouses, which a list may hold under the holder's identifier."""
+    spouses = column.matches(_A_SPOUSE)
+    if spouses.any():
         raise InputError(
             f"{column.cite(spouses[column.codes])} may be the death of a spouse, which would be given to the "
             "holder. Move such dates to the extract, as spouse_death_date. If the identifier is that of the one who "
@@ -115,7 +118,7 @@ def _is_letter(header: str | None) -> bool:
 
 
 def _reasons(columns: Columns, layout: Layout) -> pd.Categorical | str:
-    """A list of deaths may be one of all exits, with their reasons."""
+    """The reason of each row: a list of deaths may turn out to be one of all exits."""
     if "end_reason" not in columns.used or "death" in words_of(columns.used["death_date"].header).ideas:
         return "death"
     return decode(columns.used["end_reason"], "end_reason", "end_reason", layout.codes.get("end_reason", {}))[0]
@@ -134,11 +137,12 @@ def _pair(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> p
     bare = lives["key"].str.lstrip("0")
     if bare.nunique() == lives["key"].nunique():
         lives, deaths = lives.assign(key=bare), deaths.assign(key=deaths["key"].str.lstrip("0"))
-    on = ["key", *(["scheme"] if "scheme" in deaths else [])]
+    on = ["key", "scheme"] if "scheme" in deaths else ["key"]
     pairs = deaths[deaths["key"] != ""].merge(lives.add_suffix("_held"), left_on=on, right_on=[f"{n}_held" for n in on])
     for name in {"sex", "birth_date"} & set(deaths):
         pairs = pairs[(pairs[name] == pairs[f"{name}_held"]) | pairs[name].isna() | pairs[f"{name}_held"].isna()]
-    if len(lost := deaths["row"][~deaths["row"].isin(pairs["row"])]):
+    lost = deaths["row"][~deaths["row"].isin(pairs["row"])]
+    if len(lost):
         doubt(
             DEATHS_UNMATCHED,
             "In {file}, {count:,|death|deaths} {count:|matches|match} no record, from row {row}. {count:|It is|They "
@@ -153,7 +157,8 @@ def _pair(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: str) -> p
     pairs = pairs.assign(survivor=pairs["role_held"] == "reversion")
     pairs = pairs.sort_values(["death_date", "row", "survivor", "start_date_held"], kind="stable")
     pairs = _one_life_each(pairs)
-    if len(shared := pairs["row"][pairs["shared"]]):
+    shared = pairs["row"][pairs["shared"]]
+    if len(shared):
         doubt(
             DEATHS_SHARED,
             "In {file}, {count:,|death|deaths} {count:|has|have} an identifier that several lives share, from row "
@@ -177,7 +182,8 @@ def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: st
     pairs = _pair(records, deaths, key, file)
     first = pairs.drop_duplicates("position_held").set_index("position_held")
     kept = first["death_date_held"].fillna(first["death_date"]).reindex(pairs["position_held"]).to_numpy()
-    if len(clashing := pairs["row"][pairs["death_date"].notna() & (pairs["death_date"] != kept)]):
+    clashing = pairs["row"][pairs["death_date"].notna() & (pairs["death_date"] != kept)]
+    if len(clashing):
         doubt(
             DEATHS_DISAGREE,
             "In {file}, {count:,|death|deaths} {count:|gives|give} a second date to one life, from row {row}. The "
@@ -192,7 +198,7 @@ def _with_deaths(records: pd.DataFrame, deaths: pd.DataFrame, key: str, file: st
 
 
 def _one_life_each(pairs: pd.DataFrame) -> pd.DataFrame:
-    """The first death under an identifier goes to its first life, and the second to the next."""
+    """Keep one life for each death: the first under an identifier goes to its first life, the second to the next."""
     life = pairs.groupby(["key", "sex_held", "birth_date_held"], dropna=False, observed=True).ngroup()
     pairs = pairs.assign(life=life, shared=life.groupby(pairs["row"]).transform("nunique") > 1)
     keep = ~pairs["shared"]

@@ -13,8 +13,8 @@ _FORMS = [
 
 
 def date_in_name(name: str) -> date | None:
-    """A month or a year stands for its last day. A name with two dates gives none."""
-    found = next((matches for form in _FORMS if (matches := list(form.finditer(name)))), [])
+    """The date in a file's name, if it has just one. A month or a year stands for its last day."""
+    found = next((list(form.finditer(name)) for form in _FORMS if form.search(name)), [])
     if len({match[0] for match in found}) != 1:
         return None
     parts = {part: int(text) for part, text in found[0].groupdict().items()}
@@ -23,6 +23,6 @@ def date_in_name(name: str) -> date | None:
 
 
 def form_a_series(names: Sequence[str]) -> bool:
-    """They differ by their dates, and by nothing else."""
+    """Whether these names differ by their dates, and by nothing else."""
     days = {date_in_name(name) for name in names} - {None}
     return len(days) == len(names) and len({re.sub(r"\.\w+$|[\d\W_]", "", name.lower()) for name in names}) == 1

@@ -29,7 +29,8 @@ FREQUENCY_NUMBERS = Concern(
 
 def frequency_codes(columns: Columns, layout: Layout, file: str) -> Mapping[str, str]:
     """The user's codes, with those that the header implies."""
-    own, column, reading = layout.codes.get("frequency", {}), columns.used["frequency"], columns.readings["frequency"]
+    own = layout.codes.get("frequency", {})
+    column, reading = columns.used["frequency"], columns.readings["frequency"]
     numbers = _numbers(columns)
     if reading.naming.kind == "months" and numbers <= {*_MONTHS_APART, *own}:
         return {**_MONTHS_APART, **own}
@@ -48,7 +49,7 @@ def frequency_codes(columns: Columns, layout: Layout, file: str) -> Mapping[str,
 
 
 def tell_exchanged(columns: Columns, payments: Array, yearly: Array, layout: Layout, file: str) -> None:
-    """Where instalments were multiplied by the wrong numbers, the yearly amounts of the two groups are far apart."""
+    """Warn if the codes 1 and 12 seem exchanged, which puts the yearly amounts of the two groups far apart."""
     if "frequency" in columns.used and _numbers(columns) == {"1", "12"} and "frequency" not in layout.codes:
         medians = pd.Series(yearly).where(yearly > 0).groupby(payments).median()
         if medians.get(12, np.nan) > _UNLIKE * medians.get(1, np.nan):
@@ -72,6 +73,6 @@ def _tell(columns: Columns, file: str) -> None:
 
 
 def payments_a_year(frequency: pd.Categorical, layout: Layout) -> Array:
-    """Of each row, or else the user's default. Missing with neither."""
+    """The payments a year of each row, or else the user's default. Missing with neither."""
     counts = np.append(frequency.categories.astype(float), float(layout.defaults.get("frequency", "nan")))
     return np.asarray(counts[frequency.codes])

@@ -34,7 +34,7 @@ GUARANTEE_LENGTH = Concern(
 
 
 def read_guarantees(columns: Columns, frequency: pd.Categorical, layout: Layout, file: str) -> tuple[Array, str]:
-    """The years, and the unit of the bare numbers."""
+    """Each row's guarantee in years, and the unit in which bare numbers were read."""
     column, ideas = columns.used["guaranteed_years"], columns.readings["guaranteed_years"].ideas
     if is_yes_or_no(column) and "guaranteed_years" not in layout.units:
         raise InputError(f"{column.path}: the column '{column.header}' holds what may mean no and yes. {_WAY_OUT}")
@@ -44,7 +44,8 @@ def read_guarantees(columns: Columns, frequency: pd.Categorical, layout: Layout,
     payments = np.nan_to_num(payments_a_year(frequency, layout), nan=1)
     in_months, in_years = (column.matches(rf"\d ?{word}\pL*$")[column.codes] for word in ("m", "[ay]"))
     years = numbers / np.select([in_months, in_years], [12, 1], UNITS[unit] or payments)
-    if (absurd := (years < 0) | (years > LONGEST_GUARANTEE)).any():
+    absurd = (years < 0) | (years > LONGEST_GUARANTEE)
+    if absurd.any():
         raise InputError(f"{column.cite(absurd)} is not a plausible guarantee in {unit}. {_WAY_OUT}")
     if (years > 0).any():
         _tell_counting(columns, layout, file)
@@ -59,8 +60,9 @@ def read_guarantees(columns: Columns, frequency: pd.Categorical, layout: Layout,
 
 
 def _tell_counting(columns: Columns, layout: Layout, file: str) -> None:
-    """The length must be the whole one, and the day from which it counts that of the retirement."""
-    used, wrong = columns.used, []
+    """Warn if the length may not be the whole one, or may count from another day than the retirement."""
+    used = columns.used
+    wrong = []
     if re.search(_WHAT_IS_LEFT, plain(used["guaranteed_years"].header)):
         wrong.append(used["guaranteed_years"])
     if "first_payment_date" in used and re.search(_ANOTHER_PAYMENT, plain(used["first_payment_date"].header)):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mortlib.extract.codes import key
 from mortlib.extract.content import bears_out, holds_codes, holds_nirs, is_yes_or_no
@@ -21,7 +21,10 @@ DATE_PARTS = frozenset({"year", "month", "day"})
 
 @dataclass(frozen=True)
 class Reading:
-    """`guessed` when the header has words that were not understood, or the cells alone were."""
+    """The field that a column is taken for, and the ideas of its header.
+
+    It is `guessed` when the header has words that were not understood, or when the cells alone were.
+    """
 
     naming: Naming
     ideas: frozenset[str]
@@ -55,7 +58,7 @@ class HeaderWords:
 
 
 def understand(column: Column, beneficiary: str) -> Reading | None:
-    """`beneficiary` says who that word means in this file: "holder" or "spouse"."""
+    """The field that a column holds, if any. `beneficiary` is who that word means here: "holder" or "spouse"."""
     whole = _by_words(column, words_of(column.header if column.label else ""), beneficiary)
     if column.group and (whole is None or whole.guessed):
         # The upper row may be a mere title, or the lower one a unit.
@@ -63,7 +66,9 @@ def understand(column: Column, beneficiary: str) -> Reading | None:
             alone = _by_words(column, words_of(part), beneficiary)
             if alone and not alone.guessed and (part == column.label or not words_of(other).ideas):
                 doubtful = bool(_whose(words_of(other).ideas, beneficiary) & _ANOTHER_MATTER) or part == column.group
-                return whole or Reading(alone.naming, alone.ideas, True) if doubtful else alone
+                if not doubtful:
+                    return alone
+                return whole or replace(alone, guessed=True)
     return whole or _by_cells(column)
 
 
@@ -76,8 +81,9 @@ def _by_words(column: Column, words: Words, beneficiary: str) -> Reading | None:
     namings = [naming for naming in NAMINGS if ideas and naming.fits(ideas)]
     borne_out = next((naming for naming in namings if bears_out(column, naming)), None)
     if words.unknown:
-        worth = borne_out and borne_out.field in _WORTH_A_GUESS and column.filled.any()
-        return Reading(borne_out, ideas, True) if borne_out and worth else None
+        if borne_out and borne_out.field in _WORTH_A_GUESS and column.filled.any():
+            return Reading(borne_out, ideas, guessed=True)
+        return None
     # A plain header over other cells is still taken: reading them says what is wrong, and where.
     naming = borne_out or next((naming for naming in namings if not naming.weak), None)
     if naming and not borne_out and column.label not in FIELDS:
@@ -97,10 +103,9 @@ def _by_cells(column: Column) -> Reading | None:
     if holds_nirs(column):
         return Reading(Naming("nir", "", rank=9), ideas)
     for field in ("frequency", "timing", "title", "sex"):
-        if _are_initials({text.upper() for text in column.sample()}, field) or holds_codes(
-            column, field, in_words=True
-        ):
-            return Reading(Naming(field, "", rank=9), ideas, True)
+        initials = _are_initials({text.upper() for text in column.sample()}, field)
+        if initials or holds_codes(column, field, in_words=True):
+            return Reading(Naming(field, "", rank=9), ideas, guessed=True)
     return None
 
 

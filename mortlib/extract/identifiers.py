@@ -23,11 +23,12 @@ DAMAGED_IDENTIFIERS = Concern(
 
 
 def undamaged(column: Column, file: str) -> Column:
-    """Without the identifiers that can no longer tell one person from another."""
+    """The column, with the identifiers that a spreadsheet has damaged left blank."""
     damaged = column.matches(r"^(\d([.,]\d+)?E\+\d+|#\D+[!?]|#DIV/0!)$")
     if not damaged.any() and pc.max(pc.binary_length(column.texts)).as_py() > 15:
         long = column.matches(r"^\d{16,}$")  # a spreadsheet keeps fifteen digits
-        damaged = long if long.sum() > 1 and column.matches(r"^\d{15}0+$").sum() == long.sum() else damaged
+        if long.sum() > 1 and column.matches(r"^\d{15}0+$").sum() == long.sum():
+            damaged = long
     if not damaged.any():
         return column
     rows = damaged[column.codes]
@@ -45,7 +46,10 @@ def undamaged(column: Column, file: str) -> Column:
 
 
 def sex_from_nir(column: Column, births: Array) -> pd.Categorical:
-    """From its first digit, where its year is that of the birth: a widow may be paid under her husband's number."""
+    """The sex that a social security number's first digit gives, where its year is that of the birth.
+
+    A widow may be paid under her husband's number.
+    """
     valid = column.matches(f"^{NIR}$")
     digits = pc.utf8_slice_codeunits(pc.replace_substring_regex(column.texts, r"[ .]", ""), 0, 3)
     start = np.asarray(pc.if_else(valid, digits, "0").cast(pa.int64()))[column.codes]
@@ -54,14 +58,14 @@ def sex_from_nir(column: Column, births: Array) -> pd.Categorical:
 
 
 def marked_as_nirs(column: Column) -> Column:
-    """In one form, without spaces or key, so that two files agree."""
+    """Social security numbers, marked to be hidden later, and without spaces or key so that two files agree."""
     bare = pc.replace_substring_regex(column.texts, r"[ ./-]", "")
     bare = pc.if_else(column.matches(f"^{NIR}$"), pc.utf8_slice_codeunits(bare, 0, 13), bare)
     return replace(column, texts=pc.if_else(column.filled, pc.binary_join_element_wise(_HIDDEN, bare, ""), ""))
 
 
 def without_nirs(identifiers: pd.Series, births: pd.Series) -> pd.Series:
-    """Each social security number gives way to "person 1", "person 2"..., in the order of the file."""
+    """The identifiers, with each social security number replaced by "person 1", "person 2"... in order."""
     hidden = identifiers.str.startswith(_HIDDEN).to_numpy(bool) | _built_on_nirs(identifiers, births)
     if not hidden.any():
         return identifiers
@@ -71,7 +75,10 @@ def without_nirs(identifiers: pd.Series, births: pd.Series) -> pd.Series:
 
 
 def _built_on_nirs(identifiers: pd.Series, births: pd.Series) -> Array:
-    """Those with a prefix or a rank, or among other numbers. They are known by the years of birth that they hold."""
+    """Whether each identifier holds a social security number, with a prefix or a rank, or among other numbers.
+
+    They are known by the years of birth that they hold.
+    """
     long = (identifiers.str.len() >= 13).to_numpy(bool)
     found = np.zeros(len(identifiers), bool)
     parts = pc.extract_regex(pa.array(identifiers[long].astype("str"), pa.string()), f"(?P<nir>{NIR})")

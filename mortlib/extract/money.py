@@ -100,14 +100,14 @@ def read_amounts(
 
 
 def _in_money(columns: Columns) -> bool:
-    return bool(columns.readings["amount"].ideas & {"unit", "annuity", "instalment"}) and not re.search(
-        r"(?i)p(oin)?ts", columns.used["amount"].header
-    )
+    names_points = re.search(r"(?i)p(oin)?ts", columns.used["amount"].header)
+    return bool(columns.readings["amount"].ideas & {"unit", "annuity", "instalment"}) and not names_points
 
 
 def _coefficients(column: Column, amounts: Array, layout: Layout) -> Array:
     factors = parse_numbers(column, grouped=False) * np.where(column.matches("%")[column.codes], 0.01, 1)
-    if layout.by_points and (absurd := (factors > HIGHEST_COEFFICIENT) | ((factors <= 0) & (amounts > 0))).any():
+    absurd = (factors > HIGHEST_COEFFICIENT) | ((factors <= 0) & (amounts > 0))
+    if layout.by_points and absurd.any():
         raise InputError(
             f"{column.cite(absurd)} is not a plausible coefficient. Write it as 0.85 or 85%, or leave it blank."
         )
@@ -142,7 +142,7 @@ def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]
                 f"{column.path}: the column '{column.header}' holds what may mean no and yes. Give the rate that yes "
                 "stands for as portfolio.defaults.reversion_rate."
             )
-        return column.matches(YES)[column.codes] * float(layout.defaults[name]), ""
+        return np.where(column.matches(YES)[column.codes], float(layout.defaults[name]), 0.0), ""
     if name == "reversion_rate":
         texts = pc.if_else(column.matches(_NO_REVERSION), "0", column.texts)
         if column.matches(_FRACTION).any():
@@ -152,6 +152,7 @@ def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]
 
 
 def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, str]) -> str:
+    """The period that an amount covers: as the user says, or as the header does, or else a year."""
     column, reading = columns.used["amount"], columns.readings["amount"]
     said = {period for idea, period in _PERIOD_OF.items() if idea in reading.ideas}
     unknown = bool(np.isnan(payments).all())
@@ -207,7 +208,10 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
 
 
 def _is_our_own(columns: Columns) -> bool:
-    """Our `amount` is yearly. An "Amount" among another system's headers says no more than "montant" does."""
+    """Whether the headers are mortlib's own, in which `amount` is yearly.
+
+    An "Amount" among another system's headers says no more than "montant" does.
+    """
     in_our_words = all(
         plain(columns.used[name].header) == plain(name) for name in ("amount", "birth_date", "start_date")
     )
@@ -215,7 +219,7 @@ def _is_our_own(columns: Columns) -> bool:
 
 
 def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, where: dict[str, str]) -> None:
-    """A title, a footnote or the file's name may give the unit that the header lacks."""
+    """Warn if a title, a footnote or the file's name gives a unit or a period that the header lacks."""
     header = words_of(where["header"]).ideas
     for ideas in (words_of(note).ideas for note in notes):
         if scale == "units" and "amount" not in layout.units and ideas & {"cents", "thousands"}:

@@ -31,17 +31,22 @@ def repeated(columns: Sequence[Column], identifier: Column | None) -> Array:
 
 
 def tell_histories(columns: Columns, identifier: Column, is_open: Array, file: str) -> None:
-    """An export of movements or of payments has a row for each, told apart by a column that is not used."""
+    """Warn of open rows that seem to be states of one annuity.
+
+    An export of movements or of payments has a row for each, told apart by a column that is not used.
+    """
     others = [*columns.ignored, *(column for column, _ in columns.unused)]
-    if not others and "status_date" not in columns.used:
+    if "status_date" in columns.used:
+        others.append(columns.used["status_date"])
+    if not others:
         return
-    others += [columns.used["status_date"]] if "status_date" in columns.used else []
     rows = np.flatnonzero(_shared(identifier) & is_open)
     terms = _compared([column for name, column in columns.used.items() if name not in _CHANGING], rows)
     annuity = terms.groupby(list(terms)).ngroup()
     states = _compared(others, rows)
     differs = states != states.groupby(annuity).transform("first")
-    if (later := differs.any(axis=1).to_numpy()).any():
+    later = differs.any(axis=1).to_numpy()
+    if later.any():
         doubt(
             REPEATED_ANNUITIES,
             "In {file}, {count:,|row|rows} {count:|has|have} the identifier, start and terms of another and "

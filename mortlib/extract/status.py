@@ -24,6 +24,7 @@ PENSIONERS_UNMARKED = Concern(
 
 
 def read_status(columns: Columns, layout: Layout, last_year: int, file: str, data: dict[str, Any]) -> None:
+    """Complete `data` with what the status says: the end date, the role, and who is `retired` or `unsettled`."""
     reason, status = data["end_reason"], columns.used.get("end_reason")
     ended = ~reason.isna() & (reason != "in_force")
     changed = data.pop("status_date")
@@ -38,9 +39,8 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
     # In a scheme by points, a date of effect may be that of the membership.
     if kind == "settlement" or (kind != "entry" and not layout.by_points and "settlement_date" not in columns.used):
         begun |= ~np.isnat(data["start_date"])
-    settlement = data[
-        "start_date" if kind == "settlement" and "settlement_date" not in columns.used else "settlement_date"
-    ]
+    starts_at_settlement = kind == "settlement" and "settlement_date" not in columns.used
+    settlement = data["start_date" if starts_at_settlement else "settlement_date"]
     data["unsettled"] = np.isnat(settlement) & ~np.isnat(settlement).all() & ~begun & ~data["unreadable_date"]
     data["retired"] = begun
     marked = {"role", "settlement_date", "first_payment_date"} & set(columns.used) or "start_date" in layout.columns
@@ -82,7 +82,10 @@ def read_status(columns: Columns, layout: Layout, last_year: int, file: str, dat
 
 
 def _roles_in(status: Column, layout: Layout) -> pd.Series:
-    """The status "actif" is an annuity in force; but beside "retraité" or "en service" it is a member still at work."""
+    """The role that each row's status implies, if any.
+
+    "Actif" is an annuity in force, but beside "retraité" or "en service" it is a member still at work.
+    """
     texts = status.texts.to_pylist()
     roles = [None if text.isdigit() else meaning_of(text, "role") for text in texts]
     at_work = "contributor" if "holder" in roles or status.matches(IN_PAYMENT).any() else None

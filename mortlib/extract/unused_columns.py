@@ -81,7 +81,7 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
     """Raise a doubt for each kind of column that seems to matter. Returns the kind of each, by letter."""
     coded = [column for name, column in columns.used.items() if name in CODED]
     kinds: dict[str, str] = {}
-    headers: dict[str, str] = {}
+    headers: dict[str, list[str]] = {}
     for column, reading in columns.unused:
         if not column.filled.any() or (reading and reading.field in CODED and _repeats(column, coded, reading)):
             continue
@@ -90,16 +90,17 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
             continue
         if kind and (kind == "guarantee" or not _restates(column, columns)):
             kinds[column.letter] = kind
-            headers[kind] = ", ".join(filter(None, [headers.get(kind), f"'{column.header}'"]))
+            headers.setdefault(kind, []).append(column.header)
     for column in _labelling(columns):
         unmeasured = column.matches(_GUARANTEED_PAYMENTS)[column.codes] & ~_with_guarantee(columns)
-        if unmeasured.any() and None not in (layout.columns.get(name, "") for name in _GUARANTEE_FIELDS):
-            headers.setdefault("guarantee", f"'{column.header}'")
+        waived = any(layout.columns.get(name, "") is None for name in _GUARANTEE_FIELDS)
+        if unmeasured.any() and not waived:
+            headers.setdefault("guarantee", [column.header])
     _tell_labels(sheet, columns, layout)
 
     way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."
     for kind, found in headers.items():
-        values = {"file": sheet.name, "headers": found}
+        values = {"file": sheet.name, "headers": ", ".join(f"'{header}'" for header in found)}
         if kind == "guarantee":
             doubt(
                 UNVALUED_GUARANTEE,
@@ -140,7 +141,7 @@ def _labelling(columns: Columns) -> list[Column]:
 
 
 def _tell_labels(sheet: Sheet, columns: Columns, layout: Layout) -> None:
-    """The name of a product or a role may state a term for which the extract has no column."""
+    """Warn if the name of a product or a role states a term for which the extract has no column."""
     for column in _labelling(columns):
         reversible = column.matches(_REVERSIBLE) & ~column.matches(r"\b(non|not|ir)\W?r[ée]versible")
         if reversible.any() and "reversion_rate" not in {*columns.used, *layout.columns, *layout.defaults}:
@@ -166,7 +167,7 @@ def _tell_labels(sheet: Sheet, columns: Columns, layout: Layout) -> None:
 
 
 def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
-    """A label beside its code; or a second status, whose deaths are read."""
+    """Whether the column is only a label beside its code, or a second status whose deaths are read."""
     if reading.field == "end_reason" and holds_codes(column, "death"):
         # Short codes are left out: "actif" or 2 need not be a role.
         roles = {meaning_of(text, "role") for text in column.sample() if len(text) > len("actif")}
@@ -176,7 +177,7 @@ def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
 
 
 def _marks_guarantees(column: Column, columns: Columns) -> bool:
-    """A yes or no, whose every yes has its length or its end in a column that is read."""
+    """Whether the column is a yes or no, whose every yes has its length or its end in a column that is read."""
     return is_yes_or_no(column) and not (column.matches(YES)[column.codes] & ~_with_guarantee(columns, "[1-9]")).any()
 
 
@@ -186,7 +187,7 @@ def _with_guarantee(columns: Columns, written: str = r"\d") -> Array:
 
 
 def _shows_widowed_holders(column: Column, columns: Columns) -> bool:
-    """A marital status may be all that says that a reversion has lapsed."""
+    """Whether a holder with a reversion is marked as widowed, which may be the only sign that it has lapsed."""
     rate = columns.used.get("reversion_rate")
     if rate is None or "spouse_death_date" in columns.used or len(column.texts) > 20:
         return False
@@ -195,7 +196,7 @@ def _shows_widowed_holders(column: Column, columns: Columns) -> bool:
 
 
 def _restates(column: Column, columns: Columns) -> bool:
-    """It says, row for row, what the amount, the date of death or the reversion rate says already."""
+    """Whether the column only repeats, row for row, the amount, the date of death or the reversion rate."""
     if "amount" in columns.used and words_of(column.header).ideas & {"amount", "annuity", "instalment"}:
         return _is_the_amount_again(column, columns)
     if len(column.texts) != 2 or np.bincount(column.codes).min() < 10:
@@ -209,7 +210,10 @@ def _restates(column: Column, columns: Columns) -> bool:
 
 
 def _is_the_amount_again(column: Column, columns: Columns) -> bool:
-    """Over another period. Where that period changes from row to row, it is news unless the frequency is given."""
+    """Whether the column is the amount over another period.
+
+    Where that period changes from row to row, it is news unless the frequency is given.
+    """
     try:
         amounts, others = parse_numbers(columns.used["amount"]), parse_numbers(column)
     except InputError:
@@ -221,6 +225,7 @@ def _is_the_amount_again(column: Column, columns: Columns) -> bool:
 
 
 def _looks_like(column: Column, reading: Reading | None) -> str | None:
+    """What an unused column seems to hold: "guarantee", "dates", "numbers", "currencies", "terms", or None."""
     ideas = words_of(column.header).ideas if column.label else frozenset()
     nothing = bool((column.matches(_NOTHING) | ~column.filled).all())
     numeric = holds_numbers(column)
@@ -255,7 +260,7 @@ def _looks_like(column: Column, reading: Reading | None) -> str | None:
 
 
 def _is_a_numbering(column: Column) -> bool:
-    """The numbers of the lines, or identifiers of one length."""
+    """Whether the column holds the numbers of the lines, or identifiers of one length."""
     sample = column.sample()
     if len(column.texts) < max(len(column.codes), 10) or not all(re.fullmatch(r"\d{1,20}", text) for text in sample):
         return False

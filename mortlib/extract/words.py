@@ -170,10 +170,12 @@ def words_of(header: str) -> Words:
 
 
 def _ideas(word: str) -> tuple[str, ...]:
-    """Of one word, or of several glued together, as in DTNAISS."""
+    """The idea of one word, or the ideas of several glued together, as in DTNAISS."""
     if idea := _idea(word):
         return (idea,)
-    return (_unglue(word, 4) or ()) if word.isalpha() and 3 < len(word) <= _LONGEST_GLUED else ()
+    if word.isalpha() and 3 < len(word) <= _LONGEST_GLUED:
+        return _unglue(word, 4) or ()
+    return ()
 
 
 def _idea(word: str) -> str | None:
@@ -197,10 +199,13 @@ def _abbreviations() -> dict[str, str]:
 
 @lru_cache(maxsize=8192)
 def _unglue(word: str, pieces: int) -> tuple[str, ...] | None:
+    """The ideas of a word cut into at most so many known `pieces`, or None if it cannot be."""
     if not word or not pieces:
         return None if word else ()
     for end in range(len(word), 1, -1):
         idea = _idea(word[:end])
-        if (idea or word[:end] in ("de", "du", "le", "of")) and (rest := _unglue(word[end:], pieces - 1)) is not None:
-            return (idea, *rest) if idea else rest
+        if idea or word[:end] in ("de", "du", "le", "of"):
+            rest = _unglue(word[end:], pieces - 1)
+            if rest is not None:
+                return (idea, *rest) if idea else rest
     return None
