@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortlib as ml
+from mortlib.portfolio.families import reversions_unaccounted
 from mortlib.risk.floor import floor, shortfalls
 from mortlib.risk.margin import solve_margin
 from mortlib.risk.spread import Spread, chance
@@ -15,7 +16,7 @@ from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import MortalityTable
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import instalment_sum, life_expectancy
-from mortlib.valuation.book import annuities_in_force, deferred_to, reversions_unaccounted
+from mortlib.valuation.book import annuities_in_force, deferred_to
 from mortlib.valuation.discount import Basis, rates_from_tme, read_curve, two_step_curve
 from mortlib.valuation.liability import Liability, duration
 from mortlib.valuation.model_points import model_points

@@ -17,7 +17,8 @@ from mortlib.extract.centuries import OLDEST_AGE
 from mortlib.extract.layout import Extract
 from mortlib.messages import N_
 from mortlib.portfolio import repairs, stacking
-from mortlib.portfolio.families import chain_options, fill_reversion_data, link, name_survivors
+from mortlib.portfolio.families import link
+from mortlib.portfolio.flows import LEFT_ALIVE, is_temporary
 from mortlib.reading.text import plain
 
 # The rules that can be switched, and their default. Those that remove valid lives are off.
@@ -175,7 +176,7 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     families = link(records, number, series, usable)
     if "reversion" not in rules.switches:
         repairs.tell_presumed_survivors(records, families.presumed)
-    name_survivors(records, families)
+    repairs.name_survivors(records, families)
     records["retired"] |= families.reversion | records["role"].isin(["holder", "temporary"])
     unsettled = records.pop("unsettled") & ~records["retired"] & records["first_payment_date"].isna()
     if "start_at_settlement" not in rules.switches:
@@ -197,15 +198,14 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     funnel.drop(6, "missing_sex", records["sex"].isna())
     funnel.drop(6, "sex_against_title", records["title"].notna() & (records["title"] != records["sex"]), has("title"))
     funnel.drop(7, "void_reason", reason == "void", has("end_reason"))
-    temporary = (reason == "temporary") | (records["role"] == "temporary")
-    funnel.drop(7, "temporary", temporary, has("end_reason") or has("role"))
+    funnel.drop(7, "temporary", is_temporary(records), has("end_reason") or has("role"))
     funnel.drop(7, "surrender", reason == "surrender", has("end_reason"))
     linked = has("id") or has("role") or has("contract")
     funnel.drop(8, "reversion", families.reversion, linked)
-    filled = fill_reversion_data(records, families).sum() if funnel.on("reversion_data") else 0
+    filled = repairs.fill_reversion_data(records, families).sum() if funnel.on("reversion_data") else 0
     funnel.note(9, "reversion_data", linked, int(filled))
     repairs.fill_defaults(records, extract, families.reversion)
-    chained = chain_options(records, families.person, funnel.kept).sum() if funnel.on("option_chain") else 0
+    chained = repairs.chain_options(records, families.person, funnel.kept).sum() if funnel.on("option_chain") else 0
     funnel.note(10, "option_chain", linked and has("end_reason"), int(chained))
     funnel.drop(11, "conflicting_identity", families.conflicting, has("id"))
     funnel.note(11, "several_annuities", linked, _unite(records, families.person, usable, funnel.kept))
@@ -275,7 +275,7 @@ def _check_chronology(
     funnel.drop(5, "void", void, ends)
     funnel.drop(5, "death_before_start", death < start)
     funnel.drop(5, "death_without_date", (reason == "death") & np.isnat(death), reasons)
-    closed = reason.isin(["transfer", "surrender", "option_change"])
+    closed = reason.isin(LEFT_ALIVE)
     funnel.drop(5, "reason_without_date", closed & np.isnat(end) & np.isnat(death), reasons)
     funnel.drop(5, "end_without_reason", reason.isna() & ~np.isnat(end) & np.isnat(death), reasons and ends)
     # A start or an end may be planned; a birth or a death may not.

@@ -11,6 +11,7 @@ from mortlib.arrays import inclusive, ratio
 from mortlib.days import DAY, decimal_year, year_end, year_of
 
 RECENT_YEARS = 3  # of reports, from which the delays are measured
+LEFT_ALIVE = ("transfer", "surrender", "option_change")  # the reasons that close a row whose holder lives on
 
 
 def in_force(records: pd.DataFrame, on: date) -> pd.Series:
@@ -21,6 +22,10 @@ def in_force(records: pd.DataFrame, on: date) -> pd.Series:
 def has_died(records: pd.DataFrame, on: date) -> pd.Series:
     undated = (records["end_reason"] == "death") & records["death_date"].isna()
     return (records["death_date"] <= pd.Timestamp(on)) | undated
+
+
+def is_temporary(records: pd.DataFrame) -> pd.Series:
+    return (records["end_reason"] == "temporary") | (records["role"] == "temporary")
 
 
 def has_ended(records: pd.DataFrame, on: date) -> pd.Series:

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.days import exact_age
+from mortlib.days import DAY, exact_age
 from mortlib.doubts import Concern, doubt, rows_of
 from mortlib.extract.file_names import form_a_series
 from mortlib.extract.layout import Extract
 from mortlib.messages import N_
+from mortlib.portfolio.families import Families, spouse_sex, survivor_of_each_annuity
+from mortlib.portfolio.flows import is_temporary
 
 _FEW_DUPLICATES = 0.01  # of the amounts
 _FEW_LEAVERS = 0.05  # of the annuities
@@ -97,10 +99,76 @@ def credible_amounts(records: pd.DataFrame, in_scope: Array, ceiling: float | No
 
 
 def _first_outlier(amounts: pd.Series) -> float:
-    """The largest annuities of a book thin out, whereas a wrong one stands ten times above the next."""
+    """The smallest amount that is over 100,000 and ten times the one below it. True amounts thin out by degrees."""
     top = np.sort(amounts.nlargest(len(amounts) // 100 + 3))
     leaps = top[1:][(top[1:] > 10 * top[:-1]) & (top[1:] > USUAL_MEDIANS[1])]
     return float(leaps.min(initial=np.inf))
+
+
+def name_survivors(records: pd.DataFrame, families: Families) -> None:
+    """A survivor's row often repeats the holder's details: give it the declared spouse's instead."""
+    own = families.tied_survivors
+    rows, head = records.iloc[own], records.iloc[families.holder[own]].set_axis(own)
+    has_holders_death = (rows["death_date"] == head["death_date"]) & (rows["death_date"] <= rows["start_date"])
+    records.loc[own[has_holders_death], "death_date"] = pd.NaT
+    copied = rows[(rows["birth_date"] == head["birth_date"]) & (rows["sex"] == head["sex"])]
+    spouse = copied.fillna({name: head[name] for name in ("spouse_sex", "spouse_birth_date", "spouse_death_date")})
+    records["birth_assumed"] = np.isin(np.arange(len(records)), spouse.index[spouse["spouse_birth_date"].isna()])
+    records.loc[spouse.index, "birth_date"] = spouse["spouse_birth_date"].fillna(spouse["birth_date"])
+    records.loc[spouse.index, "death_date"] = records["death_date"][spouse.index].fillna(spouse["spouse_death_date"])
+    records.loc[spouse.index, "sex"] = spouse_sex(spouse)
+    records.loc[spouse.index, "title"] = None
+
+
+def fill_reversion_data(records: pd.DataFrame, families: Families) -> Array:
+    """Complete the holder's reversion terms from the survivor's row. Returns the rows repaired."""
+    repaired = np.zeros(len(records), bool)
+    if not len(families.tied_survivors):
+        return repaired
+    survivors = survivor_of_each_annuity(records, families)
+    held = records["amount"][survivors.index]
+    largest = held.groupby([survivors["person"], survivors["contract"]], observed=True).transform("max")
+    share = survivors["amount"] / largest
+    found = {
+        "spouse_birth_date": survivors["birth_date"].mask(survivors["birth_assumed"]),
+        "spouse_sex": survivors["sex"],
+        "spouse_death_date": survivors["death_date"],
+        "reversion_end_date": survivors["end_date"].where(survivors["death_date"].isna()),
+        "reversion_rate": share.where((share > 0) & (share <= 1)).fillna(survivors["reversion_rate"]),
+    }
+    for name, values in found.items():
+        values = values[values.notna() & records[name][survivors.index].isna()]
+        records.loc[values.index, name] = values
+        repaired[values.index] = True
+    return repaired
+
+
+def chain_options(records: pd.DataFrame, person: Array, usable: Array) -> Array:
+    """An annuity reopened after a change of option takes the first settlement date of its chain.
+
+    The closed one ends the day before its successor starts at the latest, so that no amount counts twice.
+    Returns the successors.
+    """
+    changed = usable & (records["end_reason"] == "option_change").to_numpy()
+    rows = records.loc[usable & np.isin(person, person[changed]), ["start_date", "end_date", "settlement_date"]]
+    rows = rows.assign(person=person[rows.index], position=rows.index).sort_values("start_date")
+    closed = rows[changed[rows.index]].dropna(subset="end_date").sort_values("end_date")
+    pairs = pd.merge_asof(
+        closed,
+        rows,
+        left_on="end_date",
+        right_on="start_date",
+        by="person",
+        direction="forward",
+        suffixes=("", "_next"),
+    ).dropna(subset="position_next")
+    before, after = pairs["position"].to_numpy(), pairs["position_next"].to_numpy(int)
+    records.loc[before, "end_date"] = np.minimum(pairs["end_date"], pairs["start_date_next"] - DAY).to_numpy()
+    settled = records["settlement_date"].to_numpy(copy=True)
+    for old, new in zip(before, after):  # in order of time, so that a date travels down the whole chain
+        settled[new] = min(settled[new], settled[old])
+    records["settlement_date"] = settled
+    return np.isin(np.arange(len(records)), after)
 
 
 def fill_defaults(records: pd.DataFrame, extract: Extract, survivor: Array) -> None:
@@ -108,8 +176,9 @@ def fill_defaults(records: pd.DataFrame, extract: Extract, survivor: Array) -> N
     for name, default in extract.layout.defaults.items():
         blank = records[name].isna()
         if name == "reversion_rate":
-            blank &= ~survivor & (records["role"] != "temporary") & (records["end_reason"] != "temporary")
-            blank &= records["spouse_birth_date"].notna() | ("spouse_birth_date" not in extract.fields)
+            blank &= ~survivor & ~is_temporary(records)
+            if "spouse_birth_date" in extract.fields:
+                blank &= records["spouse_birth_date"].notna()
         records[name] = records[name].mask(blank, default)
 
 
@@ -122,7 +191,7 @@ def stated_extraction(records: pd.DataFrame) -> date | None:
 
 
 def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, vanished: Array) -> None:
-    """Files taken for successive extracts with little to show it, or in an order that their deaths belie."""
+    """Warn if files are taken for successive extracts on little evidence, or if the dead live again in a later one."""
     if not extract.parts:
         return
     dates = records["extract_date"].groupby(records["file"]).max()
@@ -159,7 +228,7 @@ def tell_stacking(records: pd.DataFrame, extract: Extract, superseded: Array, va
 
 
 def tell_last_seen(records: pd.DataFrame, last_seen: Array, superseded: Array) -> None:
-    """Some annuities leave between two extracts. When many do, the dates are not those of whole extracts."""
+    """Warn if over 5% of the annuities vanish between two extracts: the dates may not be those of whole extracts."""
     if last_seen.sum() > _FEW_LEAVERS * (~superseded).sum():
         doubt(
             SUCCESSIVE_EXTRACTS,
@@ -172,7 +241,7 @@ def tell_last_seen(records: pd.DataFrame, last_seen: Array, superseded: Array) -
 
 
 def tell_duplicates(records: pd.DataFrame, current: Array) -> None:
-    """A few repeated rows are slips. More may be equal parts of one annuity."""
+    """Warn if repeated rows make over 1% of the amounts: they may be equal parts of one annuity, and no slips."""
     repeats = records["repeats_row"].to_numpy() & current
     amounts = records["amount"].fillna(1).abs().to_numpy()
     if amounts[repeats].sum() > _FEW_DUPLICATES * amounts[current].sum():
@@ -198,7 +267,7 @@ def tell_presumed_survivors(records: pd.DataFrame, presumed: Array) -> None:
 
 
 def tell_old_unsettled(records: pd.DataFrame, unsettled: pd.Series, last_year: int) -> None:
-    """A blank settlement date is read as not yet retired, which at a great age is more likely a hole in the file."""
+    """Warn of the old who have no settlement date. They are read as not yet retired, but it may just be missing."""
     rows = records.loc[unsettled, ["row", "birth_date", "end_date", "death_date"]]
     last_seen = rows[["end_date", "death_date"]].assign(end=pd.Timestamp(last_year, 12, 31)).min(axis=1)
     if len(rows := rows[exact_age(rows["birth_date"], last_seen) >= LATEST_RETIREMENT]):

@@ -21,6 +21,7 @@ from mortlib.experience.crude import (
 from mortlib.experience.factors import COLUMN, DURATION, duration_groups
 from mortlib.experience.lexis import lowest_amounts, weighted
 from mortlib.experience.result import Experience
+from mortlib.portfolio.families import household_amounts
 from mortlib.portfolio.small_groups import owners, rounded
 from mortlib.portfolio.structure import main_groups
 from mortlib.positioning.result import Tables
@@ -28,7 +29,6 @@ from mortlib.results import Result
 from mortlib.risk.missed_reserve import missed_by_annuity, missed_by_selection
 from mortlib.risk.regression import Regression, regress
 from mortlib.tables.read import as_pair
-from mortlib.valuation.book import household_amounts
 from mortlib.valuation.model_points import FEW
 from mortlib.valuation.result import Valuation
 

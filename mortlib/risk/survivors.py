@@ -12,12 +12,12 @@ from mortlib.errors import InputError, require_kind
 from mortlib.experience.alerts import alerts
 from mortlib.experience.crude import actual_to_expected, with_expected
 from mortlib.experience.lexis import gross_up, split, weighted
+from mortlib.portfolio.families import dormant, household_amounts
 from mortlib.portfolio.spells import build_spells
 from mortlib.positioning.amounts import Bands, relative_by_cell
 from mortlib.positioning.result import Tables
 from mortlib.results import Result, men_first
 from mortlib.tables.read import as_pair
-from mortlib.valuation.book import dormant, household_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
 

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from mortlib.portfolio.flows import has_died, has_ended
+from mortlib.portfolio.flows import has_died, has_ended, is_temporary
 from mortlib.valuation.book import not_yet_started
 
 VALUED = "valued"
@@ -31,7 +31,6 @@ def account(
     exited = records["end_date"] < records["death_date"]
     contradicts = (reason == "in_force") & (records["role"] != "temporary") & (not end_dates_prevail)
     ended = has_ended(records, on)
-    temporary = (reason == "temporary") | (records["role"] == "temporary")
     tests = {
         VALUED: reserve.notna(),
         "superseded": rule == "superseded",
@@ -47,7 +46,7 @@ def account(
         & ((records["holder"] < 0) | (records["holder"] == records.index)),
         "reversion_with_holder": ~booked,
         "unreadable_date": records["unreadable_date"],
-        "temporary_without_end": temporary & records["end_date"].isna(),
+        "temporary_without_end": is_temporary(records) & records["end_date"].isna(),
         "undated_exit": records["doubtful"],
         "no_sex": records["sex"].isna(),
         "no_birth_date": records["birth_date"].isna(),

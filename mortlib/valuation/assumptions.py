@@ -11,12 +11,11 @@ from mortlib.doubts import Concern, Doubt, doubt, rows_of
 from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
 from mortlib.extract.unused_columns import SPOUSES_WITHOUT_RATE
 from mortlib.messages import N_
+from mortlib.portfolio.families import reversions_unaccounted, successors
 from mortlib.portfolio.flows import has_ended
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import last_event
 from mortlib.valuation.account import UNVALUED
-from mortlib.valuation.book import reversions_unaccounted
-from mortlib.valuation.guarantees import successors
 
 YOUNGEST_PENSIONER = 45
 # Wide columns that no doubt reads: picking rows copies them.
@@ -253,7 +252,8 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
 def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
     if not book["dead"].any():
         return
-    dead, pairs = records.loc[book.index[book["dead"]]], successors(book, book, records)
+    dead = records.loc[book.index[book["dead"]]]
+    pairs = successors(records, dead.index, book.index[~book["dead"]])
     _doubt_on_rows(
         GUARANTEE_AFTER_DEATH,
         "{count:,|holder has|holders have} died under a guarantee that still runs, and {count:|has|have} an amount of "

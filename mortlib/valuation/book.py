@@ -8,14 +8,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, by_parts
+from mortlib.arrays import by_parts
 from mortlib.days import DAY, as_days, birthday, exact_age, year_of
-from mortlib.portfolio.families import spouse_sex
-from mortlib.portfolio.flows import has_ended, in_force
+from mortlib.portfolio.families import dormant, household_amounts, spouse_sex
+from mortlib.portfolio.flows import has_ended, in_force, is_temporary
 from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import woolhouse
-from mortlib.valuation.guarantees import after_deaths, died_in_payment, without_copied_guarantees, without_survivor
+from mortlib.valuation.guarantees import after_deaths, died_in_payment, without_copied_guarantees
 from mortlib.valuation.points import yearly_amounts
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.schedule import FOR_SCHEDULE, payment_terms
@@ -103,29 +103,6 @@ def not_yet_started(records: pd.DataFrame, on: date) -> pd.Series:
     return (records["start_date"] > pd.Timestamp(on)) & ~has_ended(records, on)
 
 
-def dormant(records: pd.DataFrame, on: date) -> Array:
-    """Survivors' rows that are not in payment on that day, as the holder lives or has left alive.
-
-    Such a row is valued as the holder's reversion. On any sign that the holder may be dead, it is in payment.
-    """
-    holder, person = records["holder"].to_numpy(), records["person"].to_numpy()
-    living = in_force(records, on).to_numpy() & (holder < 0)
-    no_reversion = np.zeros(person.max() + 1, bool)  # in force, and no annuity of theirs carries the reversion
-    no_reversion[person[living]] = True
-    no_reversion[person[living & (records["reversion_rate"] > 0)]] = False
-    survivor = np.flatnonzero((holder >= 0) & (holder != np.arange(len(records))))
-    columns = ["start_date", "end_date", "death_date", "end_reason", "doubtful"]
-    own, head = records[columns].iloc[survivor], records[columns].iloc[holder[survivor]].set_axis(survivor)
-    dead = (head["death_date"] <= pd.Timestamp(on)) | (head["doubtful"] & head["death_date"].isna())
-    closed = ~head["end_reason"].isin(["transfer", "surrender", "option_change"]) & (
-        head["end_date"] < pd.Timestamp(on)
-    )
-    taken_over = (own["start_date"] >= head["end_date"]) | (closed & (own["start_date"] > head["start_date"]))
-    found = np.zeros(len(records), bool)
-    found[survivor] = ~dead & ~taken_over & ~no_reversion[person[holder[survivor]]]
-    return found
-
-
 def terms(
     records: pd.DataFrame,
     on: np.ndarray | np.datetime64,
@@ -154,7 +131,7 @@ def terms(
     partner_age[has_partner] = exact_age(
         partner_birth[has_partner], day_after[has_partner] if day_after.ndim else day_after
     )
-    temporary = (records["end_reason"] == "temporary") | (records["role"] == "temporary")
+    temporary = is_temporary(records)
     unknown = records["doubtful"] | (temporary & records["end_date"].isna())
     temporary &= records["end_date"].notna()
     frequency = records["frequency"].fillna("1").cat.rename_categories(int).astype(np.int8)
@@ -218,13 +195,6 @@ def households(records: pd.DataFrame, on: date) -> pd.DataFrame:
     return book.assign(household=household_amounts(records, book))
 
 
-def household_amounts(records: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
-    """For some of the records: all that the person holds among them, or for a survivor what the holder held."""
-    holder = records["holder"].to_numpy()[rows.index]
-    inherited = np.where(holder >= 0, records["amount"].to_numpy()[holder], np.nan)
-    return np.fmax(inherited, records["amount"][rows.index].groupby(rows["person"]).transform("sum"))
-
-
 def ceiling(amounts: pd.Series) -> float:
     """The most that one person counts for in a table: the fifth largest amount, so that no single one bends it."""
     return float(amounts.nlargest(max(min(5, len(amounts) // 2), 1)).min())
@@ -259,15 +229,6 @@ def youngest_generation(records: pd.DataFrame, last_year: int) -> int:
         last_year - 15,
     ]
     return int(min(np.nanmax(years), last_year + 30))
-
-
-def reversions_unaccounted(records: pd.DataFrame, on: date) -> pd.DataFrame:
-    """Holders dead by that day whose spouse, for all the file says, survives, with no row for the survivor."""
-    day = pd.Timestamp(on)
-    due = records["liability"] & records["died"] & (records["death_date"] <= day) & (records["reversion_rate"] > 0)
-    due &= ~(records["spouse_death_date"] <= day) & ~(records["reversion_end_date"] <= day) & (records["holder"] < 0)
-    due &= records["death_date"] >= records["start_date"]
-    return without_survivor(records, records[due])
 
 
 def deferred_to(book: pd.DataFrame, records: pd.DataFrame, age: int, *, first_paid: bool) -> pd.DataFrame:

@@ -6,20 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.portfolio.families import AT_THE_RATE, FOLLOWS_A_DEATH
-from mortlib.portfolio.flows import has_died
+from mortlib.portfolio.families import own_reversions, with_spouses_row
+from mortlib.portfolio.flows import LEFT_ALIVE, has_died
 from mortlib.portfolio.small_groups import owners
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.model_points import FEW
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.schedule import retirement_day
-
-_FAMILY = [
-    "row", "person", "holder", "contract", "liability", "birth_date", "start_date", "death_date", "spouse_birth_date",
-    "amount", "reversion_rate", "role",
-]  # fmt: skip
-_MOST_ROWS_OF_A_CONTRACT = 8
 
 
 def has_guarantee(records: pd.DataFrame) -> Array:
@@ -32,133 +26,61 @@ def died_in_payment(records: pd.DataFrame, on: date) -> Array:
     if not guaranteed.any():
         return guaranteed
     death, retired = records["death_date"], retirement_day(records)
-    too_early = (death < retired) | (retired > np.datetime64(on))
-    left = (records["end_date"] < death) | records["end_reason"].isin(["transfer", "surrender", "option_change"])
-    paying = records["liability"] & (records["role"] != "contributor") & ~too_early & ~left
-    return np.asarray(guaranteed & paying & has_died(records, on))
+    not_retired = (records["role"] == "contributor") | (death < retired) | (retired > np.datetime64(on))
+    had_left = (records["end_date"] < death) | records["end_reason"].isin(LEFT_ALIVE)
+    was_in_payment = records["liability"] & ~not_retired & ~had_left
+    return np.asarray(guaranteed & was_in_payment & has_died(records, on))
 
 
 def without_copied_guarantees(records: pd.DataFrame) -> pd.DataFrame:
     """A survivor's row often repeats the holder's guarantee, which is owed once, on the holder's row."""
     holder, guaranteed = records["holder"].to_numpy(), has_guarantee(records)
     person = records["person"].to_numpy()
-    copied = guaranteed & (holder >= 0) & np.isin(person[holder], person[guaranteed & (holder < 0)])
+    is_survivor = holder >= 0
+    holder_has_guarantee = np.isin(person[holder], person[guaranteed & ~is_survivor])
+    copied = guaranteed & is_survivor & holder_has_guarantee
     if not copied.any():
         return records
     return records.assign(**{name: records[name].mask(copied) for name in ("guaranteed_years", "guarantee_end_date")})
 
 
-def without_survivor(records: pd.DataFrame, holders: pd.DataFrame) -> pd.DataFrame:
-    """Those of some dead holders for whose spouse the extract has no annuity."""
-    holders = _without_known_survivor(records, holders)
-    # A survivor with a number of their own is known by the birth date, and by starting after the death.
-    latest = records["start_date"][records["birth_date"].isin(holders["spouse_birth_date"])]
-    latest = latest.groupby(records["birth_date"]).max().reindex(holders["spouse_birth_date"]).to_numpy()
-    return holders[~(holders["death_date"] <= latest)]
-
-
-def _without_known_survivor(records: pd.DataFrame, holders: pd.DataFrame) -> pd.DataFrame:
-    """One who is tied to them; or who is marked as a survivor, tied to no one, and has the spouse's birth date."""
-    served = records["person"].to_numpy()[records["holder"][records["holder"] >= 0]]
-    untied = records["birth_date"][records["holder"] == records.index].dropna()
-    return holders[~holders["person"].isin(served) & ~holders["spouse_birth_date"].isin(untied)]
-
-
-def _at_the_rate(amount: pd.Series, holders_amount: pd.Series, reversion_rate: pd.Series) -> Array:
-    return np.asarray(np.isclose(amount, holders_amount * reversion_rate, rtol=AT_THE_RATE))
-
-
-def _with_no_row_for_the_spouse(records: pd.DataFrame, dead: pd.DataFrame) -> pd.Index:
-    """Money hangs on this, so a stranger with the same birth date must also have started soon after the death;
-    and if marked as a holder, at the amount of the reversion."""
-    dead = _without_known_survivor(records, dead).reset_index(names="held")
-    likely = records[(records["holder"] < 0) & records["birth_date"].isin(dead["spouse_birth_date"].dropna())]
-    likely = likely[["birth_date", "start_date", "role", "amount"]]
-    pairs = dead.merge(likely, left_on="spouse_birth_date", right_on="birth_date", suffixes=("_held", ""))
-    follows = (pairs["start_date"] - pairs["death_date"]).between(pd.Timedelta(0), FOLLOWS_A_DEATH)
-    at_the_rate = _at_the_rate(pairs["amount"], pairs["amount_held"], pairs["reversion_rate"])
-    follows &= (pairs["role"] != "holder") | at_the_rate
-    return pd.Index(dead["held"]).difference(pairs["held"][follows])
-
-
-def successors(among: pd.DataFrame, book: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
-    """Each living row's `position`, beside that of a dead holder's guarantee (`held`) that it follows.
-
-    It is that holder's survivor; or it starts after the death, under the same contract or with the spouse's birth date.
-    """
-    records = records[_FAMILY]
-    dead, rows = records.loc[book.index[book["dead"]]], records.loc[among.index[~among["dead"]]]
-    rows = rows[(rows["holder"] >= 0) | (rows["start_date"] >= dead["death_date"].min())]
-    late = pd.DataFrame({"held": dead.index, "died": dead["death_date"], "of": dead["contract"].astype(str)})
-    living = pd.DataFrame({"position": rows.index, "starts": rows["start_date"], "own": rows["contract"].astype(str)})
-    linked = (rows["holder"] >= 0) & (rows["holder"] != rows.index)
-    by_link = living.assign(key=records["person"].to_numpy()[rows["holder"]])[linked].merge(
-        late.assign(key=dead["person"])
-    )
-    by_birth = living.assign(key=rows["birth_date"])[~linked & (rows["holder"] >= 0)].merge(
-        late.assign(key=dead["spouse_birth_date"]).dropna(subset="key")
-    )
-    # A group contract has many holders, and links no one.
-    sizes = records["contract"][records["contract"].isin(set(late["of"]) - {""})].astype(str).value_counts()
-    alone = late["of"].map(sizes) <= _MOST_ROWS_OF_A_CONTRACT
-    by_contract = living[~linked].merge(late[alone], left_on="own", right_on="of")
-    others = pd.concat([by_birth, by_contract]).query("starts >= died")
-    pairs = pd.concat([by_link.drop(columns="key"), others.drop(columns="key")], ignore_index=True).drop_duplicates(
-        ["position", "held"]
-    )
-    return pairs.assign(same_contract=pairs["own"] == pairs["of"])[["position", "held", "same_contract"]].astype(
-        {"position": int, "held": int}
-    )
-
-
-def _own_reversions(book: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
-    """The survivors among the `successors`. Each of a holder's annuities holds back its own reversion alone."""
-    pairs = successors(book[book["survivor"]], book, records)
-    own, held = (records.loc[pairs[name]].set_axis(pairs.index) for name in ("position", "held"))
-    annuities = records[records["liability"] & (records["holder"] < 0) & records["person"].isin(held["person"])]
-    in_all, in_contract = (
-        annuities.groupby(keys, observed=True)["row"].transform("size").reindex(pairs["held"]).to_numpy()
-        for keys in (["person"], ["person", "contract"])
-    )
-    at_the_rate = _at_the_rate(own["amount"], held["amount"], held["reversion_rate"])
-    pairs = pairs.assign(starts=own["start_date"], has_rate=held["reversion_rate"] > 0)
-    return pairs[(in_all == 1) | (pairs["same_contract"] & (in_contract == 1)) | at_the_rate]
-
-
 def after_deaths(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.DataFrame:
-    """Keep the dead whose guarantee still runs. The reversion follows it: on the survivor's row once that has started,
-    and until then on theirs."""
+    """Keep the dead whose guarantee still runs, and value each reversion once, from the end of that guarantee.
+
+    If the spouse has a row that has started, the reversion is valued there, and waits. Otherwise it is valued on the
+    holder's row, and a row of the spouse's that is still to start leaves the book.
+    """
     if not book["dead"].any():
         return book
-    records = records[_FAMILY]  # rows are picked many times, which takes long on a wide frame
-    book = book[~book["dead"] | ((book["guarantee"] > 0) & (book["term"] > book["delay"]))]
-    dead = records.loc[
-        book.index[book["dead"]], ["person", "death_date", "spouse_birth_date", "amount", "reversion_rate"]
-    ]
-    pairs = _own_reversions(book, records)
-    unstarted = pairs[(pairs["starts"] > pd.Timestamp(on)) & pairs["has_rate"]]
-    # A survivor who is not in the book, and is still to start, takes no reversion off the holder's row.
-    absent = (records["start_date"] > pd.Timestamp(on)) & ~records.index.isin(book.index)
-    present = records[["person", "start_date", "role", "amount"]].assign(
-        holder=records["holder"].mask(absent, -1), birth_date=records["birth_date"].mask(absent)
-    )
-    served = book.index.isin(
-        dead.index.difference(_with_no_row_for_the_spouse(present, dead)).difference(unstarted["held"])
-    )
+    still_runs = (book["guarantee"] > 0) & (book["term"] > book["delay"])
+    book = book[~book["dead"] | still_runs]
+    dead = book.index[book["dead"]]
+    pairs = own_reversions(records, dead, book.index[book["survivor"] & ~book["dead"]])
 
+    starts_later = (records["start_date"] > pd.Timestamp(on)).to_numpy()
+    has_rate = (records["reversion_rate"] > 0).to_numpy()
+    on_holders_row = pairs[starts_later[pairs["position"]] & has_rate[pairs["held"]]]
+    # A survivor who is still to start, and is not in the book, takes no reversion off the holder's row.
+    counted = ~starts_later | records.index.isin(book.index)
+    on_spouses_row = book.index.isin(with_spouses_row(records, dead, counted).difference(on_holders_row["held"]))
+
+    # The spouse waits for the longest of the guarantees, in whole periods.
     years = pd.Series(book["guarantee"][pairs["held"]].to_numpy(), pairs["position"]).groupby(level=0).max()
     wait = np.ceil(years.reindex(book.index, fill_value=0) * book["frequency"] - 1e-6) / book["frequency"]
     book = book.assign(
-        reversion_rate=book["reversion_rate"].mask(served, 0),
-        spouse_assumed=book["spouse_assumed"] & ~served,
+        reversion_rate=book["reversion_rate"].mask(on_spouses_row, 0),
+        spouse_assumed=book["spouse_assumed"] & ~on_spouses_row,
         deferral=np.maximum(book["deferral"], wait),
         guarantee=book["guarantee"].mask(wait > 0, 0),
     )
-    return book.drop(unstarted["position"]) if len(unstarted) else book
+    return book.drop(on_holders_row["position"]) if len(on_holders_row) else book
 
 
 def guarantee_costs(book: pd.DataFrame, tables: Pair, basis: Basis) -> pd.DataFrame:
-    """Without its guarantee, a dead holder's annuity would only be the spouse's."""
+    """The annuities under a guarantee, by the state of their holder, with their reserve less that with no guarantee.
+
+    Without its guarantee, a dead holder's annuity would only be the spouse's.
+    """
     rows = book[book["guarantee"] > 0]
     if rows.empty:
         return pd.DataFrame()
