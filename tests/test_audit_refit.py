@@ -14,7 +14,7 @@ from mortlib.audit.workbook.file import Book
 from mortlib.audit.workbook.rates import Rates
 from mortlib.audit.workbook.sheets import Inputs
 from mortlib.experience.lexis import at_ages, pool, weighted
-from mortlib.positioning.average import average
+from mortlib.positioning.average import average, shapes
 from mortlib.positioning.closure import Span
 from mortlib.positioning.estimate import Sample
 from mortlib.positioning.recipe import close_both
@@ -111,9 +111,10 @@ def test_the_fit_follows_the_deaths_and_the_effect_of_amount_and_finds_a_wrong_f
     sample = Sample.of(recipe.restated_for(positioned.cells, steeper), fit.references, fit.ages)
     sample = replace(sample, deaths=sample.deaths + 60 * (np.arange(len(sample.age)) == np.argmax(sample.age == 80)))
     refitted, rows = average(sample, recipe.leaning, 300.0), of_men(changed["Fit"])
+    parts, _ = shapes(sample, 300.0)
     for shape, label in (("glm-age", "Factor sloping with age"), ("whittaker", "Smooth factor by age")):
-        assert list(rows[f"{label}: f(x)"]) == pytest.approx(refitted.shapes[shape].logs, abs=1e-5)
-        assert found(changed, f"{label}: degrees")[0] == pytest.approx(refitted.shapes[shape].edf, rel=1e-5)
+        assert list(rows[f"{label}: f(x)"]) == pytest.approx(parts[shape].logs, abs=1e-5)
+        assert found(changed, f"{label}: degrees")[0] == pytest.approx(parts[shape].edf, rel=1e-5)
         assert found(changed, f"{label}: sum")[0] == 0
     assert refitted.weights["whittaker"] > 0.1
     assert of_men(changed["Three ages"])["Factor redone"].iloc[0] == pytest.approx(

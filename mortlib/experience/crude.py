@@ -35,12 +35,17 @@ def weighted_interval(amount: pd.Series, unit: Array, kind: IntervalKind) -> tup
     return low * unit, high * unit
 
 
+def force_in(cells: pd.DataFrame, table: Rates) -> Array:
+    """The table's force of mortality in each of these Lexis triangles."""
+    return table.force(*(cells[key].to_numpy() for key in ("age", "year", "generation")))
+
+
 def with_expected(cells: pd.DataFrame, tables: Mapping[str, Rates]) -> pd.DataFrame:
     """Add the deaths that each sex's table expects, E * mu. They are missing where it has no finite rate."""
     mu = np.full(len(cells), np.nan)
     for sex, table in tables.items():
         rows = (cells["sex"] == sex).to_numpy()
-        mu[rows] = table.force(*(cells[key].to_numpy()[rows] for key in ("age", "year", "generation")))
+        mu[rows] = force_in(cells.loc[rows, ["age", "year", "generation"]], table)
     mu[np.isinf(mu)] = np.nan
     return cells.assign(**{f"expected{s}": cells[f"exposure{s}"] * mu for s in ("", "_amount", "_amount2")})
 

@@ -69,7 +69,9 @@ class Sufficiency:
 def assess_sufficiency(cells: pd.DataFrame, ages: tuple[int, int], deaths_needed: float) -> Sufficiency:
     """The tests of sufficient data for one sex on a range of ages."""
     inside = cells[cells["age"].between(*ages)]
-    width, history, deaths = ages[1] - ages[0] + 1, inside["year"].nunique(), int(inside["deaths"].sum())
+    width = ages[1] - ages[0] + 1
+    history = inside["year"].nunique()
+    deaths = int(inside["deaths"].sum())
     return Sufficiency(
         *ages,
         deaths=deaths,

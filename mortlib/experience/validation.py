@@ -124,8 +124,10 @@ def _statistics(deaths: Array, expected: Array, year: Array) -> Array:
     positive = pearson > 0
     size = len(year)
     in_year = (year[:, None] == np.unique(year)).astype(float)
+    # Runs are counted within each year, from its cells and those of them that lie above the fit.
     count, above = in_year.sum(axis=0), positive @ in_year
-    pairs, cells = 2 * above * (count - above), np.maximum(count, 2)
+    pairs = 2 * above * (count - above)
+    cells = np.maximum(count, 2)
     changes = np.count_nonzero((positive[:, 1:] != positive[:, :-1]) & (year[1:] == year[:-1]), axis=1)
     runs_variance = np.sum(pairs * (pairs - cells) / (cells**2 * (cells - 1)), axis=1)
     ranks = np.abs(pearson).argsort(axis=1).argsort(axis=1) + 1

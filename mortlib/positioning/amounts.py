@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.experience.crude import with_expected
+from mortlib.experience.crude import force_in, with_expected
 from mortlib.experience.lexis import pool
 from mortlib.poisson import fit_curve, interval
 from mortlib.tables.table import Rates
@@ -85,7 +85,7 @@ class Bands:
 
     def __init__(self, cells: pd.DataFrame, reference: Rates, ages: tuple[int, int], mix: Mix = ()) -> None:
         inside = cells[cells["age"].between(*ages)]
-        forces = reference.force(*(inside[key].to_numpy() for key in _TRIANGLE))
+        forces = force_in(inside, reference)
         inside = inside[["band", "age", "deaths", "exposure", "exposure_log"]]
         sums = pool(inside.assign(expected=inside["exposure"] * forces), ["band", "age"])
         self.age, self.deaths, self.expected = (sums[name].to_numpy() for name in ("age", "deaths", "expected"))

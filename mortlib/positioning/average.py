@@ -141,7 +141,7 @@ def average(sample: Sample, leaning: Leaning, penalty: float | None = None) -> E
     for name, part in parts.items():
         covariance += weights[name] * (part.covariance + np.outer(part.logs - logs, part.logs - logs))
     found = by_age(sample, logs, np.sqrt(np.diag(covariance)), edf, converged=True)
-    found = replace(found, weights=weights, shapes=parts, penalty=penalty, covariance=covariance)
+    found = replace(found, weights=weights, penalty=penalty, covariance=covariance)
     return replace(found, again=lambda other: average(other, leaning, penalty))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, inclusive, ratio
+from mortlib.experience.crude import force_in
 from mortlib.poisson import deviance
 from mortlib.positioning.closure import Closure, Span, start_age_scores
 from mortlib.positioning.estimate import Positioning
@@ -74,11 +75,9 @@ def closure_pair(
 def against_oldest_deaths(cells: pd.DataFrame, table: MortalityTable, limit: int) -> dict[str, float]:
     """The deviance of one sex's deaths from age 75, and their ratio to those expected from 95."""
     old = cells[cells["age"].between(75, min(limit, 120) - 1)]
-    age, year, generation, deaths, exposure = (
-        old[name].to_numpy() for name in ("age", "year", "generation", "deaths", "exposure")
-    )
-    expected = exposure * table.force(age, year, generation)
-    oldest = age >= 95
+    deaths = old["deaths"].to_numpy()
+    expected = old["exposure"].to_numpy() * force_in(old, table)
+    oldest = old["age"].to_numpy() >= 95
     return {
         "deviance": deviance(deaths, expected),
         "ratio_oldest": float(ratio(deaths[oldest].sum(), expected[oldest].sum())),

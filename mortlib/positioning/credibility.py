@@ -89,7 +89,8 @@ def buhlmann(groups: pd.DataFrame) -> Buhlmann:
     """
     if len(groups) < 2:
         raise FitError("Buhlmann-Klugman needs two groups or more with exposure. Use limited fluctuation.")
-    expected, second, third = groups["expected"], groups["second"], groups.get("third", 0 * groups["expected"])
+    expected, second = groups["expected"], groups["second"]
+    third = groups.get("third", 0 * expected)
     total = expected.sum()
     own = groups["actual"] / expected
     mean = groups["actual"].sum() / total

@@ -75,9 +75,8 @@ class Estimate:
     # For a method that tunes itself: the same fit on other deaths, its tuning held.
     again: "Callable[[Sample], Estimate] | None" = field(default=None, repr=False)
     penalty: float | None = None  # of a factor smoothed by Whittaker-Henderson
-    # For an average: the weight and the shape of each method, and the covariance of ln mu between the fitted ages.
+    # For an average: the weight of each method, and the covariance of ln mu between the fitted ages.
     weights: Mapping[str, float] = field(default_factory=dict)
-    shapes: Mapping[str, Shape] = field(default_factory=dict, repr=False)
     covariance: Array | None = field(default=None, repr=False)
 
     def fitted(self, sample: Sample) -> Array:

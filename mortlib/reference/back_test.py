@@ -15,7 +15,9 @@ from mortlib.tables.expectancy import survival
 from mortlib.tables.table import MortalityTable
 
 HELD_OUT = (20, 15, 10, 5)  # years before the end at which the forecasts are made
-AGES, ANNUITY_AGES, RATE = (60, 95), (65, 75, 85), 0.02
+AGES = (60, 95)
+ANNUITY_AGES = (65, 75, 85)
+RATE = 0.02
 POSITIONING_YEARS, POSITIONING_PENALTY = 10, 30.0
 PATHS = 200
 

@@ -91,7 +91,8 @@ class Blend:
                         project(fit, 0, settings)
                     fits[model] = pair
                     continue
-                unusable[model], reason = " ".join(faults), "It has not converged, as happens with too few deaths."
+                unusable[model] = " ".join(faults)
+                reason = "It has not converged, as happens with too few deaths."
             except (FitError, InputError) as error:
                 unusable[model], reason = "not_fitted", str(error)
             if model == BASE:
@@ -213,9 +214,11 @@ def converge(changes: Array, ages: Array, long_term_rate: float | None) -> Array
     taper = np.interp(ages, TAPER, (1, 0))
     if long_term_rate is None:
         adult = ages >= min(50, ages[-1] - 10)
-        rate, years = np.maximum(-changes[adult].sum(axis=0) / taper[adult].sum(), 0), YEARS_TO_SHAPE
+        rate = np.maximum(-changes[adult].sum(axis=0) / taper[adult].sum(), 0)
+        years = YEARS_TO_SHAPE
     else:
-        rate, years = np.full(changes.shape[1], long_term_rate), YEARS_TO_RATE
+        rate = np.full(changes.shape[1], long_term_rate)
+        years = YEARS_TO_RATE
     target = -np.outer(taper, rate)
     gone = np.minimum(np.arange(1, changes.shape[1] + 1) / years, 1)
     return np.asarray(target + (changes - target) * (1 - 3 * gone**2 + 2 * gone**3))

@@ -34,7 +34,8 @@ def _filled(ratios: Array) -> Array:
 
 def tables_between(start: Pair, tables: Tables, sex: str) -> dict[str, MortalityTable]:
     """One sex's table in use at our level; then with our shape by age too; then with our rates up to the closure."""
-    theirs, ours, last_age = start[sex], tables.by_lives[sex], tables.recipes[sex].closure.start
+    theirs, ours = start[sex], tables.by_lives[sex]
+    last_age = tables.recipes[sex].closure.start
     age, generation = np.arange(OLDEST_AGE + 1)[:, None], ours.columns
     their_mu, our_mu = _forces(theirs, age, generation), _forces(ours, age, generation)
 

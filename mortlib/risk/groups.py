@@ -199,7 +199,8 @@ class Groups(Result):
         """
         if not self.dimensions:
             return pd.DataFrame(columns=["dimension", "p_value", "matters"])
-        tests, by_factor = self._regression.tests, rounded(self.groups).groupby("dimension", sort=False)
+        tests = self._regression.tests
+        by_factor = rounded(self.groups).groupby("dimension", sort=False)
         return tests.assign(
             groups=by_factor.size().to_numpy(),
             matters=(tests["p_value"] < SIGNIFICANT).astype("boolean").mask(tests["p_value"].isna()),

@@ -90,7 +90,8 @@ def held_out(tables: Tables, margin: float) -> pd.DataFrame:
     later = years[-max(len(years) // 4, 1) :]
     earlier = positioned.cells[positioned.cells["year"] < min(later, default=0)]
     setup = Setup(earlier, tables.recipes, positioned.completed, positioned.span)
-    if not earlier["deaths"].any() or not (fitted := setup.tables()):
+    fitted = setup.tables() if earlier["deaths"].any() else None
+    if not fitted:
         return pd.DataFrame()
     # The effect of amount is the earlier years' too: against that of all years, its error would pass for a gap.
     effects = {sex: recipe.amount_effect(earlier, positioned.completed[sex]) for sex, recipe in tables.recipes.items()}

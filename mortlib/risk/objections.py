@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from mortlib.experience.crude import force_in
 from mortlib.poisson import deviance
 from mortlib.positioning.estimate import Positioning
 from mortlib.positioning.judgement import IMPROVEMENT_KEPT, MUCH_WORSE, improvement_kept
@@ -36,7 +37,7 @@ class Critic:
     def _aic(self, fits: Mapping[str, Positioning], pair: Pair) -> float:
         total = 0.0
         for sex, cells in self.triangles.items():
-            forces = pair[sex].force(*(cells[name].to_numpy() for name in ("age", "year", "generation")))
+            forces = force_in(cells, pair[sex])
             total += deviance(cells["deaths"].to_numpy(), cells["exposure"].to_numpy() * forces)
             total += 2 * fits[sex].estimate.edf
         return total

@@ -17,7 +17,8 @@ class Normals:
     """Stands in for a random generator. It hands out the columns of `values` in turn, and zeros past the last."""
 
     def __init__(self, values: Array) -> None:
-        self.values, self.next_column, self.columns_used = values, 0, 0
+        self.values = values
+        self.next_column = self.columns_used = 0
 
     def __len__(self) -> int:
         return len(self.values)
