@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,6 +42,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that the short ones even out the two workers."""
+    longest = ("test_study", "test_jupyter", "test_real_runs", "test_tutorial", "test_worked_figures")
+    items.sort(key=lambda item: item.path.stem not in longest)
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -181,6 +187,11 @@ def python_examples(page):
     return re.findall(r"(?s)```python\n(.*?)```", page.read_text(encoding="utf-8"))
 
 
+def readme_commands(start):
+    code = "".join((ROOT / "README.md").read_text(encoding="utf-8").split("```")[1::2])
+    return [line.partition(" #")[0].strip() for line in code.splitlines() if line.startswith(start)]
+
+
 def hashes(run):
     return {name: sha256(run / name) for name in files_in(run)}
 
@@ -243,12 +254,17 @@ def write(tmp_path):
     return write
 
 
+@cache
+def unpacked(path):
+    return lzma.decompress(path.read_bytes())
+
+
 def released_run(name, folder):
     packed = FIXTURES / name / "run"
     for path in packed.rglob("*.xz"):
         target = folder / name / path.relative_to(packed).with_suffix("")
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(lzma.decompress(path.read_bytes()))
+        target.write_bytes(unpacked(path))
     return folder / name
 
 

@@ -182,6 +182,7 @@ def test_partial_runs_leave_a_finished_one_as_it_is_and_are_reused(study, format
     done = mortlib("run", "params.yml", "--to", "1", "--out", format_1_run, cwd=study)
     assert done.out.splitlines() == [str(beside / "memo.html"), str(beside / "memo.pdf")]
     assert f"This partial run is in {beside}" in done.err and (beside / "memo.pdf").exists()
+    mortlib("verify", beside)
     done = mortlib("run", "params.yml", "--from", "2", "--to", "2", "--no-report", "--out", format_1_run, cwd=study)
     assert "Chapter 1 (data quality) is reused" in done.err and done.out.strip() == str(beside)
     assert list(read_json(beside / "manifest.json")["chapters"]) == ["1", "2"] and hashes(format_1_run) == before

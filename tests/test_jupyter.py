@@ -1,8 +1,9 @@
-"""Chapters run by hand in a folder made by `init`, under plain papermill: from cold, changed, and added to."""
+"""The README's study, with its chapters run by hand under plain papermill: from cold, changed, and added to."""
 
 import io
 import json
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,10 +15,20 @@ import pytest
 import mortlib as ml
 from mortlib.study.files import read_json
 from mortlib.study.notebooks import is_edited
-from mortlib.study.scaffold import init_study
-from tests.conftest import FIXTURES, ROOT, hashes, mortlib, pdf_text, program, python_examples, summary_of
+from tests.conftest import (
+    FIXTURES,
+    ROOT,
+    hashes,
+    mortlib,
+    pdf_text,
+    program,
+    python_examples,
+    readme_commands,
+    summary_of,
+)
 from tests.kernels import blank_figures, real_kernels
 
+README = {line.split()[1]: shlex.split(line)[1:] for line in readme_commands("mortlib ")}
 QUICK = "smoothing: {draws: 39}\nrisk: {draws: 20}\n"
 CLOSURE, RESERVES = "notebooks/07_closure.ipynb", "notebooks/08_reserves.ipynb"
 
@@ -63,11 +74,11 @@ def code(source, *tags):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    from mortlib.cli import simulate
-
-    folder = tmp_path_factory.mktemp("by hand") / "étude"
-    simulate(folder.parent / "extract.csv", 12_000, 1, None)
-    assert init_study(folder, [folder.parent / "extract.csv"]) is None
+    """On fewer lives than the README simulates, so that a check fails."""
+    folder = tmp_path_factory.mktemp("étude by hand") / "study"
+    mortlib(*README["simulate"], "--lives", "12000", "--seed", "1", cwd=folder.parent)
+    mortlib(*README["init"], cwd=folder.parent)
+    mortlib(*README["check"], cwd=folder.parent)
     with (folder / "params.yml").open("a", encoding="utf-8") as file:
         file.write(QUICK)
     return folder
@@ -101,16 +112,16 @@ def by_hand(study):
 def told(study, by_hand):
     """The cell of chapter 6 overrides the method that is set here."""
     reasons = "reasons={risk.draws: a laptop is all we have, positioning.method: simplest, valuation.pro_rata: unset}"
-    command = ["run", "params.yml", "--set", "positioning.method=smr", "--set", reasons]
+    command = [*README["run"], "--set", "positioning.method=smr", "--set", reasons]
     with blank_figures():
-        mortlib(*command, "--to", "7", "--no-report", cwd=study)
+        mortlib(*command, "--to", "7", "--no-report", cwd=study.parent)
     with real_kernels():  # for all that the added cells show
-        return mortlib(*command, "--from", "8", cwd=study).err
+        return mortlib(*command, "--from", "8", cwd=study.parent).err
 
 
 @pytest.fixture(scope="module")
 def run(study, told):
-    return study / "reports/params"
+    return study.parent / "reports/params"
 
 
 def reserve_in(shown):
@@ -143,6 +154,12 @@ def test_the_run_gives_the_same_reserve_and_credits_the_choice_to_the_actuary(by
     (choice,) = (one for one in read_json(run / "results/06_notes.json")["choices"] if one["in_cell"])
     assert choice["key"] == "positioning.method" and "Chosen by the study actuary in a cell" in choice["basis"]
     assert "edited these notebooks: 06_positioning.ipynb and 08_reserves.ipynb" in memo
+
+
+def test_the_commands_of_the_readme_work(study, run):
+    assert set(README) == {"simulate", "init", "check", "run", "verify"}
+    assert "years: [2009, 2021]" in (study / "params.yml").read_text(encoding="utf-8") and summary_of(run)["simulated"]
+    mortlib(*README["verify"], cwd=study.parent)
 
 
 def test_a_cell_that_overrides_a_parameter_is_told_and_the_run_records_what_was_used(run, told):

@@ -2,7 +2,6 @@
 
 import ast
 import re
-import shlex
 import subprocess
 import tomllib
 from graphlib import TopologicalSorter
@@ -19,7 +18,7 @@ from mortlib.memo.language import CATALOGUES
 from mortlib.memo.terms import terms
 from mortlib.study.manual import pages
 from mortlib.valuation.account import STATUSES
-from tests.conftest import ROOT, mortlib, summary_of
+from tests.conftest import ROOT, readme_commands
 
 LAYERS = [
     "reading", "tables", "experience", "simulated", "extract", "grouped", "portfolio", "reference", "valuation",
@@ -109,11 +108,6 @@ def test_every_dependency_has_a_floor_and_a_tested_version_and_conda_takes_the_s
     assert others == ["pip", {"pip": ["--constraint constraints.txt", "--editable .[lab]"]}]
 
 
-def readme_commands(start):
-    code = "".join((ROOT / "README.md").read_text(encoding="utf-8").split("```")[1::2])
-    return [line.partition(" #")[0].strip() for line in code.splitlines() if line.startswith(start)]
-
-
 def test_the_make_targets_of_the_readme_exist():
     recipes = {
         line: subprocess.run(
@@ -122,14 +116,3 @@ def test_the_make_targets_of_the_readme_exist():
         for line in readme_commands("make ")
     }
     assert "mortlib run params/demo.yml" in recipes["make study"] and "pytest" in recipes["make test"]
-
-
-def test_the_commands_of_the_readme_work(tmp_path, undrawn):
-    commands = readme_commands("mortlib ")
-    assert [line.split()[1] for line in commands] == ["simulate", "init", "check", "run", "verify"]
-    for line in commands:
-        if line.split()[1] == "run":
-            line += " --set smoothing.draws=39 --set risk.draws=20 --no-report"
-        mortlib(*shlex.split(line)[1:], cwd=tmp_path)
-    assert "years: [2009, 2021]" in (tmp_path / "study/params.yml").read_text(encoding="utf-8")
-    assert summary_of(tmp_path / "reports/params")["simulated"]

@@ -197,7 +197,7 @@ def test_a_run_with_one_woman_in_a_product_of_her_own_hides_her_and_is_verified(
     person = ORDINARY | {"sex": "F", "product": "Directors"}
     pd.concat([men, pd.DataFrame([person])]).replace("Main", "US$ or CA$").to_csv(tmp_path / "men.csv", index=False)
     params = write("portfolio: {path: men.csv}", "years: [2015, 2021]", "smoothing: {draws: 39}", name="params.yml")
-    mortlib("run", params, "--to", "8", "--out", run := tmp_path / "run")
+    mortlib("run", params, "--to", "8", "--no-report", "--out", run := tmp_path / "run")
     assert "DIFFERS" not in mortlib("verify", run).out
     files = list(run.glob("results/0[28]_*.csv"))
     assert not days_found(map(pd.read_csv, files), reserves_by_birth(read, person))

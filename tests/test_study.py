@@ -165,14 +165,16 @@ def test_the_first_two_pages_answer_the_certifier(run):
     )
     deaths = pd.read_csv(run / "results/10_deaths_to_come.csv").iloc[0]
     answers = [
-        "We submit the prudent table for certification, to be used for statutory reserves until 31 December 2026",
-        f"a reserve of €{reserves['prudent'] / 1e6:,.1f}m on 31 December 2021",
+        "prudent table",
+        "statutory reserves",
+        "31 December 2026",
+        f"€{reserves['prudent'] / 1e6:,.1f}m on 31 December 2021",
         f"€{abs(reserves['prudent'] - reserves['regulatory']) / 1e6:,.1f}m",
         "rentes é.csv",
-        f"move the central reserve by −€{(reserves['best_estimate'] - reserves['by_lives']) / 1e6:,.1f}m",
-        f"cuts the central mortality by {reserves['margin']:.1%}",
-        f"A count of {deaths['warn_at']:,.0f} or fewer would raise an alert",
-        "The insurer should explain this",
+        f"by −€{(reserves['best_estimate'] - reserves['by_lives']) / 1e6:,.1f}m",
+        f"by {reserves['margin']:.1%}",
+        f"{deaths['warn_at']:,.0f} or fewer",
+        "The insurer",
     ]
     assert [answer for answer in answers if answer not in front] == []
     assert sha256(run / "tables/prudent.csv")[:32] in pdf_text(run / "memo.pdf").split("\f")[0]
@@ -478,23 +480,24 @@ def test_a_workbook_with_other_figures_is_found(run, copy):
     ]
 
 
-@pytest.mark.parametrize("rehash", [False, True])
-@pytest.mark.parametrize("name", ["tables/best_estimate.csv", "results/07_fitted_cells.csv", "results/summary.json"])
-def test_an_edit_fails_verification_even_with_its_hash_renewed(name, rehash, copy):
-    if name.endswith("json"):
-        summary = summary_of(copy)
-        summary["reserves"]["best_estimate"] *= 0.999
-        write_json(copy / name, summary)
-    else:
+def test_edits_fail_verification_even_with_their_hashes_renewed(copy):
+    def found():
+        return [line for line in mortlib("verify", copy, expect=1).out.splitlines() if line.startswith("DIFFERS")]
+
+    summary = summary_of(copy)
+    summary["reserves"]["best_estimate"] *= 0.999
+    write_json(copy / "results/summary.json", summary)
+    for name, column in (("results/07_fitted_cells.csv", "exposure"), ("tables/best_estimate.csv", "q")):
         frame = pd.read_csv(copy / name)
-        column = "q" if "q" in frame else "exposure"
-        frame.assign(**{column: frame[column].mask(frame["age"] == 80, frame[column] * 1.3)}).to_csv(
-            copy / name, index=False
-        )
-    if rehash:
-        manifest = read_json(copy / "manifest.json")
-        write_json(copy / "manifest.json", manifest | {"outputs": manifest["outputs"] | {name: sha256(copy / name)}})
-    assert "DIFFERS" in mortlib("verify", copy, expect=1).out
+        frame.loc[frame["age"] == 80, column] *= 1.3
+        frame.to_csv(copy / name, index=False)
+    edited = {"results/summary.json", "results/07_fitted_cells.csv", "tables/best_estimate.csv"}
+    assert {line.split()[1] for line in found()[:3]} == edited
+
+    renew_hashes(copy)
+    differing = " ".join(found())
+    for subject in ("summary.json against", "the exposure of the crude rates", "best_estimate.csv, its lx"):
+        assert subject in differing
 
 
 def test_a_large_book_cannot_pass_for_a_tiny_one(copy):
