@@ -22,6 +22,7 @@ from mortlib.cli import run_command
 from mortlib.experience.lexis import split
 from mortlib.extract.read import read_extract
 from mortlib.hashing import sha256
+from mortlib.memo.declared import every_check
 from mortlib.memo.language import use_language
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.spells import build_spells
@@ -198,6 +199,11 @@ def hashes(run):
 
 def check_of(result, name):
     return next((check for check in result.checks if check.name == name), None)
+
+
+def check_alone(result, name):
+    """Without making its other checks: those of a prudent table fit every alternative again."""
+    return next(every_check()[name].made_on(result), None)
 
 
 def summary_of(run):

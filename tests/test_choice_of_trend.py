@@ -14,7 +14,7 @@ from mortlib.reference.result import as_reference
 from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.table import MortalityTable, to_mu, to_q
 from tests.books import PLAIN, holders, tables_of
-from tests.conftest import FIXTURES, check_of, data, mortlib
+from tests.conftest import FIXTURES, check_alone, data, mortlib
 
 OBSERVED = FIXTURES / "cases/tables/observed_rates_ending_2020.csv"
 
@@ -147,11 +147,11 @@ def test_leaving_years_out_keeps_the_mix_and_the_user_is_told_to_set_it(method, 
     held = ml.value(portfolio, tables_of(portfolio, [FAST, SLOW], **without, reference_weights=mix))
     shown = risk.alternatives.set_index("group")["reserve"]["left_out_of_experience"]
     assert shown == pytest.approx(held.total, rel=5e-4)
-    told = check_of(risk.prudent(), "reference_weights")
+    told = check_alone(risk.prudent(), "reference_weights")
     assert told.status == "warn" and "positioning.reference_weights" in told.way_out
-    assert check_of(ml.measure_risk(held, draws=20).prudent(), "reference_weights") is None
+    assert check_alone(ml.measure_risk(held, draws=20).prudent(), "reference_weights") is None
 
 
 def test_references_that_agree_need_no_weights(portfolio):
     valuation = ml.value(portfolio, tables_of(portfolio, [future("One", 0), future("Other", 0.0005)]))
-    assert check_of(ml.measure_risk(valuation, draws=20).prudent(), "reference_weights").status == "pass"
+    assert check_alone(ml.measure_risk(valuation, draws=20).prudent(), "reference_weights").status == "pass"

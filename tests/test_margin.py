@@ -13,7 +13,7 @@ from mortlib.tables.table import MortalityTable, to_mu, to_q
 from mortlib.tables.write import long_form
 from mortlib.valuation.annuity import annuity
 from tests.books import COUNTRY, holders, tables_of
-from tests.conftest import check_of
+from tests.conftest import check_alone, check_of
 
 TG05 = regulatory_tables()
 
@@ -216,11 +216,11 @@ def test_the_unisex_floor_is_tgf05_or_the_official_table_given(risk, tmp_path):
     prudent = risk.prudent(purpose="tariff")
     gap = annuity(prudent.unisex, 65, 2022, 0.02, "advance") / annuity(TG05["F"], 65, 2022, 0.02, "advance") - 1
     assert prudent.unisex_specimens.set_index("age")["floor_gap"][65] == pytest.approx(gap)
-    assert gap < 0 and check_of(prudent, "unisex_floor").status == "fail"
+    assert gap < 0 and check_alone(prudent, "unisex_floor").status == "fail"
     heavy = long_form({"M": TG05["M"].scaled(2)})
     heavy[["generation", "age", "q"]].to_csv(path := tmp_path / "official.csv", index=False)
-    assert check_of(risk.prudent(purpose="tariff", unisex_floor_table=str(path)), "unisex_floor").status == "pass"
+    assert check_alone(risk.prudent(purpose="tariff", unisex_floor_table=str(path)), "unisex_floor").status == "pass"
     with pytest.warns(ml.InputWarning, match="is for sex M"):
-        check_of(risk.prudent(unisex_floor_table=str(path.rename(tmp_path / "TGH05.csv"))), "unisex_floor")
+        check_alone(risk.prudent(unisex_floor_table=str(path.rename(tmp_path / "TGH05.csv"))), "unisex_floor")
     with pytest.raises(ml.InputError, match="no floor"):
-        check_of(risk.prudent(unisex_floor_table="TGH05"), "unisex_floor")
+        check_alone(risk.prudent(unisex_floor_table="TGH05"), "unisex_floor")

@@ -21,7 +21,7 @@ from mortlib.simulated.portfolio import YEARS, simulate_portfolio
 from mortlib.simulated.truth import TrueLaw
 from mortlib.tables.table import to_mu
 from tests.books import COUNTRY, LATER, PLAIN, holders, tables_of
-from tests.conftest import check_of, data
+from tests.conftest import check_alone, check_of, data
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +113,8 @@ def test_two_references_are_mixed_and_only_the_ready_made_share_has_a_stand_in(r
     assert 0.1 < shares["TG05"] < 0.9 and risk.unmeasured["M"] == pytest.approx(shares["TG05"])
     ends = risk.alternatives.query("dimension == 'reference'")["departure"]
     assert ends.min() < 0 < ends.max() and "trend" in set(risk.sources()["source"])
-    assert check_of(risk.prudent(quantile=0.975), "prudence").figures["stress"] == pytest.approx(1.96 * 0.007, rel=1e-3)
+    stress = check_alone(risk.prudent(quantile=0.975), "prudence").figures["stress"]
+    assert stress == pytest.approx(1.96 * 0.007, rel=1e-3)
     assert risk.prudent(improvement_stress=0).reserve < risk.prudent().reserve
 
 
@@ -220,7 +221,7 @@ def test_a_portfolio_that_improves_faster_drifts_and_fails_on_the_years_not_fitt
     assert drift.status == "warn" and drift.figures["slope"] == pytest.approx(other.params["year"], rel=0.02)
     assert drift.figures["slope"] == pytest.approx(-0.03, abs=3 * other.bse["year"])
     prudent = ml.measure_risk(ml.value(portfolio, tables), draws=20).prudent(improvement_stress=0)
-    assert (prudent.against_data["death_gap"] > 0).all() and check_of(prudent, "prudent_held_out").status == "fail"
+    assert (prudent.against_data["death_gap"] > 0).all() and check_alone(prudent, "prudent_held_out").status == "fail"
     assert prudent.uncovered_alternatives["group"].iloc[0] == "drift_goes_on"
 
 
@@ -239,7 +240,7 @@ def test_the_years_held_out_have_no_say_in_the_effect_of_amount(men):
 
 def test_a_true_trend_raises_neither(men):
     assert check_of(men[1].tables.positioned, "drift").status == "pass"
-    assert check_of(ml.measure_risk(men[1], draws=20).prudent(), "prudent_held_out").status == "pass"
+    assert check_alone(ml.measure_risk(men[1], draws=20).prudent(), "prudent_held_out").status == "pass"
 
 
 def test_a_ready_made_table_slower_than_the_population_is_told(men):

@@ -55,7 +55,8 @@ def from_a_wheel(folder):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder / "dist"]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next((folder / "dist").iterdir())) as wheel:
-        wheel.extractall(site := folder / "site")
+        # Without its list of dependencies, which would change the fingerprints if the installed one were older.
+        wheel.extractall(site := folder / "site", [name for name in wheel.namelist() if name.startswith("mortlib/")])
     env, where = {"PYTHONPATH": str(site)}, [sys.executable, "-c", "import mortlib; print(mortlib.__file__)"]
     assert subprocess.check_output(where, cwd=folder, env=os.environ | env, text=True).startswith(str(site))
     return env
