@@ -26,7 +26,8 @@ from python_calamine import CalamineWorkbook
 ROOT = Path(__file__).parents[1]
 TOLERANCE = 1e-10  # relative, for sums taken in another order
 NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)")
-FINGERPRINT = re.compile(r"\b[0-9a-f]{12,64}\b")  # some cover the code, and so differ between any two commits
+# Some cover the code, and so differ between any two commits. One has a letter, and is not the decimals of a number.
+FINGERPRINT = re.compile(r"(?<![\w.])(?=\d*[a-f])[0-9a-f]{12,64}\b")
 COMPARED = ("tables/*", "results/*", "private/*.csv", "dictionary.csv", "memo.html")
 
 COUNTRY = {"name": "Country", "simulate": True, "ages": [50, 100], "years": [1980, 2021]}
