@@ -2,11 +2,13 @@
 
 import ast
 import re
+import runpy
 import subprocess
 import tomllib
 from graphlib import TopologicalSorter
 from string import Formatter
 
+import pytest
 import yaml
 from babel.messages.pofile import read_po
 from packaging.requirements import Requirement
@@ -116,3 +118,18 @@ def test_the_make_targets_of_the_readme_exist():
         for line in readme_commands("make ")
     }
     assert "mortlib run params/demo.yml" in recipes["make study"] and "pytest" in recipes["make test"]
+
+
+@pytest.mark.parametrize(
+    ("new", "is_alike"),
+    [
+        ("M,0.01234567890124,5968117186040.5,ffe3a1b2c3d4e5f6", True),
+        ("M,0.01234568890123,5968117186040.5,00e3a1b2c3d4e5f6", False),
+        ("M,0.01234567890123,5968217186040.5,00e3a1b2c3d4e5f6", False),
+        ("F,0.01234567890123,5968117186040.5,00e3a1b2c3d4e5f6", False),
+    ],
+)
+def test_the_comparison_of_two_commits_forgives_only_rounding_and_fingerprints(new, is_alike, write):
+    differences = runpy.run_path(str(ROOT / "scripts/compare_commits.py"))["differences"]
+    old = write("M,0.01234567890123,5968117186040.5,00e3a1b2c3d4e5f6", name="old.csv")
+    assert (differences(old, write(new, name="new.csv")) == []) == is_alike
