@@ -89,8 +89,10 @@ class Cleaned:
 
 
 class _Funnel:
+    """The rules met so far, and the one to which each row was charged. `chosen` are those that the user switched."""
+
     def __init__(self, size: int, switches: Mapping[str, bool]) -> None:
-        self.switches = SWITCHES | dict(switches)
+        self.switches, self.chosen = SWITCHES | dict(switches), set(switches)
         self.steps: list[dict[str, object]] = [{"step": 0, "rule": "extract", "status": "applied", "repaired": 0}]
         self.charged = np.full(size, np.iinfo(np.int8).max, np.int8)
         self.kept = np.ones(size, bool)
@@ -98,14 +100,23 @@ class _Funnel:
     def on(self, rule: str) -> bool:
         return self.switches.get(rule, True)
 
-    def note(self, step: int, rule: str, applicable: bool | None, repaired: int = 0) -> bool:
-        """`applicable` is false when the rule's columns are absent, and None when it was not asked for."""
-        status = "off" if applicable is None or not self.on(rule) else "applied" if applicable else "not_applicable"
-        self.steps.append({"step": step, "rule": rule, "status": status, "repaired": repaired * (status == "applied")})
-        return status == "applied"
+    def note(self, step: int, rule: str, applicable: bool, repaired: int = 0, *, asked: bool = True) -> bool:
+        """Record a rule, and return whether it applies. It is `applicable` if the extract has its columns."""
+        if not asked or not self.on(rule):
+            status = "off"
+        elif applicable:
+            status = "applied"
+        else:
+            status = "not_applicable"
+        applies = status == "applied"
+        self.steps.append({"step": step, "rule": rule, "status": status, "repaired": repaired if applies else 0})
+        return applies
 
-    def drop(self, step: int, rule: str, rows: Array | pd.Series, applicable: bool | None = True) -> None:
-        if self.note(step, rule, applicable):
+    def drop(
+        self, step: int, rule: str, rows: Array | pd.Series, applicable: bool = True, *, asked: bool = True
+    ) -> None:
+        """Record a rule, and charge to it those of these rows that were still kept."""
+        if self.note(step, rule, applicable, asked=asked):
             failing = np.flatnonzero(self.kept & np.asarray(rows))
             self.charged[failing], self.kept[failing] = len(self.steps) - 1, False
 
@@ -139,35 +150,14 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     number = stacking.identify(extract, number, series)
     reason = records["end_reason"]
 
-    superseded, vanished = stacking.reconcile_extracts(records, extract, series)
-    stacked = records["file"].any() or has("extract_date") or bool(superseded.any())
-    funnel.drop(0, "superseded", superseded, stacked)
-    if (last_seen := vanished & records["extract_date"].notna()).any():
-        records["end_date"] = records["end_date"].mask(last_seen, records["extract_date"])
-    if extract.layout.successive is None:
-        repairs.tell_last_seen(records, last_seen, superseded)
-    funnel.note(0, "closed_when_last_seen", stacked, int(last_seen.sum()))
-    funnel.drop(0, "vanished", vanished & ~last_seen, stacked)
-    repairs.tell_stacking(records, extract, superseded, vanished & ~last_seen)
-    funnel.drop(1, "duplicate", records["repeats_row"], has("id") or (has("contract") and has("order")))
-    if "duplicate" not in rules.switches:
-        repairs.tell_duplicates(records, ~superseded & ~vanished)
+    _keep_each_row_once(funnel, records, extract, series)
     inside = np.all([_among(records, *item) for item in rules.include.items()], axis=0)
-    funnel.drop(2, "outside_business_line", ~inside, bool(rules.include) or None)
+    funnel.drop(2, "outside_business_line", ~inside, asked=bool(rules.include))
     outside = np.any([_among(records, *item) for item in rules.exclude.items()], axis=0)
-    funnel.drop(3, "outside_risk", outside, bool(rules.exclude) or None)
+    funnel.drop(3, "outside_risk", outside, asked=bool(rules.exclude))
     in_scope = funnel.kept.copy()
 
-    half_dated = (reason == "death") & (records["death_date"].isna() != records["end_date"].isna())
-    records["death_date"] = records["death_date"].fillna(records["end_date"].where(reason == "death"))
-    # The day of death is what counts: a file can be closed much later, or back-dated to the last payment.
-    records["end_date"] = records["end_date"].mask(reason == "death", records["death_date"])
-    complete = has("death_date") and has("end_date") and has("end_reason")
-    funnel.note(4, "closing_date", complete, int((half_dated & in_scope).sum()))
-
-    reopened = in_scope & ((reason == "in_force") & records["end_date"].notna() & (records["role"] != "temporary"))
-    if funnel.note(4, "status_over_end_date", has("end_date") and has("end_reason"), int(reopened.sum())):
-        records["end_date"] = records["end_date"].mask(reopened)
+    _repair_end_dates(funnel, records, extract.fields)
     records["amount"] = repairs.credible_amounts(records, in_scope, rules.max_amount) if has("amount") else 1.0
 
     void = (records["end_date"] == records["start_date"]) & (records["death_date"] != records["start_date"])
@@ -177,23 +167,7 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     if "reversion" not in rules.switches:
         repairs.tell_presumed_survivors(records, families.presumed)
     repairs.name_survivors(records, families)
-    records["retired"] |= families.reversion | records["role"].isin(["holder", "temporary"])
-    unsettled = records.pop("unsettled") & ~records["retired"] & records["first_payment_date"].isna()
-    if "start_at_settlement" not in rules.switches:
-        repairs.tell_old_unsettled(records, unsettled & usable & records["role"].isna(), years[1])
-    records["role"] = records["role"].mask(unsettled & (reason != "temporary"), "contributor")
-    records["retired"] &= records["role"] != "contributor"
-    # An extract of annuitants can show no death before settlement, so that time is not exposure.
-    late = (records["settlement_date"] > records["start_date"]) & funnel.on("start_at_settlement")
-    funnel.note(4, "start_at_settlement", has("settlement_date"), int((late & in_scope).sum()))
-    records["observed_from"] = records["start_date"].mask(late, records["settlement_date"])
-    records["payments_dated"] = records["first_payment_date"].notna()
-    records["first_payment_date"] = records["first_payment_date"].fillna(records["settlement_date"].where(late))
-    records["settlement_date"] = records["settlement_date"].fillna(records["start_date"])
-
-    funnel.drop(
-        4, "not_retired", unsettled & funnel.on("start_at_settlement"), has("settlement_date") or bool(unsettled.any())
-    )
+    _date_settlements(funnel, records, extract.fields, families.reversion, usable, years[1])
     _check_chronology(funnel, records, extract.fields, void, years, rules.extraction_date)
     funnel.drop(6, "missing_sex", records["sex"].isna())
     funnel.drop(6, "sex_against_title", records["title"].notna() & (records["title"] != records["sex"]), has("title"))
@@ -213,33 +187,27 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     extracted = rules.extraction_date or repairs.stated_extraction(records)
     if extracted and extracted < date(years[1], 12, 31):  # no death after it can be on file
         records["last_day"] = records["last_day"].fillna(pd.Timestamp(extracted)).clip(upper=pd.Timestamp(extracted))
-    birth, start = records["birth_date"], records["observed_from"]
-    young, early = rules.minimum_settlement_age, rules.earliest_date
-    too_young = np.zeros(1, bool) if young is None else exact_age(birth, records["settlement_date"]) < young
-    funnel.drop(12, "settled_young", too_young, young is not None or None)
-    funnel.drop(13, "before_earliest_date", birth < pd.Timestamp(early or pd.NaT), early is not None or None)
-    gone = (records["last_day"] < new_year(years[0])[()]) | (records["last_day"] < start)
-    funnel.drop(14, "outside_window", (start > year_end(years[1])[()]) | gone)
+    _choose_population(funnel, records, rules, years)
 
     names = [str(step["rule"]) for step in funnel.steps]
     records["rule"] = pd.Categorical.from_codes(np.where(funnel.kept, -1, funnel.charged), names)
     records["person"], records["liability"] = families.person.astype(np.int32), usable
     records["holder"] = np.where(families.reversion, families.holder, -1).astype(np.int32)
     undated = reason.isin(["transfer", "surrender", "temporary"]) & records["last_day"].isna()
-    dead_somewhere = np.isin(
-        families.person, families.person[usable & (reason == "death") & records["death_date"].isna()]
-    )
+    died_undated = (reason == "death") & records["death_date"].isna()
+    dead_somewhere = np.isin(families.person, families.person[usable & died_undated])
     records["doubtful"] = records["unreadable_date"] | undated | dead_somewhere
     for year, rise in rules.revaluation.items():
-        records["amount"] *= 1 + rise * (records["last_day"] < new_year(year)[()])
+        closed_before = records["last_day"] < new_year(year)[()]
+        records["amount"] *= np.where(closed_before, 1 + rise, 1)
     in_window = records["last_day"].between(new_year(years[0])[()], year_end(years[1])[()])
-    dead = (records["died"] & in_window) | ((reason == "death") & records["death_date"].isna())
+    dead = (records["died"] & in_window) | died_undated
     table = funnel.table(families.person, dead.to_numpy(), records["amount"].fillna(0).to_numpy())
     return Cleaned(records, table, extract.fields, extracted)
 
 
 def tell_unmatched(records: pd.DataFrame, scope: Mapping[str, Mapping[str, Sequence[str]]]) -> None:
-    """A misspelt value would change the scope in silence."""
+    """Warn of the values in the scope that no row has: a misspelt one would change the scope in silence."""
     for key, columns in scope.items():
         for column, values in columns.items():
             if unmatched := [value for value in values if not _among(records, column, [value]).any()]:
@@ -255,6 +223,71 @@ def _among(records: pd.DataFrame, column: str, values: Sequence[str]) -> Array:
     texts = records[f"source:{column}"]
     wanted = {plain(value) for value in values}
     return np.asarray(texts.isin([text for text in texts.cat.categories if plain(text) in wanted]))
+
+
+def _keep_each_row_once(funnel: _Funnel, records: pd.DataFrame, extract: Extract, series: Array) -> None:
+    """Set aside the rows that a later extract replaces or lacks, and those that repeat another."""
+    fields = extract.fields
+    superseded, vanished = stacking.reconcile_extracts(records, extract, series)
+    stacked = records["file"].any() or "extract_date" in fields or bool(superseded.any())
+    funnel.drop(0, "superseded", superseded, stacked)
+    if (last_seen := vanished & records["extract_date"].notna()).any():
+        records["end_date"] = records["end_date"].mask(last_seen, records["extract_date"])
+    if extract.layout.successive is None:
+        repairs.tell_last_seen(records, last_seen, superseded)
+    funnel.note(0, "closed_when_last_seen", stacked, int(last_seen.sum()))
+    funnel.drop(0, "vanished", vanished & ~last_seen, stacked)
+    repairs.tell_stacking(records, extract, superseded, vanished & ~last_seen)
+    funnel.drop(1, "duplicate", records["repeats_row"], "id" in fields or {"contract", "order"} <= fields)
+    if "duplicate" not in funnel.chosen:
+        repairs.tell_duplicates(records, ~superseded & ~vanished)
+
+
+def _repair_end_dates(funnel: _Funnel, records: pd.DataFrame, fields: frozenset[str]) -> None:
+    """Make the end date agree with the end reason: a death ends a row on its day, and a row in force has no end."""
+    reason, in_scope = records["end_reason"], funnel.kept
+    half_dated = (reason == "death") & (records["death_date"].isna() != records["end_date"].isna())
+    records["death_date"] = records["death_date"].fillna(records["end_date"].where(reason == "death"))
+    # The day of death is what counts: a file can be closed much later, or back-dated to the last payment.
+    records["end_date"] = records["end_date"].mask(reason == "death", records["death_date"])
+    complete = {"death_date", "end_date", "end_reason"} <= fields
+    funnel.note(4, "closing_date", complete, int((half_dated & in_scope).sum()))
+
+    reopened = in_scope & (reason == "in_force") & records["end_date"].notna() & (records["role"] != "temporary")
+    if funnel.note(4, "status_over_end_date", {"end_date", "end_reason"} <= fields, int(reopened.sum())):
+        records["end_date"] = records["end_date"].mask(reopened)
+
+
+def _date_settlements(
+    funnel: _Funnel, records: pd.DataFrame, fields: frozenset[str], survivor: Array, usable: Array, last_year: int
+) -> None:
+    """Tell who has retired, and from when each row is observed and paid. Set aside those who have not retired."""
+    records["retired"] |= survivor | records["role"].isin(["holder", "temporary"])
+    unsettled = records.pop("unsettled") & ~records["retired"] & records["first_payment_date"].isna()
+    if "start_at_settlement" not in funnel.chosen:
+        repairs.tell_old_unsettled(records, unsettled & usable & records["role"].isna(), last_year)
+    records["role"] = records["role"].mask(unsettled & (records["end_reason"] != "temporary"), "contributor")
+    records["retired"] &= records["role"] != "contributor"
+    # An extract of annuitants can show no death before settlement, so that time is not exposure.
+    late = (records["settlement_date"] > records["start_date"]) & funnel.on("start_at_settlement")
+    funnel.note(4, "start_at_settlement", "settlement_date" in fields, int((late & funnel.kept).sum()))
+    records["observed_from"] = records["start_date"].mask(late, records["settlement_date"])
+    records["payments_dated"] = records["first_payment_date"].notna()
+    records["first_payment_date"] = records["first_payment_date"].fillna(records["settlement_date"].where(late))
+    records["settlement_date"] = records["settlement_date"].fillna(records["start_date"])
+    applicable = "settlement_date" in fields or bool(unsettled.any())
+    funnel.drop(4, "not_retired", unsettled & funnel.on("start_at_settlement"), applicable)
+
+
+def _choose_population(funnel: _Funnel, records: pd.DataFrame, rules: Rules, years: tuple[int, int]) -> None:
+    """Set aside the valid lives that the user leaves out, and those that are never observed in the window."""
+    birth, start = records["birth_date"], records["observed_from"]
+    young, early = rules.minimum_settlement_age, rules.earliest_date
+    too_young = np.zeros(1, bool) if young is None else exact_age(birth, records["settlement_date"]) < young
+    funnel.drop(12, "settled_young", too_young, asked=young is not None)
+    funnel.drop(13, "before_earliest_date", birth < pd.Timestamp(early or pd.NaT), asked=early is not None)
+    gone = (records["last_day"] < new_year(years[0])[()]) | (records["last_day"] < start)
+    funnel.drop(14, "outside_window", (start > year_end(years[1])[()]) | gone)
 
 
 def _check_chronology(
@@ -280,7 +313,7 @@ def _check_chronology(
     funnel.drop(5, "end_without_reason", reason.isna() & ~np.isnat(end) & np.isnat(death), reasons and ends)
     # A start or an end may be planned; a birth or a death may not.
     known_by = np.datetime64(extraction or "NaT", "D")
-    funnel.drop(5, "after_extraction", (birth > known_by) | (death > known_by), extraction is not None or None)
+    funnel.drop(5, "after_extraction", (birth > known_by) | (death > known_by), asked=extraction is not None)
     last_seen = np.fmin(np.fmin(end, death), year_end(years[1]))
     ancient = last_seen - birth > 365 * OLDEST_AGE * DAY
     ancient[ancient] = exact_age(birth[ancient], last_seen[ancient]) >= OLDEST_AGE + 1
