@@ -9,7 +9,7 @@ import pytest
 import mortlib as ml
 from mortlib.doubts import gather_doubts
 from mortlib.tables.table import MortalityTable
-from mortlib.valuation.book import households
+from mortlib.valuation.indicative import households
 from tests.books import COUNTRY, holders, tables_of
 
 TGH05 = ml.read_table("TGH05")

@@ -23,7 +23,7 @@ from mortlib.positioning.recipe import Recipe, References, with_complements
 from mortlib.positioning.settings import PositioningSettings
 from mortlib.results import SEXES
 from mortlib.tables.extend import CompletedTable
-from mortlib.valuation.book import ceiling, households, reserve_mix
+from mortlib.valuation.indicative import ceiling, households, reserve_mix
 
 USUAL_AGES = (60, 95)  # for a sex with no experience
 

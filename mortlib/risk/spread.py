@@ -35,7 +35,7 @@ def _through_closure(logs: Array, age: Array, closure: Closure) -> Array:
 
 
 def cells_of(liability: Liability, tables: Tables) -> Cells:
-    """Those at which the error of estimation bears on the reserve."""
+    """The ages and generations at which the error of estimation bears on the reserve."""
     rows, last = {sex: liability.sex == code for code, sex in enumerate(SEXES)}, tables.settings.limit
     return {sex: (np.minimum(liability.ages[own], last), liability.generation[own, None]) for sex, own in rows.items()}
 
@@ -50,7 +50,7 @@ def estimation_factors(liability: Liability, tables: Tables, errors: Mapping[str
 
 
 def estimation_interval(best_estimate: float, reserves: Array, level: float = 0.95) -> tuple[float, float]:
-    """Normal on the log scale, with the spread of the refitted reserves."""
+    """An interval for the reserve that is normal on the log scale, with the spread of the refitted reserves."""
     half = ndtri((1 + level) / 2) * np.log(reserves).std(ddof=1)
     return float(best_estimate * np.exp(-half)), float(best_estimate * np.exp(half))
 
@@ -123,7 +123,7 @@ class Spread:
 
     @classmethod
     def of(cls, total: float, departures: Mapping[str, Array], poolable: float, rng: np.random.Generator) -> "Spread":
-        """From each source's departures from the central reserve `total`."""
+        """The spread, from each source's departures from the central reserve `total`."""
         departures = dict(departures)
         for source in _CENTRED:
             departures[source] = departures[source] - departures[source].mean()

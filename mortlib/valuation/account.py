@@ -29,21 +29,22 @@ def account(
     reserve = reserves.reindex(records.index)
     booked = records.index.isin(book.index)
     exited = records["end_date"] < records["death_date"]
-    contradicts = (reason == "in_force") & (records["role"] != "temporary") & (not end_dates_prevail)
-    ended = has_ended(records, on)
+    dead, ended = has_died(records, on), has_ended(records, on)
+    said_in_force = (reason == "in_force") & (records["role"] != "temporary")
+    contradicts = said_in_force & (ended | ~records["liability"]) & ~dead
+    has_no_holder = (records["holder"] < 0) | (records["holder"] == records.index)
+    # A row has the first status whose test it meets.
     tests = {
         VALUED: reserve.notna(),
         "superseded": rule == "superseded",
         "missing_from_last_extract": rule == "vanished",
         "duplicate": rule == "duplicate",
         "out_of_scope": rule.isin(["outside_business_line", "outside_risk"]),
-        "dead": has_died(records, on) & ~exited & ~booked,
-        "in_force_with_past_end": contradicts & (ended | ~records["liability"]) & ~has_died(records, on),
+        "dead": dead & ~exited & ~booked,
+        "in_force_with_past_end": False if end_dates_prevail else contradicts,
         "void": ~records["liability"],
         "left": ended & ~booked,
-        "not_yet_started": not_yet_started(records, on)
-        & ~booked
-        & ((records["holder"] < 0) | (records["holder"] == records.index)),
+        "not_yet_started": not_yet_started(records, on) & ~booked & has_no_holder,
         "reversion_with_holder": ~booked,
         "unreadable_date": records["unreadable_date"],
         "temporary_without_end": is_temporary(records) & records["end_date"].isna(),

@@ -12,7 +12,10 @@ HORIZON = 133  # payments considered: more than any table's span
 
 
 def woolhouse(frequency: Array | int, in_advance: Array | bool) -> Array:
-    """The share of the first yearly payment in advance that m instalments a year forgo, to two terms."""
+    """Woolhouse's term: what m instalments a year take off a yearly annuity in advance.
+
+    It is (m - 1) / 2m if they are in advance, and (m + 1) / 2m if in arrears.
+    """
     return np.asarray((frequency + np.where(in_advance, -1, 1)) / (2 * frequency))
 
 
@@ -21,7 +24,8 @@ def survival_curve(table: MortalityTable, age: Any, year: Any) -> Array:
     age, year = whole_numbers(age=age, year=year)
     ages, generations = age.ravel(), (year - age).ravel()
     curves = table.survival(ages, generations, HORIZON)
-    for row in np.flatnonzero(curves[:, -1] != 0)[:1]:
+    if (unfinished := curves[:, -1] != 0).any():
+        row = unfinished.argmax()
         raise InputError(
             f"{table.name} has no rate at age {ages[row] + np.isfinite(curves[row]).sum() - 1} for generation "
             f"{generations[row]}, so the sum would be cut short: {table.extent()}. Use a table that is closed for "
@@ -63,7 +67,7 @@ def annuity(
 
 
 def life_expectancy(table: MortalityTable, age: Any, year: Any) -> Any:
-    """Curtate, along the generation: about half a year below the complete expectancy. It takes arrays too."""
+    """The curtate expectancy along the generation, about half a year below the complete one. It takes arrays too."""
     return annuity(table, age, year, 0.0, "arrears")
 
 

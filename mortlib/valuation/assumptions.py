@@ -16,6 +16,7 @@ from mortlib.portfolio.flows import has_ended
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import last_event
 from mortlib.valuation.account import UNVALUED
+from mortlib.valuation.settings import ValuationSettings
 
 YOUNGEST_PENSIONER = 45
 # Wide columns that no doubt reads: picking rows copies them.
@@ -166,6 +167,20 @@ def with_share(found: Doubt, in_force: float) -> Doubt:
     return replace(found, share=found.amount / in_force) if found.amount and in_force > 0 else found
 
 
+def shown_to_be_meant(portfolio: Portfolio, valuation: ValuationSettings) -> set[str]:
+    """The names of the doubts that the user has answered, by setting the key that their way out names."""
+    columns = portfolio.source.portfolio.columns
+    absent = {field for field, header in columns.items() if header is None}
+    answered = {
+        SPOUSE_AGES: "spouse_age_gap" in valuation.model_fields_set,
+        FUTURE_STARTS: valuation.future_starts is not None,
+        YOUNG_PENSIONERS: "role" in absent,
+        LEFT_BEFORE_PAYMENT: bool(columns.get("end_date")),
+        REVERSIONS_DUE: "spouse_death_date" in absent,
+    }
+    return {concern.name for concern, is_answered in answered.items() if is_answered}
+
+
 def _tell_reversions(
     records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, on: date
 ) -> None:
@@ -219,7 +234,7 @@ def _tell_reversions(
 
 
 def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame) -> None:
-    for field in (field for field in ("frequency", "timing") if field in portfolio.fields):
+    for field in sorted({"frequency", "timing"} & portfolio.fields):
         _doubt_on_rows(
             BLANK_TERMS,
             "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|has|have} a blank frequency or timing where "
@@ -235,8 +250,9 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
         "Give the dates; or name the column as portfolio.columns.settlement_date if a blank means not yet retired.",
         rows[rows["start_date"].isna() & (rows["role"] != "contributor") & ~rows["unreadable_date"]],
     )
-    unmarked = rows["role"].isna() & ~book["survivor"] & (book["deferral"] == 0) & np.isinf(book["term"])
-    unmarked &= ~book["dead"]
+    unmarked = rows["role"].isna() & rows["first_payment_date"].isna()
+    living_holder = ~book["survivor"] & ~book["dead"]
+    paid_for_life = (book["deferral"] == 0) & np.isinf(book["term"])
     _doubt_on_rows(
         YOUNG_PENSIONERS,
         "{count:,|annuity|annuities}, {amount:,.0f} a year, {count:|is|are} valued as in payment for life to holders "
@@ -244,7 +260,7 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
         "not yet retired, or orphans}.",
         "Name portfolio.columns.settlement_date or role, and give valuation.retirement_age; or accept them with "
         "portfolio.columns.role: null.",
-        rows[unmarked & (book["age"] < YOUNGEST_PENSIONER) & rows["first_payment_date"].isna()],
+        rows[unmarked & living_holder & paid_for_life & (book["age"] < YOUNGEST_PENSIONER)],
         age=YOUNGEST_PENSIONER,
     )
 

@@ -16,5 +16,5 @@ def current_tables(valuation: ValuationSettings) -> Pair | None:
 
 
 def table_in_use(*, is_current: bool) -> Message | str:
-    """As the memo names it."""
+    """What the memo calls the table on which the insurer books its reserve."""
     return message("the table in use") if is_current else "TGH05/TGF05"

@@ -29,7 +29,7 @@ class Curve:
 
 
 def maturity_of(cell: str, in_months: bool = False) -> float:
-    """In years, from "10", "10Y", "10 ans" or "6M"."""
+    """A maturity in years, from "10", "10Y", "10 ans" or "6M"."""
     found = re.fullmatch(r"(?i)(.{1,30}?) ?(?:(y|yrs?|years?|a|ans?)|(m|months?|mois))?", cell)
     if not found:
         return np.nan
@@ -71,7 +71,7 @@ def _panels(grid: Grid, path: Path) -> Iterator[Rows]:
 
 
 def _curves(panel: Rows, sheet: str, path: Path) -> Iterator[Curve]:
-    """One for each column of numbers, and for each name in a column of text."""
+    """The curves of a panel: one for each column of numbers, and for each name in a column of text."""
     width = max(map(len, panel.values()), default=0)
     rows = {i: row + [""] * (width - len(row)) for i, row in panel.items()}
     timed = {i: [c for c, cell in enumerate(row[:5]) if maturity_of(cell) <= 1800] for i, row in rows.items()}

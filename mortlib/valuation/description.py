@@ -15,8 +15,8 @@ from mortlib.portfolio.grouped import GroupedPortfolio
 from mortlib.portfolio.result import Portfolio
 from mortlib.results import Result
 from mortlib.settings import with_keywords
-from mortlib.valuation.book import indicative_reserves
 from mortlib.valuation.grouped_description import GroupedDescription
+from mortlib.valuation.indicative import indicative_reserves
 from mortlib.valuation.settings import DescriptionSettings
 
 _FIELDS = {"product": "product", "scheme": "scheme", "reversion": "reversion_rate", "amounts": "amount"}

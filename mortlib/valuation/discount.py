@@ -60,7 +60,7 @@ class Basis:
     indexation: float = 0.0
 
     def present_values(self, rate: Array | float, times: Array) -> Array:
-        """Of 1 indexed from today and paid at these times."""
+        """The value today of 1 that is indexed from today and paid at times t: (1 + indexation)^t / (1 + rate)^t."""
         if self.curve is None:
             logs = times * np.log1p(rate)
         else:
@@ -70,7 +70,7 @@ class Basis:
         return np.asarray(np.exp(times * np.log1p(self.indexation) - logs))
 
     def annuity_certain(self, rate: Array, begins: Array, years: Array, frequency: Array | int) -> Array:
-        """Of 1 a year for that many years, each instalment falling in the middle of its period from `begins` on."""
+        """The value of 1 a year for that many years from `begins`, each instalment in the middle of its period."""
         if self.curve is None:
             force = np.log1p(rate) - np.log1p(self.indexation)
             force[np.abs(force) < 1e-12] = 1e-12
@@ -93,6 +93,15 @@ def rates_of_2010(points: Points) -> tuple[float, float]:
     return points.rates or rates_from_tme(points.tme or 0.0)
 
 
+def rates_of_curve(curve: Array, points: Points | None) -> dict[str, float]:
+    """The spot rates at one, ten and thirty years; and under the rule of 2010, the rate after the first step."""
+    years = np.array([1, 10, 30])
+    rates = dict(zip(("one", "ten", "thirty"), Basis(curve).present_values(0, years) ** (-1 / years) - 1))
+    if points and points.rule_of_2010:
+        rates |= {"rule_of_2010": True, "then": rates_of_2010(points)[1]}
+    return rates
+
+
 def two_step_curve(first: float, then: float) -> Array:
     """One rate for eight years, chained to another afterwards."""
     n = FIRST_STEP_YEARS
@@ -111,9 +120,8 @@ def read_curve(path: Path, name: str = DEFAULT_CURVE, *, adjusted: bool = False)
     if not curves:
         raise InputError(f"{path} is not a curve. {_FORM}")
     curve = _choose(curves, name, path)
-    if kind := next(
-        (x for x in (*curve.labels, *curve.captions, *curve.notes) if re.search(_OTHER_KIND, plain(x))), ""
-    ):
+    texts = (*curve.labels, *curve.captions, *curve.notes)
+    if kind := next((text for text in texts if re.search(_OTHER_KIND, plain(text))), ""):
         doubt(
             CURVE_KIND,
             "{file} says '{label}', and is read as spot rates compounded yearly.",
@@ -167,13 +175,13 @@ def _choose(curves: list[Curve], name: str, path: Path) -> Curve:
 
 
 def _distinctive(curve: Curve, curves: list[Curve]) -> list[str]:
-    """Its labels that some other curve lacks."""
+    """The labels of a curve that some other curve lacks."""
     labels = (*curve.labels, *curve.captions)
     return [label for label in labels if any(label not in (*other.labels, *other.captions) for other in curves)]
 
 
 def _unit(curve: Curve, path: Path) -> float:
-    """A header's unit applies to bare numbers, unless they are small enough to be fractions already."""
+    """What to divide the rates by. A header's unit applies to bare numbers, unless they are fractions already."""
     labels, cells = (*curve.labels, *curve.captions), [rate for _, _, rate in curve.points]
     if any(re.search(r"(?<!\d )\b(bps?|pb|basis points|points de base)$", plain(x)) for x in labels):
         return 1e4

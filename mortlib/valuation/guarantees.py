@@ -13,11 +13,7 @@ from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.model_points import FEW
 from mortlib.valuation.reserves import value_book
-from mortlib.valuation.schedule import retirement_day
-
-
-def has_guarantee(records: pd.DataFrame) -> Array:
-    return np.asarray((records["guaranteed_years"] > 0) | records["guarantee_end_date"].notna())
+from mortlib.valuation.schedule import has_guarantee, retirement_day
 
 
 def died_in_payment(records: pd.DataFrame, on: date) -> Array:

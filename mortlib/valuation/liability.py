@@ -1,6 +1,6 @@
 """The legs of model points year by year, on any number of mortality surfaces: reserves, cash flows and variance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import assert_never
 
@@ -270,6 +270,19 @@ def cash_flows(points: pd.DataFrame, tables: Pair, basis: Basis, reserve: float)
     return flows.assign(present_value=flows["present_value"] * (reserve / flows["present_value"].sum()))
 
 
+def shares_outside(
+    points: pd.DataFrame, tables: Pair, basis: Basis, ages: Mapping[str, tuple[int, int]]
+) -> dict[str, float]:
+    """The shares of the reserve that are paid `below` and `above` each sex's `ages`, or to a sex that has none."""
+    liability = Liability(points, basis)
+    mu = liability.forces(tables)
+    values, reserve = liability.by_age(mu), liability.reserve(mu)
+    bounds = np.array([ages.get(sex, (np.nan, np.nan)) for sex in "MF"])[liability.sex]
+    first, last = bounds[:, :1], bounds[:, 1:]
+    places = {"below": liability.ages < first, "above": liability.ages > last, "unobserved": np.isnan(first)}
+    return {name: float((values * where).sum() / reserve) for name, where in places.items()}
+
+
 def duration(flows: pd.DataFrame) -> float:
-    """Macaulay's: the mean time of the payments, weighted by present value."""
+    """Macaulay's duration: the mean time of the payments, weighted by present value."""
     return float(ratio(flows["ahead"] @ flows["present_value"], flows["present_value"].sum()))

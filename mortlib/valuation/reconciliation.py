@@ -52,17 +52,17 @@ class Reconciliation:
 
     @property
     def ties(self) -> bool:
-        """In total."""
+        """Whether the totals agree within the tolerance."""
         return abs(self.booked - self.ours) <= self.tolerance * self.ours
 
     @property
     def group_tolerance(self) -> float:
-        """Wider, as conventions on dates and payments weigh more on a part than on the whole."""
+        """The tolerance on a group. Conventions on dates and payments weigh more on a part than on the whole."""
         return 2.5 * self.tolerance
 
     @property
     def differs(self) -> bool:
-        """In total; or in a group, even if another makes up for it."""
+        """Whether the totals differ, or a group does even if another makes up for it."""
         gaps = (self.groups["booked"] - self.groups["regulatory"]).abs()
         group = (gaps > self.group_tolerance * self.groups["regulatory"]) & (gaps > _MATERIAL * self.ours)
         return bool(not self.ties or group.any())
@@ -81,7 +81,7 @@ class Reconciliation:
 
     @property
     def names(self) -> list[str]:
-        """Of the groups. A status or a reversion says its own dimension."""
+        """The name of each group, after that of its dimension unless it is clear alone."""
         return [
             group.replace("_", " ")
             if dimension in ("fate", "reversion", "guarantee")
@@ -107,7 +107,7 @@ def reconcile_total(booked: float, lines: pd.DataFrame, tolerance: float) -> Rec
 
 
 def reconcile_rows(records: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, tolerance: float) -> Reconciliation:
-    """Over the rows that have a booked reserve. One on a row that we do not value counts in full."""
+    """Reconcile the rows that have a booked reserve. On a row that we do not value, the whole of it is a gap."""
     counted = records["booked_reserve"].notna() & ~lines["status"].isin(["duplicate", "superseded", "out_of_scope"])
     rows = pd.DataFrame({"rows": 1, "booked": records["booked_reserve"], "regulatory": lines["reserve"].fillna(0)})
     rows = rows[counted & ((rows["booked"] != 0) | (rows["regulatory"] != 0))]

@@ -4,22 +4,17 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import ratio
 from mortlib.doubts import Concern, Doubt, doubt, gather_doubts
 from mortlib.errors import InputError, require_kind, suggestion
-from mortlib.experience.crude import age_groups, by_dimension
 from mortlib.experience.factors import ALL_OTHERS
 from mortlib.messages import N_
 from mortlib.portfolio.result import Portfolio
-from mortlib.portfolio.small_groups import owners, pool_small, without_idle_dimensions
 from mortlib.portfolio.source import ValuationTerms
-from mortlib.portfolio.structure import main_groups
 from mortlib.portfolio.window import tell_late_valuation
 from mortlib.results import SEXES, Choice, Result, choice, men_first
 from mortlib.settings import with_keywords
@@ -27,14 +22,15 @@ from mortlib.tables.read import as_pair, closed_tables, regulatory_tables
 from mortlib.tables.table import Pair
 from mortlib.valuation.account import UNVALUED, account, by_status
 from mortlib.valuation.annuity import annuity, instalment_sum
-from mortlib.valuation.assumptions import tell_terms, tell_unvalued, with_share
+from mortlib.valuation.assumptions import shown_to_be_meant, tell_terms, tell_unvalued, with_share
 from mortlib.valuation.book import book_on
+from mortlib.valuation.breakdown import DIMENSIONS, pooled, published_sums, sums_by, with_dimensions
 from mortlib.valuation.current_table import current_tables
-from mortlib.valuation.discount import Basis, rates_of_2010, valuation_basis
+from mortlib.valuation.discount import Basis, rates_of_curve, valuation_basis
 from mortlib.valuation.guarantees import guarantee_costs
 from mortlib.valuation.hindsight import tell_hindsight
-from mortlib.valuation.history import past_year_end
-from mortlib.valuation.liability import Liability, cash_flows, duration
+from mortlib.valuation.history import past_years
+from mortlib.valuation.liability import cash_flows, duration, shares_outside
 from mortlib.valuation.model_points import model_points
 from mortlib.valuation.points import purchases, roll_forward, tell_beyond_grids, yearly_amounts
 from mortlib.valuation.reconciliation import Reconciliation, reconcile_rows, reconcile_total, tell_booked
@@ -42,10 +38,6 @@ from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
 
 FIRST_REGULATORY_YEAR = 1996
-
-DIMENSIONS = (
-    "sex", "product", "scheme", "age", "age_group", "generation", "frequency", "technical_rate", "reversion_rate",
-)  # fmt: skip
 
 SPECIMEN_BOOK = Concern(
     "specimen_book",
@@ -84,7 +76,7 @@ class Valuation(Result):
 
     @cached_property
     def _in_use(self) -> pd.Series:
-        """On the table on which the insurer books its reserve."""
+        """Each reserve on the table that the insurer books it on."""
         if self.current_tables is None:
             return self._regulatory
         return value_book(self.book, self.current_tables, self.basis)["reserve"]
@@ -98,7 +90,9 @@ class Valuation(Result):
     def outside_current(self) -> pd.Series:
         """The reserves of the annuities that the current table does not cover."""
         reserves = self._reserves["reserve"]
-        return reserves[reserves.notna() & self._in_use.isna() & bool(self.current_tables)]
+        if not self.current_tables:
+            return reserves.iloc[:0]
+        return reserves[reserves.notna() & self._in_use.isna()]
 
     @property
     def whole_current(self) -> float | None:
@@ -157,13 +151,9 @@ class Valuation(Result):
         current = {"current": self._in_use} if self.current_tables else {}
         return self.book.assign(**reserves, regulatory=regulatory, **current)
 
-    @property
+    @cached_property
     def rows(self) -> pd.DataFrame:
         """Each row of the extract with its yearly `amount`, its `reserve` and its `status`."""
-        return self._rows
-
-    @cached_property
-    def _rows(self) -> pd.DataFrame:
         return self._account(self._reserves["reserve"])
 
     def _account(self, reserves: pd.Series) -> pd.DataFrame:
@@ -182,42 +172,22 @@ class Valuation(Result):
         """Annuities, amounts, `reserve` and `regulatory` reserve, by any of sex, product, scheme, age, age_group,
         generation, frequency, technical_rate and reversion_rate."""
         names = [str(name) for name in np.hstack(dimensions)] if dimensions else ["all"]
-        for name in (name for name in names if name not in ("all", *DIMENSIONS)):
-            raise InputError(f"by: '{name}' is not known. {suggestion(name, DIMENSIONS)}")
-        return _beside_regulatory(self._grouped(), names)
-
-    def _grouped(self) -> pd.DataFrame:
-        annuities = self.annuities.dropna(subset="reserve")
-        return annuities.assign(
-            age=np.floor(annuities["age"]).astype(int if annuities["age"].notna().all() else "Int64"),
-            technical_rate=annuities["rate"],
-            age_group=age_groups(annuities["age"], 10),
-            scheme=self.portfolio.records["scheme"][annuities.index],
-        )
+        if unknown := [name for name in names if name not in ("all", *DIMENSIONS)]:
+            raise InputError(f"by: '{unknown[0]}' is not known. {suggestion(unknown[0], DIMENSIONS)}")
+        return sums_by(with_dimensions(self.annuities, self.portfolio.records), names)
 
     @cached_property
     def by_group(self) -> pd.DataFrame:
-        """The same in all, then for each `group` of sex, product and age. Small groups are pooled, unlike in `by`."""
-        return self._by_dimension(self._grouped(), ["all", "sex", "product", "age_group"])
-
-    def _by_dimension(self, annuities: pd.DataFrame, dimensions: list[str]) -> pd.DataFrame:
-        annuities = annuities.assign(product=main_groups(self.portfolio.records["product"])[annuities.index])
-        if self.is_specimen or "product" not in self.portfolio.fields:
-            dimensions = [name for name in dimensions if name != "product"]
-        groups = by_dimension({name: _beside_regulatory(self._pooled(annuities, name), [name]) for name in dimensions})
-        return without_idle_dimensions(groups).rename(columns={"reserve": "best_estimate"})
-
-    def _pooled(self, annuities: pd.DataFrame, name: str) -> pd.DataFrame:
-        if name == "all" or self.is_specimen:
-            return annuities
-        return annuities.assign(**{name: pool_small(annuities[name], owners(annuities))})
+        """The figures of `by` in all, then for each `group` of sex, product and age, with small groups pooled."""
+        annuities = with_dimensions(self.annuities, self.portfolio.records)
+        return published_sums(annuities, ["all", "sex", "product", "age_group"], self.portfolio)
 
     @cached_property
     def gaps(self) -> dict[str, float]:
         """Each sex's reserve over its regulatory one, less one."""
         gaps = self.by("sex").dropna(subset=["sex", "reserve_gap"]).set_index("sex")["reserve_gap"]
         # Beside the totals, the exact gap of either sex would give that of a few people.
-        has_few = (self._pooled(self.valued, "sex")["sex"] == ALL_OTHERS).any()
+        has_few = (pooled(self.valued, "sex", self.portfolio)["sex"] == ALL_OTHERS).any()
         return dict(gaps.round(3) if has_few else gaps)
 
     @cached_property
@@ -268,18 +238,10 @@ class Valuation(Result):
     def _history(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         if self.is_specimen:
             return pd.DataFrame(), pd.DataFrame()
-        records, (first, last) = self.portfolio.records, self.portfolio.years or (0, 0)
-        end = min(last + 1, self.date.year)
         pairs = {"reserve": self._pair, "regulatory": regulatory_tables()}
-        pairs |= {"current": self.current_tables} if self.current_tables else {}
-        year_ends, results = [], []
-        for year in range(max(end - self.settings.history, first), end):
-            reserves, result = past_year_end(records, year, self.settings, self.basis, pairs)
-            if len(reserves):
-                year_ends.append(self._by_dimension(reserves, ["all", "sex", "product"]).assign(year=year))
-                results += [result] if year < last else []  # the deaths of a later year were not studied
-            del reserves  # before the next year's book is made
-        return pd.concat(year_ends, ignore_index=True) if year_ends else pd.DataFrame(), pd.DataFrame(results)
+        if self.current_tables:
+            pairs["current"] = self.current_tables
+        return past_years(self.portfolio, self.date.year, self.settings, self.basis, pairs)
 
     @property
     def past_reserves(self) -> pd.DataFrame:
@@ -314,7 +276,7 @@ class Valuation(Result):
 
     @cached_property
     def model_point_reserves(self) -> pd.Series:
-        """Their sum is near `total`, but for the mean ages."""
+        """The reserve of each model point. The sum differs a little from `total`, as ages are averaged."""
         return value_book(self.model_points, self._pair, self.basis)["reserve"]
 
     @cached_property
@@ -323,11 +285,7 @@ class Valuation(Result):
         fitted = getattr(self.tables, "fitted_ages", None)
         if fitted is None or not self.total:
             return {}
-        liability = Liability(self.model_points, self.basis)
-        values = liability.by_age(mu := liability.forces(self._pair))
-        first, last = np.array([fitted.get(sex, (np.nan, np.nan)) for sex in SEXES])[liability.sex].T[..., None]
-        places = {"below": liability.ages < first, "above": liability.ages > last, "unobserved": np.isnan(first)}
-        return {name: float((values * where).sum() / liability.reserve(mu)) for name, where in places.items()}
+        return shares_outside(self.model_points, self._pair, self.basis, fitted)
 
     @property
     def duration(self) -> float:
@@ -335,7 +293,7 @@ class Valuation(Result):
 
     @property
     def woolhouse_gap(self) -> float:
-        """Between Woolhouse's formula and the instalments summed one by one, for a monthly annuity at 65 and 2%."""
+        """The error of Woolhouse's formula on a monthly annuity at 65 and 2%, against its instalments summed."""
         terms = [(self._pair[sex], 65, self.date.year + 1, 0.02) for sex in SEXES]
         return float(max(abs(annuity(*life, "arrears", 12) / instalment_sum(*life, 12) - 1) for life in terms))
 
@@ -352,16 +310,8 @@ class Valuation(Result):
     @property
     def accepted(self) -> list[Doubt]:
         """The assumptions on the terms that the settings show to be meant."""
-        columns = self.portfolio.source.portfolio.columns
-        absent = {field for field, header in columns.items() if header is None}
-        meant = {
-            "spouse_ages": "spouse_age_gap" in self.settings.model_fields_set,
-            "future_starts": self.settings.future_starts is not None,
-            "young_pensioners": "role" in absent,
-            "left_before_payment": bool(columns.get("end_date")),
-            "reversions_due": "spouse_death_date" in absent,
-        }
-        return [assumption for assumption in self._assumptions if meant.get(assumption.name)]
+        meant = shown_to_be_meant(self.portfolio, self.settings)
+        return [assumption for assumption in self._assumptions if assumption.name in meant]
 
     def _tell(self) -> None:
         if self.is_specimen:
@@ -414,12 +364,7 @@ class Valuation(Result):
     def discounting(self) -> dict[str, float]:
         """Spot rates for a curve. Otherwise the `rate`, the `count` of annuities with their own, and the mean."""
         if self.basis.curve is not None:
-            years = np.array([1, 10, 30])
-            spot_rates = Basis(self.basis.curve).present_values(0, years) ** (-1 / years) - 1
-            rates = dict(zip(("one", "ten", "thirty"), spot_rates))
-            if self.settings.points and self.settings.points.rule_of_2010:
-                rates |= {"rule_of_2010": True, "then": rates_of_2010(self.settings.points)[1]}
-            return rates
+            return rates_of_curve(self.basis.curve, self.settings.points)
         book = self.valued
         own = self.portfolio.records["technical_rate"][book.index].count() if self.settings.technical_rates else 0
         mean = np.average(book["rate"], weights=book["amount"] + 1e-9) if own else self.settings.rate
@@ -427,7 +372,7 @@ class Valuation(Result):
 
     @cached_property
     def choices(self) -> list[Choice]:
-        discount = "curve" if self.settings.curve else "points" if self.settings.points else "rate"
+        discount = next((key for key in ("curve", "points") if self.settings[key]), "rate")
         values = {"date": self.date, discount: self.discounting, "indexation": self.settings.indexation}
         if self.has_undated_payments:
             values["payment_dates"] = self.settings.payment_dates
@@ -440,18 +385,6 @@ class Valuation(Result):
         note = f"\n{own:,} are at their own technical rate; technical_rates=False applies `rate` to all." if own else ""
         totals = f"{self.total:,.0f} ({self.regulatory:,.0f} on TGH05/TGF05)"
         return f"{len(self.valued):,} annuities on {self.date}, for {totals}.{note}"
-
-
-def _beside_regulatory(annuities: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Each gap is over the annuities that both tables cover."""
-    gaps = {name: gap for name, gap in (("regulatory", "reserve_gap"), ("current", "current_gap")) if name in annuities}
-    covered = {gap: annuities["reserve"].where(annuities[name].notna()) for name, gap in gaps.items()}
-    columns = annuities[["amount", "reserve", *gaps]].assign(annuities=1, **covered)
-    whole = pd.Series(pd.Categorical.from_codes(np.zeros(len(annuities), np.int8), ["all"]), columns.index, name="all")
-    keys = [whole if name == "all" else annuities[name] for name in by]
-    sums = columns.groupby(keys, observed=True, dropna=False).sum(min_count=1)
-    sums = sums.assign(**{gap: ratio(sums[gap], sums[name]) - 1 for name, gap in gaps.items()})
-    return sums[["annuities", "amount", "reserve", *chain.from_iterable(gaps.items())]].reset_index()
 
 
 @with_keywords(ValuationSettings)

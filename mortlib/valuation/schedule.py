@@ -5,6 +5,7 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.days import DAY, as_days, exact_age, months_after, months_between
+from mortlib.valuation.legs import TERMS
 
 _ONE_PERIOD = 400 * DAY  # at most. A first payment any later ends a deferral.
 _PAID_LATE = 45 * DAY
@@ -12,6 +13,10 @@ FOR_SCHEDULE = [
     "start_date", "settlement_date", "first_payment_date", "payments_dated", "end_date", "timing", "guaranteed_years",
     "guarantee_end_date",
 ]  # fmt: skip
+
+
+def has_guarantee(records: pd.DataFrame) -> Array:
+    return np.asarray((records["guaranteed_years"] > 0) | records["guarantee_end_date"].notna())
 
 
 def retirement_day(records: pd.DataFrame) -> Array:
@@ -22,7 +27,7 @@ def retirement_day(records: pd.DataFrame) -> Array:
 
 
 def _has_settlement(records: pd.DataFrame) -> Array:
-    """A date of its own, and not just the start."""
+    """Whether the settlement has a date of its own, other than the start."""
     settled, start = as_days(records["settlement_date"]), as_days(records["start_date"])
     return np.asarray((settled > start) | (settled < start))
 
@@ -30,12 +35,14 @@ def _has_settlement(records: pd.DataFrame) -> Array:
 def payment_terms(
     records: pd.DataFrame, day_after: Array, frequency: Array, ends: Array, *, anniversary: bool
 ) -> dict[str, Array]:
-    """In years from the valuation: the `deferral`, the `delay` to a next payment that has its own day, the `term` of
-    the rows that `ends` marks, and the `guarantee`, as the years of payments still certain."""
+    """The `deferral`, `delay`, `guarantee` and `term` of each row, as `legs.TERMS` defines them.
+
+    Only the rows that `ends` marks have a term. Only those with a date or a guarantee need the calendar.
+    """
     count, day_after = len(records), np.broadcast_to(day_after, len(records))
-    terms = {name: np.zeros(count) for name in ("deferral", "delay", "guarantee")} | {"term": np.full(count, np.inf)}
-    special = records[["first_payment_date", "guarantee_end_date"]].notna().any(axis=1).to_numpy()
-    special = special | ends | (records["guaranteed_years"] > 0).to_numpy() | anniversary
+    terms = {name: np.full(count, TERMS[name].absent) for name in ("deferral", "delay", "guarantee", "term")}
+    dated = records["first_payment_date"].notna().to_numpy() | anniversary
+    special = dated | ends | has_guarantee(records)
     if special.any():
         rows = slice(None) if special.all() else special
         found = _terms(
@@ -50,22 +57,21 @@ def _terms(
     rows: pd.DataFrame, day_after: Array, frequency: Array, ends: Array, *, anniversary: bool
 ) -> dict[str, Array]:
     settled, first, on = as_days(rows["settlement_date"]), as_days(rows["first_payment_date"]), day_after - DAY
-    step, in_advance, given = (
-        12 // frequency.astype(int),
-        (rows["timing"] == "advance").to_numpy(),
-        rows["payments_dated"].to_numpy(),
-    )
-    deferred = (first > on) & ~((settled <= on) & (first <= settled + _ONE_PERIOD))
+    step = 12 // frequency.astype(int)  # months
+    in_advance, given = (rows["timing"] == "advance").to_numpy(), rows["payments_dated"].to_numpy()
+    in_first_period = (settled <= on) & (first <= settled + _ONE_PERIOD)
+    deferred = (first > on) & ~in_first_period
     by_anniversary = anniversary & ~given & ~deferred & (settled <= on)
     dated = given | by_anniversary
     # Payments fall at whole periods from this day. With no date, the next is a day away, or a period in arrears.
     anchor = np.select([given | deferred, by_anniversary, in_advance], [first, settled, day_after], on)
 
     def paid_by(days: Array) -> Array:
+        """The number of payments from the anchor to that day."""
         return np.asarray(np.maximum(months_between(anchor, days) // step + 1, 0))
 
     def years_to(days: Array) -> Array:
-        """To the end of that day, on the clock of anniversaries of the valuation."""
+        """The years to the end of that day, counted by the anniversaries of the valuation."""
         return exact_age(day_after, days + DAY)
 
     made = paid_by(on)
@@ -82,11 +88,14 @@ def _terms(
     years, stated_end = rows["guaranteed_years"].fillna(0).to_numpy(), as_days(rows["guarantee_end_date"])
     if years.any() or not np.isnat(stated_end).all():
         in_all = np.ceil(years * frequency - 1e-6)
-        last_day = months_after(settled, np.round(12 * years).astype(int)) - in_advance * DAY
+        expiry = months_after(settled, np.round(12 * years).astype(int))
+        last_day = np.where(in_advance, expiry - DAY, expiry)
         # Their number is what is promised, even if each is paid some days after it is due.
         by_years = np.where(given, np.minimum(paid_by(last_day + _PAID_LATE), in_all), paid_by(last_day))
         # With no date of settlement, an annuity that was deferred is guaranteed from its first payment.
-        from_first = (deferred & ~(settled < as_days(rows["start_date"]))) | (given & (retirement_day(rows) != settled))
+        settled_before_start = settled < as_days(rows["start_date"])
+        was_deferred = given & (retirement_day(rows) != settled)
+        from_first = (deferred & ~settled_before_start) | was_deferred
         certain = np.where(np.isnat(stated_end), np.where(from_first, in_all, by_years), paid_by(stated_end))
         terms["guarantee"] = np.maximum(certain - made, 0) / frequency
     return terms

@@ -50,8 +50,8 @@ class RollForward(Section):
 
     @model_validator(mode="after")
     def _consecutive(self) -> Self:
-        for year in sorted(set(range(min(self.years), max(self.years))) - set(self.years)):
-            raise ValueError(f"lacks the year {year}. Give every year from the first to the last.")
+        if missing := set(range(min(self.years), max(self.years))) - set(self.years):
+            raise ValueError(f"lacks the year {min(missing)}. Give every year from the first to the last.")
         return self
 
 

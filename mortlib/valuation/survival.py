@@ -23,7 +23,7 @@ _CHUNK = 500
 
 
 def survivors(tables: Pair, cohorts: Array) -> Array:
-    """lx of each cohort (2 x generation + 1 for women), end to end. Missing where the table has no rate."""
+    """The lx of each cohort (2 × generation, plus 1 for women), end to end. Missing where the table has no rate."""
     q = np.full((len(cohorts), _WIDTH - 1), np.nan)
     for code, sex in enumerate("MF"):
         rows = cohorts % 2 == code
@@ -92,7 +92,7 @@ class YearlySums:
         return int(len(self.examples) * self.depth * self.reach ** len(self.lives))
 
     def table(self, later: int = 0) -> Array:
-        """By kind of life, whole years ahead, and whole ages added to each life; discounted `later` years more."""
+        """The sums by kind of life, whole years ahead and years added to each age, discounted `later` years more."""
         depth, steps = self.depth, range(self.reach)
         table = np.empty((len(self.examples), depth, self.reach ** len(self.lives)))
         for part in parts(len(self.examples), _CHUNK):

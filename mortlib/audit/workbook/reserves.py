@@ -151,7 +151,7 @@ class Points:
 
 
 class _Valuation:
-    """Of some model points on one table. A row pays its holder, and then the reversion rate to the spouse."""
+    """The valuation of some model points on one table. A row pays its holder, then the reversion to the spouse."""
 
     def __init__(self, columns: Columns, cells: dict[str, Formula], discount: Curve | FlatRate, lx: Named) -> None:
         self.columns, self.cells = columns, cells
@@ -173,7 +173,7 @@ class _Valuation:
         return 1 - (1 - self._alive("", time, count)) * (1 - spouse) if to_holder else spouse
 
     def _for_life(self, label: str, time: Formula, applies: Formula, *, to_holder: bool = True) -> Formula:
-        """Of 1 a year from that time on."""
+        """The value of 1 a year from that time on."""
         cells, worth, count = self.cells, self.discount.worth, self.cells["count"]
 
         def column(subject: str, formula: Formula) -> Formula:
