@@ -102,10 +102,10 @@ SLIPS = [
     (7, "q of men born in 1912", "positioning.closure:close", 'along == "year"', 'along != "year"'),
     (7, "q of men born in 1942", "tables.table:generation_force", "in (0, 1)", "in (0, 0)"),
     (8, "Monthly annuity", "valuation.annuity:woolhouse", "-1, 1", "1, -1"),
-    (8, "Reserve of the model", "valuation.reserves:value_book", 'book["reversion_rate"]',
+    (8, "Reserve of the model", "valuation.legs:legs_of", 'book["reversion_rate"]',
      '(book["reversion_rate"] / 2)'),
     (9, "Margin", "risk.result:Risk._margin", '["together"]', '["trend"]'),
-    (9, "Margin", "risk.prudence:solve_margin", "return float(-np.expm1(", "return float(-("),
+    (9, "Margin", "risk.margin:solve_margin", "return float(-np.expm1(", "return float(-("),
 ]  # fmt: skip
 
 
