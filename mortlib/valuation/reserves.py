@@ -71,6 +71,7 @@ def _reserves(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
             reversion[rows] += present_value(leg, rows) * amount[rows] * leg.share
         else:
             holders_factor[rows] += present_value(leg, rows) * leg.share
+        del leg, rows  # before the next leg's rows are copied
     return np.array([holders_factor * amount, reversion])
 
 

@@ -67,7 +67,8 @@ class Lives:
         """The probability of being alive that many years on."""
         then = self.fraction + np.minimum(ahead, HORIZON)
         whole = then.astype(np.int64)
-        here, following = self.lx.take(self.at + whole), self.lx[1:].take(self.at + whole)
+        at = self.at + whole
+        here, following = self.lx.take(at), self.lx[1:].take(at)
         return np.asarray((here + (then - whole) * (following - here)) / self.alive)
 
 
