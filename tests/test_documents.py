@@ -14,6 +14,7 @@ import mortlib as ml
 from mortlib.doubts import gather_doubts
 from mortlib.memo.blocks import Block
 from mortlib.memo.build import Part, write_documents
+from mortlib.memo.declared import every_check
 from mortlib.memo.labels import sentence
 from mortlib.memo.theme import SEX_COLOURS, use_theme
 from mortlib.memo.web import in_notebook
@@ -144,7 +145,7 @@ def test_a_floor_is_a_check_only_if_it_bears_on_the_purpose(declared, floors):
         {"portfolio": {"simulate": 100}, "years": [2009, 2021], "certification": declared}
     )
     names = ["drift", "regulatory_floor", "unisex_floor"]
-    assert [name for name in names if bears_on_purpose(name, params)] == ["drift", *floors]
+    assert [name for name in names if bears_on_purpose(every_check()[name], params)] == ["drift", *floors]
 
 
 @pytest.mark.parametrize(("amount", "status"), [(1000, "pass"), (3000, "warn"), ("", "warn")])

@@ -25,7 +25,7 @@ from mortlib.memo.labels import memo_title, sentence
 from mortlib.memo.language import in_unit, money, use_currency, use_language
 from mortlib.memo.settings import MemoSettings
 from mortlib.memo.theme import HEAT, SEX_COLOURS, use_theme
-from mortlib.memo.wording.conclusion import open_points
+from mortlib.memo.wording.open_points import open_points
 from tests.conftest import pdf_text, program
 
 BASE = ["portfolio: {simulate: 200}", "years: [2009, 2021]"]
