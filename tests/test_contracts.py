@@ -16,7 +16,7 @@ from mortlib.tables.read import regulatory_tables
 from mortlib.tables.write import long_form
 from mortlib.valuation.legs import TERMS, Term
 from mortlib.valuation.liability import Liability
-from mortlib.valuation.model_points import model_points
+from mortlib.valuation.model_points import FEW, model_points
 from mortlib.valuation.reserves import value_book
 from tests.payments import HEADER, Contract, months_on, summed
 
@@ -165,6 +165,19 @@ def test_the_workbook_refuses_a_term_that_it_has_no_formula_for(mixed, monkeypat
 def test_the_cash_flows_of_a_guarantee_are_whole_while_it_runs(valuation):
     assert valuation(replace(PLAIN, guaranteed_years=15)).cash_flows["benefits"][1:16].tolist() == [1200] * 15
     assert valuation(DEAD).cash_flows["benefits"].tolist()[:7] == [0, *[1200] * 5, 0]
+
+
+@pytest.mark.parametrize("wife", [",", "60%,1962-06-15"])
+def test_a_guarantee_that_its_holder_did_not_reach_has_no_cash_flows(wife, write):
+    header = "id,sex,birth_date,start_date,settlement_date,first_payment_date,death_date,amount,guaranteed_years"
+    unreached = f"M,1960-01-01,2010-01-01,2019-12-31,2025-12-31,2021-03-01,1200,10,{wife}"
+    living = "M,1952-01-01,2010-01-01,2012-12-31,2013-12-31,,1200,,,"
+    rows = [f"{number},{row}" for number, row in enumerate([unreached, living] * FEW)]  # so that no age is rounded
+    with gather_doubts():
+        found = ml.value(ml.read_portfolio(write(f"{header},reversion_rate,spouse_birth_date", *rows)), "TG05", date=ON)
+    assert found.book["dead"].sum() == FEW
+    liability = Liability(found.model_points, found.basis)
+    assert liability.reserve(liability.forces(TABLES)) == pytest.approx(found.total, rel=0.001)
 
 
 @pytest.mark.parametrize("kind", ["guarantee > 0 and deferral > 0", "guarantee > 0 and deferral == 0", "dead"])
