@@ -30,14 +30,16 @@ from mortlib.tables.write import long_form, write_tables
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.checks import CoverageRatio, remarks_on
 from mortlib.valuation.description import Description
+from mortlib.valuation.legs import TERMS
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
 
-_TERMS = [
+_OF_EACH_ANNUITY = [
     "sex", "generation", "age", "amount", "frequency", "in_advance", "deferral", "delay", "guarantee", "dead",
     "rate", "loading", "reversion_rate", "spouse_age", "holder", "reversion_reserve", "best_estimate", "regulatory",
     "current",
 ]  # fmt: skip
+_OF_EACH_ANNUITY += [name for name in TERMS if name not in _OF_EACH_ANNUITY]
 
 
 class Notes:
@@ -225,7 +227,8 @@ class Notes:
         origins = _origins(valuation)
         annuities = valuation.annuities.rename(columns={"reserve": "best_estimate"})
         if not valuation.is_specimen:
-            self._write_csv("private/reserves.csv", origins.loc[annuities.index].join(annuities.filter(_TERMS)))
+            each = annuities.filter(_OF_EACH_ANNUITY)
+            self._write_csv("private/reserves.csv", origins.loc[annuities.index].join(each))
             self._write_csv("private/accounts.csv", origins.join(valuation.rows.drop(columns="row")))
         lost = valuation.by_status.query("missing")
         figures = {
