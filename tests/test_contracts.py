@@ -290,6 +290,14 @@ def test_an_undated_wife_is_the_younger(sex, spouse, valuation):
     assert valuation(undated).total == pytest.approx(summed(replace(undated, spouse_birth_date=spouse), ON, LX))
 
 
+@pytest.mark.parametrize("field", ["guarantee_end_date", "reversion_end_date"])
+@pytest.mark.parametrize(("born", "year"), [(1952, 2055), (1952, 1999), (1920, 2045), (2010, 2019)])
+def test_a_date_of_the_contract_with_a_year_of_two_digits(field, born, year, write):
+    path = write(f"sex,birth_date,start_date,death_date,{field}", f"M,15/06/{born},15/06/2015,,31/12/{year % 100}")
+    with gather_doubts():
+        assert ml.read_portfolio(path, years=(2015, 2021)).records[field][0].year == year
+
+
 def test_a_negative_amount_is_not_valued(valuation):
     rows = valuation(PLAIN, replace(PLAIN, sex="F", amount=-1200)).rows
     assert rows["status"].tolist() == ["valued", "no_amount"] and pd.isna(rows["reserve"][1])

@@ -7,6 +7,7 @@ import numpy as np
 from mortlib.arrays import Array
 from mortlib.days import birthday, exact_age, year_end, year_of
 from mortlib.errors import InputError
+from mortlib.extract.fields import FIELDS
 from mortlib.reading.dates import Dates
 from mortlib.reading.sheets import Column
 
@@ -45,6 +46,11 @@ def settle_centuries(parsed: Mapping[str, Dates], columns: Mapping[str, Column],
     place("birth_date", years("start_date"))
     births, starts = values["birth_date"], values["start_date"]
     place("birth_date", np.where(births >= starts, years("start_date") - 1, years("start_date")))
+    # A date of the contract may lie far ahead too, or before the start of a block that was taken over.
+    within_the_life = np.minimum(years("birth_date") + OLDEST_AGE, years("start_date") + 98)
+    for name in values:
+        if FIELDS[name].set_by_contract:
+            place(name, np.maximum(within_the_life, last_year + YEARS_AHEAD))
 
     last_seen = np.maximum(starts, year_end(last_year))
     for name in {"end_date", "death_date"} & set(values):

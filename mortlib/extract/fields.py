@@ -14,6 +14,7 @@ class Field:
     label: str = ""  # what the memo calls it, unless `memo/columns.py` gives it a heading
     ceiling: float = 1.0  # of a rate: above it, a bare number can only be a percentage
     may_never_come: bool = False  # of a date: a file may then write a placeholder for "none"
+    set_by_contract: bool = False  # of a date: it may then lie at any age, which settles the century of a short year
 
 
 FIELDS = {
@@ -42,10 +43,10 @@ FIELDS = {
     "spouse_sex": Field("code", N_("Spouse's sex")),
     "spouse_birth_date": Field("date", N_("Spouse's date of birth")),
     "spouse_death_date": Field("date", N_("Spouse's date of death"), may_never_come=True),
-    "reversion_end_date": Field("date", N_("End of the reversion"), may_never_come=True),
+    "reversion_end_date": Field("date", N_("End of the reversion"), may_never_come=True, set_by_contract=True),
     "first_payment_date": Field("date", N_("First payment date")),
     "guaranteed_years": Field("other", N_("Length of the guarantee")),
-    "guarantee_end_date": Field("date", N_("End of the guarantee"), may_never_come=True),
+    "guarantee_end_date": Field("date", N_("End of the guarantee"), may_never_come=True, set_by_contract=True),
     "technical_rate": Field("rate", N_("Technical rate"), ceiling=0.1),
     "loading": Field("rate", N_("Loading"), ceiling=0.15),
     "booked_reserve": Field("money", N_("Booked reserve")),
