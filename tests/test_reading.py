@@ -12,10 +12,13 @@ from hypothesis import strategies as st
 
 from mortlib import InputError
 from mortlib.experience.lexis import split
+from mortlib.extract.fields import FIELDS, Field
+from mortlib.extract.headers import understand
 from mortlib.extract.layout import Layout
 from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.spells import build_spells
+from mortlib.reading.sheets import sheet_of
 from mortlib.reading.text import decode, read_bytes
 from tests.conftest import mortlib
 
@@ -306,3 +309,9 @@ def test_a_damaged_extract_is_refused_or_accounted_for(write, draw):
         else:
             assert len(portfolio.kept) + portfolio.funnel["rows_removed"].sum() == len(portfolio.records)
             assert (split(build_spells(portfolio.records, (2015, 2021)), (2015, 2021))["exposure"] > 0).all()
+
+
+def test_a_new_field_is_known_by_its_name_alone(monkeypatch):
+    monkeypatch.setitem(FIELDS, "windfall_date", Field("date"))
+    (column,) = sheet_of(pd.DataFrame({"windfall_date": ["2030-01-01"]}), Path("rows.csv")).columns
+    assert understand(column, "holder").field == "windfall_date"

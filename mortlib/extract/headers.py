@@ -80,7 +80,7 @@ def _by_words(column: Column, words: Words, beneficiary: str) -> Reading | None:
     ideas = _whose(words.ideas, beneficiary)
     namings = [naming for naming in NAMINGS if ideas and naming.fits(ideas)]
     borne_out = next((naming for naming in namings if bears_out(column, naming)), None)
-    if words.unknown:
+    if words.unknown and (column.label not in FIELDS or column.group):
         if borne_out and borne_out.field in _WORTH_A_GUESS and column.filled.any():
             return Reading(borne_out, ideas, guessed=True)
         return None
