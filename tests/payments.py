@@ -1,11 +1,15 @@
-"""An annuity summed payment by payment on the calendar, from lx alone. It shares no code with the valuation."""
+"""Contracts with every term, and their sum payment by payment from lx alone. No code is shared with the valuation.
+
+A new term goes in `Contract` and `summed`, and is drawn by `random_contract` and `points_with_every_term`.
+"""
 
 import calendar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import count, pairwise
 
 import numpy as np
+import pandas as pd
 
 from tests.plain import years_between
 
@@ -45,7 +49,8 @@ class Contract:
 HEADER = ",".join(vars(Contract()))
 
 
-def summed(one, on, lx, *, anniversary=False, pro_rata=False, discount=None):
+def summed(one, on, lx, *, anniversary=False, pro_rata=False, discount=None, to_reach=None):
+    """A deferred guarantee needs the holder alive on the day `to_reach`, by default that of the first payment."""
     step, in_arrears = 12 // one.frequency, one.timing == "arrears"
     discount = discount or (lambda years: (1 + one.technical_rate) ** -years)
 
@@ -73,7 +78,7 @@ def summed(one, on, lx, *, anniversary=False, pro_rata=False, discount=None):
     if one.guaranteed_years and not one.guarantee_end_date:
         last_certain = months_on(first if deferred else one.start_date, 12 * one.guaranteed_years)
         last_certain -= DAY * bool(deferred or not in_arrears)
-    reaches = holder(years(first)) if deferred else 1.0
+    reaches = holder(years(to_reach or first)) if deferred else 1.0
 
     total = 0.0
     for opens, day in pairwise(months_on(origin, step * number) for number in count(-1)):
@@ -93,3 +98,73 @@ def summed(one, on, lx, *, anniversary=False, pro_rata=False, discount=None):
                 middle = (before + after) / 2
                 total += discount(middle) * (paid(before) - paid(after)) * (1 - (ahead - middle) / length)
     raise AssertionError
+
+
+def random_contract(rng, on, lx, *, oldest=85, dated=False):
+    """Each term is present or not, whatever the others are. Only an annuity with days of payment may be temporary."""
+
+    def days(low, high):
+        return timedelta(int(rng.uniform(low, high) * 365.25))
+
+    def maybe(chance):
+        return rng.random() < chance
+
+    frequency, timing = int(rng.choice([1, 2, 4, 12])), str(rng.choice(["arrears", "advance"]))
+    start = on - days(0, 14)
+    one = Contract(str(rng.choice(["M", "F"])), on - days(55, oldest), start, frequency=frequency, timing=timing)
+    one = replace(one, technical_rate=float(rng.choice([0, 0.01, 0.035])), amount=round(rng.lognormal(7, 1), 2))
+    deferred = maybe(0.15) and one.birth_date.year > on.year - 65
+    if deferred:
+        one = replace(one, first_payment_date=on + days(1.2, 10))
+    elif maybe(0.5):
+        one = replace(one, first_payment_date=months_on(start, 12 // frequency * (timing == "arrears")))
+    if maybe(0.35):
+        one = replace(one, guaranteed_years=int(rng.choice([5, 10, 15, 20])))
+    elif maybe(0.4):
+        one = replace(one, guarantee_end_date=on + days(-2, 20))
+    if (one.first_payment_date or dated) and maybe(0.15):
+        return replace(one, role="temporary", end_date=max(on, one.first_payment_date or on) + days(3, 15))
+    if maybe(0.5):
+        spouse = max(one.birth_date + days(-6, 9), on - days(oldest, oldest))
+        one = replace(one, reversion_rate=float(rng.choice([0.5, 0.6, 1])), spouse_birth_date=spouse)
+    certain = summed(replace(one, death_date=on, reversion_rate=0), on, lx, anniversary=dated)
+    # The reversion of a dead holder is valued only after a guarantee, and so at an older age.
+    if not deferred and certain and maybe(0.3) and (one.spouse_birth_date or on).year > on.year - 68:
+        one = replace(one, death_date=start + (on - start) / 2 + timedelta(0))
+    return one
+
+
+def points_with_every_term(count=150):
+    rng = np.random.default_rng(1)
+
+    def sometimes(values, otherwise=0.0):
+        return np.where(rng.random(count) < 0.4, values, otherwise)
+
+    ages = rng.uniform(45, 104, (2, count))
+    points = pd.DataFrame(
+        {
+            "amount": rng.uniform(100, 9000, count),
+            "loading": 0.0,
+            "rate": rng.choice([0, 0.01, 0.035, -0.005], count),
+            "woolhouse_term": rng.choice([0, 11 / 24, 13 / 24, 1], count),
+            "reversion_rate": rng.choice([0, 0.6, 1], count),
+            "deferral": sometimes(rng.uniform(0, 12, count)),
+            "delay": sometimes(rng.uniform(0, 1, count)),
+            "guarantee": sometimes(rng.uniform(0, 15, count)),
+            "term": sometimes(rng.uniform(0, 25, count), np.inf),
+            "pro_rata": sometimes(rng.choice([1 / 24, 0.5], count)),
+        }
+    )
+    for who, age in zip(("", "spouse_"), ages):
+        points[f"{who}sex"] = pd.Categorical(rng.choice(["M", "F"], count), ["M", "F"])
+        points[f"{who}age"], points[f"{who}generation"] = age, 2021 - age.astype(int)
+    single = points["reversion_rate"] == 0
+    for name in ("sex", "age", "generation"):
+        points[f"spouse_{name}"] = points[f"spouse_{name}"].mask(single, points[name])
+    points.loc[2, "generation"] += 1  # as when its age was rounded
+    of_the_dead = {"sex": np.nan, "spouse_sex": np.nan, "age": np.nan, "spouse_age": np.nan, "generation": 0}
+    of_the_dead |= {"spouse_generation": 0, "reversion_rate": 0, "deferral": 0, "delay": 0, "guarantee": 4, "term": 4}
+    too_old = {"age": 122.5, "generation": 1899, "term": np.inf}
+    for row, changes in enumerate([of_the_dead, too_old]):
+        points.loc[row, list(changes)] = list(changes.values())
+    return points

@@ -30,6 +30,7 @@ from mortlib.tables.read import regulatory_tables
 from mortlib.tables.table import MortalityTable
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.reserves import value_book
+from tests.payments import points_with_every_term
 from tests.spreadsheets import differing_cells, input_cell, recalculated, require_as_excel_writes, rows_of, sheets_of
 
 SPAN, AGES = Span((1938, 1941), 2009), (72, 84)
@@ -101,42 +102,6 @@ def test_every_method_and_closure_gives_the_librarys_rates_and_follows_a_change_
             assert rates == pytest.approx(ours, rel=1e-9, nan_ok=True), path.name
         else:
             assert differing_cells(ours, sheets) == {}, path.name
-
-
-def points_with_every_term(count=150):
-    rng = np.random.default_rng(1)
-
-    def sometimes(values, otherwise=0.0):
-        return np.where(rng.random(count) < 0.4, values, otherwise)
-
-    ages = rng.uniform(45, 104, (2, count))
-    points = pd.DataFrame(
-        {
-            "amount": rng.uniform(100, 9000, count),
-            "loading": 0.0,
-            "rate": rng.choice([0, 0.01, 0.035, -0.005], count),
-            "woolhouse_term": rng.choice([0, 11 / 24, 13 / 24, 1], count),
-            "reversion_rate": rng.choice([0, 0.6, 1], count),
-            "deferral": sometimes(rng.uniform(0, 12, count)),
-            "delay": sometimes(rng.uniform(0, 1, count)),
-            "guarantee": sometimes(rng.uniform(0, 15, count)),
-            "term": sometimes(rng.uniform(0, 25, count), np.inf),
-            "pro_rata": sometimes(rng.choice([1 / 24, 0.5], count)),
-        }
-    )
-    for who, age in zip(("", "spouse_"), ages):
-        points[f"{who}sex"] = pd.Categorical(rng.choice(SEXES, count), SEXES)
-        points[f"{who}age"], points[f"{who}generation"] = age, 2021 - age.astype(int)
-    single = points["reversion_rate"] == 0
-    for name in ("sex", "age", "generation"):
-        points[f"spouse_{name}"] = points[f"spouse_{name}"].mask(single, points[name])
-    points.loc[2, "generation"] += 1  # as when its age was rounded
-    of_the_dead = {"sex": np.nan, "spouse_sex": np.nan, "age": np.nan, "spouse_age": np.nan, "generation": 0}
-    of_the_dead |= {"spouse_generation": 0, "reversion_rate": 0, "deferral": 0, "delay": 0, "guarantee": 4, "term": 4}
-    too_old = {"age": 122.5, "generation": 1899, "term": np.inf}
-    for row, changes in enumerate([of_the_dead, too_old]):
-        points.loc[row, list(changes)] = list(changes.values())
-    return points
 
 
 def points_book(path, points, basis):

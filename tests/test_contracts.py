@@ -18,7 +18,7 @@ from mortlib.valuation.legs import TERMS, Term
 from mortlib.valuation.liability import Liability
 from mortlib.valuation.model_points import FEW, model_points
 from mortlib.valuation.reserves import value_book
-from tests.payments import HEADER, Contract, months_on, summed
+from tests.payments import HEADER, Contract, months_on, random_contract, summed
 
 ON, TABLES, WITHIN = date(2021, 12, 31), regulatory_tables(), 0.003
 A_DAY_OF_AGE = 1e-4  # the figures summed by hand count ages in years of 365.25 days
@@ -62,40 +62,6 @@ def test_reserves_that_were_summed_by_hand(contract, keys, reserve, valuation):
     assert summed(contract, ON, LX, **keys) == pytest.approx(reserve, rel=2e-4)
 
 
-def random_contract(rng, on, *, oldest=85, dated=False):
-    """Each term is present or not, whatever the others are. Only an annuity with days of payment may be temporary."""
-
-    def days(low, high):
-        return timedelta(int(rng.uniform(low, high) * 365.25))
-
-    def maybe(chance):
-        return rng.random() < chance
-
-    frequency, timing = int(rng.choice([1, 2, 4, 12])), str(rng.choice(["arrears", "advance"]))
-    start = on - days(0, 14)
-    one = Contract(str(rng.choice(["M", "F"])), on - days(55, oldest), start, frequency=frequency, timing=timing)
-    one = replace(one, technical_rate=float(rng.choice([0, 0.01, 0.035])), amount=round(rng.lognormal(7, 1), 2))
-    deferred = maybe(0.15) and one.birth_date.year > on.year - 65
-    if deferred:
-        one = replace(one, first_payment_date=on + days(1.2, 10))
-    elif maybe(0.5):
-        one = replace(one, first_payment_date=months_on(start, 12 // frequency * (timing == "arrears")))
-    if maybe(0.35):
-        one = replace(one, guaranteed_years=int(rng.choice([5, 10, 15, 20])))
-    elif maybe(0.4):
-        one = replace(one, guarantee_end_date=on + days(-2, 20))
-    if (one.first_payment_date or dated) and maybe(0.15):
-        return replace(one, role="temporary", end_date=max(on, one.first_payment_date or on) + days(3, 15))
-    if maybe(0.5):
-        spouse = max(one.birth_date + days(-6, 9), on - days(oldest, oldest))
-        one = replace(one, reversion_rate=float(rng.choice([0.5, 0.6, 1])), spouse_birth_date=spouse)
-    certain = summed(replace(one, death_date=on, reversion_rate=0), on, LX, anniversary=dated)
-    # The reversion of a dead holder is valued only after a guarantee, and so at an older age.
-    if not deferred and certain and maybe(0.3) and (one.spouse_birth_date or on).year > on.year - 68:
-        one = replace(one, death_date=start + (on - start) / 2 + timedelta(0))
-    return one
-
-
 @settings(max_examples=16)
 @given(
     seed=st.integers(0, 2**32),
@@ -106,12 +72,30 @@ def random_contract(rng, on, *, oldest=85, dated=False):
 )
 def test_any_mix_of_terms_equals_the_sum_of_its_payments(valuation, seed, on, anniversary, pro_rata, curve):
     rng = np.random.default_rng(seed)
-    contracts = [random_contract(rng, on, dated=anniversary) for _ in range(12)]
+    contracts = [random_contract(rng, on, LX, dated=anniversary) for _ in range(12)]
     convention = "anniversary" if anniversary else "calendar"
     found = valuation(*contracts, on=on, curve=curve, pro_rata=pro_rata, payment_dates=convention).rows["reserve"]
     keys = {"anniversary": anniversary, "pro_rata": pro_rata, "discount": on_the_curve if curve else None}
     for contract, reserve in zip(contracts, found):
         assert reserve == pytest.approx(summed(contract, on, LX, **keys), rel=WITHIN), contract
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_mix_of_terms_holds_when_the_first_payment_is_only_implied(seed, valuation):
+    """By a start that is still to come, or by the age at which a member will retire."""
+    rng = np.random.default_rng(seed)
+    drawn = (random_contract(rng, ON, LX, oldest=62) for _ in range(60))
+    deferred = [one for one in drawn if (one.first_payment_date or ON).year > ON.year + 2 and not one.end_date]
+    assert deferred
+    for one in deferred:
+        wait = 12 // one.frequency if one.timing == "arrears" else 0
+        later = replace(one, start_date=one.first_payment_date, first_payment_date=None)
+        dated = replace(one, first_payment_date=months_on(later.start_date, wait))
+        expected = summed(dated, ON, LX, to_reach=later.start_date)
+        assert valuation(later, future_starts=True).total == pytest.approx(expected, rel=WITHIN), one.csv()
+        member = replace(one, role="contributor", first_payment_date=None)
+        dated = replace(one, first_payment_date=months_on(one.birth_date, 12 * 65))
+        assert valuation(member, retirement_age=65).total == pytest.approx(summed(dated, ON, LX), rel=WITHIN), one.csv()
 
 
 @pytest.mark.parametrize(("age", "frequency", "short"), [(70, 1, 0.031), (85, 1, 0.07), (70, 4, 0.008), (85, 4, 0.018)])
@@ -124,7 +108,7 @@ def test_what_the_calendar_misses_on_annuities_paid_at_their_anniversaries(age, 
 @pytest.fixture(scope="module")
 def mixed(valuation):
     rng = np.random.default_rng(5)
-    contracts = [random_contract(rng, ON, dated=True) for _ in range(500)]
+    contracts = [random_contract(rng, ON, LX, dated=True) for _ in range(500)]
     return valuation(*contracts, pro_rata=True, payment_dates="anniversary", indexation=0.01)
 
 

@@ -164,7 +164,6 @@ def terms(
             "in_advance": in_advance,
             "woolhouse_term": woolhouse(frequency.to_numpy(), in_advance.to_numpy() | (times["delay"] > 0)),
             **times,
-            "pro_rata": 0.0,
             "rate": records["technical_rate"].fillna(rate),
             "loading": records["loading"].fillna(0),
             "reversion_rate": reversion,

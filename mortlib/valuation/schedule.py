@@ -35,12 +35,12 @@ def _has_settlement(records: pd.DataFrame) -> Array:
 def payment_terms(
     records: pd.DataFrame, day_after: Array, frequency: Array, ends: Array, *, anniversary: bool
 ) -> dict[str, Array]:
-    """The `deferral`, `delay`, `guarantee` and `term` of each row, as `legs.TERMS` defines them.
+    """Each of `legs.TERMS` for each row: absent, but for those that `_terms` counts on the calendar.
 
     Only the rows that `ends` marks have a term. Only those with a date or a guarantee need the calendar.
     """
     count, day_after = len(records), np.broadcast_to(day_after, len(records))
-    terms = {name: np.full(count, TERMS[name].absent) for name in ("deferral", "delay", "guarantee", "term")}
+    terms = {name: np.full(count, term.absent) for name, term in TERMS.items()}
     dated = records["first_payment_date"].notna().to_numpy() | anniversary
     special = dated | ends | has_guarantee(records)
     if special.any():
