@@ -80,22 +80,28 @@ def test_any_mix_of_terms_equals_the_sum_of_its_payments(valuation, seed, on, an
         assert reserve == pytest.approx(summed(contract, on, LX, **keys), rel=WITHIN), contract
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_any_mix_of_terms_holds_when_the_first_payment_is_only_implied(seed, valuation):
-    """By a start that is still to come, or by the age at which a member will retire."""
-    rng = np.random.default_rng(seed)
-    drawn = (random_contract(rng, ON, LX, oldest=62) for _ in range(60))
-    deferred = [one for one in drawn if (one.first_payment_date or ON).year > ON.year + 2 and not one.end_date]
-    assert deferred
-    for one in deferred:
+@pytest.fixture(scope="module")
+def deferred():
+    rng = np.random.default_rng(0)
+    drawn = [random_contract(rng, ON, LX, oldest=62) for _ in range(600)]
+    found = [one for one in drawn if (one.first_payment_date or ON).year > ON.year + 2 and not one.end_date]
+    assert len(found) > 40
+    return found
+
+
+def test_any_mix_of_terms_holds_for_an_annuity_that_starts_later(deferred, valuation):
+    later = [replace(one, start_date=one.first_payment_date, first_payment_date=None) for one in deferred]
+    for one, reserve in zip(later, valuation(*later, future_starts=True).rows["reserve"], strict=True):
         wait = 12 // one.frequency if one.timing == "arrears" else 0
-        later = replace(one, start_date=one.first_payment_date, first_payment_date=None)
-        dated = replace(one, first_payment_date=months_on(later.start_date, wait))
-        expected = summed(dated, ON, LX, to_reach=later.start_date)
-        assert valuation(later, future_starts=True).total == pytest.approx(expected, rel=WITHIN), one.csv()
-        member = replace(one, role="contributor", first_payment_date=None)
+        dated = replace(one, start_date=ON, first_payment_date=months_on(one.start_date, wait))
+        assert reserve == pytest.approx(summed(dated, ON, LX, to_reach=one.start_date), rel=WITHIN), one.csv()
+
+
+def test_any_mix_of_terms_holds_for_a_member_who_will_retire(deferred, valuation):
+    members = [replace(one, role="contributor", first_payment_date=None) for one in deferred]
+    for one, reserve in zip(members, valuation(*members, retirement_age=65).rows["reserve"], strict=True):
         dated = replace(one, first_payment_date=months_on(one.birth_date, 12 * 65))
-        assert valuation(member, retirement_age=65).total == pytest.approx(summed(dated, ON, LX), rel=WITHIN), one.csv()
+        assert reserve == pytest.approx(summed(dated, ON, LX), rel=WITHIN), one.csv()
 
 
 @pytest.mark.parametrize(("age", "frequency", "short"), [(70, 1, 0.031), (85, 1, 0.07), (70, 4, 0.008), (85, 4, 0.018)])
