@@ -35,9 +35,11 @@ from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
 
 _OF_EACH_ANNUITY = [
-    "sex", "generation", "age", "amount", "frequency", "in_advance", *TERMS, "dead", "rate", "loading",
-    "reversion_rate", "spouse_age", "holder", "reversion_reserve", "best_estimate", "regulatory", "current",
+    "sex", "generation", "age", "amount", "frequency", "in_advance", "deferral", "delay", "guarantee", "dead",
+    "rate", "loading", "reversion_rate", "spouse_age", "holder", "reversion_reserve", "best_estimate", "regulatory",
+    "current",
 ]  # fmt: skip
+_OF_EACH_ANNUITY += [name for name in TERMS if name not in _OF_EACH_ANNUITY]  # last, so that no column moves
 
 
 class Notes:
