@@ -380,6 +380,15 @@ def test_each_of_two_reversions_follows_its_own_annuity(contract, years, write, 
     assert valued(write(FAMILY, *rows)).total == pytest.approx(first + summed(replace(WIDOW, amount=500), ON, LX))
 
 
+def test_a_reversion_that_fits_two_guaranteed_annuities_waits_for_the_longer(write, valued):
+    rows = [
+        *(f",1,holder,M,1952-01-01,2016-12-31,2020-03-01,1200,60%,1955-06-15,{years}" for years in (7, 10)),
+        ",2,reversion,F,1955-06-15,2020-04-01,,720,,,",
+    ]
+    certain, widow = summed(DEAD, ON, LX), valued(write(FAMILY, *rows)).rows["reserve"].iloc[-1]
+    assert widow == pytest.approx(summed(replace(DEAD, **WIFE), ON, LX) - certain)
+
+
 def test_under_a_group_contract_the_spouse_of_a_living_holder_is_valued_once(write, valued):
     rows = [
         "G1,1,holder,M,1952-01-01,2016-12-31,,1200,60%,1955-06-15,",
