@@ -113,6 +113,11 @@ def test_the_coefficients_multiply_and_run_straight_between_their_entries(scheme
     assert amounts.tolist() == pytest.approx([1.05, 0.75, 1.05 * 0.9 * 0.97])
 
 
+def test_a_rows_own_coefficient_may_be_a_factor_a_percentage_or_blank(scheme):
+    rows = [f"{MEMBER},{cell}" for cell in ("0.85", "85%", "")]
+    assert scheme(*rows, header=f"{HEADER},coefficient").rows["amount"].tolist() == pytest.approx([1275, 1275, 1500])
+
+
 def test_a_row_beyond_a_grid_is_told(scheme):
     with gather_doubts() as doubts:
         valuation = scheme(PENSIONER, coefficients={"retirement_age": {62: 0.9, 65: 1}})
