@@ -117,6 +117,8 @@ def test_the_fit_follows_the_deaths_and_the_effect_of_amount_and_finds_a_wrong_f
         assert found(changed, f"{label}: degrees")[0] == pytest.approx(parts[shape].edf, rel=1e-5)
         assert found(changed, f"{label}: sum")[0] == 0
     assert refitted.weights["whittaker"] > 0.1
+    degrees = [parts[shape].edf for shape in refitted.weights]
+    assert refitted.edf == pytest.approx(np.average(degrees, weights=list(refitted.weights.values())))
     assert of_men(changed["Three ages"])["Factor redone"].iloc[0] == pytest.approx(
         np.exp(refitted.parameters["f(72)"][0]), rel=1e-5
     )
