@@ -61,6 +61,15 @@ def test_the_blend_continues_a_steady_trend_from_the_true_level(steady):
     assert reference.back_test.set_index("part").loc["blend", "annuity_error"] < 0.002
 
 
+def test_the_blends_paths_have_its_variance_and_are_centred_on_it(steady, tmp_path):
+    faster = write_country(tmp_path / "peer", gompertz(0.04))  # so that its parts disagree
+    projection = project(steady, peers=[faster]).projections(2040)["M"]
+    last = projection.simulate(np.random.default_rng(3), 4000)[:, :, -1]
+    assert (projection.disagreement[:, :, -1] ** 2).sum(axis=0).min() > 1e-4
+    assert np.log(last).var(axis=0) == pytest.approx(projection.log_variance()[:, -1], rel=0.1)
+    assert last.mean(axis=0) == pytest.approx(projection.mu[2040].to_numpy(), rel=0.01)
+
+
 def test_a_long_term_rate_is_reached_in_twenty_years_and_tapers(steady):
     reference = project(steady, long_term_rate="1%")
     assert yearly_fall(reference, 2039)[[60, 85, 95]].tolist() == pytest.approx([0.01, 0.01, 0.006])
