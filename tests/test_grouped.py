@@ -175,3 +175,11 @@ def test_models_on_the_portfolio_alone_find_a_known_law(write):
     assert models["improvement"]["bongaarts"] == pytest.approx(0.03, abs=0.005)
     assert models["improvement"]["positioned"] < 0.022 and models["aic"].idxmax() == "positioned"
     assert (models["annuity_65"].drop("positioned") > 0.01).all()
+
+
+def test_they_are_checked_and_read_again_for_other_years(write):
+    path = write(HEADER, CELL, "M,70,2021,30,1000", "F,70,2021,10,1000")
+    params = write("portfolio: {path: extract.csv, exposure: central}", "years: [2020, 2021]", name="params.yml")
+    assert "Experience: 60 deaths" in mortlib("check", params).out
+    with gather_doubts():
+        assert read(path, None).experience(years=(2021, 2021)).totals["deaths"].tolist() == [30, 10]
