@@ -166,6 +166,7 @@ def test_a_guarantee_that_its_holder_did_not_reach_has_no_cash_flows(wife, write
     with gather_doubts():
         found = ml.value(ml.read_portfolio(write(f"{header},reversion_rate,spouse_birth_date", *rows)), "TG05", date=ON)
     assert found.book["dead"].sum() == FEW
+    assert found.model_points["annuities"].sum() == len(rows)
     liability = Liability(found.model_points, found.basis)
     assert liability.reserve(liability.forces(TABLES)) == pytest.approx(found.total, rel=0.001)
 

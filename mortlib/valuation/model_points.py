@@ -93,22 +93,23 @@ def _quarters(years: pd.Series) -> pd.Series:
 def _apart_from_the_dead(book: pd.DataFrame) -> pd.DataFrame:
     """A dead holder's annuity is two: one that is certain, and the spouse's, deferred to its end.
 
-    A holder who died during the deferral did not reach the guarantee, so the spouse only waits for the first payment.
+    A holder who died during the deferral did not reach the guarantee. The first is then nil, and stays so that the
+    points count every annuity; the spouse only waits for the first payment.
     """
     book = book.assign(annuities=1.0)
     if not is_dead(book).any():
         return book
     dead = book[book["dead"]]
-    reached = dead[dead["deferral"] == 0]
-    certain = reached.assign(
-        sex=reached["sex"].mask(reached["dead"]), generation=0, age=np.nan, reversion_rate=0.0, pro_rata=0.0,
-        term=np.inf, guarantee=np.minimum(reached["guarantee"], reached["term"] - reached["delay"]),
+    reached = dead["deferral"] == 0
+    certain = dead.assign(
+        sex=dead["sex"].mask(dead["dead"]), generation=0, age=np.nan, reversion_rate=0.0, pro_rata=0.0, term=np.inf,
+        deferral=0.0, guarantee=np.minimum(dead["guarantee"], dead["term"] - dead["delay"]).where(reached, 0),
     )  # fmt: skip
     married = dead[dead["reversion_rate"] > 0]
     spouses = married.assign(
         **{name: married[f"spouse_{name}"] for name in ("sex", "generation", "age")},
         amount=married["amount"] * married["reversion_rate"],
-        deferral=married["guarantee"].where(married["deferral"] == 0, married["deferral"]),
+        deferral=married["guarantee"].where(reached, married["deferral"]),
         person=-1 - married["person"],
         **dict.fromkeys(("reversion_rate", "guarantee", "annuities"), 0.0),
     )
