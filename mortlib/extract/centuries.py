@@ -40,14 +40,14 @@ def settle_centuries(parsed: Mapping[str, Dates], columns: Mapping[str, Column],
     if not {"birth_date", "start_date"} <= set(values):  # a list of deaths
         place("birth_date", last_year - 15)
         return values
+    far_ahead = years("start_date") + 98  # as 31/12/99 may lie. The year before the start stays an anomaly.
     for name in {"end_date", "first_payment_date"} & set(values):
-        # These may lie far ahead, as 31/12/99 does. The year before the start stays an anomaly.
-        place(name, years("start_date") + 98)
+        place(name, far_ahead)
     place("birth_date", years("start_date"))
     births, starts = values["birth_date"], values["start_date"]
     place("birth_date", np.where(births >= starts, years("start_date") - 1, years("start_date")))
     # A date of the contract may lie far ahead too, or before the start of a block that was taken over.
-    within_the_life = np.minimum(years("birth_date") + OLDEST_AGE, years("start_date") + 98)
+    within_the_life = np.minimum(years("birth_date") + OLDEST_AGE, far_ahead)
     for name in values:
         if FIELDS[name].set_by_contract:
             place(name, np.maximum(within_the_life, last_year + YEARS_AHEAD))

@@ -80,7 +80,8 @@ def _by_words(column: Column, words: Words, beneficiary: str) -> Reading | None:
     ideas = _whose(words.ideas, beneficiary)
     namings = [naming for naming in NAMINGS if ideas and naming.fits(ideas)]
     borne_out = next((naming for naming in namings if bears_out(column, naming)), None)
-    if words.unknown and (column.label not in FIELDS or column.group):
+    bears_a_fields_name = column.label in FIELDS and not column.group
+    if words.unknown and not bears_a_fields_name:
         if borne_out and borne_out.field in _WORTH_A_GUESS and column.filled.any():
             return Reading(borne_out, ideas, guessed=True)
         return None
@@ -91,7 +92,7 @@ def _by_words(column: Column, words: Words, beneficiary: str) -> Reading | None:
             return None
         if naming.field == "role" and (by_cells := _by_cells(column)):  # "Pension basis" may be "Monthly"
             return by_cells
-    if column.label in FIELDS and not column.group and (naming is None or naming.field != column.label):
+    if bears_a_fields_name and (naming is None or naming.field != column.label):
         naming = Naming(column.label, "")
     return Reading(naming, ideas) if naming else None
 
