@@ -75,6 +75,22 @@ def test_the_cases_that_are_read():
     assert ml.read_hmd(CASES / "r_deaths.csv", CASES / "r_exposures.csv", "M").deaths.loc[61, 2005] == 670
 
 
+def test_years_down_and_ages_across(write):
+    assert ml.read_table(CASES / "years_down_ages_across.csv", "M").q(65, year=2019) == pytest.approx(0.01370)
+
+    def line(*keys, sex="M"):
+        return ";".join(map(str, [*keys, *(q(age, sex) for age in AGES)]))
+
+    ages = ";".join(map(str, AGES))
+    stacked = ["Femmes", f"Année;{ages}", line(2020, sex="F"), "", "Hommes", f"Année;{ages}", line("2020 (p)")]
+    for lines in (stacked, [f"sex;year;{ages}", line("F", 2020, sex="F"), line("M", 2020)]):
+        path = write(*lines)
+        assert [ml.read_table(path, sex).q(70, year=2020) for sex in "MF"] == pytest.approx([q(70), q(70, "F")])
+    assert ml.read_table(write(f"Génération;{ages}", line(1950), line(1951))).basis == "generation"
+    with pytest.raises(ml.InputError, match="row 3: '2O21' is not a year"):
+        ml.read_table(write(f"year;{ages}", line(2020), line("2O21")))
+
+
 def test_the_cases_that_are_told():
     with told("several_rates"):
         assert ml.read_table(CASES / "select_and_ultimate.csv").q(60) == 0.006071

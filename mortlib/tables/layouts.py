@@ -29,6 +29,7 @@ MAX_BYTES = 50 * 2**20
 MAX_SERIES = 20_000
 HEADER_ROWS = 4
 CAPTION_ROWS = 20
+AGES_ACROSS = 5  # consecutive ones, which make a row a header
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class _Head:
     upper: Grid
     depth: int  # how many of the upper rows surely belong to the header
     ages: dict[int, str]
+    across: range = range(0)  # the columns that ages head, if they run across: `ages` then names that of the years
 
 
 @dataclass
@@ -159,6 +161,11 @@ def _captions(above: Grid, head: _Head) -> tuple[str, ...]:
 
 def _head(above: Grid, row: list[str]) -> _Head | None:
     """The header that these rows make, if `row` is the first under it."""
+    if above and (across := _ages_across(above[-1])):
+        years = [column for column in range(across.start) if year_of(_at(row, column))]
+        return _Head(above[-1], [], 0, {years[-1]: above[-1][years[-1]]}, across) if years else None
+    if _ages_across(row):
+        return None
     if not any(age_of(cell) or re.fullmatch(r"\d+ ?- ?\d+", cell) for cell in row[:20]):
         return None
     wide = [i for i, cells in enumerate(above) if len(_filled(cells)) > 1 or year_of(_at(cells, 1))]
@@ -181,6 +188,15 @@ def _head(above: Grid, row: list[str]) -> _Head | None:
         return None
     columns = [column for column in range(years[0]) if age_of(_at(row, column)) and not age_of(header[column])]
     return _Head(header, upper, 0, {columns[-1]: header[columns[-1]]}) if columns else None
+
+
+def _ages_across(row: list[str]) -> range:
+    """The columns from the first age of a header to its end, if consecutive ages run across it."""
+    start = next((column for column, cell in enumerate(row[:20]) if age_of(cell)), len(row))
+    ages = [found[0] for found in map(age_of, row[start : start + AGES_ACROSS]) if found]
+    if not ages or ages != list(range(ages[0], ages[0] + AGES_ACROSS)):
+        return range(0)
+    return range(start, max(column for column, cell in enumerate(row) if cell) + 1)
 
 
 def _spread(upper: list[str], head: _Head, columns: list[int]) -> dict[int, str]:
@@ -273,16 +289,32 @@ def _lines(rows: dict[int, list[str]], age: int, year: int | None) -> list[Line]
     ]
 
 
+def _series_across(block: _Block, labels: list[int], path: Path, sheet: str) -> Iterator[Series]:
+    """With years down and ages across, each group of rows is one series, and each of its cells a line."""
+    head = block.head
+    ((year, name),) = head.ages.items()
+    for group, rows in _groups(block, labels[:10]).items():
+        lines = [
+            Line(row_number, head.row[column], row[year], row[column : column + 1])
+            for row_number, row in rows.items()
+            for column in head.across
+        ]
+        yield Series(path, sheet, "", (*group, name), block.captions, block.notes, lines, column=0, width=1)
+
+
 def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
     """One series for each column of values in a block, and for each group of its rows."""
     head = block.head
     for row_number, row in block.rows.items():
-        if any(row[len(head.row) :]):
+        if any(row[head.across.stop or len(head.row) :]):
             raise InputError(
                 f"{path}, row {row_number} has {len(row)} fields under a header of {len(head.row)}. "
                 "Quote the values that contain the separator, such as decimal commas."
             )
     years, labels, values = _sort_columns(block)
+    if head.across:
+        yield from _series_across(block, [column for column in labels if column < head.across.start], path, sheet)
+        return
     headers = [head.row[column] for column in values]
     repeats = "" in headers or len(set(headers)) < len(headers)
     upper = _upper_rows(head, repeats=repeats)
