@@ -19,7 +19,7 @@ from mortlib.reading.sheets import Column
 from mortlib.tables.read import read_pair
 from mortlib.tables.write import write_tables
 from mortlib.valuation.discount import read_curve
-from tests.conftest import FIXTURES, data
+from tests.conftest import FIXTURES, data, mortlib
 
 CASES = FIXTURES / "cases" / "tables"
 AGES = range(60, 101)
@@ -133,6 +133,94 @@ def test_two_sexes_in_one_sheet(layout, write, tmp_path):
             ml.read_table(path)
 
 
+def halved(age):
+    return q(age) / 2
+
+
+# The lines of a file, then a `pick` for the table of q and one for that of its half.
+SEVERAL = {
+    "side by side": (["Old;;;New;", "age;qx;;age;qx", *rows(lambda x: (x, q(x), "", x, halved(x)))], "Old", "New"),
+    "stacked": (["Smokers", "age;2020;2021", *grid(), "", "Non-smokers", "age;2020;2021", *grid(scale=0.5)],
+                "Smokers", "Non-smokers"),
+    "no captions": (["age;qx", *rows(lambda x: (x, q(x))), "", "age;qx", *rows(lambda x: (x, halved(x)))],
+                    "table 1", "table 2"),
+    "columns": (["age;qx smoker;qx non-smoker", *rows(lambda x: (x, q(x), halved(x)))], "qx smoker", "qx non-smoker"),
+    "rows": (["class;age;qx", *rows(lambda x: ("A", x, q(x))), *rows(lambda x: ("B", x, halved(x)))], "A", "B"),
+    "survivors and rates": (["age;lx;;age;qx", *rows(lambda x: (x, lx(x), "", x, halved(x)))], "lx", "qx"),
+    "a grid and a column": (["age;2020;2021;;age;qx", *rows(lambda x: (x, q(x), q(x), "", x, halved(x)))],
+                            "table 1", "table 2"),
+    "one names no sex": (["age;qx;;age;men;women", *rows(lambda x: (x, q(x), "", x, halved(x), q(x, "F") / 2))],
+                         "table 1", "table 2"),
+    "a total of one sex": (["Hommes", "age;Ensemble;Cadres", *rows(lambda x: (x, q(x), halved(x)))],
+                           "Ensemble", "Cadres"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("layout", SEVERAL)
+def test_one_of_several_tables_is_picked_and_never_assumed(layout, write, tmp_path):
+    lines, *picks = SEVERAL[layout]
+    for path in (write(*lines), workbook(tmp_path / "t.xlsx", {"Feuil1": lines})):
+        with pytest.raises(ml.InputError, match="`pick`") as refusal:
+            ml.read_table(path, "M")
+        assert all(pick in str(refusal.value) for pick in picks)
+        rates = [ml.read_table(path, "M", pick=pick).frame.loc[70].iloc[0] for pick in picks]
+        assert rates == pytest.approx([q(70), halved(70)])
+        with pytest.raises(ml.InputError, match="no table 'other'"):
+            ml.read_table(path, "M", pick="other")
+
+
+def test_a_base_table_beside_that_of_a_generation():
+    path = CASES / "two_tables_side_by_side.csv"
+    with gather_doubts(), pytest.raises(ml.InputError, match=r"several tables.*table 1.*table 2"):
+        ml.read_table(path, "M")
+    with told("age_basis"):  # it is by age nearest birthday
+        assert ml.read_table(path, "M", pick="table 1").q(65, year=2012) == 0.008244
+    assert ml.read_table(path, "F", pick="table 2").q(65) == 0.001649
+
+
+def test_a_table_in_two_forms_is_one_table(write, tmp_path):
+    survivors = ["age;lx", *rows(lambda x: (x, lx(x)))]
+    assert ml.read_table(write("age;qx", *rows(lambda x: (x, q(x))), "", *survivors)).q(70) == pytest.approx(q(70))
+    with told("several_rates"):
+        ml.read_table(workbook(tmp_path / "t.xlsx", {"A": survivors, "B": ["age;qx", *rows(lambda x: (x, halved(x)))]}))
+
+
+def test_every_key_that_takes_a_table_has_its_pick(write):
+    write("age;old;new", *rows(lambda x: (x, q(x), halved(x)), range(111)), "111;1;1", name="two.csv")
+    params = write(
+        "portfolio: {simulate: 500}",
+        "years: [2009, 2021]",
+        "references: [{name: A, table: two.csv, pick: {M: old, F: new}},",
+        "             {name: B, simulate: true, limit_table: two.csv, pick: new}]",
+        "valuation: {current_table: two.csv, pick: old}",
+        "prudence: {unisex_floor_table: two.csv, pick: new}",
+        name="params.yml",
+    )
+    out = mortlib("check", params).out
+    for line in ("A, men: two.csv [old]", "A, women: two.csv [new]", "in use, two.csv [old]", "floor: two.csv [new]"):
+        assert line in out
+
+
+def test_insee_s_life_tables_give_the_expectancies_that_they_print():
+    def complete_expectancy(table):
+        return np.cumprod(1 - table.frame.loc[65:].iloc[:, 0]).sum() + 0.5
+
+    by_year, by_income = data("insee/observed/fm_t68.xlsx"), data("insee/observed/morta_niv_2016.xls")
+    with pytest.raises(ml.InputError, match=r"several tables: '1977.*'2019.*`pick`"):
+        ml.read_table(by_year, "M")
+    found = [complete_expectancy(ml.read_table(by_year, sex, pick=2019)) for sex in "MF"]
+    assert found == pytest.approx([19.467, 23.341], abs=0.03)  # INSEE adds the years lived past 105
+    with pytest.raises(ml.InputError, match=r"several tables: .*Ensemble.*0-5%.*95-100%.*`pick`"):
+        ml.read_table(by_income, "M")
+    with told("age_basis"):  # its ages are those reached in the year
+        ml.read_table(by_income, "M", pick="0-5%")
+    found = [
+        complete_expectancy(ml.read_table(by_income, "M", pick=pick, age_basis="nearest"))
+        for pick in ("Ensemble", "0-5%", "95-100%")
+    ]
+    assert found == pytest.approx([19.007, 15.792, 21.816], abs=0.03)
+
+
 ONE_TABLE = {
     "px": ["age;px", *rows(lambda x: (x, 1 - q(x)))],
     "px grid": ["Probabilités de survie", "age;2020", *rows(lambda x: (x, 1 - q(x)))],
@@ -213,6 +301,8 @@ def test_refusals(message, lines, write):
             "probabilities_assumed",
             ["age;2020;2021", *grid(), "Annuities assume a constant force of mortality each year"],
         ),
+        ("several_rates", ["age;qx men;qx women;qx adjusted", *rows(lambda x: (x, q(x), q(x, "F"), 0.8 * q(x)))]),
+        ("several_rates", ["Quotients", "age;2020;2021;ultimate", *rows(lambda x: (x, q(x), q(x), 0.8 * q(x)))]),
         ("several_rates", ["age;qx;improvement", *rows(lambda x: (x, q(x), 0.015))]),
         ("both_sexes", ["Both sexes", "age;2020;2021", *grid()]),
         ("age_basis", ["Age nearest birthday;2020;2021", *grid()]),

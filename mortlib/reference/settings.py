@@ -16,6 +16,7 @@ def table_source(value: str, info: ValidationInfo) -> str:
 
 
 TableSource = Annotated[str, BeforeValidator(str), AfterValidator(table_source)]
+Pick = Annotated[str, BeforeValidator(str)]  # the name of a sheet may be a year
 
 
 _PEER_FILES = {"deaths": "Deaths_1x1.txt", "exposures": "Exposures_1x1.txt"}
@@ -52,6 +53,9 @@ class ReferenceSettings(Section):
     )
     source: str | None = key(None, "Who publishes it, and which edition, for the memo.", max_length=300)
     table: BySex[TableSource] = key({}, "A ready-made table: a regulatory name or a file.")
+    pick: BySex[Pick] = key(
+        {}, "Which table, if the file of `table`, `rates` or `limit_table` holds several: its sheet, caption or header."
+    )
     by: Literal["year", "generation"] | None = key(
         None, "What the columns of that table are, if the file does not say."
     )
@@ -105,7 +109,7 @@ class ReferenceSettings(Section):
         sources = [self.table] if self.table else [self.deaths, self.exposures]
         if not self.simulate and any(len(source) < 2 for source in sources):
             raise ValueError("needs both sexes, and `deaths` with `exposures`: one file for both, or {M: ..., F: ...}.")
-        idle = self.model_fields_set - {"name", "country", "source", "table", "by", "age_basis"}
+        idle = self.model_fields_set - {"name", "country", "source", "table", "pick", "by", "age_basis"}
         if self.table and idle and info.context:
             raise ValueError(f"is a ready-made table, on which `{min(idle)}` has no effect. Remove that key.")
         if BLEND in self.model and len(self.model) > 1:

@@ -52,7 +52,7 @@ def read_populations(reference: ReferenceSettings, seed: int) -> dict[str, Popul
             files = [dict.fromkeys(SEXES, path) for path in write_population(TrueLaw(), seed, Path(folder))]
         whole = read_both_sexes(files[0], files[1], reference.ages, reference.years)
     for sex, source in reference.limit_table.items():
-        table = read_table(source, sex)
+        table = read_table(source, sex, pick=reference.pick.get(sex))
         whole[sex] = replace(whole[sex], limit=pd.Series(to_mu(table.values[:, -1]), table.ages).fillna(0))
     if reference.years:
         return whole
@@ -60,7 +60,7 @@ def read_populations(reference: ReferenceSettings, seed: int) -> dict[str, Popul
 
 
 def read_ready_made(reference: ReferenceSettings) -> dict[str, MortalityTable]:
-    return read_pair(reference.table, by=reference.by, age_basis=reference.age_basis)
+    return read_pair(reference.table, by=reference.by, age_basis=reference.age_basis, pick=reference.pick)
 
 
 def read_peers(reference: ReferenceSettings, last_year: int) -> list[dict[str, Population]]:

@@ -236,9 +236,8 @@ class Risk(Result):
         """The prudent table. For the `purpose` "tariff", the floor is binding."""
         purpose = Use.from_keywords({"purpose": purpose}, "certification").purpose
         settings = PrudenceSettings.from_keywords(prudence, "prudence")
-        return Prudent(
-            self, self._margin(settings), settings, "tariff" in purpose, approved_unisex(settings.unisex_floor_table)
-        )
+        unisex_floor = approved_unisex(settings.unisex_floor_table, settings.pick)
+        return Prudent(self, self._margin(settings), settings, "tariff" in purpose, unisex_floor)
 
     def _stand_in(self, settings: PrudenceSettings) -> float:
         """The cost of the faster improvement that stands in for the trend risk of a ready-made reference."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 from scipy.special import ndtri
 
-from mortlib.reference.settings import TableSource
+from mortlib.reference.settings import Pick, TableSource
 from mortlib.settings import Age, Many, Positive, Probability, Rate, Section, Share, key, one_of
 
 # The root mean square error of the blend on the yearly improvement, as `benchmarks/back_test.py` measures it.
@@ -47,6 +47,7 @@ class PrudenceSettings(Section):
     unisex_floor_table: TableSource | None = key(
         None, "The official unisex table (A.132-18-1), as a file, for the contracts that may use it. By default, TGF05."
     )
+    pick: Pick | None = key(None, "Which table, if the file of `unisex_floor_table` holds several.")
     exemption: str | None = key(
         None, "The insurer's declaration that the floor does not apply (L.143-1), as it should be printed."
     )

@@ -53,7 +53,7 @@ def mix_survivors(tables: Pair, mix: Mix) -> MortalityTable:
     return replace(tables["M"], name="unisex table", values=np.where(known, mixed, np.nan))
 
 
-def approved_unisex(source: str | None) -> MortalityTable:
+def approved_unisex(source: str | None, pick: str | None) -> MortalityTable:
     """The table that bounds a unisex annuity: the official one if given, or else TGF05, the more prudent."""
     if source and table_name(source) not in (None, REGULATORY["F"]):
         raise InputError(
@@ -62,7 +62,7 @@ def approved_unisex(source: str | None) -> MortalityTable:
         )
     # Read as for women, so that a table of men is told. One of both sexes is what is wanted.
     with gather_doubts() as doubts:
-        table = read_table(source or REGULATORY["F"], "F")
+        table = read_table(source or REGULATORY["F"], "F", pick=pick)
     for doubt in doubts:
         if doubt.concern != BOTH_SEXES:
             doubt.tell()

@@ -119,7 +119,7 @@ def _discounting(params: schema.Parameters) -> Iterator[str]:
 
 def _unisex_floor(params: schema.Parameters) -> Iterator[str]:
     if source := params.prudence.unisex_floor_table:
-        table = approved_unisex(source)
+        table = approved_unisex(source, params.prudence.pick)
         yield f"Unisex floor: {table.name}; {table.extent()}."
 
 

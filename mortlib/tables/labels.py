@@ -206,7 +206,7 @@ def speaks_of_age_shifts(text: str) -> bool:
 def key_of(header: str) -> str | None:
     """The key that a column holds: "age", "sex", "year" or "generation"."""
     text = words(header)
-    if re.fullmatch(rf"[xy]|(\w+ )?({_AGE})( .*)?", text) and not quantity_of(header):
+    if re.fullmatch(rf"[xy]|a[ln]b|(\w+ )?({_AGE})( .*)?", text) and not quantity_of(header):
         return "age"
     if re.fullmatch(r"(code )?(sexe?|gender|genre|geschlecht|sexo|sesso|geslacht)( code)?", text):
         return "sex"

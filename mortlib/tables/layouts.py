@@ -3,8 +3,8 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from math import isnan
+from dataclasses import dataclass, field, replace
+from math import inf, isnan
 from pathlib import Path
 
 from mortlib.errors import InputError
@@ -32,7 +32,7 @@ CAPTION_ROWS = 20
 AGES_ACROSS = 5  # consecutive ones, which make a row a header
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Head:
     """The lowest row of a header, the rows over it (the nearest first), and the name of each column of ages."""
 
@@ -48,9 +48,10 @@ class _Block:
     """Rows of ages under one header, by their number in the sheet, with the lines of text above and below."""
 
     head: _Head
-    captions: tuple[str, ...]
+    captions: dict[str, int]  # with the column in which each starts
     rows: dict[int, list[str]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    places: dict[int, str] = field(default_factory=dict)  # by column of ages: see `Series.place`
 
 
 def read_small(path: Path, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, Grid]:
@@ -67,13 +68,33 @@ def find_series(grids: dict[str, Grid], path: Path) -> list[Series]:
     for sheet, blocks in sheets.items():
         _check_sexes_are_above(blocks, path)
         remarks = _remarks(parts[sheet][1] + prefaces)
+        _number_tables(blocks)
         for block in blocks:
             block.notes += remarks
+            start = len(found)
             for series in _series(block, path, sheet):
                 found.append(series)
                 if len(found) > MAX_SERIES:
                     raise InputError(f"{path} holds over {MAX_SERIES:,} columns by age. Keep the table that is meant.")
+            found[start:] = _with_sex_of_totals(found[start:])
     return found
+
+
+def _number_tables(blocks: list[_Block]) -> None:
+    """Each column of ages under each header of a sheet is a table, and has a number if there are several."""
+    tables = dict.fromkeys((block.head, age) for block in blocks for age in block.head.ages)
+    places = {table: f"table {rank}" if len(tables) > 1 else "" for rank, table in enumerate(tables, 1)}
+    for block in blocks:
+        block.places = {age: places[block.head, age] for age in block.head.ages}
+
+
+def _with_sex_of_totals(columns: list[Series]) -> list[Series]:
+    """Under the title of one sex, a column "Total" adds up other things than the sexes, such as classes of income."""
+    labels = {one.sex_label for one in columns if one.sex != "mixed"}
+    title = labels.pop() if len(labels) == 1 else ""
+    if not _is_one_sex(title) or title not in (*columns[0].captions, columns[0].sheet):
+        return columns
+    return [replace(one, own=(title, *one.own)) if one.sex == "mixed" else one for one in columns]
 
 
 def _without_margin(grid: Grid) -> tuple[Grid, Grid]:
@@ -142,8 +163,8 @@ def _blocks(grid: Grid) -> list[_Block]:
                 continue
             head = head or blocks[-1].head
             # The title over the first block speaks for those under it.
-            title = blocks[0].captions if blocks else ()
-            blocks.append(_Block(head, _captions(above, head) + title))
+            title = blocks[0].captions if blocks else {}
+            blocks.append(_Block(head, _captions(above, head) | title))
             above = []
         blocks[-1].rows[row_number] = row
     notes = tuple(" ".join(_filled(row)) for row in above[:CAPTION_ROWS] if isnan(number(_filled(row)[-1])))
@@ -152,11 +173,13 @@ def _blocks(grid: Grid) -> list[_Block]:
     return blocks
 
 
-def _captions(above: Grid, head: _Head) -> tuple[str, ...]:
-    """The lines of text over a header, the nearest first."""
-    rows = [_filled(row) for row in above[-CAPTION_ROWS:]]
-    rows = [row for row in rows if row != _filled(head.row)]
-    return tuple(DELIVERED_CAPTION if row[0] == DELIVERED_CAPTION else " ".join(row)[:500] for row in reversed(rows))
+def _captions(above: Grid, head: _Head) -> dict[str, int]:
+    """The lines of text over a header, the nearest first, and the column in which each starts."""
+    captions = {}
+    for row in reversed(above[-CAPTION_ROWS:]):
+        if (cells := _filled(row)) != _filled(head.row):
+            captions[cells[0] if cells[0] == DELIVERED_CAPTION else " ".join(cells)[:500]] = row.index(cells[0])
+    return captions
 
 
 def _head(above: Grid, row: list[str]) -> _Head | None:
@@ -264,7 +287,8 @@ def _groups(block: _Block, labels: list[int]) -> dict[tuple[str, ...], dict[int,
 
 def _implied(headers: list[str]) -> dict[str, str]:
     """The sex that each header implies: where qy or ly stands beside qx or lx, x is a man's age and y a woman's."""
-    letters = {header: found[1] for header in headers if (found := re.fullmatch(r"[qlp] ?([xy])", words(header)))}
+    symbol = r"[qlp] ?([xy])( \d{4})?"
+    letters = {header: found[1] for header in headers if (found := re.fullmatch(symbol, words(header)))}
     if len(set(letters.values())) < 2:
         return {}
     return {header: "Men" if letter == "x" else "Women" for header, letter in letters.items()}
@@ -299,7 +323,8 @@ def _series_across(block: _Block, labels: list[int], path: Path, sheet: str) -> 
             for row_number, row in rows.items()
             for column in head.across
         ]
-        yield Series(path, sheet, "", (*group, name), block.captions, block.notes, lines, column=0, width=1)
+        own, place = (*group, name), block.places[year]
+        yield Series(path, sheet, "", own, tuple(block.captions), block.notes, lines, column=0, width=1, place=place)
 
 
 def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
@@ -343,15 +368,18 @@ def _series(block: _Block, path: Path, sheet: str) -> Iterator[Series]:
                 own.append(years[year])
             if name in implied:
                 own.append(implied[name])
+            # A caption that starts over the next table says nothing of this one.
+            end = min((i for i in head.ages if i > age), default=inf)
             yield Series(
                 path=path,
                 sheet=sheet,
                 header=" ".join(over) if repeats and not header_year else next(iter(over), ""),
                 own=tuple(own),
-                captions=block.captions,
+                captions=tuple(caption for caption, start in block.captions.items() if start < end),
                 notes=block.notes,
                 lines=lines[age],
                 column=column,
                 year=header_year,
                 width=len(head.row),
+                place=block.places[age],
             )

@@ -17,20 +17,11 @@ from mortlib.messages import N_
 from mortlib.reading.text import read_bytes
 from mortlib.reading.workbooks import Grid
 from mortlib.results import PairResult
+from mortlib.tables.choice import AGREEMENT, chosen_table, median_ratio
 from mortlib.tables.labels import sex_of, speaks_of_age_shifts, words
 from mortlib.tables.layouts import MAX_BYTES, find_series, read_small
-from mortlib.tables.rates import SURVIVORS, contrary_axis, one_generation, starts_at_radix, to_table
-from mortlib.tables.series import (
-    Series,
-    check_sex,
-    for_sex,
-    left_aside,
-    names,
-    one_table,
-    select_table,
-    thousands_mark,
-    to_frame,
-)
+from mortlib.tables.rates import contrary_axis, one_generation
+from mortlib.tables.series import check_sex
 from mortlib.tables.table import MortalityTable, q_from_survivors
 from mortlib.tables.xtbml import is_xtbml, known_grid, read_xtbml
 
@@ -38,9 +29,6 @@ from mortlib.tables.xtbml import is_xtbml, known_grid, read_xtbml
 NAMED = {"TGH05": 1578, "TGF05": 1577, "TH00-02": 1580, "TF00-02": 1579, "TPRV93": 955}
 REGULATORY = {"M": "TGH05", "F": "TGF05"}
 PAIR = "TG05"
-AGREEMENT = 0.03  # between two sets of rates, in the median
-# The best first. None is a column that the file does not name.
-_QUANTITIES = ("q", "lx", "px", "mx", "Lx", "rate", None)
 
 SEXES_SWAPPED = Concern(
     "sexes_swapped",
@@ -60,13 +48,19 @@ def table_name(source: str | Path) -> str | None:
 
 
 def read_table(
-    source: str | Path, sex: str | None = None, *, by: str | None = None, age_basis: str | None = None
+    source: str | Path,
+    sex: str | None = None,
+    *,
+    by: str | None = None,
+    age_basis: str | None = None,
+    pick: str | int | None = None,
 ) -> MortalityTable:
     """Read TGH05, TGF05, TG05 (the pair), TH00-02, TF00-02, TPRV93 or a file.
 
     `sex`, "M" or "F", chooses in a file that holds both, and is checked against one that does not. `by`, "year" or
     "generation", says what the table's years are. `age_basis` says which birthday a file's ages are at: "last", or
-    "nearest", which is converted. What is doubtful is told by an `InputWarning`.
+    "nearest", which is converted. `pick` names one of several tables in a file, by its sheet, caption or header.
+    What is doubtful is told by an `InputWarning`.
     """
     if sex not in (None, "M", "F") or by not in (None, "year", "generation"):
         raise InputError(f'sex is {sex!r} and by is {by!r}: give "M" or "F", and "year" or "generation".')
@@ -92,35 +86,34 @@ def read_table(
         return read_xtbml(data, path, sex, by, age_basis)
     # INSEE's workbooks hold many other sheets by age.
     grids = read_small(path, lambda sheet: sex_of(sheet) is not None and "hyp mortalite" in words(sheet))
-    found = find_series(grids, path)
-    series = _choose(found, path, sex)
-    lead = series[0]
-    table = to_table(series, lead.quantity, by, age_basis)
+    table = chosen_table(find_series(grids, path), path, sex, by, age_basis, None if pick is None else str(pick))
     if table.basis == "period":
         _check_age_shifts(grids, path)
-        beside = [one for one in found if (one.sheet, one.sex, one.own_quantity) == (lead.sheet, lead.sex, "q")]
-        if lead.quantity in SURVIVORS and beside:
-            table = _with_rates(table, lead, beside, age_basis)
-    check_sex(path.name, lead.sex_label, sex)
     return table
 
 
 def read_pair(
-    sources: str | Path | Mapping[str, str | Path], *, by: str | None = None, age_basis: str | None = None
+    sources: str | Path | Mapping[str, str | Path],
+    *,
+    by: str | None = None,
+    age_basis: str | None = None,
+    pick: Mapping[str, str] | None = None,
 ) -> dict[str, MortalityTable]:
     """The tables of men and of women, from one source or from {"M": ..., "F": ...}."""
     if not isinstance(sources, Mapping):
         sources = dict.fromkeys(REGULATORY, sources)
     if set(sources) != set(REGULATORY):
         raise InputError(f"The tables are given for {list(sources)}. Give one for M and one for F.")
-    men, women = (read_table(sources[sex], sex, by=by, age_basis=age_basis) for sex in REGULATORY)
+    men, women = (
+        read_table(sources[sex], sex, by=by, age_basis=age_basis, pick=(pick or {}).get(sex)) for sex in REGULATORY
+    )
     tell_if_swapped(men, women)
     return {"M": men, "F": women}
 
 
 def tell_if_swapped(men: MortalityTable, women: MortalityTable) -> None:
     """Warn if women die faster than men: tables that name no sex can only be checked against each other."""
-    ratio = _median_ratio(women, men) if men.basis == women.basis else np.nan
+    ratio = median_ratio(women, men) if men.basis == women.basis else np.nan
     if ratio > 1 + AGREEMENT:
         doubt(
             SEXES_SWAPPED,
@@ -189,93 +182,6 @@ def _named(name: str) -> MortalityTable:
             table = read_xtbml(data, Path(name), None, None, None)
     table.values.flags.writeable = False  # it is cached
     return replace(table, name=name, later_generations_use_last=name in REGULATORY.values())
-
-
-def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
-    """The columns of the one table meant, among those of a file."""
-    if not found:
-        raise InputError(
-            f"{path} is not a mortality table. Give consecutive ages in the first column and years across, "
-            "or the columns age and q (or lx), with sex and year or generation if they vary."
-        )
-    usable = [one for one in found if one.quantity in _QUANTITIES]
-    select = [one for one in found if one.quantity == "select"]
-    by_duration = any(words(one.header) in ("duration", "duree", "anciennete") for one in select)
-    if select and (by_duration or not any(one.own_quantity for one in usable)):
-        raise select_table(path, names(select))
-    if not usable:
-        raise InputError(f"{path} holds {names(found)}, which is not a mortality table. Give qx, lx, px or mx.")
-    series = for_sex(usable, sex)
-    # In a sheet that names some columns, the others are workings.
-    naming = {one.sheet for one in series if one.own_quantity}
-    workings = [one for one in series if not one.own_quantity and not one.year and one.sheet in naming]
-    series = [one for one in series if one.own_quantity or one.year or one.sheet not in naming]
-    by_sheet: dict[str, list[Series]] = {}
-    for one in series:
-        by_sheet.setdefault(one.sheet, []).append(one)
-    series = [one for columns in by_sheet.values() for one in _best(columns)]
-    if len({one.quantity for one in series}) > 1:
-        if any(one.quantity is None for one in series):
-            raise InputError(f"{path} holds several tables: {names(series)}. Keep one for each sex.")
-        series = _best(series)
-    series = one_table(series)
-    lead, chosen = series[0], set(series)
-    rivals = select + [one for one in workings if one.sheet == lead.sheet and one.holds_fractions]
-    rivals += [one for one in found if one not in chosen and one.sex in (None, lead.sex) and _is_a_rival(one, lead)]
-    if rivals:
-        left_aside(lead, rivals)
-    return series
-
-
-def _is_a_rival(other: Series, lead: Series) -> bool:
-    """Whether the user may have meant this column too.
-
-    It may be rates on another sheet, a scenario named for its expectancy, or improvements to apply to a base table.
-    """
-    if other.quantity == "other":
-        return not lead.dated and bool(re.search("improvement|amelioration", words(other.name)))
-    rates_elsewhere = other.quantity == "rate" and other.sheet != lead.sheet
-    return (rates_elsewhere or other.quantity == "ex") and other.holds_fractions
-
-
-def _best(series: list[Series]) -> list[Series]:
-    """The columns of the best quantity present, in the order of _QUANTITIES."""
-    by_quantity: dict[str | None, list[Series]] = {}
-    for one in series:
-        by_quantity.setdefault(one.quantity, []).append(one)
-    # In a period table survivors are the published figures, and a q beside them is often rounded.
-    if not any(one.dated for one in series):
-        if "lx" in by_quantity:
-            return by_quantity["lx"]
-        capital = by_quantity.get("Lx", [])[:1]
-        if capital and starts_at_radix(to_frame(capital, thousands_mark(capital)[0])[0]):
-            return by_quantity["Lx"]
-    return next(by_quantity[quantity] for quantity in _QUANTITIES if quantity in by_quantity)
-
-
-def _with_rates(table: MortalityTable, survivors: Series, rates: list[Series], age_basis: str | None) -> MortalityTable:
-    """Check a table of survivors against the q beside them, and take that q if it has five decimals or more."""
-    try:
-        with gather_doubts():  # those that matter were told of the survivors
-            given = to_table(one_table(rates), "q", None, age_basis)
-    except InputError:
-        return table  # such as a formula that divides by no survivor
-    if abs(_median_ratio(given, table) - 1) > AGREEMENT:
-        left_aside(survivors, rates)
-        return table
-    if np.allclose(given.values, given.values.round(4), rtol=0, atol=1e-12):
-        return table
-    q = given.frame.reindex_like(table.frame)
-    # A q that was computed from the survivors adds nothing to them.
-    finer = (q < 1) & (table.frame < 1) & ((q - table.frame).abs() > 1e-12)
-    return replace(table, values=q.where(finer, table.frame).to_numpy())
-
-
-def _median_ratio(table: MortalityTable, other: MortalityTable) -> float:
-    """The median ratio of one table's rates to the other's at ages 50 to 90; missing if they share none."""
-    ratios = (table.frame / other.frame).loc[50:90].to_numpy()
-    ratios = ratios[np.isfinite(ratios)]
-    return float(np.median(ratios)) if ratios.size else np.nan
 
 
 def _check_age_shifts(grids: dict[str, Grid], path: Path) -> None:

@@ -18,6 +18,7 @@ from mortlib.tables.labels import OLDEST_AGE, age_of, first, key_of, quantity_of
 
 LAST_OPEN_AGE = 105  # from there on, a last group such as 110+ holds too few lives to matter
 _SHORT_NOTE = 6  # words
+_LISTED = 25  # tables, in a refusal
 MISSING = {*BLANKS, "..", "...", "…", ":"}
 _TWOFOLD = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
@@ -57,6 +58,7 @@ class Series:
     column: int
     year: int | None = None  # from its header
     width: int = 0  # of the header
+    place: str = ""  # such as "table 2", in a sheet with several headers or columns of ages
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -72,9 +74,13 @@ class Series:
         return self.year is not None or self.lines[0].year is not None
 
     @property
+    def name_parts(self) -> list[str]:
+        parts = [self.sheet, self.place, *self.captions[:1], *(label for label in self.own if not key_of(label))]
+        return [part[:60] for part in dict.fromkeys(parts) if part]
+
+    @property
     def name(self) -> str:
-        parts = dict.fromkeys([self.sheet, *self.captions[:1], *(label for label in self.own if not key_of(label))])
-        return " / ".join(part[:60] for part in parts if part)
+        return " / ".join(self.name_parts)
 
     @property
     def sex_label(self) -> str:
@@ -124,6 +130,30 @@ def names(series: Sequence[Series]) -> str:
     return ", ".join(found if len(found) <= 6 else [*found[:3], "...", *found[-2:]])
 
 
+def several_tables(series: Sequence[Series]) -> InputError:
+    """The refusal of rival columns, each named by the labels that tell it from the others."""
+    in_grids = sum(one.year is not None for one in series) > 1  # a year then names a column, and no table
+    parts = [[part for part in one.name_parts if not (in_grids and one.year and part == one.header)] for one in series]
+    shared = set(parts[0]).intersection(*parts)
+    found = list(dict.fromkeys(repr(" / ".join(part for part in one if part not in shared)) for one in parts))
+    if len(found) == len(sheets := dict.fromkeys(one.sheet for one in series)):
+        found = list(map(repr, sheets))
+    shown = ", ".join(found if len(found) <= _LISTED else [*found[: _LISTED - 1], "...", found[-1]])
+    return InputError(
+        f"{series[0].path} holds several tables: {shown if len(found) > 1 else names(series)}. Give one of these "
+        "names, or a part between its slashes, as `pick`; or keep one table for each sex, labelled Men or Women."
+    )
+
+
+def picked(series: list[Series], sex: str | None, pick: str) -> list[Series]:
+    """The columns whose name has every part of `pick`. Parts are compared whole: "smokers" is not "non-smokers"."""
+    series = [one for one in series if not sex or one.sex not in {"M", "F"} - {sex}] or series
+    wanted = set(map(words, pick.split(" / ")))
+    if kept := [one for one in series if wanted <= set(map(words, one.name.split(" / ")))]:
+        return kept
+    raise InputError(f"{series[0].path} has no table '{pick[:60]}', but {names(series)}. Correct or remove `pick`.")
+
+
 def for_sex(series: list[Series], sex: str | None) -> list[Series]:
     """The columns of this sex; or all of them, if the file makes no difference of sex."""
     sexes = [one.sex for one in series]
@@ -169,10 +199,7 @@ def one_table(series: list[Series]) -> list[Series]:
         return series
     bare = [one for one in series if words(one.header) in ("q", "qx", "q x", "lx", "l x")]
     if len({one.sheet for one in series}) > 1 or len({one.header for one in bare}) != 1:
-        raise InputError(
-            f"{series[0].path} holds several tables: {names(series)}. Keep one for each sex, labelled Men or Women; "
-            "of a select table, keep the ultimate rates."
-        )
+        raise several_tables(series)
     left_aside(bare[0], [one for one in series if one.header != bare[0].header])
     return bare
 
@@ -189,7 +216,7 @@ def left_aside(read: Series, others: list[Series]) -> None:
     doubt(
         SEVERAL_RATES,
         "{file} has several columns of rates: '{read}' is read, and not {others}.",
-        "Keep only the rates that are meant, with any improvements applied.",
+        "Name the column that is meant as `pick`, or keep only those rates, with any improvements applied.",
         file=read.path.name, read=read.header[:60], others=", ".join(map(repr, [*dict.fromkeys(shown)][:6])),
     )  # fmt: skip
 
@@ -230,7 +257,7 @@ def to_frame(series: Sequence[Series], thousands: str | None = None) -> tuple[pd
                 raise InputError(
                     f"{one.cite(line)}: age {age}{f' of {key[1]}' if key[1] else ''} appears twice, here under "
                     f"'{one.name}' and in row {earlier.row} under '{other.name}'. Keep one table for each sex, "
-                    "labelled Men or Women, and head a column of years 'year' or 'generation'."
+                    "labelled Men or Women, or name one as `pick`; and head a column of years 'year' or 'generation'."
                 )
             values[key], sources[key] = _value(one, line, thousands), (one, line)
             if is_open and age < LAST_OPEN_AGE:

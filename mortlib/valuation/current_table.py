@@ -12,7 +12,7 @@ def current_tables(valuation: ValuationSettings) -> Pair | None:
         return None
     if set(sources.values()) == {REGULATORY["F"]}:  # as the law has it for one table that serves both sexes
         return dict.fromkeys(REGULATORY, regulatory_tables()["F"])
-    return read_pair(sources)
+    return read_pair(sources, pick=valuation.pick)
 
 
 def table_in_use(*, is_current: bool) -> Message | str:

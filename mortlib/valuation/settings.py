@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from mortlib.errors import InputError
 from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
-from mortlib.reference.settings import TableSource
+from mortlib.reference.settings import Pick, TableSource
 from mortlib.settings import Age, BySex, Coefficient, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
 
 
@@ -121,6 +121,7 @@ class ValuationSettings(Section):
     current_table: BySex[TableSource] = key(
         {}, "The table in use today, if not TGH05/TGF05: a regulatory name or a file. It joins every comparison."
     )
+    pick: BySex[Pick] = key({}, "Which table, if the file of `current_table` holds several.")
     booked: Money | None = key(None, "The total reserve that the insurer has booked on that table, to reconcile with.")
     booked_tolerance: Share = key(0.02, "A larger gap with the booked reserve raises a warning.")
     history: int = key(5, "How many past year-ends to compare.", ge=0, le=30)

@@ -111,6 +111,8 @@ def _ready_made(reference: Reference) -> Sentences:
 def source(reference: Reference) -> Sentences:
     yield from _population(reference) if reference.model else _ready_made(reference)
     settings, is_named = reference.settings, set(reference.settings.table.values()) & set(NAMED)
+    if settings.pick:
+        yield say("The table picked in its file is “{pick}”.", pick=" ; ".join(dict.fromkeys(settings.pick.values())))
     if settings.source:
         yield say("Its source is given as: {source}", source=as_written(settings.source))
     elif not (reference.simulated or is_named or any(one.country for one in reference.populations.values())):
