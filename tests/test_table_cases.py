@@ -105,6 +105,8 @@ TWO_SEXES = {
     "suffixes": ["x;qx_h;qx_f", *rows(lambda x: (x, q(x), q(x, "F")))],
     "own ages": ["Women;;;Men;", "Age;qx;;Age;qx", *rows(lambda x: (x, q(x, "F"), "", x - 1, q(x - 1)))],
     "centred": [";;Mujeres;;Hombres", "Edad;qx;ex;qx;ex", *rows(lambda x: (x, q(x, "F"), 9, q(x), 9))],
+    "unlike groups": [";Hommes;;;Femmes;;;Ensemble;;", "Age;Décédés;qx;ex;Décédées;qx;ex;Décédés;qx;ex",
+                      *rows(lambda x: (x, 5, q(x), 9, 5, q(x, "F"), 9, 5, 0.7 * q(x), 9))],
     "under": ["Age;Male;;Female;", ";dx;lx;dx;lx", *rows(lambda x: (x, 5, lx(x), 5, lx(x, "F")))],
     "sexes under": [";qx;;ex;", "Age;H;F;H;F", *rows(lambda x: (x, q(x), q(x, "F"), 9, 9))],
     "grids": [";Femmes;;Hommes;", "Age;2020;2021;2020;2021", *rows(lambda x: (x, q(x, "F"), 0.1, q(x), 0.1))],
@@ -214,11 +216,11 @@ def test_insee_s_life_tables_give_the_expectancies_that_they_print():
         ml.read_table(by_income, "M")
     with told("age_basis"):  # its ages are those reached in the year
         ml.read_table(by_income, "M", pick="0-5%")
-    found = [
-        complete_expectancy(ml.read_table(by_income, "M", pick=pick, age_basis="nearest"))
-        for pick in ("Ensemble", "0-5%", "95-100%")
-    ]
-    assert found == pytest.approx([19.007, 15.792, 21.816], abs=0.03)
+    # This file prints the sums of its survivors, with no half year.
+    kept = [ml.read_table(by_income, "M", pick=pick, age_basis="last") for pick in ("Ensemble", "0-5%", "95-100%")]
+    assert [complete_expectancy(table) - 0.5 for table in kept] == pytest.approx([19.007, 15.792, 21.816], abs=0.01)
+    converted = ml.read_table(by_income, "M", pick="Ensemble", age_basis="nearest")
+    assert complete_expectancy(converted) == pytest.approx(19.155, abs=0.05)  # as the other file prints for 2013-2015
 
 
 ONE_TABLE = {

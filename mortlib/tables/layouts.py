@@ -226,8 +226,9 @@ def _spread(upper: list[str], head: _Head, columns: list[int]) -> dict[int, str]
     """The cell of an upper row that spans each column: merged from the left, or centred over a repeated group."""
     starts = [0]
     seen: set[str] = set()
+    is_from_left = bool(columns and _at(upper, columns[0]))
     for column, cell in enumerate(head.row):
-        if cell in seen or (column in head.ages and column > min(head.ages)):
+        if (cell in seen and not is_from_left) or (column in head.ages and column > min(head.ages)):
             starts.append(column)
             seen = set()
         if cell:
