@@ -102,6 +102,8 @@ def to_table(series: list[Series], quantity: str | None, by: str | None, age_bas
             file=lead.path.name, age=open_age, last=open_age - 1,
         )  # fmt: skip
         q = q.loc[: open_age - 1]
+        if q.empty:
+            raise InputError(f"{lead.path} starts with the group of ages {open_age} and over. Give single ages.")
     q = _trim(lead, _by_age_last_birthday(lead, q, basis, age_basis), basis)
     _check_shape(lead, q, named=quantity is not None)
     if basis == "period":
