@@ -68,7 +68,7 @@ def test_codes_stay_text(write):
         ("years: [2010, 2020]", "line 3.*twice. Keep one"),
         ("positioning: {method: bras}", "Did you mean 'brass'"),
         ("positioning: {reference: hmd}", "not among the references"),
-        ("references: [{name: a, deaths: d.txt}]", "both sexes"),
+        ("references: [{name: a, deaths: d.txt}]", "`deaths` and `exposures`"),
         ("references: [{name: a, table: TGH05, model: apc}]", "no effect"),
         ("reasons: {closure.limit: habit}", "not set"),
         ("experience: {ages: [95, 60]}", "backwards"),

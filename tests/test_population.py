@@ -272,7 +272,7 @@ def test_wrong_hmd_files_are_named(write):
         "holds death rates": (data("hmd/samples/GBR_NP.Mx_1x1.txt"), exposures),
         "death rates": (untitled(data("hmd/samples/GBR_NP.Mx_1x1.txt")), exposures),
         "life table": (data("hmd/samples/USA.mltper_1x1.txt"), exposures),
-        "are swapped:": (exposures, deaths),
+        "Give it as `exposures`": (exposures, deaths),
         "are swapped,": (untitled(exposures), untitled(deaths)),
         "groups of ages": (
             write("Year Age Female Male Total", "2000 0 1 1 2", "2000 1-4 1 1 2", name="five.txt"),

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import mortlib as ml
+from mortlib.hashing import sha256
 from mortlib.study.files import read_json
 from mortlib.valuation.annuity import life_expectancy
 from tests.conftest import ROOT, canadians, data, mortlib, pdf_text, raw_headings, summary_of
@@ -16,6 +17,20 @@ QUICK = ["--set", "smoothing.draws=39", "--set", "risk.draws=20"]
 
 def statuses(summary):
     return {check["name"]: check["status"] for check in summary["checks"]}
+
+
+def test_elt_on_insee_s_open_files(tmp_path):
+    paths = {
+        "portfolio.path": data("portfolios/elt/MyPortfolio.csv"),
+        "references.0.rates": data("insee/observed/fm_dod_quotients_mortalite.xlsx"),
+        "references.0.populations": data("insee/observed/donnees_pyramide_act_fm.csv"),
+    }
+    settings = [f"--set={key}={path}" for key, path in paths.items()]
+    mortlib("run", ROOT / "params/own_insee.yml", "--out", tmp_path, *settings, *QUICK)
+    mortlib("verify", tmp_path)
+    words, manifest = " ".join(pdf_text(tmp_path / "memo.pdf").split()), (tmp_path / "manifest.json").read_text("utf-8")
+    assert "Its publisher is INSEE" in words and "France métropolitaine" in words and "HMD" not in words
+    assert all(path.name in words and sha256(path) in manifest for path in paths.values())
 
 
 def test_elt_on_france_in_french(tmp_path):

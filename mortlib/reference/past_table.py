@@ -74,7 +74,7 @@ def fit_to_continue(name: str, pair: Pair) -> Pair:
         REFERENCE_NOT_PROJECTED,
         "The reference {reference} has no projection of its own for the decades ahead. Its trend is only its pace from "
         "{first} to {last}, carried on for ever.",
-        "Give a prospective table, or the population's `deaths` and `exposures`.",
+        "Give a prospective table; or give this one as `rates`, with `populations`, to have it projected.",
         reference=name,
         first=first,
         last=last,

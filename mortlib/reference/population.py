@@ -1,4 +1,4 @@
-"""Deaths and exposures of a population, from Human Mortality Database files or plain tables."""
+"""Deaths and exposures of a population, from the files of HMD, INSEE or Eurostat, or from plain tables."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -12,6 +12,7 @@ import pandas as pd
 from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
 from mortlib.messages import N_
+from mortlib.reference.eurostat import EUROSTAT, eurostat_series, is_eurostat
 from mortlib.results import SEXES, known_sex
 from mortlib.tables.labels import axis_of, first, in_thousands, words
 from mortlib.tables.layouts import find_series, read_small
@@ -20,6 +21,7 @@ from mortlib.tables.series import Series, check_sex, for_sex, one_table, thousan
 
 Bounds = tuple[int, int] | None
 
+HMD = "HMD"
 _DOWNLOAD = (
     "Log in at mortality.org, open the country's page and save the period 1x1 files of deaths and of exposure to risk."
 )
@@ -32,7 +34,13 @@ _CONTENTS = {
     "rate": "death rates (Mx_1x1)",
     "q": "a life table",
     "lx": "a life table",
-    "sizes": "population sizes",
+    "populations": "population sizes",
+}
+_WAYS_OUT = {
+    "deaths": "Give it as `deaths`.",
+    "exposures": "Give it as `exposures`, with `deaths`.",
+    "populations": "Give it as `populations`.",
+    "rates": "Give it as `rates`, with `populations`.",
 }
 
 SEX_ASSUMED = Concern(
@@ -50,6 +58,18 @@ THOUSANDS_ASSUMED = Concern(
 
 
 @dataclass(frozen=True)
+class Figures:
+    """One sex's figures from one file, by age and year."""
+
+    frame: pd.DataFrame
+    path: Path
+    kind: str  # "deaths" or "rates"; "exposures", "initial exposures" or "populations"
+    country: str
+    publisher: str
+    simulated: bool
+
+
+@dataclass(frozen=True)
 class Population:
     """One sex's deaths and exposure, as frames of ages by years.
 
@@ -60,8 +80,9 @@ class Population:
     exposure: pd.DataFrame
     sex: str
     simulated: bool = False
-    country: str = ""  # as the title of an HMD file gives it
+    country: str = ""  # as its files give it
     limit: pd.Series | None = None  # by age, the force of mortality that a reference's rates never fall below
+    publisher: str = ""  # HMD, INSEE or Eurostat, if its files say so
 
     def since(self, year: int) -> "Population":
         return replace(self, deaths=self.deaths.loc[:, year:], exposure=self.exposure.loc[:, year:])
@@ -88,33 +109,39 @@ def read_hmd(
     The sexes may be in sheets, side by side or stacked.
     """
     paths = {"deaths": Path(deaths_path), "exposures": Path(exposures_path)}
-    return _population(paths, known_sex(sex), ages, years, _find)
+    return read_population(paths, known_sex(sex), ages, years, find_counts)
 
 
 def read_both_sexes(
     deaths: Mapping[str, Path], exposures: Mapping[str, Path], ages: Bounds, years: Bounds = None
 ) -> dict[str, Population]:
     """Read the population of each sex. A file that holds both is read once."""
-    find = cache(_find)
+    find = cache(find_counts)
     return {
-        sex: _population({"deaths": deaths[sex], "exposures": exposures[sex]}, sex, ages, years, find) for sex in SEXES
+        sex: read_population({"deaths": deaths[sex], "exposures": exposures[sex]}, sex, ages, years, find)
+        for sex in SEXES
     }
 
 
-def _population(
+def read_population(
     paths: dict[str, Path], sex: str, ages: Bounds, years: Bounds, find: Callable[[Path, str], list[Series]]
 ) -> Population:
+    """From the paths of the "deaths", and then of the "exposures" or the "populations"."""
     found = {kind: find(path, kind) for kind, path in paths.items()}
-    chosen = {kind: _choose(series, kind, sex) for kind, series in found.items()}
-    (deaths, title), (exposure, other) = (_read(series, kind) for kind, series in chosen.items())
-    if any(re.search(_INITIAL, words(label)) for label in chosen["exposures"][0].statements):
-        exposure = exposure - deaths / 2
-    _check_both_by_sex(found["deaths"], found["exposures"], sex)
-    both = f"{paths['deaths']} and {paths['exposures']}"
-    country, other_country = title.split(",")[0], other.split(",")[0]
-    if title and other and country != other_country:
+    deaths, exposure = (read_counts(series, kind, sex) for kind, series in found.items())
+    if exposure.kind == "initial exposures":
+        exposure = replace(exposure, frame=exposure.frame - deaths.frame / 2)
+    _check_both_by_sex(found["deaths"], found.get("exposures") or found["populations"], sex)
+    return population_of(deaths, exposure, sex, ages, years)
+
+
+def population_of(dying: Figures, exposed: Figures, sex: str, ages: Bounds, years: Bounds) -> Population:
+    """Join deaths or rates with exposures or populations, on the ages and years wanted."""
+    deaths, exposure = dying.frame, _years_lived(exposed.frame) if exposed.kind == "populations" else exposed.frame
+    both = f"{dying.path} and {exposed.path}"
+    if dying.country and exposed.country and dying.publisher == exposed.publisher and dying.country != exposed.country:
         raise InputError(
-            f"{both} are for different populations: {country}, and {other_country}. Give one country's pair."
+            f"{both} are for different populations: {dying.country}, and {exposed.country}. Give one country's pair."
         )
     labels = []
     for axis, (name, wanted) in enumerate({"age": ages, "year": years}.items()):
@@ -130,6 +157,8 @@ def _population(
             raise InputError(f"{both} cover {name}s {shared.min()}-{shared.max()}, not {low}-{high}. Change `{name}s`.")
         labels.append(pd.RangeIndex(low, high + 1, name=name))
     deaths, exposure = (frame.reindex(index=labels[0], columns=labels[1]) for frame in (deaths, exposure))
+    if dying.kind == "rates":
+        deaths = deaths * exposure
     usable = deaths.notna() & (exposure > 0)
     deaths, exposure = deaths.where(usable, 0.0), exposure.where(usable, 0.0)
     if not usable.any(axis=None):
@@ -141,12 +170,22 @@ def _population(
             "different units. Exchange them, or write 'in thousands' in the header of those that are."
         )
     if deaths.max(axis=None) < 7 and exposure.max(axis=None) > 1000 and (deaths % 1 > 0).any(axis=None):
-        raise InputError(f"{paths['deaths']} holds death rates (Mx_1x1), not deaths. {_DOWNLOAD}")
-    _check_level(deaths, exposure, paths)
-    return Population(deaths, exposure, sex, "simulated" in title.lower(), country.strip())
+        raise InputError(f"{dying.path} holds death rates (Mx_1x1), not deaths. {_WAYS_OUT['rates']}")
+    _check_level(deaths, exposure, dying.path, exposed.path)
+    return Population(deaths, exposure, sex, dying.simulated, dying.country, publisher=dying.publisher)
 
 
-def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, paths: dict[str, Path]) -> None:
+def _years_lived(populations: pd.DataFrame) -> pd.DataFrame:
+    """The central exposure: at each age, the mean of the populations on 1 January of the year and of the next.
+
+    Each year's last age is left out, since it may hold all the older ones without saying so, as INSEE's 99 does.
+    """
+    single = populations.where(populations.bfill().shift(-1).notna())
+    lived = (single + single.rename(columns=lambda year: year - 1)) / 2
+    return lived.dropna(how="all").dropna(how="all", axis="columns")
+
+
+def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, of_deaths: Path, of_exposures: Path) -> None:
     """Warn if adult mortality is too far from the usual for the units to be right."""
     adult = (deaths.sum(axis=1) / exposure.sum(axis=1)).loc[50:95].to_frame()
     if len(adult) < ENOUGH_AGES:
@@ -157,7 +196,7 @@ def _check_level(deaths: pd.DataFrame, exposure: pd.DataFrame, paths: dict[str, 
             UNLIKE_MORTALITY,
             "The deaths of {deaths} over the exposures of {exposures} give {level:.2g} times the usual mortality.",
             "Give the deaths in units, and the exposures in person-years.",
-            deaths=paths["deaths"].name, exposures=paths["exposures"].name, level=level,
+            deaths=of_deaths.name, exposures=of_exposures.name, level=level,
         )  # fmt: skip
 
 
@@ -173,8 +212,9 @@ def _check_both_by_sex(deaths: list[Series], exposures: list[Series], sex: str) 
             )  # fmt: skip
 
 
-def _read(series: list[Series], kind: str) -> tuple[pd.DataFrame, str]:
-    """The deaths or the exposures, and HMD's title if the file has one."""
+def read_counts(found: list[Series], kind: str, sex: str) -> Figures:
+    """One sex's deaths, exposures or populations."""
+    series = _choose(found, kind, sex)
     lead = series[0]
     if short := next((line for line in lead.lines if len(line.cells) < lead.width), None):
         raise InputError(f"{lead.cite(short)} is cut short at '{' '.join(short.cells)[:40]}'. Download it again.")
@@ -187,12 +227,24 @@ def _read(series: list[Series], kind: str) -> tuple[pd.DataFrame, str]:
             "Write the numbers without a thousands separator, or with other than three decimals.",
             file=lead.path.name, cell=twofold, value=float(twofold.replace(mark or " ", "").replace(",", ".")),
         )  # fmt: skip
-    check_age_basis(lead, "Give deaths and exposures by age last birthday.")
+    check_age_basis(lead, f"Give the {kind} by age last birthday.")
     if open_age is not None:
         frame = frame.loc[: open_age - 1]  # a group such as 90+ is no single age
     if any(in_thousands(label) and _speaks_for(label, kind) for label in lead.statements):
         frame = frame * 1000
-    return frame, next((caption for caption in lead.captions if "period 1x1" in caption), "")
+    if kind == "exposures" and any(re.search(_INITIAL, words(label)) for label in lead.statements):
+        kind = "initial exposures"
+    return Figures(frame, lead.path, kind, *origin_of(lead))
+
+
+def origin_of(series: Series) -> tuple[str, str, bool]:
+    """The country and the publisher, as a file of HMD, Eurostat or INSEE gives them, and whether it is simulated."""
+    for title in series.captions:
+        if "period 1x1" in title or title.endswith(f", {EUROSTAT}"):
+            return title.split(",")[0].strip(), HMD if "period 1x1" in title else EUROSTAT, "simulated" in title.lower()
+    text = "\n".join((*series.captions, *series.notes))
+    scope = re.search(r"(?im)^champ\W*: *([^,\n]+)", text)
+    return scope[1].strip(" .") if scope else "", "INSEE" if re.search(r"(?im)^sources?\W+insee", text) else "", False
 
 
 def _speaks_for(label: str, kind: str) -> bool:
@@ -202,16 +254,19 @@ def _speaks_for(label: str, kind: str) -> bool:
     """
     text = words(label)
     deaths, exposures = re.search(r"\b(deaths?|deces)\b", text), re.search(r"\b(expos|popul|person)", text)
-    if kind == "exposures":
+    if kind != "deaths":
         return bool(exposures or not deaths)
     deaths_in_units = re.search(r"\b(deaths?|deces) (in |en )?(numbers?|nombres?|unit)", text)
     return not exposures or bool(deaths and not deaths_in_units)
 
 
-def _find(path: Path, kind: str) -> list[Series]:
-    """The columns of deaths, or of exposures, of every sex."""
+def find_counts(path: Path, kind: str, country: str | None = None) -> list[Series]:
+    """The columns of deaths, exposures or populations, of every sex. `country` chooses in a file of Eurostat's."""
     grids = read_small(path)
-    found = [one for one in find_series(grids, path) if one.dated]
+    if is_eurostat(grids.get("", [])):
+        found = eurostat_series(grids[""], path, kind, country)
+    else:
+        found = [one for one in find_series(grids, path) if one.dated]
     if not found:
         head = " ".join(cell for grid in grids.values() for row in grid[:5] for cell in row)
         if re.search(r"(?i)<(!doctype|html|head)", head):
@@ -226,10 +281,10 @@ def _find(path: Path, kind: str) -> list[Series]:
     wanted = kind if kind in contents else None
     series = [one for one, content in zip(found, contents) if content == wanted]
     if not series or (wanted is None and in_life_table):
-        held = "sizes" if "sizes" in contents else contents[0]
+        held = "populations" if "populations" in contents else contents[0]
         content = "a life table" if in_life_table else _CONTENTS.get(held or "", f"'{found[0].name}'")
-        swapped = "Deaths and exposures are swapped: exchange them." if content in _CONTENTS else _DOWNLOAD
-        raise InputError(f"{path} holds {content}, not {kind}. {swapped}")
+        way_out = _WAYS_OUT.get("rates" if in_life_table or held in ("mx", "rate", "q") else held or "", _DOWNLOAD)
+        raise InputError(f"{path} holds {content}, not {kind}. {way_out}")
     return series
 
 
@@ -254,4 +309,4 @@ def _content(series: Series, in_life_table: bool) -> str | None:
         return "deaths"
     if quantity == "ex" and not in_life_table and series.header.startswith("E") and len(series.header) <= 4:
         return "exposures"
-    return quantity
+    return "populations" if quantity == "sizes" else quantity

@@ -381,7 +381,10 @@ class Reference(PairResult):
 
 @with_keywords(ReferenceSettings)
 def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 1, **keys: Any) -> Reference:
-    """Model and project a population from its files, or take a ready-made `table`."""
+    """Model and project a population from its files, or take a ready-made `table`.
+
+    The files are `deaths` and `exposures`, or `populations` on 1 January with `rates` or with `deaths`.
+    """
     table = keys.get("table")
     name = "table" if table else "population"
     if isinstance(table, str | Path):

@@ -19,6 +19,7 @@ TableSource = Annotated[str, BeforeValidator(str), AfterValidator(table_source)]
 Pick = Annotated[str, BeforeValidator(str)]  # the name of a sheet may be a year
 
 
+_PAIRS = ("deaths", "exposures"), ("deaths", "populations"), ("rates", "populations")
 _PEER_FILES = {"deaths": "Deaths_1x1.txt", "exposures": "Exposures_1x1.txt"}
 
 
@@ -49,7 +50,9 @@ class Peer(Section):
 class ReferenceSettings(Section):
     name: str = Field(description="Its name in the memo.", min_length=1, max_length=40)
     country: str | None = key(
-        None, "Its country, for the memo. By default, the one that its files name.", max_length=100
+        None,
+        "Its country, for the memo: by default, the one that its files name. It chooses among Eurostat's, as `FX`.",
+        max_length=100,
     )
     source: str | None = key(None, "Who publishes it, and which edition, for the memo.", max_length=300)
     table: BySex[TableSource] = key({}, "A ready-made table: a regulatory name or a file.")
@@ -57,13 +60,15 @@ class ReferenceSettings(Section):
         {}, "Which table, if the file of `table`, `rates` or `limit_table` holds several: its sheet, caption or header."
     )
     by: Literal["year", "generation"] | None = key(
-        None, "What the columns of that table are, if the file does not say."
+        None, "What the years of `table` or `rates` are, if the file does not say."
     )
     age_basis: Literal["last", "nearest"] | None = key(
-        None, "The birthday that table's ages are at: `nearest` is converted, and `last` is kept as it is."
+        None, "The birthday that their ages are at: `nearest` is converted, and `last` is kept as it is."
     )
-    deaths: BySex[File] = key({}, "A population's deaths: HMD's `Deaths_1x1.txt`, or a plain table.")
+    deaths: BySex[File] = key({}, "A population's deaths: HMD's `Deaths_1x1.txt`, Eurostat's, or a plain table.")
     exposures: BySex[File] = key({}, "Its exposures.")
+    rates: BySex[File] = key({}, "Instead of `deaths`: its death rates as observed in each year, such as INSEE's.")
+    populations: BySex[File] = key({}, "Instead of `exposures`: its numbers on 1 January, by age last birthday.")
     simulate: bool = key(False, "Instead of files: the simulated country of the simulated portfolio.")
     ages: Ages = key((50, 95), "The ages to model.")
     years: Years | None = key(None, "The years to model. By default, the last fifty of the files.")
@@ -101,14 +106,22 @@ class ReferenceSettings(Section):
     jump_off: Literal["fitted", "observed"] = key("fitted", "Project from the last `fitted` or `observed` rates.")
     loess_span: Positive | None = key(None, "Smooth each age over time by LOESS, with this span.")
 
+    @property
+    def files(self) -> dict[str, dict[str, Path]]:
+        """The files of a population that are given, by key and by sex."""
+        return {kind: self[kind] for kind in ("deaths", "rates", "exposures", "populations") if self[kind]}
+
     @model_validator(mode="after")
     def _one_source(self, info: ValidationInfo) -> Self:
-        given = [source for source in (self.table, self.deaths or self.exposures, self.simulate) if source]
-        if len(given) != 1:
-            raise ValueError("needs either `table`, or `deaths` and `exposures`.")
-        sources = [self.table] if self.table else [self.deaths, self.exposures]
-        if not self.simulate and any(len(source) < 2 for source in sources):
-            raise ValueError("needs both sexes, and `deaths` with `exposures`: one file for both, or {M: ..., F: ...}.")
+        given = [source for source in (self.table, self.files, self.simulate) if source]
+        if len(given) != 1 or (self.files and tuple(self.files) not in _PAIRS):
+            raise ValueError(
+                "needs either `table`, or `deaths` and `exposures`, or `populations` with `rates` or with `deaths`."
+            )
+        if 1 in (len(self.table), *map(len, self.files.values())):
+            raise ValueError("needs both sexes: one file for both, or {M: ..., F: ...}.")
+        if self.pick and not (self.table or self.rates or self.limit_table):
+            raise ValueError("has `pick`, and no table to pick from. Among Eurostat's countries, `country` chooses.")
         idle = self.model_fields_set - {"name", "country", "source", "table", "pick", "by", "age_basis"}
         if self.table and idle and info.context:
             raise ValueError(f"is a ready-made table, on which `{min(idle)}` has no effect. Remove that key.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,14 +10,22 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array
-from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
+from mortlib.doubts import STUDY_ACTUARY, Concern, doubt, note_doubts
 from mortlib.errors import InputError
 from mortlib.experience.shocks import shock_years
 from mortlib.messages import N_
 from mortlib.reference.blend import BASE, LOWEST_RATE, Blend
 from mortlib.reference.models import fit_population
 from mortlib.reference.observed import SLOPE_YEARS, find_shocks, observed_logs, recent_slope
-from mortlib.reference.population import Population, read_both_sexes
+from mortlib.reference.observed_rates import find_observed_rates, read_rates
+from mortlib.reference.population import (
+    Population,
+    find_counts,
+    population_of,
+    read_both_sexes,
+    read_counts,
+    read_population,
+)
 from mortlib.reference.population_fit import PopulationFit
 from mortlib.reference.projection import Settings
 from mortlib.reference.selection import Fitter
@@ -46,17 +55,40 @@ def read_populations(reference: ReferenceSettings, seed: int) -> dict[str, Popul
             "Give it `projection: arima`, or remove its `order`.",
             reference=reference.name,
         )
-    with TemporaryDirectory() as folder:
-        files = [reference.deaths, reference.exposures]
-        if reference.simulate:
+    if reference.simulate:
+        with TemporaryDirectory() as folder:
             files = [dict.fromkeys(SEXES, path) for path in write_population(TrueLaw(), seed, Path(folder))]
-        whole = read_both_sexes(files[0], files[1], reference.ages, reference.years)
+            whole = read_both_sexes(files[0], files[1], reference.ages, reference.years)
+    else:
+        with note_doubts():  # which tells each once, and not for each sex
+            whole = _from_files(reference)
     for sex, source in reference.limit_table.items():
         table = read_table(source, sex, pick=reference.pick.get(sex))
         whole[sex] = replace(whole[sex], limit=pd.Series(to_mu(table.values[:, -1]), table.ages).fillna(0))
     if reference.years:
         return whole
     return {sex: one.since(one.deaths.columns[-1] - DEFAULT_YEARS + 1) for sex, one in whole.items()}
+
+
+def _from_files(reference: ReferenceSettings) -> dict[str, Population]:
+    """Each sex's deaths and exposure. A file that holds both is read once."""
+    find = cache(partial(find_counts, country=reference.country))
+    find_rates = cache(find_observed_rates)
+    whole = {}
+    for sex in SEXES:
+        paths = {kind: files[sex] for kind, files in reference.files.items()}
+        if "rates" in paths:
+            rates = read_rates(find_rates(paths["rates"]), paths["rates"], sex, reference)
+            living = read_counts(find(paths["populations"], "populations"), "populations", sex)
+            whole[sex] = population_of(rates, living, sex, reference.ages, reference.years)
+        else:
+            whole[sex] = read_population(paths, sex, reference.ages, reference.years, find)
+    men, women = (whole[sex].deaths.columns[-1] for sex in SEXES)
+    if men != women:
+        raise InputError(
+            f"The reference {reference.name} ends in {men} for men and in {women} for women. Give `years`."
+        )
+    return whole
 
 
 def read_ready_made(reference: ReferenceSettings) -> dict[str, MortalityTable]:

@@ -9,7 +9,9 @@ from mortlib.memo.wording.topics import Brief, Sentences, as_written, aside, bri
 from mortlib.reference.blend import YEARS_TO_SHAPE
 from mortlib.reference.checks import ProjectionPlausible, ReferenceShocks
 from mortlib.reference.past_table import trend_years
+from mortlib.reference.population import HMD
 from mortlib.reference.result import Reference
+from mortlib.reference.settings import ReferenceSettings
 from mortlib.results import SEXES
 from mortlib.tables.read import NAMED
 
@@ -67,13 +69,27 @@ def _population(reference: Reference) -> Sentences:
             "parameters name its country.",
             **facts,
         )
-    files = list(dict.fromkeys(path.name for path in (*settings.deaths.values(), *settings.exposures.values())))
+    files = list(dict.fromkeys(path.name for paths in settings.files.values() for path in paths.values()))
+    men = reference.populations["M"]
     if reference.simulated:
         yield say("Its deaths and exposures are simulated, and were read from {files}.", files=files)
-    elif reference.populations["M"].country and not settings.source:
+    elif settings.populations:
+        yield from _from_populations(settings, files)
+    elif men.publisher == HMD and not settings.source:
         yield say("Its deaths and exposures come from the Human Mortality Database, in {files}.", files=files)
     else:
         yield say("Its deaths and exposures were read from {files}.", files=files)
+    if men.publisher and (settings.populations or men.publisher != HMD) and not settings.source:
+        yield say("Its publisher is {publisher}.", publisher=men.publisher)
+
+
+def _from_populations(settings: ReferenceSettings, files: list[str]) -> Sentences:
+    if settings.rates:
+        yield say("Its observed rates and its populations on 1 January were read from {files}.", files=files)
+        yield say("Its deaths are those that the rates, by age last birthday, give on its exposure.")
+    else:
+        yield say("Its deaths and its populations on 1 January were read from {files}.", files=files)
+    yield say("A year's exposure at each age is the mean of the populations at its start and at its end.")
 
 
 def _ready_made(reference: Reference) -> Sentences:
@@ -115,7 +131,7 @@ def source(reference: Reference) -> Sentences:
         yield say("The table picked in its file is “{pick}”.", pick=" ; ".join(dict.fromkeys(settings.pick.values())))
     if settings.source:
         yield say("Its source is given as: {source}", source=as_written(settings.source))
-    elif not (reference.simulated or is_named or any(one.country for one in reference.populations.values())):
+    elif not (reference.simulated or is_named or any(one.publisher for one in reference.populations.values())):
         yield say("Its publisher is not stated.")
 
 
