@@ -82,7 +82,9 @@ def test_the_kind_of_exposure_is_read_from_its_header_or_told(header, exposure, 
     [
         ([HEADER, CELL, "M,70-74,2020,20,1000"], r"row 3.*single age"),
         ([HEADER, "M,70,2020,-2,1000"], "negative"),
-        ([HEADER, "M,70,2020,0.02,1000"], "whole number"),
+        ([HEADER, "M,70,2020,0.02,1000"], "is a rate"),
+        ([HEADER, "M,70,2020,0.02,1000", "M,71,2020,0.03,900", "M,105,2020,2,0.5"], "is a rate"),
+        ([f"{HEADER},product", "M,70,2020,20.1,1000,A", "M,70,2020,10.2,900,B", "M,70,2020,30.3,1900,C"], "add up"),
         ([HEADER, "M,70,2020,,1000"], "blank"),
         ([HEADER, "M,70,2020,3,0"], "too little"),
         ([HEADER, CELL, ",70,2020,20,1000"], "sex"),
@@ -159,6 +161,24 @@ def test_a_study_on_grouped_data_gives_the_table_and_specimens(lives, tmp_path, 
     assert "unisex table against the prudent" in mortlib("verify", run).out
     unisex = pd.read_csv(run / "tables/unisex.csv").groupby("sex")["q"]
     assert unisex.get_group("M").tolist() == unisex.get_group("F").tolist()
+
+
+def test_deaths_that_are_not_whole_are_kept_through_a_study(lives, tmp_path, write):
+    cells = grouped(lives).eval("deaths = deaths * 1.0137\ndeaths_amount = deaths_amount * 1.0137")
+    saved(cells, tmp_path)
+    params = write(
+        "portfolio: {path: cells.csv, exposure: central, simulated: true}",
+        "years: [2009, 2021]",
+        "references: [{name: Country, simulate: true, ages: [60, 95], years: [1990, 2021], model: lc-poisson}]",
+        "smoothing: {draws: 39}",
+        "risk: {draws: 20}",
+        name="study.yml",
+    )
+    mortlib("run", params, "--out", run := tmp_path / "run")
+    mortlib("verify", run)
+    found = {sex: summary_of(run)["experience"][sex]["deaths"] for sex in "MF"}
+    assert found == pytest.approx(cells.groupby("sex", observed=True)["deaths"].sum().to_dict(), abs=1e-4)
+    assert "not all whole numbers" in " ".join(pdf_text(run / "memo.pdf").split())
 
 
 def test_models_on_the_portfolio_alone_find_a_known_law(write):

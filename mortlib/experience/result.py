@@ -136,7 +136,7 @@ class Experience(Result):
         wide = wide.sort_index(axis=1, ascending=[True, False]).rename(index=str)
         wide.columns = [f"{measure}_{sex}" for measure, sex in wide.columns]
         wide.loc["all"] = wide.sum()
-        return wide.round().reset_index()
+        return wide.round({name: 0 for name in wide if name.startswith("exposure")}).reset_index()
 
     @property
     def by_age(self) -> pd.DataFrame:
@@ -266,7 +266,7 @@ class Experience(Result):
                 "{exposure:,.0f} years of exposure and {deaths:,} deaths lie outside {table}, and are left out of the "
                 "comparison with it.",
                 "Narrow the years, or extend the table with project_reference(table=...).",
-                exposure=float(outside["exposure"].sum()), deaths=int(outside["deaths"].sum()), table=name_of(tables),
+                exposure=float(outside["exposure"].sum()), deaths=round(outside["deaths"].sum()), table=name_of(tables),
             )  # fmt: skip
         return cells
 

@@ -48,7 +48,7 @@ def propose_ages(cells: pd.DataFrame) -> tuple[int, int]:
 class Sufficiency:
     first_age: int
     last_age: int
-    deaths: int
+    deaths: float
     share_of_deaths: float  # of those at all ages
     history: int  # calendar years with exposure
     cochran_ages: float  # share of ages that meet the criterion, years pooled
@@ -71,7 +71,7 @@ def assess_sufficiency(cells: pd.DataFrame, ages: tuple[int, int], deaths_needed
     inside = cells[cells["age"].between(*ages)]
     width = ages[1] - ages[0] + 1
     history = inside["year"].nunique()
-    deaths = int(inside["deaths"].sum())
+    deaths = inside["deaths"].sum().item()
     return Sufficiency(
         *ages,
         deaths=deaths,

@@ -30,12 +30,17 @@ def lexis_cells(rows: pd.DataFrame, *, by_amount: bool) -> pd.DataFrame:
         exposure_amount_log=cells["exposure_amount"] * logs,
     )
     cells = cells.sort_values(KEYS, ascending=[key != "sex" for key in KEYS], ignore_index=True)  # men first
-    return cells[KEYS + MEASURES].astype({"deaths": int})
+    return cells[KEYS + MEASURES].assign(deaths=whole_if_they_are(cells["deaths"]))
+
+
+def whole_if_they_are(deaths: pd.Series) -> pd.Series:
+    """Integers, unless some deaths are fractions, as after an allowance for late reports."""
+    return deaths if (deaths % 1).any() else deaths.astype(int)
 
 
 def _half(squares: pd.DataFrame, older: int) -> pd.DataFrame:
     """The half of each square that goes to its younger generation (`older` is 0) or to its older one (1)."""
-    # Deaths stay whole numbers: an odd one goes to each generation in turn.
+    # Whole deaths stay whole: an odd one, with any fraction, goes to each generation in turn.
     takes_odd_death = (squares["age"] + squares["year"]) % 2 == older
     deaths = squares["deaths"] // 2 + (squares["deaths"] % 2).where(takes_odd_death, 0)
     return squares.assign(

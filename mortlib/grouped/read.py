@@ -211,8 +211,10 @@ def _require_sound(rows: pd.DataFrame, cells: dict[str, Column], kind: str) -> N
     deaths, exposure = rows["deaths"], rows["exposure"]
     least = 0.5 if kind == "initial" else 0.0  # years of exposure for each death
     blank = ~cells["deaths"].filled[cells["deaths"].codes]
+    # Deaths need not be whole, but some of the larger cells would hold one. A rate passes 1 only in the smallest.
+    are_rates = 0 < deaths[exposure >= exposure[exposure > 0].median()].max() < 1
     faults += [
-        ("deaths", deaths % 1 != 0, "is no whole number of deaths"),
+        ("deaths", (deaths > 0) & are_rates, "is a rate, as its column seems to be, and no number of deaths"),
         ("deaths", blank & (exposure >= 100), "is blank beside a large exposure, where no death would be 0"),
         ("exposure", (exposure <= least * deaths) & (deaths > 0), f"is too little {kind} exposure for its deaths"),
     ]
@@ -249,7 +251,7 @@ def _refuse_totals(rows: pd.DataFrame, column: Column) -> None:
     """Refuse a value of the column whose rows hold half of the deaths and exposure: they are totals, by any name."""
     sums = rows[["deaths", "exposure"]].groupby(column.codes).sum()
     halves = sums.index[
-        (2 * sums["deaths"] == sums["deaths"].sum())
+        np.isclose(2 * sums["deaths"], sums["deaths"].sum(), rtol=1e-4)
         & np.isclose(2 * sums["exposure"], sums["exposure"].sum(), rtol=1e-4)
     ]
     if len(halves) == 1:

@@ -11,6 +11,7 @@ from mortlib.errors import InputError
 from mortlib.experience.lexis import pool
 from mortlib.experience.result import SQUARE, Experience
 from mortlib.experience.settings import ExperienceSettings
+from mortlib.grouped.cells import whole_if_they_are
 from mortlib.grouped.read import GroupedFile
 from mortlib.portfolio.grouped_quality import GroupedQuality
 from mortlib.portfolio.result import Portfolio
@@ -100,7 +101,8 @@ def _funnel(deaths: pd.Series, in_window: pd.Series, studied: pd.Series) -> pd.D
             "step": [0, 1, 2],
             "rule": ["extract", "outside_window", "open_age"],
             "rows": [len(deaths), in_window.sum(), studied.sum()],
-            "deaths": [int(deaths[left].sum()) for left in (in_window, in_window, studied)],
+            "deaths": [whole_if_they_are(deaths)[left].sum() for left in (in_window, in_window, studied)],
         }
     ).assign(status="applied", repaired=0, people=np.nan, amount=SPECIMEN_TOTAL)
-    return table.join(-table[["rows", "deaths"]].diff().fillna(0).astype(int).add_suffix("_removed"))
+    counts = table[["rows", "deaths"]]
+    return table.join((counts.shift().bfill() - counts).astype(counts.dtypes).add_suffix("_removed"))

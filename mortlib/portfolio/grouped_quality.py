@@ -94,4 +94,4 @@ class GroupedQuality(Result):
             )
 
     def _headline(self) -> str:
-        return f"{self.funnel['deaths'].iloc[-1]:,} deaths in {self.years[0]}-{self.years[1]}, grouped."
+        return f"{self.funnel['deaths'].iloc[-1]:,.10g} deaths in {self.years[0]}-{self.years[1]}, grouped."

@@ -97,7 +97,7 @@ def tell_lacking_deaths(cells: pd.DataFrame, years: tuple[int, int], known_thin:
     """Warn of too few deaths, in all or in some years. `known_thin` are years found thin on other evidence."""
     by_year = deaths_by_year(cells, years)
     first, last = years
-    deaths, expected = int(by_year["deaths"].sum()), float(by_year["weight"].sum())
+    deaths, expected = round(by_year["deaths"].sum()), float(by_year["weight"].sum())
     way_out = "Check that the extract holds the dead of every year, and narrow `years` to those in which it does."
     if not deaths:
         doubt(FEW_DEATHS, "No death falls in {first}-{last}.", way_out, first=first, last=last)

@@ -163,7 +163,7 @@ def _grouped(portfolio: GroupedPortfolio, params: schema.Parameters) -> Iterator
     for step in portfolio.funnel.query("rows_removed > 0").itertuples():
         yield f"  Set aside, {_words(step.rule)}: {step.rows_removed:,} row(s)."
     portfolio.quality.tell()
-    yield f"\nExperience: {portfolio.funnel['deaths'].iloc[-1]:,} deaths"
+    yield f"\nExperience: {portfolio.funnel['deaths'].iloc[-1]:,.10g} deaths"
     yield from _years(portfolio)
 
 

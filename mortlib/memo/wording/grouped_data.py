@@ -37,6 +37,11 @@ def origin(portfolio: GroupedPortfolio, brief: Brief) -> Sentences:
             "It does not say whether its exposure is central or initial. We take it as central: the years really lived."
         )
     cells = portfolio.quality.cells
+    if (cells["deaths"] % 1).any():
+        yield say(
+            "Its deaths are not all whole numbers. We use them as they are, and round them only to print them and "
+            "where a test needs a count. Intervals treat them as deaths really observed."
+        )
     if "generation" not in set(portfolio.columns["field"]):
         yield say("Each age in each year holds two years of birth, and we give half of it to each.")
     for sex in {"M", "F"} - set(cells["sex"]):
