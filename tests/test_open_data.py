@@ -215,6 +215,13 @@ def test_eurostat_s_layouts_give_the_true_deaths_and_exposure(layout, eurostat):
     assert not men.exposure.loc[92:, :1994].any(axis=None) and men.exposure.loc[:, 1995:].all(axis=None)
 
 
+def test_eurostat_s_files_may_be_renamed(eurostat, tmp_path):
+    files = {kind: path.rename(tmp_path / f"{kind[0]}.tsv") for kind, path in eurostat(as_tsv).items()}
+    require_the_truth(read(**files), range(60, 91))
+    with pytest.raises(ml.InputError, match="swapped"):
+        read(deaths=files["populations"], populations=files["deaths"])
+
+
 def test_one_of_eurostat_s_countries_is_named_and_never_assumed(eurostat):
     files = eurostat(as_tsv, ["BE", "FX"])
     with pytest.raises(ml.InputError, match=r"BE, FX\. Give one of them as `country`"):

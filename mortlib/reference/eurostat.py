@@ -67,7 +67,10 @@ def eurostat_series(grid: Grid, path: Path, kind: str, country: str | None) -> l
             age = _code(one.age).replace("Y_LT1", "0")
             lines[_code(one.sex)].append(Line(one.row, age, one.year, [one.value]))
     title = f"{geo.rpartition(':')[2].strip()}, {EUROSTAT}"
-    series = [Series(path, "", "", (sex,), (title,), (), own, column=0) for sex, own in lines.items()]
+    series = [
+        Series(path, "", "", (sex, kind.replace("populations", "population")), (title,), (), own, column=0)
+        for sex, own in lines.items()
+    ]
     if by_sex := [one for one in series if sex_of(one.own[0]) in SEXES]:
         return by_sex
     raise InputError(f"{path} has no single ages by sex for {geo}. Download it again, with every age and both sexes.")

@@ -52,7 +52,7 @@ def _choose(found: list[Series], path: Path, sex: str | None) -> list[Series]:
     """The columns of the one table meant, among those of a file."""
     if not found:
         raise InputError(
-            f"{path} is not a mortality table. Give consecutive ages in the first column and years across, "
+            f"{path} is not a mortality table. Give a grid of consecutive ages by years, with a header over it, "
             "or the columns age and q (or lx), with sex and year or generation if they vary."
         )
     usable = [one for one in found if one.quantity in _QUANTITIES]
