@@ -14,9 +14,9 @@ import nbformat
 import pytest
 
 import mortlib as ml
+from mortlib.kernel import Kernel
 from mortlib.study.execution import execute
 from mortlib.study.folder import PARAMETERS
-from mortlib.study.kernel import Kernel
 from mortlib.study.notebooks import write_notebook
 
 BLANK_FIGURE = '<svg xmlns="http://www.w3.org/2000/svg" width="480pt" height="160pt" viewBox="0 0 480 160"></svg>'
@@ -24,6 +24,9 @@ BLANK_FIGURE = '<svg xmlns="http://www.w3.org/2000/svg" width="480pt" height="16
 
 class AtOnce(Executor):
     """Does each job as it is submitted, in place of a kernel or a thread."""
+
+    def __new__(cls, *, preload=True):
+        return super().__new__(cls) if preload else Kernel(preload=False)  # `portfolio.prepare` runs for real
 
     def submit(self, work, *arguments):
         job = Future()
@@ -59,7 +62,7 @@ def execute_here(kernel, source, target, run, title):
 @contextmanager
 def _chapters_run_by(kernel, execute):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mortlib.study.kernel.Kernel", kernel)
+        patch.setattr("mortlib.kernel.Kernel", kernel)
         patch.setattr("mortlib.study.schedule.Kernel", kernel)
         patch.setattr("mortlib.study.execution.execute", execute)
         patch.setattr("mortlib.study.schedule.SIDE_BY_SIDE", 1)  # the tests already keep both cores busy

@@ -8,8 +8,8 @@ from typing import Any
 import papermill
 
 from mortlib.errors import ChapterError, InputError
+from mortlib.kernel import Kernel
 from mortlib.study.folder import PARAMETERS
-from mortlib.study.kernel import Kernel
 from mortlib.study.notebooks import write_notebook
 
 _ENTER = """
@@ -32,16 +32,7 @@ def execute(kernel: Kernel, source: Path, target: Path, run: Path, title: str) -
     parameters = Path(os.path.relpath(run / PARAMETERS, target.parent)).as_posix()
     try:
         kernel.run(_ENTER.format(source=str(source.resolve().parent), target=str(target.resolve().parent)))
-        notebook = papermill.execute_notebook(
-            str(source).replace("{", "{{").replace("}", "}}"),  # papermill takes a path for a template
-            None,
-            {"parameters": parameters},
-            kernel_name="python3",
-            language="python",
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-            km=kernel.manager,
-        )
+        notebook = kernel.execute(source, {"parameters": parameters})
         kernel.run(_FORGET)
     except papermill.PapermillExecutionError as error:
         if error.ename in ("InputError", "FitError"):
@@ -51,9 +42,6 @@ def execute(kernel: Kernel, source: Path, target: Path, run: Path, title: str) -
         raise ChapterError(f"{title} failed: {error.ename}: {error.evalue}\nIn {source}:\n{where}") from None
     except (RuntimeError, TimeoutError) as error:
         raise ChapterError(f"{title} failed: {error}. The machine may be short of memory.") from None
-    finally:
-        if kernel.manager.latest:
-            kernel.manager.latest.stop_channels()
     return _save(notebook, target)
 
 

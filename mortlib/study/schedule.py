@@ -10,9 +10,9 @@ from itertools import combinations
 from pathlib import Path
 
 from mortlib.errors import InputError
+from mortlib.kernel import Kernel
 from mortlib.study.chapters import Chapter, ancestors
 from mortlib.study.folder import Tell
-from mortlib.study.kernel import Kernel
 from mortlib.study.plan import Plan
 from mortlib.study.summary_file import notes_name
 
