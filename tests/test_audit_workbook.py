@@ -124,8 +124,12 @@ def points_book(path, points, basis):
     [(Basis(), 1e-9), (Basis(np.array([[1, 5, 20, 40], [0.01, 0.022, 0.03, 0.027]]), 0.01), 3e-4)],
     ids=["flat", "curve"],
 )
-def test_each_model_point_has_the_librarys_reserve_whatever_its_terms(basis, allowed, tmp_path):
-    points_book(path := tmp_path / "points.xlsx", points := points_with_every_term(), basis)
+@pytest.mark.parametrize("own_rises", [False, True])
+def test_each_model_point_has_the_librarys_reserve_whatever_its_terms(basis, allowed, own_rises, tmp_path):
+    points = points_with_every_term()
+    if own_rises:
+        points["indexation"] = np.resize([0.03, np.nan, 0], len(points))
+    points_book(path := tmp_path / "points.xlsx", points, basis)
     require_as_excel_writes(path)
     older = points.assign(age=points["age"].mask(points.index == 5, 70.25), rate=0.015)
     older.loc[5, "generation"] = 1951

@@ -49,6 +49,7 @@ FIELDS = {
     "guarantee_end_date": Field("date", N_("End of the guarantee"), may_never_come=True, set_by_contract=True),
     "technical_rate": Field("rate", N_("Technical rate"), ceiling=0.1),
     "loading": Field("rate", N_("Loading"), ceiling=0.15),
+    "indexation": Field("rate", ceiling=0.1),
     "booked_reserve": Field("money", N_("Booked reserve")),
     "product": Field("text"),
     "scheme": Field("text"),

@@ -464,6 +464,7 @@ COLUMNS = {
     "improvement_M": Column(N_("Men, 65–95"), PERCENT_1, under=N_("Yearly improvement")),
     "improvement_oldest": Column(N_("Both, 90–100"), PERCENT_1, under=N_("Yearly improvement")),
     "in_cell": Column(meaning=N_("Whether it was set in a cell of a notebook.")),
+    "indexation": Column(N_("Yearly rise"), meaning=N_("Its own yearly rise; if blank, that of the study.")),
     "inflation": Column(N_("Inflation"), PERCENT_1, N_("The inflation of that year, as the parameters give it.")),
     "key": Column(N_("Parameter"), AS_TYPED),
     "kpss": Column(N_("KPSS"), P_VALUE, N_("The p-value of the KPSS test.")),

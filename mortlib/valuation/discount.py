@@ -59,20 +59,25 @@ class Basis:
     curve: Array | None = None
     indexation: float = 0.0
 
-    def present_values(self, rate: Array | float, times: Array) -> Array:
-        """The value today of 1 that is indexed from today and paid at times t: (1 + indexation)^t / (1 + rate)^t."""
+    def growth(self, own: Array | float) -> Array:
+        """An annuity's `own` yearly rise, or the indexation where that is missing."""
+        return np.where(np.isnan(own), self.indexation, own)
+
+    def present_values(self, rate: Array | float, times: Array, growth: Array | float = np.nan) -> Array:
+        """The value today of 1 that is indexed from today and paid at times t: (1 + growth)^t / (1 + rate)^t."""
         if self.curve is None:
             logs = times * np.log1p(rate)
         else:
             knots, values = (np.append(0, row) for row in (self.curve[0], self.curve[0] * np.log1p(self.curve[1])))
             forward = (values[-1] - values[-2]) / (knots[-1] - knots[-2])
             logs = np.interp(times, knots, values) + forward * np.maximum(times - knots[-1], 0) + 0 * rate
-        return np.asarray(np.exp(times * np.log1p(self.indexation) - logs))
+        return np.asarray(np.exp(times * np.log1p(self.growth(growth)) - logs))
 
-    def annuity_certain(self, rate: Array, begins: Array, years: Array, frequency: Array | int) -> Array:
+    def annuity_certain(self, rate: Array, begins: Array, years: Array, frequency: Array | int, growth: Array) -> Array:
         """The value of 1 a year for that many years from `begins`, each instalment in the middle of its period."""
+        growth = self.growth(growth)
         if self.curve is None:
-            force = np.log1p(rate) - np.log1p(self.indexation)
+            force = np.log1p(rate) - np.log1p(growth)
             force[np.abs(force) < 1e-12] = 1e-12
             return np.asarray(
                 np.exp(-force * begins) * -np.expm1(-force * years) / (2 * frequency * np.sinh(force / (2 * frequency)))
@@ -80,8 +85,12 @@ class Basis:
         # The integral of the curve stands for the sum, within 0.01%. Before today, it keeps its first rate.
         edges = np.arange(-12, 12 * 250) / 12
         middles = edges[:-1] + 1 / 24
-        integral = np.append(0, np.cumsum(self.present_values(0, np.abs(middles)) ** np.sign(middles)) / 12)
-        return np.asarray(np.interp(begins + years, edges, integral) - np.interp(begins, edges, integral))
+        values = np.empty(len(begins))
+        for rise in np.unique(growth):
+            rows = growth == rise
+            integral = np.append(0, np.cumsum(self.present_values(0, np.abs(middles), rise) ** np.sign(middles)) / 12)
+            values[rows] = np.interp((begins + years)[rows], edges, integral) - np.interp(begins[rows], edges, integral)
+        return values
 
 
 def rates_from_tme(tme: float) -> tuple[float, float]:

@@ -44,9 +44,9 @@ class Paid(Enum):
 
 @dataclass(frozen=True)
 class Leg:
-    """A level stream of payments in some `rows` of a book. Times are in years from the valuation.
+    """A stream of payments in some `rows` of a book. Times are in years from the valuation.
 
-    Legs add up, and a row may have several of one kind. They all grow by the indexation of the `Basis`.
+    Legs add up, and a row may have several of one kind.
     """
 
     paid: Paid
@@ -56,6 +56,7 @@ class Leg:
     share: Array  # of the row's yearly amount
     to_reach: Array  # the same in all the legs of a row
     rate: Array  # of discount, unless the basis has a curve
+    growth: Array  # a year, from the valuation; missing where it is the indexation of the basis
     frequency: Array
     woolhouse_term: Array
     pro_rata: Array
@@ -87,6 +88,7 @@ def legs_of(book: pd.DataFrame) -> Iterator[Leg]:
         share=np.broadcast_to(1.0, len(book)),
         to_reach=deferral,
         rate=book["rate"].to_numpy(),
+        growth=book["indexation"].to_numpy(float) if "indexation" in book else np.broadcast_to(np.nan, len(book)),
         # Model points pool all frequencies.
         frequency=book["frequency"].to_numpy() if "frequency" in book else np.broadcast_to(12, len(book)),
         woolhouse_term=book["woolhouse_term"].to_numpy(),

@@ -87,11 +87,13 @@ class Liability:
         return np.asarray((leg.share * leg.pro_rata)[:, None] * running)
 
     def _discount(self, leg: Leg, later: float = 0.0) -> Array:
-        numbers, examples = group(leg.rate)
-        return np.asarray(self.basis.present_values(leg.rate[examples, None], self.times + later)[numbers])
+        numbers, examples = group(leg.rate, leg.growth)
+        values = self.basis.present_values(leg.rate[examples, None], self.times + later, leg.growth[examples, None])
+        return np.asarray(values[numbers])
 
-    def _indexation(self, _leg: Leg, later: float = 0.0) -> Array:
-        return np.asarray((1 + self.basis.indexation) ** (self.times + later))
+    def _indexation(self, leg: Leg, later: float = 0.0) -> Array:
+        numbers, examples = group(leg.growth)
+        return np.asarray(((1 + self.basis.growth(leg.growth[examples, None])) ** (self.times + later))[numbers])
 
     def _present_values(self, leg: Leg) -> Array:
         """By row and year ahead, for an amount of 1, if the leg is paid that year."""

@@ -27,7 +27,8 @@ def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
     amount, joint = book["amount"] * (1 + book["loading"]), book["reversion_rate"] > 0
     # What the rounding takes from the delay joins Woolhouse's term, which stands for a delay too.
     rounding = book["delay"] - _quarters(book["delay"])
-    rows = book[_KEYS].assign(
+    shared = [*_KEYS, "indexation"] if "indexation" in book else _KEYS
+    rows = book[shared].assign(
         spouse_sex=book["spouse_sex"].where(joint, book["sex"]),
         spouse_generation=book["spouse_generation"].where(joint, book["generation"]),
         deferral=_quarters(book["deferral"]),
@@ -35,7 +36,7 @@ def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
         guarantee=np.ceil(book["guarantee"]),
         **{name: _quarters(book[name] - rounding) for name in DATED_TERMS},
     )
-    keys = [rows[key].cat.codes if key.endswith("sex") else rows[key] for key in _KEYS]
+    keys = [rows[key].cat.codes if key.endswith("sex") else rows[key] for key in shared]
     numbers, examples = group(*keys) if pooled else group(*keys, book.index)
     sums = {
         "annuities": book["annuities"],
@@ -75,7 +76,7 @@ def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
     points = points.assign(
         age=age[cohorts(points, "")].to_numpy(), spouse_age=age[cohorts(points, "spouse_")].to_numpy()
     )
-    return points.sort_values(_KEYS, ignore_index=True)
+    return points.sort_values(shared, ignore_index=True)
 
 
 def has_rounded_times(points: pd.DataFrame) -> pd.Series:

@@ -77,7 +77,7 @@ def _reserves(book: pd.DataFrame, tables: Pair, basis: Basis) -> Array:
 
 def _annuity_certain(leg: Leg, basis: Basis) -> Array:
     begins = leg.start + leg.woolhouse_term - 0.5  # half a period before the first payment
-    return basis.annuity_certain(leg.rate, begins, leg.end - leg.start, leg.frequency)
+    return basis.annuity_certain(leg.rate, begins, leg.end - leg.start, leg.frequency, leg.growth)
 
 
 def _life_annuities(leg: Leg, basis: Basis, *lives: Lives) -> Array:
@@ -99,8 +99,8 @@ def _for_life(leg: Leg, basis: Basis, *lives: Lives) -> Array:
     """
     count = len(leg.rows)
     rate = leg.rate if basis.curve is None else np.zeros(count)
-    schedule, examples = group(rate)
-    discount = basis.present_values(rate[examples, None], np.arange(HORIZON + 1))
+    schedule, examples = group(rate) if np.isnan(leg.growth).all() else group(rate, leg.growth)
+    discount = basis.present_values(rate[examples, None], np.arange(HORIZON + 1), leg.growth[examples, None])
     statuses = [lives] if len(lives) == 1 else [lives[1:], lives]
     sums = [YearlySums(discount, schedule, status, leg.start) for status in statuses]
     if sums[-1].size > _MOST_SUMS:
@@ -124,7 +124,7 @@ def _for_life(leg: Leg, basis: Basis, *lives: Lives) -> Array:
             yearly = yearly / discount.take(place)
             if two_years:
                 yearly += (block.start - whole) * (delayed / discount.take(place + 1) - yearly)
-            alive, today = _survival(theirs, block.start), basis.present_values(rate[rows], block.start)
+            alive, today = _survival(theirs, block.start), basis.present_values(rate[rows], block.start, block.growth)
         value = yearly - block.woolhouse_term * alive
         if has_pro_rata:
             value += _at_death(block, theirs, yearly, alive, np.where(a_year > 0, a_year, 1))

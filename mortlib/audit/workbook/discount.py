@@ -6,7 +6,7 @@ import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.audit.workbook.file import Book
-from mortlib.audit.workbook.formulas import ABS, EXP, IF, INT, LN, MAX, SINH, Formula, Named
+from mortlib.audit.workbook.formulas import ABS, EXP, IF, INT, LN, MAX, SINH, SUMPRODUCT, Formula, Named
 from mortlib.audit.workbook.sheets import HEADER_ROW, RATE, SHARE, WHOLE, Columns, write_columns
 from mortlib.audit.workbook.survivors import AGES, ROWS
 from mortlib.memo.labels import heading
@@ -71,3 +71,21 @@ class Curve:
             return self.sums.at(whole + 1) + (time - whole) * EXP(here + (time - whole) / 2 * (following - here))
 
         return until(begins + years) - until(begins)
+
+
+@dataclass(frozen=True)
+class RisingOnCurve:
+    curve: Curve
+    further: Formula  # what 1 becomes in a year, beyond the indexation that the curve allows for
+
+    def worth(self, time: Formula, count: Formula | None = None) -> Formula:
+        return self.curve.worth(time, count) * FlatRate(self.further).worth(time, count)
+
+    def certain(self, begins: Formula, years: Formula) -> Formula:
+        """Each whole year is taken at its middle, and so is what remains."""
+        whole = INT(years)
+        in_whole_years = IF(whole > 0, SUMPRODUCT(self.worth(MAX(begins + 0.5, 0), MAX(whole, 1))), 0)
+        return in_whole_years + (years - whole) * self.worth(MAX(begins + (whole + years) / 2, 0))
+
+
+Discount = FlatRate | Curve | RisingOnCurve

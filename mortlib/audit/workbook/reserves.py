@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import parts
-from mortlib.audit.workbook.discount import Curve, FlatRate, rate_used
+from mortlib.audit.workbook.discount import Curve, Discount, FlatRate, RisingOnCurve, rate_used
 from mortlib.audit.workbook.file import Book
 from mortlib.audit.workbook.formulas import (
     AND,
@@ -52,6 +52,7 @@ INPUTS = {
     "guarantee": (N_("Years guaranteed"), FINE, (0.0, 100.0)),
     "term": (N_("Years to the end, if any"), FINE, (0.0, 200.0)),
     "pro_rata": (N_("Mean payment at death"), FINE, (0.0, 0.5)),
+    "indexation": (N_("Own yearly rise, if any"), SHARE, (-0.1, 0.25)),
 }
 _BIRTH_YEARS = {"": N_("Year of birth"), "spouse_": N_("Spouse's year of birth")}
 
@@ -67,7 +68,7 @@ def inputs_of(points: pd.DataFrame, *, on_a_curve: bool) -> pd.DataFrame:
     unused = [name for name in TERMS if name not in used]
     if on_a_curve:
         unused.append("rate")
-    inputs = points[[name for name in INPUTS if name not in unused]].replace(np.inf, np.nan)
+    inputs = points[[name for name in INPUTS if name in points and name not in unused]].replace(np.inf, np.nan)
     sex, spouse = (points[name].astype(object).fillna("") for name in ("sex", "spouse_sex"))
     spouse = spouse.where(points["reversion_rate"] > 0, sex.replace({"M": "F", "F": "M"}))
     return inputs.assign(sex=sex, spouse_sex=spouse).fillna({"age": 0, "spouse_age": 0})
@@ -117,8 +118,12 @@ class Points:
             start = MIN(start, cells["end"])
         needed = [cells[name] for name in ("age", "spouse_age", "amount", "rate", "forgone") if name in cells]
         cells["start"] = start = columns.computed(_("Payments depend on a life from"), if_filled(needed, start))
+        own = cells.get("indexation")
+        growth = IF(own.is_blank, self.indexation, own) if own else self.indexation
+        if own and self.curve:  # which is net of the general indexation
+            cells["further"] = columns.computed(_("Further rise in a year"), (1 + growth) / (1 + self.indexation), RATE)
         if not self.curve:
-            a_year = (1 + self.indexation) / (1 + rate_used(cells["rate"], self.for_all))
+            a_year = (1 + growth) / (1 + rate_used(cells["rate"], self.for_all))
             cells["a_year"] = columns.computed(_("Discount factor for a year"), a_year, RATE)
         if "guarantee" in cells:
             certain = self._discount(cells).certain(first + cells["forgone"] - 0.5, start - first)
@@ -129,7 +134,9 @@ class Points:
         youngest = INT(MIN(cells["age"], cells["spouse_age"]))
         cells["count"] = columns.computed(_("Years summed"), (LONGEST - 3) - youngest, WHOLE)
 
-    def _discount(self, cells: dict[str, Formula]) -> Curve | FlatRate:
+    def _discount(self, cells: dict[str, Formula]) -> Discount:
+        if self.curve and "further" in cells:
+            return RisingOnCurve(self.curve, cells["further"])
         return self.curve or FlatRate(cells["a_year"])
 
     def write(self, book: Book) -> None:
@@ -153,7 +160,7 @@ class Points:
 class _Valuation:
     """The valuation of some model points on one table. A row pays its holder, then the reversion to the spouse."""
 
-    def __init__(self, columns: Columns, cells: dict[str, Formula], discount: Curve | FlatRate, lx: Named) -> None:
+    def __init__(self, columns: Columns, cells: dict[str, Formula], discount: Discount, lx: Named) -> None:
         self.columns, self.cells = columns, cells
         self.discount, self.lx = discount, lx
         columns.computed(_("Reserve"), BLANK, SUM)  # it takes its place once all else is known

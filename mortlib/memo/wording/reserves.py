@@ -61,7 +61,16 @@ def _valuation(valuation: Valuation, brief: Brief) -> Sentences:
 
 def discounted_at(valuation: Valuation) -> str:
     text = say("Payments are discounted at {rates}.", rates=discounting(valuation.discounting))
-    if indexation := valuation.settings.indexation:
+    indexation = valuation.settings.indexation
+    if "indexation" in valuation.book:
+        own = valuation.valued["indexation"]
+        text += " " + say(
+            "The extract gives {count:,|annuity its|annuities their} own yearly rise, of {mean:.2%} on average.",
+            count=own.count(), mean=own.mean(),
+        )  # fmt: skip
+        if own.hasnans:
+            text += " " + say("The others grow by {rate:.2%} a year.", rate=indexation)
+    elif indexation:
         text += " " + say("They grow by {rate:.2%} a year.", rate=indexation)
     return text
 
