@@ -55,7 +55,7 @@ def matching_files(paths: list[Path]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
-def _fraction(value: Any) -> Any:
+def as_fraction(value: Any) -> Any:
     if isinstance(value, str) and (match := re.fullmatch(r"([-+]?\d*[.,]?\d+)\s*(%?)", value)):
         number = match[1].replace(",", ".")
         return float(f"{number}e-2" if match[2] else number)  # dividing by 100 would leave a rounding error
@@ -89,16 +89,16 @@ def _ordered(bounds: tuple[int, int]) -> tuple[int, int]:
 
 File = Annotated[Path, AfterValidator(absolute)]
 Day = Annotated[dt.date, BeforeValidator(_day), Field(ge=dt.date(1700, 1, 1), le=dt.date(2150, 1, 1))]
-Rate = Annotated[float, BeforeValidator(_fraction), Field(gt=-0.1, lt=0.25)]
-Share = Annotated[float, BeforeValidator(_fraction), Field(ge=0, le=1)]
-Probability = Annotated[float, BeforeValidator(_fraction), Field(gt=0, lt=1)]
+Rate = Annotated[float, BeforeValidator(as_fraction), Field(gt=-0.1, lt=0.25)]
+Share = Annotated[float, BeforeValidator(as_fraction), Field(ge=0, le=1)]
+Probability = Annotated[float, BeforeValidator(as_fraction), Field(gt=0, lt=1)]
 Year = Annotated[int, Field(ge=1700, le=2150)]
 Years = Annotated[tuple[Year, Year], BeforeValidator(_bounds), AfterValidator(_ordered)]
 Age = Annotated[int, Field(ge=0, le=110)]
 Ages = Annotated[tuple[Age, Age], BeforeValidator(_bounds), AfterValidator(_ordered)]
 Positive = Annotated[float, Field(gt=0)]
 HIGHEST_COEFFICIENT = 10  # on a pension by points. Any more is a percentage without its sign.
-Coefficient = Annotated[float, BeforeValidator(_fraction), Field(gt=0, le=HIGHEST_COEFFICIENT)]
+Coefficient = Annotated[float, BeforeValidator(as_fraction), Field(gt=0, le=HIGHEST_COEFFICIENT)]
 Many = Annotated[list[T], BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])]
 Files = Annotated[Many[File], AfterValidator(matching_files)]
 Sum = Annotated[float, BeforeValidator(_sum)]
@@ -166,7 +166,7 @@ def _plain(value: Any) -> Any:
     """The numbers, dates and arrays of numpy and pandas, as Python's own."""
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
-    return value.tolist() if hasattr(value, "tolist") else value
+    return value.tolist() if hasattr(type(value), "tolist") else value
 
 
 def as_json(value: Any) -> Any:
@@ -175,7 +175,9 @@ def as_json(value: Any) -> Any:
         return value.model_dump(mode="json")
     if isinstance(value, list | tuple):
         return list(map(as_json, value))
-    return to_jsonable_python({key: as_json(item) for key, item in value.items()} if isinstance(value, dict) else value)
+    if isinstance(value, dict):
+        value = {key: as_json(item) for key, item in value.items()}
+    return to_jsonable_python(value, fallback=str)
 
 
 def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:

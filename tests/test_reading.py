@@ -18,7 +18,7 @@ from mortlib.extract.layout import Layout
 from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.spells import build_spells
-from mortlib.reading.sheets import sheet_of
+from mortlib.reading.frames import sheet_of
 from mortlib.reading.text import decode, read_bytes
 from tests.conftest import mortlib
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from mortlib.arrays import Array
 from mortlib.days import DAY, build_dates
 from mortlib.errors import InputError
-from mortlib.reading.sheets import Column
+from mortlib.reading.columns import Column
 from mortlib.reading.text import plain
 
 ORDERS = ("dmy", "mdy", "ymd")

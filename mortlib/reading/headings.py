@@ -29,7 +29,7 @@ class Heading:
     rows: int  # above the first record
     labels: list[str]
     groups: list[str]  # the upper row of a header on two, spread over the columns that each of its cells covers
-    titles: list[str]  # the lines above the header
+    above: dict[int, list[str]]  # the cells of each line above the header, by its row
 
 
 def letter(position: int) -> str:
@@ -102,5 +102,5 @@ def _join(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
     return labels, groups
 
 
-def _lines(rows: Grid) -> list[str]:
-    return [" ".join(filter(None, row)) for row in rows if any(row)]
+def _lines(rows: Grid) -> dict[int, list[str]]:
+    return {number: row for number, row in enumerate(rows, 1) if any(row)}

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError
-from mortlib.reading.sheets import Column
+from mortlib.reading.columns import Column
 
 _NOISE = r"(?i)[\s\x{a0}\x{202f}\x{2009}'’€$£%]|euros?|eur|usd|cad|chf|gbp"
 _DIVISORS = {"percent": 100, "basis_points": 10_000}

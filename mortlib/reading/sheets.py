@@ -1,97 +1,36 @@
-"""CSV, text, Excel, OpenDocument and Parquet files as cells of text. The content decides the format."""
+"""CSV, text, Excel, OpenDocument and Parquet files as columns of text. The content decides the format."""
 
 import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.parquet
 
 from mortlib.doubts import Concern, doubt
 from mortlib.errors import InputError
 from mortlib.messages import N_
-from mortlib.reading.headings import MAX_COLUMNS, SEARCH_ROWS, Heading, Vocabulary, find_heading, letter
+from mortlib.reading.blocks import blocks_of
+from mortlib.reading.columns import Sheet, sheet_under
+from mortlib.reading.formats import refuse_other_formats
+from mortlib.reading.frames import GivenFrame, read_parquet
+from mortlib.reading.headings import MAX_COLUMNS, SEARCH_ROWS, Heading, Vocabulary, find_heading
+from mortlib.reading.merged_cells import fill_merged, merged_down
 from mortlib.reading.text import decode, read_bytes
 from mortlib.reading.workbooks import MAX_WORKBOOK_BYTES, Grid, is_workbook, read_workbook
 
 SEPARATORS = (";", "\t", ",", "|", " ")
-BLANKS = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "(null)", "<null>", "none", "\\n", ".", "-", "–", "—")
-
-# A French social security number, with or without its spaces and its key.
-NIR = r"[1-478][ .]?\d\d[ .]?(?:0[1-9]|[1-9]\d)[ .]?\d[\dAB][ .]?\d{3}[ .]?\d{3}(?:[ ./-]{0,3}\d\d)?"
 
 UNREAD_SHEETS = Concern(
     "unread_sheets", N_("Sheets not read"), "Another sheet of the workbook looks like records too, and is not read."
 )
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column as its distinct texts and, for each row, which one it holds: each text is parsed once."""
-
-    label: str
-    texts: pa.Array  # trimmed; "" where the cell is blank
-    codes: np.ndarray
-    rows: np.ndarray  # as a spreadsheet numbers them
-    path: Path
-    letter: str = ""
-    group: str = ""  # the upper row of a header on two
-
-    @property
-    def header(self) -> str:
-        return f"{self.group} / {self.label}" if self.group else self.label or self.letter
-
-    @property
-    def filled(self) -> np.ndarray:
-        return np.asarray(pc.not_equal(self.texts, ""))
-
-    def matches(self, pattern: str) -> np.ndarray:
-        """Which of the distinct texts match."""
-        return np.asarray(pc.match_substring_regex(self.texts, pattern, ignore_case=True))
-
-    def cite(self, rows: np.ndarray) -> str:
-        """File, row, column and value of the first of these rows, for an error message."""
-        first = int(np.argmax(rows))
-        value = self.texts[int(self.codes[first])].as_py()
-        return f"{self.path}, row {self.rows[first]}, column '{self.header}': '{quotable(value)}'"
-
-    def select(self, rows: np.ndarray) -> "Column":
-        codes, used = pd.factorize(self.codes[rows])
-        return replace(self, texts=self.texts.take(used), codes=codes, rows=self.rows[rows])
-
-    def sample(self, size: int = 300) -> list[str]:
-        """Some of the distinct texts that are not blank, from all over the column."""
-        filled = np.flatnonzero(self.filled)
-        return list(self.texts.take(filled[:: len(filled) // size + 1]).to_pylist())
-
-
-def quotable(text: str) -> str:
-    """A cell as a message may show it: short, and without a social security number."""
-    return re.sub(rf"(?<!\d){NIR}(?!\d)", "(hidden)", text)[:60]
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The columns under the header of one file."""
-
-    path: Path
-    columns: list[Column]
-    form: dict[str, str]  # what was recognised: format, encoding, separator, sheet, header row
-    titles: Sequence[str] = ()  # the lines above the header
-
-    @property
-    def name(self) -> str:
-        return f"{self.path.name} [{self.form['sheet']}]" if "sheet" in self.form else self.path.name
 
 
 @contextmanager
@@ -105,21 +44,26 @@ def _within_memory(path: Path) -> Iterator[None]:
         ) from None
 
 
-def read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str] = (), apart: str | None = None) -> list[Sheet]:
+def read_sheets(
+    path: Path | GivenFrame, vocabulary: Vocabulary, names: Sequence[str] = (), apart: str | None = None
+) -> list[Sheet]:
     """Read the columns under the header: of a file, of the sheets named, or of the one sheet that has a header.
 
-    `apart` names a sheet that is read for something else.
+    A sheet that holds several headers gives one for each. `apart` names a sheet that is read for something else.
     """
-    with _within_memory(path):
-        return _read_sheets(path, vocabulary, names, apart)
+    if isinstance(path, GivenFrame):
+        return [path.sheet]
+    with _within_memory(path := Path(path)):
+        return [block for sheet in _read_sheets(path, vocabulary, names, apart) for block in blocks_of(sheet)]
 
 
 def _read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str], apart: str | None) -> list[Sheet]:
     data = read_bytes(path)
     if data[:4] == b"PAR1":
-        return [_parquet(data, path)]
+        return [read_parquet(data, path)]
     if is_workbook(data):
         return _workbook_sheets(data, path, vocabulary, names, apart)
+    refuse_other_formats(data, path)
     text, encoding = decode(data, path)
     del data  # a large extract is never held three times
     data = text.encode()
@@ -129,7 +73,7 @@ def _read_sheets(path: Path, vocabulary: Vocabulary, names: Sequence[str], apart
         raise InputError(f"{path} has no header of at most {MAX_COLUMNS} columns. Is it the right file?")
     body = _delimited(data, separator, heading.rows - 1, len(heading.labels), path)
     del data  # as large as all the columns
-    return [_sheet(path, heading, body, {"format": "text", "encoding": encoding, "separator": separator})]
+    return [sheet_under(heading, body, path, {"format": "text", "encoding": encoding, "separator": separator})]
 
 
 def _separator_and_heading(data: bytes, vocabulary: Vocabulary) -> tuple[str, Heading]:
@@ -157,8 +101,11 @@ def _workbook_sheets(
     sheets = []
     for name in grids if names else [_only_sheet(headings, path)]:
         heading = headings[name]
+        merged = fill_merged(grids[name], merged_down(data, path, name, heading.rows), heading.rows)
         body = _pad(grids[name][heading.rows :], len(heading.labels), path, heading.rows - 1)
-        sheets.append(_sheet(path, heading, body, {"format": "workbook", "sheet": name}))
+        sheet = sheet_under(heading, body, path, {"format": "workbook", "sheet": name})
+        columns = [replace(column, merged=merged.get(position, ())) for position, column in enumerate(sheet.columns)]
+        sheets.append(replace(sheet, columns=columns))
     return sheets
 
 
@@ -191,36 +138,11 @@ def read_grids(
         data = read_bytes(path, limit)
         if is_workbook(data):
             return read_workbook(data, path, wanted)
+        refuse_other_formats(data, path)
         data = decode(data, path)[0].encode()
         # A decimal comma or a space may be frequent without being the separator: try those last.
         separator = next((s for s in SEPARATORS if _width(_head(data, s)) > 1), ",")
         return {"": [[cell.strip() for cell in row] for row in _records(data, separator, path)]}
-
-
-def _parquet(data: bytes, path: Path) -> Sheet:
-    try:
-        table = pyarrow.parquet.read_table(pa.BufferReader(data))
-        body = [_as_text(column) for column in table.columns]
-    except MemoryError:  # Arrow's is one of its exceptions too, and the file is not at fault
-        raise
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path} cannot be read as flat Parquet ({error}). Export it again.") from None
-    heading = Heading(0, 0, table.column_names, [""] * len(body), [])
-    return _sheet(path, heading, body, {"format": "parquet"})
-
-
-def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    texts = column.cast(pa.string()).fill_null("")
-    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        # A stored 1.234 is written 1.2340, so that it is never taken for a thousand.
-        return pc.replace_substring_regex(texts, r"^(-?\d+\.\d{3})$", r"\10")
-    return texts
-
-
-def sheet_of(texts: pd.DataFrame, path: Path) -> Sheet:
-    """A sheet made from a frame of texts. `path` is what messages call it."""
-    heading = Heading(0, 0, list(texts), [""] * texts.shape[1], [])
-    return _sheet(path, heading, [pa.array(list(cells), pa.string()) for _, cells in texts.items()], {})
 
 
 def _records(data: bytes, separator: str, path: Path | None) -> Iterator[list[str]]:
@@ -297,29 +219,3 @@ def _pad(rows: Grid, width: int, path: Path, top: int) -> list[pa.Array]:
                 "Quote the values that contain the separator, such as decimal commas."
             )
     return [pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()) for i in range(width)]
-
-
-def _sheet(path: Path, heading: Heading, body: list[pa.Array], form: dict[str, str]) -> Sheet:
-    rows = np.arange(len(body[0]) if body else 0, dtype=np.int32) + heading.rows + 1
-    cells = dict(enumerate(body))
-    body.clear()  # so that each column is freed once it is encoded
-
-    def column(position: int) -> Column:
-        label, group = " ".join(heading.labels[position].split()), heading.groups[position]
-        return Column(label, *_encode(cells.pop(position)), rows, path, letter(position), group)
-
-    with ThreadPoolExecutor(2) as threads:
-        columns = list(threads.map(column, range(len(heading.labels))))
-    pa.default_memory_pool().release_unused()
-    return Sheet(path, columns, form | {"header_row": str(heading.rows)}, heading.titles)
-
-
-def _encode(cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """The distinct texts of a column, trimmed and with "" for each word that means blank, and each row's code."""
-    encoded = pc.dictionary_encode(cells)
-    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
-    texts = pc.utf8_trim(encoded.dictionary, " \t\r\n\xa0\u202f\u200b\ufeff")
-    if pc.any(pc.or_(pc.starts_with(texts, '="'), pc.starts_with(texts, "'"))).as_py():
-        # Two ways of making Excel keep leading zeros.
-        texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([^']*)'?)$""", r"\1\2")
-    return pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(BLANKS)), "", texts), np.asarray(encoded.indices)

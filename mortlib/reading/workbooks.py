@@ -31,7 +31,7 @@ _MEMORY_NEEDED = 4  # times the unpacked size
 
 Grid = list[list[str]]
 
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # What calamine would lose of an xlsx sheet. A file with any of these is left to openpyxl, which is far slower.
 _ERROR = (b't="e"', b"t='e'")
 _NEGATIVE = (b"v>-",)  # which may be a date before 1900
@@ -42,7 +42,7 @@ _LOST_IN_ODS = re.compile(rb'calcext:value-type="error"|table:formula="[^"]*"[^<
 
 
 def is_workbook(data: bytes) -> bool:
-    return data[:4] in (_ZIP, _XLS)
+    return data[:4] in (_ZIP, XLS)
 
 
 def read_workbook(data: bytes, path: Path, wanted: list[str] | Callable[[str], bool] | None) -> dict[str, Grid]:
@@ -83,10 +83,10 @@ def read_workbook(data: bytes, path: Path, wanted: list[str] | Callable[[str], b
 
 def _sheets(data: bytes, path: Path, choose: Choose) -> Sheets:
     """From the quickest library that loses nothing of this file."""
-    if data.startswith(_XLS):
+    if data.startswith(XLS):
         return read_with_xlrd(data, choose)
     calamine_suffices = True
-    for name, content in _parts(data, path):
+    for name, content in parts_of(data, path):
         if name == "content.xml" and _LOST_IN_ODS.search(content):
             raise InputError(
                 f"{path} holds an error such as #N/A, or a formula that was never calculated. In an ods file they "
@@ -104,7 +104,7 @@ def _sheets(data: bytes, path: Path, choose: Choose) -> Sheets:
     return read_with_openpyxl(data, choose, check_formulas=False)
 
 
-def _parts(data: bytes, path: Path) -> Iterator[tuple[str, bytes]]:
+def parts_of(data: bytes, path: Path) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file in the zip, if they fit in the memory."""
     with ZipFile(io.BytesIO(data)) as archive:
         size = sum(part.file_size for part in archive.infolist())
@@ -123,11 +123,11 @@ def _parts(data: bytes, path: Path) -> Iterator[tuple[str, bytes]]:
 
 def _grid(rows: Rows, sheet: str) -> Grid:
     # Dates, codes and rates recur, so each distinct value is converted once. `typed` keeps True apart from 1.
-    text_of = lru_cache(maxsize=None, typed=True)(_text)
+    known_text = lru_cache(maxsize=None, typed=True)(text_of)
     grid: Grid = []
     height = width = filled = 0
     for number, row in enumerate(rows, 1):
-        cells = list(map(text_of, row))
+        cells = list(map(known_text, row))
         while cells and not cells[-1]:
             cells.pop()
         grid.append(cells)
@@ -154,7 +154,7 @@ def _check_extent(sheet: str, height: int, width: int, filled: int) -> None:
         raise InputError(f"{reach}, which is over {MAX_CELLS:,} cells. Save it as CSV or Parquet.")
 
 
-def _text(cell: object) -> str:
+def text_of(cell: object) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float):

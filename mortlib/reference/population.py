@@ -12,6 +12,8 @@ import pandas as pd
 from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
 from mortlib.messages import N_
+from mortlib.reading.formats import WEB_PAGE
+from mortlib.reading.text import read_bytes
 from mortlib.reference.eurostat import EUROSTAT, eurostat_series, is_eurostat
 from mortlib.results import SEXES, known_sex
 from mortlib.tables.labels import axis_of, first, in_thousands, words
@@ -262,15 +264,14 @@ def _speaks_for(label: str, kind: str) -> bool:
 
 def find_counts(path: Path, kind: str, country: str | None = None) -> list[Series]:
     """The columns of deaths, exposures or populations, of every sex. `country` chooses in a file of Eurostat's."""
+    if re.match(WEB_PAGE, read_bytes(path)[:8000]):
+        raise InputError(f"{path} is not an HMD file: it is a web page, probably the log-in page. {_DOWNLOAD}")
     grids = read_small(path)
     if is_eurostat(grids.get("", [])):
         found = eurostat_series(grids[""], path, kind, country)
     else:
         found = [one for one in find_series(grids, path) if one.dated]
     if not found:
-        head = " ".join(cell for grid in grids.values() for row in grid[:5] for cell in row)
-        if re.search(r"(?i)<(!doctype|html|head)", head):
-            raise InputError(f"{path} is not an HMD file: it is a web page, probably the log-in page. {_DOWNLOAD}")
         raise InputError(
             f"{path} is not an HMD file, nor has it ages down and years across, nor the columns year, age and "
             f"{kind}. {_DOWNLOAD}"

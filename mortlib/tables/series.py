@@ -12,8 +12,8 @@ import pandas as pd
 from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError
 from mortlib.messages import N_
+from mortlib.reading.columns import BLANKS
 from mortlib.reading.numbers import number
-from mortlib.reading.sheets import BLANKS
 from mortlib.tables.labels import OLDEST_AGE, age_of, first, key_of, quantity_of, sex_of, words, year_of
 
 LAST_OPEN_AGE = 105  # from there on, a last group such as 110+ holds too few lives to matter
