@@ -8,8 +8,8 @@ from mortlib.arrays import Array
 from mortlib.days import birthday, exact_age, year_end, year_of
 from mortlib.errors import InputError
 from mortlib.extract.fields import FIELDS
+from mortlib.reading.columns import Column
 from mortlib.reading.dates import Dates
-from mortlib.reading.sheets import Column
 
 OLDEST_AGE = 120
 YEARS_AHEAD = 30  # how long after the study an event may be dated

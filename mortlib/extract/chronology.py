@@ -14,8 +14,8 @@ from mortlib.extract.codes import MAX_UNREADABLE
 from mortlib.extract.fields import DATES, FIELDS
 from mortlib.extract.layout import Layout
 from mortlib.messages import N_
+from mortlib.reading.columns import Column
 from mortlib.reading.dates import Dates, half_swapped, parse_dates, swap_back, with_middle_days
-from mortlib.reading.sheets import Column
 
 _BIRTHS = ("birth_date", "spouse_birth_date")
 _ESSENTIAL = ("birth_date", "start_date", "end_date", "status_date", "death_date")

@@ -7,8 +7,9 @@ from functools import cache, lru_cache
 import numpy as np
 import pandas as pd
 
+from mortlib.doubts import recipe
 from mortlib.errors import InputError
-from mortlib.reading.sheets import Column, quotable
+from mortlib.reading.columns import Column, quotable
 from mortlib.reading.text import plain
 
 # A few faulty cells are dirty rows; more mean that the column is not understood.
@@ -16,7 +17,8 @@ MAX_UNREADABLE = 0.02
 _LINKS = {"de", "du", "d", "des", "l", "la", "of", "for", "the", "en", "sur"}
 _MOST_CODES = 5000
 _ADVICE = {
-    "end_reason": "Map a code for members not yet retired to contributor, under portfolio.codes.role.",
+    "end_reason": "Map a code for members not yet retired to contributor, under portfolio.codes.role. If each row is a "
+    f"movement and not an annuity, map nothing: {recipe('A log of movements')}.",
     "role": "A reversible annuity is a holder's, and its reversion is valued only if a column gives the rate.",
 }
 

@@ -1,4 +1,4 @@
-"""Which column of a sheet holds which field, and which of its rows are records."""
+"""Which column of a sheet holds which field."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array
@@ -19,9 +18,8 @@ from mortlib.extract.headers import DATE_PARTS, Reading, understand
 from mortlib.extract.layout import Layout
 from mortlib.extract.words import words_of
 from mortlib.messages import N_
-from mortlib.reading.sheets import Column, Sheet, quotable
+from mortlib.reading.columns import Column, Sheet, quotable
 
-_TOTAL = r"^\W*((sous|sub|grand)[ -]?)?(tota(l|ux)|somme|sum\b|nombre|count\b|moyenne|average)"
 _PERIODS = {"yearly", "half-yearly", "quarterly", "monthly", "year", "month"}
 
 GUESSED_COLUMN = Concern(
@@ -40,6 +38,7 @@ class Columns:
     ignored: list[Column]
     unused: list[tuple[Column, Reading | None]]
     grouping: frozenset[str] = frozenset()  # the letters of those ignored that serve the scope, or as factors
+    added: Sequence[Column] = ()  # the other parts of the amount
 
     def select(self, rows: Array) -> "Columns":
         return Columns(
@@ -48,12 +47,17 @@ class Columns:
             [column.select(rows) for column in self.ignored],
             [(column.select(rows), reading) for column, reading in self.unused],
             self.grouping,
+            [column.select(rows) for column in self.added],
         )
+
+    @property
+    def grouped_by(self) -> list[Column]:
+        return [column for column in self.ignored if column.letter in self.grouping]
 
     @property
     def all(self) -> list[Column]:
         """Every column, in the sheet's order."""
-        columns = [*self.used.values(), *self.ignored, *(column for column, _ in self.unused)]
+        columns = [*self.used.values(), *self.added, *self.ignored, *(column for column, _ in self.unused)]
         return sorted({c.letter: c for c in columns}.values(), key=lambda c: (len(c.letter), c.letter))
 
 
@@ -78,7 +82,10 @@ def assign_columns(sheet: Sheet, layout: Layout, optional: Sequence[str] = (), k
     """
     used = _named_columns(sheet, layout.columns, optional)
     readings = {name: _as_named(column, name) for name, column in used.items()}
-    taken = {column.letter for column in used.values()}
+    added = [_named_columns(sheet, {"amount": header}, ())["amount"] for header in layout.added if "amount" in used]
+    if added and len({column.letter for column in (used["amount"], *added)}) <= len(added):
+        raise InputError("portfolio.columns.amount names one column twice. Give each part of the amount once.")
+    taken = {column.letter for column in (*used.values(), *added)}
     ignored = [c for c in sheet.columns if c.letter not in taken and any(is_called(c, n) for n in layout.ignore)]
     taken |= {column.letter for column in ignored}
     free = _join_date_parts([column for column in sheet.columns if column.letter not in taken])
@@ -106,9 +113,8 @@ def assign_columns(sheet: Sheet, layout: Layout, optional: Sequence[str] = (), k
     ignored += kept
     taken |= {column.letter for column in ignored}
     unused = [(column, reading) for column, reading in understood if column.letter not in taken]
-    return Columns(
-        used, {name: readings[name] for name in used}, ignored, unused, frozenset(column.letter for column in kept)
-    )
+    grouping = frozenset(column.letter for column in kept)
+    return Columns(used, {name: readings[name] for name in used}, ignored, unused, grouping, added)
 
 
 def tell_guesses(sheet: Sheet, columns: Columns) -> None:
@@ -222,10 +228,11 @@ def _choose(name: str, rivals: list[tuple[Column, Reading]], layout: Layout) -> 
         partial = name in DATES and len(reading.ideas & DATE_PARTS) == 1
         unknown_codes = name in CODED and not bears_out(column, reading.naming)
         plainness = len(reading.ideas - {"date"})
-        ranks = (reading.guessed, not wanted, reading.naming.rank, no_period, not_yearly, partial, unknown_codes)
+        not_current = name == "amount" and "current" not in reading.ideas
+        ranks = (reading.guessed, not wanted, reading.naming.rank, no_period, not_yearly, not_current)
         years = re.findall(r"(?:19|20)\d\d", column.header) if name == "booked_reserve" else []
         year = max(map(int, years), default=0)
-        return *ranks, plainness, -year
+        return *ranks, partial, unknown_codes, plainness, -year
 
     merits = [merit(claim) for claim in rivals]
     best = [claim for claim, found in zip(rivals, merits) if found == min(merits)]
@@ -244,25 +251,3 @@ def says_the_same(one: Column, other: Column) -> bool:
     if len(one.texts) != len(other.texts) or len(one.texts) > 50:
         return False
     return len(pd.unique(one.codes.astype(np.int64) * len(other.texts) + other.codes)) == len(one.texts)
-
-
-def record_rows(sheet: Sheet, columns: Columns) -> tuple[Array, dict[str, int], list[str]]:
-    """Tell records from blank lines, totals, footnotes and repeated headers. Also their counts, and the notes' text."""
-    birth, start = columns.used["birth_date"], columns.used["start_date"]
-    is_record = birth.matches(r"^\W*\d|\d{4}$")[birth.codes] & start.matches(r"\d")[start.codes]
-    doubtful = np.flatnonzero(~is_record)
-    rows = columns.select(doubtful)
-    filled = np.sum([column.filled[column.codes] for column in rows.all], axis=0)
-    total = np.any([column.matches(_TOTAL)[column.codes] for column in rows.all], axis=0)
-    born = rows.used["birth_date"]
-    header = np.asarray(pc.is_in(born.texts, pa.array([birth.label or "-", birth.group or "-"])))[born.codes]
-    total &= ~born.matches(r"^\d+\D\w+\D\d+")[born.codes]
-    note = filled == 1
-    if number := rows.used.get("id"):  # an identifier alone is a record that lacks all else
-        note &= ~number.matches(r"^\S*\d\S*$")[number.codes]
-    other = note | total | header
-    is_record[doubtful] = (filled > 0) & ~other
-    if not is_record.any():
-        raise InputError(f"{sheet.path} has a header but no record. Export it again.")
-    notes = [text for column in rows.all for text in column.select(note).sample(20) if re.search(r"[^\W\d]", text)]
-    return is_record, {"blank_lines": int((filled == 0).sum()), "other_lines": int(other.sum())}, notes

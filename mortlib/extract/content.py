@@ -7,12 +7,13 @@ import numpy as np
 
 from mortlib.extract.codes import meaning_of
 from mortlib.extract.fields import CODED, DATES, MONEY, RATE_CEILINGS, Naming
+from mortlib.reading.columns import NIR, Column
 from mortlib.reading.dates import is_date
 from mortlib.reading.numbers import number
-from mortlib.reading.sheets import NIR, Column
 
 YES = r"^(1|o|oui|y|yes|x|true|vrai)$"
 _NO = r"^(0([.,]0+)?|n|(non?|sans|pas de|without)( r[ée]versi\pL+)?|aucune?|n[ée]ant|false|faux|)$"
+NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant|nil|level)$"
 NO_DURATION = r"^(aucune?|sans( garantie)?|n[ée]ant|non?|)$"
 DURATION = rf"^\d+([.,]\d+)? ?(ans?|ann[ée]es?|annuit[ée]s?|y|yrs?|years?|mois|months?)?$|{NO_DURATION}"
 _NUMBER = re.compile(r"(?i)[-+(−]?\s*[€$£]?\s*[\d.,][\d\s.,'’]*(e[-+]\d+)?\s*(%|[€$£]|eur\w*|usd|gbp|chf)?\s*[-)]?")

@@ -1,6 +1,7 @@
 """Deaths kept in a file of their own, joined to the records by identifier."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ from mortlib.extract.records import describe_columns, read_identifiers
 from mortlib.extract.unused_columns import tell_unused
 from mortlib.extract.words import words_of
 from mortlib.messages import N_
-from mortlib.reading.sheets import Column, Sheet, read_sheets
+from mortlib.reading.columns import Column, Sheet
+from mortlib.reading.sheets import read_sheets
 
 _DATES = ("death_date", "report_date", "birth_date")
 _A_DATE = {"date", "event", "end", "status"}
@@ -40,7 +42,7 @@ DEATHS_DISAGREE = Concern(
 
 def open_deaths(layout: Layout) -> list[Sheet]:
     names = [layout.deaths_sheet] if layout.deaths_sheet else []
-    return [read_sheets(path, HeaderWords(layout.columns.values()), names)[0] for path in layout.deaths]
+    return [one for path in layout.deaths for one in read_sheets(path, HeaderWords(layout.columns.values()), names)]
 
 
 def join_deaths(extract: Extract, sheet: Sheet, last_year: int) -> Extract:
@@ -124,7 +126,7 @@ def _reasons(columns: Columns, layout: Layout) -> pd.Categorical | str:
     return decode(columns.used["end_reason"], "end_reason", "end_reason", layout.codes.get("end_reason", {}))[0]
 
 
-def _rows(rows: pd.Series, file: str) -> dict[str, object]:
+def _rows(rows: pd.Series, file: str) -> dict[str, Any]:
     return {"file": file, "count": rows.nunique(), "row": int(rows.min())}
 
 

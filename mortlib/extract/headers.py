@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from mortlib.extract.codes import key
-from mortlib.extract.content import bears_out, holds_codes, holds_nirs, is_yes_or_no
+from mortlib.extract.content import bears_out, holds_codes, holds_nirs, holds_numbers, is_yes_or_no
 from mortlib.extract.fields import DATES, FIELDS, NAMINGS, Naming
 from mortlib.extract.words import Words, words_of
-from mortlib.reading.sheets import Column
+from mortlib.reading.columns import Column
 
 # Without these the valuation is wrong for sure, so a header half understood is taken, and the user told.
 _WORTH_A_GUESS = (
@@ -81,6 +81,8 @@ def _by_words(column: Column, words: Words, beneficiary: str) -> Reading | None:
     namings = [naming for naming in NAMINGS if ideas and naming.fits(ideas)]
     borne_out = next((naming for naming in namings if bears_out(column, naming)), None)
     bears_a_fields_name = column.label in FIELDS and not column.group
+    if bears_a_fields_name and column.label == "indexation" and (is_yes_or_no(column) or not holds_numbers(column)):
+        return None  # the word also heads a yes or no, or the name of an index
     if words.unknown and not bears_a_fields_name:
         if borne_out and borne_out.field in _WORTH_A_GUESS and column.filled.any():
             return Reading(borne_out, ideas, guessed=True)
@@ -99,7 +101,7 @@ def _by_words(column: Column, words: Words, beneficiary: str) -> Reading | None:
 
 def _by_cells(column: Column) -> Reading | None:
     ideas = words_of(column.header).ideas
-    if not column.filled.any() or ideas & {*_ANOTHER_MATTER, "indexation", "other_money"}:
+    if not column.filled.any() or ideas & {*_ANOTHER_MATTER, "indexation", "other_money", "deduction"}:
         return None
     if holds_nirs(column):
         return Reading(Naming("nir", "", rank=9), ideas)

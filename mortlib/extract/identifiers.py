@@ -11,7 +11,7 @@ from mortlib.arrays import Array
 from mortlib.days import year_of
 from mortlib.doubts import Concern, doubt
 from mortlib.messages import N_
-from mortlib.reading.sheets import NIR, Column
+from mortlib.reading.columns import NIR, Column
 
 _HIDDEN = "\x00"  # marks a social security number until the files are joined
 

@@ -6,13 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from mortlib.reading.frames import GivenFrame
+
 
 @dataclass(frozen=True)
 class Layout:
     """What to say about a file where its content does not settle the reading: the keys of `portfolio`."""
 
     columns: Mapping[str, str | None] = field(default_factory=dict)
+    added: Sequence[str] = ()  # the columns that add up with that of the amount
     ignore: Sequence[str] = ()
+    ignore_lines: Sequence[str] = ()
+    exhaustive: bool = False
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     amount_per: str | None = None
@@ -23,10 +28,11 @@ class Layout:
     decimal: str | None = None
     sheet: Sequence[str] = ()
     successive: bool | None = None
-    deaths: Sequence[Path] = ()
+    deaths: Sequence[Path | GivenFrame] = ()
     deaths_sheet: str | None = None
     exposure: str | None = None  # of grouped data, as is `sex`
     sex: str | None = None
+    currency: str | None = None  # of the memo, if there is one
     by_points: bool = False  # the valuation is that of a scheme by points
     defers: bool = False  # it has a retirement age
     needs_deaths: bool = True  # a valuation alone can do with a list of the living
@@ -46,3 +52,4 @@ class Extract:
     codes: pd.DataFrame  # each code met, its meaning and its count
     layout: Layout = field(default_factory=Layout)
     parts: Sequence[str] = ()  # the names of the files or sheets that were stacked
+    lines: pd.DataFrame = field(default_factory=pd.DataFrame)  # each that is no record: file, row, fate and text

@@ -1,9 +1,10 @@
 """The amounts of an extract as yearly sums in whole units, and its rates as fractions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +12,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array, ratio
-from mortlib.doubts import Concern, doubt
+from mortlib.doubts import Concern, Stake, doubt, recipe
 from mortlib.errors import InputError
+from mortlib.extract.cells import counted_once
+from mortlib.extract.codes import key
 from mortlib.extract.columns import GUESSED_COLUMN, Columns
-from mortlib.extract.content import YES, is_yes_or_no
+from mortlib.extract.content import NOTHING, YES, is_yes_or_no
 from mortlib.extract.fields import RATE_CEILINGS
 from mortlib.extract.frequencies import payments_a_year, tell_exchanged
 from mortlib.extract.layout import Layout
+from mortlib.extract.stakes import Stakes
 from mortlib.extract.words import words_of
 from mortlib.messages import N_
+from mortlib.reading.columns import Column, quotable
 from mortlib.reading.numbers import parse_numbers, parse_rates
-from mortlib.reading.sheets import Column
 from mortlib.reading.text import plain
-from mortlib.settings import HIGHEST_COEFFICIENT
+from mortlib.settings import HIGHEST_COEFFICIENT, as_fraction
 
 PER_YEAR = {"year": 1, "half-year": 2, "quarter": 4, "month": 12}
 SCALES = {"units": 1.0, "cents": 0.01, "thousands": 1000.0}
@@ -32,8 +36,11 @@ _PERIOD_OF = {
     "month": "month",
 }  # fmt: skip
 _NO_REVERSION = r"^((non|sans|pas de|no|without) r[ée]versi\pL+|aucune?|sans|n[ée]ant|non?)$"
+_FIXED = r"(?i)\b(fixed|fixe|p\.? ?a\b\.?|par an|a year)"
 _FRACTION = r"^[1-9]/[1-9]$"
 _SET_PERIOD = "Set portfolio.amount_per to year, half-year, quarter, month or instalment."
+
+StakeOf = Callable[..., Stake | None]  # of an action, which multiplies the amounts as written by one number or another
 
 LESSER_AMOUNT = Concern(
     "lesser_amount",
@@ -55,19 +62,22 @@ AMOUNT_PERIOD = Concern(
     on_money=True,
 )
 AMOUNT_SCALE = Concern(
-    "amount_scale", N_("Unit of the amounts"), "A title or a note speaks of cents or thousands.", on_money=True
+    "amount_scale",
+    N_("Unit of the amounts"),
+    "A title or a note speaks of cents or thousands, or a coefficient seems to be in percent.",
+    on_money=True,
 )
 
 
 def read_amounts(
-    columns: Columns, frequency: pd.Categorical, layout: Layout, notes: Sequence[str], file: str
+    columns: Columns, frequency: pd.Categorical, layout: Layout, notes: Sequence[str], file: str, stakes: Stakes
 ) -> tuple[Array, str, str]:
     """The yearly amounts, and the period and form in which the file gave them. `notes` are its titles and footnotes."""
     column, reading = columns.used["amount"], columns.readings["amount"]
-    where = {"file": file, "header": column.header}
-    amounts, scale = read_sums(columns, "amount", layout)
-    if "coefficient" in columns.used:  # for early or late retirement, in a scheme by points
-        amounts = amounts * _coefficients(columns.used["coefficient"], amounts, layout)
+    where: dict[str, Any] = {"file": file, "header": column.header}
+    amounts, scale = read_sums(columns, "amount", layout, file)
+    if "coefficient" in columns.used:  # a share; or for early or late retirement, in a scheme by points
+        amounts = amounts * _coefficients(columns.used["coefficient"], amounts, layout, file, stakes)
     if reading.naming.kind == "lesser" and "amount" not in layout.columns:
         doubt(
             LESSER_AMOUNT,
@@ -90,9 +100,13 @@ def read_amounts(
             **where,
         )
     payments = payments_a_year(frequency, layout)
-    period = _period(columns, payments, layout, where)
+
+    def stake(action: str, times: Array | float, instead_of: Array | float = 1) -> Stake | None:
+        return stakes.of(action, amounts * np.nan_to_num(times, nan=1), amounts * instead_of)
+
+    period = _period(columns, payments, layout, where, stake)
     name = "" if _is_our_own(columns) else re.sub(r"\d", "", file)  # in a name, 1000 is no unit
-    _tell_notes([*notes, column.group, name], period, scale, layout, where)
+    _tell_notes([*notes, column.group, name], period, scale, layout, where, stake)
     times = payments if period == "instalment" else PER_YEAR[period]
     if period == "instalment":
         tell_exchanged(columns, payments, amounts * times, layout, file)
@@ -104,25 +118,82 @@ def _in_money(columns: Columns) -> bool:
     return bool(columns.readings["amount"].ideas & {"unit", "annuity", "instalment"}) and not names_points
 
 
-def _coefficients(column: Column, amounts: Array, layout: Layout) -> Array:
-    factors = parse_numbers(column, grouped=False) * np.where(column.matches("%")[column.codes], 0.01, 1)
+def _coefficients(column: Column, amounts: Array, layout: Layout, file: str, stakes: Stakes) -> Array:
+    unit = layout.units.get("coefficient")
+    in_percent = column.matches("%")[column.codes] | (unit == "percent")
+    factors = parse_numbers(column, grouped=False) * np.where(in_percent, 0.01, 1)
     absurd = (factors > HIGHEST_COEFFICIENT) | ((factors <= 0) & (amounts > 0))
     if layout.by_points and absurd.any():
         raise InputError(
             f"{column.cite(absurd)} is not a plausible coefficient. Write it as 0.85 or 85%, or leave it blank."
         )
+    if not unit and (factors > HIGHEST_COEFFICIENT).any():
+        now, then = (amounts * np.nan_to_num(one, nan=1) for one in (factors, factors / 100))
+        doubt(
+            AMOUNT_SCALE,
+            "In {file}, '{header}' multiplies the amounts by up to {most:,.0f}. It may be in percent.",
+            "Set portfolio.units.coefficient to percent, or to fraction to multiply by it as it stands.",
+            at_stake=stakes.of(N_("Reading it so"), then, now),
+            file=file, header=column.header, most=float(np.nanmax(factors)),
+        )  # fmt: skip
     return np.asarray(np.nan_to_num(factors, nan=1))
 
 
-def read_sums(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
-    """A column of money in whole units, and the unit that it was in."""
-    said = [scale for scale in SCALES if scale in columns.readings[name].ideas]
+def amounts_as_written(columns: Columns, layout: Layout) -> Array:
+    """The sum of the columns of the amount, in their own unit and period."""
+    return _added([parse_numbers(column, layout.decimal) for column in (columns.used["amount"], *columns.added)])
+
+
+def _added(parts: list[Array]) -> Array:
+    """A blank part is nil, unless all are."""
+    return parts[0] if len(parts) == 1 else np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+
+
+def read_sums(columns: Columns, name: str, layout: Layout, file: str) -> tuple[Array, str]:
+    """A field of money in whole units, and the unit that it was in."""
+    parts, ideas = [columns.used[name], *(columns.added if name == "amount" else ())], columns.readings[name].ideas
+    for part in parts[1:]:
+        if _measure(words_of(part.header).ideas) - _measure(ideas):
+            raise InputError(
+                f"{part.path}: '{part.header}' gives a period or a unit that '{parts[0].header}' does not. If both "
+                f"have it, list it first in portfolio.columns.amount. If not, {recipe('Sections and blocks')}."
+            )
+    said = [scale for scale in SCALES if scale in ideas]
     scale = layout.units.get(name) or (said[0] if said else "units")
-    return parse_numbers(columns.used[name], layout.decimal) * SCALES[scale], scale
+    sums = _added([counted_once(parse_numbers(part, layout.decimal), part, file) for part in parts])
+    return sums * SCALES[scale], scale
+
+
+def _measure(ideas: frozenset[str]) -> set[str]:
+    return {_PERIOD_OF.get(idea, idea) for idea in ideas if idea in (*_PERIOD_OF, *SCALES)}
+
+
+def read_rises(column: Column, layout: Layout) -> tuple[Array, str]:
+    """Each row's yearly rise. An index has no rate until the user gives it one."""
+    own = {key(code): rate for code, rate in layout.codes.get("indexation", {}).items()}
+    texts = pc.if_else(column.matches(NOTHING), "0", pc.replace_substring_regex(column.texts, _FIXED, ""))
+    if own:
+        given = [own.get(key(text)) for text in column.texts.to_pylist()]
+        texts = pc.coalesce(pa.array([rate and f"{as_fraction(rate):.6%}" for rate in given], pa.string()), texts)
+    rates, unit = replace(column, texts=texts), layout.units.get("indexation")
+    if (named := rates.matches(r"[a-df-z]|^e")).any():
+        raise InputError(
+            f"{column.cite(named[column.codes])} is no yearly rise. Give each such code its rate with "
+            f"portfolio.codes.indexation: {{'{quotable(column.texts.filter(named)[0].as_py())}': 2%}}."
+        )
+    bare = parse_numbers(rates, grouped=False)[~rates.matches("%")[column.codes]]
+    if not unit and (bare >= 1).any() and not ((bare > 1.1) | ((bare > 0) & (bare < 1))).any():
+        raise InputError(
+            f"{column.path}: '{column.header}' may hold factors such as 1.02, or a yes and a no. Give rates such as "
+            "2%, or set portfolio.units.indexation to percent if they are."
+        )
+    return parse_rates(rates, RATE_CEILINGS["indexation"], unit, "portfolio.units.indexation")
 
 
 def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]:
     column, unit = columns.used[name], layout.units.get(name)
+    if name == "indexation":
+        return read_rises(column, layout)
     if layout.by_points and "coefficient" in columns.readings[name].ideas and name not in layout.columns:
         doubt(
             GUESSED_COLUMN,
@@ -131,8 +202,7 @@ def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]
             file=column.path.name, header=column.header, field=name,
         )  # fmt: skip
     if unit == "amount" and "amount" in columns.used:  # the spouse's annuity, over the same period as the holder's
-        spouse, holder = (parse_numbers(one, layout.decimal) for one in (column, columns.used["amount"]))
-        rates = np.asarray(ratio(spouse, holder))
+        rates = np.asarray(ratio(parse_numbers(column, layout.decimal), amounts_as_written(columns, layout)))
         if (rates > 2).any():
             raise InputError(f"{column.cite(rates > 2)} is over twice the holder's amount. Give both for one period.")
         return rates, unit
@@ -151,7 +221,7 @@ def read_rates(columns: Columns, name: str, layout: Layout) -> tuple[Array, str]
     return parse_rates(column, RATE_CEILINGS[name], unit, f"portfolio.units.{name}")
 
 
-def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, str]) -> str:
+def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, Any], stake: StakeOf) -> str:
     """The period that an amount covers: as the user says, or as the header does, or else a year."""
     column, reading = columns.used["amount"], columns.readings["amount"]
     said = {period for idea, period in _PERIOD_OF.items() if idea in reading.ideas}
@@ -180,7 +250,13 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
     if instalment and not unknown:
         # In the plural, the word is also used for a whole year's payments.
         if (payments > 1).any() and re.search(r"(arrerage|paiement|versement|payment)s", plain(column.header)):
-            doubt(AMOUNT_PERIOD, "In {file}, '{header}' is taken as one instalment.", _SET_PERIOD, **where)
+            doubt(
+                AMOUNT_PERIOD,
+                "In {file}, '{header}' is taken as one instalment.",
+                _SET_PERIOD,
+                at_stake=stake(N_("Taking it as yearly"), 1, payments),
+                **where,
+            )
         return "instalment"
     if instalment:
         doubt(
@@ -200,8 +276,9 @@ def _period(columns: Columns, payments: Array, layout: Layout, where: dict[str, 
         doubt(
             AMOUNT_PERIOD,
             "In {file}, '{header}' does not say its period, and some annuities are paid several times a year. It is "
-            "taken as yearly: if it is one instalment, the reserve is up to twelve times too low.",
+            "taken as yearly.",
             _SET_PERIOD,
+            at_stake=stake(N_("Taking it as one instalment"), payments),
             **where,
         )
     return "year"
@@ -218,7 +295,9 @@ def _is_our_own(columns: Columns) -> bool:
     return in_our_words or columns.used["amount"].header == "amount"
 
 
-def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, where: dict[str, str]) -> None:
+def _tell_notes(
+    notes: Sequence[str], period: str, scale: str, layout: Layout, where: dict[str, Any], stake: StakeOf
+) -> None:
     """Warn if a title, a footnote or the file's name gives a unit or a period that the header lacks."""
     header = words_of(where["header"]).ideas
     for ideas in (words_of(note).ideas for note in notes):
@@ -227,6 +306,7 @@ def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, w
                 AMOUNT_SCALE,
                 "In {file}, a title or a note speaks of cents or thousands. '{header}' is taken in whole units.",
                 "Set portfolio.units.amount to units, cents or thousands.",
+                at_stake=stake(N_("Reading it so"), SCALES[min(ideas & {"cents", "thousands"})]),
                 **where,
             )
         other = {_PERIOD_OF[idea] for idea in ideas & {"half-yearly", "quarterly", "monthly", "month"}}
@@ -236,5 +316,6 @@ def _tell_notes(notes: Sequence[str], period: str, scale: str, layout: Layout, w
                 AMOUNT_PERIOD,
                 "In {file}, the name, a title or a note gives a period under a year. '{header}' is taken as yearly.",
                 _SET_PERIOD,
+                at_stake=stake(N_("Reading it so"), min(PER_YEAR[one] for one in other)),
                 **where,
             )

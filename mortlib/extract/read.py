@@ -7,18 +7,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlib.doubts import Concern, doubt
+from mortlib.doubts import Concern, doubt, note_doubts
 from mortlib.errors import InputError
-from mortlib.extract.columns import assign_columns, is_called, refuse_lacking
+from mortlib.extract.columns import is_called, refuse_lacking
 from mortlib.extract.deaths_file import join_deaths, open_deaths
 from mortlib.extract.fields import GROUPED_FIELDS
 from mortlib.extract.file_names import date_in_name
 from mortlib.extract.headers import HeaderWords
 from mortlib.extract.identifiers import without_nirs
 from mortlib.extract.layout import Extract, Layout
-from mortlib.extract.records import read_records
+from mortlib.extract.records import columns_and_lines, read_records
+from mortlib.extract.unlisted import tell_unlisted
 from mortlib.messages import N_
-from mortlib.reading.sheets import Sheet, read_sheets
+from mortlib.reading.columns import Sheet
+from mortlib.reading.frames import GivenFrame
+from mortlib.reading.sheets import read_sheets
 
 # A sheet of the living lacks these, and a file of deaths may hold them instead of the extract.
 _ENDINGS = ("death_date", "end_date", "end_reason", "status_date", "report_date")
@@ -43,13 +46,13 @@ COLUMNS_DIFFER = Concern(
 )
 
 
-def open_sheets(paths: Sequence[Path], layout: Layout) -> Iterator[Sheet]:
-    for path in map(Path, paths):
+def open_sheets(paths: Sequence[Path | GivenFrame], layout: Layout) -> Iterator[Sheet]:
+    for path in paths:
         yield from read_sheets(path, HeaderWords(layout.columns.values()), layout.sheet, apart=layout.deaths_sheet)
 
 
 def read_extract(
-    paths: Sequence[Path],
+    paths: Sequence[Path | GivenFrame],
     last_year: int,
     layout: Layout | None = None,
     keep: Sequence[str] = (),
@@ -61,16 +64,35 @@ def read_extract(
     `last_year`, the end of the study, anchors two-digit years. The columns named in `keep` are
     carried along as text, under "source:" and their name. `sheets` and `deaths` are the files, if already open.
     """
-    layout = layout or Layout()
+    with note_doubts() as doubts:
+        extract = _read_parts(paths, last_year, layout or Layout(), keep, sheets, deaths)
+    if extract.layout.exhaustive:
+        tell_unlisted(extract, doubts)
+    records = extract.records
+    identifiers = {
+        name: without_nirs(records[name], records["birth_date"]) for name in {"id", "contract"} & extract.fields
+    }
+    return replace(extract, records=records.assign(**identifiers))
+
+
+def _read_parts(
+    paths: Sequence[Path | GivenFrame],
+    last_year: int,
+    layout: Layout,
+    keep: Sequence[str],
+    sheets: Iterable[Sheet],
+    deaths: Sequence[Sheet],
+) -> Extract:
     several = len(paths) > 1 or len(layout.sheet) > 1 or bool(layout.deaths)
     parts: list[Extract] = []
     names, unmatched = [], set(layout.ignore)
     for sheet in sheets or open_sheets(paths, layout):
         _refuse_keys_of_grouped_data(sheet, layout)
-        columns = assign_columns(sheet, layout, _ENDINGS if several else (), keep)
+        several |= sheet.is_block
+        sheet, columns, lines = columns_and_lines(sheet, layout, _ENDINGS if several else (), keep)
         if not several:
             _require_deaths(sheet, frozenset(columns.used), layout)
-        parts.append(read_records(sheet, columns, last_year, layout, keep))
+        parts.append(read_records(sheet, columns, lines, last_year, layout, keep))
         names.append(sheet.name)
         unmatched -= {name for name in unmatched for column in sheet.columns if is_called(column, name)}
     extract = parts[0] if len(parts) == 1 else _stack(parts, names)
@@ -79,11 +101,7 @@ def read_extract(
     if several:
         _require_deaths(sheet, extract.fields, layout)
     _tell_absences(extract, unmatched - set(extract.recognised["header"]))
-    records = extract.records
-    identifiers = {
-        name: without_nirs(records[name], records["birth_date"]) for name in {"id", "contract"} & extract.fields
-    }
-    return replace(extract, records=records.assign(**identifiers))
+    return extract
 
 
 def _refuse_keys_of_grouped_data(sheet: Sheet, layout: Layout) -> None:
@@ -154,4 +172,5 @@ def _stack(parts: list[Extract], names: list[str]) -> Extract:
         codes.groupby(["field", "code", "meaning"], sort=False, as_index=False).sum(),
         parts[0].layout,
         names,
+        pd.concat([part.lines for part in parts], ignore_index=True),
     )

@@ -9,34 +9,61 @@ import pyarrow as pa
 
 from mortlib.days import year_end
 from mortlib.errors import InputError, suggestion
+from mortlib.extract.cells import tell_failed_lookups
 from mortlib.extract.chronology import Chronology, read_dates
-from mortlib.extract.codes import decode, meaning_of, sex_named_in
-from mortlib.extract.columns import Columns, find_column, record_rows, refuse_lacking, tell_guesses
+from mortlib.extract.codes import decode, key, meaning_of, sex_named_in
+from mortlib.extract.columns import Columns, assign_columns, find_column, refuse_lacking, tell_guesses
 from mortlib.extract.content import holds_codes, holds_nirs
+from mortlib.extract.currencies import tell_currencies
 from mortlib.extract.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
 from mortlib.extract.frequencies import frequency_codes
 from mortlib.extract.guaranteed_years import read_guarantees
 from mortlib.extract.identifiers import marked_as_nirs, sex_from_nir, undamaged
 from mortlib.extract.layout import Extract, Layout
+from mortlib.extract.lines import SECTION, Lines, find_lines, with_sections
 from mortlib.extract.money import PER_YEAR, read_amounts, read_rates, read_sums
+from mortlib.extract.notes import tell_notes, tell_sections
 from mortlib.extract.repeats import repeated, tell_histories
+from mortlib.extract.stakes import Stakes
 from mortlib.extract.status import read_status
+from mortlib.extract.totals import check_totals, mark_totals
 from mortlib.extract.unused_columns import tell_unused
+from mortlib.reading.columns import Column, Sheet
 from mortlib.reading.numbers import parse_numbers
-from mortlib.reading.sheets import Column, Sheet
 
 Data = dict[str, Any]
 
 
-def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout, keep: Sequence[str]) -> Extract:
-    lacking = [name for name in ("birth_date", "start_date") if name not in columns.used]
-    gives_sex = {"sex", "title", "nir"} & set(columns.used) or ("id" in columns.used and holds_nirs(columns.used["id"]))
-    refuse_lacking(sheet, lacking if gives_sex or _sex_in_name(sheet) else ["sex", *lacking])
-    is_record, lines, notes = record_rows(sheet, columns)
-    columns = columns if is_record.all() else columns.select(is_record)
+def columns_and_lines(
+    sheet: Sheet, layout: Layout, optional: Sequence[str] = (), keep: Sequence[str] = ()
+) -> tuple[Sheet, Columns, Lines]:
+    """The columns tell the records from the other lines, and those that head sections then make one more column."""
+    of_sections = [name for name, header in layout.columns.items() if header and key(header) == key(SECTION)]
+    columns = assign_columns(sheet, layout, [*optional, *of_sections], keep)
+    used = columns.used
+    if lacking := [name for name in ("birth_date", "start_date") if name not in used]:
+        refuse_lacking(sheet, lacking if _gives_sex(sheet, columns) else ["sex", *lacking])
+    personal = [used[name] for name in ("id", "contract", "nir", "sex") if name in used]
+    lines = mark_totals(find_lines(sheet, [used["birth_date"], used["start_date"]], personal, layout.ignore_lines))
+    if of_sections or lines.of("section"):
+        sheet = with_sections(sheet, lines)
+        columns = assign_columns(sheet, layout, optional, keep)
+    return sheet, columns if lines.is_record.all() else columns.select(lines.is_record), lines
+
+
+def _gives_sex(sheet: Sheet, columns: Columns) -> bool:
+    by_number = "id" in columns.used and holds_nirs(columns.used["id"])
+    return bool({"sex", "title", "nir"} & set(columns.used) or by_number or _sex_in_name(sheet))
+
+
+def read_records(
+    sheet: Sheet, columns: Columns, lines: Lines, last_year: int, layout: Layout, keep: Sequence[str]
+) -> Extract:
+    refuse_lacking(sheet, [] if _gives_sex(sheet, columns) else ["sex"])
     used, rows = columns.used, columns.used["birth_date"].rows
     absent = Column("", pa.array([""]), np.zeros(len(rows), np.int8), rows, sheet.path)
     tell_guesses(sheet, columns)
+    tell_failed_lookups(used.values(), sheet.name)
 
     dates = read_dates(used, layout, last_year, sheet.name)
     data: Data = {"file": np.zeros(len(rows), np.int16), "row": rows, "unreadable_date": dates.unreadable}
@@ -45,7 +72,8 @@ def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout,
     identifiers = _read_identity(sheet, columns, data)
     for name in TEXTS:
         data[name] = _texts((used | identifiers).get(name, absent), as_category=name in ("product", "scheme"))
-    forms = dates.forms | _read_numbers(sheet, columns, absent, layout, [*sheet.titles, *notes], data)
+    stakes, notes = Stakes(data, last_year), [line.text for line in lines.of("note")]
+    forms = dates.forms | _read_numbers(sheet, columns, absent, layout, notes, data, stakes)
     read_status(columns, layout, last_year, sheet.name, data)
     for name in keep:
         data[f"source:{name}"] = _texts(_scope_column(columns, name), as_category=True)
@@ -53,23 +81,45 @@ def read_records(sheet: Sheet, columns: Columns, last_year: int, layout: Layout,
     data["repeats_row"] = repeated(columns.all, numbered)
     if identifiers and layout.successive is not False:
         is_open = np.isnat(data["death_date"]) & ~(data["end_date"] <= year_end(last_year))
-        tell_histories(columns, next(iter(identifiers.values())), is_open, sheet.name)
+        tell_histories(columns, next(iter(identifiers.values())), is_open, sheet.name, stakes)
 
     flagged = "simulated" in used and used["simulated"].matches("^(1|y|yes|true|oui)$").any()
     fields = {*used, *identifiers, "sex"} | {name for name in ("role", "timing") if data[name].notna().any()}
     fields |= {"end_date"} if "status_date" in used else set()
+    in_file = _account_for_lines(sheet, columns, lines, layout, stakes)
+    if "amount" in used and (currency := tell_currencies(columns, notes, layout, sheet.name, stakes)):
+        in_file["currency"] = currency
     return Extract(
         pd.DataFrame(data, copy=False),
         frozenset(fields - {"simulated"} | ({"simulated"} if flagged else set())),
-        pd.DataFrame([{"file": sheet.path.name, **sheet.form, "rows": len(rows), **lines}]),
-        describe_columns(columns, forms, dates, tell_unused(sheet, columns, layout)),
+        pd.DataFrame([{"file": sheet.path.name, **sheet.form, **in_file}]),
+        describe_columns(columns, forms, dates, tell_unused(sheet, columns, layout, stakes)),
         pd.DataFrame(met, columns=["field", "code", "meaning", "rows"]),
         layout,
+        lines=lines.table(sheet.name),
     )
+
+
+def _account_for_lines(sheet: Sheet, columns: Columns, lines: Lines, layout: Layout, stakes: Stakes) -> dict[str, Any]:
+    """Tell of the lines that are not explained. Returns the count of each kind, and the control totals."""
+    if any(column.label == SECTION for column, _ in columns.unused):
+        tell_sections(lines, sheet.name)
+    given = {*columns.used, *(name for name in ("frequency", "timing") if stakes.records[name].notna().any())}
+    tell_notes(lines, given, layout, sheet.name, stakes)
+    if not lines.of("total"):
+        return dict(lines.counts)
+    by_letter = {column.letter: column for column in columns.all}
+    # A date that was joined from its parts stands for the first of them alone.
+    in_order = [by_letter.get(column.letter) or column.select(lines.is_record) for column in sheet.columns]
+    known = {"yearly": stakes.records["amount"], "in_force": stakes.in_force}
+    if number := columns.used.get("id", columns.used.get("contract")):
+        known["person"] = number.codes
+    return lines.counts | check_totals(sheet, lines, in_order, columns.used.get("amount"), known)
 
 
 def describe_columns(columns: Columns, forms: dict[str, str], dates: Chronology, kinds: dict[str, str]) -> pd.DataFrame:
     names = {column.letter: name for name, column in reversed(columns.used.items())}
+    names |= {column.letter: "amount" for column in columns.added}
     others = {letter: "unused_dates" for letter, kind in kinds.items() if kind == "dates"}
     others |= {column.letter: "ignored" for column in columns.ignored}
     others |= dict.fromkeys(columns.grouping, "grouping")
@@ -152,7 +202,7 @@ def _sex_in_name(sheet: Sheet) -> str | None:
 
 
 def _read_numbers(
-    sheet: Sheet, columns: Columns, absent: Column, layout: Layout, notes: Sequence[str], data: Data
+    sheet: Sheet, columns: Columns, absent: Column, layout: Layout, notes: Sequence[str], data: Data, stakes: Stakes
 ) -> dict[str, str]:
     """Fill in the amounts and rates, and return the form of each."""
     forms = {}
@@ -161,13 +211,15 @@ def _read_numbers(
     factors = columns.used.get("coefficient", absent)
     data["has_coefficient"] = factors.filled[factors.codes]
     if "amount" in columns.used:
-        data["amount"], period, forms["amount"] = read_amounts(columns, data["frequency"], layout, notes, sheet.name)
+        data["amount"], period, forms["amount"] = read_amounts(
+            columns, data["frequency"], layout, notes, sheet.name, stakes
+        )
         unsaid = "frequency" not in {*columns.used, *layout.columns, *layout.defaults} and not layout.amount_per
         if unsaid and PER_YEAR.get(period, 1) > 1:  # a "monthly pension" is paid monthly
             data["frequency"] = data["frequency"].fillna(str(PER_YEAR[period]))
     for name in MONEY:
         if name != "amount" and name in columns.used:
-            data[name], scale = read_sums(columns, name, layout)
+            data[name], scale = read_sums(columns, name, layout, sheet.name)
             forms[name] = scale.removeprefix("units")
     if "guaranteed_years" in columns.used:
         data["guaranteed_years"], forms["guaranteed_years"] = read_guarantees(

@@ -7,10 +7,12 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from mortlib.arrays import Array
-from mortlib.doubts import Concern, doubt
+from mortlib.doubts import Concern, doubt, recipe
 from mortlib.extract.columns import Columns
+from mortlib.extract.stakes import Stakes
+from mortlib.extract.words import words_of
 from mortlib.messages import N_
-from mortlib.reading.sheets import Column
+from mortlib.reading.columns import Column
 
 _CHANGING = ("amount", "booked_reserve", "status_date")
 
@@ -30,30 +32,39 @@ def repeated(columns: Sequence[Column], identifier: Column | None) -> Array:
     return found
 
 
-def tell_histories(columns: Columns, identifier: Column, is_open: Array, file: str) -> None:
+def tell_histories(columns: Columns, identifier: Column, is_open: Array, file: str, stakes: Stakes) -> None:
     """Warn of open rows that seem to be states of one annuity.
 
-    An export of movements or of payments has a row for each, told apart by a column that is not used.
+    An export of movements or of payments has a row for each, told apart by a column that is not used. If
+    that column calls them movements, each may have a date of its own.
     """
     others = [*columns.ignored, *(column for column, _ in columns.unused)]
     if "status_date" in columns.used:
         others.append(columns.used["status_date"])
+    movements = [column for column in columns.all if "event" in words_of(column.header).ideas]
+    movements = [column for column in movements if column.matches(r"\pL").any()]  # and not 0 or 1, for a death
+    others += [column for column in movements if column.letter not in {other.letter for other in others}]
     if not others:
         return
-    rows = np.flatnonzero(_shared(identifier) & is_open)
-    terms = _compared([column for name, column in columns.used.items() if name not in _CHANGING], rows)
+    rows = np.flatnonzero(_shared(identifier) & (is_open | bool(movements)))
+    changing = (*_CHANGING, "start_date", "end_date", "death_date", "end_reason") if movements else _CHANGING
+    terms = _compared([column for name, column in columns.used.items() if name not in changing], rows)
     annuity = terms.groupby(list(terms)).ngroup()
     states = _compared(others, rows)
     differs = states != states.groupby(annuity).transform("first")
     later = differs.any(axis=1).to_numpy()
     if later.any():
+        last_alone = np.array(stakes.records["amount"])
+        last_alone[rows[annuity.duplicated(keep="last") & annuity.isin(annuity[later])]] = 0
         doubt(
             REPEATED_ANNUITIES,
-            "In {file}, {count:,|row|rows} {count:|has|have} the identifier, start and terms of another and "
+            "In {file}, {count:,|row|rows} {count:|has|have} the identifier and the terms of another and "
             "{count:|differs|differ} by {headers}, from row {row}. Each is valued as an annuity of its own: if they "
             "are states of one, it counts several times.",
-            "If they are separate annuities, set portfolio.successive to false. If not, keep the last row of each, or "
-            "name a column that dates whole extracts as portfolio.columns.extract_date.",
+            f"To keep one row for each, {recipe('A log of movements')}; or name a column that dates whole extracts as "
+            "portfolio.columns.extract_date. If they are separate annuities, or parts that add up, set "
+            "portfolio.successive to false.",
+            at_stake=stakes.of(N_("Keeping the last of each"), last_alone),
             file=file,
             count=int(later.sum()),
             headers=", ".join(f"'{column.header}'" for column in others if differs[column.letter].any()),

@@ -11,7 +11,7 @@ from mortlib.extract.codes import IN_PAYMENT, key, meaning_of, meanings
 from mortlib.extract.columns import Columns
 from mortlib.extract.layout import Layout
 from mortlib.messages import N_
-from mortlib.reading.sheets import Column
+from mortlib.reading.columns import Column
 
 USUAL_RETIREMENT_AGE = 60
 

@@ -1,15 +1,16 @@
 """Columns that were not used, and look as if they mattered. This needs no knowledge of their headers."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.doubts import Concern, doubt
-from mortlib.errors import InputError
 from mortlib.extract.codes import meaning_of
 from mortlib.extract.columns import Columns, says_the_same
 from mortlib.extract.content import (
+    NOTHING,
     YES,
     holds_codes,
     holds_nirs,
@@ -21,21 +22,20 @@ from mortlib.extract.content import (
 from mortlib.extract.fields import CODED
 from mortlib.extract.headers import Reading
 from mortlib.extract.layout import Layout
+from mortlib.extract.lines import SECTION
+from mortlib.extract.stakes import Stakes
+from mortlib.extract.unused_numbers import CENTS, MONEY, tell_unused_numbers
 from mortlib.extract.words import words_of
 from mortlib.messages import N_
-from mortlib.reading.numbers import parse_numbers
-from mortlib.reading.sheets import Column, Sheet
+from mortlib.reading.columns import Column, Sheet, quotable
 
-_MONEY = {"amount", "instalment", "reserve", "gross", "net", "unit", "cents", "thousands", "other_money", "points"}
-_PLAIN_AMOUNT = {"amount", "annuity", "gross", "unit", "current", "half-yearly", "quarterly", "monthly", "month"}
 _RATES = {"rate", "coefficient", "interest", "loading", "indexation"}
 _TERMS = {
     "reversion", "frequency", "interval", "timing", "duration", "option", "death", "settlement", "indexation", "phase",
 }  # fmt: skip
 _DESCRIPTIVE = {"address", "age", "name", "forename", "nir", "generation", "product", "scheme"}
 _LABELS = {*_DESCRIPTIVE, "id", "number", "code", "file", "contract"}
-_CENTS = re.compile(r"[\d\s]+[.,]\d\d")
-_NOTHING = r"^(0+([.,]0+)?\s*%?|no?n?|none|false|faux|aucune?|sans|n[ée]ant|nil|level)$"
+_FEW_KINDS = 12
 _GUARANTEED = r"\b(garanti(e|s|es)?|guaranteed?|certain(e|s|es)?)\b"
 _GUARANTEED_PAYMENTS = (
     rf"(annuit\S*|\bans|years?|yrs?) {_GUARANTEED}|{_GUARANTEED} (for )?\d+ (ans|years?)|\d ?(ag|c ?& ?l)\b|rvag"
@@ -60,14 +60,8 @@ UNUSED_DATES = Concern("unused_dates", N_("Dates not used"), "A column is not us
 UNUSED_TERMS = Concern(
     "unused_terms",
     N_("Terms not used"),
-    "A column is not used, though it looks like a status or a term of the annuity. Other signs are a product that is "
-    "called temporary when no column gives the roles, and a mix of currencies.",
-)
-UNUSED_NUMBERS = Concern(
-    "unused_numbers",
-    N_("Amounts or rates not used"),
-    "A column is not used, though it looks like money or a rate.",
-    on_money=True,
+    "A column is not used, though it sorts the rows into a few kinds, or looks like a status or a term of the annuity. "
+    "Another sign is a product that is called temporary, when no column gives the roles.",
 )
 SPOUSES_WITHOUT_RATE = Concern(
     "spouses_without_rate",
@@ -77,13 +71,13 @@ SPOUSES_WITHOUT_RATE = Concern(
 )
 
 
-def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str]:
+def tell_unused(sheet: Sheet, columns: Columns, layout: Layout, stakes: Stakes | None = None) -> dict[str, str]:
     """Raise a doubt for each kind of column that seems to matter. Returns the kind of each, by letter."""
     coded = [column for name, column in columns.used.items() if name in CODED]
     kinds: dict[str, str] = {}
     headers: dict[str, list[str]] = {}
     for column, reading in columns.unused:
-        if not column.filled.any() or (reading and reading.field in CODED and _repeats(column, coded, reading)):
+        if not column.filled.any() or column.label == SECTION or _repeats(column, coded, reading):
             continue
         kind = _looks_like(column, reading) or ("terms" if _shows_widowed_holders(column, columns) else None)
         if kind == "guarantee" and _marks_guarantees(column, columns):
@@ -98,9 +92,13 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
             headers.setdefault("guarantee", [column.header])
     _tell_labels(sheet, columns, layout)
 
+    headers.pop("numbers", None)
+    numbers = [column for column, _ in columns.unused if kinds.get(column.letter) == "numbers"]
+    tell_unused_numbers(numbers, columns, layout, sheet.name, stakes)
+
     way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."
     for kind, found in headers.items():
-        values = {"file": sheet.name, "headers": ", ".join(f"'{header}'" for header in found)}
+        values: dict[str, Any] = {"file": sheet.name, "headers": ", ".join(f"'{header}'" for header in found)}
         if kind == "guarantee":
             doubt(
                 UNVALUED_GUARANTEE,
@@ -112,28 +110,22 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout) -> dict[str, str
             )
         elif kind == "dates":
             doubt(UNUSED_DATES, "In {file}, these columns hold dates and are not used: {headers}.", way_out, **values)
-        elif kind == "currencies":
-            doubt(
-                UNUSED_TERMS,
-                "In {file}, {headers} gives several currencies, and the amounts are added up as if in one.",
-                "Convert them and list the column under portfolio.ignore, or keep one with scope.include.",
-                **values,
-            )
-        elif kind == "numbers":
-            doubt(
-                UNUSED_NUMBERS,
-                "In {file}, these columns look like money or rates and are not used: {headers}.",
-                way_out + " Parts of the annuity must be added up in one column.",
-                **values,
-            )
         else:
             doubt(
                 UNUSED_TERMS,
-                "In {file}, these columns look like a term of the annuity or a status, and are not used: {headers}.",
-                way_out,
+                "In {file}, these columns may give a role, a status or a term of the annuity, and are not used: "
+                "{headers}.",
+                "Name each under portfolio.columns if it holds a field, such as the role or the end reason; keep some "
+                "of its rows with `scope`; or else list it under portfolio.ignore.",
+                quoted=" ".join(_values(column) for column, _ in columns.unused if kinds.get(column.letter) == kind),
                 **values,
             )
     return kinds
+
+
+def _values(column: Column) -> str:
+    shown = [f"'{quotable(text)}'" for text in column.sample()]
+    return f"'{column.header}' holds {', '.join(shown)}." if len(shown) <= _FEW_KINDS else ""
 
 
 def _labelling(columns: Columns) -> list[Column]:
@@ -166,8 +158,10 @@ def _tell_labels(sheet: Sheet, columns: Columns, layout: Layout) -> None:
         )
 
 
-def _repeats(column: Column, coded: list[Column], reading: Reading) -> bool:
+def _repeats(column: Column, coded: list[Column], reading: Reading | None) -> bool:
     """Whether the column is only a label beside its code, or a second status whose deaths are read."""
+    if not reading or reading.field not in CODED:
+        return False
     if reading.field == "end_reason" and holds_codes(column, "death"):
         # Short codes are left out: "actif" or 2 need not be a role.
         roles = {meaning_of(text, "role") for text in column.sample() if len(text) > len("actif")}
@@ -196,9 +190,7 @@ def _shows_widowed_holders(column: Column, columns: Columns) -> bool:
 
 
 def _restates(column: Column, columns: Columns) -> bool:
-    """Whether the column only repeats, row for row, the amount, the date of death or the reversion rate."""
-    if "amount" in columns.used and words_of(column.header).ideas & {"amount", "annuity", "instalment"}:
-        return _is_the_amount_again(column, columns)
+    """Whether the column only repeats, row for row, the date of death or the reversion rate."""
     if len(column.texts) != 2 or np.bincount(column.codes).min() < 10:
         return False
     for name in {"death_date", "reversion_rate"} & set(columns.used):
@@ -209,25 +201,10 @@ def _restates(column: Column, columns: Columns) -> bool:
     return False
 
 
-def _is_the_amount_again(column: Column, columns: Columns) -> bool:
-    """Whether the column is the amount over another period.
-
-    Where that period changes from row to row, it is news unless the frequency is given.
-    """
-    try:
-        amounts, others = parse_numbers(columns.used["amount"]), parse_numbers(column)
-    except InputError:
-        return False
-    fits = np.isclose(others * np.array([[2], [4], [12], [1]]), amounts, rtol=0.001, atol=0.12, equal_nan=True)
-    if "frequency" in columns.used and words_of(column.header).ideas <= _PLAIN_AMOUNT | {"instalment", "payment"}:
-        return bool(fits.any(axis=0).all() and not fits[-1].all())
-    return bool(fits[:-1].all(axis=1).any() and words_of(column.header).ideas <= _PLAIN_AMOUNT)
-
-
 def _looks_like(column: Column, reading: Reading | None) -> str | None:
-    """What an unused column seems to hold: "guarantee", "dates", "numbers", "currencies", "terms", or None."""
+    """What an unused column seems to hold: "guarantee", "dates", "numbers", "terms", or None."""
     ideas = words_of(column.header).ideas if column.label else frozenset()
-    nothing = bool((column.matches(_NOTHING) | ~column.filled).all())
+    nothing = bool((column.matches(NOTHING) | ~column.filled).all())
     numeric = holds_numbers(column)
     if "guarantee" in ideas and "rate" not in ideas:
         return None if nothing else "guarantee"
@@ -239,24 +216,26 @@ def _looks_like(column: Column, reading: Reading | None) -> str | None:
         return "dates"
     if column.matches(r"\d\s*[%€$£]|[€$£]\s*\d").any() or (numeric and ideas & _RATES):
         return "numbers"  # a rate of 0 is a rate
-    if numeric and (ideas & _MONEY or ("age" not in ideas and mostly(column, _CENTS.fullmatch))):
+    if numeric and (ideas & MONEY or ("age" not in ideas and mostly(column, CENTS.fullmatch))):
         return None if nothing else "numbers"
     if "currency" in ideas:
-        return "currencies" if column.filled.sum() > 1 else None
+        return None  # it is read with the amounts
     payment_day = ideas & {"payment", "instalment"} and ideas & {"month", "day"}
     if (reading and reading.field in CODED) or ((ideas & _TERMS or payment_day) and not nothing):
         return "terms"
-    # A handful of short codes under a header that says little may be frequencies, timings or statuses.
-    cryptic = 1 < len(column.sample()) <= 12 and not column.matches(r".{4}").any() and not ideas & _DESCRIPTIVE
     if numeric and not labelled:
-        return None if _is_a_numbering(column) else "numbers"
-    if cryptic and len(column.codes) > 2 * len(column.texts):
-        return "terms"
+        if _is_a_numbering(column):
+            return None
+        return "terms" if column.matches(r"^\d?$").all() else "numbers"
+    # Whatever its words, a column that sorts the rows into a few kinds may tell survivors or the dead from the others.
+    kinds = len(set(column.sample())) + (not column.filled.all())
+    sorts = 1 < kinds <= _FEW_KINDS and kinds < len(column.codes) and not ideas & _DESCRIPTIVE
     if numeric or (labelled and "code" not in ideas):
-        return None
+        is_code = sorts and not column.matches(r".{4}").any() and len(column.codes) > 2 * kinds
+        return "terms" if is_code else None
     yes_or_no = not nothing and mostly(column, lambda text: meaning_of(text, "death") is not None)
     terms = any(holds_codes(column, kind, in_words=True) for kind in ("frequency", "timing", "role"))
-    return "terms" if yes_or_no or terms or column.matches(_TELLING).any() else None
+    return "terms" if sorts or yes_or_no or terms or column.matches(_TELLING).any() else None
 
 
 def _is_a_numbering(column: Column) -> bool:

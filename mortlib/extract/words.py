@@ -52,8 +52,9 @@ _WORDS = {
     "thousands": "milliers thousands keur keuros 000 1000",
     "unit": "eur euro usd gbp chf cad",
     "currency": "devise monnaie currency ccy",
-    "other_money": "capital prime cotisation majoration supplement complement bonus salaire csg crds impot taxe rappel "
-    "prelevement retenue cumul valeur premium salary tax withholding lump value",
+    "other_money": "capital prime cotisation majoration supplement complement bonus salaire rappel cumul valeur "
+    "premium salary lump value",
+    "deduction": "csg crds impot taxe prelevement retenue tax withholding",
     # Terms
     "rate": "taux pourcentage quotite proportion rate percent percentage ratio share fraction pct pc tx rt",
     "reversion": "reversion reversibilite reversible reversionary continuation revers rvs rev",

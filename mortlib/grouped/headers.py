@@ -6,7 +6,7 @@ from mortlib.errors import InputError, suggestion
 from mortlib.extract.columns import find_column, is_called
 from mortlib.extract.layout import Layout
 from mortlib.extract.words import words_of
-from mortlib.reading.sheets import Column, Sheet
+from mortlib.reading.columns import Column, Sheet
 from mortlib.reading.text import plain
 
 # An extract's vocabulary would not do: there, "deaths" is a date or a flag, and "year" is part of a date.

@@ -14,14 +14,14 @@ from mortlib.extract.columns import is_called
 from mortlib.extract.layout import Layout
 from mortlib.extract.unused_columns import UNUSED_TERMS
 from mortlib.grouped.headers import choose_columns
+from mortlib.grouped.lines import grouped_lines
 from mortlib.messages import N_
+from mortlib.reading.columns import Column, Sheet
 from mortlib.reading.numbers import parse_numbers
-from mortlib.reading.sheets import Column, Sheet
 from mortlib.reading.text import plain
 from mortlib.tables.rates import AGE_BASIS
 
 _KINDS = {"central": r"\b(central\w*|e ?c|(person|life) years?|annees vecues)\b", "initial": r"\b(initial\w*|e ?i)\b"}
-_TOTAL = r"^\W*((sous|sub|grand)[ -]?)?(tota(l|ux)|somme|sum|ensemble|tous|toutes|all|both)\b"
 _OPEN_AGE = r"^(\d+ ?(ans )?(\+|et plus|ou plus|and over|or more)|(>=?|≥) ?\d+)$"
 _OTHER_AGE = r"nearest|proche|arrondi|millesime|dans l annee|31 12|1er janvier|next"
 _FEW = 0.002  # of the deaths, which may be those of annuities of nil
@@ -40,7 +40,7 @@ EXPOSURE_KIND = Concern(
 
 @dataclass(frozen=True)
 class GroupedFile:
-    """Grouped data as they were read. `recognised`, `codes` and `files` are as for an extract.
+    """Grouped data as they were read. `recognised`, `codes`, `files` and `lines` are as for an extract.
 
     `rows` has a central exposure whatever the `kind` on file, and its `open_age` marks a group such as "100+".
     """
@@ -51,6 +51,7 @@ class GroupedFile:
     recognised: pd.DataFrame
     codes: pd.DataFrame
     files: pd.DataFrame
+    lines: pd.DataFrame
 
     @property
     def years(self) -> tuple[int, int]:
@@ -76,9 +77,9 @@ def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> GroupedFile:
             f"{sheets[0].path}: the files or sheets of grouped data differ in their columns or their kind of exposure. "
             "Give them all the same headers."
         )
-    rows, recognised, codes, files = (
+    rows, recognised, codes, files, lines = (
         pd.concat([getattr(part, name) for part in parts], ignore_index=True)
-        for name in ("rows", "recognised", "codes", "files")
+        for name in ("rows", "recognised", "codes", "files", "lines")
     )
     keys = [name for name in rows if name in ("sex", "age", "year", "generation", "product", "others")]
     if (again := rows.duplicated(keys)).any():
@@ -89,19 +90,14 @@ def read_grouped(sheets: Sequence[Sheet], layout: Layout) -> GroupedFile:
             count=int(again.sum()), row=int(rows["row"][again].iloc[0]),
         )  # fmt: skip
     recognised = recognised.groupby(["header", "field", "form"], sort=False, as_index=False).sum()
-    return GroupedFile(
-        rows.drop(columns="others"), parts[0].kind, all(part.stated for part in parts), recognised, codes, files
-    )
+    stated = all(part.stated for part in parts)
+    return GroupedFile(rows.drop(columns="others"), parts[0].kind, stated, recognised, codes, files, lines)
 
 
 def _read_sheet(sheet: Sheet, layout: Layout) -> GroupedFile:
     used = choose_columns(sheet, layout)
-    labels = [used[name] for name in ("sex", "age", "year", "product") if name in used]
-    filled = np.sum([column.filled[column.codes] for column in sheet.columns], axis=0)
-    other = np.any([column.matches(_TOTAL)[column.codes] for column in labels], axis=0) | (filled == 1)
-    is_cell = (filled > 0) & ~other
-    if not is_cell.any():
-        raise InputError(f"{sheet.path} has a header but no row of deaths and exposure. Export it again.")
+    lines = grouped_lines(sheet, used, layout)
+    is_cell = lines.is_record
     cells = {name: column.select(is_cell) for name, column in used.items()}
 
     sexes, met = _sex(sheet, cells.get("sex"), layout, int(is_cell.sum()))
@@ -118,7 +114,7 @@ def _read_sheet(sheet: Sheet, layout: Layout) -> GroupedFile:
     others = [column for column in sheet.columns if column.letter not in fields and column.filled.any()]
     # Two rows that differ in a column which is not used are no repeats of each other.
     rows["others"] = pd.util.hash_pandas_object(
-        pd.DataFrame({"": 0} | {one.letter: one.codes for one in others}, range(len(filled))), index=False
+        pd.DataFrame({"": 0} | {one.letter: one.codes for one in others}, range(len(is_cell))), index=False
     )[is_cell].to_numpy()
     fields |= {
         one.letter: "ignored" if any(is_called(one, name) for name in layout.ignore) else "unused" for one in others
@@ -136,10 +132,9 @@ def _read_sheet(sheet: Sheet, layout: Layout) -> GroupedFile:
         for column in sheet.columns
         if column.letter in fields
     )
-    lines = {"rows": len(rows), "blank_lines": int((filled == 0).sum()), "other_lines": int(other.sum())}
     codes = pd.DataFrame(met, columns=["field", "code", "meaning", "rows"])
-    files = pd.DataFrame([{"file": sheet.path.name, **sheet.form, **lines}])
-    return GroupedFile(rows, kind, stated, recognised, codes, files)
+    files = pd.DataFrame([{"file": sheet.path.name, **sheet.form, **lines.counts}])
+    return GroupedFile(rows, kind, stated, recognised, codes, files, lines.table(sheet.name))
 
 
 def _typed_rows(cells: dict[str, Column], sexes: list[str], layout: Layout) -> pd.DataFrame:

@@ -40,4 +40,6 @@ def declared(name: str) -> type[Check] | Concern | None:
 def verdict(name: str, evidence: Mapping[str, Any]) -> str:
     """The status that an entry of that name deserves on its evidence."""
     kind = every_check().get(name)
-    return kind.status_on(evidence) if kind else status_of_doubt(evidence.get("share_of_amounts"))
+    if kind:
+        return kind.status_on(evidence)
+    return status_of_doubt(evidence.get("share_of_amounts"), evidence.get("share_of_reserve"))

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from mortlib.checks import Check
-from mortlib.doubts import MATERIAL_AMOUNTS, Doubt, status_of_doubt
+from mortlib.doubts import MATERIAL_AMOUNTS, MATERIAL_STAKE, Doubt, status_of_doubt
 from mortlib.memo.blocks import Block
 from mortlib.memo.checks import WorkedFigure
-from mortlib.memo.labels import finding_of, sentence, term
+from mortlib.memo.labels import finding_of, sentence, term, worded
 from mortlib.memo.summary import floor_binds_reserves
 from mortlib.memo.wording.checks import found_in, threshold_of
 from mortlib.memo.wording.open_points import Entry
@@ -48,15 +48,20 @@ class Register:
         return self._of_results
 
     def doubt(self, doubt: Doubt, earlier: list[Entry]) -> Entry | None:
-        """None if it is on record already. A doubt on a known share of the amounts passes if that is small."""
+        """None if it is on record already. A doubt passes if it bears on little, and fails if much is at stake."""
         found, threshold, evidence = finding_of(doubt), "", {}
         if any(one["detail"].startswith(found) for one in (*earlier, *self.entries)):
             return None
-        if doubt.share:
+        change = doubt.stake.change if doubt.stake else None
+        status = status_of_doubt(doubt.share or None, change)
+        if doubt.stake and status != "pass":
+            evidence = {"share_of_reserve": change}
+            found += " " + worded(doubt.stake.message)
+            threshold = sentence("Left unanswered, it fails over {most:.0%} of the reserve.", most=MATERIAL_STAKE)
+        elif doubt.share:
             evidence = {"share_of_amounts": doubt.share}
             found += " " + sentence("That bears on {share:.3%} of the yearly amounts in force.", share=doubt.share)
             threshold = sentence("A share over {most:.1%} warns.", most=MATERIAL_AMOUNTS)
-        status = status_of_doubt(doubt.share or None)
         made = Check(doubt.name, status, {}, "" if status == "pass" else doubt.advice, evidence)
         self._of_cells[found] = _entry(made, found, threshold)
         return self._of_cells[found]

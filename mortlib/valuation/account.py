@@ -52,7 +52,7 @@ def account(
         "no_sex": records["sex"].isna(),
         "no_birth_date": records["birth_date"].isna(),
         "no_frequency": records["amount"].isna() & records["frequency"].isna() & records["frequency"].notna().any(),
-        "no_amount": records["amount"].isna(),
+        "no_amount": ~(records["amount"] > 0),
         "not_yet_retired": book["awaits_a_date"].reindex(records.index, fill_value=False),
     }
     codes = np.select(list(tests.values()), [STATUSES.index(name) for name in tests], len(STATUSES) - 1)

@@ -1,5 +1,6 @@
 """What a valuation had to assume or leave out, told to the user."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.days import DAY
-from mortlib.doubts import Concern, Doubt, doubt, rows_of
+from mortlib.doubts import Concern, Doubt, Stake, doubt, rows_of
 from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
 from mortlib.extract.unused_columns import SPOUSES_WITHOUT_RATE
 from mortlib.messages import N_
@@ -17,6 +18,7 @@ from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.window import last_event
 from mortlib.valuation.account import UNVALUED
 from mortlib.valuation.settings import ValuationSettings
+from mortlib.valuation.stakes import Otherwise
 
 YOUNGEST_PENSIONER = 45
 # Wide columns that no doubt reads: picking rows copies them.
@@ -34,7 +36,8 @@ _CAUSES = {
     "temporary_without_end": "They are temporary, with no end. Give it, under portfolio.columns.end_date.",
     "no_sex": "The sex is blank or not understood. Give it, or map its code under portfolio.codes.sex.",
     "no_birth_date": "The birth date is blank. Give it.",
-    "no_amount": "The amount is blank, negative or absurd. Give it.",
+    "no_amount": "The amount is blank, nil, negative or absurd. Give it, even if the annuity is suspended. If nil "
+    "means that nothing is owed, set valuation.nil_amounts to true.",
     "no_frequency": "The amount or its frequency is blank. Give both, or set portfolio.defaults.frequency.",
     "outside_the_table": "The table does not follow the holder or the spouse from that age to extinction. Give one "
     "that covers their ages and generations and ends with q = 1, or check the birth dates.",
@@ -143,23 +146,31 @@ def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
         )
 
 
-def tell_terms(portfolio: Portfolio, book: pd.DataFrame, lines: pd.DataFrame, on: date) -> None:
+def tell_terms(portfolio: Portfolio, lines: pd.DataFrame, otherwise: Otherwise) -> None:
     """Every doubt on the terms of the annuities in force. `lines` is the account of all the records."""
     records = portfolio.records.assign(amount=lines["amount"])
-    book = book[lines["reserve"].notna()[book.index]]
+    book = otherwise.book[lines["reserve"].notna()[otherwise.book.index]]
     rows = records.drop(columns=_NOT_READ, errors="ignore").loc[book.index]
-    _tell_reversions(records, rows, book, lines, on)
-    _tell_payments(portfolio, rows, book)
-    _tell_guarantees(rows, book)
+    _tell_reversions(records, rows, book, lines, otherwise)
+    _tell_payments(portfolio, rows, book, otherwise)
+    _tell_guarantees(rows, book, otherwise)
     _tell_after_deaths(records, book)
-    _tell_ends(portfolio, records, rows, book, lines, on)
+    _tell_ends(portfolio, records, rows, book, lines, otherwise)
 
 
-def _doubt_on_rows(concern: Concern, finding: str, way_out: str, rows: pd.DataFrame, **values: object) -> None:
+def _doubt_on_rows(
+    concern: Concern,
+    finding: str,
+    way_out: str,
+    rows: pd.DataFrame,
+    stake: Callable[[pd.DataFrame], Stake | None] = lambda rows: None,
+    **values: object,
+) -> None:
     if len(rows):
         amount = float(rows["amount"].sum())
         known = amount if (rows["amount"] > 0).all() else None
-        Doubt(concern, finding, way_out, {"amount": amount, **rows_of(rows), **values}, amount=known).tell()
+        values = {"amount": amount, **rows_of(rows), **values}
+        Doubt(concern, finding, way_out, values, amount=known, stake=stake(rows)).tell()
 
 
 def with_share(found: Doubt, in_force: float) -> Doubt:
@@ -182,8 +193,9 @@ def shown_to_be_meant(portfolio: Portfolio, valuation: ValuationSettings) -> set
 
 
 def _tell_reversions(
-    records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, on: date
+    records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, otherwise: Otherwise
 ) -> None:
+    on = otherwise.on
     lapsed = (rows["spouse_death_date"] <= pd.Timestamp(on)) | (rows["reversion_end_date"] <= pd.Timestamp(on))
     _doubt_on_rows(
         SPOUSES_WITHOUT_RATE,
@@ -192,6 +204,7 @@ def _tell_reversions(
         "Name the rates with portfolio.columns.reversion_rate, or give one as portfolio.defaults.reversion_rate (0 for "
         "none).",
         rows[rows["spouse_birth_date"].notna() & rows["reversion_rate"].isna() & ~book["survivor"] & ~lapsed],
+        stake=otherwise.with_reversion,
     )
     _doubt_on_rows(
         SPOUSE_AGES,
@@ -199,6 +212,7 @@ def _tell_reversions(
         "assumed from the holder's.",
         "Name the dates with portfolio.columns.spouse_birth_date, or set valuation.spouse_age_gap.",
         rows[book["spouse_assumed"]],
+        stake=otherwise.with_younger_spouses,
     )
     if not (records["reversion_rate"] > 0).any():
         _doubt_on_rows(
@@ -206,7 +220,12 @@ def _tell_reversions(
             "{count:,|spouse's row|spouses' rows} {count:|has|have} an amount of zero, from row {row}, and no holder "
             "has a reversion rate. No reversion is valued for {count:|it|them}.",
             "Give each holder's rate under portfolio.columns.reversion_rate, with the spouse's birth date.",
-            rows[(rows["holder"] == rows.index) & (rows["amount"] == 0)],  # those tied to a holder are told above
+            # Those that are tied to a holder are told above.
+            records[
+                (records["holder"] == records.index)
+                & (records["amount"] == 0)
+                & records.index.isin(otherwise.book.index)
+            ],
         )
     due = reversions_unaccounted(records, on).drop(book.index, errors="ignore")  # those follow a guarantee
     _doubt_on_rows(
@@ -216,6 +235,7 @@ def _tell_reversions(
         "Add the survivors' rows or portfolio.columns.spouse_death_date; set that key to null if they have rows under "
         "other identifiers.",
         due.assign(amount=due["amount"] * due["reversion_rate"]),
+        stake=otherwise.valuing_spouses,
     )
     waiting = records[(lines["status"] == "reversion_with_holder") & (records["start_date"] <= pd.Timestamp(on))]
     holders = records.loc[waiting["holder"]].set_axis(waiting.index)
@@ -230,10 +250,11 @@ def _tell_reversions(
             & holders["death_date"].isna()
             & (waiting["role"] == "reversion")
         ],
+        stake=otherwise.valuing,
     )
 
 
-def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame) -> None:
+def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame, otherwise: Otherwise) -> None:
     for field in sorted({"frequency", "timing"} & portfolio.fields):
         _doubt_on_rows(
             BLANK_TERMS,
@@ -241,6 +262,7 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
             "others have one, from row {row}. Yearly, or in arrears, is assumed.",
             "Fill them in, or set portfolio.defaults.{field}.",
             rows[rows[field].isna()],
+            stake=otherwise.paid_monthly if field == "frequency" else otherwise.paid_in_advance,
             field=field,
         )
     _doubt_on_rows(
@@ -249,6 +271,7 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
         "{count:|It is|They are} valued as in payment.",
         "Give the dates; or name the column as portfolio.columns.settlement_date if a blank means not yet retired.",
         rows[rows["start_date"].isna() & (rows["role"] != "contributor") & ~rows["unreadable_date"]],
+        stake=otherwise.leaving_out,
     )
     unmarked = rows["role"].isna() & rows["first_payment_date"].isna()
     living_holder = ~book["survivor"] & ~book["dead"]
@@ -261,6 +284,7 @@ def _tell_payments(portfolio: Portfolio, rows: pd.DataFrame, book: pd.DataFrame)
         "Name portfolio.columns.settlement_date or role, and give valuation.retirement_age; or accept them with "
         "portfolio.columns.role: null.",
         rows[unmarked & living_holder & paid_for_life & (book["age"] < YOUNGEST_PENSIONER)],
+        stake=otherwise.leaving_out,
         age=YOUNGEST_PENSIONER,
     )
 
@@ -301,7 +325,7 @@ def _tell_after_deaths(records: pd.DataFrame, book: pd.DataFrame) -> None:
     )
 
 
-def _tell_guarantees(rows: pd.DataFrame, book: pd.DataFrame) -> None:
+def _tell_guarantees(rows: pd.DataFrame, book: pd.DataFrame, otherwise: Otherwise) -> None:
     by_years = (rows["guaranteed_years"] > 0) & rows["guarantee_end_date"].isna()
     _doubt_on_rows(
         GUARANTEE_START,
@@ -323,13 +347,20 @@ def _tell_guarantees(rows: pd.DataFrame, book: pd.DataFrame) -> None:
         "years, from row {row}. That date may only stand for no date.",
         "Empty those cells of the end of the guarantee.",
         rows[book["guarantee"] > LONGEST_GUARANTEE],
+        stake=otherwise.unguaranteed,
         years=LONGEST_GUARANTEE,
     )
 
 
 def _tell_ends(
-    portfolio: Portfolio, records: pd.DataFrame, rows: pd.DataFrame, book: pd.DataFrame, lines: pd.DataFrame, on: date
+    portfolio: Portfolio,
+    records: pd.DataFrame,
+    rows: pd.DataFrame,
+    book: pd.DataFrame,
+    lines: pd.DataFrame,
+    otherwise: Otherwise,
 ) -> None:
+    on = otherwise.on
     deaths = records["death_date"].max()
     known_by = pd.Series([pd.Timestamp(on), deaths, pd.Timestamp(portfolio.extracted or on)]).max()
     open_ended = rows["end_reason"].isna() | (rows["end_reason"] == "in_force")
@@ -340,6 +371,7 @@ def _tell_ends(
         "no reason, from row {row}. {count:|It is|They are} valued for life.",
         "If they are temporary, say so in a column named as portfolio.columns.role.",
         rows[open_ended & planned & np.isinf(book["term"])],
+        stake=otherwise.ended,
     )
     _doubt_on_rows(
         FUTURE_STARTS,
@@ -347,6 +379,7 @@ def _tell_ends(
         "{row}. {count:|It is|They are} listed as not yet started, and not valued.",
         "Set valuation.future_starts to true to value them as deferred, or to false to leave them out.",
         records[(lines["status"] == "not_yet_started") & (records["start_date"] > known_by + _HALF_A_YEAR)],
+        stake=otherwise.valuing,
     )
     left = records[(lines["status"] == "left") & ~records["end_reason"].isin(["transfer", "surrender", "temporary"])]
     never_paid = (left["role"] == "contributor") | (left["end_date"] <= left["settlement_date"])
@@ -357,6 +390,7 @@ def _tell_ends(
         "their rights.",
         "If they do, set portfolio.columns.end_date to null. If nothing is owed, name that column there.",
         left[never_paid & left["death_date"].isna() & (left["end_reason"].isna() | (left["end_reason"] == "other"))],
+        stake=otherwise.valuing,
     )
     last = left[left["end_date"] == left["end_date"].max()]
     if len(last) > len(book) and last["end_date"].max() >= last_event(records[has_ended(records, on)]):
@@ -366,4 +400,5 @@ def _tell_ends(
             "{count:|is|are} not valued. That day may only be the end of the observation.",
             "Set valuation.date to it.",
             last,
+            stake=otherwise.valuing,
         )

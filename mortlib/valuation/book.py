@@ -33,6 +33,8 @@ def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, pa
     if valuation.pro_rata:
         in_arrears = (records["timing"] != "advance")[book.index]
         book = book.assign(pro_rata=np.where(in_arrears, 1 / (2 * book["frequency"]), 0.0))  # half an instalment
+    if len(rises := records["indexation"].dropna().index.intersection(book.index)):
+        book = book.assign(indexation=records["indexation"][rises])
     points = valuation.points
     if points:
         book = book.assign(amount=yearly_amounts(records, valuation, on)[book.index])
@@ -40,6 +42,11 @@ def book_on(records: pd.DataFrame, on: date, valuation: ValuationSettings, *, pa
         book = deferred_to(book, records, points.retirement_age, first_paid=False)
     elif valuation.retirement_age is not None:
         book = deferred_to(book, records, valuation.retirement_age, first_paid=True)
+    is_nil = (book["amount"] == 0) & ~book["dead"]
+    if is_nil.any() and not valuation.nil_amounts:  # a suspended annuity is still owed
+        has_another = book["person"].isin(book["person"][book["amount"] > 0])
+        is_at_work = (book["deferral"] > 0) | (records["role"] == "contributor")[book.index]
+        book = book.assign(valuable=book["valuable"] & ~(is_nil & ~has_another & ~is_at_work))
     return book if valuation.technical_rates else book.assign(rate=valuation.rate)
 
 

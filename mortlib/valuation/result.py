@@ -36,6 +36,7 @@ from mortlib.valuation.points import purchases, roll_forward, tell_beyond_grids,
 from mortlib.valuation.reconciliation import Reconciliation, reconcile_rows, reconcile_total, tell_booked
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.settings import ValuationSettings
+from mortlib.valuation.stakes import Otherwise
 
 FIRST_REGULATORY_YEAR = 1996
 
@@ -302,7 +303,8 @@ class Valuation(Result):
         if self.is_specimen:
             return []
         with gather_doubts() as assumed:
-            tell_terms(self.portfolio, self.book, self.rows, self.date)
+            otherwise = Otherwise(self.book, self._reserves["reserve"], self._pair, self.basis, self.date)
+            tell_terms(self.portfolio, self.rows, otherwise)
             if self.settings.points:
                 tell_beyond_grids(self.portfolio.records.loc[self.book.index], self.settings, self.date)
         return [with_share(one, self.book["amount"].sum()) for one in assumed]
@@ -374,6 +376,8 @@ class Valuation(Result):
     def choices(self) -> list[Choice]:
         discount = next((key for key in ("curve", "points") if self.settings[key]), "rate")
         values = {"date": self.date, discount: self.discounting, "indexation": self.settings.indexation}
+        if "indexation" in self.book:  # the key then decides for only some of them, and the chapter says which
+            del values["indexation"]
         if self.has_undated_payments:
             values["payment_dates"] = self.settings.payment_dates
         if (self.portfolio.records["timing"] != "advance")[self.book.index].any() and not self.is_specimen:

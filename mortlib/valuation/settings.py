@@ -104,7 +104,7 @@ class ValuationSettings(Section):
     )
     curve_name: str = key("Euro", "Which curve, in a file that holds several: in EIOPA's, the currency or country.")
     volatility_adjustment: bool = key(False, "Take EIOPA's curve with the volatility adjustment.")
-    indexation: Rate = key(0.0, "The yearly rise of every annuity.")
+    indexation: Rate = key(0.0, "The yearly rise of the annuities without an `indexation` of their own.")
     payment_dates: Literal["calendar", "anniversary"] = key(
         "calendar",
         "For rows without a first payment date: `calendar` pays at whole periods from the valuation, and `anniversary` "
@@ -118,6 +118,7 @@ class ValuationSettings(Section):
     future_starts: bool | None = key(
         None, "`true` values the annuities that start after the date, as deferred. By default they are only listed."
     )
+    nil_amounts: bool = key(False, "`true` believes an amount of nil in force. By default, that row is not valued.")
     current_table: BySex[TableSource] = key(
         {}, "The table in use today, if not TGH05/TGF05: a regulatory name or a file. It joins every comparison."
     )

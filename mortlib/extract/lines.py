@@ -1,0 +1,162 @@
+"""The lines of a sheet that are no records: blanks, repeated headers, titles, sections, totals and footnotes."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mortlib.arrays import Array
+from mortlib.errors import InputError
+from mortlib.extract.codes import key
+from mortlib.reading.columns import Column, Sheet, quotable
+from mortlib.reading.headings import letter
+from mortlib.reading.text import plain
+
+SECTION = "section title"  # the header of the column that holds, for each record, the line of text that heads it
+TOTAL = r"^\W*((sous|sub|grand|s/)[ -]?)?(tota(l|ux)|somme|sum\b|nombre|count\b|moyenne|average)"
+_PAGE = r"(?i)\bpage\W*\d+(\s*(/|sur|of)\s*\d+)?"
+_DATED = r"^\d+\D\w+\D\d+"
+_MOST_QUOTED, _MOST_LISTED = 5, 20  # in a warning, and in the account of a file
+
+
+@dataclass(frozen=True)
+class Line:
+    """`after` counts the records above it. Its `fate` is "header", "ignored", "section", "total" or "note"."""
+
+    row: int
+    cells: Sequence[str]
+    after: int
+    fate: str = "note"
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, self.cells))
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The rows under a header that are records, the count of the blank ones, and all the `others`, titles included."""
+
+    is_record: Array
+    blank: int
+    others: list[Line]
+
+    def of(self, fate: str) -> list[Line]:
+        return [line for line in self.others if line.fate == fate]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        rows = int(self.is_record.sum())
+        return {"rows": rows, "blank_lines": self.blank, "other_lines": len(self.is_record) - rows - self.blank}
+
+    def table(self, file: str) -> pd.DataFrame:
+        rows = [(file, line.row, line.fate, quotable(line.text, 200)) for line in self.others]
+        return pd.DataFrame(rows, columns=["file", "row", "fate", "text"])
+
+
+def quote(lines: Sequence[Line]) -> str:
+    shown = [f"Row {line.row} reads '{quotable(line.text, 200)}'." for line in lines[:_MOST_QUOTED]]
+    return " ".join(shown) + (f" There are {len(lines) - len(shown):,} more." if len(lines) > len(shown) else "")
+
+
+def find_lines(
+    sheet: Sheet, dates: Sequence[Column], personal: Sequence[Column] = (), ignored: Sequence[str] = ()
+) -> Lines:
+    """A row with all these `dates` is a record. So is one with only some, or with something `personal`.
+
+    `ignored` are the texts of the lines that the user has read.
+    """
+    given = [column.matches(r"^\W*\d|\d{4}$")[column.codes] for column in dates]
+    is_record = np.all(given, axis=0) if dates else np.zeros(len(sheet.columns[0].rows), bool)
+    doubtful = np.flatnonzero(~is_record)
+    rest = {column.letter: column.select(doubtful) for column in sheet.columns}
+
+    def have(pattern: str, columns: Sequence[Column]) -> Array:
+        found = [rest[one.letter].matches(pattern)[rest[one.letter].codes] for one in columns if one.letter in rest]
+        return np.asarray(np.any([np.zeros(len(doubtful), bool), *found], axis=0))
+
+    filled = np.sum([column.filled[column.codes] for column in rest.values()], axis=0)
+    header = np.sum([_is_own_header(column) for column in rest.values()], axis=0) > filled / 2
+    total = have(TOTAL, sheet.columns) & ~have(_DATED, dates[:1])
+    note = (filled == 1) & ~have(r"^\S*\d\S*$", personal)  # an identifier alone is a record that lacks all else
+    if personal:
+        note |= ~have(r"^\W*\d", dates) & ~have(r"^(\S*\d\S*|\pL)$", personal) & (filled < len(sheet.columns) / 2 + 1)
+    return lines_among(sheet, doubtful, filled > 0, header | total | note, ignored)
+
+
+def lines_among(sheet: Sheet, places: Array, is_filled: Array, is_other: Array, ignored: Sequence[str]) -> Lines:
+    """Of the rows at these `places`, those that are blank or are something other are no records."""
+    is_record = np.ones(len(sheet.columns[0].rows), bool)
+    is_record[places] = is_filled & ~is_other
+    if not is_record.any():
+        raise InputError(f"{sheet.path} has a header but no record. Export it again.")
+    others = places[is_filled & is_other]
+    above = np.cumsum(is_record)[others]
+    cells = zip(*(column.texts.take(column.codes[others]).to_pylist() for column in sheet.columns))
+    lines = [Line(row, tuple(texts), 0) for row, texts in sheet.above.items()]
+    lines += map(Line, sheet.columns[0].rows[others].tolist(), cells, map(int, above))
+
+    titles = {_without_page(title) for title in sheet.titles} | {""}
+    header_row, count = int(sheet.form["header_row"]), int(is_record.sum())
+
+    def fate(line: Line) -> str:
+        is_below = line.row > header_row
+        if is_below and (_repeats_header(line, sheet) or _without_page(line.text) in titles):
+            return "header"
+        if any(fnmatchcase(_spelt(line.text), _spelt(text)) for text in ignored):
+            return "ignored"
+        return "section" if is_below and 0 < line.after < count else "note"
+
+    return Lines(is_record, int((~is_filled).sum()), [replace(line, fate=fate(line)) for line in lines])
+
+
+def _spelt(text: str) -> str:
+    return "*".join(plain(part).replace(" ", "") for part in text.split("*"))
+
+
+def _without_page(text: str) -> str:
+    return plain(re.sub(_PAGE, "", text))
+
+
+def _is_own_header(column: Column) -> Array:
+    own = [text for text in (column.label, column.group) if text]
+    is_own = [" ".join(text.split()) in own for text in column.texts[:1000].to_pylist()]
+    return np.asarray(np.append(is_own, np.zeros(len(column.texts) - len(is_own))).astype(bool)[column.codes])
+
+
+def _repeats_header(line: Line, sheet: Sheet) -> bool:
+    named = [(key(cell), column) for cell, column in zip(line.cells, sheet.columns) if cell]
+    return all(cell in (key(column.label), key(column.group)) for cell, column in named)
+
+
+def with_sections(sheet: Sheet, lines: Lines) -> Sheet:
+    """The sheet with one more column, if lines of text stand among its records: the last such line above each."""
+    sections = lines.of("section")
+    if not sections:
+        return sheet
+    heads = {after: list(some) for after, some in groupby(sections, lambda line: line.after)}
+    texts = ["", *(" / ".join(line.text for line in some) for some in heads.values())]
+    numbers, distinct = pd.factorize(np.array(texts, object))
+    rows = sheet.columns[0].rows
+    codes = numbers[np.searchsorted([some[0].row for some in heads.values()], rows, side="right")]
+    column = Column(SECTION, pa.array(distinct, pa.string()), codes, rows, sheet.path, letter(len(sheet.columns)))
+    return replace(sheet, columns=[*sheet.columns, column.select(np.arange(len(rows)))])
+
+
+def left_out(lines: pd.DataFrame) -> Iterator[str]:
+    """For the user, what became of the lines of `Lines.table`. Those that nothing explains are quoted."""
+    if lines.empty:
+        return
+    for fate, kind in (("header", "repeat a header"), ("total", "state totals, which were held against the rows")):
+        if count := (lines["fate"] == fate).sum():
+            yield f"{count:,} line(s) ignored that {kind}."
+    unexplained = lines[lines["fate"].isin(["note", "section"])].drop_duplicates("text")
+    for line in unexplained[:_MOST_LISTED].itertuples():
+        yield f"Row {line.row} of {line.file} is no record: '{line.text}'"
+    if len(unexplained) > _MOST_LISTED:
+        yield f"Nor are {len(unexplained) - _MOST_LISTED:,} other lines of text."

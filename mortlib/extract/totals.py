@@ -1,0 +1,195 @@
+"""The totals and counts that a file states, held against its rows."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from mortlib.arrays import Array
+from mortlib.doubts import Concern, doubt, stake_of
+from mortlib.errors import InputError
+from mortlib.extract.content import holds_numbers, holds_written_dates
+from mortlib.extract.lines import TOTAL, Line, Lines, quote
+from mortlib.messages import N_
+from mortlib.reading.columns import Column, Sheet
+from mortlib.reading.numbers import number, parse_numbers
+
+_NUMBER = r"\d{1,3}(?:[ \xa0\u202f'’.,]\d{3})+(?:[.,]\d+)?(?!\d)|\d+(?:[.,]\d+)?"
+_COUNTED = r"lignes?|rentes|rentiers|contrats|dossiers|enregistrements?|rows?|records?|annuit[ia]\w+s|pension\w*s"
+_UNIT = r"€|£|eur|chf"
+# Within a text, a number is a figure if it comes after a colon or the word total, or before what it counts.
+_FIGURE = re.compile(
+    rf"(?i)(?:[:=(]|total)\s*({_NUMBER})(?![\d/%-]| ?%)|(?<![\w/.,])({_NUMBER})\s*(?:{_COUNTED}|{_UNIT})"
+)
+_ANNOUNCES = rf"(?i)\b(tota(l|ux)|nombre|nb|number of|count|effectif)\b|\d\s*({_COUNTED})\b"
+_NEAR_LINES = 50  # above and below, from which a subtotal may run
+_MOST_GROUPS = 50
+
+TOTALS_DISAGREE = Concern(
+    "totals_disagree",
+    N_("Totals of the file"),
+    "A total or a count that the file states is not that of its rows, so some may be missing or repeated.",
+    weight=94,
+)
+
+
+def _readings(text: str) -> list[float]:
+    """A lone mark may be a decimal one, or that of the thousands."""
+    bare = re.sub(rf"(?i){_UNIT}o?s?|\$", "", text)
+    thousands = [number(re.sub(r"[.,]", "", bare))] if re.fullmatch(r"\s*\d{1,3}[.,]\d{3}\s*", bare) else []
+    return [value for value in (*thousands, number(bare)) if np.isfinite(value)]
+
+
+def _figures(line: Line) -> Iterator[tuple[int, list[float]]]:
+    """Each figure that the line states: the place of its cell, and what it may be."""
+    announces = re.search(_ANNOUNCES, line.text) or any(re.match(TOTAL, cell, re.IGNORECASE) for cell in line.cells)
+    for place, cell in enumerate(line.cells):
+        if whole := _readings(cell):
+            is_year = re.fullmatch(r"(19|20)\d\d|(19|20)\d{6}", cell)
+            if "%" not in cell and (announces or (line.after and not is_year)):
+                yield place, whole
+        elif announces:
+            yield from ((place, _readings(one or other)) for one, other in _FIGURE.findall(cell))
+
+
+def mark_totals(lines: Lines) -> Lines:
+    """The lines that state a figure are totals. If sections remain, the last title heads the first of them."""
+    others = [
+        replace(line, fate="total") if line.fate in ("note", "section") and any(_figures(line)) else line
+        for line in lines.others
+    ]
+    titles = [place for place, line in enumerate(others) if line.fate == "note" and not line.after]
+    if titles and any(line.fate == "section" for line in others):
+        others[titles[-1]] = replace(others[titles[-1]], fate="section")
+    return replace(lines, others=others)
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """Something that can be added up over the records. `running` holds its sums from the first, starting with 0."""
+
+    name: str  # "rows", "amount", or anything else
+    running: Array
+    by_group: Array
+    slack: float  # for the rounding of the rows
+
+    @classmethod
+    def of(cls, name: str, values: Array, groupings: Sequence[Array]) -> "_Measure":
+        values = np.nan_to_num(values)
+        by_group = np.concatenate([[], *(np.bincount(codes, values) for codes in groupings)])
+        slack = 0.005 * np.sqrt(len(values)) if (values % 1).any() else 0
+        return cls(name, np.append(0, np.cumsum(values)), by_group, 0.5 + slack)
+
+    def sums(self, here: int, edges: Array) -> Array:
+        """Over all the records; over those between this place and each of these edges; and over each group."""
+        return np.concatenate([self.running[-1:], np.abs(self.running[edges] - self.running[here]), self.by_group])
+
+
+def check_totals(
+    sheet: Sheet, lines: Lines, columns: Sequence[Column], amount: Column | None, known: Mapping[str, Array]
+) -> dict[str, float]:
+    """Warn of the totals that the rows do not give. Returns those of the whole file that they do.
+
+    `columns` are the sheet's, with the records alone. `known` may give the `yearly` amounts, the rows `in_force`, and
+    a number for each `person`.
+    """
+    totals, count = lines.of("total"), len(columns[0].codes)
+    if not totals:
+        return {}
+    groupings = [column.codes for column in columns if len(column.texts) <= _MOST_GROUPS and len(column.texts) < count]
+    groupings += [known["in_force"].astype(int)] if "in_force" in known else []
+    rows = _Measure.of("rows", np.ones(count), groupings)
+
+    @cache
+    def of_column(place: int) -> list[_Measure]:
+        column = columns[place]
+        if not holds_numbers(column) or holds_written_dates(column):
+            return []
+        try:
+            name = "amount" if amount and column.letter == amount.letter else ""
+            return [_Measure.of(name, parse_numbers(column), groupings)]
+        except InputError:
+            return []
+
+    usual = [rows, *(one for place, c in enumerate(columns) if amount and c is amount for one in of_column(place))]
+    if "yearly" in known:
+        usual.append(_Measure.of("amount", known["yearly"], groupings))
+    if "person" in known:
+        usual.append(_Measure.of("", ~pd.Series(known["person"]).duplicated().to_numpy() * 1.0, groupings))
+
+    edges = np.unique([0, count, *(line.after for line in lines.others)])
+    controls: dict[str, float] = {}
+    wrong: dict[Line, list[tuple[_Measure, float, float]]] = {}
+    for line in totals:
+        at = int(np.searchsorted(edges, line.after))
+        near = np.append(edges[max(at - _NEAR_LINES, 0) : at + _NEAR_LINES], [0, count])
+        for place, stated in _figures(line):
+            own = of_column(place) if place < len(columns) else []
+            if _names_its_group(line, place, columns, amount):
+                continue
+            if (agreed := _agreement(stated, [*own, *usual], rows, line.after, near)) is not None:
+                controls |= agreed
+                continue
+            measures = [one for one in own if one.name] or [*own, *usual[:2]]
+            wrong.setdefault(line, []).append(_nearest(stated[0], measures, line, totals))
+    _tell(sheet, wrong)
+    return {f"stated_{name}": value for name, value in controls.items() if not wrong}
+
+
+def _names_its_group(line: Line, place: int, columns: Sequence[Column], amount: Column | None) -> bool:
+    """Whether the cell only repeats that of the record above, as the number of a contract does in its subtotal."""
+    if not line.after or place >= len(columns) or columns[place] is amount:
+        return False
+    return columns[place].text_at(line.after - 1) == line.cells[place]
+
+
+def _agreement(
+    stated: list[float], measures: list[_Measure], rows: _Measure, here: int, edges: Array
+) -> dict[str, float] | None:
+    """None unless the figure is a sum or a mean of some records. If it is that of them all, it is a control total."""
+    counts = np.maximum(rows.sums(here, edges), 1)
+    for measure in measures:
+        sums = measure.sums(here, edges)
+        for value in stated:
+            if abs(sums[0] - value) <= measure.slack:
+                return {measure.name: value} if measure.name else {}
+            is_mean = measure is not rows and (np.abs(sums / counts - value) <= 0.5).any()
+            if is_mean or (np.abs(sums - value) <= measure.slack).any():
+                return {}
+    return None
+
+
+def _nearest(stated: float, measures: list[_Measure], line: Line, totals: list[Line]) -> tuple[_Measure, float, float]:
+    """The measure that the figure seems meant for, the figure, and the sum of the records that it seems to cover."""
+    before = max((other.after for other in totals if other.after < line.after), default=0)
+    found = [
+        (one, sum_) for one in measures for sum_ in (one.running[-1], one.running[line.after] - one.running[before])
+    ]
+    measure, nearest = min(found, key=lambda pair: abs(np.log((abs(pair[1]) + 1e-9) / (abs(stated) + 1e-9))))
+    return measure, stated, float(nearest)
+
+
+def _tell(sheet: Sheet, wrong: Mapping[Line, list[tuple[_Measure, float, float]]]) -> None:
+    if not wrong:
+        return
+    line, figures = next(iter(wrong.items()))
+    found = " and ".join(f"{sum_:,.2f}".removesuffix(".00") for _, _, sum_ in figures)
+    gaps = [gap for some in wrong.values() for gap in some if gap[0].name]
+    by_amount = [gap for gap in gaps if gap[0].name == "amount"]
+    stake = None
+    if gaps:
+        measure, stated, sum_ = max(by_amount or gaps, key=lambda gap: abs(gap[1] - gap[2]))
+        stake = stake_of(N_("Going by that figure"), stated - sum_, measure.running[-1])
+    others = list(wrong)[1:]
+    doubt(
+        TOTALS_DISAGREE,
+        "In {file}, {count:,|line states|lines state} a total or a count that the rows do not give, from row {row}. "
+        "Rows may be missing, or repeated.",
+        "Ask for the whole extract. If the line counts something else, copy it under portfolio.ignore_lines.",
+        at_stake=stake,
+        quoted=f"{quote([line])} The rows give {found}. {quote(others)}".strip(),
+        file=sheet.name, count=len(wrong), row=line.row,
+    )  # fmt: skip
