@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from mortlib.experience.result import Experience
     from mortlib.experience.smoothing import Smoothing
     from mortlib.experience.whittaker import whittaker
+    from mortlib.extract.tidy import read_sheet
     from mortlib.memo.charts import alternatives_chart, bridge_chart, heat_map, ratio_chart
     from mortlib.monitoring.follow_up import follow_up
     from mortlib.portfolio.read import read_portfolio
@@ -43,6 +44,7 @@ _HOMES = {
     "experience.result": ["Experience"],
     "experience.smoothing": ["Smoothing"],
     "experience.whittaker": ["whittaker"],
+    "extract.tidy": ["read_sheet"],
     "portfolio.read": ["read_portfolio"],
     "portfolio.result": ["Portfolio"],
     "reference.models_annex": ["compare_models"],
@@ -68,7 +70,8 @@ __all__ = [
     "Positioned", "Prudent", "Reference", "Risk", "Smoothing", "Study", "Tables", "Valuation", "alternatives_chart",
     "annuity", "bridge_chart", "compare_credibility", "compare_groups", "compare_models", "compare_stand_alone",
     "compare_survivors", "describe", "fit_population", "follow_up", "heat_map", "life_expectancy", "measure_risk",
-    "position", "project_reference", "ratio_chart", "read_hmd", "read_portfolio", "read_table", "value", "whittaker",
+    "position", "project_reference", "ratio_chart", "read_hmd", "read_portfolio", "read_sheet", "read_table", "value",
+    "whittaker",
 ]  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """From the executed notebooks to the memo, as a web page, a PDF and a Word file; and to the workings."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
@@ -95,13 +96,19 @@ def _memo(parts: Sequence[Part], cells: Mapping[Path, list[Any]]) -> Document:
     return document
 
 
-def _workings(parts: Sequence[Part], cells: Mapping[Path, list[Any]], memo: Document) -> Document:
+def _workings(parts: Sequence[Part], cells: Mapping[Path, list[Any]], memo: Document, prepare: Path | None) -> Document:
     """Every chapter whole, with its code. The conclusion comes last, and without the annexes that it gives the memo."""
     document = Document(memo=memo)
     for rank, part in enumerate(sorted(parts, key=lambda part: part.mark == ""), 1):
         own = [cell for place, cell in placed(cells[part.source]) if part.mark != "" or place in (BODY, WORKINGS)]
         own = without_idle_sections(own, part.our_cells, keep_asides=True)
         document.add_chapter(own, str(rank) if part.mark is None else part.mark, part.our_cells, part.source)
+    if prepare:
+        heading = nbformat.v4.new_markdown_cell("# " + _("How the extract was prepared"))  # type: ignore[no-untyped-call]
+        own = nbformat.read(prepare, as_version=4).cells  # type: ignore[no-untyped-call]
+        for cell in (cell for cell in own if cell.cell_type == "markdown"):
+            cell.source = re.sub(r"(?m)^# ", "## ", cell.source)
+        document.add_chapter([heading, *own], "A", (), prepare)
     return document
 
 
@@ -124,11 +131,14 @@ def _write_page_and_pdf(stem: Path, document: Document, cover: Mapping[str, Any]
     return faulty
 
 
-def write_documents(run: Path, parts: Sequence[Part], identity: Identity) -> list[str]:
-    """Write the memo and the workings. Returns the files whose text could not be typeset, and is printed as typed."""
+def write_documents(run: Path, parts: Sequence[Part], identity: Identity, prepare: Path | None = None) -> list[str]:
+    """Write the memo and the workings. Returns the files whose text could not be typeset, and is printed as typed.
+
+    `prepare` is the notebook that made the extract, without its outputs.
+    """
     cells = {part.source: nbformat.read(part.executed, as_version=4).cells for part in parts}  # type: ignore[no-untyped-call]
     memo = _memo(parts, cells)
-    workings = _workings(parts, cells, memo)
+    workings = _workings(parts, cells, memo, prepare)
     memo.resolve_citations(workings)
     workings.resolve_citations(memo)
     signed = what_is_signed(identity)

@@ -48,7 +48,7 @@ def messages() -> Catalog:
     chapters = [
         path
         for path in sorted((package.parent / "notebooks").rglob("*.ipynb"))
-        if not re.search("checkpoint|00_", path.name)
+        if not re.search("checkpoint|00_|prepare", path.name)
     ]
     for path in [*chapters, *sorted(package.rglob("*.py"))]:
         for text in _in_notebook(path) if path in chapters else _in_code(path.read_text(encoding="utf-8")):

@@ -223,5 +223,5 @@ def tell_signs(signs: list[Sign]) -> None:
         # Deaths dated at the end of their month move little; at the end of their year, they do.
         slight = sign.name == "heaped_deaths" and (sign.count < sign.among / 4 or "/" not in "".join(sign.where))
         if sign.raised and sign.name in _TOLD and not slight:
-            values = {"count": sign.count, "among": sign.among, "first": "".join(sign.where[:1])}
+            values: dict[str, Any] = {"count": sign.count, "among": sign.among, "first": "".join(sign.where[:1])}
             doubt(SIGNS_OF_BAD_DATA, "There is a sign of bad data.", _TOLD[sign.name], **values)

@@ -17,6 +17,7 @@ from mortlib.extract.centuries import OLDEST_AGE
 from mortlib.extract.layout import Extract
 from mortlib.messages import N_
 from mortlib.portfolio import repairs, stacking
+from mortlib.portfolio.counted_twice import tell_counted_twice
 from mortlib.portfolio.families import link
 from mortlib.portfolio.flows import LEFT_ALIVE, is_temporary
 from mortlib.reading.text import plain
@@ -145,12 +146,12 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     rules = rules or Rules()
     records, has = extract.records.copy(deep=False), extract.fields.__contains__
     funnel = _Funnel(len(records), rules.switches)
-    number = stacking.identifiers(extract)
-    series = stacking.numberings(extract, number)
-    number = stacking.identify(extract, number, series)
+    as_written = stacking.identifiers(extract)
+    series = stacking.numberings(extract, as_written)
+    number = stacking.identify(extract, as_written, series)
     reason = records["end_reason"]
 
-    _keep_each_row_once(funnel, records, extract, series)
+    _keep_each_row_once(funnel, records, extract, series, years[1])
     inside = np.all([_among(records, *item) for item in rules.include.items()], axis=0)
     funnel.drop(2, "outside_business_line", ~inside, asked=bool(rules.include))
     outside = np.any([_among(records, *item) for item in rules.exclude.items()], axis=0)
@@ -158,6 +159,7 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     in_scope = funnel.kept.copy()
 
     _repair_end_dates(funnel, records, extract.fields)
+    as_given = records["amount"]
     records["amount"] = repairs.credible_amounts(records, in_scope, rules.max_amount) if has("amount") else 1.0
 
     void = (records["end_date"] == records["start_date"]) & (records["death_date"] != records["start_date"])
@@ -166,6 +168,10 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     families = link(records, number, series, usable)
     if "reversion" not in rules.switches:
         repairs.tell_presumed_survivors(records, families.presumed)
+    if "amount" in extract.fields and extract.fields & {"id", "contract"}:
+        in_series = pd.factorize(series * len(records) + as_written)[0] if series.any() else as_written
+        rows = records.assign(amount=as_given, number=in_series, survivor=families.reversion)
+        tell_counted_twice(rows, usable, extract, years[1], are_separate=rules.switches.get("duplicate") is False)
     repairs.name_survivors(records, families)
     _date_settlements(funnel, records, extract.fields, families.reversion, usable, years[1])
     _check_chronology(funnel, records, extract.fields, void, years, rules.extraction_date)
@@ -225,7 +231,7 @@ def _among(records: pd.DataFrame, column: str, values: Sequence[str]) -> Array:
     return np.asarray(texts.isin([text for text in texts.cat.categories if plain(text) in wanted]))
 
 
-def _keep_each_row_once(funnel: _Funnel, records: pd.DataFrame, extract: Extract, series: Array) -> None:
+def _keep_each_row_once(funnel: _Funnel, records: pd.DataFrame, extract: Extract, series: Array, year: int) -> None:
     """Set aside the rows that a later extract replaces or lacks, and those that repeat another."""
     fields = extract.fields
     superseded, vanished = stacking.reconcile_extracts(records, extract, series)
@@ -240,7 +246,7 @@ def _keep_each_row_once(funnel: _Funnel, records: pd.DataFrame, extract: Extract
     repairs.tell_stacking(records, extract, superseded, vanished & ~last_seen)
     funnel.drop(1, "duplicate", records["repeats_row"], "id" in fields or {"contract", "order"} <= fields)
     if "duplicate" not in funnel.chosen:
-        repairs.tell_duplicates(records, ~superseded & ~vanished)
+        repairs.tell_duplicates(records, ~superseded & ~vanished, year)
 
 
 def _repair_end_dates(funnel: _Funnel, records: pd.DataFrame, fields: frozenset[str]) -> None:

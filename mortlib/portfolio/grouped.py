@@ -52,6 +52,7 @@ class GroupedPortfolio(Portfolio):
             files=grouped.files,
             columns=grouped.recognised,
             codes=grouped.codes,
+            lines=grouped.lines,
             years=years,
             source=source,
         )

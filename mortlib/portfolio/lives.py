@@ -32,6 +32,7 @@ class PortfolioOfLives(Portfolio, Cleaned):
             files=extract.files,
             columns=extract.recognised,
             codes=extract.codes,
+            lines=extract.lines,
             years=years,
             source=source,
         )

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from mortlib.doubts import note_doubts
 from mortlib.experience.settings import ExperienceSettings
@@ -15,10 +17,11 @@ from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeS
 from mortlib.portfolio.source import Source, ValuationTerms
 from mortlib.settings import Section, with_keywords
 
-Location = str | PathLike[str]
+Location: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 def portfolio_from(source: Source, years: tuple[int, int] | None) -> PortfolioOfLives | GroupedPortfolio:
+    source = source.with_extract_prepared()
     read = source.read(years[1] if years else date.today().year)
     if isinstance(read, GroupedFile):
         return GroupedPortfolio.of(read, source, years)
@@ -33,13 +36,15 @@ def read_portfolio(
     valuation: Mapping[str, Any] | None = None,
     seed: int = 1,
     factors: Sequence[str] = (),
+    currency: str | None = None,
     **keys: Any,
 ) -> Portfolio:
-    """Read and clean an extract, or read grouped data.
+    """Read and clean an extract, or read grouped data: from files, or from pandas frames.
 
     With `years`, its quality is judged at once, as `mortlib check` does. An extract of points, or of members not yet
     retired, needs the keys of `valuation`, which `value` then takes by default. `seed` seeds every simulation.
     `factors` are the columns that the experience will be cut by, which are then not reported as unused.
+    `currency` is that of the memo: amounts that the file gives in another raise a warning.
     """
     context = StudyKeys.from_keywords({"years": years, "seed": seed}, "")
     scope, cleaning = (
@@ -61,6 +66,7 @@ def read_portfolio(
         # A study gives its own section again, and may have changed it since the extract was read.
         valuation_keys={} if isinstance(valuation, Section) else dict(valuation or {}),
         factors=tuple(ExperienceSettings.from_keywords({"factors": factors}, "experience").factors),
+        currency=currency,
     )
     with note_doubts() as doubts:
         # A study reads its extract once, on the terms that it will value it on.

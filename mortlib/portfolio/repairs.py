@@ -10,6 +10,7 @@ from mortlib.days import DAY, exact_age
 from mortlib.doubts import Concern, doubt, rows_of
 from mortlib.extract.file_names import form_a_series
 from mortlib.extract.layout import Extract
+from mortlib.extract.stakes import Stakes
 from mortlib.messages import N_
 from mortlib.portfolio.families import Families, spouse_sex, survivor_of_each_annuity
 from mortlib.portfolio.flows import is_temporary
@@ -240,7 +241,7 @@ def tell_last_seen(records: pd.DataFrame, last_seen: Array, superseded: Array) -
         )
 
 
-def tell_duplicates(records: pd.DataFrame, current: Array) -> None:
+def tell_duplicates(records: pd.DataFrame, current: Array, year: int) -> None:
     """Warn if repeated rows make over 1% of the amounts: they may be equal parts of one annuity, and no slips."""
     repeats = records["repeats_row"].to_numpy() & current
     amounts = records["amount"].fillna(1).abs().to_numpy()
@@ -250,6 +251,9 @@ def tell_duplicates(records: pd.DataFrame, current: Array) -> None:
             "{count:,|row|rows}, {amount:,.0f} a year, {count:|repeats|repeat} another in every column and "
             "{count:|is|are} left out, from row {row}.",
             "Set cleaning.rules.duplicate to true to confirm this, or to false if they are separate annuities.",
+            at_stake=Stakes(records, year).of(
+                N_("Valuing such rows"), amounts * current, amounts * (current & ~repeats)
+            ),
             amount=float(amounts[repeats].sum()),
             **rows_of(records[repeats]),
         )

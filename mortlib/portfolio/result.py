@@ -28,7 +28,8 @@ class Portfolio(Result):
 
     `records` are what a valuation takes: one for each row of an extract, or specimen annuities for grouped data.
     `funnel` says what each rule set aside in `years`. `files`, `columns` and `codes` say how the data were understood,
-    and `doubts` what was warned of. Each portfolio is of one of two kinds, in `lives.py` and `grouped.py`.
+    `lines` quotes those that are no records, and `doubts` says what was warned of. Each portfolio is of one of two
+    kinds, in `lives.py` and `grouped.py`.
     """
 
     records: pd.DataFrame
@@ -40,6 +41,7 @@ class Portfolio(Result):
     codes: pd.DataFrame
     years: tuple[int, int] | None
     source: Source
+    lines: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     doubts: list[Doubt] = field(default_factory=list, kw_only=True)
     _readings: dict[Any, Self] = field(default_factory=dict, kw_only=True)
 

@@ -1,8 +1,19 @@
 """The keys of `portfolio`, `scope` and `cleaning`."""
 
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AliasChoices, BeforeValidator, model_validator
+import pandas as pd
+from pydantic import (
+    AliasChoices,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from mortlib.errors import suggestion
 from mortlib.extract.codes import meaning_of, meanings
@@ -10,7 +21,25 @@ from mortlib.extract.fields import CODED, FIELDS, GROUPED_FIELDS, MONEY, RATE_CE
 from mortlib.extract.guaranteed_years import UNITS
 from mortlib.extract.money import SCALES
 from mortlib.portfolio.clean import SWITCHES
-from mortlib.settings import Age, Day, File, Files, Many, Money, Rate, Section, Share, Year, Years, key, one_of
+from mortlib.reading.frames import GivenFrame
+from mortlib.settings import (
+    Age,
+    Day,
+    File,
+    Files,
+    Many,
+    Money,
+    Rate,
+    Section,
+    Share,
+    Year,
+    Years,
+    as_fraction,
+    key,
+    one_of,
+)
+
+_NUMBERS_ARE_TEXT = ConfigDict(coerce_numbers_to_str=True)  # the sheet 2009, or the code 12
 
 
 class StudyKeys(Section):
@@ -42,15 +71,37 @@ class Defaults(Section):
 def _units_of(field: str) -> list[str]:
     if field in MONEY:
         return list(SCALES)
+    if field == "coefficient":
+        return ["percent", "fraction"]
     if field not in RATE_CEILINGS:
         return list(UNITS)
     units = ["percent", "fraction", "basis_points"]
     return [*units, "amount"] if field == "reversion_rate" else units
 
 
+def _files_or_frames(given: Any, as_files: ValidatorFunctionWrapHandler) -> Any:
+    items = given if isinstance(given, list | tuple) else [given]
+    if not any(isinstance(item, pd.DataFrame | GivenFrame) for item in items):
+        return as_files(given)
+    frames = [GivenFrame(item) if isinstance(item, pd.DataFrame) else item for item in items]
+    return [one for item in frames for one in ([item] if isinstance(item, GivenFrame) else as_files(item))]
+
+
+Data = Annotated[
+    Files, WrapValidator(_files_or_frames), PlainSerializer(lambda data: list(map(str, data)), when_used="json")
+]
+
+
 class ExtractSettings(Section):
-    path: Files = key(
-        [], "The extract, or grouped data; or several files, oldest first. `*` stands for any part of a name."
+    model_config = _NUMBERS_ARE_TEXT
+
+    path: Data = key(
+        [],
+        "The extract, or grouped data; or several files, oldest first. `*` stands for any part of a name. In Python, "
+        "it may be a pandas frame.",
+    )
+    prepare: File | None = key(
+        None, "A notebook of yours that turns `path` into an extract, for what no key can say. The memo names it."
     )
     simulate: int | None = key(None, "Instead of `path`: simulate this many lives, from `seed`.", ge=10, le=30_000_000)
     simulate_guarantees: bool = key(False, "Give one simulated holder in ten some guaranteed years.")
@@ -60,25 +111,29 @@ class ExtractSettings(Section):
         None,
         "`true` for successive extracts of one portfolio, `false` for parts of one extract. By default, by evidence.",
     )
-    deaths: Files = key([], "Deaths kept in a file of their own, joined by identifier.")
+    deaths: Data = key([], "Deaths kept in a file of their own, joined by identifier.")
     deaths_sheet: str | None = key(None, "Their sheet: in `deaths`, or without it in the extract's workbook.")
-    columns: dict[Annotated[str, one_of(*FIELDS, *GROUPED_FIELDS)], str | None] = key(
-        {}, "Field: the header or the letter of its column; `null` says that the extract has none."
+    columns: dict[Annotated[str, one_of(*FIELDS, *GROUPED_FIELDS)], str | list[str] | None] = key(
+        {},
+        "Field: the header or the letter of its column; `null` says that the extract has none. `amount` may be a list "
+        "of columns, which are added up.",
     )
     ignore: Many[str] = key([], "Columns that are knowingly not used, by header or letter.")
+    ignore_lines: Many[str] = key([], "Titles, totals and notes that you have read, by their text. `*` stands for any.")
+    exhaustive: bool = key(False, "`columns`, `ignore` and `codes` list all that the extract holds: warn of any other.")
     amount_per: Literal["year", "half-year", "quarter", "month", "instalment"] | None = key(
         None,
         "What the amount covers: `year`, `half-year`, `quarter`, `month` or `instalment`. By default, by its header.",
     )
     defaults: Defaults = Defaults()
-    codes: dict[Annotated[str, one_of(*(name for name in CODED if name != "spouse_sex"))], dict[str, str]] = key(
-        {}, "Field: {code: meaning}, for codes that are not recognised."
-    )
-    units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY, "guaranteed_years")], str] = key(
+    codes: dict[
+        Annotated[str, one_of(*(name for name in CODED if name != "spouse_sex"), "indexation")], dict[str, str]
+    ] = key({}, "Field: {code: meaning}, for codes that are not recognised. A code of `indexation` means a rate.")
+    units: dict[Annotated[str, one_of(*RATE_CEILINGS, *MONEY, "guaranteed_years", "coefficient")], str] = key(
         {},
-        "Field: `percent`, `fraction` or `basis_points` for a column of rates; `units`, `cents` or `thousands` for one "
-        "of money. `reversion_rate: amount` reads the spouse's annuity, over the same period as the holder's. "
-        "`guaranteed_years` may be in `years`, `quarters`, `months` or `instalments`.",
+        "Field: `percent`, `fraction` or `basis_points` for a column of rates or a `coefficient`; `units`, `cents` or "
+        "`thousands` for one of money. `reversion_rate: amount` reads the spouse's annuity, over the same period as "
+        "the holder's. `guaranteed_years` may be in `years`, `quarters`, `months` or `instalments`.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
         None, "`dmy`, `mdy` or `ymd`, when no date of the file settles it."
@@ -98,14 +153,30 @@ class ExtractSettings(Section):
     sex: Literal["M", "F"] | None = key(None, "For grouped data of one sex, with no column for it: `M` or `F`.")
     extraction_date: Day | None = key(None, "When the extract was taken. Exposure stops then.")
 
+    @field_validator("codes", mode="before")
+    @classmethod
+    def _fields_with_codes(cls, codes: Any) -> Any:
+        """Those of a field may all be comments still."""
+        return {name: own for name, own in codes.items() if own is not None} if isinstance(codes, dict) else codes
+
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         if bool(self.path) == bool(self.simulate):
             raise ValueError("needs `path`, the extract to read (or else `simulate`, but not both).")
+        if self.prepare and (self.sheet or not all(isinstance(path, Path) for path in self.path) or self.simulate):
+            raise ValueError("has `prepare`, which needs files under `path`, and chooses its own `sheet`.")
+        if lists := [name for name, header in self.columns.items() if isinstance(header, list) and name != "amount"]:
+            raise ValueError(f"gives a list for the column {lists[0]}. Only `amount` may have several.")
+        if self.columns.get("amount") == []:
+            raise ValueError("gives an empty list for the column amount. Name its columns, or set it to null.")
         for name, unit in self.units.items():
             if unit not in (known := _units_of(name)):
                 raise ValueError(f"gives {name} the unit '{unit}', which is not known. {suggestion(unit, known)}")
         for name, codes in self.codes.items():
+            if name == "indexation":
+                if not all(isinstance(rate := as_fraction(text), float) and abs(rate) < 0.2 for text in codes.values()):
+                    raise ValueError("maps a code of indexation to what is no yearly rise. Give rates, as 2% or 0.02.")
+                continue
             known = meanings(name)
             if unknown := [meaning for meaning in codes.values() if meaning not in known]:
                 raise ValueError(
@@ -115,6 +186,8 @@ class ExtractSettings(Section):
 
 
 class ScopeSettings(Section):
+    model_config = _NUMBERS_ARE_TEXT
+
     include: dict[str, Many[str]] = key(
         {}, "Column: values. Other rows are outside the business line, and are not valued."
     )

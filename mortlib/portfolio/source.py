@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
 from pydantic import ConfigDict
 
@@ -17,8 +17,10 @@ from mortlib.grouped.headers import is_grouped
 from mortlib.grouped.read import GroupedFile, read_grouped
 from mortlib.hashing import sha256
 from mortlib.portfolio.clean import Rules
+from mortlib.portfolio.prepare import Prepared, prepare
 from mortlib.portfolio.settings import CleaningSettings, ExtractSettings, ScopeSettings
-from mortlib.reading.sheets import Sheet, read_grids
+from mortlib.reading.columns import Sheet
+from mortlib.reading.sheets import read_grids
 from mortlib.settings import Day, Section
 from mortlib.simulated.portfolio import simulate_portfolio
 
@@ -44,18 +46,26 @@ class Source:
     needs_deaths: bool = True
     valuation_keys: Mapping[str, Any] = field(default_factory=dict)  # those that `value` takes by default
     factors: tuple[str, ...] = ()  # columns to carry along for the experience
+    currency: str | None = None  # of the memo
     # The files as they were when `opened`, for another reading of them.
     sheets: Sequence[Sheet] = ()
     deaths: Sequence[Sheet] = ()
     contracts: Sequence[str] = ()
     digests: Mapping[Path, str] = field(default_factory=dict)  # in their place, if it was `sealed`
+    prepared: Prepared | None = None  # what the user's notebook made of them
 
     @property
     def layout(self) -> Layout:
         stated = self.portfolio
         keys = {one.name for one in fields(Layout)} & set(ExtractSettings.model_fields)
+        columns, added = dict(stated.columns), []
+        if isinstance(amounts := columns.get("amount"), list):
+            columns["amount"], *added = amounts
         return replace(
             Layout(**{key: stated[key] for key in keys}),
+            columns=cast("dict[str, str | None]", columns),
+            added=added,
+            currency=self.currency,
             defaults=stated.defaults.model_dump(exclude_none=True),
             deaths=stated.deaths or (stated.path[-1:] if stated.deaths_sheet else []),
             by_points=self.valuation.points is not None,
@@ -87,10 +97,19 @@ class Source:
     def sealed(self) -> "Source":
         """A copy that holds the hashes of its files, which may be too large to keep, so as to notice a change."""
         paths = [*self.portfolio.path, *self.portfolio.deaths, *filter(None, [self.scope.contracts])]
-        return replace(self, digests={path: sha256(path) for path in paths})
+        digests = {path: sha256(path) for path in paths if isinstance(path, Path)}
+        return replace(self.with_extract_prepared(), digests=digests)
+
+    def with_extract_prepared(self) -> "Source":
+        """A copy that holds what `portfolio.prepare` makes, so that the notebook runs once."""
+        if self.prepared or not self.portfolio.prepare:
+            return self
+        return replace(self, prepared=prepare(self.portfolio.prepare, self.portfolio.path))
 
     def opened(self) -> "Source":
         """A copy that holds the content of its files. A simulated extract is written, and read like any other."""
+        if self.portfolio.prepare:
+            return replace(self.with_extract_prepared(), deaths=open_deaths(self.layout), contracts=self._listed())
         with TemporaryDirectory() as folder:
             paths = self.portfolio.path or [Path(folder, "simulated.csv")]
             if self.portfolio.simulate:
@@ -126,6 +145,10 @@ class Source:
         return read_grouped(list(self._open()), self.layout)
 
     def _open(self) -> Iterator[Sheet]:
+        if prepared := self.with_extract_prepared().prepared:
+            for found in prepared.doubts:
+                found.tell()
+            return iter([prepared.sheet])
         if self.sheets:
             return iter(self.sheets)
         if self.portfolio.simulate:

@@ -12,7 +12,7 @@ from mortlib.doubts import gather_doubts
 from mortlib.extract.read import read_extract
 from mortlib.grouped.read import GroupedFile
 from mortlib.portfolio.clean import clean
-from mortlib.reading.sheets import sheet_of
+from mortlib.reading.frames import sheet_of
 
 SPECIMEN_TOTAL = 1000  # a year
 MOST_SPECIMENS = 20_000  # with more lives, chance is too small to matter

@@ -100,6 +100,8 @@ class CredibilitySettings(Section):
 
     @model_validator(mode="after")
     def _has_companion(self) -> Self:
+        if self.companion and self.companion.prepare:
+            raise ValueError("gives its companion `prepare`, which only `portfolio` takes. Give it a prepared file.")
         if self.method == "buhlmann" and self.companion is None:
             raise ValueError("uses buhlmann, which needs credibility.companion.")
         return self

@@ -24,7 +24,7 @@ from mortlib.study.folder import MANIFEST, PARAMETERS, Tell, read_manifest, rece
 from mortlib.study.handover import Handover, results_name
 from mortlib.study.notebooks import cells_of
 from mortlib.study.opening import cells_run, notebook_folder
-from mortlib.study.parameters import read_parameters
+from mortlib.study.parameters import read_parameters, refuse_received_notebook
 from mortlib.study.plan import Plan
 from mortlib.study.signing import read_record, read_signed, write_record
 from mortlib.study.summary_file import notes_name
@@ -145,6 +145,8 @@ class Draft:
         if not self.run:
             return
         if changed := self.plan.changed_inputs(chapter):
+            if chapter.number == 1 and (self.run / "private").is_dir():
+                refuse_received_notebook(self.resolved.parameters, "Set `parameters` to a study file of your own.")
             if not (self.run / "private").is_dir():
                 raise InputError(
                     f"{self.run} has no private/ folder, and so no records to compute a chapter from. Its notebooks "

@@ -10,7 +10,7 @@ from mortlib.memo.language import _, span, use_language
 from mortlib.study.files import read_json
 from mortlib.study.finished_run import open_finished
 from mortlib.study.folder import MANIFEST
-from mortlib.study.parameters import Resolved, resolve
+from mortlib.study.parameters import Resolved, refuse_received_notebook, resolve
 
 _DATED = {"path", "simulate", "simulate_guarantees", "deaths", "successive", "swapped_dates", "extraction_date"}
 
@@ -22,6 +22,8 @@ def follow_up_parameters(
     earlier = open_finished(run := run.resolve()).params
     if out.resolve().is_relative_to(run) or run.is_relative_to(out.resolve()):
         raise InputError(f"{out} overlaps the earlier run, which must stay as it is. Give another folder with --out.")
+    if not any(override.strip().startswith("portfolio.prepare") for override in overrides):
+        refuse_received_notebook(earlier, "Read it, and give a copy of your own with --set portfolio.prepare=FILE.")
     use_language(earlier.language)
     # A stranger's run could name any picture on this machine, and have it published.
     logo, inputs = earlier.memo.logo, read_json(run / MANIFEST)["inputs"]

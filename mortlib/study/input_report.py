@@ -14,6 +14,7 @@ from mortlib.errors import InputError
 from mortlib.experience.factors import COLUMN
 from mortlib.experience.result import name_of
 from mortlib.extract.layout import Extract
+from mortlib.extract.lines import left_out
 from mortlib.grouped.read import GroupedFile
 from mortlib.portfolio.grouped import GroupedPortfolio
 from mortlib.portfolio.lives import PortfolioOfLives
@@ -124,7 +125,7 @@ def _unisex_floor(params: schema.Parameters) -> Iterator[str]:
 
 
 def _portfolio(params: schema.Parameters) -> Iterator[str]:
-    source = params.source()
+    source = params.source().with_extract_prepared()
     read = source.read(params.years[1])
     yield from _columns(read)
     if isinstance(read, GroupedFile):
@@ -202,9 +203,10 @@ def _words(key: str) -> str:
 def _columns(read: Extract | GroupedFile) -> Iterator[str]:
     for file in read.files.to_dict("records"):
         sheet = f", sheet {file['sheet']}" if isinstance(file.get("sheet"), str) else ""
-        others = file["other_lines"]
-        skipped = f"; {others:,} line(s) of totals, notes or headers skipped" if others else ""
-        yield f"{file['file']}{sheet}: {file['rows']:,} rows{skipped}."
+        stated = [f"{file[name]:,.0f}" for name in ("stated_rows", "stated_amount") if pd.notna(file.get(name))]
+        agreed = f", which agree with its own totals ({' and '.join(stated)})" if stated else ""
+        yield f"{file['file']}{sheet}: {file['rows']:,} rows{agreed}."
+    yield from (f"  {line}" for line in left_out(read.lines))
     rows, met = [], list(read.codes.itertuples())
     for column in read.recognised.itertuples():
         form = ", ".join(_FORMS.get(form, _words(form)) for form in column.form.split(", "))

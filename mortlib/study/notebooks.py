@@ -5,6 +5,7 @@ Each holds the digest of its cells as shipped. `make derived` renews it, and cle
 
 import hashlib
 import json
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from mortlib.errors import InputError
 from mortlib.study.chapters import Chapter
 from mortlib.study.folder import read_manifest
 
+PREPARE = "prepare.ipynb"  # the template of portfolio.prepare, and in a run folder the notebook that was used
 # Those of the first release hold no digest, and call modules that are gone.
 _FIRST_RELEASE = (
     "22d9806192 48e58cd9d1 5c9ac9cb3e 6cce770560 720886563d 7d51d626ce 991b90b1a4 a4fc45f663 "
@@ -38,6 +40,21 @@ def _read(path: Path) -> Any:
 def write_notebook(path: Path, notebook: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", encoding="utf-8", newline="\n")
+
+
+def without_outputs(notebook: Any) -> dict[str, Any]:
+    """The code and text of an executed notebook. Its outputs, and the paths among its parameters, are private."""
+    cells: list[dict[str, Any]] = []
+    for cell in notebook["cells"]:
+        tags, is_code = set(cell["metadata"].get("tags", ())), cell["cell_type"] == "code"
+        is_hidden_text = not is_code and (cell["cell_type"] != "markdown" or "remove-cell" in tags)
+        if not is_hidden_text and "injected-parameters" not in tags:
+            text = (
+                re.sub(r"(?m)^(source|target) = .*\n?", "", cell["source"]) if "parameters" in tags else cell["source"]
+            )
+            bare = {"id": f"cell-{len(cells)}", "cell_type": cell["cell_type"], "metadata": {}, "source": text}
+            cells += [bare | ({"outputs": [], "execution_count": None} if is_code else {})] if text.strip() else []
+    return {"cells": cells, "metadata": {"language_info": {"name": "python"}}, "nbformat": 4, "nbformat_minor": 5}
 
 
 def cells_of(path: Path, kinds: Collection[str] = ("code", "markdown", "raw")) -> list[tuple[str, list[str]]]:
@@ -101,7 +118,7 @@ def copy_notebooks(parameters: Path) -> list[str]:
             told.append(f"{target} is new, and lacks your edit. Make it again from your copy, which is now {kept}.")
         notebook = _read(source)
         for cell in notebook["cells"]:
-            if "parameters" in cell["metadata"].get("tags", ()):
+            if "parameters" in cell["metadata"].get("tags", ()) and source.name != PREPARE:
                 default = json.dumps("../" * len(name.parts) + parameters.name, ensure_ascii=False)
                 cell["source"] = [f"parameters = {default}  #" + "".join(cell["source"]).partition("#")[2]]
         write_notebook(target, notebook)

@@ -23,6 +23,7 @@ from mortlib.results import Result
 from mortlib.risk.result import Prudent, Risk
 from mortlib.study.files import write_csv, write_json
 from mortlib.study.handover import FITS, ORIGIN, Handover, Trend
+from mortlib.study.notebooks import PREPARE, without_outputs, write_notebook
 from mortlib.study.summary_file import notes_name
 from mortlib.tables.read import as_pair
 from mortlib.tables.table import MortalityTable
@@ -39,7 +40,7 @@ _OF_EACH_ANNUITY = [
     "rate", "loading", "reversion_rate", "spouse_age", "holder", "reversion_reserve", "best_estimate", "regulatory",
     "current",
 ]  # fmt: skip
-_OF_EACH_ANNUITY += [name for name in TERMS if name not in _OF_EACH_ANNUITY]  # last, so that no column moves
+_OF_EACH_ANNUITY += [name for name in (*TERMS, "indexation") if name not in _OF_EACH_ANNUITY]  # so no column moves
 
 
 class Notes:
@@ -164,6 +165,14 @@ class Notes:
     def _account_for(self, portfolio: Portfolio, **in_summary: Any) -> None:
         funnel = portfolio.funnel
         self.publish("all_rules", funnel)
+        if len(portfolio.lines):
+            self._write_csv("private/other_lines.csv", portfolio.lines)
+        if "sha256" in portfolio.files:  # of data that are in no file of the user's
+            self._note(hashed_data=portfolio.files[["file", "sha256"]].dropna().to_numpy().tolist())
+        if (prepared := portfolio.source.prepared) and self.publishes:
+            write_notebook(self.handover.folder / "private" / PREPARE, prepared.notebook)
+            write_notebook(self.handover.folder / "notebooks" / PREPARE, without_outputs(prepared.notebook))
+            self.add_files(f"private/{PREPARE}", f"notebooks/{PREPARE}")
         self._note(
             fields=sorted(portfolio.fields),
             yearly_amounts=yearly_amounts(portfolio),

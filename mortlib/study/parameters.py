@@ -7,7 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import yaml
@@ -21,8 +21,10 @@ from mortlib.study import upgrade
 from mortlib.study.chapters import CHAPTERS, COMMON
 from mortlib.study.paths import with_paths
 from mortlib.study.schema import Parameters
+from mortlib.study.signing import read_record
 
 BEFORE_CELLS = "before_cells"  # in parameters.json, if cells changed any: the parameters as they were given
+OWN_NOTEBOOK = "private/prepare.txt"  # by which the user who made a run vouches for its portfolio.prepare
 MAX_BYTES = 2**20
 MAX_REPEATED = 200_000  # characters that all the aliases of a document may stand for
 _OF_EXTRACTS = (".csv", ".xlsx", ".xls", ".ods", ".parquet", ".gz")
@@ -103,6 +105,10 @@ def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resol
     settings = json.loads(path.read_text(encoding="utf-8"))
     settings = with_paths(settings | {"parameters": settings.get(BEFORE_CELLS, settings["parameters"])}, path.parent)
     values = with_changes(upgrade.parameters(settings["parameters"]), changes or {})
+    prepare = values["portfolio"].get("prepare")
+    if prepare and read_record(path.parent / OWN_NOTEBOOK).get("prepare") != prepare:
+        # A stranger's notebook keeps its name and loses its place: no file can lie within parameters.json.
+        values["portfolio"]["prepare"] = str(path.resolve() / PureWindowsPath(prepare).name)
     written = Parameters.model_validate(values).model_dump(mode="json", exclude_defaults=True)
     for key in settings["pinned"]:
         section, _, name = key.partition(".")
@@ -112,6 +118,14 @@ def read_resolved(path: Path, changes: Mapping[str, Any] | None = None) -> Resol
         pinned = (name for name in whole if f"references.{name}" in settings["pinned"] and not whole["table"])
         reference |= {name: whole[name] for name in pinned}
     return Resolved(Parameters.model_validate(written), settings["pinned"])
+
+
+def refuse_received_notebook(params: Parameters, way_out: str) -> None:
+    if (prepare := params.portfolio.prepare) and prepare.parent.is_file():
+        raise InputError(
+            f"That run was prepared by the notebook {prepare.name}. It was not made by you, or has lost its private/ "
+            f"folder, so the notebook is not run. Its code is in the run's notebooks/prepare.ipynb. {way_out}"
+        )
 
 
 def read_values(path: Path) -> dict[str, Any]:

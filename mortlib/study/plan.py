@@ -19,7 +19,7 @@ from mortlib.study.chapters import COMMON, Chapter
 from mortlib.study.files import read_json, write_json
 from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, receipt_name
 from mortlib.study.notebooks import find_notebook, source_digest
-from mortlib.study.parameters import BEFORE_CELLS, Resolved, with_changes
+from mortlib.study.parameters import BEFORE_CELLS, OWN_NOTEBOOK, Resolved, with_changes
 from mortlib.study.paths import PATHS, public_names, without_paths
 from mortlib.study.signing import read_record, write_record
 from mortlib.study.summary_file import notes_name
@@ -71,6 +71,8 @@ class Plan:
     def write_parameters(self, folder: Path) -> None:
         write_json(folder / PARAMETERS, self.settings)
         write_json(folder / PATHS, self._paths)
+        if prepare := self.resolved.parameters.portfolio.prepare:
+            write_record(folder / OWN_NOTEBOOK, {"prepare": str(prepare)})
 
     def restate_parameters(self, used_in_cells: Mapping[str, Any], folder: Path) -> None:
         """Write the parameters again with the values that cells set, so that they agree with the memo."""

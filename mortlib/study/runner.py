@@ -12,6 +12,7 @@ from typing import Any
 
 from mortlib.errors import InputError
 from mortlib.hashing import sha256
+from mortlib.kernel import Kernel
 from mortlib.memo.language import use_language
 from mortlib.study.changes import overruled, unused_reasons
 from mortlib.study.chapters import CHAPTERS, FOLLOW_UP, Chapter, ancestors, chapters_of
@@ -27,9 +28,8 @@ from mortlib.study.folder import (
     staged,
     stopped_beside,
 )
-from mortlib.study.kernel import Kernel
 from mortlib.study.memo_inputs import identity_of, try_own_files
-from mortlib.study.notebooks import cells_of, is_edited, packaged_notebooks
+from mortlib.study.notebooks import PREPARE, cells_of, is_edited, packaged_notebooks
 from mortlib.study.parameters import Resolved
 from mortlib.study.plan import Plan, outputs_of
 from mortlib.study.schedule import run_chapters
@@ -151,6 +151,8 @@ def _reuse(plan: Plan, first: int | None, runs: list[Path], staging: Path, progr
             continue
         if first is None and is_edited(notebook):
             reason: str | None = "its notebook was edited, and may read other files (--from reuses it all the same)"
+        elif first is None and chapter.number == 1 and plan.resolved.parameters.portfolio.prepare:
+            reason = "portfolio.prepare may read other files (--from reuses it all the same)"
         else:
             reason = plan.reuse(chapter, runs, staging)
         reused += [] if reason else [chapter]
@@ -185,7 +187,8 @@ def _write_memo(plan: Plan, run: Path, summary: dict[str, Any], progress: Tell) 
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
         parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))
-    for name in write_documents(run, parts, identity_of(Run(run), summary)):
+    prepare = run / "notebooks" / PREPARE
+    for name in write_documents(run, parts, identity_of(Run(run), summary), prepare if prepare.exists() else None):
         progress(f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out.")
     progress(f"Memo written in {time.perf_counter() - began:.1f} s, with memo.docx and the workings.")
 
@@ -205,6 +208,8 @@ def _write_manifest(plan: Plan, run: Path, *, complete: bool) -> None:
         "code": plan.code,
         "inputs": {plan.names[path]: digest for path, digest in plan.inputs.items()},
     }
+    if hashed := Run(run).notes_of(1)["values"].get("hashed_data"):
+        described["data"] = [{"name": name, "sha256": digest} for name, digest in hashed]
     outputs_now = {name: sha256(run / name) for name in files_in(run)}
     write_json(run / MANIFEST, plan.settings | described | {"chapters": chapters, "outputs": outputs_now})
 

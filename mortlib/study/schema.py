@@ -96,8 +96,9 @@ class Parameters(Section):
     def source(self, *, needs_deaths: bool = True) -> Source:
         terms = ValuationTerms.model_validate({**self.valuation})
         return Source(
-            self.portfolio, self.scope, self.cleaning, terms, self.seed, needs_deaths, factors=tuple(self.factors)
-        )
+            self.portfolio, self.scope, self.cleaning, terms, self.seed, needs_deaths,
+            factors=tuple(self.factors), currency=self.currency,
+        )  # fmt: skip
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

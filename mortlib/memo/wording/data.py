@@ -40,7 +40,17 @@ def where_from(portfolio: Portfolio, stated: str | None) -> Sentences:
         return
     names = list(dict.fromkeys(portfolio.files["file"]))
     shown = names if len(names) < 6 else [*names[:4], say("{count:,} others", count=len(names) - 4)]
-    yield say("The data come from the {names:|file|files} {names}.", names=shown)
+    settings = portfolio.source.portfolio
+    if settings.prepare:
+        yield say(
+            "The data come from the {names:|file|files} {names}, which the study actuary's notebook {notebook} turned "
+            "into an extract. The workings end with its code.",
+            names=[path.name for path in (*settings.path, *settings.deaths)], notebook=settings.prepare.name,
+        )  # fmt: skip
+    elif "sha256" in portfolio.files:
+        yield say("The data were given in a cell of the notebook, as a pandas frame. The manifest holds its hash.")
+    else:
+        yield say("The data come from the {names:|file|files} {names}.", names=shown)
     if portfolio.simulated:
         yield say("They are marked as simulated.")
     if stated:
@@ -113,11 +123,23 @@ def headcounts(portfolio: Portfolio) -> Sentences:
             "So many exits are unusual for life annuities. We take them to be unrelated to health, which the insurer "
             "should confirm."
         )
-    if counts.empty:
+    yield from (controls := list(_control_totals(portfolio.files)))
+    if counts.empty and controls:
+        yield say("The insurer supplied no headcount from another source.")
+    elif counts.empty:
         yield say("The insurer supplied no headcount of its own, so we cannot confirm that the extract is complete.")
     else:
         yield say("{tab.reconciliation} sets the extract against the counts that the insurer supplied.")
         yield from found_by(portfolio, Headcounts)
+
+
+def _control_totals(files: pd.DataFrame) -> Sentences:
+    """Those that every file states, and that its rows give."""
+    stated = files.filter(["stated_rows", "stated_amount"]).dropna(axis=1).sum()
+    if "stated_rows" in stated:
+        yield say("The extract states its own count of {count:,|row|rows}, which agrees.", count=stated["stated_rows"])
+    if "stated_amount" in stated:
+        yield say("The amounts add up to the extract's own total of {total:,.0f}.", total=stated["stated_amount"])
 
 
 def _effect_of(sign: Sign, portfolio: PortfolioOfLives) -> Sentences:

@@ -1,0 +1,88 @@
+"""The user's own notebook, which turns their source into an extract."""
+
+import pickle
+import warnings
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from mortlib.doubts import Doubt
+from mortlib.errors import InputError, InputWarning
+from mortlib.reading.columns import Sheet
+from mortlib.reading.frames import read_parquet, with_hash
+
+_ENTER = """
+__import__("os").chdir({folder!r})
+__import__("importlib").import_module("mortlib.portfolio.prepare").pass_doubts_on({doubts!r})
+"""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The extract that was made, the `notebook` as executed, and the doubts that its reading of the source raised."""
+
+    sheet: Sheet
+    notebook: dict[str, Any]
+    doubts: Sequence[Doubt]
+
+
+def prepare(notebook: Path, sources: Sequence[Path]) -> Prepared:
+    """Run the notebook in its own folder. Its `source` is a path, or a list if there are several."""
+    for folder in notebook.parents:
+        if (folder / "manifest.json").is_file() and (folder / "parameters.json").is_file():
+            raise InputError(
+                f"{notebook} lies in a run folder, which may come from a stranger, and is not run. Read it, copy it "
+                "to a folder of your own, and name that copy as portfolio.prepare."
+            )
+    with TemporaryDirectory() as name:
+        target, doubts = Path(name, "extract.parquet"), Path(name, "doubts")
+        source = str(sources[0]) if len(sources) == 1 else list(map(str, sources))
+        executed = run_notebook(notebook, {"source": source, "target": str(target)}, doubts)
+        if not target.is_file():
+            raise InputError(
+                f"{notebook} (portfolio.prepare) wrote no extract. Set `source` and `target` in a cell tagged "
+                "`parameters`, and end with rows.to_parquet(target)."
+            )
+        sheet = read_parquet(target.read_bytes(), Path(f"{sources[0].name}, as prepared"))
+        return Prepared(with_hash(sheet, "prepared"), executed, pickle.loads(doubts.read_bytes()))
+
+
+def run_notebook(notebook: Path, parameters: dict[str, Any], doubts: Path) -> dict[str, Any]:
+    import papermill  # slow to import, as is Jupyter's client
+
+    from mortlib.kernel import Kernel
+
+    def execute() -> Any:
+        kernel.run(_ENTER.format(folder=str(notebook.parent), doubts=str(doubts)))
+        return kernel.execute(notebook, parameters)
+
+    with closing(Kernel(preload=False)) as kernel:
+        try:
+            return dict(kernel.submit(execute).result())
+        except papermill.PapermillExecutionError as error:
+            raise InputError(
+                f"{notebook} (portfolio.prepare) failed: {error.ename}: {error.evalue}\nIn this cell:\n{error.source}"
+            ) from None
+        except (ValueError, KeyError, AttributeError, TypeError) as error:
+            raise InputError(f"{notebook} (portfolio.prepare) is not a Jupyter notebook ({error}).") from None
+        except (RuntimeError, TimeoutError) as error:
+            raise InputError(f"{notebook} (portfolio.prepare) stopped: {error}. Memory may be short.") from None
+
+
+def pass_doubts_on(path: str) -> None:
+    """In the notebook's kernel: write each doubt to that file, where the study finds it."""
+    doubts: list[Doubt] = []
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if isinstance(message, InputWarning) and isinstance(message.args[0], Doubt):
+            doubts.append(message.args[0])
+            Path(path).write_bytes(pickle.dumps(doubts))
+        usual(message, *details, **more)
+
+    Path(path).write_bytes(pickle.dumps(doubts))
+    warnings.showwarning = show
+    warnings.simplefilter("always", InputWarning)
