@@ -8,6 +8,7 @@ import gc
 import re
 import sys
 from contextlib import closing
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -87,7 +88,7 @@ def run(
     no_report: NoReport = False,
 ) -> None:
     """Run a study and write its tables, results and memo."""
-    from mortlib.study.kernel import Kernel
+    from mortlib.kernel import Kernel
 
     with closing(Kernel()) as kernel:  # it loads its libraries while this process loads its own
         from mortlib.study.parameters import read_parameters
@@ -242,11 +243,17 @@ def value(
 
 
 def _read(params: "Parameters", *, needs_deaths: bool) -> "PortfolioOfLives | GroupedPortfolio":
+    from mortlib.extract.lines import left_out
     from mortlib.portfolio.read import portfolio_from
 
-    portfolio = portfolio_from(params.source(needs_deaths=needs_deaths), params.years)
-    if lines := portfolio.files["other_lines"].sum():
-        tell(f"{lines:,} line(s) ignored: totals, notes or repeated headers.", "yellow")
+    source = params.source(needs_deaths=needs_deaths)
+    if "currency" not in params.memo.model_fields_set:  # no memo is written: the figures are in the file's own
+        source = replace(source, currency=None)
+    portfolio = portfolio_from(source, params.years)
+    for line in left_out(portfolio.lines):
+        tell(line, "yellow")
+    for currency in set(portfolio.files.filter(["currency"]).stack().dropna()) - {"EUR", params.currency}:
+        tell(f"The amounts are in {currency}, and nothing is converted.", "yellow")
     return portfolio
 
 
@@ -266,7 +273,8 @@ def init(
         raise InputError(
             f"{problem}\nThe folder is ready: settle this in {folder / 'params.yml'}, and set `years` there."
         )
-    tell(f"Next: mortlib check {folder / 'params.yml'}, and then mortlib run {folder / 'params.yml'}")
+    params = folder / "params.yml"
+    tell(f"Next: read that file, and settle what it asks. Then mortlib check {params}, and mortlib run {params}")
 
 
 @app.command()

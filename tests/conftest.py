@@ -75,7 +75,7 @@ def chapters_in_this_process():
 @pytest.fixture
 def bare_kernels(monkeypatch):
     """Real kernels that load no library ahead, and so start at once."""
-    monkeypatch.setattr("mortlib.study.kernel._LIBRARIES", "pass")
+    monkeypatch.setattr("mortlib.kernel._LIBRARIES", "pass")
     with real_kernels():
         yield
 

@@ -80,6 +80,27 @@ def test_any_mix_of_terms_equals_the_sum_of_its_payments(valuation, seed, on, an
         assert reserve == pytest.approx(summed(contract, on, LX, **keys), rel=WITHIN), contract
 
 
+@pytest.mark.parametrize("curve", [False, True])
+def test_each_row_grows_by_its_own_rise_or_else_by_the_indexation(curve, valuation):
+    rng = np.random.default_rng(3)
+    contracts = [random_contract(rng, ON, LX) for _ in range(60)]
+    rises = rng.choice([0, 0.03, np.nan], len(contracts))
+    frame = pd.DataFrame(map(vars, contracts)).assign(indexation=rises)
+    with gather_doubts():
+        keys = {"date": ON, "indexation": 0.01, "curve": valuation(PLAIN, curve=curve).settings.curve}
+        found = ml.value(ml.read_portfolio(frame), "TG05", **keys)
+    undiscounted = 0
+    for one, rise, reserve in zip(contracts, np.nan_to_num(rises, nan=0.01), found.rows["reserve"], strict=True):
+
+        def worth(years, one=one, rise=rise):
+            return (1 + rise) ** years * (on_the_curve(years) if curve else (1 + one.technical_rate) ** -years)
+
+        assert reserve == pytest.approx(summed(one, ON, LX, discount=worth), rel=WITHIN), one.csv()
+        undiscounted += summed(one, ON, LX, discount=lambda years, rise=rise: (1 + rise) ** years)
+    assert found.model_point_reserves.sum() == pytest.approx(found.total, rel=0.01)
+    assert found.cash_flows["benefits"].sum() == pytest.approx(undiscounted, rel=0.01)
+
+
 @pytest.fixture(scope="module")
 def deferred():
     rng = np.random.default_rng(0)

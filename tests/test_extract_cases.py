@@ -8,6 +8,7 @@ from tests.conftest import FIXTURES
 
 CASES = FIXTURES / "cases" / "extracts"
 WOOLHOUSE = 0.003
+NIL = {"valuation__nil_amounts": "true"}
 POINTS = {"valuation__points": "{service_value: 1, rates: [0.02, 0.02], retirement_age: 65}"}
 
 
@@ -24,13 +25,13 @@ def days(name, field):
         ("guarantee", {}, 20_313),
         ("paid_in_january", {}, 19_783),
         ("paid_in_december", {}, 18_738),
-        ("widow_of_undated_death", {}, 19_734),
+        ("widow_of_undated_death", NIL, 19_734),
         ("couple_with_one_id", {}, 81_518),
         ("group_contract", {}, 46_208),
         ("points_orphan", POINTS, 5_653),
         ("points_retired_early", POINTS, 25_361),
         ("factor_column", {"portfolio__ignore": "coefficient"}, 18_687),
-        ("not_yet_retired", {"valuation__retirement_age": 65}, 15_410),
+        ("not_yet_retired", {"valuation__retirement_age": 65, **NIL}, 15_410),
         ("future_start", {"valuation__future_starts": "true"}, 39_142),
         ("future_start", {"valuation__future_starts": "false"}, 18_687),
         ("in_force_with_end", {"cleaning__rules__status_over_end_date": "true"}, 37_373),
@@ -66,7 +67,7 @@ def test_told(name, words, valued):
     [
         ("two_row_header.xlsx", ["valued", "dead", "valued"]),
         ("status_and_date.csv", ["valued", "dead"]),
-        ("not_yet_retired.csv", ["not yet retired", "valued"]),
+        ("not_yet_retired.csv", ["not yet retired", "no amount"]),
         ("future_start.csv", ["valued", "not yet started"]),
         ("damaged_ids.csv", ["dead", "valued"]),
         ("sas_zero.csv", ["valued", "dead"]),

@@ -123,7 +123,7 @@ def test_rows_that_are_no_one_else_hide_no_one(company, men, read):
         others = [person | {"amount": 100.0 + n} for n in range(12)]
     else:
         others = [person | {"id": f"nil{n}", "amount": 0.0} for n in range(12)]
-    valuation = ml.value(read(men, person, *others), "TG05")
+    valuation = ml.value(read(men, person, *others), "TG05", nil_amounts=True)
     assert valuation.by("product").set_index("product")["annuities"]["Directors"] == 13
     assert not {"Directors", "100 +"} & set(valuation.by_group["group"])
     assert set(valuation.model_points.query("generation == 1919")["age"]) == {102.75}

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import mortlib as ml
 from mortlib.doubts import gather_doubts
+from mortlib.reading.columns import Column
 from mortlib.reading.numbers import number, parse_numbers
-from mortlib.reading.sheets import Column
 from mortlib.tables.read import read_pair
 from mortlib.tables.write import write_tables
 from mortlib.valuation.discount import read_curve

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import jupyter_core.utils
 import pypandoc
 
+from mortlib.kernel import Kernel
 from mortlib.memo.markdown import convert, from_jupyter
-from mortlib.study.kernel import Kernel
 from tests.conftest import mortlib
 
 
