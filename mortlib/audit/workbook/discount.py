@@ -6,7 +6,7 @@ import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.audit.workbook.file import Book
-from mortlib.audit.workbook.formulas import ABS, EXP, IF, INT, LN, MAX, SINH, SUMPRODUCT, Formula, Named
+from mortlib.audit.workbook.formulas import ABS, EXP, IF, INT, LN, MAX, SINH, SUMPRODUCT, Formula, Named, as_formula
 from mortlib.audit.workbook.sheets import HEADER_ROW, RATE, SHARE, WHOLE, Columns, write_columns
 from mortlib.audit.workbook.survivors import AGES, ROWS
 from mortlib.memo.labels import heading
@@ -84,7 +84,9 @@ class RisingOnCurve:
     def certain(self, begins: Formula, years: Formula) -> Formula:
         """Each whole year is taken at its middle, and so is what remains."""
         whole = INT(years)
-        in_whole_years = IF(whole > 0, SUMPRODUCT(self.worth(MAX(begins + 0.5, 0), MAX(whole, 1))), 0)
+        count = MAX(whole, 1)
+        is_paid = AGES.down(as_formula(1), count) > 0  # true of each, but the stored values are padded to the longest
+        in_whole_years = IF(whole > 0, SUMPRODUCT(is_paid * self.worth(MAX(begins + 0.5, 0), count)), 0)
         return in_whole_years + (years - whole) * self.worth(MAX(begins + (whole + years) / 2, 0))
 
 
