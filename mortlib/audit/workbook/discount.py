@@ -6,7 +6,20 @@ import numpy as np
 
 from mortlib.arrays import Array
 from mortlib.audit.workbook.file import Book
-from mortlib.audit.workbook.formulas import ABS, EXP, IF, INT, LN, MAX, SINH, SUMPRODUCT, Formula, Named, as_formula
+from mortlib.audit.workbook.formulas import (
+    ABS,
+    EXP,
+    IF,
+    INT,
+    LN,
+    MAX,
+    MIN,
+    SINH,
+    SUMPRODUCT,
+    Formula,
+    Named,
+    as_formula,
+)
 from mortlib.audit.workbook.sheets import HEADER_ROW, RATE, SHARE, WHOLE, Columns, write_columns
 from mortlib.audit.workbook.survivors import AGES, ROWS
 from mortlib.memo.labels import heading
@@ -82,12 +95,17 @@ class RisingOnCurve:
         return self.curve.worth(time, count) * FlatRate(self.further).worth(time, count)
 
     def certain(self, begins: Formula, years: Formula) -> Formula:
-        """Each whole year is taken at its middle, and so is what remains."""
-        whole = INT(years)
-        count = MAX(whole, 1)
+        """The first year and the last part of one each take their mean rise. The years between are sampled twice."""
+
+        def part(start: Formula, length: Formula) -> Formula:
+            return self.curve.certain(start, length) * self.further ** (start + length / 2)
+
+        first, between = MIN(years, 1), MAX(INT(years) - 1, 0)
+        count = MAX(between, 1)
         is_paid = AGES.down(as_formula(1), count) > 0  # true of each, but the stored values are padded to the longest
-        in_whole_years = IF(whole > 0, SUMPRODUCT(is_paid * self.worth(MAX(begins + 0.5, 0), count)), 0)
-        return in_whole_years + (years - whole) * self.worth(MAX(begins + (whole + years) / 2, 0))
+        sampled = SUMPRODUCT(is_paid * (self.worth(begins + 1.25, count) + self.worth(begins + 1.75, count))) / 2
+        rest = part(begins + first + between, years - first - between)
+        return part(begins, first) + IF(between > 0, sampled, 0) + rest
 
 
 Discount = FlatRate | Curve | RisingOnCurve
