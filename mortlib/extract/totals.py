@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -69,23 +70,29 @@ def mark_totals(lines: Lines) -> Lines:
 
 @dataclass(frozen=True)
 class _Measure:
-    """Something that can be added up over the records. `running` holds its sums from the first, starting with 0."""
+    """Something that can be added up over the records, and over the groups that each of some codes make."""
 
     name: str  # "rows", "amount", or anything else
-    running: Array
-    by_group: Array
-    slack: float  # for the rounding of the rows
+    values: Array
+    groupings: Sequence[Array]
 
-    @classmethod
-    def of(cls, name: str, values: Array, groupings: Sequence[Array]) -> "_Measure":
-        values = np.nan_to_num(values)
-        by_group = np.concatenate([[], *(np.bincount(codes, values) for codes in groupings)])
-        slack = 0.005 * np.sqrt(len(values)) if (values % 1).any() else 0
-        return cls(name, np.append(0, np.cumsum(values)), by_group, 0.5 + slack)
+    @cached_property
+    def running(self) -> Array:
+        """Its sums from the first record, starting with 0."""
+        return np.append(0, np.nancumsum(self.values))
+
+    @cached_property
+    def _by_group(self) -> Array:
+        return np.concatenate([[], *(np.bincount(codes, np.nan_to_num(self.values)) for codes in self.groupings)])
+
+    @cached_property
+    def slack(self) -> float:
+        """For the rounding of the total, and of the rows."""
+        return 0.5 if self.name == "rows" else 0.5 + 0.005 * float(np.sqrt(len(self.values)))
 
     def sums(self, here: int, edges: Array) -> Array:
-        """Over all the records; over those between this place and each of these edges; and over each group."""
-        return np.concatenate([self.running[-1:], np.abs(self.running[edges] - self.running[here]), self.by_group])
+        """Over the records between this place and each of these edges, and over each group."""
+        return np.concatenate([np.abs(self.running[edges] - self.running[here]), self._by_group])
 
 
 def check_totals(
@@ -101,7 +108,7 @@ def check_totals(
         return {}
     groupings = [column.codes for column in columns if len(column.texts) <= _MOST_GROUPS and len(column.texts) < count]
     groupings += [known["in_force"].astype(int)] if "in_force" in known else []
-    rows = _Measure.of("rows", np.ones(count), groupings)
+    rows = _Measure("rows", np.ones(count), groupings)
 
     @cache
     def of_column(place: int) -> list[_Measure]:
@@ -110,15 +117,15 @@ def check_totals(
             return []
         try:
             name = "amount" if amount and column.letter == amount.letter else ""
-            return [_Measure.of(name, parse_numbers(column), groupings)]
+            return [_Measure(name, parse_numbers(column), groupings)]
         except InputError:
             return []
 
     usual = [rows, *(one for place, c in enumerate(columns) if amount and c is amount for one in of_column(place))]
     if "yearly" in known:
-        usual.append(_Measure.of("amount", known["yearly"], groupings))
+        usual.append(_Measure("amount", known["yearly"], groupings))
     if "person" in known:
-        usual.append(_Measure.of("", ~pd.Series(known["person"]).duplicated().to_numpy() * 1.0, groupings))
+        usual.append(_Measure("", ~pd.Series(known["person"]).duplicated().to_numpy(), groupings))
 
     edges = np.unique([0, count, *(line.after for line in lines.others)])
     controls: dict[str, float] = {}
@@ -150,15 +157,15 @@ def _agreement(
     stated: list[float], measures: list[_Measure], rows: _Measure, here: int, edges: Array
 ) -> dict[str, float] | None:
     """None unless the figure is a sum or a mean of some records. If it is that of them all, it is a control total."""
+    for measure, value in product(measures, stated):
+        if abs(measure.running[-1] - value) <= measure.slack:
+            return {measure.name: value} if measure.name else {}
     counts = np.maximum(rows.sums(here, edges), 1)
-    for measure in measures:
+    for measure, value in product(measures, stated):
         sums = measure.sums(here, edges)
-        for value in stated:
-            if abs(sums[0] - value) <= measure.slack:
-                return {measure.name: value} if measure.name else {}
-            is_mean = measure is not rows and (np.abs(sums / counts - value) <= 0.5).any()
-            if is_mean or (np.abs(sums - value) <= measure.slack).any():
-                return {}
+        is_mean = measure is not rows and (np.abs(sums / counts - value) <= 0.5).any()
+        if is_mean or (np.abs(sums - value) <= measure.slack).any():
+            return {}
     return None
 
 

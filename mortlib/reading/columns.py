@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ class Column:
     group: str = ""  # the upper row of a header on two
     merged: Sequence[int] = ()  # the rows that took their value from a cell merged with theirs
     not_found: Sequence[int] = ()  # those that are blank because they hold #N/A
+    numbers: dict[Any, np.ndarray] = field(default_factory=dict, init=False)  # each text's, by how it was parsed
 
     @property
     def header(self) -> str:

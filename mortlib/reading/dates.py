@@ -143,7 +143,13 @@ class _Readings:
         digits = pc.replace_substring_regex(column.texts.filter(iso), r"\D", "").cast(pa.int64())
         packed = np.asarray(digits)
         parts[iso] = np.stack([packed // 10000, packed // 100 % 100, packed % 100], axis=1)[:, None]
-        others = np.flatnonzero(~iso)
+        year_last = column.matches(r"^\d\d[-/.]\d\d[-/.](19|20)\d\d$")  # as common, and so not read one by one either
+        packed = np.asarray(pc.replace_substring_regex(column.texts.filter(year_last), r"\D", "").cast(pa.int64()))
+        first, second, year = packed // 1000000, packed // 10000 % 100, packed % 10000
+        parts[year_last, 0] = np.stack([year, second, first], axis=1)
+        parts[year_last, 1] = np.stack([year, first, second], axis=1)
+        forms[year_last] = "parts"
+        others = np.flatnonzero(~iso & ~year_last)
         if len(others):
             texts = pc.dictionary_encode(column.texts.take(others))  # without their times, many are the same
             found, read = zip(*(_read(text, origin) for text in texts.dictionary.to_pylist()))

@@ -20,10 +20,16 @@ _FORMS = {
 
 def parse_numbers(column: Column, decimal: str | None = None, *, grouped: bool = True) -> Array:
     """One number per row. `grouped` is false for quantities that never reach a thousand."""
+    if (decimal, grouped) not in column.numbers:
+        column.numbers[decimal, grouped] = _of_each_text(column, decimal, grouped=grouped)
+    return column.numbers[decimal, grouped].take(column.codes)
+
+
+def _of_each_text(column: Column, decimal: str | None, *, grouped: bool) -> Array:
     texts = pc.if_else(pc.equal(column.texts, ""), None, column.texts)
     # Bare digits with at most a point, which cannot be a thousands separator, need no more than a cast.
     if decimal != "," and not column.matches(r"^[1-9]\d{0,2}\.\d{3}$|[^\d.]|\..*\.|\d{300}").any():
-        return _floats(texts).take(column.codes)
+        return _floats(texts)
     texts = pc.replace_substring_regex(texts, _NOISE, "")
     texts = pc.replace_substring_regex(texts, r"^\((.*)\)$|^−(.*)$|^(.+)-$", r"-\1\2\3")
     readings = {}
@@ -46,7 +52,7 @@ def parse_numbers(column: Column, decimal: str | None = None, *, grouped: bool =
                 f"{column.cite(twofold[column.codes])} may hold a decimal mark or a thousands separator. "
                 'Set portfolio.decimal to "." or ",".'
             )
-    return values.take(column.codes)
+    return values
 
 
 def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) -> tuple[Array, str]:
