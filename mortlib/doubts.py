@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from traceback import walk_stack
 from typing import Any
@@ -75,7 +75,7 @@ class Doubt:
     values: Mapping[str, Any]
     amount: float | None = None  # the yearly amounts that it bears on, if they are all known
     share: float | None = None  # the same, over those in force
-    stake: Stake | None = None
+    stake: Stake | None = field(default=None, compare=False)  # another reading for other years moves it a little
     quoted: str = ""
 
     @property

@@ -210,6 +210,7 @@ def test_each_recipe_that_a_message_names_is_in_the_template():
         ([], ["Sous-total;;;;;;4800,00"], ["Sous-total;;;;;;8400,00", "Total général;;;;;;13200"]),
         (["Inventaire - page 1"], ["À reporter;;;;;;4800,00", "Inventaire - page 2", HEAD], [";;;;;;13200,00"]),
         ([], [], ["Total hommes;;;;;;3600,00", "Total femmes;;;;;;9600,00", "Total en service;3;;;;;10800,00"]),
+        ([], ["Sous-total;;;;;;4800,00"], ["Sous-total (en service);;;;;;6000,00", "Fin de l'état"]),
         ([], [], ["Moyenne;;;;;;3300,00", "4 lignes", "-----;;;;;;"]),
     ],
 )
@@ -227,6 +228,12 @@ def test_lines_that_are_explained_raise_nothing(above, within, below, write, val
         ([], [], ["Ensemble;;;;;;14200,00"], "totals_disagree"),
         ([], ["Sous-total;;;;;;5800,00"], [], "totals_disagree"),
         ([], ["Rentes rachetées"], [], "sections"),
+        ([";;;;;;14200,00"], [], [], "totals_disagree"),
+        ([], [], ["FIN;5;;;;;14200,00"], "totals_disagree"),
+        ([], [], ["Total réversions;;;;;;6000,00"], "telling_lines"),
+        (["Lignes barrées : rentes rachetées"], [], [], "telling_lines"),
+        (["Paiement : trimestriel;;Terme : à échoir"], [], [], "telling_lines"),
+        ([], [], ["Les deux derniers dossiers ont quitté notre portefeuille en décembre"], "telling_lines"),
         (["Montants nets de CSG"], [], [], "telling_lines"),
         ([], [], ["Toutes les rentes sont réversibles à 60 %"], "telling_lines"),
         ([], [], ["(*) le contrat 104 est en litige"], "telling_lines"),
@@ -241,6 +248,29 @@ def test_any_other_line_is_quoted_until_it_is_ignored(above, within, below, name
 
 def test_a_harmless_title_is_quoted_too(write, valued):
     assert "Row 1 of extract.csv is no record: 'Inventaire'" in valued(write("Inventaire", HEAD, *ROWS)).err
+
+
+def test_the_names_of_stacked_sheets_are_heard_and_their_recipe_works(tmp_path, valued):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        for name, row in zip(("Mensuels", "Trimestriels"), ROWS):
+            rows = pd.DataFrame([row.split(";")], columns=HEAD.split(";")).drop(columns="Périodicité")
+            rows.to_excel(book, sheet_name=name, index=False)
+    done = valued(path, portfolio__sheet="[Mensuels, Trimestriels]", portfolio__date_order="dmy")
+    assert "[Trimestriels] speaks of a term" in done.err
+    names = {"pd": pd, "ml": ml, "source": path}
+    exec(recipes()["Sections and blocks"][2], names)
+    assert ml.read_portfolio(names["rows"], date_order="dmy").records["frequency"].tolist() == ["12", "4"]
+
+
+def test_pictures_of_one_portfolio_under_other_identifiers_are_told(write, valued):
+    lives = [f"H;{day}/03/1948;01/04/{1990 + day};;Annuelle;{1000 + day}" for day in range(13, 29)]
+    done = valued(write(HEAD, *(f"{n}/{year};{life}" for year in (20, 21) for n, life in enumerate(lives))))
+    assert "several pictures" in done.err and "lower the reserve by about 50.0%" in done.err
+
+
+def test_a_hundred_in_a_header_is_no_thousand(write, valued):
+    path = with_columns(write, "Rente annuelle à 100 %", "1200", "3600", "2400", "6000")
+    assert valued(path, portfolio__columns__amount="G").total == pytest.approx(WHOLE, rel=WOOLHOUSE)
 
 
 def test_a_second_header_in_another_order(write, valued):

@@ -151,6 +151,8 @@ def test_a_run_records_the_notebook_and_keeps_its_outputs_private(study):
     for secret in (SECRET, str(study)):
         holders = {path.parent.name for path in run.rglob("*.*") if secret.encode() in path.read_bytes()}
         assert holders == {"private"}, secret
+    rows = len(pd.read_csv(study / "halves.csv"))
+    assert f"From {rows:,} lines under the header" in " ".join(pdf_text(run / "memo.pdf").split())
     assert times_run(study) == 1
 
 

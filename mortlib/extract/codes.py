@@ -17,8 +17,7 @@ MAX_UNREADABLE = 0.02
 _LINKS = {"de", "du", "d", "des", "l", "la", "of", "for", "the", "en", "sur"}
 _MOST_CODES = 5000
 _ADVICE = {
-    "end_reason": "Map a code for members not yet retired to contributor, under portfolio.codes.role. If each row is a "
-    f"movement and not an annuity, map nothing: {recipe('A log of movements')}.",
+    "end_reason": "Map a code for members not yet retired to contributor, under portfolio.codes.role.",
     "role": "A reversible annuity is a holder's, and its reversion is valued only if a column gives the rate.",
 }
 
@@ -137,13 +136,16 @@ def decode(
     choices = meanings("end_reason" if kind == "death" else kind)
     if counts[unknown].sum() > allowance * len(column.codes):
         strange = [f"'{quotable(text)}'" for text in column.texts.filter(unknown)[:12].to_pylist()]
+        advice = _ADVICE.get(name, "")
+        if name == "end_reason" and kind == "death":
+            advice = f"If each row is a movement and not an annuity, map nothing: {recipe('A log of movements')}."
         raise InputError(
             f"{column.cite(unknown[column.codes])} is not a known code for {name}"
             f"{', and it might mean death' if name == 'end_reason' else ''}. Codes not recognised: "
             f"{', '.join(strange)}. Map each to one of {', '.join(choices)} with "
             f"portfolio.codes.{name.removeprefix('spouse_')}: {{{strange[0]}: MEANING}}. If the column holds "
             "something else, list it under "
-            f"portfolio.ignore. {_ADVICE.get(name, '')}".strip()
+            f"portfolio.ignore. {advice}".strip()
         )
     numbers = np.array([choices.index(meaning) if meaning else -1 for meaning in found], np.int8)
     met = [(name, text, meaning, int(n)) for text, meaning, n in zip(texts, found, counts) if meaning and n]

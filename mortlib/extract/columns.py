@@ -138,7 +138,11 @@ def refuse_lacking(sheet: Sheet, lacking: Sequence[str]) -> None:
         raise InputError(
             f"{sheet.path}: no column is recognised as {', '.join(lacking)}. {found}. Name each "
             f"one under portfolio.columns, by its header or its letter, as in {{{lacking[0].split()[0]}: YOUR_HEADER}}."
-            + (" A list of deaths goes under portfolio.deaths." if undated else "")
+            + (
+                " A list of deaths goes under portfolio.deaths. Another layout needs portfolio.prepare."
+                if undated
+                else ""
+            )
         )
 
 
@@ -229,7 +233,8 @@ def _choose(name: str, rivals: list[tuple[Column, Reading]], layout: Layout) -> 
         unknown_codes = name in CODED and not bears_out(column, reading.naming)
         plainness = len(reading.ideas - {"date"})
         not_current = name == "amount" and "current" not in reading.ideas
-        ranks = (reading.guessed, not wanted, reading.naming.rank, no_period, not_yearly, not_current)
+        is_initial = name == "amount" and "initial" in reading.ideas
+        ranks = (is_initial, reading.guessed, not wanted, reading.naming.rank, no_period, not_yearly, not_current)
         years = re.findall(r"(?:19|20)\d\d", column.header) if name == "booked_reserve" else []
         year = max(map(int, years), default=0)
         return *ranks, partial, unknown_codes, plainness, -year

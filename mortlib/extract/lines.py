@@ -1,7 +1,7 @@
 """The lines of a sheet that are no records: blanks, repeated headers, titles, sections, totals and footnotes."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import groupby
@@ -13,7 +13,7 @@ import pyarrow as pa
 from mortlib.arrays import Array
 from mortlib.errors import InputError
 from mortlib.extract.codes import key
-from mortlib.reading.columns import Column, Sheet, quotable
+from mortlib.reading.columns import Column, Sheet, as_typed, quotable
 from mortlib.reading.headings import letter
 from mortlib.reading.text import plain
 
@@ -31,11 +31,12 @@ class Line:
     row: int
     cells: Sequence[str]
     after: int
+    is_title: bool = False  # it stands above the header
     fate: str = "note"
 
     @property
     def text(self) -> str:
-        return " ".join(filter(None, self.cells))
+        return " ".join(map(as_typed, filter(None, self.cells)))
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,11 @@ def quote(lines: Sequence[Line]) -> str:
 
 
 def find_lines(
-    sheet: Sheet, dates: Sequence[Column], personal: Sequence[Column] = (), ignored: Sequence[str] = ()
+    sheet: Sheet, dates: Sequence[Column], fields: Mapping[str, Column] | None = None, ignored: Sequence[str] = ()
 ) -> Lines:
-    """A row with all these `dates` is a record. So is one with only some, or with something `personal`.
+    """A row with all these `dates` is a record. So is any other, unless it is a header, a total or a few words.
 
-    `ignored` are the texts of the lines that the user has read.
+    `fields` are the columns of an extract, and `ignored` the texts of the lines that the user has read.
     """
     given = [column.matches(r"^\W*\d|\d{4}$")[column.codes] for column in dates]
     is_record = np.all(given, axis=0) if dates else np.zeros(len(sheet.columns[0].rows), bool)
@@ -83,9 +84,13 @@ def find_lines(
     filled = np.sum([column.filled[column.codes] for column in rest.values()], axis=0)
     header = np.sum([_is_own_header(column) for column in rest.values()], axis=0) > filled / 2
     total = have(TOTAL, sheet.columns) & ~have(_DATED, dates[:1])
-    note = (filled == 1) & ~have(r"^\S*\d\S*$", personal)  # an identifier alone is a record that lacks all else
-    if personal:
-        note |= ~have(r"^\W*\d", dates) & ~have(r"^(\S*\d\S*|\pL)$", personal) & (filled < len(sheet.columns) / 2 + 1)
+    note = filled == 1
+    if fields:  # a record may lack all but its sex, or its identifier
+        has_number = have(r"^\S*\d\S*$", [fields[name] for name in ("id", "contract", "nir") if name in fields])
+        sexes = [fields["sex"]] if "sex" in fields else []
+        is_someone = have(r"^([mhf12]|(fe)?male|homme|femme)$", sexes) | (has_number & ~have(".", sexes))
+        is_short = (filled <= len(sheet.columns) / 2) & ~have(r"^\W*\d", dates)
+        note = (note & ~has_number) | (is_short & ~is_someone)
     return lines_among(sheet, doubtful, filled > 0, header | total | note, ignored)
 
 
@@ -98,19 +103,18 @@ def lines_among(sheet: Sheet, places: Array, is_filled: Array, is_other: Array, 
     others = places[is_filled & is_other]
     above = np.cumsum(is_record)[others]
     cells = zip(*(column.texts.take(column.codes[others]).to_pylist() for column in sheet.columns))
-    lines = [Line(row, tuple(texts), 0) for row, texts in sheet.above.items()]
+    lines = [Line(row, tuple(texts), 0, is_title=True) for row, texts in sheet.above.items()]
     lines += map(Line, sheet.columns[0].rows[others].tolist(), cells, map(int, above))
 
     titles = {_without_page(title) for title in sheet.titles} | {""}
-    header_row, count = int(sheet.form["header_row"]), int(is_record.sum())
+    count = int(is_record.sum())
 
     def fate(line: Line) -> str:
-        is_below = line.row > header_row
-        if is_below and (_repeats_header(line, sheet) or _without_page(line.text) in titles):
+        if not line.is_title and (_repeats_header(line, sheet) or _without_page(line.text) in titles):
             return "header"
         if any(fnmatchcase(_spelt(line.text), _spelt(text)) for text in ignored):
             return "ignored"
-        return "section" if is_below and 0 < line.after < count else "note"
+        return "section" if 0 < line.after < count else "note"
 
     return Lines(is_record, int((~is_filled).sum()), [replace(line, fate=fate(line)) for line in lines])
 
@@ -152,10 +156,10 @@ def left_out(lines: pd.DataFrame) -> Iterator[str]:
     """For the user, what became of the lines of `Lines.table`. Those that nothing explains are quoted."""
     if lines.empty:
         return
-    for fate, kind in (("header", "repeat a header"), ("total", "state totals, which were held against the rows")):
-        if count := (lines["fate"] == fate).sum():
-            yield f"{count:,} line(s) ignored that {kind}."
-    unexplained = lines[lines["fate"].isin(["note", "section"])].drop_duplicates("text")
+    kinds = {"header": "repeated header(s) or page line(s)", "total": "total(s)", "section": "section title(s)"}
+    if counts := [f"{count:,} {kind}" for fate, kind in kinds.items() if (count := (lines["fate"] == fate).sum())]:
+        yield f"{lines['fate'].isin(kinds).sum():,} line(s) ignored: {', '.join(counts)}."
+    unexplained = lines[lines["fate"] == "note"].drop_duplicates("text")
     for line in unexplained[:_MOST_LISTED].itertuples():
         yield f"Row {line.row} of {line.file} is no record: '{line.text}'"
     if len(unexplained) > _MOST_LISTED:

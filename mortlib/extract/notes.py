@@ -13,6 +13,7 @@ from mortlib.extract.lines import SECTION, Line, Lines, quote
 from mortlib.extract.stakes import Stakes
 from mortlib.extract.words import words_of
 from mortlib.messages import N_
+from mortlib.reading.columns import Sheet
 from mortlib.reading.text import plain
 
 # The field that each idea speaks of.
@@ -22,16 +23,16 @@ _FIELDS = {
 }  # fmt: skip
 _OF_PAYMENTS = {"amount", "annuity", "instalment", "payment"}
 _OF_AMOUNTS = {"net", "initial", "other_money", "deduction", "rate", "points"}
+_LONGEST_TITLE, _LONGEST_FOOTNOTE = 14, 7  # words: more makes a statement, and does not only name the file
 _RESERVATION = (
     r"^\W*(\*(?!.*\*$)|\(\d\)|n\.?b\b|note\b|attention|remarque)|"
-    r"\b(hors|sauf|exclu\w*|except\w*|non (compris|inclus)\w*|uniquement|only|"
-    r"temporai?r\w*|diff[ée]r[ée]\w*|deferred)\b"
+    r"\b(hors|sauf|exclu\w*|except\w*|non (compris|inclus)\w*|uniquement|only)\b"
 )
 
 TELLING_LINES = Concern(
     "telling_lines",
     N_("Titles and footnotes"),
-    "A title or a footnote speaks of the terms or the amounts of the annuities, and nothing is taken from it.",
+    "A title, a footnote or the name of a sheet says something of the annuities, and nothing is taken from it.",
 )
 SECTIONS = Concern(
     "sections",
@@ -48,22 +49,48 @@ def _said(line: Line, kind: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+def _meanings(line: Line, kind: str) -> set[str | None]:
+    """Those of its words that are codes of that kind, in the singular or the plural."""
+    words = [word.removesuffix("s") for word in plain(line.text).split() if len(word) > 4]
+    return {meaning_of(form, kind) for word in words for form in (word, f"{word}s", word.removesuffix("e"))}
+
+
 def _is_telling(line: Line, fields: Collection[str], layout: Layout) -> bool:
-    """Whether it speaks of something that no key settles. For a title, a column settles it too."""
-    ideas = words_of(line.text).ideas
+    """Whether it speaks of something that no key settles. Unless it is a footnote, a column settles it too."""
+    ideas, is_footnote = words_of(line.text).ideas, line.fate == "note" and line.after > 0
     spoken = {field for idea, field in _FIELDS.items() if idea in ideas}
-    if ideas & _OF_PAYMENTS and _said(line, "frequency") not in (None, "1"):
+    if ideas & _OF_PAYMENTS and line.fate != "total" and _said(line, "frequency") not in (None, "1"):
         spoken.add("frequency")
-    settled = {*layout.defaults, *(fields if not line.after else ())}
-    if "role" in settled:
-        settled.add("reversion_rate")
+    if _meanings(line, "end_reason") & {"surrender", "transfer", "void"}:
+        spoken.add("end_reason")
+    if _meanings(line, "role") & {"reversion", "contributor", "temporary"} and "%" not in line.text:
+        spoken = spoken - {"reversion_rate"} | {"role"}
+    if spoken - {*layout.defaults, *(() if is_footnote else fields)}:
+        return True
+    if line.fate == "total":
+        return False
+    is_a_sentence = len(re.findall(r"[^\W\d]{3,}", line.text)) > (_LONGEST_FOOTNOTE if is_footnote else _LONGEST_TITLE)
     of_amounts = ideas & _OF_AMOUNTS - ({"points"} if layout.by_points else set()) - ({"rate"} if spoken else set())
-    return bool(spoken - settled or of_amounts or re.search(_RESERVATION, line.text, re.IGNORECASE))
+    return bool(of_amounts or (is_a_sentence and not spoken) or re.search(_RESERVATION, line.text, re.IGNORECASE))
+
+
+def tell_name_of_sheet(sheet: Sheet, fields: Collection[str], layout: Layout) -> None:
+    """Among several that are stacked, it may be all that tells their rows apart."""
+    name = sheet.form.get("sheet", "")
+    if name not in layout.ignore_lines and _is_telling(Line(0, ("rente", name), 0), fields, layout):
+        doubt(
+            TELLING_LINES,
+            "The name of the sheet in {file} speaks of a term or a status. Nothing is taken from it.",
+            f"To make a column of it, {recipe('Sections and blocks')}. If it changes nothing, list the name under "
+            "portfolio.ignore_lines.",
+            file=sheet.name,
+        )
 
 
 def tell_notes(lines: Lines, fields: Collection[str], layout: Layout, file: str, stakes: Stakes | None = None) -> None:
     """`fields` are those that the file gives. The other notes are only quoted, with the account of the file."""
-    if not (telling := [line for line in lines.of("note") if _is_telling(line, fields, layout)]):
+    texts = [*lines.of("note"), *{re.sub(r"\d", "", line.text): line for line in lines.of("total")}.values()]
+    if not (telling := [line for line in texts if _is_telling(line, fields, layout)]):
         return
     terms = {
         kind: said
@@ -74,7 +101,7 @@ def tell_notes(lines: Lines, fields: Collection[str], layout: Layout, file: str,
     example = ", ".join(f"{kind}: {said}" for kind, said in terms.items())
     doubt(
         TELLING_LINES,
-        "In {file}, {count:,|line|lines} of text {count:|speaks|speak} of the terms or the amounts, from row {row}. "
+        "In {file}, {count:,|line|lines} of text {count:|says|say} something of the annuities, from row {row}. "
         "Nothing is taken from {count:|it|them}.",
         ("If they hold for every row, set portfolio.defaults to {{{example}}}. " if terms else "")
         + "Say what the text means by portfolio.defaults, valuation or portfolio.prepare; then, or if it changes "

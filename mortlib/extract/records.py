@@ -1,5 +1,6 @@
 """Turn one sheet into typed records, one per row, and note what was recognised as what."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ from mortlib.extract.identifiers import marked_as_nirs, sex_from_nir, undamaged
 from mortlib.extract.layout import Extract, Layout
 from mortlib.extract.lines import SECTION, Lines, find_lines, with_sections
 from mortlib.extract.money import PER_YEAR, read_amounts, read_rates, read_sums
-from mortlib.extract.notes import tell_notes, tell_sections
+from mortlib.extract.notes import tell_name_of_sheet, tell_notes, tell_sections
 from mortlib.extract.repeats import repeated, tell_histories
 from mortlib.extract.stakes import Stakes
 from mortlib.extract.status import read_status
@@ -43,8 +44,7 @@ def columns_and_lines(
     used = columns.used
     if lacking := [name for name in ("birth_date", "start_date") if name not in used]:
         refuse_lacking(sheet, lacking if _gives_sex(sheet, columns) else ["sex", *lacking])
-    personal = [used[name] for name in ("id", "contract", "nir", "sex") if name in used]
-    lines = mark_totals(find_lines(sheet, [used["birth_date"], used["start_date"]], personal, layout.ignore_lines))
+    lines = mark_totals(find_lines(sheet, [used["birth_date"], used["start_date"]], used, layout.ignore_lines))
     if of_sections or lines.of("section"):
         sheet = with_sections(sheet, lines)
         columns = assign_columns(sheet, layout, optional, keep)
@@ -72,7 +72,8 @@ def read_records(
     identifiers = _read_identity(sheet, columns, data)
     for name in TEXTS:
         data[name] = _texts((used | identifiers).get(name, absent), as_category=name in ("product", "scheme"))
-    stakes, notes = Stakes(data, last_year), [line.text for line in lines.of("note")]
+    stakes = Stakes(data, last_year)
+    notes = [line.text for line in lines.of("note")] + [re.sub(r"\d", "", line.text) for line in lines.of("total")[-3:]]
     forms = dates.forms | _read_numbers(sheet, columns, absent, layout, notes, data, stakes)
     read_status(columns, layout, last_year, sheet.name, data)
     for name in keep:
@@ -106,6 +107,8 @@ def _account_for_lines(sheet: Sheet, columns: Columns, lines: Lines, layout: Lay
         tell_sections(lines, sheet.name)
     given = {*columns.used, *(name for name in ("frequency", "timing") if stakes.records[name].notna().any())}
     tell_notes(lines, given, layout, sheet.name, stakes)
+    if len(layout.sheet) > 1:
+        tell_name_of_sheet(sheet, given, layout)
     if not lines.of("total"):
         return dict(lines.counts)
     by_letter = {column.letter: column for column in columns.all}

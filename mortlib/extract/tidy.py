@@ -1,6 +1,8 @@
 """The reader of untidy sheets, for whoever prepares an extract in pandas."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
 from mortlib.extract.cells import counted_once, tell_failed_lookups
 from mortlib.extract.content import holds_numbers, holds_written_dates
@@ -17,7 +20,7 @@ from mortlib.extract.layout import Layout
 from mortlib.extract.lines import find_lines, with_sections
 from mortlib.extract.notes import tell_notes
 from mortlib.extract.totals import check_totals, mark_totals
-from mortlib.reading.columns import Column, Sheet
+from mortlib.reading.columns import Column, Sheet, as_typed
 from mortlib.reading.dates import half_swapped, parse_dates
 from mortlib.reading.numbers import parse_numbers
 from mortlib.reading.sheets import read_sheets
@@ -37,7 +40,11 @@ def read_sheet(
     """
     layout = Layout(ignore_lines=[ignore_lines] if isinstance(ignore_lines, str) else ignore_lines)
     blocks = read_sheets(Path(path), HeaderWords(), [] if sheet is None else [str(sheet)])
-    return pd.concat([_frame(block, layout) for block in blocks])
+    with gather_doubts() as doubts:
+        frame = pd.concat([_frame(block, layout) for block in blocks])
+    for found in doubts:
+        replace(found, way_out=found.way_out.replace("portfolio.ignore_lines", "read_sheet's ignore_lines")).tell()
+    return frame
 
 
 def _frame(sheet: Sheet, layout: Layout) -> pd.DataFrame:
@@ -53,7 +60,8 @@ def _frame(sheet: Sheet, layout: Layout) -> pd.DataFrame:
     typed = _dates([column for column in columns if holds_written_dates(column)])
     cells = {}
     for column in (column for column in columns if column.label or column.filled.any()):
-        values = typed[column.letter] if column.letter in typed else _numbers_or_texts(column)
+        is_identifier = any(column is fields.get(name) for name in ("id", "contract", "nir"))
+        values = typed[column.letter] if column.letter in typed else _cells(column, may_count=not is_identifier)
         if column is fields.get("amount") and holds_numbers(column):
             values = pd.Series(values).where(counted_once(np.ones(len(values)), column, sheet.name) == 1).array
         cells[f"{column.header} ({column.letter})" if column.header in cells else column.header] = values
@@ -70,10 +78,9 @@ def _dates(columns: list[Column]) -> dict[str, Any]:
     return {name: one.values for name, one in parsed.items() if not (one.unreadable | one.two_digit).any()}
 
 
-def _numbers_or_texts(column: Column) -> Any:
-    if holds_numbers(column) and not column.matches(_NO_QUANTITY).any() and len(in_cells(column)) < 2:
-        try:
+def _cells(column: Column, *, may_count: bool) -> Any:
+    if may_count and holds_numbers(column) and not column.matches(_NO_QUANTITY).any() and len(in_cells(column)) < 2:
+        with suppress(InputError):
             return parse_numbers(column)
-        except InputError:
-            pass
-    return pd.Series(column.texts.take(column.codes), dtype="str").replace("", np.nan).array
+    texts = pd.array([as_typed(text) or None for text in column.texts.to_pylist()], dtype="str")
+    return texts.take(column.codes)

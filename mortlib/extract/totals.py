@@ -47,10 +47,11 @@ def _readings(text: str) -> list[float]:
 def _figures(line: Line) -> Iterator[tuple[int, list[float]]]:
     """Each figure that the line states: the place of its cell, and what it may be."""
     announces = re.search(_ANNOUNCES, line.text) or any(re.match(TOTAL, cell, re.IGNORECASE) for cell in line.cells)
+    is_bare = not re.search(r"[^\W\d]{2}", line.text)
     for place, cell in enumerate(line.cells):
         if whole := _readings(cell):
             is_year = re.fullmatch(r"(19|20)\d\d|(19|20)\d{6}", cell)
-            if "%" not in cell and (announces or (line.after and not is_year)):
+            if "%" not in cell and (announces or ((is_bare or not line.is_title) and not is_year)):
                 yield place, whole
         elif announces:
             yield from ((place, _readings(one or other)) for one, other in _FIGURE.findall(cell))
@@ -68,7 +69,7 @@ def mark_totals(lines: Lines) -> Lines:
     return replace(lines, others=others)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Measure:
     """Something that can be added up over the records, and over the groups that each of some codes make."""
 
@@ -88,7 +89,11 @@ class _Measure:
     @cached_property
     def slack(self) -> float:
         """For the rounding of the total, and of the rows."""
-        return 0.5 if self.name == "rows" else 0.5 + 0.005 * float(np.sqrt(len(self.values)))
+        return 0.5 if self.is_count else 0.5 + 0.005 * float(np.sqrt(len(self.values)))
+
+    @cached_property
+    def is_count(self) -> bool:
+        return bool(np.isin(self.values, (0, 1)).all())
 
     def sums(self, here: int, edges: Array) -> Array:
         """Over the records between this place and each of these edges, and over each group."""
@@ -127,6 +132,10 @@ def check_totals(
     if "person" in known:
         usual.append(_Measure("", ~pd.Series(known["person"]).duplicated().to_numpy(), groupings))
 
+    @cache
+    def in_force(measure: _Measure) -> _Measure:
+        return _Measure("", measure.values * known.get("in_force", 1), groupings)
+
     edges = np.unique([0, count, *(line.after for line in lines.others)])
     controls: dict[str, float] = {}
     wrong: dict[Line, list[tuple[_Measure, float, float]]] = {}
@@ -137,7 +146,8 @@ def check_totals(
             own = of_column(place) if place < len(columns) else []
             if _names_its_group(line, place, columns, amount):
                 continue
-            if (agreed := _agreement(stated, [*own, *usual], rows, line.after, near)) is not None:
+            candidates = [*own, *usual, *map(in_force, [*own, *usual])]
+            if (agreed := _agreement(stated, candidates, rows, line.after, near)) is not None:
                 controls |= agreed
                 continue
             measures = [one for one in own if one.name] or [*own, *usual[:2]]
@@ -163,7 +173,7 @@ def _agreement(
     counts = np.maximum(rows.sums(here, edges), 1)
     for measure, value in product(measures, stated):
         sums = measure.sums(here, edges)
-        is_mean = measure is not rows and (np.abs(sums / counts - value) <= 0.5).any()
+        is_mean = not measure.is_count and (np.abs(sums / counts - value) <= 0.5).any()
         if is_mean or (np.abs(sums - value) <= measure.slack).any():
             return {}
     return None
@@ -184,7 +194,7 @@ def _tell(sheet: Sheet, wrong: Mapping[Line, list[tuple[_Measure, float, float]]
         return
     line, figures = next(iter(wrong.items()))
     found = " and ".join(f"{sum_:,.2f}".removesuffix(".00") for _, _, sum_ in figures)
-    gaps = [gap for some in wrong.values() for gap in some if gap[0].name]
+    gaps = [gap for some in wrong.values() for gap in some if gap[0].name and gap[1] < 10 * gap[0].running[-1]]
     by_amount = [gap for gap in gaps if gap[0].name == "amount"]
     stake = None
     if gaps:

@@ -116,7 +116,7 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout, stakes: Stakes |
                 "In {file}, these columns may give a role, a status or a term of the annuity, and are not used: "
                 "{headers}.",
                 "Name each under portfolio.columns if it holds a field, such as the role or the end reason; keep some "
-                "of its rows with `scope`; or else list it under portfolio.ignore.",
+                "of its rows with `scope`; use portfolio.prepare; or else list it under portfolio.ignore.",
                 quoted=" ".join(_values(column) for column, _ in columns.unused if kinds.get(column.letter) == kind),
                 **values,
             )
@@ -206,7 +206,8 @@ def _looks_like(column: Column, reading: Reading | None) -> str | None:
     ideas = words_of(column.header).ideas if column.label else frozenset()
     nothing = bool((column.matches(NOTHING) | ~column.filled).all())
     numeric = holds_numbers(column)
-    if "guarantee" in ideas and "rate" not in ideas:
+    is_money = numeric and mostly(column, lambda text: re.search(r"[.,]\d\d", text))
+    if "guarantee" in ideas and "rate" not in ideas and not is_money:
         return None if nothing else "guarantee"
     if holds_nirs(column) or (ideas == {"year"} and len(column.texts) == 1) or ideas == {"year", "birth"}:
         return None

@@ -64,7 +64,8 @@ def tell_unused_numbers(
         doubt(
             UNUSED_NUMBERS,
             "In {file}, these columns look like money or rates and are not used: {headers}.",
-            "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore.",
+            "Name each under portfolio.columns if it holds a field, apply it in portfolio.prepare, or else list it "
+            "under portfolio.ignore.",
             file=file, headers=", ".join(f"'{column.header}'" for column in unexplained),
         )  # fmt: skip
 
@@ -141,14 +142,14 @@ def _tell_one(
             UNUSED_NUMBERS,
             "In {file}, '{header}' is not used, and is larger than '{amount_header}'. It may be the annuity that is "
             "owed today.",
-            "If so, name it as portfolio.columns.amount." + _IGNORE,
+            "If so, name it as portfolio.columns.amount; or list there all the parts that add up." + _IGNORE,
             at_stake=stakes.of(N_("Taking it instead"), other), **where,
         )  # fmt: skip
     else:
         doubt(
             UNUSED_NUMBERS,
             "In {file}, '{header}' is not used. It may be a part of the annuity, to be added to '{amount_header}'.",
-            "If so, set portfolio.columns.amount to the list {listed}." + _IGNORE,
+            "If so, set portfolio.columns.amount to the list {listed}, with any other part." + _IGNORE,
             at_stake=stakes.of(N_("Adding it"), yearly + other),
             listed=[one.header for one in (columns.used["amount"], *columns.added, column)], **where,
         )  # fmt: skip

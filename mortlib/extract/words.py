@@ -191,6 +191,8 @@ def _abbreviations() -> dict[str, str]:
     """Beginnings of words, with and without their vowels, that can stand for one idea only."""
     found: dict[str, set[str]] = {}
     for word, idea in _IDEA_OF.items():
+        if word.isdigit():  # 100 is not short for 1000
+            continue
         bare = word[0] + re.sub(r"[aeiouy]", "", re.sub(r"(.)\1", r"\1", word[1:]))
         forms = [word[:end] for end in range(4, len(word))] + [bare[:end] for end in range(3, len(bare) + 1)]
         for form in forms:

@@ -275,6 +275,7 @@ COLUMNS = {
     "crude_relative": Column(meaning=N_("The crude force over that of the surface retained.")),
     "cumulative": Column(N_("Cumulative, by lives"), PERCENT_1),
     "cumulative_amount": Column(N_("Cumulative, by amounts"), PERCENT_1),
+    "currency": Column(N_("Currency"), AS_TYPED, N_("That which the file gives its amounts.")),
     "current": Column(N_("Table in use"), SUM, N_("The reserve on the table in use.")),
     "current_gap": Column(N_("Gap"), GAP, N_("Our reserve over that on the table in use, less 1.")),
     "death_age": Column(N_("Age at death"), DECIMALS_1, N_("The mean exact age at death.")),
@@ -774,6 +775,7 @@ COLUMNS = {
         N_("M for men and F for women. A row for both has all."),
         in_files={"08_model_points": N_("The holder's sex. It is blank for the guarantee of a holder who has died.")},
     ),
+    "sha256": Column(N_("Hash"), AS_TYPED, N_("The SHA-256 of the headers and cells of data that were in no file.")),
     "shapiro_wilk": Column(N_("Shapiro-Wilk"), P_VALUE, N_("The p-value of the Shapiro-Wilk test.")),
     "share": Column(N_("Share"), PERCENT_1),
     "share_of_deaths": Column(N_("Share of all deaths"), PERCENT_1),
@@ -797,6 +799,7 @@ COLUMNS = {
     "spouse_sex": Column(
         meaning=N_("The spouse's sex. Without a reversion, the spouse's columns repeat the holder's.")
     ),
+    "source_rows": Column(N_("Lines of the source"), AS_TYPED, N_("Before the notebook prepared the extract.")),
     "standard_deviation": Column(
         N_("Standard deviation"),
         SUM,
@@ -817,6 +820,8 @@ COLUMNS = {
     ),
     "standing": Column(N_("Standing"), WORDED, N_("Whether the candidate is used, or why it is not.")),
     "start": Column(N_("Start"), WHOLE, N_("The age at which the closure starts.")),
+    "stated_amount": Column(N_("Stated total"), COUNT, N_("The file's own total of its amounts, which agrees.")),
+    "stated_rows": Column(N_("Stated count"), COUNT, N_("The file's own count of its rows, which agrees.")),
     "stationary": Column(N_("Stationary"), WORDED),
     "statistic": Column(N_("Statistic"), DECIMALS_2, N_("The statistic of the test.")),
     "status": Column(

@@ -168,7 +168,7 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     families = link(records, number, series, usable)
     if "reversion" not in rules.switches:
         repairs.tell_presumed_survivors(records, families.presumed)
-    if "amount" in extract.fields and extract.fields & {"id", "contract"}:
+    if "amount" in extract.fields:
         in_series = pd.factorize(series * len(records) + as_written)[0] if series.any() else as_written
         rows = records.assign(amount=as_given, number=in_series, survivor=families.reversion)
         tell_counted_twice(rows, usable, extract, years[1], are_separate=rules.switches.get("duplicate") is False)

@@ -1,4 +1,4 @@
-"""Rows under one identifier that seem to count an annuity twice. Only the user can say so, and so they are valued."""
+"""Rows that seem to count an annuity twice. Only the user can say so, and so they are valued."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,14 @@ from mortlib.extract.layout import Extract
 from mortlib.extract.stakes import Stakes
 from mortlib.messages import N_
 
+_A_DAY = 86_400  # seconds
+_MANY_COPIES = 0.35  # of the rows. Two pictures of one portfolio make a half.
+
 COUNTED_TWICE = Concern(
     "counted_twice",
     N_("Annuities counted twice"),
-    "A row is cancelled by its negative, or is the total of other rows, or has the amount of another life under the "
-    "same number. Each is valued.",
+    "A row is cancelled by its negative, is the total of other rows, or has the amount of another life under the same "
+    "number; or most lives come again under other numbers. Each row is valued.",
     weight=90,
     on_money=True,
 )
@@ -23,10 +26,11 @@ def tell_counted_twice(
     records: pd.DataFrame, usable: Array, extract: Extract, year: int, *, are_separate: bool
 ) -> None:
     """`records` have their `amount` as given, a `number` for each identifier, and a mark on each `survivor`."""
-    shared = usable & (np.bincount(records["number"], usable)[records["number"]] > 1)
     named = "id" if "id" in extract.fields else "contract"
-    rows = records.loc[shared, ["row", "number", "birth_date", "start_date", "amount", "survivor", "role", named]]
-    rows = rows[(rows[named] != "") & ~rows["survivor"]].dropna(subset=["amount", "birth_date", "start_date"])
+    columns = ["row", "number", "sex", "birth_date", "start_date", "amount", "role"]
+    rows = records.loc[usable & ~records["survivor"], columns].dropna(subset=["birth_date", "start_date"])
+    is_named = (records[named] != "").to_numpy()
+    is_shared = is_named & (np.bincount(records["number"], usable)[records["number"]] > 1)
 
     def without(counted: pd.DataFrame) -> Stake | None:
         amounts = records["amount"].to_numpy() * usable
@@ -36,12 +40,21 @@ def tell_counted_twice(
     if len(cancelled := _cancelled(rows)):
         doubt(
             COUNTED_TWICE,
-            "{count:,|row seems|rows seem} to be cancelled by a negative amount under the same identifier, from row "
+            "{count:,|row seems|rows seem} to be cancelled by a negative amount for the same life, from row "
             "{row}. {count:|It is|They are} valued all the same.",
             f"To take both rows out, {recipe('Cancelling rows')}.",
             at_stake=without(cancelled), **rows_of(cancelled),
         )  # fmt: skip
-    rows = rows[rows["amount"] > 0]
+    if not are_separate and len(copies := _copies(rows.assign(number=rows["number"].where(is_named[rows.index])))):
+        doubt(
+            COUNTED_TWICE,
+            "{count:,|row has|rows have} the sex, birth and start of an earlier one under another identifier, from "
+            "row {row}. The file may hold several pictures of one portfolio, which are all valued.",
+            "Keep one with scope.include, or give each life one identifier in portfolio.prepare. If they are "
+            "annuities of their own, set cleaning.rules.duplicate to false.",
+            at_stake=without(copies), **rows_of(copies),
+        )  # fmt: skip
+    rows = rows[is_shared[rows.index] & (rows["amount"] > 0)]
     if not are_separate and len(totals := _totals(rows)):
         doubt(
             COUNTED_TWICE,
@@ -63,13 +76,26 @@ def tell_counted_twice(
 
 
 def _cancelled(rows: pd.DataFrame) -> pd.DataFrame:
-    negatives = rows.loc[rows["amount"] < 0, ["number", "amount"]]
+    negatives = rows.loc[rows["amount"] < 0, ["birth_date", "amount"]]
     if negatives.empty:
         return negatives
-    is_cancelled = pd.MultiIndex.from_arrays([rows["number"], -rows["amount"]]).isin(
-        pd.MultiIndex.from_frame(negatives)
-    )
-    return rows[is_cancelled].drop_duplicates(["number", "amount"])
+    opposites = pd.MultiIndex.from_arrays([rows["birth_date"], -rows["amount"]])
+    return rows[opposites.isin(pd.MultiIndex.from_frame(negatives))].drop_duplicates(["birth_date", "amount"])
+
+
+def _copies(rows: pd.DataFrame) -> pd.DataFrame:
+    """None unless they are far more than chance gives, which shuffling the births shows."""
+
+    def copies(rows: pd.DataFrame) -> pd.DataFrame:
+        life = ["sex", "birth_date", "start_date"]
+        has_same_number = rows.duplicated([*life, "number"]) & rows["number"].notna()
+        return rows[rows.duplicated(life) & ~has_same_number]
+
+    # A large file is judged on those born on some of the days.
+    some = rows[rows["birth_date"].astype("int64") // _A_DAY % (len(rows) // 20_000 + 1) == 0]
+    shuffled = some.assign(birth_date=some["birth_date"].sample(frac=1, random_state=0).to_numpy())
+    has_many = len(copies(some)) - len(copies(shuffled)) > max(_MANY_COPIES * len(some), 5)
+    return copies(rows) if has_many else rows.iloc[:0]
 
 
 def _totals(rows: pd.DataFrame) -> pd.DataFrame:

@@ -4,15 +4,19 @@ import pickle
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from mortlib.doubts import Doubt
+import numpy as np
+
+from mortlib.doubts import Doubt, gather_doubts
 from mortlib.errors import InputError, InputWarning
+from mortlib.extract.headers import HeaderWords
 from mortlib.reading.columns import Sheet
 from mortlib.reading.frames import read_parquet, with_hash
+from mortlib.reading.sheets import read_sheets
 
 _ENTER = """
 __import__("os").chdir({folder!r})
@@ -47,7 +51,19 @@ def prepare(notebook: Path, sources: Sequence[Path]) -> Prepared:
                 "`parameters`, and end with rows.to_parquet(target)."
             )
         sheet = read_parquet(target.read_bytes(), Path(f"{sources[0].name}, as prepared"))
+        sheet = replace(sheet, form=sheet.form | _rows_in(sources))
         return Prepared(with_hash(sheet, "prepared"), executed, pickle.loads(doubts.read_bytes()))
+
+
+def _rows_in(sources: Sequence[Path]) -> dict[str, str]:
+    """So that the memo can say how many the notebook left out. Unknown unless each source is one plain sheet."""
+    try:
+        with gather_doubts():
+            sheets = [sheet for path in sources for sheet in read_sheets(path, HeaderWords())]
+    except InputError:
+        return {}
+    filled = (sum(column.filled[column.codes].astype(int) for column in sheet.columns) for sheet in sheets)
+    return {"source_rows": str(sum(np.count_nonzero(cells > 1) for cells in filled))}
 
 
 def run_notebook(notebook: Path, parameters: dict[str, Any], doubts: Path) -> dict[str, Any]:

@@ -65,9 +65,14 @@ class Column:
         return list(self.texts.take(filled[:: len(filled) // size + 1]).to_pylist())
 
 
+def as_typed(text: str) -> str:
+    """A number of a workbook is held in exponent form, which no one typed."""
+    return f"{float(text):.15g}" if re.fullmatch(r"-?\d(\.\d+)?e[+-]\d\d", text) else text
+
+
 def quotable(text: str, length: int = 60) -> str:
     """A cell as a message may show it: short, and without a social security number."""
-    return re.sub(rf"(?<!\d){NIR}(?!\d)", "(hidden)", text)[:length]
+    return re.sub(rf"(?<!\d){NIR}(?!\d)", "(hidden)", as_typed(text))[:length]
 
 
 @dataclass(frozen=True)

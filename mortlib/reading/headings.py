@@ -79,7 +79,7 @@ def _heads_groups(upper: list[str], lower: list[str]) -> bool:
     filled = [position for position, cell in enumerate(upper) if cell]
     if not filled or filled[-1] <= next((position for position, cell in enumerate(lower) if cell), 0):
         return False  # a title, alone at the start of its row
-    return not any(_is_value(cell) or cell.endswith(":") or len(cell.split()) > _LONGEST_GROUP for cell in upper)
+    return not any(_is_value(cell) or ":" in cell or len(cell.split()) > _LONGEST_GROUP for cell in upper)
 
 
 def _continues(lower: list[str], vocabulary: Vocabulary) -> bool:

@@ -40,7 +40,9 @@ def _of_each_text(column: Column, decimal: str | None, *, grouped: bool) -> Arra
     point, comma = readings["."], readings[","]
     values = np.where(np.isnan(point), comma, point)
     if (unreadable := column.filled & ~np.isfinite(values)).any():
-        raise InputError(f"{column.cite(unreadable[column.codes])} is not a number. Correct or empty the cell.")
+        raise InputError(
+            f"{column.cite(unreadable[column.codes])} is not a number. Correct it, or use portfolio.prepare."
+        )
     if (twofold := np.abs(point - comma) > 0).any():
         marks = [mark for mark, other in ((".", comma), (",", point)) if (column.filled & np.isnan(other)).any()]
         if not grouped:

@@ -25,6 +25,7 @@ from mortlib.extract.money import PER_YEAR
 from mortlib.extract.unlisted import is_in_doubt
 from mortlib.extract.words import words_of
 from mortlib.grouped.read import GroupedFile
+from mortlib.messages import in_english
 from mortlib.portfolio.lives import PortfolioOfLives
 from mortlib.portfolio.source import Source
 from mortlib.portfolio.window import propose_window
@@ -60,8 +61,11 @@ class Proposal:
         return found if found in USUAL else "EUR"
 
     def lines(self) -> Iterator[str]:
-        for text in [*filter(None, [self.problem]), *map(str, self.doubts)]:
+        findings = [f"{in_english(one.finding, **one.values)} {one.stake or ''}" for one in self.doubts]
+        for text in [*filter(None, [self.problem]), *findings]:
             yield from (f"# {line}" for line in wrap(f"TO SETTLE: {text}", 114, subsequent_indent="  "))
+        if findings:
+            yield "# `mortlib check` gives the way out of each."
         if self.read is None:
             yield from _unread(self.source)
             return
@@ -216,7 +220,9 @@ def _text(text: str) -> str:
 
 def _values(column: Column | None, field: str, found: pd.Series | None) -> str:
     """A few values, and how they were read. A parameter file is passed around, so none may point to a person."""
-    if column is None or not column.filled.any():
+    if column is None:
+        return "made from other columns or lines"
+    if not column.filled.any():
         return "empty"
     forms = found.form.split(", ") if found is not None and found.form else []
     read_as = "".join(f"; {_ORDERS.get(form, form.replace('_', ' '))}" for form in forms)
@@ -225,8 +231,13 @@ def _values(column: Column | None, field: str, found: pd.Series | None) -> str:
     if field in DATES or holds_written_dates(column):
         years = sorted(set(pd.Series(column.sample()).str.extract(r"((?:18|19|20)\d\d)")[0].dropna()))
         return (f"dates, such as in {years[0]} and {years[-1]}" if years else "dates") + read_as
-    is_personal = field in _PERSONAL_FIELDS or (not field and words_of(column.header).ideas & _PERSONAL_IDEAS)
-    is_free_text = not field and not holds_numbers(column) and column.filled.sum() > min(counts.sum() / 2, _MOST_CODES)
+    is_label = field in ("product", "scheme") and column.filled.sum() > counts.sum() / 2
+    is_personal = field in _PERSONAL_FIELDS or (
+        (is_label or not field) and words_of(column.header).ideas & _PERSONAL_IDEAS
+    )
+    is_free_text = (
+        field not in CODED and not holds_numbers(column) and column.filled.sum() > min(counts.sum() / 2, _MOST_CODES)
+    )
     if is_personal or is_free_text:
-        return f"{column.filled.sum():,} different value(s)"
+        return "not shown"
     return ", ".join(_text(quotable(text, 30)) for text in commonest) + read_as

@@ -122,7 +122,7 @@ END_OF_OBSERVATION = Concern(
 def tell_unvalued(lines: pd.DataFrame, on: date) -> None:
     """`lines` holds the `row`, `amount` and `status` of each record."""
     for status, rows in lines[lines["status"].isin(UNVALUED)].groupby("status", observed=True):
-        if rows["amount"].isna().all():
+        if not (rows["amount"] > 0).any():
             doubt(
                 NOT_VALUED,
                 "{count:,|row|rows} {count:|is|are} not valued, from row {row}.",

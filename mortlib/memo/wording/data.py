@@ -47,6 +47,9 @@ def where_from(portfolio: Portfolio, stated: str | None) -> Sentences:
             "into an extract. The workings end with its code.",
             names=[path.name for path in (*settings.path, *settings.deaths)], notebook=settings.prepare.name,
         )  # fmt: skip
+        if "source_rows" in (file := portfolio.files.iloc[0]):
+            counts = {"before": int(file["source_rows"]), "after": file["rows"]}
+            yield say("From {before:,|line|lines} under the header, it made {after:,|row|rows}.", **counts)
     elif "sha256" in portfolio.files:
         yield say("The data were given in a cell of the notebook, as a pandas frame. The manifest holds its hash.")
     else:
