@@ -84,7 +84,7 @@ def test_any_mix_of_terms_equals_the_sum_of_its_payments(valuation, seed, on, an
 def test_each_row_grows_by_its_own_rise_or_else_by_the_indexation(curve, valuation):
     rng = np.random.default_rng(3)
     contracts = [random_contract(rng, ON, LX) for _ in range(60)]
-    rises = rng.choice([0, 0.03, np.nan], len(contracts))
+    rises = rng.choice([0, 0.03, 0.04, np.nan], len(contracts))
     frame = pd.DataFrame(map(vars, contracts)).assign(indexation=rises)
     with gather_doubts():
         keys = {"date": ON, "indexation": 0.01, "curve": valuation(PLAIN, curve=curve).settings.curve}

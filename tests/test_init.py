@@ -82,3 +82,11 @@ def test_unknown_codes_are_left_for_the_user_and_all_else_is_proposed(tmp_path, 
     settled = text.replace('# "Suspendue":', '"Suspendue": in_force')
     (tmp_path / "study" / "params.yml").write_text(settled, encoding="utf-8")
     assert "[not_valued]" in mortlib("check", tmp_path / "study" / "params.yml").err
+
+
+def test_a_second_status_still_shows_its_deaths(write, tmp_path, command):
+    head = "id;sexe;date de naissance;date d'effet;date de sortie;motif de sortie;décédé;rente annuelle"
+    rows = ["1;H;17/03/1948;01/04/2010;;;non;1200", "2;H;19/01/1940;01/01/2009;23/06/2019;;oui;2400"]
+    proposed(write(head, *rows, "3;F;02/11/1936;01/01/2009;13/05/2020;rachat;non;3600"), tmp_path, command)
+    records, _ = reading(read_values(tmp_path / "study" / "params.yml"), tmp_path / "study")
+    assert records["died"].tolist() == [False, True, False]

@@ -268,6 +268,20 @@ def test_pictures_of_one_portfolio_under_other_identifiers_are_told(write, value
     assert "several pictures" in done.err and "lower the reserve by about 50.0%" in done.err
 
 
+@pytest.mark.parametrize(
+    ("row", "keys", "name"),
+    [
+        ("105;H;13/01/1990;01/04/2015;;Annuelle;1000", {"scope__exclude": "{N° contrat: 105}"}, "young_pensioners"),
+        ("105;H;13/01/1950;01/04/2015;;;9000", {"portfolio__defaults__frequency": 12}, "blank_terms"),
+        ("105;H;13/01/1950;01/10/2022;;Mensuelle;1000", {"valuation__future_starts": "true"}, "future_starts"),
+    ],
+)
+def test_the_stake_of_a_doubt_on_some_rows_is_near_what_settling_it_does(row, keys, name, write, valued):
+    first, settled = (valued(write(HEAD, *ROWS, row), **some) for some in ({}, keys))
+    way, size = re.search(rf"would (raise|lower) the reserve by about ([\d.]+)%.*\[{name}\]", first.err).groups()
+    assert float(size) / (100 if way == "raise" else -100) == pytest.approx(settled.total / first.total - 1, rel=0.15)
+
+
 def test_a_hundred_in_a_header_is_no_thousand(write, valued):
     path = with_columns(write, "Rente annuelle à 100 %", "1200", "3600", "2400", "6000")
     assert valued(path, portfolio__columns__amount="G").total == pytest.approx(WHOLE, rel=WOOLHOUSE)

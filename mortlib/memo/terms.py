@@ -32,6 +32,8 @@ _TERMS = {
     "text": N_("Text"),
     "workbook": N_("Workbook"),
     "parquet": N_("Parquet"),
+    "frame": N_("pandas frame"),
+    "prepared": N_("Prepared by a notebook"),
     "\t": N_("Tab"),
     " ": N_("Space"),
     ",": N_("Comma"),
