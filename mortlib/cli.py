@@ -198,7 +198,7 @@ def follow_up(
     first, last = window(years)
     out = out or folder.resolve().with_name(f"{folder.resolve().name}-follow-up-{first}-{last}")
     _run(
-        follow_up_parameters(folder, portfolio, (first, last), out, overrides or ()),
+        follow_up_parameters(folder, portfolio, (first, last), out, overrides or (), tell),
         Path.cwd(),
         out,
         report=not no_report,

@@ -211,6 +211,8 @@ def test_each_recipe_that_a_message_names_is_in_the_template():
         (["Inventaire - page 1"], ["À reporter;;;;;;4800,00", "Inventaire - page 2", HEAD], [";;;;;;13200,00"]),
         ([], [], ["Total hommes;;;;;;3600,00", "Total femmes;;;;;;9600,00", "Total en service;3;;;;;10800,00"]),
         ([], ["Sous-total;;;;;;4800,00"], ["Sous-total (en service);;;;;;6000,00", "Fin de l'état"]),
+        (["ETAT 12;;;;;;Page 1/2"], ["ETAT 12;;;;;;Page 2/2", HEAD], ["Maximum;;;;;;6000", "TRL;4;13200,00;;;;"]),
+        ([], [], ["Ce document contient des données personnelles et ne doit pas être diffusé"]),
         ([], [], ["Moyenne;;;;;;3300,00", "4 lignes", "-----;;;;;;"]),
     ],
 )
@@ -234,6 +236,9 @@ def test_lines_that_are_explained_raise_nothing(above, within, below, write, val
         (["Lignes barrées : rentes rachetées"], [], [], "telling_lines"),
         (["Paiement : trimestriel;;Terme : à échoir"], [], [], "telling_lines"),
         ([], [], ["Les deux derniers dossiers ont quitté notre portefeuille en décembre"], "telling_lines"),
+        ([], [], ["Lignes 1 à 4 sur 6"], "totals_disagree"),
+        ([], [], ["TRL;5;14200,00;;;;"], "totals_disagree"),
+        ([], [], ["Page 1 sur 2"], "telling_lines"),
         (["Montants nets de CSG"], [], [], "telling_lines"),
         ([], [], ["Toutes les rentes sont réversibles à 60 %"], "telling_lines"),
         ([], [], ["(*) le contrat 104 est en litige"], "telling_lines"),
@@ -280,6 +285,28 @@ def test_the_stake_of_a_doubt_on_some_rows_is_near_what_settling_it_does(row, ke
     first, settled = (valued(write(HEAD, *ROWS, row), **some) for some in ({}, keys))
     way, size = re.search(rf"would (raise|lower) the reserve by about ([\d.]+)%.*\[{name}\]", first.err).groups()
     assert float(size) / (100 if way == "raise" else -100) == pytest.approx(settled.total / first.total - 1, rel=0.15)
+
+
+def test_a_section_is_not_silenced_for_good_nor_when_it_heads_the_amounts(write, valued):
+    assert "[sections]" in valued(CASES / "sections_by_role.csv", portfolio__ignore="section title").err
+    path = write(HEAD, *ROWS[:2], ";;;;;;Rente mensuelle", *ROWS[2:])
+    assert "[sections]" in valued(path, portfolio__columns__product="section title").err
+
+
+def test_a_role_that_is_given_once_for_each_group_is_told(write, valued):
+    roles = ["Titulaire", *[""] * 5, "Réversion", ""]
+    rows = [f"{n}{row};{role}" for n, (row, role) in enumerate(zip(ROWS * 2, roles))]
+    assert "[group_labels]" in valued(write(f"{HEAD};Qualité", *rows)).err
+
+
+def test_an_old_and_a_new_amount_for_most_annuities_are_told(write, valued):
+    rows = [f"{n};H;{13 + n}/03/1948;01/04/2010;;Annuelle;{amount}" for n in range(8) for amount in (900, 1000)]
+    assert "differ by 'Rente annuelle'" in valued(write(HEAD, *rows)).err
+
+
+@pytest.mark.parametrize("header", ["Rente annuelle (F)", "Rente annuelle MAD", "Rente annuelle en ZAR"])
+def test_naming_the_amount_does_not_silence_its_currency(header, write, valued):
+    assert "[currencies]" in valued(with_columns(write, header, *["1200"] * 4), portfolio__columns__amount="G").err
 
 
 def test_a_hundred_in_a_header_is_no_thousand(write, valued):

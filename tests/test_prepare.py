@@ -84,6 +84,8 @@ def test_the_reader_of_untidy_sheets(write):
     assert frame.index.tolist() == [4, 5, 6, 7] and frame["Rente annuelle"].sum() == 13_200
     assert frame["Date de naissance"].tolist() == TYPED["birth_date"].tolist()
     assert (frame["N° contrat"][4], frame["Taux"][4]) == ("00101", "1,5 %")
+    with pytest.warns(ml.InputWarning, match="Montants en centimes.*read_sheet's ignore_lines"):
+        ml.read_sheet(write("Montants en centimes", HEAD, *ROWS))
     with pytest.warns(ml.InputWarning, match="Total 4 rentes"):
         ml.read_sheet(CASES / "cut_export_with_total.csv")
 
@@ -106,7 +108,12 @@ def test_value_uses_the_notebook_and_hears_its_warnings(valued, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("recipe", "words"), [("rows['Absent']", "KeyError: 'Absent'"), ("target += '.other'", "wrote no extract")]
+    ("recipe", "words"),
+    [
+        ("rows['Absent']", "KeyError: 'Absent'"),
+        ("target += '.other'", "wrote no extract"),
+        ("source = 'another.csv'", "the tag"),
+    ],
 )
 def test_a_notebook_that_fails_is_the_users_to_mend(recipe, words, valued, tmp_path):
     done = valued(CASES / "coinsurance.csv", portfolio__prepare=notebook(tmp_path / "mine.ipynb", recipe))
@@ -167,8 +174,8 @@ def test_a_doubt_worth_over_one_percent_fails_and_verify_runs_nothing(study):
 def test_check_and_a_follow_up_use_it(study, undrawn):
     before = times_run(study)
     assert "halves.csv, as prepared" in mortlib("check", study / "params.yml").out
-    mortlib("follow-up", study / "run", study / "halves.csv", "--years", "2022-2023", "--no-report")
-    assert times_run(study) == before + 2
+    done = mortlib("follow-up", study / "run", study / "halves.csv", "--years", "2022-2023", "--no-report")
+    assert times_run(study) == before + 2 and "not as it was" not in done.err
 
 
 @pytest.fixture
@@ -192,7 +199,8 @@ def test_nothing_runs_the_notebook_of_a_received_run(study, received, valued, un
     with pytest.raises(ml.InputError, match="not made by you"):
         ml.Study(received / "parameters.json", chapter=1)
     assert len(ml.Study(received / "parameters.json", chapter=2).portfolio.records) > 4000
-    mortlib(*asked, "--set", f"portfolio.prepare={study / 'notebooks' / 'mine.ipynb'}")
+    own = notebook(received.parent / "own" / "copy.ipynb", f"{RECIPE}# read")
+    assert "not as it was" in mortlib(*asked, "--set", f"portfolio.prepare={own}").err
 
 
 def test_nor_of_one_that_has_lost_its_manifest(received):

@@ -1,4 +1,4 @@
-"""Cells whose meaning a spreadsheet has left in doubt: those of a look-up that failed, and merged ones."""
+"""Cells whose meaning a spreadsheet has left in doubt: failed look-ups, and cells that stand for several rows."""
 
 from collections.abc import Iterable
 
@@ -20,6 +20,24 @@ MERGED_AMOUNTS = Concern(
     "A sum of money is merged over several rows, and counts once. Any other merged cell holds for each of its rows.",
     on_money=True,
 )
+GROUP_LABELS = Concern(
+    "group_labels",
+    N_("Values given once"),
+    "A role or a rate seems to be written only on the first row of its group, as merged cells are when saved as CSV.",
+)
+
+
+def tell_group_labels(columns: Iterable[Column], file: str) -> None:
+    for column in columns:
+        filled = column.filled[column.codes]
+        if filled[0] and 1 < filled.sum() == column.filled.sum() < len(filled) / 3:
+            doubt(
+                GROUP_LABELS,
+                "In {file}, '{header}' gives each of its values once, from the first row on. The rows below each are "
+                "left blank, though it may hold for them.",
+                "Fill the column: in the file, or with pandas' ffill() in portfolio.prepare.",
+                file=file, header=column.header,
+            )  # fmt: skip
 
 
 def tell_failed_lookups(columns: Iterable[Column], file: str) -> None:

@@ -3,20 +3,18 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from mortlib.doubts import Concern, doubt, recipe, stake_of
 from mortlib.extract.columns import Columns
 from mortlib.extract.layout import Layout
-from mortlib.extract.stakes import Stakes
 from mortlib.extract.words import words_of
 from mortlib.messages import N_
 from mortlib.reading.columns import Column
 
 USUAL = {"EUR": "€|eur(os?)?", "GBP": "£|gbp", "USD": "usd", "CAD": "cad", "CHF": "chf", "$": r"\$"}
 FRANCS_IN_A_EURO = 6.55957
-_WRITTEN = USUAL | {"FRF": "frf|ff|francs"}
-_ANOTHER = r"(?:\(|\b(?:en|in) )([A-Z]{3})\b(?<!TTC)"
+_WRITTEN = USUAL | {"FRF": r"frf|ff|francs|\(f\)"}
+_OTHERS = "BEF|LUF|DEM|NLG|ITL|ESP|PTE|ATS|IEP|XPF|CFP|XOF|XAF|F?CFA|MAD|TND|DZD|SEK|NOK|DKK|PLN|JPY|AUD"
+_ANOTHER = rf"(?<![A-Za-z])(?:{_OTHERS})(?![A-Za-z])|(?:(?<=\()|(?<=\ben )|(?<=\bin ))[A-Z]{{3}}\b(?<!TTC)"
 
 CURRENCIES = Concern(
     "currencies",
@@ -34,7 +32,9 @@ def _pattern(currency: str) -> str:
 def named_in(text: str) -> list[str]:
     text = re.sub(r"(?i)francs suisses|swiss francs", "CHF", text)
     found = [currency for currency in _WRITTEN if re.search(_pattern(currency), text)]
-    found = found or [code for code in re.findall(_ANOTHER, text) if words_of(code).unknown]
+    found = found or [
+        code for code in re.findall(_ANOTHER, text) if re.fullmatch(_OTHERS, code) or words_of(code).unknown
+    ]
     return [currency for currency in found if currency != "$" or len(found) == 1]
 
 
@@ -56,17 +56,15 @@ def currencies_of(columns: Columns, notes: Sequence[str]) -> tuple[list[str], Co
     return (named_in(amount.header) or [one for note in notes for one in named_in(note)])[:1], amount
 
 
-def tell_currencies(columns: Columns, notes: Sequence[str], layout: Layout, file: str, stakes: Stakes) -> str:
+def tell_currencies(columns: Columns, notes: Sequence[str], layout: Layout, file: str) -> str:
     """Returns the one currency of the amounts, if the file gives it."""
     found, column = currencies_of(columns, notes)
     if len(found) > 1 and not any("currency" in words_of(one.header).ideas for one in columns.grouped_by):
-        is_first = (column.matches(_pattern(found[0]) if found[0] in _WRITTEN else re.escape(found[0])))[column.codes]
         doubt(
             CURRENCIES,
             "In {file}, '{header}' gives several currencies ({found}), and the amounts are added up as if in one.",
             f"To convert them, {recipe('A share or a currency')}. If they are converted already, list the column of "
             "currencies under portfolio.ignore.",
-            at_stake=stakes.of(N_("Keeping the first alone"), np.where(is_first, stakes.records["amount"], 0)),
             file=file, header=column.header, found=", ".join(found),
         )  # fmt: skip
     if len(found) != 1:

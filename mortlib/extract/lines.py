@@ -12,14 +12,13 @@ import pyarrow as pa
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError
-from mortlib.extract.codes import key
+from mortlib.extract.codes import key, meaning_of
 from mortlib.reading.columns import Column, Sheet, as_typed, quotable
-from mortlib.reading.headings import letter
+from mortlib.reading.headings import PAGE, letter
 from mortlib.reading.text import plain
 
 SECTION = "section title"  # the header of the column that holds, for each record, the line of text that heads it
 TOTAL = r"^\W*((sous|sub|grand|s/)[ -]?)?(tota(l|ux)|somme|sum\b|nombre|count\b|moyenne|average)"
-_PAGE = r"(?i)\bpage\W*\d+(\s*(/|sur|of)\s*\d+)?"
 _DATED = r"^\d+\D\w+\D\d+"
 _MOST_QUOTED, _MOST_LISTED = 5, 20  # in a warning, and in the account of a file
 
@@ -37,6 +36,11 @@ class Line:
     @property
     def text(self) -> str:
         return " ".join(map(as_typed, filter(None, self.cells)))
+
+    @property
+    def without_figures(self) -> str:
+        """Its text, but that of all its numbers only a thousand may be a unit."""
+        return re.sub(r"\d(?:[\d\s]*\d)?", lambda one: one[0] if re.fullmatch(r"1? ?000", one[0]) else "", self.text)
 
 
 @dataclass(frozen=True)
@@ -87,10 +91,16 @@ def find_lines(
     note = filled == 1
     if fields:  # a record may lack all but its sex, or its identifier
         has_number = have(r"^\S*\d\S*$", [fields[name] for name in ("id", "contract", "nir") if name in fields])
-        sexes = [fields["sex"]] if "sex" in fields else []
-        is_someone = have(r"^([mhf12]|(fe)?male|homme|femme)$", sexes) | (has_number & ~have(".", sexes))
-        is_short = (filled <= len(sheet.columns) / 2) & ~have(r"^\W*\d", dates)
-        note = (note & ~has_number) | (is_short & ~is_someone)
+        sexes = [rest[fields["sex"].letter]] if "sex" in fields and fields["sex"].letter in rest else []
+        has_sex = [
+            np.array([bool(meaning_of(text, "sex")) for text in one.texts.to_pylist()], bool)[one.codes]
+            for one in sexes
+        ]
+        is_someone = np.any(has_sex, axis=0) | (has_number & ~have(".", sexes)) | have(_DATED, dates)
+        note = (note & ~has_number) | ((filled <= len(sheet.columns) / 2) & ~is_someone)
+    if ignored:
+        texts = zip(*(column.texts.take(column.codes).to_pylist() for column in rest.values()))
+        note |= np.array([_is_among(Line(0, cells, 0), ignored) for cells in texts], bool) & ~have(_DATED, dates[:1])
     return lines_among(sheet, doubtful, filled > 0, header | total | note, ignored)
 
 
@@ -110,13 +120,17 @@ def lines_among(sheet: Sheet, places: Array, is_filled: Array, is_other: Array, 
     count = int(is_record.sum())
 
     def fate(line: Line) -> str:
+        if _is_among(line, ignored):
+            return "ignored"
         if not line.is_title and (_repeats_header(line, sheet) or _without_page(line.text) in titles):
             return "header"
-        if any(fnmatchcase(_spelt(line.text), _spelt(text)) for text in ignored):
-            return "ignored"
         return "section" if 0 < line.after < count else "note"
 
     return Lines(is_record, int((~is_filled).sum()), [replace(line, fate=fate(line)) for line in lines])
+
+
+def _is_among(line: Line, texts: Sequence[str]) -> bool:
+    return any(fnmatchcase(_spelt(line.text), _spelt(text)) for text in texts)
 
 
 def _spelt(text: str) -> str:
@@ -124,7 +138,7 @@ def _spelt(text: str) -> str:
 
 
 def _without_page(text: str) -> str:
-    return plain(re.sub(_PAGE, "", text))
+    return plain(re.sub(PAGE, "", text))
 
 
 def _is_own_header(column: Column) -> Array:

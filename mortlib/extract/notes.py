@@ -8,12 +8,14 @@ import numpy as np
 
 from mortlib.doubts import Concern, Stake, doubt, recipe
 from mortlib.extract.codes import meaning_of
+from mortlib.extract.currencies import named_in
 from mortlib.extract.layout import Layout
 from mortlib.extract.lines import SECTION, Line, Lines, quote
 from mortlib.extract.stakes import Stakes
 from mortlib.extract.words import words_of
 from mortlib.messages import N_
 from mortlib.reading.columns import Sheet
+from mortlib.reading.headings import PAGE
 from mortlib.reading.text import plain
 
 # The field that each idea speaks of.
@@ -24,10 +26,9 @@ _FIELDS = {
 _OF_PAYMENTS = {"amount", "annuity", "instalment", "payment"}
 _OF_AMOUNTS = {"net", "initial", "other_money", "deduction", "rate", "points"}
 _LONGEST_TITLE, _LONGEST_FOOTNOTE = 14, 7  # words: more makes a statement, and does not only name the file
-_RESERVATION = (
-    r"^\W*(\*(?!.*\*$)|\(\d\)|n\.?b\b|note\b|attention|remarque)|"
-    r"\b(hors|sauf|exclu\w*|except\w*|non (compris|inclus)\w*|uniquement|only)\b"
-)
+_OF_RECORDS = {*_OF_PAYMENTS, "contract", "file", "death"}
+_REMARK = r"^\W*(\*(?!.*\*$)|\(\d\)|n\.?b\b|note\b|attention|remarque)|\b(hors|sauf|exclu[sd]|tronqu|truncat)"
+_RESERVATION = r"\b(except\w*|non (compris|inclus)\w*|uniquement|only)\b"
 
 TELLING_LINES = Concern(
     "telling_lines",
@@ -57,7 +58,7 @@ def _meanings(line: Line, kind: str) -> set[str | None]:
 
 def _is_telling(line: Line, fields: Collection[str], layout: Layout) -> bool:
     """Whether it speaks of something that no key settles. Unless it is a footnote, a column settles it too."""
-    ideas, is_footnote = words_of(line.text).ideas, line.fate == "note" and line.after > 0
+    ideas, is_footnote = words_of(line.without_figures).ideas, line.fate == "note" and line.after > 0
     spoken = {field for idea, field in _FIELDS.items() if idea in ideas}
     if ideas & _OF_PAYMENTS and line.fate != "total" and _said(line, "frequency") not in (None, "1"):
         spoken.add("frequency")
@@ -71,7 +72,18 @@ def _is_telling(line: Line, fields: Collection[str], layout: Layout) -> bool:
         return False
     is_a_sentence = len(re.findall(r"[^\W\d]{3,}", line.text)) > (_LONGEST_FOOTNOTE if is_footnote else _LONGEST_TITLE)
     of_amounts = ideas & _OF_AMOUNTS - ({"points"} if layout.by_points else set()) - ({"rate"} if spoken else set())
-    return bool(of_amounts or (is_a_sentence and not spoken) or re.search(_RESERVATION, line.text, re.IGNORECASE))
+    states = (is_a_sentence and not spoken) or re.search(_RESERVATION, line.text, re.IGNORECASE)
+    return bool(of_amounts or (states and ideas & _OF_RECORDS) or re.search(_REMARK, line.text, re.IGNORECASE))
+
+
+def _gives_a_unit(line: Line) -> bool:
+    text = line.without_figures
+    return bool(words_of(text).ideas & {"cents", "thousands"} or set(named_in(text)) - {"EUR"})
+
+
+def _last_page_missing(lines: Lines) -> list[Line]:
+    pages = [(line, found) for line in lines.others if line.fate != "ignored" and (found := re.search(PAGE, line.text))]
+    return [line for line, found in pages[-1:] if found[2] and int(found[1]) < int(found[2])]
 
 
 def tell_name_of_sheet(sheet: Sheet, fields: Collection[str], layout: Layout) -> None:
@@ -90,13 +102,15 @@ def tell_name_of_sheet(sheet: Sheet, fields: Collection[str], layout: Layout) ->
 def tell_notes(lines: Lines, fields: Collection[str], layout: Layout, file: str, stakes: Stakes | None = None) -> None:
     """`fields` are those that the file gives. The other notes are only quoted, with the account of the file."""
     texts = [*lines.of("note"), *{re.sub(r"\d", "", line.text): line for line in lines.of("total")}.values()]
-    if not (telling := [line for line in texts if _is_telling(line, fields, layout)]):
+    # Without `stakes` no amount is being read, and so nothing else will tell of their unit.
+    telling = [line for line in texts if _is_telling(line, fields, layout) or (not stakes and _gives_a_unit(line))]
+    if not (telling := telling or _last_page_missing(lines)):
         return
     terms = {
         kind: said
         for line in telling
         for kind in ("frequency", "timing")
-        if kind not in {*fields, *layout.defaults} and (said := _said(line, kind))
+        if kind not in {*fields, *layout.defaults} and (said := _said(line, kind)) and said != "1"
     }
     example = ", ".join(f"{kind}: {said}" for kind, said in terms.items())
     doubt(
@@ -129,7 +143,8 @@ def tell_sections(lines: Lines, file: str) -> None:
         "In {file}, {count:,|line|lines} of text {count:|stands|stand} among the records, from row {row}. The rows "
         "that follow are read like any others, though they may be survivors', closed or paid on other terms.",
         f"Those lines make a column, '{SECTION}'. Name it under portfolio.columns, as role, end_reason, frequency or "
-        f"product, or {recipe('Sections and blocks')}. If it changes nothing, list it under portfolio.ignore.",
+        f"product. If they bear on the amounts, {recipe('Sections and blocks')}. If they change nothing, copy them "
+        "under portfolio.ignore_lines.",
         quoted=quote(list({line.text: line for line in reversed(sections)}.values())[::-1]),
         file=file, count=len(sections), row=sections[0].row,
     )  # fmt: skip

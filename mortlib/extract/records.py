@@ -1,6 +1,5 @@
 """Turn one sheet into typed records, one per row, and note what was recognised as what."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,10 +9,10 @@ import pyarrow as pa
 
 from mortlib.days import year_end
 from mortlib.errors import InputError, suggestion
-from mortlib.extract.cells import tell_failed_lookups
+from mortlib.extract.cells import tell_failed_lookups, tell_group_labels
 from mortlib.extract.chronology import Chronology, read_dates
 from mortlib.extract.codes import decode, key, meaning_of, sex_named_in
-from mortlib.extract.columns import Columns, assign_columns, find_column, refuse_lacking, tell_guesses
+from mortlib.extract.columns import Columns, assign_columns, find_column, refuse_lacking, says_the_same, tell_guesses
 from mortlib.extract.content import holds_codes, holds_nirs
 from mortlib.extract.currencies import tell_currencies
 from mortlib.extract.fields import CODED, DATES, MONEY, RATE_CEILINGS, TEXTS
@@ -64,6 +63,7 @@ def read_records(
     absent = Column("", pa.array([""]), np.zeros(len(rows), np.int8), rows, sheet.path)
     tell_guesses(sheet, columns)
     tell_failed_lookups(used.values(), sheet.name)
+    tell_group_labels([used[name] for name in ("role", *RATE_CEILINGS) if name in used], sheet.name)
 
     dates = read_dates(used, layout, last_year, sheet.name)
     data: Data = {"file": np.zeros(len(rows), np.int16), "row": rows, "unreadable_date": dates.unreadable}
@@ -73,7 +73,7 @@ def read_records(
     for name in TEXTS:
         data[name] = _texts((used | identifiers).get(name, absent), as_category=name in ("product", "scheme"))
     stakes = Stakes(data, last_year)
-    notes = [line.text for line in lines.of("note")] + [re.sub(r"\d", "", line.text) for line in lines.of("total")[-3:]]
+    notes = [line.without_figures for line in (*lines.of("note"), *lines.of("total")[-3:])]
     forms = dates.forms | _read_numbers(sheet, columns, absent, layout, notes, data, stakes)
     read_status(columns, layout, last_year, sheet.name, data)
     for name in keep:
@@ -88,7 +88,7 @@ def read_records(
     fields = {*used, *identifiers, "sex"} | {name for name in ("role", "timing") if data[name].notna().any()}
     fields |= {"end_date"} if "status_date" in used else set()
     in_file = _account_for_lines(sheet, columns, lines, layout, stakes)
-    if "amount" in used and (currency := tell_currencies(columns, notes, layout, sheet.name, stakes)):
+    if "amount" in used and (currency := tell_currencies(columns, notes, layout, sheet.name)):
         in_file["currency"] = currency
     return Extract(
         pd.DataFrame(data, copy=False),
@@ -103,7 +103,7 @@ def read_records(
 
 def _account_for_lines(sheet: Sheet, columns: Columns, lines: Lines, layout: Layout, stakes: Stakes) -> dict[str, Any]:
     """Tell of the lines that are not explained. Returns the count of each kind, and the control totals."""
-    if any(column.label == SECTION for column, _ in columns.unused):
+    if lines.of("section") and not _reads_sections(sheet, columns, lines):
         tell_sections(lines, sheet.name)
     given = {*columns.used, *(name for name in ("frequency", "timing") if stakes.records[name].notna().any())}
     tell_notes(lines, given, layout, sheet.name, stakes)
@@ -118,6 +118,18 @@ def _account_for_lines(sheet: Sheet, columns: Columns, lines: Lines, layout: Lay
     if number := columns.used.get("id", columns.used.get("contract")):
         known["person"] = number.codes
     return lines.counts | check_totals(sheet, lines, in_order, columns.used.get("amount"), known)
+
+
+def _reads_sections(sheet: Sheet, columns: Columns, lines: Lines) -> bool:
+    """Whether their titles serve, or only repeat a column. One that stands over the amounts may change their period."""
+    titles = next(column for column in columns.all if column.label == SECTION)
+    serves = any(says_the_same(titles, column) for column in columns.used.values())
+    serves |= any(column.label == SECTION for column in (*columns.used.values(), *columns.grouped_by))
+    amount = columns.used["amount"].letter if "amount" in columns.used else ""
+    over = (
+        cell for line in lines.of("section") for cell, one in zip(line.cells, sheet.columns) if one.letter == amount
+    )
+    return serves and not any(over)
 
 
 def describe_columns(columns: Columns, forms: dict[str, str], dates: Chronology, kinds: dict[str, str]) -> pd.DataFrame:

@@ -44,6 +44,9 @@ def tell_histories(columns: Columns, identifier: Column, is_open: Array, file: s
     movements = [column for column in columns.all if "event" in words_of(column.header).ideas]
     movements = [column for column in movements if column.matches(r"\pL").any()]  # and not 0 or 1, for a death
     others += [column for column in movements if column.letter not in {other.letter for other in others}]
+    is_mostly_repeated = len(identifier.codes) > max(1.7 * len(identifier.texts), 10)
+    if is_mostly_repeated and "amount" in columns.used:  # a few such rows are only several annuities of one day
+        others.append(columns.used["amount"])
     if not others:
         return
     rows = np.flatnonzero(_shared(identifier) & (is_open | bool(movements)))

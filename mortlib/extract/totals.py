@@ -16,6 +16,7 @@ from mortlib.extract.content import holds_numbers, holds_written_dates
 from mortlib.extract.lines import TOTAL, Line, Lines, quote
 from mortlib.messages import N_
 from mortlib.reading.columns import Column, Sheet
+from mortlib.reading.headings import PAGE
 from mortlib.reading.numbers import number, parse_numbers
 
 _NUMBER = r"\d{1,3}(?:[ \xa0\u202f'’.,]\d{3})+(?:[.,]\d+)?(?!\d)|\d+(?:[.,]\d+)?"
@@ -23,9 +24,11 @@ _COUNTED = r"lignes?|rentes|rentiers|contrats|dossiers|enregistrements?|rows?|re
 _UNIT = r"€|£|eur|chf"
 # Within a text, a number is a figure if it comes after a colon or the word total, or before what it counts.
 _FIGURE = re.compile(
-    rf"(?i)(?:[:=(]|total)\s*({_NUMBER})(?![\d/%-]| ?%)|(?<![\w/.,])({_NUMBER})\s*(?:{_COUNTED}|{_UNIT})"
+    rf"(?i)(?:[:=(]|total|\d (?:sur|of))\s*({_NUMBER})(?![\d/%-]| ?%)|(?<![\w/.,])({_NUMBER})\s*(?:{_COUNTED}|{_UNIT})"
 )
-_ANNOUNCES = rf"(?i)\b(tota(l|ux)|nombre|nb|number of|count|effectif)\b|\d\s*({_COUNTED})\b"
+_ANNOUNCES = (
+    rf"(?i)\b(tota(l|ux)|nombre|nb|number of|count|effectif)\b|\d\s*({_COUNTED})\b|\d ?(à|to|-) ?\d+ (sur|of) \d"
+)
 _NEAR_LINES = 50  # above and below, from which a subtotal may run
 _MOST_GROUPS = 50
 
@@ -54,7 +57,7 @@ def _figures(line: Line) -> Iterator[tuple[int, list[float]]]:
             if "%" not in cell and (announces or ((is_bare or not line.is_title) and not is_year)):
                 yield place, whole
         elif announces:
-            yield from ((place, _readings(one or other)) for one, other in _FIGURE.findall(cell))
+            yield from ((place, _readings(one or other)) for one, other in _FIGURE.findall(re.sub(PAGE, "", cell)))
 
 
 def mark_totals(lines: Lines) -> Lines:
@@ -166,7 +169,7 @@ def _names_its_group(line: Line, place: int, columns: Sequence[Column], amount: 
 def _agreement(
     stated: list[float], measures: list[_Measure], rows: _Measure, here: int, edges: Array
 ) -> dict[str, float] | None:
-    """None unless the figure is a sum or a mean of some records. If it is that of them all, it is a control total."""
+    """None unless the figure is a sum, a mean or an extreme of some records. A sum of them all is a control total."""
     for measure, value in product(measures, stated):
         if abs(measure.running[-1] - value) <= measure.slack:
             return {measure.name: value} if measure.name else {}
@@ -174,7 +177,8 @@ def _agreement(
     for measure, value in product(measures, stated):
         sums = measure.sums(here, edges)
         is_mean = not measure.is_count and (np.abs(sums / counts - value) <= 0.5).any()
-        if is_mean or (np.abs(sums - value) <= measure.slack).any():
+        is_extreme = not measure.is_count and value in (np.fmin.reduce(measure.values), np.fmax.reduce(measure.values))
+        if is_mean or is_extreme or (np.abs(sums - value) <= measure.slack).any():
             return {}
     return None
 

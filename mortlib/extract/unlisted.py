@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from mortlib.doubts import STUDY_ACTUARY, Concern, Doubt, doubt
 from mortlib.extract.codes import key
 from mortlib.extract.layout import Extract
+from mortlib.extract.lines import SECTION
 from mortlib.messages import N_
 from mortlib.reading.columns import quotable
 
@@ -26,6 +27,7 @@ def tell_unlisted(extract: Extract, told: Sequence[Doubt]) -> None:
     """What is `told` already is not repeated."""
     layout = extract.layout
     columns = extract.recognised[~extract.recognised["field"].isin(["ignored", "grouping"])]
+    columns = columns[columns["header"] != SECTION]  # which has a warning of its own
     new = [
         column
         for column in columns.itertuples()

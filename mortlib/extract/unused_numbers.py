@@ -90,7 +90,10 @@ def _follows(column: Column, values: Array, amounts: Array, columns: Columns) ->
     is_less = not (values > amounts * 1.001)[amounts > 0].any()
     is_earlier = "initial" in ideas - own or (own - ideas == {"current"} and not words_of(column.header).unknown)
     is_withheld = "deduction" in ideas and "gross" in own
-    if is_less and (is_earlier or is_withheld or "net" in ideas - own):
+    is_within = "total" in own - ideas and "annuity" in ideas
+    if columns.added and np.allclose(values, amounts, atol=0.02, equal_nan=True):  # the file's own sum of the parts
+        return True
+    if is_less and (is_earlier or is_withheld or is_within or "net" in ideas - own):
         return not ideas & {"other_money", "indexation", "spouse", "reversion"}
     if not ideas & {"amount", "annuity", "instalment"}:
         return False
@@ -98,7 +101,7 @@ def _follows(column: Column, values: Array, amounts: Array, columns: Columns) ->
     fits = np.isclose(values * np.array([[2], [4], [12], [1]]), amounts, rtol=0.001, atol=0.12, equal_nan=True)
     if "frequency" in columns.used and ideas <= _PLAIN_AMOUNT | {"instalment", "payment"}:
         return bool(fits.any(axis=0).all() and not fits[-1].all())
-    return bool(fits[:-1].all(axis=1).any() and ideas <= _PLAIN_AMOUNT)
+    return bool(fits[:-1].all(axis=1).any() and ideas <= _PLAIN_AMOUNT and not words_of(column.header).unknown)
 
 
 def _tell_one(

@@ -1,6 +1,7 @@
 """The user's own notebook, which turns their source into an extract."""
 
 import pickle
+import re
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
@@ -45,14 +46,21 @@ def prepare(notebook: Path, sources: Sequence[Path]) -> Prepared:
         target, doubts = Path(name, "extract.parquet"), Path(name, "doubts")
         source = str(sources[0]) if len(sources) == 1 else list(map(str, sources))
         executed = run_notebook(notebook, {"source": source, "target": str(target)}, doubts)
-        if not target.is_file():
+        if any(map(_sets_its_own_source, executed["cells"])):
             raise InputError(
-                f"{notebook} (portfolio.prepare) wrote no extract. Set `source` and `target` in a cell tagged "
-                "`parameters`, and end with rows.to_parquet(target)."
+                f"{notebook} (portfolio.prepare) sets `source` or `target` itself, and so ignores those of the study. "
+                "Give that cell the tag `parameters`."
             )
+        if not target.is_file():
+            raise InputError(f"{notebook} (portfolio.prepare) wrote no extract. End it with rows.to_parquet(target).")
         sheet = read_parquet(target.read_bytes(), Path(f"{sources[0].name}, as prepared"))
         sheet = replace(sheet, form=sheet.form | _rows_in(sources))
         return Prepared(with_hash(sheet, "prepared"), executed, pickle.loads(doubts.read_bytes()))
+
+
+def _sets_its_own_source(cell: Any) -> bool:
+    is_usual_code = cell["cell_type"] == "code" and "parameters" not in " ".join(cell["metadata"].get("tags", ()))
+    return is_usual_code and bool(re.search(r"""(?m)^(source|target) *= *(Path\()?r?["']""", cell["source"]))
 
 
 def _rows_in(sources: Sequence[Path]) -> dict[str, str]:

@@ -63,7 +63,7 @@ def _sheet(labels: list[str], body: list[pa.Array], path: Path, form: dict[str, 
 
 
 def _texts_of(cells: pd.Series) -> pa.Array:
-    if isinstance(cells.dtype, pd.CategoricalDtype):
+    if isinstance(cells.dtype, pd.CategoricalDtype | pd.SparseDtype):
         cells = cells.astype(object)
     if isinstance(cells.dtype, pd.PeriodDtype):  # Arrow would count the periods
         cells = cells.astype("str")

@@ -10,6 +10,7 @@ from mortlib.reading.workbooks import Grid
 
 SEARCH_ROWS = 100
 MAX_COLUMNS = 2000
+PAGE = r"(?i)\bpage\W*(\d+)(?:\s*(?:/|sur|of)\s*(\d+))?"
 _LONGEST_GROUP = 5  # words: more is a title
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([T ].*)?|\d\d-?[A-Za-z]{3}-?\d{2,4}|(19|20)\d{6}")
 _NUMBER = re.compile(r"[-+]?\d[\d\s.,]*(e[-+]\d+)?\s*[%€]?")
@@ -79,6 +80,8 @@ def _heads_groups(upper: list[str], lower: list[str]) -> bool:
     filled = [position for position, cell in enumerate(upper) if cell]
     if not filled or filled[-1] <= next((position for position, cell in enumerate(lower) if cell), 0):
         return False  # a title, alone at the start of its row
+    if re.search(PAGE, " ".join(upper)):
+        return False
     return not any(_is_value(cell) or ":" in cell or len(cell.split()) > _LONGEST_GROUP for cell in upper)
 
 

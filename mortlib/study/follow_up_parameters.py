@@ -9,14 +9,14 @@ from mortlib.memo.labels import memo_title
 from mortlib.memo.language import _, span, use_language
 from mortlib.study.files import read_json
 from mortlib.study.finished_run import open_finished
-from mortlib.study.folder import MANIFEST
+from mortlib.study.folder import MANIFEST, Tell
 from mortlib.study.parameters import Resolved, refuse_received_notebook, resolve
 
 _DATED = {"path", "simulate", "simulate_guarantees", "deaths", "successive", "swapped_dates", "extraction_date"}
 
 
 def follow_up_parameters(
-    run: Path, portfolio: Path, years: tuple[int, int], out: Path, overrides: Sequence[str]
+    run: Path, portfolio: Path, years: tuple[int, int], out: Path, overrides: Sequence[str], tell: Tell
 ) -> Resolved:
     """The earlier run's keys for reading and cleaning, less those tied to its own files and dates."""
     earlier = open_finished(run := run.resolve()).params
@@ -44,6 +44,9 @@ def follow_up_parameters(
     if points := earlier.valuation.points:  # which says how amounts are read; nothing is discounted
         values["valuation"] = {"points": {"service_value": points.service_value, "rates": [0, 0]}}
     title = _("{title}: follow-up {years}", title=memo_title(earlier.title)[:170], years=span(years))
-    return resolve(
-        values | {"title": title, "years": list(years), "previous_run": str(run)}, overrides, Path.cwd(), "follow-up"
-    )
+    values |= {"title": title, "years": list(years), "previous_run": str(run)}
+    resolved = resolve(values, overrides, Path.cwd(), "follow-up")
+    prepare = resolved.parameters.portfolio.prepare
+    if prepare and prepare.is_file() and sha256(prepare) not in inputs.values():
+        tell(f"Warning: {prepare} is not as it was for the study. Check that it prepares the extract in the same way.")
+    return resolved

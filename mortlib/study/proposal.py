@@ -21,6 +21,7 @@ from mortlib.extract.content import holds_numbers, holds_written_dates
 from mortlib.extract.currencies import USUAL
 from mortlib.extract.fields import CODED, DATES
 from mortlib.extract.layout import Extract
+from mortlib.extract.lines import SECTION
 from mortlib.extract.money import PER_YEAR
 from mortlib.extract.unlisted import is_in_doubt
 from mortlib.extract.words import words_of
@@ -98,7 +99,7 @@ class Proposal:
             else:
                 yield f"  {field}: {name}   # {shown}"
         yield "ignore:   # not used"
-        for row in found[unused].itertuples():
+        for row in found[unused & (found["header"] != SECTION)].itertuples():
             shown = _values(cells.get(row.header), "", row)
             if self._is_open(row.header) or self._name(row.header) is None or _marks_deaths(cells.get(row.header)):
                 yield f"  # - {_text(row.header)}   # TO SETTLE: {shown}"
