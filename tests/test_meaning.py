@@ -213,6 +213,7 @@ def test_each_recipe_that_a_message_names_is_in_the_template():
         ([], ["Sous-total;;;;;;4800,00"], ["Sous-total (en service);;;;;;6000,00", "Fin de l'état"]),
         (["ETAT 12;;;;;;Page 1/2"], ["ETAT 12;;;;;;Page 2/2", HEAD], ["Maximum;;;;;;6000", "TRL;4;13200,00;;;;"]),
         ([], [], ["Ce document contient des données personnelles et ne doit pas être diffusé"]),
+        (["AG;;INVENTAIRE;05/01/22;;;Page 1"], ["AG;;INVENTAIRE;05/01/22;;;Page 2", HEAD], []),
         ([], [], ["Moyenne;;;;;;3300,00", "4 lignes", "-----;;;;;;"]),
     ],
 )
@@ -291,6 +292,11 @@ def test_a_section_is_not_silenced_for_good_nor_when_it_heads_the_amounts(write,
     assert "[sections]" in valued(CASES / "sections_by_role.csv", portfolio__ignore="section title").err
     path = write(HEAD, *ROWS[:2], ";;;;;;Rente mensuelle", *ROWS[2:])
     assert "[sections]" in valued(path, portfolio__columns__product="section title").err
+
+
+def test_a_section_that_comes_again_is_no_page_header(write):
+    path = write("Directes", HEAD, ROWS[0], "Réversions", ROWS[1], "Directes", *ROWS[2:])
+    assert ml.read_sheet(path)["section title"].tolist() == ["Directes", "Réversions", "Directes", "Directes"]
 
 
 def test_a_role_that_is_given_once_for_each_group_is_told(write, valued):

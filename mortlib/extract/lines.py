@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError
@@ -91,13 +92,10 @@ def find_lines(
     note = filled == 1
     if fields:  # a record may lack all but its sex, or its identifier
         has_number = have(r"^\S*\d\S*$", [fields[name] for name in ("id", "contract", "nir") if name in fields])
-        sexes = [rest[fields["sex"].letter]] if "sex" in fields and fields["sex"].letter in rest else []
-        has_sex = [
-            np.array([bool(meaning_of(text, "sex")) for text in one.texts.to_pylist()], bool)[one.codes]
-            for one in sexes
-        ]
-        is_someone = np.any(has_sex, axis=0) | (has_number & ~have(".", sexes)) | have(_DATED, dates)
-        note = (note & ~has_number) | ((filled <= len(sheet.columns) / 2) & ~is_someone)
+        sex = fields["sex"].select(doubtful) if "sex" in fields else None
+        is_someone = have(_DATED, dates[:1]) | (has_number if sex is None else _is_a_sex(sex, or_blank=has_number))
+        few = max([len(sheet.columns) / 2, *(sum(map(bool, cells)) for cells in sheet.above.values())])  # as in a title
+        note = (note & ~has_number) | ((filled <= few) & ~is_someone)
     if ignored:
         texts = zip(*(column.texts.take(column.codes).to_pylist() for column in rest.values()))
         note |= np.array([_is_among(Line(0, cells, 0), ignored) for cells in texts], bool) & ~have(_DATED, dates[:1])
@@ -141,10 +139,15 @@ def _without_page(text: str) -> str:
     return plain(re.sub(PAGE, "", text))
 
 
+def _is_a_sex(column: Column, or_blank: Array) -> Array:
+    known = np.array([meaning_of(text, "sex") is not None for text in column.texts.to_pylist()], bool)
+    return np.asarray(known[column.codes] | (or_blank & ~column.filled[column.codes]))
+
+
 def _is_own_header(column: Column) -> Array:
-    own = [text for text in (column.label, column.group) if text]
-    is_own = [" ".join(text.split()) in own for text in column.texts[:1000].to_pylist()]
-    return np.asarray(np.append(is_own, np.zeros(len(column.texts) - len(is_own))).astype(bool)[column.codes])
+    own = pa.array(filter(None, (column.label, column.group)), pa.string())
+    texts = pc.replace_substring_regex(column.texts, r"[\s\x{a0}]+", " ")
+    return np.asarray(pc.is_in(texts, own).take(column.codes))
 
 
 def _repeats_header(line: Line, sheet: Sheet) -> bool:

@@ -66,9 +66,14 @@ def mark_totals(lines: Lines) -> Lines:
         replace(line, fate="total") if line.fate in ("note", "section") and any(_figures(line)) else line
         for line in lines.others
     ]
-    titles = [place for place, line in enumerate(others) if line.fate == "note" and not line.after]
+    titles = [line for line in others if line.fate == "note" and not line.after]
     if titles and any(line.fate == "section" for line in others):
-        others[titles[-1]] = replace(others[titles[-1]], fate="section")
+        first = titles[-1]
+        comes_again = not re.search(PAGE, first.text)  # as a section, and not as the top of a page
+        others = [
+            replace(line, fate="section") if line is first or (comes_again and line.text == first.text) else line
+            for line in others
+        ]
     return replace(lines, others=others)
 
 
