@@ -185,7 +185,7 @@ def read_rises(column: Column, layout: Layout) -> tuple[Array, str]:
     if not unit and (bare >= 1).any() and not ((bare > 1.1) | ((bare > 0) & (bare < 1))).any():
         raise InputError(
             f"{column.path}: '{column.header}' may hold factors such as 1.02, or a yes and a no. Give rates such as "
-            "2%, or set portfolio.units.indexation to percent if they are."
+            "2%; or set portfolio.units.indexation to percent if they are, or list the column under portfolio.ignore."
         )
     return parse_rates(rates, RATE_CEILINGS["indexation"], unit, "portfolio.units.indexation")
 
