@@ -20,7 +20,10 @@ from mortlib.reading.headings import PAGE
 from mortlib.reading.numbers import number, parse_numbers
 
 _NUMBER = r"\d{1,3}(?:[ \xa0\u202f'’.,]\d{3})+(?:[.,]\d+)?(?!\d)|\d+(?:[.,]\d+)?"
-_COUNTED = r"lignes?|rentes|rentiers|contrats|polic(?:ie|e)s|dossiers|enregistrements?|rows?|records?|annuit[ia]\w+s|pension\w*s"
+_COUNTED = (
+    r"lignes?|rentes|rentiers|contrats|polices|dossiers|enregistrements?|"
+    r"rows?|records?|policies|annuit[ia]\w+s|pension\w*s"
+)
 _UNIT = r"€|£|eur|chf"
 # Within a text, a number is a figure if it comes after a colon or the word total, or before what it counts.
 _FIGURE = re.compile(
