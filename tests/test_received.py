@@ -163,7 +163,7 @@ def test_a_follow_up_takes_as_its_logo_only_the_file_that_the_run_had(is_known, 
     inputs = {"mine.svg": sha256(picture) if is_known else "0" * 64}
     write_json(format_1_run / "manifest.json", read_json(format_1_run / "manifest.json") | {"inputs": inputs})
     renew_hashes(format_1_run)
-    followed = follow_up_parameters(format_1_run, tmp_path / "new.csv", (2022, 2022), tmp_path / "out", ())
+    followed = follow_up_parameters(format_1_run, tmp_path / "new.csv", (2022, 2022), tmp_path / "out", (), print)
     assert followed.parameters.memo.logo == (picture if is_known else None)
 
 
