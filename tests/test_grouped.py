@@ -135,14 +135,19 @@ def test_there_is_no_reserve_to_give(lives, tmp_path, valued):
         ml.value(read(path), COUNTRY, booked=1e6)
 
 
+STUDY = (
+    "portfolio: {path: cells.csv, exposure: central, simulated: true}",
+    "years: [2009, 2021]",
+    "references: [{name: Country, simulate: true, ages: [60, 95], years: [1990, 2021], model: lc-poisson}]",
+    "smoothing: {draws: 39}",
+    "risk: {draws: 20}",
+)
+
+
 def test_a_study_on_grouped_data_gives_the_table_and_specimens(lives, tmp_path, write):
     saved(grouped(lives), tmp_path)
     params = write(
-        "portfolio: {path: cells.csv, exposure: central, simulated: true}",
-        "years: [2009, 2021]",
-        "references: [{name: Country, simulate: true, ages: [60, 95], years: [1990, 2021], model: lc-poisson}]",
-        "smoothing: {draws: 39}",
-        "risk: {draws: 20}",
+        *STUDY,
         "valuation: {current_table: TGF05}",
         "certification: {purpose: tariff}",
         "annexes: [stand_alone]",
@@ -166,14 +171,7 @@ def test_a_study_on_grouped_data_gives_the_table_and_specimens(lives, tmp_path, 
 def test_deaths_that_are_not_whole_are_kept_through_a_study(lives, tmp_path, write):
     cells = grouped(lives).eval("deaths = deaths * 1.0137\ndeaths_amount = deaths_amount * 1.0137")
     saved(cells, tmp_path)
-    params = write(
-        "portfolio: {path: cells.csv, exposure: central, simulated: true}",
-        "years: [2009, 2021]",
-        "references: [{name: Country, simulate: true, ages: [60, 95], years: [1990, 2021], model: lc-poisson}]",
-        "smoothing: {draws: 39}",
-        "risk: {draws: 20}",
-        name="study.yml",
-    )
+    params = write(*STUDY, name="study.yml")
     mortlib("run", params, "--out", run := tmp_path / "run")
     mortlib("verify", run)
     found = {sex: summary_of(run)["experience"][sex]["deaths"] for sex in "MF"}

@@ -41,7 +41,9 @@ def tell_group_labels(columns: Iterable[Column], file: str) -> None:
 
 
 def tell_failed_lookups(columns: Iterable[Column], file: str) -> None:
-    for column in (column for column in columns if column.not_found):
+    for column in columns:
+        if not column.not_found:
+            continue
         failed = np.isin(column.rows, column.not_found)
         if failed.any() and (~column.filled[column.codes] & ~failed).any():
             doubt(
@@ -55,8 +57,14 @@ def tell_failed_lookups(columns: Iterable[Column], file: str) -> None:
 
 def counted_once(values: np.ndarray, column: Column, file: str) -> np.ndarray:
     """The sums of a column of money, with each that is merged left on its first row."""
-    if not column.merged or not (copies := np.isin(column.rows, column.merged)).any():
-        return values
+    return np.where(merged_copies(column, file), np.nan, values) if column.merged else values
+
+
+def merged_copies(column: Column, file: str) -> np.ndarray:
+    """Whether each row's sum of money is only that of a merged cell above it. Any such row is told."""
+    copies = np.isin(column.rows, column.merged)
+    if not copies.any():
+        return copies
     doubt(
         MERGED_AMOUNTS,
         "In {file}, '{header}' is merged with the row above on {count:,|row|rows}, from row {row}. Each such sum "
@@ -64,4 +72,4 @@ def counted_once(values: np.ndarray, column: Column, file: str) -> np.ndarray:
         "Unmerge those cells, and give each row its own sum.",
         file=file, header=column.header, count=int(copies.sum()), row=int(column.rows[copies][0]),
     )  # fmt: skip
-    return np.where(copies, np.nan, values)
+    return copies

@@ -70,11 +70,12 @@ def tell_currencies(columns: Columns, notes: Sequence[str], layout: Layout, file
     if len(found) != 1:
         return ""
     if not _is_expected(found[0], layout.currency):
+        in_euros = stake_of(N_("Converting it"), 1 - FRANCS_IN_A_EURO, FRANCS_IN_A_EURO)
         doubt(
             CURRENCIES,
             "In {file}, '{header}' is in {found}, and is taken as it stands for {expected}.",
             f"To convert it, {recipe('A share or a currency')}. To keep that currency, set memo.currency to {{found}}.",
-            at_stake=stake_of(N_("Converting it"), 1 - FRANCS_IN_A_EURO, FRANCS_IN_A_EURO * (found[0] == "FRF")),
+            at_stake=in_euros if found[0] == "FRF" else None,  # no other rate is known
             file=file, header=columns.used["amount"].header, found=found[0], expected=layout.currency or "EUR",
         )  # fmt: skip
     return found[0]

@@ -8,6 +8,8 @@ import pandas as pd
 
 from mortlib.reading.frames import GivenFrame
 
+_FORMS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "iso": "year first", "sas": "SAS days"}
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -53,3 +55,8 @@ class Extract:
     layout: Layout = field(default_factory=Layout)
     parts: Sequence[str] = ()  # the names of the files or sheets that were stacked
     lines: pd.DataFrame = field(default_factory=pd.DataFrame)  # each that is no record: file, row, fate and text
+
+
+def form_in_words(form: str) -> str:
+    """For the user, one of the forms of `Extract.recognised`."""
+    return _FORMS.get(form, form.replace("_", " "))

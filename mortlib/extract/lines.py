@@ -88,17 +88,18 @@ def find_lines(
 
     filled = np.sum([column.filled[column.codes] for column in rest.values()], axis=0)
     header = np.sum([_is_own_header(column) for column in rest.values()], axis=0) > filled / 2
-    total = have(TOTAL, sheet.columns) & ~have(_DATED, dates[:1])
+    is_dated = have(_DATED, dates[:1])
+    total = have(TOTAL, sheet.columns) & ~is_dated
     note = filled == 1
     if fields:  # a record may lack all but its sex, or its identifier
         has_number = have(r"^\S*\d\S*$", [fields[name] for name in ("id", "contract", "nir") if name in fields])
         sex = fields["sex"].select(doubtful) if "sex" in fields else None
-        is_someone = have(_DATED, dates[:1]) | (has_number if sex is None else _is_a_sex(sex, or_blank=has_number))
+        is_someone = is_dated | (has_number if sex is None else _is_a_sex(sex, or_blank=has_number))
         few = max([len(sheet.columns) / 2, *(sum(map(bool, cells)) for cells in sheet.above.values())])  # as in a title
         note = (note & ~has_number) | ((filled <= few) & ~is_someone)
     if ignored:
         texts = zip(*(column.texts.take(column.codes).to_pylist() for column in rest.values()))
-        note |= np.array([_is_among(Line(0, cells, 0), ignored) for cells in texts], bool) & ~have(_DATED, dates[:1])
+        note |= np.array([_is_among(Line(0, cells, 0), ignored) for cells in texts], bool) & ~is_dated
     return lines_among(sheet, doubtful, filled > 0, header | total | note, ignored)
 
 

@@ -132,7 +132,7 @@ def _stake(terms: Mapping[str, str], stakes: Stakes) -> Stake | None:
     now = records["frequency"].fillna("1").astype(float)
     then = float(terms["frequency"]) if "frequency" in terms else now
     sooner = (1 / now - 1 / then) / 2 + (terms.get("timing") == "advance") / then
-    factors = stakes.factors() + sooner * stakes.in_force
+    factors = stakes.level + sooner * stakes.in_force
     return stakes.of(N_("Valuing on those terms"), np.asarray(records["amount"]), factors=factors)
 
 

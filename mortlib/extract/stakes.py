@@ -48,12 +48,13 @@ class Stakes:
         return np.asarray(values[is_woman, ages, rise] * self.in_force)
 
     @cached_property
-    def _level(self) -> Array:
+    def level(self) -> Array:
+        """The factors of annuities that never rise."""
         return self.factors()
 
     def of(self, action: str, otherwise: Array, amounts: Array | None = None, factors: Any = None) -> Stake | None:
         """If the yearly `amounts`, by default those read, were `otherwise`; or were valued by other `factors`."""
         amounts = np.asarray(self.records["amount"]) if amounts is None else amounts
-        now = np.nansum(self._level * np.maximum(amounts, 0))
-        then = np.nansum((self._level if factors is None else factors) * np.maximum(otherwise, 0))
+        now = np.nansum(self.level * np.maximum(amounts, 0))
+        then = np.nansum((self.level if factors is None else factors) * np.maximum(otherwise, 0))
         return stake_of(action, then - now, now)

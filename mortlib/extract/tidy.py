@@ -7,12 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mortlib.doubts import gather_doubts
 from mortlib.errors import InputError
-from mortlib.extract.cells import counted_once, tell_failed_lookups
+from mortlib.extract.cells import merged_copies, tell_failed_lookups
 from mortlib.extract.content import holds_numbers, holds_written_dates
 from mortlib.extract.currencies import in_cells
 from mortlib.extract.headers import HeaderWords, understand
@@ -59,11 +58,13 @@ def _frame(sheet: Sheet, layout: Layout) -> pd.DataFrame:
 
     typed = _dates([column for column in columns if holds_written_dates(column)])
     cells = {}
-    for column in (column for column in columns if column.label or column.filled.any()):
+    for column in columns:
+        if not column.label and not column.filled.any():
+            continue
         is_identifier = any(column is fields.get(name) for name in ("id", "contract", "nir"))
         values = typed[column.letter] if column.letter in typed else _cells(column, may_count=not is_identifier)
         if column is fields.get("amount") and holds_numbers(column):
-            values = pd.Series(values).where(counted_once(np.ones(len(values)), column, sheet.name) == 1).array
+            values = pd.Series(values).mask(merged_copies(column, sheet.name)).array
         cells[f"{column.header} ({column.letter})" if column.header in cells else column.header] = values
     return pd.DataFrame(cells, columns[0].rows)
 

@@ -106,6 +106,10 @@ class _Measure:
     def is_count(self) -> bool:
         return bool(np.isin(self.values, (0, 1)).all())
 
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+
     def sums(self, here: int, edges: Array) -> Array:
         """Over the records between this place and each of these edges, and over each group."""
         return np.concatenate([np.abs(self.running[edges] - self.running[here]), self._by_group])
@@ -137,7 +141,10 @@ def check_totals(
         except InputError:
             return []
 
-    usual = [rows, *(one for place, c in enumerate(columns) if amount and c is amount for one in of_column(place))]
+    usual = [rows]
+    for place, column in enumerate(columns):
+        if column is amount:
+            usual += of_column(place)
     if "yearly" in known:
         usual.append(_Measure("amount", known["yearly"], groupings))
     if "person" in known:
@@ -163,8 +170,10 @@ def check_totals(
                 continue
             measures = [one for one in own if one.name] or [*own, *usual[:2]]
             wrong.setdefault(line, []).append(_nearest(stated[0], measures, line, totals))
-    _tell(sheet, wrong)
-    return {f"stated_{name}": value for name, value in controls.items() if not wrong}
+    if wrong:
+        _tell(sheet, wrong)
+        return {}
+    return {f"stated_{name}": value for name, value in controls.items()}
 
 
 def _names_its_group(line: Line, place: int, columns: Sequence[Column], amount: Column | None) -> bool:
@@ -185,7 +194,7 @@ def _agreement(
     for measure, value in product(measures, stated):
         sums = measure.sums(here, edges)
         is_mean = not measure.is_count and (np.abs(sums / counts - value) <= 0.5).any()
-        is_extreme = not measure.is_count and value in (np.fmin.reduce(measure.values), np.fmax.reduce(measure.values))
+        is_extreme = not measure.is_count and value in measure.extremes
         if is_mean or is_extreme or (np.abs(sums - value) <= measure.slack).any():
             return {}
     return None
@@ -202,8 +211,6 @@ def _nearest(stated: float, measures: list[_Measure], line: Line, totals: list[L
 
 
 def _tell(sheet: Sheet, wrong: Mapping[Line, list[tuple[_Measure, float, float]]]) -> None:
-    if not wrong:
-        return
     line, figures = next(iter(wrong.items()))
     found = " and ".join(f"{sum_:,.2f}".removesuffix(".00") for _, _, sum_ in figures)
     gaps = [gap for some in wrong.values() for gap in some if gap[0].name and gap[1] < 10 * gap[0].running[-1]]

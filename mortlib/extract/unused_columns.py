@@ -76,6 +76,7 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout, stakes: Stakes |
     coded = [column for name, column in columns.used.items() if name in CODED]
     kinds: dict[str, str] = {}
     headers: dict[str, list[str]] = {}
+    numbers: list[Column] = []
     for column, reading in columns.unused:
         if not column.filled.any() or column.label == SECTION or _repeats(column, coded, reading):
             continue
@@ -84,16 +85,16 @@ def tell_unused(sheet: Sheet, columns: Columns, layout: Layout, stakes: Stakes |
             continue
         if kind and (kind == "guarantee" or not _restates(column, columns)):
             kinds[column.letter] = kind
-            headers.setdefault(kind, []).append(column.header)
+            if kind == "numbers":
+                numbers.append(column)
+            else:
+                headers.setdefault(kind, []).append(column.header)
     for column in _labelling(columns):
         unmeasured = column.matches(_GUARANTEED_PAYMENTS)[column.codes] & ~_with_guarantee(columns)
         waived = any(layout.columns.get(name, "") is None for name in _GUARANTEE_FIELDS)
         if unmeasured.any() and not waived:
             headers.setdefault("guarantee", [column.header])
     _tell_labels(sheet, columns, layout)
-
-    headers.pop("numbers", None)
-    numbers = [column for column, _ in columns.unused if kinds.get(column.letter) == "numbers"]
     tell_unused_numbers(numbers, columns, layout, sheet.name, stakes)
 
     way_out = "Name each under portfolio.columns if it holds a field, or else list it under portfolio.ignore."

@@ -48,19 +48,17 @@ def _numbers(column: Column, layout: Layout) -> Array | None:
 def tell_unused_numbers(
     unused: Sequence[Column], columns: Columns, layout: Layout, file: str, stakes: Stakes | None
 ) -> None:
-    unexplained = list(unused)
+    explained = set()
     if stakes and "amount" in columns.used and unused:
         amounts = amounts_as_written(columns, layout)
         values = {one.letter: found for one in unused if (found := _numbers(one, layout)) is not None}
         parts = _parts(values, amounts)
-        unexplained = [
-            column
-            for column in unused
-            if column.letter not in parts
-            and not (column.letter in values and _follows(column, values[column.letter], amounts, columns))
-            and not _tell_one(column, values.get(column.letter), amounts, columns, layout, file, stakes)
-        ]
-    if unexplained:
+        for column in unused:
+            own = values.get(column.letter)
+            follows = column.letter in parts or (own is not None and _follows(column, own, amounts, columns))
+            if follows or _tell_one(column, own, amounts, columns, layout, file, stakes):
+                explained.add(column.letter)
+    if unexplained := [column for column in unused if column.letter not in explained]:
         doubt(
             UNUSED_NUMBERS,
             "In {file}, these columns look like money or rates and are not used: {headers}.",
@@ -73,10 +71,11 @@ def tell_unused_numbers(
 def _parts(values: dict[str, Array], amounts: Array) -> set[str]:
     """The letters of the columns that add up to the amount, on every row that has one."""
     paid = amounts > 0
+    whole = amounts[paid]
     cells = {letter: np.nan_to_num(one[paid]) for letter, one in list(values.items())[:_MOST_PARTS]}
 
     def add_up(letters: tuple[str, ...], rows: slice) -> bool:
-        return np.allclose(sum(cells[letter][rows] for letter in letters), amounts[paid][rows], 0, 0.01 * len(letters))
+        return np.allclose(sum(cells[letter][rows] for letter in letters), whole[rows], 0, 0.01 * len(letters))
 
     sets = (letters for size in range(2, len(cells) + 1) for letters in combinations(cells, size))
     return {

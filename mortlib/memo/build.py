@@ -106,8 +106,9 @@ def _workings(parts: Sequence[Part], cells: Mapping[Path, list[Any]], memo: Docu
     if prepare:
         heading = nbformat.v4.new_markdown_cell("# " + _("How the extract was prepared"))  # type: ignore[no-untyped-call]
         own = nbformat.read(prepare, as_version=4).cells  # type: ignore[no-untyped-call]
-        for cell in (cell for cell in own if cell.cell_type == "markdown"):
-            cell.source = re.sub(r"(?m)^# ", "## ", cell.source)
+        for cell in own:
+            if cell.cell_type == "markdown":
+                cell.source = re.sub(r"(?m)^# ", "## ", cell.source)
         document.add_chapter([heading, *own], "A", (), prepare)
     return document
 

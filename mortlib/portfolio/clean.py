@@ -169,8 +169,9 @@ def clean(extract: Extract, years: tuple[int, int], rules: Rules | None = None) 
     if "reversion" not in rules.switches:
         repairs.tell_presumed_survivors(records, families.presumed)
     if "amount" in extract.fields:
-        in_series = pd.factorize(series * len(records) + as_written)[0] if series.any() else as_written
-        rows = records.assign(amount=as_given, number=in_series, survivor=families.reversion)
+        rows = records.assign(
+            amount=as_given, number=stacking.within_series(as_written, series), survivor=families.reversion
+        )
         tell_counted_twice(rows, usable, extract, years[1], are_separate=rules.switches.get("duplicate") is False)
     repairs.name_survivors(records, families)
     _date_settlements(funnel, records, extract.fields, families.reversion, usable, years[1])

@@ -65,13 +65,17 @@ def _mostly_other_people(rows: pd.DataFrame, part: str) -> bool:
     return bool(enough and (~known[0] & ~known[1])[again].mean() > 0.5)
 
 
+def within_series(numbers: Array, series: Array) -> Array:
+    """Numbers that no two series share."""
+    return pd.factorize(series * len(numbers) + numbers)[0] if series.any() else numbers
+
+
 def identify(extract: Extract, numbers: Array, series: Array) -> Array:
     """A number for each identifier within its series. A row without one is a life of its own."""
     records = extract.records
     if "id" not in extract.fields:
         return np.arange(len(records))
-    if series.any():
-        numbers = pd.factorize(series * len(records) + numbers)[0]
+    numbers = within_series(numbers, series)
     return np.where(records["id"] == "", numbers.max(initial=-1) + 1 + np.arange(len(records)), numbers)
 
 

@@ -145,13 +145,13 @@ class Draft:
         if not self.run:
             return
         if changed := self.plan.changed_inputs(chapter):
-            if chapter.number == 1 and (self.run / "private").is_dir():
-                refuse_received_notebook(self.resolved.parameters, "Set `parameters` to a study file of your own.")
             if not (self.run / "private").is_dir():
                 raise InputError(
                     f"{self.run} has no private/ folder, and so no records to compute a chapter from. Its notebooks "
                     "can be read, and `mortlib verify` redoes its figures."
                 )
+            if chapter.number == 1:
+                refuse_received_notebook(self.resolved.parameters, "Set `parameters` to a study file of your own.")
             raise InputError(
                 f"{chapter.title} needs {changed[0]}, which is missing or has changed since the run. Restore it, or "
                 "set `parameters` to the study's own file."

@@ -13,7 +13,7 @@ from mortlib.doubts import Doubt, gather_doubts
 from mortlib.errors import InputError
 from mortlib.experience.factors import COLUMN
 from mortlib.experience.result import name_of
-from mortlib.extract.layout import Extract
+from mortlib.extract.layout import Extract, form_in_words
 from mortlib.extract.lines import left_out
 from mortlib.grouped.read import GroupedFile
 from mortlib.portfolio.grouped import GroupedPortfolio
@@ -37,7 +37,6 @@ from mortlib.valuation.reconciliation import Reconciliation
 from mortlib.valuation.result import Valuation, value
 
 _FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
-_FORMS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "iso": "year first", "sas": "SAS days"}
 
 
 @dataclass(frozen=True)
@@ -209,7 +208,7 @@ def _columns(read: Extract | GroupedFile) -> Iterator[str]:
     yield from (f"  {line}" for line in left_out(read.lines))
     rows, met = [], list(read.codes.itertuples())
     for column in read.recognised.itertuples():
-        form = ", ".join(_FORMS.get(form, _words(form)) for form in column.form.split(", "))
+        form = ", ".join(form_in_words(form) for form in column.form.split(", "))
         codes = [row for row in met if row.field == column.field]
         coded = ", ".join(f"{row.code} = {_words(row.meaning)}" for row in codes[:8] if row.code != row.meaning)
         rows.append([column.header, "->", "not used" if "unused" in column.field else column.field, form or coded])

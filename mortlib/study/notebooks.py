@@ -48,12 +48,14 @@ def without_outputs(notebook: Any) -> dict[str, Any]:
     for cell in notebook["cells"]:
         tags, is_code = set(cell["metadata"].get("tags", ())), cell["cell_type"] == "code"
         is_hidden_text = not is_code and (cell["cell_type"] != "markdown" or "remove-cell" in tags)
-        if not is_hidden_text and "injected-parameters" not in tags:
-            text = (
-                re.sub(r"(?m)^(source|target) = .*\n?", "", cell["source"]) if "parameters" in tags else cell["source"]
-            )
+        if is_hidden_text or "injected-parameters" in tags:
+            continue
+        text = cell["source"]
+        if "parameters" in tags:
+            text = re.sub(r"(?m)^(source|target) = .*\n?", "", text)
+        if text.strip():
             bare = {"id": f"cell-{len(cells)}", "cell_type": cell["cell_type"], "metadata": {}, "source": text}
-            cells += [bare | ({"outputs": [], "execution_count": None} if is_code else {})] if text.strip() else []
+            cells.append(bare | {"outputs": [], "execution_count": None} if is_code else bare)
     return {"cells": cells, "metadata": {"language_info": {"name": "python"}}, "nbformat": 4, "nbformat_minor": 5}
 
 

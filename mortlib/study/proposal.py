@@ -20,7 +20,7 @@ from mortlib.extract.columns import Columns, assign_columns
 from mortlib.extract.content import holds_numbers, holds_written_dates
 from mortlib.extract.currencies import USUAL
 from mortlib.extract.fields import CODED, DATES
-from mortlib.extract.layout import Extract
+from mortlib.extract.layout import Extract, form_in_words
 from mortlib.extract.lines import SECTION
 from mortlib.extract.money import PER_YEAR
 from mortlib.extract.unlisted import is_in_doubt
@@ -38,7 +38,6 @@ _PERSONAL_FIELDS = {"id", "nir", "contract", "name"}
 _PERSONAL_IDEAS = {"name", "forename", "address", "id", "nir", "number", "file", "contract"}
 _MOST_CODES, _SHOWN = 30, 3
 _UNNAMED = ", which no key can name: it is guessed at each reading"
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "iso": "year first"}
 
 
 @dataclass(frozen=True)
@@ -191,8 +190,8 @@ def _unknown_codes(source: Source) -> dict[str, list[str]]:
         for field, column in columns.used.items():
             if field in CODED and field not in ("title", "spouse_sex") and len(column.texts) <= _MOST_CODES:
                 kind = "death" if columns.readings[field].naming.kind == "flag" else field
-                texts = [text for text in column.sample() if meaning_of(text, kind) is None]
-                unknown |= {field: [*unknown.get(field, []), *texts]} if texts else {}
+                if texts := [text for text in column.sample() if meaning_of(text, kind) is None]:
+                    unknown.setdefault(field, []).extend(texts)
     return unknown
 
 
@@ -226,7 +225,7 @@ def _values(column: Column | None, field: str, found: pd.Series | None) -> str:
     if not column.filled.any():
         return "empty"
     forms = found.form.split(", ") if found is not None and found.form else []
-    read_as = "".join(f"; {_ORDERS.get(form, form.replace('_', ' '))}" for form in forms)
+    read_as = "".join(f"; {form_in_words(form)}" for form in forms)
     counts = np.bincount(column.codes, minlength=len(column.texts)) * column.filled
     commonest = column.texts.take(np.argsort(-counts, kind="stable")[: min(_SHOWN, column.filled.sum())]).to_pylist()
     if field in DATES or holds_written_dates(column):

@@ -375,9 +375,9 @@ class Valuation(Result):
     @cached_property
     def choices(self) -> list[Choice]:
         discount = next((key for key in ("curve", "points") if self.settings[key]), "rate")
-        values = {"date": self.date, discount: self.discounting, "indexation": self.settings.indexation}
-        if "indexation" in self.book:  # the key then decides for only some of them, and the chapter says which
-            del values["indexation"]
+        values = {"date": self.date, discount: self.discounting}
+        if "indexation" not in self.book:  # else the key decides for only some of them, and the chapter says which
+            values["indexation"] = self.settings.indexation
         if self.has_undated_payments:
             values["payment_dates"] = self.settings.payment_dates
         if (self.portfolio.records["timing"] != "advance")[self.book.index].any() and not self.is_specimen:
