@@ -26,7 +26,7 @@ from mortlib.reference.sources import read_peers, read_populations, read_ready_m
 from mortlib.risk.unisex import approved_unisex
 from mortlib.settings import input_files, missing_files
 from mortlib.study import schema
-from mortlib.study.chapters import FOLLOW_UP, chapters_of
+from mortlib.study.chapters import FOLLOW_UP, YEAR_END, chapters_of
 from mortlib.study.memo_inputs import try_own_files
 from mortlib.study.notebooks import find_notebook
 from mortlib.study.parameters import Resolved, read_values, resolve, sound_part
@@ -59,7 +59,7 @@ def check_study(path: Path, overrides: Sequence[str] = ()) -> Report:
         report.doubts.extend(try_own_files(resolved.parameters))
     except InputError as error:
         report.errors.append(str(error))
-    for chapter in [*chapters_of(resolved.parameters), FOLLOW_UP]:
+    for chapter in [*chapters_of(resolved.parameters), FOLLOW_UP, YEAR_END]:
         try:
             find_notebook(chapter, path.parent)
         except InputError as error:
@@ -111,7 +111,7 @@ def _companion(params: schema.Parameters) -> Iterator[str]:
 
 
 def _discounting(params: schema.Parameters) -> Iterator[str]:
-    curve = valuation_basis(params.valuation).curve
+    curve = valuation_basis(params.valuation, params.valuation_date).curve
     if curve is not None:
         years, rates = curve
         yield f"Discount curve: {rates[0]:.3%} at {years[0]:g} year(s), to {rates[-1]:.3%} at {years[-1]:g}."
@@ -171,9 +171,9 @@ def _first_valuation(portfolio: Portfolio, params: schema.Parameters) -> Valuati
     """On TGH05/TGF05, and without a curve or a current table that cannot be read: those are reported on their own."""
     settings = {**params.valuation}
     try:
-        valuation_basis(params.valuation)
+        valuation_basis(params.valuation, params.valuation_date)
     except (InputError, OSError):
-        settings.pop("curve")
+        settings |= {"curve": None, "indexation": None}
         if points := params.valuation.points:
             settings["points"] = points.model_copy(update={"rates": (params.valuation.rate,) * 2})
     if not all(path.is_file() for _, path in input_files(params.valuation.current_table, "table")):

@@ -1,4 +1,4 @@
-"""Discounting: each row's own rate, or one curve for all."""
+"""Discounting, at each row's own rate or on one curve for all; and indexation."""
 
 import re
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, group
+from mortlib.days import DAY, decimal_year
 from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
 from mortlib.errors import InputError, suggestion
 from mortlib.messages import N_
@@ -54,43 +55,73 @@ CURVE_UNIT = Concern(
 
 @dataclass(frozen=True)
 class Basis:
-    """`curve` holds yearly spot rates by maturity, as two rows. Forward rates are flat between and beyond them."""
+    """`curve` holds yearly spot rates by maturity, as two rows. Forward rates are flat between and beyond them.
+
+    `first_rises` are those of the first years after the valuation, and `indexation` that of every later one.
+    """
 
     curve: Array | None = None
     indexation: float = 0.0
+    first_rises: tuple[float, ...] = ()
 
-    def growth(self, own: Array | float) -> Array:
-        """An annuity's `own` yearly rise, or the indexation where that is missing."""
-        return np.where(np.isnan(own), self.indexation, own)
+    @property
+    def is_flat(self) -> bool:
+        """Whether every year discounts an annuity alike."""
+        return self.curve is None and not self.first_rises
+
+    @property
+    def yearly_rises(self) -> float | list[float]:
+        """The one rate of indexation, or each of its path."""
+        return [*self.first_rises, self.indexation] if self.first_rises else self.indexation
+
+    def log_index(self, times: Array, own: Array | float = np.nan) -> Array:
+        """The logarithm of what 1 has become at these times: by an annuity's `own` yearly rise, if it has one."""
+        steady = times * np.log1p(np.where(np.isnan(own), self.indexation, own))
+        if not self.first_rises:
+            return np.asarray(steady)
+        excess = np.cumsum([0, *(np.log1p(self.first_rises) - np.log1p(self.indexation))])
+        return np.asarray(steady + np.where(np.isnan(own), np.interp(times, np.arange(len(excess)), excess), 0))
+
+    def log_interest(self, rate: Array | float, times: Array) -> Array:
+        """The logarithm of what 1 has earned by these times."""
+        if self.curve is None:
+            return np.asarray(times * np.log1p(rate))
+        knots, values = (np.append(0, row) for row in (self.curve[0], self.curve[0] * np.log1p(self.curve[1])))
+        forward = (values[-1] - values[-2]) / (knots[-1] - knots[-2])
+        return np.asarray(np.interp(times, knots, values) + forward * np.maximum(times - knots[-1], 0) + 0 * rate)
 
     def present_values(self, rate: Array | float, times: Array, growth: Array | float = np.nan) -> Array:
         """The value today of 1 that is indexed from today and paid at times t: (1 + growth)^t / (1 + rate)^t."""
-        if self.curve is None:
-            logs = times * np.log1p(rate)
-        else:
-            knots, values = (np.append(0, row) for row in (self.curve[0], self.curve[0] * np.log1p(self.curve[1])))
-            forward = (values[-1] - values[-2]) / (knots[-1] - knots[-2])
-            logs = np.interp(times, knots, values) + forward * np.maximum(times - knots[-1], 0) + 0 * rate
-        return np.asarray(np.exp(times * np.log1p(self.growth(growth)) - logs))
+        return np.asarray(np.exp(self.log_index(times, growth) - self.log_interest(rate, times)))
 
     def annuity_certain(self, rate: Array, begins: Array, years: Array, frequency: Array | int, growth: Array) -> Array:
         """The value of 1 a year for that many years from `begins`, each instalment in the middle of its period."""
-        growth = self.growth(growth)
-        if self.curve is None:
-            force = np.log1p(rate) - np.log1p(growth)
+        if self.is_flat:
+            force = np.log1p(rate) - self.log_index(np.ones(1), growth)
             force[np.abs(force) < 1e-12] = 1e-12
             return np.asarray(
                 np.exp(-force * begins) * -np.expm1(-force * years) / (2 * frequency * np.sinh(force / (2 * frequency)))
             )
-        # The integral of the curve stands for the sum, within 0.01%. Before today, it keeps its first rate.
+        # The integral stands for the sum, within 0.01%. Before today, the first year's rates go on.
         edges = np.arange(-12, 12 * 250) / 12
         middles = edges[:-1] + 1 / 24
         values = np.empty(len(begins))
-        for rise in np.unique(growth):
-            rows = growth == rise
-            integral = np.append(0, np.cumsum(self.present_values(0, np.abs(middles), rise) ** np.sign(middles)) / 12)
+        rate = rate if self.curve is None else np.zeros(len(begins))
+        kinds, examples = group(rate, growth)
+        for kind, example in enumerate(examples):
+            rows, worth = kinds == kind, self.present_values(rate[example], np.abs(middles), growth[example])
+            integral = np.append(0, np.cumsum(worth ** np.sign(middles)) / 12)
             values[rows] = np.interp((begins + years)[rows], edges, integral) - np.interp(begins[rows], edges, integral)
         return values
+
+    def later(self, years: int) -> "Basis":
+        """The basis that this one foresees, that many years on: its forward curve, and the rest of its path."""
+        curve = self.curve
+        if curve is not None:
+            maturities = np.append(curve[0][curve[0] > years], max(curve[0][-1], years) + 1) - years
+            logs = self.log_interest(0, maturities + years) - self.log_interest(0, np.array(years))
+            curve = np.array([maturities, np.expm1(logs / maturities)])
+        return Basis(curve, self.indexation, self.first_rises[years:])
 
 
 def rates_from_tme(tme: float) -> tuple[float, float]:
@@ -208,10 +239,25 @@ def _unit(curve: Curve, path: Path) -> float:
     return 1
 
 
-def valuation_basis(valuation: ValuationSettings) -> Basis:
+def _path_from(indexation: float | list[float] | dict[int, float], on: date) -> list[float]:
+    """The rise in each year from that day, of which the last goes on. A calendar year's is spread evenly over it."""
+    if not isinstance(indexation, dict):
+        return indexation if isinstance(indexation, list) else [indexation]
+    now, first, last = float(decimal_year(np.datetime64(on) + DAY)), min(indexation), max(indexation)
+    if first > now:
+        raise InputError(f"valuation.indexation starts in {first}, and the valuation is on {on}. Add {int(now)}.")
+    rises = []
+    for year in range(int(now), last):
+        share = 1 - now % 1  # of that calendar year, in this year from the valuation
+        rises.append((1 + indexation[year]) ** share * (1 + indexation[year + 1]) ** (1 - share) - 1)
+    return [*rises, indexation[last]]
+
+
+def valuation_basis(valuation: ValuationSettings, on: date) -> Basis:
     curve = None
     if valuation.curve:
         curve = read_curve(valuation.curve, valuation.curve_name, adjusted=valuation.volatility_adjustment)
     elif points := valuation.points:
         curve = two_step_curve(*rates_of_2010(points))
-    return Basis(curve, valuation.indexation)
+    *first_rises, indexation = _path_from(valuation.indexation, on)
+    return Basis(curve, indexation, tuple(first_rises))

@@ -44,7 +44,7 @@ class Reconciliation:
     spread: dict[float, float]  # quantile: ratio
     groups: pd.DataFrame  # those that differ by more than the tolerance, the likeliest cause first
     on_current: bool = False  # ours is on the insurer's current table, and not on TGH05/TGF05
-    statutory_indexation: float | None = None  # if ours is at the technical rates, unlike the valuation
+    statutory_indexation: float | list[float] | None = None  # if ours is at the technical rates, unlike the valuation
 
     @property
     def ratio(self) -> float:

@@ -107,8 +107,8 @@ def _for_life(leg: Leg, basis: Basis, *lives: Lives) -> Array:
         halves = parts(count, count // 2 + 1)
         return np.hstack([_for_life(leg[rows], basis, *(life[rows] for life in lives)) for rows in halves])
     has_pro_rata, starts_later = leg.pro_rata.any(), leg.start.any()
-    # On a curve, a payment between two whole years is discounted between the two. A flat rate needs only one.
-    two_years = basis.curve is not None and (has_pro_rata or starts_later)
+    # A payment between two whole years is discounted between the two. Flat rates need only one.
+    two_years = not basis.is_flat and (has_pro_rata or starts_later)
     tables = [[one.table(), one.table(later=1)] if two_years else [one.table()] for one in sums]
 
     values = np.empty((len(sums), count))

@@ -1,13 +1,33 @@
 """The keys of `description` and `valuation`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from mortlib.errors import InputError
 from mortlib.extract.guaranteed_years import LONGEST_GUARANTEE
 from mortlib.reference.settings import Pick, TableSource
 from mortlib.settings import Age, BySex, Coefficient, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
+
+
+def _every_year(rates: dict[int, float]) -> dict[int, float]:
+    if missing := set(range(min(rates), max(rates))) - set(rates):
+        raise ValueError(f"lacks the year {min(missing)}. Give every year from the first to the last.")
+    return dict(sorted(rates.items()))
+
+
+def _form_of(rates: Any) -> str:
+    if isinstance(rates, dict):
+        return "by year"
+    return "in order" if isinstance(rates, list | tuple) else "one rate"
+
+
+Indexation = Annotated[
+    Annotated[Rate, Tag("one rate")]
+    | Annotated[list[Rate], Field(min_length=1), Tag("in order")]
+    | Annotated[dict[Year, Rate], Field(min_length=1), AfterValidator(_every_year), Tag("by year")],
+    Discriminator(_form_of),
+]
 
 
 class DescriptionSettings(Section):
@@ -104,7 +124,11 @@ class ValuationSettings(Section):
     )
     curve_name: str = key("Euro", "Which curve, in a file that holds several: in EIOPA's, the currency or country.")
     volatility_adjustment: bool = key(False, "Take EIOPA's curve with the volatility adjustment.")
-    indexation: Rate = key(0.0, "The yearly rise of the annuities without an `indexation` of their own.")
+    indexation: Indexation = key(
+        0.0,
+        "The yearly rise of the annuities without an `indexation` of their own: one rate, or a path whose last rate "
+        "holds ever after, as `{2022: 4%, 2023: 3%, 2024: 2%}`, or as `[4%, 3%, 2%]` from the valuation.",
+    )
     payment_dates: Literal["calendar", "anniversary"] = key(
         "calendar",
         "For rows without a first payment date: `calendar` pays at whole periods from the valuation, and `anniversary` "

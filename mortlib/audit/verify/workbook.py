@@ -14,7 +14,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 from mortlib.arrays import Array, ratio
 from mortlib.audit.verify.lines import ROUNDING, Line, within
 from mortlib.audit.workbook.closure import Closing
-from mortlib.audit.workbook.discount import spot_rates
+from mortlib.audit.workbook.discount import first_rises, spot_rates
 from mortlib.audit.workbook.reserves import POINTS, inputs_of
 from mortlib.audit.workbook.sheets import HEADER_ROW, Inputs
 from mortlib.audit.workbook.specimens import fitted_cells
@@ -31,7 +31,7 @@ from mortlib.valuation.reserves import value_book
 ON_A_CURVE = 5e-4  # the workbook discounts each payment, where the library interpolates between sums
 _CODES = {sex: code for code, sex in enumerate(SEXES, 1)}
 _RATIOS = ["actual_to_expected", "actual_to_expected_by_amount"]
-_READ = ("lx_", "reserve_", "margin", "reference_", "cells", "log_discount", "q_central", "ratios", "specimens")
+_READ = ("lx_", "reserve_", "margin", "reference_", "cells", "log_", "q_central", "ratios", "specimens")
 _VALUE = re.compile(r'<c r="([A-Z]+(\d+))"[^>]*><v>')  # a cell with no formula
 _NAME = re.compile(r'<definedName name="(\w+)">\'?(.+?)\'?!\$[A-Z]\$(\d+)')
 
@@ -188,3 +188,7 @@ def _inputs(run: Run, ranges: Mapping[str, pd.DataFrame], fitted: pd.DataFrame) 
         yield _same("deaths and exposure", ranges["cells"].iloc[:, [5, 6, 8, 9]], cells.to_numpy(float))
     if "log_discount" in ranges:
         yield _same("curve", ranges["log_discount"].iloc[:, 1:], spot_rates(run.basis)[:, None])
+    if "log_path" in ranges:
+        yield _same(
+            "path of indexation", ranges["log_path"].iloc[:, 1:], np.nan_to_num(first_rises(run.basis))[:, None]
+        )

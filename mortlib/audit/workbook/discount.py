@@ -1,4 +1,4 @@
-"""Discounting as formulas: at each model point's own rate, or on one curve."""
+"""Discounting as formulas: at each model point's own rate or on one curve, and net of indexation."""
 
 from dataclasses import dataclass
 
@@ -31,6 +31,11 @@ def spot_rates(basis: Basis) -> Array:
     """The curve's spot rate at each whole year of the sheet."""
     years = np.arange(ROWS + 1)
     return np.asarray(Basis(basis.curve).present_values(0, years) ** (-1 / np.maximum(years, 1)) - 1)
+
+
+def first_rises(basis: Basis) -> Array:
+    """The path's rise in the year up to each whole year of the sheet; missing where the indexation holds."""
+    return np.pad(np.array(basis.first_rises), (1, ROWS - len(basis.first_rises)), constant_values=np.nan)
 
 
 def rate_used(own: Formula, for_all: Formula) -> Formula:
@@ -87,18 +92,49 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class RisingOnCurve:
-    curve: Curve
-    further: Formula  # what 1 becomes in a year, beyond the indexation that the curve allows for
+class IndexPath:
+    """What a path of indexation adds to its last rate."""
+
+    logs: Named  # after each whole year
+    follows: Formula | None = None  # 0 for a model point that has a rise of its own, and 1 for the others
+
+    @classmethod
+    def write(cls, book: Book, basis: Basis, indexation: Formula) -> "IndexPath":
+        name, columns, years = _("Indexation"), Columns(), np.arange(ROWS + 1)
+        book.add(name, _("The rise in the year that ends then. Where it is blank, the indexation of Inputs holds."))
+        rises = first_rises(basis)
+        time, _rise = columns.fixed(heading("ahead"), years, WHOLE), columns.input(heading("indexation"), rises, SHARE)
+        top = HEADER_ROW + 2
+        so_far = f"$B${top}:INDEX($B${top}:$B${top + ROWS},{time.text}+1)"
+        logs = (basis.log_index(years) - years * np.log1p(basis.indexation))[:, None]
+        total = Formula(f"SUMPRODUCT(LN(1+{so_far}))-COUNT({so_far})*LN(1+{indexation.text})", logs)
+        columns.computed(_("Logarithm of what the path has added"), total, RATE)
+        write_columns(book, name, [columns], 16)
+        book.name("log_path", name, f"$C${top}:$C${top + ROWS}")
+        return cls(Named("log_path", logs))
 
     def worth(self, time: Formula, count: Formula | None = None) -> Formula:
-        return self.curve.worth(time, count) * FlatRate(self.further).worth(time, count)
+        logs = self.logs.between(time, count=count)
+        return EXP(self.follows * logs if self.follows else logs)
+
+
+@dataclass(frozen=True)
+class Rising:
+    """Payments that rise by more than their discounting allows for."""
+
+    discount: "Discount"
+    further: FlatRate | IndexPath
+
+    def worth(self, time: Formula, count: Formula | None = None) -> Formula:
+        return self.discount.worth(time, count) * self.further.worth(time, count)
 
     def certain(self, begins: Formula, years: Formula) -> Formula:
         """The first year and the last part of one each take their mean rise. The years between are sampled twice."""
 
         def part(start: Formula, length: Formula) -> Formula:
-            return self.curve.certain(start, length) * self.further ** (start + length / 2)
+            middle = start + length / 2
+            rise = self.further.worth(middle if isinstance(self.further, FlatRate) else MAX(middle, 0))
+            return self.discount.certain(start, length) * rise
 
         first, between = MIN(years, 1), MAX(INT(years) - 1, 0)
         count = MAX(between, 1)
@@ -108,4 +144,4 @@ class RisingOnCurve:
         return part(begins, first) + IF(between > 0, sampled, 0) + rest
 
 
-Discount = FlatRate | Curve | RisingOnCurve
+Discount = FlatRate | Curve | Rising

@@ -61,7 +61,7 @@ def _valuation(valuation: Valuation, brief: Brief) -> Sentences:
 
 def discounted_at(valuation: Valuation) -> str:
     text = say("Payments are discounted at {rates}.", rates=discounting(valuation.discounting))
-    indexation = valuation.settings.indexation
+    indexation = valuation.basis.yearly_rises
     if "indexation" in valuation.book:
         own = valuation.valued["indexation"]
         text += " " + say(
@@ -72,6 +72,8 @@ def discounted_at(valuation: Valuation) -> str:
             text += " " + say("The others grow by {rate:.2%} a year.", rate=indexation)
     elif indexation:
         text += " " + say("They grow by {rate:.2%} a year.", rate=indexation)
+    if valuation.basis.first_rises:
+        text += " " + say("Those are the rises of the years after the valuation, and the last holds ever after.")
     return text
 
 
