@@ -42,27 +42,62 @@ def annuity(
     timing: str = "advance",
     frequency: int = 1,
     deferral: Any = 0,
+    reversion: Any = 0,
+    spouse_table: MortalityTable | None = None,
+    spouse_age: Any = None,
+    guaranteed_years: Any = 0,
 ) -> Any:
     """Present value of 1 a year for life, paid in `frequency` instalments, for a life of `age` in `year`.
 
     `timing` is "advance" or "arrears", and `deferral` whole years. Instalments follow Woolhouse's formula.
-    `age`, `year`, `rate` and `deferral` may be arrays, and the result is then one.
+    The first `guaranteed_years` are paid whatever happens, if the holder reaches the end of the deferral. After them,
+    the share `reversion` goes to a spouse of `spouse_age` who survives, on `spouse_table`.
+    All the numbers but `frequency` may be arrays, and the result is then one.
     """
-    if not isinstance(table, MortalityTable):
+    if np.asarray(reversion).dtype.kind not in "fiu" or not np.all(
+        (np.asarray(reversion) >= 0) & np.less(reversion, 2)
+    ):
+        raise InputError(f"reversion is {reversion!r}: give a fraction, such as 0.6 for 60%.")
+    if np.any(reversion) and (spouse_table is None or spouse_age is None):
+        raise InputError("A reversion needs the spouse: give spouse_table and spouse_age.")
+    if not (isinstance(table, MortalityTable) and isinstance(spouse_table, MortalityTable | None)):
         raise InputError('Give the table of one sex, as tables["M"] or read_table("TGH05").')
     if timing not in ("advance", "arrears"):
         raise InputError(f'timing is {timing!r}: give "advance" or "arrears".')
     if frequency not in (1, 2, 4, 12):
         raise InputError(f"frequency is {frequency!r}: give 1, 2, 4 or 12 payments a year.")
-    if np.any(np.less(deferral, 0) | (np.round(deferral) != deferral)):
-        raise InputError(f"deferral is {deferral!r}: give a whole number of years, zero or more.")
+    for name, years in (("deferral", deferral), ("guaranteed_years", guaranteed_years)):
+        if np.any(np.less(years, 0) | (np.round(years) != years)):
+            raise InputError(f"{name} is {years!r}: give a whole number of years, zero or more.")
     if np.asarray(rate).dtype.kind not in "fiu" or not np.all(np.abs(rate) < 1):
         raise InputError(f"rate is {rate!r}: give a fraction, such as 0.02 for 2%.")
-    age, year, deferral, _ = whole_numbers(age=age, year=year, deferral=deferral, rate=np.zeros(np.shape(rate)))
-    times, first = np.arange(HORIZON), deferral[..., None]
-    payments = (times >= first) - woolhouse(frequency, timing == "advance") * (times == first)
-    discount = (1.0 + np.asarray(rate)[..., None]) ** -times
-    values = (survival_curve(table, age, year) * discount * payments).sum(axis=-1)
+    age, year, deferral, guaranteed, spouse_age, _ = whole_numbers(
+        age=age,
+        year=year,
+        deferral=deferral,
+        guaranteed_years=guaranteed_years,
+        spouse_age=age if spouse_age is None else spouse_age,
+        rate=np.zeros(np.broadcast(rate, reversion).shape),
+    )
+    times, term = np.arange(HORIZON), woolhouse(frequency, timing == "advance")
+    interest = 1.0 + np.asarray(rate)[..., None]
+
+    def for_life(due: Array, start: Array) -> Array:
+        """The value of 1 a year from `start`, of which the share `due` is paid in each year."""
+        payments = (times >= start[..., None]) - term * (times == start[..., None])
+        return np.asarray((due * interest**-times * payments).sum(axis=-1))
+
+    holder = survival_curve(table, age, year)
+    spouse = survival_curve(spouse_table, spouse_age, year) if np.any(reversion) and spouse_table else 0
+    reverting = np.asarray(reversion)[..., None] * spouse
+    values = for_life(holder + reverting * (1 - holder), deferral + guaranteed)
+    if guaranteed.any():
+        instalments = (np.arange(frequency) + (0 if timing == "advance" else 1)) / frequency
+        one_year = (interest**-instalments).mean(axis=-1)
+        certain = (times >= deferral[..., None]) & (times < (deferral + guaranteed)[..., None])
+        reaches = (holder * (times == deferral[..., None])).sum(axis=-1)
+        instead = for_life(reverting, deferral) - for_life(reverting, deferral + guaranteed)
+        values = values + reaches * one_year * (certain * interest**-times).sum(axis=-1) + (1 - reaches) * instead
     return values if values.ndim else float(values)
 
 

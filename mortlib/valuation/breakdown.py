@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortlib.arrays import ratio
 from mortlib.experience.crude import age_groups, by_dimension
+from mortlib.experience.factors import NOT_GIVEN
 from mortlib.portfolio.result import Portfolio
 from mortlib.portfolio.small_groups import owners, pool_small, without_idle_dimensions
 from mortlib.portfolio.structure import main_groups
@@ -15,6 +16,10 @@ DIMENSIONS = (
     "sex", "product", "scheme", "age", "age_group", "generation", "frequency", "technical_rate", "reversion_rate",
 )  # fmt: skip
 _GAPS = {"regulatory": "reserve_gap", "current": "current_gap"}
+
+
+def named_products(products: pd.Series) -> pd.Series:
+    return products.astype(str).replace("", NOT_GIVEN)
 
 
 def with_dimensions(annuities: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:

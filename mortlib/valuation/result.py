@@ -24,7 +24,7 @@ from mortlib.valuation.account import UNVALUED, account, by_status
 from mortlib.valuation.annuity import annuity, instalment_sum
 from mortlib.valuation.assumptions import shown_to_be_meant, tell_terms, tell_unvalued, with_share
 from mortlib.valuation.book import book_on
-from mortlib.valuation.breakdown import DIMENSIONS, pooled, published_sums, sums_by, with_dimensions
+from mortlib.valuation.breakdown import DIMENSIONS, named_products, pooled, published_sums, sums_by, with_dimensions
 from mortlib.valuation.current_table import current_tables
 from mortlib.valuation.discount import Basis, rates_of_curve, valuation_basis
 from mortlib.valuation.guarantees import guarantee_costs
@@ -32,6 +32,7 @@ from mortlib.valuation.hindsight import tell_hindsight
 from mortlib.valuation.history import past_years
 from mortlib.valuation.liability import cash_flows, duration, shares_outside
 from mortlib.valuation.model_points import model_points
+from mortlib.valuation.payments import expected_payments, with_months
 from mortlib.valuation.points import purchases, roll_forward, tell_beyond_grids, yearly_amounts
 from mortlib.valuation.reconciliation import Reconciliation, reconcile_rows, reconcile_total, tell_booked
 from mortlib.valuation.reserves import value_book
@@ -127,6 +128,13 @@ class Valuation(Result):
         book = book_on(self.portfolio.records, self.date, self.settings.model_copy(update={"payment_dates": other}))
         return float(value_book(book, self._pair, self.basis)["reserve"].sum())
 
+    def on(self, tables: Any) -> "Valuation":
+        """The same annuities and terms on other tables."""
+        other = replace(self, tables=closed_tables(tables))
+        if len(other.valued) < len(self.valued):
+            tell_unvalued(other.rows, self.date)
+        return other
+
     def total_on(self, tables: Any) -> float:
         """The total of the same annuities on other tables."""
         return self.total_on_pair(as_pair(closed_tables(tables)))
@@ -204,11 +212,11 @@ class Valuation(Result):
         if is_statutory or all(one.ties for one in as_valued):
             return as_valued
         book = self.book.assign(rate=self.portfolio.records["technical_rate"].fillna(settings.rate))
-        for indexation in dict.fromkeys([settings.indexation, 0.0]):
-            found = replace(self, book=book, basis=Basis(None, indexation))._reconcile()
+        for basis in dict.fromkeys([replace(self.basis, curve=None), Basis()]):
+            found = replace(self, book=book, basis=basis)._reconcile()
             if all(one.ties for one in found):
                 break
-        return [replace(one, statutory_indexation=indexation) for one in found]
+        return [replace(one, statutory_indexation=basis.yearly_rises) for one in found]
 
     def _reconcile(self) -> list[Reconciliation]:
         records, tolerance, reconciled = self.portfolio.records, self.settings.booked_tolerance, []
@@ -267,13 +275,25 @@ class Valuation(Result):
     @cached_property
     def model_points(self) -> pd.DataFrame:
         """The book with lives of one sex and year of birth at one mean age, so that no date shows."""
-        return model_points(self.valued) if self.total else pd.DataFrame()
+        return model_points(self.valued, self._pair) if self.total else pd.DataFrame()
 
     @cached_property
     def cash_flows(self) -> pd.DataFrame:
         """Expected payments and their present value, by years `ahead`. They are those of the model points, and
         the present values are scaled to add up to `total`."""
         return cash_flows(self.model_points, self._pair, self.basis, self.total) if self.total else pd.DataFrame()
+
+    @cached_property
+    def payments(self) -> pd.DataFrame:
+        """The `benefits` expected in each calendar `year` for each `product`, instalment by instalment.
+
+        The `loadings` come on top, and `present_value` is that of both. Small products are not pooled.
+        """
+        start = dt.date((self.date + dt.timedelta(days=1)).year, 1, 1)
+        book = with_months(self.valued, self.portfolio.records, self.date)
+        flows = expected_payments(book, self._pair, self.basis, start)
+        flows = flows.assign(year=start.year + flows["ahead"], product=named_products(flows["product"]))
+        return flows.groupby(["year", "product"], as_index=False)[["benefits", "loadings", "present_value"]].sum()
 
     @cached_property
     def model_point_reserves(self) -> pd.Series:
@@ -377,7 +397,7 @@ class Valuation(Result):
         discount = next((key for key in ("curve", "points") if self.settings[key]), "rate")
         values = {"date": self.date, discount: self.discounting}
         if "indexation" not in self.book:  # else the key decides for only some of them, and the chapter says which
-            values["indexation"] = self.settings.indexation
+            values["indexation"] = self.basis.yearly_rises
         if self.has_undated_payments:
             values["payment_dates"] = self.settings.payment_dates
         if (self.portfolio.records["timing"] != "advance")[self.book.index].any() and not self.is_specimen:
@@ -411,7 +431,7 @@ def value(portfolio: Portfolio, tables: Any, **valuation: Any) -> Valuation:
     terms = ValuationTerms.from_keywords({**settings}, "valuation")
     portfolio = portfolio.read_again(years or (on.year, on.year), valuation=terms, needs_deaths=studied)
     result = Valuation(
-        portfolio, tables, on, settings, valuation_basis(settings), book_on(portfolio.records, on, settings),
+        portfolio, tables, on, settings, valuation_basis(settings, on), book_on(portfolio.records, on, settings),
         current_tables(settings),
     )  # fmt: skip
     roll_forward(settings.points, on)  # which refuses an account that ends in another year
