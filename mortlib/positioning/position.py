@@ -27,6 +27,7 @@ from mortlib.positioning.settings import CredibilitySettings, PositioningSetting
 from mortlib.reference.result import as_reference
 from mortlib.results import SEXES
 from mortlib.settings import with_keywords
+from mortlib.tables.extend import with_trend_shifted
 from mortlib.valuation.book import youngest_generation
 
 COMPANION_DEATHS = Concern(
@@ -70,7 +71,8 @@ def position(
 
     span = Span.covering(experience.first_year, youngest_generation(experience.records, experience.years[1]))
     pairs = {reference.name: reference.completed(span.years) for reference in references}
-    completed = {sex: {name: pair[sex] for name, pair in pairs.items()} for sex in SEXES}
+    shift = settings.trend_shift, experience.years[1]
+    completed = {sex: {name: with_trend_shifted(pair[sex], *shift) for name, pair in pairs.items()} for sex in SEXES}
     companion = read_companion(leaning.companion, experience.years, experience.seed) if leaning.companion else None
     shocks = find_shocks(experience, companion, completed, settings)
     weights = settings.year_weights

@@ -32,6 +32,7 @@ from mortlib.positioning.factor_by_age import by_band, factor_by_age, weighted_r
 from mortlib.positioning.improvement import improvement_against_observed
 from mortlib.positioning.judgement import Judgement, judge, positioning_tests
 from mortlib.positioning.methods import SHORT_LIST
+from mortlib.positioning.product_coefficients import fit_coefficients
 from mortlib.positioning.recipe import Recipe, References, build_both, close_both, position_both, with_closures
 from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, PositioningSettings
 from mortlib.reference.result import Reference
@@ -40,7 +41,7 @@ from mortlib.settings import with_keywords
 from mortlib.tables.expectancy import rates_in, summarise
 from mortlib.tables.extend import share_extended
 from mortlib.tables.read import regulatory_tables
-from mortlib.tables.table import Pair, to_q
+from mortlib.tables.table import Pair, to_q, with_coefficients
 from mortlib.tables.write import long_form, write_tables
 
 
@@ -371,6 +372,9 @@ class Positioned(PairResult):
             choices.append(choice("positioning.amounts", self.by_amount, settings, by_rule=overruled))
         if settings.amount_terms and self.by_amount:
             choices.append(choice("positioning.amount_terms", settings.amount_terms, settings))
+        for key in ("trend_shift", "product_coefficients"):
+            if settings[key]:
+                choices.append(choice(f"positioning.{key}", settings[key], settings))
         if len(self.credibility):
             choices.append(choice("credibility.method", self.credibility_settings.method, self.credibility_settings))
 
@@ -403,8 +407,23 @@ class Tables(PairResult):
     name = "experience table"
 
     @cached_property
-    def _tables(self) -> Pair:
+    def _common(self) -> Pair:
         return close_both(self.recipes, self.positioned.fits, self.positioned.span)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """The `mortality_coefficient` of each product of `positioning.product_coefficients`, then that of the rest."""
+        positioned = self.positioned
+        if not (products := positioned.settings.product_coefficients):
+            return pd.DataFrame(columns=["product", "deaths", "mortality_coefficient"])
+        cells = positioned.cells_at_fitted_ages
+        return fit_coefficients(cells, products, self.by_lives, self._common, by_amount=positioned.by_amount)
+
+    @cached_property
+    def _tables(self) -> Pair:
+        return with_coefficients(
+            self._common, self.coefficients.set_index("product")["mortality_coefficient"].to_dict()
+        )
 
     def _pair(self) -> Pair:
         return self._tables
@@ -439,7 +458,7 @@ class Tables(PairResult):
         return long_form(self._tables)
 
     def write(self, stem: str | Path, title: str = "Experience mortality table") -> None:
-        """Write the tables to three files: `stem` with the endings .csv, .xlsx and .xml."""
+        """Write the tables to `stem` with the endings .csv, .xlsx and .xml, and as a rectangle for each sex."""
         write_tables(self._tables, Path(stem), title)
 
     def rates(self, years: list[int], first_age: int = 50) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from mortlib.errors import InputError, suggestion
 from mortlib.portfolio.settings import ExtractSettings
@@ -10,7 +10,7 @@ from mortlib.positioning import closure
 from mortlib.positioning.amounts import TERMS
 from mortlib.positioning.average import AVERAGE
 from mortlib.positioning.methods import METHODS, TWO_REFERENCES
-from mortlib.settings import BySex, Many, Section, Share, Year, Years, key, one_of
+from mortlib.settings import BySex, Many, Rate, Section, Share, Year, Years, key, one_of
 
 ROUNDING = 0.0101  # lets three thirds be written as 33% each
 
@@ -37,6 +37,12 @@ class PositioningSettings(Section):
     amount_terms: BySex[Many[Annotated[str, one_of(*TERMS)]]] = key(
         {},
         f"Fit just these terms, on each sex alone: any of {', '.join(TERMS)}. By default, all count by their evidence.",
+    )
+    trend_shift: Annotated[Rate, Field(ge=-0.03, le=0.03)] = key(
+        0.0, "More improvement at every age, in each year after the window, as `0.5%`. It is negative for less."
+    )
+    product_coefficients: Many[Annotated[str, BeforeValidator(str)]] = key(
+        [], "The products that take [a coefficient of their own](factors.md#a-coefficient-by-product) on the table."
     )
 
     @model_validator(mode="after")

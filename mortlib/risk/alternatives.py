@@ -19,6 +19,7 @@ from mortlib.positioning.result import Tables
 from mortlib.reference.blend import RECENT_PACE
 from mortlib.reference.result import Reference, as_reference
 from mortlib.results import SEXES
+from mortlib.tables.extend import with_trend_shifted
 from mortlib.tables.read import PAIR
 from mortlib.tables.table import Pair
 
@@ -35,6 +36,7 @@ class Setup:
     recipes: Mapping[str, Recipe]
     references: Mapping[str, References]
     span: Span
+    trend_shift: tuple[float, int] = (0.0, 0)  # which the references have had, and the year after which it runs
 
     @cached_property
     def fits(self) -> dict[str, Positioning] | None:
@@ -55,7 +57,8 @@ class Setup:
 
     def on(self, reference: Reference) -> "Setup":
         """The setup with this reference in the place of the one that has its name."""
-        pair = reference.completed(self.span.years)
+        completed = reference.completed(self.span.years)
+        pair = {sex: with_trend_shifted(completed[sex], *self.trend_shift) for sex in SEXES}
         return replace(self, references={sex: {**self.references[sex], reference.name: pair[sex]} for sex in SEXES})
 
 
@@ -66,7 +69,8 @@ def alternatives(tables: Tables) -> Iterator[Alternative]:
     """Each choice that could have been made otherwise: reference, trend, shocks, method, ages, closure."""
     positioned = tables.positioned
     cells = pool(positioned.cells, ["sex", "band", "age", "year", "generation"])  # no fit tells the products apart
-    base = Setup(cells, tables.recipes, positioned.completed, positioned.span)
+    shift = positioned.settings.trend_shift, tables.years[1]
+    base = Setup(cells, tables.recipes, positioned.completed, positioned.span, shift)
     for reference in positioned.references:
         if any(recipe.references != (reference.name,) for recipe in base.recipes.values()):
             alone = {sex: [reference.name] for sex in SEXES}

@@ -15,7 +15,7 @@ from mortlib.results import SEXES
 from mortlib.risk.floor import annuities_in_advance
 from mortlib.tables.extend import OLDEST_AGE
 from mortlib.tables.read import as_pair, regulatory_tables
-from mortlib.tables.table import MortalityTable, Pair, to_mu, to_q
+from mortlib.tables.table import MortalityTable, Pair, to_mu, to_q, with_coefficients
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
 
@@ -103,10 +103,12 @@ def bridge(valuation: Valuation, tables: Tables, prudent: Pair) -> pd.DataFrame:
         for name in STEPS:
             add(name, {sex: between[sex][name] for sex in SEXES}, else_on=central)
         add("to_closure", tables.by_lives)
-    elif tables.positioned.by_amount:
+    elif tables.positioned.by_amount or len(tables.coefficients):
         add("lives_reserve", tables.by_lives, is_level=True)
     if tables.positioned.by_amount:
-        add("to_amounts", as_pair(tables))
+        add("to_amounts", with_coefficients(as_pair(tables), {}))
+    if len(tables.coefficients):
+        add("to_coefficients", as_pair(tables))
     add("central_reserve", as_pair(tables), is_level=True)
     add("to_margin", prudent)
     add_level("prudent_reserve")

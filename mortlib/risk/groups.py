@@ -20,6 +20,7 @@ from mortlib.experience.crude import (
 )
 from mortlib.experience.factors import COLUMN, DURATION, duration_groups
 from mortlib.experience.lexis import lowest_amounts, weighted
+from mortlib.experience.regression import Regression, regress
 from mortlib.experience.result import Experience
 from mortlib.portfolio.families import household_amounts
 from mortlib.portfolio.small_groups import owners, rounded
@@ -27,8 +28,8 @@ from mortlib.portfolio.structure import main_groups
 from mortlib.positioning.result import Tables
 from mortlib.results import Result
 from mortlib.risk.missed_reserve import missed_by_annuity, missed_by_selection
-from mortlib.risk.regression import Regression, regress
 from mortlib.tables.read import as_pair
+from mortlib.tables.table import coefficients_of
 from mortlib.valuation.model_points import FEW
 from mortlib.valuation.result import Valuation
 
@@ -127,6 +128,7 @@ class Groups(Result):
             weights = levels["reserve"].where(own.notna())  # a group that was not measured stays on the table
             logs += own.fillna((own * weights).sum() / max(weights.sum(), 1e-9)).to_numpy()
         reserves, tables = levels["reserve"].to_numpy(), as_pair(self._tables)
+        logs -= np.log(coefficients_of(book["product"], tables))  # the reserves allow for that much already
         return levels.assign(missed=missed_by_annuity(book, reserves, logs, tables, valuation.basis))
 
     def _reserves(self, in_force: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -182,7 +184,9 @@ class Groups(Result):
     def _treatments(self, rows: pd.DataFrame) -> np.ndarray:
         apart = (rows["apart"].abs() > _Z) | ((rows["deaths"] == 0) & rows["estimate"].notna())
         differs = rows["matters"] & apart & (rows["missed_share"].abs() >= MATERIAL)
+        adopted = rows["group"].isin(self._tables.positioned.settings.product_coefficients)
         verdicts = {
+            "has_coefficient": (rows["dimension"] == "product") & adopted,
             "in_present_mix": (rows["dimension"] == "band") & self._tables.positioned.by_amount,
             "not_tested": rows["estimate"].isna(),
             "one_table": ~differs,

@@ -51,7 +51,7 @@ def missed_by_selection(
     missed = {}
     for name in groups.cat.remove_unused_categories().cat.categories:
         rows = book[groups == name].assign(reversion_rate=0.0, years=years)
-        liability = Liability(model_points(rows), basis)
+        liability = Liability(model_points(rows, tables), basis)
         ahead = duration_groups(pd.Series(np.floor(rows["years"].mean()) + liability.times)).astype(str)
         at_ages = age_groups(pd.Series(liability.ages.ravel())).map(absorbed).astype(float).ffill().fillna(1)
         factor = ahead.map(relative).fillna(1).to_numpy() / at_ages.to_numpy().reshape(liability.ages.shape)

@@ -100,10 +100,8 @@ def improvement_stress(liability: Liability, shares: Mapping[str, float], yearly
 
 def chance(book: pd.DataFrame, liability: Liability, tables: Pair, rng: np.random.Generator, draws: int) -> Array:
     """Departures from the expected liability through individual lifetimes, with the exact variance of the book."""
-    largest = Liability(
-        model_points(book.nlargest(LARGEST, "amount").assign(person=lambda rows: rows.index), pooled=False),
-        liability.basis,
-    )
+    rows = book.nlargest(LARGEST, "amount").assign(person=lambda rows: rows.index)
+    largest = Liability(model_points(rows, tables, pooled=False), liability.basis)
     mu = largest.forces(tables)
     rest = max(liability.variance(liability.forces(tables)) - largest.variance(mu), 0)
     return np.asarray(largest.simulate(mu, rng, draws) - largest.reserve(mu) + rng.normal(0, np.sqrt(rest), draws))

@@ -50,7 +50,7 @@ def mix_survivors(tables: Pair, mix: Mix) -> MortalityTable:
         rates.append(q)
     mixed = ratio(weights[0] * rates[0] + weights[1] * rates[1], weights[0] + weights[1])
     known = ~np.isnan(tables["M"].values) | ~np.isnan(tables["F"].values)
-    return replace(tables["M"], name="unisex table", values=np.where(known, mixed, np.nan))
+    return replace(tables["M"], name="unisex table", values=np.where(known, mixed, np.nan), coefficients={})
 
 
 def approved_unisex(source: str | None, pick: str | None) -> MortalityTable:

@@ -77,6 +77,21 @@ def complete(name: str, source: MortalityTable, sex: str, years: tuple[int, int]
     return CompletedTable(name, source, MortalityTable(name, source.basis, q, 0, int(columns[0])))
 
 
+def with_trend_shifted(reference: CompletedTable, shift: float, last_year: int) -> CompletedTable:
+    """The reference with its forces falling by `shift` more in each year after `last_year`."""
+    if not shift:
+        return reference
+    table = reference.table
+    if table.basis == "period":
+        table = replace(table, basis="year", values=table.values.repeat(500, axis=1), first_column=last_year - 250)
+    years_on = table.columns - last_year
+    if table.basis == "generation":  # a year of age lies astride two calendar years
+        years_on = table.ages[:, None] + years_on
+        years_on = np.where(years_on > 0, years_on + 0.5, 0)
+    forces = to_mu(table.values) * (1 - shift) ** np.maximum(years_on, 0)
+    return replace(reference, table=replace(table, values=to_q(np.minimum(forces, _HIGHEST_FORCE))))
+
+
 def to_extinction(name: str, source: MortalityTable, sex: str) -> MortalityTable:
     """The table completed for any year that may be asked of it, with q = 1 at the oldest age."""
     table = complete(name, source, sex, (1900, 2250)).table

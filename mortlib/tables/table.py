@@ -1,7 +1,7 @@
 """The one mortality table type."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol
 
@@ -57,6 +57,9 @@ class MortalityTable:
 
     A period table has one column, the same for every generation. A rate is missing where the table has
     none, and after the q = 1 that closes a generation.
+
+    `coefficients`, if any, multiply the force of each product's annuities in a valuation, and the last that of any
+    other product. The table's own rates are without them.
     """
 
     name: str
@@ -65,6 +68,7 @@ class MortalityTable:
     first_age: int
     first_column: int = 0
     later_generations_use_last: bool = False
+    coefficients: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_frame(cls, name: str, basis: Basis, q: pd.DataFrame) -> "MortalityTable":
@@ -82,6 +86,21 @@ class MortalityTable:
     @property
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.values, pd.Index(self.ages, name="age"), pd.Index(self.columns, name=self.basis))
+
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """q by age and calendar year. Of a table by generation, a diagonal is that born in the year less the age.
+
+        So that it has no blank, it runs from the first year that has every age until the last generation is extinct,
+        and that generation serves for later ones.
+        """
+        if self.basis != "generation":
+            return self.frame
+        ages = self.ages[:, None]
+        first_year = (self.ages + self.columns[np.isfinite(self.values).argmax(axis=1)]).max()
+        years = np.arange(first_year, self.columns[-1] + self.ages[-1] + 1)
+        q = self.cohort_q(*np.broadcast_arrays(ages, np.minimum(years - ages, self.columns[-1])))
+        return pd.DataFrame(q, pd.Index(self.ages, name="age"), years)
 
     def q(self, age: Any, generation: Any = None, *, year: Any = None) -> Any:
         """The probability of dying between `age` and the next birthday, for a generation or a calendar year.
@@ -159,6 +178,17 @@ class MortalityTable:
 
 
 Pair = Mapping[str, MortalityTable]  # by sex
+
+
+def with_coefficients(tables: Pair, coefficients: Mapping[str, float]) -> dict[str, MortalityTable]:
+    return {sex: replace(table, coefficients=coefficients) for sex, table in tables.items()}
+
+
+def coefficients_of(products: pd.Series, tables: Pair) -> Array:
+    """What the tables multiply the force by, for each of these products."""
+    coefficients = next(iter(tables.values())).coefficients
+    others = list(coefficients.values())[-1] if coefficients else 1.0
+    return np.asarray(products.map(coefficients).astype(float).fillna(others))
 
 
 def q_from_survivors(lx: pd.DataFrame) -> pd.DataFrame:

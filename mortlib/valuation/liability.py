@@ -13,6 +13,7 @@ from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.legs import Leg, Paid, legs_of
 from mortlib.valuation.model_points import cohorts
+from mortlib.valuation.survival import COEFFICIENT
 
 _FOR_LIFE = (Paid.WHILE_HOLDER_LIVES, Paid.WHILE_SPOUSE_SURVIVES)
 _DECIDED_ON_A_DAY = (Paid.IF_HOLDER_REACHES, Paid.TO_SPOUSE_IF_NOT_REACHED)
@@ -30,7 +31,10 @@ class _Weights:
 
 
 class Liability:
-    """`forces(tables)` gives mu by cohort and year ahead; the other methods take such arrays."""
+    """`forces(tables)` gives mu by cohort and year ahead; the other methods take such arrays.
+
+    A cohort is a sex and a year of birth, with the points' coefficient of mortality if they have one.
+    """
 
     def __init__(self, points: pd.DataFrame, basis: Basis | None = None) -> None:
         self.basis = basis or Basis()
@@ -39,9 +43,11 @@ class Liability:
         self._legs, self._legs_of_the_dead = list(legs_of(living)), list(legs_of(self._dead))
 
         both = np.concatenate([cohorts(living, ""), cohorts(living, "spouse_")])
-        distinct, first, position = np.unique(both, return_index=True, return_inverse=True)
+        coefficient = np.tile(living[COEFFICIENT], 2) if COEFFICIENT in living else np.ones(len(both))
+        kinds, coefficients = pd.factorize(coefficient)
+        _distinct, first, position = np.unique(both * len(coefficients) + kinds, return_index=True, return_inverse=True)
         self.holder, self.spouse = position.reshape(2, -1)
-        self.sex, self.generation = distinct % 2, distinct // 2
+        self.sex, self.generation, self._coefficient = both[first] % 2, both[first] // 2, coefficient[first, None]
         self._couple, examples = group(self.holder, self.spouse)
         self._couples = self.holder[examples], self.spouse[examples]
 
@@ -93,7 +99,7 @@ class Liability:
 
     def _indexation(self, leg: Leg, later: float = 0.0) -> Array:
         numbers, examples = group(leg.growth)
-        return np.asarray(((1 + self.basis.growth(leg.growth[examples, None])) ** (self.times + later))[numbers])
+        return np.asarray(np.exp(self.basis.log_index(self.times + later, leg.growth[examples, None]))[numbers])
 
     def _present_values(self, leg: Leg) -> Array:
         """By row and year ahead, for an amount of 1, if the leg is paid that year."""
@@ -133,7 +139,7 @@ class Liability:
         for code, sex in enumerate("MF"):
             age, generation = self.ages[self.sex == code], self.generation[self.sex == code, None]
             mu[self.sex == code] = tables[sex].force(age, generation + age, generation)
-        return np.where(np.isnan(mu), np.inf, mu)  # past the end of a closed table
+        return np.where(np.isnan(mu), np.inf, mu * self._coefficient)  # past the end of a closed table
 
     def survival(self, mu: Array) -> Array:
         """From each cohort's exact age, with lx linear within each year of age."""

@@ -9,7 +9,9 @@ import pandas as pd
 
 from mortlib.arrays import Array, group, ratio
 from mortlib.portfolio.small_groups import headcounts, owners
+from mortlib.tables.table import Pair, coefficients_of
 from mortlib.valuation.legs import DATED_TERMS, TERMS, is_dead
+from mortlib.valuation.survival import COEFFICIENT, has_coefficients
 
 FEW = 5  # the mean age of fewer lives is rounded to the half-year, and their other times too
 # What the rows of one point share. The payment at death is averaged instead.
@@ -17,17 +19,20 @@ _KEYS = ["sex", "generation", "spouse_sex", "spouse_generation", "reversion_rate
 _KEYS += [name for name in TERMS if name != "pro_rata"]
 
 
-def model_points(book: pd.DataFrame, *, pooled: bool = True) -> pd.DataFrame:
+def model_points(book: pd.DataFrame, tables: Pair | None = None, *, pooled: bool = True) -> pd.DataFrame:
     """Pool the annuities that share their lives and their terms, into rows that `value_book` accepts.
 
     `amount` includes the loading, which `loadings` gives apart. `amount2` is the sum of the squared amounts, in which
     the annuities of one person count together. The guarantees owed on the dead have no sex or age.
+    If the `tables` have coefficients by product, each point has its own.
     """
+    if tables and has_coefficients(tables):
+        book = book.assign(**{COEFFICIENT: coefficients_of(book["product"], tables)})
     book = _apart_from_the_dead(book)
     amount, joint = book["amount"] * (1 + book["loading"]), book["reversion_rate"] > 0
     # What the rounding takes from the delay joins Woolhouse's term, which stands for a delay too.
     rounding = book["delay"] - _quarters(book["delay"])
-    shared = [*_KEYS, "indexation"] if "indexation" in book else _KEYS
+    shared = [*_KEYS, *(name for name in ("indexation", COEFFICIENT) if name in book)]
     rows = book[shared].assign(
         spouse_sex=book["spouse_sex"].where(joint, book["sex"]),
         spouse_generation=book["spouse_generation"].where(joint, book["generation"]),

@@ -14,12 +14,13 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mortlib.arrays import Array, group, parts
-from mortlib.tables.table import Pair
+from mortlib.tables.table import Pair, coefficients_of
 from mortlib.valuation.annuity import HORIZON
 
 Rows = Array | slice
 _WIDTH = 2 * HORIZON + 3
 _CHUNK = 500
+COEFFICIENT = "mortality_coefficient"  # the column that model points have in place of a product
 
 
 def survivors(tables: Pair, cohorts: Array) -> Array:
@@ -34,6 +35,10 @@ def survivors(tables: Pair, cohorts: Array) -> Array:
     lx = np.cumprod(np.column_stack([np.ones(len(q)), lives]), axis=1)
     lx[:, :-1][~begun] = np.nan
     return lx.ravel()
+
+
+def has_coefficients(tables: Pair) -> bool:
+    return any(table.coefficients for table in tables.values())
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,10 @@ class Lives:
         start[cohorts] = np.arange(len(cohorts)) * _WIDTH
         whole, lx = np.where(known, age, 0).astype(np.int64), survivors(tables, cohorts)
         at, fraction = start.take(cohort) + whole, np.where(known, age - whole, 0)
+        if has_coefficients(tables):  # a force times c makes lx^c
+            own = book[COEFFICIENT].to_numpy() if COEFFICIENT in book else coefficients_of(book["product"], tables)
+            kinds, coefficients = pd.factorize(own[rows])
+            at, lx = at + kinds * len(lx), np.power(lx, coefficients[:, None]).ravel()
         alive = lx.take(at) + fraction * np.diff(lx).take(at)
         alive[(alive == 0) | ~known] = np.nan
         return cls(lx, at, fraction, alive)

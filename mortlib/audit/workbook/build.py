@@ -9,7 +9,7 @@ from xlsxwriter.utility import quote_sheetname
 
 from mortlib.audit.workbook.central import write_central
 from mortlib.audit.workbook.closure import Closing
-from mortlib.audit.workbook.discount import Curve
+from mortlib.audit.workbook.discount import Curve, IndexPath
 from mortlib.audit.workbook.file import Book, put
 from mortlib.audit.workbook.formulas import Formula, Named
 from mortlib.audit.workbook.guide import write_guide
@@ -81,7 +81,8 @@ class _Workbook:
         if has_points:
             curve = None if run.basis.curve is None else Curve.write(self.book, run.basis, for_all, indexation)
             now = float(decimal_year(np.datetime64(run.params.valuation_date) + DAY))
-            self.points = Points(points, self.survivors, for_all, indexation, curve, now)
+            path = IndexPath.write(self.book, run.basis, indexation) if run.basis.first_rises else None
+            self.points = Points(points, self.survivors, for_all, indexation, curve, now, path)
             self._write_points(self.points)
 
     def _add_front_sheets(self, *, has_points: bool) -> None:
@@ -178,7 +179,8 @@ class _Workbook:
                 _("Each row values the same row of Points. A reserve is blank if the table does not cover its lives."),
             )
         points.write(self.book)
-        self.reserves = {name: points.value(self.book, _(_VALUED[name]), lx) for name, lx in self.lx.items()}
+        for name, lx in self.lx.items():
+            self.reserves[name] = points.value(self.book, _(_VALUED[name]), lx, is_ours=name == "best_estimate")
 
     def finish(self, run: Run) -> None:
         self.stated = run.stated_reserves
@@ -190,7 +192,7 @@ class _Workbook:
         tables: dict[str, Named] = {name: self.lx.get(name, prudent) for name in self.names}
         write_annuities(self.book, _(_ANNUITIES), self.survivors, tables, *run.specimen_terms)
         if self.points:
-            self.reserves["prudent"] = self.points.value(self.book, _(_VALUED["prudent"]), prudent)
+            self.reserves["prudent"] = self.points.value(self.book, _(_VALUED["prudent"]), prudent, is_ours=True)
             self._write_reserves(self.points.points["sex"], run)
         write_guide(self.book, self.guide, self.title, has_points=bool(self.points))
 

@@ -125,11 +125,18 @@ class Named:
         values = runs[j - 1, np.minimum(i, len(self.values))] * (np.arange(width) < count.value)
         return Formula(f"{first.text}:{last.text}", values + 0 * first.value)
 
-    def between(self, position: Formula, column: Any = 1, count: Formula | None = None) -> Formula:
-        """The value interpolated between two rows, the first row being position 0; or `count` such, a row apart."""
+    def between(
+        self, position: Formula, column: Any = 1, count: Formula | None = None, power: Formula | None = None
+    ) -> Formula:
+        """The value interpolated between two rows, the first row being position 0; or `count` such, a row apart.
+
+        The rows are first raised to the `power`, if one is given.
+        """
         whole = INT(position)
         if count is None:
             here, following = self.at(whole + 1, column), self.at(whole + 2, column)
         else:
             here, following = self.down(whole, count, column), self.down(whole + 1, count, column)
+        if power:
+            here, following = here**power, following**power
         return (whole + 1 - position) * here + (position - whole) * following

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import parts
-from mortlib.audit.workbook.discount import Curve, Discount, FlatRate, RisingOnCurve, rate_used
+from mortlib.audit.workbook.discount import Curve, Discount, FlatRate, IndexPath, Rising, rate_used
 from mortlib.audit.workbook.file import Book
 from mortlib.audit.workbook.formulas import (
     AND,
@@ -34,6 +34,7 @@ from mortlib.memo.language import _
 from mortlib.messages import N_
 from mortlib.results import SEXES
 from mortlib.valuation.legs import TERMS
+from mortlib.valuation.survival import COEFFICIENT
 
 POINTS = "Points"  # the name of their sheet in every language, as the formulas cite it often
 _ROWS_AT_ONCE = 2000
@@ -53,6 +54,7 @@ INPUTS = {
     "term": (N_("Years to the end, if any"), FINE, (0.0, 200.0)),
     "pro_rata": (N_("Mean payment at death"), FINE, (0.0, 0.5)),
     "indexation": (N_("Own yearly rise, if any"), SHARE, (-0.1, 0.25)),
+    COEFFICIENT: (N_("Coefficient of its product, on our tables"), FINE, (0.1, 10.0)),
 }
 _BIRTH_YEARS = {"": N_("Year of birth"), "spouse_": N_("Spouse's year of birth")}
 
@@ -89,6 +91,7 @@ class Points:
     indexation: Formula
     curve: Curve | None
     now: float  # the end of the valuation day, as a decimal year
+    path: IndexPath | None = None
 
     def _parts(self) -> Iterator[tuple[Columns, dict[str, Formula]]]:
         inputs = inputs_of(self.points, on_a_curve=bool(self.curve))
@@ -135,20 +138,29 @@ class Points:
         cells["count"] = columns.computed(_("Years summed"), (LONGEST - 3) - youngest, WHOLE)
 
     def _discount(self, cells: dict[str, Formula]) -> Discount:
-        if self.curve and "further" in cells:
-            return RisingOnCurve(self.curve, cells["further"])
-        return self.curve or FlatRate(cells["a_year"])
+        discount: Discount = self.curve or FlatRate(cells["a_year"])
+        if "further" in cells:
+            discount = Rising(discount, FlatRate(cells["further"]))
+        if self.path:
+            own = cells.get("indexation")
+            discount = Rising(discount, replace(self.path, follows=IF(own.is_blank, 1, 0) if own else None))
+        return discount
 
     def write(self, book: Book) -> None:
         write_columns(book, POINTS, (columns for columns, _cells in self._parts()))
 
-    def value(self, book: Book, sheet: str, lx: Named) -> np.ndarray:
-        """Write their reserves on these survivors, in the first column of a sheet, and return them."""
+    def value(self, book: Book, sheet: str, lx: Named, *, is_ours: bool = False) -> np.ndarray:
+        """Write their reserves on these survivors, in the first column of a sheet, and return them.
+
+        The coefficients of the products bear only on a table that `is_ours`.
+        """
         reserves = []
 
         def valued() -> Iterator[Columns]:
             for _columns, cells in self._parts():
                 cells = {name: replace(cell, text=f"{POINTS}!{cell.text}") for name, cell in cells.items()}
+                if not is_ours:
+                    cells.pop(COEFFICIENT, None)
                 columns = Columns()
                 reserves.append(_Valuation(columns, cells, self._discount(cells), lx).reserve()[:, 0])
                 yield columns
@@ -165,15 +177,19 @@ class _Valuation:
         self.discount, self.lx = discount, lx
         columns.computed(_("Reserve"), BLANK, SUM)  # it takes its place once all else is known
         self.is_dead = cells["sex"].equals("")
-        holder, spouse = (lx.between(cells[f"{who}age"], cells[f"{who}column"]) for who in ("", "spouse_"))
+        holder, spouse = (self._survivors(who, cells[f"{who}age"]) for who in ("", "spouse_"))
         self.today = {
             "": columns.computed(_("Holder's lx today"), IF(self.is_dead, 0, holder)),
             "spouse_": columns.computed(_("Spouse's lx today"), IF(cells["reversion_rate"] > 0, spouse, 1)),
         }
         self.is_followed = self.today[""] * self.today["spouse_"] > 0
 
+    def _survivors(self, who: str, age: Formula, count: Formula | None = None) -> Formula:
+        """A force times c gives lx^c."""
+        return self.lx.between(age, self.cells[f"{who}column"], count, self.cells.get(COEFFICIENT))
+
     def _alive(self, who: str, time: Formula, count: Formula | None = None) -> Formula:
-        return self.lx.between(self.cells[f"{who}age"] + time, self.cells[f"{who}column"], count) / self.today[who]
+        return self._survivors(who, self.cells[f"{who}age"] + time, count) / self.today[who]
 
     def _share_paid(self, time: Formula, count: Formula | None, *, to_holder: bool) -> Formula:
         spouse = self.cells["reversion_rate"] * self._alive("spouse_", time, count)
@@ -192,8 +208,8 @@ class _Valuation:
         value = yearly - cells["forgone"] * first
         if "pro_rata" not in cells:
             return value
-        if "a_year" in cells:
-            a_year = cells["a_year"]
+        if isinstance(self.discount, FlatRate):
+            a_year = self.discount.a_year
         else:
             now, later = (SUMPRODUCT(worth(whole, count) * shares) for whole in (INT(time), INT(time) + 1))
             a_year = column(_("their discount for a year more"), IF(yearly > 0, later / now, 1))

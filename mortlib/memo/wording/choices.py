@@ -57,6 +57,8 @@ _RULES = {
     "references.long_term_rate": (N_("Long-term improvement of {name}"), ""),
     "references.peers": (N_("Peer countries for {name}"), ""),
     "positioning.amount_terms": (N_("Terms of the effect of amount"), ""),
+    "positioning.trend_shift": (N_("Yearly improvement added to the references'"), ""),
+    "positioning.product_coefficients": (N_("Products with a coefficient of their own"), ""),
     "closure.coherent": (N_("Sexes closed together"), N_("Closed apart, women's rates could pass men's.")),
     "prudence.improvement_stress": (
         N_("Stand-in for trend risk"),
@@ -111,6 +113,7 @@ _FORMATS = {
     "experience.ages": "span", "references.model": "term", "positioning.method": "term", "credibility.method": "term",
     "closure.along": "phrase", "valuation.indexation": ".2%", "prudence.quantile": ".0%",
     "positioning.reference": "ref", "references.long_term_rate": ".2%", "prudence.improvement_stress": ".2%",
+    "positioning.trend_shift": "+.2%",
 }  # fmt: skip
 
 

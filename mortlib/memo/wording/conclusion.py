@@ -107,6 +107,8 @@ def scope(summary: Summary, brief: Brief) -> Sentences:
         "the {code:term}, and must not serve for death cover or for another population.",
         name=summary.submitted, code=declared.code,
     )  # fmt: skip
+    if len(tables.coefficients):
+        yield say("For reserves, it goes with a coefficient for each product, in tables/coefficients.csv.")
     if "tariff" not in declared.purpose:
         floors = [check for check in summary.prudent.checks if isinstance(check, Floor)]
         if any(floor.figures["when_priced"] for floor in floors):

@@ -8,6 +8,7 @@ from mortlib.memo.wording.checks import found_by, found_in
 from mortlib.memo.wording.topics import Brief, Sentences, aside, finding, topic
 from mortlib.portfolio.small_groups import rounded
 from mortlib.portfolio.traits import SMALLEST_GROUP
+from mortlib.positioning.result import Tables
 from mortlib.risk.checks.of_the_groups import OneTableForAll
 from mortlib.risk.groups import Groups
 from mortlib.risk.survivors import Survivors
@@ -70,8 +71,21 @@ def factors(groups: Groups) -> Sentences:
             names=_named(adjusted),
             count=len(adjusted),
         )
+    if "product" in {*own["dimension"], *adjusted["dimension"]}:
+        yield say("A product can instead be given a coefficient on this one table, which keeps all the deaths.")
     if own.empty and adjusted.empty:
         yield from found_by(groups, OneTableForAll)
+
+
+@topic
+def coefficients(tables: Tables) -> Sentences:
+    if apart := tables.positioned.settings.product_coefficients:
+        yield say(
+            "We set {names} apart. {tab.coefficients} gives the coefficients, which every reserve on our tables holds.",
+            names=list(apart),
+        )
+    else:
+        yield aside(say("No product is set apart, so all are valued on the one table as it stands."))
 
 
 @topic

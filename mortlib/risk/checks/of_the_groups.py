@@ -6,6 +6,7 @@ from typing import Self
 from mortlib.checks import Check, Limits
 from mortlib.doubts import CERTIFIER
 from mortlib.experience.alerts import TooFewDeaths
+from mortlib.experience.factors import ALL_OTHERS
 from mortlib.messages import N_, Message, message
 from mortlib.portfolio.small_groups import rounded
 from mortlib.risk.groups import MATERIAL, SIGNIFICANT, Groups
@@ -15,7 +16,7 @@ from mortlib.risk.survivors import Survivors
 class OneTableForAll(Check):
     """One group's own mortality would move its reserve materially.
 
-    See [Factors](factors.md#factors) for when it needs a table of its own.
+    Give a product [a coefficient](factors.md#a-coefficient-by-product), or another group a table of its own.
     """
 
     name, title, subject = "one_table_for_all", N_("One table for every group"), Groups
@@ -31,7 +32,9 @@ class OneTableForAll(Check):
     def made_on(cls, groups: Groups) -> Iterator[Self]:
         if groups.dimensions:
             apart = rounded(groups.groups[groups.groups["treatment"].isin(["own_table", "adjustment"])])
-            yield cls.judged({"cases": len(apart)}, groups=apart)
+            products = list(apart["group"][(apart["dimension"] == "product") & (apart["group"] != ALL_OTHERS)])
+            way_out = f"To give products a coefficient, list them in positioning.product_coefficients: {products}."
+            yield cls.judged({"cases": len(apart)}, way_out=way_out if products else "", groups=apart)
 
     def found(self) -> Iterator[Message]:
         if self.passes:

@@ -24,6 +24,7 @@ class Regression:
 
     effects: pd.DataFrame
     tests: pd.DataFrame  # of each factor given the others, by the ratio of likelihoods
+    fitted: Array  # the deaths of each cell
 
 
 def regress(cells: pd.DataFrame, factors: Sequence[str], controls: Sequence[str]) -> Regression:
@@ -74,7 +75,7 @@ def regress(cells: pd.DataFrame, factors: Sequence[str], controls: Sequence[str]
         effects[name] = (
             pd.DataFrame(found, list(sums.index)).where(pd.Series(known, list(sums.index)), axis=0).assign(base=is_base)
         )
-    return Regression(pd.concat(effects), pd.DataFrame(tests))
+    return Regression(pd.concat(effects), pd.DataFrame(tests), np.exp(offset + design[:, kept] @ estimate))
 
 
 def _independent(gram: Array, wanted: list[int]) -> list[int]:
