@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortlib.audit.glossary_of_files import FILES, KEYS, UNITS
+from mortlib.audit.glossary_of_files import FILES, KEYS, RECTANGLES, UNITS
 from mortlib.audit.totals import FIGURES, Total, totals_of
 from mortlib.memo.columns import column
 from mortlib.memo.formats import AS_TYPED
@@ -32,7 +32,7 @@ def write_dictionary(folder: Path) -> None:
         )
         if name == "results/summary.json":
             rows += [(name, key, _(KEYS.get(key, "")), "") for key in dict.fromkeys(_keys(run.summary))]
-        elif name.endswith(".csv") and name != DICTIONARY:
+        elif name.endswith(".csv") and name != DICTIONARY and not re.fullmatch(RECTANGLES, name):
             for header, values in read_csv(folder / name).items():
                 words = f"{_of_column(name, str(header))}{_codes(str(header), values)}"
                 rows.append((name, header, words, " ".join(totals.get((name, header), ()))))
@@ -89,4 +89,6 @@ def _keys(summary: Mapping[str, Any]) -> Iterator[str]:
         else:
             items = values if isinstance(values, list) else []
         name = "reserves" if section == "specimen" else section
-        yield from [section] + [f"{name}.{key}" for item in items for key in item]
+        yield section
+        if section != "year_end":  # whose keys are the steps, which its table explains
+            yield from (f"{name}.{key}" for item in items for key in item)

@@ -7,6 +7,7 @@ UNITS = N_(
     "where the memo's caption speaks of percentages or of thousands. An age is at the last birthday unless it is "
     "called exact. Intervals are at 95%. A blank is a figure that does not apply or could not be computed."
 )
+RECTANGLES = r"tables/.*_by_year_[MF]\.csv"
 # By a pattern of their names.
 FILES = {
     r"dictionary\.csv": N_("This dictionary: a row for each file, and one for each of its columns."),
@@ -24,12 +25,18 @@ FILES = {
     r"tables/prudent\.csv": N_("The prudent table, by sex, year of birth and age."),
     r"tables/by_lives\.csv": N_("The table by lives, against which counts of deaths are judged."),
     r"tables/unisex\.csv": N_("The unisex table, for pricing. Both sexes have the same rates."),
+    r"tables/coefficients\.csv": N_("What multiplies each product's force, on the central and the prudent table."),
+    RECTANGLES: N_(
+        "One sex's death probabilities, with ages down and calendar years across. A diagonal is the generation born "
+        "in the year less the age, and the table's last generation serves for later ones."
+    ),
     r"tables/.*\.xlsx": N_(
         "The survivors of the CSV file of the same name: a sheet for each sex, with ages down and years of birth "
         "across."
     ),
     r"tables/.*\.xml": N_("The death probabilities of the CSV file of the same name, as XTbML."),
     r"results/audit\.xlsx": N_("The audit workbook. Its first sheet says how to use it."),
+    r"results/finance\.xlsx": N_("The workbook of the year-end. Its first sheet lists the others."),
     r"results/summary\.json": N_("The headline figures and every check."),
     r"results/\d+_notes\.json": N_(
         "What a chapter concluded: its checks, its choices, its part of the summary, and the values that later steps "
@@ -131,6 +138,7 @@ KEYS = {
     "follow_up.prudent_sha256": N_("The SHA-256 of its prudent table."),
     "follow_up.years": N_("The first and the last year followed."),
     "follow_up.years_left": N_("The years for which the table may still serve."),
+    "year_end": N_("The analysis of change on the booked table: what each step adds to the reserve."),
     "checks": N_("Every check."),
     "checks.name": N_("The name of the check in the software."),
     "checks.status": N_("The verdict: pass, warn or fail."),

@@ -1,4 +1,4 @@
-"""Deliver tables by generation as CSV, as a workbook laid out like the official one, and as XTbML."""
+"""Deliver tables by generation as CSV, as a workbook like the official one and as XTbML; and by calendar year."""
 
 import math
 from datetime import datetime
@@ -16,13 +16,22 @@ from mortlib.tables.table import MortalityTable, Pair
 _NAMES = {"M": "Men", "F": "Women"}
 
 
-def write_tables(tables: Pair, stem: Path, title: str) -> None:
-    """Write `stem` with the endings .csv, .xlsx and .xml. Every digit is kept, so each reads back the same."""
+def write_tables(tables: Pair, stem: Path, title: str) -> list[Path]:
+    """Write `stem` with the endings .csv, .xlsx and .xml, and each sex's rectangle. Every digit is kept."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     stem = stem.with_suffix("") if stem.suffix in (".csv", ".xlsx", ".xml") else stem  # any other dot is in the name
-    long_form(tables).to_csv(f"{stem}.csv", index=False, lineterminator="\n")
-    _workbook(tables, Path(f"{stem}.xlsx"), title)
-    _xtbml(tables, Path(f"{stem}.xml"), title)
+    csv, xlsx, xml = paths = [Path(f"{stem}.{ending}") for ending in ("csv", "xlsx", "xml")]
+    long_form(tables).to_csv(csv, index=False, lineterminator="\n")
+    _workbook(tables, xlsx, title)
+    _xtbml(tables, xml, title)
+    for sex, table in tables.items():
+        paths.append(rectangle_path(stem, sex))
+        table.by_year.to_csv(paths[-1], lineterminator="\n")
+    return paths
+
+
+def rectangle_path(stem: Path, sex: str) -> Path:
+    return Path(f"{stem}_by_year_{sex}.csv")
 
 
 def long_form(tables: Pair) -> pd.DataFrame:

@@ -153,11 +153,11 @@ def _headlines(run: Run) -> Iterator[tuple[str, Wanted]]:
             for row in rows.astype({"expectancy_M": float, "expectancy_F": float}).itertuples()
         ]
         yield "the reserves and life expectancies", [Counter(figures)]
-    if (rows := run.exhibit("13_checks" if identity.is_follow_up else "10_checks", "check", "anchor")) is not None:
+    if (rows := run.exhibit(f"{run.front_chapter}_checks", "check", "anchor")) is not None:
         names, checks = rows.set_index("anchor")["check"], listed(summary["checks"])
         verdicts = [(check["status"], names[check["anchor"]]) for check in checks]
         # An open point gives its verdict a second time, in the conclusion.
-        points = run.exhibit("13_open_points" if identity.is_follow_up else "10_open_points", "point")
+        points = run.exhibit(f"{run.front_chapter}_open_points", "point")
         shown = set(() if points is None else points["point"])
         worst = {name: status for status, name in sorted(verdicts, reverse=True) if status != "pass"}
         verdicts += [(status, name) for name, status in worst.items() if name in shown]

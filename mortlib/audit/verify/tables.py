@@ -18,10 +18,11 @@ from mortlib.study.folder import PARAMETERS
 from mortlib.study.summary_file import gather_summary
 from mortlib.tables.read import read_table, regulatory_tables
 from mortlib.tables.table import Pair
-from mortlib.tables.write import long_form
+from mortlib.tables.write import long_form, rectangle_path
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.model_points import FEW, has_rounded_times
 from mortlib.valuation.reserves import value_book
+from mortlib.valuation.survival import COEFFICIENT
 
 # What is allowed is fixed here, and nothing in a run folder changes it. docs/memo.md gives the same figures.
 RESERVE, ROUGH_RESERVE = 0.001, 0.05
@@ -59,7 +60,7 @@ def table_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         if reserves[name] is not None or any(run.folder.glob(f"tables/{name}.*"))
     }
     if not tables and reserves["regulatory"] is None:
-        yield Line("not checked", "tables and reserves: this is a partial run, or a follow-up")
+        yield Line("not checked", "tables and reserves: this is a partial run, a follow-up or a year-end")
         return
     for name, written in tables.items():
         yield from _copies(run.folder / "tables" / f"{name}.csv", written)
@@ -79,6 +80,8 @@ def table_lines(run: Run, manifest: Mapping[str, Any]) -> Iterator[Line]:
         )
     squares = run.published(3, "rates")[[*SQUARE, "deaths", "exposure"]]
     yield from _reserves(run, reserves, tables)
+    if run.coefficients:
+        yield from _coefficients(run)
     yield from _refit(run, summary, tables["best_estimate"], squares)
 
 
@@ -88,6 +91,19 @@ def _copies(path: Path, written: Pair) -> Iterator[Line]:
     for copy in (path.with_suffix(".xlsx"), path.with_suffix(".xml")):
         rates = _column({sex: read_table(copy, sex) for sex in written})
         yield furthest(f"{copy.name} against {path.name}", rates, _column(written), ROUNDING)
+    for sex, table in written.items():
+        if (copy := rectangle_path(path.with_suffix(""), sex)).exists():  # earlier releases wrote none
+            grids = pd.read_csv(copy, index_col="age").rename(columns=int), table.by_year
+            stated, found = (grid.rename_axis(columns="year").stack() for grid in grids)
+            yield furthest(f"{copy.name} against {path.name}", stated, found, ROUNDING)
+
+
+def _coefficients(run: Run) -> Iterator[Line]:
+    delivered = list(pd.read_csv(run.folder / "tables" / "coefficients.csv")[COEFFICIENT])
+    in_points = set(run.model_points()[COEFFICIENT])
+    is_same = delivered == list(run.coefficients.values()) and in_points <= set(delivered)
+    yield holds(is_same, "the coefficients of the model points against tables/coefficients.csv")
+    yield Line("not checked", "the fit of those coefficients, as the published cells have no product")
 
 
 def _refit(run: Run, summary: Mapping[str, Any], delivered: Pair, squares: pd.DataFrame) -> Iterator[Line]:

@@ -84,7 +84,7 @@ def _on_the_files(run: Run, checks: list[Entry], made_in: Format) -> Iterator[Li
 def _as_listed(run: Run, checks: list[dict[str, Any]]) -> Iterator[Line]:
     """The memo lists every check, and as many of the open points as it has room for."""
     stated = Counter((check["status"], found_of(check)) for check in listed(checks))
-    for file in sorted(run.folder.glob("results/1[03]_*.csv")):
+    for file in sorted(run.folder.glob("results/1[035]_*.csv")):
         is_all = file.stem.endswith("_checks")
         if not is_all and not file.stem.endswith("_open_points"):
             continue
