@@ -138,6 +138,10 @@ class Section(BaseModel):
             raise InputError("\n".join(missing))
         return settings
 
+    def named_files(self) -> Iterator[tuple[str, Path]]:
+        for name, item in self:
+            yield from input_files(item, name)
+
     def keys(self) -> list[str]:
         return [name for name in type(self).model_fields if name in self.model_fields_set]
 
@@ -235,8 +239,7 @@ def _explain_one(problem: Mapping[str, Any], known: list[str], section: str) -> 
 def input_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
     """Every file that some settings name, with its key. A regulatory table goes by its name, and is no file."""
     if isinstance(value, Section):
-        for name, item in value:
-            yield from input_files(item, f"{key}.{name}".lstrip("."))
+        yield from ((f"{key}.{name}".lstrip("."), path) for name, path in value.named_files())
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from input_files(item, key)

@@ -118,6 +118,7 @@ def _flat(values: Any, key: str) -> Iterator[tuple[str, str]]:
 
 def changed_parameters(before: Parameters, now: Parameters) -> pd.DataFrame:
     skipped = {"description", "annexes", "title", "previous_run", "commentary", "reasons", "language", "memo"}
+    skipped |= {"variants", "opening"}
     old, new = (dict(_flat(params.model_dump(mode="json", exclude=skipped), "")) for params in (before, now))
     rows = [(key, old.get(key), new.get(key)) for key in {**new, **old} if old.get(key) != new.get(key)]
     return pd.DataFrame(rows, columns=["key", "before", "now"])

@@ -18,7 +18,9 @@ MARK = "<!-- `make derived` writes what follows, from the code. -->\n"
 def parameters() -> str:
     sections: dict[str, list[str]] = {"General": []}
     for key, field in dotted_keys(Parameters):
-        if field.description and not key.startswith("credibility.companion."):
+        if field.description and not key.startswith(
+            ("credibility.companion.", "opening.portfolio.", "opening.valuation.")
+        ):
             section, _, name = key.partition(".")
             default = "required" if field.is_required() else as_json(field.default)
             if not field.is_required():

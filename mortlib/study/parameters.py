@@ -19,6 +19,7 @@ from mortlib.reading.text import read_text
 from mortlib.settings import dotted_keys, explain
 from mortlib.study import upgrade
 from mortlib.study.chapters import CHAPTERS, COMMON
+from mortlib.study.dotted import place_of
 from mortlib.study.paths import with_paths
 from mortlib.study.schema import Parameters
 from mortlib.study.signing import read_record
@@ -229,22 +230,20 @@ def _apply(values: Any, override: str) -> bool:
     """Apply one KEY=VALUE to the values, in place. Returns whether it replaced another value."""
     key, equals, text = override.partition("=")
     # A reason goes by a dotted key.
-    *parents, last = key.strip().split(".", 1 if key.strip().startswith("reasons.") else -1)
+    parts = key.strip().split(".", 1 if key.strip().startswith("reasons.") else -1)
+    if parts[0] == "variants" and len(parts) > 2:  # and so does what a variant changes
+        parts = [*parts[:2], ".".join(parts[2:])]
     try:
         if not equals:
             raise ValueError
-        for part in parents:
-            if isinstance(values, dict) and values.get(part) is None:
-                values[part] = {}
-            values = values[int(part) if isinstance(values, list) else part]
+        values, place = place_of(values, parts)
         structured = text.lstrip().startswith(("[", "{", '"', "'")) or text.strip() in ("", "null")
-        place: Any = int(last) if isinstance(values, list) else last
         before = values.get(place) if isinstance(values, dict) else values[place]
         values[place] = _parse(text, f"--set {key}") if structured else text
         return before not in (None, values[place])
     except InputError:
         raise
-    except (ValueError, IndexError, TypeError):
+    except (ValueError, LookupError, TypeError):
         raise InputError(
             f"--set {override} cannot be applied. Write KEY=VALUE, as in valuation.rate=0.01 or "
             "references.0.ages=[60,95]."

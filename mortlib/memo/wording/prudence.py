@@ -210,6 +210,18 @@ def alternatives(prudent: Prudent) -> Sentences:
 
 
 @topic
+def variants(rows: pd.DataFrame) -> Sentences:
+    if rows.empty:
+        yield aside(say("No variant was asked for."))
+        return
+    study, others = rows.iloc[0], rows[1:]
+    yield say("{tab.variants} sets each beside the study.")
+    tipped = others[(others["reference"] != study["reference"]) | ((others["weight"] - study["weight"]).abs() > 0.1)]
+    for _, row in tipped.iterrows():
+        yield say("“{variant}” rests for {weight:.0%} on {reference:ref}, and so takes another trend.", **row)
+
+
+@topic
 def held_out(prudent: Prudent) -> Sentences:
     if not (check := check_of(prudent, PrudentHeldOut)):
         yield say("The years or the deaths are too few to test the table on years that its fit has not seen.")

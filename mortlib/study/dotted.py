@@ -1,0 +1,20 @@
+"""Parameters by their dotted keys, as --set and the variants name them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+
+def place_of(values: Any, parts: Sequence[str]) -> tuple[Any, Any]:
+    """The mapping or list that holds that key, and the key in it. A reference goes by its rank or by its name."""
+    *parents, last = parts
+    for part in parents:
+        if isinstance(values, dict) and values.get(part) is None:
+            values[part] = {}
+        values = values[_key_in(values, part)]
+    return values, _key_in(values, last)
+
+
+def _key_in(values: Any, part: str) -> Any:
+    if not isinstance(values, list):
+        return part
+    return int(part) if part.isdigit() else [item["name"] for item in values].index(part)
