@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mortlib.experience.whittaker import whittaker
     from mortlib.extract.tidy import read_sheet
     from mortlib.memo.charts import alternatives_chart, bridge_chart, heat_map, ratio_chart
+    from mortlib.monitoring.change import analyse_change
     from mortlib.monitoring.follow_up import follow_up
     from mortlib.portfolio.read import read_portfolio
     from mortlib.portfolio.result import Portfolio
@@ -58,6 +59,7 @@ _HOMES = {
     "positioning.credibility_annex": ["compare_credibility"],
     "positioning.result": ["Positioned", "Tables"],
     "positioning.stand_alone": ["compare_stand_alone"],
+    "monitoring.change": ["analyse_change"],
     "monitoring.follow_up": ["follow_up"],
     "risk.groups": ["compare_groups"],
     "risk.survivors": ["compare_survivors"],
@@ -68,10 +70,10 @@ _HOMES = {
 __all__ = [
     "Check", "Choice", "Experience", "FitError", "InputError", "InputWarning", "MortalityTable", "Portfolio",
     "Positioned", "Prudent", "Reference", "Risk", "Smoothing", "Study", "Tables", "Valuation", "alternatives_chart",
-    "annuity", "bridge_chart", "compare_credibility", "compare_groups", "compare_models", "compare_stand_alone",
-    "compare_survivors", "describe", "fit_population", "follow_up", "heat_map", "life_expectancy", "measure_risk",
-    "position", "project_reference", "ratio_chart", "read_hmd", "read_portfolio", "read_sheet", "read_table", "value",
-    "whittaker",
+    "analyse_change", "annuity", "bridge_chart", "compare_credibility", "compare_groups", "compare_models",
+    "compare_stand_alone", "compare_survivors", "describe", "fit_population", "follow_up", "heat_map",
+    "life_expectancy", "measure_risk", "position", "project_reference", "ratio_chart", "read_hmd", "read_portfolio",
+    "read_sheet", "read_table", "value", "whittaker",
 ]  # fmt: skip
 
 

@@ -1,12 +1,13 @@
-"""The checks of a yearly follow-up."""
+"""The checks of a yearly follow-up, and those of an analysis of change."""
 
 from collections.abc import Iterator
 from typing import Self
 
 from mortlib.checks import Check, Limits, Remark, status
 from mortlib.doubts import CERTIFIER, INSURER, STUDY_ACTUARY
-from mortlib.experience.alerts import TooFewDeaths
+from mortlib.experience.alerts import WARN_BELOW, TooFewDeaths
 from mortlib.messages import N_, Message, message
+from mortlib.monitoring.change import Change
 from mortlib.monitoring.follow_up import FollowUp
 
 
@@ -126,6 +127,30 @@ class DeathsByAmounts(TooFewDeaths):
             yield message("The table reflects amounts, and this extract has none that can be trusted to test it.")
 
 
+class NeedlessPrudence(Remark):
+    """There are significantly more deaths than even the central table expects, so the margin is not being used.
+
+    Unless an epidemic explains them, a new study would release some of the reserve.
+    """
+
+    name, title, subject = "needless_prudence", N_("Needless prudence"), FollowUp
+    who, asked = INSURER, N_("say whether that will last, and if so have the table renewed")
+    limits = Limits(below=WARN_BELOW)
+    threshold = N_(
+        "It warns if deaths exceed those expected both by lives and by amounts, and chance would give so many less "
+        "than {below:.1%} of the time on one of the two."
+    )
+    finding = N_("The table has become needlessly prudent: deaths are {ratio:.1%} of those expected with no margin.")
+
+    @classmethod
+    def made_on(cls, follow_up: FollowUp) -> Iterator[Self]:
+        alerts = follow_up.alerts
+        overall = alerts.query("sex == 'all'")
+        are_more = (overall["ratio"] > 1).all() and (alerts["status"] == "pass").all()
+        if are_more and (1 - overall["p_value"]).min() < cls.limits.below:
+            yield cls.judged(ratio=overall["ratio"].iloc[0])
+
+
 class MakeUp(Check):
     """The mix of sexes, products or amounts has shifted since the study.
 
@@ -150,3 +175,53 @@ class MakeUp(Check):
     @classmethod
     def verdict(cls, shift: float) -> str:
         return status(warn=shift > cls.limits.most / 100)
+
+
+class EveryAnnuityMatched(Check):
+    """Some annuities of the opening extract are not valued in the closing one, which gives no death or exit for them.
+
+    `private/unmatched.csv` lists them. Add them to the closing extract, with their dates of death or exit.
+    """
+
+    name, title, subject = "every_annuity_matched", N_("Annuities matched"), Change
+    who, asked = INSURER, N_("say what became of them")
+    weight = 90
+
+    @classmethod
+    def made_on(cls, change: Change) -> Iterator[Self]:
+        lost, way_out = change.unmatched, "See private/unmatched.csv, and give their deaths or exits in the extract."
+        yield cls.judged({"cases": len(lost)}, way_out=way_out, count=len(lost), reserve=-lost["reserve"].sum())
+
+    def found(self) -> Iterator[Message]:
+        if self.passes:
+            yield message("Each annuity of the opening is accounted for at the closing.")
+        else:
+            yield message(
+                "{count:,|annuity|annuities} of the opening {count:|has|have} neither a reserve at the closing, nor a "
+                "death or an exit. That leaves {reserve:money} unexplained.",
+                **self.figures,
+            )
+
+
+class ChangeExplained(Check):
+    """The steps of the analysis of change do not add up to the move of the reserve.
+
+    Annuities that are not matched are the usual cause. Another is a member who did not retire when it was assumed.
+    """
+
+    name, title, subject = "change_explained", N_("Change explained"), Change
+    who, asked = STUDY_ACTUARY, N_("explain what is left")
+    weight = 85
+    limits = Limits(most=0.0005)
+    threshold = N_("It fails over {most:.2%} of the opening reserve.")
+    finding = N_("The steps leave {share:+.3%} of the opening reserve unexplained.")
+
+    @classmethod
+    def made_on(cls, change: Change) -> Iterator[Self]:
+        steps = change.steps.set_index("step")["reserve"]
+        share = steps["other"] / steps["opening"]
+        yield cls.judged({"share": share}, share=share)
+
+    @classmethod
+    def verdict(cls, share: float) -> str:
+        return status(fail=abs(share) > cls.limits.most)
