@@ -1,7 +1,7 @@
 """New experience against a table that is frozen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -19,8 +19,11 @@ from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.recipe import Recipe
 from mortlib.results import Result, men_first
 from mortlib.risk.margin import VALIDITY, valid_until
-from mortlib.tables.table import Pair
+from mortlib.tables.read import regulatory_tables
+from mortlib.tables.table import MortalityTable, Pair, coefficients_of
+from mortlib.valuation.book import book_on
 from mortlib.valuation.discount import Basis
+from mortlib.valuation.mortality_result import result_of
 from mortlib.valuation.settings import ValuationSettings
 
 
@@ -48,6 +51,21 @@ class EarlierStudy(Result):
     margin: float
     prudent_digest: str
     is_specimen: bool = False  # `best_estimate` is then no reserve
+    submitted: str = "prudent"  # the table, or else "best_estimate"
+    current_tables: Pair | None = None  # those that were booked, if not TGH05/TGF05
+    unisex: MortalityTable | None = None
+    variants: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @cached_property
+    def certified(self) -> Pair:
+        """The tables that were submitted."""
+        cut = self.margin if self.submitted == "prudent" else 0.0
+        return {sex: table.scaled(1 - cut) for sex, table in self.tables.items()}
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The `mortality_coefficient` of each `product`, if the study adopted any."""
+        return pd.DataFrame(self.tables["M"].coefficients.items(), columns=["product", "mortality_coefficient"])
 
     def _headline(self) -> str:
         return f"{self.title}, valued on {self.valuation_date}."
@@ -63,6 +81,7 @@ class FollowUp(Result):
     experience: Experience
     earlier: EarlierStudy
     certified: date | None
+    portfolio: Portfolio
 
     @cached_property
     def _cells(self) -> pd.DataFrame:
@@ -71,7 +90,8 @@ class FollowUp(Result):
             raise InputError(
                 f"The table starts in {self.earlier.first_year}, and covers none of these years. Change --years."
             )
-        return cells
+        coefficients = coefficients_of(cells["product"], self.earlier.tables)
+        return cells.assign(**{name: cells[name] * coefficients for name in ("expected_amount", "expected_amount2")})
 
     @property
     def until(self) -> date:
@@ -98,6 +118,27 @@ class FollowUp(Result):
         if self.experience.amounts_trusted:
             levels.append(alerts(self._cells, deaths, by_amount=True, holders=holders).assign(measure="by_amounts"))
         return men_first(pd.concat(levels))
+
+    @cached_property
+    def mortality_result(self) -> pd.DataFrame:
+        """The `gain` of each `year` on each `table`: the reserve that the holders' deaths released, less that expected.
+
+        It is on the study's terms of valuation, and empty without amounts that can be trusted.
+        """
+        earlier, first, last = self.earlier, *self.experience.years
+        if self.portfolio.is_grouped or not self.experience.amounts_trusted:
+            return pd.DataFrame()
+        booked = {"current": earlier.current_tables} if earlier.current_tables else {"regulatory": regulatory_tables()}
+        tables = booked | {earlier.submitted: earlier.certified, "best_estimate": earlier.tables}
+        records, rows = self.portfolio.records, []
+        for year in range(first, last + 1):
+            book = book_on(records, date(year - 1, 12, 31), earlier.valuation, past=True)
+            if len(book):
+                rows += [
+                    {"table": name, **result_of(year, records, book, pair, earlier.basis)}
+                    for name, pair in tables.items()
+                ]
+        return pd.DataFrame(rows)
 
     @property
     def by_year(self) -> pd.DataFrame:
@@ -147,4 +188,4 @@ def follow_up(portfolio: Portfolio, earlier: EarlierStudy | None, *, certified: 
     if isinstance(portfolio, PortfolioOfLives) and portfolio.quality.years_without_index:
         # The dead would weigh too little, and the table seem too heavy.
         experience = replace(experience, amounts_trusted=False)
-    return FollowUp(experience, earlier, certified)
+    return FollowUp(experience, earlier, certified, portfolio)

@@ -4,11 +4,20 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, by_parts
+from mortlib.portfolio.small_groups import owners
 from mortlib.tables.table import Pair
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.legs import a_year_later
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.survival import Lives
+
+
+def result_of(year: int, records: pd.DataFrame, book: pd.DataFrame, tables: Pair, basis: Basis) -> dict[str, float]:
+    """The `mortality_result` of that year, for the `book` in force at the end of the one before."""
+    died, last_day, end = records["died"][book.index], records["last_day"][book.index], pd.Timestamp(year, 12, 31)
+    stays, dies = died | ~(last_day < end), died & (last_day <= end)
+    dying = owners(book)[dies & ~book["dead"] & book["valuable"]].nunique()
+    return {"year": year, **mortality_result(book, dies, tables, basis, stays), "people_behind": dying}
 
 
 def mortality_result(

@@ -6,8 +6,10 @@ from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.limits import alert_rule, deaths_by_year
 from mortlib.memo.wording.table import outlying_groups
 from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, briefed_topic, finding, topic
-from mortlib.monitoring.checks import DeathsByAmounts, DeathsByLives, MakeUp, NewExperience, TimeLeft
+from mortlib.monitoring.checks import DeathsByAmounts, DeathsByLives, MakeUp, NeedlessPrudence, NewExperience, TimeLeft
 from mortlib.monitoring.follow_up import FollowUp
+from mortlib.portfolio.small_groups import rounded
+from mortlib.valuation.current_table import table_in_use
 
 
 @finding.register
@@ -41,6 +43,7 @@ def _follow_up(follow_up: FollowUp, brief: Brief) -> Sentences:
         yield say("By amounts, they are {ratio:.1%}.", ratio=row.ratio)
     if follow_up.alerts.query("sex == 'all'")["ratio"].min() < 1 - follow_up.earlier.margin and statuses == {"pass"}:
         yield say("Even the prudent table expects more, but chance can explain the gap.")
+    yield from found_by(follow_up, NeedlessPrudence)
 
 
 @briefed_topic
@@ -62,7 +65,6 @@ def frozen_table(follow_up: FollowUp, brief: Brief) -> Sentences:
             "Over two of those years have passed, so the insurer should confirm that the certification has not lapsed "
             "for want of an earlier follow-up."
         )
-    yield say("Its reserves are not computed again in this memo.")
 
 
 @topic
@@ -82,6 +84,26 @@ def alerts_raised(follow_up: FollowUp) -> Sentences:
         yield say("On that measure, deaths fell short even of the prudent table in these years.")
         if overall["status"] == "pass":
             yield say("That raises no alert, as chance can still explain it, but it should be watched.")
+
+
+@topic
+def in_money(follow_up: FollowUp) -> Sentences:
+    if follow_up.mortality_result.empty:
+        yield say("There is no mortality result, as the extract has no amounts that can be trusted for past years.")
+        return
+    gains = rounded(follow_up.mortality_result).groupby("table", sort=False)["gain"].sum()
+    yield say(
+        "In {years:span}, the mortality result is {booked:+money} on {name} and {certified:+money} on the certified "
+        "table ({tab.mortality_result}).",
+        years=follow_up.experience.years, booked=gains.iloc[0], certified=gains[follow_up.earlier.submitted],
+        name=table_in_use(is_current=gains.index[0] == "current"),
+    )  # fmt: skip
+    if check_of(follow_up, NeedlessPrudence):
+        yield say(
+            "If that excess of deaths lasts, the table is needlessly prudent, and a new study would lower the reserve."
+        )
+    else:
+        yield say("The deaths do not show the certified table to be needlessly prudent.")
 
 
 @topic
