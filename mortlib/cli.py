@@ -193,7 +193,8 @@ def follow_up(
     no_report: NoReport = False,
 ) -> None:
     """Set new experience against an earlier run's table, with no refit."""
-    from mortlib.study.follow_up_parameters import follow_up_parameters
+    from mortlib.study.chapters import FOLLOW_UP
+    from mortlib.study.sequels import follow_up_parameters
 
     first, last = window(years)
     out = out or folder.resolve().with_name(f"{folder.resolve().name}-follow-up-{first}-{last}")
@@ -202,9 +203,31 @@ def follow_up(
         Path.cwd(),
         out,
         report=not no_report,
-        follow_up=True,
+        sequel=FOLLOW_UP,
     )
     print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
+
+
+@app.command()
+def year_end(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="The run that made the table.")],
+    opening: Annotated[Path, typer.Argument(help="The extract of the year-end before.")],
+    closing: Annotated[Path, typer.Argument(help="This year-end's, with the annuities that have ended since.")],
+    years: Annotated[str, typer.Option(help="The year that ends, as 2023; or those since the study, as 2022-2023.")],
+    out: Annotated[Path | None, typer.Option(help="By default, beside RUN and named after the year.")] = None,
+    overrides: Overrides = None,
+    no_report: NoReport = False,
+) -> None:
+    """Explain the move of the reserve, and give the mortality result, the payments to come and the prices."""
+    from mortlib.study.chapters import YEAR_END
+    from mortlib.study.folder import FINANCE
+    from mortlib.study.sequels import year_end_parameters
+
+    first, last = window(years)
+    out = out or folder.resolve().with_name(f"{folder.resolve().name}-year-end-{last}")
+    resolved = year_end_parameters(folder, opening, closing, (first, last), out, overrides or (), tell)
+    _run(resolved, Path.cwd(), out, report=not no_report, sequel=YEAR_END)
+    print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}\n{out / FINANCE}")
 
 
 @app.command()

@@ -35,17 +35,23 @@ class Part:
     edited: bool
     our_cells: Collection[str]  # the text of those that it came with
     commentary: Path | None
+    holds_the_reasoning: bool = False  # although it opens the memo, so that the workings give all of it
+
+
+def _chapters(cells: list[Any]) -> list[list[Any]]:
+    """The cells, cut at the headings of the first level."""
+    groups: list[list[Any]] = []
+    for cell in cells:
+        if not groups or (cell.cell_type == "markdown" and cell.source.startswith("# ")):
+            groups.append([])
+        groups[-1].append(cell)
+    return groups
 
 
 def _annexes(cells: list[Any], part: Part, title: str) -> Iterator[list[Any]]:
-    """The cells of each annex, cut at the headings of the first level. One of ours that shows nothing is left out."""
+    """The cells of each annex. One of ours that shows nothing is left out."""
     heading = nbformat.v4.new_markdown_cell("# " + _("Further exhibits: {chapter}", chapter=title))  # type: ignore[no-untyped-call]
-    groups = [[heading]]
-    for cell in cells:
-        if cell.cell_type == "markdown" and cell.source.startswith("# "):
-            groups.append([])
-        groups[-1].append(cell)
-    for group in groups:
+    for group in _chapters([heading, *cells]):
         is_prose = all(cell.cell_type != "code" for cell in group)
         shows_something = any(cell.get("outputs") or cell.source not in part.our_cells for cell in group)
         if group != [heading] and (is_prose or shows_something):
@@ -84,7 +90,7 @@ def _memo(parts: Sequence[Part], cells: Mapping[Path, list[Any]]) -> Document:
             document.markdown.append(document.slot(Block("new_page", "")))
     number = max(int(part.mark or 0) for part in chapters)
     for part in parts:
-        if closing := sent_to(CLOSING, part):
+        for closing in _chapters(sent_to(CLOSING, part)):
             number += 1
             document.add_chapter(closing, str(number), part.our_cells, part.source)
     for part in parts:
@@ -100,7 +106,8 @@ def _workings(parts: Sequence[Part], cells: Mapping[Path, list[Any]], memo: Docu
     """Every chapter whole, with its code. The conclusion comes last, and without the annexes that it gives the memo."""
     document = Document(memo=memo)
     for rank, part in enumerate(sorted(parts, key=lambda part: part.mark == ""), 1):
-        own = [cell for place, cell in placed(cells[part.source]) if part.mark != "" or place in (BODY, WORKINGS)]
+        is_whole = part.mark != "" or part.holds_the_reasoning
+        own = [cell for place, cell in placed(cells[part.source]) if is_whole or place in (BODY, WORKINGS)]
         own = without_idle_sections(own, part.our_cells, keep_asides=True)
         document.add_chapter(own, str(rank) if part.mark is None else part.mark, part.our_cells, part.source)
     if prepare:

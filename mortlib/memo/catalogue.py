@@ -24,6 +24,8 @@ def _in_code(code: str) -> Iterator[str]:
     for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Call) and (rank := _MARKERS.get(ast.unparse(node.func))) is not None:
             texts = node.args[rank : rank + 1]
+        elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]).startswith("sheets["):
+            texts = [node.targets[0].slice, node.value.elts[0]]  # type: ignore[attr-defined]  # a name, and its caption
         elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "caption":
             texts = [node.value]  # a notebook may name a long caption before it uses it
         else:

@@ -64,6 +64,9 @@ COLUMNS = {
     "a": Column(meaning=N_("The constant a of the law.")),
     "acf": Column(N_("Autocorrelation"), DECIMALS_2),
     "adf": Column(N_("ADF"), P_VALUE, N_("The p-value of the augmented Dickey-Fuller test.")),
+    "against_closing": Column(
+        N_("Against the closing"), GAP, N_("The reserve over the closing one on that table, less 1.")
+    ),
     "against_current": Column(
         N_("Against the table in use"), GAP, N_("The reserve over that on the table in use, less 1.")
     ),
@@ -212,6 +215,9 @@ COLUMNS = {
     "blank_lines": Column(N_("Blank lines"), COUNT),
     "booked": Column(N_("Booked"), SUM),
     "booked_ratio": Column(N_("Booked over ours"), DECIMALS_3),
+    "booked_table": Column(
+        N_("Booked table"), SUM, N_("What the step adds to the reserve, on the table that is booked.")
+    ),
     "bound": Column(meaning=N_("The size within which the autocorrelations of pure noise would stay.")),
     "box_pierce": Column(N_("Box-Pierce"), P_VALUE),
     "by_lives_expectancy": Column(
@@ -220,6 +226,9 @@ COLUMNS = {
     "cases": Column(N_("Cases"), COUNT, N_("The rows or people that show the anomaly.")),
     "cells": Column(meaning=N_("The cells that have exposure.")),
     "cells_left_out": Column(meaning=N_("The cells that the fit could not use.")),
+    "certified_table": Column(
+        N_("Certified table"), SUM, N_("What the step adds to the reserve, on the certified table.")
+    ),
     "change": Column(N_("Change"), CHANGE, N_("The change in the reserve at that step.")),
     "change_deviation": Column(
         N_("Standard deviation"), DECIMALS_3, N_("The standard deviation of the yearly changes of the index.")
@@ -227,6 +236,7 @@ COLUMNS = {
     "change_F": Column(N_("Women"), CHANGE, under=N_("Change, by the holder's sex")),
     "change_M": Column(N_("Men"), CHANGE, under=N_("Change, by the holder's sex")),
     "chapter": Column(N_("Chapter"), WHOLE),
+    "charge": Column(N_("Booked in the year"), CHANGE),
     "check": Column(N_("Check"), AS_TYPED),
     "chi_square": Column(N_("Chi-square"), COUNT),
     "chosen": Column(meaning=N_("Whether the row is the one retained, or is set in bold.")),
@@ -318,6 +328,7 @@ COLUMNS = {
     "dimension": Column(
         N_("By"), WORDED, N_("What the rows are grouped by. Each value of this column covers the whole once.")
     ),
+    "discount_rate": Column(N_("Discount rate"), PERCENT_2),
     "doubling_high": Column(N_("to"), GAP, N_("The upper bound of that change."), under=N_("95% interval")),
     "doubling_low": Column(N_("from"), GAP, N_("The lower bound of that change."), under=N_("95% interval")),
     "duration": Column(N_("Years since settlement"), WORDED),
@@ -350,7 +361,9 @@ COLUMNS = {
         N_("The deaths that the table expects: exposure times its force of mortality."),
         in_files={"01_deaths_by_month": N_("The deaths expected from the headcount, at a constant rate.")},
     ),
-    "expected_release": Column(N_("Expected"), SUM, N_("The release that the central table expected.")),
+    "expected_release": Column(
+        N_("Expected"), SUM, N_("The release that the table of that row expected, or else the central one.")
+    ),
     "explained": Column(N_("Variance explained"), PERCENT_1),
     "exposed_age": Column(N_("Mean age"), DECIMALS_1),
     "exposure": Column(
@@ -536,6 +549,9 @@ COLUMNS = {
         N_("Simulation error"), SUM, N_("The standard deviation by which another seed would move that quantile.")
     ),
     "month": Column(meaning=N_("The year and the month.")),
+    "mortality_coefficient": Column(
+        N_("Coefficient"), DECIMALS_3, N_("What multiplies the force of mortality of that product, on our own tables.")
+    ),
     "movement": Column(N_("Step"), WORDED, N_("The step, or the level reached.")),
     "mu": Column(
         N_("Force of mortality"),
@@ -565,12 +581,15 @@ COLUMNS = {
         N_("The deaths expected on that table, or those observed, over those expected on TGH05/TGF05."),
     ),
     "of_retained": Column(N_("Trend risk, against that retained"), PERCENT_0),
+    "offered": Column(N_("May be offered"), DECIMALS_3, under=N_("Yearly annuity for 100")),
     "old_gap": Column(
         N_("Ages 80–96"), FINE_GAP, N_("The crude probability of death over the table's at ages 80 to 96, less 1.")
     ),
     "oldest": Column(N_("Born from"), WHOLE, N_("The first year of birth concerned.")),
     "on_file": Column(N_("On file"), COUNT),
+    "on_floor": Column(N_("Floor"), DECIMALS_3, under=N_("Yearly annuity for 100")),
     "on_reference": Column(N_("Expected on the reference"), DECIMALS_1),
+    "on_unisex": Column(N_("Unisex table"), DECIMALS_3, under=N_("Yearly annuity for 100")),
     "opening": Column(N_("Opening"), COUNT, N_("The people observed at the start of the year.")),
     "opening_reserve": Column(N_("Opening"), SUM),
     "order": Column(N_("Order number"), AS_TYPED),
@@ -634,6 +653,7 @@ COLUMNS = {
             "is discounted at its own rate, or on the curve, so one mean rate does not give this column."
         ),
     ),
+    "price_loading": Column(N_("Loading"), PERCENT_2),
     "pro_rata": Column(meaning=N_("The mean payment at death, as a share of the yearly amount.")),
     "probability": Column(
         N_("Probability"),
@@ -743,6 +763,7 @@ COLUMNS = {
     "restated": Column(N_("Expected, restated"), DECIMALS_1),
     "reversion_rate": Column(meaning=N_("The share of the amount that passes to the spouse.")),
     "reversion_reserve": Column(N_("Reversion"), SUM, N_("The part of the reserve that is the reversion.")),
+    "reverting": Column(N_("Reversion"), PERCENT_0),
     "rises_with_time": Column(meaning=N_("The share of the rates that are above that of the year before.")),
     "rmse_buhlmann": Column(N_("Error, Bühlmann-Klugman"), PERCENT_1),
     "rmse_limited": Column(N_("Error, limited fluctuation"), PERCENT_1),
@@ -781,6 +802,7 @@ COLUMNS = {
     "share_of_deaths": Column(N_("Share of all deaths"), PERCENT_1),
     "sheet": Column(N_("Sheet"), AS_TYPED),
     "shock": Column(N_("In excess"), WORDED, N_("Whether the year's excess is over its limit.")),
+    "shocked": Column(N_("Under the shock"), SUM, N_("The benefits with every death probability cut by 20%.")),
     "short_by": Column(
         N_("Lacking where too low"), SUM, N_("The sum of the shortfalls, over the groups whose reserve is too low.")
     ),
@@ -834,6 +856,19 @@ COLUMNS = {
         },
     ),
     "step": Column(N_("Step"), WHOLE, N_("The rank of the rule's step in the cleaning.")),
+    "step_benefits": Column(N_("Benefits"), CHANGE),
+    "step_closing": Column(N_("Closing reserve"), SUM),
+    "step_corrections": Column(N_("Corrections"), CHANGE),
+    "step_discounting": Column(N_("Discounting"), CHANGE),
+    "step_exits": Column(N_("Exits"), CHANGE),
+    "step_interest": Column(N_("Interest"), CHANGE),
+    "step_mortality": Column(N_("Mortality"), CHANGE),
+    "step_new_business": Column(N_("New business"), CHANGE),
+    "step_opening": Column(N_("Opening reserve"), SUM),
+    "step_other": Column(N_("Unexplained"), CHANGE),
+    "step_revaluation": Column(N_("Revaluation"), CHANGE),
+    "step_table": Column(N_("Table"), CHANGE),
+    "still_to_book": Column(N_("Left to book"), SUM),
     "subject": Column(N_("Subject"), AS_TYPED),
     "synthetic_smr": Column(N_("Synthetic over reference"), PERCENT_1),
     "systematic_share": Column(
@@ -863,10 +898,12 @@ COLUMNS = {
     "treatment": Column(
         N_("What it needs"), WORDED, N_("What the group needs: nothing, a factor on the table, or a table of its own.")
     ),
+    "trend_shift": Column(N_("Further improvement"), GAP, N_("What is added to the yearly fall in mortality.")),
     "upper": Column(N_("Quantile 97.5%"), SUM),
     "value": Column("", DIGITS_3, N_("The value of the parameter or of the index.")),
     "variable": Column("", WORDED),
     "variance": Column(N_("Variance of the ratios"), DECIMALS_3),
+    "variant": Column(N_("Variant"), AS_TYPED),
     "variation": Column(N_("Over the reserve"), PERCENT_1, N_("The standard deviation over the mean.")),
     "verdict": Column(N_("Verdict"), WORDED),
     "view": Column(N_("Basis of the count"), WORDED),
@@ -902,6 +939,7 @@ COLUMNS = {
     "years_certain": Column(
         N_("Mean years left"), DECIMALS_1, N_("The mean years of guaranteed payments that are left.")
     ),
+    "years_guaranteed": Column(N_("Years guaranteed"), WHOLE),
     "years_prudent": Column(
         N_("Share of years"),
         PERCENT_0,

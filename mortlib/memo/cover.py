@@ -32,6 +32,7 @@ class Identity:
     simulated: Mapping[str, bool]  # by input: portfolio, companion, table, or "reference NAME"
     complete: bool
     is_follow_up: bool
+    is_year_end: bool = False
 
     @property
     def logo(self) -> Path | None:
@@ -94,6 +95,23 @@ def what_is_signed(identity: Identity) -> str:
     )  # fmt: skip
 
 
+def _subtitle(identity: Identity) -> str:
+    if identity.is_year_end:
+        return say("Year-end report on the annuity reserves")
+    if identity.is_follow_up:
+        return say("Yearly follow-up of an experience mortality table")
+    return say("Technical memo in support of the certification of an experience mortality table")
+
+
+def _disclaimer(identity: Identity) -> str:
+    if identity.is_year_end:
+        return say("Its figures are also in the workbook results/finance.xlsx, and its code in workings.pdf.")
+    return say(
+        "This memo supports a certification and is not one: only an independent, approved actuary gives that. The "
+        "workings, in workings.pdf, give the detail and the code."
+    )
+
+
 def cover_of(identity: Identity, edited: Sequence[str]) -> dict[str, Any]:
     settings, unstated, simulated = identity.settings, say("Not stated"), _named(identity, simulated=True)
     facts = [
@@ -108,19 +126,14 @@ def cover_of(identity: Identity, edited: Sequence[str]) -> dict[str, Any]:
     title, version = memo_title(identity.title), say("version {version}", version=settings.version)
     return {
         "title": title,
-        "subtitle": say("Yearly follow-up of an experience mortality table")
-        if identity.is_follow_up
-        else say("Technical memo in support of the certification of an experience mortality table"),
+        "subtitle": _subtitle(identity),
         "entity": settings.entity or "",
         "author": settings.author or "",
         "facts": facts,
         "tables": _tables(identity),
         "fingerprint": say("SHA-256 fingerprint"),
         "notices": _notices(identity, edited),
-        "disclaimer": say(
-            "This memo supports a certification and is not one: only an independent, approved actuary gives that. The "
-            "workings, in workings.pdf, give the detail and the code."
-        ),
+        "disclaimer": _disclaimer(identity),
         "made_with": say("It was computed with mortlib {version}.", version=__version__)
         if edited
         else say("It was computed with mortlib {version}, whose notebooks were not edited.", version=__version__),

@@ -27,13 +27,13 @@ class Chapter:
     @property
     def in_front(self) -> bool:
         """Whether the chapter opens the memo, although it is computed last."""
-        return self.name in ("summary", "follow_up")
+        return self.name in ("summary", "follow_up", "year_end")
 
     @property
     def title(self) -> str:
         name = self.name.removeprefix("annexes/").replace("_", " ")
-        if self == FOLLOW_UP:
-            return "Follow-up"
+        if self in (FOLLOW_UP, YEAR_END):
+            return name.replace(" ", "-").capitalize()
         return f"Annex ({name})" if self.is_annex else f"Chapter {self.number} ({name})"
 
     @property
@@ -52,14 +52,15 @@ CHAPTERS = (
     Chapter(6, "positioning", (3, 5), ("positioning", "credibility", "smoothing")),
     Chapter(7, "closure", (4, 6), ("closure",)),
     Chapter(8, "reserves", (7,), ("valuation", "valuation_date")),
-    Chapter(9, "risk_and_prudence", (8,), ("risk", "prudence", "certification")),
+    Chapter(9, "risk_and_prudence", (8,), ("risk", "prudence", "certification", "variants")),
     Chapter(10, "summary", (2, 9), ("previous_run", "reasons")),
     Chapter(11, "annexes/population_models", (5,)),
     Chapter(12, "annexes/credibility", (6,)),
     Chapter(14, "annexes/stand_alone", (7,)),
 )
 FOLLOW_UP = Chapter(13, "follow_up", (1,), ("previous_run", "certification"))
-BY_NUMBER = {chapter.number: chapter for chapter in (*CHAPTERS, FOLLOW_UP)}
+YEAR_END = Chapter(15, "year_end", (1,), ("previous_run", "certification", "valuation", "opening"))
+BY_NUMBER = {chapter.number: chapter for chapter in (*CHAPTERS, FOLLOW_UP, YEAR_END)}
 
 
 def chapters_of(params: Parameters) -> list[Chapter]:

@@ -21,14 +21,14 @@ from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.closure import Span
 from mortlib.positioning.recipe import Recipe
 from mortlib.study import upgrade
-from mortlib.study.chapters import ancestors
+from mortlib.study.chapters import FOLLOW_UP, YEAR_END, ancestors
 from mortlib.study.files import read_json
 from mortlib.study.folder import PARAMETERS, files_in, read_manifest
 from mortlib.study.parameters import Resolved, read_resolved
 from mortlib.study.schema import Parameters
 from mortlib.study.summary_file import notes_name
-from mortlib.tables.extend import CompletedTable, complete
-from mortlib.tables.table import MortalityTable, Pair
+from mortlib.tables.extend import CompletedTable, complete, with_trend_shifted
+from mortlib.tables.table import MortalityTable, Pair, with_coefficients
 from mortlib.tables.write import from_long_form
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.legs import TERMS
@@ -130,7 +130,13 @@ class Run:
     @property
     def conclusion(self) -> str:
         """The paragraph that opens the memo of a complete run."""
-        return str(self.recall("finding_13" if "follow_up" in self.summary else "finding_10"))
+        return str(self.recall(f"finding_{self.front_chapter}"))
+
+    @property
+    def front_chapter(self) -> int:
+        """The number of the chapter that opens the memo."""
+        sequels = [chapter.number for chapter in (YEAR_END, FOLLOW_UP) if chapter.name in self.summary]
+        return sequels[0] if sequels else 10
 
     def notes_of(self, chapter: int) -> Any:
         return read_json(self.folder / notes_name(chapter))
@@ -162,15 +168,18 @@ class Run:
     @property
     def basis(self) -> Basis:
         values = self.recall("basis")
-        return Basis(values["curve"] and np.array(values["curve"]), values["indexation"])
+        return Basis(
+            values["curve"] and np.array(values["curve"]), values["indexation"], tuple(values.get("first_rises", ()))
+        )
 
     def references(self) -> dict[str, dict[str, CompletedTable]]:
         """The references by sex and name, completed over all that the table spans."""
         references: dict[str, dict[str, CompletedTable]] = {"M": {}, "F": {}}
-        bases = list(self.recall("references").items())
+        bases, params = list(self.recall("references").items()), self.params
         for (number, sex), rows in self.published(5, "reference_rates").groupby(["reference", "sex"]):
             name, basis = bases[number]
-            references[sex][name] = complete(name, _table(name, basis[sex], rows), sex, self.span.years)
+            completed = complete(name, _table(name, basis[sex], rows), sex, self.span.years)
+            references[sex][name] = with_trend_shifted(completed, params.positioning.trend_shift, params.years[1])
         return references
 
     def current_tables(self) -> Pair:
@@ -184,7 +193,13 @@ class Run:
         return {sex: Recipe.from_dict(values) for sex, values in self.recall("recipes").items()}
 
     def delivered(self, name: str) -> Pair:
-        return from_long_form(read_csv(self.folder / "tables" / f"{name}.csv"))
+        tables = from_long_form(read_csv(self.folder / "tables" / f"{name}.csv"))
+        return with_coefficients(tables, self.coefficients) if name in ("best_estimate", "prudent") else tables
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """Those of the products, on the central and the prudent table."""
+        return next((notes["values"]["coefficients"] for notes in self.notes if "coefficients" in notes["values"]), {})
 
     def tables_by_lives(self) -> Pair:
         return from_long_form(self.published(7, "table_by_lives"))
@@ -197,7 +212,7 @@ class Run:
         return points.astype({"sex": sexes, "spouse_sex": sexes, **dict.fromkeys(TERMS, float)})
 
     def as_earlier_study(self) -> EarlierStudy:
-        params = self.params
+        params, variants = self.params, self.exhibit("09_variants", "variant")
         return EarlierStudy(
             title=params.title,
             years=params.years,
@@ -215,6 +230,10 @@ class Run:
             valuation=params.valuation,
             basis=self.basis,
             is_specimen=self.is_specimen,
+            submitted=self.submitted,
+            current_tables=self.current_tables() if self.stated_reserves.get("current") is not None else None,
+            unisex=self.delivered("unisex")["F"] if "unisex" in self.summary else None,
+            variants=pd.DataFrame() if variants is None else variants.astype({"variant": str}),
             **{name: self.recall(name) for name in ("holders_ratio", "mean_age", "best_estimate", "margin")},
         )
 

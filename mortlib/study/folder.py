@@ -19,6 +19,7 @@ from mortlib.study.signing import read_signed
 FORMAT = 5
 MANIFEST, PARAMETERS = "manifest.json", "parameters.json"
 WORKBOOK, DICTIONARY = "results/audit.xlsx", "dictionary.csv"
+FINANCE = "results/finance.xlsx"
 MEMOS = ("memo.html", "memo.pdf", "memo.docx")
 _PAUSES = (0.1, 0.2, 0.4, 0.8, 1.5)  # seconds between the attempts at a rename
 

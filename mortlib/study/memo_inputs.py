@@ -20,6 +20,8 @@ def identity_of(run: Run, summary: Mapping[str, Any]) -> Identity:
             names["unisex"] = None
         if any(table["by_amount"] for table in summary["table"].values()):
             names["by_lives"] = None
+        if run.coefficients:
+            names["coefficients"] = None
         paths = {name: run.folder / "tables" / f"{name}.csv" for name in names}
         digests = {name: sha256(path) for name, path in paths.items() if path.exists()}
     return Identity(
@@ -27,12 +29,13 @@ def identity_of(run: Run, summary: Mapping[str, Any]) -> Identity:
         language=params.language,
         settings=params.memo,
         years=params.years,
-        valuation_date=None if followed else params.valuation_date,
+        valuation_date=None if followed and "year_end" not in summary else params.valuation_date,
         has_amounts="amount" in run.recall("fields"),
         digests=digests,
         simulated={name: flag for notes in run.notes for name, flag in notes["inputs"].items()},
         complete=summary["complete"],
         is_follow_up=bool(followed),
+        is_year_end="year_end" in summary,
     )
 
 

@@ -12,6 +12,7 @@ from mortlib.experience.result import Experience
 from mortlib.experience.smoothing import Smoothing
 from mortlib.memo.labels import unescaped
 from mortlib.memo.summary import Summary
+from mortlib.monitoring.change import Change
 from mortlib.monitoring.follow_up import FollowUp
 from mortlib.portfolio.grouped import GroupedPortfolio
 from mortlib.portfolio.lives import PortfolioOfLives
@@ -93,8 +94,8 @@ class Notes:
 
     def _deliver(self, name: str, tables: Any, title: str) -> None:
         if self.publishes:
-            write_tables(as_pair(tables), self.handover.folder / "tables" / name, title)
-            self.add_files(*(f"tables/{name}.{ending}" for ending in ("csv", "xlsx", "xml")))
+            written = write_tables(as_pair(tables), self.handover.folder / "tables" / name, title)
+            self.add_files(*(f"tables/{path.name}" for path in written))
 
     def _note(self, **values: Any) -> None:
         self.content["values"] |= values
@@ -139,6 +140,8 @@ class Notes:
                 self._summarise("renewal", **moves, previous_reserve=renewal.earlier.best_estimate)
             case FollowUp():
                 self._follow_up(result)
+            case Change():
+                self._change(result)
 
     def _lives(self, portfolio: PortfolioOfLives) -> None:
         self._keep_records(portfolio)
@@ -201,6 +204,8 @@ class Notes:
         self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index(), chapter=5)
         last_year = positioned.span.years[1]
         trends = {one.name: trend for one in positioned.references_used if (trend := Trend.of(one, last_year))}
+        if positioned.settings.trend_shift:  # the sheet of a blend has no formula for it
+            trends = {}
         self.handover.keep_fits(positioned.fits, positioned.by_lives, positioned.effects, trends)
         self.add_files(FITS)
         self.publish("all_parameters", positioned.parameters)
@@ -218,6 +223,9 @@ class Notes:
         self.publish("table_by_lives", long_form(tables.by_lives))
         self.publish("fitted_cells", tables.published_cells)
         self._note(recipes=tables.recipes)
+        if coefficients := tables["M"].coefficients:
+            self._write_csv("tables/coefficients.csv", tables.coefficients[["product", "mortality_coefficient"]])
+            self._note(coefficients=coefficients)
         for sex, recipe in tables.recipes.items():
             made = {
                 "reference": " + ".join(recipe.references),
@@ -287,6 +295,11 @@ class Notes:
         self._summarise("reserves", margin=prudent.margin)
         self._summarise("unisex", **vars(prudent.unisex_mix))
         self._note(margin=prudent.margin)
+
+    def _change(self, change: Change) -> None:
+        self._summarise("year_end", **change.steps.set_index("step")["reserve"])
+        if len(change.unmatched):
+            self._write_csv("private/unmatched.csv", change.unmatched)
 
     def _follow_up(self, follow_up: FollowUp) -> None:
         experience, earlier = follow_up.experience, follow_up.earlier

@@ -15,7 +15,7 @@ from mortlib.hashing import sha256
 from mortlib.kernel import Kernel
 from mortlib.memo.language import use_language
 from mortlib.study.changes import overruled, unused_reasons
-from mortlib.study.chapters import CHAPTERS, FOLLOW_UP, Chapter, ancestors, chapters_of
+from mortlib.study.chapters import CHAPTERS, YEAR_END, Chapter, ancestors, chapters_of
 from mortlib.study.files import write_json
 from mortlib.study.finished_run import Run, open_finished
 from mortlib.study.folder import (
@@ -56,16 +56,17 @@ def run_study(
     first: int | None = None,
     last: int | None = None,
     report: bool = True,
-    follow_up: bool = False,
+    sequel: Chapter | None = None,
     kernel: Kernel | None = None,
 ) -> tuple[Path, dict[str, Any]]:
     """Run chapters `first` to `last`, and return the run's folder and its summary.
 
     With no `first`, every chapter that still holds is taken from the run in `out`, unless it was edited.
     The folder is `out`, unless the run is partial and `out` holds a finished one. A `kernel` may be started ahead.
+    A `sequel` to an earlier study, its follow-up or a year-end, is run on chapter 1 alone.
     """
     params, out = resolved.parameters, out.resolve()
-    everything = [CHAPTERS[0], FOLLOW_UP] if follow_up else chapters_of(params)
+    everything = [CHAPTERS[0], sequel] if sequel else chapters_of(params)
     chapters = [chapter for chapter in everything if last is None or chapter.number <= last]
     if first is not None and not 1 <= first <= chapters[-1].number:
         raise InputError(f"--from {first} is not a chapter to run. Give 1 to {chapters[-1].number}.")
@@ -172,6 +173,8 @@ def _account_for_cells(plan: Plan, run: Path, progress: Tell) -> None:
         progress(f"Warning: {warning}")
     if SUMMARY not in plan.notebooks:
         return
+    if resolved.parameters.variants and not (run / "results" / "09_variants.csv").exists():
+        progress("Warning: your copy of chapter 9 does not show study.variants, so `variants` is not used.")
     for key in unused_reasons(resolved.parameters, notes):
         if key not in resolved.pinned:
             progress(f"Warning: {key} is set neither in the parameters nor in a cell, so its reason is not printed.")
@@ -186,7 +189,8 @@ def _write_memo(plan: Plan, run: Path, summary: dict[str, Any], progress: Tell) 
         mark = None if chapter.is_annex else number
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
-        parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))
+        commentary = params.commentary.get(chapter.number)
+        parts.append(Part(executed, mark, source, is_edited(source), ours, commentary, chapter == YEAR_END))
     prepare = run / "notebooks" / PREPARE
     for name in write_documents(run, parts, identity_of(Run(run), summary), prepare if prepare.exists() else None):
         progress(f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out.")

@@ -24,6 +24,7 @@ from mortlib.memo.blocks import Block
 from mortlib.memo.citations import plain
 from mortlib.memo.columns import column
 from mortlib.memo.figures import to_svg
+from mortlib.memo.finance import Sheet, write_finance
 from mortlib.memo.labels import for_figures, memo_title, sentence, term
 from mortlib.memo.language import _, use_currency, use_language
 from mortlib.memo.settings import date_of
@@ -35,6 +36,7 @@ from mortlib.memo.wording.choices import word_choice
 from mortlib.memo.wording.open_points import chapter_of, found_of, listed, open_points
 from mortlib.messages import N_
 from mortlib.monitoring.follow_up import EarlierStudy
+from mortlib.monitoring.opening import value_opening
 from mortlib.monitoring.renewal import Renewal
 from mortlib.portfolio.result import Portfolio
 from mortlib.positioning.result import Positioned, Tables
@@ -51,15 +53,16 @@ from mortlib.study.changes import (
     used_in_cells,
     value_as_text,
 )
-from mortlib.study.chapters import BY_NUMBER, ancestors
+from mortlib.study.chapters import BY_NUMBER, FOLLOW_UP, YEAR_END, ancestors
 from mortlib.study.draft import MARK, Draft
 from mortlib.study.finished_run import Run, open_finished
-from mortlib.study.folder import MANIFEST, PARAMETERS
+from mortlib.study.folder import FINANCE, MANIFEST, PARAMETERS
 from mortlib.study.handover import Handover, results_name
 from mortlib.study.notes import Notes, exhibit_name, for_publication, yearly_amounts
 from mortlib.study.opening import find_parameters
 from mortlib.study.parameters import read_resolved
 from mortlib.study.register import Register, as_block, bears_on_purpose
+from mortlib.study.variants import compare_variants
 from mortlib.valuation.result import Valuation
 
 R = TypeVar("R", bound=Result)
@@ -104,7 +107,8 @@ class Study:
     def __init__(self, parameters: str | os.PathLike[str], chapter: int) -> None:
         if chapter not in BY_NUMBER:
             raise InputError(
-                f"chapter is {chapter!r}: give 1 to 10, 11, 12 or 14 for the annexes, or 13 for the follow-up."
+                f"chapter is {chapter!r}: give 1 to 10, 11, 12 or 14 for the annexes, 13 for the follow-up, "
+                "or 15 for the year-end."
             )
         path = find_parameters(parameters, BY_NUMBER[chapter])
         is_driven = path.name == PARAMETERS and not path.with_name(MANIFEST).exists()  # by a run, or by a later chapter
@@ -194,11 +198,38 @@ class Study:
     def prudent(self) -> Prudent:
         return self._result(Prudent)[0]
 
+    @property
+    def _is_sequel(self) -> bool:
+        return BY_NUMBER[self.chapter] in (FOLLOW_UP, YEAR_END)
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """The central reserve, life expectancies and fit of the study and of each `variant`. It is empty with none."""
+        if not self.params.variants:
+            return pd.DataFrame()
+        rows = compare_variants(self.valuation, self.experience, self.params, self._told())
+        return rows.assign(variant=rows["variant"].mask(rows["chosen"], _("This study")))
+
+    @cached_property
+    def opening(self) -> Valuation:
+        """For a year-end: the extract of a year earlier, valued on the certified table."""
+        params, earlier = self.params, self.previous
+        if not (params.opening and earlier):
+            raise InputError(
+                "A year-end needs the run that made the table, and the extract of a year earlier. Use `mortlib "
+                "year-end`; in a notebook, set `parameters` to the parameters.json of the folder that it writes."
+            )
+        source = replace(params.source(needs_deaths=False), portfolio=params.opening.portfolio)
+        on = (pd.Timestamp(params.valuation_date) + pd.offsets.MonthEnd(-12)).date()
+        opening = value_opening(source, params.opening.valuation, on, earlier, self._told())
+        self._notes.mark_input("portfolio", simulated=opening.portfolio.simulated or self.portfolio.simulated)
+        return opening
+
     @cached_property
     def previous(self) -> EarlierStudy | None:
         """The study that `previous_run` names."""
         earlier = open_finished(self.params.previous_run).as_earlier_study() if self.params.previous_run else None
-        if earlier and self.chapter == 13:
+        if earlier and self._is_sequel:
             self._notes.mark_input("table", simulated=earlier.simulated)
         return earlier
 
@@ -282,6 +313,15 @@ class Study:
         plt.close()
         self._show(Block("figure", caption, key=key, data=published, svg=svg))
 
+    def workbook(self, sheets: Mapping[str, tuple[str, pd.DataFrame]]) -> None:
+        """Write results/finance.xlsx in the memo's language. Each sheet's name gives its caption and its frame."""
+        frames = [Sheet(_(name), _(caption), for_publication(frame)) for name, (caption, frame) in sheets.items()]
+        title = self._marked(memo_title(self.params.title))
+        write_finance(path := self._handover.folder / FINANCE, title, self.params.currency, frames)
+        self._notes.add_files(FINANCE)
+        self._notes.write()
+        self._tell(f"The workbook is {path}.")
+
     def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A frame to draw from: each `group` is in words, with a `label`, and names are shown as they were typed."""
         return for_figures(frame)
@@ -311,6 +351,9 @@ class Study:
     def _checks(self) -> list[dict[str, Any]]:
         return [*self._earlier("checks"), *self._notes.content["checks"]]
 
+    def _told(self) -> set[str]:
+        return {check["name"] for check in self._checks()}
+
     def list_checks(self) -> None:
         """Every check concluded so far, failures first, with what it found and its threshold."""
         checks = sorted(listed(self._checks()), key=lambda check: ("fail", "warn", "pass").index(check["status"]))
@@ -325,7 +368,7 @@ class Study:
         rows["chapter"] = list(map(chapter_of, checks))
         rows["threshold"] = [one.get("threshold") or _(ANY_CASE_WARNS) for one in checks]
         shown = ["status", "check", "found", "threshold"]
-        if self.chapter != 13:  # a follow-up has no chapters to point to
+        if not self._is_sequel:  # which has no chapters to point to
             shown.append("chapter")
         self.table(
             rows.filter([*shown, "anchor"]), N_("The checks. Any that do not pass come first."), shown, file="checks"

@@ -16,6 +16,7 @@ from mortlib.memo.wording import (  # noqa: F401
     reserves,
     table,
     terms_of_contract,
+    year_end,
 )
 from mortlib.memo.wording.topics import TOPICS, Brief, finding, in_paragraphs
 

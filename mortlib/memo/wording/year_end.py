@@ -1,0 +1,59 @@
+"""The year-end: what moved the reserve, and what is to be paid."""
+
+from mortlib.memo.labels import sentence as say
+from mortlib.memo.wording.checks import found_by
+from mortlib.memo.wording.topics import Brief, Sentences, finding, topic
+from mortlib.monitoring.change import MOVES, Change
+from mortlib.monitoring.checks import ChangeExplained, EveryAnnuityMatched
+from mortlib.tables.read import REGULATORY
+from mortlib.valuation.current_table import table_in_use
+from mortlib.valuation.result import Valuation
+
+NAMED_STEPS = 3
+
+
+@finding.register
+def _change(change: Change, brief: Brief) -> Sentences:
+    steps = change.steps.set_index("step")["reserve"]
+    is_regulatory = {sex: table.name for sex, table in change.opening._pair.items()} == REGULATORY
+    yield say(
+        "The reserve goes from {opening:money} on {first}, on {table}, to {closing:money} on {last}.",
+        opening=steps["opening"], closing=steps["closing"], first=change.opening.date, last=change.closing.date,
+        table=table_in_use(is_current=not is_regulatory),
+    )  # fmt: skip
+    largest = steps[[*MOVES, "other"]].drop("mortality").sort_values(key=abs, ascending=False)[:NAMED_STEPS]
+    names = [say("{step:phrase} ({move:+money})", step=f"step_{name}", move=move) for name, move in largest.items()]
+    yield say("The largest steps are {steps}.", steps=names)
+    if steps["mortality"] > 0:
+        yield say("Mortality is a loss of {amount:money}.", amount=steps["mortality"])
+    else:
+        yield say("Mortality is a gain of {amount:money}.", amount=-steps["mortality"])
+    if len(change.unmatched):
+        yield from found_by(change, EveryAnnuityMatched)
+
+
+@topic
+def explained(change: Change) -> Sentences:
+    yield say("{tab.change} gives each step on both tables, and {fig.steps} draws those of the booked one.")
+    yield from found_by(change, EveryAnnuityMatched)
+    yield from found_by(change, ChangeExplained)
+
+
+@topic
+def paid_next_year(valuation: Valuation) -> Sentences:
+    yearly = valuation.payments.groupby("year")["benefits"].sum()
+    yield say(
+        "In {year}, we expect to pay {benefits:money} on the annuities now in force.",
+        year=yearly.index[0], benefits=yearly.iloc[0],
+    )  # fmt: skip
+
+
+@topic
+def payments(valuation: Valuation) -> Sentences:
+    flows = valuation.payments
+    yield say("{tab.next_year} gives next year by product, and {fig.payments} every year.")
+    yield say(
+        "Discounted from their dates with their loadings, all the payments come to {worth:money}, which is {gap:+.2%} "
+        "from the central reserve.",
+        worth=flows["present_value"].sum(), gap=flows["present_value"].sum() / valuation.total - 1,
+    )  # fmt: skip
