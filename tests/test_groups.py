@@ -9,7 +9,7 @@ from scipy.stats import binom, chi2
 
 import mortlib as ml
 from mortlib.doubts import gather_doubts
-from mortlib.risk.regression import regress
+from mortlib.experience.regression import regress
 from mortlib.simulated.portfolio import YEARS
 from tests.books import COUNTRY, tables_of, with_known_groups
 
