@@ -14,6 +14,8 @@ NAMES = (
     "ten_lines",
     "limits",
     "validation",
+    "coefficients",
+    "change",
 )
 
 if __name__ == "__main__":

@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 
 import mortlib as ml
+from mortlib.portfolio.families import household_amounts
 from mortlib.reference.result import as_reference
 from mortlib.simulated.portfolio import simulate_portfolio
 from mortlib.simulated.truth import FIRST_YEAR, TrueLaw
+from mortlib.valuation.reserves import value_book
 from tests.conftest import decimal_to_date
 
 PLAIN = TrueLaw(pandemic={})
+FASTER = TrueLaw(level=(0.8 * 1.3, 0.8 * 1.3), pandemic={})
 COUNTRY = as_reference({sex: PLAIN.table(sex) for sex in "MF"})
 LATER = np.datetime64("2025-06-30")
 COLUMNS = ["sex", "birth_date", "start_date", "death_date", "amount", "reversion_rate", "spouse_birth_date"]
@@ -46,3 +49,23 @@ def with_known_groups(lives, seed, *, managers=0.7, selection=(0.5, 0.7, 0.85), 
         grade=np.where(manager, "manager", "staff"),
         region=rng.choice(["north", "south", "east", "west"], lives),
     )
+
+
+def with_a_faster_product(lives, seed, product, **keys):
+    """Two simulations of the same people: one product's lives are taken from that in which all die 30% faster."""
+    usual, faster = (
+        simulate_portfolio(lives, seed, law, dirty=False, **{"extracted": LATER} | keys).records
+        for law in (PLAIN, FASTER)
+    )
+    return pd.concat([usual[usual["product"] != product], faster[faster["product"] == product]], ignore_index=True)
+
+
+def true_reserves(valuation, product):
+    """By product, each annuity on the true law of its household's amount, taken to within an eighth."""
+    book = valuation.valued
+    logs = (4 * np.log(household_amounts(valuation.portfolio.records, book))).round() / 4
+    reserves = []
+    for (log, is_faster), rows in book.groupby([logs, book["product"] == product]):
+        tables = {sex: (FASTER if is_faster else PLAIN).table(sex, np.exp(log)) for sex in "MF"}
+        reserves.append(value_book(rows, tables, valuation.basis)["reserve"])
+    return pd.concat(reserves).groupby(book["product"], observed=True).sum()

@@ -6,7 +6,8 @@ import pandas as pd
 
 import mortlib as ml
 from mortlib.memo.summary import Summary
-from mortlib.monitoring.follow_up import FollowUp
+from mortlib.monitoring.change import Change
+from mortlib.monitoring.follow_up import EarlierStudy, FollowUp
 from mortlib.monitoring.renewal import Renewal
 from mortlib.portfolio.quality import Quality
 from mortlib.positioning.credibility_annex import CredibilityComparison
@@ -19,8 +20,10 @@ from tests.conftest import FIXTURES
 
 # The results that are returned, and never named by a user.
 RETURNED = (
+    Change,
     CredibilityComparison,
     Description,
+    EarlierStudy,
     FollowUp,
     Groups,
     ModelComparison,

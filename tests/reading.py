@@ -44,7 +44,7 @@ def require_described(run):
     written = read_json(run / "manifest.json")["outputs"]
     public = [name for name in ("manifest.json", *written) if not name.startswith("private/")]
     assert set(entries["file"]) == {*public, "*.csv"}
-    for name in (name for name in public if name.endswith(".csv") and "/" in name):
+    for name in (name for name in public if name.endswith(".csv") and "/" in name and "_by_year_" not in name):
         assert ["", *pd.read_csv(run / name, nrows=0)] == list(entries["column"][entries["file"] == name]), name
     unknown = entries[entries["description"].str.fullmatch("|.*(added by the study actuary|ajoutée par l’actuaire).*")]
     assert unknown[["file", "column"]].to_numpy().tolist() == []

@@ -12,7 +12,7 @@ import pytest
 
 import mortlib as ml
 from mortlib.audit.workbook.closure import Closing
-from mortlib.audit.workbook.discount import Curve
+from mortlib.audit.workbook.discount import Curve, IndexPath
 from mortlib.audit.workbook.file import Book
 from mortlib.audit.workbook.formulas import Formula
 from mortlib.audit.workbook.positioned import References, has_formula
@@ -27,7 +27,7 @@ from mortlib.positioning.recipe import Recipe, close_both
 from mortlib.results import SEXES
 from mortlib.tables.extend import complete
 from mortlib.tables.read import regulatory_tables
-from mortlib.tables.table import MortalityTable
+from mortlib.tables.table import MortalityTable, with_coefficients
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.reserves import value_book
 from tests.payments import points_with_every_term
@@ -113,21 +113,29 @@ def points_book(path, points, basis):
     inputs.write(book)
     survivors.write(book, "best_estimate", lx := survivors.named("best_estimate", regulatory_tables()))
     curve = None if basis.curve is None else Curve.write(book, basis, for_all, indexation)
-    sheets = Points(points.rename(columns={"woolhouse_term": "forgone"}), survivors, for_all, indexation, curve, 2022.0)
+    path_of_rises = IndexPath.write(book, basis, indexation) if basis.first_rises else None
+    inputs = points.rename(columns={"woolhouse_term": "forgone"})
+    sheets = Points(inputs, survivors, for_all, indexation, curve, 2022.0, path_of_rises)
     sheets.write(book)
-    sheets.value(book, "valued", lx)
+    sheets.value(book, "valued", lx, is_ours=True)
     book.save(path)
 
 
 @pytest.mark.parametrize(
     ("basis", "allowed"),
-    [(Basis(), 1e-9), (Basis(np.array([[1, 5, 20, 40], [0.01, 0.022, 0.03, 0.027]]), 0.01), 3e-4)],
-    ids=["flat", "curve"],
+    [
+        (Basis(), 1e-9),
+        (Basis(np.array([[1, 5, 20, 40], [0.01, 0.022, 0.03, 0.027]]), 0.01), 3e-4),
+        (Basis(None, 0.01, (0.04, 0.03, 0.02)), 3e-4),
+    ],
+    ids=["flat", "curve", "path"],
 )
 @pytest.mark.parametrize("own_rises", [False, True])
 def test_each_model_point_has_the_librarys_reserve_whatever_its_terms(basis, allowed, own_rises, tmp_path):
-    points = points_with_every_term()
-    if own_rises:
+    points, tables = points_with_every_term(), regulatory_tables()
+    if own_rises:  # and coefficients by product, to spare a recalculation
+        points["mortality_coefficient"] = np.resize([1.3, 0.9], len(points))
+        tables = with_coefficients(tables, {"some": 1.3, "others": 0.9})
         points["indexation"] = np.resize([0.03, np.nan, 0], len(points))
     points_book(path := tmp_path / "points.xlsx", points, basis)
     require_as_excel_writes(path)
@@ -139,10 +147,13 @@ def test_each_model_point_has_the_librarys_reserve_whatever_its_terms(basis, all
     is_valued = pd.to_numeric(rows_of(blank["valued"])["Reserve"], errors="coerce").notna()
     assert list(np.flatnonzero(~is_valued)) == [1, 6, 7]
     assert differing_cells(sheets_of(path), as_given) == {}
-    for sheets, book, discounting in ((as_given, points, basis), (changed, older, Basis(indexation=0.02))):
+    for sheets, book, discounting in (
+        (as_given, points, basis),
+        (changed, older, Basis(None, 0.02, basis.first_rises)),
+    ):
         factors = rows_of(sheets["valued"])["Reserve"].replace("", np.nan).to_numpy(float) / points["amount"]
         expected, for_life = (
-            value_book(rows, regulatory_tables(), discounting)["reserve"] / points["amount"]
+            value_book(rows, tables, discounting)["reserve"] / points["amount"]
             for rows in (book, book.assign(term=np.inf))
         )
         # A temporary annuity is the difference of two for life, and so has their error, however short it is.

@@ -61,7 +61,7 @@ def test_the_topics_that_an_edited_notebook_may_explain_are_kept():
         regulatory_extent renewal reserves rounding rules scheme scope shape shift smoothed smoothers source sources
         specimen specimen_annuities subgroups survivors terms three_tables to_supply trend unisex year_ends years_left
     """
-    explained = {name for path in shipped() for name in re.findall(r'explain\(\w+, "(\w+)"', code_of(path))}
+    explained = {name for path in shipped() for name in re.findall(r'explain\([\w.]+, "(\w+)"', code_of(path))}
     assert set(TOPICS) == set(topics.split()) | explained
 
 

@@ -55,6 +55,17 @@ class Book:
         return ml.value(portfolio, tables_of(portfolio))
 
     @cached_property
+    def change_without_the_dead(self):
+        rows = self.rows.head(2000).reset_index(names="id")
+        living = rows[~(rows["death_date"] < "2022")]
+        return ml.analyse_change(
+            *(
+                ml.value(self.read(one, None), "TG05", date=f"{year}-12-31")
+                for one, year in ((rows, 2020), (living, 2021))
+            )
+        )
+
+    @cached_property
     def fading(self):
         """A third of the deaths are missing from 2018."""
         portfolio = self.read(self.sparing((self.rows["death_date"] > "2018") & (self.rows.index % 3 == 0)))
@@ -192,6 +203,8 @@ FAULTS = {
     "regulatory_floor": lambda b: b.risk.prudent(quantile=0.5, purpose="tariff"),
     "unisex_floor": lambda b: b.risk.prudent(purpose="tariff"),
     "reserve_below_regulatory": lambda b: Summary(b.risk.prudent(quantile=0.5), None, Certification(), []),
+    "every_annuity_matched": lambda b: b.change_without_the_dead,
+    "change_explained": lambda b: b.change_without_the_dead,
     "technical_rate_cap": lambda b: Summary(b.risk.prudent(), None, Certification(rate_cap=0.01), []),
 }  # fmt: skip
 # Against the first release's table, made on 2012-2019.
@@ -201,6 +214,7 @@ FAULTS_OF_A_FOLLOW_UP = {
     "table_covers": lambda b, earlier: b.follow(earlier, b.rows.head(500), (2009, 2021)),
     "deaths_by_lives": lambda b, earlier: b.follow(earlier, b.sparing(b.rows.index % 2 == 0)),
     "deaths_by_amounts": lambda b, earlier: b.follow(earlier, b.sparing(b.rows.index % 2 == 0)),
+    "needless_prudence": lambda b, earlier: b.follow(earlier, b.rows[b.dead | (b.rows.index % 2 == 0)]),
     "make_up": lambda b, earlier: b.follow(earlier, b.rows.query("sex == 'F'").head(500)),
 }
 

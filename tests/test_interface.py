@@ -5,6 +5,7 @@ import warnings
 from dataclasses import FrozenInstanceError
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -48,7 +49,7 @@ def test_the_examples_of_the_manual_give_what_it_says(manual):
 def results(manual):
     portfolio = ml.read_portfolio(manual["folder"] / "extract.csv", years=(2009, 2021))
     found = [portfolio.quality, ml.describe(portfolio), manual["experience"].smooth(draws=39), TGH05]
-    found += [manual[name] for name in ("experience", "reference", "tables", "valuation", "risk", "prudent")]
+    found += [manual[name] for name in ("experience", "reference", "tables", "valuation", "risk", "prudent", "change")]
     found.append(ml.position(manual["experience"], manual["reference"], draws=39))
     return {"Portfolio": portfolio} | {type(result).__name__: result for result in found}
 
@@ -187,7 +188,17 @@ def test_a_misspelt_value_of_the_scope_is_told(write):
 
 def test_a_dot_in_the_name_of_a_table_is_kept(manual, tmp_path):
     manual["tables"].write(tmp_path / "at_1.5")
-    assert {path.name for path in tmp_path.iterdir()} == {"at_1.5.csv", "at_1.5.xlsx", "at_1.5.xml"}
+    endings = {".csv", ".xlsx", ".xml", "_by_year_M.csv", "_by_year_F.csv"}
+    assert {path.name.removeprefix("at_1.5") for path in tmp_path.iterdir()} == endings
+
+
+def test_a_rectangle_has_no_blank_and_each_diagonal_is_a_generation(manual):
+    long = pd.read_csv(manual["folder"] / "best_estimate.csv").query("sex == 'F'").set_index(["generation", "age"])["q"]
+    grid = pd.read_csv(manual["folder"] / "best_estimate_by_year_F.csv", index_col="age").rename(columns=int)
+    assert grid.notna().all(axis=None) and list(grid.index) == list(range(121)) and grid.columns[0] <= 2009
+    assert [grid.loc[age, 1957 + age] for age in range(65, 121)] == list(long[1957].loc[65:])
+    youngest = long.index[-1][0]
+    assert grid.loc[40, youngest + 60] == long[youngest, 40] and grid.columns[-1] == youngest + 120
 
 
 @pytest.mark.parametrize(

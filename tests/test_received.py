@@ -16,9 +16,9 @@ from mortlib.kernel import Kernel
 from mortlib.study.chapters import CHAPTERS
 from mortlib.study.files import read_json, write_json
 from mortlib.study.folder import staged
-from mortlib.study.follow_up_parameters import follow_up_parameters
 from mortlib.study.handover import FITS, Handover, results_name
 from mortlib.study.notebooks import find_notebook, packaged_notebooks
+from mortlib.study.sequels import follow_up_parameters
 from tests.conftest import mortlib
 from tests.restating import renew_hashes
 

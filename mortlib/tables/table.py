@@ -134,10 +134,11 @@ class MortalityTable:
         return to_mu(self.values)
 
     def scaled(self, factor: Array | float) -> "MortalityTable":
-        """With each force of mortality times `factor`: one number, or one for each age. The closing q = 1 stays."""
-        if np.size(factor) not in (1, len(self.ages)) or not np.all(np.greater(factor, 0)):
+        """With each force times `factor`: one number, or one for each age or each rate. The closing q = 1 stays."""
+        by_cell = np.shape(factor) == self.values.shape
+        if not (by_cell or np.size(factor) in (1, len(self.ages))) or not np.all(np.greater(factor, 0)):
             raise InputError(f"factor: give a positive number, as 0.8 for 20% less, or {len(self.ages)}, one an age.")
-        forces = np.where(self.values == 1, 0, self._forces) * np.reshape(factor, (-1, 1))
+        forces = np.where(self.values == 1, 0, self._forces) * (factor if by_cell else np.reshape(factor, (-1, 1)))
         return replace(self, values=np.where(self.values == 1, 1, to_q(forces)))
 
     def shocked(self, cut: float) -> "MortalityTable":
