@@ -35,6 +35,7 @@ from mortlib.memo.wording import TOPICS, Brief, finding, in_paragraphs
 from mortlib.memo.wording.choices import word_choice
 from mortlib.memo.wording.open_points import chapter_of, found_of, listed, open_points
 from mortlib.messages import N_
+from mortlib.monitoring.change import Change
 from mortlib.monitoring.follow_up import EarlierStudy
 from mortlib.monitoring.opening import value_opening
 from mortlib.monitoring.renewal import Renewal
@@ -54,6 +55,7 @@ from mortlib.study.changes import (
     value_as_text,
 )
 from mortlib.study.chapters import BY_NUMBER, FOLLOW_UP, YEAR_END, ancestors
+from mortlib.study.conclusions import MADE_IN, require_one_story
 from mortlib.study.draft import MARK, Draft
 from mortlib.study.finished_run import Run, open_finished
 from mortlib.study.folder import FINANCE, MANIFEST, PARAMETERS
@@ -66,19 +68,6 @@ from mortlib.study.variants import compare_variants
 from mortlib.valuation.result import Valuation
 
 R = TypeVar("R", bound=Result)
-# The chapter that concludes on each result that later ones read.
-_MADE_IN: dict[type, int] = {
-    Portfolio: 1,
-    Experience: 3,
-    Smoothing: 4,
-    Reference: 5,
-    Positioned: 6,
-    Tables: 7,
-    Valuation: 8,
-    Risk: 9,
-    Prudent: 9,
-}
-
 # The shipped chapters pass these, some to captions that lack them, and a user may reword any caption.
 _USUAL_FIELDS = ("day", "dimension", "draws", "level", "model", "name", "rate", "year", "years")
 
@@ -150,7 +139,7 @@ class Study:
     # What the earlier chapters concluded
 
     def _result(self, kind: type[R]) -> list[R]:
-        number = _MADE_IN[kind]
+        number = MADE_IN[kind]
         if number not in ancestors(self.chapter):
             raise InputError(
                 f"The {kind.__name__} is made in chapter {number}, which chapter {self.chapter} does not read."
@@ -313,11 +302,16 @@ class Study:
         plt.close()
         self._show(Block("figure", caption, key=key, data=published, svg=svg))
 
-    def workbook(self, sheets: Mapping[str, tuple[str, pd.DataFrame]]) -> None:
-        """Write results/finance.xlsx in the memo's language. Each sheet's name gives its caption and its frame."""
+    def workbook(self, change: Change, sheets: Mapping[str, tuple[str, pd.DataFrame]]) -> None:
+        """Write results/finance.xlsx in the memo's language. Each sheet's name gives its caption and its frame.
+
+        The first sheet gives the bases of the `change`, and the open points.
+        """
         frames = [Sheet(_(name), _(caption), for_publication(frame)) for name, (caption, frame) in sheets.items()]
-        title = self._marked(memo_title(self.params.title))
-        write_finance(path := self._handover.folder / FINANCE, title, self.params.currency, frames)
+        lines = [" ".join(TOPICS["bases"](change, self._brief))]
+        lines += [f"{term(one['status'])}. {found_of(one)}" for one in self._checks() if one["status"] != "pass"]
+        path, title = self._handover.folder / FINANCE, self._marked(memo_title(self.params.title))
+        write_finance(path, title, lines, self.params.currency, frames)
         self._notes.add_files(FINANCE)
         self._notes.write()
         self._tell(f"The workbook is {path}.")
@@ -402,7 +396,7 @@ class Study:
         with self._draft.concluding() if self._draft else nullcontext():
             for result in results:
                 self._notes.deposit(result, self._marked(memo_title(self.params.title)))
-            if self.chapter in _MADE_IN.values():
+            if self.chapter in MADE_IN.values():
                 self._handover.save(self.chapter, results)
                 self._notes.add_files(results_name(self.chapter))
             self._conclusions += 1
@@ -410,38 +404,10 @@ class Study:
                 self._show(block, conclusion=self._conclusions)
 
     def _require_whole(self, results: Sequence[Result]) -> None:
-        """The memo tells one story: each result must rest on those that the earlier chapters concluded on."""
         if self._draft:
             self._draft.require_unchanged()
         self._handover.require_unaltered()
-        if not results or not all(isinstance(result, Result) for result in results):
-            raise InputError("study.conclude takes the chapter's results, as in study.conclude(positioned).")
-        for kind, number in _MADE_IN.items():
-            if number == self.chapter and not any(isinstance(result, kind) for result in results):
-                raise InputError(f"Chapter {self.chapter} must conclude on its {kind.__name__}, which later ones read.")
-        for result in results:
-            match result:
-                case Prudent() if result.for_tariff != ("tariff" in self.params.certification.purpose):
-                    raise InputError(
-                        "This prudent table is judged for another purpose than the one that the memo submits it for. "
-                        "Set certification.purpose in the parameters, and pass purpose=params.certification.purpose."
-                    )
-                case Experience() if result.records is not self.portfolio.records:
-                    earlier: type = Portfolio
-                case Positioned() if result.experience.cells is not self.experience.cells:
-                    earlier = Experience
-                case Tables() if result.positioned is not self.positioned:
-                    earlier = Positioned
-                case Valuation() if result.tables is not self.tables:
-                    earlier = Tables
-                case Risk() if result.valuation is not self.valuation:
-                    earlier = Valuation
-                case _:
-                    continue
-            raise InputError(
-                f"This {type(result).__name__} does not rest on study.{earlier.__name__.lower()}, which the memo "
-                f"describes. Make that change in chapter {_MADE_IN[earlier]}, or conclude on the unchanged result."
-            )
+        require_one_story(results, self)
 
     def _record_choices(self, result: Result) -> list[Block]:
         changes, content, shown = set_in_cells(result, self.params), self._notes.content, []
