@@ -47,9 +47,14 @@ def by_parts(work: Callable[[slice], T], size: int) -> list[T]:
     count = 2 * -(-size // (2 * _PART))
     with ThreadPoolExecutor(2) as threads:
         found = list(threads.map(work, parts(size, -(-size // count))))
-    if count > 4:  # in a chapter's kernel on Linux, this gives back what the parts have freed
-        pyarrow.default_memory_pool().release_unused()
+    if count > 4:
+        give_back_memory()
     return found
+
+
+def give_back_memory() -> None:
+    """Return to the system what earlier steps have freed, which the allocator would otherwise keep."""
+    pyarrow.system_memory_pool().release_unused()
 
 
 def differences(size: int, order: int) -> Array:

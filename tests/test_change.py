@@ -218,6 +218,14 @@ def test_an_annuity_that_vanishes_is_told_and_stays_unexplained():
     assert analysed([MAN], [MAN | {"amount": None}])[0] == steps
 
 
+def test_a_row_that_stacked_extracts_last_saw_at_the_opening_is_no_exit():
+    others = [BYSTANDER, BYSTANDER | {"id": "y"}]
+    earlier = [row | {"extract_date": OPENING} for row in (MAN, *others)]
+    closing = valued([*earlier, *(row | {"extract_date": CLOSING} for row in others)], CLOSING)
+    with gather_doubts():
+        assert list(ml.analyse_change(valued(earlier, OPENING), closing).unmatched["id"]) == ["a"]
+
+
 def test_a_row_that_the_widow_has_taken_over_is_no_correction():
     steps, (told,) = analysed([MARRIED], [WIDOW | {"start_date": MAN["start_date"], "role": "holder"}])
     assert told.name == "unmatched_annuities" and "corrections" not in steps
@@ -267,7 +275,8 @@ def test_one_contracts_factor_is_the_sum_of_its_payments(age, frequency, in_adva
     timing = "advance" if in_advance or deferral else "arrears"
     one = Contract(
         birth_date=date(2022 - age, 1, 1), amount=1, frequency=frequency, timing=timing, guaranteed_years=guaranteed,
-        start_date=OPENING + timedelta(timing == "advance"), reversion_rate=reversion, spouse_birth_date=date(2025 - age, 1, 1),
+        start_date=OPENING + timedelta(timing == "advance"), reversion_rate=reversion,
+        spouse_birth_date=date(2025 - age, 1, 1),
         first_payment_date=date(2022 + deferral, 1, 1) if deferral else None,
     )  # fmt: skip
     spouse = {"reversion": reversion, "spouse_table": TABLES["F"], "spouse_age": age - 3}

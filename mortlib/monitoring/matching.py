@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortlib.arrays import Array, group
+from mortlib.days import DAY
 from mortlib.doubts import Concern, doubt
 from mortlib.messages import N_
 from mortlib.portfolio.families import successors
@@ -21,7 +22,6 @@ _ROUNDS = (
     ("sex", "birth_date"),
 )
 _WITHOUT_IDENTIFIER = (("contract", "sex", "birth_date", "start_date"),)
-_FIELDS = ["contract", "order", "sex", "birth_date", "start_date", "amount"]
 _MOST_CORRECTED = 0.02  # of the dates of birth, in one year
 
 DOUBTFUL_MATCH = Concern(
@@ -36,8 +36,10 @@ DOUBTFUL_MATCH = Concern(
 class Matching:
     """`fates` has a row for each annuity valued at the opening, and `origins` one for each valued at the closing.
 
-    A fate gives the annuity's `closing` row, or -1; whether its holder and its spouse are `dead` and `spouse_gone`;
-    whether it `left` alive; and whether it is `lost`: gone, or not valued, with no death or exit to explain it.
+    A fate gives the annuity's `row` in the closing extract, and the same as `closing` if it is valued, or -1; whether
+    its holder and its spouse are `dead` and `spouse_gone`; whether it `left` alive; and whether it is `lost`: gone, or
+    not valued, with no death or exit to explain it.
+
     An origin gives the opening row that the annuity continues, as `opening`, or is the `reversion_of`, or -1; and
     whether it is `new`. One that is none of these was on file at the opening, and was not valued then.
     """
@@ -46,37 +48,47 @@ class Matching:
     origins: pd.DataFrame
 
 
-def _lines(valuation: Valuation) -> pd.DataFrame:
-    """The rows that may be matched, with what identifies each."""
-    records, status = valuation.portfolio.records, valuation.rows["status"]
-    identifier = records["id"].astype("str")
-    is_hidden = identifier.str.fullmatch(r"person \d+")  # a rank, which stands for a social security number
-    identifier = identifier.mask(is_hidden | (identifier == ""), records["contract"].astype("str"))
-    is_hidden = identifier.str.fullmatch(r"person \d+")
-    lines = records[_FIELDS].assign(
-        id=identifier.mask(is_hidden, "").str.lstrip("0"),  # which a spreadsheet may have dropped from one file
-        contract=records["contract"].astype("str").mask(is_hidden, ""),
-        survivor=records["holder"] >= 0,
+def _identifiers(records: pd.DataFrame, name: str) -> pd.Series:
+    """Missing where blank, or where a rank hides a social security number. A spreadsheet may drop leading zeros."""
+    texts = records[name].astype("str").str.lstrip("0")
+    return texts.mask((texts == "") | texts.str.startswith("person "))
+
+
+def _lines(opening: Valuation, closing: Valuation) -> pd.DataFrame:
+    """The rows of both extracts that may be matched, with what identifies each as small numbers, in order of amount."""
+    both = opening.portfolio.records, closing.portfolio.records
+    ids, contracts = (pd.concat(_identifiers(records, name) for records in both) for name in ("id", "contract"))
+    lines = pd.DataFrame(
+        {"id": pd.factorize(ids.fillna(contracts))[0], "contract": pd.factorize(contracts)[0]}, dtype=np.int32
     )
-    return lines[~status.isin(["duplicate", "superseded"])]
+    for name in ("order", "sex", "birth_date", "start_date"):
+        lines[name] = pd.factorize(pd.concat(records[name] for records in both))[0].astype(np.int32)
+    lines["survivor"] = np.concatenate([records["holder"] >= 0 for records in both])
+    lines["position"] = np.concatenate([records.index for records in both]).astype(np.int32)
+    lines["is_closing"] = lines.index >= len(both[0])
+    repeats = pd.concat(one.rows["status"] for one in (opening, closing)).isin(["duplicate", "superseded"]).to_numpy()
+    order = np.argsort(np.concatenate([records["amount"] for records in both]), kind="stable")
+    return lines.take(order[~repeats[order]])
 
 
-def _paired(opening: pd.DataFrame, closing: pd.DataFrame) -> pd.Series:
+def _ranked(keys: Array) -> Array:
+    """A number for each key and for its rank among the rows that share it."""
+    return np.asarray(keys + pd.Series(keys).groupby(keys).cumcount().to_numpy() * 2**32)
+
+
+def _paired(lines: pd.DataFrame) -> pd.Series:
     """The closing row of each opening row that has one. Rows that tie are paired in the order of their amounts."""
-    both = pd.concat([opening.assign(side=0), closing.assign(side=1)]).reset_index(names="position")
-    both = both.assign(id=pd.factorize(both["id"].mask(both["id"] == ""))[0]).sort_values("amount", kind="stable")
     pairs = []
-    for left, rounds in ((both[both["id"] >= 0], _ROUNDS), (both[both["id"] < 0], _WITHOUT_IDENTIFIER)):
+    for has_identifier, rounds in ((True, _ROUNDS), (False, _WITHOUT_IDENTIFIER)):
+        left = lines[(lines["id"] >= 0) == has_identifier]
         for fields in rounds:
-            if left.empty:
-                break
-            keys = pd.Series(group(*(left[name] for name in ("id", *fields)))[0], left.index)
-            places = pd.DataFrame({"key": keys, "rank": keys.groupby([keys, left["side"]]).cumcount()}).reset_index()
-            is_closing = left["side"].to_numpy() == 1
-            found = places[~is_closing].merge(places[is_closing], on=["key", "rank"])
-            pairs.append(pd.Series(*(both["position"][found[name]].to_numpy() for name in ("index_y", "index_x"))))
-            left = left.drop([*found["index_x"], *found["index_y"]])
-    return pd.concat(pairs) if pairs else pd.Series(dtype=int)
+            keys, is_closing = group(*(left[name] for name in ("id", *fields)))[0], left["is_closing"].to_numpy()
+            before, after = np.flatnonzero(~is_closing), np.flatnonzero(is_closing)
+            found = pd.Index(_ranked(keys[after])).get_indexer(_ranked(keys[before]))
+            before, after, positions = before[found >= 0], after[found[found >= 0]], left["position"].to_numpy()
+            pairs.append(pd.Series(positions[after], positions[before]))
+            left = left.take(np.delete(np.arange(len(left)), np.concatenate([before, after])))
+    return pd.concat(pairs).astype(int)
 
 
 def _replaced(records: pd.DataFrame, changed: pd.Series, free: pd.Index) -> pd.Series:
@@ -92,9 +104,9 @@ def _replaced(records: pd.DataFrame, changed: pd.Series, free: pd.Index) -> pd.S
     return found.set_index("opening")["position_y"]
 
 
-def _tell(before: pd.DataFrame, after: pd.DataFrame) -> None:
-    """The doubts on these pairs of rows."""
-    if count := int((before["id"] == "").sum()):
+def _tell(lines: pd.DataFrame, pairs: pd.Series, before: pd.Series, after: pd.Series) -> None:
+    """The doubts on the matching. `before` and `after` are the dates of birth in the two extracts."""
+    if count := int(((lines["id"] < 0) & ~lines["is_closing"]).sum()):
         doubt(
             DOUBTFUL_MATCH,
             "{count:,|row has|rows have} no identifier that can be kept, and {count:|is|are} matched on the sex and "
@@ -102,8 +114,8 @@ def _tell(before: pd.DataFrame, after: pd.DataFrame) -> None:
             "Name a policy number as portfolio.columns.id or contract, for a corrected date to be recognised.",
             count=count,
         )
-    reborn = int(((before["birth_date"] - after["birth_date"]).abs() > pd.Timedelta(0)).sum())
-    if reborn > max(_MOST_CORRECTED * len(before), 2):
+    reborn = int((np.abs(before.to_numpy()[pairs.index] - after.to_numpy()[pairs]) >= DAY).sum())
+    if reborn > max(_MOST_CORRECTED * len(pairs), 2):
         doubt(
             DOUBTFUL_MATCH,
             "{count:,|row keeps its|rows keep their} identifier and {count:|has|have} another date of birth. That is "
@@ -114,16 +126,22 @@ def _tell(before: pd.DataFrame, after: pd.DataFrame) -> None:
 
 
 def match(opening: Valuation, closing: Valuation) -> Matching:
-    before, after = _lines(opening), _lines(closing)
-    valued, now = opening.valued.index, closing.valued
-    pairs, records = _paired(before, after), closing.portfolio.records
-    _tell(before.loc[pairs.index], after.loc[pairs].set_axis(pairs.index))
+    earlier, records, lines = opening.portfolio.records, closing.portfolio.records, _lines(opening, closing)
+    pairs = _paired(lines)
+    _tell(lines, pairs, earlier["birth_date"], records["birth_date"])
+    valued = opening.rows.index[opening.rows["status"] == VALUED]
+    now = closing.book[["dead", "reversion_rate"]][(closing.rows["status"] == VALUED)[closing.book.index]]
     own = pairs.reindex(valued, fill_value=-1)
 
     is_closed = ~own.isin(now.index) & (records["end_reason"].reindex(own) == "option_change").to_numpy()
     own.update(_replaced(records, own[is_closed], now.index.difference(own)))
     status = closing.rows["status"].reindex(own).set_axis(valued)
-    row = now[["dead", "reversion_rate"]].reindex(own).set_axis(valued)
+    row = now.reindex(own).set_axis(valued)
+    # Among stacked extracts, the cleaning ends a row on the day when it was last seen. That is no known exit.
+    last_seen = (records["end_date"] == records["extract_date"]) & (
+        records["extract_date"] < records["extract_date"].max()
+    )
+    status = status.mask((status == "left") & last_seen.reindex(own, fill_value=False).to_numpy())
     is_dead = (status == "dead") | row["dead"].eq(True)
 
     # The reversions that these deaths started.
@@ -135,6 +153,7 @@ def match(opening: Valuation, closing: Valuation) -> Matching:
     spouse_died = (records["spouse_death_date"].reindex(own) <= pd.Timestamp(closing.date)).to_numpy()
     fates = pd.DataFrame(
         {
+            "row": own,
             "closing": own.where(status == VALUED, -1),
             "dead": is_dead,
             "spouse_gone": np.where(is_dead, ~has_widow, spouse_died),
@@ -147,7 +166,7 @@ def match(opening: Valuation, closing: Valuation) -> Matching:
     continued = pd.Series(valued, own.to_numpy())[lambda rows: rows.index >= 0]
     # A survivor follows all the annuities of the holder, and the first of them stands for the family.
     family = started.groupby("position")["held"].min()
-    was_on_file = pairs[~(before["start_date"][pairs.index] > pd.Timestamp(opening.date))]
+    was_on_file = pairs[~(earlier["start_date"][pairs.index] > pd.Timestamp(opening.date))]
     origins = pd.DataFrame({"opening": continued, "reversion_of": family}, now.index).fillna(-1).astype(int)
     is_new = (origins < 0).all(axis=1) & ~now.index.isin(was_on_file)
     fates["family"] = started["position"].map(family).groupby(started["held"]).min().reindex(valued, fill_value=-1)
