@@ -54,15 +54,12 @@ class Book:
         portfolio = self.read(self.rows.query("sex == 'M'").head(300))
         return ml.value(portfolio, tables_of(portfolio))
 
-    @cached_property
-    def change_without_the_dead(self):
-        rows = self.rows.head(2000).reset_index(names="id")
-        living = rows[~(rows["death_date"] < "2022")]
+    def change(self, later):
+        """From the first rows at the end of 2020, to the same among the `later` at the end of 2021."""
+        first = self.rows.head(2000)
+        extracts = {"2020-12-31": first, "2021-12-31": later.filter(first.index, axis="index")}
         return ml.analyse_change(
-            *(
-                ml.value(self.read(one, None), "TG05", date=f"{year}-12-31")
-                for one, year in ((rows, 2020), (living, 2021))
-            )
+            *(ml.value(self.read(rows.reset_index(names="id"), None), "TG05", date=on) for on, rows in extracts.items())
         )
 
     @cached_property
@@ -203,8 +200,9 @@ FAULTS = {
     "regulatory_floor": lambda b: b.risk.prudent(quantile=0.5, purpose="tariff"),
     "unisex_floor": lambda b: b.risk.prudent(purpose="tariff"),
     "reserve_below_regulatory": lambda b: Summary(b.risk.prudent(quantile=0.5), None, Certification(), []),
-    "every_annuity_matched": lambda b: b.change_without_the_dead,
-    "change_explained": lambda b: b.change_without_the_dead,
+    "every_annuity_matched": lambda b: b.change(b.rows[~b.dead]),
+    "dead_not_revalued": lambda b: b.change(b.rows.assign(amount=b.rows["amount"] * (1.02 - 0.02 * b.dead))),
+    "change_explained": lambda b: b.change(b.rows[~b.dead]),
     "technical_rate_cap": lambda b: Summary(b.risk.prudent(), None, Certification(rate_cap=0.01), []),
 }  # fmt: skip
 # Against the first release's table, made on 2012-2019.

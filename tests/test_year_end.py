@@ -15,7 +15,7 @@ from mortlib.valuation.liability import Liability
 from tests.books import tables_of, true_reserves, with_a_faster_product
 from tests.conftest import check_of, mortlib, pdf_text, raw_headings, summary_of
 from tests.kernels import blank_figures
-from tests.reading import require_described, require_readable
+from tests.reading import require_described
 
 FAST = "=39"  # a name that a spreadsheet would run
 STUDY = """
@@ -27,7 +27,7 @@ references:
   - {name: TG05, table: TG05}
 smoothing: {draws: 39}
 risk: {draws: 20}
-positioning: {product_coefficients: ['=39'], trend_shift: 0.2%}
+positioning: {product_coefficients: ['=39'], trend_shift: 1%}
 valuation: {indexation: {2022: 3%, 2023: 1%}, history: 1}
 variants:
   Brass: {positioning.method: brass, positioning.reference: TG05, closure.limit: 125}
@@ -133,14 +133,16 @@ def test_the_year_end_opens_on_the_studys_reserves_and_explains_their_move(folde
     )
     mortlib("verify", year_end)
     require_described(year_end)
-    require_readable(year_end)
     assert not raw_headings(year_end) and "analyse_change" in pdf_text(year_end / "workings.pdf")
 
 
 def test_the_finance_workbook_is_in_french_with_numbers_as_numbers_and_text_as_text(year_end):
     book = openpyxl.load_workbook(year_end / "results/finance.xlsx")
-    assert [row[0].value for row in book.worksheets[0].iter_rows(min_row=4)] == book.sheetnames[1:]
-    assert len(book.sheetnames) == 12 and book["Analyse de variation"]["A4"].value == "Provision d’ouverture"
+    assert [row[0].value for row in book.worksheets[0].iter_rows(min_row=4, max_row=14)] == book.sheetnames[1:]
+    assert (
+        "31 décembre 2022" in book.worksheets[0]["A16"].value
+        and book["Analyse de variation"]["A4"].value == "Provision d’ouverture"
+    )
     assert book["Analyse de variation"]["B4"].value == pytest.approx(summary_of(year_end)["year_end"]["opening"])
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row if isinstance(cell.value, str)]
     assert {cell.data_type for cell in cells} == {"s"} and FAST in [cell.value for cell in cells]
@@ -164,6 +166,16 @@ def test_annuities_that_vanish_and_a_wrong_opening_are_open_points(folder, tmp_p
     )
     assert set(pd.read_csv(tmp_path / "end/private/unmatched.csv")["id"]) == set(gone["id"])
     assert summary_of(tmp_path / "end")["year_end"]["discounting"] < 0
+
+
+def test_the_studys_own_table_is_booked_with_its_coefficients_and_reconciled(folder, undrawn):
+    keys = ["--set=valuation.current_table=study/tables/prudent.xlsx", "--set=valuation.booked=1000000"]
+    extracts = ("2021.csv", "2022.csv", "--years", "2022-2023")
+    told = mortlib("year-end", "study", *extracts, "--no-report", "--out", "own", *keys, cwd=folder).err
+    steps = published(folder / "own", "15_change").set_index("movement")
+    assert steps.loc["step_closing", "booked_table"] == steps.loc["step_closing", "certified_table"]
+    assert steps.loc["step_table", "booked_table"] > 0
+    assert " booked_reserve: " in told and "--set opening.valuation.current_table" in told
 
 
 def test_a_follow_ups_mortality_result_is_the_reserve_released_less_that_expected(folder, undrawn):

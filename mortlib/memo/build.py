@@ -35,7 +35,6 @@ class Part:
     edited: bool
     our_cells: Collection[str]  # the text of those that it came with
     commentary: Path | None
-    holds_the_reasoning: bool = False  # although it opens the memo, so that the workings give all of it
 
 
 def _chapters(cells: list[Any]) -> list[list[Any]]:
@@ -102,11 +101,13 @@ def _memo(parts: Sequence[Part], cells: Mapping[Path, list[Any]]) -> Document:
     return document
 
 
-def _workings(parts: Sequence[Part], cells: Mapping[Path, list[Any]], memo: Document, prepare: Path | None) -> Document:
+def _workings(
+    parts: Sequence[Part], cells: Mapping[Path, list[Any]], memo: Document, prepare: Path | None, *, is_year_end: bool
+) -> Document:
     """Every chapter whole, with its code. The conclusion comes last, and without the annexes that it gives the memo."""
     document = Document(memo=memo)
     for rank, part in enumerate(sorted(parts, key=lambda part: part.mark == ""), 1):
-        is_whole = part.mark != "" or part.holds_the_reasoning
+        is_whole = part.mark != "" or is_year_end
         own = [cell for place, cell in placed(cells[part.source]) if is_whole or place in (BODY, WORKINGS)]
         own = without_idle_sections(own, part.our_cells, keep_asides=True)
         document.add_chapter(own, str(rank) if part.mark is None else part.mark, part.our_cells, part.source)
@@ -145,8 +146,9 @@ def write_documents(run: Path, parts: Sequence[Part], identity: Identity, prepar
     `prepare` is the notebook that made the extract, without its outputs.
     """
     cells = {part.source: nbformat.read(part.executed, as_version=4).cells for part in parts}  # type: ignore[no-untyped-call]
-    memo = _memo(parts, cells)
-    workings = _workings(parts, cells, memo, prepare)
+    # A year-end is one notebook. The quality of its extract is for looking up, but for its checks.
+    memo = _memo(parts[:1] if identity.is_year_end else parts, cells)
+    workings = _workings(parts, cells, memo, prepare, is_year_end=identity.is_year_end)
     memo.resolve_citations(workings)
     workings.resolve_citations(memo)
     signed = what_is_signed(identity)

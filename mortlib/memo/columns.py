@@ -362,7 +362,7 @@ COLUMNS = {
         in_files={"01_deaths_by_month": N_("The deaths expected from the headcount, at a constant rate.")},
     ),
     "expected_release": Column(
-        N_("Expected"), SUM, N_("The release that the table of that row expected, or else the central one.")
+        N_("Release expected"), SUM, N_("The release that the table of that row expected, or else the central one.")
     ),
     "explained": Column(N_("Variance explained"), PERCENT_1),
     "exposed_age": Column(N_("Mean age"), DECIMALS_1),
@@ -587,7 +587,7 @@ COLUMNS = {
     ),
     "oldest": Column(N_("Born from"), WHOLE, N_("The first year of birth concerned.")),
     "on_file": Column(N_("On file"), COUNT),
-    "on_floor": Column(N_("Floor"), DECIMALS_3, under=N_("Yearly annuity for 100")),
+    "on_floor": Column(N_("Regulatory table"), DECIMALS_3, under=N_("Yearly annuity for 100")),
     "on_reference": Column(N_("Expected on the reference"), DECIMALS_1),
     "on_unisex": Column(N_("Unisex table"), DECIMALS_3, under=N_("Yearly annuity for 100")),
     "opening": Column(N_("Opening"), COUNT, N_("The people observed at the start of the year.")),
@@ -859,7 +859,7 @@ COLUMNS = {
     "step_benefits": Column(N_("Benefits"), CHANGE),
     "step_closing": Column(N_("Closing reserve"), SUM),
     "step_corrections": Column(N_("Corrections"), CHANGE),
-    "step_discounting": Column(N_("Discounting"), CHANGE),
+    "step_discounting": Column(N_("Change of rates"), CHANGE),
     "step_exits": Column(N_("Exits"), CHANGE),
     "step_interest": Column(N_("Interest"), CHANGE),
     "step_mortality": Column(N_("Mortality"), CHANGE),
@@ -867,7 +867,7 @@ COLUMNS = {
     "step_opening": Column(N_("Opening reserve"), SUM),
     "step_other": Column(N_("Unexplained"), CHANGE),
     "step_revaluation": Column(N_("Revaluation"), CHANGE),
-    "step_table": Column(N_("Table"), CHANGE),
+    "step_table": Column(N_("Change of table"), CHANGE),
     "still_to_book": Column(N_("Left to book"), SUM),
     "subject": Column(N_("Subject"), AS_TYPED),
     "synthetic_smr": Column(N_("Synthetic over reference"), PERCENT_1),

@@ -1,4 +1,4 @@
-"""The workbook for the finance department: a sheet for each frame, with the memo's headings and whole numbers."""
+"""The workbook for the finance department: a sheet for each frame, with the memo's headings and every digit."""
 
 import re
 from collections.abc import Sequence
@@ -38,8 +38,8 @@ def _heading(name: str, currency: str) -> str:
     return _("{subject}: {value}", subject=span_over(name), value=words) if span_over(name) else words
 
 
-def write_finance(path: Path, title: str, currency: str, sheets: Sequence[Sheet]) -> None:
-    """The first sheet lists the others. One whose frame is empty is left out."""
+def write_finance(path: Path, title: str, lines: Sequence[str], currency: str, sheets: Sequence[Sheet]) -> None:
+    """The first sheet lists the others, and then gives these `lines`. One whose frame is empty is left out."""
     sheets = [sheet for sheet in sheets if len(sheet.frame)]
     for sheet in sheets:
         if not re.fullmatch(r"[^\[\]:*?/\\']{1,31}", sheet.name):
@@ -50,11 +50,18 @@ def write_finance(path: Path, title: str, currency: str, sheets: Sequence[Sheet]
         book.set_properties({"title": title, "created": datetime(2000, 1, 1)})  # the same bytes at every run
         for sheet in (Sheet(_("Read me"), title, contents), *sheets):
             _write_sheet(book, sheet, currency)
+        front, wrapped = book.worksheets()[0], book.add_format({"text_wrap": True, "valign": "top"})
+        for row, line in enumerate(lines, _HEADER_ROW + len(sheets) + 2):
+            front.merge_range(row, 0, row, 1, "", wrapped)
+            front.write_string(row, 0, line, wrapped)
+            front.set_row(row, 15 * (2 + len(line) // 110))
 
 
 def _write_sheet(book: Any, sheet: Sheet, currency: str) -> None:
     page = book.add_worksheet(sheet.name)
     page.write_string(0, 0, sheet.caption, book.add_format({"bold": True}))
+    page.set_landscape()
+    page.fit_to_pages(1, 0)
     page.freeze_panes(_HEADER_ROW + 1, 1)
     page.set_row(_HEADER_ROW, 48)
     for place, (name, values) in enumerate(sheet.frame.drop(columns="chosen", errors="ignore").items()):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortlib.arrays import Array, ratio
+from mortlib.arrays import Array, give_back_memory, ratio
 from mortlib.checks import Check, checks_on
 from mortlib.doubts import Concern, doubt, rows_of
 from mortlib.errors import InputError, require_kind, suggestion
@@ -17,7 +17,7 @@ from mortlib.monitoring.rolled_forward import RolledForward
 from mortlib.portfolio.small_groups import owners, pool_small
 from mortlib.results import Result
 from mortlib.valuation.breakdown import named_products
-from mortlib.valuation.checks import EverythingValued
+from mortlib.valuation.checks import BookedReserve, CurveDate, EverythingValued
 from mortlib.valuation.payments import expected_payments, with_months
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
@@ -57,7 +57,7 @@ class Change(Result):
         book = with_months(opening.valued, opening.portfolio.records, opening.date)
         paid = expected_payments(book, opening._pair, basis, opening.date + timedelta(days=1), self.years)
         keys = ["product", "rate"]
-        reserves = opening.annuities.groupby(keys, observed=True)["reserve"].sum()
+        reserves = opening.rows["reserve"][book.index].groupby([book[key] for key in keys], observed=True).sum()
         paid = paid.groupby(keys, observed=True).sum().reindex(reserves.index, fill_value=0)
         sums = paid.assign(opening=reserves, payments=paid["benefits"] + paid["loadings"]).reset_index()
         growth = np.exp(basis.log_interest(sums["rate"].to_numpy(), np.array(self.years)))
@@ -75,7 +75,7 @@ class Change(Result):
         reserve, stays = actual["holder"] + actual["reversion"], known & ~fates["left"]
 
         # A survivor's annuity has risen by its amount over that of the reversions which it takes up.
-        book, amounts = rolled.book, self.closing.valued["amount"]
+        book, amounts = rolled.book, self.closing.book["amount"][origins.index]
         own_rise = _rise(amounts.reindex(fates["closing"]), book["amount"])
         taken_up = (book["amount"] * book["reversion_rate"]).groupby(fates["family"]).transform("sum")
         widowed = amounts.groupby(origins["reversion_of"]).sum().drop(-1, errors="ignore")
@@ -101,7 +101,7 @@ class Change(Result):
         rates = (
             technical_rates.fillna(opening.settings.rate) if opening.settings.technical_rates else opening.settings.rate
         )
-        reserve = closing.annuities["reserve"][book.index]
+        reserve = closing.rows["reserve"][book.index]
         # An annuity that the opening's table does not cover is taken on the closing's throughout.
         as_before, discounted = (
             value_book(rows, opening._pair, basis)["reserve"].fillna(reserve)
@@ -114,6 +114,7 @@ class Change(Result):
     def _workings(self) -> tuple[pd.DataFrame, pd.Series]:
         """The steps by product, and the reserve expected of each annuity that is not matched."""
         origins, now = self.matching.origins, self._closing_annuities()
+        give_back_memory()
         before = self._opening_annuities(now["as_before"])
         source = origins["opening"].where(origins["opening"] >= 0, origins["reversion_of"])
         is_revived = (source < 0) & ~origins["new"]
@@ -167,10 +168,19 @@ class Change(Result):
         rows = self.opening.portfolio.records.loc[reserves.index, ["row", "id", "contract", "product", "amount"]]
         return rows.assign(reserve=reserves)
 
+    @property
+    def rises(self) -> dict[str, float]:
+        """The median rise in amount of the annuities whose holder is `alive` at the closing, and of the `dead`."""
+        fates, before = self.matching.fates, self.opening.portfolio.records["amount"]
+        rises = self.closing.portfolio.records["amount"].reindex(fates["row"]).to_numpy() / before[fates.index] - 1
+        has_died = fates["dead"] & ~self.opening.book["dead"][fates.index]
+        return {"alive": rises[~fates["dead"] & (fates["closing"] >= 0)].median(), "dead": rises[has_died].median()}
+
     @cached_property
     def checks(self) -> list[Check]:
-        """Its own, and whether the closing reserve is whole."""
-        return [*checks_on(self), *EverythingValued.made_on(self.closing)]
+        """Its own, and those that say whether the closing reserve is whole and is that of the accounts."""
+        of_closing = (EverythingValued, BookedReserve, CurveDate)
+        return [*checks_on(self), *(check for kind in of_closing for check in kind.made_on(self.closing))]
 
     def _headline(self) -> str:
         steps = self.steps.to_string(index=False, float_format="{:z,.0f}".format)
@@ -199,6 +209,7 @@ def analyse_change(opening: Valuation, closing: Valuation) -> Change:
         )
     if not (opening.total and closing.total):
         raise InputError("One of the two valuations has no annuity in force. Check its date against its extract.")
+    give_back_memory()  # two large extracts have just been read
     change = Change(opening, closing, match(opening, closing))
     if len(lost := change.unmatched):
         doubt(

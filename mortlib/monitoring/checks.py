@@ -189,7 +189,11 @@ class EveryAnnuityMatched(Check):
 
     @classmethod
     def made_on(cls, change: Change) -> Iterator[Self]:
-        lost, way_out = change.unmatched, "See private/unmatched.csv, and give their deaths or exits in the extract."
+        lost = change.unmatched
+        way_out = (
+            "private/unmatched.csv lists them. The closing extract comes second, and needs the rows that have ended "
+            "since the opening, and those of dead holders whose guarantee still runs."
+        )
         yield cls.judged({"cases": len(lost)}, way_out=way_out, count=len(lost), reserve=-lost["reserve"].sum())
 
     def found(self) -> Iterator[Message]:
@@ -201,6 +205,29 @@ class EveryAnnuityMatched(Check):
                 "death or an exit. That leaves {reserve:money} unexplained.",
                 **self.figures,
             )
+
+
+class DeadNotRevalued(Remark):
+    """The living have been revalued since the opening, and those who died have not.
+
+    Give that rise as `cleaning.revaluation`. Until then, the tests by amounts and the yearly mortality result are too
+    low. The analysis of change is right all the same.
+    """
+
+    name, title, subject = "dead_not_revalued", N_("Amounts of the year's dead"), Change
+    who, asked = STUDY_ACTUARY, N_("bring them to the same date as those of the living")
+    limits = Limits(most=0.005)
+    threshold = N_("A gap of over {most:.1%} warns.")
+    finding = N_(
+        "Since the opening, the amounts of the living have risen by {alive:.1%}, and those of the dead by {dead:.1%}. "
+        "That understates the yearly mortality result, though not the analysis of change."
+    )
+
+    @classmethod
+    def made_on(cls, change: Change) -> Iterator[Self]:
+        rises = change.rises
+        if rises["alive"] - rises["dead"] > cls.limits.most:
+            yield cls.judged(way_out="Give each year's rise, as in --set cleaning.revaluation.2022=2%.", **rises)
 
 
 class ChangeExplained(Check):

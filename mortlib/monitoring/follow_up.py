@@ -24,7 +24,13 @@ from mortlib.tables.table import MortalityTable, Pair, coefficients_of
 from mortlib.valuation.book import book_on
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.mortality_result import result_of
+from mortlib.valuation.result import Valuation
 from mortlib.valuation.settings import ValuationSettings
+
+
+def _has_the_rates_of(table: MortalityTable, other: MortalityTable) -> bool:
+    ages, generations = np.broadcast_arrays(np.arange(60, 100)[:, None], other.columns[-30:])
+    return np.allclose(table.cohort_q(ages, generations), other.cohort_q(ages, generations), rtol=1e-6, atol=0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +67,16 @@ class EarlierStudy(Result):
         """The tables that were submitted."""
         cut = self.margin if self.submitted == "prudent" else 0.0
         return {sex: table.scaled(1 - cut) for sex, table in self.tables.items()}
+
+    def as_booked(self, valuation: Valuation) -> Valuation:
+        """That valuation on the table of the accounts. A file of the study's own table takes its coefficients."""
+        booked = valuation.current_tables
+        if booked is None:
+            return valuation.on(regulatory_tables())
+        for own in (self.certified, self.tables):
+            if all(_has_the_rates_of(booked[sex], table) for sex, table in own.items()):
+                return replace(valuation, current_tables=own).on(own)
+        return valuation.on(booked)
 
     @property
     def coefficients(self) -> pd.DataFrame:

@@ -49,7 +49,7 @@ def value_opening(
             doubt(
                 OPENING_EXTRACT,
                 "On the central table, the opening reserve is {gap:+.2%} from that of the study on the same day.",
-                "Give the study's own extract, and any file of its deaths as --set opening.portfolio.deaths=FILE.",
+                "Give the study's own extract and keys, with any file of its deaths as opening.portfolio.deaths.",
                 gap=gap,
             )
     return opening

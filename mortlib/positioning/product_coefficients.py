@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from mortlib.errors import InputError, suggestion
-from mortlib.experience.crude import age_groups, like_with_like
+from mortlib.experience.crude import like_with_like
 from mortlib.experience.factors import ALL_OTHERS
 from mortlib.experience.regression import regress
 from mortlib.tables.table import Pair
@@ -19,7 +19,7 @@ def fit_coefficients(
 ) -> pd.DataFrame:
     """The `mortality_coefficient` of each product, and its `deaths`. The last row is for all the others.
 
-    A regression on the sex, the age, the band of amount and the products set `apart` gives each cell its deaths. A
+    A regression on the sex, the band of amount and the products set `apart` gives each cell its deaths. A
     coefficient is their sum, by amounts if the table reflects those, over what the central table expects. So the
     products that are not set apart differ only by their amounts. The total expected stays as it was.
     """
@@ -32,12 +32,11 @@ def fit_coefficients(
 
     mean_amount = cells["exposure_amount"] / cells["exposure"]
     cells = cells.assign(
-        age_group=age_groups(cells["age"]),
         product=cells["product"].where(cells["product"].isin(named), ALL_OTHERS),
         weighted=cells["expected"] * mean_amount if by_amount else cells["expected"],
         on_central=cells["expected_amount"] if by_amount else cells["expected"],
     )
-    controls, sums = ["sex", "age_group", "band"], ["deaths", "expected", "weighted", "on_central"]
+    controls, sums = ["sex", "band"], ["deaths", "expected", "weighted", "on_central"]
     crossed = cells.groupby([*controls, "product"], observed=True)[sums].sum().reset_index()
     crossed["apart"] = crossed["product"].where(crossed["product"].isin(apart), ALL_OTHERS)
     crossed["fitted"] = crossed["weighted"] * regress(crossed, ["apart"], controls).fitted / crossed["expected"]

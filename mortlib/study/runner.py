@@ -15,7 +15,7 @@ from mortlib.hashing import sha256
 from mortlib.kernel import Kernel
 from mortlib.memo.language import use_language
 from mortlib.study.changes import overruled, unused_reasons
-from mortlib.study.chapters import CHAPTERS, YEAR_END, Chapter, ancestors, chapters_of
+from mortlib.study.chapters import CHAPTERS, Chapter, ancestors, chapters_of
 from mortlib.study.files import write_json
 from mortlib.study.finished_run import Run, open_finished
 from mortlib.study.folder import (
@@ -189,8 +189,7 @@ def _write_memo(plan: Plan, run: Path, summary: dict[str, Any], progress: Tell) 
         mark = None if chapter.is_annex else number
         source, ours = plan.notebooks[chapter], [text for text, _ in cells_of(packaged_notebooks() / chapter.notebook)]
         executed = run / "notebooks" / chapter.notebook
-        commentary = params.commentary.get(chapter.number)
-        parts.append(Part(executed, mark, source, is_edited(source), ours, commentary, chapter == YEAR_END))
+        parts.append(Part(executed, mark, source, is_edited(source), ours, params.commentary.get(chapter.number)))
     prepare = run / "notebooks" / PREPARE
     for name in write_documents(run, parts, identity_of(Run(run), summary), prepare if prepare.exists() else None):
         progress(f"Warning: something in {name} cannot be typeset, and is left as it was typed or left out.")

@@ -45,10 +45,20 @@ def year_end_parameters(
     )
     values["title"] = _("{title}: year-end {year}", title=memo_title(earlier.title)[:170], year=years[1])
     resolved = _resolved(values, overrides, run, "year-end", tell)
-    if earlier.valuation.curve and resolved.parameters.valuation.curve == earlier.valuation.curve:
-        tell(
-            "Warning: the closing is discounted on the study's curve. Give this year's with --set valuation.curve=FILE."
-        )
+    params = resolved.parameters
+    if earlier.valuation.curve and params.valuation.curve == earlier.valuation.curve:
+        tell("Warning: the closing is on the study's curve. Give this year's with --set valuation.curve=FILE.")
+    is_later = years[1] - 1 > earlier.valuation_date.year
+    for key in ("rate", "technical_rates", "curve", "indexation", "current_table"):
+        if (
+            is_later
+            and params.opening
+            and params.valuation[key] != params.opening.valuation[key] == earlier.valuation[key]
+        ):
+            tell(
+                f"Warning: the opening is on the study's valuation.{key}. If last year's closing had another, give it "
+                f"with --set opening.valuation.{key}, or that change is booked twice."
+            )
     return resolved
 
 

@@ -121,7 +121,9 @@ def _between_citations(text: str) -> list[str]:
 
 def _shown(run: Run, manifest: Mapping[str, Any]) -> Iterator[str]:
     """The paragraphs, and the rows of the tables, that the chapters put in the memo."""
-    for path in (run.folder / chapter["outputs"][0] for chapter in manifest["chapters"].values()):
+    chapters = manifest["chapters"]
+    in_memo = [chapters[str(run.front_chapter)]] if "year_end" in run.summary else chapters.values()
+    for path in (run.folder / chapter["outputs"][0] for chapter in in_memo):
         cells = [cell for place, cell in placed(read_json(path)["cells"]) if place != WORKINGS]
         cells = [cell for cell in cells if not NO_OUTPUT & tags_of(cell)]
         for about in (output.get("metadata", {}) for cell in cells for output in cell.get("outputs", ())):
