@@ -76,7 +76,7 @@ def annuities_in_force(
         first_payment = records["first_payment_date"].mask(by_start, records["start_date"])
         records = records.assign(first_payment_date=first_payment)
     by_settlement = ~records["payments_dated"] & (records["first_payment_date"] > day)
-    undated = by_start | (by_settlement & (records["timing"] == "arrears")).to_numpy()
+    undated = by_start | (by_settlement & (records["timing"] != "advance")).to_numpy()
     if dead.any():  # a death that closed the row is not the end of its term
         records = records.assign(doubtful=records["doubtful"].mask(dead, records["unreadable_date"]))
         records["role"] = records["role"].mask(dead & (records["end_date"] == records["death_date"]))
