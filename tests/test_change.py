@@ -165,6 +165,8 @@ def test_payments_fall_in_their_years_and_give_back_the_reserve(seed, anniversar
         ({"first_payment_date": "2022-03-01"}, OPENING, [10, 12]),
         ({"first_payment_date": "2023-12-31"}, OPENING, [0, 1]),
         ({"first_payment_date": "2023-01-01"}, OPENING, [0, 12]),
+        ({"settlement_date": "2022-07-01", "timing": "arrears"}, OPENING, [5, 12]),
+        ({"settlement_date": "2022-01-01", "timing": "arrears", "frequency": 1}, OPENING, [0, 12]),
     ],
 )
 def test_an_instalment_on_the_edge_of_a_year_is_in_the_right_one(terms, on, instalments):
@@ -235,6 +237,39 @@ def test_a_row_that_the_widow_has_taken_over_is_no_correction():
 def test_a_reversion_that_a_death_starts_is_mortality_under_any_number(number):
     steps, told = analysed([MARRIED], [MARRIED | {"death_date": MIDYEAR}, WIDOW | {"id": number}])
     assert set(steps) == {"opening", "interest", "benefits", "mortality", "closing"} and not told
+
+
+@pytest.mark.parametrize("timing", ["arrears", "advance"])
+@pytest.mark.parametrize("frequency", [1, 4])
+def test_an_annuity_that_starts_as_planned_leaves_nothing_unexplained(timing, frequency):
+    terms = {"timing": timing, "frequency": frequency, "guaranteed_years": 10}
+    settling, member = MAN | terms | {"settlement_date": "2022-07-01"}, MAN | terms | {"birth_date": "1958-09-30"}
+    retired = member | {"role": "holder", "settlement_date": "2022-09-30"}
+    for before, after in ((settling, settling), (member | {"role": "contributor"}, retired)):
+        steps, _ = analysed([before], [after], retirement_age=64)
+        assert abs(steps.get("other", 0)) < 0.0005 * steps["opening"]
+
+
+def test_a_settlement_to_come_is_in_arrears_unless_the_row_says_otherwise():
+    settling = MAN | {"settlement_date": "2022-07-01"}
+    blank, arrears = (valued([row], OPENING).total for row in (settling, settling | {"timing": "arrears"}))
+    paid_yearly = Contract(first_payment_date=date(2023, 7, 1), start_date=date(2020, 1, 1))
+    assert blank == arrears == pytest.approx(summed(paid_yearly, OPENING, LX), rel=0.001)
+
+
+def test_a_holder_who_dies_before_the_end_of_the_deferral_never_has_the_guarantee():
+    deferred = MAN | {"first_payment_date": "2022-10-01", "guaranteed_years": 10}
+    steps, _ = analysed([deferred], [deferred | {"death_date": MIDYEAR}])
+    assert not {"corrections", "closing"} & set(steps) and abs(steps.get("other", 0)) < 0.0005 * steps["opening"]
+
+
+def test_a_reversion_that_is_missing_is_no_revaluation_and_no_gain_without_a_death():
+    annuities = [MARRIED | {"contract": "A"}, MARRIED | {"contract": "B", "amount": 2400}]
+    steps, _ = analysed(annuities, [*(one | {"death_date": MIDYEAR} for one in annuities), WIDOW | {"contract": "A"}])
+    assert "revaluation" not in steps and steps["corrections"] == pytest.approx(-2 * steps["closing"], abs=0.05)
+    guaranteed = MARRIED | {"death_date": "2020-05-01", "guarantee_end_date": "2022-12-31"}
+    steps, (told,) = analysed([guaranteed], [guaranteed])
+    assert "mortality" not in steps and told.name == "unmatched_annuities"
 
 
 def test_a_change_of_option_or_of_product_is_a_correction():

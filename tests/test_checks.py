@@ -243,6 +243,17 @@ def test_a_follow_up_finds_its_fault(name, book, format_1_run):
     require_found_and_worded(FAULTS_OF_A_FOLLOW_UP[name](book, Run(format_1_run).as_earlier_study()), name)
 
 
+def test_a_few_more_deaths_than_expected_are_no_needless_prudence(book, format_1_run):
+    earlier, ratios = Run(format_1_run).as_earlier_study(), []
+    for start in range(0, 6000, 1000):
+        followed = book.follow(earlier, book.rows[start : start + 1000])
+        overall = followed.alerts.query("sex == 'all'")
+        if overall["p_value"].max() < 0.975:
+            assert not check_of(followed, "needless_prudence")
+            ratios.append(overall["ratio"].min())
+    assert max(ratios) > 1
+
+
 def test_the_sound_book_raises_none_of_those_on_its_data_and_its_table(book):
     results = [book.sound, ml.describe(book.sound), book.tables.positioned, book.tables, book.risk]
     assert [check.name for result in results for check in result.checks if check.status != "pass"] == []

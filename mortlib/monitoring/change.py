@@ -26,6 +26,7 @@ MOVES = [
     "interest", "benefits", "mortality", "exits", "revaluation", "corrections", "new_business", "discounting", "table",
 ]  # fmt: skip
 STEPS = ["opening", *MOVES, "other", "closing"]
+_NO_REVALUATION = 0.2  # a survivor's annuity that is further from the reversion is on other terms
 
 UNMATCHED = Concern(
     "unmatched_annuities",
@@ -80,6 +81,7 @@ class Change(Result):
         taken_up = (book["amount"] * book["reversion_rate"]).groupby(fates["family"]).transform("sum")
         widowed = amounts.groupby(origins["reversion_of"]).sum().drop(-1, errors="ignore")
         spouses_rise = np.where(fates["family"] >= 0, _rise(widowed.reindex(fates["family"]), taken_up), own_rise)
+        spouses_rise = np.where((fates["family"] >= 0) & (np.abs(spouses_rise) > _NO_REVALUATION), 0, spouses_rise)
         revaluation = actual["holder"] * own_rise + actual["reversion"] * spouses_rise
 
         # The annuities of a family are set against its survivors' together, on the row that stands for it.

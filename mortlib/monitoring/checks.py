@@ -233,7 +233,7 @@ class DeadNotRevalued(Remark):
 class ChangeExplained(Check):
     """The steps of the analysis of change do not add up to the move of the reserve.
 
-    Annuities that are not matched are the usual cause. Another is a member who did not retire when it was assumed.
+    Look first for annuities that are not matched.
     """
 
     name, title, subject = "change_explained", N_("Change explained"), Change

@@ -197,7 +197,7 @@ def follow_up(portfolio: Portfolio, earlier: EarlierStudy | None, *, certified: 
     if earlier is None:
         raise InputError(
             "A follow-up needs the run that made the table. Set previous_run and the new `years` in the parameters, "
-            "or use `mortlib follow-up`."
+            "or use `mortlib follow-up` or `mortlib year-end`."
         )
     require_kind(earlier, EarlierStudy, "study.previous")
     experience = portfolio.experience(amount_bands=earlier.band_limits)

@@ -138,9 +138,8 @@ def match(opening: Valuation, closing: Valuation) -> Matching:
     status = closing.rows["status"].reindex(own).set_axis(valued)
     row = now.reindex(own).set_axis(valued)
     # Among stacked extracts, the cleaning ends a row on the day when it was last seen. That is no known exit.
-    last_seen = (records["end_date"] == records["extract_date"]) & (
-        records["extract_date"] < records["extract_date"].max()
-    )
+    is_older = records["extract_date"] < records["extract_date"].max()
+    last_seen = is_older & (records["end_date"] == records["extract_date"])
     status = status.mask((status == "left") & last_seen.reindex(own, fill_value=False).to_numpy())
     is_dead = (status == "dead") | row["dead"].eq(True)
 
@@ -151,6 +150,8 @@ def match(opening: Valuation, closing: Valuation) -> Matching:
     started = started.assign(held=held[started["held"]].to_numpy())
     has_widow = valued.isin(started["held"]) | (row["reversion_rate"] > 0)
     spouse_died = (records["spouse_death_date"].reindex(own) <= pd.Timestamp(closing.date)).to_numpy()
+    # A reversion that was waiting for the end of a guarantee does not lapse with it.
+    is_dropped = opening.book["dead"][valued] & (status == "dead") & ~has_widow & ~spouse_died
     fates = pd.DataFrame(
         {
             "row": own,
@@ -159,7 +160,7 @@ def match(opening: Valuation, closing: Valuation) -> Matching:
             "spouse_gone": np.where(is_dead, ~has_widow, spouse_died),
             "died_on": records["death_date"].reindex(own).to_numpy(),
             "left": status == "left",
-            "lost": status.isna() | status.isin(UNVALUED),
+            "lost": status.isna() | status.isin(UNVALUED) | is_dropped,
         }
     )
 

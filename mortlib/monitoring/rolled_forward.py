@@ -7,14 +7,37 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.portfolio.flows import has_died, is_temporary
+from mortlib.valuation.annuity import woolhouse
 from mortlib.valuation.book import book_on
 from mortlib.valuation.legs import a_year_later
+from mortlib.valuation.payments import month_of, with_months
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
 from mortlib.valuation.survival import Lives
 
 # The columns of a book that time moves.
 _TIMED = ["age", "spouse_age", "deferral", "delay", "term", "guarantee", "in_advance", "woolhouse_term"]
+
+
+def _started(book: pd.DataFrame, on: date, years: int) -> pd.DataFrame:
+    """The times of annuities whose deferral has ended by that day, on the days of payment that it gave them.
+
+    The closing takes other days for those that have no first payment date, and that shows as a correction.
+    """
+    frequency = book["frequency"].astype(int)
+    from_a_payment = book["in_advance"] | (book["delay"] > 0)
+    first = book["deferral"] + book["delay"] + np.where(from_a_payment, 0, 1 / frequency)
+    years_paid = ((month_of(np.datetime64(on)) - book["month"]) // (12 // frequency) + 1).clip(lower=0) / frequency
+    return pd.DataFrame(
+        {
+            "deferral": 0.0,
+            "delay": (first + years_paid - years).clip(lower=0),
+            "term": (book["term"] + first - book["deferral"] - book["delay"] - years).clip(lower=0),
+            "guarantee": (book["guarantee"] - years_paid).clip(lower=0),
+            "in_advance": True,
+            "woolhouse_term": woolhouse(frequency.to_numpy(), True),
+        }
+    )
 
 
 def _book_later(valuation: Valuation, on: date, years: int) -> pd.DataFrame:
@@ -29,10 +52,11 @@ def _book_later(valuation: Valuation, on: date, years: int) -> pd.DataFrame:
         end_reason=records["end_reason"].mask(goes_on & ~temporary),
     )
     # Dates are counted again on the calendar, so that an annuity which has not changed shows no correction.
-    counted = book_on(unchanged, on, valuation.settings)[_TIMED]
+    counted = book_on(unchanged, on, valuation.settings)[_TIMED].reindex(book.index)
+    starts = (book["deferral"] > 0) & (book["deferral"] <= years) & ~records["payments_dated"][book.index]
+    counted.update(_started(with_months(book[starts], records, valuation.date), on, years))
     for _ in range(years):  # which serves for those that have run out, and are no longer in a book
         book = a_year_later(book)
-    counted = counted.reindex(book.index)
     book = book.assign(**{name: counted[name].fillna(book[name]).astype(book[name].dtype) for name in _TIMED})
     own_rise = book["indexation"].to_numpy(float) if "indexation" in book else np.nan
     return book.assign(amount=book["amount"] * np.exp(valuation.basis.log_index(np.array(years), own_rise)))

@@ -28,7 +28,7 @@ _AVERAGED = ["age", "spouse_age", "deferral", "delay", "term"]
 _FOR_LIFE = (Paid.WHILE_HOLDER_LIVES, Paid.WHILE_SPOUSE_SURVIVES)
 
 
-def _month_of(days: Array | np.datetime64) -> Array:
+def month_of(days: Array | np.datetime64) -> Array:
     """Months since January 1970."""
     return np.asarray(days.astype("datetime64[M]").astype(np.int64))
 
@@ -38,16 +38,18 @@ def with_months(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.DataF
     day = np.datetime64(on)
     deferral, delay, step = book["deferral"].to_numpy(), book["delay"].to_numpy(), 12 // book["frequency"].to_numpy()
     from_a_payment = book["in_advance"].to_numpy() | (delay > 0)
-    undated = np.where(from_a_payment, _month_of(day + DAY), _month_of(day) + step) + np.floor(12 * deferral + 1e-6)
+    in_advance = month_of(day + DAY) + np.floor(12 * deferral + 1e-6)
+    undated = np.where(from_a_payment, in_advance, month_of(day) + np.ceil(12 * deferral - 1e-6))
 
     # The time to a known day counts that day in full. A survivor's wait for the end of a guarantee comes on top.
     known = np.where(delay > 0, delay, deferral)
     anniversaries = pd.date_range(day + DAY, periods=HORIZON + 1, freq=pd.DateOffset(years=1)).to_numpy("datetime64[D]")
     days = np.round(np.interp(known, np.arange(HORIZON + 1), anniversaries.astype(np.int64))).astype(np.int64) - 1
-    dated = _month_of(days.astype("datetime64[D]")) + np.round(12 * (deferral + delay - known))
+    dated = month_of(days.astype("datetime64[D]")) + np.round(12 * (deferral + delay - known))
     has_a_day = records["first_payment_date"].notna() | (records["start_date"] > pd.Timestamp(on))
-    is_dated = (delay > 0) | ((deferral > 0) & from_a_payment & has_a_day[book.index])
-    return book.assign(month=np.where(is_dated, dated, undated).astype(np.int64))
+    is_dated = (delay > 0) | ((deferral > 0) & has_a_day[book.index])
+    month = np.where(is_dated, dated, undated) + np.where(from_a_payment, 0, step)  # in arrears, a period later
+    return book.assign(month=month.astype(np.int64))
 
 
 def _pooled(book: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +135,7 @@ def expected_payments(
 
     The book needs the `month` of `with_months`. The years run from the month of `start`, and may be limited.
     """
-    pools, origin = _pooled(book), _month_of(np.datetime64(start))
+    pools, origin = _pooled(book), month_of(np.datetime64(start))
     holders, spouses, dead = Lives.of(pools, tables), Lives.of(pools, tables, "spouse_"), is_dead(pools)
     first = (pools["deferral"] + pools["delay"]).to_numpy()
     amount, loadings = pools["amount"].to_numpy(), pools["loadings"].to_numpy()
