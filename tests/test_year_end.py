@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -10,7 +11,9 @@ import pytest
 
 import mortlib as ml
 from mortlib.doubts import gather_doubts
+from mortlib.study.finished_run import Run
 from mortlib.study.parameters import read_parameters
+from mortlib.tables.table import with_coefficients
 from mortlib.valuation.liability import Liability
 from tests.books import tables_of, true_reserves, with_a_faster_product
 from tests.conftest import check_of, mortlib, pdf_text, raw_headings, summary_of
@@ -186,7 +189,17 @@ def test_a_follow_ups_mortality_result_is_the_reserve_released_less_that_expecte
         ends = [ml.value(portfolio, "TG05", date=f"{year}-12-31", indexation=[0.03, 0.01]) for year in (2021, 2022)]
         step = ml.analyse_change(*ends).steps.set_index("step")["reserve"]["mortality"]
     # The step also holds the spouses' deaths, which are worth a small part of the holders'.
+    assert "needless_prudence" not in [check["name"] for check in summary_of(folder / "followed")["checks"]]
     assert list(found.index) == [2022, 2023] and abs(found["gain"][2022] + step) < 0.15 * found["released"][2022]
+
+
+def test_a_follow_up_by_amounts_expects_each_products_coefficient(folder):
+    earlier = Run(folder / "study").as_earlier_study()
+    with gather_doubts():
+        portfolio = ml.read_portfolio(folder / "2022.csv", years=(2022, 2023), include={"product": [FAST]})
+    bare = replace(earlier, tables=with_coefficients(earlier.tables, {}))
+    held, without = (ml.follow_up(portfolio, one).alerts.query("sex == 'all'")["ratio"] for one in (earlier, bare))
+    assert list(without / held) == pytest.approx([1, earlier.coefficients["mortality_coefficient"][0]])
 
 
 @pytest.fixture(scope="module")

@@ -331,6 +331,7 @@ COLUMNS = {
     "discount_rate": Column(N_("Discount rate"), PERCENT_2),
     "doubling_high": Column(N_("to"), GAP, N_("The upper bound of that change."), under=N_("95% interval")),
     "doubling_low": Column(N_("from"), GAP, N_("The lower bound of that change."), under=N_("95% interval")),
+    "doubts": Column(meaning=N_("The names of the warnings that the variant raises, and the study does not.")),
     "duration": Column(N_("Years since settlement"), WORDED),
     "earlier_expectancy": Column(N_("Earlier table"), DECIMALS_1),
     "earlier_share": Column(N_("In the study"), PERCENT_1),

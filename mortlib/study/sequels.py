@@ -14,6 +14,7 @@ from mortlib.study.finished_run import open_finished
 from mortlib.study.folder import MANIFEST, Tell
 from mortlib.study.parameters import Resolved, refuse_received_notebook, resolve
 from mortlib.study.schema import Parameters
+from mortlib.valuation.settings import ValuationSettings
 
 _DATED = {"path", "simulate", "simulate_guarantees", "deaths", "successive", "swapped_dates", "extraction_date"}
 _OF_ONE_DAY = {"date", "booked"}  # of the valuation
@@ -39,7 +40,7 @@ def year_end_parameters(
         tell("Warning: one extract serves for both dates, so no revaluation, correction or late report can show.")
     left_out = {**dict.fromkeys(_OF_ONE_DAY, True), "points": _OF_ONE_ACCOUNT}
     valuation = earlier.valuation.model_dump(mode="json", exclude=left_out, exclude_unset=True)  # type: ignore[arg-type]
-    values["valuation"] = valuation
+    values["valuation"] = deepcopy(valuation)
     values["opening"] = deepcopy(
         {"portfolio": values["portfolio"] | {"path": str(opening.resolve())}, "valuation": valuation}
     )
@@ -48,13 +49,11 @@ def year_end_parameters(
     params = resolved.parameters
     if earlier.valuation.curve and params.valuation.curve == earlier.valuation.curve:
         tell("Warning: the closing is on the study's curve. Give this year's with --set valuation.curve=FILE.")
-    is_later = years[1] - 1 > earlier.valuation_date.year
-    for key in ("rate", "technical_rates", "curve", "indexation", "current_table"):
-        if (
-            is_later
-            and params.opening
-            and params.valuation[key] != params.opening.valuation[key] == earlier.valuation[key]
-        ):
+    if years[1] - 1 <= earlier.valuation_date.year or not params.opening:
+        return resolved
+    as_studied = ValuationSettings.model_validate(valuation)
+    for key in ("rate", "technical_rates", "curve", "indexation", "current_table", "points"):
+        if params.valuation[key] != params.opening.valuation[key] == as_studied[key]:
             tell(
                 f"Warning: the opening is on the study's valuation.{key}. If last year's closing had another, give it "
                 f"with --set opening.valuation.{key}, or that change is booked twice."

@@ -1,6 +1,6 @@
 """The named variants: each is the study with some keys changed, redone from the first step that they bear on."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,7 @@ from mortlib.settings import Section
 from mortlib.study.schema import Parameters
 from mortlib.tables.read import as_pair
 from mortlib.valuation.annuity import life_expectancy
+from mortlib.valuation.assumptions import NOT_VALUED
 from mortlib.valuation.result import Valuation, value
 
 _OF_THE_READING = ("portfolio", "scope", "cleaning", "years", "seed", "first_year", "by_points", "defers")
@@ -94,11 +95,15 @@ def _figures(valuation: Valuation, study: Tables) -> dict[str, Any]:
     return figures
 
 
+def _unvalued(valuation: Valuation) -> int:
+    return int(valuation.by_status.query("missing")["rows"].sum())
+
+
 def compare_variants(
     valuation: Valuation, experience: Experience, params: Parameters, told: Collection[str]
 ) -> pd.DataFrame:
-    """The study, which is `chosen`, and then each variant. The doubts already `told`, by name, are not repeated."""
-    rows: dict[str, Mapping[str, Any]] = {"": _figures(valuation, valuation.tables)}
+    """The study, which is `chosen`, and then each variant. `doubts` names its warnings, but for those `told`."""
+    rows = {"": _figures(valuation, valuation.tables) | {"doubts": ""}}
     for name in params.variants:
         try:
             with gather_doubts() as doubts:
@@ -106,8 +111,9 @@ def compare_variants(
         except (InputError, FitError) as error:
             raise type(error)(f"variants, '{name}': {error}") from None
         rows[name] = _figures(other, valuation.tables)
-        for doubt in doubts:
-            if doubt.name not in told:
-                doubt.tell()
+        own = {doubt.name for doubt in doubts if doubt.concern.in_memo and doubt.name not in told}
+        if _unvalued(other) > _unvalued(valuation):
+            own.add(NOT_VALUED.name)
+        rows[name]["doubts"] = " ".join(sorted(own))
     frame = pd.DataFrame(rows.values(), pd.Index(rows, name="variant")).reset_index()
     return frame.assign(departure=frame["reserve"] / valuation.total - 1, chosen=frame["variant"] == "")

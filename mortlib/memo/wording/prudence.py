@@ -219,6 +219,11 @@ def variants(rows: pd.DataFrame) -> Sentences:
     tipped = others[(others["reference"] != study["reference"]) | ((others["weight"] - study["weight"]).abs() > 0.1)]
     for _, row in tipped.iterrows():
         yield say("“{variant}” rests for {weight:.0%} on {reference:ref}, and so takes another trend.", **row)
+    for row in others[others["doubts"] != ""].itertuples():
+        yield say(
+            "“{variant}” raises warnings that the study does not: {names:phrase}.",
+            variant=row.variant, names=row.doubts.split(),
+        )  # fmt: skip
 
 
 @topic

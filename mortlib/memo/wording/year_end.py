@@ -45,6 +45,18 @@ def bases(change: Change) -> Sentences:
     for valuation in (change.opening, change.closing):
         yield say("On {day}, the reserve is on {table}.", day=valuation.date, table=_table_of(valuation))
         yield discounted_at(valuation)
+        if points := valuation.settings.points:
+            yield say("The service value of a point is {value:.5g}.", value=points.service_value)
+
+
+@topic
+def floor_at_closing(valuation: Valuation) -> Sentences:
+    if valuation.total < valuation.regulatory:
+        yield say(
+            "The certified table gives {total:money}, and a mutual must book at least the {floor:money} of "
+            "TGH05/TGF05.",
+            total=valuation.total, floor=valuation.regulatory,
+        )  # fmt: skip
 
 
 @topic
