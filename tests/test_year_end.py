@@ -143,7 +143,7 @@ def test_the_finance_workbook_is_in_french_with_numbers_as_numbers_and_text_as_t
     book = openpyxl.load_workbook(year_end / "results/finance.xlsx")
     assert [row[0].value for row in book.worksheets[0].iter_rows(min_row=4, max_row=14)] == book.sheetnames[1:]
     assert (
-        "31 décembre 2022" in book.worksheets[0]["A16"].value
+        "31 décembre 2022" in book.worksheets[0]["A17"].value
         and book["Analyse de variation"]["A4"].value == "Provision d’ouverture"
     )
     assert book["Analyse de variation"]["B4"].value == pytest.approx(summary_of(year_end)["year_end"]["opening"])
@@ -179,6 +179,13 @@ def test_the_studys_own_table_is_booked_with_its_coefficients_and_reconciled(fol
     assert steps.loc["step_closing", "booked_table"] == steps.loc["step_closing", "certified_table"]
     assert steps.loc["step_table", "booked_table"] > 0
     assert " booked_reserve: " in told and "--set opening.valuation.current_table" in told
+
+
+def test_a_run_of_the_first_release_has_a_year_end(format_1_run, folder, tmp_path, undrawn):
+    extracts = (folder / "2021.csv", folder / "2022.csv")
+    mortlib("year-end", format_1_run, *extracts, "--years", 2022, "--no-report", "--out", tmp_path / "end")
+    steps = summary_of(tmp_path / "end")["year_end"]
+    assert steps["revaluation"] == pytest.approx(steps["closing"] * (1 - 1 / 1.05), rel=1e-4)
 
 
 def test_a_follow_ups_mortality_result_is_the_reserve_released_less_that_expected(folder, undrawn):

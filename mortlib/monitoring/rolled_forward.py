@@ -8,7 +8,7 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.portfolio.flows import has_died, is_temporary
 from mortlib.valuation.annuity import woolhouse
-from mortlib.valuation.book import book_on
+from mortlib.valuation.book import book_on, not_yet_started
 from mortlib.valuation.legs import a_year_later
 from mortlib.valuation.payments import month_of, with_months
 from mortlib.valuation.reserves import value_book
@@ -54,6 +54,7 @@ def _book_later(valuation: Valuation, on: date, years: int) -> pd.DataFrame:
     # Dates are counted again on the calendar, so that an annuity which has not changed shows no correction.
     counted = book_on(unchanged, on, valuation.settings)[_TIMED].reindex(book.index)
     starts = (book["deferral"] > 0) & (book["deferral"] <= years) & ~records["payments_dated"][book.index]
+    starts &= ~book["survivor"] | not_yet_started(records, valuation.date)[book.index]  # the others keep their days
     counted.update(_started(with_months(book[starts], records, valuation.date), on, years))
     for _ in range(years):  # which serves for those that have run out, and are no longer in a book
         book = a_year_later(book)

@@ -308,7 +308,7 @@ class Study:
         The first sheet gives the bases of the `change`, and the open points.
         """
         frames = [Sheet(_(name), _(caption), for_publication(frame)) for name, (caption, frame) in sheets.items()]
-        lines = [" ".join(TOPICS["bases"](change, self._brief))]
+        lines = [text for _kind, text in in_paragraphs(TOPICS["bases"](change, self._brief))]
         lines += [f"{term(one['status'])}. {found_of(one)}" for one in self._checks() if one["status"] != "pass"]
         path, title = self._handover.folder / FINANCE, self._marked(memo_title(self.params.title))
         write_finance(path, title, lines, self.params.currency, frames)

@@ -216,7 +216,8 @@ def variants(rows: pd.DataFrame) -> Sentences:
         return
     study, others = rows.iloc[0], rows[1:]
     yield say("{tab.variants} sets each beside the study.")
-    tipped = others[(others["reference"] != study["reference"]) | ((others["weight"] - study["weight"]).abs() > 0.1)]
+    is_reweighted = (others["weight"] - study["weight"]).abs() > 0.25
+    tipped = others[(others["reference"] != study["reference"]) | is_reweighted]
     for _, row in tipped.iterrows():
         yield say("“{variant}” rests for {weight:.0%} on {reference:ref}, and so takes another trend.", **row)
     for row in others[others["doubts"] != ""].itertuples():

@@ -4,7 +4,7 @@ from mortlib.memo.labels import reference_name
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.wording.checks import found_by
 from mortlib.memo.wording.reserves import discounted_at
-from mortlib.memo.wording.topics import Brief, Sentences, finding, topic
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, finding, topic
 from mortlib.monitoring.change import MOVES, Change
 from mortlib.monitoring.checks import ChangeExplained, EveryAnnuityMatched
 from mortlib.tables.read import PAIR, REGULATORY, as_pair
@@ -47,6 +47,7 @@ def bases(change: Change) -> Sentences:
         yield discounted_at(valuation)
         if points := valuation.settings.points:
             yield say("The service value of a point is {value:.5g}.", value=points.service_value)
+        yield NEW_PARAGRAPH
 
 
 @topic
