@@ -65,14 +65,14 @@ def factors(groups: Groups) -> Sentences:
             names=_named(own),
             count=len(own),
         )
+    if "product" in set(own["dimension"]):
+        yield say("A product can instead be given a coefficient on this one table, which keeps all the deaths.")
     if len(adjusted := rows.query("treatment == 'adjustment'")):
         yield say(
             "{count:|This group differs, and calls|These groups differ, and call} for a factor on the table: {names}.",
             names=_named(adjusted),
             count=len(adjusted),
         )
-    if "product" in {*own["dimension"], *adjusted["dimension"]}:
-        yield say("A product can instead be given a coefficient on this one table, which keeps all the deaths.")
     if own.empty and adjusted.empty:
         yield from found_by(groups, OneTableForAll)
 
