@@ -16,6 +16,7 @@ from mortlib.monitoring.matching import Matching, match
 from mortlib.monitoring.rolled_forward import RolledForward
 from mortlib.portfolio.small_groups import owners, pool_small
 from mortlib.results import Result
+from mortlib.tables.read import as_pair
 from mortlib.valuation.breakdown import named_products
 from mortlib.valuation.checks import BookedReserve, CurveDate, EverythingValued
 from mortlib.valuation.payments import expected_payments, with_months
@@ -56,7 +57,7 @@ class Change(Result):
         """By product: the opening reserve, the interest on it until each payment is made, and those payments."""
         opening, basis = self.opening, self.opening.basis
         book = with_months(opening.valued, opening.portfolio.records, opening.date)
-        paid = expected_payments(book, opening._pair, basis, opening.date + timedelta(days=1), self.years)
+        paid = expected_payments(book, as_pair(opening.tables), basis, opening.date + timedelta(days=1), self.years)
         keys = ["product", "rate"]
         reserves = opening.rows["reserve"][book.index].groupby([book[key] for key in keys], observed=True).sum()
         paid = paid.groupby(keys, observed=True).sum().reindex(reserves.index, fill_value=0)
@@ -106,7 +107,7 @@ class Change(Result):
         reserve = closing.rows["reserve"][book.index]
         # An annuity that the opening's table does not cover is taken on the closing's throughout.
         as_before, discounted = (
-            value_book(rows, opening._pair, basis)["reserve"].fillna(reserve)
+            value_book(rows, as_pair(opening.tables), basis)["reserve"].fillna(reserve)
             for rows, basis in ((book.assign(rate=rates), opening.basis.later(self.years)), (book, closing.basis))
         )
         steps = {"discounting": discounted - as_before, "table": reserve - discounted, "closing": reserve}

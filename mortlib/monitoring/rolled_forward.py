@@ -7,9 +7,10 @@ import pandas as pd
 
 from mortlib.arrays import Array
 from mortlib.portfolio.flows import has_died, is_temporary
+from mortlib.tables.read import as_pair
 from mortlib.valuation.annuity import woolhouse
 from mortlib.valuation.book import book_on, not_yet_started
-from mortlib.valuation.legs import a_year_later
+from mortlib.valuation.legs import a_year_later, is_from_a_payment
 from mortlib.valuation.payments import month_of, with_months
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.result import Valuation
@@ -25,8 +26,7 @@ def _started(book: pd.DataFrame, on: date, years: int) -> pd.DataFrame:
     The closing takes other days for those that have no first payment date, and that shows as a correction.
     """
     frequency = book["frequency"].astype(int)
-    from_a_payment = book["in_advance"] | (book["delay"] > 0)
-    first = book["deferral"] + book["delay"] + np.where(from_a_payment, 0, 1 / frequency)
+    first = book["deferral"] + book["delay"] + np.where(is_from_a_payment(book), 0, 1 / frequency)
     years_paid = ((month_of(np.datetime64(on)) - book["month"]) // (12 // frequency) + 1).clip(lower=0) / frequency
     return pd.DataFrame(
         {
@@ -69,10 +69,11 @@ class RolledForward:
     def __init__(self, valuation: Valuation, on: date) -> None:
         self.valuation, self.years = valuation, on.year - valuation.date.year
         self.book = book = _book_later(valuation, on, self.years)
+        self._tables, basis = as_pair(valuation.tables), valuation.basis.later(self.years)
 
         def reserves(rows: pd.DataFrame) -> pd.DataFrame:
             """A life that the table has ended by then is worth nothing."""
-            return value_book(rows, valuation._pair, valuation.basis.later(self.years)).fillna(0)
+            return value_book(rows, self._tables, basis).fillna(0)
 
         # A holder who dies before the end of a deferral never has the guarantee.
         self._deferral = valuation.valued["deferral"].to_numpy().clip(max=self.years)
@@ -90,7 +91,7 @@ class RolledForward:
     @property
     def expected(self) -> pd.Series:
         """The reserve that the table expected each annuity to have."""
-        book, tables = self.valuation.valued, self.valuation._pair
+        book, tables = self.valuation.valued, self._tables
         holders, spouses = Lives.of(book, tables), Lives.of(book, tables, "spouse_")
         alive = np.where(book["dead"], 0, holders.survival(self.years))
         reached = np.where(book["dead"], 1, holders.survival(self._deferral))

@@ -14,6 +14,11 @@ def place_of(values: Any, parts: Sequence[str]) -> tuple[Any, Any]:
     return values, _key_in(values, last)
 
 
+def value_at(values: Any, place: Any) -> Any:
+    """What stands at a place that `place_of` gave. It is None for a key that is not written."""
+    return values.get(place) if isinstance(values, dict) else values[place]
+
+
 def _key_in(values: Any, part: str) -> Any:
     if not isinstance(values, list):
         return part

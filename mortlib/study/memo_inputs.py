@@ -11,7 +11,7 @@ from mortlib.study.schema import Parameters
 
 
 def identity_of(run: Run, summary: Mapping[str, Any]) -> Identity:
-    params, followed = run.params, summary.get("follow_up")
+    params, followed, is_year_end = run.params, summary.get("follow_up"), "year_end" in summary
     names = dict.fromkeys([run.submitted, "prudent", "best_estimate"])
     if followed:
         digests = {name: followed["prudent_sha256" if name == "prudent" else "table_sha256"] for name in names}
@@ -29,13 +29,13 @@ def identity_of(run: Run, summary: Mapping[str, Any]) -> Identity:
         language=params.language,
         settings=params.memo,
         years=params.years,
-        valuation_date=None if followed and "year_end" not in summary else params.valuation_date,
+        valuation_date=None if followed and not is_year_end else params.valuation_date,
         has_amounts="amount" in run.recall("fields"),
         digests=digests,
         simulated={name: flag for notes in run.notes for name, flag in notes["inputs"].items()},
         complete=summary["complete"],
         is_follow_up=bool(followed),
-        is_year_end="year_end" in summary,
+        is_year_end=is_year_end,
     )
 
 

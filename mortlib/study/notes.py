@@ -203,9 +203,9 @@ class Notes:
         }
         self.publish("reference_rates", pd.concat(rates, names=["reference", "sex"]).reset_index(), chapter=5)
         last_year = positioned.span.years[1]
-        trends = {one.name: trend for one in positioned.references_used if (trend := Trend.of(one, last_year))}
-        if positioned.settings.trend_shift:  # the sheet of a blend has no formula for it
-            trends = {}
+        # The sheet of a blend has no formula for a shift of the trend.
+        unshifted = [] if positioned.settings.trend_shift else positioned.references_used
+        trends = {one.name: trend for one in unshifted if (trend := Trend.of(one, last_year))}
         self.handover.keep_fits(positioned.fits, positioned.by_lives, positioned.effects, trends)
         self.add_files(FITS)
         self.publish("all_parameters", positioned.parameters)

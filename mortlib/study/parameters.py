@@ -19,7 +19,7 @@ from mortlib.reading.text import read_text
 from mortlib.settings import dotted_keys, explain
 from mortlib.study import upgrade
 from mortlib.study.chapters import CHAPTERS, COMMON
-from mortlib.study.dotted import place_of
+from mortlib.study.dotted import place_of, value_at
 from mortlib.study.paths import with_paths
 from mortlib.study.schema import Parameters
 from mortlib.study.signing import read_record
@@ -238,7 +238,7 @@ def _apply(values: Any, override: str) -> bool:
             raise ValueError
         values, place = place_of(values, parts)
         structured = text.lstrip().startswith(("[", "{", '"', "'")) or text.strip() in ("", "null")
-        before = values.get(place) if isinstance(values, dict) else values[place]
+        before = value_at(values, place)
         values[place] = _parse(text, f"--set {key}") if structured else text
         return before not in (None, values[place])
     except InputError:

@@ -16,7 +16,7 @@ from mortlib.positioning.settings import ClosureSettings, CredibilitySettings, P
 from mortlib.reference.settings import ReferenceSettings
 from mortlib.risk.settings import PrudenceSettings, RiskSettings, Use
 from mortlib.settings import Day, File, Many, Rate, Section, Years, dotted_keys, explain, input_files, key, one_of
-from mortlib.study.dotted import place_of
+from mortlib.study.dotted import place_of, value_at
 from mortlib.tables.read import REGULATORY
 from mortlib.valuation.settings import DescriptionSettings, ValuationSettings
 
@@ -95,7 +95,7 @@ class Parameters(Section):
             except (InputError, ValueError) as error:
                 raise ValueError(f"has a fault in '{name}': {error}") from None
             places = {dotted: place_of(read, dotted.split(".")) for dotted in changes}
-            checked[name] = {dotted: _at(*place) for dotted, place in places.items()}
+            checked[name] = {dotted: value_at(*place) for dotted, place in places.items()}
         return checked
 
     def variant(self, name: str) -> "Parameters":
@@ -162,10 +162,6 @@ def _dotted(changes: Mapping[str, Any]) -> dict[str, Any]:
         is_section = "." not in name and isinstance(change, dict)
         dotted |= {f"{name}.{inner}": one for inner, one in change.items()} if is_section else {name: change}
     return dotted
-
-
-def _at(values: Any, place: Any) -> Any:
-    return values.get(place) if isinstance(values, dict) else values[place]
 
 
 def _written(value: Any) -> Any:

@@ -34,7 +34,7 @@ def _redone(valuation: Valuation, experience: Experience, params: Parameters, na
 
     def keys(section: str, used: Section) -> dict[str, Any]:
         names = [parts[1] for parts in changed if parts[0] == section]
-        kept = {key: used[key] for key in used.keys() if key not in names}  # noqa: SIM118
+        kept = {key: given for key, given in {**used}.items() if key not in names}
         return kept | {key: varied[section][key] for key in names if key in varied[section].model_fields_set}
 
     def changes(*sections: str) -> bool:

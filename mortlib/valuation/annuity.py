@@ -54,9 +54,8 @@ def annuity(
     the share `reversion` goes to a spouse of `spouse_age` who survives, on `spouse_table`.
     All the numbers but `frequency` may be arrays, and the result is then one.
     """
-    if np.asarray(reversion).dtype.kind not in "fiu" or not np.all(
-        (np.asarray(reversion) >= 0) & np.less(reversion, 2)
-    ):
+    share = np.asarray(reversion)
+    if share.dtype.kind not in "fiu" or not np.all((share >= 0) & (share < 2)):
         raise InputError(f"reversion is {reversion!r}: give a fraction, such as 0.6 for 60%.")
     if np.any(reversion) and (spouse_table is None or spouse_age is None):
         raise InputError("A reversion needs the spouse: give spouse_table and spouse_age.")
@@ -89,7 +88,7 @@ def annuity(
 
     holder = survival_curve(table, age, year)
     spouse = survival_curve(spouse_table, spouse_age, year) if np.any(reversion) and spouse_table else 0
-    reverting = np.asarray(reversion)[..., None] * spouse
+    reverting = share[..., None] * spouse
     values = for_life(holder + reverting * (1 - holder), deferral + guaranteed)
     if guaranteed.any():
         instalments = (np.arange(frequency) + (0 if timing == "advance" else 1)) / frequency

@@ -11,6 +11,7 @@ from mortlib.portfolio.families import dormant, spouse_sex
 from mortlib.portfolio.flows import has_ended, in_force, is_temporary
 from mortlib.valuation.annuity import woolhouse
 from mortlib.valuation.guarantees import after_deaths, died_in_payment, without_copied_guarantees
+from mortlib.valuation.legs import is_from_a_payment
 from mortlib.valuation.points import yearly_amounts
 from mortlib.valuation.schedule import FOR_SCHEDULE, payment_terms
 from mortlib.valuation.settings import ValuationSettings
@@ -115,8 +116,8 @@ def _owed_later(records: pd.DataFrame, on: date, owed_now: Array, *, future_star
 
 def _timed(book: pd.DataFrame, in_advance: pd.Series) -> pd.DataFrame:
     """The book with that timing, and with Woolhouse's term to match."""
-    from_a_payment = (in_advance | (book["delay"] > 0)).to_numpy()
-    return book.assign(in_advance=in_advance, woolhouse_term=woolhouse(book["frequency"].to_numpy(), from_a_payment))
+    book = book.assign(in_advance=in_advance)
+    return book.assign(woolhouse_term=woolhouse(book["frequency"].to_numpy(), is_from_a_payment(book)))
 
 
 def not_yet_started(records: pd.DataFrame, on: date) -> pd.Series:

@@ -246,10 +246,11 @@ def _path_from(indexation: float | list[float] | dict[int, float], on: date) -> 
     now, first, last = float(decimal_year(np.datetime64(on) + DAY)), min(indexation), max(indexation)
     if first > now:
         raise InputError(f"valuation.indexation starts in {first}, and the valuation is on {on}. Add {int(now)}.")
-    rises = []
-    for year in range(int(now), last):
-        share = 1 - now % 1  # of that calendar year, in this year from the valuation
-        rises.append((1 + indexation[year]) ** share * (1 + indexation[year + 1]) ** (1 - share) - 1)
+    share = 1 - now % 1  # of a year from the valuation that lies in the first of its two calendar years
+    rises = [
+        (1 + indexation[year]) ** share * (1 + indexation[year + 1]) ** (1 - share) - 1
+        for year in range(int(now), last)
+    ]
     return [*rises, indexation[last]]
 
 

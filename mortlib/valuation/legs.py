@@ -42,6 +42,9 @@ class Paid(Enum):
     TO_SPOUSE_IF_NOT_REACHED = auto()  # the spouse is alive, and the holder was dead at `to_reach`
 
 
+FOR_LIFE = (Paid.WHILE_HOLDER_LIVES, Paid.WHILE_SPOUSE_SURVIVES)
+
+
 @dataclass(frozen=True)
 class Leg:
     """A stream of payments in some `rows` of a book. Times are in years from the valuation.
@@ -117,6 +120,11 @@ def legs_of(book: pd.DataFrame) -> Iterator[Leg]:
 def is_dead(book: pd.DataFrame) -> Array:
     """The rows whose holder has died. Model points have no such column."""
     return book["dead"].to_numpy() if "dead" in book else np.zeros(len(book), bool)
+
+
+def is_from_a_payment(book: pd.DataFrame) -> Array:
+    """The rows whose times are counted from the day of a payment, and not from the start of a period in arrears."""
+    return np.asarray(book["in_advance"] | (book["delay"] > 0))
 
 
 def a_year_later(book: pd.DataFrame) -> pd.DataFrame:

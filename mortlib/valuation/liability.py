@@ -11,11 +11,10 @@ from mortlib.arrays import Array, group, parts, ratio
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.legs import Leg, Paid, legs_of
+from mortlib.valuation.legs import FOR_LIFE, Leg, Paid, legs_of
 from mortlib.valuation.model_points import cohorts
 from mortlib.valuation.survival import COEFFICIENT
 
-_FOR_LIFE = (Paid.WHILE_HOLDER_LIVES, Paid.WHILE_SPOUSE_SURVIVES)
 _DECIDED_ON_A_DAY = (Paid.IF_HOLDER_REACHES, Paid.TO_SPOUSE_IF_NOT_REACHED)
 
 
@@ -53,7 +52,7 @@ class Liability:
 
         # The years ahead go on until the youngest is dead, and past the last payment that needs no one alive.
         age = np.concatenate([living["age"], living["spouse_age"]])[first]
-        ends = [leg.end.max() for leg in self._legs + self._legs_of_the_dead if leg.paid not in _FOR_LIFE]
+        ends = [leg.end.max() for leg in self._legs + self._legs_of_the_dead if leg.paid not in FOR_LIFE]
         self.times = np.arange(max(HORIZON - int(age.min(initial=HORIZON - 1)), int(max(ends, default=0)) + 3))
         self.ages, self.fraction = age.astype(int)[:, None] + self.times, (age % 1)[:, None]
 
@@ -82,7 +81,7 @@ class Liability:
 
     def _at_death(self, leg: Leg) -> Array:
         """What a death in each year is owed, for the part of a period that was lived. Only legs for life owe it."""
-        if leg.paid not in _FOR_LIFE:
+        if leg.paid not in FOR_LIFE:
             return np.zeros((len(leg.rows), len(self.times)))
         period = np.where(leg.accruing, 2 * leg.pro_rata, 0)
 

@@ -16,7 +16,7 @@ from mortlib.days import DAY
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
-from mortlib.valuation.legs import Leg, Paid, is_dead, legs_of
+from mortlib.valuation.legs import FOR_LIFE, Leg, Paid, is_dead, is_from_a_payment, legs_of
 from mortlib.valuation.survival import Lives
 
 # What the annuities of one pool share, beside their whole ages and the months of their first and last payments.
@@ -25,7 +25,6 @@ _SHARED = [
     "woolhouse_term", "guarantee", "pro_rata", "dead", "month",
 ]  # fmt: skip
 _AVERAGED = ["age", "spouse_age", "deferral", "delay", "term"]
-_FOR_LIFE = (Paid.WHILE_HOLDER_LIVES, Paid.WHILE_SPOUSE_SURVIVES)
 
 
 def month_of(days: Array | np.datetime64) -> Array:
@@ -37,7 +36,7 @@ def with_months(book: pd.DataFrame, records: pd.DataFrame, on: date) -> pd.DataF
     """The book with the `month` of each next payment. With no day of its own, that is whole periods from `on`."""
     day = np.datetime64(on)
     deferral, delay, step = book["deferral"].to_numpy(), book["delay"].to_numpy(), 12 // book["frequency"].to_numpy()
-    from_a_payment = book["in_advance"].to_numpy() | (delay > 0)
+    from_a_payment = is_from_a_payment(book)
     in_advance = month_of(day + DAY) + np.floor(12 * deferral + 1e-6)
     undated = np.where(from_a_payment, in_advance, month_of(day) + np.ceil(12 * deferral - 1e-6))
 
@@ -103,7 +102,7 @@ class _Stream:
     def may_pay(self, time: Array) -> Array:
         """Whether anything may be due from that time on."""
         lives = self.holders if self.leg.paid == Paid.WHILE_HOLDER_LIVES else self.spouses
-        someone_lives = lives.survival(time) > 0 if self.leg.paid in _FOR_LIFE else True
+        someone_lives = lives.survival(time) > 0 if self.leg.paid in FOR_LIFE else True
         return np.asarray((time < self.leg.end) & someone_lives)
 
     def instalments(self, last_month: float) -> Iterator[tuple[Leg, Array, Array, Array]]:
@@ -121,7 +120,7 @@ class _Stream:
             due = leg.share * np.clip((leg.end - leg.start) * frequency - number, 0, 1)
             chance = stream.chance(time)
             yield leg, month, time, due * chance * period
-            if leg.paid in _FOR_LIFE and leg.pro_rata.any():  # a death since the last payment is owed part of this one
+            if leg.paid in FOR_LIFE and leg.pro_rata.any():  # a death since the last payment is owed part of this one
                 length = np.minimum(period, time)
                 accrues = (leg.pro_rata > 0) & (leg.accruing | (time > leg.start + 1e-9))
                 dying = np.where(accrues, stream.chance(time - length) - chance, 0)

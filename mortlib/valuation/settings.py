@@ -1,5 +1,6 @@
 """The keys of `description` and `valuation`."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
@@ -10,9 +11,13 @@ from mortlib.reference.settings import Pick, TableSource
 from mortlib.settings import Age, BySex, Coefficient, Day, File, Money, Positive, Rate, Section, Share, Sum, Year, key
 
 
-def _every_year(rates: dict[int, float]) -> dict[int, float]:
-    if missing := set(range(min(rates), max(rates))) - set(rates):
+def _require_every_year(years: Collection[int]) -> None:
+    if missing := set(range(min(years), max(years))) - set(years):
         raise ValueError(f"lacks the year {min(missing)}. Give every year from the first to the last.")
+
+
+def _every_year(rates: dict[int, float]) -> dict[int, float]:
+    _require_every_year(rates)
     return dict(sorted(rates.items()))
 
 
@@ -70,8 +75,7 @@ class RollForward(Section):
 
     @model_validator(mode="after")
     def _consecutive(self) -> Self:
-        if missing := set(range(min(self.years), max(self.years))) - set(self.years):
-            raise ValueError(f"lacks the year {min(missing)}. Give every year from the first to the last.")
+        _require_every_year(self.years)
         return self
 
 

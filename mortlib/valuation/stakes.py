@@ -11,6 +11,7 @@ from mortlib.messages import N_
 from mortlib.tables.table import Pair
 from mortlib.valuation.annuity import woolhouse
 from mortlib.valuation.discount import Basis
+from mortlib.valuation.legs import is_from_a_payment
 from mortlib.valuation.reserves import value_book
 
 USUAL_REVERSION = 0.6
@@ -51,8 +52,7 @@ class Otherwise:
         return self._on_terms(N_("Paying them in advance"), rows, woolhouse_term=term)
 
     def paid_monthly(self, rows: pd.DataFrame) -> Stake | None:
-        book = self.book.loc[rows.index]
-        term = woolhouse(12, (book["in_advance"] | (book["delay"] > 0)).to_numpy())
+        term = woolhouse(12, is_from_a_payment(self.book.loc[rows.index]))
         return self._on_terms(N_("Paying them monthly"), rows, woolhouse_term=term)
 
     def unguaranteed(self, rows: pd.DataFrame) -> Stake | None:

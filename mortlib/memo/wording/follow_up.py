@@ -95,9 +95,11 @@ def in_money(follow_up: FollowUp) -> Sentences:
     yield say(
         "In {years:span}, the mortality result is {booked:+money} on {name} and {certified:+money} on the certified "
         "table ({tab.mortality_result}).",
-        years=follow_up.experience.years, booked=gains.iloc[0], certified=gains[follow_up.earlier.submitted],
+        years=follow_up.experience.years,
+        booked=gains.iloc[0],
+        certified=gains[follow_up.earlier.submitted],
         name=table_in_use(is_current=gains.index[0] == "current"),
-    )  # fmt: skip
+    )
     if check_of(follow_up, NeedlessPrudence):
         yield say(
             "If that excess of deaths lasts, the table is needlessly prudent, and a new study would lower the reserve."

@@ -223,8 +223,9 @@ def variants(rows: pd.DataFrame) -> Sentences:
     for row in others[others["doubts"] != ""].itertuples():
         yield say(
             "“{variant}” raises warnings that the study does not: {names:phrase}.",
-            variant=row.variant, names=row.doubts.split(),
-        )  # fmt: skip
+            variant=row.variant,
+            names=row.doubts.split(),
+        )
 
 
 @topic

@@ -25,8 +25,11 @@ def _change(change: Change, brief: Brief) -> Sentences:
     steps = change.steps.set_index("step")["reserve"]
     yield say(
         "The reserve goes from {opening:money} on {first} to {closing:money} on {last}.",
-        opening=steps["opening"], closing=steps["closing"], first=change.opening.date, last=change.closing.date,
-    )  # fmt: skip
+        opening=steps["opening"],
+        closing=steps["closing"],
+        first=change.opening.date,
+        last=change.closing.date,
+    )
     largest = steps[[*MOVES, "other"]].drop("mortality").sort_values(key=abs, ascending=False)[:NAMED_STEPS]
     names = [say("{step:phrase} ({move:+money})", step=f"step_{name}", move=move) for name, move in largest.items()]
     yield say("The largest steps are {steps}.", steps=names)
@@ -56,8 +59,9 @@ def floor_at_closing(valuation: Valuation) -> Sentences:
         yield say(
             "The certified table gives {total:money}, and a mutual must book at least the {floor:money} of "
             "TGH05/TGF05.",
-            total=valuation.total, floor=valuation.regulatory,
-        )  # fmt: skip
+            total=valuation.total,
+            floor=valuation.regulatory,
+        )
 
 
 @topic
@@ -71,8 +75,9 @@ def paid_next_year(valuation: Valuation) -> Sentences:
     yearly = valuation.payments.groupby("year")["benefits"].sum()
     yield say(
         "In {year}, we expect to pay {benefits:money} on the annuities now in force.",
-        year=yearly.index[0], benefits=yearly.iloc[0],
-    )  # fmt: skip
+        year=yearly.index[0],
+        benefits=yearly.iloc[0],
+    )
 
 
 @topic
@@ -82,5 +87,6 @@ def payments(valuation: Valuation) -> Sentences:
     yield say(
         "Discounted from their dates with their loadings, all the payments come to {worth:money}, which is {gap:+.2%} "
         "from the central reserve.",
-        worth=flows["present_value"].sum(), gap=flows["present_value"].sum() / valuation.total - 1,
-    )  # fmt: skip
+        worth=flows["present_value"].sum(),
+        gap=flows["present_value"].sum() / valuation.total - 1,
+    )
