@@ -166,6 +166,7 @@ _TERMS = {
     "apc": N_("Age-period-cohort"),
     "rh": N_("Renshaw-Haberman"),
     "rh-hv": N_("Renshaw-Haberman, constrained"),
+    "rh-hv-approximate": N_("Renshaw-Haberman, approximately constrained"),
     "rh1": N_("Renshaw-Haberman, simplified"),
     "rh1-hv": N_("Renshaw-Haberman, simplified and constrained"),
     "cbd": N_("Cairns-Blake-Dowd"),

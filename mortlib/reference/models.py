@@ -13,6 +13,7 @@ from mortlib.reference.fitter import Cells, Effects, Problem, Solution, Structur
 from mortlib.reference.lee_carter import cross_validate, match_deaths, normalise, penalise, singular_factors
 from mortlib.reference.population import Population
 from mortlib.reference.population_fit import PopulationFit
+from mortlib.reference.sweeps import sweep
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class _Model:
     polynomial: tuple[str, ...] = ()  # the effects held to a polynomial (for kappa, to a line)
     start: str | None = None
     max_steps: int = 150
+    swept: bool = False  # fitted one block at a time, and stopped early
 
 
 _ALL = ("alpha", "beta1", "kappa1")
@@ -47,6 +49,7 @@ _MODELS = {
     "rh1": _Model(("free",), "one", 0, start="rh1-hv"),
     "plat": _Model(("one", "slope", "young"), "one", 2),
     "rh-hv": _Model(("free",), "free", 1, start="rh1-hv", max_steps=1000),  # its optimum can lie far along a ridge
+    "rh-hv-approximate": _Model(("free",), "free", 1, swept=True),
     "rh": _Model(("free",), "free", 0, start="rh-hv"),
 }
 MODELS = ("bongaarts", "bongaarts-staged", *_MODELS)
@@ -178,6 +181,8 @@ class _Data:
             beyond = structure.free[name][1:] if name == "kappa1" else structure.free[name]
             effects[name] = effects[name] - beyond.T @ (beyond @ effects[name])
         problem = Problem(structure, cells, spec.criterion)
+        if spec.swept:
+            return problem, sweep(structure, cells, effects, self.labels)
         solution = problem.solve(effects | fixed, spec.max_steps)
         if spec.polynomial and not solution.converged:
             # On few deaths, the first factor is noise: start from a flat one.
@@ -223,6 +228,7 @@ class _Data:
             drawn = problem.shifted(solution.effects, roots[0] @ rng.standard_normal(roots[0].shape[1]))
             return self.result(model, problem, replace(solution, effects=drawn))
 
+        is_optimum = not _MODELS[model].swept
         return PopulationFit(
             model=model,
             population=self.population,
@@ -233,8 +239,8 @@ class _Data:
             n_parameters=problem.size - problem.constraints(effects).shape[1],
             converged=converged,
             steps=solution.steps,
-            refit=refit,
-            redraw=redraw if problem.criterion == "poisson" else None,
+            refit=refit if is_optimum else None,
+            redraw=redraw if is_optimum and problem.criterion == "poisson" else None,
         )
 
 

@@ -1,6 +1,7 @@
 """From a fitted model to a table by calendar year, and to simulated futures."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from mortlib.arrays import Array, Gaussian
 from mortlib.loess import loess_matrix
+from mortlib.reference.box_jenkins import Order
 from mortlib.reference.forecast import Forecast, forecast, linearity
 from mortlib.reference.population_fit import PopulationFit
 from mortlib.tables.table import MortalityTable, to_q
@@ -16,8 +18,9 @@ from mortlib.tables.table import MortalityTable, to_q
 @dataclass(frozen=True)
 class Settings:
     method: str = "random-walk"  # for the period indices
-    order: tuple[int, int, int] | None = None
+    order: Mapping[str, Order] = field(default_factory=dict)  # by sex
     cohort_method: str = "reverting"
+    cohort_order: Mapping[str, Order] = field(default_factory=dict)
     cohort_cells: int = 5  # a corner cohort seen in fewer cells is forecast, not believed
     trend_from: int | str | None = None  # a year, "straightest", or None for all the years fitted
     jump_off: str = "fitted"
@@ -133,12 +136,12 @@ class Projection:
 
 def project(fit: PopulationFit, last_year: int, settings: Settings | None = None) -> Projection:
     """Project to `last_year`, from the last year that had weight in the fit."""
-    settings = settings or Settings()
+    settings, sex = settings or Settings(), fit.population.sex
     kappa = fit.kappa.loc[: fit.kappa.last_valid_index()]
     start = linearity(kappa["kappa1"]).idxmax() if settings.trend_from == "straightest" else settings.trend_from
     trend = kappa.loc[start:]
     last_year = max(last_year, kappa.index[-1] + 1)
-    periods = forecast(trend, last_year - kappa.index[-1], settings.method, settings.order)
+    periods = forecast(trend, last_year - kappa.index[-1], settings.method, settings.order.get(sex))
     gamma = cohorts = None
     if fit.gamma is not None:
         age, year = np.nonzero(fit.weights.to_numpy())
@@ -149,6 +152,7 @@ def project(fit: PopulationFit, last_year: int, settings: Settings | None = None
             believed.to_frame(),
             last_year - fit.by_age.index[0] - gamma.index[-1],
             settings.cohort_method,
+            settings.cohort_order.get(sex),
             is_cohort=True,
         )
     years = np.arange(kappa.index[0], last_year + 1)

@@ -1,6 +1,7 @@
 """Choose a population model by how well it has forecast, among those whose projection can be believed."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,10 @@ TIE = 0.05  # a model within this share of the best error wins if it has fewer p
 PLAUSIBLE_YEARS = 40
 IMPROVEMENT = (-0.01, 0.045)  # bounds on the yearly fall of any age's rate, averaged over those years
 CROSSING = 0.05  # by how much women's ln mu may pass men's: the two nearly meet at the oldest ages
+UNSOUND = {
+    "not_converged": "its fit has not converged",
+    "ridge": "its fit lies on a ridge, where the cohort and period terms cancel each other",
+}
 
 Fitter = Callable[[Population, str], PopulationFit]
 
@@ -104,6 +109,20 @@ class Selection:
         return self.table.join(scores, on="model").assign(chosen=self.table["model"] == self.model)
 
 
+def _way_out(populations: Mapping[str, Population], fitter: Fitter) -> str:
+    """Which of the usual models could be projected on these data."""
+    sound = []
+    for model in ("rh-hv-approximate", *SHORT_LIST):
+        with suppress(FitError, InputError):
+            if not unsound({sex: fitter(population, model) for sex, population in populations.items()}):
+                sound.append(model)
+    if not sound:
+        return "Nor can the usual ones: change the reference's ages or years."
+    return (
+        f"On these ages and years, these can be: {', '.join(sound)}. Name one as `model`, or remove it for the blend."
+    )
+
+
 def select_model(
     populations: Mapping[str, Population],
     models: Sequence[str],
@@ -133,7 +152,7 @@ def select_model(
             rows.append({"model": model, "faults": "not_fitted"})
             reasons.append(f"{model}: {error}")
             continue
-        reasons.append(f"{model}: {', '.join(faults).replace('_', ' ')}.")
+        reasons += [f"{model}: {UNSOUND[fault]}." for fault in faults if fault in UNSOUND]
         evidence += [measures_of(fit) | {"back_test": errors[sex]} for sex, fit in fits.items()]
         size = sum(fit.n_parameters for fit in fits.values())
         mean_error = np.mean(list(errors.values()))
@@ -141,9 +160,7 @@ def select_model(
     table = pd.DataFrame(rows, columns=["model", "parameters", "back_test", "faults"])
     usable = table[table["model"].isin(projections)].fillna({"back_test": 0.0})
     if usable.empty:
-        raise InputError(
-            f"No population model can be projected. {' '.join(reasons)} Change the reference's models, ages or years."
-        )
+        raise InputError(f"No population model can be projected. {' '.join(reasons)} {_way_out(populations, fitter)}")
     count = usable["faults"].str.split().str.len()
     usable = usable[count == count.min()]
     tied = usable[usable["back_test"] <= (1 + TIE) * usable["back_test"].min()]

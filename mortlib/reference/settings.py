@@ -17,7 +17,8 @@ def table_source(value: str, info: ValidationInfo) -> str:
 
 TableSource = Annotated[str, BeforeValidator(str), AfterValidator(table_source)]
 Pick = Annotated[str, BeforeValidator(str)]  # the name of a sheet may be a year
-
+Lags = Annotated[int, Field(ge=0, le=5)]
+Order = tuple[Lags, Annotated[int, Field(ge=0, le=2)], Lags]
 
 _PAIRS = ("deaths", "exposures"), ("deaths", "populations"), ("rates", "populations")
 _PEER_FILES = {"deaths": "Deaths_1x1.txt", "exposures": "Exposures_1x1.txt"}
@@ -92,13 +93,11 @@ class ReferenceSettings(Section):
     projection: Annotated[str, one_of(*forecast.METHODS)] = key(
         "random-walk", f"For the period indices: {', '.join(forecast.METHODS)}."
     )
-    order: (
-        tuple[Annotated[int, Field(ge=0, le=5)], Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=0, le=5)]]
-        | None
-    ) = key(None, "ARIMA's [p, d, q]. By default d is 1, with a drift, and BIC chooses p and q.")
+    order: BySex[Order] = key({}, "ARIMA's [p, d, q]. By default d is 1, with a drift, and BIC chooses p and q.")
     cohort_projection: Literal["reverting", "arima", "random-walk"] = key(
         "reverting", "For the cohort index: `reverting` (AR(1) around a line), `arima` or `random-walk`."
     )
+    cohort_order: BySex[Order] = key({}, "Its [p, d, q] under `arima`. By default, tests choose d, and BIC p and q.")
     cohort_cells: int = key(5, "A corner cohort seen in fewer cells is forecast instead.", ge=1)
     trend_from: Year | Literal["straightest"] | None = key(
         None, "First year of the trend, or `straightest` for the highest R². By default, all years."
@@ -120,6 +119,8 @@ class ReferenceSettings(Section):
             )
         if 1 in (len(self.table), *map(len, self.files.values())):
             raise ValueError("needs both sexes: one file for both, or {M: ..., F: ...}.")
+        if 1 in (len(self.order), len(self.cohort_order)):
+            raise ValueError("has an order of ARIMA for one sex alone. Give one for both, or {M: ..., F: ...}.")
         if self.pick and not (self.table or self.rates or self.limit_table):
             raise ValueError("has `pick`, and no table to pick from. Among Eurostat's countries, `country` chooses.")
         idle = self.model_fields_set - {"name", "country", "source", "table", "pick", "by", "age_basis"}

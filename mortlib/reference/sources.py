@@ -41,20 +41,21 @@ DEFAULT_YEARS = 50
 REFERENCE_ORDER_UNUSED = Concern(
     "reference_order_unused",
     N_("Order of ARIMA"),
-    "The reference has an `order`, which only ARIMA uses.",
+    "The reference has an `order` or a `cohort_order`, which only ARIMA uses.",
     who=STUDY_ACTUARY,
 )
 
 
 def read_populations(reference: ReferenceSettings, seed: int) -> dict[str, Population]:
     """Each sex's deaths and exposure, from the files or simulated, on the reference's ages and years."""
-    if reference.order and reference.projection != "arima":
-        doubt(
-            REFERENCE_ORDER_UNUSED,
-            "The reference {reference} has an order of ARIMA, and is not projected by ARIMA.",
-            "Give it `projection: arima`, or remove its `order`.",
-            reference=reference.name,
-        )
+    for order, method in (("order", "projection"), ("cohort_order", "cohort_projection")):
+        if reference[order] and reference[method] != "arima":
+            doubt(
+                REFERENCE_ORDER_UNUSED,
+                "The reference {reference} has an order of ARIMA, and is not projected by ARIMA.",
+                f"Give it `{method}: arima`, or remove its `{order}`.",
+                reference=reference.name,
+            )
     if reference.simulate:
         with TemporaryDirectory() as folder:
             files = [dict.fromkeys(SEXES, path) for path in write_population(TrueLaw(), seed, Path(folder))]
@@ -154,6 +155,12 @@ def population_fitter(reference: ReferenceSettings, year_weights: Mapping[int, f
 
 def projection_settings(reference: ReferenceSettings) -> Settings:
     return Settings(
-        reference.projection, reference.order, reference.cohort_projection, reference.cohort_cells,
-        reference.trend_from, reference.jump_off, reference.loess_span,
-    )  # fmt: skip
+        method=reference.projection,
+        order=reference.order,
+        cohort_method=reference.cohort_projection,
+        cohort_order=reference.cohort_order,
+        cohort_cells=reference.cohort_cells,
+        trend_from=reference.trend_from,
+        jump_off=reference.jump_off,
+        loess_span=reference.loess_span,
+    )
