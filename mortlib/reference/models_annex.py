@@ -13,8 +13,8 @@ from mortlib.reference.diagnostics import SHORTEST_INDEX
 from mortlib.reference.forecast import METHODS, linearity
 from mortlib.reference.models import MODELS, inertia
 from mortlib.reference.population_fit import PopulationFit
-from mortlib.reference.projection import Settings, project
-from mortlib.reference.result import HORIZON, Reference
+from mortlib.reference.projection import HORIZON, Settings, project
+from mortlib.reference.result import Reference
 from mortlib.reference.selection import select_model
 from mortlib.reference.sources import population_fitter, projection_settings
 from mortlib.results import SEXES, Result, stack_sexes

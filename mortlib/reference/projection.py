@@ -14,6 +14,8 @@ from mortlib.reference.forecast import Forecast, forecast, linearity
 from mortlib.reference.population_fit import PopulationFit
 from mortlib.tables.table import MortalityTable, to_q
 
+HORIZON = 2136  # when the generation of 2005 is extinct
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -55,7 +57,7 @@ class Projection:
             crude = (population.deaths / population.exposure).iloc[:, last].to_numpy()
             mu[..., last:] *= np.where(crude > 0, crude / mu[..., last], 1)[..., None]
         if self.settings.loess_span:
-            mu = np.exp(np.log(mu) @ loess_matrix(self.years, self.settings.loess_span).T)
+            mu = np.exp(_smoothed_over_time(np.log(mu), self.years, self.settings.loess_span))
         return mu
 
     @property
@@ -132,6 +134,16 @@ class Projection:
         if bias == "mean-reference":
             return self.mu * np.exp(volatility**2 * self.log_variance() / 2)
         return self.mu
+
+
+def _smoothed_over_time(logs: Array, years: Array, span: float) -> Array:
+    """LOESS on the years up to HORIZON, whose last correction the later ones keep.
+
+    A span is a share of the years, so the rates would otherwise depend on how far a portfolio needs them.
+    """
+    count = np.count_nonzero(years <= HORIZON)
+    correction = logs[..., :count] @ loess_matrix(years[:count], span).T - logs[..., :count]
+    return np.asarray(logs + correction[..., np.minimum(np.arange(len(years)), count - 1)])
 
 
 def project(fit: PopulationFit, last_year: int, settings: Settings | None = None) -> Projection:

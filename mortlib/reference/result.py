@@ -22,7 +22,7 @@ from mortlib.reference.observed import RECENT_YEARS, find_shocks, observed_logs,
 from mortlib.reference.past_table import fit_to_continue
 from mortlib.reference.population import Population
 from mortlib.reference.population_fit import PopulationFit, estimated_effects
-from mortlib.reference.projection import Projection, fan, project
+from mortlib.reference.projection import HORIZON, Projection, fan, project
 from mortlib.reference.selection import SHORT_LIST, Selection, implausibilities, measures_of, select_model
 from mortlib.reference.settings import ReferenceSettings
 from mortlib.reference.sources import (
@@ -39,8 +39,6 @@ from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable, complete, to_extinction
 from mortlib.tables.read import REGULATORY, as_pair, closed_tables
 from mortlib.tables.table import Pair, to_mu
-
-HORIZON = 2136  # when the generation of 2005 is extinct
 
 
 @dataclass(frozen=True, eq=False, repr=False)
