@@ -166,6 +166,7 @@ FAULTS = {
     ),
     "positioning_plausible": lambda b: b.position("TG05", method="glm"),
     "positioning_fits": lambda b: b.position("TG05", method="smr"),
+    "smoothed_rates": lambda b: b.position(method="brass", smoothed=True),
     "drift": lambda b: b.fading.tables.positioned,
     "improvement_observed": lambda b: b.position([country(), "TG05"], reference="TG05"),
     "table_in_order": lambda b: tables_of(b.read(b.rows.assign(sex=b.rows["sex"].map({"M": "F", "F": "M"})))),

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from mortlib.settings import Ages, BySex, Many, Positive, Probability, Section, key
 
+CLASSICAL_PENALTIES = (10_000, 500)
+
 
 class ExperienceSettings(Section):
     ages: BySex[Ages] = key(
@@ -26,7 +28,7 @@ class SmoothingSettings(Section):
         {}, "Penalties [age, year] of the Poisson form. By default, by REML."
     )
     classical_penalties: tuple[Positive, Positive] = key(
-        (10_000, 500), "Penalties [age, year] of the classical form, per million years of exposure."
+        CLASSICAL_PENALTIES, "Penalties [age, year] of the classical form, per million years of exposure."
     )
     classical_orders: tuple[Annotated[int, Field(ge=1, le=4)], Annotated[int, Field(ge=1, le=4)]] = key(
         (2, 1), "Its orders of differences [age, year]."

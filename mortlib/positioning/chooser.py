@@ -137,11 +137,12 @@ class Chooser:
         now = self.experience.years[1] + 1
         if sex in self.held:
             offered = {mix.name: mix for mix in recipe.used(self.completed[sex])}
-        self.contests[sex] = judge(restated, offered, methods, self.ages[sex], span, sex, now)
+        smoothed = self.settings.smoothed or ()
+        self.contests[sex] = judge(restated, offered, methods, self.ages[sex], span, sex, now, smoothed)
         best = self.contests[sex].chosen
         if sex not in self.held:
             recipe = replace(recipe, references=tuple(reference.name for reference in best.references), shares=())
-        self.recipes[sex] = replace(recipe, method=best.method, own_share=None)
+        self.recipes[sex] = replace(recipe, method=best.method, own_share=None, smoothed=smoothed)
 
     def _lender(self, companion: pd.DataFrame) -> pd.DataFrame:
         """The companion's cells in the years fitted, with its largest amounts capped."""

@@ -61,6 +61,7 @@ def judge(
     span: Span,
     sex: str,
     now: int,
+    smoothed: tuple[float, ...] = (),
 ) -> Judgement:
     """Fit every method on every reference, and choose.
 
@@ -76,7 +77,7 @@ def judge(
     for method in simplest_first:
         for used in combinations(references.values(), 2 if method in TWO_REFERENCES else 1):
             try:
-                fit = position(cells, used, method, ages)
+                fit = position(cells, used, method, ages, smoothed)
             except FitError as error:
                 refused.append(str(error))
                 continue
@@ -84,7 +85,8 @@ def judge(
             expected = fit.estimate.expected(sample)
             held = sample.where(sample.year >= cut)
             try:
-                forecasts.append(position(cells[cells["year"] < cut], used, method, ages).estimate.expected(held))
+                earlier = position(cells[cells["year"] < cut], used, method, ages, smoothed)
+                forecasts.append(earlier.estimate.expected(held))
             except FitError:
                 forecasts.append(np.full(len(held.age), np.nan))
             table = close(fit, default_closure(ages[1]), ages[1], span, sex)

@@ -14,6 +14,7 @@ from mortlib.experience.whittaker import whittaker
 from mortlib.poisson import deviance, fit_curve
 from mortlib.positioning.brass import blended_brass, brass, local_brass
 from mortlib.positioning.estimate import Estimate, Positioning, Sample
+from mortlib.positioning.smoothed_rates import on_smoothed_rates
 from mortlib.tables.extend import CompletedTable
 from mortlib.tables.table import to_q
 
@@ -140,16 +141,21 @@ SHORT_LIST = ("smr", "glm-age", "whittaker", "local", "brass", "glm")
 
 
 def position(
-    cells: pd.DataFrame, references: Sequence[CompletedTable], method: str, ages: tuple[int, int]
+    cells: pd.DataFrame,
+    references: Sequence[CompletedTable],
+    method: str,
+    ages: tuple[int, int],
+    smoothed: tuple[float, ...] = (),
 ) -> Positioning:
-    """Fit one of METHODS to the raw deaths and exposures of one sex."""
+    """Fit one of METHODS to the raw deaths and exposures of one sex, or to its rates `smoothed` by these penalties."""
     sample = Sample.of(cells, references, ages)
     if not sample.deaths.any():
         raise FitError(
             f"There is no death at ages {ages[0]}-{ages[1]}, so {method} has nothing to fit. Use the method "
             "credibility."
         )
-    return Positioning(method, references, ages, METHODS[method](sample))
+    estimate = on_smoothed_rates(METHODS[method], smoothed, sample) if smoothed else METHODS[method](sample)
+    return Positioning(method, references, ages, estimate)
 
 
 def fit_again(fit: Positioning, sample: Sample, deaths: Array) -> Estimate:

@@ -47,6 +47,7 @@ class Recipe:
     companion_ratios: tuple[float, ...] = ()  # if the complement is a companion's: by lives, and by amounts
     leans_on_other: bool = False  # the complement is the other sex's level, and follows it when that is refitted
     amounts_fade: bool = False  # their effect, with age and past the fitted ones
+    smoothed: tuple[float, ...] = ()  # the penalties, if a named method is fitted to smoothed rates
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":
@@ -125,7 +126,8 @@ class Recipe:
             # A level that is borrowed does not end at this sex's last age.
             return Positioning(self.method, used, self.ages, average(sample, self.leaning), self.own_share * cut)
         if self.is_fitted:
-            return replace(position(self.restated_for(cells, effect), used, self.method, self.ages), last_cut=cut)
+            fit = position(self.restated_for(cells, effect), used, self.method, self.ages, self.smoothed)
+            return replace(fit, last_cut=cut)
         estimate = factor(self.complement, 0.0, 0.0)
         if self.method == "credibility":
             sums = self.credibility_sums(cells, used[0])

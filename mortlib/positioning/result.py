@@ -372,7 +372,7 @@ class Positioned(PairResult):
             choices.append(choice("positioning.amounts", self.by_amount, settings, by_rule=overruled))
         if settings.amount_terms and self.by_amount:
             choices.append(choice("positioning.amount_terms", settings.amount_terms, settings))
-        for key in ("trend_shift", "product_coefficients"):
+        for key in ("smoothed", "trend_shift", "product_coefficients"):
             if settings[key]:
                 choices.append(choice(f"positioning.{key}", settings[key], settings))
         if len(self.credibility):

@@ -1,18 +1,27 @@
 """The keys of `positioning`, `credibility` and `closure`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from mortlib.errors import InputError, suggestion
+from mortlib.experience.settings import CLASSICAL_PENALTIES
 from mortlib.portfolio.settings import ExtractSettings
 from mortlib.positioning import closure
 from mortlib.positioning.amounts import TERMS
 from mortlib.positioning.average import AVERAGE
 from mortlib.positioning.methods import METHODS, TWO_REFERENCES
-from mortlib.settings import BySex, Many, Rate, Section, Share, Year, Years, key, one_of
+from mortlib.settings import BySex, Many, Positive, Rate, Section, Share, Year, Years, key, one_of
 
 ROUNDING = 0.0101  # lets three thirds be written as 33% each
+
+
+def _penalties(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return value
+    if str(value).lower() not in ("true", "false"):
+        raise ValueError("should be true, false, or two penalties as [10000, 500].")
+    return CLASSICAL_PENALTIES if str(value).lower() == "true" else None
 
 
 class PositioningSettings(Section):
@@ -24,6 +33,11 @@ class PositioningSettings(Section):
     )
     method: BySex[Many[Annotated[str, one_of(AVERAGE, *METHODS, "credibility")]]] = key(
         {}, "`average`, which is the default, or one method, or a list to choose from."
+    )
+    smoothed: Annotated[tuple[Positive, Positive] | None, BeforeValidator(_penalties)] = key(
+        None,
+        "Fit a named method to [smoothed rates](published-studies.md#positioning-on-smoothed-rates). `true` takes the "
+        "penalties [10000, 500] on age and year, per million years of exposure; or give your own.",
     )
     years: Years | None = key(
         None, "The years to fit. By default, the whole window. Given alone, they all count fully."
@@ -46,10 +60,15 @@ class PositioningSettings(Section):
     )
 
     @model_validator(mode="after")
-    def _credibility_alone(self) -> Self:
+    def _usable_methods(self) -> Self:
         alone = {AVERAGE, "credibility"}
         if any(len(methods) != 1 and (alone & set(methods) or not methods) for methods in self.method.values()):
             raise ValueError("needs one `method` or more, with average or credibility only on its own.")
+        if self.smoothed and all(alone & set(methods) for methods in self.method.values()):
+            raise ValueError(
+                "has `smoothed`, which needs a named `method`, such as brass. An average weighs its methods by their "
+                "likelihood, and smoothed rates have none."
+            )
         return self
 
     @model_validator(mode="after")

@@ -103,7 +103,7 @@ def alternatives(tables: Tables) -> Iterator[Alternative]:
 
 def _benchmarks(base: Setup, *, by_amount: bool) -> Iterator[Alternative]:
     """The two tables that a certifier would make first, to compare ours with."""
-    by_lives = {sex: recipe.measured(by_amount=False) for sex, recipe in base.recipes.items()}
+    by_lives = {sex: replace(recipe.measured(by_amount=False), smoothed=()) for sex, recipe in base.recipes.items()}
     official = as_reference(PAIR).completed(base.span.years)
     recipes = {sex: replace(recipe, references=(PAIR,), shares=()) for sex, recipe in by_lives.items()}
     on_official = Setup(base.cells, recipes, {sex: {PAIR: official[sex]} for sex in SEXES}, base.span)

@@ -81,6 +81,9 @@ class FitSheets:
         if not by_age:
             self.state(_("This sex has no experience, so nothing is fitted."), sex, "")
             return None
+        if recipe.smoothed:
+            self.state(_("The fit to smoothed rates is not redone here: its parameters are inputs."), sex, "")
+            return None
         if fit.method in ("brass", "glm"):
             self._score_equations(sex, fit)
             return None

@@ -57,6 +57,7 @@ _RULES = {
     "references.long_term_rate": (N_("Long-term improvement of {name}"), ""),
     "references.peers": (N_("Peer countries for {name}"), ""),
     "positioning.amount_terms": (N_("Terms of the effect of amount"), ""),
+    "positioning.smoothed": (N_("Penalties of the smoothed rates that are fitted"), ""),
     "positioning.trend_shift": (N_("Yearly improvement added to the references'"), ""),
     "positioning.product_coefficients": (N_("Products with a coefficient of their own"), ""),
     "closure.coherent": (N_("Sexes closed together"), N_("Closed apart, women's rates could pass men's.")),
@@ -160,6 +161,8 @@ def _made(choice: Choice) -> str:
             return _("allowed for, by scaling each year's exposure") if value else _("not allowed for")
         case "smoothing.penalties":
             value = {sex: " / ".join(map(sig, penalties)) for sex, penalties in value.items()}
+        case "positioning.smoothed":
+            return " / ".join(map(sig, value))
         case "references.projection" | "references.trend_from" | "references.jump_off":
             made = sentence(
                 "{method:phrase} from {first} to {last}, starting from the {start} rates",

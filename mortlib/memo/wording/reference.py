@@ -12,6 +12,7 @@ from mortlib.reference.past_table import trend_years
 from mortlib.reference.population import HMD
 from mortlib.reference.result import Reference
 from mortlib.reference.settings import ReferenceSettings
+from mortlib.reference.sweeps import SWEEPS
 from mortlib.results import SEXES
 from mortlib.tables.read import NAMED
 
@@ -202,6 +203,8 @@ def trend(reference: Reference, brief: Brief) -> Sentences:
 def named_model(references: list[Reference]) -> Sentences:
     named = [reference for reference in references if reference.model and not reference.blend]
     yield from map(projected_by, named) if named else [aside(say("No reference is projected by one model alone."))]
+    if any(reference.model == "rh-hv-approximate" for reference in named):
+        yield say("That fit is not an optimum: it is stopped after {count:,} sweeps of its parameters.", count=SWEEPS)
 
 
 @topic

@@ -5,15 +5,17 @@ from typing import Self
 
 import pandas as pd
 
-from mortlib.checks import Check, Limits, OnMargin, status
+from mortlib.checks import Check, Limits, OnMargin, Remark, status
 from mortlib.doubts import CERTIFIER, STUDY_ACTUARY
 from mortlib.experience.shocks import EXCESS_YEARS, WEIGHED, is_lasting, shock_years, with_their_weights
 from mortlib.experience.validation import rejection_level, tests_found
 from mortlib.messages import N_, Message, message
+from mortlib.poisson import deviance
 from mortlib.positioning.checks.of_the_tables import TableInOrder
 from mortlib.positioning.improvement import ALL_GROUPS
 from mortlib.positioning.judgement import IMPROVEMENT_KEPT, improvement_kept
 from mortlib.positioning.result import Positioned
+from mortlib.positioning.smoothed_rates import smoothed
 from mortlib.reference.checks import LASTING, years_in_excess
 from mortlib.tables.expectancy import order_faults
 
@@ -84,6 +86,33 @@ class PositioningFits(Check):
 
     def found(self) -> Iterator[Message]:
         yield tests_found(self.figures["tests"], self.figures["below"])
+
+
+class SmoothedRates(Remark):
+    """The method is fitted to smoothed rates, which are not independent counts of deaths.
+
+    Remove `positioning.smoothed`, unless you are reproducing a study that did the same.
+    """
+
+    name, title, subject = "smoothed_rates", N_("Fit to smoothed rates"), Positioned
+    who, asked = STUDY_ACTUARY, N_("fit the deaths themselves, or say why not")
+    finding = N_(
+        "The method is fitted to smoothed rates, which have lost most of their noise. Against them its deviance would "
+        "be {flattering:,.0f}, and no test would mean anything. So we test it against the deaths, where the deviance is "
+        "{raw:,.0f}. The standard errors of its parameters are only indicative."
+    )
+
+    @classmethod
+    def made_on(cls, positioned: Positioned) -> Iterator[Self]:
+        raw, flattering = {}, {}
+        for sex, recipe in positioned.recipes.items():
+            if recipe.smoothed:
+                sample = positioned.sample(sex)
+                fitted = positioned[sex].estimate.expected(sample)
+                raw[sex] = deviance(sample.deaths, fitted)
+                flattering[sex] = deviance(smoothed(sample, recipe.smoothed).deaths, fitted)
+        if raw:
+            yield cls.judged(raw=raw, flattering=flattering)
 
 
 class ReferenceCoversWindow(Check):
