@@ -13,6 +13,8 @@ from mortlib.portfolio.quality import Quality
 from mortlib.positioning.credibility_annex import CredibilityComparison
 from mortlib.positioning.stand_alone import StandAlone
 from mortlib.reference.models_annex import ModelComparison
+from mortlib.reference.population import Population
+from mortlib.reference.population_fit import PopulationFit
 from mortlib.risk.groups import Groups
 from mortlib.risk.survivors import Survivors
 from mortlib.valuation.description import Description
@@ -27,6 +29,8 @@ RETURNED = (
     FollowUp,
     Groups,
     ModelComparison,
+    Population,
+    PopulationFit,
     Quality,
     Renewal,
     StandAlone,

@@ -76,6 +76,20 @@ class CredibilityComparison(Result):
         return groups
 
     @property
+    def features(self) -> pd.DataFrame:
+        """What the groups of amount are clustered on: their mean age, their age at death and their `ratio`."""
+        frames = {}
+        for sex, (cells, features) in self._groups.items():
+            groups = pd.DataFrame(
+                {"group": features.index, "lower_limit": np.take([0, *self._limits], features.index - 1)}
+            )
+            measured = features.assign(deaths=cells.groupby("band")["deaths"].sum()).rename(
+                columns={"age": "exposed_age"}
+            )
+            frames[sex] = groups.join(measured, on="group")
+        return stack_sexes(frames)
+
+    @property
     def partitions(self) -> pd.DataFrame:
         """The share of the inertia that lies between three, four or five bands, by method of clustering."""
         return stack_sexes(

@@ -81,11 +81,14 @@ def fit_population(
     floor = np.zeros(len(weights)) if limit is None else limit.reindex(weights.index, fill_value=0.0).to_numpy(float)
     data = _Data(population, weights, floor, degree)
     problem, solution = data.solve(model)
+    errors = None
     if model == "lc-penalised":
-        penalty = cross_validate(problem, solution.effects)["error"].idxmin() if penalty is None else penalty
+        if penalty is None:
+            errors = cross_validate(problem, solution.effects)["error"]
+            penalty = errors.idxmin()
         problem = Problem(penalise(problem.structure, penalty), data.cells, "poisson")
         solution = problem.solve(solution.effects)
-    return data.result(model, problem, solution)
+    return replace(data.result(model, problem, solution), cross_validation=errors)
 
 
 class _Data:

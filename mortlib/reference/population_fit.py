@@ -31,6 +31,7 @@ class PopulationFit:
     n_parameters: int
     converged: bool
     steps: int = 0
+    cross_validation: pd.Series | None = None  # the held-out deviance by penalty, if that is how one was chosen
     curve: Callable[[Array], Array] | None = field(default=None, repr=False)
     # The same model on other deaths, and on parameters drawn from their asymptotic law.
     refit: Callable[[Array], "PopulationFit"] | None = field(default=None, repr=False)

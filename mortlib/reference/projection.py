@@ -146,6 +146,13 @@ def _smoothed_over_time(logs: Array, years: Array, span: float) -> Array:
     return np.asarray(logs + correction[..., np.minimum(np.arange(len(years)), count - 1)])
 
 
+def believed_cohorts(fit: PopulationFit, gamma: pd.Series, settings: Settings) -> pd.Series:
+    """The cohort index, without the generations that are seen in too few cells."""
+    age, year = np.nonzero(fit.weights.to_numpy())
+    seen = np.bincount(year - age + len(fit.weights) - 1, minlength=len(gamma))
+    return gamma.where(seen >= min(settings.cohort_cells, seen.max()))
+
+
 def project(fit: PopulationFit, last_year: int, settings: Settings | None = None) -> Projection:
     """Project to `last_year`, from the last year that had weight in the fit."""
     settings, sex = settings or Settings(), fit.population.sex
@@ -156,9 +163,7 @@ def project(fit: PopulationFit, last_year: int, settings: Settings | None = None
     periods = forecast(trend, last_year - kappa.index[-1], settings.method, settings.order.get(sex))
     gamma = cohorts = None
     if fit.gamma is not None:
-        age, year = np.nonzero(fit.weights.to_numpy())
-        seen = np.bincount(year - age + len(fit.weights) - 1, minlength=len(fit.gamma))
-        believed = fit.gamma.where(seen >= min(settings.cohort_cells, seen.max()))
+        believed = believed_cohorts(fit, fit.gamma, settings)
         gamma = fit.gamma.loc[: believed.last_valid_index()].interpolate(limit_direction="both")
         cohorts = forecast(
             believed.to_frame(),

@@ -239,6 +239,12 @@ class Reference(PairResult):
         """The `value` of the period index `at` each year, and of a cohort index at each generation."""
         return diagnostics.indices(self._models)
 
+    def index_forecasts(self, last_year: int) -> pd.DataFrame:
+        """For one named model: each index's past `value`, its `projected` one with a 95% band, and any `arima`."""
+        projections = self.projections() if self.selection else {}
+        frames = [diagnostics.forecasts(sex, one, last_year) for sex, one in projections.items()]
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
     @property
     def index_correlations(self) -> pd.DataFrame:
         """The plain and partial autocorrelations of the indices' yearly changes."""

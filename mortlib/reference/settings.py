@@ -103,7 +103,9 @@ class ReferenceSettings(Section):
         None, "First year of the trend, or `straightest` for the highest R². By default, all years."
     )
     jump_off: Literal["fitted", "observed"] = key("fitted", "Project from the last `fitted` or `observed` rates.")
-    loess_span: Positive | None = key(None, "Smooth each age over time by LOESS, on this share of the years up to 2136.")
+    loess_span: Positive | None = key(
+        None, "Smooth each age over time by LOESS, on this share of the years up to 2136."
+    )
 
     @property
     def files(self) -> dict[str, dict[str, Path]]:

@@ -98,8 +98,8 @@ class SmoothedRates(Remark):
     who, asked = STUDY_ACTUARY, N_("fit the deaths themselves, or say why not")
     finding = N_(
         "The method is fitted to smoothed rates, which have lost most of their noise. Against them its deviance would "
-        "be {flattering:,.0f}, and no test would mean anything. So we test it against the deaths, where the deviance is "
-        "{raw:,.0f}. The standard errors of its parameters are only indicative."
+        "be {flattering:,.0f}, and no test would mean anything. So we test it against the deaths, where the deviance "
+        "is {raw:,.0f}. The standard errors of its parameters are only indicative."
     )
 
     @classmethod
