@@ -15,7 +15,7 @@ from tests.public_interface import KINDS, members, pinned_lines
 
 each_notebook = pytest.mark.parametrize("path", shipped(), ids=lambda path: path.stem)
 # Keys of the parameters and columns, which some results also have as internal attributes.
-NOT_OURS = {"certification", "draws", "reference", "seed", "weight"}
+NOT_OURS = {"certification", "curve", "draws", "reference", "seed", "sex", "weight"}
 IMPORTS = ast.Import | ast.ImportFrom
 
 
@@ -41,9 +41,9 @@ def test_its_cells_fit_on_a_screen(path):
 
 @each_notebook
 def test_all_that_it_calls_is_pinned(path):
-    nodes = list(ast.walk(ast.parse(code_of(path))))
+    nodes = list(ast.walk(ast.parse(code_of(path).replace(".values()", ""))))  # those of a dict
     imported = {getattr(node, "module", None) or node.names[0].name for node in nodes if isinstance(node, IMPORTS)}
-    libraries = {"seaborn", "matplotlib", "pandas", "numpy", "scipy", "statsmodels"}
+    libraries = {"seaborn", "matplotlib", "pandas", "numpy", "scipy", "statsmodels", "warnings"}
     assert all(name == "mortlib" or name.partition(".")[0] in libraries for name in imported)
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     ours = {*ml.__all__, *(name for kind in KINDS.values() if isinstance(kind, type) for name in members(kind))}
@@ -61,7 +61,7 @@ def test_the_topics_that_an_edited_notebook_may_explain_are_kept():
         regulatory_extent renewal reserves rounding rules scheme scope shape shift smoothed smoothers source sources
         specimen specimen_annuities subgroups survivors terms three_tables to_supply trend unisex year_ends years_left
     """
-    explained = {name for path in shipped() for name in re.findall(r'explain\([\w.]+, "(\w+)"', code_of(path))}
+    explained = {name for path in shipped() for name in re.findall(r'explain\([\w."]+, "(\w+)"', code_of(path))}
     assert set(TOPICS) == set(topics.split()) | explained
 
 

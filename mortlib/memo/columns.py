@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from mortlib.memo.formats import (
     AMOUNT,
+    AS_PRINTED,
     AS_TYPED,
     BAND,
     CHANGE,
@@ -210,6 +211,7 @@ COLUMNS = {
             )
         },
     ),
+    "beta": Column("β", DIGITS_3),
     "bic": Column("ΔBIC", COUNT, N_("The Bayesian criterion, less the lowest of those compared.")),
     "blank": Column(N_("Blank cells"), COUNT),
     "blank_lines": Column(N_("Blank lines"), COUNT),
@@ -223,7 +225,9 @@ COLUMNS = {
     "by_lives_expectancy": Column(
         N_("Cohort, by lives"), DECIMALS_1, N_("That cohort expectancy on the table by lives.")
     ),
+    "case": Column(N_("Case"), WORDED),
     "cases": Column(N_("Cases"), COUNT, N_("The rows or people that show the anomaly.")),
+    "cause": Column(N_("Why"), WORDED, N_("Why the two figures differ, if they do.")),
     "cells": Column(meaning=N_("The cells that have exposure.")),
     "cells_left_out": Column(meaning=N_("The cells that the fit could not use.")),
     "certified_table": Column(
@@ -273,6 +277,7 @@ COLUMNS = {
     ),
     "credible": Column(N_("Credible ratio"), PERCENT_1),
     "credible_buhlmann": Column(N_("Credible, Bühlmann"), PERCENT_1),
+    "criterion": Column("M", DIGITS_3, N_("The fidelity plus both penalties, which the smoothing minimises.")),
     "crude": Column(
         N_("Crude rates"),
         DIGITS_3,
@@ -403,6 +408,7 @@ COLUMNS = {
     "falls_with_age": Column(meaning=N_("The share of the rates that are below that of the age before.")),
     "fate": Column(N_("Status"), WORDED, N_("Whether the rows are valued, or why they are not.")),
     "faults": Column(N_("Faults"), WORDED, N_("What rules the model or the method out, if anything.")),
+    "fidelity": Column("F", DIGITS_3, N_("The sum of the squared gaps to the crude rates, weighted by exposure.")),
     "field": Column(N_("Taken for"), WORDED, N_("The field that the extract's column was taken for.")),
     "file": Column(N_("File"), AS_TYPED),
     "final_lead": Column(
@@ -479,18 +485,45 @@ COLUMNS = {
     "improvement_M": Column(N_("Men, 65–95"), PERCENT_1, under=N_("Yearly improvement")),
     "improvement_oldest": Column(N_("Both, 90–100"), PERCENT_1, under=N_("Yearly improvement")),
     "in_cell": Column(meaning=N_("Whether it was set in a cell of a notebook.")),
+    "index_residual": Column(N_("Standardised residual"), DECIMALS_1),
     "indexation": Column(N_("Yearly rise"), meaning=N_("Its own yearly rise; if blank, that of the study.")),
     "inflation": Column(N_("Inflation"), PERCENT_1, N_("The inflation of that year, as the parameters give it.")),
     "key": Column(N_("Parameter"), AS_TYPED),
+    "known_0": Column(
+        "0",
+        PERCENT_1,
+        N_("The share of the deaths that is known at that delay."),
+        under=N_("Share known, by delay in years"),
+    ),
+    "known_1": Column(
+        "1",
+        PERCENT_1,
+        N_("The share of the deaths that is known at that delay."),
+        under=N_("Share known, by delay in years"),
+    ),
+    "known_2": Column(
+        "2",
+        PERCENT_1,
+        N_("The share of the deaths that is known at that delay."),
+        under=N_("Share known, by delay in years"),
+    ),
+    "known_3": Column(
+        "3",
+        PERCENT_1,
+        N_("The share of the deaths that is known at that delay."),
+        under=N_("Share known, by delay in years"),
+    ),
     "kpss": Column(N_("KPSS"), P_VALUE, N_("The p-value of the KPSS test.")),
     "label": Column(meaning=N_("The name of the group in the figure.")),
     "lag": Column(N_("Lag, in years"), WHOLE),
     "last_age": Column(N_("Last age"), WHOLE),
     "later_expectancy": Column(N_("This table"), DECIMALS_1),
+    "leaving": Column(N_("Leaving each year"), PERCENT_0),
     "lender_share": Column(N_("Share of the lender"), PERCENT_1),
     "level": Column(N_("Quantile"), PERCENT_1, N_("The level of the quantile.")),
     "lilliefors": Column(N_("Lilliefors"), P_VALUE),
     "limit": Column(N_("Limit"), WHOLE, N_("The age at which the table ends.")),
+    "lives_to_pool": Column(N_("Lives at which it equals chance"), COUNT),
     "ljung_box": Column(N_("Ljung-Box"), P_VALUE, N_("The p-value of the Ljung-Box test.")),
     "loading": Column(meaning=N_("Always 0, as the amount includes any loading.")),
     "loadings": Column(
@@ -538,6 +571,7 @@ COLUMNS = {
     "meaning": Column(N_("Meaning"), WORDED, N_("What that text was taken to mean.")),
     "measure": Column(N_("Measure"), WORDED, N_("Whether deaths are counted by lives or by amounts.")),
     "median_life": Column(N_("Median life"), DECIMALS_1, N_("The median of the years left to live.")),
+    "merging_cost": Column(N_("Distance"), DECIMALS_1, N_("Ward's distance between the two clusters that are merged.")),
     "method": Column(N_("Method"), WORDED),
     "minimum": Column(N_("Minimum"), AMOUNT),
     "missed": Column(
@@ -570,6 +604,7 @@ COLUMNS = {
     "nature": Column(N_("Nature"), WORDED, N_("Whether the rows are faulty, or are left out by design.")),
     "negative_rates": Column(meaning=N_("The cells whose fitted rate is negative.")),
     "net_contributions": Column(N_("Net contributions"), CHANGE),
+    "normal_score": Column(N_("Normal quantile"), DECIMALS_1),
     "now": Column(N_("Now"), AS_TYPED),
     "objection": Column(
         N_("Why it is rejected"), WORDED, N_("Why the alternative is rejected. It is blank for a credible one.")
@@ -596,6 +631,7 @@ COLUMNS = {
     "order": Column(N_("Order number"), AS_TYPED),
     "ordered": Column(N_("Ordered"), WORDED),
     "other_lines": Column(N_("Totals and notes"), COUNT),
+    "ours": Column(N_("Ours"), AS_PRINTED, N_("The same figure as we find it, to the digits printed.")),
     "over_smoothed": Column(N_("Table over smoothed surface"), PERCENT_1),
     "own": Column(N_("Own ratio"), PERCENT_1),
     "own_factor": Column(meaning=N_("The annuity of 1 a year in advance on our table.")),
@@ -618,8 +654,12 @@ COLUMNS = {
     ),
     "parameters": Column(N_("Parameters"), COUNT, in_files={"05_models": N_("The number of parameters of the model.")}),
     "part": Column(N_("Trend"), WORDED, N_("The blend, or one of the forecasts that it averages.")),
+    "partial_60": Column(N_("At 60"), DECIMALS_2, under=N_("Partial life expectancy")),
+    "partial_70": Column(N_("At 70"), DECIMALS_2, under=N_("Partial life expectancy")),
+    "partial_expectancy": Column(N_("Partial life expectancy"), DECIMALS_2),
     "partition": Column(N_("Groups"), AS_TYPED),
     "pearson": Column(meaning=N_("Pearson's residual.")),
+    "penalty": Column(N_("Penalty"), DIGITS_2),
     "penalty_age": Column(N_("Penalty along age"), DIGITS_3),
     "penalty_year": Column(N_("Penalty along time"), DIGITS_3),
     "pension_bought": Column(N_("Yearly pension"), DECIMALS_2),
@@ -655,6 +695,7 @@ COLUMNS = {
         ),
     ),
     "price_loading": Column(N_("Loading"), PERCENT_2),
+    "printed": Column(N_("Printed"), AS_PRINTED, N_("The figure that the published study prints.")),
     "pro_rata": Column(meaning=N_("The mean payment at death, as a share of the yearly amount.")),
     "probability": Column(
         N_("Probability"),
@@ -666,7 +707,12 @@ COLUMNS = {
     ),
     "product": Column(N_("Product"), AS_TYPED),
     "profit_share": Column(N_("Investment income"), CHANGE),
-    "projected": Column(N_("Projected"), DIGITS_3, N_("The central force of mortality of the reference.")),
+    "projected": Column(
+        N_("Projected"),
+        DIGITS_3,
+        N_("The central force of mortality of the reference."),
+        in_files={"05_forecasts": N_("The central forecast of the index.")},
+    ),
     "projection": Column(N_("Model of the index"), WORDED),
     "prudent": Column(N_("Prudent table"), SUM, N_("The reserve on the prudent table.")),
     "published": Column(N_("Supplied"), COUNT),
@@ -674,6 +720,7 @@ COLUMNS = {
     "q_central": Column(
         N_("Central"), PER_MILLE, N_("The death probability on the central table."), under=N_("Death probability (‰)")
     ),
+    "q_closed": Column(N_("Vallin, no migration"), PER_MILLE, under=N_("q (‰)")),
     "q_crude": Column(meaning=N_("The crude probability of death, on the exposure that the fit uses.")),
     "q_current": Column(
         N_("In use"), PER_MILLE, N_("The death probability on the table in use."), under=N_("Death probability (‰)")
@@ -682,18 +729,24 @@ COLUMNS = {
     "q_F_YEAR": Column(
         meaning=N_("Women's probability of death at that age, reached in the year that ends the column's name.")
     ),
+    "q_hoem": Column(N_("Mean population"), PER_MILLE, under=N_("q (‰)")),
     "q_M": Column(N_("q (‰)"), PER_MILLE, N_("Men's crude probability of dying within a year."), under=N_("Men")),
     "q_M_YEAR": Column(
         meaning=N_("Men's probability of death at that age, reached in the year that ends the column's name.")
     ),
+    "q_migration": Column(N_("Vallin, even migration"), PER_MILLE, under=N_("q (‰)")),
     "q_prudent": Column(
         N_("Prudent"), PER_MILLE, N_("The death probability on the prudent table."), under=N_("Death probability (‰)")
     ),
     "q_regulatory": Column(
         N_("Regulatory"), PER_MILLE, N_("The death probability on TGH05/TGF05."), under=N_("Death probability (‰)")
     ),
+    "q_true": Column(N_("True"), PER_MILLE, under=N_("q (‰)")),
     "quantile": Column(N_("Amount"), AMOUNT, in_files={"02_concentration": N_("The yearly amount at that quantile.")}),
+    "quantity": Column(N_("Figure"), WORDED),
     "r2": Column("R²", DECIMALS_3),
+    "r2_by_age": Column(N_("One rate for each age"), PERCENT_2, under=N_("Pseudo-R², against")),
+    "r2_overall": Column(N_("One overall rate"), PERCENT_2, under=N_("Pseudo-R², against")),
     "raised": Column(N_("Raised"), WORDED, N_("Whether the test found it.")),
     "rate": Column(meaning=N_("The discount rate. It is not used if the run has the file 08_curve.csv.")),
     "rate_error": Column(
@@ -707,6 +760,9 @@ COLUMNS = {
     "ratio_lender": Column(N_("Actual over lender's"), PERCENT_1),
     "ratio_oldest": Column(N_("Actual over expected from 95"), PERCENT_1),
     "ratio_synthetic": Column(N_("Actual over synthetic"), PERCENT_1),
+    "rebuilt": Column(
+        N_("Rebuilt over counted"), PERCENT_1, N_("The population from extinct generations, over that counted.")
+    ),
     "reference": Column(
         N_("Reference"),
         AS_TYPED,
@@ -783,6 +839,9 @@ COLUMNS = {
     ),
     "rows_removed": Column(N_("Rows removed"), COUNT, N_("The rows that the rule set aside.")),
     "rule": Column(N_("Rule"), WORDED, N_("The rule of cleaning.")),
+    "sampling_error": Column(
+        N_("Error of the reserve"), PERCENT_2, N_("Half the 95% interval of the reserve, over the reserve.")
+    ),
     "scheme": Column(N_("Scheme"), AS_TYPED),
     "score": Column(N_("Between bands"), PERCENT_1),
     "separator": Column(N_("Separator"), WORDED),
@@ -877,6 +936,9 @@ COLUMNS = {
         PERCENT_1,
         N_("The share of the variance that comes from estimation and trend, on this same table."),
     ),
+    "t_ratio": Column(
+        N_("Smallest t-ratio"), DECIMALS_1, N_("The least of the coefficients over their standard errors, unsigned.")
+    ),
     "table": Column(N_("Table"), WORDED),
     "table_force": Column(N_("Central table"), DECIMALS_6),
     "table_improvement": Column(
@@ -900,6 +962,9 @@ COLUMNS = {
         N_("What it needs"), WORDED, N_("What the group needs: nothing, a factor on the table, or a table of its own.")
     ),
     "trend_shift": Column(N_("Further improvement"), GAP, N_("What is added to the yearly fall in mortality.")),
+    "trend_variation": Column(
+        N_("Trend risk, over the value"), PERCENT_1, N_("The standard deviation from the trend, over the mean.")
+    ),
     "upper": Column(N_("Quantile 97.5%"), SUM),
     "value": Column("", DIGITS_3, N_("The value of the parameter or of the index.")),
     "variable": Column("", WORDED),
@@ -908,6 +973,7 @@ COLUMNS = {
     "variation": Column(N_("Over the reserve"), PERCENT_1, N_("The standard deviation over the mean.")),
     "verdict": Column(N_("Verdict"), WORDED),
     "view": Column(N_("Basis of the count"), WORDED),
+    "volatility": Column(N_("Multiple of the volatility"), DECIMALS_1),
     "warn_at": Column(
         N_("Alert at"),
         COUNT,
@@ -925,6 +991,7 @@ COLUMNS = {
     "who": Column(N_("Among"), WORDED, N_("Holders, or survivors.")),
     "why": Column(N_("Rule or reason"), AS_TYPED),
     "win_rate": Column(N_("Limited fluctuation nearer"), PERCENT_0),
+    "within_share": Column(N_("Inertia within the bands"), PERCENT_0),
     "wmse": Column(meaning=N_("The mean squared error of the rates, weighted by exposure.")),
     "worsening_ages": Column(N_("Ages that worsen"), PERCENT_0),
     "worst": Column(N_("Largest shortfall"), GAP, N_("The lowest annuity over its floor at those ages, less 1.")),

@@ -20,6 +20,11 @@ def _p_value(value: float) -> str:
     return f"< {num(0.001, 3)}" if value < 0.001 else num(value, 3)
 
 
+def _as_printed(value: float) -> str:
+    """With the decimals that it has, and no more than five."""
+    return num(value, len(f"{value:.5f}".rstrip("0").partition(".")[2]))
+
+
 _one_annuity = partial(unit, of_sums=False)
 
 AS_TYPED = Format()  # the user's own text, or one already in words: it is never translated
@@ -44,5 +49,6 @@ GAP = Format(partial(pct, digits=1, sign=True))
 FINE_GAP = Format(partial(pct, digits=2, sign=True))
 PER_MILLE = Format(lambda value: num(1000 * value, 2))
 P_VALUE = Format(_p_value)
+AS_PRINTED = Format(_as_printed)
 
 PERCENTAGES = (PERCENT_0, PERCENT_1, PERCENT_2, GAP, FINE_GAP)

@@ -57,6 +57,8 @@ CHAPTERS = (
     Chapter(11, "annexes/population_models", (5,)),
     Chapter(12, "annexes/credibility", (6,)),
     Chapter(14, "annexes/stand_alone", (7,)),
+    Chapter(16, "annexes/published_studies", (8,)),
+    Chapter(17, "annexes/classical_exhibits", (9,)),
 )
 FOLLOW_UP = Chapter(13, "follow_up", (1,), ("previous_run", "certification"))
 YEAR_END = Chapter(15, "year_end", (1,), ("previous_run", "certification", "valuation", "opening"))

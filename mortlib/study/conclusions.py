@@ -11,6 +11,7 @@ from mortlib.positioning.result import Positioned, Tables
 from mortlib.reference.result import Reference
 from mortlib.results import Result
 from mortlib.risk.result import Prudent, Risk
+from mortlib.study.chapters import BY_NUMBER
 from mortlib.valuation.result import Valuation
 
 # The chapter that concludes on each result that later ones read.
@@ -29,7 +30,8 @@ MADE_IN: dict[type, int] = {
 
 def require_one_story(results: Sequence[Result], study: Any) -> None:
     """Each result must rest on those that the earlier chapters of the `study` concluded on."""
-    if not results or not all(isinstance(result, Result) for result in results):
+    may_be_empty = BY_NUMBER[study.chapter].is_annex  # nothing reads an annex, which may be all pandas
+    if not (results or may_be_empty) or not all(isinstance(result, Result) for result in results):
         raise InputError("study.conclude takes the chapter's results, as in study.conclude(positioned).")
     for kind, number in MADE_IN.items():
         if number == study.chapter and not any(isinstance(result, kind) for result in results):

@@ -20,7 +20,7 @@ from mortlib.study.dotted import place_of, value_at
 from mortlib.tables.read import REGULATORY
 from mortlib.valuation.settings import DescriptionSettings, ValuationSettings
 
-ANNEXES = ("population_models", "credibility", "stand_alone")
+ANNEXES = ("population_models", "credibility", "stand_alone", "published_studies", "classical_exhibits")
 # All that the central reserve depends on, and so all that a variant may change.
 VARIED = (
     "seed", "portfolio", "years", "scope", "cleaning", "experience", "references", "positioning", "credibility",

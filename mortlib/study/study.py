@@ -96,8 +96,8 @@ class Study:
     def __init__(self, parameters: str | os.PathLike[str], chapter: int) -> None:
         if chapter not in BY_NUMBER:
             raise InputError(
-                f"chapter is {chapter!r}: give 1 to 10, 11, 12 or 14 for the annexes, 13 for the follow-up, "
-                "or 15 for the year-end."
+                f"chapter is {chapter!r}: give 1 to 10, 13 for the follow-up, 15 for the year-end, "
+                "or 11, 12, 14, 16 or 17 for an annex."
             )
         path = find_parameters(parameters, BY_NUMBER[chapter])
         is_driven = path.name == PARAMETERS and not path.with_name(MANIFEST).exists()  # by a run, or by a later chapter
@@ -400,7 +400,10 @@ class Study:
                 self._handover.save(self.chapter, results)
                 self._notes.add_files(results_name(self.chapter))
             self._conclusions += 1
-            for block in [*shown, Block("finding", text)]:
+            self._notes.write()
+            if results:
+                shown.append(Block("finding", text))
+            for block in shown:
                 self._show(block, conclusion=self._conclusions)
 
     def _require_whole(self, results: Sequence[Result]) -> None:

@@ -1,8 +1,11 @@
 """What the annexes say that depends on the study."""
 
+import pandas as pd
+
 from mortlib.memo.labels import sentence as say
 from mortlib.memo.summary import Summary
-from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, finding, topic
+from mortlib.memo.wording.topics import NEW_PARAGRAPH, Brief, Sentences, as_written, compared, finding, topic
+from mortlib.messages import N_
 from mortlib.positioning.credibility_annex import CredibilityComparison
 from mortlib.positioning.judgement import MUCH_WORSE
 from mortlib.positioning.stand_alone import FEWEST_DEATHS, StandAlone
@@ -138,3 +141,45 @@ def own_trend(comparison: StandAlone) -> Sentences:
             yield say("None fits the deaths much better than our table, once its parameters are counted.")
     yield NEW_PARAGRAPH
     yield say("{fig.expectancies} carries each model into the future.")
+
+
+_NEEDS = {
+    "hmd": N_(
+        "The figures of the studies' national models need France's Deaths_1x1.txt and Exposures_1x1.txt, up to 2020 "
+        "at least. Download them from the Human Mortality Database (mortality.org), and give them as the deaths and "
+        "exposures of a reference."
+    ),
+    "insee": N_(
+        "These figures need the central scenario of INSEE's population projection for 2007-2060. Download its workbook "
+        "from insee.fr, and give it as the table of a reference named INSEE."
+    ),
+    "tpg": N_(
+        "The figures on TPG 1993 need that table by generation, which the R package CASdatasets has as freTPG93full. "
+        "Save it as CSV, and give it as the table of a reference named TPG93."
+    ),
+    "population": N_("This needs annuities in force, and a population among the references."),
+    "reports": N_("This needs the dates on which deaths were reported, for 100 deaths of one age group at least."),
+}
+
+
+@topic
+def needs(what: str) -> Sentences:
+    yield say(_NEEDS[what])
+
+
+@topic
+def recipe(steps: pd.DataFrame) -> Sentences:
+    if steps.empty:
+        yield say("The recipe cannot be fitted to this portfolio's deaths, or there is no reserve to compare.")
+        return
+    reserves, causes = steps.set_index("movement")["reserve"], steps[steps["movement"].str.startswith("then_")]
+    largest = causes.loc[causes["change"].abs().idxmax()]
+    yield say(
+        "The recipe gives a central reserve of {recipe:money}. Our defaults give {ours:money}, which is {gap} "
+        "({tab.recipe}). The largest step is “{step:term}”, at {change:+money}.",
+        recipe=reserves["on_recipe"],
+        ours=reserves["on_defaults"],
+        gap=compared(reserves["on_defaults"], reserves["on_recipe"]),
+        step=largest["movement"],
+        change=largest["change"],
+    )
