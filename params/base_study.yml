@@ -4,7 +4,7 @@ title: The base study's recipe
 portfolio:
   simulate: 130000   # replace with `path: extract.csv`
 years: [2009, 2021]
-cleaning:
+cleaning:   # remove it for grouped data, or if the extract does not say when annuities were settled
   minimum_settlement_age: 55
   earliest_date: 1900-01-01
 experience:

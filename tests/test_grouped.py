@@ -150,7 +150,7 @@ def test_a_study_on_grouped_data_gives_the_table_and_specimens(lives, tmp_path, 
         *STUDY,
         "valuation: {current_table: TGF05}",
         "certification: {purpose: tariff}",
-        "annexes: [stand_alone]",
+        "annexes: [stand_alone, published_studies, classical_exhibits]",
         name="study.yml",
     )
     mortlib("run", params, "--out", run := tmp_path / "run")

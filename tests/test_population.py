@@ -8,6 +8,7 @@ import statsmodels.api as sm
 from scipy import linalg
 
 import mortlib as ml
+from mortlib.reference import sweeps
 from mortlib.reference.bootstrap import SCHEMES, replicate, resample_deaths
 from mortlib.reference.box_jenkins import fit_arima, phillips_perron, unit_root_tests
 from mortlib.reference.forecast import METHODS, forecast, linearity
@@ -58,15 +59,49 @@ def test_deviances(name, model, deviance, parameters):
     assert deviance - (0.1 if model == "rh1-hv" else 0.005) <= fit.deviance <= deviance + 0.005
 
 
+# The base study's deviances, for men and for women. Its fit with a cohort loading of 1 stops before the index drifts.
 PUBLISHED = {
-    "lc-svd": (92_890, 47_267), "lc-ls": (104_543, 64_031), "lc-wls": (75_417, 42_799), "lc-poisson": (74_582, 42_634),
-    "rh": (18_225, 12_168), "rh-hv": (20_272, 13_209), "rh1": (26_917, 17_257),
-}  # fmt: skip
+    "lc-svd": (92_890, 47_267),
+    "lc-ls": (104_543, 64_031),
+    "lc-wls": (75_417, 42_799),
+    "lc-poisson": (74_582, 42_634),
+    "rh": (18_225, 12_168),
+    "rh-hv-approximate": (20_272, 13_209),
+    "rh1-hv": (26_917, 17_257),
+}
 
 
 @pytest.mark.parametrize("model", PUBLISHED)
-def test_a_published_french_study_is_matched_or_beaten(model):
-    assert all(fitted(sex, model).deviance <= 1.02 * deviance for sex, deviance in zip("MF", PUBLISHED[model]))
+def test_the_base_study_s_deviances_come_out(model):
+    assert [fitted(sex, model).deviance for sex in "MF"] == pytest.approx(PUBLISHED[model], rel=0.03)
+
+
+@pytest.mark.parametrize(("sex", "deviance"), [("M", 20_319), ("F", 13_522)])
+def test_the_sweeps_agree_with_a_separate_program_and_keep_their_constraints(sex, deviance):
+    fit = fitted(sex, "rh-hv-approximate")
+    assert fit.deviance == pytest.approx(deviance, abs=0.5) and fit.n_parameters == 520
+    assert fit.converged and not fit.on_ridge
+    assert fit.by_age[["beta1", "loading"]].sum().tolist() == pytest.approx([1, 1])
+    assert [fit.kappa["kappa1"].sum(), *np.polyfit(fit.gamma.index, fit.gamma, 1)] == pytest.approx([0] * 3, abs=1e-8)
+
+
+def test_sweeps_that_are_still_moving_have_not_converged(monkeypatch):
+    monkeypatch.setattr(sweeps, "SWEEPS", 150)
+    assert not ml.fit_population(population("M"), "rh-hv-approximate").converged
+
+
+def test_the_sweeps_ignore_a_year_without_weight():
+    england = population("England")
+    weighted = ml.fit_population(england, "rh-hv-approximate", year_weights={2011: 0})
+    assert weighted.deviance == pytest.approx(ml.fit_population(england.until(2010), "rh-hv-approximate").deviance)
+
+
+def test_the_refusal_of_a_ridge_names_the_models_that_can_be_projected():
+    def fitter(one, model):
+        return fitted(one.sex, model)
+
+    with pytest.raises(ml.InputError, match=r"rh-hv: .* ridge.* these can be: rh-hv-approximate, lc-poisson, .*rh1-hv"):
+        select_model({"M": population("M")}, ["rh-hv"], fitter, 2100)
 
 
 def test_lee_carter_parameters_and_random_walk():
@@ -165,7 +200,9 @@ def test_every_model_on_every_country(country):
     for model in MODELS:
         for one in pair.values():
             fit = ml.fit_population(one, model)
-            assert np.isfinite(fit.deviance) and (fit.converged or model in ("rh", "rh1", "rh-hv")), model
+            assert np.isfinite(fit.deviance) and (
+                fit.converged or model in ("rh", "rh1", "rh-hv", "rh-hv-approximate")
+            ), model
     selection = select_model(pair, SHORT_LIST, ml.fit_population, 2126)
     assert not implausibilities(selection.chosen)
     for projection in selection.chosen.values():
@@ -222,6 +259,8 @@ def test_projection_options():
     )
     roughness = [np.abs(np.diff(np.log(p.mu), 2)).sum() for p in (project(fit, 2050, Settings(loess_span=0.75)), plain)]
     assert roughness[0] < roughness[1] / 5
+    usual, further = (project(fit, last, Settings(loess_span=0.75)).mu for last in (2136, 2150))
+    assert further.loc[:, :2136].to_numpy() == pytest.approx(usual.to_numpy()) and (further[2150] < usual[2136]).all()
     cohorts = project(fitted("England", "rh1-hv"), 2050, Settings(cohort_method="arima"))
     assert cohorts.gamma.index[-1] == 2011 - 55 - 4
 

@@ -90,7 +90,7 @@ def test_canadians_on_the_usa_and_a_scheme_without_deaths_compared(tmp_path, wri
     small = write(
         "portfolio: {path: extract.csv}",
         "years: [2021, 2021]",
-        "annexes: [credibility, population_models]",
+        "annexes: [credibility, population_models, published_studies, classical_exhibits]",
         name="small.yml",
     )
     printed = mortlib("compare", canada, small, "--out", tmp_path / "runs", *QUICK).out

@@ -686,6 +686,7 @@ COLUMNS = {
     "point": Column(N_("Point"), AS_TYPED),
     "points_bought": Column(N_("Points"), DECIMALS_1),
     "population": Column(N_("Population"), AS_TYPED),
+    "preferred": Column(meaning=N_("Whether a contest by back-test would choose that model.")),
     "present_value": Column(
         N_("Present value"),
         SUM,

@@ -7,18 +7,20 @@ import pandas as pd
 
 from mortlib.reference.box_jenkins import LAGS, unit_root_tests
 from mortlib.reference.population_fit import PopulationFit
-from mortlib.reference.projection import Projection, believed_cohorts
+from mortlib.reference.projection import Projection, Settings, believed_cohorts
 
 SHORTEST_INDEX = 15  # values, for Box-Jenkins
 
 Fits = Sequence[Mapping[str, PopulationFit]]
 
 
-def _indices(fits: Fits) -> Iterator[tuple[dict[str, str], pd.Series]]:
-    """The first period index of the first model, and the cohort index of the first that has one."""
+def _indices(fits: Fits, settings: Settings) -> Iterator[tuple[dict[str, str], pd.Series]]:
+    """The first period index of the first model, and the cohort index of the first that has one, less its corners."""
     with_cohorts = next((pair for pair in fits if pair["M"].gamma is not None), {})
     found = [("period_index", fit, fit.kappa.iloc[:, 0]) for pair in fits[:1] for fit in pair.values()]
-    found += [("cohort_index", fit, fit.gamma) for fit in with_cohorts.values() if fit.gamma is not None]
+    for fit in with_cohorts.values():
+        if fit.gamma is not None:
+            found.append(("cohort_index", fit, believed_cohorts(fit, fit.gamma, settings)))
     for name, fit, values in found:
         if values.count() >= SHORTEST_INDEX and values.diff().std() > 1e-9 * values.abs().max():
             labels = {"series": name, "sex": fit.population.sex, "model": fit.model}
@@ -29,8 +31,10 @@ def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def indices(fits: Fits) -> pd.DataFrame:
-    return _stack([pd.DataFrame({**labels, "at": one.index, "value": one.array}) for labels, one in _indices(fits)])
+def indices(fits: Fits, settings: Settings) -> pd.DataFrame:
+    return _stack(
+        [pd.DataFrame({**labels, "at": one.index, "value": one.array}) for labels, one in _indices(fits, settings)]
+    )
 
 
 def forecasts(sex: str, projection: Projection, last_year: int) -> pd.DataFrame:
@@ -51,7 +55,7 @@ def forecasts(sex: str, projection: Projection, last_year: int) -> pd.DataFrame:
     return _stack(frames)
 
 
-def correlations(fits: Fits) -> pd.DataFrame:
+def correlations(fits: Fits, settings: Settings) -> pd.DataFrame:
     """The plain and partial autocorrelations of each index's yearly changes.
 
     Pure noise stays within `bound`, 1.96 / sqrt(n), 19 times in 20.
@@ -59,7 +63,7 @@ def correlations(fits: Fits) -> pd.DataFrame:
     from statsmodels.tsa.stattools import acf, pacf
 
     frames = []
-    for labels, index in _indices(fits):
+    for labels, index in _indices(fits, settings):
         changes = np.diff(index)
         lags = min(LAGS, len(changes) // 2 - 1)
         both = {"acf": acf(changes, nlags=lags)[1:], "pacf": pacf(changes, lags, "ywm")[1:]}
@@ -67,13 +71,13 @@ def correlations(fits: Fits) -> pd.DataFrame:
     return _stack(frames)
 
 
-def tests(fits: Fits) -> pd.DataFrame:
+def tests(fits: Fits, settings: Settings) -> pd.DataFrame:
     """The mean and spread of the yearly changes, and p-values for their stationarity, independence and normality."""
     from scipy.stats import shapiro
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     rows = []
-    for labels, index in _indices(fits):
+    for labels, index in _indices(fits, settings):
         changes = np.diff(index)
         roots = unit_root_tests(index).set_index("differences").loc[1]
         moments = {"mean_change": changes.mean(), "change_deviation": changes.std(ddof=1)}

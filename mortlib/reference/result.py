@@ -237,7 +237,7 @@ class Reference(PairResult):
     @property
     def indices(self) -> pd.DataFrame:
         """The `value` of the period index `at` each year, and of a cohort index at each generation."""
-        return diagnostics.indices(self._models)
+        return diagnostics.indices(self._models, projection_settings(self.settings))
 
     def index_forecasts(self, last_year: int) -> pd.DataFrame:
         """For one named model: each index's past `value`, its `projected` one with a 95% band, and any `arima`."""
@@ -248,12 +248,12 @@ class Reference(PairResult):
     @property
     def index_correlations(self) -> pd.DataFrame:
         """The plain and partial autocorrelations of the indices' yearly changes."""
-        return diagnostics.correlations(self._models)
+        return diagnostics.correlations(self._models, projection_settings(self.settings))
 
     @cached_property
     def index_tests(self) -> pd.DataFrame:
         """Tests of the indices' yearly changes for stationarity, independence and normality."""
-        return diagnostics.tests(self._models)
+        return diagnostics.tests(self._models, projection_settings(self.settings))
 
     @property
     def residuals(self) -> pd.DataFrame:

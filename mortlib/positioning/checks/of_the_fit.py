@@ -108,9 +108,14 @@ class SmoothedRates(Remark):
         for sex, recipe in positioned.recipes.items():
             if recipe.smoothed:
                 sample = positioned.sample(sex)
-                fitted = positioned[sex].estimate.expected(sample)
-                raw[sex] = deviance(sample.deaths, fitted)
-                flattering[sex] = deviance(smoothed(sample, recipe.smoothed).deaths, fitted)
+                counts = {
+                    "deaths": sample.deaths,
+                    "smoothed": smoothed(sample, recipe.smoothed).deaths,
+                    "fitted": positioned[sex].estimate.expected(sample),
+                }
+                squares = pd.DataFrame(counts).groupby([sample.age, sample.year]).sum()  # as the tests take them
+                deaths, smooth, fitted = squares.to_numpy().T
+                raw[sex], flattering[sex] = deviance(deaths, fitted), deviance(smooth, fitted)
         if raw:
             yield cls.judged(raw=raw, flattering=flattering)
 
