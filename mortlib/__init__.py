@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from mortlib.reference.models import fit_population
     from mortlib.reference.models_annex import compare_models
     from mortlib.reference.population import read_hmd
-    from mortlib.reference.result import Reference, project_reference
+    from mortlib.reference.project import project_reference
+    from mortlib.reference.result import Reference
     from mortlib.results import Choice
     from mortlib.risk.groups import compare_groups
     from mortlib.risk.result import Prudent, Risk, measure_risk
@@ -51,7 +52,8 @@ _HOMES = {
     "reference.models_annex": ["compare_models"],
     "reference.models": ["fit_population"],
     "reference.population": ["read_hmd"],
-    "reference.result": ["Reference", "project_reference"],
+    "reference.project": ["project_reference"],
+    "reference.result": ["Reference"],
     "valuation.annuity": ["annuity", "life_expectancy"],
     "valuation.description": ["describe"],
     "valuation.result": ["Valuation", "value"],

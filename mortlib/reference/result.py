@@ -13,7 +13,7 @@ import pandas as pd
 from mortlib.arrays import Array
 from mortlib.errors import FitError, InputError
 from mortlib.experience.result import name_of
-from mortlib.experience.shocks import COLUMNS, shock_years, years_in_question
+from mortlib.experience.shocks import COLUMNS, years_in_question
 from mortlib.experience.validation import residuals
 from mortlib.reference import diagnostics
 from mortlib.reference.back_test import annuity_at_65, back_test, scores
@@ -23,18 +23,10 @@ from mortlib.reference.past_table import fit_to_continue
 from mortlib.reference.population import Population
 from mortlib.reference.population_fit import PopulationFit, estimated_effects
 from mortlib.reference.projection import HORIZON, Projection, fan, project
-from mortlib.reference.selection import SHORT_LIST, Selection, implausibilities, measures_of, select_model
+from mortlib.reference.selection import SHORT_LIST, Selection, implausibilities, measures_of
 from mortlib.reference.settings import ReferenceSettings
-from mortlib.reference.sources import (
-    make_blend,
-    population_fitter,
-    projection_settings,
-    read_peers,
-    read_populations,
-    read_ready_made,
-)
+from mortlib.reference.sources import make_blend, population_fitter, projection_settings
 from mortlib.results import SEXES, Choice, PairResult, choice, known_sex, stack_sexes
-from mortlib.settings import with_keywords
 from mortlib.tables.expectancy import summarise, yearly_improvement
 from mortlib.tables.extend import CompletedTable, complete, to_extinction
 from mortlib.tables.read import REGULATORY, as_pair, closed_tables
@@ -381,34 +373,6 @@ class Reference(PairResult):
         for model, pair in self._orders.items():
             lines += [f"{model}, {sex}: {orders}" for sex, orders in pair.items()]
         return "\n".join(lines)
-
-
-@with_keywords(ReferenceSettings)
-def project_reference(deaths: Any = None, exposures: Any = None, *, seed: int = 1, **keys: Any) -> Reference:
-    """Model and project a population from its files, or take a ready-made `table`.
-
-    The files are `deaths` and `exposures`, or `populations` on 1 January with `rates` or with `deaths`.
-    """
-    table = keys.get("table")
-    name = "table" if table else "population"
-    if isinstance(table, str | Path):
-        name = Path(table).stem[:40]
-    settings = ReferenceSettings.from_keywords(
-        {"name": name, "deaths": deaths, "exposures": exposures, **keys}, "references"
-    )
-    if settings.table:
-        return Reference(settings.name, settings, fit_to_continue(settings.name, read_ready_made(settings)))
-    populations = read_populations(settings, seed)
-    weights = settings.year_weights
-    if weights is None:
-        weights = dict.fromkeys(shock_years(find_shocks(populations)), 0.0)
-    peers = read_peers(settings, populations["M"].deaths.columns[-1])
-    reference = Reference(settings.name, settings, None, populations, peers, weights, seed=seed)
-    if settings.model == [BLEND]:
-        return replace(reference, blend=make_blend(settings, populations, peers, weights))
-    fitter = population_fitter(settings, weights)
-    selection = select_model(populations, settings.model, fitter, HORIZON, projection_settings(settings))
-    return replace(reference, selection=selection, _projections={HORIZON: selection.chosen})
 
 
 def as_reference(tables: Any) -> Reference:

@@ -14,7 +14,8 @@ from mortlib.poisson import deviance
 from mortlib.portfolio.read import read_portfolio
 from mortlib.positioning.position import position
 from mortlib.positioning.result import Tables
-from mortlib.reference.result import Reference, project_reference
+from mortlib.reference.project import project_reference
+from mortlib.reference.result import Reference
 from mortlib.results import SEXES
 from mortlib.settings import Section
 from mortlib.study.schema import Parameters
