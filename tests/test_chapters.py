@@ -15,7 +15,7 @@ from tests.public_interface import KINDS, members, pinned_lines
 
 each_notebook = pytest.mark.parametrize("path", shipped(), ids=lambda path: path.stem)
 # Keys of the parameters and columns, which some results also have as internal attributes.
-NOT_OURS = {"certification", "curve", "draws", "reference", "seed", "sex", "weight"}
+NOT_OURS = {"certification", "curve", "draws", "limit", "reference", "seed", "sex", "weight"}
 IMPORTS = ast.Import | ast.ImportFrom
 
 

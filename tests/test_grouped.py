@@ -150,6 +150,7 @@ def test_a_study_on_grouped_data_gives_the_table_and_specimens(lives, tmp_path, 
         *STUDY,
         "valuation: {current_table: TGF05}",
         "certification: {purpose: tariff}",
+        "closure: {limit: 130}",
         "annexes: [stand_alone, published_studies, classical_exhibits]",
         name="study.yml",
     )

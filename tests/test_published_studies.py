@@ -97,6 +97,11 @@ def test_nine_candidates_are_scored_although_the_method_is_pinned(recipe):
     assert retained.tolist() == pytest.approx(tests["statistic"].tolist())
 
 
+def test_the_closure_starts_at_the_best_r2(recipe):
+    best = result(recipe, "17_closure_start").set_index("age").groupby("sex")["r2"].idxmax()
+    assert dict(best) == {sex: table["closure"]["start"] for sex, table in summary_of(recipe)["table"].items()}
+
+
 def test_the_recipe_on_elt_in_french(tmp_path):
     portfolio = f"--set=portfolio={{path: '{data('portfolios/elt/MyPortfolio.csv')}', simulated: true}}"
     run = run_recipe(tmp_path, portfolio, "--set=years=[1996, 2007]", "--set=language=fr")
@@ -219,6 +224,12 @@ def test_a_fit_to_smoothed_rates_agrees_with_dense_algebra_and_statsmodels(exper
 def test_smoothed_rates_are_refused_where_they_would_do_nothing(keys, message, experience):
     with pytest.raises(ml.InputError, match=message):
         ml.position(experience, COUNTRY, **keys)
+
+
+def test_absolute_errors_on_cells_that_mostly_have_no_death_are_refused():
+    sparse = ml.read_portfolio(holders(600, 3), years=(2009, 2021)).experience()
+    with pytest.raises(ml.FitError, match="None of brass-absolute converges"):
+        ml.position(sparse, COUNTRY, method="brass-absolute")
 
 
 @given(st.integers(0, 2**32), st.integers(1, 6), st.floats(1, 1e5), st.floats(1, 1e5))

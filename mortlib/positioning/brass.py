@@ -12,6 +12,7 @@ from mortlib.positioning.estimate import Estimate, Sample
 from mortlib.tables.table import to_q
 
 LOCAL_WIDTH = 9
+NO_MORTALITY = 1e-12
 
 
 def logit_q(mu: Array) -> Array:
@@ -40,7 +41,9 @@ def brass(sample: Sample, criterion: str = "ml") -> Estimate:
             lambda theta: sample.exposure @ np.abs(to_q(rates(theta)) - crude) ** power,
             theta, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9, "maxfev": 2000},
         )  # fmt: skip
-        theta, converged = found.x, bool(found.success)
+        # Where most cells have no death, their median is nil, and the rates run off towards it.
+        has_collapsed = rates(found.x).min() < NO_MORTALITY
+        theta, converged = theta if has_collapsed else found.x, bool(found.success) and not has_collapsed
         # A sandwich variance, since these weights are not inverse variances.
         q = to_q(rates(theta))
         slopes = design * q * (1 - q)
