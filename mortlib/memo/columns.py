@@ -489,30 +489,15 @@ COLUMNS = {
     "indexation": Column(N_("Yearly rise"), meaning=N_("Its own yearly rise; if blank, that of the study.")),
     "inflation": Column(N_("Inflation"), PERCENT_1, N_("The inflation of that year, as the parameters give it.")),
     "key": Column(N_("Parameter"), AS_TYPED),
-    "known_0": Column(
-        "0",
-        PERCENT_1,
-        N_("The share of the deaths that is known at that delay."),
-        under=N_("Share known, by delay in years"),
-    ),
-    "known_1": Column(
-        "1",
-        PERCENT_1,
-        N_("The share of the deaths that is known at that delay."),
-        under=N_("Share known, by delay in years"),
-    ),
-    "known_2": Column(
-        "2",
-        PERCENT_1,
-        N_("The share of the deaths that is known at that delay."),
-        under=N_("Share known, by delay in years"),
-    ),
-    "known_3": Column(
-        "3",
-        PERCENT_1,
-        N_("The share of the deaths that is known at that delay."),
-        under=N_("Share known, by delay in years"),
-    ),
+    **{
+        f"known_{delay}": Column(
+            str(delay),
+            PERCENT_1,
+            N_("The share of the deaths that is known at that delay."),
+            under=N_("Share known, by delay in years"),
+        )
+        for delay in range(4)
+    },
     "kpss": Column(N_("KPSS"), P_VALUE, N_("The p-value of the KPSS test.")),
     "label": Column(meaning=N_("The name of the group in the figure.")),
     "lag": Column(N_("Lag, in years"), WHOLE),

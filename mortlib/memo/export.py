@@ -249,9 +249,8 @@ def _without_bare_headings(cells: list[Any], ours: Collection[str], shows: Calla
         outputs = [output for cell in section for output in cell.get("outputs", ())]
         conclusion = [output for output in outputs if "conclusion" in output.get("metadata", {})]
         # An annex concludes in its last section, after exhibits of its own.
-        before = (cell for cell in section if cell.source in ours and "study.conclude(" not in cell.source)
-        has_exhibits = any(shows(output) for cell in before for output in cell.get("outputs", ()))
-        if heading.source not in ours or not conclusion or has_exhibits or any(map(shows, conclusion)):
+        of_ours = [output for cell in section if cell.source in ours for output in cell.get("outputs", ())]
+        if heading.source not in ours or not conclusion or any(map(shows, conclusion + of_ours)):
             kept.append(heading)
         elif any(map(shows, outputs)) or any(cell.cell_type == "markdown" for cell in section):
             kept.append(nbformat.v4.new_markdown_cell("## " + _("Added by the study actuary")))  # type: ignore[no-untyped-call]

@@ -42,8 +42,10 @@ def brass(sample: Sample, criterion: str = "ml") -> Estimate:
             theta, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9, "maxfev": 2000},
         )  # fmt: skip
         # Where most cells have no death, their median is nil, and the rates run off towards it.
-        has_collapsed = rates(found.x).min() < NO_MORTALITY
-        theta, converged = theta if has_collapsed else found.x, bool(found.success) and not has_collapsed
+        if rates(found.x).min() < NO_MORTALITY:
+            converged = False
+        else:
+            theta, converged = found.x, bool(found.success)
         # A sandwich variance, since these weights are not inverse variances.
         q = to_q(rates(theta))
         slopes = design * q * (1 - q)

@@ -63,6 +63,11 @@ class CredibilityComparison(Result):
         quantiles = amounts.quantile(np.arange(1, GROUPS) / GROUPS) if trusted and amounts.nunique() >= 100 else []
         return sorted({float(f"{limit:.2g}") for limit in quantiles})
 
+    @property
+    def _lower_limits(self) -> dict[int, float]:
+        """The amount from which each group runs, by its number."""
+        return dict(enumerate([0, *self._limits], 1))
+
     @cached_property
     def _groups(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
         """The lender's cells by group of amount and the groups' features, for each sex that has enough of them."""
@@ -80,13 +85,10 @@ class CredibilityComparison(Result):
         """What the groups of amount are clustered on: their mean age, their age at death and their `ratio`."""
         frames = {}
         for sex, (cells, features) in self._groups.items():
-            groups = pd.DataFrame(
-                {"group": features.index, "lower_limit": np.take([0, *self._limits], features.index - 1)}
-            )
-            measured = features.assign(deaths=cells.groupby("band")["deaths"].sum()).rename(
-                columns={"age": "exposed_age"}
-            )
-            frames[sex] = groups.join(measured, on="group")
+            groups = features.rename(columns={"age": "exposed_age"})
+            groups.insert(0, "lower_limit", groups.index.map(self._lower_limits))
+            groups["deaths"] = cells.groupby("band")["deaths"].sum()
+            frames[sex] = groups.rename_axis("group").reset_index()
         return stack_sexes(frames)
 
     @property
@@ -109,7 +111,7 @@ class CredibilityComparison(Result):
                 bands = wealth_bands.merge_bands(lender, optimum)
                 mix, result = wealth_bands.synthetic_portfolio(lender, self._expecting(own, sex), bands)
                 first_groups = bands.index.to_series().groupby(bands).min()
-                mixes[sex] = mix.assign(lower_limit=first_groups.map(dict(enumerate([0, *self._limits], 1))))
+                mixes[sex] = mix.assign(lower_limit=first_groups.map(self._lower_limits))
                 results.append({"sex": sex, **result})
         return stack_sexes(mixes), pd.DataFrame(results)
 

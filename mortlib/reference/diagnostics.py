@@ -37,22 +37,24 @@ def indices(fits: Fits, settings: Settings) -> pd.DataFrame:
     )
 
 
-def forecasts(sex: str, projection: Projection, last_year: int) -> pd.DataFrame:
+def forecasts(projections: Mapping[str, Projection], last_year: int) -> pd.DataFrame:
     """The first period index and any cohort index: the values on which the forecast rests, and then the forecast."""
+    return _stack([rows for sex, one in projections.items() for rows in _forecasts(sex, one, last_year)])
+
+
+def _forecasts(sex: str, projection: Projection, last_year: int) -> Iterator[pd.DataFrame]:
     both = {"period_index": (projection.kappa.loc[projection.trend_from :].iloc[:, 0], projection.periods, last_year)}
     fit = projection.fit
     if fit.gamma is not None and projection.cohorts:
         believed = believed_cohorts(fit, fit.gamma, projection.settings).dropna()
         both["cohort_index"] = believed, projection.cohorts, last_year - fit.by_age.index[0]
-    frames = []
     for series, (past, forecast, last) in both.items():
         mean, margin = forecast.mean[:, 0], 1.96 * np.sqrt(forecast.variance[:, 0, 0])
         ahead = past.index[-1] + 1 + np.arange(len(mean))
         future = pd.DataFrame({"at": ahead, "projected": mean, "low": mean - margin, "high": mean + margin})
         rows = pd.concat([pd.DataFrame({"at": past.index, "value": past.array}), future[ahead <= last]])
         order = forecast.orders[0] if forecast.orders else None
-        frames.append(rows.assign(series=series, sex=sex, arima=[order] * len(rows)))
-    return _stack(frames)
+        yield rows.assign(series=series, sex=sex, arima=[order] * len(rows))
 
 
 def correlations(fits: Fits, settings: Settings) -> pd.DataFrame:

@@ -185,7 +185,7 @@ class _Data:
             effects[name] = effects[name] - beyond.T @ (beyond @ effects[name])
         problem = Problem(structure, cells, spec.criterion)
         if spec.swept:
-            return problem, sweep(structure, cells, effects, self.labels)
+            return problem, sweep(problem, effects, self.labels)
         solution = problem.solve(effects | fixed, spec.max_steps)
         if spec.polynomial and not solution.converged:
             # On few deaths, the first factor is noise: start from a flat one.

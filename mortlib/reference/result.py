@@ -233,9 +233,7 @@ class Reference(PairResult):
 
     def index_forecasts(self, last_year: int) -> pd.DataFrame:
         """For one named model: each index's past `value`, its `projected` one with a 95% band, and any `arima`."""
-        projections = self.projections() if self.selection else {}
-        frames = [diagnostics.forecasts(sex, one, last_year) for sex, one in projections.items()]
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        return diagnostics.forecasts(self.projections() if self.selection else {}, last_year)
 
     @property
     def index_correlations(self) -> pd.DataFrame:

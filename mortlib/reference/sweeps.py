@@ -10,20 +10,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from mortlib.arrays import Array, ratio
-from mortlib.poisson import unit_deviance
-from mortlib.reference.fitter import Cells, Effects, Solution, Structure, predictor
+from mortlib.reference.fitter import Effects, Problem, Solution, predictor
 from mortlib.reference.lee_carter import normalise
 
 SWEEPS = 1000
 LOADING_HELD = 50  # sweeps, as the loading of a cohort index that is still nil is undefined
 # The share of Newton's step that each block takes. Whole steps on the cohort term diverge.
 DAMPING = {"alpha": 1.0, "kappa1": 1.0, "beta1": 1.0, "gamma": 0.7, "loading": 0.3}
-PARTNER = {"kappa1": "beta1", "beta1": "kappa1", "gamma": "loading", "loading": "gamma"}
 # The fit counts as converged if its deviance has moved by under this share in the last sweeps.
 SETTLED, LAST_SWEEPS = 0.01, 100
 
 
-def sweep(structure: Structure, cells: Cells, lee_carter: Effects, labels: Mapping[str, Array]) -> Solution:
+def sweep(problem: Problem, lee_carter: Effects, labels: Mapping[str, Array]) -> Solution:
     """Start from Lee-Carter's effects, with no cohort term. `labels` gives the ages, years and cohorts."""
     centred = {axis: values - values.mean() for axis, values in labels.items()}
     effects = lee_carter | {"loading": np.full(len(labels["age"]), 1 / len(labels["age"]))}
@@ -31,24 +29,23 @@ def sweep(structure: Structure, cells: Cells, lee_carter: Effects, labels: Mappi
     for number in range(1, SWEEPS + 1):
         for name, damping in DAMPING.items():
             if name != "loading" or number > LOADING_HELD:
-                effects[name] = effects[name] + damping * _newton_step(name, structure, cells, effects)
-        effects = _without_cohort_trend(_centred(normalise(effects, structure)), centred)
+                effects[name] = effects[name] + damping * _newton_step(name, problem, effects)
+        effects = _without_cohort_trend(_centred(normalise(effects, problem.structure)), centred)
         if number in (SWEEPS - LAST_SWEEPS, SWEEPS):
-            expected = cells.exposure * (cells.floor + _above_floor(structure, cells, effects))
-            deviances.append(cells.weight @ unit_deviance(cells.deaths, expected))
+            deviances.append(problem.evaluate(effects)[0])
     return Solution(effects, bool(abs(deviances[1] - deviances[0]) < SETTLED * deviances[1]), SWEEPS)
 
 
-def _above_floor(structure: Structure, cells: Cells, effects: Effects) -> Array:
-    return np.asarray(np.exp(np.clip(predictor(structure, effects, cells), -30, 30)))
+def _newton_step(name: str, problem: Problem, effects: Effects) -> Array:
+    """The score of one block over its information, with the other blocks held.
 
-
-def _newton_step(name: str, structure: Structure, cells: Cells, effects: Effects) -> Array:
-    """The score of one block over its information, with the other blocks held."""
-    above = _above_floor(structure, cells, effects)
+    It does without `problem.evaluate`, whose deviance would be computed five thousand times and never read.
+    """
+    structure, cells = problem.structure, problem.cells
+    above = np.exp(np.clip(predictor(structure, effects, cells), -30, 30))
     mu = cells.floor + above
     slope = above / mu  # of ln mu, in this block
-    if partner := PARTNER.get(name):
+    if partner := problem.partner.get(name):
         slope *= effects[partner][cells.index[structure.axes[partner]]]
     index, expected = cells.index[structure.axes[name]], cells.exposure * mu
     score = np.bincount(index, cells.weight * slope * (cells.deaths - expected))
