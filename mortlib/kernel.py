@@ -10,6 +10,7 @@ from queue import Empty
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
+from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import ensure_event_loop, run_sync
@@ -40,14 +41,31 @@ class _ThisInterpreter(KernelSpecManager):
         return KernelSpec(argv=argv, language="python", display_name="mortlib", env=_ENVIRONMENT)
 
 
-class _Manager(AsyncKernelManager):
-    """papermill leaves its channels open on a kernel that it did not start, so the last ones are kept to be closed."""
+class _Client(AsyncKernelClient):
+    """papermill connects for each notebook, and then waits a fifth of a second. This one stays connected."""
 
-    latest: Any = None
+    is_ready = False
+
+    def start_channels(self, *channels: bool, **named: bool) -> None:
+        if not self.is_ready:
+            super().start_channels(hb=False)
+
+    async def wait_for_ready(self, timeout: float | None = None) -> None:  # type: ignore[override]
+        if not self.is_ready:
+            await super().wait_for_ready(timeout)
+            self.is_ready = True
+
+
+class _Manager(AsyncKernelManager):
+    """Gives the same client to all who ask."""
+
+    only_client: Any = None
 
     def client(self, **options: Any) -> Any:
-        self.latest = super().client(**options)
-        return self.latest
+        if self.only_client is None:
+            self.client_factory = _Client
+            self.only_client = super().client(**options)
+        return self.only_client
 
 
 class Kernel:
@@ -80,6 +98,7 @@ class Kernel:
         self._is_closed = True
         if self._started.exception() is None:
             getattr(self.manager.provisioner, "process").kill()  # noqa: B009
+            self._thread.submit(lambda: self.manager.client().stop_channels())
             self._thread.submit(run_sync(self.manager.shutdown_kernel), now=True)
         self._thread.submit(lambda: ensure_event_loop().close())
         self._thread.shutdown()
@@ -89,33 +108,25 @@ class Kernel:
         """The notebook as papermill executes it."""
         import papermill
 
-        try:
-            return papermill.execute_notebook(
-                str(notebook).replace("{", "{{").replace("}", "}}"),  # papermill takes a path for a template
-                None,
-                parameters,
-                kernel_name="python3",
-                language="python",
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-                km=self.manager,
-            )
-        finally:
-            if self.manager.latest:
-                self.manager.latest.stop_channels()
+        return papermill.execute_notebook(
+            str(notebook).replace("{", "{{").replace("}", "}}"),  # papermill takes a path for a template
+            None,
+            parameters,
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            km=self.manager,
+        )
 
     def run(self, code: str) -> None:
         self._started.result()
-        client = self.manager.blocking_client()
-        client.start_channels(hb=False)
-        try:
-            client.execute(code, silent=True)
-            for _second in range(120):
-                if self._is_closed:  # another chapter failed, and no answer will come
-                    raise RuntimeError("The kernel was closed")
-                with suppress(Empty):
-                    client.get_shell_msg(timeout=1)
+        client = self.manager.client()
+        request = client.execute(code, silent=True)
+        for _second in range(120):
+            if self._is_closed:  # another chapter failed, and no answer will come
+                raise RuntimeError("The kernel was closed")
+            with suppress(Empty):
+                if run_sync(client.get_shell_msg)(timeout=1)["parent_header"]["msg_id"] == request:
                     return
-            raise TimeoutError("The kernel does not answer")
-        finally:
-            client.stop_channels()
+        raise TimeoutError("The kernel does not answer")

@@ -6,10 +6,17 @@ from typing import Any, Self
 import numpy as np
 
 from mortlib.checks import Check, status
-from mortlib.doubts import CERTIFIER, INSURER, STUDY_ACTUARY
+from mortlib.doubts import CERTIFIER, INSURER, STUDY_ACTUARY, Concern
 from mortlib.errors import InputError
 from mortlib.memo.summary import Summary, floor_binds_reserves
 from mortlib.messages import N_, Message, message
+
+COMMENTARY = Concern(
+    "commentary",
+    N_("Commentary"),
+    "A paragraph of your commentary cannot be typeset, or holds a picture.",
+    who=STUDY_ACTUARY,
+)
 
 
 class ReserveBelowRegulatory(Check):

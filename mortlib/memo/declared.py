@@ -10,15 +10,14 @@ import mortlib
 from mortlib.checks import CHECKS, Check
 from mortlib.doubts import CONCERNS, Concern, status_of_doubt
 
-# These packages declare none, or only in the two modules named, and are slow to load.
+# These packages declare none but in memo/checks.py, and are slow to load.
 _PASSED_OVER = ("mortlib.memo.", "mortlib.study.", "mortlib.audit.", "mortlib.cli", "mortlib.__main__")
-_OF_THE_MEMO = ("mortlib.memo.checks", "mortlib.memo.own_files")
 
 
 @cache
 def _load() -> None:
     for module in walk_packages(mortlib.__path__, "mortlib."):
-        if module.name in _OF_THE_MEMO or not module.name.startswith(_PASSED_OVER):
+        if module.name == "mortlib.memo.checks" or not module.name.startswith(_PASSED_OVER):
             import_module(module.name)
 
 

@@ -3,21 +3,14 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from mortlib.doubts import STUDY_ACTUARY, Concern, doubt
+from mortlib.doubts import doubt
 from mortlib.errors import InputError
+from mortlib.memo.checks import COMMENTARY
 from mortlib.memo.markdown import from_commentary, paragraphs
 from mortlib.memo.pdf import can_draw, can_set
-from mortlib.messages import N_
 from mortlib.reading.text import read_bytes, read_text
 
 LARGEST_LOGO = 10 * 2**20
-
-COMMENTARY = Concern(
-    "commentary",
-    N_("Commentary"),
-    "A paragraph of your commentary cannot be typeset, or holds a picture.",
-    who=STUDY_ACTUARY,
-)
 
 
 def try_commentary(paths: Iterable[Path]) -> None:
