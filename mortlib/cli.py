@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.console import Console
 
 from mortlib import __version__
-from mortlib.doubts import Doubt, gather_doubts
+from mortlib.doubts import gather_doubts
 from mortlib.errors import ChapterError, FitError, InputError, writing_to
+from mortlib.terminal import is_watched, log, progress_line, tell, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,21 +39,13 @@ Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the memo, in all three forms.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is a warning.")]
 Extracts = Annotated[list[Path], typer.Argument(metavar="PORTFOLIO...", help="The extract, in one file or several.")]
+_MEMOS = ["memo.html", "memo.pdf"]
 
 
 class DateOrder(StrEnum):
     dmy = "dmy"
     mdy = "mdy"
     ymd = "ymd"
-
-
-def tell(message: str, style: str | None = None) -> None:
-    Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False).print(message, style=style)
-
-
-def warn(doubts: list[Doubt]) -> None:
-    for found in doubts:
-        tell(f"Warning: {found} [{found.name}]", "yellow")
 
 
 def _show_version(asked: bool) -> None:
@@ -94,32 +86,29 @@ def run(
         from mortlib.study.parameters import read_parameters
 
         resolved, out = read_parameters(params, overrides or ()), out or Path("reports", params.stem)
-        out, _ = _run(resolved, params.parent, out, first=first, last=last, report=not no_report, kernel=kernel)
-    print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
+        out, summary = _run(resolved, params.parent, out, first=first, last=last, report=not no_report, kernel=kernel)
+    _conclude(out, summary, [""] if no_report else _MEMOS)
 
 
 def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple[Path, dict[str, Any]]:
     from mortlib.audit.dictionary import write_dictionary
     from mortlib.audit.workbook.build import begin_workbook
-    from mortlib.memo.citations import plain
-    from mortlib.study.finished_run import Run
-    from mortlib.study.folder import fingerprint
-    from mortlib.study.runner import Audit, run_study
+    from mortlib.study.runner import Audit, Progress, run_study
 
-    written, summary = run_study(resolved, folder, out, tell, Audit(begin_workbook, write_dictionary), **options)
-    for found in summary["checks"]:
-        if found["status"] != "pass":
-            tell(
-                f"{found['status'].upper()} {found['name']}: {found['detail']} {found.get('way_out', '')}".strip(),
-                "red" if found["status"] == "fail" else "yellow",
-            )
-    run = Run(written)
-    for remark in (remark for notes in run.notes for remark in notes["values"].get("remarks", ())):
-        tell(remark, "yellow")
-    if summary["complete"]:
-        tell(plain(run.conclusion), "bold")
-    tell(f"Fingerprint of the run: {fingerprint(written)}")
+    with progress_line() as show:
+        progress, audit = Progress(tell, log, show), Audit(begin_workbook, write_dictionary)
+        written, summary = run_study(resolved, folder, out, progress, audit, **options)
     return out if written == out.resolve() else written, summary
+
+
+def _conclude(out: Path, summary: dict[str, Any], files: list[str]) -> None:
+    """Print the paths of these files of a run, and end on its conclusion."""
+    from mortlib.study.outcome import outcome
+
+    for name in files:
+        print(out / name, flush=True)
+    for line, style in outcome(out, summary, is_brief=is_watched()):
+        tell(line, style)
 
 
 @app.command()
@@ -142,10 +131,12 @@ def compare(
             "Two parameter files have the same name and folder name, so their runs would collide. Rename one."
         )
     studies = [read_parameters(path, overrides or ()) for path in params]
-    summaries = {
-        name: _run(study, path.parent, out / name, report=not no_report)[1]
-        for name, study, path in zip(names, studies, params)
-    }
+    summaries: dict[str, dict[str, Any]] = {}
+    for name, study, path in zip(names, studies, params):
+        others = [out / earlier for earlier in summaries]  # whose references may be the same
+        folder, summaries[name] = _run(study, path.parent, out / name, report=not no_report, others=others)
+        tell(str(folder), "bold")
+        _conclude(folder, summaries[name], [])
     write_csv(out / "comparison.csv", side_by_side(summaries))
     print((out / "comparison.csv").read_text(encoding="utf-8"), end="")
 
@@ -198,14 +189,9 @@ def follow_up(
 
     first, last = window(years)
     out = out or folder.resolve().with_name(f"{folder.resolve().name}-follow-up-{first}-{last}")
-    _run(
-        follow_up_parameters(folder, portfolio, (first, last), out, overrides or (), tell),
-        Path.cwd(),
-        out,
-        report=not no_report,
-        sequel=FOLLOW_UP,
-    )
-    print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}")
+    resolved = follow_up_parameters(folder, portfolio, (first, last), out, overrides or (), tell)
+    out, summary = _run(resolved, Path.cwd(), out, report=not no_report, sequel=FOLLOW_UP)
+    _conclude(out, summary, [""] if no_report else _MEMOS)
 
 
 @app.command()
@@ -226,8 +212,8 @@ def year_end(
     first, last = window(years)
     out = out or folder.resolve().with_name(f"{folder.resolve().name}-year-end-{last}")
     resolved = year_end_parameters(folder, opening, closing, (first, last), out, overrides or (), tell)
-    _run(resolved, Path.cwd(), out, report=not no_report, sequel=YEAR_END)
-    print(out if no_report else f"{out / 'memo.html'}\n{out / 'memo.pdf'}\n{out / FINANCE}")
+    out, summary = _run(resolved, Path.cwd(), out, report=not no_report, sequel=YEAR_END)
+    _conclude(out, summary, [""] if no_report else [*_MEMOS, FINANCE])
 
 
 @app.command()

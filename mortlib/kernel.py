@@ -50,7 +50,7 @@ class _Client(AsyncKernelClient):
         if not self.is_ready:
             super().start_channels(hb=False)
 
-    async def wait_for_ready(self, timeout: float | None = None) -> None:  # type: ignore[override]
+    async def wait_for_ready(self, timeout: float | None = None) -> None:
         if not self.is_ready:
             await super().wait_for_ready(timeout)
             self.is_ready = True

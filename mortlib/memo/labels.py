@@ -27,10 +27,11 @@ _DRAWN_NAMES = ["group", "label", "reference", "product", "scheme"]
 REGULATORY = "TGH05/TGF05"
 
 
-def memo_title(title: str) -> str:
+def memo_title(title: str, *, simulated: bool = False) -> str:
     """The title, translated if it is the default one, with the years that `init` adds to that."""
-    ours = re.fullmatch(f"{_DEFAULT_TITLE}(, [\\d-]+)?", title)
-    return _(_DEFAULT_TITLE) + (ours[1] or "") if ours else title
+    if ours := re.fullmatch(f"{_DEFAULT_TITLE}(, [\\d-]+)?", title):
+        title = _(_DEFAULT_TITLE) + (ours[1] or "")
+    return _("{text} (simulated data)", text=title) if simulated else title
 
 
 def reference_name(name: str) -> str:

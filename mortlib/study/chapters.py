@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mortlib.study.schema import Parameters
 
-COMMON = ("title", "language", "seed", "years", "portfolio", "currency")
+COMMON = ("language", "seed", "years", "currency")
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,10 @@ class Chapter:
 
 CHAPTERS = (
     Chapter(
-        1, "data_quality", (), ("scope", "cleaning", "first_year", "by_points", "defers", "data_origin", "factors")
+        1,
+        "data_quality",
+        (),
+        ("portfolio", "scope", "cleaning", "first_year", "by_points", "defers", "data_origin", "factors"),
     ),
     Chapter(2, "descriptive", (1,), ("description", "contracts")),
     Chapter(3, "crude_rates", (1,), ("experience",)),

@@ -79,6 +79,7 @@ class Draft:
             "fingerprint": self.plan.fingerprints[chapter.number],
             "token": self._tokens[chapter.number],
             "after": [self._tokens[number] for number in chapter.after],
+            "reasons": self.plan.reasons_in(chapter, self.folder),
         }
         write_record(self._stamp_path(chapter), stamp | by_hand)
 
@@ -92,6 +93,7 @@ class Draft:
             stamp.get("fingerprint") == self.plan.fingerprints[chapter.number]
             and stamp["after"] == [self._tokens.get(number) for number in chapter.after]
             and (self.folder / notes_name(chapter.number)).exists()
+            and stamp["reasons"] == self.plan.reasons_in(chapter, self.folder)
             and read_signed(self.folder / results_name(chapter.number)) is not None
             and all(_still_says(Path(path), time, stamp["ran"]) for path, time in stamp.get("saved", {}).items())
         )
@@ -123,7 +125,7 @@ class Draft:
                             f"Warning: {chapter.title} was edited in this run, and a run's notebooks are never "
                             "executed. It is computed from mortlib's own, so its figures may differ from the memo's."
                         )
-                for chapter in run_chapters(self.plan, stale, self.folder, progress):
+                for chapter in run_chapters(self.plan, stale, self.folder, progress, progress):
                     self._stamp(chapter)
 
     def _take_from(self, run: Path, chapter: Chapter) -> bool:

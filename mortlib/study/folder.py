@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 
 from mortlib.errors import InputError, writing_to
 from mortlib.hashing import sha256
+from mortlib.memo.labels import sentence as say
 from mortlib.study.files import read_json
 from mortlib.study.signing import read_signed
 
@@ -220,9 +221,21 @@ def _swap(staging: Path, run: Path, tell: Tell) -> None:
             + "Close any file of theirs that is open in another program, then rename the folders."
         ) from None
     if keep:
-        tell(f"The run that was in {run} is kept in {old}.")
+        tell(_kept_runs(run, old))
     else:
         shutil.rmtree(old, ignore_errors=True)
+
+
+def _kept_runs(run: Path, latest: Path) -> str:
+    """Where the earlier run went, and how many such there are: they would otherwise pile up unnoticed."""
+    kept = [path for path in run.parent.iterdir() if path.name.startswith(f"{run.name}-replaced-")]
+    return say(
+        "The earlier run is kept in {latest}. That makes {count:,|folder|folders} named {name}-replaced-N, with "
+        "personal data: delete those that you no longer need.",
+        latest=str(latest),
+        count=len(kept),
+        name=run.name,
+    )
 
 
 def _set_aside(staging: Path, run: Path) -> Path:

@@ -28,7 +28,7 @@ from mortlib.study.notebooks import PREPARE, without_outputs, write_notebook
 from mortlib.study.summary_file import notes_name
 from mortlib.tables.read import as_pair
 from mortlib.tables.table import MortalityTable
-from mortlib.tables.write import long_form, write_tables
+from mortlib.tables.write import long_form, write_long_form
 from mortlib.valuation.annuity import life_expectancy
 from mortlib.valuation.checks import CoverageRatio, remarks_on
 from mortlib.valuation.description import Description
@@ -92,10 +92,12 @@ class Notes:
         self.content["inputs"][name] = bool(simulated)
         self.content["simulated"] |= bool(simulated)
 
-    def _deliver(self, name: str, tables: Any, title: str) -> None:
+    def _deliver(self, name: str, tables: Any) -> None:
+        """The runner adds the table's other forms, so that a new title computes nothing again."""
         if self.publishes:
-            written = write_tables(as_pair(tables), self.handover.folder / "tables" / name, title)
-            self.add_files(*(f"tables/{path.name}" for path in written))
+            (self.handover.folder / "tables").mkdir(exist_ok=True)
+            write_long_form(as_pair(tables), self.handover.folder / "tables" / f"{name}.csv")
+            self.add_files(f"tables/{name}.csv")
 
     def _note(self, **values: Any) -> None:
         self.content["values"] |= values
@@ -103,7 +105,7 @@ class Notes:
     def _summarise(self, section: str, **values: Any) -> None:
         self.content["summary"].setdefault(section, {}).update(values)
 
-    def deposit(self, result: Result, title: str) -> None:
+    def deposit(self, result: Result) -> None:
         """Write what the certifier, `verify`, a follow-up and a renewal read of a result."""
         match result:
             case PortfolioOfLives():
@@ -127,14 +129,14 @@ class Notes:
             case Positioned():
                 self._positioned(result)
             case Tables():
-                self._tables(result, title)
+                self._tables(result)
             case Valuation():
                 self._valuation(result)
             case Risk():
                 shock = {"longevity_shock": result.longevity_shock} if result.interval else {}
                 self._summarise(_section(result.valuation), estimation_interval=result.interval, **shock)
             case Prudent():
-                self._prudent(result, title)
+                self._prudent(result)
             case Summary(renewal=renewal) if renewal:
                 moves = dict(zip(("portfolio", "discount_rate", "table"), renewal.movement["change"][1:]))
                 self._summarise("renewal", **moves, previous_reserve=renewal.earlier.best_estimate)
@@ -217,9 +219,9 @@ class Notes:
             holders_ratio=positioned.holders_ratio,
         )
 
-    def _tables(self, tables: Tables, title: str) -> None:
-        self._deliver("best_estimate", tables, title)
-        self._deliver("by_lives", tables.by_lives, title)
+    def _tables(self, tables: Tables) -> None:
+        self._deliver("best_estimate", tables)
+        self._deliver("by_lives", tables.by_lives)
         self.publish("table_by_lives", long_form(tables.by_lives))
         self.publish("fitted_cells", tables.published_cells)
         self._note(recipes=tables.recipes)
@@ -280,10 +282,10 @@ class Notes:
         self._summarise(_section(valuation), **figures)
         self._note(basis=valuation.basis, best_estimate=valuation.total, remarks=remarks_on(valuation))
 
-    def _prudent(self, prudent: Prudent, title: str) -> None:
+    def _prudent(self, prudent: Prudent) -> None:
         valuation = prudent.risk.valuation
-        self._deliver("prudent", prudent, title)
-        self._deliver("unisex", dict.fromkeys(prudent, prudent.unisex), title)
+        self._deliver("prudent", prudent)
+        self._deliver("unisex", dict.fromkeys(prudent, prudent.unisex))
         if not prudent.for_tariff:  # the chapter shows them only for pricing
             self.publish("floor", prudent.floor)
             self.publish("unisex", prudent.unisex_specimens)

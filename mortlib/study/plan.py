@@ -18,7 +18,7 @@ from mortlib.study import upgrade
 from mortlib.study.chapters import COMMON, Chapter
 from mortlib.study.files import read_json, write_json
 from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, receipt_name
-from mortlib.study.notebooks import find_notebook, source_digest
+from mortlib.study.notebooks import find_notebook, is_edited, source_digest
 from mortlib.study.parameters import BEFORE_CELLS, OWN_NOTEBOOK, Resolved, with_changes
 from mortlib.study.paths import PATHS, public_names, without_paths
 from mortlib.study.signing import read_record, write_record
@@ -61,7 +61,6 @@ class Plan:
             basis = [
                 [as_json(getattr(params, name)) for name in sections],
                 [key for key in resolved.pinned if key.split(".")[0] in sections],
-                {key: reason for key, reason in params.reasons.items() if key.split(".")[0] in sections},
                 [self.inputs[path] for path in self.files_of(sections)],
                 [self.fingerprints[number] for number in chapter.after],
                 [source_digest(notebook), self.code],
@@ -85,35 +84,51 @@ class Plan:
 
     def changed_inputs(self, chapter: Chapter) -> list[Path]:
         """The files that the chapter reads itself, and that are missing or have another hash."""
-        files = self.files_of((*chapter.sections, "portfolio") if chapter.number == 1 else chapter.sections)
+        files = self.files_of(chapter.sections)
         return [path for path in files if not path.is_file() or sha256(path) != self.inputs[path]]
+
+    def reasons_in(self, chapter: Chapter, folder: Path) -> dict[str, str | None]:
+        """Today's reasons for the choices that a finished chapter printed. They are in no fingerprint."""
+        choices = read_json(folder / notes_name(chapter.number))["choices"]
+        return {choice["key"]: self.resolved.parameters.reasons.get(choice["key"]) for choice in choices}
+
+    def may_read_other_files(self, chapter: Chapter) -> bool:
+        is_prepared = chapter.number == 1 and self.resolved.parameters.portfolio.prepare is not None
+        return is_prepared or is_edited(self.notebooks[chapter])
 
     def write_receipt(self, chapter: Chapter, folder: Path) -> None:
         """What a finished chapter was made from, and what it wrote. Nothing is reused without one."""
-        receipt = {
-            "fingerprint": self.fingerprints[chapter.number],
-            "after": _receipts_before(chapter, folder),
-            "outputs": {name: sha256(folder / name) for name in outputs_of(chapter, folder)},
-        }
-        write_record(folder / receipt_name(chapter.number), receipt)
+        fingerprint, after = self.fingerprints[chapter.number], _results_before(chapter, folder)
+        outputs = {name: sha256(folder / name) for name in outputs_of(chapter, folder)}
+        # Our own notebook gives the same results from the same inputs. Another may give others on another day.
+        results = _digest([fingerprint, after, outputs if self.may_read_other_files(chapter) else None])
+        receipt = {"fingerprint": fingerprint, "after": after, "outputs": outputs, "results": results}
+        write_record(folder / receipt_name(chapter.number), receipt | {"reasons": self.reasons_in(chapter, folder)})
 
     def reuse(self, chapter: Chapter, runs: Sequence[Path], folder: Path) -> str | None:
-        """Copy a chapter's results from the first of these runs in which they still hold, or else say why not."""
-        reason = "there is no earlier result of yours to reuse"
+        """Copy a chapter's results from the first of these runs in which they still hold, or else say why not.
+
+        A chapter with a new reason is to run again, but its receipt stands: the later chapters may still be reused.
+        """
+        why_not = "there is no earlier result of yours to reuse"
         for run in runs:
             made = read_record(run / receipt_name(chapter.number))
             if not made:
                 continue
             if made["fingerprint"] != self.fingerprints[chapter.number]:
-                reason = "its inputs, parameters or code have changed"
-            elif made["after"] != _receipts_before(chapter, folder):
-                reason = "a chapter that it reads is run again"
+                why_not = "its inputs, parameters or code have changed"
+            elif made["after"] != _results_before(chapter, folder):
+                why_not = "a chapter that it reads is run again"
+            elif any(self.resolved.parameters.reasons.get(key) != reason for key, reason in made["reasons"].items()):
+                if not self.may_read_other_files(chapter):
+                    write_record(folder / receipt_name(chapter.number), made)
+                return "the reason for one of its choices has changed"
             elif not _copy_unaltered(made["outputs"], run, folder):
-                reason = "its earlier results were changed or removed"
+                why_not = "its earlier results were changed or removed"
             else:
                 write_record(folder / receipt_name(chapter.number), made)
                 return None
-        return reason
+        return why_not
 
 
 def _digest(value: object) -> str:
@@ -125,9 +140,9 @@ def outputs_of(chapter: Chapter, folder: Path) -> list[str]:
     return [f"notebooks/{chapter.notebook}", notes, *read_json(folder / notes)["files"]]
 
 
-def _receipts_before(chapter: Chapter, folder: Path) -> list[str]:
-    """The digests of the receipts that a chapter read from. An edited notebook may give others on another day."""
-    return [_digest(read_record(folder / receipt_name(number))) for number in chapter.after]
+def _results_before(chapter: Chapter, folder: Path) -> list[str | None]:
+    """The digests of the results that a chapter reads. That of a chapter still to run is not known."""
+    return [read_record(folder / receipt_name(number)).get("results") for number in chapter.after]
 
 
 def _copy_unaltered(digests: Mapping[str, str], run: Path, folder: Path) -> bool:

@@ -23,7 +23,7 @@ LARGE_EXTRACT = 50e6
 
 
 def run_chapters(
-    plan: Plan, chapters: Collection[Chapter], folder: Path, progress: Tell, started: Kernel | None = None
+    plan: Plan, chapters: Collection[Chapter], folder: Path, tell: Tell, log: Tell, started: Kernel | None = None
 ) -> Generator[Chapter, None, None]:
     """Run these chapters into a folder, side by side where they can be. Each is yielded once the next has begun.
 
@@ -54,10 +54,10 @@ def run_chapters(
             for job in wait(running, return_when=FIRST_COMPLETED).done:
                 chapter, kernel, began = running.pop(job)
                 for warning in job.result():
-                    progress(f"{chapter.title} warns: {warning.strip()}")
+                    tell(f"{chapter.title} warns: {warning.strip()}")
                 if not (folder / notes_name(chapter.number)).exists():
                     raise InputError(f"{plan.notebooks[chapter]} never calls study.conclude(). Put that cell back.")
-                progress(f"{chapter.title} done in {time.perf_counter() - began:.1f} s.")
+                log(f"{chapter.title} done in {time.perf_counter() - began:.1f} s.")
                 unfinished.remove(chapter)
                 idle.append(kernel)
                 done.append(chapter)
@@ -81,6 +81,6 @@ class _Order:
         numbers, chosen = {chapter.number for chapter in unfinished}, list(begun)
         for rank, chapter in enumerate(unfinished):
             is_free = chapter not in chosen and not any(self._exclude(chapter, other) for other in chosen)
-            if is_free and not numbers & set(chapter.after) and self.one_at_a_time(unfinished[:rank]):
+            if is_free and numbers.isdisjoint(ancestors(chapter.number)) and self.one_at_a_time(unfinished[:rank]):
                 chosen.append(chapter)
         return chosen[len(begun) :]

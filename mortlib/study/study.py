@@ -310,7 +310,8 @@ class Study:
         frames = [Sheet(_(name), _(caption), for_publication(frame)) for name, (caption, frame) in sheets.items()]
         lines = [text for _kind, text in in_paragraphs(TOPICS["bases"](change, self._brief))]
         lines += [f"{term(one['status'])}. {found_of(one)}" for one in self._checks() if one["status"] != "pass"]
-        path, title = self._handover.folder / FINANCE, self._marked(memo_title(self.params.title))
+        path = self._handover.folder / FINANCE
+        title = memo_title(self.params.title, simulated=self._notes.content["simulated"])
         write_finance(path, title, lines, self.params.currency, frames)
         self._notes.add_files(FINANCE)
         self._notes.write()
@@ -395,7 +396,7 @@ class Study:
         content["values"][f"finding_{self.chapter}"] = text
         with self._draft.concluding() if self._draft else nullcontext():
             for result in results:
-                self._notes.deposit(result, self._marked(memo_title(self.params.title)))
+                self._notes.deposit(result)
             if self.chapter in MADE_IN.values():
                 self._handover.save(self.chapter, results)
                 self._notes.add_files(results_name(self.chapter))
@@ -445,9 +446,6 @@ class Study:
         show.usual = usual  # type: ignore[attr-defined]
         warnings.showwarning = show
         warnings.simplefilter("always", InputWarning)
-
-    def _marked(self, text: str) -> str:
-        return _("{text} (simulated data)", text=text) if self._notes.content["simulated"] else text
 
     def _show(self, block: Block, **metadata: Any) -> None:
         if self._conclusions:

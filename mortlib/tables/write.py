@@ -20,8 +20,17 @@ def write_tables(tables: Pair, stem: Path, title: str) -> list[Path]:
     """Write `stem` with the endings .csv, .xlsx and .xml, and each sex's rectangle. Every digit is kept."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     stem = stem.with_suffix("") if stem.suffix in (".csv", ".xlsx", ".xml") else stem  # any other dot is in the name
-    csv, xlsx, xml = paths = [Path(f"{stem}.{ending}") for ending in ("csv", "xlsx", "xml")]
-    long_form(tables).to_csv(csv, index=False, lineterminator="\n")
+    write_long_form(tables, csv := Path(f"{stem}.csv"))
+    return [csv, *write_copies(tables, stem, title)]
+
+
+def write_long_form(tables: Pair, path: Path) -> None:
+    long_form(tables).to_csv(path, index=False, lineterminator="\n")
+
+
+def write_copies(tables: Pair, stem: Path, title: str) -> list[Path]:
+    """The same tables in the other forms, which bear their title."""
+    xlsx, xml = paths = [Path(f"{stem}.{ending}") for ending in ("xlsx", "xml")]
     _workbook(tables, xlsx, title)
     _xtbml(tables, xml, title)
     for sex, table in tables.items():

@@ -60,8 +60,7 @@ def begin_workbook(folder: Path) -> Callable[[], None]:
 
 class _Workbook:
     def __init__(self, run: Run) -> None:
-        title = memo_title(run.params.title)
-        self.title = _("{text} (simulated data)", text=title) if run.notes[-1]["simulated"] else title
+        self.title = memo_title(run.params.title, simulated=run.notes[-1]["simulated"])
         self.book, self.inputs = Book(self.title), Inputs(_(_INPUTS))
         self.guide = self.book.file.add_worksheet(_("Read me"))
         self.survivors = Survivors(range(run.span.generations[0], run.span.generations[1] + 1))

@@ -9,17 +9,16 @@ Each cell has its formula in full. Excel cannot share one that cites another she
 
 import math
 import re
-import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from io import BytesIO
-from itertools import chain
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 from zipfile import ZIP64_LIMIT, ZIP_DEFLATED, ZipFile
 
+import pyarrow
 import xlsxwriter
 from xlsxwriter.utility import quote_sheetname
 
@@ -31,8 +30,8 @@ _HEADING: dict[str, Any] = {"bold": True, "bg_color": "#DDE6F0", "text_wrap": Tr
 
 @dataclass
 class _Rows:
-    packed: list[bytes] = field(default_factory=list)  # as they are, a large book's formulas would fill the memory
-    size: int = 0  # once unpacked
+    # Runs of rows, packed, each with its size. As they are, a large book's formulas would fill the memory.
+    packed: list[tuple[bytes, int]] = field(default_factory=list)
     last_cell: str = ""
 
 
@@ -93,8 +92,8 @@ class Book:
         """Add rows under all else on a sheet: the number of each, and its cells as `cell` gives them."""
         xml = "".join(f'<row r="{number}">{"".join(cells)}</row>' for number, cells in rows).encode()
         kept = self._rows.setdefault(sheet, _Rows())
-        kept.packed.append(zlib.compress(xml, 1))
-        kept.size, kept.last_cell = kept.size + len(xml), last_cell
+        kept.packed.append((pyarrow.compress(xml, "zstd", asbytes=True), len(xml)))
+        kept.last_cell = last_cell
 
     def save(self, path: Path) -> None:
         self.file.close()
@@ -105,8 +104,11 @@ class Book:
                 if rows.last_cell:
                     content = re.sub(rb'(?<=<dimension ref=")[^"]*', f"A1:{rows.last_cell}".encode(), content)
                 before, end, after = content.partition(b"</sheetData>")
-                with whole.open(part, "w", force_zip64=len(content) + rows.size > ZIP64_LIMIT) as file:
-                    file.writelines(chain([before], map(zlib.decompress, rows.packed), [end, after]))
+                size = len(content) + sum(size for _packed, size in rows.packed)
+                with whole.open(part, "w", force_zip64=size > ZIP64_LIMIT) as file:
+                    file.write(before)
+                    file.writelines(pyarrow.decompress(packed, size, "zstd") for packed, size in rows.packed)
+                    file.write(end + after)
 
 
 def number_of(style: Any) -> int:

@@ -48,14 +48,16 @@ def _rank(check: Entry) -> tuple[bool, int]:
     return check["status"] != "fail", -kind.weight if kind else 0
 
 
-def open_points(checks: Sequence[Entry]) -> tuple[pd.DataFrame, list[str]]:
-    """The table of those that do not pass, and the sentences that go with it.
+def ranked(checks: Iterable[Entry]) -> list[Entry]:
+    """Those that do not pass: failures first, then the weightiest, then the others in the order of the chapters."""
+    return sorted((check for check in checks if check["status"] != "pass"), key=_rank)
 
-    Failures come first, then the weightiest, and then the others in the order of the chapters.
-    """
+
+def open_points(checks: Sequence[Entry]) -> tuple[pd.DataFrame, list[str]]:
+    """The table of those that do not pass, and the sentences that go with it."""
     rows: list[Entry] = []
     room = ROOM_FOR_POINTS
-    for check in sorted((check for check in checks if check["status"] != "pass"), key=_rank):
+    for check in ranked(checks):
         who, action = _question(check)
         found, asked = found_of(check), say("{who:term} should {asked}.", who=who, asked=action)
         room -= len(found) + len(asked)
