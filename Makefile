@@ -17,7 +17,7 @@ lint: .venv/installed
 
 derived: .venv/installed
 	$(BIN)/python -m mortlib.study.notebooks
-	$(BIN)/python -m mortlib.study.manual docs
+	$(BIN)/python scripts/manual.py
 	$(BIN)/python -m mortlib.memo.catalogue
 
 lab: .venv/installed

@@ -18,7 +18,6 @@ import mortlib as ml
 from mortlib.memo.catalogue import messages
 from mortlib.memo.language import CATALOGUES
 from mortlib.memo.terms import terms
-from mortlib.study.manual import pages
 from mortlib.valuation.account import STATUSES
 from tests.conftest import ROOT, readme_commands
 
@@ -82,7 +81,7 @@ def test_every_status_of_a_row_has_its_words():
 
 
 def test_the_derived_pages_of_the_manual_are_current():
-    for path, page in pages(ROOT / "docs").items():
+    for path, page in runpy.run_path(str(ROOT / "scripts/manual.py"))["pages"]().items():
         assert path.read_text(encoding="utf-8") == page, "Run `make derived`."
 
 

@@ -4,7 +4,6 @@ Each page keeps its own introduction, above the mark.
 """
 
 import json
-import sys
 from inspect import cleandoc
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from mortlib.memo.declared import every_check, every_concern
 from mortlib.settings import as_json, dotted_keys
 from mortlib.study.schema import Parameters
 
+ROOT = Path(__file__).parents[1]
 MARK = "<!-- `make derived` writes what follows, from the code. -->\n"
 
 
@@ -46,12 +46,13 @@ def warnings() -> str:
     return "\n".join(lines) + "\n"
 
 
-def pages(docs: Path) -> dict[Path, str]:
+def pages() -> dict[Path, str]:
     """The text that each should have."""
+    docs = ROOT / "docs"
     derived = {docs / "parameters.md": parameters(), docs / "warnings.md": warnings()}
     return {path: path.read_text(encoding="utf-8").partition(MARK)[0] + MARK + text for path, text in derived.items()}
 
 
 if __name__ == "__main__":
-    for path, page in pages(Path(sys.argv[1])).items():
+    for path, page in pages().items():
         path.write_text(page, encoding="utf-8", newline="\n")
