@@ -15,45 +15,164 @@ class Field:
     ceiling: float = 1.0  # of a rate: above it, a bare number can only be a percentage
     may_never_come: bool = False  # of a date: a file may then write a placeholder for "none"
     set_by_contract: bool = False  # of a date: it may then lie at any age, which settles the century of a short year
+    meaning: str = ""  # its entry in the manual
 
 
 FIELDS = {
-    "id": Field("text", N_("Person's identifier")),
-    "nir": Field("other", N_("Social security number")),
-    "contract": Field("text", N_("Contract")),
-    "order": Field("other"),
-    "role": Field("code", N_("Role")),
-    "name": Field("text", N_("Name")),
-    "title": Field("code", N_("Civil title")),
-    "sex": Field("code"),
-    "birth_date": Field("date", N_("Date of birth")),
-    "start_date": Field("date", N_("Start date")),
-    "settlement_date": Field("date", N_("Settlement date")),
-    "end_date": Field("date", N_("End date"), may_never_come=True),
-    "end_reason": Field("code", N_("End reason")),
-    "status_date": Field("date", N_("Date of the status")),
-    "death_date": Field("date", N_("Date of death"), may_never_come=True),
-    "report_date": Field("date", N_("Report date"), may_never_come=True),
-    "extract_date": Field("date", N_("Date of the extract")),
-    "amount": Field("money"),
-    "coefficient": Field("other", N_("Coefficient")),
-    "frequency": Field("code", N_("Payment frequency")),
-    "timing": Field("code", N_("Payment timing")),
-    "reversion_rate": Field("rate", N_("Reversion rate"), ceiling=1.0),
-    "spouse_sex": Field("code", N_("Spouse's sex")),
-    "spouse_birth_date": Field("date", N_("Spouse's date of birth")),
-    "spouse_death_date": Field("date", N_("Spouse's date of death"), may_never_come=True),
-    "reversion_end_date": Field("date", N_("End of the reversion"), may_never_come=True, set_by_contract=True),
-    "first_payment_date": Field("date", N_("First payment date")),
-    "guaranteed_years": Field("other", N_("Length of the guarantee")),
-    "guarantee_end_date": Field("date", N_("End of the guarantee"), may_never_come=True, set_by_contract=True),
-    "technical_rate": Field("rate", N_("Technical rate"), ceiling=0.1),
-    "loading": Field("rate", N_("Loading"), ceiling=0.15),
-    "indexation": Field("rate", ceiling=0.1),
-    "booked_reserve": Field("money", N_("Booked reserve")),
-    "product": Field("text"),
-    "scheme": Field("text"),
-    "simulated": Field("other", N_("Mark of simulated data")),
+    "id": Field(
+        "text", N_("Person's identifier"), meaning="It identifies the person. Without it, each row counts as a life."
+    ),
+    "nir": Field(
+        "other",
+        N_("Social security number"),
+        meaning="The French social security number. It stands in for `id` as `person 1`, `person 2` and so on, and "
+        "is never printed; nor is an identifier built on it.",
+    ),
+    "contract": Field(
+        "text", N_("Contract"), meaning="The number of the contract. It ties a survivor's row to the holder's."
+    ),
+    "order": Field("other", meaning="The rank of the annuity within its contract."),
+    "role": Field(
+        "code",
+        N_("Role"),
+        meaning="Whether the row is a holder's, a survivor's, a temporary annuity, or a member's who is still at work.",
+    ),
+    "name": Field("text", N_("Name"), meaning="It helps to find people who appear twice."),
+    "title": Field("code", N_("Civil title"), meaning="A title such as `Mme`, which checks the sex."),
+    "sex": Field("code", meaning="Required. It may come from `title`, from `nir` or from the name of the sheet."),
+    "birth_date": Field("date", N_("Date of birth"), meaning="Required."),
+    "start_date": Field(
+        "date",
+        N_("Start date"),
+        meaning="Required. The day from which a death would be on file. For a block taken over from another "
+        "insurer, it is the day of the transfer.",
+    ),
+    "settlement_date": Field(
+        "date",
+        N_("Settlement date"),
+        meaning="The day on which the annuity was settled. If that is after the start, exposure and payments begin "
+        "then, and the payments a period later if they are in arrears. If other rows have this date, a "
+        "blank means that the person has not yet retired.",
+    ),
+    "end_date": Field(
+        "date",
+        N_("End date"),
+        may_never_come=True,
+        meaning="The day on which the annuity ended. With `end_reason`, it can stand for `death_date`.",
+    ),
+    "end_reason": Field(
+        "code",
+        N_("End reason"),
+        meaning="Why it ended, or its status. A yes/no column of death will do. A code that is not recognised stops "
+        "the run, since it might mean death.",
+    ),
+    "status_date": Field(
+        "date",
+        N_("Date of the status"),
+        meaning="The date of the status in `end_reason`. It is an end date only if that status is an exit.",
+    ),
+    "death_date": Field(
+        "date",
+        N_("Date of death"),
+        may_never_come=True,
+        meaning="A study needs it, or else `end_date` with `end_reason`.",
+    ),
+    "report_date": Field(
+        "date", N_("Report date"), may_never_come=True, meaning="The day on which a death was recorded."
+    ),
+    "extract_date": Field(
+        "date", N_("Date of the extract"), meaning="It tells to which of several extracts a row belongs."
+    ),
+    "amount": Field("money", meaning="The annuity, or the number of points. Without it, every annuity is 1."),
+    "coefficient": Field(
+        "other",
+        N_("Coefficient"),
+        meaning="A factor on the points. On any other amount, such as a share of coinsurance, it applies only if "
+        "`portfolio.columns` names it.",
+    ),
+    "frequency": Field(
+        "code",
+        N_("Payment frequency"),
+        meaning="The payments of a year, by default one. Under a header such as `périodicité (mois)` or `payment "
+        "interval`, a number counts the months between them.",
+    ),
+    "timing": Field(
+        "code", N_("Payment timing"), meaning="When in its period an instalment is paid, by default in arrears."
+    ),
+    "reversion_rate": Field(
+        "rate",
+        N_("Reversion rate"),
+        ceiling=1.0,
+        meaning="The share of the annuity that goes to the spouse. For a yes or a no, "
+        "`portfolio.defaults.reversion_rate` is the rate of a yes.",
+    ),
+    "spouse_sex": Field("code", N_("Spouse's sex"), meaning="By default, the other sex."),
+    "spouse_birth_date": Field(
+        "date", N_("Spouse's date of birth"), meaning="By default, it follows from `valuation.spouse_age_gap`."
+    ),
+    "spouse_death_date": Field(
+        "date",
+        N_("Spouse's date of death"),
+        may_never_come=True,
+        meaning="A spouse who has died by the valuation date gets no reversion.",
+    ),
+    "reversion_end_date": Field(
+        "date",
+        N_("End of the reversion"),
+        may_never_come=True,
+        set_by_contract=True,
+        meaning="A reversion that has ended by the valuation date is not valued.",
+    ),
+    "first_payment_date": Field(
+        "date",
+        N_("First payment date"),
+        meaning="The day of the first payment, past or to come. It sets the [days of the later "
+        "ones](formats.md#days-of-payment).",
+    ),
+    "guaranteed_years": Field(
+        "other",
+        N_("Length of the guarantee"),
+        meaning="The whole length of the [guaranteed payments](formats.md#guaranteed-payments). It is in years, "
+        "unless its header or `portfolio.units` says otherwise.",
+    ),
+    "guarantee_end_date": Field(
+        "date",
+        N_("End of the guarantee"),
+        may_never_come=True,
+        set_by_contract=True,
+        meaning="Their last day. If a row has both, this date wins.",
+    ),
+    "technical_rate": Field(
+        "rate",
+        N_("Technical rate"),
+        ceiling=0.1,
+        meaning="The rate at which the row is discounted, by default `valuation.rate`.",
+    ),
+    "loading": Field(
+        "rate", N_("Loading"), ceiling=0.15, meaning="What is added to the payments for expenses, by default nothing."
+    ),
+    "indexation": Field(
+        "rate",
+        ceiling=0.1,
+        meaning="The [yearly rise](formats.md#indexation) that is promised to that annuity. Past revaluations look "
+        "the same, so a column is read as this only if `portfolio.columns` names it, or if its header is "
+        "exactly `indexation`.",
+    ),
+    "booked_reserve": Field(
+        "money",
+        N_("Booked reserve"),
+        meaning="The insurer's own provision for the row, to [reconcile "
+        "with](extract.md#reconcile-with-the-booked-reserve).",
+    ),
+    "product": Field(
+        "text", meaning="The analyses are split by it. If there are more than eight, the rarest are pooled."
+    ),
+    "scheme": Field("text", meaning="They are split by it in the same way."),
+    "simulated": Field(
+        "other",
+        N_("Mark of simulated data"),
+        meaning="A yes on any row labels the file as artificial throughout the memo.",
+    ),
 }
 GROUPED_FIELDS = ("age", "year", "generation", "deaths", "exposure", "deaths_amount", "exposure_amount")
 
