@@ -82,7 +82,7 @@ class TechnicalRateCap(Check):
 
 
 class WorkedFigure(Check):
-    """A figure that a chapter [works out in view](notebooks.md#working-a-figure-out) differs from the library's.
+    """A figure that a chapter [works out in view](study.md#work-a-figure-out) differs from the library's.
 
     Look for the slip in that cell, if you have edited it. If you have not, report it, and do not use the table.
     """

@@ -35,7 +35,7 @@ class NewExperience(Check):
 class TimeLeft(Check):
     """The table has one year left, or its five years are over.
 
-    [Renew it](yearly-cycle.md#renewal).
+    [Renew it](yearly-cycle.md#renew-the-table).
     """
 
     name, title, subject = "time_left", N_("Time left"), FollowUp

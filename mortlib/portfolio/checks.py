@@ -146,7 +146,7 @@ class SignsOfBadData(Check):
     """The data show a pattern that chance does not explain: repeated deaths or people, months with no death, dates
     heaped on a few days, exits that look like deaths, or a block of entries.
 
-    Ask the insurer for the cause, and give it in a [commentary](memo.md#making-it-yours) on chapter 1.
+    Ask the insurer for the cause, and give it in a [commentary](study.md#fill-in-the-memo) on chapter 1.
     """
 
     name, title, subject = "signs_of_bad_data", N_("Anomalies in the data"), (Quality, GroupedQuality)
@@ -178,7 +178,7 @@ class SignsOfBadData(Check):
 
 
 class AmountsShareOneDate(Check):
-    """The amounts of the dead seem to have been [frozen at their death](methods.md#positioning), which raises the
+    """The amounts of the dead seem to have been [frozen at their death](methods.md#frozen-amounts), which raises the
     reserve, or the deaths are too few to tell. If they are blank or far behind, the table is fitted by lives, and its
     reserve is probably too low.
 

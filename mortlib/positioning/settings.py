@@ -56,7 +56,7 @@ class PositioningSettings(Section):
         0.0, "More improvement at every age, in each year after the window, as `0.5%`. It is negative for less."
     )
     product_coefficients: Many[Annotated[str, BeforeValidator(str)]] = key(
-        [], "The products that take [a coefficient of their own](factors.md#a-coefficient-by-product) on the table."
+        [], "The products that take [a coefficient of their own](methods.md#a-coefficient-by-product) on the table."
     )
 
     @model_validator(mode="after")

@@ -68,15 +68,21 @@ class Parameters(Section):
     certification: Certification = Certification()
     memo: MemoSettings = MemoSettings()
     commentary: dict[Annotated[int, Field(ge=1, le=10)], File] = key(
-        {}, "Chapter number: a Markdown file of the study actuary's own comments, added at its end."
+        {},
+        "Chapter number: a Markdown file of the study actuary's own comments, added at its end. A picture belongs in "
+        "a cell of the notebook instead.",
     )
     previous_run: File | None = key(None, "The run folder of the last table, to say what has changed since.")
     annexes: Many[Annotated[str, one_of(*ANNEXES)]] = key([], f"Annexes to add: {', '.join(ANNEXES)}.")
-    reasons: dict[str, str] = key({}, "Why you set a key, as in `closure.limit: house standard`. The memo prints it.")
-    variants: dict[Annotated[str, Field(min_length=1, max_length=80)], dict[str, Any]] = key(
-        {}, "A name for each [set of changed keys](year-end.md#what-if), as `{Brass: {positioning.method: brass}}`."
+    reasons: dict[str, str] = key(
+        {},
+        "Why you set a key, as in `closure.limit: house standard`. The memo prints it. To give a reason for a default, "
+        "write that key in the file too.",
     )
-    opening: Opening | None = key(None, "For [a year-end](year-end.md), whose command fills it in.")
+    variants: dict[Annotated[str, Field(min_length=1, max_length=80)], dict[str, Any]] = key(
+        {}, "A name for each [set of changed keys](study.md#ask-what-if), as `{Brass: {positioning.method: brass}}`."
+    )
+    opening: Opening | None = key(None, "For [a year-end](yearly-cycle.md#close-the-year), whose command fills it in.")
 
     @field_validator("variants")
     @classmethod

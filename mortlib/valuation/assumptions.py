@@ -46,7 +46,7 @@ _CAUSES = {
 NOT_VALUED = Concern(
     "not_valued",
     N_("Rows not valued"),
-    "Something may be owed on some rows that cannot be valued. [`mortlib value`](checking.md#value-and-exposure) "
+    "Something may be owed on some rows that cannot be valued. [`mortlib value`](commands.md#what-value-prints) "
     "gives the status of each.",
     in_memo=False,
 )
@@ -84,7 +84,7 @@ GUARANTEE_AFTER_DEATH = Concern(
     "guarantee_after_death",
     N_("Guarantees after a death"),
     "A dead holder's guarantee has no amount, or may be paid on another row too. [Guaranteed "
-    "payments](contracts.md#guaranteed-payments) says how to lay the rows out.",
+    "payments](formats.md#guaranteed-payments) says how to lay the rows out.",
 )
 GUARANTEE_START = Concern(
     "guarantee_start",

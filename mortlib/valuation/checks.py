@@ -106,7 +106,8 @@ class EverythingValued(Check):
 class BookedReserve(Check):
     """The insurer's own reserve differs from ours on the same table. One of the two misreads the contracts.
 
-    Start with the groups that the message names, and see [the booked reserve](checking.md#the-booked-reserve).
+    Start with the groups that the message names, and see
+    [the booked reserve](extract.md#reconcile-with-the-booked-reserve).
     """
 
     name, title, subject = "booked_reserve", N_("Booked reserve"), Valuation

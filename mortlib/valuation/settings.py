@@ -138,7 +138,11 @@ class ValuationSettings(Section):
         "For rows without a first payment date: `calendar` pays at whole periods from the valuation, and `anniversary` "
         "at whole periods from the settlement.",
     )
-    pro_rata: bool = key(False, "`true` pays at death the part of its period that an annuity in arrears has run.")
+    pro_rata: bool = key(
+        False,
+        "`true` pays at death the part of its period that an annuity in arrears, or its reversion, has run. That adds "
+        "about half an instalment for each death.",
+    )
     points: Points | None = key(None, "For a scheme by points (L.441).")
     retirement_age: Age | None = key(
         None, "Members not yet retired are first paid at this age. Without it, they are not valued."
@@ -148,11 +152,17 @@ class ValuationSettings(Section):
     )
     nil_amounts: bool = key(False, "`true` believes an amount of nil in force. By default, that row is not valued.")
     current_table: BySex[TableSource] = key(
-        {}, "The table in use today, if not TGH05/TGF05: a regulatory name or a file. It joins every comparison."
+        {},
+        "The table in use today, if not TGH05/TGF05: a regulatory name or a file. It joins every "
+        "comparison, and the booked reserve is reconciled with it. The floor remains that of the regulatory tables.",
     )
     pick: BySex[Pick] = key({}, "Which table, if the file of `current_table` holds several.")
     booked: Money | None = key(None, "The total reserve that the insurer has booked on that table, to reconcile with.")
-    booked_tolerance: Share = key(0.02, "A larger gap with the booked reserve raises a warning.")
+    booked_tolerance: Share = key(
+        0.02,
+        "A larger gap with the booked reserve raises a warning. So does a gap of 2.5 times as much in a group, if it "
+        "is worth 0.5% of the reserve.",
+    )
     history: int = key(5, "How many past year-ends to compare.", ge=0, le=30)
     spouse_age_gap: int = key(
         3, "Years by which a husband is taken to be older, when a spouse's birth date is missing.", ge=-20, le=20

@@ -24,7 +24,7 @@ from mortlib.valuation.model_points import FEW, has_rounded_times
 from mortlib.valuation.reserves import value_book
 from mortlib.valuation.survival import COEFFICIENT
 
-# What is allowed is fixed here, and nothing in a run folder changes it. docs/memo.md gives the same figures.
+# What is allowed is fixed here, and nothing in a run folder changes it.
 RESERVE, ROUGH_RESERVE = 0.001, 0.05
 EXPECTANCY, ROUGH_EXPECTANCY = 0.0025, 0.015
 RATE = 0.05  # the worst of some ten thousand, most of them extrapolated

@@ -16,7 +16,7 @@ from mortlib.risk.survivors import Survivors
 class OneTableForAll(Check):
     """One group's own mortality would move its reserve materially.
 
-    Give a product [a coefficient](factors.md#a-coefficient-by-product), or another group a table of its own.
+    Give a product [a coefficient](study.md#set-a-group-apart), or another group a table of its own.
     """
 
     name, title, subject = "one_table_for_all", N_("One table for every group"), Groups
