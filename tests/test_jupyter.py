@@ -78,7 +78,7 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("étude by hand") / "study"
     mortlib(*README["simulate"], "--lives", "12000", "--seed", "1", cwd=folder.parent)
     mortlib(*README["init"], cwd=folder.parent)
-    mortlib(*README["check"], cwd=folder.parent)
+    mortlib("check", *README["run"][1:], cwd=folder.parent)
     with (folder / "params.yml").open("a", encoding="utf-8") as file:
         file.write(QUICK)
     return folder
@@ -100,7 +100,7 @@ def by_hand(study):
             "import matplotlib.pyplot as plt\nplt.figure(figsize=(4, 2), dpi=100)\nplt.plot([1, 2], [3, 4])\nplt.show()"
         ),
         code("import pandas as pd\npd.DataFrame({'mine': ['my own table']})"),
-        *map(code, python_examples(ROOT / "docs/notebooks.md")),
+        *map(code, python_examples(ROOT / "docs/study.md")),
         code("print('an afterthought')", "annex"),
         code("print('a scrap')", "remove-cell"),
         code("print('reserve:', repr(valuation.total))", "remove-output"),
@@ -157,9 +157,9 @@ def test_the_run_gives_the_same_reserve_and_credits_the_choice_to_the_actuary(by
 
 
 def test_the_commands_of_the_readme_work(study, run):
-    assert set(README) == {"simulate", "init", "check", "run", "verify"}
+    assert set(README) == {"simulate", "init", "run"}
     assert "years: [2009, 2021]" in (study / "params.yml").read_text(encoding="utf-8") and summary_of(run)["simulated"]
-    mortlib(*README["verify"], cwd=study.parent)
+    mortlib("verify", "reports/params", cwd=study.parent)
 
 
 def test_a_cell_that_overrides_a_parameter_is_told_and_the_run_records_what_was_used(run, told):

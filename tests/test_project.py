@@ -15,6 +15,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import mortlib as ml
+from mortlib.extract.fields import FIELDS
 from mortlib.memo.catalogue import messages
 from mortlib.memo.language import CATALOGUES
 from mortlib.memo.terms import terms
@@ -83,6 +84,12 @@ def test_every_status_of_a_row_has_its_words():
 def test_the_derived_pages_of_the_manual_are_current():
     for path, page in runpy.run_path(str(ROOT / "scripts/manual.py"))["pages"]().items():
         assert path.read_text(encoding="utf-8") == page, "Run `make derived`."
+
+
+def test_every_field_of_an_extract_has_its_meaning_and_the_readme_lists_every_page():
+    assert [name for name, field in FIELDS.items() if not field.meaning] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"(docs/{page.name})" not in readme] == []
 
 
 def test_links_of_the_manual_lead_somewhere():
