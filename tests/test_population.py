@@ -6,11 +6,13 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import linalg
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mortlib as ml
 from mortlib.reference import sweeps
 from mortlib.reference.bootstrap import SCHEMES, replicate, resample_deaths
 from mortlib.reference.box_jenkins import fit_arima, phillips_perron, unit_root_tests
+from mortlib.reference.fitter import Problem
 from mortlib.reference.forecast import METHODS, forecast, linearity
 from mortlib.reference.models import MODELS, inertia
 from mortlib.reference.projection import Settings, project
@@ -334,3 +336,14 @@ def test_a_year_of_territorial_change_counts_once(write):
         for size in (10, 1000)
     ]
     assert ml.read_hmd(*paths, "M").deaths[1914].tolist() == [20, 20]
+
+
+def test_a_fit_takes_one_blas_thread_and_gives_the_caller_s_back(monkeypatch):
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    seen, solve = [], Problem.solve
+    monkeypatch.setattr(Problem, "solve", lambda *given, **more: seen.append(threads()) or solve(*given, **more))
+    with threadpool_limits(2):
+        ml.fit_population(hmd("SWE", "M", (60, 70), (2000, 2010)), "lc-poisson")
+        assert seen and all(during == {1} for during in seen) and threads() == {2}

@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from mortlib.arrays import Array
 from mortlib.errors import FitError
+from mortlib.threads import on_one_thread
 
 FEWEST_EXPECTED = 5  # deaths, for a group to have a coefficient of its own
 
@@ -27,6 +28,7 @@ class Regression:
     fitted: Array  # the deaths of each cell
 
 
+@on_one_thread
 def regress(cells: pd.DataFrame, factors: Sequence[str], controls: Sequence[str]) -> Regression:
     """Fit ln E[deaths] = ln expected + an effect for each level of each control and factor.
 

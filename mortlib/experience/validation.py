@@ -12,6 +12,7 @@ from scipy.special import bdtr, chdtrc, ndtr, pdtr
 from mortlib.arrays import Array, ratio
 from mortlib.messages import Message, message
 from mortlib.poisson import deviance, interval, log_likelihood, unit_deviance
+from mortlib.threads import on_one_thread
 
 TESTS = ("likelihood_ratio", "chi_square", "smr", "signs", "runs", "wilcoxon")
 FLOOR = 1e-6  # for a method that can give negative rates
@@ -65,6 +66,7 @@ def measures(deaths: pd.DataFrame, exposure: pd.DataFrame, mu: pd.DataFrame, edf
     }
 
 
+@on_one_thread
 def fit_tests(
     deaths: pd.DataFrame,
     exposure: pd.DataFrame,

@@ -13,6 +13,7 @@ from mortlib.arrays import Array, ratio
 from mortlib.errors import FitError, InputError
 from mortlib.experience.banded import Penalty, factorise, inverse_diagonal, solve
 from mortlib.poisson import deviance
+from mortlib.threads import on_one_thread
 
 Labelled = Any  # a Series by age, or a DataFrame of ages by years
 _BOUNDS = (np.log(1e-3), np.log(1e9))
@@ -38,6 +39,7 @@ class Smoothed:
     gcv: float = np.nan
 
 
+@on_one_thread
 def whittaker(
     deaths: Labelled,
     exposure: Labelled,
@@ -76,6 +78,7 @@ def whittaker(
     )
 
 
+@on_one_thread
 def whittaker_classical(
     deaths: Labelled, exposure: Labelled, smoothing: float | Sequence[float], order: int | Sequence[int]
 ) -> Smoothed:

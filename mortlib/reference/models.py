@@ -14,6 +14,7 @@ from mortlib.reference.lee_carter import cross_validate, match_deaths, normalise
 from mortlib.reference.population import Population
 from mortlib.reference.population_fit import PopulationFit
 from mortlib.reference.sweeps import sweep
+from mortlib.threads import on_one_thread
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ _MODELS = {
 MODELS = ("bongaarts", "bongaarts-staged", *_MODELS)
 
 
+@on_one_thread
 def fit_population(
     population: Population,
     model: str,

@@ -13,6 +13,7 @@ from mortlib.reference.box_jenkins import Order
 from mortlib.reference.forecast import Forecast, forecast, linearity
 from mortlib.reference.population_fit import PopulationFit
 from mortlib.tables.table import MortalityTable, to_q
+from mortlib.threads import on_one_thread
 
 HORIZON = 2136  # when the generation of 2005 is extinct
 
@@ -120,6 +121,7 @@ class Projection:
             )
         return variance
 
+    @on_one_thread
     def simulate(self, rng: Gaussian, paths: int, bias: str = "recentre", volatility: float = 1.0) -> Array:
         """Simulated mu by path, age and year.
 

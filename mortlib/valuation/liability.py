@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortlib.arrays import Array, group, parts, ratio
 from mortlib.tables.table import Pair
+from mortlib.threads import on_one_thread
 from mortlib.valuation.annuity import HORIZON
 from mortlib.valuation.discount import Basis
 from mortlib.valuation.legs import FOR_LIFE, Leg, Paid, legs_of
@@ -164,6 +165,7 @@ class Liability:
     def reserve(self, mu: Array) -> float:
         return float(self._by_year(self._weights, self.survival(mu)).sum())
 
+    @on_one_thread
     def reserves(self, surfaces: Array) -> Array:
         """`reserve` on each of many surfaces. The couples, who take most of the time, are one product a year."""
         reserves, couples = np.empty(len(surfaces)), np.zeros((len(self.ages), len(self.ages)))
@@ -258,10 +260,14 @@ class Liability:
         alive, total = self.survival(mu), np.full(draws, self._weights.certain.sum())
         own, survivors, instead = (np.cumsum(values, axis=1) for values in self._by_lifetime())
         waiting = dict(zip(self._waiting, zip(self._reaching.cumsum(axis=1), instead)))
-        for row, amount in enumerate(self.points["amount"]):
-            lives = self.holder[row], self.spouse[row]
+        for row, (amount, reversion) in enumerate(zip(self.points["amount"], self.points["reversion_rate"])):
             # The last year ahead in which each is alive.
-            holder, spouse = (np.searchsorted(-alive[cohort], -rng.random(draws)) - 1 for cohort in lives)
+            for_holder, for_spouse = -rng.random((2, draws))
+            holder = np.searchsorted(-alive[self.holder[row]], for_holder) - 1
+            if not reversion:
+                total += amount * own[row, holder]
+                continue
+            spouse = np.searchsorted(-alive[self.spouse[row]], for_spouse) - 1
             value = own[row, holder] + survivors[row, np.maximum(holder, spouse)] - survivors[row, holder]
             if row in waiting:
                 reached, otherwise = waiting[row]
