@@ -3,6 +3,7 @@ import zipfile
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -18,6 +19,7 @@ from mortlib.extract.layout import Layout
 from mortlib.extract.read import read_extract
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.spells import build_spells
+from mortlib.reading.columns import numbered
 from mortlib.reading.frames import sheet_of
 from mortlib.reading.text import decode, read_bytes
 from tests.conftest import mortlib
@@ -315,3 +317,12 @@ def test_a_new_field_is_known_by_its_name_alone(monkeypatch):
     monkeypatch.setitem(FIELDS, "windfall_date", Field("date"))
     (column,) = sheet_of(pd.DataFrame({"windfall_date": ["2030-01-01"]}), Path("rows.csv")).columns
     assert understand(column, "holder").field == "windfall_date"
+
+
+@given(st.lists(st.integers(0, 10**12), min_size=1, max_size=30), st.sampled_from(["ordered", "as text", "shuffled"]))
+def test_identifiers_are_numbered_alike_in_any_order(far, order):
+    texts = [str(number) for number in sorted([*range(900), *range(0, 900, 3), *far])]
+    texts = {"ordered": texts, "as text": sorted(texts), "shuffled": [*texts, *map(str, far), "007"]}[order]
+    distinct, codes = numbered(pa.chunked_array([texts[:500], texts[500:]]))
+    expected_codes, expected = pd.factorize(np.array(texts, object))
+    assert distinct.to_pylist() == list(expected) and list(codes) == list(expected_codes)

@@ -2,16 +2,21 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from mortlib.arrays import Array
 from mortlib.errors import InputError
 from mortlib.extract.layout import Extract
+from mortlib.reading.columns import numbered
 
 
 def identifiers(extract: Extract) -> Array:
     """A number for each text of the `id` column, or else of the contract's."""
     name = "id" if "id" in extract.fields else "contract"
-    return np.asarray(pd.factorize(extract.records[name])[0])
+    texts = extract.records[name]
+    if isinstance(texts.dtype, pd.CategoricalDtype):
+        return np.asarray(pd.factorize(texts)[0])
+    return numbered(pa.array(texts))[1].astype(np.int64)
 
 
 def numberings(extract: Extract, numbers: Array) -> Array:

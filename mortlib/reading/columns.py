@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from mortlib.reading.headings import Heading, letter
 
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "(null)", "<null>", "none", "\\n", ".", "-", "–", "—")
+_MANY_CELLS = 1000
 
 # A French social security number, with or without its spaces and its key.
 NIR = r"[1-478][ .]?\d\d[ .]?(?:0[1-9]|[1-9]\d)[ .]?\d[\dAB][ .]?\d{3}[ .]?\d{3}(?:[ ./-]{0,3}\d\d)?"
@@ -111,14 +112,34 @@ def sheet_under(heading: Heading, body: list[pa.Array], path: Path, form: dict[s
     return Sheet(path, columns, form | {"header_row": str(heading.rows)}, heading.above)
 
 
-def _encode(cells: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray]:
-    """The distinct texts, trimmed and with "" for each word that means blank; each row's code; and the rows of #N/A."""
+def numbered(cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """The distinct texts in the order in which they come, and which of them each cell holds.
+
+    An extract often comes in the order of its identifiers. Equal ones are then neighbours, and need no hashing.
+    """
+    if len(cells) > _MANY_CELLS and _is_in_order(cells[:_MANY_CELLS]) and _is_in_order(cells):
+        is_new = np.append(True, pc.not_equal(cells[1:], cells[:-1]))
+        distinct, codes = cells.filter(is_new), np.cumsum(is_new, dtype=np.int32) - 1
+        return (distinct.combine_chunks() if isinstance(distinct, pa.ChunkedArray) else distinct), codes
     encoded = pc.dictionary_encode(cells)
     encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
-    texts = pc.utf8_trim(encoded.dictionary, " \t\r\n\xa0\u202f\u200b\ufeff")
+    return encoded.dictionary, np.asarray(encoded.indices)
+
+
+def _is_in_order(cells: pa.Array) -> bool:
+    """As numbers are: by length, and then letter by letter."""
+    longer = np.diff(pc.binary_length(cells))
+    not_before = np.asarray(pc.greater_equal(cells[1:], cells[:-1]))
+    return bool(np.where(longer == 0, not_before, longer > 0).all())
+
+
+def _encode(cells: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    """The distinct texts, trimmed and with "" for each word that means blank; each row's code; and the rows of #N/A."""
+    distinct, codes = numbered(cells)
+    texts = pc.utf8_trim(distinct, " \t\r\n\xa0\u202f\u200b\ufeff")
     if pc.any(pc.or_(pc.starts_with(texts, '="'), pc.starts_with(texts, "'"))).as_py():
         # Two ways of making Excel keep leading zeros.
         texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([^']*)'?)$""", r"\1\2")
-    codes, failed = np.asarray(encoded.indices), np.asarray(pc.equal(texts, "#N/A"))
+    failed = np.asarray(pc.equal(texts, "#N/A"))
     not_found = np.flatnonzero(failed[codes] if failed.any() else [])
     return pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(BLANKS)), "", texts), codes, not_found

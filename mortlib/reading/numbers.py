@@ -11,6 +11,7 @@ from mortlib.errors import InputError
 from mortlib.reading.columns import Column
 
 _NOISE = r"(?i)[\s\x{a0}\x{202f}\x{2009}'’€$£%]|euros?|eur|usd|cad|chf|gbp"
+_PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]+)?(e[-+][0-9][0-9])?")
 _DIVISORS = {"percent": 100, "basis_points": 10_000}
 _FORMS = {
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$",
@@ -85,6 +86,8 @@ def parse_rates(column: Column, ceiling: float, unit: str | None, setting: str) 
 
 def number(cell: str) -> float:
     """One cell of a mortality table or a curve; missing unless it is a finite number. A lone mark is a decimal one."""
+    if _PLAIN.fullmatch(cell):  # as nearly all are
+        return float(cell)
     text = re.sub(r"[\s%‰'’]", "", cell).replace("−", "-")
     if text.count(",") + text.count(".") > 1:
         mark = next((mark for mark, form in _FORMS.items() if re.match(form, text, re.IGNORECASE)), None)
