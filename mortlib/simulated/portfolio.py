@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from mortlib.arrays import Array
+from mortlib.arrays import Array, parts
 from mortlib.days import DAY, birthday, new_year, year_end, year_of
 from mortlib.simulated.truth import FIRST_YEAR, LAST_OBSERVED, MEDIAN_AMOUNT, TrueLaw
 
@@ -36,15 +36,13 @@ class Simulation:
     law: TrueLaw
 
     def write(self, path: Path) -> None:
-        table = pa.Table.from_pandas(self.records, preserve_index=False)
-        schema = [(f.name, pa.date32() if pa.types.is_timestamp(f.type) else f.type) for f in table.schema]
+        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
         with path.open("wb") as file:
-            file.write((",".join(table.column_names) + "\n").encode())
-            pyarrow.csv.write_csv(
-                table.cast(pa.schema(schema)),
-                file,
-                pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"),
-            )
+            file.write((",".join(self.records.columns) + "\n").encode())
+            for part in parts(len(self.records)):
+                table = pa.Table.from_pandas(self.records.iloc[part], preserve_index=False)
+                schema = [(f.name, pa.date32() if pa.types.is_timestamp(f.type) else f.type) for f in table.schema]
+                pyarrow.csv.write_csv(table.cast(pa.schema(schema)), file, options)
 
 
 def simulate_portfolio(
@@ -115,12 +113,12 @@ def simulate_portfolio(
         spouse_death_date=_NEVER,
         planted="reversion",
     )
-    parts = [*_several_rows(holders, rng), survivors]
+    blocks = [*_several_rows(holders, rng), survivors]
     if dirty:
-        parts += _faulty_rows(holders, rng)
-    records = pd.concat([part[holders.columns] for part in parts]).sort_values(
-        ["id", "order"], kind="stable", ignore_index=True
-    )
+        blocks += _faulty_rows(holders, rng)
+    names = list(holders.columns)
+    del holders
+    records = _in_order(blocks, names)
     for name, categories in _CATEGORIES.items():
         records[name] = pd.Categorical.from_codes(records[name], categories)
     planted = records.pop("planted")
@@ -129,6 +127,13 @@ def simulate_portfolio(
         years[planted == "reversion"] = 0
         records.insert(records.columns.get_loc("product"), "guaranteed_years", years)
     return Simulation(records, planted, law)
+
+
+def _in_order(blocks: list[pd.DataFrame], names: list[str]) -> pd.DataFrame:
+    """The rows of all the blocks, by identifier. The blocks are emptied column by column, to spare memory."""
+    order = np.lexsort([np.concatenate([block[name] for block in blocks]) for name in ("order", "id")])
+    columns = {name: pd.concat([block.pop(name) for block in blocks]).array.take(order) for name in names}
+    return pd.DataFrame(columns, copy=False)
 
 
 def _holders(lives: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -180,8 +185,9 @@ def _holders(lives: int, rng: np.random.Generator) -> pd.DataFrame:
             "spouse_death_date": _NEVER,
             "product": product,
             "scheme": pick(range(2), 0.97, 0.03),
-            "simulated": 0,
-        }
+            "simulated": np.int8(0),
+        },
+        copy=False,
     )
 
 
@@ -245,13 +251,13 @@ def _faulty_rows(holders: pd.DataFrame, rng: np.random.Generator) -> list[pd.Dat
         "void_reason": (0.003, {"end_reason": _ERROR}),
         "temporary": (0.002, {"end_reason": _SCHOOLING}),
     }
-    parts = []
+    blocks = []
     for number, (rule, (share, spoilt)) in enumerate(faults.items(), 1):
         rows = clean.sample(int(np.ceil(share * len(clean))), random_state=rng)
         values = {name: value[rows.index] if isinstance(value, pd.Series) else value for name, value in spoilt.items()}
-        parts.append(rows.assign(**values, id=rows["id"] + number * len(clean), planted=rule))
+        blocks.append(rows.assign(**values, id=rows["id"] + number * len(clean), planted=rule))
     married = holders[holders["reversion_rate"] > 0]  # these keep a single row
-    return [*parts, married.sample(frac=0.005, random_state=rng).assign(planted="duplicate")]
+    return [*blocks, married.sample(frac=0.005, random_state=rng).assign(planted="duplicate")]
 
 
 def write_population(law: TrueLaw, seed: int, folder: Path) -> tuple[Path, Path]:

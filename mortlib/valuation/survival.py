@@ -131,13 +131,13 @@ class YearlySums:
         else:
             place = place * self.reach ** len(self.lives)
         alive = reduce(np.multiply, (life.alive[rows] for life in self.lives))
+        return [_mixed(table, place, fractions, self.reach) / alive for table in tables]
 
-        def mixed(table: Array, fractions: Sequence[Array]) -> Array:
-            """Linear between the two whole ages around each life's exact age."""
-            if not fractions:
-                return np.asarray(table.take(place))
-            stride = self.reach ** (len(fractions) - 1)
-            low, high = mixed(table, fractions[1:]), mixed(table[stride:], fractions[1:])
-            return np.asarray(low + fractions[0] * (high - low))
 
-        return [mixed(table, fractions) / alive for table in tables]
+def _mixed(table: Array, place: Array, fractions: Sequence[Array], reach: int) -> Array:
+    """Linear between the two whole ages around each life's exact age."""
+    if not fractions:
+        return np.asarray(table.take(place))
+    stride = reach ** (len(fractions) - 1)
+    low, high = _mixed(table, place, fractions[1:], reach), _mixed(table[stride:], place, fractions[1:], reach)
+    return np.asarray(low + fractions[0] * (high - low))
