@@ -181,8 +181,10 @@ def make_up(cells: pd.DataFrame) -> pd.DataFrame:
 
 def at_ages(cells: pd.DataFrame, ages: Mapping[str, tuple[int, int]], margin: int = 0) -> pd.DataFrame:
     """The cells within each sex's own range of ages."""
-    first, last = (cells["sex"].map({sex: bounds[end] for sex, bounds in ages.items()}) for end in (0, 1))
-    return cells[cells["age"].between(first - margin, last + margin)]
+    within = np.zeros(len(cells), bool)
+    for sex, (first, last) in ages.items():
+        within |= (cells["sex"] == sex) & cells["age"].between(first - margin, last + margin)
+    return cells[within]
 
 
 def gross_up(cells: pd.DataFrame, known: pd.Series) -> pd.DataFrame:

@@ -146,11 +146,18 @@ def age_pyramid(rows: pd.DataFrame) -> pd.DataFrame:
     person = rows["person"].to_numpy()
     first = np.full(person.max(initial=0) + 1, -1)
     first[person[present]] = present  # the last that is written stays
-    people = rows[FOR_PYRAMID].take(first[first >= 0])
-    people["age"] = people["mean_age"].astype(int)
-    numbers, examples = group(people["sex"].cat.codes, people["age"])
-    counts = people[["sex", "year", "age"]].iloc[examples].assign(people=np.bincount(numbers))
-    return counts.sort_values(["sex", "age"], ignore_index=True)
+    people = first[first >= 0]
+    sex, age = rows["sex"].cat.codes.to_numpy()[people], rows["mean_age"].to_numpy()[people].astype(int)
+    counts = np.array([np.bincount(age[sex == code], minlength=age.max(initial=0) + 1) for code in (0, 1)])
+    sexes, ages = np.nonzero(counts)
+    return pd.DataFrame(
+        {
+            "sex": pd.Categorical.from_codes(sexes, dtype=rows["sex"].dtype),
+            "year": rows["year"].iloc[0],
+            "age": ages,
+            "people": counts[sexes, ages],
+        }
+    )
 
 
 def settlement_pace(view: pd.DataFrame) -> pd.DataFrame:

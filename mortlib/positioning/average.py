@@ -74,10 +74,8 @@ def shapes(sample: Sample, penalty: float | None = None) -> tuple[dict[str, Shap
         return found, None
     design = np.column_stack([ones, (ages - ages.mean()) / 10])
     exposed = expected > 0
-    start = [found["smr"].logs[0], 0]
-    line = fit_curve(
-        lambda b: np.exp(design[exposed] @ b), start, deaths[exposed] / expected[exposed], expected[exposed]
-    )
+    start, rows = [found["smr"].logs[0], 0], design[exposed]
+    line = fit_curve(lambda b: np.exp(rows @ b), start, deaths[exposed] / expected[exposed], expected[exposed])
     if line.converged:
         found["glm-age"] = shape(design @ line.estimate, design @ line.covariance @ design.T, 2)
     curve = whittaker(pd.Series(deaths), pd.Series(expected), penalty)

@@ -152,12 +152,12 @@ def positioning_tests(triangles: pd.DataFrame, fit: Positioning, rng: np.random.
     by_triangle = fit.estimate.expected(sample)
     expected = squares(triangles.assign(deaths=by_triangle), fit.ages, years)[0]
     square = sample.age - fit.ages[0], sample.year - years[0]
-    share = by_triangle / expected.to_numpy()[square]
+    share, years_lived = by_triangle / expected.to_numpy()[square], exposure.to_numpy()
 
     def refit(other: Array) -> Array:
         again = fit_again(fit, sample, other[square] * share)
         fitted = np.zeros(other.shape)
         np.add.at(fitted, square, again.expected(sample))
-        return ratio(fitted, exposure)
+        return ratio(fitted, years_lived)
 
     return fit_tests(deaths, exposure, expected / exposure, fit.estimate.edf, refit=refit, rng=rng, draws=draws)

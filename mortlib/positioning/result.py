@@ -304,7 +304,11 @@ class Positioned(PairResult):
 
     def restated(self, sex: str) -> pd.DataFrame:
         """One sex's Lexis triangles at all ages, weighted by year and restated for amounts."""
-        return self.recipes[sex].restated_for(self.cells, self.effects.get(sex))
+        return self._restated[sex].copy(deep=False)
+
+    @cached_property
+    def _restated(self) -> dict[str, pd.DataFrame]:
+        return {sex: recipe.restated_for(self.cells, self.effects.get(sex)) for sex, recipe in self.recipes.items()}
 
     def sample(self, sex: str) -> Sample:
         """One sex's restated triangles on the ages fitted, with its reference's forces."""

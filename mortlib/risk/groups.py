@@ -23,7 +23,7 @@ from mortlib.experience.lexis import lowest_amounts, weighted
 from mortlib.experience.regression import Regression, regress
 from mortlib.experience.result import Experience
 from mortlib.portfolio.families import household_amounts
-from mortlib.portfolio.small_groups import owners, rounded
+from mortlib.portfolio.small_groups import headcounts, owners, rounded
 from mortlib.portfolio.structure import main_groups
 from mortlib.positioning.result import Tables
 from mortlib.results import Result
@@ -134,11 +134,9 @@ class Groups(Result):
     def _reserves(self, in_force: pd.DataFrame, name: str) -> pd.DataFrame:
         """For each group of a factor: its annuities, its reserve, and what one table misses on it."""
         sums = in_force.groupby(name, observed=True).agg(
-            annuities=("reserve", "size"),
-            reserve=("reserve", "sum"),
-            missed=("missed", "sum"),
-            people_behind=("owner", "nunique"),
+            annuities=("reserve", "size"), reserve=("reserve", "sum"), missed=("missed", "sum")
         )
+        sums["people_behind"] = headcounts(in_force[name], in_force["owner"]).reindex(sums.index, fill_value=0)
         if name != DURATION:
             return sums
         cells = self._crossed[1]

@@ -250,10 +250,18 @@ class Risk(Result):
             return 0.0
         at_quantile = max(np.quantile(self.spread.draws["together"], settings.quantile), self.valuation.total)
 
-        def reserve(cut: float) -> float:
-            return self.valuation.total_on_pair({sex: self.tables[sex].scaled(1 - cut) for sex in SEXES})
+        return solve_margin(self._reserve_after, self.valuation.total, at_quantile + self._stand_in(settings))
 
-        return solve_margin(reserve, self.valuation.total, at_quantile + self._stand_in(settings))
+    @cached_property
+    def _reserves_by_cut(self) -> dict[float, float]:
+        """Each search for a margin starts from the same cut, and ends on that of its table."""
+        return {}
+
+    def _reserve_after(self, cut: float) -> float:
+        if cut not in self._reserves_by_cut:
+            lighter = {sex: self.tables[sex].scaled(1 - cut) for sex in SEXES}
+            self._reserves_by_cut[cut] = self.valuation.total_on_pair(lighter)
+        return self._reserves_by_cut[cut]
 
     def _headline(self) -> str:
         sources = self.sources().filter(["source", "variation"]).to_string(index=False, float_format="{:.2%}".format)
@@ -284,7 +292,7 @@ class Prudent(PairResult):
 
     @cached_property
     def reserve(self) -> float:
-        return self.risk.valuation.total_on_pair(self._tables)
+        return self.risk._reserve_after(self.margin)
 
     @cached_property
     def stand_in(self) -> float:

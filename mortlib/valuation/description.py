@@ -43,7 +43,7 @@ class Description(Result):
     def _dimensions(self) -> list[str]:
         return ["sex", *(name for name in ("product", "scheme", "reversion") if name not in self.absent)]
 
-    @property
+    @cached_property
     def _records(self) -> pd.DataFrame:
         """The records, with each birth moved to the middle of its month.
 
