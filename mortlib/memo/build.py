@@ -133,10 +133,9 @@ def _write_page(path: Path, document: Document, cover: Mapping[str, Any]) -> Non
     path.write_text(text, encoding="utf-8", newline="\n")
 
 
-def _write_page_and_pdf(stem: Path, document: Document, cover: Mapping[str, Any]) -> list[str]:
-    _write_page(stem.with_suffix(".html"), document, cover)
+def _write_pdf(path: Path, document: Document, cover: Mapping[str, Any]) -> list[str]:
     content, faulty = pdf(document, cover)
-    stem.with_suffix(".pdf").write_bytes(content)
+    path.write_bytes(content)
     return faulty
 
 
@@ -158,11 +157,15 @@ def write_documents(run: Path, parts: Sequence[Part], identity: Identity, prepar
     if logo := identity.logo:
         cover["logo"] = memo.image(logo.read_bytes(), logo.suffix.lower().lstrip("."))
 
-    with ThreadPoolExecutor(2) as beside:  # Typst and pandoc do the work, outside the interpreter
-        in_workings = beside.submit(_write_page_and_pdf, run / "workings", workings, other_cover)
-        word = beside.submit(write_word, run / "memo.docx", copy(memo), cover)
-        faulty = _write_page_and_pdf(run / "memo", memo, cover)
-    if faulty:  # the document has been mended since
+    # Typst and pandoc work outside the interpreter. The longest job goes first, and a PDF may mend its document.
+    memo_as_typed, workings_as_typed = copy(memo), copy(workings)
+    with ThreadPoolExecutor(2) as beside:
+        in_workings = beside.submit(_write_pdf, run / "workings.pdf", workings, other_cover)
+        word = beside.submit(write_word, run / "memo.docx", memo_as_typed, cover)
+        _write_page(run / "memo.html", memo_as_typed, cover)
+        _write_page(run / "workings.html", workings_as_typed, other_cover)
+        faulty = _write_pdf(run / "memo.pdf", memo, cover)
+    if faulty:
         write_word(run / "memo.docx", memo, cover)
     else:
         word.result()

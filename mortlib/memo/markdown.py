@@ -22,7 +22,7 @@ _FORMULA = re.compile(
 )
 
 
-@lru_cache(2)  # the web page and the Word file start from the same HTML
+@lru_cache(4)  # the web page and the Word file start from the same HTML
 def convert(markdown: str, to: str, *, strict: bool = False) -> str:
     """Markdown in another format. A formula that pandoc cannot read stays as typed, or is an error if `strict`."""
     options = ["--mathml", *_LINES, f"--lua-filter={TEMPLATES / 'tables.lua'}"]

@@ -17,12 +17,14 @@ from mortlib.settings import as_json, input_files, missing_files
 from mortlib.study import upgrade
 from mortlib.study.chapters import COMMON, Chapter
 from mortlib.study.files import read_json, write_json
-from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, receipt_name
+from mortlib.study.folder import FORMAT, MANIFEST, PARAMETERS, WORKBOOK, receipt_name
 from mortlib.study.notebooks import find_notebook, is_edited, source_digest
 from mortlib.study.parameters import BEFORE_CELLS, OWN_NOTEBOOK, Resolved, with_changes
 from mortlib.study.paths import PATHS, public_names, without_paths
 from mortlib.study.signing import read_record, write_record
 from mortlib.study.summary_file import notes_name
+
+_WORKBOOK_RECEIPT = "private/audit_receipt.txt"
 
 
 class Plan:
@@ -129,6 +131,22 @@ class Plan:
                 write_record(folder / receipt_name(chapter.number), made)
                 return None
         return why_not
+
+    def _workbook_basis(self, folder: Path) -> list[str | None]:
+        """The workbook reads chapter 9 and those before it, and bears the title."""
+        return [read_record(folder / receipt_name(9)).get("results"), self.resolved.parameters.title]
+
+    def write_workbook_receipt(self, folder: Path) -> None:
+        outputs = {WORKBOOK: sha256(folder / WORKBOOK)}
+        write_record(folder / _WORKBOOK_RECEIPT, {"basis": self._workbook_basis(folder), "outputs": outputs})
+
+    def reuse_workbook(self, runs: Sequence[Path], folder: Path) -> bool:
+        """Copy the audit workbook from the first of these runs in which it still holds, if there is one."""
+        for run in runs:
+            made = read_record(run / _WORKBOOK_RECEIPT)
+            if made.get("basis") == self._workbook_basis(folder) and _copy_unaltered(made["outputs"], run, folder):
+                return True
+        return False
 
 
 def _digest(value: object) -> str:

@@ -97,19 +97,23 @@ def run_study(
     with staged(folder, tell) as staging:
         _refuse_to_replace_inputs(folder, plan.inputs)
         plan.write_parameters(staging)
-        runs = [out, partial_beside(out)]
-        reused = _reuse(plan, first, [*map(stopped_beside, runs), *runs, *others], staging, progress.log)
+        own = [out, partial_beside(out)]
+        runs = [*map(stopped_beside, own), *own, *others]
+        reused = _reuse(plan, first, runs, staging, progress.log)
+        needs_workbook = SUMMARY in chapters and not plan.reuse_workbook(runs, staging)
         done = run_chapters(plan, [one for one in chapters if one not in reused], staging, tell, progress.log, kernel)
         # On a failure, no kernel may go on writing.
         with ThreadPoolExecutor(1) as beside, closing(done):
             finished = _counted(chain(reused, _with_receipts(plan, done, staging)), len(chapters), progress.show)
-            jobs = _work_beside(plan, finished, beside, audit, staging, report=report)
+            jobs = _work_beside(plan, finished, beside, audit if needs_workbook else None, staging, report=report)
             summary = gather_summary(staging, [chapter.number for chapter in chapters], complete=complete)
             write_json(staging / "results" / "summary.json", summary)
             if report:
                 _write_memo(plan, staging, summary, progress)
             for job in jobs:
                 job.result()
+        if SUMMARY in chapters:
+            plan.write_workbook_receipt(staging)
         _account_for_cells(plan, staging, tell)
         audit.dictionary(staging)
         _refuse_changed([path for path, digest in plan.inputs.items() if sha256(path) != digest])
@@ -145,7 +149,7 @@ def _counted(finished: Iterable[Chapter], total: int, show: Tell) -> Iterator[Ch
 
 
 def _work_beside(
-    plan: Plan, finished: Iterable[Chapter], beside: ThreadPoolExecutor, audit: Audit, run: Path, *, report: bool
+    plan: Plan, finished: Iterable[Chapter], beside: ThreadPoolExecutor, audit: Audit | None, run: Path, *, report: bool
 ) -> list[Future[None]]:
     """Wait for the chapters, and begin each file as soon as those that it reads are done: a core is often free."""
     jobs, numbers = [], set[int]()
@@ -155,7 +159,7 @@ def _work_beside(
         if chapter.number in _DELIVERED_IN:
             title = plan.resolved.parameters.title
             jobs.append(beside.submit(_write_copies, run, chapter.number, title))
-        if SUMMARY not in plan.notebooks:
+        if audit is None:  # no workbook is to be written
             continue
         if workbook is None and numbers.issuperset(ancestors(RISK.number)):
             workbook = beside.submit(audit.begin_workbook, run)
