@@ -18,7 +18,7 @@ import typer
 from mortlib import __version__
 from mortlib.doubts import gather_doubts
 from mortlib.errors import ChapterError, FitError, InputError, writing_to
-from mortlib.terminal import is_watched, log, progress_line, tell, warn
+from mortlib.terminal import is_watched, log, progress_line, tell, tell_wrapped, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,8 +35,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 Params = Annotated[Path, typer.Argument(metavar="PARAMS", help="The parameter file.")]
-Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a parameter.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the memo, in all three forms.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key. Repeat for several.")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the memo and the workings.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is a warning.")]
 Extracts = Annotated[list[Path], typer.Argument(metavar="PORTFOLIO...", help="The extract, in one file or several.")]
 _MEMOS = ["memo.html", "memo.pdf"]
@@ -71,12 +73,15 @@ def window(text: str) -> tuple[int, int]:
 @app.command()
 def run(
     params: Params,
-    out: Annotated[Path | None, typer.Option(help="The run folder. By default, reports/ and the file's name.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. By default, reports/ and the file's name.")
+    ] = None,
     overrides: Overrides = None,
     first: Annotated[
-        int | None, typer.Option("--from", min=1, help="Run again from this chapter, even what has not changed.")
+        int | None,
+        typer.Option("--from", metavar="N", min=1, help="Run again from this chapter, even what has not changed."),
     ] = None,
-    last: Annotated[int | None, typer.Option("--to", min=1, help="Stop after this chapter.")] = None,
+    last: Annotated[int | None, typer.Option("--to", metavar="N", min=1, help="Stop after this chapter.")] = None,
     no_report: NoReport = False,
 ) -> None:
     """Run a study and write its tables, results and memo."""
@@ -108,13 +113,15 @@ def _conclude(out: Path, summary: dict[str, Any], files: list[str]) -> None:
     for name in files:
         print(out / name, flush=True)
     for line, style in outcome(out, summary, is_brief=is_watched()):
-        tell(line, style)
+        tell_wrapped(line, style)
 
 
 @app.command()
 def compare(
     params: Annotated[list[Path], typer.Argument(metavar="PARAMS...", help="One parameter file for each portfolio.")],
-    out: Annotated[Path, typer.Option(help="The folder that receives one run for each.")] = Path("reports"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder that receives one run for each.")] = Path(
+        "reports"
+    ),
     overrides: Overrides = None,
     no_report: NoReport = False,
 ) -> None:
@@ -160,8 +167,10 @@ def verify(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run fol
 
 @app.command()
 def pack(
-    folder: Annotated[Path, typer.Argument(metavar="RUN")],
-    out: Annotated[Path | None, typer.Option(help="The ZIP file. By default, beside RUN and named after it.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a finished run.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The ZIP file. By default, beside RUN and named after it.")
+    ] = None,
 ) -> None:
     """Pack all that the certifier may receive in one ZIP file: the run without private/."""
     from mortlib.audit.pack import pack_run
@@ -177,9 +186,11 @@ def pack(
 @app.command()
 def follow_up(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="The run that made the table.")],
-    portfolio: Path,
+    portfolio: Annotated[Path, typer.Argument(help="The new extract.")],
     years: Annotated[str, typer.Option(help="The new years, as 2022-2023.")],
-    out: Annotated[Path | None, typer.Option(help="By default, beside RUN and named after the years.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, beside RUN and named after the years.")
+    ] = None,
     overrides: Overrides = None,
     no_report: NoReport = False,
 ) -> None:
@@ -200,7 +211,9 @@ def year_end(
     opening: Annotated[Path, typer.Argument(help="The extract of the year-end before.")],
     closing: Annotated[Path, typer.Argument(help="This year-end's, with the annuities that have ended since.")],
     years: Annotated[str, typer.Option(help="The year that ends, as 2023; or those since the study, as 2022-2023.")],
-    out: Annotated[Path | None, typer.Option(help="By default, beside RUN and named after the year.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, beside RUN and named after the year.")
+    ] = None,
     overrides: Overrides = None,
     no_report: NoReport = False,
 ) -> None:
@@ -268,7 +281,7 @@ def _read(params: "Parameters", *, needs_deaths: bool) -> "PortfolioOfLives | Gr
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create.")],
     portfolio: Annotated[
         list[Path] | None, typer.Option(help="An extract, to fill the parameters in from. Repeat it for several.")
     ] = None,
@@ -302,7 +315,7 @@ def notebooks(params: Params) -> None:
 def exposure(
     portfolio: Extracts,
     years: Annotated[str, typer.Option(help="The window, as 2009-2021.")],
-    date_order: Annotated[DateOrder | None, typer.Option(help="When no date of the file settles it.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="dmy, mdy or ymd, if no date settles it.")] = None,
     overrides: Overrides = None,
 ) -> None:
     """Clean an extract, and print deaths and exposure by sex, age and year as CSV."""
@@ -344,9 +357,9 @@ def _cells_of_lives(portfolio: "PortfolioOfLives", years: tuple[int, int]) -> "p
 
 @app.command()
 def simulate(
-    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
-    lives: Annotated[int, typer.Option(min=10, max=30_000_000)] = 130_000,
-    seed: Annotated[int, typer.Option(min=0)] = 1,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    lives: Annotated[int, typer.Option(min=10, max=30_000_000, help="The number of holders.")] = 130_000,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same file.")] = 1,
     population: Annotated[Path | None, typer.Option(help="A folder for the simulated country's HMD files.")] = None,
     guarantees: Annotated[bool, typer.Option("--guarantees", help="Give some holders guaranteed years.")] = False,
     messy: Annotated[bool, typer.Option("--messy", help="Write it as a French policy system might.")] = False,

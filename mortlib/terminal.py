@@ -19,6 +19,11 @@ def tell(message: str, style: str | None = None) -> None:
     _console.print(message, style=style)
 
 
+def tell_wrapped(message: str, style: str | None = None) -> None:
+    """For prose, which a terminal would otherwise cut within a word."""
+    _console.print(message, style=style, soft_wrap=not is_watched())
+
+
 def log(step: str) -> None:
     if not is_watched():
         tell(step)

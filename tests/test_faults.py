@@ -157,7 +157,7 @@ def test_each_replaced_finished_run_is_kept_under_a_name_of_its_own(tmp_path):
             fill(staging, text, memo=text == "first")
     assert contents(tmp_path) == {"run": "third", "run-replaced-1": "first", "run-replaced-2": "second"}
     assert (tmp_path / "run-replaced-1/memo.html").exists() and not (tmp_path / "run/memo.html").exists()
-    assert len(told) == 2 and "run-replaced-2" in told[1]
+    assert len(told) == 2 and "run-replaced-2. That makes 2 folders" in told[1]
 
 
 @pytest.mark.parametrize(("memo", "kept"), [(True, {}), (False, {"run-replaced-1": "old"})])

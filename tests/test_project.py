@@ -24,7 +24,7 @@ from tests.conftest import ROOT, readme_commands
 
 LAYERS = [
     "reading", "tables", "experience", "simulated", "extract", "grouped", "portfolio", "reference", "valuation",
-    "positioning", "risk", "monitoring", "memo", "study", "audit", "cli",
+    "positioning", "risk", "monitoring", "memo", "study", "audit", "terminal", "cli",
 ]  # fmt: skip
 
 
@@ -38,7 +38,7 @@ def imports_of(tree):
 
 def test_no_package_imports_one_below_it_and_those_that_compute_show_nothing():
     package = ROOT / "mortlib"
-    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(LAYERS) - {"cli"}
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(LAYERS) - {"terminal", "cli"}
     for path in set(package.rglob("*.py")) - {package / "__init__.py", package / "__main__.py"}:
         name = path.relative_to(package).parts[0].removesuffix(".py")
         rank = LAYERS.index(name) if name in LAYERS else -1  # the shared modules lie above them all
