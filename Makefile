@@ -7,6 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 study: .venv/installed
 	$(BIN)/mortlib run params/demo.yml
 
+# As in a study's kernels, freed memory is kept for the next array: asking Linux for it again takes a tenth of the time.
+test: export MALLOC_MMAP_THRESHOLD_ = 33000000
+test: export MALLOC_TRIM_THRESHOLD_ = 130000000
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 

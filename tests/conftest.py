@@ -26,7 +26,9 @@ from mortlib.memo.declared import every_check
 from mortlib.memo.language import use_language
 from mortlib.portfolio.clean import clean
 from mortlib.portfolio.spells import build_spells
+from mortlib.reference import population
 from mortlib.study.folder import files_in
+from mortlib.tables import series
 from tests.kernels import blank_figures, no_kernels, real_kernels
 
 ROOT = Path(__file__).parents[1]
@@ -47,7 +49,14 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that the short ones even out the two workers."""
-    longest = ("test_study", "test_jupyter", "test_real_runs", "test_tutorial", "test_worked_figures")
+    longest = (
+        "test_published_studies",
+        "test_study",
+        "test_real_runs",
+        "test_year_end",
+        "test_jupyter",
+        "test_tutorial",
+    )
     items.sort(key=lambda item: item.path.stem not in longest)
 
 
@@ -98,6 +107,28 @@ def tables_read_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mortlib.audit.verify.tables.read_table", read_once)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def national_files_read_once():
+    """Many tests fit the same country. The figures in a file of the outside data are kept, and not the files that a
+    test writes."""
+    find, frames = cache(population.find_counts), {}
+
+    def find_counts(path, *arguments):
+        return (find if DATA in path.resolve().parents else find.__wrapped__)(path, *arguments)
+
+    def to_frame(found, mark):
+        if DATA not in found[0].path.resolve().parents:
+            return series.to_frame(found, mark)
+        if (key := (*map(id, found), mark)) not in frames:
+            frames[key] = found, series.to_frame(found, mark)  # `found` is kept, so that its identity lasts
+        return frames[key][1]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(population, "find_counts", find_counts)
+        patch.setattr(population, "to_frame", to_frame)
         yield
 
 

@@ -6,6 +6,7 @@ A new term goes in `Contract` and `summed`, and is drawn by `random_contract` an
 import calendar
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import cache
 from itertools import count, pairwise
 
 import numpy as np
@@ -60,9 +61,13 @@ def summed(one, on, lx, *, anniversary=False, pro_rata=False, discount=None, to_
     def survival(sex, birth):
         age = years_between(birth, on + DAY)
         survivors = [lx.get((sex, birth.year, whole), 0) for whole in range(int(age), 125)]
-        return lambda ahead: float(
-            np.interp(age % 1 + ahead, range(len(survivors)), survivors) / np.interp(age % 1, [0, 1], survivors[:2])
-        )
+
+        def alive(years):
+            whole, part = divmod(years, 1)
+            here, following = (survivors[min(int(whole) + step, len(survivors) - 1)] for step in (0, 1))
+            return here + part * (following - here)
+
+        return cache(lambda ahead: alive(age % 1 + ahead) / alive(age % 1))
 
     holder = (lambda ahead: 0.0) if one.death_date else survival(one.sex, one.birth_date)
     other = "F" if one.sex == "M" else "M"

@@ -169,7 +169,7 @@ def test_a_study_on_grouped_data_gives_the_table_and_specimens(lives, tmp_path, 
     assert unisex.get_group("M").tolist() == unisex.get_group("F").tolist()
 
 
-def test_deaths_that_are_not_whole_are_kept_through_a_study(lives, tmp_path, write):
+def test_deaths_that_are_not_whole_are_kept_through_a_study(lives, tmp_path, write, undrawn):
     cells = grouped(lives).eval("deaths = deaths * 1.0137\ndeaths_amount = deaths_amount * 1.0137")
     saved(cells, tmp_path)
     params = write(*STUDY, name="study.yml")

@@ -12,6 +12,7 @@ import pytest
 import mortlib as ml
 from mortlib.hashing import sha256
 from tests.conftest import ROOT, mortlib, pdf_text, summary_of
+from tests.kernels import blank_figures
 from tests.test_meaning import CASES, HEAD, ROWS, WHOLE, WOOLHOUSE, recipes
 
 TYPED = pd.DataFrame(
@@ -142,7 +143,10 @@ def study(tmp_path_factory):
     lines = ["portfolio: {path: halves.csv, prepare: notebooks/mine.ipynb}", "years: [2009, 2021]"]
     lines += ["valuation: {indexation: 1%}", "risk: {draws: 200}", "smoothing: {draws: 39}"]
     (folder / "params.yml").write_text("\n".join(lines))
-    mortlib("run", folder / "params.yml", "--out", folder / "run", env={})
+    run = ["run", folder / "params.yml", "--out", folder / "run"]
+    mortlib(*run, "--to", 1, "--no-report", env={})  # on a real kernel, which must start the notebook's own
+    with blank_figures():
+        mortlib(*run, "--from", 2)
     return folder
 
 

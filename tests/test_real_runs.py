@@ -19,7 +19,7 @@ def statuses(summary):
     return {check["name"]: check["status"] for check in summary["checks"]}
 
 
-def test_elt_on_insee_s_open_files(tmp_path):
+def test_elt_on_insee_s_open_files(tmp_path, undrawn):
     paths = {
         "portfolio.path": data("portfolios/elt/MyPortfolio.csv"),
         "references.0.rates": data("insee/observed/fm_dod_quotients_mortalite.xlsx"),
