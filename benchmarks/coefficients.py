@@ -8,7 +8,7 @@ import mortlib as ml
 from benchmarks.timing import table
 from tests.books import tables_of, true_reserves, with_a_faster_product
 
-SEEDS = range(101, 121)
+SEEDS = range(201, 221)
 
 
 def errors(faster, seed):

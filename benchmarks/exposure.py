@@ -63,4 +63,7 @@ def main():
         versus("Split, 1 million lives", alone, "actxps", numbers(peer("actxps"), "-c", ACTXPS, path)[0])
         versus("Read, clean and split", whole, "R `read.csv` and `pyears`", r_whole)
         seconds, memory = measured(sys.executable, "-m", "mortlib", "exposure", path, "--years", "2009-2021")
+        holders.sample(frac=1, random_state=1).to_csv(path, index=False)
+        whole, r_whole = best(lambda: split(spells(), YEARS), 3), numbers("Rscript", script, path)[1]
+        versus("The same, with the rows in no order", whole, "R `read.csv` and `pyears`", r_whole)
         print(f"\n`mortlib exposure`, start-up included: {seconds:.1f} s and {memory:.2f} GB.")

@@ -22,8 +22,8 @@ from mortlib.experience.lexis import split
 from mortlib.simulated.portfolio import YEARS, simulate_portfolio, write_population
 from mortlib.simulated.truth import TrueLaw
 
-# The method was settled on series 0, and the manual reports series 1.
-SERIES = int(os.environ.get("MORTLIB_SERIES", "1"))
+# The method was settled on series 0, and the manual reports this one.
+SERIES = int(os.environ.get("MORTLIB_SERIES", "2027"))
 EACH = {130_000: 17, 30_000: 17, 5_000: 17}  # portfolios under each law
 EVERY = 10  # one portfolio in so many also takes the other trends, and the customary recipe
 FOLLOW_UP = (2022, 2023)
