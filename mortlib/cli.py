@@ -101,7 +101,7 @@ def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple
     from mortlib.study.runner import Audit, Progress, run_study
 
     with progress_line() as show:
-        progress, audit = Progress(tell, log, show), Audit(begin_workbook, write_dictionary)
+        progress, audit = Progress(tell_wrapped, log, show), Audit(begin_workbook, write_dictionary)
         written, summary = run_study(resolved, folder, out, progress, audit, **options)
     return out if written == out.resolve() else written, summary
 
@@ -163,6 +163,8 @@ def verify(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run fol
     if any(line.status == "DIFFERS" for line in lines):
         tell("Verification failed.", "red")
         raise typer.Exit(1)
+    unchecked = sum(line.status == "not checked" for line in lines)
+    tell(f"Nothing differs: {len(lines) - unchecked} comparisons hold, and {unchecked} are not made.", "bold")
 
 
 @app.command()

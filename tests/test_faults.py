@@ -152,9 +152,11 @@ def contents(parent):
 
 def test_each_replaced_finished_run_is_kept_under_a_name_of_its_own(tmp_path):
     told = []
+    (year_end := tmp_path / "run-replaced-1-year-end-2022").mkdir()
     for text in ("first", "second", "third"):
         with staged(tmp_path / "run", told.append) as staging:
             fill(staging, text, memo=text == "first")
+    year_end.rmdir()
     assert contents(tmp_path) == {"run": "third", "run-replaced-1": "first", "run-replaced-2": "second"}
     assert (tmp_path / "run-replaced-1/memo.html").exists() and not (tmp_path / "run/memo.html").exists()
     assert len(told) == 2 and "run-replaced-2. That makes 2 folders" in told[1]

@@ -32,7 +32,11 @@ def test_the_tutorial_runs_and_tells_the_truth(tmp_path, undrawn):
         and again.count("is reused") == 7
     )
     assert len({re.search(r"Fingerprint of the run: (\w+)", text)[1] for text in (again, packed, verified)}) == 1
-    assert (folder / "reports/2021-replaced-1/memo.pdf").exists() and summary_of(folder / "reports/2021")["simulated"]
+    assert (
+        "Nothing differs" in verified
+        and (folder / "reports/2021-replaced-1/memo.pdf").exists()
+        and summary_of(folder / "reports/2021")["simulated"]
+    )
     memo = " ".join(pdf_text(folder / "reports/2021/memo.pdf").split())
     assert "the payment schedule of the policy system" in memo and "The amounts add up to the extract" in memo
     assert "keep the certified table in use" in " ".join(pdf_text(folder / "reports/2022/memo.pdf").split())

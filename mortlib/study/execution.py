@@ -1,5 +1,6 @@
 """Execute one notebook with papermill, in a kernel that then forgets it."""
 
+import logging
 import os
 import re
 from pathlib import Path
@@ -11,6 +12,9 @@ from mortlib.errors import ChapterError, InputError
 from mortlib.kernel import Kernel
 from mortlib.study.folder import PARAMETERS
 from mortlib.study.notebooks import write_notebook
+
+# We tell of a kernel that dies. papermill would also tell of one that we stop, as if it had crashed.
+logging.getLogger("papermill").addFilter(lambda record: "Kernel died" not in record.getMessage())
 
 _ENTER = """
 __import__("os").chdir({source!r})  # as in JupyterLab, a cell finds the files beside its notebook

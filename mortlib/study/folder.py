@@ -1,6 +1,7 @@
 """The run folder. A run is built beside it and swapped in whole, and a finished one is never destroyed."""
 
 import os
+import re
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -106,8 +107,11 @@ def staged(run: Path, tell: Tell = lambda message: None) -> Iterator[Path]:
                 tell(f"The new run could not take the place of {run}. It is in {_set_aside(staging, run)}.")
             elif (kept := _keep_chapters(staging, run)).exists():
                 tell(
-                    f"The chapters that had finished are kept in {kept}, for the next run to reuse. That folder holds "
-                    "personal data: delete it if you do not run again."
+                    say(
+                        "The chapters that had finished are kept in {folder}, for the next run to reuse. That folder "
+                        "holds personal data: delete it if you do not run again.",
+                        folder=str(kept),
+                    )
                 )
             raise
         _swap(staging, run, tell)
@@ -228,10 +232,10 @@ def _swap(staging: Path, run: Path, tell: Tell) -> None:
 
 def _kept_runs(run: Path, latest: Path) -> str:
     """Where the earlier run went, and how many such there are: they would otherwise pile up unnoticed."""
-    kept = [path for path in run.parent.iterdir() if path.name.startswith(f"{run.name}-replaced-")]
+    kept = [path for path in run.parent.iterdir() if re.fullmatch(rf"{re.escape(run.name)}-replaced-\d+", path.name)]
     return say(
         "The earlier run is kept in {latest}. That makes {count:,|folder|folders} named {name}-replaced-N, with "
-        "personal data: delete those that you no longer need.",
+        "personal data. Keep any that a certifier received, and delete the others once you no longer need them.",
         latest=str(latest),
         count=len(kept),
         name=run.name,
