@@ -8,6 +8,7 @@ import sys
 from contextlib import redirect_stdout, suppress
 from io import StringIO
 
+import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 
@@ -62,6 +63,11 @@ def test_a_new_title_is_in_every_file_that_bears_it_and_computes_nothing(folder)
     assert changed_files(folder) == {*titled, "results/audit.xlsx"}
     with CalamineWorkbook.from_path(folder / "run/tables/prudent.xlsx") as book:
         assert "Seconde (données simulées)" in book.get_sheet_by_index(0).to_python()[0]
+
+
+def test_the_other_forms_of_a_table_keep_the_ages_that_have_no_rate(first):
+    rectangle = pd.read_csv(first[0] / "run/tables/prudent_by_year_M.csv", index_col="age")
+    assert list(rectangle.index) == list(range(126))
 
 
 def test_a_new_reason_runs_the_chapter_that_prints_it_and_keeps_the_workbook(folder, monkeypatch):

@@ -20,6 +20,7 @@ from mortlib.reference.result import Reference
 from mortlib.results import Result
 from mortlib.study.finished_run import load
 from mortlib.study.signing import read_signed, write_signed
+from mortlib.tables.table import Pair
 
 ORIGIN = ["file", "row", "id", "contract"]
 FITS = "private/06_fits.pickle"
@@ -148,6 +149,15 @@ class Handover:
     def load_fits(self) -> tuple[Fits, Fits, Mapping[str, AmountEffect], Mapping[str, Trend]]:
         central, by_lives, effects, trends = pickle.loads(self._own(FITS))
         return central, by_lives, effects, trends
+
+    def keep_table(self, name: str, tables: Pair) -> str:
+        """Keep a delivered table whole: its CSV file lacks the ages that have no rate. Returns the file written."""
+        write_signed(self.folder / (file := f"private/{name}.pickle"), cloudpickle.dumps(tables))
+        return file
+
+    def load_table(self, name: str) -> Pair:
+        tables: Pair = pickle.loads(self._own(f"private/{name}.pickle"))
+        return tables
 
     def _find(self, place: str | tuple[int, int]) -> Any:
         if isinstance(place, tuple):

@@ -97,7 +97,7 @@ class Notes:
         if self.publishes:
             (self.handover.folder / "tables").mkdir(exist_ok=True)
             write_long_form(as_pair(tables), self.handover.folder / "tables" / f"{name}.csv")
-            self.add_files(f"tables/{name}.csv")
+            self.add_files(f"tables/{name}.csv", self.handover.keep_table(name, as_pair(tables)))
 
     def _note(self, **values: Any) -> None:
         self.content["values"] |= values

@@ -18,7 +18,7 @@ from mortlib.memo.language import _, use_language
 from mortlib.study.changes import overruled, unused_reasons
 from mortlib.study.chapters import CHAPTERS, Chapter, ancestors, chapters_of
 from mortlib.study.files import read_json, write_json
-from mortlib.study.finished_run import Run, open_finished, read_csv
+from mortlib.study.finished_run import Run, open_finished
 from mortlib.study.folder import (
     MANIFEST,
     Tell,
@@ -29,13 +29,14 @@ from mortlib.study.folder import (
     staged,
     stopped_beside,
 )
+from mortlib.study.handover import Handover
 from mortlib.study.memo_inputs import identity_of, try_own_files
 from mortlib.study.notebooks import PREPARE, cells_of, is_edited, packaged_notebooks
 from mortlib.study.parameters import Resolved
 from mortlib.study.plan import Plan, outputs_of
 from mortlib.study.schedule import run_chapters
 from mortlib.study.summary_file import gather_summary, notes_name
-from mortlib.tables.write import from_long_form, write_copies
+from mortlib.tables.write import write_copies
 
 RISK, SUMMARY = CHAPTERS[8], CHAPTERS[9]
 _DELIVERED_IN = {7: ("best_estimate", "by_lives"), 9: ("prudent", "unisex")}
@@ -174,8 +175,7 @@ def _write_copies(run: Path, chapter: int, title: str) -> None:
     """Give the tables that a chapter delivered as CSV their other forms."""
     title = memo_title(title, simulated=read_json(run / notes_name(chapter))["simulated"])
     for name in _DELIVERED_IN[chapter]:
-        stem = run / "tables" / name
-        write_copies(from_long_form(read_csv(stem.with_suffix(".csv"))), stem, title)
+        write_copies(Handover(run).load_table(name), run / "tables" / name, title)
 
 
 def _reuse(plan: Plan, first: int | None, runs: list[Path], staging: Path, log: Tell) -> list[Chapter]:
