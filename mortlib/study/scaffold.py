@@ -39,7 +39,7 @@ cleaning:
   # Ask the insurer: how many people were in force on 31 December, by its accounts?
   # headcounts: {{{last}: 1000}}
 
-references:   # Decide which gives the trend. TGH05/TGF05 date from 2006; the manual's page on data says where to get others.
+references:   # Decide which gives the trend. TGH05/TGF05 date from 2006; the manual says where to get the others.
   - {{name: TG05, table: {{M: TGH05, F: TGF05}}}}
   # - {{name: France, rates: fm_dod_quotients_mortalite.xlsx, populations: donnees_pyramide_act_fm.csv}}
   # - {{name: HMD, deaths: Deaths_1x1.txt, exposures: Exposures_1x1.txt, ages: [50, 95]}}
