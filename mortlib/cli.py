@@ -41,7 +41,6 @@ Overrides = Annotated[
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the memo and the workings.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is a warning.")]
 Extracts = Annotated[list[Path], typer.Argument(metavar="PORTFOLIO...", help="The extract, in one file or several.")]
-_MEMOS = ["memo.html", "memo.pdf"]
 
 
 class DateOrder(StrEnum):
@@ -92,7 +91,7 @@ def run(
 
         resolved, out = read_parameters(params, overrides or ()), out or Path("reports", params.stem)
         out, summary = _run(resolved, params.parent, out, first=first, last=last, report=not no_report, kernel=kernel)
-    _conclude(out, summary, [""] if no_report else _MEMOS)
+    _conclude(out, summary, [out] if no_report else _memos(out))
 
 
 def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple[Path, dict[str, Any]]:
@@ -106,12 +105,16 @@ def _run(resolved: "Resolved", folder: Path, out: Path, **options: Any) -> tuple
     return out if written == out.resolve() else written, summary
 
 
-def _conclude(out: Path, summary: dict[str, Any], files: list[str]) -> None:
-    """Print the paths of these files of a run, and end on its conclusion."""
+def _memos(out: Path) -> list[Path]:
+    return [out / "memo.html", out / "memo.pdf"]
+
+
+def _conclude(out: Path, summary: dict[str, Any], paths: list[Path]) -> None:
+    """Print these paths, and end on the conclusion of the run in `out`."""
     from mortlib.study.outcome import outcome
 
-    for name in files:
-        print(out / name, flush=True)
+    for path in paths:
+        print(path, flush=True)
     for line, style in outcome(out, summary, is_brief=is_watched()):
         tell_wrapped(line, style)
 
@@ -204,7 +207,7 @@ def follow_up(
     out = out or folder.resolve().with_name(f"{folder.resolve().name}-follow-up-{first}-{last}")
     resolved = follow_up_parameters(folder, portfolio, (first, last), out, overrides or (), tell)
     out, summary = _run(resolved, Path.cwd(), out, report=not no_report, sequel=FOLLOW_UP)
-    _conclude(out, summary, [""] if no_report else _MEMOS)
+    _conclude(out, summary, [out] if no_report else _memos(out))
 
 
 @app.command()
@@ -228,7 +231,7 @@ def year_end(
     out = out or folder.resolve().with_name(f"{folder.resolve().name}-year-end-{last}")
     resolved = year_end_parameters(folder, opening, closing, (first, last), out, overrides or (), tell)
     out, summary = _run(resolved, Path.cwd(), out, report=not no_report, sequel=YEAR_END)
-    _conclude(out, summary, [""] if no_report else [*_MEMOS, FINANCE])
+    _conclude(out, summary, [out] if no_report else [*_memos(out), out / FINANCE])
 
 
 @app.command()

@@ -95,9 +95,10 @@ class Notes:
     def _deliver(self, name: str, tables: Any) -> None:
         """The runner adds the table's other forms, so that a new title computes nothing again."""
         if self.publishes:
+            pair, file = as_pair(tables), f"tables/{name}.csv"
             (self.handover.folder / "tables").mkdir(exist_ok=True)
-            write_long_form(as_pair(tables), self.handover.folder / "tables" / f"{name}.csv")
-            self.add_files(f"tables/{name}.csv", self.handover.keep_table(name, as_pair(tables)))
+            write_long_form(pair, self.handover.folder / file)
+            self.add_files(file, self.handover.keep_table(name, pair))
 
     def _note(self, **values: Any) -> None:
         self.content["values"] |= values
